@@ -1,0 +1,39 @@
+"""The exceptions and warnings that users meet."""
+
+import importlib
+from types import ModuleType
+
+
+class PbwtTunnelsError(Exception):
+    """Base of every error that this package raises on purpose."""
+
+
+class InputError(PbwtTunnelsError, ValueError):
+    """A file, array or argument is broken or ambiguous. The message says where, and what to do."""
+
+
+class IndexFileError(InputError):
+    """A file is not an index, or is cut or altered."""
+
+
+class IndexVersionError(IndexFileError):
+    """An index was written by a newer release."""
+
+
+class MissingExtraError(PbwtTunnelsError, ImportError):
+    """An optional dependency is not installed."""
+
+
+class InputWarning(UserWarning):
+    """The input was used, but the result may not mean what it seems to."""
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"this needs {module}, which comes with the '{extra}' extra. "
+            f'In a clone of pbwt_tunnels, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,86 @@
+"""Numba options and the disk cache, for every kernel in the package.
+
+Kernels allocate nothing: callers pass every buffer. That lets them run without Numba's
+reference counting, which otherwise costs an atomic operation per array of a named tuple on
+every call of a helper.
+"""
+
+import functools
+import hashlib
+import logging
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core.caching import FunctionCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep it in the disk cache."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    if not numba.config.DISABLE_JIT and (folder := _cache_folder()):
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+        try:
+            dispatcher._cache = _Cache(function)
+        finally:
+            numba.config.CACHE_DIR = users_folder
+    return dispatcher
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call, inlined into them."""
+    return numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function)
+
+
+class _Cache(FunctionCache):
+    """A cache whose faults (a full disk, a damaged entry) cost a compilation and nothing else."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):
+            if (compiled := super().load_overload(sig, target_context)) is not None:
+                return compiled
+        _announce_compiling()
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    logging.getLogger("pbwt_tunnels").info("compiling kernels for this machine; later runs use the cache")
+
+
+@functools.cache
+def _cache_folder() -> str | None:
+    """A writable folder named after all kernel sources, or None if there is no such place.
+
+    Numba notices a change to a cached function's own file only, not to a helper inlined from
+    another, and it ignores the bounds-check setting.
+    """
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        if b"_jit import" in (source := path.read_bytes()) or path.name == "_jit.py":
+            digest.update(source)
+    users_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for parent in (numba.config.CACHE_DIR or users_cache, tempfile.gettempdir()):
+        with suppress(OSError):
+            root = Path(parent, f"pbwt_tunnels-{os.getuid()}")
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds code, so nobody else may be able to write to it.
+            if root.stat().st_uid == os.getuid() and not root.stat().st_mode & stat.S_IWOTH:
+                folder = root / digest.hexdigest()[:16]
+                folder.mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                return str(folder)
+    return None

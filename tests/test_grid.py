@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+
+from pbwt_tunnels._grid import SCAN_LIMIT, dominance_count, grid_of, leak_matrix
+from pbwt_tunnels._jit import kernel
+
+
+@kernel
+def count(grid, tunnel, rank, columns):
+    return dominance_count(grid, tunnel, rank, columns)
+
+
+@pytest.mark.parametrize("sizes", [[0], [1, 0, 40], [3, 5 * SCAN_LIMIT, 64], [2 * SCAN_LIMIT]])
+@pytest.mark.parametrize("length", [1, 63, 64, 1000])
+def test_dominance_count_is_the_number_of_points_above_and_before(sizes, length):
+    rng = np.random.default_rng(length)
+    height = 2 * max(sizes) + 1
+    ranks = [np.sort(rng.choice(height, size, replace=False)) for size in sizes]
+    columns = [rng.integers(1, length + 1, size) for size in sizes]
+    leaks = leak_matrix(np.cumsum([0, *sizes]), np.concatenate(ranks), np.concatenate(columns), height)
+    grid = grid_of(leaks)
+    assert grid.indices is leaks.indices and grid.data is leaks.data and grid.indptr is leaks.indptr
+    for tunnel in range(len(sizes)):
+        for rank in [0, height, *rng.integers(height, size=20).tolist()]:
+            for upto in [0, length, *rng.integers(length, size=5).tolist()]:
+                expected = np.sum((ranks[tunnel] < rank) & (columns[tunnel] <= upto))
+                assert count(grid, tunnel, rank, upto) == expected
