@@ -1,0 +1,137 @@
+"""The run-length compressed BWT, and a backward step by table lookup.
+
+Each run records where its rows go, and the run in which the first of them lands. An interval carries
+the runs of its two ends along, so a step is usually a few neighbouring reads and no search.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._grid import first_at_least
+from pbwt_tunnels._jit import helper
+from pbwt_tunnels.text._suffixes import N_SYMBOLS, SORT_KEY, Suffixes
+
+RUN = np.dtype([("start", np.int32), ("shift", np.int32), ("target", np.int32), ("symbol", np.int32)])
+"""A backward step takes each row of a run to row + shift, which is in the run `target` or a later one."""
+
+PROBES = 32
+"""A scan over runs gives way to a binary search after this many, which keeps a step logarithmic."""
+
+
+class Bwt(NamedTuple):
+    runs: np.ndarray  # RUN, in row order, and one more that starts at the number of rows
+    by_symbol: np.ndarray  # int32: run numbers, in the order of the rows that they step to
+    groups: np.ndarray  # int32 (N_SYMBOLS, 2): each symbol's stretch of `by_symbol`
+
+
+class Interval(NamedTuple):
+    """The rows [start, end) and, unless there are none, the runs that hold the first and the last."""
+
+    start: int
+    end: int
+    top: int
+    bottom: int
+
+
+def build_bwt(suffixes: Suffixes) -> Bwt:
+    last_column = suffixes.text[:-1][suffixes.places - 1]
+    starts = np.flatnonzero(np.r_[True, last_column[1:] != last_column[:-1]])
+    lengths, symbols = np.diff(starts, append=len(last_column)), last_column[starts]
+    by_symbol = np.argsort(SORT_KEY[symbols], kind="stable")
+    lands = np.empty_like(starts)
+    lands[by_symbol] = np.cumsum(lengths[by_symbol]) - lengths[by_symbol]
+
+    runs = np.zeros(len(starts) + 1, RUN)
+    runs["start"] = np.append(starts, len(last_column))
+    runs["shift"][:-1] = lands - starts
+    runs["target"][:-1] = np.searchsorted(starts, lands, "right") - 1
+    runs["symbol"][:-1] = symbols
+    keys, wanted = SORT_KEY[symbols[by_symbol]], SORT_KEY[:N_SYMBOLS]
+    groups = np.column_stack([np.searchsorted(keys, wanted), np.searchsorted(keys, wanted, "right")])
+    return Bwt(runs, by_symbol.astype(np.int32), groups.astype(np.int32))
+
+
+def expand(bwt: Bwt) -> str:
+    symbols = bwt.runs["symbol"][:-1].astype(np.uint8)
+    return np.repeat(symbols, np.diff(bwt.runs["start"])).tobytes().decode("ascii")
+
+
+@helper
+def run_at(bwt: Bwt, run: int) -> Any:
+    return bwt.runs[np.uint64(run)]
+
+
+@helper
+def run_holding(bwt: Bwt, row: int, run: int) -> int:
+    """The run that holds a row, given one that does not start after it."""
+    limit = run + PROBES
+    while run_at(bwt, run + 1).start <= row:
+        run += 1
+        if run == limit:
+            size = len(bwt.runs) - 1 - run
+            while size > 1:
+                half = size >> 1
+                run += half * (run_at(bwt, run + half).start <= row)
+                size -= half
+            break
+    return run
+
+
+@helper
+def interval_of(bwt: Bwt, start: int, end: int) -> Interval:
+    return Interval(start, end, run_holding(bwt, start, 0), run_holding(bwt, end - 1, 0))
+
+
+@helper
+def step(bwt: Bwt, interval: Interval, symbol: int) -> Interval:
+    """One backward step from an interval that is not empty."""
+    start, end, top, bottom = interval
+    if run_at(bwt, top).symbol != symbol:
+        top = _next_run_of(bwt, symbol, top, bottom)
+        if top > bottom:
+            return Interval(0, 0, 0, 0)
+        start = run_at(bwt, top).start
+    if run_at(bwt, bottom).symbol != symbol:
+        bottom = _previous_run_of(bwt, symbol, bottom)
+        end = run_at(bwt, bottom + 1).start
+    first, last = run_at(bwt, top), run_at(bwt, bottom)
+    start, end = start + first.shift, end + last.shift
+    return Interval(start, end, run_holding(bwt, start, first.target), run_holding(bwt, end - 1, last.target))
+
+
+@helper
+def _next_run_of(bwt: Bwt, symbol: int, top: int, bottom: int) -> int:
+    """The symbol's first run after `top`; if none is as early as `bottom`, any number beyond that."""
+    for run in range(top + 1, top + PROBES):
+        if run > bottom or run_at(bwt, run).symbol == symbol:
+            return run
+    place = _runs_before(bwt, symbol, top)
+    return bwt.by_symbol[place] if place < bwt.groups[symbol, 1] else bottom + 1
+
+
+@helper
+def _previous_run_of(bwt: Bwt, symbol: int, bottom: int) -> int:
+    """The symbol's last run before `bottom`. There must be one."""
+    for back in range(1, PROBES):
+        if run_at(bwt, bottom - back).symbol == symbol:
+            return bottom - back
+    return bwt.by_symbol[_runs_before(bwt, symbol, bottom) - 1]
+
+
+@helper
+def _runs_before(bwt: Bwt, symbol: int, run: int) -> int:
+    """The place in `by_symbol` that follows the symbol's runs before `run`."""
+    return first_at_least(bwt.by_symbol, bwt.groups[symbol, 0], bwt.groups[symbol, 1], run)
+
+
+@helper
+def step_forward(bwt: Bwt, row: int) -> int:
+    """The row from which a backward step reaches `row`."""
+    place, size = 0, len(bwt.by_symbol)
+    while size > 1:
+        half = size >> 1
+        run = run_at(bwt, bwt.by_symbol[place + half])
+        place += half * (run.start + run.shift <= row)
+        size -= half
+    return row - run_at(bwt, bwt.by_symbol[place]).shift

@@ -1,0 +1,157 @@
+"""TextIndex, the one object that users of the string index hold."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from pbwt_tunnels._errors import InputError
+from pbwt_tunnels.text._bwt import build_bwt, expand
+from pbwt_tunnels.text._checks import as_list, as_rows, check_text, join_texts
+from pbwt_tunnels.text._entrances import index_entrances
+from pbwt_tunnels.text._locate import locate_rows, sample
+from pbwt_tunnels.text._plan import plan_tunnels
+from pbwt_tunnels.text._results import Search, Tunnel
+from pbwt_tunnels.text._search import search_plainly, search_with_tunnels
+from pbwt_tunnels.text._suffixes import sort_suffixes
+from pbwt_tunnels.text._tunnels import WORD, Tunnels, concatenate, describe, trace_tunnels
+
+MAX_ROWS = 2**31 - 2
+BATCH = 512
+"""Patterns per kernel call: enough to hide the call, and few enough to stay in cache."""
+
+
+class TextIndex:
+    """The run-length compressed extended BWT of a collection of strings, with patched tunnels.
+
+    There is a row for each character and for the `$` that the index puts after each string. Rows,
+    strings and offsets count from 0, and intervals are half-open. Tunnels change no result.
+
+    Args:
+        strings: ASCII strings without `$`. They may be empty or equal.
+        tunnels: whether to plan disjoint tunnels. `add_tunnel` works either way.
+        patched: whether planned tunnels may have leaks.
+    """
+
+    def __init__(self, strings: Iterable[str], *, tunnels: bool = True, patched: bool = True) -> None:
+        strings = as_list(strings, "strings")
+        if not strings:
+            raise InputError("strings is empty. Pass at least one string.")
+        for number, string in enumerate(strings):
+            check_text(string, f"string {number}")
+        self._n_rows = sum(map(len, strings)) + len(strings)
+        if self._n_rows > MAX_ROWS:
+            raise InputError(
+                f"strings would need {self._n_rows:,} rows, and an index holds {MAX_ROWS:,}. "
+                "Split the collection over several indexes."
+            )
+        suffixes = sort_suffixes(strings)
+        self._bwt = build_bwt(suffixes)
+        self._samples = sample(suffixes)
+        plan = plan_tunnels(self._bwt, suffixes, patched) if tunnels else (np.empty((0, 2), np.int64), [])
+        self._set_tunnels(trace_tunnels(self._bwt, *plan))
+
+    def __repr__(self) -> str:
+        sizes = f"strings={len(self._samples.numbers)} rows={self.n_rows} runs={self.n_runs}"
+        return f"<TextIndex {sizes} tunnels={self._n_tunnels} leaks={len(self._tunnels.grid.data)}>"
+
+    @property
+    def bwt(self) -> str:
+        """The extended BWT, a character per row from row 0. Each access expands the runs anew."""
+        return expand(self._bwt)
+
+    @property
+    def n_rows(self) -> int:
+        """The length of the BWT: all characters, and one `$` per string."""
+        return self._n_rows
+
+    @property
+    def n_runs(self) -> int:
+        """The number of runs of equal characters in the BWT."""
+        return len(self._bwt.by_symbol)
+
+    @property
+    def nbytes(self) -> int:
+        """The bytes in the index's arrays: runs, samples for `locate`, and tunnels."""
+        parts = (*self._bwt, *self._samples, *self._tunnels, *self._tunnels.grid, *self._entrances)
+        return sum(part.nbytes for part in parts if isinstance(part, np.ndarray))
+
+    @property
+    def tunnels(self) -> tuple[Tunnel, ...]:
+        """Copies of the planned tunnels and then the added ones, with rows from 0 and half-open mouths."""
+        return tuple(describe(self._tunnels, tunnel) for tunnel in range(self._n_tunnels))
+
+    def interval(self, pattern: str) -> tuple[int, int]:
+        """The rows that start with a pattern, from 0 and half-open; (0, 0) if there are none."""
+        return self.search(pattern).interval
+
+    def count(self, pattern: str) -> int:
+        """How often a pattern occurs, overlaps included. "" occurs at each offset from 0 to len(string)."""
+        start, end = self.interval(pattern)
+        return end - start
+
+    def count_many(self, patterns: Iterable[str]) -> np.ndarray:
+        """An int64 array whose item i, from 0, is the count of pattern i. Far faster than a loop."""
+        patterns = as_list(patterns, "patterns")
+        counts = np.empty(len(patterns), np.int64)
+        for first in range(0, len(patterns), BATCH):
+            batch = patterns[first : first + BATCH]
+            joined = join_texts(batch, "pattern", first)
+            bounds = np.cumsum([WORD, *map(len, batch)])
+            found = self._search(joined, bounds, 0, self._n_rows)
+            counts[first : first + BATCH] = found[:, 1] - found[:, 0]
+        return counts
+
+    def locate(self, pattern: str) -> list[tuple[int, int]]:
+        """The sorted (string, offset) at which each occurrence of a pattern starts, both from 0."""
+        return locate_rows(self._bwt, self._samples, *self.interval(pattern))
+
+    def search(self, pattern: str, interval: tuple[int, int] | None = None) -> Search:
+        """Search backward from an interval of rows (from 0, half-open; all rows by default).
+
+        The result says how many steps tunnels saved. Searching for `a` from `index.interval(b)`
+        finds the rows of `a + b`.
+        """
+        check_text(pattern, "the pattern")
+        start, end = (0, self._n_rows) if interval is None else as_rows(interval, self._n_rows, "interval")
+        if start == end:
+            return Search((0, 0), 0, 0)
+        bounds = np.array([WORD, WORD + len(pattern)])
+        start, end, steps, skipped = self._search(pattern.encode("ascii"), bounds, start, end)[0].tolist()
+        return Search((start, end), steps, skipped)
+
+    def add_tunnel(self, mouth: tuple[int, int], label: str) -> Tunnel:
+        """Add a tunnel, patch its leaks and return it. It may overlap others.
+
+        Args:
+            mouth: the rows at which it starts, from 0 and half-open, as `interval` gives them.
+            label: the characters before those rows, in reading order. At least one row must have them all.
+        """
+        start, end = as_rows(mouth, self._n_rows, "the mouth")
+        check_text(label, "the label")
+        if start == end:
+            raise InputError(
+                f"the mouth ({start}, {end}) has no rows. Its end is exclusive: pass start < end."
+            )
+        if not label:
+            raise InputError(
+                "the label is empty. Give at least one character that precedes the mouth's rows."
+            )
+        new = trace_tunnels(self._bwt, np.array([[start, end]], np.int64), [label.encode("ascii")])
+        self._set_tunnels(concatenate(self._tunnels, new))
+        return describe(new, 0)
+
+    @property
+    def _n_tunnels(self) -> int:
+        return len(self._tunnels.bounds) - 1
+
+    def _set_tunnels(self, tunnels: Tunnels) -> None:
+        self._tunnels, self._entrances = tunnels, index_entrances(tunnels, self._n_rows)
+
+    def _search(self, joined: bytes, bounds: np.ndarray, start: int, end: int) -> np.ndarray:
+        text = np.frombuffer(bytes(WORD) + joined, np.uint8)
+        found = np.empty((len(bounds) - 1, 4), np.int64)
+        if self._n_tunnels:
+            search_with_tunnels(self._bwt, self._tunnels, self._entrances, start, end, text, bounds, found)
+        else:
+            search_plainly(self._bwt, start, end, text, bounds, found)
+        return found

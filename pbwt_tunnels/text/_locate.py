@@ -1,0 +1,50 @@
+"""From BWT rows to places in the strings, by a sample of the suffix array."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._grid import first_at_least
+from pbwt_tunnels._jit import kernel
+from pbwt_tunnels.text._bwt import Bwt, step_forward
+from pbwt_tunnels.text._suffixes import END, Suffixes
+
+SPACING = 64
+
+
+class Samples(NamedTuple):
+    """The rows of every SPACING-th place in the text and of every `$`, so no walk leaves its string."""
+
+    rows: np.ndarray  # int32, rising
+    places: np.ndarray  # int32: where each of those rows starts in the text
+    starts: np.ndarray  # int32: where each string starts in the text
+    numbers: np.ndarray  # int32: each of those strings' number in the user's collection
+
+
+def sample(suffixes: Suffixes) -> Samples:
+    chosen = suffixes.places % SPACING == 0
+    chosen[: len(suffixes.numbers)] = True
+    starts = np.append(0, np.flatnonzero(suffixes.text == END)[:-1] + 1)
+    rows = np.flatnonzero(chosen)
+    return Samples(rows.astype(np.int32), suffixes.places[rows], starts.astype(np.int32), suffixes.numbers)
+
+
+def locate_rows(bwt: Bwt, samples: Samples, start: int, end: int) -> list[tuple[int, int]]:
+    """The sorted (string, offset) pairs of the rows [start, end)."""
+    places = np.empty(end - start, np.int32)
+    _walk_to_samples(bwt, samples, start, places)
+    strings = np.searchsorted(samples.starts, places, "right") - 1
+    offsets = places - samples.starts[strings]
+    return sorted(zip(samples.numbers[strings].tolist(), offsets.tolist(), strict=True))
+
+
+@kernel
+def _walk_to_samples(bwt: Bwt, samples: Samples, start: int, places: np.ndarray) -> None:
+    for i in range(len(places)):
+        row = start + i
+        for walked in range(SPACING):
+            found = first_at_least(samples.rows, 0, len(samples.rows) - 1, row)
+            if samples.rows[found] == row:
+                places[i] = samples.places[found] - walked
+                break
+            row = step_forward(bwt, row)
