@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba import types
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -38,7 +39,20 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call, inlined into them."""
-    return numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function)
+    dispatcher = numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function)
+    if not numba.config.DISABLE_JIT:
+        template = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, keywords: template(tuple(map(_widened, args)), keywords)
+    return dispatcher
+
+
+def _widened(argument: types.Type) -> types.Type:
+    """Pass signed integers as int64, or a helper is compiled anew for every constant and width."""
+    if isinstance(argument, types.Integer) and argument.signed:
+        return types.int64
+    if isinstance(argument, types.BaseAnonymousTuple):
+        return types.Tuple([_widened(part) for part in argument])
+    return argument
 
 
 class _Cache(FunctionCache):

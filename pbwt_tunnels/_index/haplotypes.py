@@ -1,0 +1,133 @@
+"""The haplotypes themselves, for comparing 64 sites at a time and for giving them back.
+
+The contig is cut into *spans* of a few words. Each span stores its distinct *patterns* once, and
+each haplotype's pattern number. A span ends when its patterns outweigh its numbers, so a taller
+panel has longer spans.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._bits import ALL, leading_zeros
+from pbwt_tunnels._errors import IndexFileError
+from pbwt_tunnels._jit import helper, kernel
+
+MAX_SPAN_WORDS = 64
+
+
+class Haplotypes(NamedTuple):
+    span_of: np.ndarray  # int32, per word
+    first_word: np.ndarray  # int64, per span, and one more
+    first_pattern: np.ndarray  # int64, per span: its place in `patterns`
+    numbers: np.ndarray  # int32 (spans, haplotypes)
+    patterns: np.ndarray  # uint64: for each span, (its patterns, its words), flat
+
+
+class SpanEncoder:
+    """Equal patterns are neighbours in the prefix order after the span, so no hashing is needed."""
+
+    def __init__(self) -> None:
+        self._words: list[np.ndarray] = []
+        self._start = 0
+
+    def add(self, word: np.ndarray, order: np.ndarray, divergence: np.ndarray) -> dict[str, np.ndarray]:
+        """Take one word and the prefix order after it. Returns stored arrays if it ends a span."""
+        self._words.append(word)
+        pattern_words = len(self._words) * np.count_nonzero(divergence > self._start)
+        if pattern_words < len(order) and len(self._words) < MAX_SPAN_WORDS:
+            return {}
+        return self.close(order, divergence)
+
+    def close(self, order: np.ndarray, divergence: np.ndarray) -> dict[str, np.ndarray]:
+        if not self._words:
+            return {}
+        is_new = divergence > self._start
+        numbers = np.empty(len(order), np.int32)
+        numbers[order] = np.cumsum(is_new, dtype=np.int32) - 1
+        examples = order[is_new]
+        patterns = np.stack([word[examples] for word in self._words], axis=1)
+        patterns[1:] ^= patterns[:-1].copy()  # neighbours differ in few sites, which compresses well
+        self._start += 64 * len(self._words)
+        self._words = []
+        return {
+            "span_patterns": np.array([patterns.shape[0]], np.int32),
+            "span_words": np.array([patterns.shape[1]], np.int32),
+            "pattern_number": numbers,
+            "pattern_change": patterns.ravel(),
+        }
+
+
+def decode_haplotypes(stored: Mapping[str, np.ndarray], height: int) -> Haplotypes:
+    counts, widths = stored["span_patterns"], stored["span_words"]
+    numbers, changes = stored["pattern_number"].reshape(len(counts), height), stored["pattern_change"]
+    if (numbers.view(np.uint32).max(axis=1) >= counts).any():
+        raise IndexFileError("a pattern number is out of range")
+    haplotypes = Haplotypes(
+        np.repeat(np.arange(len(widths), dtype=np.int32), widths),
+        np.concatenate([[0], np.cumsum(widths, dtype=np.int64)]),
+        np.concatenate([[0], np.cumsum(counts.astype(np.int64) * widths)]),
+        numbers,
+        np.empty_like(changes),
+    )
+    _apply_changes(changes, haplotypes)
+    return haplotypes
+
+
+@kernel
+def _apply_changes(changes: np.ndarray, haplotypes: Haplotypes) -> None:
+    for span in range(len(haplotypes.numbers)):
+        start, end = haplotypes.first_pattern[span], haplotypes.first_pattern[span + 1]
+        width = haplotypes.first_word[span + 1] - haplotypes.first_word[span]
+        for place in range(start, start + width):
+            haplotypes.patterns[place] = changes[place]
+        for place in range(start + width, end):
+            before = haplotypes.patterns[np.uint64(place - width)]
+            haplotypes.patterns[np.uint64(place)] = changes[np.uint64(place)] ^ before
+
+
+def read_words(haplotypes: Haplotypes, start: int, end: int, chosen: np.ndarray) -> np.ndarray:
+    """Words [start, end) of the chosen haplotypes."""
+    words = np.empty((end - start, len(chosen)), np.uint64)
+    _read_words(haplotypes, start, np.ascontiguousarray(chosen, np.int64), words)
+    return words
+
+
+@kernel
+def _read_words(haplotypes: Haplotypes, start: int, chosen: np.ndarray, words: np.ndarray) -> None:
+    for w in range(len(words)):
+        span = haplotypes.span_of[start + w]
+        for i in range(len(chosen)):
+            words[w, i] = haplotypes.patterns[np.uint64(_origin(haplotypes, span, chosen[i]) + start + w)]
+
+
+@helper
+def _origin(haplotypes: Haplotypes, span: int, haplotype: int) -> int:
+    """Word w of the haplotype, for w in the span, is patterns[origin + w]."""
+    first = haplotypes.first_word[span]
+    number = haplotypes.numbers[np.uint64(span), np.uint64(haplotype)]
+    return haplotypes.first_pattern[span] + number * (haplotypes.first_word[span + 1] - first) - first
+
+
+@helper
+def word_of(haplotypes: Haplotypes, haplotype: int, w: int) -> np.uint64:
+    return haplotypes.patterns[_origin(haplotypes, haplotypes.span_of[w], haplotype) + w]
+
+
+@helper
+def match_start(haplotypes: Haplotypes, haplotype: int, query: np.ndarray, end: int, floor: int) -> int:
+    """Where the match that ends at `end` starts, or `floor` if that is later. `query` is its words."""
+    if end <= floor:
+        return floor
+    w, last = (end - 1) >> 6, floor >> 6
+    mask = ALL >> np.uint64(-end & 63)
+    while w >= last:
+        span = haplotypes.span_of[w]
+        origin, first = _origin(haplotypes, span, haplotype), max(last, haplotypes.first_word[span])
+        while w >= first:
+            differ = (haplotypes.patterns[np.uint64(origin + w)] ^ query[np.uint64(w)]) & mask
+            if differ:
+                return max(floor, 64 * w + 64 - leading_zeros(differ))
+            w, mask = w - 1, ALL
+    return floor

@@ -1,0 +1,90 @@
+"""Patched tunnels over runs of sparse columns, and the ride through one.
+
+A tunnel's label is the commoner allele of each of its columns, and its mouth is the whole prefix
+order. Rows that have not leaked keep their order and stay on top, so a row that follows the label
+rises by the number of leaks above it: one dominance count. A tunnel lies within one word, so a
+query is compared with the label in one instruction.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pbwt_tunnels._bits import lowest_bit, span_mask
+from pbwt_tunnels._errors import IndexFileError
+from pbwt_tunnels._grid import Grid, count_leaks, first_leak_from, grid_of, leak_matrix
+from pbwt_tunnels._jit import helper
+
+LEAKS_PER_COLUMN_STEP = 8
+"""About this many leaks can be scanned in the time of one column step."""
+
+
+class Tunnels(NamedTuple):
+    at: np.ndarray  # int32, per site and one more: the tunnel that holds it, or -1
+    start: np.ndarray  # int32, per tunnel
+    end: np.ndarray  # int32, per tunnel
+    grid: Grid
+
+
+def decode_leaks(stored: Mapping[str, np.ndarray], height: int) -> csr_array:
+    counts, gaps = stored["leak_count"], stored["leak_gap"]
+    indptr = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+    # Each tunnel's ranks are a running sum; its first step takes back the tunnel before it.
+    steps, firsts = gaps + 1, indptr[:-1][counts > 0]
+    if len(firsts):
+        totals = np.add.reduceat(steps, firsts, dtype=np.int64)
+        if gaps.view(np.uint32).max() >= height or totals.max() > height:
+            raise IndexFileError("a leak lies outside its tunnel")
+        steps[firsts] -= np.concatenate([[1], totals[:-1]]).astype(np.int32)
+    return leak_matrix(indptr, np.cumsum(steps, out=steps), stored["leak_column"], height)
+
+
+def tunnels_of(start: np.ndarray, length: np.ndarray, leaks: csr_array, sites: int) -> Tunnels:
+    edges = np.zeros(sites + 1, np.int32)
+    numbers = np.arange(1, len(start) + 1, dtype=np.int32)
+    edges[start] = numbers
+    edges[start + length] -= numbers
+    return Tunnels(np.cumsum(edges, out=edges) - 1, start, start + length, grid_of(leaks))
+
+
+@helper
+def ride(tunnels: Tunnels, height: int, site: int, rare: np.uint64, low: int, high: int) -> tuple[int, int]:
+    """Carry the interval [low, high) from `site` along its tunnel, for as long as it stays whole.
+
+    `rare` is the query's word of rare alleles. The ride ends at the query's first one, at the
+    first leak inside the interval, or at the exit. Returns that site and the interval's new `low`.
+    """
+    tunnel, grid = tunnels.at[site], tunnels.grid
+    if tunnel < 0:
+        return site, low
+    mouth, end = np.int64(tunnels.start[tunnel]), np.int64(tunnels.end[tunnel])
+    stop = min(end, (site & -64) + lowest_bit(rare & span_mask(site, end)))
+    first, last, crossed = np.int64(grid.indptr[tunnel]), np.int64(grid.indptr[tunnel + 1]), site - mouth
+    if stop == site or (crossed and last - first > LEAKS_PER_COLUMN_STEP * (stop - site)):
+        return site, low
+    if high > height - (count_leaks(grid, first, last, crossed) if crossed else 0):
+        return site, low  # the interval reaches rows that have leaked
+    inside, gone = _mouth_place(grid, np.int64(tunnel), crossed, low)
+    leak, passed = inside, gone
+    while leak < last and grid.indices[leak] - passed < high:
+        if grid.data[leak] <= crossed:
+            passed += 1
+        else:
+            stop = min(stop, mouth + grid.data[leak] - 1)
+        leak += 1
+    above = inside - first if stop == end else count_leaks(grid, first, inside, stop - mouth)
+    return max(stop, site), low + gone - above
+
+
+@helper
+def _mouth_place(grid: Grid, tunnel: int, crossed: int, rank: int) -> tuple[int, int]:
+    """For a rank part-way through a tunnel: its first leak at or below, and how many above have left."""
+    if not crossed:
+        return first_leak_from(grid, tunnel, rank), 0
+    leak, gone = np.int64(grid.indptr[tunnel]), 0
+    while leak < grid.indptr[tunnel + 1] and grid.indices[np.uint64(leak)] - gone < rank:
+        gone += grid.data[np.uint64(leak)] <= crossed
+        leak += 1
+    return leak, gone

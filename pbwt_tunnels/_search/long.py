@@ -1,0 +1,178 @@
+"""Long matches of queries.
+
+A query's window is the haplotypes whose match is already long enough, with one neighbour on each
+side (ranks -1 and `height` stand for none). Members that differ from the query are reported and
+leave. `start` is a lower bound on where any outsider's match starts, so the neighbours need no
+look until the threshold has moved up to it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._bits import bit
+from pbwt_tunnels._index.columns import run_allele, run_at, run_start, step_down, step_up, top_after
+from pbwt_tunnels._index.contig import Tables
+from pbwt_tunnels._index.haplotypes import match_start
+from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, neighbour
+from pbwt_tunnels._index.tunnels import Tunnels, ride
+from pbwt_tunnels._jit import helper, kernel
+from pbwt_tunnels._search.rows import emit
+from pbwt_tunnels._search.sweep import PENDING, ROWS, SITE, STEP_END, STEPS, Batch, new_batch, next_step
+
+Window = tuple[int, int, int, int]  # the neighbours above and below: their ranks, then their numbers
+
+
+class Long(NamedTuple):
+    latest: np.ndarray  # int32, per end: the latest start of a long match
+    reach: np.ndarray  # int32, per site: a haplotype that matches from here is a member
+    tunnel_at: np.ndarray  # int32, per site: as `Tunnels.at`, without those that cannot be used
+
+    def begin(self, words: np.ndarray, height: int) -> Batch:
+        return new_batch(words, height, height // 2 - 1, 2)
+
+    def advance(self, tables: Tables, batch: Batch, stop: int, buffer: np.ndarray) -> None:
+        tables = tables._replace(tunnels=tables.tunnels._replace(at=self.tunnel_at))
+        _sweep(tables, batch, self, stop, buffer)
+
+
+def long_search(latest: np.ndarray, tunnels: Tunnels) -> Long:
+    """Whoever could become long inside a tunnel joins at its mouth, so nobody joins during a ride.
+
+    That fails where a long match fits inside the tunnel, and those tunnels are stepped by column.
+    """
+    at_exit = np.append(latest[tunnels.end - 1], NEVER)
+    usable = (at_exit < np.append(tunnels.start, 0))[tunnels.at]
+    return Long(latest, np.where(usable, at_exit[tunnels.at], latest), np.where(usable, tunnels.at, -1))
+
+
+@kernel
+def _sweep(tables: Tables, batch: Batch, search: Long, stop: int, buffer: np.ndarray) -> None:
+    cursor = batch.cursor
+    while cursor[PENDING] or cursor[STEP_END] < stop:
+        if not cursor[PENDING]:
+            next_step(tables, batch, np.int64(search.reach[cursor[STEP_END]]))
+        elif _settle(tables, batch, np.int64(batch.pending[cursor[PENDING] - 1]), search, buffer):
+            cursor[PENDING] -= 1
+        else:
+            return
+
+
+@helper
+def _settle(tables: Tables, batch: Batch, query: int, search: Long, buffer: np.ndarray) -> bool:
+    """Take one query through the current step. If its rows do not fit, change nothing and say so."""
+    columns, cursor = tables.columns, batch.cursor
+    site, rows, steps = cursor[SITE], cursor[ROWS], 0
+    low, outside = np.int64(batch.low[query]), np.int64(batch.start[query])
+    window = (low, low + batch.width[query] - 1, np.int64(batch.top[query]), np.int64(batch.bottom[query]))
+    if outside <= search.reach[site]:
+        window, outside = _admit(tables, batch, query, site, np.int64(search.reach[site]), window)
+    low, last, top, bottom = window
+    while site < cursor[STEP_END]:
+        steps += 1
+        allele = -1  # at the contig's end, every member leaves
+        if site < len(columns.zeros):
+            rare = batch.words[site >> 6, query] ^ columns.label[site >> 6]
+            exit_site, moved = ride(tables.tunnels, columns.height, site, rare, low, last + 1)
+            if exit_site > site:
+                site, low, last = exit_site, moved, last + moved - low
+                continue
+            allele = bit(rare, site)
+        window = (low, last, top, bottom)
+        (low, last, top, bottom), rows = _step(tables, batch, query, search, site, allele, window, buffer, rows)
+        site += 1
+    if rows > len(buffer):
+        return False
+    batch.low[query], batch.width[query], batch.start[query] = low, last + 1 - low, outside
+    batch.top[query], batch.bottom[query] = top, bottom
+    cursor[ROWS], cursor[STEPS] = rows, cursor[STEPS] + steps
+    return True
+
+
+@helper
+def _admit(tables: Tables, batch: Batch, query: int, site: int, reach: int, window: Window) -> tuple[Window, int]:
+    """Take in the neighbours that match from `reach`. Also returns the new bound on the outsiders."""
+    low, last, top, bottom = window
+    bound = site + 1
+    for side in range(2):
+        rank, haplotype, edge = (low, top, -1) if side == ABOVE else (last, bottom, tables.columns.height)
+        if rank == edge:
+            continue
+        if last - low > 1:
+            start = neighbour(tables.neighbours, batch.hints, haplotype, 1 - side, site)[1]
+        else:
+            start = match_start(tables.haplotypes, haplotype, batch.queries[query], site, reach)
+        while start <= reach and rank != edge:
+            haplotype, start = neighbour(tables.neighbours, batch.hints, haplotype, side, site)
+            rank += 2 * side - 1
+        bound = min(bound, start)
+        low, top, last, bottom = (rank, haplotype, last, bottom) if side == ABOVE else (low, top, rank, haplotype)
+    return (low, last, top, bottom), bound
+
+
+@helper
+def _step(
+    tables: Tables,
+    batch: Batch,
+    query: int,
+    search: Long,
+    site: int,
+    allele: int,
+    window: Window,
+    buffer: np.ndarray,
+    rows: int,
+) -> tuple[Window, int]:
+    """Report the members that lack the query's allele, run by run, and step the two neighbours."""
+    columns = tables.columns
+    low, last, top, bottom = window
+    run = first_run = run_at(columns, site, low) if allele >= 0 else 0
+    rank = low + 1
+    while rank < last:
+        end, head = last, -1
+        if allele >= 0:
+            run += columns.end[run] == rank
+            end = min(last, np.int64(columns.end[run]))
+            head = np.int64(columns.head[run]) if rank == run_start(columns, site, run) else -1
+        if allele < 0 or run_allele(columns, site, run) != allele:
+            if head < 0 and low < 0:
+                head = top_after(columns, site - 1)
+            elif head < 0:
+                head = neighbour(tables.neighbours, batch.hints, top, BELOW, site)[0]
+            rows = _report(tables, batch, query, search, site, head, end - rank, buffer, rows)
+        rank = end
+    if allele < 0:
+        return window, rows
+    run += columns.end[run] == last < columns.height
+    low, top = step_up(columns, site, allele, first_run, low, top)
+    last, bottom = step_down(columns, site, allele, run, last, bottom)
+    return (low, last, top, bottom), rows
+
+
+@helper
+def _report(
+    tables: Tables,
+    batch: Batch,
+    query: int,
+    search: Long,
+    end: int,
+    haplotype: int,
+    count: int,
+    buffer: np.ndarray,
+    rows: int,
+) -> int:
+    """Emit `count` members, from `haplotype` down, whose matches end here.
+
+    Of the three starts between the query and two neighbours, the two latest are equal. So the next
+    member's start follows from the divergence, except where that equals the last start.
+    """
+    start = divergence = np.int64(search.reach[end])
+    for member in range(count):
+        if member:
+            haplotype, divergence = neighbour(tables.neighbours, batch.hints, haplotype, BELOW, end)
+        if divergence == start:
+            start = match_start(tables.haplotypes, haplotype, batch.queries[query], start, 0)
+        else:
+            start = max(start, divergence)
+        if start <= search.latest[end]:
+            rows = emit(buffer, rows, query, haplotype, start, end)
+    return rows

@@ -1,0 +1,141 @@
+"""Set-maximal matches of queries.
+
+A query's window is `min_count` haplotypes that match it on [start, site), for the earliest
+`start` that so many allow. When some of them differ from the query, the window is refilled from
+its neighbours. If that moves `start`, the old interval was set-maximal, and only then are all
+its tied haplotypes listed. So the work follows the output, not the height of the panel.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pbwt_tunnels._bits import bit
+from pbwt_tunnels._index.columns import run_allele, run_at, step_down, step_up
+from pbwt_tunnels._index.contig import Tables
+from pbwt_tunnels._index.haplotypes import match_start
+from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, neighbour
+from pbwt_tunnels._index.tunnels import ride
+from pbwt_tunnels._jit import helper, kernel
+from pbwt_tunnels._search.rows import emit
+from pbwt_tunnels._search.sweep import PENDING, ROWS, SITE, STEP_END, STEPS, Batch, new_batch, next_step
+
+Window = tuple[int, int, int, int]  # low, top, bottom, start
+
+
+@dataclass(frozen=True)
+class SetMaximal:
+    """`min_count` must not exceed the panel's height. Without `ties`, an interval gives one row."""
+
+    min_sites: int = 1
+    min_count: int = 1
+    ties: bool = True
+
+    def begin(self, words: np.ndarray, height: int) -> Batch:
+        return new_batch(words, height, (height - self.min_count) // 2, self.min_count)
+
+    def advance(self, tables: Tables, batch: Batch, stop: int, buffer: np.ndarray) -> None:
+        _sweep(tables, batch, self.min_sites, self.ties, stop, buffer)
+
+
+@kernel
+def _sweep(tables: Tables, batch: Batch, min_sites: int, ties: bool, stop: int, buffer: np.ndarray) -> None:
+    cursor = batch.cursor
+    while cursor[PENDING] or cursor[STEP_END] < stop:
+        if not cursor[PENDING]:
+            next_step(tables, batch, -1)
+        elif _settle(tables, batch, np.int64(batch.pending[cursor[PENDING] - 1]), min_sites, ties, buffer):
+            cursor[PENDING] -= 1
+        else:
+            return
+
+
+@helper
+def _settle(tables: Tables, batch: Batch, query: int, min_sites: int, ties: bool, buffer: np.ndarray) -> bool:
+    """Take one query through the current step. If its rows do not fit, change nothing and say so."""
+    columns, cursor, width = tables.columns, batch.cursor, np.int64(batch.width[query])
+    site, rows, steps = cursor[SITE], cursor[ROWS], 0
+    low, start = np.int64(batch.low[query]), np.int64(batch.start[query])
+    top, bottom = np.int64(batch.top[query]), np.int64(batch.bottom[query])
+    while site < cursor[STEP_END]:
+        steps += 1
+        old_low, old_top, old_start = low, top, start
+        if site == len(columns.zeros):
+            start = NEVER
+        else:
+            rare = batch.words[site >> 6, query] ^ columns.label[site >> 6]
+            exit_site, low = ride(tables.tunnels, columns.height, site, rare, low, low + width)
+            if exit_site > site:
+                site = exit_site
+                continue
+            window = (low, top, bottom, start)
+            low, top, bottom, start = _step(tables, batch, query, site, bit(rare, site), window)
+        if start > old_start and site - old_start >= min_sites:
+            rows = emit(buffer, rows, query, old_top, old_start, site)
+            if ties:
+                rows = report_ties(tables, batch.hints, query, old_low, old_top, old_start, site, buffer, rows)
+        site += 1
+    if rows > len(buffer):
+        return False
+    batch.low[query], batch.top[query], batch.bottom[query], batch.start[query] = low, top, bottom, start
+    cursor[ROWS], cursor[STEPS] = rows, cursor[STEPS] + steps
+    return True
+
+
+@helper
+def _step(tables: Tables, batch: Batch, query: int, site: int, allele: int, window: Window) -> Window:
+    columns, width = tables.columns, np.int64(batch.width[query])
+    low, top, bottom, start = window
+    run, last = run_at(columns, site, low), low + width - 1
+    if last < columns.end[run] and run_allele(columns, site, run) == allele:
+        return low + columns.shift[run], top, bottom, start
+    last_run = run if last < columns.end[run] else run_at(columns, site, last)
+    low, top = step_down(columns, site, allele, run, low, top)
+    last, bottom = step_up(columns, site, allele, last_run, last, bottom)
+    if last < low:
+        # Nobody is left, and the two haplotypes found are the neighbours above and below the query.
+        words = batch.queries[query]
+        up = match_start(tables.haplotypes, bottom, words, site + 1, start) if last >= 0 else NEVER
+        down = NEVER
+        if up > start and low < columns.height:
+            down = match_start(tables.haplotypes, top, words, site + 1, start)
+        low, top, start = (last, bottom, up) if up <= down else (low, top, down)
+        last, bottom = low, top
+    return widen(tables, batch.hints, site + 1, (low, top, bottom, start), width - (last + 1 - low))
+
+
+@helper
+def widen(tables: Tables, hints: np.ndarray, site: int, window: Window, more: int) -> Window:
+    """Add `more` neighbours to a window, each time from the side with the longer match."""
+    low, top, bottom, start = window
+    for _ in range(more):
+        above, up = neighbour(tables.neighbours, hints, top, ABOVE, site)
+        below, down = neighbour(tables.neighbours, hints, bottom, BELOW, site)
+        if up <= down:
+            low, top, start = low - 1, above, max(start, up)
+        else:
+            bottom, start = below, max(start, down)
+    return low, top, bottom, start
+
+
+@helper
+def report_ties(
+    tables: Tables,
+    hints: np.ndarray,
+    query: int,
+    rank: int,
+    anchor: int,
+    start: int,
+    end: int,
+    buffer: np.ndarray,
+    rows: int,
+) -> int:
+    """Emit every other haplotype that agrees on [start, end) with `anchor`, which stands at `rank`."""
+    for side in range(2):
+        haplotype = anchor
+        for _ in range(rank if side == ABOVE else tables.columns.height - 1 - rank):
+            haplotype, divergence = neighbour(tables.neighbours, hints, haplotype, side, end)
+            if divergence > start:
+                break
+            rows = emit(buffer, rows, query, haplotype, start, end)
+    return rows
