@@ -1,6 +1,7 @@
 """TextIndex, the one object that users of the string index hold."""
 
 from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 
@@ -96,7 +97,7 @@ class TextIndex:
         for first in range(0, len(patterns), BATCH):
             batch = patterns[first : first + BATCH]
             joined = join_texts(batch, "pattern", first)
-            bounds = np.cumsum([WORD, *map(len, batch)])
+            bounds = np.fromiter(chain([WORD], map(len, batch)), np.int64, len(batch) + 1).cumsum()
             found = self._search(joined, bounds, 0, self._n_rows)
             counts[first : first + BATCH] = found[:, 1] - found[:, 0]
         return counts

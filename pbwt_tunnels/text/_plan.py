@@ -15,12 +15,13 @@ from pbwt_tunnels._jit import helper, kernel
 from pbwt_tunnels.text._bwt import Bwt, Interval, interval_of, run_at, step
 from pbwt_tunnels.text._suffixes import END, Suffixes
 
-ENTRY_COST = 1.0
+ENTRY_COST = 1.5
 """The time to enter and leave a tunnel, in backward steps."""
 PATTERN_LENGTH = 150
 """The length of the searches that the plan is made for."""
-MIN_LENGTH = 2
+MIN_LENGTH = math.ceil(ENTRY_COST)
 MAX_CONTEXT = 64
+"""A cap for text that is nearly all one symbol."""
 LEAK_SHARE = 0.25
 """A column that would lose more of its rows than this is a fork, and ends a patched tunnel."""
 COLUMNS_PER_RUN = 4
@@ -106,7 +107,11 @@ def _plan(bwt: Bwt, ground: _Ground, seeds: np.ndarray, plan: _Plan) -> tuple[in
 def _dig(
     bwt: Bwt, ground: _Ground, interval: Interval, symbols: np.ndarray, heights: np.ndarray
 ) -> tuple[int, Interval]:
-    """Dig one tunnel from a free mouth. Returns its length, and the rows from which to dig the next."""
+    """Dig one tunnel from a free mouth. Returns its length, and the rows from which to dig the next.
+
+    A longer tunnel spreads ENTRY_COST over more columns, but leaves more searches outside. `waste`
+    estimates the steps that those take, per search that passes this way.
+    """
     length, shut, waste = 0, 0, 0.0
     while interval.end - interval.start >= ground.min_height and _is_free(
         ground, interval.start, interval.end

@@ -9,6 +9,9 @@ from pbwt_tunnels.text._bwt import Bwt, Interval, interval_of, run_holding, step
 from pbwt_tunnels.text._entrances import Entrances, find_entrance
 from pbwt_tunnels.text._tunnels import WORD, Tunnels
 
+FEW_LEAKS = 64
+"""Up to this many, one scan without branches gives both dominance counts faster than two binary searches."""
+
 
 @kernel
 def search_plainly(
@@ -78,19 +81,39 @@ def _follow(
     start, end = interval.start, interval.end
     while True:
         matched = _common_suffix(tunnels.labels, slot, text, place, place - first)
-        joined = tunnels.bounds[np.uint64(tunnel + 1)] - 1 - slot
-        entry, drop = tunnels.columns[np.uint64(slot)], tunnels.columns[np.uint64(slot - matched)]
-        start = drop.pointer + _rank_after(tunnels.grid, tunnel, start - entry.pointer, joined, matched)
-        end = drop.pointer + _rank_after(tunnels.grid, tunnel, end - entry.pointer, joined, matched)
+        start, end = _pass_through(tunnels, tunnel, slot, matched, start, end)
         place -= matched
         if start == end:
             return Interval(0, 0, 0, 0), place
         # Planned tunnels are numbered in the order in which a search meets them.
         tunnel += 1
         if place == first or not _opens_for(tunnels, tunnel, start, end, text[np.uint64(place - 1)]):
-            top = run_holding(bwt, start, drop.run)
+            top = run_holding(bwt, start, tunnels.columns[np.uint64(slot - matched)].run)
             return Interval(start, end, top, run_holding(bwt, end - 1, top)), place
         slot = tunnels.bounds[np.uint64(tunnel + 1)] - 1
+
+
+@helper
+def _pass_through(
+    tunnels: Tunnels, tunnel: int, slot: int, matched: int, start: int, end: int
+) -> tuple[int, int]:
+    """Where the rows [start, end) of a column are `matched` columns later, without those that leak."""
+    grid, pointer = tunnels.grid, tunnels.columns[np.uint64(slot)].pointer
+    joined = tunnels.bounds[np.uint64(tunnel + 1)] - 1 - slot
+    start, end = start - pointer, end - pointer
+    first, last = grid.indptr[np.uint64(tunnel)], grid.indptr[np.uint64(tunnel + 1)]
+    if joined == 0 and last - first <= FEW_LEAKS:
+        above_start = above_end = 0
+        for leak in range(first, last):
+            gone = grid.data[np.uint64(leak)] <= matched
+            above_start += gone & (grid.indices[np.uint64(leak)] < start)
+            above_end += gone & (grid.indices[np.uint64(leak)] < end)
+        start, end = start - above_start, end - above_end
+    else:
+        start = _rank_after(grid, tunnel, start, joined, matched)
+        end = _rank_after(grid, tunnel, end, joined, matched)
+    pointer = tunnels.columns[np.uint64(slot - matched)].pointer
+    return pointer + start, pointer + end
 
 
 @helper
@@ -129,7 +152,8 @@ def _common_suffix(labels: np.ndarray, slot: int, text: np.ndarray, place: int, 
     for matched in range(0, limit, WORD):
         difference = _word_before(labels, slot - matched) ^ _word_before(text, place - matched)
         if difference:
-            return min(matched + (leading_zeros(difference) >> 3), limit)
+            equal_bits: int = leading_zeros(difference)  # type: ignore[call-arg, unused-ignore]
+            return min(matched + (equal_bits >> 3), limit)
     return limit
 
 
