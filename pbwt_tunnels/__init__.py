@@ -1,3 +1,59 @@
 """Exact haplotype matching against phased panels, with a positional BWT and patched tunnels."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pbwt_tunnels._errors import (
+    IndexFileError,
+    IndexVersionError,
+    InputError,
+    InputWarning,
+    MissingExtraError,
+    OutputError,
+    PbwtTunnelsError,
+)
+
+if TYPE_CHECKING:
+    from pbwt_tunnels._io.tables import write_matches
+    from pbwt_tunnels._matches import Match, Matches, MatchingStatistics, shared_lengths
+    from pbwt_tunnels._panel import Panel
+    from pbwt_tunnels._queries import Queries
+
 __version__ = "1.0.0"
+__all__ = [
+    "IndexFileError",
+    "IndexVersionError",
+    "InputError",
+    "InputWarning",
+    "Match",
+    "Matches",
+    "MatchingStatistics",
+    "MissingExtraError",
+    "OutputError",
+    "Panel",
+    "PbwtTunnelsError",
+    "Queries",
+    "shared_lengths",
+    "write_matches",
+]
+
+# These need numpy and Numba, so they are imported on first use and `--help` answers at once.
+_HOMES = {
+    "Match": "_matches",
+    "Matches": "_matches",
+    "MatchingStatistics": "_matches",
+    "Panel": "_panel",
+    "Queries": "_queries",
+    "shared_lengths": "_matches",
+    "write_matches": "_io.tables",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -20,6 +20,10 @@ class IndexVersionError(IndexFileError):
     """An index was written by a newer release."""
 
 
+class OutputError(PbwtTunnelsError, OSError):
+    """A file could not be written. Any earlier file of that name is intact."""
+
+
 class MissingExtraError(PbwtTunnelsError, ImportError):
     """An optional dependency is not installed."""
 

@@ -7,7 +7,6 @@ every call of a helper.
 
 import functools
 import hashlib
-import logging
 import os
 import stat
 import tempfile
@@ -19,6 +18,8 @@ from typing import Any, TypeVar
 import numba
 from numba import types
 from numba.core.caching import FunctionCache
+
+from pbwt_tunnels._progress import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -72,7 +73,7 @@ class _Cache(FunctionCache):
 
 @functools.cache
 def _announce_compiling() -> None:
-    logging.getLogger("pbwt_tunnels").info("compiling kernels for this machine; later runs use the cache")
+    log.info("compiling kernels for this machine; later runs use the cache")
 
 
 @functools.cache

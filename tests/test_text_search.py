@@ -51,8 +51,7 @@ class Naive:
     def leaks(self, mouth, label):
         columns = range(1, len(label) + 1)
         firsts = (
-            next((j for j in columns if not self.before[row].endswith(label[-j:])), None)
-            for row in range(*mouth)
+            next((j for j in columns if not self.before[row].endswith(label[-j:])), None) for row in range(*mouth)
         )
         return tuple((rank, column) for rank, column in enumerate(firsts) if column)
 
@@ -163,9 +162,7 @@ def test_a_tunnel_with_more_leaks_than_are_scanned():
 def test_rare_symbols_and_long_runs_outlast_the_scans_over_runs():
     rng = random.Random(2)
     strings = ["".join(rng.choices("ACGTNx", [200, 200, 200, 200, 3, 1], k=12)) for _ in range(300)]
-    strings = ["z" + string for string in strings] + [
-        "".join(rng.choices("ACGT", k=4)) + "yz" + s for s in strings
-    ]
+    strings = ["z" + string for string in strings] + ["".join(rng.choices("ACGT", k=4)) + "yz" + s for s in strings]
     patterns = [a + b for a in "ACGTNxyzQ" for b in ["", *"ACGTNxyz"]] + substrings(strings, 40, rng)
     assert_agrees(TextIndex(strings, tunnels=False), Naive(strings), patterns)
 

@@ -70,6 +70,14 @@ def _sizes(columns: int, runs: int, tunnels: int, leaks: int) -> dict[str, int]:
     }
 
 
+def common_enough(rows: np.ndarray, height: int, min_mac: int) -> np.ndarray | bool:
+    """Which packed rows have a minor allele count of at least `min_mac`."""
+    if not min_mac:
+        return True
+    ones = np.bitwise_count(rows).sum(axis=1, dtype=np.int64)
+    return np.minimum(ones, height - ones) >= min_mac
+
+
 class IndexBuilder:
     """Takes a contig's sites in order, as packed rows, and holds at most one span of them."""
 

@@ -53,7 +53,7 @@ class ContigIndex:
     def __init__(self, height: int, sites: int, stored: Mapping[str, np.ndarray], origin: str = "") -> None:
         self.height, self.sites, self.stored, self._origin = height, sites, stored, origin
         self._tables: dict[str, Any] = {}
-        self._locks = {name: threading.Lock() for name in ("leaks", "tunnels", "runs", "haplotypes")}
+        self._locks = {name: threading.Lock() for name in ("label", "leaks", "tunnels", "runs", "haplotypes")}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ContigIndex, (self.height, self.sites, self.stored, self._origin)
@@ -87,6 +87,11 @@ class ContigIndex:
             _ = self.haplotypes, self.tunnels  # another thread is at the runs, so share the work
         columns, neighbours = self.runs
         return Tables(columns, self.tunnels, neighbours, self.haplotypes)
+
+    def major_alleles(self, sites: np.ndarray) -> np.ndarray:
+        """The commoner allele at each of some sites; REF where they tie."""
+        label = self._table("label", lambda: self.stored["label"])
+        return label[sites >> 6] >> (sites & 63).astype(np.uint64) & np.uint64(1)
 
     def rows(self, chosen: np.ndarray, start: int, end: int) -> Iterator[tuple[slice, np.ndarray]]:
         """Packed rows of the chosen haplotypes at sites [start, end), in pieces, each with its sites."""

@@ -21,9 +21,7 @@ NO_TUNNELS = Costs(step=0.0)
 
 
 @helper
-def plan_tunnels(
-    carriers: np.ndarray, height: int, costs: Costs, total: np.ndarray, step_end: np.ndarray
-) -> None:
+def plan_tunnels(carriers: np.ndarray, height: int, costs: Costs, total: np.ndarray, step_end: np.ndarray) -> None:
     """Cut one word's columns into the cheapest steps; a step of several columns is a tunnel.
 
     `carriers` counts each column's rare alleles, which bounds its leaks and, as a share of the

@@ -94,9 +94,7 @@ def _gather(tables: Tables, walk: Walk, site: int, rank: int, haplotype: int, re
 
 
 @helper
-def _report_pairs(
-    tables: Tables, walk: Walk, site: int, top: int, size: int, reach: int, buffer: np.ndarray
-) -> bool:
+def _report_pairs(tables: Tables, walk: Walk, site: int, top: int, size: int, reach: int, buffer: np.ndarray) -> bool:
     """Pair each holder of the block's rarer allele with each holder of the other; at the end, all with all."""
     cursor, at_end = walk.cursor, site == len(tables.columns.zeros)
     rarer = 0 if at_end else _note_alleles(tables, walk, site, top, size)
@@ -167,14 +165,7 @@ def _set_maximal(tables: Tables, walk: Walk, min_sites: int, min_count: int, sto
 
 @helper
 def _report_if_lost(
-    tables: Tables,
-    walk: Walk,
-    site: int,
-    rank: int,
-    haplotype: int,
-    min_sites: int,
-    min_count: int,
-    buffer: np.ndarray,
+    tables: Tables, walk: Walk, site: int, rank: int, haplotype: int, min_sites: int, min_count: int, buffer: np.ndarray
 ) -> int:
     alone, rows = (rank, haplotype, haplotype, 0), walk.cursor[ROWS]
     start = widen(tables, walk.hints, site, alone, min_count)[3]

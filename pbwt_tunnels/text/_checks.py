@@ -44,8 +44,7 @@ def as_list(texts: Any, name: str) -> list[Any]:
         raise InputError(f"{name} is a mapping, whose keys would be used. Pass its .values() or .keys().")
     if isinstance(texts, str | bytes | bytearray) or not isinstance(texts, Iterable):
         raise InputError(
-            f"{name} must be a collection of str, not one {type(texts).__name__}. "
-            'Pass a list, as in ["GATTACA"].'
+            f'{name} must be a collection of str, not one {type(texts).__name__}. Pass a list, as in ["GATTACA"].'
         )
     return list(texts)
 

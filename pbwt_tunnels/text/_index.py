@@ -130,13 +130,9 @@ class TextIndex:
         start, end = as_rows(mouth, self._n_rows, "the mouth")
         check_text(label, "the label")
         if start == end:
-            raise InputError(
-                f"the mouth ({start}, {end}) has no rows. Its end is exclusive: pass start < end."
-            )
+            raise InputError(f"the mouth ({start}, {end}) has no rows. Its end is exclusive: pass start < end.")
         if not label:
-            raise InputError(
-                "the label is empty. Give at least one character that precedes the mouth's rows."
-            )
+            raise InputError("the label is empty. Give at least one character that precedes the mouth's rows.")
         new = trace_tunnels(self._bwt, np.array([[start, end]], np.int64), [label.encode("ascii")])
         self._set_tunnels(concatenate(self._tunnels, new))
         return describe(new, 0)

@@ -92,9 +92,7 @@ def _plan(bwt: Bwt, ground: _Ground, seeds: np.ndarray, plan: _Plan) -> tuple[in
             start, end = _widen(ground, start, end)
             if end - start < ground.min_height:
                 break
-            length, onward = _dig(
-                bwt, ground, interval_of(bwt, start, end), plan.symbols[n_symbols:], plan.heights
-            )
+            length, onward = _dig(bwt, ground, interval_of(bwt, start, end), plan.symbols[n_symbols:], plan.heights)
             if length >= MIN_LENGTH:
                 plan.mouths[n_tunnels, 0], plan.mouths[n_tunnels, 1] = start, end
                 plan.symbols[n_symbols + length] = END
@@ -113,9 +111,7 @@ def _dig(
     estimates the steps that those take, per search that passes this way.
     """
     length, shut, waste = 0, 0, 0.0
-    while interval.end - interval.start >= ground.min_height and _is_free(
-        ground, interval.start, interval.end
-    ):
+    while interval.end - interval.start >= ground.min_height and _is_free(ground, interval.start, interval.end):
         heights[length] = height = interval.end - interval.start
         # A new mouth would take back the share `lost` of the rows. While any is lost, a search that
         # starts here has a row outside the tunnel and cannot join; that has held for `shut` columns.

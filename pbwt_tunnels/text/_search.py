@@ -14,9 +14,7 @@ FEW_LEAKS = 64
 
 
 @kernel
-def search_plainly(
-    bwt: Bwt, start: int, end: int, text: np.ndarray, bounds: np.ndarray, out: np.ndarray
-) -> None:
+def search_plainly(bwt: Bwt, start: int, end: int, text: np.ndarray, bounds: np.ndarray, out: np.ndarray) -> None:
     """Search for each pattern text[bounds[p]:bounds[p + 1]] from the rows [start, end), which exist.
 
     out[p] is the interval found, the steps taken and the steps skipped.
@@ -52,9 +50,7 @@ def search_with_tunnels(
                 interval, place, steps = step(bwt, interval, symbol), place - 1, steps + 1
             else:
                 point = entrances.points[np.uint64(entrance)]
-                interval, place = _follow(
-                    bwt, tunnels, point.tunnel, point.slot, interval, text, first, place
-                )
+                interval, place = _follow(bwt, tunnels, point.tunnel, point.slot, interval, text, first, place)
         _report(out[pattern], interval, steps, bounds[pattern + 1] - place - steps)
 
 
@@ -65,14 +61,7 @@ def _report(out: np.ndarray, interval: Interval, steps: int, skipped: int) -> No
 
 @helper
 def _follow(
-    bwt: Bwt,
-    tunnels: Tunnels,
-    tunnel: int,
-    slot: int,
-    interval: Interval,
-    text: np.ndarray,
-    first: int,
-    place: int,
+    bwt: Bwt, tunnels: Tunnels, tunnel: int, slot: int, interval: Interval, text: np.ndarray, first: int, place: int
 ) -> tuple[Interval, int]:
     """Follow a tunnel from a column that contains the interval, while text[first:place] spells its label.
 
@@ -94,9 +83,7 @@ def _follow(
 
 
 @helper
-def _pass_through(
-    tunnels: Tunnels, tunnel: int, slot: int, matched: int, start: int, end: int
-) -> tuple[int, int]:
+def _pass_through(tunnels: Tunnels, tunnel: int, slot: int, matched: int, start: int, end: int) -> tuple[int, int]:
     """Where the rows [start, end) of a column are `matched` columns later, without those that leak."""
     grid, pointer = tunnels.grid, tunnels.columns[np.uint64(slot)].pointer
     joined = tunnels.bounds[np.uint64(tunnel + 1)] - 1 - slot

@@ -80,9 +80,7 @@ def describe(tunnels: Tunnels, tunnel: int) -> Tunnel:
 
 
 @kernel
-def _trace_columns(
-    bwt: Bwt, mouths: np.ndarray, bounds: np.ndarray, labels: np.ndarray, columns: np.ndarray
-) -> None:
+def _trace_columns(bwt: Bwt, mouths: np.ndarray, bounds: np.ndarray, labels: np.ndarray, columns: np.ndarray) -> None:
     for tunnel in range(len(mouths)):
         interval = interval_of(bwt, mouths[tunnel, 0], mouths[tunnel, 1])
         for slot in range(bounds[tunnel + 1] - 1, bounds[tunnel] - 1, -1):

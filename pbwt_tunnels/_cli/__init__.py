@@ -1,0 +1,1 @@
+"""The `pbwt-tunnels` command."""

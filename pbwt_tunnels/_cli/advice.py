@@ -1,0 +1,56 @@
+"""What to try when a search finds nothing."""
+
+from typing import TYPE_CHECKING
+
+from pbwt_tunnels._progress import log
+
+if TYPE_CHECKING:
+    from pbwt_tunnels import Panel
+
+
+def no_set_maximal(panel: "Panel", within: bool, min_sites: int, min_count: int) -> None:
+    if min_count > (available := panel.n_haplotypes - within):
+        _say(f"--min-count {min_count:,} exceeds the {available:,} haplotypes that a query can match. Lower it.")
+    elif min_sites > 1 or min_count > 1:
+        _say(_too_long(panel, "--min-sites", min_sites, "sites") or "Try a lower --min-sites or --min-count.")
+    else:
+        no_alleles_shared()
+
+
+def no_alleles_shared() -> None:
+    _say("No haplotype shares an allele with a query. Check the files, or widen --region.")
+
+
+def no_long(panel: "Panel", min_sites: int | None, min_bp: int | None, min_cm: float | None) -> None:
+    given = [("--min-sites", min_sites, "sites"), ("--min-bp", min_bp, "bp"), ("--min-cm", min_cm, "cM")]
+    flag, value, unit = next((flag, value, unit) for flag, value, unit in given if value is not None)
+    _say(
+        _too_long(panel, flag, value, unit)
+        or f"One wrong allele ends an exact match: try a lower {flag}, --min-mac 2 to leave out singletons, or `ibd`."
+    )
+
+
+def no_ibd(panel: "Panel", min_seed: float, min_output: float, min_markers: int) -> None:
+    _say(
+        _too_long(panel, "--min-seed", min_seed, "cM")
+        or _too_long(panel, "--min-output", min_output, "cM")
+        or _too_long(panel, "--min-markers", min_markers, "sites")
+        or "Try a lower --min-seed and --min-output or, on sequence data, a higher --min-mac."
+    )
+
+
+def _too_long(panel: "Panel", flag: str, value: float, unit: str) -> str | None:
+    contigs = panel._data.contigs
+    if unit == "cM":
+        span, what = (max(contig.cm[-1] - contig.cm[0] for contig in contigs), "the map over the longest contig")
+    else:
+        spans = (len(c.sites) if unit == "sites" else c.sites.positions[-1] - c.sites.positions[0] + 1 for c in contigs)
+        span, what = max(spans), "the longest contig"
+    if value <= span:
+        return None
+    check = ", and check that the map is in cM, not Morgans" if unit == "cM" else ""
+    return f"{flag} {value:,.12g} exceeds the span of {what} ({round(span, 3):,.12g} {unit}). Lower it{check}."
+
+
+def _say(advice: str) -> None:
+    log.info("no matches. %s", advice)

@@ -1,0 +1,149 @@
+"""The subcommands. Nothing heavy is imported until one of them runs."""
+
+import json
+from typing import Any
+
+import click
+
+from pbwt_tunnels import __version__
+from pbwt_tunnels._cli import advice, options
+from pbwt_tunnels._cli.job import open_job
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110})
+@click.version_option(__version__)
+def cli() -> None:
+    """Find where haplotypes match a phased reference panel, exactly.
+
+    PANEL is an index, a VCF or a BCF, and QUERY is a VCF or a BCF; either may be - for standard
+    input. Without QUERY, a search is within the panel.
+    """
+
+
+@cli.command()
+@options.panel
+@options.output("The index to write, such as panel.pbwtt.")
+@click.option("--no-tunnels", is_flag=True, help="Step over every site. Searches give the same rows, more slowly.")
+@options.reading()
+@options.scheduler
+def index(no_tunnels: bool, **common: Any) -> None:
+    """Build and save an index."""
+    with open_job(**common, tunnels=not no_tunnels) as job:
+        job.panel.save(job.output)
+        job.done(f"indexed {job.panel.n_haplotypes:,} haplotypes at {job.panel.n_sites:,} sites")
+
+
+@cli.command()
+@options.panel
+@options.query
+@options.whole("--min-sites", "Shortest match, in sites.", 1)
+@options.whole("--min-count", "Fewest haplotypes that share a match.", 1, metavar="K")
+@options.searching()
+def match(min_sites: int, min_count: int, **common: Any) -> None:
+    """Set-maximal matches: the longest at each place, with all ties."""
+    with open_job(**common) as job:
+        if not job.search(job.panel.iter_set_maximal_matches, min_sites=min_sites, min_count=min_count):
+            advice.no_set_maximal(job.panel, job.queries is None, min_sites, min_count)
+
+
+@cli.command()
+@options.panel
+@options.query
+@options.thresholds
+@options.searching()
+def long(min_sites: int | None, min_bp: int | None, min_cm: float | None, **common: Any) -> None:
+    """Long matches: every one that reaches a length."""
+    if [min_sites, min_bp, min_cm].count(None) != 2:
+        raise click.UsageError("Give exactly one of --min-sites, --min-bp and --min-cm.")
+    with open_job(**common, needs_map=min_cm is not None) as job:
+        if not job.search(job.panel.iter_long_matches, min_sites=min_sites, min_bp=min_bp, min_cm=min_cm):
+            advice.no_long(job.panel, min_sites, min_bp, min_cm)
+
+
+@cli.command()
+@options.panel
+@options.query
+@options.centimorgans("--min-seed", "Shortest exact seed.", 2.0)
+@options.whole("--max-gap", "Widest gap of mismatches to cross, in bp; -1 for none.", 1000, lowest=-1)
+@options.centimorgans("--min-extend", "Shortest exact piece beyond a gap; by default the lesser of 1 and --min-seed.")
+@options.centimorgans("--min-output", "Shortest segment reported.", 2.0)
+@options.whole("--min-markers", "Fewest sites in a seed.", 100)
+@options.searching(min_mac=2)
+def ibd(**given: Any) -> None:
+    """Shared segments that survive genotype errors, as hap-ibd finds them."""
+    rule = {name: given.pop(name) for name in ("min_seed", "max_gap", "min_extend", "min_output", "min_markers")}
+    with open_job(**given, needs_map=True) as job:
+        if not job.search(job.panel.iter_ibd_segments, **rule, min_mac=0):  # the panel was filtered as it was opened
+            advice.no_ibd(job.panel, rule["min_seed"], rule["min_output"], rule["min_markers"])
+
+
+@cli.command()
+@options.panel
+@click.argument("query")
+@options.searching()
+def cover(**common: Any) -> None:
+    """The fewest matches that cover each query."""
+    with open_job(**common) as job:
+        if not job.search(job.panel.iter_cover):
+            advice.no_alleles_shared()
+
+
+@cli.command()
+@options.panel
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@options.output("Write here, not to standard output.", required=False)
+@options.reading()
+def info(as_json: bool, **common: Any) -> None:
+    """Describe a panel and its index."""
+    with open_job(**common) as job:
+        facts = job.panel.info()
+        job.write_text(json.dumps(facts, indent=2) if as_json else _readable(facts))
+
+
+def _readable(facts: dict[str, Any]) -> str:
+    lines = {name: f"{facts[name]:,}" for name in ("samples", "haplotypes", "sites", "runs", "tunnels", "leaks")}
+    lines["sites in tunnels"] = f"{facts['share_in_tunnels']:.1%}"
+    lines["bytes"] = f"{facts['bytes']:,}"
+    lines["genetic map"] = "yes" if facts["genetic_map"] else "no"
+    lines["contigs"] = f"{len(facts['contigs']):,}"
+    for contig in facts["contigs"]:
+        cm = "" if contig["cm"] is None else f", {contig['cm']:.3f} cM"
+        lines[f"  {contig['name']}"] = f"{contig['sites']:,} sites, {contig['first_pos']:,}-{contig['last_pos']:,}{cm}"
+    return "\n".join(f"{name:<17} {value}" for name, value in lines.items())
+
+
+@cli.command()
+@options.panel
+@options.output("The file to write: .bcf, .vcf.gz or .vcf; - for VCF on standard output.")
+@options.reading()
+def export(**common: Any) -> None:
+    """Write the panel's genotypes as VCF or BCF."""
+    with open_job(**common) as job:
+        job.panel.export(job.output)
+        job.done(f"exported {job.panel.n_sites:,} sites")
+
+
+@cli.command()
+@options.panel
+@options.query
+@options.output("The picture to write: .png, .svg or .pdf.")
+@click.option("--query-sample", metavar="NAME", help="Whose matches to draw; by default the first in QUERY.")
+@options.whole("--query-hap", "Which of that sample's haplotypes.", 1)
+@options.thresholds
+@options.absent
+@options.reading()
+def plot(query_sample: str | None, query_hap: int, **given: Any) -> None:
+    """Draw one query's matches or, without QUERY, the panel's tunnels.
+
+    The matches are set-maximal, or long if a threshold is given. The picture is of the first
+    contig, and for tunnels of its first 300 sites: choose another place with --region.
+    """
+    from pbwt_tunnels._cli import picture
+
+    lengths = {name: value for name in ("min_sites", "min_bp", "min_cm") if (value := given.pop(name)) is not None}
+    if given["query"] is None and (lengths or query_sample):
+        raise click.UsageError("--query-sample and the thresholds need a QUERY.")
+    axes = picture.new_axes(given["output"])
+    with open_job(**given, needs_map="min_cm" in lengths) as job:
+        picture.draw(job.panel, job.queries, query_sample, query_hap, lengths, axes)
+        picture.save(axes, job.output)

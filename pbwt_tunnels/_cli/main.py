@@ -1,0 +1,64 @@
+"""Running a command: messages, signals and the exit status."""
+
+import logging
+import os
+import signal
+import sys
+import warnings
+from contextlib import suppress
+from typing import Any, NoReturn
+
+import click
+
+from pbwt_tunnels._cli.commands import cli
+from pbwt_tunnels._errors import InputWarning, PbwtTunnelsError
+from pbwt_tunnels._io.partial import remove_partial_files
+from pbwt_tunnels._progress import log, say
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+def main() -> NoReturn:
+    # No matrix is ever multiplied, and OpenBLAS's idle threads would compete with ours as they start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    log.addHandler(_Notes())
+    log.propagate = False
+    warnings.simplefilter("always", InputWarning)
+    warnings.showwarning = lambda message, *rest, **more: say(f"warning: {message}")
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, _stop)
+    _leave(_run())
+
+
+def _run() -> int:
+    try:
+        status = cli.main(prog_name="pbwt-tunnels", standalone_mode=False)
+        return status if isinstance(status, int) else 0
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except PbwtTunnelsError as error:
+        say(f"error: {error}")
+    except MemoryError:
+        say("error: out of memory. Work on one contig or stretch at a time with --region, or use fewer --threads.")
+    return 1
+
+
+def _stop(number: int, frame: Any) -> NoReturn:
+    """End at once. An exception could be swallowed by the compiler, or wait for a worker thread."""
+    remove_partial_files()
+    signal.signal(number, signal.SIG_DFL)
+    os.kill(os.getpid(), number)
+    os._exit(128 + number)
+
+
+def _leave(status: int) -> NoReturn:
+    """Every file is closed by now, and unloading Numba takes longer than a small search."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, AttributeError):
+            stream.flush()
+    os._exit(status)

@@ -1,0 +1,91 @@
+"""Each argument and option, defined once."""
+
+import os
+import re
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Decorator = Callable[[Any], Any]
+_MAX_DEFAULT_THREADS = 4
+
+
+class _Whole(click.IntRange):
+    """Also takes 200,000 and 2e5."""
+
+    name = "integer"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if isinstance(value, str) and re.fullmatch(r"[0-9]{1,3}(,[0-9]{3})+|[0-9]+(\.[0-9]+)?[eE][0-9]", value):
+            number = float(value.replace(",", ""))
+            value = int(number) if number.is_integer() else value
+        return super().convert(value, param, ctx)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def whole(flag: str, text: str, default: Any = None, lowest: int = 1, metavar: str = "N") -> Decorator:
+    return click.option(flag, type=_Whole(lowest), default=default, metavar=metavar, help=text)
+
+
+def centimorgans(flag: str, text: str, default: float | None = None) -> Decorator:
+    return click.option(flag, type=click.FloatRange(0), default=default, metavar="CM", help=text)
+
+
+def _choice(flag: str, choices: str, text: str) -> Decorator:
+    return click.option(flag, type=click.Choice(choices.split()), default=choices.split()[0], help=text)
+
+
+def output(text: str, required: bool = True) -> Decorator:
+    presence: dict[str, Any] = {"required": True} if required else {"default": "-", "show_default": False}
+    return click.option("-o", "--output", metavar="FILE", help=text, **presence)
+
+
+def _default_threads() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _MAX_DEFAULT_THREADS)
+
+
+def reading(min_mac: int = 0) -> Decorator:
+    """What every command takes, after its own options."""
+    return together(
+        click.option("--map", "genetic_map", metavar="FILE", help="Genetic map; it overrides one stored in the index."),
+        click.option("--region", metavar="REGION", help="Keep CONTIG or CONTIG:START-END (from 1, inclusive)."),
+        click.option("--samples", metavar="FILE", help="Keep the panel samples named in FILE, one on each line."),
+        whole("--min-mac", "Keep panel sites with at least this minor allele count.", min_mac, lowest=0),
+        _choice(
+            "--missing", "error major skip", "A missing allele: fill in the panel's commoner one, or drop the site."
+        ),
+        _choice("--unphased", "error keep skip", "An unphased heterozygote: take it as written, or drop the site."),
+        whole("--threads", "Threads; by default the cores, up to 4.", _default_threads()),
+        click.option("--quiet", is_flag=True, help="Say nothing but warnings and errors."),
+    )
+
+
+panel = click.argument("panel")
+query = click.argument("query", required=False)
+absent = _choice("--absent", "error ref skip", "A panel site that QUERY lacks: read it as reference, or drop it.")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+thresholds = together(
+    whole("--min-sites", "Shortest match, in sites."),
+    whole("--min-bp", "Shortest match, in bp."),
+    centimorgans("--min-cm", "Shortest match, in cM; it needs a genetic map."),
+)
+
+
+def searching(min_mac: int = 0) -> Decorator:
+    return together(
+        output("Write here, not to standard output; .gz compresses.", required=False),
+        _choice("--format", "tsv pbwt hap-ibd", "Layout of the rows."),
+        absent,
+        reading(min_mac),
+        scheduler,
+    )

@@ -1,0 +1,27 @@
+"""Genetic positions along one contig."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+END_CM = 5.0
+"""Past an end of the map, the mean rate of its outer 5 cM goes on, as in hap-ibd."""
+
+
+class GeneticMap(NamedTuple):
+    positions: np.ndarray  # int64, rising, at least two
+    cm: np.ndarray  # float64, not falling, not all equal
+
+    def interpolate(self, positions: np.ndarray) -> np.ndarray:
+        last = len(self.cm) - 1
+        right = np.clip(np.searchsorted(self.positions, positions, side="right"), 1, last)
+        left = right - 1
+        right[positions < self.positions[0]] = np.clip(np.searchsorted(self.cm, self.cm[0] + END_CM), 1, last)
+        inner = np.searchsorted(self.cm, self.cm[-1] - END_CM, side="right") - 1
+        left[positions > self.positions[-1]] = np.clip(inner, 0, last - 1)
+        share = (positions - self.positions[left]) / (self.positions[right] - self.positions[left])
+        # Rounding must not let the map fall.
+        return np.maximum.accumulate(self.cm[left] + share * (self.cm[right] - self.cm[left]))
+
+    def count_outside(self, positions: np.ndarray) -> int:
+        return int(np.count_nonzero((positions < self.positions[0]) | (positions > self.positions[-1])))

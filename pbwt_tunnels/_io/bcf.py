@@ -1,0 +1,124 @@
+"""Reading BCF.
+
+cyvcf2 decodes and checks every record. Its genotype accessors widen each allele to 32 bits, which
+costs several times the rest of the read, so one-byte genotypes are used where they already lie.
+"""
+
+import struct
+from collections.abc import Iterator
+
+import numpy as np
+
+from pbwt_tunnels._errors import InputError
+from pbwt_tunnels._io import htslib
+from pbwt_tunnels._io.calls import MAX_ALTS, Calls, CallsBuilder
+from pbwt_tunnels._io.streams import Stream, decode
+from pbwt_tunnels._jit import helper, kernel
+from pbwt_tunnels._samples import check_field
+
+_FIXED_BYTES = 32  # two lengths, then the fields that every record has
+
+
+class BcfReader:
+    def __init__(self, origin: str, stream: Stream) -> None:
+        self.origin = origin
+        start = stream.exactly(9)
+        if start[3] != 2:
+            raise InputError(f"{origin}: this is BCF version {start[3]}. Convert it with the bcftools that wrote it.")
+        text = stream.exactly(struct.unpack("<I", start[5:])[0])
+        self._header = start + text
+        self._stream = stream
+        columns = text.rstrip(b"\0\n").rpartition(b"\n")[2].split(b"\t")
+        self.samples = [decode(name) for name in columns[9:]]
+
+    def pieces(self, stream: Stream | None = None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Whole records, each piece with `_find_records`' table."""
+        stream = stream or self._stream
+        size, rest = htslib.piece_bytes(len(self._header)), np.empty(0, np.uint8)
+        while True:
+            data = np.empty(2 * len(rest) + size, np.uint8)
+            data[: len(rest)] = rest
+            filled = len(rest)
+            while filled < len(data) and (count := stream.readinto(data[filled : filled + 2**18])):
+                filled += count
+            table = np.empty((filled // (_FIXED_BYTES + len(self.samples)) + 1, 2), np.int64)
+            records, used = _find_records(data[:filled], len(self.samples), table)
+            if records < 0:
+                raise self._broken("a record has no genotypes, or its sizes do not fit the header")
+            if records:
+                yield data[:used], table[:records]
+            rest = data[used:filled]
+            if filled < len(data):
+                if len(rest):
+                    raise EOFError
+                return
+
+    def parse(self, piece: tuple[np.ndarray, np.ndarray]) -> list[Calls]:
+        data, table = piece
+        builders: list[CallsBuilder] = []
+        contig, position = None, 0
+        try:
+            with htslib.parsed([self._header, data]) as variants:
+                for (offset, width), variant in zip(table.tolist(), variants, strict=True):
+                    if contig != variant.CHROM:
+                        contig = variant.CHROM
+                        check_field(contig, "contig name", self.origin)
+                        builders.append(builder := CallsBuilder(contig, data.view(np.int8)))
+                    # POS wraps at 2**31, and `start` does not.
+                    position, alts, fields = variant.start + 1, variant.ALT, variant.FORMAT
+                    if width and fields[0] == "GT" and len(alts) <= MAX_ALTS:
+                        builder.add_shared(position, variant.REF, alts, offset, width, 0)
+                    else:
+                        htslib.add_record(builder, variant, (position, variant.REF, alts), 0)
+                    if "PS" in fields:
+                        htslib.note_phase_sets(builder, variant)
+        except Exception as error:  # cyvcf2 raises the bare class
+            if isinstance(error, InputError | MemoryError):
+                raise
+            where = f"the record after {contig}:{position}" if contig else "the header or a record"
+            raise self._broken(f"{where} cannot be decoded") from None
+        return [builder.finish() for builder in builders]
+
+    def contig_numbers(self) -> list[str]:
+        """The contigs in the order that a CSI index numbers them."""
+        with htslib.parsed([self._header]) as variants:
+            return list(variants.seqnames)
+
+    def _broken(self, cause: str) -> InputError:
+        return InputError(
+            f"{self.origin}: the BCF is damaged: {cause}. Check it with `bcftools view`, or make it again."
+        )
+
+
+@kernel
+def _find_records(data: np.ndarray, samples: int, table: np.ndarray) -> tuple[int, int]:
+    """Count the whole records and their bytes; -1 records if one cannot be right.
+
+    For each, note where its first FORMAT field's values start, and how many each sample has, or 0
+    unless they are a few single bytes.
+    """
+    records = place = 0
+    while place + _FIXED_BYTES <= len(data):
+        shared, own = _unsigned(data, place, 4), _unsigned(data, place + 4, 4)
+        if shared < _FIXED_BYTES - 8 or own < samples or _unsigned(data, place + 28, 3) != samples:
+            return -1, place
+        end = place + 8 + shared + own
+        if end > len(data):
+            break
+        if not _unsigned(data, place + 26, 2):  # not even a REF
+            return -1, place
+        field = place + 8 + shared
+        kind = field + 1 + (1 << max(0, (data[field] & 3) - 1))  # after the field's typed key
+        width = data[kind] >> 4 if kind < end and data[kind] & 15 == 1 else 0
+        table[records, 0] = kind + 1
+        table[records, 1] = width if width < 15 and kind + 1 + width * samples <= end and data[place + 31] else 0
+        records, place = records + 1, end
+    return records, place
+
+
+@helper
+def _unsigned(data: np.ndarray, place: int, size: int) -> int:
+    value = 0
+    for i in range(size):
+        value |= np.int64(data[place + i]) << 8 * i
+    return value

@@ -1,0 +1,390 @@
+"""`Panel`, the one object that users hold."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from pbwt_tunnels import _opening, _questions, _views
+from pbwt_tunnels._checks import choice, selection, whole
+from pbwt_tunnels._data import PanelData
+from pbwt_tunnels._errors import InputError
+from pbwt_tunnels._io import arrays
+from pbwt_tunnels._io.align import align, align_array
+from pbwt_tunnels._io.calls import in_sorted_order
+from pbwt_tunnels._io.export import export_panel
+from pbwt_tunnels._io.index_file import read_index, write_index
+from pbwt_tunnels._io.output import refuse_overwrite
+from pbwt_tunnels._io.streams import PathLike, open_input
+from pbwt_tunnels._io.vcf import open_vcf
+from pbwt_tunnels._matches import Matches, MatchingStatistics, joined
+from pbwt_tunnels._opening import Filters, policy_of
+from pbwt_tunnels._queries import ContigQueries, Queries, check_aligned, on_sites
+from pbwt_tunnels._run import Question, run_search
+from pbwt_tunnels._samples import Samples
+from pbwt_tunnels._statistics import CELLS_PER_CHUNK, matching_statistics
+from pbwt_tunnels._subset import subset
+
+SampleNames = PathLike | Iterable[str] | None
+
+
+class Panel:
+    """A phased reference panel and its index. Make one with `from_vcf`, `from_haplotypes` or `load`.
+
+    Sites are numbered from 0 through all contigs, and haplotypes from 0 in sample order. A panel
+    never changes, and threads may share it.
+
+    Every search takes `queries` as the result of `read_queries`, or as anything that it reads.
+    `threads` spreads the work over this machine, and `client` (a `dask.distributed.Client`) over a
+    cluster; neither changes the rows or their order. Each has an `iter_` form that yields the same
+    rows as `Matches` of bounded size, and always at least one.
+    """
+
+    def __init__(self, data: PanelData) -> None:
+        if not isinstance(data, PanelData):
+            raise InputError("make a panel with Panel.from_vcf, Panel.from_haplotypes or Panel.load.")
+        self._data = data
+        self._last_subset: tuple[Any, Panel, np.ndarray] | None = None
+
+    @classmethod
+    def from_vcf(
+        cls,
+        path: PathLike,
+        *,
+        tunnels: bool = True,
+        region: str | None = None,
+        samples: SampleNames = None,
+        min_mac: int = 0,
+        genetic_map: Any = None,
+        missing: str = "error",
+        unphased: str = "error",
+        threads: int = 1,
+        client: Any = None,
+    ) -> "Panel":
+        """Stream a VCF or BCF, under any compression, into an index. "-" is standard input.
+
+        `region`, `samples` and `min_mac` are as in `subset`, and `genetic_map` as in `with_map`.
+        `missing` is "error", "major" (fill with the commoner allele) or "skip" (drop the site).
+        `unphased` is "error", "keep" (take the alleles as written) or "skip".
+        """
+        policy, threads = policy_of(missing, unphased), whole("threads", threads, 1)
+        filters = Filters.of(region, samples, min_mac, genetic_map)
+        with open_input(path) as stream:
+            return cls(_opening.from_vcf(path, stream, filters, policy, bool(tunnels), threads, client))
+
+    @classmethod
+    def from_haplotypes(
+        cls,
+        haplotypes: Any,
+        positions: Any = None,
+        *,
+        tunnels: bool = True,
+        contigs: Any = None,
+        ref: Any = None,
+        alt: Any = None,
+        sample_names: Iterable[str] | None = None,
+        genetic_map: Any = None,
+        missing: str = "error",
+        unphased: str = "error",
+    ) -> "Panel":
+        """Index an array of alleles, (sites, haplotypes) or (sites, samples, ploidy), or a callset.
+
+        It may be a numpy, scikit-allel, Zarr or Dask array, and is read in chunks; -1 is missing.
+        A callset (the dict of `allel.read_vcf`, or a Zarr group like it) brings its own labels.
+        Otherwise `positions` (bp; default 1, 2, ...), `contigs` (one name or one per site; default
+        "1"), `ref` and `alt` label the sites. `sample_names` share the haplotypes out evenly; by
+        default each column is a sample named by its number. The rest is as in `from_vcf`.
+        """
+        labels, filters = (
+            arrays.Labels(positions, contigs, ref, alt, sample_names),
+            Filters.of(genetic_map=genetic_map),
+        )
+        return cls(_opening.from_array(haplotypes, labels, filters, policy_of(missing, unphased), bool(tunnels)))
+
+    @classmethod
+    def load(
+        cls,
+        path: PathLike,
+        *,
+        region: str | None = None,
+        samples: SampleNames = None,
+        min_mac: int = 0,
+        genetic_map: Any = None,
+    ) -> "Panel":
+        """Open a saved index and verify its checksums. The other arguments are as in `from_vcf`."""
+        filters = Filters.of(region, samples, min_mac, genetic_map)
+        with open_input(path) as stream:
+            return cls(_opening.filtered(read_index(path, stream), filters))
+
+    def save(self, path: PathLike) -> None:
+        """Write the index and any genetic map to one file, which appears only when complete."""
+        refuse_overwrite(path, [] if self._data.saved_as else [self._data.origin])
+        write_index(self._data, path)
+
+    def export(self, path: PathLike) -> None:
+        """Write the genotypes, a record per site: BCF for `.bcf`, bgzipped VCF for `.gz`, else VCF."""
+        refuse_overwrite(path, [self._data.origin])
+        export_panel(self._data, path)
+
+    @property
+    def n_sites(self) -> int:
+        """The number of sites, over all contigs."""
+        return self._data.n_sites
+
+    @property
+    def n_haplotypes(self) -> int:
+        """The number of haplotypes. A sample has as many as on the contig where it has most."""
+        return self._data.samples.n_haplotypes
+
+    @property
+    def samples(self) -> tuple[str, ...]:
+        """The sample names, in the order that numbers their haplotypes."""
+        return self._data.samples.names
+
+    @property
+    def contigs(self) -> tuple[str, ...]:
+        """The contig names, in the order that numbers their sites."""
+        return tuple(contig.name for contig in self._data.contigs)
+
+    @property
+    def positions(self) -> np.ndarray:
+        """int64 (sites,), read-only: each site's VCF position, in bp from 1."""
+        return self._data.positions
+
+    @property
+    def cm(self) -> np.ndarray:
+        """float64 (sites,), read-only: each site's genetic position. It needs a genetic map."""
+        return self._data.cm
+
+    def contig_sites(self, contig: str) -> slice:
+        """The site numbers of one contig."""
+        return self._data.sites_of(_views.contig_number(self._data, contig))
+
+    def info(self) -> dict[str, Any]:
+        """Counts of samples, sites, tunnels and leaks, and the saved size: what `info --json` prints."""
+        return _views.describe(self._data)
+
+    def __repr__(self) -> str:
+        return f"<Panel: {self.n_haplotypes:,} haplotypes x {self.n_sites:,} sites on {len(self.contigs)} contig(s)>"
+
+    def to_haplotypes(self, haplotypes: Any = None, *, sites: Any = None) -> Any:
+        """An int8 `allel.HaplotypeArray` (sites, haplotypes): 0 for REF and 1 for ALT.
+
+        `haplotypes` and `sites` choose by numbers, mask or slice, and only those are decoded.
+        A haplotype that does not exist on a contig is -1 there.
+        """
+        import allel
+
+        haplotypes = selection("haplotypes", slice(None) if haplotypes is None else haplotypes, self.n_haplotypes)
+        sites = selection("sites", slice(None) if sites is None else sites, self.n_sites)
+        return allel.HaplotypeArray(_views.alleles(self._data, haplotypes, sites), copy=False)
+
+    def to_sorted_index(self, contig: str | None = None) -> Any:
+        """An `allel.SortedIndex` of the positions (bp) on the only contig, or on the one named."""
+        import allel
+
+        return allel.SortedIndex(self._data.contigs[_views.contig_number(self._data, contig)].sites.positions.copy())
+
+    def carriers(self, site: int) -> np.ndarray:
+        """The numbers, rising, of the haplotypes that have the ALT allele at a site number."""
+        sites = selection("site", whole("site", site, 0), self.n_sites)
+        return np.flatnonzero(_views.alleles(self._data, np.arange(self.n_haplotypes), sites)[0] == 1)
+
+    def subset(
+        self, *, region: str | None = None, samples: SampleNames = None, min_mac: int = 0, sites: Any = None
+    ) -> "Panel":
+        """A new panel, numbered afresh, as if the input had been filtered first.
+
+        `region` is "CONTIG" or "CONTIG:START-END" (bp from 1, inclusive). `samples` is names, or a
+        file of them; they keep the panel's order. `min_mac` is the lowest minor allele count kept,
+        among those samples. `sites` is a mask, a slice or site numbers.
+        """
+        mask = np.zeros(self.n_sites, bool)
+        mask[selection("sites", slice(None) if sites is None else sites, self.n_sites)] = True
+        return Panel(_opening.filtered(self._data, Filters.of(region, samples, min_mac), mask))
+
+    def with_map(self, genetic_map: Any) -> "Panel":
+        """The same index with another genetic map: a file, or an array (sites,) of cM."""
+        return Panel(_opening.filtered(self._data, Filters.of(genetic_map=genetic_map)))
+
+    def read_queries(
+        self,
+        source: Any,
+        *,
+        missing: str = "error",
+        unphased: str = "error",
+        absent: str = "error",
+        region: str | None = None,
+        threads: int = 1,
+    ) -> Queries:
+        """Align queries to the panel's sites and pack them, for any number of searches.
+
+        A VCF, a BCF or a callset is aligned by contig, position and alleles. An array has a row
+        for each panel site: (sites,), (sites, haplotypes) or (sites, samples, ploidy).
+        `missing` and `unphased` are as in `from_vcf`. `absent`, for panel sites that the source
+        lacks, is "error", "ref" or "skip". Skipped sites leave the panel too: results then number
+        the sites of `Matches.panel`. `region` reads only that part of a file.
+        """
+        policy, absent = policy_of(missing, unphased), choice("absent", absent, ("error", "ref", "skip"))
+        if isinstance(source, str | os.PathLike):
+            with open_vcf(source, Filters.of(region).region, whole("threads", threads, 1)) as calls:
+                return align(self._data, calls, policy, absent)
+        if region is not None:
+            raise InputError("region= is for files. For an array or a callset, subset the panel.")
+        if arrays.is_callset(source):
+            calls = arrays.array_source(source, arrays.Labels())
+            return align(self._data, calls._replace(calls=in_sorted_order(calls)), policy, absent)
+        return align_array(self._data, source, policy)
+
+    def set_maximal_matches(
+        self, queries: Any = None, *, min_sites: int = 1, min_count: int = 1, threads: int = 1, client: Any = None
+    ) -> Matches:
+        """The intervals of at least `min_sites` sites that `min_count` haplotypes share with a query,
+        and that cannot grow and keep so many; a row for every haplotype that shares one.
+
+        Without queries, each panel haplotype is the query in turn, against all the others.
+        """
+        return joined(self._search(queries, _questions.set_maximal(min_sites, min_count), threads, client))
+
+    def iter_set_maximal_matches(
+        self, queries: Any = None, *, min_sites: int = 1, min_count: int = 1, threads: int = 1, client: Any = None
+    ) -> Iterator[Matches]:
+        """The rows of `set_maximal_matches`, in chunks."""
+        return self._search(queries, _questions.set_maximal(min_sites, min_count), threads, client)
+
+    def long_matches(
+        self,
+        queries: Any = None,
+        *,
+        min_sites: int | None = None,
+        min_bp: int | None = None,
+        min_cm: float | None = None,
+        threads: int = 1,
+        client: Any = None,
+    ) -> Matches:
+        """Every match that cannot be extended and reaches the one threshold given, inclusive.
+
+        Without queries, the matches within the panel: each pair once, the lower number as `query`.
+        """
+        return joined(self._search(queries, _questions.long(self._data, min_sites, min_bp, min_cm), threads, client))
+
+    def iter_long_matches(
+        self,
+        queries: Any = None,
+        *,
+        min_sites: int | None = None,
+        min_bp: int | None = None,
+        min_cm: float | None = None,
+        threads: int = 1,
+        client: Any = None,
+    ) -> Iterator[Matches]:
+        """The rows of `long_matches`, in chunks."""
+        return self._search(queries, _questions.long(self._data, min_sites, min_bp, min_cm), threads, client)
+
+    def ibd_segments(
+        self,
+        queries: Any = None,
+        *,
+        min_seed: float = 2.0,
+        max_gap: int = 1000,
+        min_extend: float | None = None,
+        min_output: float = 2.0,
+        min_markers: int = 100,
+        min_mac: int = 2,
+        threads: int = 1,
+        client: Any = None,
+    ) -> Matches:
+        """Segments that survive genotype errors, by hap-ibd's method. It needs a genetic map.
+
+        An exact seed of `min_seed` cM and `min_markers` sites is extended over gaps of up to
+        `max_gap` bp (-1 for none) into exact pieces of `min_extend` cM (default: the lesser of 1 and
+        `min_seed`), and kept if it reaches `min_output` cM. Sites whose minor allele count is under
+        `min_mac` are passed over, but `start` and `end` still count them. Without queries, within the panel.
+        """
+        question = _questions.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers)
+        return joined(self._search(queries, question, threads, client, whole("min_mac", min_mac, 0)))
+
+    def iter_ibd_segments(
+        self,
+        queries: Any = None,
+        *,
+        min_seed: float = 2.0,
+        max_gap: int = 1000,
+        min_extend: float | None = None,
+        min_output: float = 2.0,
+        min_markers: int = 100,
+        min_mac: int = 2,
+        threads: int = 1,
+        client: Any = None,
+    ) -> Iterator[Matches]:
+        """The rows of `ibd_segments`, in chunks."""
+        question = _questions.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers)
+        return self._search(queries, question, threads, client, whole("min_mac", min_mac, 0))
+
+    def cover(self, queries: Any, *, threads: int = 1, client: Any = None) -> Matches:
+        """The fewest matches that cover each query, left to right; neighbours may overlap.
+
+        A site where no panel haplotype has the query's allele is a gap.
+        """
+        return joined(self.iter_cover(queries, threads=threads, client=client))
+
+    def iter_cover(self, queries: Any, *, threads: int = 1, client: Any = None) -> Iterator[Matches]:
+        """The rows of `cover`, in chunks."""
+        return self._search(_required(queries), _questions.witnesses(cover=True), threads, client)
+
+    def matching_statistics(self, queries: Any, *, threads: int = 1, client: Any = None) -> MatchingStatistics:
+        """The longest match that ends at each site, as (sites, queries) arrays; sites skipped are left out."""
+        return next(self._statistics(queries, None, threads, client))
+
+    def iter_matching_statistics(
+        self, queries: Any, *, threads: int = 1, client: Any = None
+    ) -> Iterator[MatchingStatistics]:
+        """The (sites, queries) arrays of `matching_statistics`, a few queries at a time."""
+        return self._statistics(queries, CELLS_PER_CHUNK, threads, client)
+
+    def _statistics(self, queries: Any, cells: int | None, threads: Any, client: Any) -> Iterator[MatchingStatistics]:
+        panel, samples, contigs = self._prepare(_required(queries))
+        return matching_statistics(panel._data, samples, contigs or {}, cells, whole("threads", threads, 1), client)
+
+    def _search(
+        self, queries: Any, question: Question, threads: Any, client: Any, min_mac: int = 0
+    ) -> Iterator[Matches]:
+        """Arguments are checked now, and the search runs as the chunks are asked for."""
+        threads = whole("threads", threads, 1)
+        panel, samples, contigs = self._prepare(queries)
+        if not min_mac:
+            return (
+                Matches(panel, samples, rows) for rows in run_search(panel._data, contigs, question, threads, client)
+            )
+        common, kept = panel._fewer_sites(None, min_mac)
+        contigs = contigs and on_sites(contigs, panel._data, kept)
+        site = np.flatnonzero(kept).astype(np.int32)
+        return (
+            Matches(panel, samples, rows._replace(start=site[rows.start], end=site[rows.end - 1] + 1))
+            for rows in run_search(common._data, contigs, question, threads, client)
+        )
+
+    def _prepare(self, queries: Any) -> tuple["Panel", Samples, Mapping[str, ContigQueries] | None]:
+        """The panel to search, and the queries' samples and words."""
+        if queries is None:
+            return self, self._data.samples, None
+        if not isinstance(queries, Queries):
+            queries = self.read_queries(queries)
+        check_aligned(queries, self._data)
+        panel = self if queries._kept is None else self._fewer_sites(queries._kept, 0)[0]
+        return panel, queries._samples, queries._contigs
+
+    def _fewer_sites(self, sites: np.ndarray | None, min_mac: int) -> tuple["Panel", np.ndarray]:
+        """A subset and the mask of its sites. The last is remembered, for searches that repeat."""
+        key, last = (None if sites is None else sites.tobytes(), min_mac), self._last_subset
+        if last is None or last[0] != key:
+            data, kept = subset(self._data, sites=sites, min_mac=min_mac)
+            last = self._last_subset = key, Panel(data), kept
+        return last[1:]
+
+
+def _required(queries: Any) -> Any:
+    if queries is None:
+        raise InputError("this search needs queries: a file, an array, or the result of read_queries.")
+    return queries

@@ -1,0 +1,89 @@
+"""Each search, stated as its definition. Alleles are (sites, haplotypes); rows are sorted tuples."""
+
+import numpy as np
+
+
+def rows(matches):
+    return sorted(in_order(matches))
+
+
+def in_order(matches):
+    return list(zip(*(f.tolist() for f in (matches.query, matches.haplotype, matches.start, matches.end)), strict=True))
+
+
+def stretches(agree):
+    """The maximal intervals on which a 1-D mask holds."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], agree, [0]])))
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+
+
+def pairs(panel, queries):
+    for q in range((panel if queries is None else queries).shape[1]):
+        for h in range(q + 1 if queries is None else 0, panel.shape[1]):
+            yield q, h, (panel if queries is None else queries)[:, q] == panel[:, h]
+
+
+def long_matches(panel, queries, is_long):
+    return [(q, h, s, e) for q, h, agree in pairs(panel, queries) for s, e in stretches(agree) if is_long(s, e)]
+
+
+def set_maximal(panel, queries, min_sites=1, min_count=1):
+    found, sites = [], len(panel)
+    for q in range((panel if queries is None else queries).shape[1]):
+        differ = panel != (panel if queries is None else queries)[:, [q]]
+        if queries is None:
+            differ[:, q] = True
+        before = np.vstack([np.zeros(panel.shape[1], int), np.cumsum(differ, axis=0)])
+        agree = before[:, None] == before[None, :]  # [start, end, haplotype]
+        enough = np.triu(agree.sum(axis=2) >= min_count, 1)
+        for s, e in np.argwhere(enough).tolist():
+            if e - s >= min_sites and not (s and enough[s - 1, e]) and not (e < sites and enough[s, e + 1]):
+                found += [(q, h, s, e) for h in np.flatnonzero(agree[s, e]).tolist()]
+    return sorted(found)
+
+
+def longest_ending_at(panel, query):
+    """(sites, haplotypes): the length of each haplotype's match that ends at each site."""
+    lengths = np.zeros(panel.shape, int)
+    for site in range(len(panel)):
+        lengths[site] = np.where(panel[site] == query[site], (lengths[site - 1] if site else 0) + 1, 0)
+    return lengths
+
+
+def fewest_matches(panel, query):
+    longest = longest_ending_at(panel, query).max(axis=1)
+    fewest = [0]
+    for site, length in enumerate(longest):
+        fewest.append(1 + min(fewest[site + 1 - length : site + 1]) if length else fewest[-1])
+    return fewest[-1]
+
+
+def ibd(panel, queries, positions, cm, min_seed, max_gap, min_extend, min_output, min_markers):
+    extend_markers = int(np.float32(min_extend) / np.float32(min_seed) * np.float32(min_markers))
+
+    def reaches(sites, length, markers):
+        return len(sites) >= max(1, markers) and abs(cm[sites[-1]] - cm[sites[0]]) >= length
+
+    def grown(agree, edge, outward, leftward):
+        """`outward` is the sites beyond the edge, nearest first."""
+        while max_gap >= 0 and len(outward) >= 2:
+            wrong = [i for i, site in enumerate(outward) if not agree[site]]
+            gap = [i for i in wrong if abs(positions[outward[i]] - positions[outward[0]]) <= max_gap]
+            stop = min([i for i in wrong if i not in gap], default=len(outward))
+            piece = outward[max(i for i in gap if i < len(outward) - 1) + 1 : stop]
+            if leftward and reaches(piece, min_seed, min_markers):
+                return None
+            if not reaches(piece, min_extend, extend_markers):
+                break
+            edge, outward = piece[-1], outward[stop:]
+        return edge
+
+    found = []
+    for q, h, agree in pairs(panel, queries):
+        for s, e in stretches(agree):
+            if reaches(range(s, e), min_seed, min_markers):
+                first = grown(agree, s, range(s - 1, -1, -1), True)
+                last = grown(agree, e - 1, range(e, len(panel)), False)
+                if first is not None and cm[last] - cm[first] >= min_output:
+                    found.append((q, h, first, last + 1))
+    return sorted(found)
