@@ -1,41 +1,17 @@
-"""Bit tricks, and the two packed layouts of an allele matrix.
+"""Bits of a word, and the two packed layouts of an allele matrix.
 
 *Rows* are uint64 (sites, ceil(haplotypes / 64)): one bit per haplotype, as files give them.
 *Words* are uint64 (ceil(sites / 64), haplotypes): bit j of words[w, h] is site 64w + j.
 Unused bits are zero in both.
 """
 
-from typing import Any
-
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from pbwt_tunnels._jit import helper, kernel
 
 ZERO = np.uint64(0)
 ONE = np.uint64(1)
 ALL = np.uint64(2**64 - 1)
-
-
-@intrinsic
-def popcount(typing_context: Any, word: Any) -> Any:
-    return types.int64(types.uint64), lambda context, builder, signature, args: builder.ctpop(args[0])
-
-
-@intrinsic
-def lowest_bit(typing_context: Any, word: Any) -> Any:
-    """The place of the lowest set bit; 64 if there is none."""
-    return types.int64(types.uint64), lambda context, builder, signature, args: builder.cttz(
-        args[0], context.get_constant(types.boolean, False)
-    )
-
-
-@intrinsic
-def leading_zeros(typing_context: Any, word: Any) -> Any:
-    return types.int64(types.uint64), lambda context, builder, signature, args: builder.ctlz(
-        args[0], context.get_constant(types.boolean, False)
-    )
 
 
 @helper

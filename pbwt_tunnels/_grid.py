@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from pbwt_tunnels._bits import ONE, pack_rows, popcount
+from pbwt_tunnels._bits import ONE, pack_rows
+from pbwt_tunnels._intrinsics import pick, popcount
 from pbwt_tunnels._jit import helper
 
 SCAN_LIMIT = 1024
@@ -53,7 +54,7 @@ def first_at_least(values: np.ndarray, start: int, end: int, target: int) -> int
     size = end - start
     while size > 1:
         half = size >> 1
-        start += half * (values[np.uint64(start + half - 1)] < target)
+        start = pick(values[np.uint64(start + half - 1)] < target, start + half, start)
         size -= half
     return start + (size > 0 and values[np.uint64(start)] < target)
 

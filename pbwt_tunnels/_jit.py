@@ -85,7 +85,7 @@ def _cache_folder() -> str | None:
     """
     digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
     for path in sorted(Path(__file__).parent.rglob("*.py")):
-        if b"_jit import" in (source := path.read_bytes()) or path.name == "_jit.py":
+        if b"_jit import" in (source := path.read_bytes()) or path.name in ("_jit.py", "_intrinsics.py"):
             digest.update(source)
     users_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for parent in (numba.config.CACHE_DIR or users_cache, tempfile.gettempdir()):

@@ -344,15 +344,18 @@ class Panel:
         return self._statistics(queries, CELLS_PER_CHUNK, threads, client)
 
     def _statistics(self, queries: Any, cells: int | None, threads: Any, client: Any) -> Iterator[MatchingStatistics]:
-        panel, samples, contigs = self._prepare(_required(queries))
-        return matching_statistics(panel._data, samples, contigs or {}, cells, whole("threads", threads, 1), client)
+        panel, queries = self._prepare(_required(queries))
+        return matching_statistics(panel._data, queries, cells, whole("threads", threads, 1), client)
 
     def _search(
         self, queries: Any, question: Question, threads: Any, client: Any, min_mac: int = 0
     ) -> Iterator[Matches]:
         """Arguments are checked now, and the search runs as the chunks are asked for."""
         threads = whole("threads", threads, 1)
-        panel, samples, contigs = self._prepare(queries)
+        panel, samples, contigs = self, self._data.samples, None
+        if queries is not None:
+            panel, queries = self._prepare(queries)
+            samples, contigs = queries._samples, queries._contigs
         if not min_mac:
             return (
                 Matches(panel, samples, rows) for rows in run_search(panel._data, contigs, question, threads, client)
@@ -365,15 +368,13 @@ class Panel:
             for rows in run_search(common._data, contigs, question, threads, client)
         )
 
-    def _prepare(self, queries: Any) -> tuple["Panel", Samples, Mapping[str, ContigQueries] | None]:
-        """The panel to search, and the queries' samples and words."""
-        if queries is None:
-            return self, self._data.samples, None
+    def _prepare(self, queries: Any) -> tuple["Panel", Queries]:
+        """The panel to search, which lacks any site that the queries skip, and the queries."""
         if not isinstance(queries, Queries):
             queries = self.read_queries(queries)
         check_aligned(queries, self._data)
         panel = self if queries._kept is None else self._fewer_sites(queries._kept, 0)[0]
-        return panel, queries._samples, queries._contigs
+        return panel, queries
 
     def _fewer_sites(self, sites: np.ndarray | None, min_mac: int) -> tuple["Panel", np.ndarray]:
         """A subset and the mask of its sites. The last is remembered, for searches that repeat."""

@@ -54,6 +54,16 @@ def check_aligned(queries: Queries, data: PanelData) -> None:
         raise InputError("these queries were aligned to other sites. Read them again with this panel's read_queries.")
 
 
+def some_haplotypes(queries: Queries, first: int, stop: int) -> Queries:
+    """The queries with only haplotypes [first, stop) to search, under their old numbers."""
+    contigs = {}
+    for name, (words, members) in queries._contigs.items():
+        low, high = np.searchsorted(members, [first, stop])
+        if low < high:
+            contigs[name] = ContigQueries(words[:, low:high], members[low:high])
+    return Queries(queries._samples, queries._aligned_to, contigs, queries._kept)
+
+
 def on_sites(contigs: Mapping[str, ContigQueries], data: PanelData, kept: np.ndarray) -> dict[str, ContigQueries]:
     """The queries at some of the panel's sites."""
     fewer = {}

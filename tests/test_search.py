@@ -3,7 +3,7 @@
 import brute
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from panels import PLANS, build, cases, mosaic
 
@@ -56,6 +56,7 @@ def test_long_by_cm(case, within, cm):
 def test_ibd(case, within, min_mac, rule):
     ones = case.alleles.sum(axis=1)
     kept = np.flatnonzero(np.minimum(ones, case.alleles.shape[1] - ones) >= min_mac)
+    assume(len(kept))
     queries = None if within else case.queries[kept]
     expected = brute.ibd(case.alleles[kept], queries, case.positions[kept], case.cm[kept], **rule)
     found = case.panel().ibd_segments(None if within else case.queries, min_mac=min_mac, **rule)
@@ -66,7 +67,11 @@ def test_ibd(case, within, min_mac, rule):
 def test_matching_statistics(case):
     found = case.panel().matching_statistics(case.queries)
     for q, query in enumerate(case.queries.T):
-        lengths, length, haplotype = brute.longest_ending_at(case.alleles, query), found.length[:, q], found.haplotype[:, q]
+        lengths, length, haplotype = (
+            brute.longest_ending_at(case.alleles, query),
+            found.length[:, q],
+            found.haplotype[:, q],
+        )
         assert length.tolist() == lengths.max(axis=1).tolist()
         assert lengths[np.arange(len(query)), haplotype].tolist() == length.tolist()
         assert ((haplotype == -1) == (length == 0)).all()

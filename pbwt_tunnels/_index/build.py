@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._bits import ONE, ZERO, bit, lowest_bit, rows_to_words, span_mask
+from pbwt_tunnels._bits import ONE, ZERO, bit, rows_to_words, span_mask
 from pbwt_tunnels._grid import SCAN_LIMIT
 from pbwt_tunnels._index.contig import STORED, ContigIndex
 from pbwt_tunnels._index.haplotypes import SpanEncoder
 from pbwt_tunnels._index.plan import NO_TUNNELS, Costs, plan_tunnels
+from pbwt_tunnels._intrinsics import lowest_bit
 from pbwt_tunnels._jit import helper, kernel
 
 

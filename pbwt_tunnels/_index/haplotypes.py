@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._bits import ALL, leading_zeros
+from pbwt_tunnels._bits import ALL
 from pbwt_tunnels._errors import IndexFileError
+from pbwt_tunnels._intrinsics import leading_zeros
 from pbwt_tunnels._jit import helper, kernel
 
 MAX_SPAN_WORDS = 64

@@ -10,11 +10,15 @@ import numpy as np
 
 from pbwt_tunnels._errors import IndexFileError
 from pbwt_tunnels._index.columns import Columns, last_run, run_before, top_after
+from pbwt_tunnels._intrinsics import pick, prefetch
 from pbwt_tunnels._jit import helper, kernel
 
 ABOVE, BELOW = 0, 1
 NEVER = 2**31 - 1
 """The divergence of the link that leads off the top or bottom of the order."""
+
+MIN_FOLLOWING_BATCH = 32
+"""Fewer queries do not repay following every run."""
 
 _SINCE, _NEIGHBOUR, _DIVERGENCE = range(3)
 
@@ -22,72 +26,117 @@ _SINCE, _NEIGHBOUR, _DIVERGENCE = range(3)
 class Neighbours(NamedTuple):
     first_link: np.ndarray  # int64, at 2 * haplotype + side, and one more
     links: np.ndarray  # int32 (links, 3): from this column on, this neighbour, matching from this site
+    run_match: np.ndarray  # int32, per run: its head's match with the haplotype above, after the step
+
+
+class LinkCache(NamedTuple):
+    """One sweep's shortcuts past the lists, which are too large for the processor's cache."""
+
+    current: np.ndarray  # int32 (2 * height, 3), or empty: the links at the column `horizon[0]`, where known
+    horizon: np.ndarray
+    hints: np.ndarray  # int64, by list modulo its size: the link last found, which the next is close to
 
 
 def decode_neighbours(columns: Columns, run_match: np.ndarray) -> Neighbours:
     lists = 2 * columns.height
-    neighbours = Neighbours(np.zeros(lists + 1, np.int64), np.empty((lists + 2 * len(run_match), 3), np.int32))
-    if not _link_runs(columns, run_match, neighbours, np.ones(lists, np.int64)):
+    links = np.empty((lists + 2 * len(run_match), 3), np.int32)
+    neighbours = Neighbours(np.zeros(lists + 1, np.int64), links, run_match)
+    if not _list_links(columns, neighbours, np.ones(lists, np.int64)):
         raise IndexFileError("a match starts outside its contig")
     return neighbours
 
 
-def new_hints(height: int, queries: int) -> np.ndarray:
-    """A cache of the link last used in each list. Sweeps move forward, so the next is close by."""
-    return np.zeros(1 << min(2 * height, 256 * queries).bit_length(), np.int64)
+def new_link_cache(height: int, queries: int, site: int = 0) -> LinkCache:
+    following = queries >= min(MIN_FOLLOWING_BATCH, height)
+    current = np.full((2 * height * following, 3), NEVER, np.int32)
+    hints = np.zeros(1 << min(2 * height, 256 * queries).bit_length(), np.int64)
+    return LinkCache(current, np.array([site if following else -1]), hints)
 
 
 @kernel
-def _link_runs(columns: Columns, run_match: np.ndarray, neighbours: Neighbours, free: np.ndarray) -> bool:
-    for run in range(len(run_match)):
+def _list_links(columns: Columns, neighbours: Neighbours, free: np.ndarray) -> bool:
+    links = neighbours.links
+    for run in range(len(columns.head)):
         free[np.uint64(2 * columns.head[run] + ABOVE)] += 1
         free[np.uint64(2 * columns.tail[run] + BELOW)] += 1
     for i in range(len(free)):
         neighbours.first_link[i + 1] = neighbours.first_link[i] + free[i]
         free[i] = neighbours.first_link[i]
-    _link_ends(neighbours, free, 0, 0, columns.height - 1)
+    _link_ends(links, free, 0, 0, columns.height - 1)
     for haplotype in range(1, columns.height):
-        _link_pair(neighbours, free, 0, haplotype - 1, haplotype, 0)
+        _link_pair(links, free, 0, haplotype - 1, haplotype, 0)
+    sound = True
     for site in range(len(columns.zeros)):
+        _link_column(columns, neighbours.run_match, site, links, free)
         for run in range(columns.first_run[site], columns.first_run[site + 1]):
-            divergence = site + 1 - run_match[np.uint64(run)]
-            if not 0 <= divergence <= site + 1:
-                return False
-            before = run_before(columns, site, run)
-            if before >= 0:
-                upper, lower = columns.tail[np.uint64(before)], columns.head[np.uint64(run)]
-                _link_pair(neighbours, free, site + 1, np.int64(upper), np.int64(lower), divergence)
-        bottom = columns.tail[last_run(columns, site, np.int64(columns.zeros[site] < columns.height))]
-        _link_ends(neighbours, free, site + 1, top_after(columns, site), np.int64(bottom))
-    return True
+            sound &= 0 <= neighbours.run_match[np.uint64(run)] <= site + 1
+    return sound
 
 
 @helper
-def _link_pair(neighbours: Neighbours, free: np.ndarray, since: int, upper: int, lower: int, start: int) -> None:
-    _append(neighbours, free, 2 * lower + ABOVE, since, upper, start)
-    _append(neighbours, free, 2 * upper + BELOW, since, lower, start)
+def follow(columns: Columns, neighbours: Neighbours, cache: LinkCache, site: int) -> None:
+    """Bring the cache's current links, if it has any, forward to the order before `site`."""
+    if len(cache.current):
+        for column in range(cache.horizon[0], min(site, len(columns.zeros))):
+            _link_column(columns, neighbours.run_match, column, cache.current, None)
+            cache.horizon[0] = column + 1
 
 
 @helper
-def _link_ends(neighbours: Neighbours, free: np.ndarray, since: int, top: int, bottom: int) -> None:
-    _append(neighbours, free, 2 * top + ABOVE, since, top, NEVER)
-    _append(neighbours, free, 2 * bottom + BELOW, since, bottom, NEVER)
+def _link_column(
+    columns: Columns, run_match: np.ndarray, site: int, links: np.ndarray, free: np.ndarray | None
+) -> None:
+    for run in range(columns.first_run[site], columns.first_run[site + 1]):
+        before = run_before(columns, site, run)
+        if before >= 0:
+            upper, lower = columns.tail[np.uint64(before)], columns.head[np.uint64(run)]
+            _link_pair(links, free, site + 1, upper, lower, site + 1 - run_match[np.uint64(run)])
+    bottom = columns.tail[last_run(columns, site, int(columns.zeros[site] < columns.height))]
+    _link_ends(links, free, site + 1, top_after(columns, site), bottom)
 
 
 @helper
-def _append(neighbours: Neighbours, free: np.ndarray, owner: int, since: int, other: int, start: int) -> None:
-    link = neighbours.links[np.uint64(free[np.uint64(owner)])]
+def _link_pair(links: np.ndarray, free: np.ndarray | None, since: int, upper: int, lower: int, start: int) -> None:
+    _put(links, free, 2 * lower + ABOVE, since, upper, start)
+    _put(links, free, 2 * upper + BELOW, since, lower, start)
+
+
+@helper
+def _link_ends(links: np.ndarray, free: np.ndarray | None, since: int, top: int, bottom: int) -> None:
+    _put(links, free, 2 * top + ABOVE, since, top, NEVER)
+    _put(links, free, 2 * bottom + BELOW, since, bottom, NEVER)
+
+
+@helper
+def _put(links: np.ndarray, free: np.ndarray | None, owner: int, since: int, other: int, start: int) -> None:
+    """Append to the owner's list at its `free` place or, without `free`, replace its one link."""
+    place = owner
+    if free is not None:
+        place = free[np.uint64(owner)]
+        free[np.uint64(owner)] += 1
+        prefetch(links, 3 * place + 16)
+    link = links[np.uint64(place)]
     link[_SINCE], link[_NEIGHBOUR], link[_DIVERGENCE] = since, other, start
-    free[np.uint64(owner)] += 1
 
 
 @helper
-def neighbour(neighbours: Neighbours, hints: np.ndarray, haplotype: int, side: int, site: int) -> tuple[int, int]:
+def neighbour(neighbours: Neighbours, cache: LinkCache, haplotype: int, side: int, site: int) -> tuple[int, int]:
     """The haplotype next to this one in the order before `site`, and where their match starts."""
-    links, owner = neighbours.links, np.uint64(2 * haplotype + side)
-    low, high = neighbours.first_link[owner], neighbours.first_link[owner + np.uint64(1)]
-    slot = owner & np.uint64(len(hints) - 1)
-    hint = hints[slot]
+    owner = 2 * haplotype + side
+    if site <= cache.horizon[0] and cache.current[np.uint64(owner), _SINCE] <= site:
+        link = cache.current[np.uint64(owner)]
+    else:
+        link = neighbours.links[np.uint64(_find_link(neighbours, cache.hints, owner, site))]
+        if site == cache.horizon[0]:
+            _put(cache.current, None, owner, link[_SINCE], link[_NEIGHBOUR], link[_DIVERGENCE])
+    return np.int64(link[_NEIGHBOUR]), np.int64(link[_DIVERGENCE])
+
+
+@helper
+def _find_link(neighbours: Neighbours, hints: np.ndarray, owner: int, site: int) -> int:
+    """The owner's last link that begins by `site`: galloping from the hint if it helps, then bisecting."""
+    links, slot = neighbours.links, np.uint64(owner & (len(hints) - 1))
+    low, high, hint = neighbours.first_link[owner], neighbours.first_link[owner + 1], hints[slot]
     if low <= hint < high and links[np.uint64(hint), _SINCE] <= site:
         low, stride = hint, 1
         while low + stride < high and links[np.uint64(low + stride), _SINCE] <= site:
@@ -96,7 +145,9 @@ def neighbour(neighbours: Neighbours, hints: np.ndarray, haplotype: int, side: i
     size = high - low
     while size > 1:
         half = size >> 1
-        low += half * (links[np.uint64(low + half), _SINCE] <= site)
+        for quarter in (low + (half >> 1), low + half + (half >> 1)):
+            prefetch(links, 3 * quarter)
+        low = pick(links[np.uint64(low + half), _SINCE] <= site, low + half, low)
         size -= half
     hints[slot] = low
-    return np.int64(links[np.uint64(low), _NEIGHBOUR]), np.int64(links[np.uint64(low), _DIVERGENCE])
+    return low

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from pbwt_tunnels._bits import lowest_bit, span_mask
+from pbwt_tunnels._bits import span_mask
 from pbwt_tunnels._errors import IndexFileError
 from pbwt_tunnels._grid import Grid, count_leaks, first_leak_from, grid_of, leak_matrix
+from pbwt_tunnels._intrinsics import lowest_bit
 from pbwt_tunnels._jit import helper
 
 LEAKS_PER_COLUMN_STEP = 8

@@ -18,6 +18,7 @@ from pbwt_tunnels._sites import MAX_POSITION, contig_key, list_names
 
 _PLINK_NUMBERS = {"X": "23", "Y": "24", "MT": "26"}
 _MAX_TITLE_LINES = 50
+_MAX_CM = 1e9
 _DECIMAL = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]{1,2})?")
 _HELP = (
     "Give a PLINK .map (contig, id, cM, bp; no header), or a table whose header names a position "
@@ -116,7 +117,7 @@ class MapFile:
                 f"{self._origin}: line {number}: {cells[self._layout.position][:30]!r} is not plainly a position "
                 f"in bp. Write it in full, as digits alone. {_HELP}"
             )
-        if len(cm) > 100 or not _DECIMAL.fullmatch(cm):
+        if len(cm) > 100 or not _DECIMAL.fullmatch(cm) or abs(float(cm.replace(",", "."))) > _MAX_CM:
             raise InputError(
                 f"{self._origin}: line {number}: {cm[:30]!r} is not a number of cM. Correct or remove the line."
             )
@@ -193,7 +194,7 @@ def with_maps(contigs: Sequence[Contig], source: MapFile | np.ndarray) -> list[C
         maps = [source.for_contig(contig.name) for contig in contigs]
     else:
         edges = np.cumsum([len(contig.sites) for contig in contigs])
-        if source.shape != (edges[-1],) or source.dtype.kind not in "iuf" or not np.isfinite(source).all():
+        if source.shape != (edges[-1],) or source.dtype.kind not in "iuf" or not (abs(source) <= _MAX_CM).all():
             raise InputError(f"genetic_map must be a file, or one number of cM for each of the {edges[-1]} sites.")
         parts = zip(contigs, np.split(source.astype(float), edges[:-1]), strict=True)
         maps = [checked_map(c.sites.positions, cm, f"genetic_map: contig {c.name!r}") for c, cm in parts]

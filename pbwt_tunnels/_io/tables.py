@@ -127,7 +127,7 @@ def _format(rows: Rows, style: _Style, text: np.ndarray) -> int:
         if style.with_sites:
             at = _put_number(text, at, end - start, 1, _TAB)
         if style.decimals:
-            length = max(0.0, style.cm[end - 1] - style.cm[start]) + 0.5 / scale
+            length = min(max(0.0, style.cm[end - 1] - style.cm[start]), 1e15) + 0.5 / scale
             at = _put_number(text, at, np.int64(length), 1, _POINT)
             at = _put_number(text, at, np.int64((length - np.floor(length)) * scale), style.decimals, _TAB)
         text[at - 1] = _NEWLINE

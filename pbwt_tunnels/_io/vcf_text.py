@@ -85,12 +85,16 @@ class TextReader:
         """With no newline after it, a last call with fewer alleles than expected has been cut."""
         fields = line.split()
         calls = [field.partition(b":")[0] for field in fields[-len(self.samples) :]]
-        before = [previous.split()[-1].partition(b":")[0]] if previous.split()[:1] == fields[:1] else calls
+        before = [call.partition(b":")[0] for call in previous.split()[-1:]]
+        if previous.split()[:1] != fields[:1]:  # a contig's first record has only the other samples to go by
+            before += calls
         ploidy = [len(re.findall(rb"[^|/]+", call)) for call in (calls[-1], *before)]
         cut = not fields[-1].count(b":") and (ploidy[0] < max(ploidy) or calls[-1][-1:] in b"|/")
         if cut or len(fields) < len(self._columns):
             where = b":".join(fields[:2]).decode(errors="replace")
-            raise truncated(self.origin, f"its last line ({where}) has no newline and stops short")
+            raise truncated(
+                self.origin, f"its last line ({where}) has no newline and stops short (if it is whole, add one)"
+            )
 
     def parse(self, piece: Piece) -> list[Calls]:
         records = [record for number, line in piece if (record := self._tidy(number, line))]

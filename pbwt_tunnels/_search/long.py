@@ -14,7 +14,7 @@ from pbwt_tunnels._bits import bit
 from pbwt_tunnels._index.columns import run_allele, run_at, run_start, step_down, step_up, top_after
 from pbwt_tunnels._index.contig import Tables
 from pbwt_tunnels._index.haplotypes import match_start
-from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, neighbour
+from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, follow, neighbour
 from pbwt_tunnels._index.tunnels import Tunnels, ride
 from pbwt_tunnels._jit import helper, kernel
 from pbwt_tunnels._search.rows import emit
@@ -52,6 +52,7 @@ def _sweep(tables: Tables, batch: Batch, search: Long, stop: int, buffer: np.nda
     while cursor[PENDING] or cursor[STEP_END] < stop:
         if not cursor[PENDING]:
             next_step(tables, batch, np.int64(search.reach[cursor[STEP_END]]))
+            follow(tables.columns, tables.neighbours, batch.links, cursor[STEP_END] - 1)
         elif _settle(tables, batch, np.int64(batch.pending[cursor[PENDING] - 1]), search, buffer):
             cursor[PENDING] -= 1
         else:
@@ -99,11 +100,11 @@ def _admit(tables: Tables, batch: Batch, query: int, site: int, reach: int, wind
         if rank == edge:
             continue
         if last - low > 1:
-            start = neighbour(tables.neighbours, batch.hints, haplotype, 1 - side, site)[1]
+            start = neighbour(tables.neighbours, batch.links, haplotype, 1 - side, site)[1]
         else:
             start = match_start(tables.haplotypes, haplotype, batch.queries[query], site, reach)
         while start <= reach and rank != edge:
-            haplotype, start = neighbour(tables.neighbours, batch.hints, haplotype, side, site)
+            haplotype, start = neighbour(tables.neighbours, batch.links, haplotype, side, site)
             rank += 2 * side - 1
         bound = min(bound, start)
         low, top, last, bottom = (rank, haplotype, last, bottom) if side == ABOVE else (low, top, rank, haplotype)
@@ -137,7 +138,7 @@ def _step(
             if head < 0 and low < 0:
                 head = top_after(columns, site - 1)
             elif head < 0:
-                head = neighbour(tables.neighbours, batch.hints, top, BELOW, site)[0]
+                head = neighbour(tables.neighbours, batch.links, top, BELOW, site)[0]
             rows = _report(tables, batch, query, search, site, head, end - rank, buffer, rows)
         rank = end
     if allele < 0:
@@ -168,7 +169,7 @@ def _report(
     start = divergence = np.int64(search.reach[end])
     for member in range(count):
         if member:
-            haplotype, divergence = neighbour(tables.neighbours, batch.hints, haplotype, BELOW, end)
+            haplotype, divergence = neighbour(tables.neighbours, batch.links, haplotype, BELOW, end)
         if divergence == start:
             start = match_start(tables.haplotypes, haplotype, batch.queries[query], start, 0)
         else:

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbwt_tunnels._bits import bit
-from pbwt_tunnels._index.columns import run_allele, run_at, step_down, step_up
+from pbwt_tunnels._index.columns import run_allele, run_at, step_down, step_up, top_after
 from pbwt_tunnels._index.contig import Tables
 from pbwt_tunnels._index.haplotypes import match_start
-from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, neighbour
+from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, LinkCache, follow, neighbour
 from pbwt_tunnels._index.tunnels import ride
 from pbwt_tunnels._jit import helper, kernel
 from pbwt_tunnels._search.rows import emit
@@ -44,6 +44,8 @@ def _sweep(tables: Tables, batch: Batch, min_sites: int, ties: bool, stop: int, 
     while cursor[PENDING] or cursor[STEP_END] < stop:
         if not cursor[PENDING]:
             next_step(tables, batch, -1)
+            # Only a wider window is refilled through links, which are those after the step.
+            follow(tables.columns, tables.neighbours, batch.links, cursor[STEP_END] - (batch.width[0] == 1))
         elif _settle(tables, batch, np.int64(batch.pending[cursor[PENDING] - 1]), min_sites, ties, buffer):
             cursor[PENDING] -= 1
         else:
@@ -73,7 +75,7 @@ def _settle(tables: Tables, batch: Batch, query: int, min_sites: int, ties: bool
         if start > old_start and site - old_start >= min_sites:
             rows = emit(buffer, rows, query, old_top, old_start, site)
             if ties:
-                rows = report_ties(tables, batch.hints, query, old_low, old_top, old_start, site, buffer, rows)
+                rows = report_ties(tables, batch.links, query, old_low, old_top, old_start, site, buffer, rows)
         site += 1
     if rows > len(buffer):
         return False
@@ -100,17 +102,19 @@ def _step(tables: Tables, batch: Batch, query: int, site: int, allele: int, wind
         if up > start and low < columns.height:
             down = match_start(tables.haplotypes, top, words, site + 1, start)
         low, top, start = (last, bottom, up) if up <= down else (low, top, down)
+        if start > site:  # an allele that nobody has: start afresh among the rows that are still in the tunnel
+            low, top = 0, top_after(columns, site)
         last, bottom = low, top
-    return widen(tables, batch.hints, site + 1, (low, top, bottom, start), width - (last + 1 - low))
+    return widen(tables, batch.links, site + 1, (low, top, bottom, start), width - (last + 1 - low))
 
 
 @helper
-def widen(tables: Tables, hints: np.ndarray, site: int, window: Window, more: int) -> Window:
+def widen(tables: Tables, links: LinkCache, site: int, window: Window, more: int) -> Window:
     """Add `more` neighbours to a window, each time from the side with the longer match."""
     low, top, bottom, start = window
     for _ in range(more):
-        above, up = neighbour(tables.neighbours, hints, top, ABOVE, site)
-        below, down = neighbour(tables.neighbours, hints, bottom, BELOW, site)
+        above, up = neighbour(tables.neighbours, links, top, ABOVE, site)
+        below, down = neighbour(tables.neighbours, links, bottom, BELOW, site)
         if up <= down:
             low, top, start = low - 1, above, max(start, up)
         else:
@@ -121,7 +125,7 @@ def widen(tables: Tables, hints: np.ndarray, site: int, window: Window, more: in
 @helper
 def report_ties(
     tables: Tables,
-    hints: np.ndarray,
+    links: LinkCache,
     query: int,
     rank: int,
     anchor: int,
@@ -134,7 +138,7 @@ def report_ties(
     for side in range(2):
         haplotype = anchor
         for _ in range(rank if side == ABOVE else tables.columns.height - 1 - rank):
-            haplotype, divergence = neighbour(tables.neighbours, hints, haplotype, side, end)
+            haplotype, divergence = neighbour(tables.neighbours, links, haplotype, side, end)
             if divergence > start:
                 break
             rows = emit(buffer, rows, query, haplotype, start, end)

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._bits import span_mask
-from pbwt_tunnels._index.columns import Columns, run_allele
+from pbwt_tunnels._bits import ONE, ZERO, span_mask
+from pbwt_tunnels._index.columns import Columns
 from pbwt_tunnels._index.contig import Tables
-from pbwt_tunnels._index.neighbours import new_hints
+from pbwt_tunnels._index.neighbours import LinkCache, new_link_cache
 from pbwt_tunnels._index.tunnels import Tunnels
+from pbwt_tunnels._intrinsics import lowest_bit, popcount, stack_64
 from pbwt_tunnels._jit import helper
 
 SITE, STEP_END, PENDING, ROWS, STEPS = range(5)
@@ -23,7 +24,20 @@ SITE, STEP_END, PENDING, ROWS, STEPS = range(5)
 MIN_TABLE_BATCH = 12
 """A smaller batch does not repay the rank table, and searches the runs instead."""
 
-_BUCKETS_PER_QUERY = 2
+_CELLS_PER_QUERY = 32
+
+
+class RankTable(NamedTuple):
+    """For one step, the *stretch* at any rank: a run, or the rows between two leaks.
+
+    Ranks are grouped into cells of 2**cell_bits, so that the table's size follows the batch's and
+    not the panel's. A lookup gives the stretch at the cell's first rank, and a window that reaches
+    past that stretch is left pending. Cell 0 is for rank -1, and its stretch fits no window.
+    """
+
+    cell_bits: int
+    cells: np.ndarray  # uint64, per 32 cells: a bit for each that is its stretch's last; above, the bits before
+    stretches: np.ndarray  # int64: the end << 32, and in the low half 2 * the shift + the allele
 
 
 class Batch(NamedTuple):
@@ -36,24 +50,23 @@ class Batch(NamedTuple):
     start: np.ndarray  # int32: a site, whose meaning the search gives
     pending: np.ndarray  # int32
     cursor: np.ndarray  # int64
-    table: np.ndarray  # int32 (buckets + 1, 2): see `_fill`
-    bucket_bits: int
-    hints: np.ndarray
+    table: RankTable
+    links: LinkCache
 
 
 def new_batch(words: np.ndarray, height: int, low: int, width: int) -> Batch:
     """A batch at the first site, where the prefix order is the haplotypes' own."""
     count = words.shape[1]
-    bits = ((height - 1) // (_BUCKETS_PER_QUERY * count)).bit_length()
+    bits = ((height - 1) // (_CELLS_PER_QUERY * count)).bit_length()
+    cells = (height >> bits) + 2
     state = (low, width, max(low, 0), min(low + width, height) - 1, 0, 0)
     return Batch(
         np.ascontiguousarray(words),
         np.ascontiguousarray(words.T),
         *(np.full(count, value, np.int32) for value in state),
         np.zeros(5, np.int64),
-        np.full(((height >> bits) + 2, 2), -1, np.int32),
-        bits,
-        new_hints(height, count),
+        RankTable(bits, np.empty(cells // 32 + 1, np.uint64), np.full(cells + 1, -1 << 32)),
+        new_link_cache(height, count),
     )
 
 
@@ -83,57 +96,72 @@ def next_step(tables: Tables, batch: Batch, reach: int) -> None:
             batch.pending[query] = query
         cursor[PENDING] = count
         return
+    table = batch.table
+    for i in range(len(table.cells)):
+        table.cells[i] = i == 0
     if tunnel < 0:
-        _tabulate_column(columns, site, batch)
+        _tabulate_column(columns, site, table)
     else:
-        _tabulate_tunnel(tunnels, tunnel, columns.height, batch)
-    cursor[PENDING] = _shift_windows(batch, site >> 6, columns.label[site >> 6], span_mask(site, end), reach)
-    cursor[STEPS] += count - cursor[PENDING]
+        _tabulate_tunnel(tunnels, tunnel, columns.height, table)
+    before = ZERO
+    for i in range(len(table.cells)):
+        bits = table.cells[i]
+        table.cells[i], before = bits | before << np.uint64(32), before + np.uint64(popcount(bits))
+    label, mask, pending = columns.label[site >> 6], span_mask(site, end), 0
+    for first in range(0, count, 64):
+        stuck = _shift_windows(batch, first, min(64, count - first), site >> 6, label, mask, reach)
+        while stuck:
+            batch.pending[np.uint64(pending)] = first + lowest_bit(stuck)
+            pending, stuck = pending + 1, stuck & (stuck - ONE)
+    cursor[PENDING], cursor[STEPS] = pending, cursor[STEPS] + count - pending
 
 
 @helper
-def _shift_windows(batch: Batch, w: int, label: np.uint64, mask: np.uint64, reach: int) -> int:
-    words, pending = batch.words[w], 0
-    for query in range(len(words)):
+def _shift_windows(
+    batch: Batch, first: int, count: int, w: int, label: np.uint64, mask: np.uint64, reach: int
+) -> np.uint64:
+    """Shift up to 64 windows without a branch. Returns a bit for each that could not be."""
+    table, words, moved, stuck = batch.table, batch.words[w], stack_64(), ZERO
+    for i in range(count):
+        query = np.uint64(first + i)
         low = np.int64(batch.low[query])
-        bucket = np.uint64((low >> batch.bucket_bits) + 1)
-        end, move = batch.table[bucket, 0], np.int64(batch.table[bucket, 1])
-        differs = (words[query] ^ label ^ np.uint64(-(move & 1))) & mask
-        if differs == 0 and low + batch.width[query] <= end and batch.start[query] > reach:
-            batch.low[query] = low + (move >> 1)
-        else:
-            batch.pending[np.uint64(pending)] = query
-            pending += 1
-    return pending
+        cell = np.uint64((low >> table.cell_bits) + 1)
+        bits = table.cells[cell >> np.uint64(5)]
+        passed = (bits >> np.uint64(32)) + np.uint64(popcount(bits & ((ONE << (cell & np.uint64(31))) - ONE)))
+        stretch = table.stretches[passed]
+        differs = (words[query] ^ label ^ np.uint64(-(stretch & 1))) & mask
+        fits = (differs == 0) & (low + batch.width[query] <= stretch >> 32) & (batch.start[query] > reach)
+        moved[i] = low + (np.int32(stretch) >> 1 if fits else 0)
+        stuck |= np.uint64(not fits) << np.uint64(i)
+    for i in range(count):
+        batch.low[np.uint64(first + i)] = moved[i]
+    return stuck
 
 
 @helper
-def _tabulate_column(columns: Columns, site: int, batch: Batch) -> None:
-    bucket = 1
+def _tabulate_column(columns: Columns, site: int, table: RankTable) -> None:
+    filled = (1, 0)
+    allele = np.int64(columns.first_allele[site])
     for run in range(columns.first_run[site], columns.first_run[site + 1]):
-        move = 2 * columns.shift[np.uint64(run)] + run_allele(columns, site, run)
         end = np.int64(columns.end[np.uint64(run)])
-        bucket = _fill(batch, bucket, end, end, move)
+        filled = _add_stretch(table, filled, end - 1, end, 2 * columns.shift[np.uint64(run)] + allele)
+        allele ^= 1
 
 
 @helper
-def _tabulate_tunnel(tunnels: Tunnels, tunnel: int, height: int, batch: Batch) -> None:
+def _tabulate_tunnel(tunnels: Tunnels, tunnel: int, height: int, table: RankTable) -> None:
     """Between two leaks, the dominance count at the exit is the number of leaks passed."""
-    bucket, first, last = 1, tunnels.grid.indptr[tunnel], tunnels.grid.indptr[tunnel + 1]
+    filled, first, last = (1, 0), tunnels.grid.indptr[tunnel], tunnels.grid.indptr[tunnel + 1]
     for leak in range(first, last):
         rank = np.int64(tunnels.grid.indices[np.uint64(leak)])
-        bucket = _fill(batch, bucket, rank + 1, rank, 2 * (first - leak))
-    _fill(batch, bucket, height, height, 2 * (first - last))
+        filled = _add_stretch(table, filled, rank, rank, 2 * (first - leak))
+    _add_stretch(table, filled, height - 1, height, 2 * (first - last))
 
 
 @helper
-def _fill(batch: Batch, bucket: int, upto: int, end: int, move: int) -> int:
-    """Give the buckets that begin before rank `upto` a stretch's end, and 2 * its shift + its allele.
-
-    Ranks are bucketed by their high bits. A window past the end of its bucket's stretch is left
-    pending, so the table need not be exact. Row 0 is for rank -1, and fits no window.
-    """
-    stop = ((upto - 1) >> batch.bucket_bits) + 2
-    for row in range(bucket, stop):
-        batch.table[np.uint64(row), 0], batch.table[np.uint64(row), 1] = end, move
-    return stop
+def _add_stretch(table: RankTable, filled: tuple[int, int], last_rank: int, end: int, move: int) -> tuple[int, int]:
+    """`filled` is the stretches kept and the last cell given out. One that begins no cell is overwritten."""
+    count, cell = filled[0], (last_rank >> table.cell_bits) + 1
+    table.stretches[np.uint64(count)] = end << 32 | move & 0xFFFFFFFF
+    table.cells[np.uint64(cell >> 5)] |= ONE << np.uint64(cell & 31)
+    return count + (cell > filled[1]), cell

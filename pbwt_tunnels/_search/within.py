@@ -12,7 +12,7 @@ import numpy as np
 
 from pbwt_tunnels._index.columns import run_allele, run_at, run_start, top_after
 from pbwt_tunnels._index.contig import Tables
-from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, neighbour, new_hints
+from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, LinkCache, follow, neighbour, new_link_cache
 from pbwt_tunnels._jit import helper, kernel
 from pbwt_tunnels._search.rows import emit
 from pbwt_tunnels._search.set_maximal import report_ties, widen
@@ -23,7 +23,7 @@ SITE, RUN, MEMBER, ROWS = range(4)
 
 class Walk(NamedTuple):
     cursor: np.ndarray  # int64: where to go on after a full buffer
-    hints: np.ndarray
+    links: LinkCache
     # Scratch for one block of neighbours that all match for long enough.
     haplotype: np.ndarray
     divergence: np.ndarray
@@ -31,7 +31,9 @@ class Walk(NamedTuple):
 
 
 def new_walk(height: int, place: tuple[int, int, int]) -> Walk:
-    return Walk(np.array([*place, 0], np.int64), new_hints(height, height), *np.empty((3, height), np.int32))
+    return Walk(
+        np.array([*place, 0], np.int64), new_link_cache(height, height, place[0]), *np.empty((3, height), np.int32)
+    )
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ def _long_pairs(tables: Tables, walk: Walk, latest: np.ndarray, stop: int, buffe
     columns, cursor = tables.columns, walk.cursor
     while cursor[SITE] < stop:
         site, done = cursor[SITE], 0
+        follow(columns, tables.neighbours, walk.links, site)
         reach, at_end = np.int64(latest[site]), site == len(columns.zeros)
         first = columns.first_run[site]
         boundaries = 0 if reach < 0 else 1 if at_end else columns.first_run[site + 1] - first - 1
@@ -79,7 +82,7 @@ def _gather(tables: Tables, walk: Walk, site: int, rank: int, haplotype: int, re
     """List the block that matches from `reach` across the boundary above `rank`; give its top and size."""
     top = rank
     while top > 0:
-        above, divergence = neighbour(tables.neighbours, walk.hints, haplotype, ABOVE, site)
+        above, divergence = neighbour(tables.neighbours, walk.links, haplotype, ABOVE, site)
         if divergence > reach:
             break
         top, haplotype = top - 1, above
@@ -88,7 +91,7 @@ def _gather(tables: Tables, walk: Walk, site: int, rank: int, haplotype: int, re
     size = divergence = 0
     while divergence <= reach and top + size < tables.columns.height:
         walk.haplotype[size], walk.divergence[size] = haplotype, divergence
-        haplotype, divergence = neighbour(tables.neighbours, walk.hints, haplotype, BELOW, site)
+        haplotype, divergence = neighbour(tables.neighbours, walk.links, haplotype, BELOW, site)
         size += 1
     return top, size
 
@@ -136,6 +139,7 @@ def _set_maximal(tables: Tables, walk: Walk, min_sites: int, min_count: int, sto
     columns, cursor = tables.columns, walk.cursor
     while cursor[SITE] < stop:
         site = cursor[SITE]
+        follow(columns, tables.neighbours, walk.links, site)
         first, at_end = columns.first_run[site], site == len(columns.zeros)
         for run in range(first + cursor[RUN], first + 1 if at_end else columns.first_run[site + 1]):
             if at_end:
@@ -150,7 +154,7 @@ def _set_maximal(tables: Tables, walk: Walk, min_sites: int, min_count: int, sto
                 if member == from_head:
                     haplotype = np.int64(columns.tail[run])
                 elif member:
-                    haplotype = neighbour(tables.neighbours, walk.hints, haplotype, side, site)[0]
+                    haplotype = neighbour(tables.neighbours, walk.links, haplotype, side, site)[0]
                 if member < cursor[MEMBER]:
                     continue
                 rank = low + member if side == BELOW else high - 1 - (member - from_head)
@@ -168,9 +172,9 @@ def _report_if_lost(
     tables: Tables, walk: Walk, site: int, rank: int, haplotype: int, min_sites: int, min_count: int, buffer: np.ndarray
 ) -> int:
     alone, rows = (rank, haplotype, haplotype, 0), walk.cursor[ROWS]
-    start = widen(tables, walk.hints, site, alone, min_count)[3]
+    start = widen(tables, walk.links, site, alone, min_count)[3]
     if site - start < min_sites:
         return rows
-    if site < len(tables.columns.zeros) and widen(tables, walk.hints, site + 1, alone, min_count)[3] == start:
+    if site < len(tables.columns.zeros) and widen(tables, walk.links, site + 1, alone, min_count)[3] == start:
         return rows
-    return report_ties(tables, walk.hints, haplotype, rank, haplotype, start, site, buffer, rows)
+    return report_ties(tables, walk.links, haplotype, rank, haplotype, start, site, buffer, rows)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from pbwt_tunnels._bits import ZERO, leading_zeros
+from pbwt_tunnels._bits import ZERO
 from pbwt_tunnels._grid import Grid, count_leaks, dominance_count
+from pbwt_tunnels._intrinsics import leading_zeros
 from pbwt_tunnels._jit import helper, kernel
 from pbwt_tunnels.text._bwt import Bwt, Interval, interval_of, run_holding, step
 from pbwt_tunnels.text._entrances import Entrances, find_entrance
@@ -139,7 +140,7 @@ def _common_suffix(labels: np.ndarray, slot: int, text: np.ndarray, place: int, 
     for matched in range(0, limit, WORD):
         difference = _word_before(labels, slot - matched) ^ _word_before(text, place - matched)
         if difference:
-            equal_bits: int = leading_zeros(difference)  # type: ignore[call-arg, unused-ignore]
+            equal_bits: int = leading_zeros(difference)
             return min(matched + (equal_bits >> 3), limit)
     return limit
 
