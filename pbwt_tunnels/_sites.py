@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -15,6 +15,7 @@ UNKNOWN_ALLELES = "N\t<ALT>"
 """The REF and ALT of a site that came from a bare array."""
 
 
+@lru_cache(maxsize=256)
 def contig_key(name: str) -> str:
     """What two names of one contig share: `chr20` is `20`, and `chrM` is `MT`."""
     key = name.upper().removeprefix("CHR")

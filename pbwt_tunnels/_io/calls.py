@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._errors import InputError
+from pbwt_tunnels._jit import kernel
 from pbwt_tunnels._sites import MAX_POSITION, contig_key
 
 NO_ALLELE = -127
@@ -81,7 +82,8 @@ class CallsBuilder:
                 self.add(position, ref, [alt], split, line)
             return
         self.add_shared(position, ref, alts, self._size, codes.shape[1], line)
-        self._codes.append(codes.clip(_LOWEST, _HIGHEST, out=codes).astype(np.int8).ravel())
+        self._codes.append(np.empty(codes.size, np.int8))
+        _narrow(codes.ravel(), self._codes[-1])
         self._size += codes.size
 
     def add_fault(self, position: int, ref: str, alts: Sequence[str], why: str, line: int) -> None:
@@ -97,7 +99,11 @@ class CallsBuilder:
         return Calls(self.contig, rows[:, 0].copy(), self._alleles, table, codes, self._faults, self.phase_sets)
 
 
-_LOWEST, _HIGHEST = np.int32(NO_ALLELE), np.int32(127)
+@kernel
+def _narrow(wide: np.ndarray, codes: np.ndarray) -> None:
+    """Any padding becomes NO_ALLELE, and any allele too large for a byte stays too large for its record."""
+    for i in range(len(wide)):
+        codes[i] = min(max(wide[i], np.int32(NO_ALLELE)), np.int32(127))
 
 
 def in_sorted_order(source: Source) -> Iterator[Calls]:

@@ -18,12 +18,13 @@ from pbwt_tunnels._io.calls import CallsBuilder
 
 NO_GT = "it has no GT field. Give a file with phased genotypes."
 
-_MIN_PIECE, _MAX_PIECE = 2**22, 2**25
-
 
 def piece_bytes(header_bytes: int) -> int:
-    """Each piece repeats the header, so a long header calls for long pieces."""
-    return min(max(_MIN_PIECE, 128 * header_bytes), max(_MAX_PIECE, 24 * header_bytes))
+    """Each piece repeats the header, so a long header calls for long pieces.
+
+    Those are over 32 MiB, which malloc maps and gives back whole. Smaller ones fragment the heap.
+    """
+    return 2**22 if header_bytes < 2**16 else max(33 * 2**20, 24 * header_bytes)
 
 
 @contextmanager

@@ -34,6 +34,7 @@ class VcfFile:
         self._reader: Any
         if stream.head.startswith(b"BCF"):
             self._reader = BcfReader(self.origin, stream)
+            threads = min(threads, 2)  # decompression sets the pace, and more would only hold more pieces
         else:
             self._reader = TextReader(self.origin, stream, self._is_wanted if region else None)
         self.samples: list[str] = self._reader.samples

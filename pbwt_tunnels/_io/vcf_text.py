@@ -4,10 +4,13 @@ import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from pbwt_tunnels._errors import InputError
 from pbwt_tunnels._io import htslib
 from pbwt_tunnels._io.calls import Calls, CallsBuilder, position_error
 from pbwt_tunnels._io.streams import Stream, decode, text_lines, truncated
+from pbwt_tunnels._jit import kernel
 from pbwt_tunnels._samples import check_field
 from pbwt_tunnels._sites import MAX_POSITION
 
@@ -19,6 +22,7 @@ _META = (
 )
 # The site's own fields are read here, so nothing in them or in the user's header can upset htslib.
 _SITE = b"c\t1\t.\tN\tN\t.\t.\t.\t"
+_TAB, _NEWLINE, _SPACE = b"\t\n "
 _GENOTYPE = re.compile(rb"(\.|\+?[0-9]{1,8})([|/](\.|\+?[0-9]{1,8}))*")
 
 Piece = list[tuple[int, bytes]]  # line number or 0, and the line
@@ -27,7 +31,7 @@ Piece = list[tuple[int, bytes]]  # line number or 0, and the line
 class _Record(NamedTuple):
     contig: bytes
     site: tuple[int, str, list[str]]
-    genotypes: bytes  # FORMAT and the samples' columns
+    genotypes: bytes  # FORMAT and the samples' columns, with a newline; empty if not wanted
     line: int
 
 
@@ -64,7 +68,7 @@ class TextReader:
         for number, line in lines:
             if line[:1] in b'#" \t\n' and self._is_skipped(number, line.strip()):
                 continue
-            if line[-1] != 10:
+            if line[-1] != _NEWLINE:
                 self._check_last_line(line, previous)
             piece.append((number, line))
             size, previous = size + len(line), line
@@ -100,8 +104,8 @@ class TextReader:
         records = [record for number, line in piece if (record := self._tidy(number, line))]
         builders: list[CallsBuilder] = []
         contig = None
-        text = (part for record in records if record.genotypes for part in (_SITE, record.genotypes, b"\n"))
-        with htslib.parsed([self._header, *text]) as variants:
+        text = (part for record in records if record.genotypes for part in (_SITE, record.genotypes))
+        with htslib.parsed([b"".join([self._header, *text])]) as variants:
             for record in records:
                 if contig != record.contig:
                     contig = record.contig
@@ -121,15 +125,15 @@ class TextReader:
         return [builder.finish() for builder in builders]
 
     def _tidy(self, number: int, line: bytes) -> _Record | None:
-        fields = line.strip().split(b"\t", 8)
-        if len(fields) < 9 or fields[8].count(b"\t") != len(self.samples) or b" " in fields[8] or b'"' in line:
+        fields = line.split(b"\t", 8)
+        if len(fields) < 9 or fields[0][:1] in b" " or _plain_tabs(fields[8]) != len(self.samples) or b'"' in line:
             fields = _split_columns(line.strip())
             if len(fields) != len(self._columns):
                 raise InputError(
                     f"{self._place(number, fields)}: it has {len(fields)} columns, and the header has "
                     f"{len(self._columns)}. Correct or remove the line."
                 )
-            fields[8:] = [b"\t".join(fields[8:])]
+            fields[8:] = [b"\t".join(fields[8:]) + b"\n"]
         contig, position, ref, alt = (fields[0].strip(), fields[1].strip(), fields[3].strip(), fields[4].strip())
         if not position.isdigit() or len(position) > 18 or int(position) > MAX_POSITION:
             raise position_error(self._place(number, fields))
@@ -142,7 +146,7 @@ class TextReader:
 
     def _add_refused(self, builder: CallsBuilder, record: _Record) -> None:
         """Parse GT alone, without VCF 4.4's leading phase mark. If that is at fault, say where."""
-        keys, *columns = (column.split(b":") for column in record.genotypes.split(b"\t"))
+        keys, *columns = (column.split(b":") for column in record.genotypes[:-1].split(b"\t"))
         if b"GT" not in keys:
             builder.add_fault(*record.site, htslib.NO_GT, record.line)
             return
@@ -159,6 +163,18 @@ class TextReader:
     def _place(self, number: int, fields: list[bytes]) -> str:
         record = decode(b":".join(fields[:2]))[:60]
         return f"{self.origin}: " + (f"line {number}, " if number else "") + f"record {record!r}"
+
+
+@kernel
+def _plain_tabs(text: bytes) -> int:
+    """The number of tabs, or -1 if there is a space, or the text does not end in a call and a newline."""
+    if len(text) < 2 or text[len(text) - 1] != _NEWLINE or text[len(text) - 2] == _TAB:
+        return -1
+    tabs = odd = np.int32(0)
+    for i in range(len(text)):
+        tabs = np.int32(tabs + (text[i] == _TAB))
+        odd = np.int32(odd | (text[i] == _SPACE))
+    return -1 if odd else tabs
 
 
 def _is_column_line(line: bytes) -> bool:
