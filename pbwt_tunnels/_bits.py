@@ -7,7 +7,7 @@ Unused bits are zero in both.
 
 import numpy as np
 
-from pbwt_tunnels._jit import helper, kernel
+from pbwt_tunnels._jit import helper, kernel, wide
 
 ZERO = np.uint64(0)
 ONE = np.uint64(1)
@@ -17,7 +17,7 @@ ALL = np.uint64(2**64 - 1)
 @helper
 def bit(word: np.uint64, site: int) -> int:
     """The allele at a site, from the word that holds it."""
-    return np.int64(word >> np.uint64(site & 63) & ONE)  # type: ignore[return-value]
+    return wide(word >> np.uint64(site & 63) & ONE)
 
 
 @helper

@@ -62,7 +62,7 @@ def first_at_least(values: np.ndarray, start: int, end: int, target: int) -> int
 @helper
 def first_leak_from(grid: Grid, tunnel: int, rank: int) -> int:
     """The place in `indices` and `data` of the tunnel's first leak at or below a mouth rank."""
-    return first_at_least(grid.indices, np.int64(grid.indptr[tunnel]), grid.indptr[tunnel + 1], rank)
+    return first_at_least(grid.indices, grid.indptr[tunnel], grid.indptr[tunnel + 1], rank)
 
 
 @helper
@@ -90,7 +90,7 @@ def count_leaks(grid: Grid, start: int, end: int, columns: int) -> int:
 @helper
 def dominance_count(grid: Grid, tunnel: int, rank: int, columns: int) -> int:
     """How many rows above a mouth rank have leaked within the tunnel's first `columns` columns."""
-    return count_leaks(grid, np.int64(grid.indptr[tunnel]), first_leak_from(grid, tunnel, rank), columns)
+    return count_leaks(grid, grid.indptr[tunnel], first_leak_from(grid, tunnel, rank), columns)
 
 
 @helper

@@ -16,12 +16,16 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba import types
 from numba.core.caching import FunctionCache
 
 from pbwt_tunnels._progress import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+"""Widen an array's element in a kernel, where `int` would keep its width and cost a conversion at each use."""
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 

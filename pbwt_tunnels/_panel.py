@@ -1,7 +1,7 @@
 """`Panel`, the one object that users hold."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,8 @@ from pbwt_tunnels._io.streams import PathLike, open_input
 from pbwt_tunnels._io.vcf import open_vcf
 from pbwt_tunnels._matches import Matches, MatchingStatistics, joined
 from pbwt_tunnels._opening import Filters, policy_of
-from pbwt_tunnels._queries import ContigQueries, Queries, check_aligned, on_sites
+from pbwt_tunnels._queries import Queries, check_aligned, on_sites
 from pbwt_tunnels._run import Question, run_search
-from pbwt_tunnels._samples import Samples
 from pbwt_tunnels._statistics import CELLS_PER_CHUNK, matching_statistics
 from pbwt_tunnels._subset import subset
 

@@ -68,7 +68,7 @@ def ibd(data: PanelData, min_seed: Any, max_gap: Any, min_extend: Any, min_outpu
 
     def task(contig: Contig, words: np.ndarray | None) -> Task:
         rule = extension(contig.sites.positions, contig.cm, seed, extend, output, gap, markers)
-        return _long_task(contig, words, latest_starts(contig.cm, rule.min_seed, markers), rule)
+        return _long_task(contig, words, latest_starts(contig.cm, rule.min_seed, markers), rule.refine)
 
     return task
 

@@ -44,7 +44,7 @@ def contig_number(data: PanelData, name: str | None) -> int:
 
 
 def describe(data: PanelData) -> dict[str, Any]:
-    contigs = [
+    contigs: list[dict[str, Any]] = [
         {
             "name": contig.name,
             "haplotypes": contig.index.height,
@@ -61,7 +61,7 @@ def describe(data: PanelData) -> dict[str, Any]:
     ]
     totals = {
         key: sum(contig[key] for contig in contigs) for key in ("sites", "runs", "tunnels", "leaks", "sites_in_tunnels")
-    }  # type: ignore[misc]
+    }
     return {
         "samples": len(data.samples.names),
         "haplotypes": data.samples.n_haplotypes,

@@ -82,7 +82,7 @@ def test_a_contig_that_the_query_lacks_is_not_searched(align):
 
 @pytest.mark.parametrize("absent", ["error", "ref", "skip"])
 def test_nothing_shared_is_always_an_error(align, absent):
-    with pytest.raises(pt.InputError, match="no contig is shared.*'21'"):
+    with pytest.raises(pt.InputError, match=r"no contig is shared.*'21'"):
         align(["21 1 A G 0|1"], absent=absent)
     with pytest.raises(pt.InputError, match="no site is shared"):
         align(["20 9 A G 0|1"], absent=absent)

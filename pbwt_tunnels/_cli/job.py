@@ -18,8 +18,6 @@ from pbwt_tunnels._errors import InputError, import_extra
 if TYPE_CHECKING:
     from pbwt_tunnels import Matches, Panel, Queries
 
-_CONNECT_SECONDS = 10
-
 
 @dataclass
 class Job:
@@ -86,7 +84,7 @@ def open_job(
         )
         needs_map |= format == "hap-ibd"
         opened = Panel(_opening.from_any(panel, filters, policy, tunnels, needs_map, threads, client))
-        reading = {"missing": missing, "unphased": unphased, "absent": absent, "region": region}
+        reading: dict[str, Any] = {"missing": missing, "unphased": unphased, "absent": absent, "region": region}
         queries = None if query is None else opened.read_queries(query, **reading, threads=threads)
         try:
             yield Job(opened, queries, output, format, threads, client, began)
@@ -111,7 +109,7 @@ def _check_paths(output: str, inputs: list[str | None]) -> None:
 def _connect(address: str) -> Any:
     distributed = import_extra("distributed", "dask")
     try:
-        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"{address}: no Dask scheduler answers there ({error}). Give the address that `dask scheduler` prints."

@@ -11,7 +11,7 @@ import numpy as np
 
 from pbwt_tunnels._errors import IndexFileError
 from pbwt_tunnels._grid import first_at_least
-from pbwt_tunnels._jit import helper, kernel
+from pbwt_tunnels._jit import helper, kernel, wide
 
 
 class Columns(NamedTuple):
@@ -92,7 +92,7 @@ def last_run(columns: Columns, site: int, allele: int) -> int:
 @helper
 def top_after(columns: Columns, site: int) -> int:
     """The haplotype at rank 0 after the step over a site."""
-    return np.int64(columns.head[columns.first_run[site] + columns.first_allele[site]])
+    return wide(columns.head[columns.first_run[site] + columns.first_allele[site]])
 
 
 @helper
@@ -121,11 +121,11 @@ def step_down(columns: Columns, site: int, allele: int, run: int, rank: int, hap
         if run_allele(columns, site, run) == allele:
             return rank + columns.shift[run], haplotype
         if run + 1 < columns.first_run[site + 1]:
-            return np.int64(columns.end[run] + columns.shift[run + 1]), np.int64(columns.head[run + 1])
+            return wide(columns.end[run] + columns.shift[run + 1]), wide(columns.head[run + 1])
     if allele or columns.zeros[site] == columns.height:
         return columns.height, haplotype
     first_ones = columns.first_run[site] + 1 - columns.first_allele[site]
-    return np.int64(columns.zeros[site]), np.int64(columns.head[first_ones])
+    return wide(columns.zeros[site]), wide(columns.head[first_ones])
 
 
 @helper
@@ -135,7 +135,7 @@ def step_up(columns: Columns, site: int, allele: int, run: int, rank: int, haplo
         if run_allele(columns, site, run) == allele:
             return rank + columns.shift[run], haplotype
         if run > columns.first_run[site]:
-            return columns.end[run - 1] - 1 + columns.shift[run - 1], np.int64(columns.tail[run - 1])
+            return columns.end[run - 1] - 1 + columns.shift[run - 1], wide(columns.tail[run - 1])
     if not allele:
         return -1, haplotype
-    return columns.zeros[site] - 1, np.int64(columns.tail[last_run(columns, site, 0)])
+    return columns.zeros[site] - 1, wide(columns.tail[last_run(columns, site, 0)])

@@ -11,7 +11,7 @@ import numpy as np
 from pbwt_tunnels._errors import IndexFileError
 from pbwt_tunnels._index.columns import Columns, last_run, run_before, top_after
 from pbwt_tunnels._intrinsics import pick, prefetch
-from pbwt_tunnels._jit import helper, kernel
+from pbwt_tunnels._jit import helper, kernel, wide
 
 ABOVE, BELOW = 0, 1
 NEVER = 2**31 - 1
@@ -129,7 +129,7 @@ def neighbour(neighbours: Neighbours, cache: LinkCache, haplotype: int, side: in
         link = neighbours.links[np.uint64(_find_link(neighbours, cache.hints, owner, site))]
         if site == cache.horizon[0]:
             _put(cache.current, None, owner, link[_SINCE], link[_NEIGHBOUR], link[_DIVERGENCE])
-    return np.int64(link[_NEIGHBOUR]), np.int64(link[_DIVERGENCE])
+    return wide(link[_NEIGHBOUR]), wide(link[_DIVERGENCE])
 
 
 @helper

@@ -16,7 +16,7 @@ from pbwt_tunnels._bits import span_mask
 from pbwt_tunnels._errors import IndexFileError
 from pbwt_tunnels._grid import Grid, count_leaks, first_leak_from, grid_of, leak_matrix
 from pbwt_tunnels._intrinsics import lowest_bit
-from pbwt_tunnels._jit import helper
+from pbwt_tunnels._jit import helper, wide
 
 LEAKS_PER_COLUMN_STEP = 8
 """About this many leaks can be scanned in the time of one column step."""
@@ -39,7 +39,10 @@ def decode_leaks(stored: Mapping[str, np.ndarray], height: int) -> csr_array:
         if gaps.view(np.uint32).max() >= height or totals.max() > height:
             raise IndexFileError("a leak lies outside its tunnel")
         steps[firsts] -= np.concatenate([[1], totals[:-1]]).astype(np.int32)
-    return leak_matrix(indptr, np.cumsum(steps, out=steps), stored["leak_column"], height)
+    columns = stored["leak_column"]
+    if columns.min(initial=1) < 1 or columns.max(initial=1) > 64:
+        raise IndexFileError("a leak lies outside its tunnel")
+    return leak_matrix(indptr, np.cumsum(steps, out=steps), columns, height)
 
 
 def tunnels_of(start: np.ndarray, length: np.ndarray, leaks: csr_array, sites: int) -> Tunnels:
@@ -60,14 +63,14 @@ def ride(tunnels: Tunnels, height: int, site: int, rare: np.uint64, low: int, hi
     tunnel, grid = tunnels.at[site], tunnels.grid
     if tunnel < 0:
         return site, low
-    mouth, end = np.int64(tunnels.start[tunnel]), np.int64(tunnels.end[tunnel])
+    mouth, end = wide(tunnels.start[tunnel]), wide(tunnels.end[tunnel])
     stop = min(end, (site & -64) + lowest_bit(rare & span_mask(site, end)))
-    first, last, crossed = np.int64(grid.indptr[tunnel]), np.int64(grid.indptr[tunnel + 1]), site - mouth
+    first, last, crossed = wide(grid.indptr[tunnel]), wide(grid.indptr[tunnel + 1]), site - mouth
     if stop == site or (crossed and last - first > LEAKS_PER_COLUMN_STEP * (stop - site)):
         return site, low
     if high > height - (count_leaks(grid, first, last, crossed) if crossed else 0):
         return site, low  # the interval reaches rows that have leaked
-    inside, gone = _mouth_place(grid, np.int64(tunnel), crossed, low)
+    inside, gone = _mouth_place(grid, tunnel, crossed, low)
     leak, passed = inside, gone
     while leak < last and grid.indices[leak] - passed < high:
         if grid.data[leak] <= crossed:
@@ -84,7 +87,7 @@ def _mouth_place(grid: Grid, tunnel: int, crossed: int, rank: int) -> tuple[int,
     """For a rank part-way through a tunnel: its first leak at or below, and how many above have left."""
     if not crossed:
         return first_leak_from(grid, tunnel, rank), 0
-    leak, gone = np.int64(grid.indptr[tunnel]), 0
+    leak, gone = wide(grid.indptr[tunnel]), 0
     while leak < grid.indptr[tunnel + 1] and grid.indices[np.uint64(leak)] - gone < rank:
         gone += grid.data[np.uint64(leak)] <= crossed
         leak += 1

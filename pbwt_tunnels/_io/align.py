@@ -133,7 +133,7 @@ def _apply_absent(aligner: _ContigAligner, source: Source, absent: str, tally: T
         raise InputError(
             f"{source.origin}: it lacks {len(lacking):,} of the panel's {len(contig.sites):,} sites on {contig.name}, "
             f"first {contig.name}:{contig.sites.positions[lacking[0]]} {alleles[:40]}. Use --absent ref to read them "
-            "as reference (a sequenced sample), or --absent skip to match on shared sites (an array); absent= in Python."
+            "as reference (a sequenced sample), or --absent skip to match on the rest (an array); absent= in Python."
         )
     if absent == "skip":
         aligner.kept[lacking] = False

@@ -136,12 +136,12 @@ def _alts(given: Any, sites: int) -> list[list[str]]:
 def _calls(
     array: Any, samples: int, positions: np.ndarray, contigs: list[str], alleles: list[tuple[str, list[str]]] | None
 ) -> Iterator[Calls]:
-    ref, alt = UNKNOWN_ALLELES.split("\t")
+    no_ref, no_alt = UNKNOWN_ALLELES.split("\t")
     haploid = np.zeros(0, bool)
     for start, end in _chunks(array):
         values, unphased = _read(array, start, end)
         values = values.reshape(end - start, samples, -1)
-        records = alleles[start:end] if alleles else [(ref, [alt])] * (end - start)
+        records = alleles[start:end] if alleles else [(no_ref, [no_alt])] * (end - start)
         _check_alleles(values, np.array([len(alts) for _, alts in records]), start)
         wide = any(len(alts) > MAX_ALTS for _, alts in records)
         codes = 2 * values.astype(np.int32 if wide else np.int8) + 3 - unphased
@@ -154,10 +154,11 @@ def _calls(
                 part[haploid & (part < 2)] = NO_ALLELE
             builder = CallsBuilder(contig, None if wide else part.ravel())
             for i, (row, position) in enumerate(zip(rows.tolist(), positions[start + rows].tolist(), strict=True)):
+                ref, alts = records[row]
                 if wide:
-                    builder.add(position, *records[row], part[i], 0)
+                    builder.add(position, ref, alts, part[i], 0)
                 else:
-                    builder.add_shared(position, *records[row], i * part[0].size, part.shape[2], 0)
+                    builder.add_shared(position, ref, alts, i * part[0].size, part.shape[2], 0)
             yield builder.finish()
 
 

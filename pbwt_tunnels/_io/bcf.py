@@ -13,7 +13,7 @@ from pbwt_tunnels._errors import InputError
 from pbwt_tunnels._io import htslib
 from pbwt_tunnels._io.calls import MAX_ALTS, Calls, CallsBuilder
 from pbwt_tunnels._io.streams import Stream, decode
-from pbwt_tunnels._jit import helper, kernel
+from pbwt_tunnels._jit import helper, kernel, wide
 from pbwt_tunnels._samples import check_field
 
 _FIXED_BYTES = 32  # two lengths, then the fields that every record has
@@ -120,5 +120,5 @@ def _find_records(data: np.ndarray, samples: int, table: np.ndarray) -> tuple[in
 def _unsigned(data: np.ndarray, place: int, size: int) -> int:
     value = 0
     for i in range(size):
-        value |= np.int64(data[place + i]) << 8 * i
+        value |= wide(data[place + i]) << 8 * i
     return value

@@ -72,7 +72,7 @@ class GenotypeDecoder:
         self._tally.counts["filled"] += int(report[kept, _FILLED].sum())
         self._tally.counts["doubled"] += int(report[kept, _DOUBLED].sum())
         self._tally.counts["dropped"] += int(np.count_nonzero(~kept))
-        for site in np.flatnonzero(report[:, _CHANGED]):
+        for site in np.flatnonzero(report[:, _CHANGED]).tolist():
             self._note_ploidy_change(calls, site)
         self._check_phase_sets(calls)
         return rows, kept
@@ -98,7 +98,7 @@ class GenotypeDecoder:
     def _apply_policy(self, calls: Calls, report: np.ndarray) -> np.ndarray:
         rule = ["error", "error", self._policy.missing, self._policy.unphased]
         found = report[:, : len(rule)] > 0
-        kept = ~found[:, [choice == "skip" for choice in rule]].any(axis=1)
+        kept = found[:, [choice == "skip" for choice in rule]].sum(axis=1) == 0
         found[~kept, _MISSING:] = False
         for site, fault in np.argwhere(found & [choice == "error" for choice in rule])[:1]:
             sample = report[site, fault] - 1

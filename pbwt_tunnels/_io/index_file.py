@@ -141,8 +141,8 @@ def _read_header(stream: Stream, origin: str) -> _Header:
 
 
 def _unpack_contig(name: str, stored: _Stored, samples: int, origin: str) -> Contig:
-    _require(stored.parts["ploidy"].count == samples, "its ploidies do not fit its samples")
-    ploidy, sites = stored["ploidy"], stored.parts["position_step"].count
+    _require(stored.parts["ploidy"].length == samples, "its ploidies do not fit its samples")
+    ploidy, sites = stored["ploidy"], stored.parts["position_step"].length
     height = int(ploidy.sum(dtype=np.int64))
     _require(_within(ploidy, 1, MAX_PLOIDY) and height <= MAX_HAPLOTYPES, "a ploidy is out of range")
     _require(0 < sites <= MAX_SITES, "its number of sites is out of range")
@@ -168,12 +168,12 @@ def _check_sizes(stored: _Stored, height: int, sites: int) -> None:
 
     def require_counts(count: int, *names: str) -> None:
         for name in names:
-            _require(stored.parts[name].count == count, f"its {name} section has the wrong length")
+            _require(stored.parts[name].length == count, f"its {name} section has the wrong length")
 
     require_counts(sites, "run_count", "first_allele")
     require_counts(n_words(sites), "label")
-    require_counts(stored.parts["tunnel_start"].count, "tunnel_length", "leak_count")
-    require_counts(stored.parts["span_words"].count, "span_patterns")
+    require_counts(stored.parts["tunnel_start"].length, "tunnel_length", "leak_count")
+    require_counts(stored.parts["span_words"].length, "span_patterns")
     runs, alleles, leaks = stored["run_count"], stored["first_allele"], stored["leak_count"]
     _require(_within(runs, 1, height) and _within(alleles, 0, 1), "a column is malformed")
     require_counts(runs.sum(dtype=np.int64), "run_length", "run_head", "run_match")

@@ -76,7 +76,7 @@ def _writing(path: PathLike) -> Iterator[None]:
         raise
     except OSError as error:
         raise OutputError(
-            f"{name}: cannot be written: {error.strerror or error}. Check the folder, its permissions and its free space."
+            f"{name}: cannot be written: {error.strerror or error}. Check the folder, its permissions and free space."
         ) from None
 
 

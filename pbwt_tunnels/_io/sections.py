@@ -15,22 +15,22 @@ _MAX_RATIO = 2**15
 
 
 class Section(NamedTuple):
-    count: int
+    length: int
     planes: int  # how many low bytes of each value are stored, plane after plane; 0 for the array as it is
     frame: bytes
 
     @property
     def entry(self) -> list[int]:
-        return [self.count, self.planes, len(self.frame), crc32(self.frame)]
+        return [self.length, self.planes, len(self.frame), crc32(self.frame)]
 
 
 def pack(array: np.ndarray) -> Section:
     """Small numbers compress far better when their first bytes stand together, then their second."""
     if array.dtype != np.int32 or not array.size:
-        return Section(len(array), 0, zstandard.compress(np.ascontiguousarray(array).view(np.uint8), 3))
+        return Section(len(array), 0, zstandard.compress(np.ascontiguousarray(array).view(np.uint8).data, 3))
     planes = max(1, (int(array.view(np.uint32).max()).bit_length() + 7) // 8)
     data = np.ascontiguousarray(array.view(np.uint8).reshape(-1, 4)[:, :planes].T)
-    return Section(len(array), planes, zstandard.compress(data.ravel(), 1))
+    return Section(len(array), planes, zstandard.compress(data.ravel().data, 1))
 
 
 def read(stream: Stream, name: str, entry: Any) -> Section:
@@ -46,10 +46,10 @@ def read(stream: Stream, name: str, entry: Any) -> Section:
 def unpack(section: Section, dtype: type[np.generic]) -> np.ndarray:
     if section.planes and dtype != np.int32:
         raise IndexFileError("a section has the wrong layout")
-    data = _expand(section.frame, section.count * (section.planes or np.dtype(dtype).itemsize))
+    data = _expand(section.frame, section.length * (section.planes or np.dtype(dtype).itemsize))
     if not section.planes:
         return data.view(dtype)
-    values = np.empty(section.count, np.int32)
+    values = np.empty(section.length, np.int32)
     _join_planes(data.reshape(section.planes, -1), values)
     return values
 

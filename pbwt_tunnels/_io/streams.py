@@ -5,7 +5,6 @@ import codecs
 import io
 import lzma
 import os
-import shutil
 import stat
 import sys
 import tempfile
@@ -26,7 +25,15 @@ BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b00030000000000000000
 HEAD_BYTES = 4096
 _PIECE = 2**20
 _MAX_LAYERS = 4
-_DAMAGE = (OSError, zlib.error, isal_zlib.error, lzma.LZMAError, zstandard.ZstdError, zipfile.BadZipFile, UnicodeError)
+_DAMAGE: tuple[Any, ...] = (
+    OSError,
+    zlib.error,
+    isal_zlib.error,
+    lzma.LZMAError,
+    zstandard.ZstdError,
+    zipfile.BadZipFile,
+    UnicodeError,
+)
 
 
 class Stream:
@@ -171,7 +178,7 @@ def _zstd_pieces(stream: Stream) -> Iterator[bytes]:
 
 def _only_member(stream: Stream, name: str, stack: ExitStack) -> Callable[[int], bytes]:
     copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    shutil.copyfileobj(stream, copy)
+    copy.writelines(stream.pieces())
     try:
         archive = zipfile.ZipFile(copy)
         members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX/")]

@@ -11,7 +11,7 @@ from pbwt_tunnels._errors import InputError
 from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels._io.output import open_compressing
 from pbwt_tunnels._io.streams import PathLike
-from pbwt_tunnels._jit import helper, kernel
+from pbwt_tunnels._jit import helper, kernel, wide
 from pbwt_tunnels._matches import Matches, chunks_of
 from pbwt_tunnels._samples import Samples
 from pbwt_tunnels._search.rows import Rows
@@ -118,7 +118,7 @@ def _labels(texts: Sequence[str]) -> _Labels:
 def _format(rows: Rows, style: _Style, text: np.ndarray) -> int:
     at, scale = 0, 10**style.decimals
     for row in range(len(rows.query)):
-        start, end = np.int64(rows.start[row]), np.int64(rows.end[row])
+        start, end = wide(rows.start[row]), wide(rows.end[row])
         at = _put_label(text, at, style.queries, rows.query[row])
         at = _put_label(text, at, style.haplotypes, rows.haplotype[row])
         at = _put_label(text, at, style.contigs, first_at_least(style.contig_end, 0, len(style.contig_end) - 1, end))
@@ -128,8 +128,8 @@ def _format(rows: Rows, style: _Style, text: np.ndarray) -> int:
             at = _put_number(text, at, end - start, 1, _TAB)
         if style.decimals:
             length = min(max(0.0, style.cm[end - 1] - style.cm[start]), 1e15) + 0.5 / scale
-            at = _put_number(text, at, np.int64(length), 1, _POINT)
-            at = _put_number(text, at, np.int64((length - np.floor(length)) * scale), style.decimals, _TAB)
+            at = _put_number(text, at, length, 1, _POINT)
+            at = _put_number(text, at, (length - np.floor(length)) * scale, style.decimals, _TAB)
         text[at - 1] = _NEWLINE
     return at
 

@@ -51,7 +51,7 @@ class VcfFile:
         return list(self._bins() or dict.fromkeys(calls.contig for calls in self._whole()))
 
     def _is_wanted(self, contig: str, position: int) -> bool:
-        bounds = self._region and self._region.bounds(contig)
+        bounds = self._region.bounds(contig) if self._region else None
         return bounds is not None and bounds[0] <= position <= bounds[1]
 
     def _read(self, stream: Stream | None = None) -> Iterator[Calls]:

@@ -174,7 +174,7 @@ def _plain_tabs(text: bytes) -> int:
     for i in range(len(text)):
         tabs = np.int32(tabs + (text[i] == _TAB))
         odd = np.int32(odd | (text[i] == _SPACE))
-    return -1 if odd else tabs
+    return -1 if odd else int(tabs)
 
 
 def _is_column_line(line: bytes) -> bool:

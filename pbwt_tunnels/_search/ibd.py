@@ -13,7 +13,7 @@ from pbwt_tunnels._bits import ALL
 from pbwt_tunnels._index.contig import Tables
 from pbwt_tunnels._index.haplotypes import Haplotypes, word_of
 from pbwt_tunnels._intrinsics import leading_zeros, lowest_bit
-from pbwt_tunnels._jit import helper, kernel
+from pbwt_tunnels._jit import helper, kernel, wide
 from pbwt_tunnels._search.lengths import CM_TOLERANCE
 from pbwt_tunnels._search.rows import Rows
 
@@ -30,7 +30,7 @@ class Extension(NamedTuple):
     seed_markers: int
     extend_markers: int
 
-    def __call__(self, seeds: Rows, tables: Tables, words: np.ndarray | None) -> Rows:
+    def refine(self, seeds: Rows, tables: Tables, words: np.ndarray | None) -> Rows:
         queries = np.empty((0, 0), np.uint64) if words is None else np.ascontiguousarray(words.T)
         kept = np.empty(len(seeds.query), np.bool_)
         _extend(tables.haplotypes, queries, self, seeds, kept)
@@ -42,15 +42,15 @@ def extension(
 ) -> Extension:
     # hap-ibd rounds this down in single precision.
     extend_markers = int(np.float32(extend) / np.float32(seed) * np.float32(markers))
-    lengths = (float(length) - CM_TOLERANCE for length in (seed, extend, output))
-    return Extension(positions.copy(), cm.copy(), *lengths, gap, markers, extend_markers)  # type: ignore[call-arg, arg-type]
+    seed, extend, output = (length - CM_TOLERANCE for length in (seed, extend, output))
+    return Extension(positions.copy(), cm.copy(), seed, extend, output, gap, markers, extend_markers)
 
 
 @kernel
 def _extend(panel: Haplotypes, queries: np.ndarray, rule: Extension, seeds: Rows, kept: np.ndarray) -> None:
     for row in range(len(kept)):
-        pair = (panel, queries, np.int64(seeds.query[row]), np.int64(seeds.haplotype[row]))
-        first = _grow(pair, rule, np.int64(seeds.start[row]), -1)
+        pair = (panel, queries, wide(seeds.query[row]), wide(seeds.haplotype[row]))
+        first = _grow(pair, rule, seeds.start[row], -1)
         kept[row] = first >= 0
         if kept[row]:
             last = _grow(pair, rule, seeds.end[row] - 1, 1)

@@ -16,7 +16,7 @@ from pbwt_tunnels._index.contig import Tables
 from pbwt_tunnels._index.haplotypes import match_start
 from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, follow, neighbour
 from pbwt_tunnels._index.tunnels import Tunnels, ride
-from pbwt_tunnels._jit import helper, kernel
+from pbwt_tunnels._jit import helper, kernel, wide
 from pbwt_tunnels._search.rows import emit
 from pbwt_tunnels._search.sweep import PENDING, ROWS, SITE, STEP_END, STEPS, Batch, new_batch, next_step
 
@@ -51,9 +51,9 @@ def _sweep(tables: Tables, batch: Batch, search: Long, stop: int, buffer: np.nda
     cursor = batch.cursor
     while cursor[PENDING] or cursor[STEP_END] < stop:
         if not cursor[PENDING]:
-            next_step(tables, batch, np.int64(search.reach[cursor[STEP_END]]))
+            next_step(tables, batch, search.reach[cursor[STEP_END]])
             follow(tables.columns, tables.neighbours, batch.links, cursor[STEP_END] - 1)
-        elif _settle(tables, batch, np.int64(batch.pending[cursor[PENDING] - 1]), search, buffer):
+        elif _settle(tables, batch, batch.pending[cursor[PENDING] - 1], search, buffer):
             cursor[PENDING] -= 1
         else:
             return
@@ -64,10 +64,10 @@ def _settle(tables: Tables, batch: Batch, query: int, search: Long, buffer: np.n
     """Take one query through the current step. If its rows do not fit, change nothing and say so."""
     columns, cursor = tables.columns, batch.cursor
     site, rows, steps = cursor[SITE], cursor[ROWS], 0
-    low, outside = np.int64(batch.low[query]), np.int64(batch.start[query])
-    window = (low, low + batch.width[query] - 1, np.int64(batch.top[query]), np.int64(batch.bottom[query]))
+    low, outside = wide(batch.low[query]), wide(batch.start[query])
+    window = (low, low + batch.width[query] - 1, wide(batch.top[query]), wide(batch.bottom[query]))
     if outside <= search.reach[site]:
-        window, outside = _admit(tables, batch, query, site, np.int64(search.reach[site]), window)
+        window, outside = _admit(tables, batch, query, site, search.reach[site], window)
     low, last, top, bottom = window
     while site < cursor[STEP_END]:
         steps += 1
@@ -132,8 +132,8 @@ def _step(
         end, head = last, -1
         if allele >= 0:
             run += columns.end[run] == rank
-            end = min(last, np.int64(columns.end[run]))
-            head = np.int64(columns.head[run]) if rank == run_start(columns, site, run) else -1
+            end = min(last, wide(columns.end[run]))
+            head = wide(columns.head[run]) if rank == run_start(columns, site, run) else -1
         if allele < 0 or run_allele(columns, site, run) != allele:
             if head < 0 and low < 0:
                 head = top_after(columns, site - 1)
@@ -166,14 +166,14 @@ def _report(
     Of the three starts between the query and two neighbours, the two latest are equal. So the next
     member's start follows from the divergence, except where that equals the last start.
     """
-    start = divergence = np.int64(search.reach[end])
+    start = divergence = wide(search.reach[end])
     for member in range(count):
         if member:
             haplotype, divergence = neighbour(tables.neighbours, batch.links, haplotype, BELOW, end)
         if divergence == start:
             start = match_start(tables.haplotypes, haplotype, batch.queries[query], start, 0)
         else:
-            start = max(start, divergence)
+            start = min(max(start, divergence), end)
         if start <= search.latest[end]:
             rows = emit(buffer, rows, query, haplotype, start, end)
     return rows

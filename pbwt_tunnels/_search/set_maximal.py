@@ -16,7 +16,7 @@ from pbwt_tunnels._index.contig import Tables
 from pbwt_tunnels._index.haplotypes import match_start
 from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, LinkCache, follow, neighbour
 from pbwt_tunnels._index.tunnels import ride
-from pbwt_tunnels._jit import helper, kernel
+from pbwt_tunnels._jit import helper, kernel, wide
 from pbwt_tunnels._search.rows import emit
 from pbwt_tunnels._search.sweep import PENDING, ROWS, SITE, STEP_END, STEPS, Batch, new_batch, next_step
 
@@ -46,7 +46,7 @@ def _sweep(tables: Tables, batch: Batch, min_sites: int, ties: bool, stop: int, 
             next_step(tables, batch, -1)
             # Only a wider window is refilled through links, which are those after the step.
             follow(tables.columns, tables.neighbours, batch.links, cursor[STEP_END] - (batch.width[0] == 1))
-        elif _settle(tables, batch, np.int64(batch.pending[cursor[PENDING] - 1]), min_sites, ties, buffer):
+        elif _settle(tables, batch, batch.pending[cursor[PENDING] - 1], min_sites, ties, buffer):
             cursor[PENDING] -= 1
         else:
             return
@@ -55,10 +55,10 @@ def _sweep(tables: Tables, batch: Batch, min_sites: int, ties: bool, stop: int, 
 @helper
 def _settle(tables: Tables, batch: Batch, query: int, min_sites: int, ties: bool, buffer: np.ndarray) -> bool:
     """Take one query through the current step. If its rows do not fit, change nothing and say so."""
-    columns, cursor, width = tables.columns, batch.cursor, np.int64(batch.width[query])
+    columns, cursor, width = tables.columns, batch.cursor, wide(batch.width[query])
     site, rows, steps = cursor[SITE], cursor[ROWS], 0
-    low, start = np.int64(batch.low[query]), np.int64(batch.start[query])
-    top, bottom = np.int64(batch.top[query]), np.int64(batch.bottom[query])
+    low, start = wide(batch.low[query]), wide(batch.start[query])
+    top, bottom = wide(batch.top[query]), wide(batch.bottom[query])
     while site < cursor[STEP_END]:
         steps += 1
         old_low, old_top, old_start = low, top, start
@@ -79,6 +79,7 @@ def _settle(tables: Tables, batch: Batch, query: int, min_sites: int, ties: bool
         site += 1
     if rows > len(buffer):
         return False
+    low = min(max(low, 0), columns.height - width)  # whatever a forged index's links say
     batch.low[query], batch.top[query], batch.bottom[query], batch.start[query] = low, top, bottom, start
     cursor[ROWS], cursor[STEPS] = rows, cursor[STEPS] + steps
     return True
@@ -86,7 +87,7 @@ def _settle(tables: Tables, batch: Batch, query: int, min_sites: int, ties: bool
 
 @helper
 def _step(tables: Tables, batch: Batch, query: int, site: int, allele: int, window: Window) -> Window:
-    columns, width = tables.columns, np.int64(batch.width[query])
+    columns, width = tables.columns, wide(batch.width[query])
     low, top, bottom, start = window
     run, last = run_at(columns, site, low), low + width - 1
     if last < columns.end[run] and run_allele(columns, site, run) == allele:

@@ -16,7 +16,7 @@ from pbwt_tunnels._index.contig import Tables
 from pbwt_tunnels._index.neighbours import LinkCache, new_link_cache
 from pbwt_tunnels._index.tunnels import Tunnels
 from pbwt_tunnels._intrinsics import lowest_bit, popcount, stack_64
-from pbwt_tunnels._jit import helper
+from pbwt_tunnels._jit import helper, wide
 
 SITE, STEP_END, PENDING, ROWS, STEPS = range(5)
 """Places in `Batch.cursor`. STEPS counts every query's column steps and tunnel rides."""
@@ -59,11 +59,18 @@ def new_batch(words: np.ndarray, height: int, low: int, width: int) -> Batch:
     count = words.shape[1]
     bits = ((height - 1) // (_CELLS_PER_QUERY * count)).bit_length()
     cells = (height >> bits) + 2
-    state = (low, width, max(low, 0), min(low + width, height) - 1, 0, 0)
+    lows, widths, tops, bottoms, starts, pending = (
+        np.full(count, value, np.int32) for value in (low, width, max(low, 0), min(low + width, height) - 1, 0, 0)
+    )
     return Batch(
         np.ascontiguousarray(words),
         np.ascontiguousarray(words.T),
-        *(np.full(count, value, np.int32) for value in state),
+        lows,
+        widths,
+        tops,
+        bottoms,
+        starts,
+        pending,
         np.zeros(5, np.int64),
         RankTable(bits, np.empty(cells // 32 + 1, np.uint64), np.full(cells + 1, -1 << 32)),
         new_link_cache(height, count),
@@ -88,8 +95,8 @@ def next_step(tables: Tables, batch: Batch, reach: int) -> None:
     """
     columns, tunnels, cursor = tables.columns, tables.tunnels, batch.cursor
     site, count = cursor[STEP_END], len(batch.low)
-    tunnel = np.int64(tunnels.at[site])
-    end = site + 1 if tunnel < 0 else np.int64(tunnels.end[tunnel])
+    tunnel = wide(tunnels.at[site])
+    end = site + 1 if tunnel < 0 else wide(tunnels.end[tunnel])
     cursor[SITE], cursor[STEP_END] = site, end
     if count < MIN_TABLE_BATCH or site == len(columns.zeros):
         for query in range(count):
@@ -124,7 +131,7 @@ def _shift_windows(
     table, words, moved, stuck = batch.table, batch.words[w], stack_64(), ZERO
     for i in range(count):
         query = np.uint64(first + i)
-        low = np.int64(batch.low[query])
+        low = wide(batch.low[query])
         cell = np.uint64((low >> table.cell_bits) + 1)
         bits = table.cells[cell >> np.uint64(5)]
         passed = (bits >> np.uint64(32)) + np.uint64(popcount(bits & ((ONE << (cell & np.uint64(31))) - ONE)))
@@ -141,9 +148,9 @@ def _shift_windows(
 @helper
 def _tabulate_column(columns: Columns, site: int, table: RankTable) -> None:
     filled = (1, 0)
-    allele = np.int64(columns.first_allele[site])
+    allele = wide(columns.first_allele[site])
     for run in range(columns.first_run[site], columns.first_run[site + 1]):
-        end = np.int64(columns.end[np.uint64(run)])
+        end = wide(columns.end[np.uint64(run)])
         filled = _add_stretch(table, filled, end - 1, end, 2 * columns.shift[np.uint64(run)] + allele)
         allele ^= 1
 
@@ -153,7 +160,7 @@ def _tabulate_tunnel(tunnels: Tunnels, tunnel: int, height: int, table: RankTabl
     """Between two leaks, the dominance count at the exit is the number of leaks passed."""
     filled, first, last = (1, 0), tunnels.grid.indptr[tunnel], tunnels.grid.indptr[tunnel + 1]
     for leak in range(first, last):
-        rank = np.int64(tunnels.grid.indices[np.uint64(leak)])
+        rank = wide(tunnels.grid.indices[np.uint64(leak)])
         filled = _add_stretch(table, filled, rank, rank, 2 * (first - leak))
     _add_stretch(table, filled, height - 1, height, 2 * (first - last))
 

@@ -13,7 +13,7 @@ import numpy as np
 from pbwt_tunnels._index.columns import run_allele, run_at, run_start, top_after
 from pbwt_tunnels._index.contig import Tables
 from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, LinkCache, follow, neighbour, new_link_cache
-from pbwt_tunnels._jit import helper, kernel
+from pbwt_tunnels._jit import helper, kernel, wide
 from pbwt_tunnels._search.rows import emit
 from pbwt_tunnels._search.set_maximal import report_ties, widen
 
@@ -61,14 +61,14 @@ def _long_pairs(tables: Tables, walk: Walk, latest: np.ndarray, stop: int, buffe
     while cursor[SITE] < stop:
         site, done = cursor[SITE], 0
         follow(columns, tables.neighbours, walk.links, site)
-        reach, at_end = np.int64(latest[site]), site == len(columns.zeros)
+        reach, at_end = wide(latest[site]), site == len(columns.zeros)
         first = columns.first_run[site]
         boundaries = 0 if reach < 0 else 1 if at_end else columns.first_run[site + 1] - first - 1
         for boundary in range(cursor[RUN], boundaries):
-            rank = 0 if at_end else np.int64(columns.end[first + boundary])
+            rank = 0 if at_end else wide(columns.end[first + boundary])
             if rank < done:
                 continue
-            head = top_after(columns, site - 1) if at_end else np.int64(columns.head[first + boundary + 1])
+            head = top_after(columns, site - 1) if at_end else wide(columns.head[first + boundary + 1])
             top, size = _gather(tables, walk, site, rank, head, NEVER - 1 if at_end else reach)
             done = top + size
             if size > 1 and not _report_pairs(tables, walk, site, top, size, reach, buffer):
@@ -145,14 +145,14 @@ def _set_maximal(tables: Tables, walk: Walk, min_sites: int, min_count: int, sto
             if at_end:
                 low, high, haplotype = 0, columns.height, top_after(columns, site - 1)
             else:
-                low, high = np.int64(run_start(columns, site, run)), np.int64(columns.end[run])
-                haplotype = np.int64(columns.head[run])
+                low, high = wide(run_start(columns, site, run)), wide(columns.end[run])
+                haplotype = wide(columns.head[run])
             from_head = high - low if at_end else min(high - low, min_count if low else 0)
             from_tail = min(high - low - from_head, min_count if high < columns.height else 0)
             for member in range(from_head + from_tail):
                 side = BELOW if member < from_head else ABOVE
                 if member == from_head:
-                    haplotype = np.int64(columns.tail[run])
+                    haplotype = wide(columns.tail[run])
                 elif member:
                     haplotype = neighbour(tables.neighbours, walk.links, haplotype, side, site)[0]
                 if member < cursor[MEMBER]:

@@ -1,0 +1,151 @@
+"""Run pbwt_tunnels beside its peers, check that the rows agree, and print the tables of docs/performance.md.
+
+Simulating needs msprime, bgzip and bcftools. A peer whose path is not given is left out.
+"""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+
+import ours
+import peers
+import workloads
+from timing import figure, print_table
+
+import pbwt_tunnels as pt
+
+US = "pbwt_tunnels"
+PEERS = {
+    "pbwt": ("--pbwt", peers.pbwt, "Durbin's pbwt program"),
+    "PBML": ("--pbml", peers.pbml, "the pbml program"),
+    "mu-PBWT": ("--mupbwt", peers.mupbwt, "the mupbwt program"),
+    "Syllable-Query": ("--syllable", peers.syllable, "the folder with Syllable-Query's server and client"),
+    "hap-ibd": ("--hap-ibd", peers.hap_ibd, "hap-ibd.jar"),
+}
+ONLY_ON = {"Syllable-Query": ("cohort", "biobank"), "hap-ibd": ("cohort", "array")}
+
+# A row is (label, figure), or (label, figures, figure) for the least of the first over the second.
+# A figure is named "who: what", and is ours without "who".
+FASTEST_SEARCH = ("pbwt: search", "PBML: search")
+TABLES: dict[str, list[tuple]] = {
+    "Workloads": [("panel haplotypes", "haplotypes"), ("sites", "sites"), ("sites in tunnels, %", "share")],
+    "Set-maximal search, seconds": [
+        ("rows", "search rows"),
+        ("pbwt `-matchDynamic`", "pbwt: search"),
+        ("PBML, search phase", "PBML: search"),
+        ("ours, first search", "search"),
+        ("**fastest peer / ours**", FASTEST_SEARCH, "search"),
+        ("ours, later search", "search again"),
+        ("ours, opening the index", "open"),
+        ("ours, writing the rows", "search text"),
+        ("fastest peer / ours with writing", FASTEST_SEARCH, "search+search text"),
+        ("tunnels off / on, first search", ("plain",), "search"),
+        ("tunnels off / on, later search", ("plain again",), "search again"),
+    ],
+    "Whole `match` command, seconds": [
+        ("pbwt, converting and matching", "pbwt: command"),
+        ("PBML", "PBML: command"),
+        ("mu-PBWT", "mu-PBWT: command"),
+        ("ours", "command"),
+        ("**fastest peer / ours**", ("pbwt: command", "PBML: command", "mu-PBWT: command"), "command"),
+        ("ours, 2 threads", "command, 2 threads"),
+        ("ours, peak MB", "command memory"),
+    ],
+    "One sample against an open index, milliseconds": [
+        ("PBML, per two queries", "PBML: pair"),
+        ("ours", "pair"),
+        ("**PBML / ours**", ("PBML: pair",), "pair"),
+    ],
+    "Long matches of 10,000 sites, seconds": [
+        ("rows", "long rows"),
+        ("Syllable-Query, search phase", "Syllable-Query: long"),
+        ("ours, first search", "long"),
+        ("**Syllable-Query / ours**", ("Syllable-Query: long",), "long"),
+        ("ours, later search", "long again"),
+        ("ours, writing the rows", "long text"),
+    ],
+    "Long matches of 20,000 sites within the panel, seconds": [
+        ("rows", "within rows"),
+        ("pbwt `-longWithin`", "pbwt: within"),
+        ("ours, first search", "within"),
+        ("**pbwt / ours**", ("pbwt: within",), "within"),
+        ("ours, writing the rows", "within text"),
+    ],
+    "IBD, whole commands on 2 threads, seconds": [
+        ("hap-ibd from .vcf.gz", "hap-ibd: ibd"),
+        ("ours from .vcf.gz", "hap-ibd: ours"),
+        ("**hap-ibd / ours**", ("hap-ibd: ibd",), "hap-ibd: ours"),
+        ("ours from an index", "ibd"),
+        ("**hap-ibd / ours from an index**", ("hap-ibd: ibd",), "ibd"),
+    ],
+    "Building from BCF, seconds": [
+        ("bare cyvcf2 genotype loop", "bare loop"),
+        *((who, f"{who}: build") for who in ("pbwt", "PBML", "mu-PBWT")),
+        ("ours", "build"),
+        ("ours, 2 threads", "build, 2 threads"),
+        ("**pbwt / ours on 2 threads**", ("pbwt: build",), "build, 2 threads"),
+        ("ours, peak MB", "build memory"),
+    ],
+    "Index file, MB": [
+        *((who, f"{who}: megabytes") for who in ("pbwt", "PBML", "mu-PBWT")),
+        ("ours", "megabytes"),
+        ("**PBML / ours**", ("PBML: megabytes",), "megabytes"),
+    ],
+    "Two threads against one": [
+        ("set-maximal, later search", ("search again",), "search, 2 threads"),
+        ("long, later search", ("long again",), "long, 2 threads"),
+        ("within the panel, later search", ("within again",), "within, 2 threads"),
+        ("build", ("build",), "build, 2 threads"),
+    ],
+    "Writing long matches of 2,000 sites, 2 threads": [
+        ("rows", "flood rows"),
+        ("seconds", "flood"),
+        ("peak MB", "flood memory"),
+    ],
+}
+
+
+def measure(work: workloads.Workload, programs: dict[str, Path]) -> peers.Figures:
+    ours.warm_cache(work)
+    figures = ours.builds(work) | ours.searches(work) | ours.commands(work)
+    if work.name == "biobank":
+        figures |= ours.flood(work)
+    for who, program in programs.items():
+        if work.name in ONLY_ON.get(who, [work.name]):
+            print(f"{work.name}: {who}", file=sys.stderr, flush=True)
+            theirs = PEERS[who][1](program.absolute(), work, pt.Panel.load(work.index))
+            figures |= {f"{who}: {name}": value for name, value in theirs.items()}
+    (work.scratch / "figures.json").write_text(json.dumps(figures, indent=1))
+    return figures
+
+
+def cell(figures: peers.Figures, top: str | tuple[str, ...], bottom: str = "") -> float | str | None:
+    if isinstance(top, str):
+        return figures.get(top)
+    known = [figures[name] for name in top if name in figures]
+    return f"{figure(min(known) / sum(figures[name] for name in bottom.split('+')))}x" if known else None
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", type=Path, help="a folder for workloads and scratch files; biobank needs 12 GB")
+    parser.add_argument("--workloads", nargs="*", default=["cohort", "biobank", "array"])
+    parser.add_argument(
+        "--real", type=Path, nargs="*", default=[], help="folders with panel.bcf, query.bcf and map.txt"
+    )
+    for who, (flag, _, text) in PEERS.items():
+        parser.add_argument(flag, dest=who, type=Path, metavar="PATH", help=text)
+    given = vars(parser.parse_args())
+    loads = [workloads.real(folder, given["work"]) for folder in given["real"]]
+    loads += [workloads.simulated(kind, given["work"]) for kind in given["workloads"]]
+    programs = {who: given[who] for who in PEERS if given[who]}
+    print_table("Start-up: `match` on the example, seconds", ["kernel cache", "seconds"], ours.start_up().items())
+    results = [measure(work, programs) for work in loads]
+    for title, rows in TABLES.items():
+        cells = [[label, *(cell(figures, *names) for figures in results)] for label, *names in rows]
+        print_table(title, ["", *(work.name for work in loads)], cells)
+
+
+if __name__ == "__main__":
+    main()

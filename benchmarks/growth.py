@@ -1,0 +1,68 @@
+"""Time and memory as a panel grows taller and longer: the table and curves of docs/performance.md."""
+
+import argparse
+from pathlib import Path
+
+import ours
+import workloads
+from matplotlib.figure import Figure
+from timing import COMMAND, command, print_table, seconds
+
+import pbwt_tunnels as pt
+
+SERIES = {
+    "haplotypes": [(5_000, 0.25), (50_000, 0.25), (500_000, 0.25)],
+    "sites": [(5_000, 10), (5_000, 30), (5_000, 100)],
+}
+CURVES = ("build, s", "first search, s", "match, peak MB", "one sample, ns per site")
+
+
+def measure(work: workloads.Workload) -> dict[str, float]:
+    build = command(COMMAND, "index", work.panel, "-o", work.index, "--threads", 1)
+    match = command(COMMAND, "match", work.index, work.query, "-o", work.out, "--threads", 1)
+    panel = pt.Panel.load(work.index)
+    queries = panel.read_queries(work.query)
+    return {
+        "haplotypes": panel.n_haplotypes,
+        "sites": panel.n_sites,
+        "alleles, millions": panel.n_haplotypes * panel.n_sites / 1e6,
+        "rows": len(panel.set_maximal_matches(queries)),
+        "build, s": build.seconds,
+        "build, peak MB": build.megabytes,
+        "index, MB": work.index.stat().st_size / 1e6,
+        "first search, s": seconds(lambda p: p.set_maximal_matches(queries), lambda: (pt.Panel.load(work.index),), 3),
+        "later search, s": seconds(lambda: panel.set_maximal_matches(queries), repeats=3),
+        "match, peak MB": match.megabytes,
+        "one sample, ns per site": 1e6 * ours.pair_milliseconds(panel, work) / panel.n_sites,
+    }
+
+
+def draw(results: dict[str, list[dict[str, float]]], path: Path) -> None:
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    for ax, (size, points) in zip(figure.subplots(1, 2), results.items(), strict=True):
+        for name in ("alleles, millions", *CURVES):
+            style = {"color": "grey", "linestyle": "--"} if name not in CURVES else {"marker": "o"}
+            label = name.split(",")[0].replace("alleles", "input size").replace("match", "memory of match")
+            label += ", per site" * name.endswith("per site")
+            ax.loglog([p[size] for p in points], [p[name] / points[0][name] for p in points], label=label, **style)
+        ax.set(xlabel=size, ylabel="relative to the smallest panel")
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside right center", frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", type=Path, help="a folder for workloads and scratch files")
+    parser.add_argument("picture", type=Path, help="the curves to write")
+    given = parser.parse_args()
+    loads = {size: [workloads.simulated("cohort", given.work, *shape) for shape in SERIES[size]] for size in SERIES}
+    ours.warm_cache(loads["haplotypes"][0])
+    results = {size: [measure(work) for work in loads[size]] for size in SERIES}
+    points = [point for series in results.values() for point in series]
+    header = ["", *(f"{megabases:g} Mb" for series in SERIES.values() for _, megabases in series)]
+    print_table("Growth", header, ([name, *(point[name] for point in points)] for name in points[0]))
+    draw(results, given.picture)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+"""Timing pbwt_tunnels on one workload."""
+
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from peers import LONG_SITES, WITHIN_SITES, Figures, require_same, rows_of
+from timing import COMMAND, command, seconds
+from workloads import Workload
+
+import pbwt_tunnels as pt
+
+EXAMPLE = [Path(__file__).parents[1] / "examples/data" / name for name in ("panel.vcf.gz", "query.vcf.gz")]
+_BARE_LOOP = "import cyvcf2, sys\nfor variant in cyvcf2.VCF(sys.argv[1]): variant.genotype.array()"
+
+
+def start_up() -> Figures:
+    with tempfile.TemporaryDirectory() as empty:
+        cold = command(COMMAND, "match", *EXAMPLE, repeats=1, NUMBA_CACHE_DIR=empty)
+    command(COMMAND, "match", *EXAMPLE, repeats=1)
+    return {"cold": cold.seconds, "warm": command(COMMAND, "match", *EXAMPLE, repeats=5).seconds}
+
+
+def warm_cache(work: Workload) -> None:
+    command(COMMAND, "index", work.query, "-o", work.out, "--map", work.map, repeats=1)
+    for words in (["match", work.query], ["long", work.query, "--min-sites", LONG_SITES], ["ibd"]):
+        command(COMMAND, words[0], work.out, *words[1:], repeats=1)
+
+
+def builds(work: Workload) -> Figures:
+    one, two = (command(COMMAND, "index", work.panel, "-o", work.index, "--threads", n) for n in (1, 2))
+    return {
+        "build": one.seconds,
+        "build, 2 threads": two.seconds,
+        "build memory": max(one.megabytes, two.megabytes),
+        "bare loop": command(sys.executable, "-c", _BARE_LOOP, work.panel).seconds,
+        "megabytes": work.index.stat().st_size / 1e6,
+    }
+
+
+def searches(work: Workload) -> Figures:
+    """A first search is on a panel just opened, so it pays for unpacking the tables."""
+    panel, plain_index = pt.Panel.load(work.index), work.scratch / "plain.pbwtt"
+    command(COMMAND, "index", work.index, "--no-tunnels", "-o", plain_index, repeats=1)
+    plain, queries = pt.Panel.load(plain_index), panel.read_queries(work.query)
+    require_same("tunnels=False", *(rows_of(p.set_maximal_matches(queries)) for p in (panel, plain)))
+    figures: Figures = {"open": seconds(lambda: pt.Panel.load(work.index))}
+    figures.update(haplotypes=panel.n_haplotypes, sites=panel.n_sites, share=100 * panel.info()["share_in_tunnels"])
+    questions: dict[str, Callable[[pt.Panel, int], pt.Matches]] = {
+        "search": lambda p, threads: p.set_maximal_matches(queries, threads=threads),
+        "long": lambda p, threads: p.long_matches(queries, min_sites=LONG_SITES, threads=threads),
+        "within": lambda p, threads: p.long_matches(min_sites=WITHIN_SITES, threads=threads),
+    }
+    for name, ask in questions.items():
+        found = ask(panel, 1)
+        figures[f"{name} rows"] = len(found)
+        figures[name] = seconds(ask, lambda: (pt.Panel.load(work.index), 1))
+        figures[f"{name} again"] = seconds(ask, lambda: (panel, 1), 9)
+        figures[f"{name}, 2 threads"] = seconds(ask, lambda: (panel, 2), 9)
+        figures[f"{name} text"] = seconds(lambda found=found: pt.write_matches(found, work.out, format="pbwt"))
+    figures["plain"] = seconds(questions["search"], lambda: (pt.Panel.load(plain_index), 1))
+    figures["plain again"] = seconds(questions["search"], lambda: (plain, 1), 9)
+    figures["pair"] = pair_milliseconds(panel, work)
+    return figures
+
+
+def pair_milliseconds(panel: pt.Panel, work: Workload) -> float:
+    """One sample as an array against a panel that has been searched before: the median of 25 samples."""
+    haplotypes = pt.Panel.from_vcf(work.query).to_haplotypes(slice(50))
+    samples = iter([haplotypes[:, i : i + 2].copy() for i in range(0, 50, 2)])
+    return 1000 * seconds(panel.set_maximal_matches, lambda: (next(samples),), 25)
+
+
+def commands(work: Workload) -> Figures:
+    one, two = (command(COMMAND, "match", work.index, work.query, "-o", work.out, "--threads", n) for n in (1, 2))
+    figures = {"command": one.seconds, "command, 2 threads": two.seconds, "command memory": one.megabytes}
+    figures["ibd"] = command(COMMAND, "ibd", work.index, "--map", work.map, "--threads", 2, "-o", work.out).seconds
+    return figures
+
+
+def flood(work: Workload) -> Figures:
+    """A result far larger than memory needs to be."""
+    run = command(COMMAND, "long", work.index, work.query, "--min-sites", 2000, "--threads", 2, "-o", "/dev/null")
+    rows = int(run.said.split("wrote ")[1].split()[0].replace(",", ""))
+    return {"flood rows": rows, "flood": run.seconds, "flood memory": run.megabytes}

@@ -1,0 +1,67 @@
+"""Timing commands and calls, and printing tables."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+COMMAND = str(Path(sys.executable).with_name("pbwt-tunnels"))
+
+# A child's peak memory starts from its parent's, so commands are started by this small process.
+_LAUNCHER = """
+import os, sys, time
+began = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(f"\\n{time.perf_counter() - began} {usage.ru_maxrss * 1024 / 1e6}", file=sys.stderr)
+sys.exit(status != 0)
+"""
+
+
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float
+    said: str
+
+
+def command(*words: object, stdout: Path | None = None, repeats: int = 3, **environment: str) -> Run:
+    """The median run of a command. One that takes over 5 s is run once."""
+    runs: list[Run] = []
+    while len(runs) < repeats and not (runs and runs[0].seconds > 5):
+        with open(stdout or os.devnull, "wb") as file:
+            done = subprocess.run(
+                [sys.executable, "-S", "-c", _LAUNCHER, *map(str, words)],
+                stdout=file if stdout else subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                env={**os.environ, "OMP_NUM_THREADS": "1", **environment},
+            )
+        said = ((done.stdout or b"") + done.stderr).decode(errors="replace")
+        if done.returncode:
+            raise SystemExit(f"{words} failed: {said[-1000:]}")
+        runs.append(Run(*map(float, said.split()[-2:]), said))
+    return sorted(runs)[len(runs) // 2]
+
+
+def seconds(call: Callable[..., object], set_up: Callable[[], tuple] = tuple, repeats: int = 5) -> float:
+    """The median time of a call, on arguments that `set_up` makes afresh and untimed."""
+    times = []
+    for _ in range(repeats):
+        arguments, began = set_up(), time.perf_counter()
+        call(*arguments)
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)
+
+
+def figure(value: float) -> str:
+    """Three significant digits, without an exponent."""
+    return f"{value:,.0f}" if value >= 100 or isinstance(value, int) else f"{value:#.3g}"
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n### {title}\n")
+    for row in [header, ["---", *["---:"] * (len(header) - 1)], *rows]:
+        cells = [figure(cell) if isinstance(cell, int | float) else cell or "" for cell in row]
+        print(f"| {' | '.join(map(str, cells))} |", flush=True)
