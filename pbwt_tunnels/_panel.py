@@ -12,7 +12,7 @@ from pbwt_tunnels._data import PanelData
 from pbwt_tunnels._errors import InputError
 from pbwt_tunnels._io import arrays
 from pbwt_tunnels._io.align import align, align_array
-from pbwt_tunnels._io.calls import in_sorted_order
+from pbwt_tunnels._io.calls import checked_calls
 from pbwt_tunnels._io.export import export_panel
 from pbwt_tunnels._io.index_file import read_index, write_index
 from pbwt_tunnels._io.output import refuse_overwrite
@@ -233,7 +233,7 @@ class Panel:
             raise InputError("region= is for files. For an array or a callset, subset the panel.")
         if arrays.is_callset(source):
             calls = arrays.array_source(source, arrays.Labels())
-            return align(self._data, calls._replace(calls=in_sorted_order(calls)), policy, absent)
+            return align(self._data, calls._replace(calls=checked_calls(calls)), policy, absent)
         return align_array(self._data, source, policy)
 
     def set_maximal_matches(

@@ -28,7 +28,7 @@ FORMS = {
     "commented header": "# made from position and cM tables\n" + table("#chr pos cM", "X {bp} {cm}"),
     "spreadsheet": "sep=;\nMy map;;\n;;\n" + table("Chr;Pos;cM", "X;{bp};{comma};;") + ";;\n",
     "quoted": table('"chr","Position (bp)","Genetic position (cM)"', '"X","{bp:,}","{comma}"'),
-    "from pandas": table(",chr,pos,cM", "0,X,{bp}.0,{cm}"),
+    "from pandas": table(",chr,pos,cM", "0,23.0,{bp}.0,{cm}"),
     "from R": table('"chr" "pos" "cM"', '"X" {bp:.1e} {cm}'),
 }
 
@@ -76,6 +76,8 @@ def test_ends_go_on_at_the_rate_of_the_outer_5_cm(mapped):
         ("X 1000 9.9 0.5\nX 2000 9.9 0.7\n", "line 1: '0.5' is not plainly a position"),
         ("1000 9.9 0.5\n2000 9.9 0.7\n", "line 1: its columns are not"),
         ("chr pos rate(cM/Mb)\nX 1 2\n", "line 2: its columns are not"),
+        ("X . 0 1\nX\0 . 1 5\nX . 2 9\n", "line 2: .* is not a contig name"),
+        ("chr where rate total\nX 10 1 0\nX 20 2 1\n", "line 1: the header .* is not understood"),
         ("chr pos cM\n", "no genetic map"),
     ],
 )

@@ -9,6 +9,7 @@ import shutil
 import struct
 import subprocess
 import zipfile
+from contextlib import nullcontext
 
 import cyvcf2
 import numpy as np
@@ -264,6 +265,14 @@ def test_a_bcf_record_that_claims_an_absurd_size_is_refused():
         read(bytes(data))
 
 
+def test_a_bcf_whose_genotypes_are_typed_as_text_is_refused():
+    data = bytearray(gzip.decompress(as_bcf(CLEAN)))
+    assert data[-9] == 0x21  # two 8-bit integers for each sample of the last record
+    data[-9] = 0x27
+    with pytest.raises(pt.InputError, match="record 20:3000: it has no GT"):
+        read(bytes(data))
+
+
 def test_positions_beyond_32_bits():
     assert read(vcf("A", f"1 {2**33} A G 0|1")).positions.tolist() == [2**33]
 
@@ -271,7 +280,8 @@ def test_positions_beyond_32_bits():
 @pytest.mark.parametrize("encoding", ["utf-8", "latin-1", "utf-16"])
 def test_names_stay_text(encoding):
     names = ("Zoë", "007", "^A", "a,b c", "=1+1")
-    assert read(vcf(names, "1 1 A G" + " 0|1" * 5).encode(encoding)).samples == names
+    with pytest.warns(pt.InputWarning, match="not UTF-8.*'Zoë'") if encoding == "latin-1" else nullcontext():
+        assert read(vcf(names, "1 1 A G" + " 0|1" * 5).encode(encoding)).samples == names
 
 
 def test_phase_sets(either):

@@ -12,11 +12,13 @@ import numpy as np
 from pbwt_tunnels._errors import InputError
 from pbwt_tunnels._io import htslib
 from pbwt_tunnels._io.calls import MAX_ALTS, Calls, CallsBuilder
-from pbwt_tunnels._io.streams import Stream, decode
+from pbwt_tunnels._io.streams import Stream, decode_names
 from pbwt_tunnels._jit import helper, kernel, wide
 from pbwt_tunnels._samples import check_field
 
 _FIXED_BYTES = 32  # two lengths, then the fields that every record has
+_INT8, _INT32 = 1, 3
+_BYTES_OF_KIND = (0, 1, 2, 4, 8, 4, 0, 1)
 
 
 class BcfReader:
@@ -29,7 +31,7 @@ class BcfReader:
         self._header = start + text
         self._stream = stream
         columns = text.rstrip(b"\0\n").rpartition(b"\n")[2].split(b"\t")
-        self.samples = [decode(name) for name in columns[9:]]
+        self.samples = decode_names(columns[9:], origin)
 
     def pieces(self, stream: Stream | None = None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Whole records, each piece with `_find_records`' table."""
@@ -41,7 +43,7 @@ class BcfReader:
             filled = len(rest)
             while filled < len(data) and (count := stream.readinto(data[filled : filled + 2**18])):
                 filled += count
-            table = np.empty((filled // (_FIXED_BYTES + len(self.samples)) + 1, 2), np.int64)
+            table = np.empty((filled // (_FIXED_BYTES + len(self.samples)) + 1, 3), np.int64)
             records, used = _find_records(data[:filled], len(self.samples), table)
             if records < 0:
                 raise self._broken("a record has no genotypes, or its sizes do not fit the header")
@@ -59,7 +61,7 @@ class BcfReader:
         contig, position = None, 0
         try:
             with htslib.parsed([self._header, data]) as variants:
-                for (offset, width), variant in zip(table.tolist(), variants, strict=True):
+                for (offset, width, integers), variant in zip(table.tolist(), variants, strict=True):
                     if contig != variant.CHROM:
                         contig = variant.CHROM
                         check_field(contig, "contig name", self.origin)
@@ -68,9 +70,11 @@ class BcfReader:
                     position, alts, fields = variant.start + 1, variant.ALT, variant.FORMAT
                     if width and fields[0] == "GT" and len(alts) <= MAX_ALTS:
                         builder.add_shared(position, variant.REF, alts, offset, width, 0)
-                    else:
+                    elif _holds_integers(fields, integers, "GT"):
                         htslib.add_record(builder, variant, (position, variant.REF, alts), 0)
-                    if "PS" in fields:
+                    else:
+                        builder.add_fault(position, variant.REF, alts, htslib.NO_GT, 0)
+                    if len(fields) > 1 and _holds_integers(fields, integers, "PS"):
                         htslib.note_phase_sets(builder, variant)
         except Exception as error:  # cyvcf2 raises the bare class
             if isinstance(error, InputError | MemoryError):
@@ -90,13 +94,14 @@ class BcfReader:
         )
 
 
+def _holds_integers(fields: list[str], integers: int, name: str) -> bool:
+    """Asked for integers from a field of another type, htslib ends the process."""
+    return name in fields and bool(integers >> fields.index(name) & 1)
+
+
 @kernel
 def _find_records(data: np.ndarray, samples: int, table: np.ndarray) -> tuple[int, int]:
-    """Count the whole records and their bytes; -1 records if one cannot be right.
-
-    For each, note where its first FORMAT field's values start, and how many each sample has, or 0
-    unless they are a few single bytes.
-    """
+    """Count the whole records and their bytes; -1 records if one cannot be right."""
     records = place = 0
     while place + _FIXED_BYTES <= len(data):
         shared, own = _unsigned(data, place, 4), _unsigned(data, place + 4, 4)
@@ -105,15 +110,39 @@ def _find_records(data: np.ndarray, samples: int, table: np.ndarray) -> tuple[in
         end = place + 8 + shared + own
         if end > len(data):
             break
-        if not _unsigned(data, place + 26, 2):  # not even a REF
+        has_ref, fields = _unsigned(data, place + 26, 2) > 0, wide(data[place + 31])
+        if not has_ref or not _survey_fields(data[:end], end - own, fields, samples, table[records]):
             return -1, place
-        field = place + 8 + shared
-        kind = field + 1 + (1 << max(0, (data[field] & 3) - 1))  # after the field's typed key
-        width = data[kind] >> 4 if kind < end and data[kind] & 15 == 1 else 0
-        table[records, 0] = kind + 1
-        table[records, 1] = width if width < 15 and kind + 1 + width * samples <= end and data[place + 31] else 0
         records, place = records + 1, end
     return records, place
+
+
+@helper
+def _survey_fields(data: np.ndarray, place: int, fields: int, samples: int, row: np.ndarray) -> bool:
+    """Note where the first FORMAT field's values start, how many each sample has (0 unless they are
+    single bytes), and a bit for each field of integers. Returns whether the fields fill the record.
+    """
+    row[0] = row[1] = row[2] = 0
+    for field in range(fields):
+        place = _typed_integer(data, place)[1]  # past the key
+        if place >= len(data):
+            return False
+        kind, count, place = data[place] & 15, wide(data[place] >> 4), place + 1
+        if count == 15:
+            count, place = _typed_integer(data, place)
+        if not field and kind == _INT8:
+            row[0], row[1] = place, count
+        if field < 63 and _INT8 <= kind <= _INT32:
+            row[2] |= 1 << field
+        place += count * samples * _BYTES_OF_KIND[kind & 7]
+    return place == len(data)
+
+
+@helper
+def _typed_integer(data: np.ndarray, place: int) -> tuple[int, int]:
+    """Its value and the place after it, which is past the data if it does not fit."""
+    size = _BYTES_OF_KIND[data[place] & 3] if place < len(data) else 0
+    return _unsigned(data, place + 1, size) if place + size < len(data) else 0, place + 1 + size
 
 
 @helper

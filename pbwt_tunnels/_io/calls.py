@@ -1,5 +1,6 @@
 """The one form in which files and arrays hand over their genotypes."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -19,6 +20,9 @@ count of ALTs, the allele that the site stands for, and the record's line (0 if 
 
 MAX_ALTS = 61
 """With more, a record's codes do not fit a byte, and it is split before it is stored."""
+
+_PAIR = r'[^\0- ,"]+\t(?!\.$)[^\0- ,"]+'
+_ALLELES = re.compile(f"{_PAIR}(?:\n{_PAIR})*", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -106,8 +110,8 @@ def _narrow(wide: np.ndarray, codes: np.ndarray) -> None:
         codes[i] = min(max(wide[i], np.int32(NO_ALLELE)), np.int32(127))
 
 
-def in_sorted_order(source: Source) -> Iterator[Calls]:
-    """A source's non-empty calls, checked to come contig by contig with positions that do not fall."""
+def checked_calls(source: Source) -> Iterator[Calls]:
+    """A source's non-empty calls, checked for sound alleles, and to come contig by contig in order of position."""
     advice = "Sort it, as with `bcftools sort`."
     seen: dict[str, str] = {}
     contig, last = None, 0
@@ -126,6 +130,12 @@ def in_sorted_order(source: Source) -> Iterator[Calls]:
         if (bad := np.flatnonzero(calls.positions < before[:-1])).size:
             raise InputError(
                 f"{calls.place(source.origin, bad[0])}: not sorted: it follows position {before[bad[0]]}. {advice}"
+            )
+        if not _ALLELES.fullmatch("\n".join(calls.alleles)) or "".join(calls.alleles).count("\n"):
+            site = next(i for i, pair in enumerate(calls.alleles) if "\n" in pair or not _ALLELES.fullmatch(pair))
+            raise InputError(
+                f"{calls.place(source.origin, site)}: an allele is empty, or holds a space or control character: "
+                f"{calls.alleles[site][:40]!r}. Correct it."
             )
         last = before[-1]
         yield calls

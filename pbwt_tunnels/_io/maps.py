@@ -65,6 +65,8 @@ class MapFile:
             return None
         if len(cells) == 4 and _DECIMAL.fullmatch(cells[2]):
             return _Layout(separator, 4, 0, 3, 2)
+        if len(cells) == 4 and "contig" in map(_kind, cells):  # its columns may not be in PLINK's order
+            raise InputError(f"{self._origin}: line {number}: the header {line[:80]!r} is not understood. {_HELP}")
         numbers = [bool(_DECIMAL.fullmatch(cell)) for cell in re.split(r"[\s;,]+", line.strip())]
         if number > _MAX_TITLE_LINES or (sum(numbers) >= 2 and numbers.count(False) <= 2):
             raise InputError(f"{self._origin}: line {number}: its columns are not those of a genetic map. {_HELP}")
@@ -73,7 +75,11 @@ class MapFile:
     def _keep(self, layout: _Layout, number: int, line: str) -> None:
         name = "" if layout.contig is None else self._cells(layout, number, line)[layout.contig]
         if (key := contig_key(name)) not in self._lines:
-            self._lines[key] = array("q"), bytearray()
+            # A line under a garbled name would be silently left out of its contig's map.
+            if name and not re.fullmatch(r"\w[\w!#$%&*+./:;=?@^|~-]*", name):
+                raise InputError(f"{self._origin}: line {number}: {name[:30]!r} is not a contig name. Correct it.")
+            key = re.sub(r"^([0-9]+)\.0$", r"\1", key)  # a column of floats
+            self._lines.setdefault(key, (array("q"), bytearray()))
         numbers, text = self._lines[key]
         numbers.append(number)
         text += f"{line}\n".encode()

@@ -8,6 +8,7 @@ import os
 import stat
 import sys
 import tempfile
+import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -17,7 +18,7 @@ from typing import Any, BinaryIO
 import zstandard
 from isal import igzip, isal_zlib
 
-from pbwt_tunnels._errors import InputError
+from pbwt_tunnels._errors import InputError, InputWarning
 
 PathLike = str | os.PathLike[str]
 
@@ -245,3 +246,16 @@ def decode(text: bytes) -> str:
         except UnicodeDecodeError:
             continue
     return text.decode("latin-1")
+
+
+def decode_names(names: list[bytes], origin: str) -> list[str]:
+    """Sample names, with a warning if their code page had to be assumed."""
+    texts = [decode(name) for name in names]
+    if guessed := [text for text, name in zip(texts, names, strict=True) if text.encode() != name]:
+        warnings.warn(
+            f"{origin}: {len(guessed):,} sample name(s) are not UTF-8 and were read as Windows-1252, such as "
+            f"{guessed[0]!r}. If that is wrong, convert the file with `iconv`.",
+            InputWarning,
+            stacklevel=2,
+        )
+    return texts

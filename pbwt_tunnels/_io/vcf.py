@@ -10,7 +10,7 @@ import numpy as np
 
 from pbwt_tunnels._errors import InputError
 from pbwt_tunnels._io.bcf import BcfReader
-from pbwt_tunnels._io.calls import Calls, Source, in_sorted_order
+from pbwt_tunnels._io.calls import Calls, Source, checked_calls
 from pbwt_tunnels._io.index_file import is_index
 from pbwt_tunnels._io.streams import PathLike, Stream, is_regular, name_of, open_input
 from pbwt_tunnels._io.tabix import Bins, read_bins
@@ -56,7 +56,7 @@ class VcfFile:
 
     def _read(self, stream: Stream | None = None) -> Iterator[Calls]:
         parts = thread_map(self._reader.parse, self._reader.pieces(stream), self._threads)
-        return in_sorted_order(Source(self.origin, self.samples, chain.from_iterable(parts)))
+        return checked_calls(Source(self.origin, self.samples, chain.from_iterable(parts)))
 
     def _whole(self) -> Iterator[Calls]:
         calls = None

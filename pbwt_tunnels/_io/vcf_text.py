@@ -9,7 +9,7 @@ import numpy as np
 from pbwt_tunnels._errors import InputError
 from pbwt_tunnels._io import htslib
 from pbwt_tunnels._io.calls import Calls, CallsBuilder, position_error
-from pbwt_tunnels._io.streams import Stream, decode, text_lines, truncated
+from pbwt_tunnels._io.streams import Stream, decode, decode_names, text_lines, truncated
 from pbwt_tunnels._jit import kernel
 from pbwt_tunnels._samples import check_field
 from pbwt_tunnels._sites import MAX_POSITION
@@ -40,7 +40,7 @@ class TextReader:
         self.origin, self._wanted = origin, wanted
         self._lines: Iterator[tuple[int, bytes]] = enumerate(text_lines(stream), 1)
         self._columns = self._read_header()
-        self.samples = [decode(name) for name in self._columns[9:]]
+        self.samples = decode_names(self._columns[9:], origin)
         self._header = _META + b"\t".join([*_FIXED, *(b"%x" % i for i in range(len(self.samples)))]) + b"\n"
 
     def _read_header(self) -> list[bytes]:
@@ -137,8 +137,8 @@ class TextReader:
         contig, position, ref, alt = (fields[0].strip(), fields[1].strip(), fields[3].strip(), fields[4].strip())
         if not position.isdigit() or len(position) > 18 or int(position) > MAX_POSITION:
             raise position_error(self._place(number, fields))
-        if not ref or b"" in alt.split(b",") or b"\0" in line:
-            raise InputError(f"{self._place(number, fields)}: an allele is empty, or the line holds a NUL. Correct it.")
+        if b"\0" in line:
+            raise InputError(f"{self._place(number, fields)}: the line holds a NUL byte. Copy or make the file again.")
         if alt == b".":
             return None
         genotypes = fields[8] if not self._wanted or self._wanted(decode(contig), int(position)) else b""
