@@ -152,9 +152,9 @@ def test_order_is_the_same_for_any_threads_batches_and_tunnels(method, within, m
 def test_one_query_with_more_rows_than_the_budget_comes_in_bounded_chunks(monkeypatch):
     monkeypatch.setattr(tasks, "ROW_BUDGET", 500)
     monkeypatch.setattr(tasks, "BUFFER_ROWS", 256)
-    alleles = mosaic(2, 200, 101, common=1, noise=0.3)
+    alleles = mosaic(2, 1000, 101, common=1, noise=0.3)
     chunks = list(build(alleles[:, 1:], "none").iter_long_matches(alleles[:, 0], min_sites=1))
-    assert max(map(len, chunks)) <= 756 < sum(map(len, chunks)) / 4
+    assert max(map(len, chunks)) <= 500 + 32 * 100 < sum(map(len, chunks)) / 4  # the budget, and one word's rows
     found = sorted(row for chunk in chunks for row in brute.rows(chunk))
     assert found == brute.long_matches(alleles[:, 1:], alleles[:, :1], lambda s, e: True)
 

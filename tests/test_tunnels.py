@@ -24,8 +24,8 @@ def steps(panel, queries, min_sites=None):
     if min_sites:
         search = long_search(latest_starts(np.arange(sites), 0, min_sites), tables.tunnels)
     batch = search.begin(rows_to_words(pack_rows(queries), queries.shape[1]), panel.n_haplotypes)
-    search.advance(tables, batch, sites, np.empty((10**6, 4), np.int32))
-    return batch.cursor[STEPS]
+    search.advance(tables, batch, sites + 1, np.empty((10**6, 4), np.int32))
+    return batch.cursor[STEPS] - queries.shape[1]  # less the step that closes the contig
 
 
 @given(cases())

@@ -65,11 +65,11 @@ def _settle(tables: Tables, batch: Batch, query: int, search: Long, buffer: np.n
     columns, cursor = tables.columns, batch.cursor
     site, rows, steps = cursor[SITE], cursor[ROWS], 0
     low, outside = wide(batch.low[query]), wide(batch.start[query])
-    window = (low, low + batch.width[query] - 1, wide(batch.top[query]), wide(batch.bottom[query]))
-    if outside <= search.reach[site]:
-        window, outside = _admit(tables, batch, query, site, search.reach[site], window)
-    low, last, top, bottom = window
+    last, top, bottom = low + batch.width[query] - 1, wide(batch.top[query]), wide(batch.bottom[query])
     while site < cursor[STEP_END]:
+        if outside <= search.reach[site]:
+            window = (low, last, top, bottom)
+            (low, last, top, bottom), outside = _admit(tables, batch, query, site, search.reach[site], window)
         steps += 1
         allele = -1  # at the contig's end, every member leaves
         if site < len(columns.zeros):

@@ -22,7 +22,7 @@ SITE, STEP_END, PENDING, ROWS, STEPS = range(5)
 """Places in `Batch.cursor`. STEPS counts every query's column steps and tunnel rides."""
 
 MIN_TABLE_BATCH = 12
-"""A smaller batch does not repay the rank table, and searches the runs instead."""
+"""A smaller batch does not repay the rank table, and each query is settled a whole word at a time."""
 
 _CELLS_PER_QUERY = 32
 
@@ -97,6 +97,8 @@ def next_step(tables: Tables, batch: Batch, reach: int) -> None:
     site, count = cursor[STEP_END], len(batch.low)
     tunnel = wide(tunnels.at[site])
     end = site + 1 if tunnel < 0 else wide(tunnels.end[tunnel])
+    if count < MIN_TABLE_BATCH:
+        end = min((site | 63) + 1, len(columns.zeros) + 1)
     cursor[SITE], cursor[STEP_END] = site, end
     if count < MIN_TABLE_BATCH or site == len(columns.zeros):
         for query in range(count):
