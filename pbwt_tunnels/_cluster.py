@@ -34,10 +34,10 @@ def build_on(client: Any, path: PathLike, region: Region | None, recipe: Recipe)
     ahead = 2 * slots(client)
     if not is_regular(path):
         raise InputError(f"{name_of(path)}: workers cannot open this. Give a file on storage that they share.")
-    path = os.path.abspath(path)
+    path = os.path.realpath(path)
     regions = [region]
     if region is None:
-        regions = [Region(name, name) for name in client.submit(_contigs, path, pure=False).result()]
+        regions = [Region(name, name, required=False) for name in client.submit(_contigs, path, pure=False).result()]
     parts = []
     with bar("indexing", len(regions), " contigs") as advance:
         for _, part in in_order(regions, lambda r: client.submit(_build, path, r, recipe, pure=False), ahead):

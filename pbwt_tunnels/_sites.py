@@ -1,6 +1,7 @@
 """Sites, contig names and regions."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -37,10 +38,13 @@ class Sites:
 
     positions: np.ndarray  # int64, from 1, not falling
     text: bytes  # a line of REF, tab, ALT for each site
+    # int32: how many earlier records of its file had the same position and alleles. It outlives
+    # filters, so that a query's repeats of a site still find their own.
+    repeats: np.ndarray
 
     @classmethod
-    def of(cls, positions: np.ndarray, alleles: Sequence[str]) -> "Sites":
-        return cls(positions, "\n".join(alleles).encode())
+    def of(cls, positions: np.ndarray, alleles: Sequence[str], repeats: np.ndarray) -> "Sites":
+        return cls(positions, "\n".join(alleles).encode(), repeats)
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -50,10 +54,41 @@ class Sites:
         return self.text.decode(errors="replace").split("\n")
 
     def take(self, mask: np.ndarray) -> "Sites":
-        return Sites.of(self.positions[mask], [self.alleles[site] for site in np.flatnonzero(mask).tolist()])
+        alleles = [self.alleles[site] for site in np.flatnonzero(mask).tolist()]
+        return Sites.of(self.positions[mask], alleles, self.repeats[mask])
 
     def same_as(self, other: "Sites") -> bool:
         return self is other or (self.text == other.text and np.array_equal(self.positions, other.positions))
+
+
+def reduced(alleles: str) -> tuple[str, str]:
+    """REF and ALT in upper case, without the trailing bases that they share."""
+    ref, _, alt = alleles.upper().partition("\t")
+    if not alt.isalpha():  # `*`, a symbolic allele or a breakend depends on REF's first base alone
+        return ref[:1], alt
+    while len(ref) > 1 < len(alt) and ref[-1] == alt[-1]:
+        ref, alt = ref[:-1], alt[:-1]
+    return ref, alt
+
+
+class RepeatCounter:
+    """Gives `Sites.repeats` for one contig's sites, as they come in pieces."""
+
+    def __init__(self) -> None:
+        self._position, self._seen = -1, Counter[tuple[str, str]]()
+
+    def count(self, positions: np.ndarray, alleles: Sequence[str]) -> np.ndarray:
+        repeats = np.zeros(len(positions), np.int32)
+        follows = np.diff(positions, prepend=self._position) == 0
+        # The last site may be repeated in the next piece.
+        for site in np.flatnonzero(follows | np.append(follows[1:], True)).tolist():
+            if not follows[site]:
+                self._seen.clear()
+            key = reduced(alleles[site])
+            repeats[site] = self._seen[key]
+            self._seen[key] += 1
+        self._position = positions[-1]
+        return repeats
 
 
 @dataclass(frozen=True)
@@ -64,6 +99,7 @@ class Region:
     contig: str
     start: int = 0
     end: int = MAX_POSITION
+    required: bool = True  # whether it is an error to hold no site
 
     @classmethod
     def parse(cls, text: str) -> "Region":
@@ -91,6 +127,8 @@ class Region:
     def not_found(self, origin: str, contigs: Sequence[str]) -> InputError:
         if any(self.bounds(contig) for contig in contigs):
             return InputError(f"{origin}: no site lies in the region {self.text!r}. Widen --region (region=).")
+        if contig_key(self.text.rpartition(":")[0]) in map(contig_key, contigs):
+            return InputError(f"the region {self.text!r} has no START-END that is understood. {_REGION_HELP}")
         return InputError(
             f"{origin}: the region {self.text!r} is on none of its contigs ({list_names(contigs)}). {_REGION_HELP}"
         )

@@ -1,15 +1,19 @@
 """Random panels with the structure of real ones, and VCF text for them."""
 
+import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
 from unittest import mock
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._index.plan import Costs
+
+needs_bcftools = pytest.mark.skipif(not shutil.which("bcftools"), reason="bcftools is not installed")
 
 PLANS = {
     "none": Costs(step=0.0),

@@ -67,15 +67,23 @@ def test_a_stored_array_is_never_read_whole(monkeypatch):
 
 @pytest.mark.parametrize("form", ["dict", "zarr"])
 def test_a_callset_gives_what_its_file_gives(folder, form):
-    text = vcf("AB", "1 5 A G,T 0|1 2|1", "1 6 A . 0|0 0|0", "1 7 AT A 1|0 0|0", "X 2 C G 1 0|1", "X 3 C G 0 1|1")
+    text = vcf(
+        "AB",
+        "1 5 A G,T 0|1 2|1",
+        "1 6 A . 0|0 0|0",
+        "1 7 AT A 1|0 0|0",
+        "X 1 C G . 0|1",
+        "X 2 C G 1 0|1",
+        "X 3 C G 0 1|1",
+    )
     (folder / "in.vcf").write_text(text)
-    callset, direct = allel.read_vcf("in.vcf"), pt.Panel.from_vcf("in.vcf")
+    callset, direct = allel.read_vcf("in.vcf"), pt.Panel.from_vcf("in.vcf", missing="skip")
     if form == "zarr":
-        group = zarr.open_group("store", mode="w", zarr_format=2)
+        group = zarr.open_group("store", mode="w")
         for name, values in callset.items():
             group[name] = values.astype("U8") if values.dtype == object else values
         callset = group
-    panel = pt.Panel.from_haplotypes(callset)
+    panel = pt.Panel.from_haplotypes(callset, missing="skip")
     assert (genotypes(panel), panel.samples, panel.contigs) == (genotypes(direct), ("A", "B"), ("1", "X"))
     assert brute.rows(direct.set_maximal_matches(callset)) == brute.rows(panel.set_maximal_matches("in.vcf"))
 
@@ -102,6 +110,15 @@ def test_masks_and_phase_flags_count():
     assert genotypes(pt.Panel.from_haplotypes(calls, missing="skip")) == [[0, 1, 1, 1]]
     masked = np.ma.array([[1, 0, 1]], mask=[[0, 1, 0]])
     assert genotypes(pt.Panel.from_haplotypes(masked, missing="major")) == [[1, 1, 1]]
+
+
+def test_masks_and_phase_flags_of_dask_arrays_and_of_one_sample():
+    calls = allel.GenotypeArray([[[0, 1], [1, 1]], [[1, 0], [0, 0]], [[0, 1], [0, 1]]])
+    calls.is_phased = np.array([[True, True], [False, True], [True, True]])
+    lazy = allel.GenotypeDaskArray(da.from_array(calls.values))
+    lazy.is_phased, lazy.mask = calls.is_phased, np.array([[False, True], [False, False], [False, False]])
+    assert genotypes(pt.Panel.from_haplotypes(lazy, missing="skip", unphased="skip")) == [[0, 1, 0, 1]]
+    assert genotypes(pt.Panel.from_haplotypes(calls[:, 0], unphased="skip")) == [[0, 1], [0, 1]]
 
 
 def test_missing_query_alleles():

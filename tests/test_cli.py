@@ -100,6 +100,7 @@ def test_no_rows_come_with_advice(arguments, advice):
         ("match - -", 2, "Only one input"),
         ("match panel.vcf -o missing/out", 1, "missing/out: cannot be written"),
         ("index panel.vcf -o .", 1, "is a folder"),
+        ("index panel.vcf -o new/", 1, "is a folder"),
         ("match panel.vcf query.vcf -o ./query.vcf", 1, "also an input"),
         ("index panel.vcf --map map -o map", 1, "also an input"),
         ("match panel.vcf -o /dev/full", 1, "No space left"),
@@ -112,9 +113,14 @@ def test_errors(arguments, status, message):
     assert message in done.stderr and not done.stdout
 
 
+@pytest.mark.parametrize("descriptor", [0, 1])
+def test_a_closed_standard_stream(descriptor):
+    assert "it is closed" in run("match", "panel.vcf", "-", status=1, preexec_fn=lambda: os.close(descriptor)).stderr
+
+
 def test_python_refuses_to_overwrite_its_source():
     panel = pt.Panel.from_vcf("panel.vcf")
-    for write in (panel.save, panel.export):
+    for write in (panel.save, panel.export, lambda path: pt.write_matches(panel.set_maximal_matches(), path)):
         with pytest.raises(pt.InputError, match="also an input"):
             write("panel.vcf")
 

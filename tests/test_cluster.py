@@ -3,12 +3,13 @@
 import os
 import signal
 import socket
+import subprocess
 import time
 
 import brute
 import pytest
 from distributed import Client, LocalCluster
-from panels import genotypes, mosaic, run
+from panels import genotypes, mosaic, needs_bcftools, run, vcf
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._search import tasks
@@ -41,6 +42,17 @@ def test_a_build_by_contig_is_the_local_build(client, panel):
     assert (remote.contigs, genotypes(remote), remote.info()) == (("2", "1", "X"), genotypes(local), local.info())
     with pytest.raises(pt.InputError, match="no sample 'nobody'"):
         pt.Panel.from_vcf("panel.bcf", samples=["nobody"], client=client)
+
+
+@needs_bcftools
+def test_an_indexed_file_with_a_contig_without_sites_and_a_gap_in_its_contig_numbers(client, folder):
+    text = vcf("A", "3 1 A G 0|1", "1 1 A . 0|0", "2 1 A G 1|0")
+    (folder / "in.vcf").write_text(
+        text.replace("ID=3>", "ID=3,IDX=4>").replace("ID=1>", "ID=1,IDX=0>").replace("ID=2>", "ID=2,IDX=2>")
+    )
+    subprocess.run("bcftools view -o in.bcf in.vcf && bcftools index in.bcf", shell=True, check=True)
+    remote = pt.Panel.from_vcf("in.bcf", client=client)
+    assert (remote.contigs, genotypes(remote)) == (("3", "2"), [[0, 1], [1, 0]])
 
 
 @pytest.mark.parametrize("saved", [True, False])

@@ -1,7 +1,6 @@
 """Mutated input gives a result or an InputError, never another exception."""
 
 import gzip
-import warnings
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from test_maps import FORMS
 
 import pbwt_tunnels as pt
 
-pytestmark = pytest.mark.usefixtures("folder")
+pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")]
 TOKENS = [
     *(bytes([byte]) for byte in b'\0\t\n\r ,;."#|/:-09eE\xff\x1a'),
     *(
@@ -49,8 +48,7 @@ def panel():
 @given(mutated(*(text.encode() for text in FORMS.values())))
 def test_maps(content):
     Path("map").write_bytes(content)
-    with suppress(pt.InputError), warnings.catch_warnings():
-        warnings.simplefilter("ignore", pt.InputWarning)
+    with suppress(pt.InputError):
         cm = panel().with_map("map").cm
         assert np.isfinite(cm).all() and cm[0] <= cm[1]
 

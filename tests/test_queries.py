@@ -59,6 +59,15 @@ def test_repeats_of_a_site_pair_off_in_order(align):
     assert alleles(align(["20 1 A C 0|0", "20 1 A <DEL> 1|0", "20 1 A <DEL> 0|1"], panel), 2) == [[1, 0], [0, 1]]
 
 
+@pytest.mark.parametrize("query", [["20 1 A <DEL> 0|0", "20 1 AT <DEL> 1|0"], ["20 1 A <DEL> 1|0"]])
+def test_a_repeat_finds_its_own_after_a_filter(folder, query):
+    (folder / "panel.vcf").write_text(vcf("A", "20 1 A <DEL> 0|0", "20 1 A <DEL> 0|1"))
+    (folder / "query.vcf").write_text(vcf("Q", *query))
+    pt.Panel.from_vcf("panel.vcf", min_mac=1).save("index")
+    for panel in (pt.Panel.load("index"), pt.Panel.from_vcf("panel.vcf").subset(min_mac=1)):
+        assert alleles(panel.read_queries("query.vcf"), 1) == [[1, 0]]
+
+
 def test_absent_sites_as_reference_and_missing_as_the_panels_major(align):
     assert alleles(align(QUERY[1:3], absent="ref")) == [[0, 0], [1, 0], [0, 1], [0, 0]]
     assert alleles(align(["20 1 G A ./.", "20 2 C T,G .|2", QUERY[3]], missing="major"))[:3] == [[1, 1], [0, 0], [0, 1]]

@@ -5,7 +5,6 @@ import gzip
 import io
 import lzma
 import os
-import shutil
 import struct
 import subprocess
 import zipfile
@@ -15,7 +14,7 @@ import cyvcf2
 import numpy as np
 import pytest
 import zstandard
-from panels import diploid_vcf, genotypes, mosaic, records, run, vcf
+from panels import diploid_vcf, genotypes, mosaic, needs_bcftools, records, run, vcf
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._io import htslib
@@ -25,7 +24,6 @@ from pbwt_tunnels._io.streams import BGZF_END
 ALLELES = mosaic(1, 30, 8, common=1, noise=0.2)
 CLEAN = diploid_vcf(ALLELES)
 pytestmark = pytest.mark.usefixtures("folder")
-needs_bcftools = pytest.mark.skipif(not shutil.which("bcftools"), reason="bcftools is not installed")
 
 
 def write(content, name="in.vcf"):
@@ -174,6 +172,19 @@ def test_a_lone_dot_does_not_set_ploidy(either):
     assert genotypes(panel) == [[1, 1, 1, 1, 1], [0, 1, 1, 0, 0]]
 
 
+def test_a_wholly_missing_call_says_nothing_of_ploidy(either):
+    text = vcf("FM", "X 1 A G 0|1 ./.", "X 2 A G 0|1 1", "X 3 A G 1|1 ./.", "X 4 A G 1|1 0")
+    assert genotypes(either(text, missing="skip")) == [[0, 1, 1], [1, 1, 0]]
+    assert genotypes(either(text, missing="major")) == [[0, 1, 0], [0, 1, 1], [1, 1, 1], [1, 1, 0]]
+
+
+def test_a_first_call_that_comes_too_late_must_fit_the_ploidy_assumed(monkeypatch):
+    monkeypatch.setattr(htslib, "piece_bytes", lambda header: 1)
+    assert genotypes(read(vcf("FM", "X 1 A G 0|1 .", "X 2 A G 0|1 1|0"), missing="skip")) == [[0, 1, 1, 0]]
+    with pytest.raises(pt.InputError, match="X:2: sample 'M' has its first call only here"):
+        read(vcf("FM", "X 1 A G 0|1 .", "X 2 A G 0|1 1"), missing="skip")
+
+
 def test_haploid_calls_are_counted(caplog):
     with caplog.at_level("INFO", "pbwt_tunnels"):
         read(vcf("AB", "X 1 A G 0|1 0|1", "X 2 A G 1 0|1", "X 3 A G 1 0"))
@@ -244,6 +255,7 @@ def test_bad_records(either, lines, message):
         (CLEAN[:-9], "truncated"),
         (gzip.compress(CLEAN[:-3].encode()), "truncated"),
         (vcf("AB", "1 7 A G 0|1 0|1", "2 7 A G 0|1 0|1")[:-3], "truncated"),
+        (vcf("AB", "1 7 A G 0|1 .", "1 8 A G 0|1 1|0")[:-3], "truncated"),
         (vcf("A", "1 7 A G 0|1", "2 7 A G 0|1")[:-3], "truncated"),
         (vcf("ABC", "1 7 A G 0|1 0|1 0|1").replace("\t0|1", "\t", 1), "sample 'A' has a missing"),
     ],
@@ -293,6 +305,8 @@ def test_phase_sets(either):
 
     with pytest.warns(pt.InputWarning, match="sample 'A' has several phase sets"):
         either(text(1, ".", 3))
+    with pytest.warns(pt.InputWarning, match="sample 'A' has several phase sets"):
+        read(text("MAT", "PAT"))
     assert either(text(1, ".", 1)).n_sites == 3
     assert either(text(1, ".", 3), samples=["B"]).n_sites == 3
 
@@ -334,6 +348,16 @@ def test_regions_with_and_without_an_index(kind, monkeypatch):
         pt.Panel.from_vcf(path, region="2:900000-990000")
     with pytest.raises(pt.InputError, match=r"'7' is on none of its contigs \('2', 'chr1', 'X'\)"):
         pt.Panel.from_vcf(path, region="7")
+
+
+@needs_bcftools
+def test_a_stale_index_with_a_fresh_timestamp_is_not_believed():
+    lines = [f"{contig} {position} A G 0|1" for contig in "12" for position in (10, 20, 30)]
+    write(bgzip(vcf("A", *lines).encode()), "in.gz")
+    subprocess.run(["bcftools", "index", "-t", "in.gz"], check=True)
+    write(bgzip(vcf("A", *lines[1:]).encode()), "in.gz")
+    os.utime("in.gz.tbi")
+    assert pt.Panel.from_vcf("in.gz", region="2").positions.tolist() == [10, 20, 30]
 
 
 @needs_bcftools

@@ -15,9 +15,10 @@ from pbwt_tunnels._io.tally import Tally
 from pbwt_tunnels._progress import bar
 from pbwt_tunnels._queries import ContigQueries, Queries, on_sites, sites_of
 from pbwt_tunnels._samples import Samples
-from pbwt_tunnels._sites import UNKNOWN_ALLELES, contig_key, list_names
+from pbwt_tunnels._sites import UNKNOWN_ALLELES, RepeatCounter, contig_key, list_names, reduced
 
-_ABSENT, _FLIPPED, _SAME = range(3)
+_ABSENT, _FLIPPED, _OTHER_REPEAT, _SAME = range(4)
+"""How a panel site was found. A better way displaces a worse."""
 
 
 class _ContigAligner:
@@ -29,6 +30,7 @@ class _ContigAligner:
         self.kept = np.ones(len(contig.sites), bool)
         self.decoder: GenotypeDecoder | None = None
         self.rows = np.empty((0, 0), np.uint64)
+        self._repeats = RepeatCounter()
         self._next = 0  # the site after the last that was found
 
     def add(self, calls: Calls) -> None:
@@ -45,8 +47,11 @@ class _ContigAligner:
     def _locate(self, calls: Calls) -> tuple[Calls, np.ndarray]:
         """The calls that the panel shares, and their sites in it."""
         panel, run = self.contig.sites, slice(self._next, self._next + len(calls))
+        repeats = self._repeats.count(calls.positions, calls.alleles)
         in_step = self._by_order or (
-            np.array_equal(calls.positions, panel.positions[run]) and calls.alleles == panel.alleles[run]
+            np.array_equal(calls.positions, panel.positions[run])
+            and np.array_equal(repeats, panel.repeats[run])
+            and calls.alleles == panel.alleles[run]
         )
         if in_step and not (self.found[run] != _ABSENT).any():
             self.found[run], self._next = _SAME, run.stop
@@ -54,38 +59,32 @@ class _ContigAligner:
         sites = np.full(len(calls), -1)
         first = np.searchsorted(panel.positions, calls.positions).tolist()
         stop = np.searchsorted(panel.positions, calls.positions, side="right").tolist()
-        for kind in (_SAME, _FLIPPED):
-            for i in np.flatnonzero(sites < 0).tolist():
-                sites[i] = self._claim(calls.alleles[i], range(first[i], stop[i]), kind)
+        for kind in (_SAME, _OTHER_REPEAT, _FLIPPED):
+            for i in np.flatnonzero((sites < 0) & np.less(first, stop)).tolist():
+                sites[i] = self._claim(calls.alleles[i], repeats[i], range(first[i], stop[i]), kind)
         shared = np.flatnonzero(sites >= 0)
         calls, sites = calls.take(shared), sites[shared]
         calls.table[self.found[sites] == _FLIPPED, TARGET] = 0  # the panel's ALT is this record's REF
         self._next = int(sites.max(initial=self._next - 1)) + 1
         return calls, sites
 
-    def _claim(self, alleles: str, candidates: range, kind: int) -> int:
-        """The first free panel site with these alleles, or -1. Repeats of a site pair off in order."""
-        for site in candidates:
-            if self.found[site] < kind and _agree(alleles, self.contig.sites.alleles[site], kind):
-                self.found[site] = kind
-                return site
-        return -1
+    def _claim(self, alleles: str, repeat: int, candidates: range, kind: int) -> int:
+        """The free panel site that these alleles find in this way, or -1."""
+        panel = self.contig.sites
+        agreeing = [site for site in candidates if _agree(alleles, panel.alleles[site], kind == _FLIPPED)]
+        if kind == _SAME or len(agreeing) > 1:  # repeats of a site pair off in their files' order
+            agreeing = [site for site in agreeing if panel.repeats[site] == repeat]
+        if not agreeing or self.found[agreeing[0]] >= kind:
+            return -1
+        self.found[agreeing[0]] = kind
+        return agreeing[0]
 
 
-def _agree(query: str, panel: str, kind: int) -> bool:
-    if kind == _SAME:
-        return query == panel or _reduced(query) == _reduced(panel)
-    ref, alt = _reduced(query)
-    return len(ref) == len(alt) == 1 and alt != "*" and (alt, ref) == _reduced(panel)
-
-
-def _reduced(alleles: str) -> tuple[str, str]:
-    ref, _, alt = alleles.upper().partition("\t")
-    if not alt.isalpha():  # `*`, a symbolic allele or a breakend shares no bases with REF
-        return ref[:1] if alt == "*" else ref, alt
-    while len(ref) > 1 < len(alt) and ref[-1] == alt[-1]:
-        ref, alt = ref[:-1], alt[:-1]
-    return ref, alt
+def _agree(query: str, panel: str, swapped: bool) -> bool:
+    if not swapped:
+        return query == panel or reduced(query) == reduced(panel)
+    ref, alt = reduced(query)
+    return len(ref) == len(alt) == 1 and alt != "*" and (alt, ref) == reduced(panel)
 
 
 def align(data: PanelData, source: Source, policy: Policy, absent: str, by_order: bool = False) -> Queries:
@@ -145,7 +144,10 @@ def _apply_absent(aligner: _ContigAligner, source: Source, absent: str, tally: T
 
 
 def _summary(data: PanelData, aligners: list[_ContigAligner], total: int, absent: str) -> str:
-    lacking, flipped, same = sum(np.bincount(aligner.found, minlength=3) for aligner in aligners).tolist()  # type: ignore[union-attr]
+    found = np.concatenate([aligner.found for aligner in aligners])
+    lacking, flipped, same = (
+        np.count_nonzero(mask) for mask in (found == _ABSENT, found == _FLIPPED, found > _FLIPPED)
+    )
     text = f"{same + flipped:,} sites shared, {flipped:,} flipped, {total - same - flipped:,} ignored; "
     if absent == "ref":
         text += f"{lacking:,} absent sites filled with reference; "

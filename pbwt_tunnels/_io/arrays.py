@@ -84,7 +84,8 @@ def array_source(value: Any, labels: Labels) -> Source:
 def _sample_names(array: Any, given: Any) -> list[str]:
     columns = array.shape[1] if len(array.shape) > 1 else 1
     if given is None:
-        return [str(i) for i in range(columns)]
+        one_sample = len(array.shape) == 2 and hasattr(array, "ploidy")  # a GenotypeVector
+        return [str(i) for i in range(1 if one_sample else columns)]
     names = [_text(name) for name in ([given] if isinstance(given, str) else given)]
     check_names(names, "samples=")
     if columns % len(names) or (len(array.shape) == 3 and columns != len(names)):
@@ -150,7 +151,7 @@ def _calls(
             part = codes[rows[0] : rows[-1] + 1]
             if len(array.shape) == 3:
                 if start + rows[0] == 0 or contigs[start + rows[0] - 1] != contig:
-                    haploid = _padding(part[0])
+                    haploid = _padding(part)
                 part[haploid & (part < 2)] = NO_ALLELE
             builder = CallsBuilder(contig, None if wide else part.ravel())
             for i, (row, position) in enumerate(zip(rows.tolist(), positions[start + rows].tolist(), strict=True)):
@@ -162,8 +163,9 @@ def _calls(
             yield builder.finish()
 
 
-def _padding(first: np.ndarray) -> np.ndarray:
-    """scikit-allel pads a lower ploidy with -1. Only at a contig's first site is that told from a missing allele."""
+def _padding(codes: np.ndarray) -> np.ndarray:
+    """scikit-allel pads a lower ploidy with -1. Only in a sample's first call is that told from a missing allele."""
+    first = codes[(codes >= 2).any(axis=2).argmax(axis=0), np.arange(codes.shape[1])]
     trailing = np.logical_and.accumulate(first[:, ::-1] < 2, axis=1)[:, ::-1]
     return trailing & (first[:, :1] >= 2)
 
@@ -179,15 +181,13 @@ def _chunks(array: Any) -> Iterator[tuple[int, int]]:
 def _read(array: Any, start: int, end: int) -> tuple[np.ndarray, Any]:
     """Allele numbers with -1 where masked or NaN, and 1 where a call is known to be unphased."""
     chunk = array[start:end]
-    chunk = chunk.compute() if hasattr(chunk, "compute") else chunk
-    values, mask = np.asarray(chunk), getattr(chunk, "mask", None)
+    values, mask = np.asarray(getattr(chunk, "values", chunk)), getattr(chunk, "mask", None)
     if values.dtype.kind == "f":
         values = np.where(np.isnan(values), -1, values)
-    if mask is not None and np.any(mask):
-        mask = np.asarray(mask)
+    if mask is not None and (mask := np.asarray(mask)).any():
         values = np.where(mask if mask.ndim == values.ndim else mask[..., None], np.int8(-1), values)
     phased = getattr(chunk, "is_phased", None)
-    return values, 0 if phased is None else ~np.asarray(phased, bool)[..., None]
+    return values, 0 if phased is None else ~np.asarray(phased, bool).reshape(len(values), -1, 1)
 
 
 def _check_alleles(values: np.ndarray, alts: np.ndarray, start: int) -> None:

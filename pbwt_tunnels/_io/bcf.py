@@ -4,6 +4,7 @@ cyvcf2 decodes and checks every record. Its genotype accessors widen each allele
 costs several times the rest of the read, so one-byte genotypes are used where they already lie.
 """
 
+import re
 import struct
 from collections.abc import Iterator
 
@@ -12,7 +13,7 @@ import numpy as np
 from pbwt_tunnels._errors import InputError
 from pbwt_tunnels._io import htslib
 from pbwt_tunnels._io.calls import MAX_ALTS, Calls, CallsBuilder
-from pbwt_tunnels._io.streams import Stream, decode_names
+from pbwt_tunnels._io.streams import Stream, decode, decode_names
 from pbwt_tunnels._jit import helper, kernel, wide
 from pbwt_tunnels._samples import check_field
 
@@ -85,8 +86,14 @@ class BcfReader:
 
     def contig_numbers(self) -> list[str]:
         """The contigs in the order that a CSI index numbers them."""
-        with htslib.parsed([self._header]) as variants:
-            return list(variants.seqnames)
+        names: dict[int, str] = {}
+        last = -1
+        for line in re.findall(rb"^##contig=(<.*>)", self._header[9:], re.MULTILINE):
+            if name := re.search(rb"[<,]ID=([^,>]*)", line):
+                number = re.search(rb",IDX=([0-9]{1,7})[,>]", line)
+                last = int(number[1]) if number else last + 1
+                names[last] = decode(name[1])
+        return [names.get(number, "") for number in range(max(names, default=-1) + 1)]
 
     def _broken(self, cause: str) -> InputError:
         return InputError(

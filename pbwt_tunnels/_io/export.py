@@ -22,7 +22,7 @@ _INT8, _INT32, _CHARACTER = 1, 3, 7
 
 def export_panel(data: PanelData, path: PathLike) -> None:
     with open_compressing(path) as (file, pack):
-        as_bcf = os.fspath(path).lower().endswith(".bcf")
+        as_bcf = os.fspath(path).lower().endswith((".bcf", ".bcf.gz"))
         if as_bcf and data.positions.max() > _BCF_POSITIONS:
             raise InputError(
                 f"{os.fspath(path)}: BCF cannot hold positions over {_BCF_POSITIONS:,}. Export to .vcf.gz."

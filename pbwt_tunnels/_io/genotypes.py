@@ -29,7 +29,7 @@ class Policy:
 class _Layout(NamedTuple):
     sample: np.ndarray  # int64: the chosen samples' places in a record
     ploidy: np.ndarray  # int32, per chosen sample
-    called: np.ndarray  # int32: how many alleles each had in its latest call
+    called: np.ndarray  # int32: how many alleles each had in its latest call; 0 before its first
     plain_width: int  # the ploidy, if all the record's samples are chosen and share it; else 0
     needs_phase: np.ndarray  # int8, per haplotype: 1 for all but a sample's first
     alleles: np.ndarray  # uint8: scratch for one site, padded to whole words
@@ -41,7 +41,9 @@ class GenotypeDecoder:
     def __init__(self, source: Source, chosen: np.ndarray, policy: Policy, first: Calls, tally: Tally) -> None:
         self._source, self._chosen, self._policy, self._tally = source, chosen, policy, tally
         self._refuse_unreadable(first)
-        self.ploidy = self._first_ploidy(first)
+        self._called = self._first_ploidy(first)
+        # A sample with no call yet is taken to be like the others, until its first call confirms that.
+        self.ploidy = np.where(self._called, self._called, max(1, int(self._called.max())))
         self.height = int(self.ploidy.sum())
         check_height(self.height, source.origin)
         if self.ploidy.max() > MAX_PLOIDY:
@@ -51,8 +53,8 @@ class GenotypeDecoder:
         needs_phase[np.cumsum(self.ploidy) - self.ploidy] = 0
         scratch = np.zeros(64 * n_words(self.height), np.uint8)
         width = int(self.ploidy[0]) if plain else 0
-        self._layout = _Layout(chosen, self.ploidy, self.ploidy.copy(), width, needs_phase, scratch)
-        self._called, self._changes = self.ploidy, [np.empty((0, 3), np.int64)]
+        self._layout = _Layout(chosen, self.ploidy, self._called.copy(), width, needs_phase, scratch)
+        self._changes = [np.empty((0, 3), np.int64)]
         self._phase_set = np.full(len(chosen), -1)
 
     @property
@@ -82,18 +84,18 @@ class GenotypeDecoder:
             raise InputError(f"{calls.place(self._source.origin, site)}: {calls.faults[calls.table[site, OFFSET]]}")
 
     def _called_alleles(self, calls: Calls, site: int) -> np.ndarray:
-        """How many alleles each chosen sample has at a site; 0 for a lone `.`, which does not say."""
+        """How many alleles each chosen sample has at a site; 0 for `.` or `./.`, which do not say."""
         codes = calls.record(site, len(self._source.samples))[self._chosen]
-        count = np.count_nonzero(codes >= 0, axis=1).astype(np.int32)
-        return np.where((count == 1) & (codes[:, 0] < 2), 0, count)
+        return np.count_nonzero(codes >= 0, axis=1).astype(np.int32) * (codes >= 2).any(axis=1)
 
     def _first_ploidy(self, calls: Calls) -> np.ndarray:
+        """0 for a sample that has no call among these."""
         ploidy = np.zeros(len(self._chosen), np.int32)
         for site in range(len(calls)):
             ploidy = np.where(ploidy, ploidy, self._called_alleles(calls, site))
             if ploidy.all():
-                return ploidy
-        return np.where(ploidy, ploidy, max(1, int(ploidy.max())))
+                break
+        return ploidy
 
     def _apply_policy(self, calls: Calls, report: np.ndarray) -> np.ndarray:
         rule = ["error", "error", self._policy.missing, self._policy.unphased]
@@ -120,6 +122,11 @@ class GenotypeDecoder:
         called = self._called_alleles(calls, site)
         called = np.where(called, called, self._called)
         samples = np.flatnonzero(called != self._called)
+        for sample in samples[(self._called[samples] == 0) & (called[samples] != self.ploidy[samples])][:1]:
+            raise InputError(
+                f"{calls.place(self._source.origin, site)}: sample {self._source.samples[self._chosen[sample]]!r} has "
+                "its first call only here, too late to set its ploidy. Start here with --region, or leave it out."
+            )
         self._changes.append(np.stack([np.full(len(samples), calls.positions[site]), samples, called[samples]], 1))
         self._called = called
 
@@ -182,9 +189,11 @@ def _decode_any(record: np.ndarray, width: int, alts: int, target: int, layout: 
     complete, haplotype = True, 0
     for sample in range(len(layout.sample)):
         first, ploidy, called = layout.sample[sample] * width, layout.ploidy[sample], 0
+        known = False
         while called < width and record[np.uint64(first + called)] >= 0:
+            known |= record[np.uint64(first + called)] >= 2
             called += 1
-        if called > 1 or record[np.uint64(first)] >= 2:
+        if known:
             report[_CHANGED] += called != layout.called[sample]
             report[_DOUBLED] += called < ploidy
             layout.called[sample] = called

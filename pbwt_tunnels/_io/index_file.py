@@ -28,6 +28,7 @@ _PREFIX = struct.Struct("<16sIIQ")  # magic, version, the header's checksum, its
 _SECTIONS: dict[str, Any] = {
     "position_step": np.int64,
     "alleles": np.uint8,
+    "repeats": np.int32,
     "ploidy": np.int32,
     "ploidy_changes": np.int64,
     "map_position": np.int64,
@@ -63,6 +64,7 @@ def _pack_contig(contig: Contig) -> dict[str, sections.Section]:
     arrays = {
         "position_step": np.diff(contig.sites.positions, prepend=0),
         "alleles": np.frombuffer(contig.sites.text, np.uint8),
+        "repeats": contig.sites.repeats,
         "ploidy": contig.ploidy,
         "ploidy_changes": contig.ploidy_changes.ravel(),
         "map_position": genetic_map.positions,
@@ -115,7 +117,7 @@ def read_index(path: PathLike, stream: Stream, only: str | None = None) -> Panel
             if only in (None, entry["name"]):
                 contigs.append(_unpack_contig(entry["name"], _Stored(parts), len(names), origin))
         _require(not stream.read(1), "there are bytes after its end")
-        saved_as = SavedAs(os.path.abspath(path), checksum) if is_regular(path) else None
+        saved_as = SavedAs(os.path.realpath(path), checksum) if is_regular(path) else None
         return PanelData(origin, names, contigs, header["tunnels"], saved_as)
     except IndexVersionError:
         raise
@@ -159,7 +161,12 @@ def _unpack_contig(name: str, stored: _Stored, samples: int, origin: str) -> Con
     _require(bool(sound), "its genetic map is malformed")
     index = ContigIndex(height, sites, stored, origin)
     return Contig(
-        name, Sites(np.cumsum(steps), text), ploidy, changes, index, GeneticMap(positions, cm) if len(cm) else None
+        name,
+        Sites(np.cumsum(steps), text, stored["repeats"]),
+        ploidy,
+        changes,
+        index,
+        GeneticMap(positions, cm) if len(cm) else None,
     )
 
 
@@ -170,7 +177,7 @@ def _check_sizes(stored: _Stored, height: int, sites: int) -> None:
         for name in names:
             _require(stored.parts[name].length == count, f"its {name} section has the wrong length")
 
-    require_counts(sites, "run_count", "first_allele")
+    require_counts(sites, "repeats", "run_count", "first_allele")
     require_counts(n_words(sites), "label")
     require_counts(stored.parts["tunnel_start"].length, "tunnel_length", "leak_count")
     require_counts(stored.parts["span_words"].length, "span_patterns")

@@ -16,7 +16,7 @@ from pbwt_tunnels._genetic_map import GeneticMap
 from pbwt_tunnels._io.streams import PathLike, decode, name_of, open_input, text_lines
 from pbwt_tunnels._sites import MAX_POSITION, contig_key, list_names
 
-_PLINK_NUMBERS = {"X": "23", "Y": "24", "MT": "26"}
+_ALIASES = {"X": "23", "Y": "24", "MT": "26"}
 _MAX_TITLE_LINES = 50
 _MAX_CM = 1e9
 _DECIMAL = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]{1,2})?")
@@ -97,7 +97,7 @@ class MapFile:
 
     def for_contig(self, name: str) -> GeneticMap:
         key = contig_key(name)
-        found = next((k for k in (key, _PLINK_NUMBERS.get(key), "") if k in self._lines), None)
+        found = next((k for k in (key, _ALIASES.get(key), "") if k in self._lines), None)
         if found is None:
             raise InputError(
                 f"{self._origin}: the map lacks contig {name!r}; it has {list_names(list(self._lines))}. "

@@ -55,8 +55,6 @@ def open_compressing(path: PathLike) -> Iterator[tuple[BinaryIO, Callable[[Data]
 
 def check_writable(path: PathLike) -> None:
     with _writing(path):
-        if os.path.isdir(os.path.realpath(path)) and os.fspath(path) != "-":
-            raise IsADirectoryError(errno.EISDIR, "it is a folder")
         if os.fspath(path) != "-" and not _is_stream(path):
             with _beside(os.path.realpath(path)):
                 pass
@@ -71,6 +69,10 @@ def _is_stream(path: PathLike) -> bool:
 def _writing(path: PathLike) -> Iterator[None]:
     name = "standard output" if path == "-" else name_of(path)
     try:
+        if path == "-" and sys.stdout is None:
+            raise OSError(errno.EBADF, "it is closed")
+        if path != "-" and (os.path.isdir(os.path.realpath(path)) or name.endswith(os.sep)):
+            raise IsADirectoryError(errno.EISDIR, "it is a folder")
         yield
     except BrokenPipeError:
         raise

@@ -14,7 +14,7 @@ from pbwt_tunnels._io.maps import MapFile
 from pbwt_tunnels._io.sample_list import SampleList, choose_samples
 from pbwt_tunnels._io.tally import Tally
 from pbwt_tunnels._progress import bar
-from pbwt_tunnels._sites import Sites, check_sites
+from pbwt_tunnels._sites import RepeatCounter, Sites, check_sites
 
 
 @dataclass(frozen=True)
@@ -64,14 +64,16 @@ def _add_sites(
     min_mac: int,
     advance: Callable[[int], object],
 ) -> Sites:
-    pieces = []
+    pieces, counter = [], RepeatCounter()
     for calls in parts:
         rows, kept = decoder.decode(calls)
         kept &= common_enough(rows, decoder.height, min_mac)
+        sites = Sites.of(calls.positions, calls.alleles, counter.count(calls.positions, calls.alleles))
+        builder.add(rows if kept.all() else rows[kept])
+        pieces.append(sites if kept.all() else sites.take(kept))
         advance(len(calls))
-        if not kept.all():
-            rows, calls = rows[kept], calls.take(np.flatnonzero(kept))
-        builder.add(rows)
-        pieces.append(Sites.of(calls.positions, calls.alleles))
-    positions = np.concatenate([piece.positions for piece in pieces])
-    return Sites(positions, b"\n".join(piece.text for piece in pieces if len(piece)))
+    return Sites(
+        np.concatenate([piece.positions for piece in pieces]),
+        b"\n".join(piece.text for piece in pieces if len(piece)),
+        np.concatenate([piece.repeats for piece in pieces]),
+    )

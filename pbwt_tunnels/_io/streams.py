@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import errno
 import io
 import lzma
 import os
@@ -98,6 +99,8 @@ def open_input(path: PathLike, offset: int = 0) -> Iterator[Stream]:
     """The decompressed content. Faults met while it is read become errors that name the file."""
     name = name_of(path)
     with ExitStack() as stack, reading(name):
+        if os.fspath(path) == "-" and sys.stdin is None:
+            raise OSError(errno.EBADF, "it is closed")
         file = sys.stdin.buffer if os.fspath(path) == "-" else stack.enter_context(_open(name))
         if offset:
             file.seek(offset)

@@ -6,13 +6,14 @@ checks for cut and untidy files, and do not tell the order of the contigs in the
 
 import os
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
 from pbwt_tunnels._errors import InputError
-from pbwt_tunnels._io.streams import Stream, open_input
+from pbwt_tunnels._io.streams import BGZF_END, Stream, open_input
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Bins:
 
     last_position: np.ndarray
     offset: np.ndarray  # the BGZF block's place in the file * 65536 + the place in that block
+    end: int  # the offset after the contig's last record
 
     def offset_from(self, position: int) -> int | None:
         offsets = self.offset[self.last_position >= position]
@@ -33,10 +35,27 @@ def read_bins(path: str, header_contigs: Callable[[], list[str]]) -> dict[str, B
         try:
             if int(os.stat(index).st_mtime) >= int(os.stat(path).st_mtime):
                 with open_input(index) as stream:
-                    return _parse(stream, header_contigs)
+                    bins = _parse(stream, header_contigs)
+                if _ends_at(path, max(contig.end for contig in bins.values())):
+                    return bins
         except (OSError, InputError, ValueError, OverflowError, struct.error):
             continue
     return None
+
+
+def _ends_at(path: str, offset: int) -> bool:
+    """Whether the file's records end where the index says. Timestamps alone do not survive a copy."""
+    if offset >> 16 >= os.path.getsize(path) - len(BGZF_END):
+        return offset in (os.path.getsize(path) << 16, os.path.getsize(path) - len(BGZF_END) << 16)
+    with open_at(path, offset) as stream:
+        return not stream.read(1)
+
+
+@contextmanager
+def open_at(path: str, offset: int) -> Iterator[Stream]:
+    with open_input(path, offset >> 16) as stream:
+        stream.exactly(offset & 0xFFFF)
+        yield stream
 
 
 def _parse(stream: Stream, header_contigs: Callable[[], list[str]]) -> dict[str, Bins]:
@@ -58,15 +77,16 @@ def _parse(stream: Stream, header_contigs: Callable[[], list[str]]) -> dict[str,
         raise ValueError("not this file's index")
     found = {}
     for contig in contigs[:count]:
-        bins = []
+        bins, end = [], 0
         for _ in range(take("<I")[0]):
             number, chunks = take("<I8xI" if magic == b"CSI\1" else "<II")
-            starts = np.frombuffer(stream.exactly(16 * chunks), "<i8")[::2]
+            offsets = np.frombuffer(stream.exactly(16 * chunks), "<i8")
             level = ((7 * number + 1).bit_length() - 1) // 3
             if level <= depth and chunks:  # one more bin holds counts, not offsets
-                bins.append(((number - (8**level - 1) // 7 + 1) << (shift + 3 * (depth - level)), starts.min()))
+                bins.append(((number - (8**level - 1) // 7 + 1) << (shift + 3 * (depth - level)), offsets.min()))
+                end = max(end, int(offsets.max()))
         if magic == b"TBI\1":
             stream.exactly(8 * take("<I")[0])
         if bins:
-            found[contig] = Bins(*np.array(bins, np.int64).T)
+            found[contig] = Bins(np.array(bins, np.int64)[:, 0], np.array(bins, np.int64)[:, 1], end)
     return dict(sorted(found.items(), key=lambda item: item[1].offset.min()))

@@ -9,7 +9,7 @@ import numpy as np
 from pbwt_tunnels._checks import choice, whole
 from pbwt_tunnels._errors import InputError
 from pbwt_tunnels._grid import first_at_least
-from pbwt_tunnels._io.output import open_compressing
+from pbwt_tunnels._io.output import open_compressing, refuse_overwrite
 from pbwt_tunnels._io.streams import PathLike
 from pbwt_tunnels._jit import helper, kernel, wide
 from pbwt_tunnels._matches import Matches, chunks_of
@@ -54,6 +54,7 @@ def write_matches(
     with open_compressing(path) as (file, pack):
         chunks = chunks_of(matches)
         first = next(chunks)
+        refuse_overwrite(path, [first._data.origin])
         style = _style(first, format)
         row_bytes = _NUMBER_BYTES + sum(int(np.diff(labels.start).max()) for labels in style[:3])
         step = max(1, _PIECE_BYTES // row_bytes)

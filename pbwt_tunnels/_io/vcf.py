@@ -13,7 +13,7 @@ from pbwt_tunnels._io.bcf import BcfReader
 from pbwt_tunnels._io.calls import Calls, Source, checked_calls
 from pbwt_tunnels._io.index_file import is_index
 from pbwt_tunnels._io.streams import PathLike, Stream, is_regular, name_of, open_input
-from pbwt_tunnels._io.tabix import Bins, read_bins
+from pbwt_tunnels._io.tabix import Bins, open_at, read_bins
 from pbwt_tunnels._io.vcf_text import TextReader
 from pbwt_tunnels._samples import check_names
 from pbwt_tunnels._sites import Region
@@ -74,7 +74,7 @@ class VcfFile:
             if len(inside):
                 found = True
                 yield calls if len(inside) == len(calls) else calls.take(inside)
-        if not found:
+        if not found and region.required:
             raise region.not_found(self.origin, list(contigs))
 
     def _around(self, region: Region, contigs: dict[str, None]) -> Iterator[Calls]:
@@ -86,7 +86,7 @@ class VcfFile:
         if offset is None or not self._starts_at(offset, named[0][0]):
             yield from self._whole()
             return
-        with self._open_at(offset) as stream:
+        with open_at(self._path, offset) as stream:
             for calls in self._read(stream):
                 yield calls
                 if calls.contig != named[0][0] or calls.positions[-1] > named[0][1][1]:
@@ -95,16 +95,10 @@ class VcfFile:
     def _starts_at(self, offset: int, contig: str) -> bool:
         """Whether a record of the contig is where the index says; another file's index fails this."""
         try:
-            with self._open_at(offset) as stream:
+            with open_at(self._path, offset) as stream:
                 return self._reader.parse(next(self._reader.pieces(stream)))[0].contig == contig
         except (InputError, StopIteration, IndexError):
             return False
-
-    @contextmanager
-    def _open_at(self, offset: int) -> Iterator[Stream]:
-        with open_input(self._path, offset >> 16) as stream:
-            stream.exactly(offset & 0xFFFF)
-            yield stream
 
     def _bins(self) -> dict[str, Bins] | None:
         return read_bins(self._path, getattr(self._reader, "contig_numbers", list)) if is_regular(self._path) else None

@@ -1,6 +1,7 @@
 """Reading text VCF: each line is tidied and its columns counted, then cyvcf2 parses its genotypes."""
 
 import re
+import zlib
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -90,7 +91,7 @@ class TextReader:
         fields = line.split()
         calls = [field.partition(b":")[0] for field in fields[-len(self.samples) :]]
         before = [call.partition(b":")[0] for call in previous.split()[-1:]]
-        if previous.split()[:1] != fields[:1]:  # a contig's first record has only the other samples to go by
+        if previous.split()[:1] != fields[:1] or before == [b"."]:  # there are only the other samples to go by
             before += calls
         ploidy = [len(re.findall(rb"[^|/]+", call)) for call in (calls[-1], *before)]
         cut = not fields[-1].count(b":") and (ploidy[0] < max(ploidy) or calls[-1][-1:] in b"|/")
@@ -159,6 +160,9 @@ class TextReader:
                 return
         with htslib.parsed([self._header, _SITE, b"\t".join([b"GT", *calls]), b"\n"]) as variants:
             htslib.add_record(builder, next(variants), record.site, record.line)
+        if b"PS" in keys:  # some programs name their phase sets
+            names = [b"".join(column[keys.index(b"PS") :][:1]) for column in columns]
+            builder.phase_sets.append(np.array([_phase_set(name) for name in names], np.int32))
 
     def _place(self, number: int, fields: list[bytes]) -> str:
         record = decode(b":".join(fields[:2]))[:60]
@@ -175,6 +179,10 @@ def _plain_tabs(text: bytes) -> int:
         tabs = np.int32(tabs + (text[i] == _TAB))
         odd = np.int32(odd | (text[i] == _SPACE))
     return -1 if odd else int(tabs)
+
+
+def _phase_set(name: bytes) -> int:
+    return -1 if name in (b"", b".") else int(name) if name.isdigit() and len(name) < 10 else zlib.crc32(name) >> 1
 
 
 def _is_column_line(line: bytes) -> bool:
