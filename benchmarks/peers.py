@@ -43,7 +43,7 @@ def pbwt(program: Path, work: Workload, panel: pt.Panel) -> Figures:
     # It loses some matches that reach the last site, so those are left out on both sides.
     theirs, ours = read_rows(work.out, 1), rows_of(panel.long_matches(min_sites=WITHIN_SITES))
     theirs[:, :2].sort(axis=1)
-    require_same("pbwt -longWithin", *(rows[rows[:, 3] < panel.n_sites - 1] for rows in (ours, theirs)))
+    require_same("pbwt -longWithin", *(rows[rows[:, 3] < panel.n_sites] for rows in (ours, theirs)))
     return {
         "build": build.seconds,
         "megabytes": index.stat().st_size / 1e6,
