@@ -45,6 +45,8 @@ def draw(results: dict[str, list[dict[str, float]]], path: Path) -> None:
             label = name.split(",")[0].replace("alleles", "input size").replace("match", "memory of match")
             label += ", per site" * name.endswith("per site")
             ax.loglog([p[size] for p in points], [p[name] / points[0][name] for p in points], label=label, **style)
+        ax.set_xticks([p[size] for p in points], [f"{p[size]:,}" for p in points])
+        ax.set_xticks([], minor=True)
         ax.set(xlabel=size, ylabel="relative to the smallest panel")
     figure.legend(*ax.get_legend_handles_labels(), loc="outside right center", frameon=False)
     figure.savefig(path, dpi=110)

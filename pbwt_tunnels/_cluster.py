@@ -4,12 +4,13 @@ import functools
 import os
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from pbwt_tunnels._data import Contig, PanelData, SavedAs
 from pbwt_tunnels._errors import IndexFileError, InputError, import_extra
 from pbwt_tunnels._index.contig import ContigIndex
-from pbwt_tunnels._io.index_file import read_index
+from pbwt_tunnels._io.index_file import compressed, read_index
 from pbwt_tunnels._io.panels import Built, Recipe, build_contigs
 from pbwt_tunnels._io.streams import PathLike, is_regular, name_of, open_input
 from pbwt_tunnels._io.vcf import VcfFile, open_vcf
@@ -56,7 +57,8 @@ def _contigs(path: str) -> list[str]:
 
 def _build(path: str, region: Region, recipe: Recipe) -> Built:
     with open_vcf(path, region, 1) as source:
-        return build_contigs(source, recipe)
+        built = build_contigs(source, recipe)
+    return replace(built, contigs=[compressed(contig) for contig in built.contigs])
 
 
 def submitter(client: Any, data: PanelData) -> Callable[[Contig, Task], Pending]:
@@ -65,13 +67,17 @@ def submitter(client: Any, data: PanelData) -> Callable[[Contig, Task], Pending]
     @functools.lru_cache(maxsize=2)
     def sent(contig: Contig) -> Any:
         # As a task's result and not scattered, so that it outlives the worker that holds it.
-        return client.submit(ContigIndex, *contig.index.__reduce__()[1], pure=False)
+        return client.submit(_kept, compressed(contig).index, pure=False)
 
     def submit(contig: Contig, task: Task) -> Pending:
         index = (data.saved_as, contig.name) if data.saved_as else sent(contig)
         return client.submit(_search, index, task, pure=False)
 
     return submit
+
+
+def _kept(index: ContigIndex) -> ContigIndex:
+    return index
 
 
 def _search(index: ContigIndex | tuple[SavedAs, str], task: Task) -> tuple[Rows, list[Any]]:

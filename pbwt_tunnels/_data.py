@@ -57,6 +57,7 @@ class PanelData:
         self.first_site: list[int] = np.cumsum([0, *(len(contig.sites) for contig in contigs)]).tolist()
         self.n_sites = self.first_site[-1]
         check_sites(self.n_sites, origin)
+        self.searched_once = False  # if so, each contig's tables are freed as the search leaves it
 
     @property
     def has_map(self) -> bool:

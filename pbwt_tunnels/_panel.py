@@ -380,6 +380,7 @@ class Panel:
         key, last = (None if sites is None else sites.tobytes(), min_mac), self._last_subset
         if last is None or last[0] != key:
             data, kept = subset(self._data, sites=sites, min_mac=min_mac)
+            data.searched_once = self._data.searched_once
             last = self._last_subset = key, Panel(data), kept
         return last[1:]
 

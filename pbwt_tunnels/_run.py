@@ -41,7 +41,7 @@ def run_search(
 
     widths = [1 if queries is None else len(queries[data.contigs[n].name].members) for n in searched]
     total = sum(width * (len(data.contigs[n].sites) + 1) for n, width in zip(searched, widths, strict=True))
-    any_rows = False
+    any_rows, current = False, 0
     with thread_pool(threads) as (submit_here, check), bar("searching", total) as advance:
 
         def submit(job: _Job) -> Any:
@@ -49,6 +49,9 @@ def run_search(
             return remote(contig, job.task) if remote else submit_here(lambda: job.task.run(contig.index.tables, check))
 
         for job, (rows, rest) in in_order(jobs(), submit, 2 * workers if remote else workers, follow_ups):
+            if data.searched_once and job.contig != current:
+                data.contigs[current].index.forget()
+            current = job.contig
             advance(job.task.work - sum(task.work for task in rest))
             if len(rows.query):
                 any_rows = True

@@ -140,7 +140,7 @@ def test_order_is_the_same_for_any_threads_batches_and_tunnels(method, within, m
     queries, arguments = None if within else alleles[:, 60:], SEARCHES[method]
     expected = brute.in_order(getattr(build(alleles[:, :60], "none", **labels), method)(queries, **arguments))
     assert len(expected) > 400
-    for name, value in {"ROW_BUDGET": 50, "BUFFER_ROWS": 3, "STRIDE": 16, "MAX_BATCH": 25}.items():
+    for name, value in {"ROW_BUDGET": 50, "ROWS_PER_SITE": 1, "BUFFER_ROWS": 3, "STRIDE": 16, "MAX_BATCH": 25}.items():
         monkeypatch.setattr(tasks, name, value)
     for plan, threads in [("none", 2), ("eager", 1), ("all", 3)]:
         panel = build(alleles[:, :60], plan, **labels)
@@ -150,11 +150,12 @@ def test_order_is_the_same_for_any_threads_batches_and_tunnels(method, within, m
 
 
 def test_one_query_with_more_rows_than_the_budget_comes_in_bounded_chunks(monkeypatch):
-    monkeypatch.setattr(tasks, "ROW_BUDGET", 500)
+    monkeypatch.setattr(tasks, "ROW_BUDGET", 1000)
+    monkeypatch.setattr(tasks, "ROWS_PER_SITE", 1)
     monkeypatch.setattr(tasks, "BUFFER_ROWS", 256)
     alleles = mosaic(2, 1000, 101, common=1, noise=0.3)
     chunks = list(build(alleles[:, 1:], "none").iter_long_matches(alleles[:, 0], min_sites=1))
-    assert max(map(len, chunks)) <= 500 + 32 * 100 < sum(map(len, chunks)) / 4  # the budget, and one word's rows
+    assert max(map(len, chunks)) <= 1000 + 32 * 100 < sum(map(len, chunks)) / 4  # the budget, and one word's rows
     found = sorted(row for chunk in chunks for row in brute.rows(chunk))
     assert found == brute.long_matches(alleles[:, 1:], alleles[:, :1], lambda s, e: True)
 
@@ -175,6 +176,14 @@ def test_no_match_crosses_a_contig():
     parts = [(0, alleles[:70]), (70, alleles[70:])]
     expected = [(q, h, s + at, e + at) for at, a in parts for q, h, s, e in brute.set_maximal(a[:, :25], a[:, 25:])]
     assert brute.rows(panel.set_maximal_matches(alleles[:, 25:])) == sorted(expected)
+
+
+def test_a_panel_that_is_searched_once_frees_each_contig_it_leaves():
+    panel = build(mosaic(4, 90, 30), contigs=["1"] * 30 + ["2"] * 30 + ["3"] * 30)
+    expected = brute.in_order(panel.set_maximal_matches())
+    panel._data.searched_once = True
+    assert brute.in_order(panel.set_maximal_matches()) == expected
+    assert [bool(contig.index._tables) for contig in panel._data.contigs] == [False, False, True]
 
 
 def test_more_than_65535_haplotypes(tmp_path):

@@ -84,6 +84,7 @@ def open_job(
         )
         needs_map |= format == "hap-ibd"
         opened = Panel(_opening.from_any(panel, filters, policy, tunnels, needs_map, threads, client))
+        opened._data.searched_once = True
         reading: dict[str, Any] = {"missing": missing, "unphased": unphased, "absent": absent, "region": region}
         queries = None if query is None else opened.read_queries(query, **reading, threads=threads)
         try:

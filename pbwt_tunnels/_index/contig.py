@@ -64,9 +64,9 @@ class ContigIndex:
 
     @property
     def tunnels(self) -> Tunnels:
-        stored = self.stored
+        stored, leaks = self.stored, self.leaks
         return self._table(
-            "tunnels", lambda: tunnels_of(stored["tunnel_start"], stored["tunnel_length"], self.leaks, self.sites)
+            "tunnels", lambda: tunnels_of(stored["tunnel_start"], stored["tunnel_length"], leaks, self.sites)
         )
 
     @property
@@ -88,6 +88,10 @@ class ContigIndex:
         columns, neighbours = self.runs
         return Tables(columns, self.tunnels, neighbours, self.haplotypes)
 
+    def forget(self) -> None:
+        """Free the tables, until they are next used."""
+        self._tables = {}
+
     def major_alleles(self, sites: np.ndarray) -> np.ndarray:
         """The commoner allele at each of some sites; REF where they tie."""
         label = self._table("label", lambda: self.stored["label"])
@@ -103,18 +107,17 @@ class ContigIndex:
 
     def _table(self, name: str, decode: Callable[[], Table]) -> Table:
         with self._locks[name]:
-            if name not in self._tables:
+            tables = self._tables
+            if name not in tables:
                 try:
-                    self._tables[name] = decode()
+                    tables[name] = decode()
                 except IndexFileError as error:
                     raise damaged(self._origin, str(error)) from None
-            return self._tables[name]
+            return tables[name]
 
 
 def damaged(origin: str, cause: str) -> IndexFileError:
     """The error for an index file whose content cannot be right."""
-    if cause.startswith(f"{origin}: "):
-        return IndexFileError(cause)
     return IndexFileError(
         f"{origin}: the index is damaged: {cause}. Copy it again, or rebuild it with `pbwt-tunnels index`."
     )

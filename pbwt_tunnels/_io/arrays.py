@@ -9,7 +9,7 @@ import numpy as np
 from pbwt_tunnels._bits import pack_rows, rows_to_words
 from pbwt_tunnels._errors import InputError
 from pbwt_tunnels._io.calls import MAX_ALTS, NO_ALLELE, Calls, CallsBuilder, Source
-from pbwt_tunnels._io.streams import decode
+from pbwt_tunnels._io.text import decode
 from pbwt_tunnels._samples import check_field, check_height, check_names
 from pbwt_tunnels._sites import MAX_POSITION, UNKNOWN_ALLELES, check_sites
 

@@ -13,7 +13,8 @@ import numpy as np
 from pbwt_tunnels._errors import InputError
 from pbwt_tunnels._io import htslib
 from pbwt_tunnels._io.calls import MAX_ALTS, Calls, CallsBuilder
-from pbwt_tunnels._io.streams import Stream, decode, decode_names
+from pbwt_tunnels._io.streams import Stream
+from pbwt_tunnels._io.text import decode, decode_names
 from pbwt_tunnels._jit import helper, kernel, wide
 from pbwt_tunnels._samples import check_field
 

@@ -24,7 +24,7 @@ def piece_bytes(header_bytes: int) -> int:
 
     Those are over 32 MiB, which malloc maps and gives back whole. Smaller ones fragment the heap.
     """
-    return 2**22 if header_bytes < 2**16 else max(33 * 2**20, 24 * header_bytes)
+    return 2**22 if header_bytes < 2**16 else max(33 * 2**20, 64 * header_bytes)
 
 
 @contextmanager

@@ -4,7 +4,8 @@ import json
 import os
 import struct
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import zstandard
@@ -70,11 +71,19 @@ def _pack_contig(contig: Contig) -> dict[str, sections.Section]:
         "map_position": genetic_map.positions,
         "map_cm": genetic_map.cm,
     }
-    stored = contig.index.stored
     parts = {name: sections.pack(np.asarray(array, _SECTIONS[name])) for name, array in arrays.items()}
-    for name in STORED:
-        parts[name] = stored.parts[name] if isinstance(stored, _Stored) else sections.pack(stored[name])
-    return parts
+    return parts | _pack_index(contig.index)
+
+
+def _pack_index(index: ContigIndex) -> dict[str, sections.Section]:
+    stored = index.stored
+    return {name: stored.parts[name] if isinstance(stored, _Stored) else sections.pack(stored[name]) for name in STORED}
+
+
+def compressed(contig: Contig) -> Contig:
+    """The contig held as its file would hold it, in about a fifth of the memory."""
+    index = contig.index
+    return replace(contig, index=ContigIndex(index.height, index.sites, _Stored(_pack_index(index))))
 
 
 class _Stored(Mapping[str, np.ndarray]):
@@ -91,11 +100,6 @@ class _Stored(Mapping[str, np.ndarray]):
 
     def __len__(self) -> int:
         return len(STORED)
-
-
-class _Header(NamedTuple):
-    content: Any
-    checksum: int
 
 
 def read_index(path: PathLike, stream: Stream, only: str | None = None) -> PanelData:
@@ -129,7 +133,7 @@ def read_index(path: PathLike, stream: Stream, only: str | None = None) -> Panel
         raise damaged(origin, "its header is malformed") from None
 
 
-def _read_header(stream: Stream, origin: str) -> _Header:
+def _read_header(stream: Stream, origin: str) -> tuple[Any, int]:
     magic, version, checksum, size = _PREFIX.unpack(stream.exactly(_PREFIX.size))
     _require(magic == MAGIC and version > 0, "its first bytes are altered")
     if version > VERSION:
@@ -139,7 +143,7 @@ def _read_header(stream: Stream, origin: str) -> _Header:
         )
     frame = stream.exactly(size)
     _require(crc32(frame) == checksum, "its header fails its checksum")
-    return _Header(json.loads(sections.expand(frame)), checksum)
+    return json.loads(sections.expand(frame)), checksum
 
 
 def _unpack_contig(name: str, stored: _Stored, samples: int, origin: str) -> Contig:

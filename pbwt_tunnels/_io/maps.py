@@ -13,7 +13,8 @@ import numpy as np
 from pbwt_tunnels._data import Contig
 from pbwt_tunnels._errors import InputError, InputWarning
 from pbwt_tunnels._genetic_map import GeneticMap
-from pbwt_tunnels._io.streams import PathLike, decode, name_of, open_input, text_lines
+from pbwt_tunnels._io.streams import PathLike, name_of, open_input
+from pbwt_tunnels._io.text import decode, text_lines
 from pbwt_tunnels._sites import MAX_POSITION, contig_key, list_names
 
 _ALIASES = {"X": "23", "Y": "24", "MT": "26"}

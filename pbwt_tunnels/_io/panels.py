@@ -10,6 +10,7 @@ from pbwt_tunnels._data import Contig, PanelData
 from pbwt_tunnels._index.build import IndexBuilder, common_enough
 from pbwt_tunnels._io.calls import Calls, Source
 from pbwt_tunnels._io.genotypes import GenotypeDecoder, Policy
+from pbwt_tunnels._io.index_file import compressed
 from pbwt_tunnels._io.maps import MapFile
 from pbwt_tunnels._io.sample_list import SampleList, choose_samples
 from pbwt_tunnels._io.tally import Tally
@@ -47,6 +48,7 @@ def build_contigs(source: Source, recipe: Recipe, maps: MapFile | None = None) -
             parts = iter(group)
             if maps:
                 maps.for_contig(name)
+            built.contigs[-1:] = map(compressed, built.contigs[-1:])
             first = next(parts)
             decoder = GenotypeDecoder(source, chosen, recipe.policy, first, built.tally)
             builder = IndexBuilder(decoder.height, recipe.tunnels)

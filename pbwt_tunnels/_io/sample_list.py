@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._errors import InputError
-from pbwt_tunnels._io.streams import PathLike, decode, name_of, open_input, text_lines
+from pbwt_tunnels._io.streams import PathLike, name_of, open_input
+from pbwt_tunnels._io.text import decode, text_lines
 from pbwt_tunnels._sites import list_names
 
 

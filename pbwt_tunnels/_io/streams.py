@@ -1,7 +1,6 @@
-"""Opening any input: a file or standard input, under any compression and in any encoding."""
+"""Opening any input: a file or standard input, under any compression."""
 
 import bz2
-import codecs
 import errno
 import io
 import lzma
@@ -9,7 +8,6 @@ import os
 import stat
 import sys
 import tempfile
-import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -19,12 +17,12 @@ from typing import Any, BinaryIO
 import zstandard
 from isal import igzip, isal_zlib
 
-from pbwt_tunnels._errors import InputError, InputWarning
+from pbwt_tunnels._errors import InputError
 
 PathLike = str | os.PathLike[str]
 
 BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
-HEAD_BYTES = 4096
+_HEAD_BYTES = 4096
 _PIECE = 2**20
 _MAX_LAYERS = 4
 _DAMAGE: tuple[Any, ...] = (
@@ -43,10 +41,10 @@ class Stream:
 
     def __init__(self, read: Callable[[int], bytes]) -> None:
         self._read, self.head = read, b""
-        while len(self.head) < HEAD_BYTES and (more := read(HEAD_BYTES)):
+        while len(self.head) < _HEAD_BYTES and (more := read(_HEAD_BYTES)):
             self.head += more
         self._held = self.head
-        self._is_bgzf, self._tail = is_bgzf(self.head), self.head[-len(BGZF_END) :]
+        self._is_bgzf, self._tail = _is_bgzf(self.head), self.head[-len(BGZF_END) :]
 
     def read(self, size: int) -> bytes:
         """Up to `size` bytes; none only at the end."""
@@ -79,7 +77,7 @@ class Stream:
         return b"".join(pieces)
 
 
-def is_bgzf(head: bytes) -> bool:
+def _is_bgzf(head: bytes) -> bool:
     return head[:4] == BGZF_END[:4] and head[12:14] == b"BC"
 
 
@@ -98,7 +96,7 @@ def is_regular(path: PathLike) -> bool:
 def open_input(path: PathLike, offset: int = 0) -> Iterator[Stream]:
     """The decompressed content. Faults met while it is read become errors that name the file."""
     name = name_of(path)
-    with ExitStack() as stack, reading(name):
+    with ExitStack() as stack, _reading(name):
         if os.fspath(path) == "-" and sys.stdin is None:
             raise OSError(errno.EBADF, "it is closed")
         file = sys.stdin.buffer if os.fspath(path) == "-" else stack.enter_context(_open(name))
@@ -107,7 +105,7 @@ def open_input(path: PathLike, offset: int = 0) -> Iterator[Stream]:
         stream = Stream(file.read1)  # type: ignore[union-attr]
         if not stream.head:
             raise InputError(f"{name}: the file is empty. Check the command that made it.")
-        if is_bgzf(stream.head) and _lacks_bgzf_end(file.fileno()):
+        if _is_bgzf(stream.head) and _lacks_bgzf_end(file.fileno()):
             raise EOFError
         for _ in range(_MAX_LAYERS):
             if (read := _decompressor(stream, name, stack)) is None:
@@ -125,7 +123,7 @@ def _lacks_bgzf_end(descriptor: int) -> bool:
 
 
 @contextmanager
-def reading(name: str) -> Iterator[None]:
+def _reading(name: str) -> Iterator[None]:
     try:
         yield
     except EOFError:
@@ -205,60 +203,3 @@ def _reader(pieces: Iterator[bytes]) -> Callable[[int], bytes]:
         return piece
 
     return read
-
-
-def text_lines(stream: Stream) -> Iterator[bytes]:
-    """Lines in UTF-8 or a legacy code page, with a final newline wherever the file has one."""
-    pieces = stream.pieces()
-    if encoding := _wide_encoding(stream.head):
-        pieces = (text.encode() for text in codecs.iterdecode(pieces, encoding))
-    parts: list[bytes] = []
-    after_return = False
-    for piece in pieces:
-        if after_return and piece[:1] == b"\n":
-            piece = piece[1:]
-        after_return = piece[-1:] == b"\r"
-        if b"\r" in piece:
-            piece = piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        for line in io.BytesIO(piece):
-            parts.append(line)
-            if line[-1] == 10:
-                yield b"".join(parts).removeprefix(codecs.BOM_UTF8)
-                parts.clear()
-    if last := b"".join(parts).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a"):
-        yield last
-
-
-def _wide_encoding(head: bytes) -> str | None:
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if len(head) >= 4 and all(head[0:4:2]) and not any(head[1:4:2]):
-        return "utf-16-le"
-    if len(head) >= 4 and all(head[1:4:2]) and not any(head[0:4:2]):
-        return "utf-16-be"
-    return None
-
-
-def decode(text: bytes) -> str:
-    """Text that is not UTF-8 is taken as Windows-1252, which holds Latin-1's letters."""
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return text.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return text.decode("latin-1")
-
-
-def decode_names(names: list[bytes], origin: str) -> list[str]:
-    """Sample names, with a warning if their code page had to be assumed."""
-    texts = [decode(name) for name in names]
-    if guessed := [text for text, name in zip(texts, names, strict=True) if text.encode() != name]:
-        warnings.warn(
-            f"{origin}: {len(guessed):,} sample name(s) are not UTF-8 and were read as Windows-1252, such as "
-            f"{guessed[0]!r}. If that is wrong, convert the file with `iconv`.",
-            InputWarning,
-            stacklevel=2,
-        )
-    return texts

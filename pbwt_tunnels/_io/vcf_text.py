@@ -10,7 +10,8 @@ import numpy as np
 from pbwt_tunnels._errors import InputError
 from pbwt_tunnels._io import htslib
 from pbwt_tunnels._io.calls import Calls, CallsBuilder, position_error
-from pbwt_tunnels._io.streams import Stream, decode, decode_names, text_lines, truncated
+from pbwt_tunnels._io.streams import Stream, truncated
+from pbwt_tunnels._io.text import decode, decode_names, text_lines
 from pbwt_tunnels._jit import kernel
 from pbwt_tunnels._samples import check_field
 from pbwt_tunnels._sites import MAX_POSITION

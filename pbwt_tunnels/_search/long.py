@@ -123,7 +123,10 @@ def _step(
     buffer: np.ndarray,
     rows: int,
 ) -> tuple[Window, int]:
-    """Report the members that lack the query's allele, run by run, and step the two neighbours."""
+    """Report the members that lack the query's allele, run by run, and step the two neighbours.
+
+    With `allele` -1 there is no column, and all the members are reported as one run.
+    """
     columns = tables.columns
     low, last, top, bottom = window
     run = first_run = run_at(columns, site, low) if allele >= 0 else 0

@@ -11,33 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._bits import ONE, ZERO, span_mask
-from pbwt_tunnels._index.columns import Columns
 from pbwt_tunnels._index.contig import Tables
 from pbwt_tunnels._index.neighbours import LinkCache, new_link_cache
-from pbwt_tunnels._index.tunnels import Tunnels
-from pbwt_tunnels._intrinsics import lowest_bit, popcount, stack_64
+from pbwt_tunnels._intrinsics import lowest_bit, stack_64
 from pbwt_tunnels._jit import helper, wide
+from pbwt_tunnels._search.rank_table import RankTable, new_rank_table, stretch_at, tabulate
 
 SITE, STEP_END, PENDING, ROWS, STEPS = range(5)
 """Places in `Batch.cursor`. STEPS counts every query's column steps and tunnel rides."""
 
 MIN_TABLE_BATCH = 12
 """A smaller batch does not repay the rank table, and each query is settled a whole word at a time."""
-
-_CELLS_PER_QUERY = 32
-
-
-class RankTable(NamedTuple):
-    """For one step, the *stretch* at any rank: a run, or the rows between two leaks.
-
-    Ranks are grouped into cells of 2**cell_bits, so that the table's size follows the batch's and
-    not the panel's. A lookup gives the stretch at the cell's first rank, and a window that reaches
-    past that stretch is left pending. Cell 0 is for rank -1, and its stretch fits no window.
-    """
-
-    cell_bits: int
-    cells: np.ndarray  # uint64, per 32 cells: a bit for each that is its stretch's last; above, the bits before
-    stretches: np.ndarray  # int64: the end << 32, and in the low half 2 * the shift + the allele
 
 
 class Batch(NamedTuple):
@@ -57,8 +41,6 @@ class Batch(NamedTuple):
 def new_batch(words: np.ndarray, height: int, low: int, width: int) -> Batch:
     """A batch at the first site, where the prefix order is the haplotypes' own."""
     count = words.shape[1]
-    bits = ((height - 1) // (_CELLS_PER_QUERY * count)).bit_length()
-    cells = (height >> bits) + 2
     lows, widths, tops, bottoms, starts, pending = (
         np.full(count, value, np.int32) for value in (low, width, max(low, 0), min(low + width, height) - 1, 0, 0)
     )
@@ -72,7 +54,7 @@ def new_batch(words: np.ndarray, height: int, low: int, width: int) -> Batch:
         starts,
         pending,
         np.zeros(5, np.int64),
-        RankTable(bits, np.empty(cells // 32 + 1, np.uint64), np.full(cells + 1, -1 << 32)),
+        new_rank_table(height, count),
         new_link_cache(height, count),
     )
 
@@ -105,17 +87,7 @@ def next_step(tables: Tables, batch: Batch, reach: int) -> None:
             batch.pending[query] = query
         cursor[PENDING] = count
         return
-    table = batch.table
-    for i in range(len(table.cells)):
-        table.cells[i] = i == 0
-    if tunnel < 0:
-        _tabulate_column(columns, site, table)
-    else:
-        _tabulate_tunnel(tunnels, tunnel, columns.height, table)
-    before = ZERO
-    for i in range(len(table.cells)):
-        bits = table.cells[i]
-        table.cells[i], before = bits | before << np.uint64(32), before + np.uint64(popcount(bits))
+    tabulate(batch.table, columns, tunnels, site)
     label, mask, pending = columns.label[site >> 6], span_mask(site, end), 0
     for first in range(0, count, 64):
         stuck = _shift_windows(batch, first, min(64, count - first), site >> 6, label, mask, reach)
@@ -134,43 +106,11 @@ def _shift_windows(
     for i in range(count):
         query = np.uint64(first + i)
         low = wide(batch.low[query])
-        cell = np.uint64((low >> table.cell_bits) + 1)
-        bits = table.cells[cell >> np.uint64(5)]
-        passed = (bits >> np.uint64(32)) + np.uint64(popcount(bits & ((ONE << (cell & np.uint64(31))) - ONE)))
-        stretch = table.stretches[passed]
-        differs = (words[query] ^ label ^ np.uint64(-(stretch & 1))) & mask
-        fits = (differs == 0) & (low + batch.width[query] <= stretch >> 32) & (batch.start[query] > reach)
-        moved[i] = low + (np.int32(stretch) >> 1 if fits else 0)
+        end, shift, allele = stretch_at(table, low)
+        differs = (words[query] ^ label ^ np.uint64(-allele)) & mask
+        fits = (differs == 0) & (low + batch.width[query] <= end) & (batch.start[query] > reach)
+        moved[i] = low + (shift if fits else 0)
         stuck |= np.uint64(not fits) << np.uint64(i)
     for i in range(count):
         batch.low[np.uint64(first + i)] = moved[i]
     return stuck
-
-
-@helper
-def _tabulate_column(columns: Columns, site: int, table: RankTable) -> None:
-    filled = (1, 0)
-    allele = wide(columns.first_allele[site])
-    for run in range(columns.first_run[site], columns.first_run[site + 1]):
-        end = wide(columns.end[np.uint64(run)])
-        filled = _add_stretch(table, filled, end - 1, end, 2 * columns.shift[np.uint64(run)] + allele)
-        allele ^= 1
-
-
-@helper
-def _tabulate_tunnel(tunnels: Tunnels, tunnel: int, height: int, table: RankTable) -> None:
-    """Between two leaks, the dominance count at the exit is the number of leaks passed."""
-    filled, first, last = (1, 0), tunnels.grid.indptr[tunnel], tunnels.grid.indptr[tunnel + 1]
-    for leak in range(first, last):
-        rank = wide(tunnels.grid.indices[np.uint64(leak)])
-        filled = _add_stretch(table, filled, rank, rank, 2 * (first - leak))
-    _add_stretch(table, filled, height - 1, height, 2 * (first - last))
-
-
-@helper
-def _add_stretch(table: RankTable, filled: tuple[int, int], last_rank: int, end: int, move: int) -> tuple[int, int]:
-    """`filled` is the stretches kept and the last cell given out. One that begins no cell is overwritten."""
-    count, cell = filled[0], (last_rank >> table.cell_bits) + 1
-    table.stretches[np.uint64(count)] = end << 32 | move & 0xFFFFFFFF
-    table.cells[np.uint64(cell >> 5)] |= ONE << np.uint64(cell & 31)
-    return count + (cell > filled[1]), cell

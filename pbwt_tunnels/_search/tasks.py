@@ -17,6 +17,12 @@ from pbwt_tunnels._search.rows import BUFFER_ROWS, Rows, as_written, by_query
 from pbwt_tunnels._search.set_maximal import SetMaximal
 
 ROW_BUDGET = 2**22
+ROWS_PER_SITE = 16
+"""A long contig's budget is this many rows per site, which is still less memory than its tables.
+
+So its batches need not shrink as it grows, and a lone query with a row per site never pauses,
+which lets `refine` see all of its intervals.
+"""
 MAX_BATCH = 2048
 STRIDE = 2**14
 """Sites per kernel call, between which a search can be interrupted."""
@@ -65,8 +71,7 @@ class QueryTask:
 
     def run(self, tables: Tables, check: Check) -> tuple[Rows, list["QueryTask"]]:
         batch = self.paused or self.search.begin(self.words, tables.columns.height)
-        # A lone query with a row per site never pauses, so `refine` sees all of its intervals.
-        found, cursor, budget = _Buffers(), batch.cursor, max(ROW_BUDGET, self.sites)
+        found, cursor, budget = _Buffers(), batch.cursor, max(ROW_BUDGET, ROWS_PER_SITE * self.sites)
         rest: list[QueryTask] = []
         while cursor[sweep.PENDING] or cursor[sweep.STEP_END] <= self.sites:
             check()
