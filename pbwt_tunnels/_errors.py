@@ -38,6 +38,6 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise MissingExtraError(
-            f"this needs {module}, which comes with the '{extra}' extra. "
+            f"this needs {module.partition('.')[0]}, which comes with the '{extra}' extra. "
             f'In a clone of pbwt_tunnels, run: pip install ".[{extra}]"'
         ) from error

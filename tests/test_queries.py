@@ -40,6 +40,7 @@ def alleles(queries, sites=4, contig="20"):
         [QUERY[0], QUERY[2], QUERY[1], QUERY[3]],
         ["20 1 G A 1|0", *QUERY[1:]],
         ["20 1 G A,T 2|0", *QUERY[1:]],
+        [QUERY[0], "20 2 T C,G 0|2", QUERY[3]],
         ["20 1 G A ./.", *QUERY],
         ["20 1 ACC GCC 0|1", *QUERY[1:3], "20 3 ATT AT,A 1|1"],
         ["19 1 A G 0/1", "20 1 A C ./.", *QUERY, "20 3 A AT 0/1", "20 4 A G 7|7|7", "20 5 A G A|G"],

@@ -70,7 +70,7 @@ def long(min_sites: int | None, min_bp: int | None, min_cm: float | None, **comm
 @options.whole("--min-markers", "Fewest sites in a seed.", 100)
 @options.searching(min_mac=2)
 def ibd(**given: Any) -> None:
-    """Shared segments that survive genotype errors, as hap-ibd finds them."""
+    """Segments that survive genotype errors, as in hap-ibd."""
     rule = {name: given.pop(name) for name in ("min_seed", "max_gap", "min_extend", "min_output", "min_markers")}
     with open_job(**given, needs_map=True) as job:
         if not job.search(job.panel.iter_ibd_segments, **rule, min_mac=0):  # the panel was filtered as it was opened

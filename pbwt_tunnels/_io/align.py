@@ -9,7 +9,7 @@ from pbwt_tunnels._bits import n_words, rows_to_words
 from pbwt_tunnels._data import Contig, PanelData
 from pbwt_tunnels._errors import InputError
 from pbwt_tunnels._io import arrays
-from pbwt_tunnels._io.calls import TARGET, Calls, Source
+from pbwt_tunnels._io.calls import ALTS, OFFSET, TARGET, Calls, Source
 from pbwt_tunnels._io.genotypes import GenotypeDecoder, Policy
 from pbwt_tunnels._io.tally import Tally
 from pbwt_tunnels._progress import bar
@@ -62,6 +62,11 @@ class _ContigAligner:
         for kind in (_SAME, _OTHER_REPEAT, _FLIPPED):
             for i in np.flatnonzero((sites < 0) & np.less(first, stop)).tolist():
                 sites[i] = self._claim(calls.alleles[i], repeats[i], range(first[i], stop[i]), kind)
+        # The other ALTs of a swapped record are ALTs of the panel's REF.
+        for i in np.flatnonzero((sites >= 0) & (self.found[sites] == _FLIPPED) & (calls.table[:, ALTS] > 1)).tolist():
+            for other in np.flatnonzero((calls.table[:, OFFSET] == calls.table[i, OFFSET]) & (sites < 0)).tolist():
+                alleles = "\t".join(reduced(calls.alleles[site])[1] for site in (i, other))
+                sites[other] = self._claim(alleles, repeats[other], range(first[i], stop[i]), _OTHER_REPEAT)
         shared = np.flatnonzero(sites >= 0)
         calls, sites = calls.take(shared), sites[shared]
         calls.table[self.found[sites] == _FLIPPED, TARGET] = 0  # the panel's ALT is this record's REF
