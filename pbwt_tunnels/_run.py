@@ -46,7 +46,11 @@ def run_search(
 
         def submit(job: _Job) -> Any:
             contig = data.contigs[job.contig]
-            return remote(contig, job.task) if remote else submit_here(lambda: job.task.run(contig.index.tables, check))
+            return (
+                remote(contig, job.task)
+                if remote
+                else submit_here(lambda: job.task.run(contig.index.tables, check, threads))
+            )
 
         for job, (rows, rest) in in_order(jobs(), submit, 2 * workers if remote else workers, follow_ups):
             if data.searched_once and job.contig != current:

@@ -31,6 +31,11 @@ Refine = Callable[[Rows, Tables, np.ndarray | None], Rows]
 Check = Callable[[], None]
 
 
+def _row_budget(threads: int) -> int:
+    """From three threads to eight, tasks share what two would hold."""
+    return 2 * ROW_BUDGET // min(max(threads, 2), 8)
+
+
 class _Buffers:
     """The rows that a task has found so far."""
 
@@ -69,9 +74,9 @@ class QueryTask:
         parts = min(count, parts * -(-count // (parts * MAX_BATCH)))
         return [self._part(a, b) for a, b in pairwise(count * i // parts for i in range(parts + 1))]
 
-    def run(self, tables: Tables, check: Check) -> tuple[Rows, list["QueryTask"]]:
+    def run(self, tables: Tables, check: Check, threads: int = 1) -> tuple[Rows, list["QueryTask"]]:
         batch = self.paused or self.search.begin(self.words, tables.columns.height)
-        found, cursor, budget = _Buffers(), batch.cursor, max(ROW_BUDGET, ROWS_PER_SITE * self.sites)
+        found, cursor, budget = _Buffers(), batch.cursor, max(_row_budget(threads), ROWS_PER_SITE * self.sites)
         rest: list[QueryTask] = []
         while cursor[sweep.PENDING] or cursor[sweep.STEP_END] <= self.sites:
             check()
@@ -120,10 +125,10 @@ class WithinTask:
             for start, end in pairwise(edges)
         ]
 
-    def run(self, tables: Tables, check: Check) -> tuple[Rows, list["WithinTask"]]:
+    def run(self, tables: Tables, check: Check, threads: int = 1) -> tuple[Rows, list["WithinTask"]]:
         walk, found = within.new_walk(tables.columns.height, self.place), _Buffers()
         cursor = walk.cursor
-        while cursor[within.SITE] < self.stop and len(found) <= ROW_BUDGET:
+        while cursor[within.SITE] < self.stop and len(found) <= _row_budget(threads):
             check()
             stop = min(int(cursor[within.SITE]) + STRIDE // 8, self.stop)
             self.search.advance(tables, walk, stop, found.current)
