@@ -10,7 +10,6 @@ from pbwt_tunnels import _cluster
 from pbwt_tunnels._checks import choice, whole
 from pbwt_tunnels._data import PanelData, no_map
 from pbwt_tunnels._io import arrays
-from pbwt_tunnels._io.calls import checked_calls
 from pbwt_tunnels._io.genotypes import Policy
 from pbwt_tunnels._io.index_file import is_index, read_index
 from pbwt_tunnels._io.maps import MapFile, with_maps
@@ -78,7 +77,7 @@ def from_vcf(
 
 def from_array(value: Any, labels: arrays.Labels, filters: Filters, policy: Policy, tunnels: bool) -> PanelData:
     source = arrays.array_source(value, labels)
-    built = build_contigs(source._replace(calls=checked_calls(source)), Recipe(tunnels, policy=policy))
+    built = build_contigs(source, Recipe(tunnels, policy=policy))
     return _mapped(built.panel(source.origin, tunnels), filters)
 
 

@@ -12,7 +12,6 @@ from pbwt_tunnels._data import PanelData
 from pbwt_tunnels._errors import InputError
 from pbwt_tunnels._io import arrays
 from pbwt_tunnels._io.align import align, align_array
-from pbwt_tunnels._io.calls import checked_calls
 from pbwt_tunnels._io.export import export_panel
 from pbwt_tunnels._io.index_file import read_index, write_index
 from pbwt_tunnels._io.output import refuse_overwrite
@@ -232,8 +231,7 @@ class Panel:
         if region is not None:
             raise InputError("region= is for files. For an array or a callset, subset the panel.")
         if arrays.is_callset(source):
-            calls = arrays.array_source(source, arrays.Labels())
-            return align(self._data, calls._replace(calls=checked_calls(calls)), policy, absent)
+            return align(self._data, arrays.array_source(source, arrays.Labels()), policy, absent)
         return align_array(self._data, source, policy)
 
     def set_maximal_matches(
@@ -244,7 +242,11 @@ class Panel:
 
         Without queries, each panel haplotype is the query in turn, against all the others.
         """
-        return joined(self._search(queries, _questions.set_maximal(min_sites, min_count), threads, client))
+        return joined(
+            self.iter_set_maximal_matches(
+                queries, min_sites=min_sites, min_count=min_count, threads=threads, client=client
+            )
+        )
 
     def iter_set_maximal_matches(
         self, queries: Any = None, *, min_sites: int = 1, min_count: int = 1, threads: int = 1, client: Any = None
@@ -266,7 +268,11 @@ class Panel:
 
         Without queries, the matches within the panel: each pair once, the lower number as `query`.
         """
-        return joined(self._search(queries, _questions.long(self._data, min_sites, min_bp, min_cm), threads, client))
+        return joined(
+            self.iter_long_matches(
+                queries, min_sites=min_sites, min_bp=min_bp, min_cm=min_cm, threads=threads, client=client
+            )
+        )
 
     def iter_long_matches(
         self,
@@ -301,8 +307,19 @@ class Panel:
         `min_seed`), and kept if it reaches `min_output` cM. Sites whose minor allele count is under
         `min_mac` are passed over, but `start` and `end` still count them. Without queries, within the panel.
         """
-        question = _questions.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers)
-        return joined(self._search(queries, question, threads, client, whole("min_mac", min_mac, 0)))
+        return joined(
+            self.iter_ibd_segments(
+                queries,
+                min_seed=min_seed,
+                max_gap=max_gap,
+                min_extend=min_extend,
+                min_output=min_output,
+                min_markers=min_markers,
+                min_mac=min_mac,
+                threads=threads,
+                client=client,
+            )
+        )
 
     def iter_ibd_segments(
         self,

@@ -61,16 +61,20 @@ def _rebuild(
             advance(len(rows))
     if not mask.any():
         return None
-    changes = contig.ploidy_changes[np.isin(contig.ploidy_changes[:, 1], samples)]
+    changes = _changes_of(contig, samples)
     changes[:, 1] = np.searchsorted(samples, changes[:, 1])
     return replace(contig, sites=contig.sites.take(mask), ploidy=ploidy, ploidy_changes=changes, index=builder.finish())
+
+
+def _changes_of(contig: Contig, samples: np.ndarray) -> np.ndarray:
+    """A copy of these samples' changes of ploidy."""
+    return contig.ploidy_changes[np.isin(contig.ploidy_changes[:, 1], samples)]
 
 
 def _ploidy_from(data: PanelData, contig: Contig, samples: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """The ploidies that the file's records at these positions would give."""
     ploidy = contig.ploidy.copy()
-    changes = contig.ploidy_changes[np.isin(contig.ploidy_changes[:, 1], samples)]
-    for position, sample, called in changes.tolist():
+    for position, sample, called in _changes_of(contig, samples).tolist():
         if position <= positions[0]:
             ploidy[sample] = called
         elif position <= positions[-1] and called > ploidy[sample]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pbwt_tunnels._bits import pack_rows, rows_to_words
 from pbwt_tunnels._errors import InputError
-from pbwt_tunnels._io.calls import MAX_ALTS, NO_ALLELE, Calls, CallsBuilder, Source
+from pbwt_tunnels._io.calls import MAX_ALTS, NO_ALLELE, Calls, CallsBuilder, Source, checked_calls
 from pbwt_tunnels._io.text import decode
 from pbwt_tunnels._samples import check_field, check_height, check_names
 from pbwt_tunnels._sites import MAX_POSITION, UNKNOWN_ALLELES, check_sites
@@ -78,7 +78,7 @@ def array_source(value: Any, labels: Labels) -> Source:
     alleles = None
     if labels.ref is not None:
         alleles = list(zip(_texts(labels.ref, sites, "ref"), _alts(labels.alt, sites), strict=True))
-    return Source(ORIGIN, names, _calls(array, len(names), positions, contigs, alleles))
+    return Source(ORIGIN, names, checked_calls(ORIGIN, _calls(array, len(names), positions, contigs, alleles)))
 
 
 def _sample_names(array: Any, given: Any) -> list[str]:

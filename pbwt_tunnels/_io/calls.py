@@ -1,7 +1,7 @@
 """The one form in which files and arrays hand over their genotypes."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -110,31 +110,31 @@ def _narrow(wide: np.ndarray, codes: np.ndarray) -> None:
         codes[i] = min(max(wide[i], np.int32(NO_ALLELE)), np.int32(127))
 
 
-def checked_calls(source: Source) -> Iterator[Calls]:
-    """A source's non-empty calls, checked for sound alleles, and to come contig by contig in order of position."""
+def checked_calls(origin: str, parts: Iterable[Calls]) -> Iterator[Calls]:
+    """The non-empty calls, checked for sound alleles, and to come contig by contig in order of position."""
     advice = "Sort it, as with `bcftools sort`."
     seen: dict[str, str] = {}
     contig, last = None, 0
-    for calls in filter(len, source.calls):
+    for calls in filter(len, parts):
         if calls.contig != contig:
             if (earlier := seen.get(contig_key(calls.contig))) is not None:
                 cause = f"not sorted: the contig began earlier, and others came between. {advice}"
                 if earlier != calls.contig:
                     cause = f"this contig is also named {earlier!r}. Use one name (`bcftools annotate --rename-chrs`)."
-                raise InputError(f"{calls.place(source.origin, 0)}: {cause}")
+                raise InputError(f"{calls.place(origin, 0)}: {cause}")
             seen[contig_key(calls.contig)] = contig = calls.contig
             last = 0
         if (bad := np.flatnonzero((calls.positions < 0) | (calls.positions > MAX_POSITION))).size:
-            raise position_error(calls.place(source.origin, bad[0]))
+            raise position_error(calls.place(origin, bad[0]))
         before = np.append(last, calls.positions)
         if (bad := np.flatnonzero(calls.positions < before[:-1])).size:
             raise InputError(
-                f"{calls.place(source.origin, bad[0])}: not sorted: it follows position {before[bad[0]]}. {advice}"
+                f"{calls.place(origin, bad[0])}: not sorted: it follows position {before[bad[0]]}. {advice}"
             )
         if not _ALLELES.fullmatch("\n".join(calls.alleles)) or "".join(calls.alleles).count("\n"):
             site = next(i for i, pair in enumerate(calls.alleles) if "\n" in pair or not _ALLELES.fullmatch(pair))
             raise InputError(
-                f"{calls.place(source.origin, site)}: an allele is empty, or holds a space or control character: "
+                f"{calls.place(origin, site)}: an allele is empty, or holds a space or control character: "
                 f"{calls.alleles[site][:40]!r}. Correct it."
             )
         last = before[-1]

@@ -56,7 +56,7 @@ class VcfFile:
 
     def _read(self, stream: Stream | None = None) -> Iterator[Calls]:
         parts = thread_map(self._reader.parse, self._reader.pieces(stream), self._threads)
-        return checked_calls(Source(self.origin, self.samples, chain.from_iterable(parts)))
+        return checked_calls(self.origin, chain.from_iterable(parts))
 
     def _whole(self) -> Iterator[Calls]:
         calls = None
