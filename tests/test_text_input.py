@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -91,6 +92,19 @@ def test_numpy_strings_and_integers(index):
 def test_an_index_survives_pickling(index):
     index.add_tunnel(index.interval("TA"), "GAT")
     assert pickle.loads(pickle.dumps(index)).search("GATTA") == index.search("GATTA")
+
+
+def test_a_pickle_of_release_1_opens_whole():
+    """The fixture is never rewritten. It names the modules of its classes, so they must stay importable."""
+    data = Path(__file__).parent / "data"
+    old = pickle.loads((data / "release-1-text.pickle").read_bytes())
+    strings = (data / "release-1-text.txt").read_text().split()
+    assert (old.bwt, len(old.tunnels)) == (TextIndex(strings).bwt, 24)
+    for pattern in (string[start : start + 90] for string in strings for start in (0, 40, 210)):
+        places = [(n, at) for n, string in enumerate(strings) for at in range(300) if string.startswith(pattern, at)]
+        assert (old.count(pattern), old.locate(pattern)) == (len(places), places)
+    assert old.search(strings[0]).skipped > 0
+    assert old.add_tunnel(old.interval(strings[1][50:60]), strings[1][20:50]).exit == old.interval(strings[1][20:60])
 
 
 def test_the_missing_extra_is_named(monkeypatch):
