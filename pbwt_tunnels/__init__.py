@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from pbwt_tunnels._errors import (
+from pbwt_tunnels._base.errors import (
     IndexFileError,
     IndexVersionError,
     InputError,
@@ -14,10 +14,10 @@ from pbwt_tunnels._errors import (
 )
 
 if TYPE_CHECKING:
-    from pbwt_tunnels._io.tables import write_matches
-    from pbwt_tunnels._matches import Match, Matches, MatchingStatistics, shared_lengths
     from pbwt_tunnels._panel import Panel
-    from pbwt_tunnels._queries import Queries
+    from pbwt_tunnels._results.match_writer import write_matches
+    from pbwt_tunnels._results.matches import Match, Matches, MatchingStatistics, shared_lengths
+    from pbwt_tunnels._store.queries import Queries
 
 __version__ = "1.0.0"
 __all__ = [
@@ -39,13 +39,13 @@ __all__ = [
 
 # These need numpy and Numba, so they are imported on first use and `--help` answers at once.
 _HOMES = {
-    "Match": "_matches",
-    "Matches": "_matches",
-    "MatchingStatistics": "_matches",
+    "Match": "_results.matches",
+    "Matches": "_results.matches",
+    "MatchingStatistics": "_results.matches",
     "Panel": "_panel",
-    "Queries": "_queries",
-    "shared_lengths": "_matches",
-    "write_matches": "_io.tables",
+    "Queries": "_store.queries",
+    "shared_lengths": "_results.matches",
+    "write_matches": "_results.match_writer",
 }
 
 

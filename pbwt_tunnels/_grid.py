@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from pbwt_tunnels._bits import ONE, pack_rows
-from pbwt_tunnels._intrinsics import pick, popcount
-from pbwt_tunnels._jit import helper
+from pbwt_tunnels._base.bits import ONE, pack_rows
+from pbwt_tunnels._base.intrinsics import pick, popcount
+from pbwt_tunnels._base.jit import helper
 
 SCAN_LIMIT = 1024
 """Up to this many leaks, one vectorised scan is faster than a walk down the wavelet matrix."""

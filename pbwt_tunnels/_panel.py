@@ -6,23 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels import _opening, _questions, _views
-from pbwt_tunnels._checks import choice, selection, whole
-from pbwt_tunnels._data import PanelData
-from pbwt_tunnels._errors import InputError
-from pbwt_tunnels._io import arrays
-from pbwt_tunnels._io.align import align, align_array
-from pbwt_tunnels._io.export import export_panel
-from pbwt_tunnels._io.index_file import read_index, write_index
-from pbwt_tunnels._io.output import refuse_overwrite
-from pbwt_tunnels._io.streams import PathLike, open_input
-from pbwt_tunnels._io.vcf import open_vcf
-from pbwt_tunnels._matches import Matches, MatchingStatistics, joined
-from pbwt_tunnels._opening import Filters, policy_of
-from pbwt_tunnels._queries import Queries, check_aligned, on_sites
-from pbwt_tunnels._run import Question, run_search
-from pbwt_tunnels._statistics import CELLS_PER_CHUNK, matching_statistics
-from pbwt_tunnels._subset import subset
+from pbwt_tunnels._base.checks import choice, selection, whole
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._files.output import refuse_overwrite
+from pbwt_tunnels._files.streams import PathLike, open_input
+from pbwt_tunnels._read import arrays
+from pbwt_tunnels._read.align import align, align_array
+from pbwt_tunnels._read.vcf import open_vcf
+from pbwt_tunnels._results.export import export_panel
+from pbwt_tunnels._results.matches import Matches, MatchingStatistics, joined
+from pbwt_tunnels._results.summary import describe
+from pbwt_tunnels._run import panel_sources, search_plans
+from pbwt_tunnels._run.panel_sources import Filters, policy_of
+from pbwt_tunnels._run.search import Question, run_search
+from pbwt_tunnels._run.statistics import CELLS_PER_CHUNK, matching_statistics
+from pbwt_tunnels._store.alleles import read_alleles
+from pbwt_tunnels._store.index_file import read_index, write_index
+from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.queries import Queries, check_aligned, on_sites
+from pbwt_tunnels._store.subset import subset
 
 SampleNames = PathLike | Iterable[str] | None
 
@@ -69,7 +71,7 @@ class Panel:
         policy, threads = policy_of(missing, unphased), whole("threads", threads, 1)
         filters = Filters.of(region, samples, min_mac, genetic_map)
         with open_input(path) as stream:
-            return cls(_opening.from_vcf(path, stream, filters, policy, bool(tunnels), threads, client))
+            return cls(panel_sources.from_vcf(path, stream, filters, policy, bool(tunnels), threads, client))
 
     @classmethod
     def from_haplotypes(
@@ -98,7 +100,7 @@ class Panel:
             arrays.Labels(positions, contigs, ref, alt, sample_names),
             Filters.of(genetic_map=genetic_map),
         )
-        return cls(_opening.from_array(haplotypes, labels, filters, policy_of(missing, unphased), bool(tunnels)))
+        return cls(panel_sources.from_array(haplotypes, labels, filters, policy_of(missing, unphased), bool(tunnels)))
 
     @classmethod
     def load(
@@ -113,7 +115,7 @@ class Panel:
         """Open a saved index and verify its checksums. The other arguments are as in `from_vcf`."""
         filters = Filters.of(region, samples, min_mac, genetic_map)
         with open_input(path) as stream:
-            return cls(_opening.filtered(read_index(path, stream), filters))
+            return cls(panel_sources.filtered(read_index(path, stream), filters))
 
     def save(self, path: PathLike) -> None:
         """Write the index and any genetic map to one file, which appears only when complete."""
@@ -157,11 +159,11 @@ class Panel:
 
     def contig_sites(self, contig: str) -> slice:
         """The site numbers of one contig."""
-        return self._data.sites_of(_views.contig_number(self._data, contig))
+        return self._data.sites_of(self._data.contig_number(contig))
 
     def info(self) -> dict[str, Any]:
         """Counts of samples, sites, tunnels and leaks, and the saved size: what `info --json` prints."""
-        return _views.describe(self._data)
+        return describe(self._data)
 
     def __repr__(self) -> str:
         return f"<Panel: {self.n_haplotypes:,} haplotypes x {self.n_sites:,} sites on {len(self.contigs)} contig(s)>"
@@ -176,18 +178,18 @@ class Panel:
 
         haplotypes = selection("haplotypes", slice(None) if haplotypes is None else haplotypes, self.n_haplotypes)
         sites = selection("sites", slice(None) if sites is None else sites, self.n_sites)
-        return allel.HaplotypeArray(_views.alleles(self._data, haplotypes, sites), copy=False)
+        return allel.HaplotypeArray(read_alleles(self._data, haplotypes, sites), copy=False)
 
     def to_sorted_index(self, contig: str | None = None) -> Any:
         """An `allel.SortedIndex` of the positions (bp) on the only contig, or on the one named."""
         import allel
 
-        return allel.SortedIndex(self._data.contigs[_views.contig_number(self._data, contig)].sites.positions.copy())
+        return allel.SortedIndex(self._data.contigs[self._data.contig_number(contig)].sites.positions.copy())
 
     def carriers(self, site: int) -> np.ndarray:
         """The numbers, rising, of the haplotypes that have the ALT allele at a site number."""
         sites = selection("site", whole("site", site, 0), self.n_sites)
-        return np.flatnonzero(_views.alleles(self._data, np.arange(self.n_haplotypes), sites)[0] == 1)
+        return np.flatnonzero(read_alleles(self._data, np.arange(self.n_haplotypes), sites)[0] == 1)
 
     def subset(
         self, *, region: str | None = None, samples: SampleNames = None, min_mac: int = 0, sites: Any = None
@@ -200,11 +202,11 @@ class Panel:
         """
         mask = np.zeros(self.n_sites, bool)
         mask[selection("sites", slice(None) if sites is None else sites, self.n_sites)] = True
-        return Panel(_opening.filtered(self._data, Filters.of(region, samples, min_mac), mask))
+        return Panel(panel_sources.filtered(self._data, Filters.of(region, samples, min_mac), mask))
 
     def with_map(self, genetic_map: Any) -> "Panel":
         """The same index with another genetic map: a file, or an array (sites,) of cM."""
-        return Panel(_opening.filtered(self._data, Filters.of(genetic_map=genetic_map)))
+        return Panel(panel_sources.filtered(self._data, Filters.of(genetic_map=genetic_map)))
 
     def read_queries(
         self,
@@ -252,7 +254,7 @@ class Panel:
         self, queries: Any = None, *, min_sites: int = 1, min_count: int = 1, threads: int = 1, client: Any = None
     ) -> Iterator[Matches]:
         """The rows of `set_maximal_matches`, in chunks."""
-        return self._search(queries, _questions.set_maximal(min_sites, min_count), threads, client)
+        return self._search(queries, search_plans.set_maximal(min_sites, min_count), threads, client)
 
     def long_matches(
         self,
@@ -285,7 +287,7 @@ class Panel:
         client: Any = None,
     ) -> Iterator[Matches]:
         """The rows of `long_matches`, in chunks."""
-        return self._search(queries, _questions.long(self._data, min_sites, min_bp, min_cm), threads, client)
+        return self._search(queries, search_plans.long(self._data, min_sites, min_bp, min_cm), threads, client)
 
     def ibd_segments(
         self,
@@ -335,7 +337,7 @@ class Panel:
         client: Any = None,
     ) -> Iterator[Matches]:
         """The rows of `ibd_segments`, in chunks."""
-        question = _questions.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers)
+        question = search_plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers)
         return self._search(queries, question, threads, client, whole("min_mac", min_mac, 0))
 
     def cover(self, queries: Any, *, threads: int = 1, client: Any = None) -> Matches:
@@ -347,7 +349,7 @@ class Panel:
 
     def iter_cover(self, queries: Any, *, threads: int = 1, client: Any = None) -> Iterator[Matches]:
         """The rows of `cover`, in chunks."""
-        return self._search(_required(queries), _questions.witnesses(cover=True), threads, client)
+        return self._search(_required(queries), search_plans.witnesses(cover=True), threads, client)
 
     def matching_statistics(self, queries: Any, *, threads: int = 1, client: Any = None) -> MatchingStatistics:
         """The longest match that ends at each site, as (sites, queries) arrays; sites skipped are left out."""

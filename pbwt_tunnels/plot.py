@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels import _views
-from pbwt_tunnels._checks import selection, whole
-from pbwt_tunnels._errors import InputError, import_extra
-from pbwt_tunnels._matches import Matches
+from pbwt_tunnels._base.checks import selection, whole
+from pbwt_tunnels._base.errors import InputError, import_extra
 from pbwt_tunnels._panel import Panel
+from pbwt_tunnels._results.matches import Matches
+from pbwt_tunnels._store.alleles import read_alleles
 
 __all__ = ["plot_matches", "plot_tunnels"]
 
@@ -32,7 +32,7 @@ def plot_matches(matches: Matches, query: int | None = None, *, contig: str | No
     query = int(matches.query[0]) if query is None and len(matches) else whole("query", query or 0, 0)
     selection("query", query, samples.n_haplotypes)
     rows = matches[matches.query == query]
-    number = _views.contig_number(data, contig) if contig else int(data.contig_of(rows.start[:1]).sum())
+    number = data.contig_number(contig) if contig else int(data.contig_of(rows.start[:1]).sum())
     rows = rows[data.contig_of(rows.start) == number]
     ax = _axes(ax)
     first, last = data.contigs[number].sites.positions[[0, -1]]
@@ -110,7 +110,7 @@ def plot_tunnels(panel: Panel, start: int = 0, end: int | None = None, *, ax: An
         raise InputError(f"end must be at most {most}, to stay within one contig and within memory.")
     before = max(offset, start - _DEFAULT_SITES)  # enough to sort by, and to hold a tunnel that began earlier
     sites = np.arange(before, end)
-    rare = _views.alleles(data, data.members[number], sites) != contig.index.major_alleles(sites - offset)[:, None]
+    rare = read_alleles(data, data.members[number], sites) != contig.index.major_alleles(sites - offset)[:, None]
     rare = rare[:, np.lexsort([np.arange(contig.index.height), *rare[: start - before]])]
     ax = _axes(ax)
     tunnels, leaks = contig.index.tunnels, [np.empty((2, 0), int)]

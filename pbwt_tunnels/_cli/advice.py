@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from pbwt_tunnels._progress import log
+from pbwt_tunnels._base.progress import log
 
 if TYPE_CHECKING:
     from pbwt_tunnels import Panel

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pbwt_tunnels import _progress
-from pbwt_tunnels._errors import InputError, import_extra
+from pbwt_tunnels._base import progress
+from pbwt_tunnels._base.errors import InputError, import_extra
 
 if TYPE_CHECKING:
     from pbwt_tunnels import Matches, Panel, Queries
@@ -30,7 +30,7 @@ class Job:
     began: float
 
     def search(self, method: Callable[..., Iterator["Matches"]], **arguments: Any) -> int:
-        from pbwt_tunnels._io.tables import write_matches
+        from pbwt_tunnels._results.match_writer import write_matches
 
         chunks = method(self.queries, **arguments, threads=self.threads, client=self.client)
         rows = write_matches(chunks, self.output, format=self.format, threads=self.threads)
@@ -38,14 +38,14 @@ class Job:
         return rows
 
     def write_text(self, text: str) -> None:
-        from pbwt_tunnels._io.output import open_compressing
+        from pbwt_tunnels._files.output import open_compressing
 
         with open_compressing(self.output) as (file, pack):
             file.write(pack(f"{text}\n".encode()))
 
     def done(self, what: str) -> None:
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        _progress.log.info("%s in %.1f s; peak memory %.0f MB", what, time.monotonic() - self.began, peak / 1e6)
+        progress.log.info("%s in %.1f s; peak memory %.0f MB", what, time.monotonic() - self.began, peak / 1e6)
 
 
 @contextmanager
@@ -69,21 +69,21 @@ def open_job(
     needs_map: bool = False,
 ) -> Iterator[Job]:
     began = time.monotonic()
-    _progress.log.setLevel(logging.WARNING if quiet else logging.INFO)
-    _progress.show_bars = not quiet and sys.stderr is not None and sys.stderr.isatty()
+    progress.log.setLevel(logging.WARNING if quiet else logging.INFO)
+    progress.show_bars = not quiet and sys.stderr is not None and sys.stderr.isatty()
     _check_paths(output, [panel, query, genetic_map, samples])
 
-    from pbwt_tunnels import _opening
     from pbwt_tunnels._panel import Panel
+    from pbwt_tunnels._run import panel_sources
 
     with ExitStack() as stack:
         client = stack.enter_context(_connect(scheduler)) if scheduler else None
         filters, policy = (
-            _opening.Filters.of(region, samples, min_mac, genetic_map),
-            _opening.policy_of(missing, unphased),
+            panel_sources.Filters.of(region, samples, min_mac, genetic_map),
+            panel_sources.policy_of(missing, unphased),
         )
         needs_map |= format == "hap-ibd"
-        opened = Panel(_opening.from_any(panel, filters, policy, tunnels, needs_map, threads, client))
+        opened = Panel(panel_sources.from_any(panel, filters, policy, tunnels, needs_map, threads, client))
         opened._data.searched_once = True
         reading: dict[str, Any] = {"missing": missing, "unphased": unphased, "absent": absent, "region": region}
         queries = None if query is None else opened.read_queries(query, **reading, threads=threads)
@@ -96,8 +96,8 @@ def open_job(
 
 def _check_paths(output: str, inputs: list[str | None]) -> None:
     """Find what would fail later, before a long build."""
-    from pbwt_tunnels._io.output import check_writable, refuse_overwrite
-    from pbwt_tunnels._io.streams import check_exists
+    from pbwt_tunnels._files.output import check_writable, refuse_overwrite
+    from pbwt_tunnels._files.streams import check_exists
 
     if inputs.count("-") > 1:
         raise click.UsageError("Only one input can be standard input (-).")

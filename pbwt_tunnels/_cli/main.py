@@ -10,10 +10,10 @@ from typing import Any, NoReturn
 
 import click
 
+from pbwt_tunnels._base.errors import InputWarning, PbwtTunnelsError
+from pbwt_tunnels._base.progress import log, say
 from pbwt_tunnels._cli.commands import cli
-from pbwt_tunnels._errors import InputWarning, PbwtTunnelsError
-from pbwt_tunnels._io.partial import remove_partial_files
-from pbwt_tunnels._progress import log, say
+from pbwt_tunnels._files.partial import remove_partial_files
 
 
 class _Notes(logging.Handler):

@@ -3,11 +3,11 @@
 import os
 from typing import Any
 
-from pbwt_tunnels._errors import InputError, import_extra
-from pbwt_tunnels._io.output import open_output
+from pbwt_tunnels._base.errors import InputError, import_extra
+from pbwt_tunnels._files.output import open_output
+from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._panel import Panel
-from pbwt_tunnels._queries import Queries, some_haplotypes
-from pbwt_tunnels._sites import list_names
+from pbwt_tunnels._store.queries import Queries, some_haplotypes
 from pbwt_tunnels.plot import plot_matches, plot_tunnels
 
 _KINDS = ("png", "svg", "pdf")

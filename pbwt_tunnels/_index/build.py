@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._bits import ONE, ZERO, bit, rows_to_words, span_mask
+from pbwt_tunnels._base.bits import ONE, ZERO, bit, rows_to_words, span_mask
+from pbwt_tunnels._base.intrinsics import lowest_bit
+from pbwt_tunnels._base.jit import helper, kernel
 from pbwt_tunnels._grid import SCAN_LIMIT
 from pbwt_tunnels._index.contig import STORED, ContigIndex
 from pbwt_tunnels._index.haplotypes import SpanEncoder
 from pbwt_tunnels._index.plan import NO_TUNNELS, Costs, plan_tunnels
-from pbwt_tunnels._intrinsics import lowest_bit
-from pbwt_tunnels._jit import helper, kernel
 
 
 class _Order(NamedTuple):

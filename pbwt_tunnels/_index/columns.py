@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._errors import IndexFileError
+from pbwt_tunnels._base.errors import IndexFileError
+from pbwt_tunnels._base.jit import helper, kernel, wide
 from pbwt_tunnels._grid import first_at_least
-from pbwt_tunnels._jit import helper, kernel, wide
 
 
 class Columns(NamedTuple):

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy.sparse import csr_array
 
-from pbwt_tunnels._bits import n_words, words_to_rows
-from pbwt_tunnels._errors import IndexFileError
+from pbwt_tunnels._base.bits import n_words, words_to_rows
+from pbwt_tunnels._base.errors import IndexFileError
 from pbwt_tunnels._index.columns import Columns, decode_columns
 from pbwt_tunnels._index.haplotypes import Haplotypes, decode_haplotypes, read_words
 from pbwt_tunnels._index.neighbours import Neighbours, decode_neighbours

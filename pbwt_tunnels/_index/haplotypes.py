@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._bits import ALL
-from pbwt_tunnels._errors import IndexFileError
-from pbwt_tunnels._intrinsics import leading_zeros
-from pbwt_tunnels._jit import helper, kernel
+from pbwt_tunnels._base.bits import ALL
+from pbwt_tunnels._base.errors import IndexFileError
+from pbwt_tunnels._base.intrinsics import leading_zeros
+from pbwt_tunnels._base.jit import helper, kernel
 
 MAX_SPAN_WORDS = 64
 

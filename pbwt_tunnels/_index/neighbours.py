@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._errors import IndexFileError
+from pbwt_tunnels._base.errors import IndexFileError
+from pbwt_tunnels._base.intrinsics import pick, prefetch
+from pbwt_tunnels._base.jit import helper, kernel, wide
 from pbwt_tunnels._index.columns import Columns, last_run, run_before, top_after
-from pbwt_tunnels._intrinsics import pick, prefetch
-from pbwt_tunnels._jit import helper, kernel, wide
 
 ABOVE, BELOW = 0, 1
 NEVER = 2**31 - 1

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from pbwt_tunnels._bits import span_mask
-from pbwt_tunnels._errors import IndexFileError
+from pbwt_tunnels._base.bits import span_mask
+from pbwt_tunnels._base.errors import IndexFileError
+from pbwt_tunnels._base.intrinsics import lowest_bit
+from pbwt_tunnels._base.jit import helper, wide
 from pbwt_tunnels._grid import Grid, count_leaks, first_leak_from, grid_of, leak_matrix
-from pbwt_tunnels._intrinsics import lowest_bit
-from pbwt_tunnels._jit import helper, wide
 
 LEAKS_PER_COLUMN_STEP = 8
 """About this many leaks can be scanned in the time of one column step."""

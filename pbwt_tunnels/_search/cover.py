@@ -6,8 +6,8 @@ rise as the ends do.
 
 import numpy as np
 
+from pbwt_tunnels._base.jit import kernel
 from pbwt_tunnels._index.contig import Tables
-from pbwt_tunnels._jit import kernel
 from pbwt_tunnels._search.rows import Rows
 
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._bits import ALL
+from pbwt_tunnels._base.bits import ALL
+from pbwt_tunnels._base.intrinsics import leading_zeros, lowest_bit
+from pbwt_tunnels._base.jit import helper, kernel, wide
 from pbwt_tunnels._index.contig import Tables
 from pbwt_tunnels._index.haplotypes import Haplotypes, word_of
-from pbwt_tunnels._intrinsics import leading_zeros, lowest_bit
-from pbwt_tunnels._jit import helper, kernel, wide
 from pbwt_tunnels._search.lengths import CM_TOLERANCE
 from pbwt_tunnels._search.rows import Rows
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pbwt_tunnels._jit import kernel
+from pbwt_tunnels._base.jit import kernel
 
 CM_TOLERANCE = 1e-9
 """Thresholds are inclusive, so a length that only rounding puts under one still reaches it."""

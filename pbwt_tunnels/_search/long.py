@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._bits import bit
+from pbwt_tunnels._base.bits import bit
+from pbwt_tunnels._base.jit import helper, kernel, wide
 from pbwt_tunnels._index.columns import run_allele, run_at, run_start, step_down, step_up, top_after
 from pbwt_tunnels._index.contig import Tables
 from pbwt_tunnels._index.haplotypes import match_start
 from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, follow, neighbour
 from pbwt_tunnels._index.tunnels import Tunnels, ride
-from pbwt_tunnels._jit import helper, kernel, wide
 from pbwt_tunnels._search.rows import emit
 from pbwt_tunnels._search.sweep import PENDING, ROWS, SITE, STEP_END, STEPS, Batch, new_batch, next_step
 

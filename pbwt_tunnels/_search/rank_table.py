@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._bits import ONE, ZERO
+from pbwt_tunnels._base.bits import ONE, ZERO
+from pbwt_tunnels._base.intrinsics import popcount
+from pbwt_tunnels._base.jit import helper, wide
 from pbwt_tunnels._index.columns import Columns
 from pbwt_tunnels._index.tunnels import Tunnels
-from pbwt_tunnels._intrinsics import popcount
-from pbwt_tunnels._jit import helper, wide
 
 _CELLS_PER_QUERY = 32
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._jit import helper, kernel
+from pbwt_tunnels._base.jit import helper, kernel
 
 BUFFER_ROWS = 2**17
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._bits import ONE, ZERO, span_mask
+from pbwt_tunnels._base.bits import ONE, ZERO, span_mask
+from pbwt_tunnels._base.intrinsics import lowest_bit, stack_64
+from pbwt_tunnels._base.jit import helper, wide
 from pbwt_tunnels._index.contig import Tables
 from pbwt_tunnels._index.neighbours import LinkCache, new_link_cache
-from pbwt_tunnels._intrinsics import lowest_bit, stack_64
-from pbwt_tunnels._jit import helper, wide
 from pbwt_tunnels._search.rank_table import RankTable, new_rank_table, stretch_at, tabulate
 
 SITE, STEP_END, PENDING, ROWS, STEPS = range(5)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._base.jit import helper, kernel, wide
 from pbwt_tunnels._index.columns import run_allele, run_at, run_start, top_after
 from pbwt_tunnels._index.contig import Tables
 from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, LinkCache, follow, neighbour, new_link_cache
-from pbwt_tunnels._jit import helper, kernel, wide
 from pbwt_tunnels._search.rows import emit
 from pbwt_tunnels._search.set_maximal import report_ties, widen
 

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from pbwt_tunnels._errors import InputError
+from pbwt_tunnels._base.errors import InputError
 
 
 def check_text(text: Any, name: str) -> None:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._base.jit import helper
 from pbwt_tunnels._grid import first_at_least
-from pbwt_tunnels._jit import helper
 from pbwt_tunnels.text._suffixes import END, N_SYMBOLS
 from pbwt_tunnels.text._tunnels import Tunnels
 

@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from pbwt_tunnels._errors import InputError
+from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels.text._bwt import build_bwt, expand
 from pbwt_tunnels.text._checks import as_list, as_rows, check_text, join_texts
 from pbwt_tunnels.text._entrances import index_entrances

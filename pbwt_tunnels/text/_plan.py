@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._jit import helper, kernel
+from pbwt_tunnels._base.jit import helper, kernel
 from pbwt_tunnels.text._bwt import Bwt, Interval, interval_of, run_at, step
 from pbwt_tunnels.text._suffixes import END, Suffixes
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pbwt_tunnels._bits import ZERO
+from pbwt_tunnels._base.bits import ZERO
+from pbwt_tunnels._base.intrinsics import leading_zeros
+from pbwt_tunnels._base.jit import helper, kernel
 from pbwt_tunnels._grid import Grid, count_leaks, dominance_count
-from pbwt_tunnels._intrinsics import leading_zeros
-from pbwt_tunnels._jit import helper, kernel
 from pbwt_tunnels.text._bwt import Bwt, Interval, interval_of, run_holding, step
 from pbwt_tunnels.text._entrances import Entrances, find_entrance
 from pbwt_tunnels.text._tunnels import WORD, Tunnels

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._errors import import_extra
+from pbwt_tunnels._base.errors import import_extra
 
 END = ord("$")
 N_SYMBOLS = 128

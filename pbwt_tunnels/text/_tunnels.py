@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._errors import InputError
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.jit import kernel
 from pbwt_tunnels._grid import Grid, grid_of, leak_matrix
-from pbwt_tunnels._jit import kernel
 from pbwt_tunnels.text._bwt import Bwt, interval_of, run_at, step
 from pbwt_tunnels.text._results import Tunnel
 

@@ -1,0 +1,96 @@
+"""Bits of a word, and the two packed layouts of an allele matrix.
+
+*Rows* are uint64 (sites, ceil(haplotypes / 64)): one bit per haplotype, as files give them.
+*Words* are uint64 (ceil(sites / 64), haplotypes): bit j of words[w, h] is site 64w + j.
+Unused bits are zero in both.
+"""
+
+import numpy as np
+
+from pbwt_tunnels._base.jit import helper, kernel, wide
+
+ZERO = np.uint64(0)
+ONE = np.uint64(1)
+ALL = np.uint64(2**64 - 1)
+
+
+@helper
+def bit(word: np.uint64, site: int) -> int:
+    """The allele at a site, from the word that holds it."""
+    return wide(word >> np.uint64(site & 63) & ONE)
+
+
+@helper
+def span_mask(start: int, end: int) -> np.uint64:
+    """The bits of sites [start, end), which are not empty and lie in one word."""
+    return ALL >> np.uint64(64 - (end - start)) << np.uint64(start & 63)
+
+
+def n_words(bits: int) -> int:
+    return (bits + 63) // 64
+
+
+def pack_rows(alleles: np.ndarray) -> np.ndarray:
+    """Rows from a (sites, haplotypes) array of zeros and ones."""
+    rows = np.zeros((len(alleles), n_words(alleles.shape[1])), np.uint64)
+    packed = np.packbits(alleles, axis=1, bitorder="little")
+    rows.view(np.uint8)[:, : packed.shape[1]] = packed
+    return rows
+
+
+def unpack_rows(rows: np.ndarray, n_haplotypes: int) -> np.ndarray:
+    """The uint8 (sites, haplotypes) array that `rows` hold."""
+    return np.unpackbits(rows.view(np.uint8), axis=1, count=n_haplotypes, bitorder="little")
+
+
+def rows_to_words(rows: np.ndarray, n_haplotypes: int) -> np.ndarray:
+    words = np.empty((n_words(len(rows)), n_haplotypes), np.uint64)
+    _rows_to_words(np.ascontiguousarray(rows), words, np.empty(64, np.uint64))
+    return words
+
+
+def words_to_rows(words: np.ndarray) -> np.ndarray:
+    """Rows for all 64 sites of each word."""
+    rows = np.empty((64 * len(words), n_words(words.shape[1])), np.uint64)
+    _words_to_rows(np.ascontiguousarray(words), rows, np.empty(64, np.uint64))
+    return rows
+
+
+@helper
+def _transpose(tile: np.ndarray) -> None:
+    """Transpose 64 x 64 bits in place, by swapping the off-diagonal halves of ever smaller squares."""
+    width, mask = 32, ALL >> np.uint64(32)
+    for _ in range(6):
+        for pair in range(32):
+            i = np.uint64((pair & -width) << 1 | pair & (width - 1))
+            j = i + np.uint64(width)
+            swap = (tile[i] >> np.uint64(width) ^ tile[j]) & mask
+            tile[i] ^= swap << np.uint64(width)
+            tile[j] ^= swap
+        width >>= 1
+        mask ^= mask << np.uint64(width)
+
+
+@kernel
+def _rows_to_words(rows: np.ndarray, words: np.ndarray, tile: np.ndarray) -> None:
+    for w in range(len(words)):
+        sites = min(64, len(rows) - 64 * w)
+        for column in range(rows.shape[1]):
+            for i in range(64):
+                tile[i] = rows[64 * w + i, column] if i < sites else ZERO
+            _transpose(tile)
+            out = words[w, 64 * column : 64 * column + 64]
+            for i in range(len(out)):
+                out[i] = tile[i]
+
+
+@kernel
+def _words_to_rows(words: np.ndarray, rows: np.ndarray, tile: np.ndarray) -> None:
+    for w in range(len(words)):
+        for column in range(rows.shape[1]):
+            source = words[w, 64 * column : 64 * column + 64]
+            for i in range(64):
+                tile[i] = source[i] if i < len(source) else ZERO
+            _transpose(tile)
+            for i in range(64):
+                rows[64 * w + i, column] = tile[i]

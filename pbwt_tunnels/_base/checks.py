@@ -1,0 +1,45 @@
+"""Checks of arguments, so that no kernel sees a bad one."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError
+
+_LARGEST = 2**62
+
+
+def choice(name: str, value: Any, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+    return value
+
+
+def whole(name: str, value: Any, lowest: int) -> int:
+    """A whole number, such as 5 or 2e5. One beyond 64 bits acts as any other that is too large to reach."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0 or value < lowest:
+        raise InputError(f"{name} must be a whole number of at least {lowest}, not {value!r}.")
+    return min(int(value), _LARGEST)  # type: ignore[call-overload]
+
+
+def length(name: str, value: Any, allow_zero: bool = False) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a number of cM, not {value!r}.")
+    if value < 0 or (value == 0 and not allow_zero):
+        raise InputError(f"{name} must be {'0 or more' if allow_zero else 'more than 0'} cM, not {value!r}.")
+    return float(value)
+
+
+def selection(name: str, value: Any, size: int) -> np.ndarray:
+    """The numbers that a number, a slice, a mask or a list picks from range(size), as numpy would."""
+    try:
+        key = value if isinstance(value, slice) else np.asarray(value)
+        chosen = np.atleast_1d(np.arange(size)[key if np.size(key) else []])  # type: ignore[arg-type]
+        if chosen.ndim == 1:
+            return chosen
+    except (IndexError, TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be a slice, a mask of length {size}, or numbers from 0 to {size - 1}.")

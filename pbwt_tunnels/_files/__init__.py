@@ -1,0 +1,1 @@
+"""Bytes and text: streams, compression, encodings and output."""

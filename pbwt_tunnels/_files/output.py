@@ -1,0 +1,115 @@
+"""Writing a file so that it appears whole or not at all."""
+
+import errno
+import os
+import secrets
+import struct
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import BinaryIO
+
+from isal import isal_zlib
+
+from pbwt_tunnels._base.errors import InputError, OutputError
+from pbwt_tunnels._files.partial import partial_files
+from pbwt_tunnels._files.streams import BGZF_END, PathLike, name_of
+
+Data = bytes | memoryview
+
+_BGZF_BLOCK = 0xFF00
+
+
+@contextmanager
+def open_output(path: PathLike) -> Iterator[BinaryIO]:
+    """Standard output for `-`; a pipe or device as it is; else a temporary file that is renamed at the end."""
+    with _writing(path):
+        if os.fspath(path) == "-":
+            sys.stdout.flush()
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+        elif _is_stream(path):
+            with open(path, "ab") as file:
+                yield file
+        else:
+            target = os.path.realpath(path)
+            with _beside(target) as file:
+                with suppress(FileNotFoundError):
+                    os.chmod(file.name, os.stat(target).st_mode & 0o777)
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+                os.replace(file.name, target)
+
+
+@contextmanager
+def open_compressing(path: PathLike) -> Iterator[tuple[BinaryIO, Callable[[Data], Data]]]:
+    """The output, and what to pass its data through: compression if its name asks for that."""
+    with open_output(path) as file:
+        if os.fspath(path).lower().endswith((".gz", ".bgz", ".bcf")):
+            yield file, _bgzf
+            file.write(BGZF_END)
+        else:
+            yield file, lambda data: data
+
+
+def check_writable(path: PathLike) -> None:
+    with _writing(path):
+        if os.fspath(path) != "-" and not _is_stream(path):
+            with _beside(os.path.realpath(path)):
+                pass
+
+
+def _is_stream(path: PathLike) -> bool:
+    special = os.path.exists(path) and not os.path.isfile(path)
+    return special or os.fspath(path).startswith(("/dev/std", "/dev/fd/"))
+
+
+@contextmanager
+def _writing(path: PathLike) -> Iterator[None]:
+    name = "standard output" if path == "-" else name_of(path)
+    try:
+        if path == "-" and sys.stdout is None:
+            raise OSError(errno.EBADF, "it is closed")
+        if path != "-" and (os.path.isdir(os.path.realpath(path)) or name.endswith(os.sep)):
+            raise IsADirectoryError(errno.EISDIR, "it is a folder")
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise OutputError(
+            f"{name}: cannot be written: {error.strerror or error}. Check the folder, its permissions and free space."
+        ) from None
+
+
+@contextmanager
+def _beside(path: str) -> Iterator[BinaryIO]:
+    """A new hidden file in the same folder, which is removed unless it has been renamed."""
+    partial = os.path.join(os.path.dirname(path), f".pbwt-tunnels-{secrets.token_hex(6)}.partial")
+    partial_files.add(partial)
+    try:
+        with open(partial, "xb") as file:
+            yield file
+    finally:
+        with suppress(OSError):
+            os.unlink(partial)
+        partial_files.discard(partial)
+
+
+def refuse_overwrite(output: PathLike, inputs: Iterable[PathLike | None]) -> None:
+    for path in inputs:
+        with suppress(OSError):
+            status = os.fstat(0) if path == "-" else os.stat(path or "")
+            if os.path.isfile(output) and os.path.samestat(status, os.stat(output)):
+                raise InputError(f"{os.fspath(output)}: this is also an input, and would be lost. Name another output.")
+
+
+def _bgzf(data: Data) -> bytes:
+    """Data as BGZF blocks, which gzip and htslib both read. A file of them ends with `BGZF_END`."""
+    blocks = []
+    for start in range(0, len(data), _BGZF_BLOCK):
+        piece = memoryview(data)[start : start + _BGZF_BLOCK]
+        packed = isal_zlib.compress(piece, 2, -15)
+        sizes = struct.pack("<H", len(packed) + 25), struct.pack("<II", isal_zlib.crc32(piece), len(piece))
+        blocks += [BGZF_END[:16], sizes[0], packed, sizes[1]]
+    return b"".join(blocks)

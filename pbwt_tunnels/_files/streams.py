@@ -1,0 +1,205 @@
+"""Opening any input: a file or standard input, under any compression."""
+
+import bz2
+import errno
+import io
+import lzma
+import os
+import stat
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, BinaryIO
+
+import zstandard
+from isal import igzip, isal_zlib
+
+from pbwt_tunnels._base.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_HEAD_BYTES = 4096
+_PIECE = 2**20
+_MAX_LAYERS = 4
+_DAMAGE: tuple[Any, ...] = (
+    OSError,
+    zlib.error,
+    isal_zlib.error,
+    lzma.LZMAError,
+    zstandard.ZstdError,
+    zipfile.BadZipFile,
+    UnicodeError,
+)
+
+
+class Stream:
+    """Bytes that can be looked at before they are read, even from a pipe."""
+
+    def __init__(self, read: Callable[[int], bytes]) -> None:
+        self._read, self.head = read, b""
+        while len(self.head) < _HEAD_BYTES and (more := read(_HEAD_BYTES)):
+            self.head += more
+        self._held = self.head
+        self._is_bgzf, self._tail = _is_bgzf(self.head), self.head[-len(BGZF_END) :]
+
+    def read(self, size: int) -> bytes:
+        """Up to `size` bytes; none only at the end."""
+        if self._held:
+            piece, self._held = self._held[:size], self._held[size:]
+            return piece
+        piece = self._read(size)
+        if self._is_bgzf:
+            self._tail = (self._tail + piece[-len(BGZF_END) :])[-len(BGZF_END) :]
+            if not piece and self._tail != BGZF_END:
+                raise EOFError
+        return piece
+
+    def readinto(self, buffer: Any) -> int:
+        piece = self.read(len(buffer))
+        memoryview(buffer).cast("B")[: len(piece)] = piece
+        return len(piece)
+
+    def pieces(self) -> Iterator[bytes]:
+        while piece := self.read(_PIECE):
+            yield piece
+
+    def exactly(self, size: int) -> bytes:
+        pieces = []
+        while size:
+            pieces.append(self.read(min(size, _PIECE)))
+            if not pieces[-1]:
+                raise EOFError
+            size -= len(pieces[-1])
+        return b"".join(pieces)
+
+
+def _is_bgzf(head: bytes) -> bool:
+    return head[:4] == BGZF_END[:4] and head[12:14] == b"BC"
+
+
+def name_of(path: PathLike) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file, not a {type(path).__name__}.")
+    return "standard input" if os.fspath(path) == "-" else os.fspath(path)
+
+
+def is_regular(path: PathLike) -> bool:
+    """Whether a path can be opened twice and read from any place."""
+    return os.fspath(path) != "-" and os.path.isfile(path)
+
+
+@contextmanager
+def open_input(path: PathLike, offset: int = 0) -> Iterator[Stream]:
+    """The decompressed content. Faults met while it is read become errors that name the file."""
+    name = name_of(path)
+    with ExitStack() as stack, _reading(name):
+        if os.fspath(path) == "-" and sys.stdin is None:
+            raise OSError(errno.EBADF, "it is closed")
+        file = sys.stdin.buffer if os.fspath(path) == "-" else stack.enter_context(_open(name))
+        if offset:
+            file.seek(offset)
+        stream = Stream(file.read1)  # type: ignore[union-attr]
+        if not stream.head:
+            raise InputError(f"{name}: the file is empty. Check the command that made it.")
+        if _is_bgzf(stream.head) and _lacks_bgzf_end(file.fileno()):
+            raise EOFError
+        for _ in range(_MAX_LAYERS):
+            if (read := _decompressor(stream, name, stack)) is None:
+                break
+            stream = Stream(read)
+        if not stream.head:
+            raise InputError(f"{name}: the file is empty once decompressed. Check the command that made it.")
+        yield stream
+
+
+def _lacks_bgzf_end(descriptor: int) -> bool:
+    """Tell at once where that is possible; a pipe is checked when it ends."""
+    status, size = os.fstat(descriptor), len(BGZF_END)
+    return stat.S_ISREG(status.st_mode) and os.pread(descriptor, size, max(0, status.st_size - size)) != BGZF_END
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    try:
+        yield
+    except EOFError:
+        raise truncated(name, "its data stop short of their end") from None
+    except _DAMAGE as error:
+        if isinstance(error, OSError) and error.errno:
+            raise InputError(f"{name}: cannot be read: {error.strerror}.") from None
+        raise InputError(f"{name}: the file is damaged or incomplete ({error}). Copy or make it again.") from None
+
+
+def truncated(name: str, sign: str) -> InputError:
+    return InputError(f"{name}: the file is truncated: {sign}. Copy or make it again.")
+
+
+def check_exists(path: str) -> None:
+    if path != "-" and not os.path.exists(path):
+        _open(path).close()  # for its error
+
+
+def _open(name: str) -> BinaryIO:
+    try:
+        return open(name, "rb")
+    except (OSError, ValueError) as error:
+        hint = "Download it first." if "://" in name else "Check the path."
+        raise InputError(f"{name}: cannot be opened: {getattr(error, 'strerror', error)}. {hint}") from None
+
+
+def _decompressor(stream: Stream, name: str, stack: ExitStack) -> Callable[[int], bytes] | None:
+    file: Any = stream
+    if stream.head.startswith(b"\x1f\x8b"):
+        return igzip.GzipFile(fileobj=file, mode="rb").read
+    if stream.head[:3] == b"BZh" and stream.head[4:5] in (b"1", b"\x17"):
+        return bz2.BZ2File(file).read
+    if stream.head.startswith(b"\xfd7zXZ\0"):
+        return lzma.LZMAFile(file).read
+    if stream.head.startswith(b"\x28\xb5\x2f\xfd") or stream.head[1:4] == b"\x2a\x4d\x18":
+        return _reader(_zstd_pieces(stream))
+    if stream.head.startswith(b"PK\3\4"):
+        return _only_member(stream, name, stack)
+    return None
+
+
+def _zstd_pieces(stream: Stream) -> Iterator[bytes]:
+    """The library's own reader takes a cut file for a whole one."""
+    frame = None
+    while piece := stream.read(2**13):
+        while piece:
+            frame = frame or zstandard.ZstdDecompressor().decompressobj()
+            yield frame.decompress(piece)
+            piece, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
+    if frame:
+        raise EOFError
+
+
+def _only_member(stream: Stream, name: str, stack: ExitStack) -> Callable[[int], bytes]:
+    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    copy.writelines(stream.pieces())
+    try:
+        archive = zipfile.ZipFile(copy)
+        members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX/")]
+        if len(members) == 1:
+            return archive.open(members[0]).read
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"{name}: the zip archive cannot be read ({error}). Unpack it first.") from None
+    raise InputError(f"{name}: this is an archive of several files, or a workbook. Unpack it, or save it as text.")
+
+
+def _reader(pieces: Iterator[bytes]) -> Callable[[int], bytes]:
+    held = io.BytesIO()
+
+    def read(size: int) -> bytes:
+        nonlocal held
+        while not (piece := held.read(size)):
+            if (more := next(pieces, None)) is None:
+                break
+            held = io.BytesIO(more)
+        return piece
+
+    return read

@@ -1,0 +1,1 @@
+"""Sites, samples and genetic maps, as plain values."""

@@ -1,0 +1,68 @@
+"""Sample names, and how their haplotypes are numbered."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError
+
+MAX_HAPLOTYPES = 2**24
+MAX_PLOIDY = 64
+
+
+class Samples:
+    """Each sample has as many haplotypes as on the contig where it has most."""
+
+    def __init__(self, names: Sequence[str], ploidies: Sequence[np.ndarray]) -> None:
+        self.names = tuple(names)
+        self.ploidy = np.max(ploidies, axis=0).astype(np.int64)
+        self.first = np.concatenate([[0], np.cumsum(self.ploidy)])
+        self.n_haplotypes = int(self.first[-1])
+
+    @cached_property
+    def sample_of(self) -> np.ndarray:
+        """For each haplotype, its sample's number."""
+        return np.repeat(np.arange(len(self.ploidy)), self.ploidy)
+
+    @cached_property
+    def hap_of(self) -> np.ndarray:
+        """For each haplotype, its number within its sample, from 1."""
+        return np.arange(self.n_haplotypes) - self.first[self.sample_of] + 1
+
+    @cached_property
+    def name_array(self) -> np.ndarray:
+        return np.array(self.names, dtype=object)
+
+    def members(self, ploidy: np.ndarray) -> np.ndarray:
+        """The haplotypes that exist on a contig with these ploidies."""
+        return np.flatnonzero(self.hap_of <= ploidy[self.sample_of]).astype(np.int32)
+
+
+def check_names(names: Sequence[str], origin: str) -> None:
+    if not names:
+        raise InputError(f"{origin}: there are no samples. Give a file with genotype columns, not sites alone.")
+    check_height(len(names), origin)
+    for name in names:
+        check_field(name, "sample name", origin)
+    if len(set(names)) < len(names):
+        twice = next(name for name, count in Counter(names).items() if count > 1)
+        raise InputError(f"{origin}: sample {twice!r} is named twice. Rename one, as with `bcftools reheader -s`.")
+
+
+def check_field(text: str, what: str, origin: str) -> None:
+    """Refuse text that could not be written back as one field of a VCF or a table."""
+    if not text or not (text.isprintable() or _is_plain(text)):
+        raise InputError(f"{origin}: the {what} {text!r} is empty or holds a tab or control character. Change it.")
+
+
+def _is_plain(text: str) -> bool:
+    return not any(letter < " " or "\ud800" <= letter <= "\udfff" for letter in text)
+
+
+def check_height(haplotypes: int, origin: str) -> None:
+    if haplotypes > MAX_HAPLOTYPES:
+        raise InputError(
+            f"{origin}: {haplotypes:,} haplotypes are more than the limit of {MAX_HAPLOTYPES:,}. Split the samples."
+        )

@@ -1,0 +1,220 @@
+"""Arrays and scikit-allel callsets as a source of calls, read a chunk at a time."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.bits import pack_rows, rows_to_words
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._files.encodings import decode
+from pbwt_tunnels._model.samples import check_field, check_height, check_names
+from pbwt_tunnels._model.sites import MAX_POSITION, UNKNOWN_ALLELES, check_sites
+from pbwt_tunnels._read.calls import MAX_ALTS, NO_ALLELE, Calls, CallsBuilder, Source, checked_calls
+
+ORIGIN = "the array"
+_CELLS_PER_CHUNK = 2**24
+_CALLSET_FIELDS = {
+    "positions": "variants/POS",
+    "contigs": "variants/CHROM",
+    "ref": "variants/REF",
+    "alt": "variants/ALT",
+    "samples": "samples",
+}
+
+
+class Labels(NamedTuple):
+    """What users may say of an array's sites and samples."""
+
+    positions: Any = None
+    contigs: Any = None
+    ref: Any = None
+    alt: Any = None
+    samples: Any = None
+
+
+def is_callset(value: Any) -> bool:
+    """Whether it is a mapping like that of `allel.read_vcf`, or a Zarr group of the same fields."""
+    return hasattr(value, "keys") and not hasattr(value, "shape")
+
+
+def as_array(value: Any) -> Any:
+    """Something with a shape that can be sliced by site, without reading it."""
+    if value is None:
+        raise InputError(f"{ORIGIN} is None, which `allel.read_vcf` returns when it finds no record. Check its region.")
+    if not hasattr(value, "shape") or hasattr(value, "iloc"):
+        try:
+            value = np.asarray(value)
+        except ValueError:
+            raise InputError(f"{ORIGIN} has rows of different lengths. Give every haplotype every site.") from None
+    if hasattr(value, "compute_chunk_sizes") and np.isnan(value.shape).any():
+        value = value.compute_chunk_sizes()
+    if not 1 <= len(value.shape) <= 3 or 0 in value.shape or hasattr(value, "toarray"):
+        raise InputError(
+            f"{ORIGIN} is a {type(value).__name__} of shape {tuple(value.shape)}. Give a dense, non-empty array of "
+            "shape (sites, haplotypes) or (sites, samples, ploidy)."
+        )
+    if np.dtype(value.dtype).kind not in "biuf":
+        raise InputError(f"{ORIGIN} holds {value.dtype} values. Give allele numbers: 0 for REF and 1 for ALT.")
+    check_sites(value.shape[0], ORIGIN)
+    check_height(int(np.prod(value.shape[1:])), ORIGIN)
+    return value
+
+
+def array_source(value: Any, labels: Labels) -> Source:
+    if is_callset(value):
+        if "calldata/GT" not in value:
+            raise InputError("the callset has no 'calldata/GT'. Read it with that field, or give one contig's group.")
+        found = {k: value[key][:] for k, key in _CALLSET_FIELDS.items() if getattr(labels, k) is None and key in value}
+        value, labels = value["calldata/GT"], labels._replace(**found)
+    array = as_array(value)
+    sites = array.shape[0]
+    names = _sample_names(array, labels.samples)
+    positions = _positions(labels.positions, array.shape)
+    contigs = _texts("1" if labels.contigs is None else labels.contigs, sites, "contigs")
+    if (labels.ref is None) != (labels.alt is None):
+        raise InputError("ref= and alt= go together. Give both, or neither.")
+    alleles = None
+    if labels.ref is not None:
+        alleles = list(zip(_texts(labels.ref, sites, "ref"), _alts(labels.alt, sites), strict=True))
+    return Source(ORIGIN, names, checked_calls(ORIGIN, _calls(array, len(names), positions, contigs, alleles)))
+
+
+def _sample_names(array: Any, given: Any) -> list[str]:
+    columns = array.shape[1] if len(array.shape) > 1 else 1
+    if given is None:
+        one_sample = len(array.shape) == 2 and hasattr(array, "ploidy")  # a GenotypeVector
+        return [str(i) for i in range(1 if one_sample else columns)]
+    names = [_text(name) for name in ([given] if isinstance(given, str) else given)]
+    check_names(names, "samples=")
+    if columns % len(names) or (len(array.shape) == 3 and columns != len(names)):
+        raise InputError(
+            f"{ORIGIN} has shape {tuple(array.shape)}, which does not fit {len(names)} samples. It must be "
+            "(sites, haplotypes), with as many haplotypes for each sample, or (sites, samples, ploidy)."
+        )
+    return names
+
+
+def _positions(given: Any, shape: Sequence[int]) -> np.ndarray:
+    if given is None:
+        return np.arange(1, shape[0] + 1)
+    positions = np.asarray(given)
+    if positions.shape != (shape[0],):
+        transposed = len(shape) == 2 and positions.shape == (shape[1],)
+        hint = "It looks transposed: pass its .T." if transposed else "Give one position for each site."
+        raise InputError(f"{ORIGIN} has {shape[0]} sites (rows), but positions has shape {positions.shape}. {hint}")
+    if (
+        positions.dtype.kind not in "iuf"
+        or not ((positions >= 0) & (positions <= MAX_POSITION)).all()
+        or (positions % 1).any()
+    ):
+        raise InputError(f"positions must be whole numbers from 0 to {MAX_POSITION:,}, in bp.")
+    return positions.astype(np.int64)
+
+
+def _text(value: Any) -> str:
+    return decode(value) if isinstance(value, bytes) else str(value)
+
+
+def _texts(given: Any, sites: int, what: str) -> list[str]:
+    texts = [_text(given)] * sites if np.isscalar(given) else [_text(value) for value in given]
+    if len(texts) != sites:
+        raise InputError(f"{ORIGIN} has {sites} sites, but {what} has {len(texts)}. Give one for each site.")
+    for text in set(texts):
+        check_field(text, "value", f"{what}=")
+    return texts
+
+
+def _alts(given: Any, sites: int) -> list[list[str]]:
+    """scikit-allel pads each record's ALTs with empty strings."""
+    if not np.isscalar(given):
+        given = [alts if np.isscalar(alts) else ",".join(filter(None, map(_text, alts))) for alts in given]
+        given = [alts or "." for alts in given]
+    return [[] if text == "." else text.split(",") for text in _texts(given, sites, "alt")]
+
+
+def _calls(
+    array: Any, samples: int, positions: np.ndarray, contigs: list[str], alleles: list[tuple[str, list[str]]] | None
+) -> Iterator[Calls]:
+    no_ref, no_alt = UNKNOWN_ALLELES.split("\t")
+    haploid = np.zeros(0, bool)
+    for start, end in _chunks(array):
+        values, unphased = _read(array, start, end)
+        values = values.reshape(end - start, samples, -1)
+        records = alleles[start:end] if alleles else [(no_ref, [no_alt])] * (end - start)
+        _check_alleles(values, np.array([len(alts) for _, alts in records]), start)
+        wide = any(len(alts) > MAX_ALTS for _, alts in records)
+        codes = 2 * values.astype(np.int32 if wide else np.int8) + 3 - unphased
+        for contig, group in groupby(range(start, end), contigs.__getitem__):
+            rows = np.fromiter(group, int) - start
+            part = codes[rows[0] : rows[-1] + 1]
+            if len(array.shape) == 3:
+                if start + rows[0] == 0 or contigs[start + rows[0] - 1] != contig:
+                    haploid = _padding(part)
+                part[haploid & (part < 2)] = NO_ALLELE
+            builder = CallsBuilder(contig, None if wide else part.ravel())
+            for i, (row, position) in enumerate(zip(rows.tolist(), positions[start + rows].tolist(), strict=True)):
+                ref, alts = records[row]
+                if wide:
+                    builder.add(position, ref, alts, part[i], 0)
+                else:
+                    builder.add_shared(position, ref, alts, i * part[0].size, part.shape[2], 0)
+            yield builder.finish()
+
+
+def _padding(codes: np.ndarray) -> np.ndarray:
+    """scikit-allel pads a lower ploidy with -1. Only in a sample's first call is that told from a missing allele."""
+    first = codes[(codes >= 2).any(axis=2).argmax(axis=0), np.arange(codes.shape[1])]
+    trailing = np.logical_and.accumulate(first[:, ::-1] < 2, axis=1)[:, ::-1]
+    return trailing & (first[:, :1] >= 2)
+
+
+def _chunks(array: Any) -> Iterator[tuple[int, int]]:
+    sites, step = array.shape[0], max(64, _CELLS_PER_CHUNK // int(np.prod(array.shape[1:])))
+    if chunks := getattr(array, "chunks", None):  # whole stored chunks, or each would be unpacked many times
+        stored = int(np.max(chunks[0]))
+        step = max(stored, step // stored * stored) if stored < 16 * step else step
+    return ((start, min(start + step, sites)) for start in range(0, sites, step))
+
+
+def _read(array: Any, start: int, end: int) -> tuple[np.ndarray, Any]:
+    """Allele numbers with -1 where masked or NaN, and 1 where a call is known to be unphased."""
+    chunk = array[start:end]
+    values, mask = np.asarray(getattr(chunk, "values", chunk)), getattr(chunk, "mask", None)
+    if values.dtype.kind == "f":
+        values = np.where(np.isnan(values), -1, values)
+    if mask is not None and (mask := np.asarray(mask)).any():
+        values = np.where(mask if mask.ndim == values.ndim else mask[..., None], np.int8(-1), values)
+    phased = getattr(chunk, "is_phased", None)
+    return values, 0 if phased is None else ~np.asarray(phased, bool).reshape(len(values), -1, 1)
+
+
+def _check_alleles(values: np.ndarray, alts: np.ndarray, start: int) -> None:
+    flat = values.reshape(len(values), -1)
+    bad = (flat.min(axis=1) < -1) | (flat.max(axis=1) > alts)
+    if values.dtype.kind == "f":
+        bad |= (flat != np.floor(flat)).any(axis=1)
+    for site in np.flatnonzero(bad & (alts > 0))[:1]:
+        row = flat[site].astype(float)
+        column = np.flatnonzero((row < -1) | (row > alts[site]) | (row != np.floor(row)))[0]
+        advice = (
+            "Keep biallelic sites, or name every ALT (alt=, or alt_number= of `allel.read_vcf`) to split the others."
+            if row[column] > 1 and row[column] == np.floor(row[column])
+            else "Give phased allele numbers, not dosages: 0 for REF, 1 for ALT and -1 for missing."
+        )
+        raise InputError(f"{ORIGIN}: site {start + site}, haplotype {column} has the allele {row[column]:g}. {advice}")
+
+
+def plain_words(array: Any) -> np.ndarray | None:
+    """Words straight from an array in memory that holds only zeros and ones; else None."""
+    values = getattr(array, "values", array)
+    extras = getattr(array, "mask", None), getattr(array, "is_phased", None)
+    if type(values) is not np.ndarray or values.dtype.kind == "f" or any(extra is not None for extra in extras):
+        return None
+    if values.min() < 0 or values.max() > 1:
+        return None
+    values = values.reshape(len(values), -1)
+    if values.shape[1] >= 16:
+        return rows_to_words(pack_rows(values.astype(np.uint8, copy=False)), values.shape[1])
+    return np.ascontiguousarray(pack_rows(np.ascontiguousarray(values.T, np.uint8)).T)

@@ -1,0 +1,128 @@
+"""The kernels that turn BCF genotype codes into packed rows, and report what is odd about each site."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.jit import helper, kernel
+from pbwt_tunnels._read.calls import ALTS, OFFSET, TARGET, WIDTH
+
+OWN_MAJOR = -1
+"""As a site's fill: the commoner of its own called alleles, REF if they tie."""
+
+# Columns of a site's report.
+BAD_ALLELE, BAD_PLOIDY, MISSING, UNPHASED = range(4)  # the first sample with each fault, plus 1
+FILLED, DOUBLED, CHANGED = range(4, 7)  # counts of alleles, of calls, and of changes of ploidy
+
+UNKNOWN = 2
+"""A missing allele; as a site's fill, leave it so."""
+
+
+class Layout(NamedTuple):
+    sample: np.ndarray  # int64: the chosen samples' places in a record
+    ploidy: np.ndarray  # int32, per chosen sample
+    called: np.ndarray  # int32: how many alleles each had in its latest call; 0 before its first
+    plain_width: int  # the ploidy, if all the record's samples are chosen and share it; else 0
+    needs_phase: np.ndarray  # int8, per haplotype: 1 for all but a sample's first
+    alleles: np.ndarray  # uint8: scratch for one site, padded to whole words
+
+
+@kernel
+def decode_sites(
+    codes: np.ndarray,
+    table: np.ndarray,
+    fill: np.ndarray,
+    layout: Layout,
+    octets: np.ndarray,
+    rows: np.ndarray,
+    report: np.ndarray,
+) -> None:
+    """`octets` is `layout.alleles`, eight at a time."""
+    complete = True  # no sample's latest call is short of alleles
+    for i in range(len(layout.ploidy)):
+        complete &= layout.called[i] == layout.ploidy[i]
+    for site in range(len(table)):
+        record, width = codes[table[site, OFFSET] :], table[site, WIDTH]
+        alts, target = table[site, ALTS], table[site, TARGET]
+        if not (complete and width == layout.plain_width and _decode_plain(record, alts, target, layout)):
+            complete = _decode_any(record, width, alts, target, layout, report[site])
+            if report[site, MISSING] or report[site, UNPHASED]:
+                _fill_and_check_phase(record, width, fill[site], layout, report[site])
+        for w in range(rows.shape[1]):
+            word = np.uint64(0)
+            for i in range(8):
+                # The product gathers the low bits of eight bytes in its top byte.
+                low_bits = octets[np.uint64(8 * w + i)] & np.uint64(0x0101010101010101)
+                word |= (low_bits * np.uint64(0x0102040810204080)) >> np.uint64(56) << np.uint64(8 * i)
+            rows[site, w] = word
+
+
+@helper
+def _decode_plain(record: np.ndarray, alts: int, target: int, layout: Layout) -> bool:
+    """Decode in one vectorised pass, and say whether every allele was called, in range and phased."""
+    highest, wanted, bad = np.int8(2 * alts + 3), np.int8(2 * target + 3), np.int8(0)
+    for i in range(len(layout.needs_phase)):
+        code = record[i]
+        bad = np.int8(bad | np.int8((code < 2) | (code > highest)) | np.int8(layout.needs_phase[i] & ~code))
+        layout.alleles[i] = np.int8(code | 1) == wanted
+    return bad == 0
+
+
+@helper
+def _decode_any(record: np.ndarray, width: int, alts: int, target: int, layout: Layout, report: np.ndarray) -> bool:
+    """Decode call by call. Returns whether every sample's latest call has its full ploidy."""
+    complete, haplotype = True, 0
+    for sample in range(len(layout.sample)):
+        first, ploidy, called = layout.sample[sample] * width, layout.ploidy[sample], 0
+        known = False
+        while called < width and record[np.uint64(first + called)] >= 0:
+            known |= record[np.uint64(first + called)] >= 2
+            called += 1
+        if known:
+            report[CHANGED] += called != layout.called[sample]
+            report[DOUBLED] += called < ploidy
+            layout.called[sample] = called
+            if called != ploidy and called > 1:
+                _note(report, BAD_PLOIDY, sample)
+        complete &= layout.called[sample] == ploidy
+        for slot in range(ploidy):
+            code = record[np.uint64(first + (slot if slot < called else 0))]
+            layout.alleles[np.uint64(haplotype + slot)] = UNKNOWN if code < 2 else (code >> 1) - 1 == target
+            if code < 2:
+                _note(report, MISSING, sample)
+            elif code > 2 * alts + 3:
+                _note(report, BAD_ALLELE, sample)
+            if 0 < slot < called and not code & 1:
+                report[UNPHASED] = 1  # for `_fill_and_check_phase` to confirm
+        haplotype += ploidy
+    return complete
+
+
+@helper
+def _fill_and_check_phase(record: np.ndarray, width: int, fill: int, layout: Layout, report: np.ndarray) -> None:
+    """A call counts as unphased only where its alleles differ for this site."""
+    alleles = layout.alleles[: len(layout.needs_phase)]
+    if report[MISSING] and fill != UNKNOWN:
+        balance = 0
+        for allele in alleles:
+            balance += 1 if allele == 1 else -1 if allele == 0 else 0
+        fill = (1 if balance > 0 else 0) if fill == OWN_MAJOR else fill
+        for i in range(len(alleles)):
+            if alleles[i] == UNKNOWN:
+                alleles[i] = fill
+                report[FILLED] += 1
+    report[UNPHASED] = haplotype = 0
+    for sample in range(len(layout.sample)):
+        differ = unphased = False
+        for slot in range(1, min(width, layout.ploidy[sample])):
+            differ |= alleles[np.uint64(haplotype + slot)] != alleles[np.uint64(haplotype)]
+            unphased |= not record[np.uint64(layout.sample[sample] * width + slot)] & 1
+        if differ and unphased:
+            _note(report, UNPHASED, sample)
+        haplotype += layout.ploidy[sample]
+
+
+@helper
+def _note(report: np.ndarray, fault: int, sample: int) -> None:
+    if not report[fault]:
+        report[fault] = sample + 1

@@ -1,0 +1,55 @@
+"""Reading a list of sample names, and finding them among a panel's."""
+
+import os
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._files.encodings import decode, text_lines
+from pbwt_tunnels._files.streams import PathLike, name_of, open_input
+from pbwt_tunnels._model.sites import list_names
+
+
+class SampleList(NamedTuple):
+    names: dict[str, int]  # each with its line, or 0 if it came from no file
+    origin: str
+
+
+def read_sample_list(given: PathLike | Iterable[str]) -> SampleList:
+    if isinstance(given, str | os.PathLike):
+        with open_input(given) as stream:
+            lines = [decode(line).rstrip("\n") for line in text_lines(stream)]
+        return SampleList({line: n for n, line in enumerate(lines, 1) if line.strip()}, name_of(given))
+    names: list[object] = list(given) if isinstance(given, Iterable) else [given]
+    if not all(isinstance(name, str | bytes) for name in names):
+        raise InputError("samples= takes sample names, or the path of a file with one on each line.")
+    return SampleList({decode(name) if isinstance(name, bytes) else str(name): 0 for name in names}, "samples=")
+
+
+def choose_samples(names: Sequence[str], wanted: SampleList | None, origin: str) -> np.ndarray:
+    """The numbers of the wanted samples, in the order of `names`."""
+    if wanted is None:
+        return np.arange(len(names))
+    number = {unicodedata.normalize("NFC", name): i for i, name in enumerate(names)}
+    number.update({name: i for i, name in enumerate(names)})
+    chosen, unknown = [], {}
+    for name, line in wanted.names.items():
+        # A name as it is written wins over one without a spreadsheet's spaces, quotes and empty cells.
+        tidy = name.strip().rstrip(" \t,;").removeprefix('"').removesuffix('"').replace('""', '"').strip()
+        spellings = (name, name.strip(), tidy, unicodedata.normalize("NFC", tidy)) if line else (name,)
+        if (found := next((number[text] for text in spellings if text in number), None)) is not None:
+            chosen.append(found)
+        elif not line or (tidy and not tidy.startswith("#")):
+            unknown[name.strip()[:60]] = line
+    if unknown:
+        line = next(iter(unknown.values()))
+        raise InputError(
+            f"{wanted.origin}: {f'line {line}: ' if line else ''}{origin} has no sample {list_names(list(unknown))}. "
+            f"List names alone, with no header, spelled as in the panel, such as {names[0]!r}."
+        )
+    if not chosen:
+        raise InputError(f"{wanted.origin}: the list of samples is empty. Give one name on each line.")
+    return np.unique(chosen)

@@ -1,0 +1,92 @@
+"""Learning from a tabix or CSI index where a contig's records begin.
+
+The records are then read from there like any others. cyvcf2's own region queries would skip the
+checks for cut and untidy files, and do not tell the order of the contigs in the file.
+"""
+
+import os
+import struct
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._files.streams import BGZF_END, Stream, open_input
+
+
+@dataclass(frozen=True)
+class Bins:
+    """For each of a contig's bins, the last position it covers and the offset of its first record."""
+
+    last_position: np.ndarray
+    offset: np.ndarray  # the BGZF block's place in the file * 65536 + the place in that block
+    end: int  # the offset after the contig's last record
+
+    def offset_from(self, position: int) -> int | None:
+        offsets = self.offset[self.last_position >= position]
+        return int(offsets.min()) if len(offsets) else None
+
+
+def read_bins(path: str, header_contigs: Callable[[], list[str]]) -> dict[str, Bins] | None:
+    """The contigs that have records, in the file's order. None if no sound, current index is beside it."""
+    for index in (f"{path}.csi", f"{path}.tbi"):
+        try:
+            if int(os.stat(index).st_mtime) >= int(os.stat(path).st_mtime):
+                with open_input(index) as stream:
+                    bins = _parse(stream, header_contigs)
+                if _ends_at(path, max(contig.end for contig in bins.values())):
+                    return bins
+        except (OSError, InputError, ValueError, OverflowError, struct.error):
+            continue
+    return None
+
+
+def _ends_at(path: str, offset: int) -> bool:
+    """Whether the file's records end where the index says. Timestamps alone do not survive a copy."""
+    if offset >> 16 >= os.path.getsize(path) - len(BGZF_END):
+        return offset in (os.path.getsize(path) << 16, os.path.getsize(path) - len(BGZF_END) << 16)
+    with open_at(path, offset) as stream:
+        return not stream.read(1)
+
+
+@contextmanager
+def open_at(path: str, offset: int) -> Iterator[Stream]:
+    with open_input(path, offset >> 16) as stream:
+        stream.exactly(offset & 0xFFFF)
+        yield stream
+
+
+def _parse(stream: Stream, header_contigs: Callable[[], list[str]]) -> dict[str, Bins]:
+    def take(layout: str) -> tuple[int, ...]:
+        return struct.unpack(layout, stream.exactly(struct.calcsize(layout)))
+
+    magic = stream.exactly(4)
+    if magic == b"CSI\1":
+        shift, depth, size = take("<III")
+        names = stream.exactly(size)[28:]
+        (count,) = take("<I")
+    elif magic == b"TBI\1":
+        shift, depth, (count, size) = 14, 5, take("<I24xI")
+        names = stream.exactly(size)
+    else:
+        raise ValueError("not an index")
+    contigs = names.decode().split("\0")[:-1] or header_contigs()
+    if count > len(contigs) or shift + 3 * depth > 62:
+        raise ValueError("not this file's index")
+    found = {}
+    for contig in contigs[:count]:
+        bins, end = [], 0
+        for _ in range(take("<I")[0]):
+            number, chunks = take("<I8xI" if magic == b"CSI\1" else "<II")
+            offsets = np.frombuffer(stream.exactly(16 * chunks), "<i8")
+            level = ((7 * number + 1).bit_length() - 1) // 3
+            if level <= depth and chunks:  # one more bin holds counts, not offsets
+                bins.append(((number - (8**level - 1) // 7 + 1) << (shift + 3 * (depth - level)), offsets.min()))
+                end = max(end, int(offsets.max()))
+        if magic == b"TBI\1":
+            stream.exactly(8 * take("<I")[0])
+        if bins:
+            found[contig] = Bins(np.array(bins, np.int64)[:, 0], np.array(bins, np.int64)[:, 1], end)
+    return dict(sorted(found.items(), key=lambda item: item[1].offset.min()))

@@ -1,0 +1,1 @@
+"""Matches and other results, and their writers."""

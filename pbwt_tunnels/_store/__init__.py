@@ -1,0 +1,1 @@
+"""Our own data: what a panel holds, its file, and subsets of it."""

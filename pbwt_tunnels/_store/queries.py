@@ -1,0 +1,77 @@
+"""Query haplotypes, aligned to a panel's sites and packed."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.bits import rows_to_words, words_to_rows
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._model.samples import Samples
+from pbwt_tunnels._model.sites import Sites
+from pbwt_tunnels._store.panel_data import PanelData
+
+
+class ContigQueries(NamedTuple):
+    words: np.ndarray
+    members: np.ndarray  # int32: the number of each haplotype that exists on the contig
+
+
+class Queries:
+    """Haplotypes from `Panel.read_queries`. They suit every panel that has the same sites."""
+
+    def __init__(
+        self,
+        samples: Samples,
+        aligned_to: Mapping[str, Sites],
+        contigs: Mapping[str, ContigQueries],
+        kept: np.ndarray | None = None,
+    ) -> None:
+        self._samples, self._aligned_to, self._contigs = samples, aligned_to, contigs
+        self._kept = kept  # the panel's sites that are searched, if not all
+
+    @property
+    def samples(self) -> tuple[str, ...]:
+        """The sample names, in the order that numbers their haplotypes."""
+        return self._samples.names
+
+    @property
+    def n_haplotypes(self) -> int:
+        """How many haplotypes the samples have."""
+        return self._samples.n_haplotypes
+
+    def __repr__(self) -> str:
+        return f"<Queries: {self.n_haplotypes:,} haplotypes of {len(self.samples):,} samples>"
+
+
+def sites_of(data: PanelData) -> dict[str, Sites]:
+    return {contig.name: contig.sites for contig in data.contigs}
+
+
+def check_aligned(queries: Queries, data: PanelData) -> None:
+    theirs, ours = queries._aligned_to, sites_of(data)
+    if list(theirs) != list(ours) or not all(theirs[name].same_as(ours[name]) for name in ours):
+        raise InputError("these queries were aligned to other sites. Read them again with this panel's read_queries.")
+
+
+def some_haplotypes(queries: Queries, first: int, stop: int) -> Queries:
+    """The queries with only haplotypes [first, stop) to search, under their old numbers."""
+    contigs = {}
+    for name, (words, members) in queries._contigs.items():
+        low, high = np.searchsorted(members, [first, stop])
+        if low < high:
+            contigs[name] = ContigQueries(words[:, low:high], members[low:high])
+    return Queries(queries._samples, queries._aligned_to, contigs, queries._kept)
+
+
+def on_sites(contigs: Mapping[str, ContigQueries], data: PanelData, kept: np.ndarray) -> dict[str, ContigQueries]:
+    """The queries at some of the panel's sites."""
+    fewer = {}
+    for number, contig in enumerate(data.contigs):
+        mask = kept[data.sites_of(number)]
+        if contig.name in contigs and mask.any():
+            words, members = contigs[contig.name]
+            fewer[contig.name] = ContigQueries(
+                rows_to_words(words_to_rows(words)[: len(mask)][mask], len(members)), members
+            )
+    return fewer

@@ -1,0 +1,94 @@
+"""Mutated input gives a result or an InputError, never another exception."""
+
+import gzip
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from map_forms import FORMS
+from panels import vcf
+
+import pbwt_tunnels as pt
+
+pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")]
+TOKENS = [
+    *(bytes([byte]) for byte in b'\0\t\n\r ,;."#|/:-09eE\xff\x1a'),
+    *(
+        b"",
+        b"\xef\xbb\xbf",
+        b"\xff\xfe",
+        b"9" * 30,
+        b"nan",
+        b"1e9",
+        "²\x85\u2028٣".encode(),
+        b"\x1f\x8b",
+        b"PK\3\4",
+        b"BZh91",
+    ),
+]
+TEXT = vcf("AB", "X 1000 A G,T 0|1 2", "X 2000 AT A 1|1 0", "Y 5 C G 0|0 1|0").encode()
+
+
+@st.composite
+def mutated(draw, *seeds):
+    data = bytearray(draw(st.sampled_from(seeds)))
+    for _ in range(draw(st.integers(1, 4))):
+        place, size = draw(st.integers(0, len(data))), draw(st.sampled_from([0, 1, 1, 2, 9]))
+        data[place : place + size] = draw(st.sampled_from(TOKENS) | st.binary(min_size=size, max_size=size))
+    return bytes(data)
+
+
+def panel():
+    return pt.Panel.from_haplotypes([[0, 1], [1, 1]], [1000, 2000], contigs="X", sample_names=["A", "B"])
+
+
+@given(mutated(*(text.encode() for text in FORMS.values())))
+def test_maps(content):
+    Path("map").write_bytes(content)
+    with suppress(pt.InputError):
+        cm = panel().with_map("map").cm
+        assert np.isfinite(cm).all() and cm[0] <= cm[1]
+
+
+@given(mutated(b"A\nB\n", b'"A";\r\n', "B".encode("utf-16")))
+def test_sample_lists(content):
+    Path("list").write_bytes(content)
+    with suppress(pt.InputError):
+        assert panel().subset(samples="list").samples in [("A",), ("B",), ("A", "B")]
+
+
+@given(mutated(b"chrX:1,000-2,000", b"X", b"X:5-"))
+def test_regions(content):
+    with suppress(pt.InputError):
+        assert panel().subset(region=content.decode(errors="surrogateescape")).n_sites in (1, 2)
+
+
+def survives(content):
+    """Whatever is read can be written and read again."""
+    Path("in").write_bytes(content)
+    try:
+        read = pt.Panel.from_vcf("in", missing="major", unphased="keep")
+        read.export("out.vcf")
+    except pt.InputError:
+        return
+    read.save("index")
+    for again in (pt.Panel.load("index"), pt.Panel.from_vcf("out.vcf")):
+        assert np.array_equal(again.to_haplotypes(), read.to_haplotypes())
+
+
+@given(mutated(TEXT[TEXT.index(b"#CHROM") :]))
+def test_vcf_text(content):
+    survives(content)
+
+
+@given(st.data())
+def test_bcf(data):
+    Path("seed.vcf").write_bytes(TEXT)
+    pt.Panel.from_vcf("seed.vcf").export("seed.bcf")
+    content = bytearray(gzip.decompress(Path("seed.bcf").read_bytes()))
+    for _ in range(data.draw(st.integers(1, 3))):
+        content[-data.draw(st.integers(1, len(content)))] = data.draw(st.integers(0, 255))
+    survives(content)

@@ -1,0 +1,197 @@
+"""Aligning query files to a panel, and filters."""
+
+import brute
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from panels import cases, diploid_vcf, genotypes, mosaic, vcf
+
+import pbwt_tunnels as pt
+from pbwt_tunnels._base.bits import unpack_rows, words_to_rows
+
+PANEL = vcf("AB", "20 1 A G 0|1 1|1", "20 2 C T 0|0 0|1", "20 2 C G 0|1 0|0", "20 3 AT A 1|0 0|0")
+QUERY = ["20 1 A G 0|1", "20 2 C T 1|0", "20 2 C G 0|1", "20 3 AT A 1|1"]
+EXPECTED = [[0, 1], [1, 0], [0, 1], [1, 1]]
+
+
+@pytest.fixture
+def align(folder):
+    def read(lines, panel=PANEL, **options):
+        (folder / "panel.vcf").write_text(panel)
+        (folder / "query.vcf").write_text(vcf("Q", *lines))
+        read.panel = pt.Panel.from_vcf("panel.vcf")
+        return read.panel.read_queries("query.vcf", **options)
+
+    return read
+
+
+def alleles(queries, sites=4, contig="20"):
+    return unpack_rows(words_to_rows(queries._contigs[contig].words), 2)[:sites].tolist()
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        QUERY,
+        [f"chr{line}" for line in QUERY],
+        [line.lower() for line in QUERY],
+        [QUERY[0], "20 2 C G,T 2|1", QUERY[3]],
+        [QUERY[0], QUERY[2], QUERY[1], QUERY[3]],
+        ["20 1 G A 1|0", *QUERY[1:]],
+        ["20 1 G A,T 2|0", *QUERY[1:]],
+        [QUERY[0], "20 2 T C,G 0|2", QUERY[3]],
+        ["20 1 G A ./.", *QUERY],
+        ["20 1 ACC GCC 0|1", *QUERY[1:3], "20 3 ATT AT,A 1|1"],
+        ["19 1 A G 0/1", "20 1 A C ./.", *QUERY, "20 3 A AT 0/1", "20 4 A G 7|7|7", "20 5 A G A|G"],
+    ],
+)
+def test_the_same_sites_written_another_way(align, lines):
+    assert alleles(align(lines)) == EXPECTED
+
+
+def test_an_indel_with_swapped_alleles_is_another_site(align):
+    with pytest.raises(pt.InputError, match=r"lacks 1 of the panel's 4 sites on 20, first 20:3 AT>A.*--absent"):
+        align([*QUERY[:3], "20 3 A AT 0|0"])
+
+
+def test_repeats_of_a_site_pair_off_in_order(align):
+    panel = vcf("A", "20 1 A <DEL> 0|1", "20 1 A <DEL> 0|0")
+    assert alleles(align(["20 1 A C 0|0", "20 1 A <DEL> 1|0", "20 1 A <DEL> 0|1"], panel), 2) == [[1, 0], [0, 1]]
+
+
+@pytest.mark.parametrize("query", [["20 1 A <DEL> 0|0", "20 1 AT <DEL> 1|0"], ["20 1 A <DEL> 1|0"]])
+def test_a_repeat_finds_its_own_after_a_filter(folder, query):
+    (folder / "panel.vcf").write_text(vcf("A", "20 1 A <DEL> 0|0", "20 1 A <DEL> 0|1"))
+    (folder / "query.vcf").write_text(vcf("Q", *query))
+    pt.Panel.from_vcf("panel.vcf", min_mac=1).save("index")
+    for panel in (pt.Panel.load("index"), pt.Panel.from_vcf("panel.vcf").subset(min_mac=1)):
+        assert alleles(panel.read_queries("query.vcf"), 1) == [[1, 0]]
+
+
+def test_absent_sites_as_reference_and_missing_as_the_panels_major(align):
+    assert alleles(align(QUERY[1:3], absent="ref")) == [[0, 0], [1, 0], [0, 1], [0, 0]]
+    assert alleles(align(["20 1 G A ./.", "20 2 C T,G .|2", QUERY[3]], missing="major"))[:3] == [[1, 1], [0, 0], [0, 1]]
+
+
+@pytest.mark.parametrize(
+    ("line", "option"), [([], "absent"), (["20 2 C T .|0"], "missing"), (["20 2 C T 0/1"], "unphased")]
+)
+def test_a_skipped_site_leaves_the_panel_too(align, line, option):
+    queries = align([QUERY[0], *line, *QUERY[2:]], **{option: "skip"})
+    found = align.panel.set_maximal_matches(queries)
+    panel, kept = np.array(genotypes(align.panel)), [0, 2, 3]
+    assert brute.rows(found) == brute.set_maximal(panel[kept], np.array(EXPECTED)[kept])
+    assert genotypes(found.panel) == panel[kept].tolist()
+
+
+def test_a_contig_that_the_query_lacks_is_not_searched(align):
+    queries = align(["2 1 A G 0|1"], vcf("A", "1 1 A G 0|1", "2 1 A G 1|0"))
+    assert brute.rows(align.panel.set_maximal_matches(queries)) == [(0, 1, 1, 2), (1, 0, 1, 2)]
+
+
+@pytest.mark.parametrize("absent", ["error", "ref", "skip"])
+def test_nothing_shared_is_always_an_error(align, absent):
+    with pytest.raises(pt.InputError, match=r"no contig is shared.*'21'"):
+        align(["21 1 A G 0|1"], absent=absent)
+    with pytest.raises(pt.InputError, match="no site is shared"):
+        align(["20 9 A G 0|1"], absent=absent)
+
+
+def test_the_summary_line(align, caplog):
+    with caplog.at_level("INFO", "pbwt_tunnels"):
+        align(
+            ["20 1 G A 1|0", "20 2 C T .|.", "20 2 C G 0/1", "20 9 A G 0|0"],
+            missing="major",
+            unphased="skip",
+            absent="ref",
+        )
+    assert caplog.messages[-1] == (
+        "query.vcf: 3 sites shared, 1 flipped, 1 ignored; 1 absent sites filled with reference; "
+        "2 missing alleles filled; 1 sites dropped"
+    )
+
+
+def test_queries_suit_any_panel_with_the_same_sites_and_no_other(align):
+    queries = align(QUERY)
+    assert len(align.panel.subset(samples=["A"]).set_maximal_matches(queries))
+    with pytest.raises(pt.InputError, match="aligned to other sites"):
+        align.panel.subset(region="20:1-2").set_maximal_matches(queries)
+
+
+@given(cases(), st.data())
+def test_subset_is_the_panel_of_the_filtered_array(case, data):
+    height = case.alleles.shape[1]
+    samples, min_mac = sorted(data.draw(st.sets(st.integers(0, height - 1), min_size=1))), data.draw(st.integers(0, 2))
+    start = data.draw(st.sampled_from(case.positions.tolist()))
+    mask = np.random.default_rng(start).random(len(case.alleles)) < 0.8
+    ones = case.alleles[:, samples].sum(axis=1)
+    kept = mask & (case.positions >= start) & (np.minimum(ones, len(samples) - ones) >= min_mac)
+    assume(kept.any())
+    panel = case.panel().subset(samples=map(str, samples[::-1]), region=f"chr1:{start}-", min_mac=min_mac, sites=mask)
+    expected = case.alleles[kept][:, samples]
+    assert (genotypes(panel), panel.positions.tolist()) == (expected.tolist(), case.positions[kept].tolist())
+    assert brute.rows(panel.set_maximal_matches(case.queries[kept])) == brute.set_maximal(expected, case.queries[kept])
+
+
+SEX = vcf("MF", "1 1 A G 0|1 1|1", "X 1 A G 0|1 1|0", "X 5 A G 1 0|1", "X 6 A G 0 0|1", "X 9 A G 1|0 0|0")
+
+
+@pytest.mark.parametrize(
+    ("text", "filters"),
+    [
+        (
+            diploid_vcf(mosaic(1, 200, 20, noise=0.05)),
+            {"region": "20:3000-15000", "samples": ["S7", "S1", "S2"], "min_mac": 2},
+        ),
+        (SEX, {"region": "X:5-6"}),
+        (SEX, {"region": "X:5-6", "samples": ["M"]}),
+        (SEX, {"region": "X:1-6", "min_mac": 2}),
+        (SEX, {"region": "X:9-9"}),
+    ],
+)
+def test_filters_on_an_index_give_what_they_give_on_its_file(folder, text, filters):
+    (folder / "in.vcf").write_text(text)
+    pt.Panel.from_vcf("in.vcf").save("index")
+    direct, loaded = pt.Panel.from_vcf("in.vcf", **filters), pt.Panel.load("index", **filters)
+    assert (genotypes(loaded), loaded.samples) == (genotypes(direct), direct.samples)
+    assert brute.in_order(loaded.set_maximal_matches()) == brute.in_order(direct.set_maximal_matches())
+
+
+def test_a_rise_in_ploidy_inside_a_region_of_an_index(folder):
+    (folder / "in.vcf").write_text(SEX)
+    with pytest.raises(pt.InputError, match="X:9: sample 'M' has ploidy 2"):
+        pt.Panel.from_vcf("in.vcf").subset(region="X:5-9")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"\xef\xbb\xbfZo\xc3\xab\r\n b c \r\n\r\n", "b c\nZoë".encode("utf-16"), b'# mine\n"Zo\xeb";;\nb c,\nb c\n'],
+)
+def test_sample_lists(folder, content):
+    (folder / "list").write_bytes(content)
+    panel = pt.Panel.from_haplotypes([[0, 1, 1]], sample_names=["Zoë", "a", "b c"])
+    assert panel.subset(samples="list").samples == ("Zoë", "b c")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"), [("a\nzz\n", "list: line 2: .* no sample 'zz'"), ("\n\n", "empty"), ("", "empty")]
+)
+def test_bad_sample_lists(folder, content, message):
+    (folder / "list").write_text(content)
+    with pytest.raises(pt.InputError, match=message):
+        pt.Panel.from_haplotypes([[0]], sample_names=["a"]).subset(samples="list")
+
+
+@pytest.mark.parametrize(
+    "region", ["", "1:5-2", "1:5", "1:a-b", "1:1,00-5", "1:-5", ":1-2", "1:" + "9" * 5000 + "-", 7]
+)
+def test_bad_regions(region):
+    with pytest.raises(pt.InputError, match="CONTIG:START-END"):
+        pt.Panel.from_haplotypes([[0]]).subset(region=region)
+
+
+def test_a_contig_whose_name_looks_like_a_range():
+    panel = pt.Panel.from_haplotypes([[0], [1], [1]], [1, 8, 9], contigs=["HLA:1-2", "HLA:1-2", "2"])
+    assert panel.subset(region="HLA:1-2").n_sites == 2
+    assert panel.subset(region="HLA:1-2:5-9").positions.tolist() == [8]
