@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.checks import choice, selection, whole
+from pbwt_tunnels._base.checks import amount, choice, selection, whole
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.output import refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike, open_input
@@ -18,10 +18,11 @@ from pbwt_tunnels._results.matches import Matches, MatchingStatistics, joined
 from pbwt_tunnels._results.summary import describe
 from pbwt_tunnels._run import panel_sources, search_plans
 from pbwt_tunnels._run.panel_sources import Filters, policy_of
-from pbwt_tunnels._run.search import Question, run_search
+from pbwt_tunnels._run.search import run_search
+from pbwt_tunnels._run.search_plans import Question
 from pbwt_tunnels._run.statistics import CELLS_PER_CHUNK, matching_statistics
 from pbwt_tunnels._store.alleles import read_alleles
-from pbwt_tunnels._store.index_file import read_index, write_index
+from pbwt_tunnels._store.index_file import index_writer, read_index
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import Queries, check_aligned, on_sites
 from pbwt_tunnels._store.subset import subset
@@ -111,16 +112,21 @@ class Panel:
         samples: SampleNames = None,
         min_mac: int = 0,
         genetic_map: Any = None,
+        verify: bool = True,
     ) -> "Panel":
-        """Open a saved index and verify its checksums. The other arguments are as in `from_vcf`."""
+        """Open a saved index. Its tiles stay in the file until they are needed, and each is verified as it is read.
+
+        `verify` also checks the whole file now, even for a region. The other arguments are as in `from_vcf`.
+        """
         filters = Filters.of(region, samples, min_mac, genetic_map)
         with open_input(path) as stream:
-            return cls(panel_sources.filtered(read_index(path, stream), filters))
+            return cls(panel_sources.filtered(read_index(path, stream, bool(verify)), filters))
 
     def save(self, path: PathLike) -> None:
         """Write the index and any genetic map to one file, which appears only when complete."""
-        refuse_overwrite(path, [] if self._data.saved_as else [self._data.origin])
-        write_index(self._data, path)
+        refuse_overwrite(path, [] if self._data.from_index else [self._data.origin])
+        with index_writer(path) as writer:
+            writer.finish(self._data)
 
     def export(self, path: PathLike) -> None:
         """Write the genotypes, a record per site: BCF for `.bcf`, bgzipped VCF for `.gz`, else VCF."""
@@ -157,6 +163,20 @@ class Panel:
         """float64 (sites,), read-only: each site's genetic position. It needs a genetic map."""
         return self._data.cm
 
+    @property
+    def cache_mb(self) -> float:
+        """The megabytes of unpacked tiles that are kept for later searches: 2,000 until you set it.
+
+        A panel shares its cache with those that `with_map` or a region make from it.
+        """
+        return self._data.cache.budget / 1e6
+
+    @cache_mb.setter
+    def cache_mb(self, megabytes: float) -> None:
+        self._data.cache.resize(1e6 * amount("cache_mb", megabytes))
+        if self._last_subset:
+            self._last_subset[1].cache_mb = megabytes
+
     def contig_sites(self, contig: str) -> slice:
         """The site numbers of one contig."""
         return self._data.sites_of(self._data.contig_number(contig))
@@ -184,7 +204,7 @@ class Panel:
         """An `allel.SortedIndex` of the positions (bp) on the only contig, or on the one named."""
         import allel
 
-        return allel.SortedIndex(self._data.contigs[self._data.contig_number(contig)].sites.positions.copy())
+        return allel.SortedIndex(self._data.contigs[self._data.contig_number(contig)].positions.copy())
 
     def carriers(self, site: int) -> np.ndarray:
         """The numbers, rising, of the haplotypes that have the ALT allele at a site number."""
@@ -200,8 +220,10 @@ class Panel:
         file of them; they keep the panel's order. `min_mac` is the lowest minor allele count kept,
         among those samples. `sites` is a mask, a slice or site numbers.
         """
-        mask = np.zeros(self.n_sites, bool)
-        mask[selection("sites", slice(None) if sites is None else sites, self.n_sites)] = True
+        mask = None
+        if sites is not None:
+            mask = np.zeros(self.n_sites, bool)
+            mask[selection("sites", sites, self.n_sites)] = True
         return Panel(panel_sources.filtered(self._data, Filters.of(region, samples, min_mac), mask))
 
     def with_map(self, genetic_map: Any) -> "Panel":
@@ -244,11 +266,7 @@ class Panel:
 
         Without queries, each panel haplotype is the query in turn, against all the others.
         """
-        return joined(
-            self.iter_set_maximal_matches(
-                queries, min_sites=min_sites, min_count=min_count, threads=threads, client=client
-            )
-        )
+        return self._all(queries, search_plans.set_maximal(min_sites, min_count), threads, client)
 
     def iter_set_maximal_matches(
         self, queries: Any = None, *, min_sites: int = 1, min_count: int = 1, threads: int = 1, client: Any = None
@@ -270,11 +288,7 @@ class Panel:
 
         Without queries, the matches within the panel: each pair once, the lower number as `query`.
         """
-        return joined(
-            self.iter_long_matches(
-                queries, min_sites=min_sites, min_bp=min_bp, min_cm=min_cm, threads=threads, client=client
-            )
-        )
+        return self._all(queries, search_plans.long(self._data, min_sites, min_bp, min_cm), threads, client)
 
     def iter_long_matches(
         self,
@@ -309,19 +323,8 @@ class Panel:
         `min_seed`), and kept if it reaches `min_output` cM. Sites whose minor allele count is under
         `min_mac` are passed over, but `start` and `end` still count them. Without queries, within the panel.
         """
-        return joined(
-            self.iter_ibd_segments(
-                queries,
-                min_seed=min_seed,
-                max_gap=max_gap,
-                min_extend=min_extend,
-                min_output=min_output,
-                min_markers=min_markers,
-                min_mac=min_mac,
-                threads=threads,
-                client=client,
-            )
-        )
+        question = search_plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers)
+        return self._all(queries, question, threads, client, whole("min_mac", min_mac, 0))
 
     def iter_ibd_segments(
         self,
@@ -345,7 +348,7 @@ class Panel:
 
         A site where no panel haplotype has the query's allele is a gap.
         """
-        return joined(self.iter_cover(queries, threads=threads, client=client))
+        return self._all(_required(queries), search_plans.witnesses(cover=True), threads, client)
 
     def iter_cover(self, queries: Any, *, threads: int = 1, client: Any = None) -> Iterator[Matches]:
         """The rows of `cover`, in chunks."""
@@ -365,8 +368,11 @@ class Panel:
         panel, queries = self._prepare(_required(queries))
         return matching_statistics(panel._data, queries, cells, whole("threads", threads, 1), client)
 
+    def _all(self, queries: Any, question: Question, threads: Any, client: Any, min_mac: int = 0) -> Matches:
+        return joined(self._search(queries, question, threads, client, min_mac, bounded=False))
+
     def _search(
-        self, queries: Any, question: Question, threads: Any, client: Any, min_mac: int = 0
+        self, queries: Any, question: Question, threads: Any, client: Any, min_mac: int = 0, bounded: bool = True
     ) -> Iterator[Matches]:
         """Arguments are checked now, and the search runs as the chunks are asked for."""
         threads = whole("threads", threads, 1)
@@ -375,15 +381,14 @@ class Panel:
             panel, queries = self._prepare(queries)
             samples, contigs = queries._samples, queries._contigs
         if not min_mac:
-            return (
-                Matches(panel, samples, rows) for rows in run_search(panel._data, contigs, question, threads, client)
-            )
+            found = run_search(panel._data, contigs, question, threads, client, bounded)
+            return (Matches(panel, samples, rows) for rows in found)
         common, kept = panel._fewer_sites(None, min_mac)
         contigs = contigs and on_sites(contigs, panel._data, kept)
         site = np.flatnonzero(kept).astype(np.int32)
         return (
             Matches(panel, samples, rows._replace(start=site[rows.start], end=site[rows.end - 1] + 1))
-            for rows in run_search(common._data, contigs, question, threads, client)
+            for rows in run_search(common._data, contigs, question, threads, client, bounded)
         )
 
     def _prepare(self, queries: Any) -> tuple["Panel", Queries]:
@@ -396,10 +401,10 @@ class Panel:
 
     def _fewer_sites(self, sites: np.ndarray | None, min_mac: int) -> tuple["Panel", np.ndarray]:
         """A subset and the mask of its sites. The last is remembered, for searches that repeat."""
-        key, last = (None if sites is None else sites.tobytes(), min_mac), self._last_subset
+        key, last = (None if sites is None else np.packbits(sites).tobytes(), min_mac), self._last_subset
         if last is None or last[0] != key:
-            data, kept = subset(self._data, sites=sites, min_mac=min_mac)
-            data.searched_once = self._data.searched_once
+            kept = np.ones(self.n_sites, bool) if sites is None else sites.copy()
+            data = subset(self._data, sites=kept, min_mac=min_mac)
             last = self._last_subset = key, Panel(data), kept
         return last[1:]
 

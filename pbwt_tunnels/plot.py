@@ -35,7 +35,7 @@ def plot_matches(matches: Matches, query: int | None = None, *, contig: str | No
     number = data.contig_number(contig) if contig else int(data.contig_of(rows.start[:1]).sum())
     rows = rows[data.contig_of(rows.start) == number]
     ax = _axes(ax)
-    first, last = data.contigs[number].sites.positions[[0, -1]]
+    first, last = data.contigs[number].positions[[0, -1]]
     limits = (first - 0.5) / 1e6, (last + 0.5) / 1e6
     left, right = (rows.start_pos - 0.5) / 1e6, (rows.end_pos + 0.5) / 1e6
     if len(np.unique(rows.haplotype)) <= _NAMED_ROWS:
@@ -105,17 +105,18 @@ def plot_tunnels(panel: Panel, start: int = 0, end: int | None = None, *, ax: An
     number = int(data.contig_of(np.array(start)))
     contig, offset, stop = data.contigs[number], data.first_site[number], data.first_site[number + 1]
     end = min(start + _DEFAULT_SITES, stop) if end is None else whole("end", end, start + 1)
-    if end > stop or (end - start) * contig.index.height > _MAX_CELLS:
-        most = min(stop, start + _MAX_CELLS // contig.index.height)
+    if end > stop or (end - start) * contig.height > _MAX_CELLS:
+        most = min(stop, start + _MAX_CELLS // contig.height)
         raise InputError(f"end must be at most {most}, to stay within one contig and within memory.")
     before = max(offset, start - _DEFAULT_SITES)  # enough to sort by, and to hold a tunnel that began earlier
     sites = np.arange(before, end)
-    rare = read_alleles(data, data.members[number], sites) != contig.index.major_alleles(sites - offset)[:, None]
-    rare = rare[:, np.lexsort([np.arange(contig.index.height), *rare[: start - before]])]
+    rare = (
+        read_alleles(data, data.members[number], sites) != contig.major_alleles(before - offset, end - offset)[:, None]
+    )
+    rare = rare[:, np.lexsort([np.arange(contig.height), *rare[: start - before]])]
     ax = _axes(ax)
-    tunnels, leaks = contig.index.tunnels, [np.empty((2, 0), int)]
-    shown = np.flatnonzero((tunnels.end + offset > start) & (tunnels.start + offset < end))
-    for mouth, past in zip(tunnels.start[shown] + offset, tunnels.end[shown] + offset, strict=True):
+    shown, leaks = contig.tunnels(start - offset, end - offset) + offset, [np.empty((2, 0), int)]
+    for mouth, past in shown:
         ax.axvspan(mouth - 0.5, past - 0.5, facecolor=_PALE, edgecolor="white", linewidth=0.5, zorder=0)
         inside = rare[mouth - before : past - before]
         leaking = np.flatnonzero(inside.any(axis=0))
@@ -126,11 +127,11 @@ def plot_tunnels(panel: Panel, start: int = 0, end: int | None = None, *, ax: An
         columns, rows, s=float(np.clip(6000 / max(1, len(rows)), 1.5, 20)), color=_ORANGE, linewidths=0, zorder=3
     )
     _legend(ax)
-    first, last = data.positions[[start, end - 1]]
+    first, last = contig.position(start - offset), contig.position(end - 1 - offset)
     ax.set_title(
         f"{contig.name}:{first:,}-{last:,}: {len(shown):,} tunnels, {len(rows):,} leaks", loc="left", parse_math=False
     )
-    ax.set(xlim=(start - 0.5, end - 0.5), ylim=(contig.index.height - 0.5, -0.5))
+    ax.set(xlim=(start - 0.5, end - 0.5), ylim=(contig.height - 0.5, -0.5))
     ax.set(xlabel="site", ylabel="haplotype, in prefix order")
     return ax
 

@@ -33,12 +33,14 @@ def set_maximal(panel, queries, min_sites=1, min_count=1):
         differ = panel != (panel if queries is None else queries)[:, [q]]
         if queries is None:
             differ[:, q] = True
-        before = np.vstack([np.zeros(panel.shape[1], int), np.cumsum(differ, axis=0)])
-        agree = before[:, None] == before[None, :]  # [start, end, haplotype]
-        enough = np.triu(agree.sum(axis=2) >= min_count, 1)
-        for s, e in np.argwhere(enough).tolist():
-            if e - s >= min_sites and not (s and enough[s - 1, e]) and not (e < sites and enough[s, e + 1]):
-                found += [(q, h, s, e) for h in np.flatnonzero(agree[s, e]).tolist()]
+        # A haplotype agrees on [s, e) if its last difference before e is before s.
+        after = np.maximum.accumulate(np.vstack([0 * differ[0], differ * np.arange(1, sites + 1)[:, None]]))
+        counts = np.zeros((sites + 1, sites + 1), int)
+        np.add.at(counts, (after, np.arange(sites + 1)[:, None]), 1)
+        enough = np.pad(np.triu(counts.cumsum(axis=0) >= min_count, 1), 1)  # [start + 1, end + 1]
+        for s, e in np.argwhere(enough[1:-1, 1:-1] & ~enough[:-2, 1:-1] & ~enough[1:-1, 2:]).tolist():
+            if e - s >= min_sites:
+                found += [(q, h, s, e) for h in np.flatnonzero(~differ[s:e].any(axis=0)).tolist()]
     return sorted(found)
 
 

@@ -23,9 +23,14 @@ PLANS = {
 }
 
 
-def build(alleles, plan="eager", **labels):
+def tiles_of(sites):
+    """While this lasts, every index that is built has tiles of so many sites."""
+    return mock.patch("pbwt_tunnels._index.build.MAX_TILE_SITES", sites)
+
+
+def build(alleles, plan="eager", tile=64, **labels):
     """Small panels rarely repay a tunnel, so tests also plan them with other costs."""
-    with mock.patch("pbwt_tunnels._index.build.Costs", lambda: PLANS[plan]):
+    with mock.patch("pbwt_tunnels._index.build.Costs", lambda: PLANS[plan]), tiles_of(tile):
         return pt.Panel.from_haplotypes(alleles, **labels)
 
 
@@ -40,27 +45,42 @@ def mosaic(seed, sites, haplotypes, common=0.3, noise=0.01, founders=4, switch=0
 
 @dataclass
 class Case:
+    """The panel is a region of a longer contig, which has `before` and `after` it."""
+
     alleles: np.ndarray
     queries: np.ndarray
     positions: np.ndarray
     cm: np.ndarray  # in eighths, which add up exactly
     plan: str
+    tile: int
+    before: np.ndarray
+    after: np.ndarray
 
     def panel(self):
-        flat = self.cm[0] == self.cm[-1]
-        return build(self.alleles, self.plan, positions=self.positions, genetic_map=None if flat else self.cm)
+        lead, trail = len(self.before), len(self.after)
+        first, last = self.positions[[0, -1]]
+        positions = np.concatenate([[first - 1] * lead, self.positions, [last + 1] * trail])
+        cm = np.pad(self.cm, (lead, trail), "edge")
+        labels = {"positions": positions, "genetic_map": None if cm[0] == cm[-1] else cm}
+        whole = build(np.vstack([self.before, self.alleles, self.after]), self.plan, self.tile, **labels)
+        return whole.subset(region=f"1:{first}-{last}") if lead or trail else whole
 
 
 @st.composite
-def cases(draw):
+def cases(draw, regions=True):
     seed = draw(st.integers(0, 2**32))
-    sites = draw(st.sampled_from([1, 2, 5, 17, 40, 63, 64, 65, 100, 128, 150]))
-    height, queries = draw(st.sampled_from([1, 2, 3, 6, 11, 24, 40, 70])), draw(st.sampled_from([1, 3, 18]))
-    common, noise = draw(st.sampled_from([0, 0.05, 0.3, 1])), draw(st.sampled_from([0, 0.003, 0.02, 0.1, 0.5]))
-    alleles = mosaic(seed, sites, height + queries, common, noise)
+    sites = draw(st.sampled_from([200, 330, 150, 128, 100, 256, 65, 64, 63, 40, 17, 5, 2, 1]))
+    lead, trail = (draw(st.sampled_from([0, 0, 0, 1, 28, 63, 64, 100, 191] if regions else [0])) for _ in range(2))
+    height, queries = draw(st.sampled_from([24, 11, 40, 6, 70, 3, 2, 1])), draw(st.sampled_from([1, 3, 18]))
+    common, noise = draw(st.sampled_from([0.3, 0.05, 1, 0])), draw(st.sampled_from([0.003, 0.02, 0.001, 0, 0.1, 0.5]))
+    switch = draw(st.sampled_from([0.03, 0.003]))
+    before, alleles, after = np.split(
+        mosaic(seed, lead + sites + trail, height + queries, common, noise, switch=switch), [lead, lead + sites]
+    )
     positions = 1 + np.cumsum(np.random.default_rng(seed).choice([0, 1, 3, 40], sites))
     cm = np.cumsum(np.random.default_rng(seed).choice([0, 0, 0.125, 1], positions[-1] + 1))[positions] // 1 / 8
-    return Case(alleles[:, :height], alleles[:, height:], positions, cm, draw(st.sampled_from(list(PLANS))))
+    layout = draw(st.sampled_from(list(PLANS))), draw(st.sampled_from([64, 128]))
+    return Case(alleles[:, :height], alleles[:, height:], positions, cm, *layout, before[:, :height], after[:, :height])
 
 
 HEADER = '##fileformat=VCFv4.2\n##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">\n'
@@ -94,7 +114,8 @@ COMMAND = [sys.executable, "-m", "pbwt_tunnels"]
 
 def run(*arguments, status=0, **options):
     """Run the command in a process of its own."""
-    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, timeout=300, **options)
-    done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "timeout": 300} | options
+    done = subprocess.run([*COMMAND, *map(str, arguments)], **options)
+    done.stdout, done.stderr = (done.stdout or b"").decode(), done.stderr.decode()
     assert done.returncode == status and "Traceback" not in done.stderr, done.stderr
     return done

@@ -56,6 +56,26 @@ def words_to_rows(words: np.ndarray) -> np.ndarray:
     return rows
 
 
+class WordPacker:
+    """Turns rows that come in pieces of any length into words."""
+
+    def __init__(self, n_haplotypes: int) -> None:
+        self.sites, self._height = 0, n_haplotypes
+        self._waiting = np.empty((0, n_words(n_haplotypes)), np.uint64)
+
+    def add(self, rows: np.ndarray) -> np.ndarray:
+        """The words that these rows complete."""
+        self.sites += len(rows)
+        rows = np.concatenate([self._waiting, rows])
+        whole = len(rows) // 64 * 64
+        self._waiting = rows[whole:].copy()
+        return rows_to_words(rows[:whole], self._height)
+
+    def rest(self) -> np.ndarray:
+        """The last word, if it is incomplete."""
+        return rows_to_words(self._waiting, self._height)
+
+
 @helper
 def _transpose(tile: np.ndarray) -> None:
     """Transpose 64 x 64 bits in place, by swapping the off-diagonal halves of ever smaller squares."""

@@ -33,6 +33,13 @@ def length(name: str, value: Any, allow_zero: bool = False) -> float:
     return float(value)
 
 
+def amount(name: str, value: Any) -> float:
+    """Infinity is allowed."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) >= 0:
+        raise InputError(f"{name} must be a number of 0 or more, not {value!r}.")
+    return float(value)
+
+
 def selection(name: str, value: Any, size: int) -> np.ndarray:
     """The numbers that a number, a slice, a mask or a list picks from range(size), as numpy would."""
     try:

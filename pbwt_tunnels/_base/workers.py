@@ -7,6 +7,8 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
+from pbwt_tunnels._base.errors import InputError, import_extra
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -78,11 +80,19 @@ def in_order(
             if ahead > 1:
                 top_up()  # the workers go on while the caller uses this result
             yield item, result
+            del item, result  # before the next is made
             top_up()
     finally:
         for _, pending in queue:
             if pending is not None:
                 pending.cancel()
+
+
+def cluster_slots(client: Any) -> int:
+    """How many tasks a cluster can run at once. One that is still starting counts as two."""
+    if not isinstance(client, import_extra("distributed", "dask").Client):
+        raise InputError(f"client must be a dask.distributed.Client, not {type(client).__name__}.")
+    return max(2, sum(client.nthreads().values()))
 
 
 def thread_map(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:

@@ -27,9 +27,8 @@ def cli() -> None:
 @options.reading()
 @options.scheduler
 def index(no_tunnels: bool, **common: Any) -> None:
-    """Build and save an index."""
-    with open_job(**common, tunnels=not no_tunnels) as job:
-        job.panel.save(job.output)
+    """Build and save an index, or upgrade one from an earlier release."""
+    with open_job(**common, tunnels=not no_tunnels, saves_index=True) as job:
         job.done(f"indexed {job.panel.n_haplotypes:,} haplotypes at {job.panel.n_sites:,} sites")
 
 
@@ -95,7 +94,7 @@ def cover(**common: Any) -> None:
 @options.reading()
 def info(as_json: bool, **common: Any) -> None:
     """Describe a panel and its index."""
-    with open_job(**common) as job:
+    with open_job(**common, verify=True) as job:
         facts = job.panel.info()
         job.write_text(json.dumps(facts, indent=2) if as_json else _readable(facts))
 

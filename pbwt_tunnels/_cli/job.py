@@ -6,7 +6,7 @@ import resource
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -67,7 +67,10 @@ def open_job(
     scheduler: str | None = None,
     tunnels: bool | None = None,
     needs_map: bool = False,
+    verify: bool = False,
+    saves_index: bool = False,
 ) -> Iterator[Job]:
+    """With `saves_index`, the output is the panel's index, and its tiles are written as they are built."""
     began = time.monotonic()
     progress.log.setLevel(logging.WARNING if quiet else logging.INFO)
     progress.show_bars = not quiet and sys.stderr is not None and sys.stderr.isatty()
@@ -75,6 +78,7 @@ def open_job(
 
     from pbwt_tunnels._panel import Panel
     from pbwt_tunnels._run import panel_sources
+    from pbwt_tunnels._store.index_file import index_writer
 
     with ExitStack() as stack:
         client = stack.enter_context(_connect(scheduler)) if scheduler else None
@@ -83,11 +87,17 @@ def open_job(
             panel_sources.policy_of(missing, unphased),
         )
         needs_map |= format == "hap-ibd"
-        opened = Panel(panel_sources.from_any(panel, filters, policy, tunnels, needs_map, threads, client))
-        opened._data.searched_once = True
         reading: dict[str, Any] = {"missing": missing, "unphased": unphased, "absent": absent, "region": region}
-        queries = None if query is None else opened.read_queries(query, **reading, threads=threads)
         try:
+            with index_writer(output) if saves_index else nullcontext() as writer:
+                store = writer.store if writer else None
+                data = panel_sources.from_any(
+                    panel, filters, policy, tunnels, needs_map, threads, client, verify, store
+                )
+                if writer:
+                    writer.finish(data)
+            opened = Panel(data)
+            queries = None if query is None else opened.read_queries(query, **reading, threads=threads)
             yield Job(opened, queries, output, format, threads, client, began)
         except BrokenPipeError:  # the reader, such as `head`, has all it wants
             os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

@@ -44,7 +44,10 @@ def _run() -> int:
     except PbwtTunnelsError as error:
         say(f"error: {error}")
     except MemoryError:
-        say("error: out of memory. Work on one contig or stretch at a time with --region, or use fewer --threads.")
+        say(
+            "error: out of memory. Use fewer --threads, or a machine with more. If the index is from release 1, "
+            "upgrade it first with `pbwt-tunnels index OLD -o NEW`."
+        )
     return 1
 
 

@@ -12,6 +12,7 @@ from typing import BinaryIO
 from isal import isal_zlib
 
 from pbwt_tunnels._base.errors import InputError, OutputError
+from pbwt_tunnels._files.byte_store import cannot_write
 from pbwt_tunnels._files.partial import partial_files
 from pbwt_tunnels._files.streams import BGZF_END, PathLike, name_of
 
@@ -55,9 +56,14 @@ def open_compressing(path: PathLike) -> Iterator[tuple[BinaryIO, Callable[[Data]
 
 def check_writable(path: PathLike) -> None:
     with _writing(path):
-        if os.fspath(path) != "-" and not _is_stream(path):
+        if not is_direct(path):
             with _beside(os.path.realpath(path)):
                 pass
+
+
+def is_direct(path: PathLike) -> bool:
+    """Whether output goes straight there, and not to a file that is renamed at the end."""
+    return os.fspath(path) == "-" or _is_stream(path)
 
 
 def _is_stream(path: PathLike) -> bool:
@@ -74,12 +80,10 @@ def _writing(path: PathLike) -> Iterator[None]:
         if path != "-" and (os.path.isdir(os.path.realpath(path)) or name.endswith(os.sep)):
             raise IsADirectoryError(errno.EISDIR, "it is a folder")
         yield
-    except BrokenPipeError:
+    except (BrokenPipeError, OutputError):
         raise
     except OSError as error:
-        raise OutputError(
-            f"{name}: cannot be written: {error.strerror or error}. Check the folder, its permissions and free space."
-        ) from None
+        raise cannot_write(name, error) from None
 
 
 @contextmanager
@@ -88,7 +92,7 @@ def _beside(path: str) -> Iterator[BinaryIO]:
     partial = os.path.join(os.path.dirname(path), f".pbwt-tunnels-{secrets.token_hex(6)}.partial")
     partial_files.add(partial)
     try:
-        with open(partial, "xb") as file:
+        with open(partial, "x+b") as file:
             yield file
     finally:
         with suppress(OSError):

@@ -7,7 +7,6 @@ import lzma
 import os
 import stat
 import sys
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -17,7 +16,8 @@ from typing import Any, BinaryIO
 import zstandard
 from isal import igzip, isal_zlib
 
-from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.errors import InputError, OutputError
+from pbwt_tunnels._files.byte_store import ByteStore
 
 PathLike = str | os.PathLike[str]
 
@@ -25,7 +25,7 @@ BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b00030000000000000000
 _HEAD_BYTES = 4096
 _PIECE = 2**20
 _MAX_LAYERS = 4
-_DAMAGE: tuple[Any, ...] = (
+DAMAGE: tuple[Any, ...] = (
     OSError,
     zlib.error,
     isal_zlib.error,
@@ -39,7 +39,8 @@ _DAMAGE: tuple[Any, ...] = (
 class Stream:
     """Bytes that can be looked at before they are read, even from a pipe."""
 
-    def __init__(self, read: Callable[[int], bytes]) -> None:
+    def __init__(self, read: Callable[[int], bytes], descriptor: int | None = None) -> None:
+        self.descriptor = descriptor  # of a regular file that holds just these bytes
         self._read, self.head = read, b""
         while len(self.head) < _HEAD_BYTES and (more := read(_HEAD_BYTES)):
             self.head += more
@@ -102,7 +103,7 @@ def open_input(path: PathLike, offset: int = 0) -> Iterator[Stream]:
         file = sys.stdin.buffer if os.fspath(path) == "-" else stack.enter_context(_open(name))
         if offset:
             file.seek(offset)
-        stream = Stream(file.read1)  # type: ignore[union-attr]
+        stream = Stream(file.read1, file.fileno() if is_regular(path) and not offset else None)  # type: ignore[union-attr]
         if not stream.head:
             raise InputError(f"{name}: the file is empty. Check the command that made it.")
         if _is_bgzf(stream.head) and _lacks_bgzf_end(file.fileno()):
@@ -128,7 +129,9 @@ def _reading(name: str) -> Iterator[None]:
         yield
     except EOFError:
         raise truncated(name, "its data stop short of their end") from None
-    except _DAMAGE as error:
+    except OutputError:
+        raise
+    except DAMAGE as error:
         if isinstance(error, OSError) and error.errno:
             raise InputError(f"{name}: cannot be read: {error.strerror}.") from None
         raise InputError(f"{name}: the file is damaged or incomplete ({error}). Copy or make it again.") from None
@@ -179,8 +182,10 @@ def _zstd_pieces(stream: Stream) -> Iterator[bytes]:
 
 
 def _only_member(stream: Stream, name: str, stack: ExitStack) -> Callable[[int], bytes]:
-    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    copy.writelines(stream.pieces())
+    store = ByteStore(in_memory=False)
+    for piece in stream.pieces():
+        store.append(piece)
+    copy = stack.enter_context(store.as_file())
     try:
         archive = zipfile.ZipFile(copy)
         members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX/")]

@@ -6,17 +6,33 @@ tunnels are stepped on the segments, which are about as few as the word's runs.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import ONE, ZERO, bit, rows_to_words, span_mask
+from pbwt_tunnels._base.bits import ONE, ZERO, WordPacker, bit, span_mask
 from pbwt_tunnels._base.intrinsics import lowest_bit
 from pbwt_tunnels._base.jit import helper, kernel
 from pbwt_tunnels._grid import SCAN_LIMIT
-from pbwt_tunnels._index.contig import STORED, ContigIndex
 from pbwt_tunnels._index.haplotypes import SpanEncoder
 from pbwt_tunnels._index.plan import NO_TUNNELS, Costs, plan_tunnels
+from pbwt_tunnels._index.tile import STORED, UNPACKED_BYTES
+
+TILE_BYTES = 12 * 2**20
+"""A tile ends with the span that takes its tables past this size, which a processor's cache can still hold."""
+
+TILE_BYTES_PER_HAPLOTYPE = 512
+"""A tall panel has larger tiles, so that their mouths stay a small part of the file and of the work."""
+
+MAX_TILE_SITES = 2**16
+"""A multiple of 64. It bounds the queries' words for a tile, however few the panel's haplotypes."""
+
+
+class BuiltTile(NamedTuple):
+    first: int  # the contig's sites before it
+    n_sites: int
+    stored: dict[str, np.ndarray]
 
 
 class _Order(NamedTuple):
@@ -80,39 +96,49 @@ def common_enough(rows: np.ndarray, height: int, min_mac: int) -> np.ndarray | b
 
 
 class IndexBuilder:
-    """Takes a contig's sites in order, as packed rows, and holds at most one span of them."""
+    """Takes a contig's sites in order, as packed rows, and gives each tile as soon as it is complete."""
 
     def __init__(self, height: int, tunnels: bool) -> None:
         self._height, self._sites = height, 0
         self._costs = Costs() if tunnels else NO_TUNNELS
-        self._waiting: list[np.ndarray] = []
+        self._words = WordPacker(height)
         self._order = _Order(np.arange(height, dtype=np.int32), np.zeros(height, np.int32))
         self._spare = _Order(np.empty(height, np.int32), np.empty(height, np.int32))
         self._segments = _Segments(np.empty(height, np.uint64), *np.empty((5, height + 1), np.int32))
         self._plan = _Plan(np.empty(64, np.int64), np.empty(65), np.empty(64, np.int64))
         self._spans = SpanEncoder()
         self._parts: dict[str, list[np.ndarray]] = defaultdict(list)
+        self._first = self._bytes = 0  # of the tile under way
 
-    def add(self, rows: np.ndarray) -> None:
-        self._waiting.append(rows)
-        if sum(map(len, self._waiting)) >= 64:
-            rows = np.concatenate(self._waiting)
-            whole = len(rows) // 64 * 64
-            self._waiting = [rows[whole:]]
-            for word in rows_to_words(rows[:whole], self._height):
-                self._add_word(word, 64)
+    def add(self, rows: np.ndarray) -> Iterator[BuiltTile]:
+        full = max(TILE_BYTES, TILE_BYTES_PER_HAPLOTYPE * self._height)
+        for word in self._words.add(rows):
+            ends_span = self._add_word(word, 64)
+            if (ends_span and self._bytes >= full) or self._sites - self._first >= MAX_TILE_SITES:
+                yield self._close_tile()
 
-    def finish(self) -> ContigIndex:
-        if rest := sum(map(len, self._waiting)):
-            self._add_word(rows_to_words(np.concatenate(self._waiting), self._height)[0], rest)
+    def finish(self) -> Iterator[BuiltTile]:
+        for word in self._words.rest():
+            self._add_word(word, self._words.sites % 64)
+        if self._sites > self._first:
+            yield self._close_tile()
+
+    def _close_tile(self) -> BuiltTile:
         self._keep(self._spans.close(*self._order))
         stored = {
             name: np.concatenate([np.empty(0, dtype), *self._parts.pop(name, [])], dtype=dtype)
             for name, dtype in STORED.items()
         }
-        return ContigIndex(self._height, self._sites, stored)
+        stored["tunnel_start"] -= self._first
+        tile = BuiltTile(self._first, self._sites - self._first, stored)
+        self._first, self._bytes = self._sites, 0
+        self._keep(
+            {"mouth_haplotype": self._order.haplotype.copy(), "mouth_match": self._sites - self._order.divergence}
+        )
+        return tile
 
-    def _add_word(self, word: np.ndarray, columns: int) -> None:
+    def _add_word(self, word: np.ndarray, columns: int) -> bool:
+        """Returns whether the word ends a span."""
         count = _cut_segments(word, self._order, self._segments)
         room = _sizes(columns, runs=columns * count, tunnels=32, leaks=32 * SCAN_LIMIT)
         out = _Output(**{name: np.empty(size, STORED[name]) for name, size in room.items()}, used=np.zeros(3, int))
@@ -121,11 +147,13 @@ class IndexBuilder:
         self._order, self._spare = self._spare, self._order
         self._sites += columns
         self._keep({name: getattr(out, name)[:size].copy() for name, size in _sizes(columns, *out.used).items()})
-        self._keep(self._spans.add(word, *self._order))
+        self._keep(span := self._spans.add(word, *self._order))
+        return bool(span)
 
     def _keep(self, arrays: dict[str, np.ndarray]) -> None:
         for name, array in arrays.items():
             self._parts[name].append(array)
+            self._bytes += UNPACKED_BYTES.get(name, 0) * len(array)
 
 
 @kernel

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import IndexFileError
+from pbwt_tunnels._base.errors import Damage
 from pbwt_tunnels._base.jit import helper, kernel, wide
 from pbwt_tunnels._grid import first_at_least
+from pbwt_tunnels._index.mouth import Mouth
 
 
 class Columns(NamedTuple):
@@ -26,29 +27,24 @@ class Columns(NamedTuple):
     tail: np.ndarray  # int32, per run: its last haplotype
 
 
-def decode_columns(stored: Mapping[str, np.ndarray], height: int) -> Columns:
-    counts, lengths, heads = stored["run_count"], stored["run_length"], stored["run_head"]
-    columns = Columns(
-        height,
-        stored["label"],
-        np.concatenate([[0], np.cumsum(counts, dtype=np.int64)]),
-        stored["first_allele"],
-        np.empty_like(counts),
-        np.empty_like(lengths),
-        np.empty_like(lengths),
-        heads,
-        np.empty_like(lengths),
-    )
-    above = np.maximum(np.arange(-1, height - 1, dtype=np.int32), 0)
-    if heads.view(np.uint32).max() >= height or not _decode_runs(columns, lengths, above):
-        raise IndexFileError("its runs do not fit the panel")
+def decode_columns(stored: Mapping[str, np.ndarray], mouth: Mouth, per_run: np.ndarray) -> Columns:
+    """`per_run` is room for the last four fields."""
+    height, counts, lengths = len(mouth.haplotype), stored["run_count"], stored["run_length"]
+    first_run = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+    columns = Columns(height, stored["label"], first_run, stored["first_allele"], np.empty_like(counts), *per_run)
+    columns.head[:] = stored["run_head"]
+    above = np.empty(height, np.int32)
+    if columns.head.view(np.uint32).max() >= height or not _decode_runs(columns, lengths, mouth.haplotype, above):
+        raise Damage("its runs do not fit the panel")
     return columns
 
 
 @kernel
-def _decode_runs(columns: Columns, lengths: np.ndarray, above: np.ndarray) -> bool:
+def _decode_runs(columns: Columns, lengths: np.ndarray, order: np.ndarray, above: np.ndarray) -> bool:
     """Fill in ends, shifts and tails. The prefix order is followed as a linked list, run by run."""
-    bottom = columns.height - 1
+    bottom = order[0]
+    for haplotype in order:
+        above[np.uint32(haplotype)], bottom = bottom, haplotype
     for site in range(len(columns.zeros)):
         first, stop = columns.first_run[site], columns.first_run[site + 1]
         rank = ones = 0
@@ -93,6 +89,11 @@ def last_run(columns: Columns, site: int, allele: int) -> int:
 def top_after(columns: Columns, site: int) -> int:
     """The haplotype at rank 0 after the step over a site."""
     return wide(columns.head[columns.first_run[site] + columns.first_allele[site]])
+
+
+@helper
+def top_before(columns: Columns, mouth: Mouth, site: int) -> int:
+    return top_after(columns, site - 1) if site else wide(mouth.haplotype[0])
 
 
 @helper

@@ -1,6 +1,6 @@
 """The haplotypes themselves, for comparing 64 sites at a time and for giving them back.
 
-The contig is cut into *spans* of a few words. Each span stores its distinct *patterns* once, and
+A tile is cut into *spans* of a few words. Each span stores its distinct *patterns* once, and
 each haplotype's pattern number. A span ends when its patterns outweigh its numbers, so a taller
 panel has longer spans.
 """
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.bits import ALL
-from pbwt_tunnels._base.errors import IndexFileError
+from pbwt_tunnels._base.errors import Damage
 from pbwt_tunnels._base.intrinsics import leading_zeros
 from pbwt_tunnels._base.jit import helper, kernel
 
@@ -64,28 +64,26 @@ def decode_haplotypes(stored: Mapping[str, np.ndarray], height: int) -> Haplotyp
     counts, widths = stored["span_patterns"], stored["span_words"]
     numbers, changes = stored["pattern_number"].reshape(len(counts), height), stored["pattern_change"]
     if (numbers.view(np.uint32).max(axis=1) >= counts).any():
-        raise IndexFileError("a pattern number is out of range")
+        raise Damage("a pattern number is out of range")
     haplotypes = Haplotypes(
         np.repeat(np.arange(len(widths), dtype=np.int32), widths),
         np.concatenate([[0], np.cumsum(widths, dtype=np.int64)]),
         np.concatenate([[0], np.cumsum(counts.astype(np.int64) * widths)]),
         numbers,
-        np.empty_like(changes),
+        changes,
     )
-    _apply_changes(changes, haplotypes)
+    _apply_changes(haplotypes)
     return haplotypes
 
 
 @kernel
-def _apply_changes(changes: np.ndarray, haplotypes: Haplotypes) -> None:
+def _apply_changes(haplotypes: Haplotypes) -> None:
+    """The patterns begin as their changes from the one before."""
     for span in range(len(haplotypes.numbers)):
         start, end = haplotypes.first_pattern[span], haplotypes.first_pattern[span + 1]
         width = haplotypes.first_word[span + 1] - haplotypes.first_word[span]
-        for place in range(start, start + width):
-            haplotypes.patterns[place] = changes[place]
         for place in range(start + width, end):
-            before = haplotypes.patterns[np.uint64(place - width)]
-            haplotypes.patterns[np.uint64(place)] = changes[np.uint64(place)] ^ before
+            haplotypes.patterns[np.uint64(place)] ^= haplotypes.patterns[np.uint64(place - width)]
 
 
 def read_words(haplotypes: Haplotypes, start: int, end: int, chosen: np.ndarray) -> np.ndarray:
@@ -117,8 +115,8 @@ def word_of(haplotypes: Haplotypes, haplotype: int, w: int) -> np.uint64:
 
 
 @helper
-def match_start(haplotypes: Haplotypes, haplotype: int, query: np.ndarray, end: int, floor: int) -> int:
-    """Where the match that ends at `end` starts, or `floor` if that is later. `query` is its words."""
+def shared_in_tile(haplotypes: Haplotypes, haplotype: int, words: np.ndarray, query: int, end: int, floor: int) -> int:
+    """Where the match that ends at `end` starts, or `floor` if that is later. `floor` must lie in the tile."""
     if end <= floor:
         return floor
     w, last = (end - 1) >> 6, floor >> 6
@@ -127,7 +125,7 @@ def match_start(haplotypes: Haplotypes, haplotype: int, query: np.ndarray, end: 
         span = haplotypes.span_of[w]
         origin, first = _origin(haplotypes, span, haplotype), max(last, haplotypes.first_word[span])
         while w >= first:
-            differ = (haplotypes.patterns[np.uint64(origin + w)] ^ query[np.uint64(w)]) & mask
+            differ = (haplotypes.patterns[np.uint64(origin + w)] ^ words[np.uint64(w), np.uint64(query)]) & mask
             if differ:
                 return max(floor, 64 * w + 64 - leading_zeros(differ))
             w, mask = w - 1, ALL

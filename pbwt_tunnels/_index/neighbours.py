@@ -1,17 +1,18 @@
 """Who is above and below a haplotype in the prefix order at any column (the phi function).
 
 A haplotype gets a new neighbour only where it is the head or tail of a run. So each one has a
-short list of *links* per side, and all the lists together hold two links per run.
+short list of *links* per side: one from the tile's mouth, and then two in all for each run.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import IndexFileError
+from pbwt_tunnels._base.errors import Damage
 from pbwt_tunnels._base.intrinsics import pick, prefetch
 from pbwt_tunnels._base.jit import helper, kernel, wide
 from pbwt_tunnels._index.columns import Columns, last_run, run_before, top_after
+from pbwt_tunnels._index.mouth import Mouth
 
 ABOVE, BELOW = 0, 1
 NEVER = 2**31 - 1
@@ -32,29 +33,54 @@ class Neighbours(NamedTuple):
 class LinkCache(NamedTuple):
     """One sweep's shortcuts past the lists, which are too large for the processor's cache."""
 
-    current: np.ndarray  # int32 (2 * height, 3), or empty: the links at the column `horizon[0]`, where known
+    current: np.ndarray  # int32 (2 * height, 3), or empty: the links at the column `horizon[0]`
     horizon: np.ndarray
     hints: np.ndarray  # int64, by list modulo its size: the link last found, which the next is close to
 
 
-def decode_neighbours(columns: Columns, run_match: np.ndarray) -> Neighbours:
+def decode_neighbours(
+    columns: Columns, mouth: Mouth, run_match: np.ndarray, first: int, links: np.ndarray
+) -> Neighbours:
+    """`first` is the number of sites before the tile, and `links` is room for them all."""
     lists = 2 * columns.height
-    links = np.empty((lists + 2 * len(run_match), 3), np.int32)
     neighbours = Neighbours(np.zeros(lists + 1, np.int64), links, run_match)
-    if not _list_links(columns, neighbours, np.ones(lists, np.int64)):
-        raise IndexFileError("a match starts outside its contig")
+    if not _list_links(columns, mouth, neighbours, first, np.ones(lists, np.int64)):
+        raise Damage("a match starts outside its contig")
     return neighbours
 
 
-def new_link_cache(height: int, queries: int, site: int = 0) -> LinkCache:
+def new_link_cache(mouth: Mouth, queries: int) -> LinkCache:
+    height = len(mouth.rank)
     following = queries >= min(MIN_FOLLOWING_BATCH, height)
-    current = np.full((2 * height * following, 3), NEVER, np.int32)
     hints = np.zeros(1 << min(2 * height, 256 * queries).bit_length(), np.int64)
-    return LinkCache(current, np.array([site if following else -1]), hints)
+    cache = LinkCache(np.empty((2 * height * following, 3), np.int32), np.array([-1]), hints)
+    if following:
+        restart(cache, mouth)
+    return cache
 
 
 @kernel
-def _list_links(columns: Columns, neighbours: Neighbours, free: np.ndarray) -> bool:
+def restart(cache: LinkCache, mouth: Mouth) -> None:
+    """Set the cache's current links, which it must have, to those at a tile's mouth."""
+    _link_mouth(mouth, cache.current, None)
+    cache.horizon[0] = 0
+
+
+@helper
+def _link_mouth(mouth: Mouth, links: np.ndarray, free: np.ndarray | None) -> None:
+    """By haplotype, so that the links are written in order."""
+    last = len(mouth.rank) - 1
+    for haplotype in range(last + 1):
+        rank = wide(mouth.rank[haplotype])
+        upper, lower = np.uint64(max(rank - 1, 0)), np.uint64(min(rank + 1, last))
+        up = wide(mouth.divergence[np.uint64(rank)]) if rank else NEVER
+        down = wide(mouth.divergence[lower]) if rank < last else NEVER
+        _put(links, free, 2 * haplotype + ABOVE, 0, mouth.haplotype[upper], up)
+        _put(links, free, 2 * haplotype + BELOW, 0, mouth.haplotype[lower], down)
+
+
+@kernel
+def _list_links(columns: Columns, mouth: Mouth, neighbours: Neighbours, first: int, free: np.ndarray) -> bool:
     links = neighbours.links
     for run in range(len(columns.head)):
         free[np.uint64(2 * columns.head[run] + ABOVE)] += 1
@@ -62,14 +88,12 @@ def _list_links(columns: Columns, neighbours: Neighbours, free: np.ndarray) -> b
     for i in range(len(free)):
         neighbours.first_link[i + 1] = neighbours.first_link[i] + free[i]
         free[i] = neighbours.first_link[i]
-    _link_ends(links, free, 0, 0, columns.height - 1)
-    for haplotype in range(1, columns.height):
-        _link_pair(links, free, 0, haplotype - 1, haplotype, 0)
+    _link_mouth(mouth, links, free)
     sound = True
     for site in range(len(columns.zeros)):
         _link_column(columns, neighbours.run_match, site, links, free)
         for run in range(columns.first_run[site], columns.first_run[site + 1]):
-            sound &= 0 <= neighbours.run_match[np.uint64(run)] <= site + 1
+            sound &= 0 <= neighbours.run_match[np.uint64(run)] <= first + site + 1
     return sound
 
 
@@ -127,8 +151,6 @@ def neighbour(neighbours: Neighbours, cache: LinkCache, haplotype: int, side: in
         link = cache.current[np.uint64(owner)]
     else:
         link = neighbours.links[np.uint64(_find_link(neighbours, cache.hints, owner, site))]
-        if site == cache.horizon[0]:
-            _put(cache.current, None, owner, link[_SINCE], link[_NEIGHBOUR], link[_DIVERGENCE])
     return wide(link[_NEIGHBOUR]), wide(link[_DIVERGENCE])
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pbwt_tunnels._base.bits import span_mask
-from pbwt_tunnels._base.errors import IndexFileError
+from pbwt_tunnels._base.errors import Damage
 from pbwt_tunnels._base.intrinsics import lowest_bit
 from pbwt_tunnels._base.jit import helper, wide
 from pbwt_tunnels._grid import Grid, count_leaks, first_leak_from, grid_of, leak_matrix
@@ -37,11 +37,11 @@ def decode_leaks(stored: Mapping[str, np.ndarray], height: int) -> csr_array:
     if len(firsts):
         totals = np.add.reduceat(steps, firsts, dtype=np.int64)
         if gaps.view(np.uint32).max() >= height or totals.max() > height:
-            raise IndexFileError("a leak lies outside its tunnel")
+            raise Damage("a leak lies outside its tunnel")
         steps[firsts] -= np.concatenate([[1], totals[:-1]]).astype(np.int32)
     columns = stored["leak_column"]
     if columns.min(initial=1) < 1 or columns.max(initial=1) > 64:
-        raise IndexFileError("a leak lies outside its tunnel")
+        raise Damage("a leak lies outside its tunnel")
     return leak_matrix(indptr, np.cumsum(steps, out=steps), columns, height)
 
 
@@ -51,6 +51,15 @@ def tunnels_of(start: np.ndarray, length: np.ndarray, leaks: csr_array, sites: i
     edges[start] = numbers
     edges[start + length] -= numbers
     return Tunnels(np.cumsum(edges, out=edges) - 1, start, start + length, grid_of(leaks))
+
+
+def tunnels_within(tunnels: Tunnels, floor: int, end: int) -> Tunnels:
+    """Without any tunnel that a region's edge cuts. Its columns are then stepped one by one."""
+    at = tunnels.at
+    for edge in (floor, end):
+        if 0 < edge < len(at) and at[edge - 1] == at[edge] >= 0:
+            at = np.where(at == at[edge], -1, at)
+    return tunnels if at is tunnels.at else tunnels._replace(at=at)
 
 
 @helper

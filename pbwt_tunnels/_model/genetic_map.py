@@ -7,12 +7,20 @@ import numpy as np
 END_CM = 5.0
 """Past an end of the map, the mean rate of its outer 5 cM goes on, as in hap-ibd."""
 
+_SITES_AT_ONCE = 2**15
+
 
 class GeneticMap(NamedTuple):
     positions: np.ndarray  # int64, rising, at least two
     cm: np.ndarray  # float64, not falling, not all equal
 
     def interpolate(self, positions: np.ndarray) -> np.ndarray:
+        cm = np.empty(len(positions))
+        for start in range(0, len(cm), _SITES_AT_ONCE):
+            cm[start : start + _SITES_AT_ONCE] = self._between_points(positions[start : start + _SITES_AT_ONCE])
+        return np.maximum.accumulate(cm, out=cm)  # rounding must not let the map fall
+
+    def _between_points(self, positions: np.ndarray) -> np.ndarray:
         last = len(self.cm) - 1
         right = np.clip(np.searchsorted(self.positions, positions, side="right"), 1, last)
         left = right - 1
@@ -20,8 +28,4 @@ class GeneticMap(NamedTuple):
         inner = np.searchsorted(self.cm, self.cm[-1] - END_CM, side="right") - 1
         left[positions > self.positions[-1]] = np.clip(inner, 0, last - 1)
         share = (positions - self.positions[left]) / (self.positions[right] - self.positions[left])
-        # Rounding must not let the map fall.
-        return np.maximum.accumulate(self.cm[left] + share * (self.cm[right] - self.cm[left]))
-
-    def count_outside(self, positions: np.ndarray) -> int:
-        return int(np.count_nonzero((positions < self.positions[0]) | (positions > self.positions[-1])))
+        return self.cm[left] + share * (self.cm[right] - self.cm[left])

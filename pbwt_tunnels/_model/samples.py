@@ -35,9 +35,15 @@ class Samples:
     def name_array(self) -> np.ndarray:
         return np.array(self.names, dtype=object)
 
-    def members(self, ploidy: np.ndarray) -> np.ndarray:
-        """The haplotypes that exist on a contig with these ploidies."""
-        return np.flatnonzero(self.hap_of <= ploidy[self.sample_of]).astype(np.int32)
+    def members(self, ploidy: np.ndarray, absent: np.ndarray) -> np.ndarray:
+        """The haplotypes that exist on a contig with these ploidies. `absent` counts among the contig's own."""
+        return np.delete(columns_for(ploidy, self.ploidy), absent).astype(np.int32)
+
+
+def columns_for(wanted: np.ndarray, ploidy: np.ndarray) -> np.ndarray:
+    """The columns, laid out by `ploidy`, that give each sample as many as `wanted`. Its last stands for any more."""
+    slot = np.arange(wanted.sum()) - (np.cumsum(wanted) - wanted).repeat(wanted)
+    return (np.cumsum(ploidy) - ploidy).repeat(wanted) + np.minimum(slot, ploidy.repeat(wanted) - 1)
 
 
 def check_names(names: Sequence[str], origin: str) -> None:

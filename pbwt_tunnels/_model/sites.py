@@ -1,6 +1,5 @@
-"""Sites, contig names and regions."""
+"""Sites and contig names."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -34,31 +33,57 @@ def list_names(names: Sequence[str]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """One contig's sites."""
+    """Some consecutive sites of one contig."""
 
     positions: np.ndarray  # int64, from 1, not falling
-    text: bytes  # a line of REF, tab, ALT for each site
+    text: bytes  # a line of REF, tab, ALT for each site, each with its newline
     # int32: how many earlier records of its file had the same position and alleles. It outlives
     # filters, so that a query's repeats of a site still find their own.
     repeats: np.ndarray
+    ids: bytes  # a line for each site: its record's ID, or a dot
+    lengths: np.ndarray  # int64: of a symbolic ALT, in bp; 0 for any other, or if the record does not say
 
     @classmethod
-    def of(cls, positions: np.ndarray, alleles: Sequence[str], repeats: np.ndarray) -> "Sites":
-        return cls(positions, "\n".join(alleles).encode(), repeats)
+    def joined(cls, parts: Sequence["Sites"]) -> "Sites":
+        if len(parts) == 1:
+            return parts[0]
+        return cls(
+            np.concatenate([part.positions for part in parts]),
+            b"".join(part.text for part in parts),
+            np.concatenate([part.repeats for part in parts]),
+            b"".join(part.ids for part in parts),
+            np.concatenate([part.lengths for part in parts]),
+        )
 
     def __len__(self) -> int:
         return len(self.positions)
 
     @cached_property
     def alleles(self) -> list[str]:
-        return self.text.decode(errors="replace").split("\n")
+        return self.text.decode(errors="replace").split("\n")[:-1]
+
+    def part(self, start: int, end: int) -> "Sites":
+        if start <= 0 and end >= len(self):
+            return self
+        run = slice(start := max(start, 0), end := min(end, len(self)))
+        text, ids = (lines[edges[start] : edges[end]] for lines, edges in self._lines)
+        return Sites(self.positions[run], text, self.repeats[run], ids, self.lengths[run])
 
     def take(self, mask: np.ndarray) -> "Sites":
-        alleles = [self.alleles[site] for site in np.flatnonzero(mask).tolist()]
-        return Sites.of(self.positions[mask], alleles, self.repeats[mask])
+        if mask.all():
+            return self
+        text, ids = (np.frombuffer(lines, np.uint8)[mask.repeat(np.diff(edges))] for lines, edges in self._lines)
+        return Sites(self.positions[mask], text.tobytes(), self.repeats[mask], ids.tobytes(), self.lengths[mask])
 
-    def same_as(self, other: "Sites") -> bool:
-        return self is other or (self.text == other.text and np.array_equal(self.positions, other.positions))
+    @cached_property
+    def _lines(self) -> list[tuple[bytes, np.ndarray]]:
+        """The alleles and the IDs, each with where its lines start, and one more."""
+        newlines = [np.flatnonzero(np.frombuffer(lines, np.uint8) == 10) for lines in (self.text, self.ids)]
+        return [(lines, np.append(0, at + 1)) for lines, at in zip((self.text, self.ids), newlines, strict=True)]
+
+
+def as_lines(texts: Sequence[str]) -> bytes:
+    return "\n".join([*texts, ""]).encode()
 
 
 def reduced(alleles: str) -> tuple[str, str]:
@@ -89,49 +114,3 @@ class RepeatCounter:
             self._seen[key] += 1
         self._position = positions[-1]
         return repeats
-
-
-@dataclass(frozen=True)
-class Region:
-    """`CONTIG`, `CONTIG:START-END` or `CONTIG:START-`, in positions from 1, both included."""
-
-    text: str
-    contig: str
-    start: int = 0
-    end: int = MAX_POSITION
-    required: bool = True  # whether it is an error to hold no site
-
-    @classmethod
-    def parse(cls, text: str) -> "Region":
-        if not isinstance(text, str) or not text.strip():
-            raise InputError(f"the region {text!r} is not understood. {_REGION_HELP}")
-        text = text.strip()
-        number = r"\s*([0-9]{1,18}|[0-9]{1,3}(?:[,_][0-9]{3}){1,5})\s*"
-        if not (found := re.fullmatch(rf"(.+?)\s*:{number}[-\N{{EN DASH}}](?:{number})?", text)):
-            return cls(text, text)
-        start, end = (int(re.sub("[,_]", "", part)) if part else MAX_POSITION for part in found.group(2, 3))
-        if start > end:
-            raise InputError(f"the region {text!r} ends before it starts. {_REGION_HELP}")
-        return cls(text, found[1], start, end)
-
-    def bounds(self, contig: str) -> tuple[int, int] | None:
-        """The positions wanted on a contig, if any. A contig's own name may look like a range."""
-        if contig_key(contig) == contig_key(self.text):
-            return 0, MAX_POSITION
-        return (self.start, self.end) if contig_key(contig) == contig_key(self.contig) else None
-
-    def mask(self, contig: str, positions: np.ndarray) -> np.ndarray:
-        start, end = self.bounds(contig) or (0, -1)
-        return (positions >= start) & (positions <= end)
-
-    def not_found(self, origin: str, contigs: Sequence[str]) -> InputError:
-        if any(self.bounds(contig) for contig in contigs):
-            return InputError(f"{origin}: no site lies in the region {self.text!r}. Widen --region (region=).")
-        if contig_key(self.text.rpartition(":")[0]) in map(contig_key, contigs):
-            return InputError(f"the region {self.text!r} has no START-END that is understood. {_REGION_HELP}")
-        return InputError(
-            f"{origin}: the region {self.text!r} is on none of its contigs ({list_names(contigs)}). {_REGION_HELP}"
-        )
-
-
-_REGION_HELP = "Write --region (region=) as CONTIG or CONTIG:START-END, such as chr20:1,000,000-2,000,000."

@@ -21,6 +21,7 @@ _CALLSET_FIELDS = {
     "ref": "variants/REF",
     "alt": "variants/ALT",
     "samples": "samples",
+    "ids": "variants/ID",
 }
 
 
@@ -32,6 +33,7 @@ class Labels(NamedTuple):
     ref: Any = None
     alt: Any = None
     samples: Any = None
+    ids: Any = None  # only a callset has these
 
 
 def is_callset(value: Any) -> bool:
@@ -78,7 +80,8 @@ def array_source(value: Any, labels: Labels) -> Source:
     alleles = None
     if labels.ref is not None:
         alleles = list(zip(_texts(labels.ref, sites, "ref"), _alts(labels.alt, sites), strict=True))
-    return Source(ORIGIN, names, checked_calls(ORIGIN, _calls(array, len(names), positions, contigs, alleles)))
+    ids = [_text(name) or "." for name in labels.ids] if np.shape(labels.ids) == (sites,) else None
+    return Source(ORIGIN, names, checked_calls(ORIGIN, _calls(array, len(names), positions, contigs, alleles, ids)))
 
 
 def _sample_names(array: Any, given: Any) -> list[str]:
@@ -135,7 +138,12 @@ def _alts(given: Any, sites: int) -> list[list[str]]:
 
 
 def _calls(
-    array: Any, samples: int, positions: np.ndarray, contigs: list[str], alleles: list[tuple[str, list[str]]] | None
+    array: Any,
+    samples: int,
+    positions: np.ndarray,
+    contigs: list[str],
+    alleles: list[tuple[str, list[str]]] | None,
+    ids: list[str] | None,
 ) -> Iterator[Calls]:
     no_ref, no_alt = UNKNOWN_ALLELES.split("\t")
     haploid = np.zeros(0, bool)
@@ -160,6 +168,8 @@ def _calls(
                     builder.add(position, ref, alts, part[i], 0)
                 else:
                     builder.add_shared(position, ref, alts, i * part[0].size, part.shape[2], 0)
+                if ids:
+                    builder.name_last(len(alts), ids[start + row])
             yield builder.finish()
 
 

@@ -6,7 +6,10 @@ costs several times the rest of the read, so one-byte genotypes are used where t
 
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +20,14 @@ from pbwt_tunnels._files.streams import Stream
 from pbwt_tunnels._model.samples import check_field
 from pbwt_tunnels._read import htslib
 from pbwt_tunnels._read.calls import MAX_ALTS, Calls, CallsBuilder
+from pbwt_tunnels._read.symbolic import symbolic_lengths
 
 _FIXED_BYTES = 32  # two lengths, then the fields that every record has
 _INT8, _INT32 = 1, 3
 _BYTES_OF_KIND = (0, 1, 2, 4, 8, 4, 0, 1)
+_START, _CONTIG, _POSITION = range(3, 6)  # columns of `_find_records`' table, after those of `_survey_fields`
+
+Piece = tuple[np.ndarray, np.ndarray]
 
 
 class BcfReader:
@@ -35,9 +42,23 @@ class BcfReader:
         columns = text.rstrip(b"\0\n").rpartition(b"\n")[2].split(b"\t")
         self.samples = decode_names(columns[9:], origin)
 
-    def pieces(self, stream: Stream | None = None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def pieces(self) -> Iterator[Piece]:
+        return ((data, table[:, :_START]) for data, table in self._records(self._stream))
+
+    def pieces_between(self, stream: Stream, contig: str, start: int, end: int) -> Iterator[Piece] | None:
+        """A contig's records at these positions, from a stream that an index says begins at or before them.
+
+        None if it does not begin with a record of that contig. The records passed over are not decoded.
+        """
+        pieces = self._records(stream)
+        first = next(pieces, None)
+        number = -1 if first is None else first[1][0, _CONTIG]
+        if first is None or self.contig_numbers()[number : number + 1] != [contig]:
+            return None
+        return _between(chain([first], pieces), number, start, end)
+
+    def _records(self, stream: Stream) -> Iterator[Piece]:
         """Whole records, each piece with `_find_records`' table."""
-        stream = stream or self._stream
         size, rest = htslib.piece_bytes(len(self._header)), np.empty(0, np.uint8)
         while True:
             data = np.empty(2 * len(rest) + size, np.uint8)
@@ -45,7 +66,7 @@ class BcfReader:
             filled = len(rest)
             while filled < len(data) and (count := stream.readinto(data[filled : filled + 2**18])):
                 filled += count
-            table = np.empty((filled // (_FIXED_BYTES + len(self.samples)) + 1, 3), np.int64)
+            table = np.empty((filled // (_FIXED_BYTES + len(self.samples)) + 1, 6), np.int64)
             records, used = _find_records(data[:filled], len(self.samples), table)
             if records < 0:
                 raise self._broken("a record has no genotypes, or its sizes do not fit the header")
@@ -57,7 +78,7 @@ class BcfReader:
                     raise EOFError
                 return
 
-    def parse(self, piece: tuple[np.ndarray, np.ndarray]) -> list[Calls]:
+    def parse(self, piece: Piece) -> list[Calls]:
         data, table = piece
         builders: list[CallsBuilder] = []
         contig, position = None, 0
@@ -78,6 +99,7 @@ class BcfReader:
                         builder.add_fault(position, variant.REF, alts, htslib.NO_GT, 0)
                     if len(fields) > 1 and _holds_integers(fields, integers, "PS"):
                         htslib.note_phase_sets(builder, variant)
+                    _note_labels(builder, variant, position, alts)
         except Exception as error:  # cyvcf2 raises the bare class
             if isinstance(error, InputError | MemoryError):
                 raise
@@ -102,6 +124,30 @@ class BcfReader:
         )
 
 
+def _between(pieces: Iterable[Piece], contig: int, start: int, end: int) -> Iterator[Piece]:
+    for data, table in pieces:
+        past = np.append((table[:, _CONTIG] != contig) | (table[:, _POSITION] > end), True)
+        stop = past.argmax()
+        first = np.append(table[:stop, _POSITION] >= start, True).argmax()
+        if first < stop:
+            edges = np.append(table[:, _START], len(data))
+            yield data[edges[first] : edges[stop]], table[first:stop, :_START] - [edges[first], 0, 0]
+        if stop < len(table):
+            return
+
+
+def _note_labels(builder: CallsBuilder, variant: Any, position: int, alts: list[str]) -> None:
+    try:
+        name = variant.ID
+    except UnicodeDecodeError as error:
+        name = decode(error.object)
+    if name:
+        builder.name_last(len(alts), name)
+    if "<" in "".join(alts):
+        with suppress(UnicodeDecodeError, TypeError):
+            builder.measure_last(symbolic_lengths(position, alts, variant.INFO.get("SVLEN"), variant.INFO.get("END")))
+
+
 def _holds_integers(fields: list[str], integers: int, name: str) -> bool:
     """Asked for integers from a field of another type, htslib ends the process."""
     return name in fields and bool(integers >> fields.index(name) & 1)
@@ -121,6 +167,9 @@ def _find_records(data: np.ndarray, samples: int, table: np.ndarray) -> tuple[in
         has_ref, fields = _unsigned(data, place + 26, 2) > 0, wide(data[place + 31])
         if not has_ref or not _survey_fields(data[:end], end - own, fields, samples, table[records]):
             return -1, place
+        row = table[records]
+        row[_START], row[_CONTIG] = place, _unsigned(data, place + 8, 4)
+        row[_POSITION] = (_unsigned(data, place + 12, 4) + 1) & 0xFFFFFFFF
         records, place = records + 1, end
     return records, place
 

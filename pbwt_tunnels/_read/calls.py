@@ -32,6 +32,8 @@ class Calls:
     contig: str
     positions: np.ndarray  # int64
     alleles: list[str]  # REF, tab, ALT
+    ids: list[str]
+    lengths: np.ndarray  # int64, as `Sites.lengths`
     table: np.ndarray  # int64 (sites, 5)
     codes: np.ndarray  # int8
     faults: dict[int, str] = field(default_factory=dict)  # by OFFSET: why a record has no codes
@@ -41,8 +43,15 @@ class Calls:
         return len(self.positions)
 
     def take(self, sites: np.ndarray) -> "Calls":
-        alleles = [self.alleles[site] for site in sites.tolist()]
-        return replace(self, positions=self.positions[sites], alleles=alleles, table=self.table[sites])
+        alleles, ids = ([texts[site] for site in sites.tolist()] for texts in (self.alleles, self.ids))
+        return self._with(sites, alleles, ids)
+
+    def part(self, start: int, end: int) -> "Calls":
+        return self._with(slice(start, end), self.alleles[start:end], self.ids[start:end])
+
+    def _with(self, sites: np.ndarray | slice, alleles: list[str], ids: list[str]) -> "Calls":
+        arrays = {name: getattr(self, name)[sites] for name in ("positions", "lengths", "table")}
+        return replace(self, alleles=alleles, ids=ids, **arrays)
 
     def record(self, site: int, samples: int) -> np.ndarray:
         """A site's codes, (samples, width)."""
@@ -70,6 +79,8 @@ class CallsBuilder:
         self._size = 0 if shared is None else len(shared)
         self._alleles: list[str] = []
         self._rows: list[int] = []
+        self._ids: list[str] = []  # up to the last site that has one
+        self._lengths: dict[int, int] = {}
         self._faults: dict[int, str] = {}
 
     def add_shared(self, position: int, ref: str, alts: Sequence[str], offset: int, width: int, line: int) -> None:
@@ -96,11 +107,24 @@ class CallsBuilder:
         self._faults[offset] = why
         self.add_shared(position, ref, alts, offset, 0, line)
 
+    def name_last(self, alts: int, name: str) -> None:
+        """Give the last record, which has so many ALTs, its ID."""
+        self._ids += ["."] * (len(self._alleles) - alts - len(self._ids))
+        self._ids += [name] * alts
+
+    def measure_last(self, lengths: Sequence[int]) -> None:
+        """Give the last record's ALTs their lengths as symbolic alleles."""
+        self._lengths.update(enumerate(lengths, len(self._alleles) - len(lengths)))
+
     def finish(self) -> Calls:
         rows = np.array(self._rows, np.int64).reshape(-1, 6)
         codes = self._codes[0] if len(self._codes) == 1 else np.concatenate([np.empty(0, np.int8), *self._codes])
-        table = rows[:, 1:].copy()
-        return Calls(self.contig, rows[:, 0].copy(), self._alleles, table, codes, self._faults, self.phase_sets)
+        ids, lengths = self._ids + ["."] * (len(rows) - len(self._ids)), np.zeros(len(rows), np.int64)
+        if not "".join(self._ids).isprintable():  # an ID is one line of the index, and one field when it is written
+            ids = [re.sub(r"[\0-\x1f\ud800-\udfff]", "?", name) for name in ids]
+        lengths[list(self._lengths)] = list(self._lengths.values())
+        positions, table = rows[:, 0].copy(), rows[:, 1:].copy()
+        return Calls(self.contig, positions, self._alleles, ids, lengths, table, codes, self._faults, self.phase_sets)
 
 
 @kernel

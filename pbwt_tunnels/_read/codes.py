@@ -22,9 +22,32 @@ class Layout(NamedTuple):
     sample: np.ndarray  # int64: the chosen samples' places in a record
     ploidy: np.ndarray  # int32, per chosen sample
     called: np.ndarray  # int32: how many alleles each had in its latest call; 0 before its first
+    seen: np.ndarray  # bool, per haplotype: whether it has had a call
     plain_width: int  # the ploidy, if all the record's samples are chosen and share it; else 0
     needs_phase: np.ndarray  # int8, per haplotype: 1 for all but a sample's first
     alleles: np.ndarray  # uint8: scratch for one site, padded to whole words
+
+
+@kernel
+def find_first_calls(codes: np.ndarray, table: np.ndarray, samples: np.ndarray, ploidy: np.ndarray) -> None:
+    """Fill in how many alleles each sample's first call has. `.` and `./.` do not say, and leave it 0."""
+    waiting = len(samples)
+    for site in range(len(table)):
+        record, width = codes[table[site, OFFSET] :], table[site, WIDTH]
+        for i in range(len(samples) if waiting else 0):
+            if not ploidy[i]:
+                called, known = _count_alleles(record, samples[i] * width, width)
+                ploidy[i], waiting = called * known, waiting - known
+
+
+@helper
+def _count_alleles(record: np.ndarray, first: int, width: int) -> tuple[int, bool]:
+    """How many alleles a call has, and whether any is not missing."""
+    called, known = 0, False
+    while called < width and record[np.uint64(first + called)] >= 0:
+        known |= record[np.uint64(first + called)] >= 2
+        called += 1
+    return called, known
 
 
 @kernel
@@ -38,13 +61,16 @@ def decode_sites(
     report: np.ndarray,
 ) -> None:
     """`octets` is `layout.alleles`, eight at a time."""
+    all_seen = False
     complete = True  # no sample's latest call is short of alleles
     for i in range(len(layout.ploidy)):
         complete &= layout.called[i] == layout.ploidy[i]
     for site in range(len(table)):
         record, width = codes[table[site, OFFSET] :], table[site, WIDTH]
         alts, target = table[site, ALTS], table[site, TARGET]
-        if not (complete and width == layout.plain_width and _decode_plain(record, alts, target, layout)):
+        if complete and width == layout.plain_width and _decode_plain(record, alts, target, layout):
+            all_seen = True
+        else:
             complete = _decode_any(record, width, alts, target, layout, report[site])
             if report[site, MISSING] or report[site, UNPHASED]:
                 _fill_and_check_phase(record, width, fill[site], layout, report[site])
@@ -55,6 +81,8 @@ def decode_sites(
                 low_bits = octets[np.uint64(8 * w + i)] & np.uint64(0x0101010101010101)
                 word |= (low_bits * np.uint64(0x0102040810204080)) >> np.uint64(56) << np.uint64(8 * i)
             rows[site, w] = word
+    for haplotype in range(len(layout.seen) if all_seen else 0):
+        layout.seen[haplotype] = True
 
 
 @helper
@@ -73,11 +101,8 @@ def _decode_any(record: np.ndarray, width: int, alts: int, target: int, layout: 
     """Decode call by call. Returns whether every sample's latest call has its full ploidy."""
     complete, haplotype = True, 0
     for sample in range(len(layout.sample)):
-        first, ploidy, called = layout.sample[sample] * width, layout.ploidy[sample], 0
-        known = False
-        while called < width and record[np.uint64(first + called)] >= 0:
-            known |= record[np.uint64(first + called)] >= 2
-            called += 1
+        first, ploidy = layout.sample[sample] * width, layout.ploidy[sample]
+        called, known = _count_alleles(record, first, width)
         if known:
             report[CHANGED] += called != layout.called[sample]
             report[DOUBLED] += called < ploidy
@@ -88,6 +113,7 @@ def _decode_any(record: np.ndarray, width: int, alts: int, target: int, layout: 
         for slot in range(ploidy):
             code = record[np.uint64(first + (slot if slot < called else 0))]
             layout.alleles[np.uint64(haplotype + slot)] = UNKNOWN if code < 2 else (code >> 1) - 1 == target
+            layout.seen[np.uint64(haplotype + slot)] |= code >= 2
             if code < 2:
                 _note(report, MISSING, sample)
             elif code > 2 * alts + 3:

@@ -15,7 +15,7 @@ from pbwt_tunnels._files.encodings import decode, text_lines
 from pbwt_tunnels._files.streams import PathLike, name_of, open_input
 from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.sites import MAX_POSITION, contig_key, list_names
-from pbwt_tunnels._store.panel_data import Contig
+from pbwt_tunnels._store.contig import Contig
 
 _ALIASES = {"X": "23", "Y": "24", "MT": "26"}
 _MAX_TITLE_LINES = 50
@@ -200,17 +200,21 @@ def with_maps(contigs: Sequence[Contig], source: MapFile | np.ndarray) -> list[C
     if isinstance(source, MapFile):
         maps = [source.for_contig(contig.name) for contig in contigs]
     else:
-        edges = np.cumsum([len(contig.sites) for contig in contigs])
+        edges = np.cumsum([contig.n_sites for contig in contigs])
         if source.shape != (edges[-1],) or source.dtype.kind not in "iuf" or not (abs(source) <= _MAX_CM).all():
             raise InputError(f"genetic_map must be a file, or one number of cM for each of the {edges[-1]} sites.")
         parts = zip(contigs, np.split(source.astype(float), edges[:-1]), strict=True)
-        maps = [checked_map(c.sites.positions, cm, f"genetic_map: contig {c.name!r}") for c, cm in parts]
+        maps = [checked_map(c.positions, cm, f"genetic_map: contig {c.name!r}") for c, cm in parts]
     pairs = list(zip(contigs, maps, strict=True))
-    if outside := sum(points.count_outside(contig.sites.positions) for contig, points in pairs):
+    if outside := sum(_count_outside(contig, points) for contig, points in pairs):
         warnings.warn(
-            f"{outside:,} of {sum(len(contig.sites) for contig in contigs):,} sites lie outside the genetic map, "
+            f"{outside:,} of {sum(contig.n_sites for contig in contigs):,} sites lie outside the genetic map, "
             "which is extended at the rate of its outer 5 cM. If they are many, check its genome build.",
             InputWarning,
             stacklevel=4,
         )
     return [replace(contig, genetic_map=points) for contig, points in pairs]
+
+
+def _count_outside(contig: Contig, points: GeneticMap) -> int:
+    return contig.sites_before(points.positions[0]) + contig.n_sites - contig.sites_before(points.positions[-1] + 1)

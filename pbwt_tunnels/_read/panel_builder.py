@@ -1,21 +1,25 @@
-"""Building a panel's contigs from a source of calls."""
+"""Building a panel's contigs from a source of calls, a tile at a time."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from itertools import chain, groupby
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._base.progress import bar
-from pbwt_tunnels._index.build import IndexBuilder, common_enough
-from pbwt_tunnels._model.sites import RepeatCounter, Sites, check_sites
+from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._index.build import common_enough
+from pbwt_tunnels._model.sites import RepeatCounter, Sites, as_lines, check_sites
 from pbwt_tunnels._read.calls import Calls, Source
 from pbwt_tunnels._read.genotypes import GenotypeDecoder, Policy
 from pbwt_tunnels._read.maps import MapFile
+from pbwt_tunnels._read.ploidy import CallHistory
 from pbwt_tunnels._read.sample_list import SampleList, choose_samples
 from pbwt_tunnels._read.tally import Tally
-from pbwt_tunnels._store.index_file import compressed
-from pbwt_tunnels._store.panel_data import Contig, PanelData
+from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.tile_writer import TileWriter
 
 
 @dataclass(frozen=True)
@@ -28,54 +32,98 @@ class Recipe:
     policy: Policy = Policy()  # noqa: RUF009
 
 
+class Piece(NamedTuple):
+    """Some sites that the recipe keeps."""
+
+    sites: Sites
+    rows: np.ndarray
+    ploidy: np.ndarray  # how the rows are laid out
+
+
 @dataclass
-class Built:
+class PanelBuilder:
+    """Takes one contig after another, and writes their tiles to `store`."""
+
+    origin: str
     names: list[str]
-    contigs: list[Contig]
-    tally: Tally
+    tunnels: bool
+    store: ByteStore
+    contigs: list[Contig] = field(default_factory=list)
+    tally: Tally = field(default_factory=Tally)
 
-    def panel(self, origin: str, tunnels: bool) -> PanelData:
-        self.tally.report(origin)
-        return PanelData(origin, self.names, self.contigs, tunnels)
+    def add_contig(self, name: str, pieces: Iterable[Piece], history: CallHistory) -> None:
+        """`history` is complete once the pieces have all been taken."""
+        start, drafts = self.store.size, []
+        for _, alike in groupby(filter(lambda piece: len(piece.sites), pieces), lambda piece: piece.ploidy.tobytes()):
+            drafts.append(self._tiled(name, alike, self.store))
+        absent = history.close(self.origin, name, self.names, self.tally)
+        if not drafts or len(absent) == len(history.seen):
+            self.store.truncate(start)
+            return
+        contig = drafts[0]
+        if len(drafts) > 1 or len(absent) or not np.array_equal(contig.ploidy, history.ploidy):
+            contig = self._tiled(name, _laid_out_again(drafts, history, absent), ByteStore(), absent)
+            self.store.truncate(start)
+            contig = self._moved_in(contig)
+        self.contigs.append(replace(contig, ploidy_changes=history.ploidy_changes))
+
+    def add_built(self, other: "PanelBuilder") -> None:
+        self.contigs += map(self._moved_in, other.contigs)
+        self.tally.add(other.tally)
+
+    def panel(self) -> PanelData:
+        self.tally.report(self.origin)
+        return PanelData(self.origin, self.names, self.contigs, self.tunnels)
+
+    def _tiled(self, name: str, pieces: Iterable[Piece], store: ByteStore, absent: np.ndarray | None = None) -> Contig:
+        """There must be a piece, and all must be laid out alike."""
+        absent, writer = np.empty(0, np.int32) if absent is None else absent, None
+        for sites, rows, ploidy in pieces:
+            writer = writer or TileWriter(store, int(ploidy.sum()) - len(absent), self.tunnels)
+            check_sites(writer.n_sites + len(sites), self.origin)
+            writer.add(sites, rows)
+        assert writer
+        return Contig(name, writer.finish(), 0, writer.n_sites, ploidy, np.empty((0, 3), np.int64), absent)
+
+    def _moved_in(self, contig: Contig) -> Contig:
+        return replace(contig, tiles=tuple(tile.copied_to(self.store) for tile in contig.tiles))
 
 
-def build_contigs(source: Source, recipe: Recipe, maps: MapFile | None = None) -> Built:
+def _laid_out_again(drafts: list[Contig], history: CallHistory, absent: np.ndarray) -> Iterator[Piece]:
+    """The alleles come back from the tiles, so the source is read only once, and may be a pipe."""
+    with bar(f"redoing {drafts[0].name}", sum(draft.n_sites for draft in drafts)) as advance:
+        for draft in drafts:
+            for sites, rows in draft.records(history.final_columns(draft.ploidy, absent)):
+                yield Piece(sites, rows, history.ploidy)
+                advance(len(sites))
+
+
+def build_contigs(source: Source, recipe: Recipe, store: ByteStore, maps: MapFile | None = None) -> PanelBuilder:
     """`maps` is only tried, as each contig begins, so that a bad map does not cost a whole build."""
     chosen = choose_samples(source.samples, recipe.samples, source.origin)
-    built = Built([source.samples[i] for i in chosen], [], Tally())
+    builder = PanelBuilder(source.origin, [source.samples[i] for i in chosen], recipe.tunnels, store)
     with bar("indexing", None, " sites") as advance:
-        for name, group in groupby(source.calls, lambda calls: calls.contig):
-            parts = iter(group)
+
+        def counted(parts: Iterable[Calls]) -> Iterator[Calls]:
+            for calls in parts:
+                yield calls
+                advance(len(calls))
+
+        for name, parts in groupby(counted(source.calls), lambda calls: calls.contig):
             if maps:
                 maps.for_contig(name)
-            built.contigs[-1:] = map(compressed, built.contigs[-1:])
-            first = next(parts)
-            decoder = GenotypeDecoder(source, chosen, recipe.policy, first, built.tally)
-            builder = IndexBuilder(decoder.height, recipe.tunnels)
-            sites = _add_sites(chain([first], parts), decoder, builder, recipe.min_mac, advance)
-            check_sites(len(sites), source.origin)
-            if len(sites):
-                built.contigs.append(Contig(name, sites, decoder.ploidy, decoder.ploidy_changes, builder.finish()))
-    return built
+            decoder = GenotypeDecoder(source, chosen, recipe.policy, builder.tally)
+            builder.add_contig(name, decoded(parts, decoder, recipe.min_mac), decoder.history)
+    return builder
 
 
-def _add_sites(
-    parts: Iterator[Calls],
-    decoder: GenotypeDecoder,
-    builder: IndexBuilder,
-    min_mac: int,
-    advance: Callable[[int], object],
-) -> Sites:
-    pieces, counter = [], RepeatCounter()
+def decoded(parts: Iterable[Calls], decoder: GenotypeDecoder, min_mac: int) -> Iterator[Piece]:
+    """A filled-in allele is the commoner one, so no later change of layout alters a minor allele count."""
+    counter = RepeatCounter()
     for calls in parts:
         rows, kept = decoder.decode(calls)
-        kept &= common_enough(rows, decoder.height, min_mac)
-        sites = Sites.of(calls.positions, calls.alleles, counter.count(calls.positions, calls.alleles))
-        builder.add(rows if kept.all() else rows[kept])
-        pieces.append(sites if kept.all() else sites.take(kept))
-        advance(len(calls))
-    return Sites(
-        np.concatenate([piece.positions for piece in pieces]),
-        b"\n".join(piece.text for piece in pieces if len(piece)),
-        np.concatenate([piece.repeats for piece in pieces]),
-    )
+        kept &= common_enough(rows, len(decoder.history.seen), min_mac)
+        repeats = counter.count(calls.positions, calls.alleles)
+        sites = Sites(calls.positions, as_lines(calls.alleles), repeats, as_lines(calls.ids), calls.lengths)
+        del calls  # before the next is read
+        yield Piece(sites.take(kept), rows if kept.all() else rows[kept], decoder.history.ploidy)

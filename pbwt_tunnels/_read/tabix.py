@@ -18,8 +18,9 @@ from pbwt_tunnels._files.streams import BGZF_END, Stream, open_input
 
 @dataclass(frozen=True)
 class Bins:
-    """For each of a contig's bins, the last position it covers and the offset of its first record."""
+    """For each of a contig's bins, the first and last positions that it covers and the offset of its first record."""
 
+    first_position: np.ndarray
     last_position: np.ndarray
     offset: np.ndarray  # the BGZF block's place in the file * 65536 + the place in that block
     end: int  # the offset after the contig's last record
@@ -27,6 +28,18 @@ class Bins:
     def offset_from(self, position: int) -> int | None:
         offsets = self.offset[self.last_position >= position]
         return int(offsets.min()) if len(offsets) else None
+
+    @property
+    def size(self) -> int:
+        """About how many bytes of the file the contig takes."""
+        return (self.end >> 16) - int(self.offset.min() >> 16)
+
+    def cuts(self, size: int) -> list[int]:
+        """Rising positions that part the contig into stretches of about `size` bytes, as nearly as its bins allow."""
+        order = np.argsort(self.offset)
+        stretch = ((self.offset[order] - self.offset.min()) >> 16) // size
+        starts = np.maximum.accumulate(self.first_position[order])  # a wide bin's first record may lie far into it
+        return np.unique(starts[1:][np.diff(stretch) > 0]).tolist()
 
 
 def read_bins(path: str, header_contigs: Callable[[], list[str]]) -> dict[str, Bins] | None:
@@ -83,10 +96,11 @@ def _parse(stream: Stream, header_contigs: Callable[[], list[str]]) -> dict[str,
             offsets = np.frombuffer(stream.exactly(16 * chunks), "<i8")
             level = ((7 * number + 1).bit_length() - 1) // 3
             if level <= depth and chunks:  # one more bin holds counts, not offsets
-                bins.append(((number - (8**level - 1) // 7 + 1) << (shift + 3 * (depth - level)), offsets.min()))
+                place, width = number - (8**level - 1) // 7, 1 << (shift + 3 * (depth - level))
+                bins.append((place * width + 1, (place + 1) * width, offsets.min()))
                 end = max(end, int(offsets.max()))
         if magic == b"TBI\1":
             stream.exactly(8 * take("<I")[0])
         if bins:
-            found[contig] = Bins(np.array(bins, np.int64)[:, 0], np.array(bins, np.int64)[:, 1], end)
+            found[contig] = Bins(*np.array(bins, np.int64).T, end=end)  # type: ignore[misc]
     return dict(sorted(found.items(), key=lambda item: item[1].offset.min()))

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from itertools import chain
 from typing import Any
 
@@ -10,9 +10,9 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.workers import thread_map
-from pbwt_tunnels._files.streams import PathLike, Stream, is_regular, name_of, open_input
+from pbwt_tunnels._files.streams import DAMAGE, PathLike, Stream, is_regular, name_of, open_input
+from pbwt_tunnels._model.region import Region
 from pbwt_tunnels._model.samples import check_names
-from pbwt_tunnels._model.sites import Region
 from pbwt_tunnels._read.bcf import BcfReader
 from pbwt_tunnels._read.calls import Calls, Source, checked_calls
 from pbwt_tunnels._read.tabix import Bins, open_at, read_bins
@@ -47,20 +47,20 @@ class VcfFile:
             yield Source(self.origin, self.samples, calls)
 
     def contigs(self) -> list[str]:
-        """The contigs that have records, in the file's order."""
-        return list(self._bins() or dict.fromkeys(calls.contig for calls in self._whole()))
+        """The contigs that have sites, in the file's order. This reads it whole."""
+        return list(dict.fromkeys(calls.contig for calls in self._whole()))
 
     def _is_wanted(self, contig: str, position: int) -> bool:
         bounds = self._region.bounds(contig) if self._region else None
         return bounds is not None and bounds[0] <= position <= bounds[1]
 
-    def _read(self, stream: Stream | None = None) -> Iterator[Calls]:
-        parts = thread_map(self._reader.parse, self._reader.pieces(stream), self._threads)
+    def _read(self, pieces: Iterator[Any]) -> Iterator[Calls]:
+        parts = thread_map(self._reader.parse, pieces, self._threads)
         return checked_calls(self.origin, chain.from_iterable(parts))
 
     def _whole(self) -> Iterator[Calls]:
         calls = None
-        for calls in self._read():
+        for calls in self._read(self._reader.pieces()):
             yield calls
         if calls is None:
             raise InputError(f"{self.origin}: it has no sites: no record, or none with an ALT. Check how it was made.")
@@ -79,28 +79,24 @@ class VcfFile:
 
     def _around(self, region: Region, contigs: dict[str, None]) -> Iterator[Calls]:
         """Calls that include the region's: from the place that an index names, or else all."""
-        bins = self._bins() or {}
+        bins = self.bins() or {}
         contigs.update(dict.fromkeys(bins))
         named = [(contig, bounds) for contig in bins if (bounds := region.bounds(contig))]
         offset = bins[named[0][0]].offset_from(named[0][1][0]) if len(named) == 1 else None
-        if offset is None or not self._starts_at(offset, named[0][0]):
-            yield from self._whole()
-            return
-        with open_at(self._path, offset) as stream:
-            for calls in self._read(stream):
-                yield calls
-                if calls.contig != named[0][0] or calls.positions[-1] > named[0][1][1]:
+        if offset is not None:
+            with ExitStack() as stack:
+                try:
+                    stream = stack.enter_context(open_at(self._path, offset))
+                    pieces = self._reader.pieces_between(stream, named[0][0], *named[0][1])
+                except (InputError, EOFError, *DAMAGE):  # as with another file's index
+                    pieces = None
+                if pieces is not None:
+                    yield from self._read(pieces)
                     return
+        yield from self._whole()
 
-    def _starts_at(self, offset: int, contig: str) -> bool:
-        """Whether a record of the contig is where the index says; another file's index fails this."""
-        try:
-            with open_at(self._path, offset) as stream:
-                return self._reader.parse(next(self._reader.pieces(stream)))[0].contig == contig
-        except (InputError, StopIteration, IndexError):
-            return False
-
-    def _bins(self) -> dict[str, Bins] | None:
+    def bins(self) -> dict[str, Bins] | None:
+        """What a sound index beside the file says of each contig that has records."""
         return read_bins(self._path, getattr(self._reader, "contig_numbers", list)) if is_regular(self._path) else None
 
 

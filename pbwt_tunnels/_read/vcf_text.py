@@ -2,7 +2,8 @@
 
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from pbwt_tunnels._model.samples import check_field
 from pbwt_tunnels._model.sites import MAX_POSITION
 from pbwt_tunnels._read import htslib
 from pbwt_tunnels._read.calls import Calls, CallsBuilder, position_error
+from pbwt_tunnels._read.symbolic import info_field, symbolic_lengths
 
 _FIXED = b"#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".split()
 _META = (
@@ -26,6 +28,7 @@ _META = (
 _SITE = b"c\t1\t.\tN\tN\t.\t.\t.\t"
 _TAB, _NEWLINE, _SPACE = b"\t\n "
 _GENOTYPE = re.compile(rb"(\.|\+?[0-9]{1,8})([|/](\.|\+?[0-9]{1,8}))*")
+_PLACE = re.compile(rb"([^\s#]\S*)\t([0-9]{1,18})\t")
 
 Piece = list[tuple[int, bytes]]  # line number or 0, and the line
 
@@ -35,6 +38,8 @@ class _Record(NamedTuple):
     site: tuple[int, str, list[str]]
     genotypes: bytes  # FORMAT and the samples' columns, with a newline; empty if not wanted
     line: int
+    name: bytes
+    info: bytes  # if it has a symbolic ALT
 
 
 class TextReader:
@@ -63,8 +68,23 @@ class TextReader:
             "Give one of those, with its header."
         )
 
-    def pieces(self, stream: Stream | None = None) -> Iterator[Piece]:
-        lines = self._lines if stream is None else ((0, line) for line in text_lines(stream))
+    def pieces(self) -> Iterator[Piece]:
+        return self._pieces(self._lines)
+
+    def pieces_between(self, stream: Stream, contig: str, start: int, end: int) -> Iterator[Piece] | None:
+        """A contig's records at these positions, from a stream that an index says begins at or before them.
+
+        None if it does not begin with a record of that contig. The records passed over are not parsed.
+        """
+        lines = text_lines(stream)
+        first = next(lines, b"")
+        if decode(first.partition(b"\t")[0]) != contig or first.count(b"\t") < len(self._columns) - 1:
+            return None
+        return self._pieces(
+            (0, line) for line in _between(chain([first], lines), first.partition(b"\t")[0], start, end)
+        )
+
+    def _pieces(self, lines: Iterable[tuple[int, bytes]]) -> Iterator[Piece]:
         limit, size, previous = htslib.piece_bytes(len(self._header)), 0, b""
         piece: Piece = []
         for number, line in lines:
@@ -120,10 +140,11 @@ class TextReader:
                     variant = next(variants)
                 except Exception:  # cyvcf2 raises the bare class, and goes on at the next line
                     self._add_refused(builder, record)
-                    continue
-                htslib.add_record(builder, variant, record.site, record.line)
-                if "PS" in variant.FORMAT:
-                    htslib.note_phase_sets(builder, variant)
+                else:
+                    htslib.add_record(builder, variant, record.site, record.line)
+                    if "PS" in variant.FORMAT:
+                        htslib.note_phase_sets(builder, variant)
+                _note_labels(builder, record)
         return [builder.finish() for builder in builders]
 
     def _tidy(self, number: int, line: bytes) -> _Record | None:
@@ -144,7 +165,14 @@ class TextReader:
         if alt == b".":
             return None
         genotypes = fields[8] if not self._wanted or self._wanted(decode(contig), int(position)) else b""
-        return _Record(contig, (int(position), decode(ref), decode(alt).split(",")), genotypes, number)
+        return _Record(
+            contig,
+            (int(position), decode(ref), decode(alt).split(",")),
+            genotypes,
+            number,
+            fields[2].strip(),
+            fields[7] if b"<" in alt else b"",
+        )
 
     def _add_refused(self, builder: CallsBuilder, record: _Record) -> None:
         """Parse GT alone, without VCF 4.4's leading phase mark. If that is at fault, say where."""
@@ -168,6 +196,24 @@ class TextReader:
     def _place(self, number: int, fields: list[bytes]) -> str:
         record = decode(b":".join(fields[:2]))[:60]
         return f"{self.origin}: " + (f"line {number}, " if number else "") + f"record {record!r}"
+
+
+def _between(lines: Iterable[bytes], contig: bytes, start: int, end: int) -> Iterator[bytes]:
+    """A line that is not plainly outside is left for the parser to judge."""
+    for line in lines:
+        found = _PLACE.match(line)
+        if found and (found[1] != contig or int(found[2]) > end):
+            return
+        if not found or int(found[2]) >= start:
+            yield line
+
+
+def _note_labels(builder: CallsBuilder, record: _Record) -> None:
+    position, _, alts = record.site
+    if record.name not in (b".", b""):
+        builder.name_last(len(alts), decode(record.name))
+    if info := record.info:
+        builder.measure_last(symbolic_lengths(position, alts, info_field(info, b"SVLEN"), info_field(info, b"END")))
 
 
 @kernel

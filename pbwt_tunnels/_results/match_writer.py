@@ -16,6 +16,7 @@ from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._results.matches import Matches, chunks_of
 from pbwt_tunnels._search.rows import Rows
+from pbwt_tunnels._store.panel_data import PanelData
 
 _HEADER = "query query_hap sample sample_hap chrom start_pos end_pos sites"
 _PIECE_BYTES = 2**23
@@ -35,10 +36,17 @@ class _Style(NamedTuple):
     haplotypes: _Labels
     contigs: _Labels
     contig_end: np.ndarray  # int64: the site after each contig
-    positions: np.ndarray  # int64; empty to write site numbers
-    cm: np.ndarray  # float64
+    with_positions: bool  # or else site numbers
     with_sites: bool
     decimals: int  # of the length in cM; 0 for none
+
+
+class _Coordinates(NamedTuple):
+    """Of the sites from `first` on. They are read-only, and empty if they are not written."""
+
+    first: int
+    positions: np.ndarray  # int64
+    cm: np.ndarray  # float64
 
 
 def write_matches(
@@ -55,25 +63,29 @@ def write_matches(
         chunks = chunks_of(matches)
         first = next(chunks)
         refuse_overwrite(path, [first._data.origin])
-        style = _style(first, format)
+        data, style, chunks = first._data, _style(first, format), chain(iter([first]), chunks)
+        del first
         row_bytes = _NUMBER_BYTES + sum(int(np.diff(labels.start).max()) for labels in style[:3])
         step = max(1, _PIECE_BYTES // row_bytes)
 
-        def pieces(chunks: Iterable[Matches]) -> Iterator[Rows]:
+        def pieces(chunks: Iterable[Matches]) -> Iterator[tuple[Rows, _Coordinates]]:
             nonlocal written
             for chunk in chunks:
                 written += len(chunk)
                 for start in range(0, len(chunk), step):
-                    yield _checked(chunk[start : start + step])
+                    rows = _checked(chunk[start : start + step])
+                    coordinates = _coordinates(data, rows, style)  # held here, so the next piece finds them unpacked
+                    yield rows, coordinates
+                del chunk  # before the search makes the next
 
-        def as_text(rows: Rows) -> bytes | memoryview:
-            text = np.empty(len(rows.query) * row_bytes, np.uint8)
-            return pack(text[: _format(rows, style, text)].data)
+        def as_text(piece: tuple[Rows, _Coordinates]) -> bytes | memoryview:
+            text = np.empty(len(piece[0].query) * row_bytes, np.uint8)
+            return pack(text[: _format(*piece, style, text)].data)
 
         if format == "tsv":
             header = "\t".join([*_HEADER.split(), *["cM"] * bool(style.decimals)]).encode() + b"\n"
             file.write(pack(header))
-        file.writelines(thread_map(as_text, pieces(chain([first], chunks)), threads))
+        file.writelines(thread_map(as_text, pieces(chunks), threads))
     return written
 
 
@@ -95,14 +107,21 @@ def _style(matches: Matches, format: str) -> _Style:
     if format == "pbwt":
         queries = _labels([f"MATCH\t{number}\t" for number in range(matches._queries.n_haplotypes)])
         haplotypes = _labels([f"{number}\t" for number in range(data.samples.n_haplotypes)])
-        return _Style(
-            queries, haplotypes, _labels([""] * len(contig_end)), contig_end, np.empty(0, int), np.empty(0), True, 0
-        )
+        return _Style(queries, haplotypes, _labels([""] * len(contig_end)), contig_end, False, True, 0)
     decimals = 3 if format == "hap-ibd" else 6 if data.has_map else 0
     contigs = _labels([f"{contig.name}\t" for contig in data.contigs])
-    cm = data.cm.copy() if decimals else np.empty(0)
+    if decimals:
+        data.require_map()
     names = _named(matches._queries), _named(data.samples)
-    return _Style(*names, contigs, contig_end, data.positions.copy(), cm, format == "tsv", decimals)
+    return _Style(*names, contigs, contig_end, True, format == "tsv", decimals)
+
+
+def _coordinates(data: PanelData, rows: Rows, style: _Style) -> _Coordinates:
+    """Those of the rows' contig, so that a genome's are not all held. Only rows on several need the whole panel's."""
+    low, high = data.contig_of(np.array([rows.start.min(), rows.end.max() - 1]))
+    first, holder = (data.first_site[low], data.contigs[low]) if low == high else (0, data)
+    positions = holder.positions if style.with_positions else np.frombuffer(b"", np.int64)
+    return _Coordinates(first, positions, holder.cm if style.decimals else np.frombuffer(b"", np.float64))
 
 
 def _named(samples: Samples) -> _Labels:
@@ -116,19 +135,20 @@ def _labels(texts: Sequence[str]) -> _Labels:
 
 
 @kernel
-def _format(rows: Rows, style: _Style, text: np.ndarray) -> int:
+def _format(rows: Rows, where: _Coordinates, style: _Style, text: np.ndarray) -> int:
     at, scale = 0, 10**style.decimals
     for row in range(len(rows.query)):
         start, end = wide(rows.start[row]), wide(rows.end[row])
+        first, last = start - where.first, end - 1 - where.first
         at = _put_label(text, at, style.queries, rows.query[row])
         at = _put_label(text, at, style.haplotypes, rows.haplotype[row])
         at = _put_label(text, at, style.contigs, first_at_least(style.contig_end, 0, len(style.contig_end) - 1, end))
-        at = _put_number(text, at, style.positions[start] if len(style.positions) else start, 1, _TAB)
-        at = _put_number(text, at, style.positions[end - 1] if len(style.positions) else end, 1, _TAB)
+        at = _put_number(text, at, where.positions[first] if style.with_positions else start, 1, _TAB)
+        at = _put_number(text, at, where.positions[last] if style.with_positions else end, 1, _TAB)
         if style.with_sites:
             at = _put_number(text, at, end - start, 1, _TAB)
         if style.decimals:
-            length = min(max(0.0, style.cm[end - 1] - style.cm[start]), 1e15) + 0.5 / scale
+            length = min(max(0.0, where.cm[last] - where.cm[first]), 1e15) + 0.5 / scale
             at = _put_number(text, at, length, 1, _POINT)
             at = _put_number(text, at, (length - np.floor(length)) * scale, style.decimals, _TAB)
         text[at - 1] = _NEWLINE

@@ -153,13 +153,14 @@ def chunks_of(matches: Matches | Iterable[Matches]) -> Iterator[Matches]:
         if chunk._data is not first[0] or chunk._queries.names != first[1]:
             raise InputError("these chunks come from different panels or queries. Handle each search on its own.")
         yield chunk
+        del chunk  # before the search makes the next
     if first is None:
         raise InputError("there are no chunks. An iterator can be used only once: run the search again.")
 
 
 def joined(chunks: Iterable[Matches]) -> Matches:
     parts = list(chunks)
-    if len(parts) == 1:
+    if len(parts) == 1 and parts[0].query.flags.c_contiguous:
         return parts[0]
     fields = zip(*(part._rows for part in parts), strict=True)
     return Matches(parts[0].panel, parts[0]._queries, Rows(*map(np.concatenate, fields)))

@@ -1,29 +1,21 @@
 """A description of a panel: what `info` prints."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._store.index_file import index_parts
+from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.index_file import index_size
 from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.subset import retiled
 
 
 def describe(data: PanelData) -> dict[str, Any]:
-    contigs: list[dict[str, Any]] = [
-        {
-            "name": contig.name,
-            "haplotypes": contig.index.height,
-            "sites": len(contig.sites),
-            "first_pos": int(contig.sites.positions[0]),
-            "last_pos": int(contig.sites.positions[-1]),
-            "cm": float(contig.cm[-1] - contig.cm[0]) if data.has_map else None,
-            "runs": int(contig.index.stored["run_count"].sum(dtype=np.int64)),
-            "tunnels": len(contig.index.stored["tunnel_length"]),
-            "leaks": int(contig.index.stored["leak_count"].sum(dtype=np.int64)),
-            "sites_in_tunnels": int(contig.index.stored["tunnel_length"].sum()),
-        }
-        for contig in data.contigs
-    ]
+    """A panel that is not just as a file holds it is described as it would be saved."""
+    size = data.file_bytes or index_size(data := retiled(data, ByteStore()))
+    contigs = [_describe_contig(contig, data.has_map) for contig in data.contigs]
     totals = {
         key: sum(contig[key] for contig in contigs) for key in ("sites", "runs", "tunnels", "leaks", "sites_in_tunnels")
     }
@@ -32,7 +24,30 @@ def describe(data: PanelData) -> dict[str, Any]:
         "haplotypes": data.samples.n_haplotypes,
         **totals,
         "share_in_tunnels": totals["sites_in_tunnels"] / data.n_sites,
-        "bytes": sum(map(len, index_parts(data))),
+        "bytes": size,
         "genetic_map": data.has_map,
         "contigs": contigs,
+    }
+
+
+def _describe_contig(contig: Contig, has_map: bool) -> dict[str, Any]:
+    ends = np.array([contig.tiles[0].first_position, contig.tiles[-1].last_position])
+    counts = Counter[str]()
+    for tile in contig.tiles:
+        with tile.arrays() as block:
+            counts.update(
+                runs=block.length("run_length"),
+                tunnels=block.length("tunnel_length"),
+                leaks=block.length("leak_gap"),
+                sites_in_tunnels=int(block["tunnel_length"].sum()),
+            )
+    return {
+        "name": contig.name,
+        "haplotypes": contig.height,
+        "sites": contig.n_sites,
+        "first_pos": int(ends[0]),
+        "last_pos": int(ends[1]),
+        "cm": float(np.ptp(contig.genetic_map.interpolate(ends))) if has_map and contig.genetic_map else None,
+        **counts,
+        "tiles": len(contig.tiles),
     }

@@ -1,74 +1,165 @@
-"""Running a search over all of a panel's contigs, here or on a cluster."""
+"""Running a search over all of a panel's contigs, in bounded memory and in the released order of rows."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import chain, groupby, pairwise, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._base.workers import in_order, thread_pool
-from pbwt_tunnels._run import cluster
-from pbwt_tunnels._search.rows import Rows
-from pbwt_tunnels._search.tasks import Task
-from pbwt_tunnels._store.panel_data import Contig, PanelData
+from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._run.cluster_search import Cluster
+from pbwt_tunnels._run.local import Here
+from pbwt_tunnels._run.row_queue import RowQueue
+from pbwt_tunnels._run.search_plans import Plan, Question
+from pbwt_tunnels._run.seed_extension import segments
+from pbwt_tunnels._search.cover import smallest_cover
+from pbwt_tunnels._search.rows import Rows, as_written
+from pbwt_tunnels._search.walks import WithinTask
+from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import ContigQueries
+from pbwt_tunnels._store.query_words import QueryWords
+from pbwt_tunnels._store.stored_tile import StoredTile
 
-Question = Callable[[Contig, np.ndarray | None], Task | None]
-"""The task for one contig, given the queries' words or None within the panel; None if it has no rows."""
+ROW_BUDGET = 2**21
+"""The rows that all of a search's workers hold in memory together."""
+
+MAX_BATCH = 2048
 
 
-class _Job(NamedTuple):
-    contig: int
-    task: Task
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """One contig's part of a search."""
+
+    number: int
+    contig: Contig
+    plan: Plan
+    words: QueryWords | None
+
+
+class _Crew(NamedTuple):
+    place: Here | Cluster
+    submit: Callable[..., Any]
+    check: Callable[[], None]
+    advance: Callable[[int], object]
+    budget: float  # of rows, for each worker
 
 
 def run_search(
-    data: PanelData, queries: Mapping[str, ContigQueries] | None, question: Question, threads: int, client: Any
+    data: PanelData,
+    queries: Mapping[str, ContigQueries] | None,
+    question: Question,
+    threads: int,
+    client: Any,
+    bounded: bool = True,
 ) -> Iterator[Rows]:
-    """The rows in chunks, numbered through the whole panel. A search without rows gives one empty chunk."""
-    workers = threads if client is None else cluster.slots(client)
-    remote = None if client is None else cluster.submitter(client, data)
-    searched = [n for n, contig in enumerate(data.contigs) if queries is None or contig.name in queries]
+    """The rows in chunks, numbered through the whole panel. A search without rows gives one empty chunk.
 
-    def jobs() -> Iterator[_Job]:
-        for number in searched:
-            contig = data.contigs[number]
-            task = question(contig, None if queries is None else queries[contig.name].words)
-            yield from (_Job(number, part) for part in (task.split(workers) if task else []))
-
-    def follow_ups(job: _Job, result: tuple[Rows, list[Task]]) -> list[_Job]:
-        return [_Job(job.contig, task) for task in result[1]]
-
-    widths = [1 if queries is None else len(queries[data.contigs[n].name].members) for n in searched]
-    total = sum(width * (len(data.contigs[n].sites) + 1) for n, width in zip(searched, widths, strict=True))
-    any_rows, current = False, 0
-    with thread_pool(threads) as (submit_here, check), bar("searching", total) as advance:
-
-        def submit(job: _Job) -> Any:
-            contig = data.contigs[job.contig]
-            return (
-                remote(contig, job.task)
-                if remote
-                else submit_here(lambda: job.task.run(contig.index.tables, check, threads))
-            )
-
-        for job, (rows, rest) in in_order(jobs(), submit, 2 * workers if remote else workers, follow_ups):
-            if data.searched_once and job.contig != current:
-                data.contigs[current].index.forget()
-            current = job.contig
-            advance(job.task.work - sum(task.work for task in rest))
+    A caller that keeps all the rows anyway has no need for them to be `bounded`.
+    """
+    place = Here(threads) if client is None else Cluster(client)
+    searched = [(n, c) for n, c in enumerate(data.contigs) if queries is None or c.name in queries]
+    parts = (
+        _Part(number, contig, plan, None if queries is None else queries[contig.name].words)
+        for number, contig in searched
+        if (plan := question(contig, queries is None))
+    )
+    total = sum(c.n_sites * (1 if queries is None else len(queries[c.name].members)) for _, c in searched)
+    any_rows = False
+    data.cache.begin_sweep()
+    with thread_pool(place.workers) as (submit, check), bar("searching", total) as advance:
+        crew = _Crew(place, submit, check, advance, ROW_BUDGET // min(place.workers, 32) if bounded else math.inf)
+        found = _within(parts, crew) if queries is None else _with_queries(parts, crew)
+        for number, rows in _finished(found):
             if len(rows.query):
                 any_rows = True
-                yield _renumbered(rows, data, queries, job.contig)
+                yield _renumbered(rows, data, queries, number)
+            del rows  # before the next are found
     if not any_rows:
         yield Rows(*np.empty((4, 0), np.int32))
+
+
+def _with_queries(parts: Iterator[_Part], crew: _Crew) -> Iterator[tuple[_Part, Iterator[Rows]]]:
+    """Each batch of queries sweeps a whole contig before any of its rows is given."""
+    workers = crew.place.workers
+
+    def batches() -> Iterator[tuple[_Part, range, ByteStore]]:
+        for part in parts:
+            assert part.words
+            count = len(part.words.columns)
+            pieces = min(count, workers * -(-count // (workers * MAX_BATCH)))
+            for number, edges in enumerate(pairwise(count * i // pieces for i in range(pieces + 1))):
+                if number % workers == 0:
+                    store = ByteStore(in_memory=False)  # a file for each batch would be too many for a cluster
+                yield part, range(*edges), store
+
+    def sweep(part: _Part, batch: range, store: ByteStore) -> RowQueue:
+        assert part.words
+        contig, queue, sites = part.contig, RowQueue(len(batch), crew.budget, store), 0
+        for rows, tiles in crew.place.sweep(contig, part.plan, part.words.part(batch.start, batch.stop)):
+            crew.check()
+            queue.add(rows)
+            passed = max(0, contig.offset(contig.tiles[min(tiles, len(contig.tiles) - 1)]))
+            crew.advance(len(batch) * (passed - sites))
+            sites = passed
+        queue.close()
+        crew.advance(len(batch) * (contig.n_sites - sites))
+        return queue
+
+    def numbered(queue: RowQueue, part: _Part, batch: range) -> Iterator[Rows]:
+        for rows in queue.chunks(ROW_BUDGET // 2, part.plan.whole_queries):
+            if batch.start:
+                np.add(rows.query, batch.start, out=rows.query)
+            yield rows
+            del rows
+
+    for (part, batch, _), queue in in_order(batches(), lambda job: crew.submit(sweep, *job), workers):
+        yield part, numbered(queue, part, batch)
+
+
+def _within(parts: Iterator[_Part], crew: _Crew) -> Iterator[tuple[_Part, Iterator[Rows]]]:
+    """Every tile can be searched alone, and its rows given at once."""
+    Job = tuple[_Part, StoredTile, WithinTask]
+
+    def jobs() -> Iterator[Job]:
+        for part in parts:
+            for tile in part.contig.tiles:
+                (floor, end), search = part.contig.bounds(tile), part.plan.search(tile)
+                stop = tile.n_sites if end > tile.n_sites else end + 1
+                task = WithinTask(search, (min(search.first_end(floor), stop), 0, 0), stop)
+                crew.advance(task.place[0] - max(floor, 0))
+                pieces = -(-crew.place.workers // len(part.contig.tiles))
+                yield from ((part, tile, piece) for piece in (task.split(pieces) if task.work else ()))
+
+    def submit(job: Job) -> Any:
+        return crew.submit(crew.place.walk, job[0].contig, *job[1:], crew.budget, crew.check)
+
+    def follow_ups(job: Job, result: tuple[Any, list[WithinTask]]) -> list[Job]:
+        return [(*job[:2], task) for task in result[1]]
+
+    for (part, _, task), (found, rest) in in_order(jobs(), submit, crew.place.workers, follow_ups):
+        crew.advance(task.work - sum(later.work for later in rest))
+        # Whoever keeps all the rows joins them, which is copy enough.
+        yield part, iter([as_written(found)] if crew.budget < math.inf else [Rows(*rows.T) for rows in found])
+
+
+def _finished(found: Iterator[tuple[_Part, Iterator[Rows]]]) -> Iterator[tuple[int, Rows]]:
+    """Each chunk with its contig's number, once seeds are extended or a cover is chosen."""
+    for part, group in groupby(found, lambda item: item[0]):
+        chunks: Iterator[Rows] = chain.from_iterable(item[1] for item in group)
+        if part.plan.extension:
+            chunks = segments(part.contig, part.plan.extension, part.words, chunks)
+        yield from zip(repeat(part.number), map(smallest_cover, chunks) if part.plan.cover else chunks)
 
 
 def _renumbered(rows: Rows, data: PanelData, queries: Mapping[str, ContigQueries] | None, contig: int) -> Rows:
     def numbers(local: np.ndarray, members: np.ndarray) -> np.ndarray:
         return local if members[-1] == len(members) - 1 else members[local]
 
-    rows = Rows(*(np.require(field, requirements="W") for field in rows))  # a cluster may send read-only arrays
     members, first = data.members[contig], data.first_site[contig]
     query = numbers(rows.query, members if queries is None else queries[data.contigs[contig].name].members)
     start, end = (rows.start + first, rows.end + first) if first else (rows.start, rows.end)

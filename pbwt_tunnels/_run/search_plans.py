@@ -1,61 +1,58 @@
-"""From a search's arguments, checked, to its task on each contig."""
+"""From a search's arguments, checked, to what is done in each tile of a contig."""
 
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from pbwt_tunnels._base.checks import length, whole
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._run.search import Question
-from pbwt_tunnels._search.cover import smallest_cover
-from pbwt_tunnels._search.ibd import extension
-from pbwt_tunnels._search.lengths import CM_TOLERANCE, latest_starts
-from pbwt_tunnels._search.long import long_search
+from pbwt_tunnels._search.ibd import Extension, extension
+from pbwt_tunnels._search.lengths import CM_TOLERANCE, Threshold
+from pbwt_tunnels._search.long import Long
 from pbwt_tunnels._search.set_maximal import SetMaximal
-from pbwt_tunnels._search.tasks import QueryTask, Refine, Task, WithinTask
 from pbwt_tunnels._search.within import LongWithin, SetMaximalWithin
-from pbwt_tunnels._store.panel_data import Contig, PanelData
+from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.stored_tile import StoredTile
+
+
+class Plan(NamedTuple):
+    search: Callable[[StoredTile], Any]  # a `QuerySearch` or, within the panel, a `WithinSearch`
+    extension: Extension | None = None  # for rows that are only seeds
+    whole_queries: bool = False  # whether a query's rows must come in one chunk
+    cover: bool = False
+
+
+Question = Callable[[Contig, bool], Plan | None]
+"""The plan for one contig, given whether the search is within the panel; None if it has no rows."""
 
 
 def set_maximal(min_sites: Any, min_count: Any) -> Question:
     min_sites, min_count = whole("min_sites", min_sites, 1), whole("min_count", min_count, 1)
 
-    def task(contig: Contig, words: np.ndarray | None) -> Task | None:
-        sites = len(contig.sites)
-        if min_count > contig.index.height - (words is None):
-            return None
-        if words is None:
-            return WithinTask(SetMaximalWithin(min_sites, min_count), (0, 0, 0), sites + 1)
-        return QueryTask(SetMaximal(min_sites, min_count), words, 0, sites)
+    def plan(contig: Contig, within: bool) -> Plan | None:
+        search = (SetMaximalWithin if within else SetMaximal)(min_sites, min_count)
+        return Plan(lambda tile: search) if min_count <= contig.height - within else None
 
-    return task
+    return plan
 
 
 def witnesses(cover: bool) -> Question:
     """One haplotype for each set-maximal interval, or only for those of a smallest cover."""
-
-    def task(contig: Contig, words: np.ndarray | None) -> Task:
-        assert words is not None
-        return QueryTask(SetMaximal(ties=False), words, 0, len(contig.sites), smallest_cover if cover else None)
-
-    return task
+    return lambda contig, within: Plan(lambda tile: SetMaximal(ties=False), whole_queries=True, cover=cover)
 
 
 def long(data: PanelData, min_sites: Any, min_bp: Any, min_cm: Any) -> Question:
     if sum(value is not None for value in (min_sites, min_bp, min_cm)) != 1:
         raise InputError("give exactly one of --min-sites, --min-bp and --min-cm (min_sites=, min_bp=, min_cm=).")
-    sites = 1 if min_sites is None else whole("min_sites", min_sites, 1)
-    span = 0.0 if min_bp is None else whole("min_bp", min_bp, 1) - 1
-    if min_cm is not None:
-        span = length("min_cm", min_cm, allow_zero=True) - CM_TOLERANCE
-        data.require_map()
-
-    def task(contig: Contig, words: np.ndarray | None) -> Task:
-        return _long_task(
-            contig, words, latest_starts(contig.sites.positions if min_cm is None else contig.cm, span, sites)
-        )
-
-    return task
+    if min_sites is not None:
+        sites = whole("min_sites", min_sites, 1)
+        return lambda contig, within: _long_plan(contig, within, Threshold(sites))
+    if min_bp is not None:
+        bp = whole("min_bp", min_bp, 1) - 1
+        return lambda contig, within: _long_plan(contig, within, Threshold(1, bp, contig.positions))
+    cm = length("min_cm", min_cm, allow_zero=True) - CM_TOLERANCE
+    data.require_map()
+    return lambda contig, within: _long_plan(contig, within, Threshold(1, cm, contig.cm))
 
 
 def ibd(data: PanelData, min_seed: Any, max_gap: Any, min_extend: Any, min_output: Any, min_markers: Any) -> Question:
@@ -66,15 +63,13 @@ def ibd(data: PanelData, min_seed: Any, max_gap: Any, min_extend: Any, min_outpu
         raise InputError(f"--min-extend (min_extend=) is {extend:g} cM, and must not exceed the seed's {seed:g} cM.")
     data.require_map()
 
-    def task(contig: Contig, words: np.ndarray | None) -> Task:
-        rule = extension(contig.sites.positions, contig.cm, seed, extend, output, gap, markers)
-        return _long_task(contig, words, latest_starts(contig.cm, rule.min_seed, markers), rule.refine)
+    def plan(contig: Contig, within: bool) -> Plan:
+        rule = extension(contig.positions, contig.cm, seed, extend, output, gap, markers)
+        return _long_plan(contig, within, Threshold(markers, rule.min_seed, rule.cm))._replace(extension=rule)
 
-    return task
+    return plan
 
 
-def _long_task(contig: Contig, words: np.ndarray | None, latest: np.ndarray, refine: Refine | None = None) -> Task:
-    sites = len(contig.sites)
-    if words is None:
-        return WithinTask(LongWithin(latest), (0, 0, 0), sites + 1, refine)
-    return QueryTask(long_search(latest, contig.index.tunnels), words, 0, sites, refine)
+def _long_plan(contig: Contig, within: bool, threshold: Threshold) -> Plan:
+    kind = LongWithin if within else Long
+    return Plan(lambda tile: kind(threshold.latest_starts(tile.n_sites, *contig.bounds(tile))))

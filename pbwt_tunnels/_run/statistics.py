@@ -25,6 +25,6 @@ def matching_statistics(
         length = np.zeros((stop - first, data.n_sites), np.int32)
         haplotype = np.full_like(length, -1)
         batch = some_haplotypes(queries, first, stop)._contigs
-        for rows in run_search(data, batch, witnesses(cover=False), threads, client):
+        for rows in run_search(data, batch, witnesses(cover=False), threads, client, bounded=False):
             fill_statistics(rows._replace(query=rows.query - first), length, haplotype)
         yield MatchingStatistics(np.arange(first, stop), length.T, haplotype.T)

@@ -7,11 +7,10 @@ rise as the ends do.
 import numpy as np
 
 from pbwt_tunnels._base.jit import kernel
-from pbwt_tunnels._index.contig import Tables
 from pbwt_tunnels._search.rows import Rows
 
 
-def smallest_cover(rows: Rows, tables: Tables, words: np.ndarray | None) -> Rows:
+def smallest_cover(rows: Rows) -> Rows:
     kept = np.empty(len(rows.query), np.bool_)
     _choose(rows, kept)
     return Rows(*(field[kept] for field in rows))

@@ -12,16 +12,15 @@ import numpy as np
 from pbwt_tunnels._base.bits import ALL
 from pbwt_tunnels._base.intrinsics import leading_zeros, lowest_bit
 from pbwt_tunnels._base.jit import helper, kernel, wide
-from pbwt_tunnels._index.contig import Tables
 from pbwt_tunnels._index.haplotypes import Haplotypes, word_of
 from pbwt_tunnels._search.lengths import CM_TOLERANCE
-from pbwt_tunnels._search.rows import Rows
 
-Pair = tuple[Haplotypes, np.ndarray, int, int]  # the panel, the queries' words if any, query, haplotype
+DONE = -1
+"""As a segment's `probe`, it has stopped growing; as its `edge`, it is dropped."""
 
 
 class Extension(NamedTuple):
-    positions: np.ndarray  # int64
+    positions: np.ndarray  # int64, of every site searched
     cm: np.ndarray  # float64
     min_seed: float
     min_extend: float
@@ -30,11 +29,27 @@ class Extension(NamedTuple):
     seed_markers: int
     extend_markers: int
 
-    def refine(self, seeds: Rows, tables: Tables, words: np.ndarray | None) -> Rows:
-        queries = np.empty((0, 0), np.uint64) if words is None else np.ascontiguousarray(words.T)
-        kept = np.empty(len(seeds.query), np.bool_)
-        _extend(tables.haplotypes, queries, self, seeds, kept)
-        return Rows(*(field[kept] for field in seeds))
+
+class Growth(NamedTuple):
+    """Segments that grow in one direction. Each waits for the tile that holds its `probe`. All arrays are int32."""
+
+    step: int  # -1 for left, 1 for right
+    query: np.ndarray
+    haplotype: np.ndarray
+    edge: np.ndarray  # the outermost site so far
+    near: np.ndarray  # the first site past the mismatches beyond the edge
+    probe: np.ndarray  # the next site to compare
+
+
+class Alleles(NamedTuple):
+    """What one tile gives for comparing pairs."""
+
+    panel: Haplotypes
+    queries: np.ndarray  # uint64 (queries, words); empty within the panel
+    first_query: int
+    offset: int  # the tile's site 0, among the sites searched
+    start: int  # its sites that are searched, likewise numbered
+    end: int
 
 
 def extension(
@@ -43,51 +58,69 @@ def extension(
     # hap-ibd rounds this down in single precision.
     extend_markers = int(np.float32(extend) / np.float32(seed) * np.float32(markers))
     seed, extend, output = (length - CM_TOLERANCE for length in (seed, extend, output))
-    return Extension(positions.copy(), cm.copy(), seed, extend, output, gap, markers, extend_markers)
+    return Extension(positions, cm, seed, extend, output, gap, markers, extend_markers)
+
+
+def new_growth(rule: Extension, step: int, query: np.ndarray, haplotype: np.ndarray, edge: np.ndarray) -> Growth:
+    near = edge + np.int32(2 * step)
+    can_grow = (rule.max_gap >= 0) & (near >= 0) & (near < len(rule.cm))
+    return Growth(step, query, haplotype, edge.copy(), near, np.where(can_grow, near, np.int32(DONE)))
 
 
 @kernel
-def _extend(panel: Haplotypes, queries: np.ndarray, rule: Extension, seeds: Rows, kept: np.ndarray) -> None:
-    for row in range(len(kept)):
-        pair = (panel, queries, wide(seeds.query[row]), wide(seeds.haplotype[row]))
-        first = _grow(pair, rule, seeds.start[row], -1)
-        kept[row] = first >= 0
-        if kept[row]:
-            last = _grow(pair, rule, seeds.end[row] - 1, 1)
-            kept[row] = rule.cm[last] - rule.cm[first] >= rule.min_output
-            seeds.start[row], seeds.end[row] = first, last + 1
+def grow(alleles: Alleles, rule: Extension, growth: Growth) -> int:
+    """Take through this tile the segments that wait for it. Returns the nearest site still waited for, or DONE."""
+    nearest = DONE
+    for row in range(len(growth.probe)):
+        if alleles.start <= growth.probe[row] < alleles.end:
+            _grow(alleles, rule, growth, row)
+        probe = wide(growth.probe[row])
+        if probe != DONE and (nearest == DONE or growth.step * (probe - nearest) < 0):
+            nearest = probe
+    return nearest
 
 
 @helper
-def _grow(pair: Pair, rule: Extension, edge: int, step: int) -> int:
-    """Move a segment's outermost site left (step -1) or right (+1). Gives -1 for a seed to drop."""
-    sites = len(rule.cm)
-    while rule.max_gap >= 0 and 0 <= edge + 2 * step < sites:
-        origin, near = rule.positions[edge + step], edge + 2 * step
-        beyond = _next_mismatch(pair, near, step, sites)
-        while 0 <= beyond < sites and abs(rule.positions[beyond] - origin) <= rule.max_gap:
-            if 0 <= beyond + step < sites:
-                near = beyond + step
-            beyond = _next_mismatch(pair, beyond + step, step, sites)
-        far = beyond - step
+def _grow(alleles: Alleles, rule: Extension, growth: Growth, row: int) -> None:
+    step, sites = growth.step, len(rule.cm)
+    edge, near, probe = wide(growth.edge[row]), wide(growth.near[row]), wide(growth.probe[row])
+    while True:
+        beyond = _next_mismatch(alleles, growth.query[row], growth.haplotype[row], probe, step)
+        if 0 <= beyond < sites:
+            if not alleles.start <= beyond < alleles.end:
+                probe = beyond
+                break
+            if abs(rule.positions[beyond] - rule.positions[edge + step]) <= rule.max_gap:
+                probe = beyond + step
+                near = probe if 0 <= probe < sites else near
+                continue
+        far, probe = beyond - step, DONE
         length, markers = step * (rule.cm[far] - rule.cm[near]), step * (far - near) + 1
         if step < 0 and length >= rule.min_seed and markers >= rule.seed_markers:
-            return -1
+            edge = DONE
+            break
         if length < rule.min_extend or markers < max(1, rule.extend_markers):
             break
         edge = far
-    return edge
+        if not 0 <= edge + 2 * step < sites:
+            break
+        near = probe = edge + 2 * step
+    growth.edge[row], growth.near[row], growth.probe[row] = edge, near, probe
 
 
 @helper
-def _next_mismatch(pair: Pair, site: int, step: int, sites: int) -> int:
-    """The first site from `site` on, in a direction, where the pair differs; else -1 or `sites`."""
-    panel, queries, query, haplotype = pair
-    while 0 <= site < sites:
-        w, offset = site >> 6, site & 63
-        differ = word_of(panel, haplotype, w) ^ (queries[query, w] if len(queries) else word_of(panel, query, w))
+def _next_mismatch(alleles: Alleles, query: int, haplotype: int, site: int, step: int) -> int:
+    """The first site from `site` on, in a direction, where the pair differs; else the first beyond the tile."""
+    if not alleles.start <= site < alleles.end:
+        return site
+    panel, queries = alleles.panel, alleles.queries
+    while alleles.start <= site < alleles.end:
+        w, offset = (site - alleles.offset) >> 6, (site - alleles.offset) & 63
+        theirs = queries[query - alleles.first_query, w] if len(queries) else word_of(panel, query, w)
+        differ = word_of(panel, haplotype, w) ^ theirs
         differ &= ALL << np.uint64(offset) if step > 0 else ALL >> np.uint64(63 - offset)
         if differ:
-            return 64 * w + (lowest_bit(differ) if step > 0 else 63 - leading_zeros(differ))
-        site = 64 * w + (64 if step > 0 else -1)
-    return sites if step > 0 else -1
+            site += (lowest_bit(differ) if step > 0 else 63 - leading_zeros(differ)) - offset
+            break
+        site += (64 if step > 0 else -1) - offset
+    return min(max(site, alleles.start - 1), alleles.end)

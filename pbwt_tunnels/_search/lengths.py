@@ -1,5 +1,7 @@
 """Turning a length threshold in any unit into one table that every long search reads."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pbwt_tunnels._base.jit import kernel
@@ -8,21 +10,35 @@ CM_TOLERANCE = 1e-9
 """Thresholds are inclusive, so a length that only rounding puts under one still reaches it."""
 
 
-def latest_starts(coordinates: np.ndarray, span: float, min_sites: int = 1) -> np.ndarray:
-    """For each end from 0 to the number of sites, the latest start of a long enough match, or -1.
+class Threshold(NamedTuple):
+    """[start, end) is long enough if it has `min_sites` sites, and its first and last coordinates are `span` apart."""
 
-    [start, end) is long enough if it has `min_sites` sites and its first and last coordinates are
-    at least `span` apart.
-    """
-    starts = np.empty(len(coordinates) + 1, np.int32)
-    _latest_starts(np.array(coordinates, np.float64), float(span), min(min_sites, len(starts)), starts)
-    return starts
+    min_sites: int
+    span: float = 0.0
+    coordinates: np.ndarray | None = None  # of every site searched, in bp or cM; read-only
+
+    def latest_starts(self, sites: int, floor: int, end: int) -> np.ndarray:
+        """For each end from 0 to a tile's `sites`, the latest start of a long enough match; below `floor` if none."""
+        shortest = min(self.min_sites, end - floor + 1)
+        starts = np.arange(-shortest, sites + 1 - shortest, dtype=np.int32)
+        starts[: max(0, floor - 1 + shortest)] = floor - 1
+        if self.coordinates is not None:
+            _lower_to_span(self.coordinates, float(self.span), floor, starts[: end + 1])
+        return starts
 
 
 @kernel
-def _latest_starts(coordinates: np.ndarray, span: float, min_sites: int, starts: np.ndarray) -> None:
-    start = starts[0] = -1
-    for end in range(1, len(starts)):
-        while start < end - min_sites and coordinates[end - 1] - coordinates[start + 1] >= span:
-            start += 1
-        starts[end] = start
+def _lower_to_span(coordinates: np.ndarray, span: float, floor: int, starts: np.ndarray) -> None:
+    """`count` is how many sites lie a whole span before the match's last. It is bisected once, and then only grows."""
+    first = max(0, floor + 1)
+    count, above = 0, first - floor
+    while count < above:
+        middle = (count + above) >> 1
+        if coordinates[first - 1 - floor] - coordinates[middle] >= span:
+            count = middle + 1
+        else:
+            above = middle
+    for end in range(first, len(starts)):
+        while count < end - floor and coordinates[end - 1 - floor] - coordinates[count] >= span:
+            count += 1
+        starts[end] = min(starts[end], floor + count - 1)

@@ -6,73 +6,88 @@ leave. `start` is a lower bound on where any outsider's match starts, so the nei
 look until the threshold has moved up to it.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._base.bits import bit
 from pbwt_tunnels._base.jit import helper, kernel, wide
-from pbwt_tunnels._index.columns import run_allele, run_at, run_start, step_down, step_up, top_after
-from pbwt_tunnels._index.contig import Tables
-from pbwt_tunnels._index.haplotypes import match_start
-from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, follow, neighbour
+from pbwt_tunnels._index.columns import run_allele, run_at, run_start, step_down, step_up, top_before
+from pbwt_tunnels._index.neighbours import ABOVE, BELOW, follow, neighbour
+from pbwt_tunnels._index.tile import Tables
 from pbwt_tunnels._index.tunnels import Tunnels, ride
+from pbwt_tunnels._search.edges import match_start
 from pbwt_tunnels._search.rows import emit
-from pbwt_tunnels._search.sweep import PENDING, ROWS, SITE, STEP_END, STEPS, Batch, new_batch, next_step
+from pbwt_tunnels._search.sweep import PENDING, ROWS, SITE, STEP_END, STEPS, Advance, Batch, new_batch, next_step
 
 Window = tuple[int, int, int, int]  # the neighbours above and below: their ranks, then their numbers
 
 
-class Long(NamedTuple):
-    latest: np.ndarray  # int32, per end: the latest start of a long match
+@dataclass(frozen=True)
+class Long:
+    latest: np.ndarray  # int32, per end in one tile: the latest start of a long match
+
+    def begin(self, tables: Tables, words: np.ndarray) -> Batch:
+        return new_batch(tables, words, tables.columns.height // 2 - 1, 2)
+
+    def on(self, tables: Tables) -> Advance:
+        rule = _Rule(self.latest, np.empty_like(self.latest))
+        tables = tables._replace(tunnels=tables.tunnels._replace(at=tables.tunnels.at.copy()))
+        _fit_tunnels(tables.tunnels, rule)
+        return lambda batch, stop, buffer: _sweep(tables, batch, rule, stop, buffer)
+
+
+class _Rule(NamedTuple):
+    latest: np.ndarray
     reach: np.ndarray  # int32, per site: a haplotype that matches from here is a member
-    tunnel_at: np.ndarray  # int32, per site: as `Tunnels.at`, without those that cannot be used
-
-    def begin(self, words: np.ndarray, height: int) -> Batch:
-        return new_batch(words, height, height // 2 - 1, 2)
-
-    def advance(self, tables: Tables, batch: Batch, stop: int, buffer: np.ndarray) -> None:
-        tables = tables._replace(tunnels=tables.tunnels._replace(at=self.tunnel_at))
-        _sweep(tables, batch, self, stop, buffer)
 
 
-def long_search(latest: np.ndarray, tunnels: Tunnels) -> Long:
+@kernel
+def _fit_tunnels(tunnels: Tunnels, rule: _Rule) -> None:
     """Whoever could become long inside a tunnel joins at its mouth, so nobody joins during a ride.
 
     That fails where a long match fits inside the tunnel, and those tunnels are stepped by column.
     """
-    at_exit = np.append(latest[tunnels.end - 1], NEVER)
-    usable = (at_exit < np.append(tunnels.start, 0))[tunnels.at]
-    return Long(latest, np.where(usable, at_exit[tunnels.at], latest), np.where(usable, tunnels.at, -1))
+    for site in range(len(rule.reach)):
+        rule.reach[site] = rule.latest[site]
+    for tunnel in range(len(tunnels.start)):
+        start, end = tunnels.start[tunnel], tunnels.end[tunnel]
+        usable = tunnels.at[start] >= 0 and rule.latest[end - 1] < start
+        for site in range(start, end):
+            if usable:
+                rule.reach[np.uint64(site)] = rule.latest[end - 1]
+            else:
+                tunnels.at[np.uint64(site)] = -1
 
 
 @kernel
-def _sweep(tables: Tables, batch: Batch, search: Long, stop: int, buffer: np.ndarray) -> None:
+def _sweep(tables: Tables, batch: Batch, rule: _Rule, stop: int, buffer: np.ndarray) -> None:
     cursor = batch.cursor
     while cursor[PENDING] or cursor[STEP_END] < stop:
         if not cursor[PENDING]:
-            next_step(tables, batch, search.reach[cursor[STEP_END]])
+            next_step(tables, batch, rule.reach[cursor[STEP_END]])
             follow(tables.columns, tables.neighbours, batch.links, cursor[STEP_END] - 1)
-        elif _settle(tables, batch, batch.pending[cursor[PENDING] - 1], search, buffer):
+        elif _settle(tables, batch, batch.pending[cursor[PENDING] - 1], rule, buffer):
             cursor[PENDING] -= 1
         else:
             return
 
 
 @helper
-def _settle(tables: Tables, batch: Batch, query: int, search: Long, buffer: np.ndarray) -> bool:
+def _settle(tables: Tables, batch: Batch, query: int, rule: _Rule, buffer: np.ndarray) -> bool:
     """Take one query through the current step. If its rows do not fit, change nothing and say so."""
     columns, cursor = tables.columns, batch.cursor
     site, rows, steps = cursor[SITE], cursor[ROWS], 0
     low, outside = wide(batch.low[query]), wide(batch.start[query])
     last, top, bottom = low + batch.width[query] - 1, wide(batch.top[query]), wide(batch.bottom[query])
     while site < cursor[STEP_END]:
-        if outside <= search.reach[site]:
+        if outside <= rule.reach[site]:
             window = (low, last, top, bottom)
-            (low, last, top, bottom), outside = _admit(tables, batch, query, site, search.reach[site], window)
+            (low, last, top, bottom), outside = _admit(tables, batch, query, site, rule.reach[site], window)
         steps += 1
-        allele = -1  # at the contig's end, every member leaves
-        if site < len(columns.zeros):
+        allele = -1  # at the search's end, every member leaves
+        if site < tables.end:
             rare = batch.words[site >> 6, query] ^ columns.label[site >> 6]
             exit_site, moved = ride(tables.tunnels, columns.height, site, rare, low, last + 1)
             if exit_site > site:
@@ -80,7 +95,7 @@ def _settle(tables: Tables, batch: Batch, query: int, search: Long, buffer: np.n
                 continue
             allele = bit(rare, site)
         window = (low, last, top, bottom)
-        (low, last, top, bottom), rows = _step(tables, batch, query, search, site, allele, window, buffer, rows)
+        (low, last, top, bottom), rows = _step(tables, batch, query, rule, site, allele, window, buffer, rows)
         site += 1
     if rows > len(buffer):
         return False
@@ -102,7 +117,7 @@ def _admit(tables: Tables, batch: Batch, query: int, site: int, reach: int, wind
         if last - low > 1:
             start = neighbour(tables.neighbours, batch.links, haplotype, 1 - side, site)[1]
         else:
-            start = match_start(tables.haplotypes, haplotype, batch.queries[query], site, reach)
+            start = match_start(tables, batch, query, haplotype, site, reach)
         while start <= reach and rank != edge:
             haplotype, start = neighbour(tables.neighbours, batch.links, haplotype, side, site)
             rank += 2 * side - 1
@@ -116,7 +131,7 @@ def _step(
     tables: Tables,
     batch: Batch,
     query: int,
-    search: Long,
+    rule: _Rule,
     site: int,
     allele: int,
     window: Window,
@@ -139,10 +154,10 @@ def _step(
             head = wide(columns.head[run]) if rank == run_start(columns, site, run) else -1
         if allele < 0 or run_allele(columns, site, run) != allele:
             if head < 0 and low < 0:
-                head = top_after(columns, site - 1)
+                head = top_before(columns, tables.mouth, site)
             elif head < 0:
                 head = neighbour(tables.neighbours, batch.links, top, BELOW, site)[0]
-            rows = _report(tables, batch, query, search, site, head, end - rank, buffer, rows)
+            rows = _report(tables, batch, query, rule, site, head, end - rank, buffer, rows)
         rank = end
     if allele < 0:
         return window, rows
@@ -157,7 +172,7 @@ def _report(
     tables: Tables,
     batch: Batch,
     query: int,
-    search: Long,
+    rule: _Rule,
     end: int,
     haplotype: int,
     count: int,
@@ -169,14 +184,14 @@ def _report(
     Of the three starts between the query and two neighbours, the two latest are equal. So the next
     member's start follows from the divergence, except where that equals the last start.
     """
-    start = divergence = wide(search.reach[end])
+    start = divergence = wide(rule.reach[end])
     for member in range(count):
         if member:
             haplotype, divergence = neighbour(tables.neighbours, batch.links, haplotype, BELOW, end)
         if divergence == start:
-            start = match_start(tables.haplotypes, haplotype, batch.queries[query], start, 0)
+            start = match_start(tables, batch, query, haplotype, start, tables.floor)
         else:
             start = min(max(start, divergence), end)
-        if start <= search.latest[end]:
-            rows = emit(buffer, rows, query, haplotype, start, end)
+        if start <= rule.latest[end]:
+            rows = emit(buffer, rows, query, haplotype, start, end, tables.floor)
     return rows

@@ -13,12 +13,12 @@ import numpy as np
 from pbwt_tunnels._base.bits import bit
 from pbwt_tunnels._base.jit import helper, kernel, wide
 from pbwt_tunnels._index.columns import run_allele, run_at, step_down, step_up, top_after
-from pbwt_tunnels._index.contig import Tables
-from pbwt_tunnels._index.haplotypes import match_start
 from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, LinkCache, follow, neighbour
+from pbwt_tunnels._index.tile import Links, Tables
 from pbwt_tunnels._index.tunnels import ride
+from pbwt_tunnels._search.edges import match_start
 from pbwt_tunnels._search.rows import emit
-from pbwt_tunnels._search.sweep import PENDING, ROWS, SITE, STEP_END, STEPS, Batch, new_batch, next_step
+from pbwt_tunnels._search.sweep import PENDING, ROWS, SITE, STEP_END, STEPS, Advance, Batch, new_batch, next_step
 
 Window = tuple[int, int, int, int]  # low, top, bottom, start
 
@@ -31,11 +31,11 @@ class SetMaximal:
     min_count: int = 1
     ties: bool = True
 
-    def begin(self, words: np.ndarray, height: int) -> Batch:
-        return new_batch(words, height, (height - self.min_count) // 2, self.min_count)
+    def begin(self, tables: Tables, words: np.ndarray) -> Batch:
+        return new_batch(tables, words, (tables.columns.height - self.min_count) // 2, self.min_count)
 
-    def advance(self, tables: Tables, batch: Batch, stop: int, buffer: np.ndarray) -> None:
-        _sweep(tables, batch, self.min_sites, self.ties, stop, buffer)
+    def on(self, tables: Tables) -> Advance:
+        return lambda batch, stop, buffer: _sweep(tables, batch, self.min_sites, self.ties, stop, buffer)
 
 
 @kernel
@@ -43,7 +43,7 @@ def _sweep(tables: Tables, batch: Batch, min_sites: int, ties: bool, stop: int, 
     cursor = batch.cursor
     while cursor[PENDING] or cursor[STEP_END] < stop:
         if not cursor[PENDING]:
-            next_step(tables, batch, -1)
+            next_step(tables, batch, -NEVER)
             # Only a wider window is refilled through links, which are those after the step.
             follow(tables.columns, tables.neighbours, batch.links, cursor[STEP_END] - (batch.width[0] == 1))
         elif _settle(tables, batch, batch.pending[cursor[PENDING] - 1], min_sites, ties, buffer):
@@ -62,7 +62,7 @@ def _settle(tables: Tables, batch: Batch, query: int, min_sites: int, ties: bool
     while site < cursor[STEP_END]:
         steps += 1
         old_low, old_top, old_start = low, top, start
-        if site == len(columns.zeros):
+        if site == tables.end:
             start = NEVER
         else:
             rare = batch.words[site >> 6, query] ^ columns.label[site >> 6]
@@ -73,7 +73,7 @@ def _settle(tables: Tables, batch: Batch, query: int, min_sites: int, ties: bool
             window = (low, top, bottom, start)
             low, top, bottom, start = _step(tables, batch, query, site, bit(rare, site), window)
         if start > old_start and site - old_start >= min_sites:
-            rows = emit(buffer, rows, query, old_top, old_start, site)
+            rows = emit(buffer, rows, query, old_top, old_start, site, tables.floor)
             if ties:
                 rows = report_ties(tables, batch.links, query, old_low, old_top, old_start, site, buffer, rows)
         site += 1
@@ -97,11 +97,10 @@ def _step(tables: Tables, batch: Batch, query: int, site: int, allele: int, wind
     last, bottom = step_up(columns, site, allele, last_run, last, bottom)
     if last < low:
         # Nobody is left, and the two haplotypes found are the neighbours above and below the query.
-        words = batch.queries[query]
-        up = match_start(tables.haplotypes, bottom, words, site + 1, start) if last >= 0 else NEVER
+        up = match_start(tables, batch, query, bottom, site + 1, start) if last >= 0 else NEVER
         down = NEVER
         if up > start and low < columns.height:
-            down = match_start(tables.haplotypes, top, words, site + 1, start)
+            down = match_start(tables, batch, query, top, site + 1, start)
         low, top, start = (last, bottom, up) if up <= down else (low, top, down)
         if start > site:  # an allele that nobody has: start afresh among the rows that are still in the tunnel
             low, top = 0, top_after(columns, site)
@@ -110,7 +109,7 @@ def _step(tables: Tables, batch: Batch, query: int, site: int, allele: int, wind
 
 
 @helper
-def widen(tables: Tables, links: LinkCache, site: int, window: Window, more: int) -> Window:
+def widen(tables: Tables | Links, links: LinkCache, site: int, window: Window, more: int) -> Window:
     """Add `more` neighbours to a window, each time from the side with the longer match."""
     low, top, bottom, start = window
     for _ in range(more):
@@ -125,7 +124,7 @@ def widen(tables: Tables, links: LinkCache, site: int, window: Window, more: int
 
 @helper
 def report_ties(
-    tables: Tables,
+    tables: Tables | Links,
     links: LinkCache,
     query: int,
     rank: int,
@@ -142,5 +141,5 @@ def report_ties(
             haplotype, divergence = neighbour(tables.neighbours, links, haplotype, side, end)
             if divergence > start:
                 break
-            rows = emit(buffer, rows, query, haplotype, start, end)
+            rows = emit(buffer, rows, query, haplotype, start, end, tables.floor)
     return rows

@@ -1,4 +1,4 @@
-"""Moving a batch of queries along a contig together.
+"""Moving a batch of queries along a tile together.
 
 Each query watches a *window* of ranks in the prefix order. At nearly every step the window lies
 in one run of the query's allele, or between two leaks of a tunnel whose label the query follows,
@@ -6,15 +6,17 @@ and then it only shifts. `next_step` does that for the whole batch, and leaves t
 queries *pending*, for the search to settle one by one.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._base.bits import ONE, ZERO, span_mask
-from pbwt_tunnels._base.intrinsics import lowest_bit, stack_64
-from pbwt_tunnels._base.jit import helper, wide
-from pbwt_tunnels._index.contig import Tables
-from pbwt_tunnels._index.neighbours import LinkCache, new_link_cache
+from pbwt_tunnels._base.intrinsics import lowest_bit, prefetch, stack_64
+from pbwt_tunnels._base.jit import helper, kernel, wide
+from pbwt_tunnels._index.columns import top_before
+from pbwt_tunnels._index.neighbours import BELOW, LinkCache, neighbour, new_link_cache
+from pbwt_tunnels._index.tile import Tables
 from pbwt_tunnels._search.rank_table import RankTable, new_rank_table, stretch_at, tabulate
 
 SITE, STEP_END, PENDING, ROWS, STEPS = range(5)
@@ -25,53 +27,53 @@ MIN_TABLE_BATCH = 12
 
 
 class Batch(NamedTuple):
-    words: np.ndarray  # uint64 (words, queries), for stepping all queries at one site
-    queries: np.ndarray  # uint64 (queries, words), for comparing one query over many sites
+    words: np.ndarray  # uint64 (words, queries)
     low: np.ndarray  # int32: the window's first rank
     width: np.ndarray  # int32
     top: np.ndarray  # int32: the haplotype at the window's first rank
     bottom: np.ndarray  # int32: the haplotype at its last rank
     start: np.ndarray  # int32: a site, whose meaning the search gives
+    best: np.ndarray  # int32: the rank at the tile's mouth of a haplotype whose match there is longest
+    best_start: np.ndarray  # int32: where that match starts
     pending: np.ndarray  # int32
     cursor: np.ndarray  # int64
     table: RankTable
     links: LinkCache
 
 
-def new_batch(words: np.ndarray, height: int, low: int, width: int) -> Batch:
-    """A batch at the first site, where the prefix order is the haplotypes' own."""
-    count = words.shape[1]
-    lows, widths, tops, bottoms, starts, pending = (
-        np.full(count, value, np.int32) for value in (low, width, max(low, 0), min(low + width, height) - 1, 0, 0)
-    )
-    return Batch(
-        np.ascontiguousarray(words),
-        np.ascontiguousarray(words.T),
-        lows,
-        widths,
-        tops,
-        bottoms,
-        starts,
-        pending,
-        np.zeros(5, np.int64),
-        new_rank_table(height, count),
-        new_link_cache(height, count),
-    )
+Advance = Callable[[Batch, int, np.ndarray], None]
+"""Takes a batch up to a site of one tile, or as far as a buffer holds its rows."""
 
 
-def first_queries(batch: Batch, count: int) -> Batch:
-    """The batch without its later queries."""
-    pending = batch.pending[: batch.cursor[PENDING]]
-    pending = pending[pending < count]
-    batch.pending[: len(pending)], batch.cursor[PENDING] = pending, len(pending)
-    per_query = ("queries", "low", "width", "top", "bottom", "start", "pending")
-    kept = {name: getattr(batch, name)[:count].copy() for name in per_query}
-    return batch._replace(words=batch.words[:, :count].copy(), **kept)
+def new_batch(tables: Tables, words: np.ndarray, low: int, width: int) -> Batch:
+    """A batch at the first site searched, where any window will do, since no match has begun.
+
+    At a tile's mouth it is [low, low + width). Further in, only the top of the order is at hand.
+    """
+    count, height, site = words.shape[1], tables.columns.height, tables.floor
+    links = new_link_cache(tables.mouth, count)
+    if site:
+        low = min(0, height - width)
+        top, bottom = _top_ranks(tables, links, low + width)
+    else:
+        top, bottom = tables.mouth.haplotype[max(low, 0)], tables.mouth.haplotype[min(low + width, height) - 1]
+    state = np.array([low, width, top, bottom, site, 0, site, 0], np.int32).repeat(count).reshape(-1, count)
+    cursor = np.array([site, site, 0, 0, 0], np.int64)
+    return Batch(words, *state, cursor, new_rank_table(height, count), links)  # type: ignore[call-arg]
+
+
+@kernel
+def _top_ranks(tables: Tables, links: LinkCache, count: int) -> tuple[int, int]:
+    """The first and the last of the top `count` haplotypes, before the first site searched."""
+    top = bottom = top_before(tables.columns, tables.mouth, tables.floor)
+    for _ in range(count - 1):
+        bottom = neighbour(tables.neighbours, links, bottom, BELOW, tables.floor)[0]
+    return top, bottom
 
 
 @helper
 def next_step(tables: Tables, batch: Batch, reach: int) -> None:
-    """Take the batch over the next column or tunnel, or the contig's end, but for the pending.
+    """Take the batch over the next column or tunnel, or the search's end, but for the pending.
 
     A query whose `start` is not above `reach` is always left pending.
     """
@@ -80,9 +82,10 @@ def next_step(tables: Tables, batch: Batch, reach: int) -> None:
     tunnel = wide(tunnels.at[site])
     end = site + 1 if tunnel < 0 else wide(tunnels.end[tunnel])
     if count < MIN_TABLE_BATCH:
-        end = min((site | 63) + 1, len(columns.zeros) + 1)
+        end = min((site | 63) + 1, tables.end + 1)
+        _prefetch_word(tables, site, end)
     cursor[SITE], cursor[STEP_END] = site, end
-    if count < MIN_TABLE_BATCH or site == len(columns.zeros):
+    if count < MIN_TABLE_BATCH or site == tables.end:
         for query in range(count):
             batch.pending[query] = query
         cursor[PENDING] = count
@@ -95,6 +98,31 @@ def next_step(tables: Tables, batch: Batch, reach: int) -> None:
             batch.pending[np.uint64(pending)] = first + lowest_bit(stuck)
             pending, stuck = pending + 1, stuck & (stuck - ONE)
     cursor[PENDING], cursor[STEPS] = pending, cursor[STEPS] + count - pending
+
+
+@helper
+def _prefetch_word(tables: Tables, site: int, end: int) -> None:
+    """A small batch would wait for memory at every bisection, so ask for all of a word's runs and leaks at once."""
+    columns, tunnels = tables.columns, tables.tunnels
+    while site < min(end, len(columns.zeros)):
+        tunnel = tunnels.at[np.uint64(site)]
+        if tunnel < 0:
+            first, stop = columns.first_run[np.uint64(site)], columns.first_run[np.uint64(site + 1)]
+            _prefetch_span(columns.end, first, stop)
+            _prefetch_span(columns.shift, first, stop)
+            site += 1
+        else:
+            _prefetch_span(tunnels.grid.indices, tunnels.grid.indptr[tunnel], tunnels.grid.indptr[tunnel + 1])
+            site = wide(tunnels.end[tunnel])
+
+
+@helper
+def _prefetch_span(values: np.ndarray, start: int, end: int) -> None:
+    """Every cache line of a short span of int32, and those that a bisection meets first in a long one."""
+    stride = max(16, (end - start) >> 4)
+    while start < end:
+        prefetch(values, start)
+        start += stride
 
 
 @helper

@@ -2,7 +2,7 @@
 
 A match can end only where neighbours in the prefix order differ: at a run boundary, which inside
 a tunnel is a leak or a later rare allele. The sweeps visit those boundaries alone and never pass
-over the prefix order, except once at the contig's end, where every match ends.
+over the prefix order, except once at the search's end, where every match ends.
 """
 
 from dataclasses import dataclass
@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.jit import helper, kernel, wide
-from pbwt_tunnels._index.columns import run_allele, run_at, run_start, top_after
-from pbwt_tunnels._index.contig import Tables
+from pbwt_tunnels._index.columns import run_allele, run_at, run_start, top_before
+from pbwt_tunnels._index.mouth import Mouth
 from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, LinkCache, follow, neighbour, new_link_cache
+from pbwt_tunnels._index.tile import Links
 from pbwt_tunnels._search.rows import emit
 from pbwt_tunnels._search.set_maximal import report_ties, widen
 
@@ -30,17 +31,20 @@ class Walk(NamedTuple):
     allele: np.ndarray
 
 
-def new_walk(height: int, place: tuple[int, int, int]) -> Walk:
-    return Walk(
-        np.array([*place, 0], np.int64), new_link_cache(height, height, place[0]), *np.empty((3, height), np.int32)
-    )
+def new_walk(mouth: Mouth, place: tuple[int, int, int]) -> Walk:
+    height = len(mouth.rank)
+    return Walk(np.array([*place, 0], np.int64), new_link_cache(mouth, height), *np.empty((3, height), np.int32))
 
 
 @dataclass(frozen=True)
 class LongWithin:
-    latest: np.ndarray  # int32, per end: the latest start of a long match
+    latest: np.ndarray  # int32, per end in one tile: the latest start of a long match
 
-    def advance(self, tables: Tables, walk: Walk, stop: int, buffer: np.ndarray) -> None:
+    def first_end(self, floor: int) -> int:
+        """No match that ends before this site of the tile is long enough."""
+        return int(np.searchsorted(self.latest, np.int32(floor)))
+
+    def advance(self, tables: Links, walk: Walk, stop: int, buffer: np.ndarray) -> None:
         _long_pairs(tables, walk, self.latest, stop, buffer)
 
 
@@ -51,24 +55,27 @@ class SetMaximalWithin:
     min_sites: int
     min_count: int
 
-    def advance(self, tables: Tables, walk: Walk, stop: int, buffer: np.ndarray) -> None:
+    def first_end(self, floor: int) -> int:
+        return max(0, floor + self.min_sites)
+
+    def advance(self, tables: Links, walk: Walk, stop: int, buffer: np.ndarray) -> None:
         _set_maximal(tables, walk, self.min_sites, self.min_count, stop, buffer)
 
 
 @kernel
-def _long_pairs(tables: Tables, walk: Walk, latest: np.ndarray, stop: int, buffer: np.ndarray) -> None:
+def _long_pairs(tables: Links, walk: Walk, latest: np.ndarray, stop: int, buffer: np.ndarray) -> None:
     columns, cursor = tables.columns, walk.cursor
     while cursor[SITE] < stop:
         site, done = cursor[SITE], 0
         follow(columns, tables.neighbours, walk.links, site)
-        reach, at_end = wide(latest[site]), site == len(columns.zeros)
+        reach, at_end = wide(latest[site]), site == tables.end
         first = columns.first_run[site]
-        boundaries = 0 if reach < 0 else 1 if at_end else columns.first_run[site + 1] - first - 1
+        boundaries = 0 if reach < tables.floor else 1 if at_end else columns.first_run[site + 1] - first - 1
         for boundary in range(cursor[RUN], boundaries):
             rank = 0 if at_end else wide(columns.end[first + boundary])
             if rank < done:
                 continue
-            head = top_after(columns, site - 1) if at_end else wide(columns.head[first + boundary + 1])
+            head = top_before(columns, tables.mouth, site) if at_end else wide(columns.head[first + boundary + 1])
             top, size = _gather(tables, walk, site, rank, head, NEVER - 1 if at_end else reach)
             done = top + size
             if size > 1 and not _report_pairs(tables, walk, site, top, size, reach, buffer):
@@ -78,7 +85,7 @@ def _long_pairs(tables: Tables, walk: Walk, latest: np.ndarray, stop: int, buffe
 
 
 @helper
-def _gather(tables: Tables, walk: Walk, site: int, rank: int, haplotype: int, reach: int) -> tuple[int, int]:
+def _gather(tables: Links, walk: Walk, site: int, rank: int, haplotype: int, reach: int) -> tuple[int, int]:
     """List the block that matches from `reach` across the boundary above `rank`; give its top and size."""
     top = rank
     while top > 0:
@@ -88,7 +95,7 @@ def _gather(tables: Tables, walk: Walk, site: int, rank: int, haplotype: int, re
         top, haplotype = top - 1, above
     if top == rank > 0:
         return top, 0
-    size = divergence = 0
+    size, divergence = 0, tables.floor
     while divergence <= reach and top + size < tables.columns.height:
         walk.haplotype[size], walk.divergence[size] = haplotype, divergence
         haplotype, divergence = neighbour(tables.neighbours, walk.links, haplotype, BELOW, site)
@@ -97,23 +104,23 @@ def _gather(tables: Tables, walk: Walk, site: int, rank: int, haplotype: int, re
 
 
 @helper
-def _report_pairs(tables: Tables, walk: Walk, site: int, top: int, size: int, reach: int, buffer: np.ndarray) -> bool:
+def _report_pairs(tables: Links, walk: Walk, site: int, top: int, size: int, reach: int, buffer: np.ndarray) -> bool:
     """Pair each holder of the block's rarer allele with each holder of the other; at the end, all with all."""
-    cursor, at_end = walk.cursor, site == len(tables.columns.zeros)
+    cursor, at_end = walk.cursor, site == tables.end
     rarer = 0 if at_end else _note_alleles(tables, walk, site, top, size)
     for member in range(cursor[MEMBER], size):
         if not at_end and walk.allele[member] != rarer:
             continue
         rows, one = cursor[ROWS], walk.haplotype[member]
         for side in range(BELOW if at_end else ABOVE, 2):
-            start, step = 0, 2 * side - 1
+            start, step = tables.floor, 2 * side - 1
             for place in range(member + step, size if side == BELOW else -1, step):
                 start = max(start, walk.divergence[place + 1 - side])
                 if start > reach:
                     break
                 if at_end or walk.allele[place] != rarer:
                     other = walk.haplotype[place]
-                    rows = emit(buffer, rows, min(one, other), max(one, other), start, site)
+                    rows = emit(buffer, rows, min(one, other), max(one, other), start, site, tables.floor)
         if rows > len(buffer):
             cursor[MEMBER] = member
             return False
@@ -123,7 +130,7 @@ def _report_pairs(tables: Tables, walk: Walk, site: int, top: int, size: int, re
 
 
 @helper
-def _note_alleles(tables: Tables, walk: Walk, site: int, top: int, size: int) -> int:
+def _note_alleles(tables: Links, walk: Walk, site: int, top: int, size: int) -> int:
     """Fill in the block's alleles, and return the rarer."""
     run, ones = run_at(tables.columns, site, top), 0
     for member in range(size):
@@ -134,16 +141,16 @@ def _note_alleles(tables: Tables, walk: Walk, site: int, top: int, size: int) ->
 
 
 @kernel
-def _set_maximal(tables: Tables, walk: Walk, min_sites: int, min_count: int, stop: int, buffer: np.ndarray) -> None:
+def _set_maximal(tables: Links, walk: Walk, min_sites: int, min_count: int, stop: int, buffer: np.ndarray) -> None:
     """Only a haplotype within `min_count` ranks of a run's edge can lose one of its best matches."""
     columns, cursor = tables.columns, walk.cursor
     while cursor[SITE] < stop:
         site = cursor[SITE]
         follow(columns, tables.neighbours, walk.links, site)
-        first, at_end = columns.first_run[site], site == len(columns.zeros)
+        first, at_end = columns.first_run[site], site == tables.end
         for run in range(first + cursor[RUN], first + 1 if at_end else columns.first_run[site + 1]):
             if at_end:
-                low, high, haplotype = 0, columns.height, top_after(columns, site - 1)
+                low, high, haplotype = 0, columns.height, top_before(columns, tables.mouth, site)
             else:
                 low, high = wide(run_start(columns, site, run)), wide(columns.end[run])
                 haplotype = wide(columns.head[run])
@@ -169,12 +176,12 @@ def _set_maximal(tables: Tables, walk: Walk, min_sites: int, min_count: int, sto
 
 @helper
 def _report_if_lost(
-    tables: Tables, walk: Walk, site: int, rank: int, haplotype: int, min_sites: int, min_count: int, buffer: np.ndarray
+    tables: Links, walk: Walk, site: int, rank: int, haplotype: int, min_sites: int, min_count: int, buffer: np.ndarray
 ) -> int:
-    alone, rows = (rank, haplotype, haplotype, 0), walk.cursor[ROWS]
+    alone, rows = (rank, haplotype, haplotype, tables.floor), walk.cursor[ROWS]
     start = widen(tables, walk.links, site, alone, min_count)[3]
     if site - start < min_sites:
         return rows
-    if site < len(tables.columns.zeros) and widen(tables, walk.links, site + 1, alone, min_count)[3] == start:
+    if site < tables.end and widen(tables, walk.links, site + 1, alone, min_count)[3] == start:
         return rows
     return report_ties(tables, walk.links, haplotype, rank, haplotype, start, site, buffer, rows)

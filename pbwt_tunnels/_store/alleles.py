@@ -12,6 +12,7 @@ _SITES_READ_THROUGH = 256
 def read_alleles(data: PanelData, haplotypes: np.ndarray, sites: np.ndarray) -> np.ndarray:
     """int8 (sites, haplotypes), with -1 where a haplotype does not exist on a contig."""
     result = np.full((len(sites), len(haplotypes)), -1, np.int8)
+    data.cache.begin_sweep()
     order = np.argsort(sites, kind="stable")
     ordered, contigs = sites[order], data.contig_of(sites[order])
     edges = np.flatnonzero((np.diff(ordered) > _SITES_READ_THROUGH) | (np.diff(contigs) > 0)) + 1
@@ -20,7 +21,7 @@ def read_alleles(data: PanelData, haplotypes: np.ndarray, sites: np.ndarray) -> 
         wanted, members = ordered[stretch] - data.first_site[number], data.members[number]
         present = np.flatnonzero(np.isin(haplotypes, members))
         local = np.searchsorted(members, haplotypes[present])
-        for piece, rows in data.contigs[number].index.rows(local, int(wanted[0]), int(wanted[-1]) + 1):
+        for piece, rows in data.contigs[number].rows(local, int(wanted[0]), int(wanted[-1]) + 1):
             inside = slice(*np.searchsorted(wanted, [piece.start, piece.stop]))
             places = order[stretch[inside]]
             cells = places if len(present) == len(haplotypes) else np.ix_(places, present)

@@ -1,210 +1,106 @@
-"""The index file. docs/file-format.md describes it."""
+"""Opening an index file of any released version, and writing one of the latest."""
 
-import json
 import os
 import struct
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import accumulate, islice
+from typing import BinaryIO
 
-import numpy as np
-import zstandard
-from isal.isal_zlib import crc32
+from pbwt_tunnels._base.errors import Damage, IndexFileError, IndexVersionError, InputError
+from pbwt_tunnels._files import byte_store
+from pbwt_tunnels._files.byte_store import ByteStore, SavedAs
+from pbwt_tunnels._files.output import is_direct, open_output
+from pbwt_tunnels._files.streams import PathLike, Stream, name_of
+from pbwt_tunnels._store import format_1, format_2
+from pbwt_tunnels._store.blocks import Extent, naming_damage, require
+from pbwt_tunnels._store.format_2 import MAGIC, PREFIX
+from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.subset import retiled
 
-from pbwt_tunnels._base.bits import n_words
-from pbwt_tunnels._base.errors import IndexFileError, IndexVersionError, InputError
-from pbwt_tunnels._files.output import open_output
-from pbwt_tunnels._files.streams import PathLike, Stream, is_regular, name_of
-from pbwt_tunnels._index.contig import STORED, ContigIndex, damaged
-from pbwt_tunnels._model.genetic_map import GeneticMap
-from pbwt_tunnels._model.samples import MAX_HAPLOTYPES, MAX_PLOIDY, check_field, check_names
-from pbwt_tunnels._model.sites import MAX_POSITION, MAX_SITES, Sites
-from pbwt_tunnels._store import sections
-from pbwt_tunnels._store.panel_data import Contig, PanelData, SavedAs
-
-MAGIC = b"\x89PBWT-TUNNELS\r\n\x1a"
-VERSION = 1
-_PREFIX = struct.Struct("<16sIIQ")  # magic, version, the header's checksum, its size
-
-_SECTIONS: dict[str, Any] = {
-    "position_step": np.int64,
-    "alleles": np.uint8,
-    "repeats": np.int32,
-    "ploidy": np.int32,
-    "ploidy_changes": np.int64,
-    "map_position": np.int64,
-    "map_cm": np.float64,
-    **STORED,
-}
+_READERS = {1: format_1.read, 2: format_2.read}
 
 
 def is_index(head: bytes) -> bool:
     return head.startswith(MAGIC[:13])
 
 
-def write_index(data: PanelData, path: PathLike) -> None:
-    with open_output(path) as file:
-        file.writelines(index_parts(data))
-
-
-def index_parts(data: PanelData) -> list[bytes]:
-    """The file's bytes."""
-    packed = [_pack_contig(contig) for contig in data.contigs]
-    contigs = [
-        {"name": contig.name, "sections": {name: part.entry for name, part in parts.items()}}
-        for contig, parts in zip(data.contigs, packed, strict=True)
-    ]
-    header = json.dumps({"tunnels": data.tunnels, "samples": data.samples.names, "contigs": contigs}).encode()
-    header = zstandard.compress(header)
-    frames = [part.frame for parts in packed for part in parts.values()]
-    return [_PREFIX.pack(MAGIC, VERSION, crc32(header), len(header)), header, *frames]
-
-
-def _pack_contig(contig: Contig) -> dict[str, sections.Section]:
-    genetic_map = contig.genetic_map or GeneticMap(np.empty(0), np.empty(0))
-    arrays = {
-        "position_step": np.diff(contig.sites.positions, prepend=0),
-        "alleles": np.frombuffer(contig.sites.text, np.uint8),
-        "repeats": contig.sites.repeats,
-        "ploidy": contig.ploidy,
-        "ploidy_changes": contig.ploidy_changes.ravel(),
-        "map_position": genetic_map.positions,
-        "map_cm": genetic_map.cm,
-    }
-    parts = {name: sections.pack(np.asarray(array, _SECTIONS[name])) for name, array in arrays.items()}
-    return parts | _pack_index(contig.index)
-
-
-def _pack_index(index: ContigIndex) -> dict[str, sections.Section]:
-    stored = index.stored
-    return {name: stored.parts[name] if isinstance(stored, _Stored) else sections.pack(stored[name]) for name in STORED}
-
-
-def compressed(contig: Contig) -> Contig:
-    """The contig held as its file would hold it, in about a fifth of the memory."""
-    index = contig.index
-    return replace(contig, index=ContigIndex(index.height, index.sites, _Stored(_pack_index(index))))
-
-
-class _Stored(Mapping[str, np.ndarray]):
-    """A contig's arrays, kept compressed and unpacked whenever one is asked for."""
-
-    def __init__(self, parts: dict[str, sections.Section]) -> None:
-        self.parts = parts
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        return sections.unpack(self.parts[name], _SECTIONS[name])
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(STORED)
-
-    def __len__(self) -> int:
-        return len(STORED)
-
-
-def read_index(path: PathLike, stream: Stream, only: str | None = None) -> PanelData:
-    """Read and verify a whole index. With `only`, the other contigs are passed over."""
+def read_index(path: PathLike, stream: Stream, verify: bool) -> PanelData:
+    """Read its directory. Each other part is verified as it is read and, with `verify`, now as well."""
     origin = name_of(path)
     if not is_index(stream.head):
         raise IndexFileError(
             f"{origin}: this is not a pbwt_tunnels index. Build one with `pbwt-tunnels index`, "
             "or read a VCF or BCF with Panel.from_vcf."
         )
-    try:
-        header, checksum = _read_header(stream, origin)
-        names, contigs = header["samples"], []
-        _require(isinstance(names, list) and isinstance(header["tunnels"], bool), "its header is malformed")
-        check_names(names, "its header")
-        for entry in header["contigs"]:
-            check_field(entry["name"], "contig name", "its header")
-            parts = {name: sections.read(stream, name, entry["sections"][name]) for name in _SECTIONS}
-            if only in (None, entry["name"]):
-                contigs.append(_unpack_contig(entry["name"], _Stored(parts), len(names), origin))
-        _require(not stream.read(1), "there are bytes after its end")
-        saved_as = SavedAs(os.path.realpath(path), checksum) if is_regular(path) else None
-        return PanelData(origin, names, contigs, header["tunnels"], saved_as)
-    except IndexVersionError:
-        raise
-    except EOFError:
-        raise damaged(origin, "it is truncated") from None
-    except InputError as error:
-        raise damaged(origin, str(error).rstrip(".")) from None
-    except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
-        raise damaged(origin, "its header is malformed") from None
+    store = _store_of(path, stream, verify)
+    with naming_damage(store):
+        magic, version = struct.unpack("<16sI", store.read(0, len(PREFIX)))
+        require(magic == MAGIC and version > 0, "its first bytes are altered")
+        if version not in _READERS:
+            raise IndexVersionError(
+                f"{origin}: the index is too new: it has format version {version}, and this release reads "
+                f"up to {max(_READERS)}. Upgrade pbwt_tunnels."
+            )
+        try:
+            header, contigs = _READERS[version](store)
+            data = PanelData(origin, header["samples"], contigs, header["tunnels"], from_index=True)
+        except InputError as error:
+            raise Damage(str(error).rstrip(".")) from None
+        except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
+            raise Damage("its header is malformed") from None
+    for tile in (tile for contig in contigs for tile in contig.tiles if verify):
+        tile.verify()
+    data.file_bytes = store.size
+    return data
 
 
-def _read_header(stream: Stream, origin: str) -> tuple[Any, int]:
-    magic, version, checksum, size = _PREFIX.unpack(stream.exactly(_PREFIX.size))
-    _require(magic == MAGIC and version > 0, "its first bytes are altered")
-    if version > VERSION:
-        raise IndexVersionError(
-            f"{origin}: the index is too new: it has format version {version}, and this release reads "
-            f"up to {VERSION}. Upgrade pbwt_tunnels."
-        )
-    frame = stream.exactly(size)
-    _require(crc32(frame) == checksum, "its header fails its checksum")
-    return json.loads(sections.expand(frame)), checksum
+def _store_of(path: PathLike, stream: Stream, verify: bool) -> ByteStore:
+    """The file itself, unless it is a pipe or compressed, or is small and about to be read whole anyway."""
+    if stream.descriptor is not None and not (
+        verify and os.fstat(stream.descriptor).st_size <= byte_store.MEMORY_BYTES
+    ):
+        store = ByteStore(name_of(path), stream.descriptor)
+    else:
+        store = ByteStore(name_of(path))
+        for piece in stream.pieces():
+            store.append(piece)
+    if stream.descriptor is not None:
+        store.saved_as = SavedAs(os.path.realpath(path), store.ends())
+    return store
 
 
-def _unpack_contig(name: str, stored: _Stored, samples: int, origin: str) -> Contig:
-    _require(stored.parts["ploidy"].length == samples, "its ploidies do not fit its samples")
-    ploidy, sites = stored["ploidy"], stored.parts["position_step"].length
-    height = int(ploidy.sum(dtype=np.int64))
-    _require(_within(ploidy, 1, MAX_PLOIDY) and height <= MAX_HAPLOTYPES, "a ploidy is out of range")
-    _require(0 < sites <= MAX_SITES, "its number of sites is out of range")
-    _check_sizes(stored, height, sites)
-    steps, text = stored["position_step"], stored["alleles"].tobytes()
-    _require(_within(steps, 0, MAX_POSITION) and steps.sum(dtype=float) <= MAX_POSITION, "a position is out of range")
-    _require(text.count(b"\n") + 1 == text.count(b"\t") == sites, "its alleles do not fit its sites")
-    changes = stored["ploidy_changes"].reshape(-1, 3)
-    _require(
-        _within(changes[:, 1], 0, samples - 1) and _within(changes[:, 2], 1, MAX_PLOIDY), "a ploidy is out of range"
-    )
-    positions, cm = stored["map_position"], stored["map_cm"]
-    sound = len(positions) == len(cm) != 1 and np.isfinite(cm).all() and (np.diff(positions) > 0).all()
-    _require(bool(sound), "its genetic map is malformed")
-    index = ContigIndex(height, sites, stored, origin)
-    return Contig(
-        name,
-        Sites(np.cumsum(steps), text, stored["repeats"]),
-        ploidy,
-        changes,
-        index,
-        GeneticMap(positions, cm) if len(cm) else None,
-    )
+class IndexWriter:
+    """Tiles that are built into `store` are in the file already. `finish` adds any others, and the directory."""
+
+    def __init__(self, path: PathLike, file: BinaryIO) -> None:
+        # A pipe or device cannot take back the tiles of a contig that has to be redone.
+        self._stream = file if is_direct(path) else None
+        self.store = ByteStore() if self._stream else ByteStore(name_of(path), file.fileno())
+        self.store.append(PREFIX)
+
+    def finish(self, data: PanelData) -> None:
+        data, store = retiled(data, self.store), self.store
+        extents = [
+            [(tile if tile.block.store is store else tile.copied_to(store)).block.extent for tile in contig.tiles]
+            for contig in data.contigs
+        ]
+        for piece in format_2.directory(data, extents, store.size).pieces():
+            store.append(piece)
+        if self._stream:
+            self._stream.writelines(store.pieces())
 
 
-def _check_sizes(stored: _Stored, height: int, sites: int) -> None:
-    """Every array has the length that the others imply. Their values are checked as they are unpacked."""
-
-    def require_counts(count: int, *names: str) -> None:
-        for name in names:
-            _require(stored.parts[name].length == count, f"its {name} section has the wrong length")
-
-    require_counts(sites, "repeats", "run_count", "first_allele")
-    require_counts(n_words(sites), "label")
-    require_counts(stored.parts["tunnel_start"].length, "tunnel_length", "leak_count")
-    require_counts(stored.parts["span_words"].length, "span_patterns")
-    runs, alleles, leaks = stored["run_count"], stored["first_allele"], stored["leak_count"]
-    _require(_within(runs, 1, height) and _within(alleles, 0, 1), "a column is malformed")
-    require_counts(runs.sum(dtype=np.int64), "run_length", "run_head", "run_match")
-    starts, lengths = stored["tunnel_start"], stored["tunnel_length"]
-    ends = starts.astype(np.int64) + lengths
-    in_order = (np.append(starts, sites) >= np.append(0, ends)).all()
-    sound = in_order and _within(lengths, 2, 64) and (starts >> 6 == (ends - 1) >> 6).all()
-    _require(bool(sound) and _within(leaks, 0, height), "a tunnel is malformed")
-    require_counts(leaks.sum(dtype=np.int64), "leak_gap", "leak_column")
-    patterns, words = stored["span_patterns"], stored["span_words"]
-    sound = _within(patterns, 1, height) and _within(words, 1, 64) and words.sum(dtype=np.int64) == n_words(sites)
-    _require(bool(sound), "a span is malformed")
-    require_counts(len(words) * height, "pattern_number")
-    require_counts(patterns.astype(np.int64) @ words, "pattern_change")
+@contextmanager
+def index_writer(path: PathLike) -> Iterator[IndexWriter]:
+    with open_output(path) as file:
+        yield IndexWriter(path, file)
 
 
-def _within(values: np.ndarray, low: int, high: int) -> bool:
-    return not values.size or bool(low <= values.min() and values.max() <= high)
-
-
-def _require(condition: bool, cause: str) -> None:
-    if not condition:
-        raise IndexFileError(cause)
+def index_size(data: PanelData) -> int:
+    """The bytes that `finish` would write, for a panel that needs no new tiles."""
+    tiles = [tile.block.extent for contig in data.contigs for tile in contig.tiles]
+    offsets = list(accumulate((tile.size for tile in tiles), initial=len(PREFIX)))
+    placed = (Extent(offset, *tile[1:]) for offset, tile in zip(offsets, tiles, strict=False))
+    extents = [list(islice(placed, len(contig.tiles))) for contig in data.contigs]
+    return offsets[-1] + format_2.directory(data, extents, offsets[-1]).size

@@ -1,63 +1,45 @@
-"""What a panel holds: samples, and for each contig its sites and index."""
+"""What a panel holds: its samples and its contigs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._index.contig import ContigIndex
-from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.samples import Samples
-from pbwt_tunnels._model.sites import Sites, check_sites, contig_key, list_names
-
-
-@dataclass(frozen=True, eq=False)
-class Contig:
-    name: str
-    sites: Sites
-    ploidy: np.ndarray  # int32, per sample
-    # int64 (changes, 3): from this position on, this sample's calls had this many alleles. It lets
-    # a region of an index have the ploidies that the same region of its file would give.
-    ploidy_changes: np.ndarray
-    index: ContigIndex
-    genetic_map: GeneticMap | None = None
-
-    @cached_property
-    def cm(self) -> np.ndarray:
-        if self.genetic_map is None:
-            raise no_map()
-        return self.genetic_map.interpolate(self.sites.positions)
-
-
-@dataclass(frozen=True)
-class SavedAs:
-    """The file that holds a panel's indexes, and its header's checksum."""
-
-    path: str
-    checksum: int
+from pbwt_tunnels._model.sites import check_sites, contig_key, list_names
+from pbwt_tunnels._store.cache import Cache
+from pbwt_tunnels._store.contig import Contig, no_map
+from pbwt_tunnels._store.site_list import SiteList
 
 
 class PanelData:
+    """`from_index` says that every contig is whole and as `origin` stores it, so that it may be saved over that."""
+
     def __init__(
         self,
         origin: str,
         names: Sequence[str],
         contigs: Sequence[Contig],
         tunnels: bool,
-        saved_as: SavedAs | None = None,
+        from_index: bool = False,
+        cache: Cache | None = None,
     ) -> None:
         if not contigs:
             raise InputError(
                 f"{origin}: no site is left. Loosen --min-mac, --missing, --unphased or the other filters."
             )
-        self.origin, self.contigs, self.tunnels, self.saved_as = origin, tuple(contigs), tunnels, saved_as
+        self.origin, self.tunnels, self.from_index, self.cache = origin, tunnels, from_index, cache or Cache()
+        self.contigs = tuple(c if c.cache is self.cache else replace(c, cache=self.cache) for c in contigs)
         self.samples = Samples(names, [contig.ploidy for contig in contigs])
-        self.first_site: list[int] = np.cumsum([0, *(len(contig.sites) for contig in contigs)]).tolist()
+        self.first_site: list[int] = np.cumsum([0, *(contig.n_sites for contig in contigs)]).tolist()
         self.n_sites = self.first_site[-1]
         check_sites(self.n_sites, origin)
-        self.searched_once = False  # if so, each contig's tables are freed as the search leaves it
+        self.file_bytes: int | None = None  # if it is all of a file, and no more
+
+    def with_contigs(self, contigs: Sequence[Contig]) -> "PanelData":
+        return PanelData(self.origin, self.samples.names, contigs, self.tunnels, self.from_index, self.cache)
 
     @property
     def has_map(self) -> bool:
@@ -69,16 +51,20 @@ class PanelData:
 
     @cached_property
     def positions(self) -> np.ndarray:
-        return _frozen([contig.sites.positions for contig in self.contigs])
+        return _joined(contig.positions for contig in self.contigs)
 
     @cached_property
     def cm(self) -> np.ndarray:
-        return _frozen([contig.cm for contig in self.contigs])
+        return _joined(contig.cm for contig in self.contigs)
+
+    @cached_property
+    def site_list(self) -> SiteList:
+        return SiteList(self.contigs)
 
     @cached_property
     def members(self) -> list[np.ndarray]:
         """For each contig, the panel's number for each of its haplotypes."""
-        return [self.samples.members(contig.ploidy) for contig in self.contigs]
+        return [self.samples.members(contig.ploidy, contig.absent) for contig in self.contigs]
 
     def contig_number(self, name: str | None) -> int:
         keys = [contig_key(contig.name) for contig in self.contigs]
@@ -96,13 +82,8 @@ class PanelData:
         return slice(self.first_site[number], self.first_site[number + 1])
 
 
-def no_map() -> InputError:
-    return InputError(
-        "lengths in cM need a genetic map, and the panel has none. Give one with --map FILE (genetic_map=)."
-    )
-
-
-def _frozen(parts: list[np.ndarray]) -> np.ndarray:
-    array = np.concatenate(parts)
+def _joined(parts: Iterable[np.ndarray]) -> np.ndarray:
+    arrays = list(parts)
+    array = arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
     array.flags.writeable = False
     return array

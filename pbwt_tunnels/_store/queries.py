@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import rows_to_words, words_to_rows
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._model.samples import Samples
-from pbwt_tunnels._model.sites import Sites
 from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.query_words import QueryWords, WordsWriter
+from pbwt_tunnels._store.site_list import SiteList
 
 
 class ContigQueries(NamedTuple):
-    words: np.ndarray
+    words: QueryWords
     members: np.ndarray  # int32: the number of each haplotype that exists on the contig
 
 
@@ -23,7 +24,7 @@ class Queries:
     def __init__(
         self,
         samples: Samples,
-        aligned_to: Mapping[str, Sites],
+        aligned_to: SiteList,
         contigs: Mapping[str, ContigQueries],
         kept: np.ndarray | None = None,
     ) -> None:
@@ -44,13 +45,8 @@ class Queries:
         return f"<Queries: {self.n_haplotypes:,} haplotypes of {len(self.samples):,} samples>"
 
 
-def sites_of(data: PanelData) -> dict[str, Sites]:
-    return {contig.name: contig.sites for contig in data.contigs}
-
-
 def check_aligned(queries: Queries, data: PanelData) -> None:
-    theirs, ours = queries._aligned_to, sites_of(data)
-    if list(theirs) != list(ours) or not all(theirs[name].same_as(ours[name]) for name in ours):
+    if not queries._aligned_to.same_as(data.site_list):
         raise InputError("these queries were aligned to other sites. Read them again with this panel's read_queries.")
 
 
@@ -60,18 +56,20 @@ def some_haplotypes(queries: Queries, first: int, stop: int) -> Queries:
     for name, (words, members) in queries._contigs.items():
         low, high = np.searchsorted(members, [first, stop])
         if low < high:
-            contigs[name] = ContigQueries(words[:, low:high], members[low:high])
+            contigs[name] = ContigQueries(words.part(low, high), members[low:high])
     return Queries(queries._samples, queries._aligned_to, contigs, queries._kept)
 
 
 def on_sites(contigs: Mapping[str, ContigQueries], data: PanelData, kept: np.ndarray) -> dict[str, ContigQueries]:
     """The queries at some of the panel's sites."""
-    fewer = {}
+    fewer, store = {}, ByteStore()
     for number, contig in enumerate(data.contigs):
         mask = kept[data.sites_of(number)]
         if contig.name in contigs and mask.any():
             words, members = contigs[contig.name]
-            fewer[contig.name] = ContigQueries(
-                rows_to_words(words_to_rows(words)[: len(mask)][mask], len(members)), members
-            )
+            writer = WordsWriter(store, len(members))
+            for rows in words.rows():
+                writer.add(rows[mask[: len(rows)]])
+                mask = mask[len(rows) :]
+            fewer[contig.name] = ContigQueries(writer.finish(), members)
     return fewer

@@ -7,39 +7,39 @@ from panels import build, cases, mosaic
 from scipy.sparse import csr_array
 
 import pbwt_tunnels as pt
-from pbwt_tunnels._base.bits import pack_rows, rows_to_words
-from pbwt_tunnels._search.lengths import latest_starts
-from pbwt_tunnels._search.long import long_search
+from pbwt_tunnels._search.lane import Lane
+from pbwt_tunnels._search.lengths import Threshold
+from pbwt_tunnels._search.long import Long
+from pbwt_tunnels._search.rows import RowBuffer
 from pbwt_tunnels._search.set_maximal import SetMaximal
 from pbwt_tunnels._search.sweep import STEPS
 
 
-def index_of(panel):
-    return panel._data.contigs[0].index
-
-
 def steps(panel, queries, min_sites=None):
-    tables, sites = index_of(panel).tables, panel.n_sites
-    search = SetMaximal(ties=False)
-    if min_sites:
-        search = long_search(latest_starts(np.arange(sites), 0, min_sites), tables.tunnels)
-    batch = search.begin(rows_to_words(pack_rows(queries), queries.shape[1]), panel.n_haplotypes)
-    search.advance(tables, batch, sites + 1, np.empty((10**6, 4), np.int32))
-    return batch.cursor[STEPS] - queries.shape[1]  # less the step that closes the contig
+    (contig,), lane, sites = panel._data.contigs, Lane(), panel.n_sites
+    (tile,) = contig.tiles
+    search = Long(Threshold(min_sites).latest_starts(sites, 0, sites)) if min_sites else SetMaximal(ties=False)
+    words = panel.read_queries(queries)._contigs[contig.name].words.read(0, sites)
+    list(lane.cross(search, contig.unpacked(tile).tables(0, sites), words, None, RowBuffer()))
+    return lane.batch.cursor[STEPS] - queries.shape[1]  # less the step that closes the contig
 
 
-@given(cases())
-def test_the_grid_holds_each_rows_first_rare_allele_at_its_mouth_rank(case):
-    index, height = index_of(case.panel()), case.alleles.shape[1]
+@given(cases(regions=False))
+def test_each_tiles_grid_holds_each_rows_first_rare_allele_at_its_mouth_rank(case):
+    (contig,), height = case.panel()._data.contigs, case.alleles.shape[1]
     rare = case.alleles ^ (2 * case.alleles.sum(axis=1, keepdims=True) > height)
-    expected = np.zeros((len(index.tunnels.start), height), int)
-    for tunnel, (start, end) in enumerate(zip(index.tunnels.start, index.tunnels.end, strict=True)):
-        inside = rare[start:end, np.lexsort([np.arange(height), *rare[:start]])]
-        expected[tunnel] = np.where(inside.any(axis=0), inside.argmax(axis=0) + 1, 0)
-    assert isinstance(index.leaks, csr_array)
-    assert np.array_equal(index.leaks.toarray(), expected)
-    grid = index.tables.tunnels.grid
-    assert grid.indptr is index.leaks.indptr and grid.indices is index.leaks.indices and grid.data is index.leaks.data
+    assert [stored.first for stored in contig.tiles] == list(range(0, len(rare), case.tile))
+    for stored in contig.tiles:
+        tile = contig.unpacked(stored)
+        expected = np.zeros((len(tile.tunnels.start), height), int)
+        for tunnel, (start, end) in enumerate(stored.first + np.stack([tile.tunnels.start, tile.tunnels.end], 1)):
+            inside = rare[start:end, np.lexsort([np.arange(height), *rare[:start]])]
+            expected[tunnel] = np.where(inside.any(axis=0), inside.argmax(axis=0) + 1, 0)
+        assert isinstance(tile.leaks, csr_array)
+        assert np.array_equal(tile.leaks.toarray(), expected)
+        grid = tile.tables(*contig.bounds(stored)).tunnels.grid
+        assert grid.indptr is tile.leaks.indptr and grid.indices is tile.leaks.indices and grid.data is tile.leaks.data
+        assert tile.mouth.haplotype.tolist() == np.lexsort([np.arange(height), *rare[: stored.first]]).tolist()
 
 
 @pytest.mark.parametrize("min_sites", [None, 1000])
@@ -71,3 +71,11 @@ def test_rare_ref_makes_the_same_tunnels_as_rare_alt():
 
 def test_common_columns_get_no_tunnel():
     assert pt.Panel.from_haplotypes(mosaic(3, 200, 1000, common=1, noise=0.3)).info()["tunnels"] == 0
+
+
+def test_tiles_are_sized_by_their_tables(monkeypatch):
+    monkeypatch.setattr("pbwt_tunnels._index.build.TILE_BYTES", 200_000)
+    quiet, noisy = (mosaic(4, 6400, 100, noise=noise) for noise in (0.001, 0.1))
+    tiles = pt.Panel.from_haplotypes(np.vstack([quiet, noisy]))._data.contigs[0].tiles
+    assert all(tile.n_sites % 64 == 0 and 200_000 < tile.unpacked_bytes < 300_000 for tile in tiles[:-1])
+    assert tiles[0].n_sites > 3 * tiles[-2].n_sites

@@ -108,8 +108,8 @@ def test_masks_and_phase_flags_count():
         pt.Panel.from_haplotypes(calls)
     calls.mask = np.array([[False, False], [True, False]])
     assert genotypes(pt.Panel.from_haplotypes(calls, missing="skip")) == [[0, 1, 1, 1]]
-    masked = np.ma.array([[1, 0, 1]], mask=[[0, 1, 0]])
-    assert genotypes(pt.Panel.from_haplotypes(masked, missing="major")) == [[1, 1, 1]]
+    masked = np.ma.array([[1, 0, 1], [0, 1, 0]], mask=[[0, 1, 0], [0, 0, 0]])
+    assert genotypes(pt.Panel.from_haplotypes(masked, missing="major")) == [[1, 1, 1], [0, 1, 0]]
 
 
 def test_masks_and_phase_flags_of_dask_arrays_and_of_one_sample():

@@ -29,7 +29,8 @@ TOKENS = [
         b"BZh91",
     ),
 ]
-TEXT = vcf("AB", "X 1000 A G,T 0|1 2", "X 2000 AT A 1|1 0", "Y 5 C G 0|0 1|0").encode()
+TEXT = vcf("AB", "X 1000 A G,T 0|1 2", "X 2000 AT A 1|1 0", "Y 5 C <DEL> 0|0 1|0").encode()
+TEXT = TEXT.replace(b".\tC\t<DEL>\t.\t.\t.", b"sv1\tC\t<DEL>\t.\t.\tEND=9;SVLEN=-4")
 
 
 @st.composite
@@ -75,7 +76,7 @@ def survives(content):
     except pt.InputError:
         return
     read.save("index")
-    for again in (pt.Panel.load("index"), pt.Panel.from_vcf("out.vcf")):
+    for again in (pt.Panel.load("index"), pt.Panel.from_vcf("out.vcf", missing="major")):
         assert np.array_equal(again.to_haplotypes(), read.to_haplotypes())
 
 

@@ -1,14 +1,19 @@
 """Aligning query files to a panel, and filters."""
 
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from unittest import mock
+
 import brute
 import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from panels import cases, diploid_vcf, genotypes, mosaic, vcf
+from panels import build, cases, diploid_vcf, genotypes, mosaic, tiles_of, vcf
 
 import pbwt_tunnels as pt
-from pbwt_tunnels._base.bits import unpack_rows, words_to_rows
+from pbwt_tunnels._base.bits import unpack_rows
 
 PANEL = vcf("AB", "20 1 A G 0|1 1|1", "20 2 C T 0|0 0|1", "20 2 C G 0|1 0|0", "20 3 AT A 1|0 0|0")
 QUERY = ["20 1 A G 0|1", "20 2 C T 1|0", "20 2 C G 0|1", "20 3 AT A 1|1"]
@@ -27,7 +32,7 @@ def align(folder):
 
 
 def alleles(queries, sites=4, contig="20"):
-    return unpack_rows(words_to_rows(queries._contigs[contig].words), 2)[:sites].tolist()
+    return unpack_rows(next(queries._contigs[contig].words.rows()), 2)[:sites].tolist()
 
 
 @pytest.mark.parametrize(
@@ -119,6 +124,34 @@ def test_queries_suit_any_panel_with_the_same_sites_and_no_other(align):
         align.panel.subset(region="20:1-2").set_maximal_matches(queries)
 
 
+def test_queries_suit_the_same_sites_in_other_tiles():
+    alleles = mosaic(1, 400, 12)
+    part, whole = build(alleles[70:300, :9], positions=np.arange(71, 301), tile=128), build(alleles[:, :9])
+    found = whole.subset(region="1:71-300").long_matches(part.read_queries(alleles[70:300, 9:]), min_sites=20)
+    assert brute.rows(found) == brute.long_matches(alleles[70:300, :9], alleles[70:300, 9:], lambda s, e: e - s >= 20)
+    with pytest.raises(pt.InputError, match="aligned to other sites"):
+        whole.subset(region="1:72-301").cover(part.read_queries(alleles[70:300, 9:]))
+
+
+@given(st.integers(0, 2**32), st.sampled_from(["ref", "skip"]), st.sampled_from([0.01, 0.5, 0.97]), st.booleans())
+def test_a_query_with_some_of_the_sites_in_another_order_across_tiles(seed, absent, share, small):
+    """Several sites share a position, and so lie on both sides of a tile's edge."""
+    rng, alleles = np.random.default_rng(seed), mosaic(seed, 300, 14)
+    positions, alts = 1 + np.cumsum(rng.random(300) < 0.4), [f"A{'C' * site}G" for site in range(300)]
+    panel = build(alleles[:, :10], positions=positions, ref="A", alt=alts)
+    has = (rng.random(300) < share) | (np.arange(300) == rng.integers(300))
+    order = np.flatnonzero(has)[np.lexsort([rng.random(has.sum()), positions[has]])]
+    lines = [f"1 {positions[i]} A {alts[i]} {'{}|{} {}|{}'.format(*alleles[i, 10:])}" for i in order]
+    with TemporaryDirectory() as folder, ExitStack() as limits:
+        if small:
+            limits.enter_context(mock.patch("pbwt_tunnels._read.htslib.piece_bytes", lambda header: 2000))
+            limits.enter_context(mock.patch("pbwt_tunnels._files.byte_store.MEMORY_BYTES", 40))
+        Path(folder, "query").write_text(vcf("QR", *lines))
+        found = panel.set_maximal_matches(panel.read_queries(Path(folder, "query"), absent=absent))
+    kept = has if absent == "skip" else slice(None)
+    assert brute.rows(found) == brute.set_maximal(alleles[kept, :10], (alleles[:, 10:] * has[:, None])[kept])
+
+
 @given(cases(), st.data())
 def test_subset_is_the_panel_of_the_filtered_array(case, data):
     height = case.alleles.shape[1]
@@ -128,7 +161,9 @@ def test_subset_is_the_panel_of_the_filtered_array(case, data):
     ones = case.alleles[:, samples].sum(axis=1)
     kept = mask & (case.positions >= start) & (np.minimum(ones, len(samples) - ones) >= min_mac)
     assume(kept.any())
-    panel = case.panel().subset(samples=map(str, samples[::-1]), region=f"chr1:{start}-", min_mac=min_mac, sites=mask)
+    with tiles_of(case.tile):
+        filters = {"samples": map(str, samples[::-1]), "region": f"chr1:{start}-", "min_mac": min_mac, "sites": mask}
+        panel = case.panel().subset(**filters)
     expected = case.alleles[kept][:, samples]
     assert (genotypes(panel), panel.positions.tolist()) == (expected.tolist(), case.positions[kept].tolist())
     assert brute.rows(panel.set_maximal_matches(case.queries[kept])) == brute.set_maximal(expected, case.queries[kept])
@@ -152,10 +187,13 @@ SEX = vcf("MF", "1 1 A G 0|1 1|1", "X 1 A G 0|1 1|0", "X 5 A G 1 0|1", "X 6 A G 
 )
 def test_filters_on_an_index_give_what_they_give_on_its_file(folder, text, filters):
     (folder / "in.vcf").write_text(text)
-    pt.Panel.from_vcf("in.vcf").save("index")
+    with tiles_of(64):
+        pt.Panel.from_vcf("in.vcf").save("index")
     direct, loaded = pt.Panel.from_vcf("in.vcf", **filters), pt.Panel.load("index", **filters)
     assert (genotypes(loaded), loaded.samples) == (genotypes(direct), direct.samples)
-    assert brute.in_order(loaded.set_maximal_matches()) == brute.in_order(direct.set_maximal_matches())
+    assert brute.rows(loaded.set_maximal_matches()) == brute.rows(direct.set_maximal_matches())
+    assert loaded.set_maximal_matches().end.tolist() == direct.set_maximal_matches().end.tolist()
+    assert loaded.info() == direct.info() | {"bytes": loaded.info()["bytes"]}
 
 
 def test_a_rise_in_ploidy_inside_a_region_of_an_index(folder):

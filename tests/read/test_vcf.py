@@ -178,13 +178,6 @@ def test_a_wholly_missing_call_says_nothing_of_ploidy(either):
     assert genotypes(either(text, missing="major")) == [[0, 1, 0], [0, 1, 1], [1, 1, 1], [1, 1, 0]]
 
 
-def test_a_first_call_that_comes_too_late_must_fit_the_ploidy_assumed(monkeypatch):
-    monkeypatch.setattr(htslib, "piece_bytes", lambda header: 1)
-    assert genotypes(read(vcf("FM", "X 1 A G 0|1 .", "X 2 A G 0|1 1|0"), missing="skip")) == [[0, 1, 1, 0]]
-    with pytest.raises(pt.InputError, match="X:2: sample 'M' has its first call only here"):
-        read(vcf("FM", "X 1 A G 0|1 .", "X 2 A G 0|1 1"), missing="skip")
-
-
 def test_haploid_calls_are_counted(caplog):
     with caplog.at_level("INFO", "pbwt_tunnels"):
         read(vcf("AB", "X 1 A G 0|1 0|1", "X 2 A G 1 0|1", "X 3 A G 1 0"))

@@ -1,18 +1,21 @@
 """A real Dask cluster of separate processes on loopback."""
 
+import itertools
 import os
 import signal
 import socket
 import subprocess
-import time
+import threading
+from pathlib import Path
 
 import brute
+import numpy as np
 import pytest
-from distributed import Client, LocalCluster
-from panels import genotypes, mosaic, needs_bcftools, run, vcf
+from distributed import Client, LocalCluster, get_task_stream
+from panels import build, genotypes, mosaic, needs_bcftools, records, run, tiles_of, vcf
 
 import pbwt_tunnels as pt
-from pbwt_tunnels._search import tasks
+from pbwt_tunnels._run import cluster_build, cluster_search, search
 
 ALLELES = mosaic(1, 900, 160, noise=0.01)
 LABELS = {"contigs": ["2"] * 300 + ["1"] * 300 + ["X"] * 300, "ref": "A", "alt": "G"}
@@ -30,7 +33,7 @@ def client():
 
 @pytest.fixture
 def panel(folder):
-    panel = pt.Panel.from_haplotypes(ALLELES[:, :100].reshape(900, 50, 2), genetic_map=range(900), **LABELS)
+    panel = build(ALLELES[:, :100].reshape(900, 50, 2), genetic_map=range(900), **LABELS)
     panel.save("index"), panel.export("panel.bcf")
     pt.Panel.from_haplotypes(ALLELES[:, 100:], **LABELS).export("query.vcf")
     return panel
@@ -55,9 +58,48 @@ def test_an_indexed_file_with_a_contig_without_sites_and_a_gap_in_its_contig_num
     assert (remote.contigs, genotypes(remote)) == (("3", "2"), [[0, 1], [1, 0]])
 
 
-@pytest.mark.parametrize("saved", [True, False])
-def test_rows_are_those_of_a_local_run(client, panel, saved):
-    remote, queries = pt.Panel.load("index") if saved else panel, panel.read_queries("query.vcf")
+def long_contig(folder, name, change=lambda lines: lines):
+    """Enough for many stretches. One sample turns haploid, one has its first call late, and one has none."""
+    lines = [line.split() for line in records(np.random.default_rng(1).integers(2, size=(6000, 400)), "X")]
+    for site, line in enumerate(lines):
+        line[4:7] = line[4][: 3 if site < 2500 else 1], "." if site < 4000 else line[5][0], "./."
+    samples = [f"S{i}" for i in range(200)]
+    (folder / "in.vcf").write_text(vcf(samples, "1 1 A G" + " 0|1" * 200, *change([" ".join(line) for line in lines])))
+    subprocess.run(f"bcftools view -o {name} in.vcf && bcftools index -m 12 {name}", shell=True, check=True)
+
+
+@needs_bcftools
+@pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
+@pytest.mark.parametrize(
+    ("name", "options"), [("in.bcf", {}), ("in.vcf.gz", {"min_mac": 190}), ("in.bcf", {"region": "X:260000-590000"})]
+)
+def test_workers_parse_stretches_of_a_long_contig(client, folder, name, options, monkeypatch, caplog):
+    monkeypatch.setattr(cluster_build, "STRETCH_BYTES", (1, 2**15))
+    long_contig(folder, name)
+    with tiles_of(128), caplog.at_level("INFO", "pbwt_tunnels"), get_task_stream(client) as stream:
+        pt.Panel.from_vcf(name, missing="major", **options).save("local")
+        pt.Panel.from_vcf(name, missing="major", **options, client=client).save("remote")
+    assert Path("remote").read_bytes() == Path("local").read_bytes()
+    assert caplog.messages[-1] == caplog.messages[-2]
+    assert sum(task["key"].lstrip("_").startswith("parse") for task in stream.data) >= 3
+
+
+@needs_bcftools
+def test_a_fault_in_a_late_stretch_is_the_error_of_a_local_build(client, folder, monkeypatch):
+    monkeypatch.setattr(cluster_build, "STRETCH_BYTES", (1, 2**15))
+    long_contig(folder, "in.bcf", lambda lines: [*lines, "X 700000 A G" + " 0|1" * 200])
+    with pytest.raises(pt.InputError, match="X:700000: sample 'S1' has ploidy 2, but began the contig with 1"):
+        pt.Panel.from_vcf("in.bcf", missing="major", client=client)
+
+
+@pytest.mark.parametrize("kind", ["saved", "built", "region", "few rows at a time"])
+def test_rows_are_those_of_a_local_run(client, panel, kind, monkeypatch):
+    remote = panel if kind == "built" else pt.Panel.load("index")
+    if kind == "region":
+        remote, panel = (side.subset(region="1:330-590") for side in (remote, panel))
+    if kind == "few rows at a time":
+        monkeypatch.setattr(cluster_search, "ROWS_PER_TASK", 300)
+    queries = panel.read_queries("query.vcf")
     for method, arguments in [
         ("set_maximal_matches", {"queries": queries}),
         ("set_maximal_matches", {}),
@@ -67,6 +109,13 @@ def test_rows_are_those_of_a_local_run(client, panel, saved):
     ]:
         expected = brute.in_order(getattr(panel, method)(**arguments))
         assert expected and brute.in_order(getattr(remote, method)(**arguments, client=client)) == expected
+
+
+def test_an_index_of_format_version_1(client):
+    panel = pt.Panel.load(Path(__file__).parents[1] / "data/format-1.pbwtt")
+    for queries in (None, panel.to_haplotypes([0, 2, 4])):
+        expected = brute.in_order(panel.long_matches(queries, min_sites=9))
+        assert expected and brute.in_order(panel.long_matches(queries, min_sites=9, client=client)) == expected
 
 
 def test_workers_open_the_saved_index_and_refuse_a_changed_one(client, panel):
@@ -91,17 +140,23 @@ def test_an_address_where_no_scheduler_listens(panel):
 
 @pytest.mark.parametrize("saved", [True, False])
 def test_a_worker_killed_mid_job_loses_and_repeats_no_row(client, panel, saved, monkeypatch):
-    monkeypatch.setattr(tasks, "MAX_BATCH", 4)
+    monkeypatch.setattr(search, "MAX_BATCH", 10)
     client.wait_for_workers(2)
     expected = brute.in_order(panel.long_matches("query.vcf", min_sites=20))
-    chunks = (pt.Panel.load("index") if saved else panel).iter_long_matches("query.vcf", min_sites=20, client=client)
-    found = brute.in_order(next(chunks))
-    # The victim holds results that have not been fetched yet.
-    deadline = time.monotonic() + 60
-    while not max((holding := {worker: len(keys) for worker, keys in client.has_what().items()}).values()):
-        assert time.monotonic() < deadline
-    victim = client.run(os.getpid)[max(holding, key=holding.get)]
-    os.kill(victim, signal.SIGKILL)
-    assert len(found) < len(expected) / 10
-    assert found + [row for chunk in chunks for row in brute.in_order(chunk)] == expected
-    assert victim not in client.run(os.getpid).values()
+    submit, tasks, victims = client.submit, itertools.count(), []
+
+    def submit_and_kill(function, *arguments, **options):
+        """The victim is stopped first, so that it dies with tasks that it has been given and not finished."""
+        if next(tasks) != 12:
+            return submit(function, *arguments, **options)
+        address, pid = next(iter(client.run(os.getpid).items()))
+        os.kill(pid, signal.SIGSTOP)
+        task = submit(function, *arguments, **options, workers=[address], allow_other_workers=True)
+        threading.Timer(0.5, os.kill, (pid, signal.SIGKILL)).start()
+        victims.append(pid)
+        return task
+
+    monkeypatch.setattr(client, "submit", submit_and_kill)
+    remote = pt.Panel.load("index") if saved else panel
+    assert brute.in_order(remote.long_matches("query.vcf", min_sites=20, client=client)) == expected
+    assert victims and victims[0] not in client.run(os.getpid).values()

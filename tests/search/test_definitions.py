@@ -8,24 +8,23 @@ from hypothesis import strategies as st
 from panels import PLANS, build, cases, mosaic
 
 import pbwt_tunnels as pt
-from pbwt_tunnels._search import tasks
 
 
-@given(cases(), st.booleans(), st.sampled_from([1, 1, 4, 30]), st.sampled_from([1, 1, 2, 3, 6, 24]))
+@given(cases(), st.booleans(), st.sampled_from([1, 1, 4, 30, 100]), st.sampled_from([1, 1, 2, 3, 6, 24]))
 def test_set_maximal(case, within, min_sites, min_count):
     queries = None if within else case.queries
     found = case.panel().set_maximal_matches(queries, min_sites=min_sites, min_count=min_count)
     assert brute.rows(found) == brute.set_maximal(case.alleles, queries, min_sites, min_count)
 
 
-@given(cases(), st.booleans(), st.sampled_from([1, 2, 3, 8, 20, 64, 70, 150]))
+@given(cases(), st.booleans(), st.sampled_from([1, 2, 3, 8, 20, 64, 70, 150, 200]))
 def test_long_by_sites(case, within, sites):
     queries = None if within else case.queries
     found = case.panel().long_matches(queries, min_sites=sites)
     assert brute.rows(found) == brute.long_matches(case.alleles, queries, lambda s, e: e - s >= sites)
 
 
-@given(cases(), st.booleans(), st.sampled_from([1, 2, 41, 200, 800]))
+@given(cases(), st.booleans(), st.sampled_from([1, 2, 41, 200, 800, 2000]))
 def test_long_by_bp(case, within, bp):
     queries, at = None if within else case.queries, case.positions
     found = case.panel().long_matches(queries, min_bp=bp)
@@ -123,43 +122,6 @@ def test_named_corner(name, plan):
             assert brute.rows(panel.long_matches(queries, min_sites=n)) == expected
 
 
-SEARCHES = {
-    "set_maximal_matches": {"min_count": 2},
-    "long_matches": {"min_sites": 12},
-    "ibd_segments": {"min_seed": 0.2, "min_extend": 0.05, "min_output": 0.2, "min_markers": 5},
-    "cover": {},
-}
-
-
-@pytest.mark.parametrize(
-    ("method", "within"), [(m, within) for m in SEARCHES for within in (False, True) if m != "cover" or not within]
-)
-def test_order_is_the_same_for_any_threads_batches_and_tunnels(method, within, monkeypatch):
-    alleles = mosaic(1, 400, 100, noise=0.02)
-    labels = {"contigs": ["1"] * 250 + ["2"] * 150, "genetic_map": np.arange(400) / 100}
-    queries, arguments = None if within else alleles[:, 60:], SEARCHES[method]
-    expected = brute.in_order(getattr(build(alleles[:, :60], "none", **labels), method)(queries, **arguments))
-    assert len(expected) > 400
-    for name, value in {"ROW_BUDGET": 50, "ROWS_PER_SITE": 1, "BUFFER_ROWS": 3, "STRIDE": 16, "MAX_BATCH": 25}.items():
-        monkeypatch.setattr(tasks, name, value)
-    for plan, threads in [("none", 2), ("eager", 1), ("all", 3)]:
-        panel = build(alleles[:, :60], plan, **labels)
-        chunks = list(getattr(panel, f"iter_{method}")(queries, **arguments, threads=threads))
-        assert len(chunks) > 2
-        assert [row for chunk in chunks for row in brute.in_order(chunk)] == expected
-
-
-def test_one_query_with_more_rows_than_the_budget_comes_in_bounded_chunks(monkeypatch):
-    monkeypatch.setattr(tasks, "ROW_BUDGET", 1000)
-    monkeypatch.setattr(tasks, "ROWS_PER_SITE", 1)
-    monkeypatch.setattr(tasks, "BUFFER_ROWS", 256)
-    alleles = mosaic(2, 1000, 101, common=1, noise=0.3)
-    chunks = list(build(alleles[:, 1:], "none").iter_long_matches(alleles[:, 0], min_sites=1))
-    assert max(map(len, chunks)) <= 1000 + 32 * 100 < sum(map(len, chunks)) / 4  # the budget, and one word's rows
-    found = sorted(row for chunk in chunks for row in brute.rows(chunk))
-    assert found == brute.long_matches(alleles[:, 1:], alleles[:, :1], lambda s, e: True)
-
-
 def test_matching_statistics_in_chunks(monkeypatch):
     monkeypatch.setattr("pbwt_tunnels._panel.CELLS_PER_CHUNK", 250)
     alleles = mosaic(3, 100, 27)
@@ -176,14 +138,6 @@ def test_no_match_crosses_a_contig():
     parts = [(0, alleles[:70]), (70, alleles[70:])]
     expected = [(q, h, s + at, e + at) for at, a in parts for q, h, s, e in brute.set_maximal(a[:, :25], a[:, 25:])]
     assert brute.rows(panel.set_maximal_matches(alleles[:, 25:])) == sorted(expected)
-
-
-def test_a_panel_that_is_searched_once_frees_each_contig_it_leaves():
-    panel = build(mosaic(4, 90, 30), contigs=["1"] * 30 + ["2"] * 30 + ["3"] * 30)
-    expected = brute.in_order(panel.set_maximal_matches())
-    panel._data.searched_once = True
-    assert brute.in_order(panel.set_maximal_matches()) == expected
-    assert [bool(contig.index._tables) for contig in panel._data.contigs] == [False, False, True]
 
 
 def test_more_than_65535_haplotypes(tmp_path):
@@ -212,3 +166,25 @@ def test_ibd_crosses_an_error_that_ends_a_long_match():
     panel = pt.Panel.from_haplotypes(alleles, genetic_map=np.arange(300) / 64)
     assert brute.rows(panel.long_matches(query, min_cm=4)) == []
     assert brute.rows(panel.ibd_segments(query, min_output=4, min_mac=0)) == [(0, 0, 0, 300)]
+
+
+@pytest.mark.parametrize("count", [1, 20])
+def test_a_match_of_the_whole_contig_and_one_that_parts_in_its_first_tile(count):
+    alleles = mosaic(7, 1000, 30, common=1, noise=0.1)
+    alleles[:, 5] = alleles[:, 9] = alleles[:, 20]
+    alleles[10, 5] ^= 1
+    panel, queries = build(alleles), np.tile(alleles[:, [20]], count)
+    expected = [(q, h, s, 1000) for q in range(count) for h, s in [(5, 11), (9, 0), (20, 0)]]
+    assert brute.rows(panel.long_matches(queries, min_sites=900)) == expected
+    assert brute.rows(panel.set_maximal_matches(queries)) == [row for row in expected if row[1] != 5]
+    assert brute.rows(panel.long_matches(min_sites=900)) == [(5, 9, 11, 1000), (5, 20, 11, 1000), (9, 20, 0, 1000)]
+
+
+@pytest.mark.parametrize("within", [False, True])
+def test_an_ibd_segment_grows_through_many_tiles_on_both_sides_of_its_seed(within):
+    alleles = mosaic(8, 1500, 4, common=1, noise=0.5)
+    alleles[:, 3] = alleles[:, 1]
+    alleles[[63, 64, 127, 192, 300, 420, 540, 959, 1024, 1100, 1220, 1340, 1440], 3] ^= 1
+    panel = build(alleles[:, : 3 + within], genetic_map=np.arange(1500) / 64)
+    found = panel.ibd_segments(None if within else alleles[:, 3], min_seed=5, min_extend=0.5, max_gap=2, min_mac=0)
+    assert brute.rows(found) == [(1, 3, 0, 1500) if within else (0, 1, 0, 1500)]

@@ -1,0 +1,49 @@
+"""A batch of queries on its way along a contig, one tile after another."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pbwt_tunnels._index.mouth import Mouth
+from pbwt_tunnels._index.neighbours import restart
+from pbwt_tunnels._index.tile import Tables
+from pbwt_tunnels._search.edges import leave_tile
+from pbwt_tunnels._search.long import Long
+from pbwt_tunnels._search.rows import RowBuffer
+from pbwt_tunnels._search.set_maximal import SetMaximal
+from pbwt_tunnels._search.sweep import PENDING, ROWS, STEP_END, Batch
+
+QuerySearch = SetMaximal | Long
+
+STRIDE = 2**15
+"""Sites per kernel call, between which a search can be interrupted."""
+
+
+class Lane:
+    """It holds no part of the index, so it can go on from another machine, even in the middle of a tile."""
+
+    def __init__(self) -> None:
+        self.batch: Batch | None = None
+
+    def __getstate__(self) -> dict[str, Batch | None]:
+        """Without the last tile's words."""
+        return {"batch": self.batch and self.batch._replace(words=np.empty((0, 0), np.uint64))}
+
+    def cross(
+        self, search: QuerySearch, tables: Tables, words: np.ndarray, following: Callable[[], Mouth], buffer: RowBuffer
+    ) -> Iterator[np.ndarray]:
+        """The rows that end in this tile, in pieces. Called again after a pause, it gives those that are left.
+
+        `words` are the queries' for the tile, and `following` gives the next tile's mouth.
+        """
+        batch = self.batch = search.begin(tables, words) if self.batch is None else self.batch._replace(words=words)
+        sites, cursor, advance = len(tables.columns.zeros), batch.cursor, search.on(tables)
+        stop = sites if tables.end > sites else tables.end + 1
+        while cursor[PENDING] or cursor[STEP_END] < stop:
+            advance(batch, min(int(cursor[STEP_END]) + STRIDE, stop), buffer.rows)
+            rows, cursor[ROWS] = buffer.take(cursor[ROWS], stalled=cursor[PENDING] > 0), 0
+            yield rows
+        if tables.end > sites:
+            leave_tile(tables, batch, mouth := following())
+            if len(batch.links.current):
+                restart(batch.links, mouth)

@@ -1,0 +1,145 @@
+"""One contig of a panel: a row of tiles, or the part of such a row that a region covers."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pbwt_tunnels._base.bits import n_words, words_to_rows
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._index.haplotypes import read_words
+from pbwt_tunnels._index.tile import Tile
+from pbwt_tunnels._model.genetic_map import GeneticMap
+from pbwt_tunnels._model.sites import Sites
+from pbwt_tunnels._store.cache import Cache
+from pbwt_tunnels._store.stored_tile import StoredTile
+
+_BITS_PER_READ = 2**25
+
+
+@dataclass(frozen=True, eq=False)
+class Contig:
+    """Its sites are numbered from 0. In the tiles' own numbering they are [first, first + n_sites)."""
+
+    name: str
+    tiles: tuple[StoredTile, ...]
+    first: int
+    n_sites: int
+    ploidy: np.ndarray  # int32, per sample
+    # int64 (changes, 3): from this position on, this sample's calls had this many alleles. It lets
+    # a region of an index have the ploidies that the same region of its file would give.
+    ploidy_changes: np.ndarray
+    absent: np.ndarray  # int32, rising: which of the haplotypes that `ploidy` gives have no call here
+    genetic_map: GeneticMap | None = None
+    cache: Cache = field(default_factory=lambda: Cache(0))
+    _key: object = field(default_factory=object, init=False)  # the cache must not hold the contig, which holds it
+
+    @property
+    def height(self) -> int:
+        return self.tiles[0].height
+
+    @property
+    def is_region(self) -> bool:
+        return self.first > 0 or self.n_sites < self.tiles[-1].first + self.tiles[-1].n_sites
+
+    @property
+    def positions(self) -> np.ndarray:
+        return self._per_site("positions", self._read_positions)
+
+    @property
+    def cm(self) -> np.ndarray:
+        if (points := self.genetic_map) is None:
+            raise no_map()
+        return self._per_site("cm", lambda: points.interpolate(self.positions))
+
+    def offset(self, tile: StoredTile) -> int:
+        """The number that the tile's first site has here. It is negative if a region begins inside it."""
+        return tile.first - self.first
+
+    def bounds(self, tile: StoredTile) -> tuple[int, int]:
+        """This contig's first site and the one after its last, as the tile numbers them."""
+        return self.first - tile.first, self.first + self.n_sites - tile.first
+
+    def unpacked(self, tile: StoredTile, keep: bool = True) -> Tile:
+        return self.cache.get(tile, lambda: Tile(tile), (lambda: tile.unpacked_bytes) if keep else None)
+
+    def tiles_between(self, start: int, end: int) -> tuple[StoredTile, ...]:
+        """Those that hold any of the sites [start, end)."""
+        low = bisect_right(self.tiles, start, key=self.offset) - 1
+        return self.tiles[low : bisect_left(self.tiles, end, key=self.offset)]
+
+    def part(self, start: int, end: int) -> "Contig":
+        """The sites [start, end), on the same tiles."""
+        if end - start == self.n_sites:
+            return self
+        return replace(self, tiles=self.tiles_between(start, end), first=self.first + start, n_sites=end - start)
+
+    def position(self, site: int) -> int:
+        (tile,) = self.tiles_between(site, site + 1)
+        return int(tile.positions()[site - self.offset(tile)])
+
+    def sites_before(self, position: int) -> int:
+        """How many sites have a lower position. At most one tile is read."""
+        place = bisect_left(self.tiles, position, key=lambda tile: tile.last_position)
+        if place == len(self.tiles):
+            return self.n_sites
+        tile = self.tiles[place]
+        inside = int(np.searchsorted(tile.positions(), position)) if position > tile.first_position else 0
+        return min(max(self.offset(tile) + inside, 0), self.n_sites)
+
+    def sites(self) -> Iterator[Sites]:
+        """A tile's at a time."""
+        return (tile.sites().part(*self.bounds(tile)) for tile in self.tiles)
+
+    def tunnels(self, start: int, end: int) -> np.ndarray:
+        """(tunnels, 2): the sites of each that holds any of [start, end), unless a region's edge cuts it."""
+        parts = []
+        for tile in self.tiles_between(start, end):
+            tunnels = self.unpacked(tile).tunnels
+            parts.append(np.stack([tunnels.start, tunnels.end], axis=1) + self.offset(tile))
+        mouth, past = (spans := np.concatenate(parts)).T
+        return spans[(past > start) & (mouth < end) & (mouth >= 0) & (past <= self.n_sites)]
+
+    def major_alleles(self, start: int, end: int) -> np.ndarray:
+        """The commoner allele at each of the sites [start, end); REF where they tie."""
+        tiles = self.tiles_between(start, end)
+        lead = start - self.offset(tiles[0])
+        return np.concatenate([tile.major_alleles() for tile in tiles])[lead : lead + end - start]
+
+    def rows(self, chosen: np.ndarray, start: int, end: int, keep: bool = True) -> Iterator[tuple[slice, np.ndarray]]:
+        """Packed rows of the chosen haplotypes at sites [start, end), in pieces, each with its sites."""
+        stride = max(1, _BITS_PER_READ // 64 // max(64, len(chosen)))
+        for tile in self.tiles_between(start, end):
+            offset, haplotypes = self.offset(tile), self.unpacked(tile, keep).haplotypes
+            low, high = max(start - offset, 0), min(end - offset, tile.n_sites)
+            for w in range(low // 64, n_words(high), stride):
+                rows = words_to_rows(read_words(haplotypes, w, min(w + stride, n_words(high)), chosen))
+                first, stop = max(low, 64 * w), min(high, 64 * (w + stride))
+                yield slice(offset + first, offset + stop), rows[first - 64 * w : stop - 64 * w]
+
+    def records(self, chosen: np.ndarray) -> Iterator[tuple[Sites, np.ndarray]]:
+        """All the sites, in pieces, each with its packed rows of the chosen haplotypes. Nothing is kept."""
+        for tile, sites in zip(self.tiles, self.sites(), strict=True):
+            start = max(self.offset(tile), 0)
+            for piece, rows in self.rows(chosen, start, start + len(sites), keep=False):
+                yield sites.part(piece.start - start, piece.stop - start), rows
+
+    def _read_positions(self) -> np.ndarray:
+        positions = np.empty(self.n_sites, np.int64)
+        for tile in self.tiles:
+            (floor, end), start = self.bounds(tile), max(self.offset(tile), 0)
+            part = tile.positions()[max(floor, 0) : end]
+            positions[start : start + len(part)] = part
+        return positions
+
+    def _per_site(self, name: str, make: Callable[[], np.ndarray]) -> np.ndarray:
+        array = self.cache.get((self._key, name), make, lambda: 8 * self.n_sites + 1024)
+        array.flags.writeable = False
+        return array
+
+
+def no_map() -> InputError:
+    return InputError(
+        "lengths in cM need a genetic map, and the panel has none. Give one with --map FILE (genetic_map=)."
+    )

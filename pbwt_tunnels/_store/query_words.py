@@ -1,0 +1,67 @@
+"""The alleles of one contig's queries, as words that wait in a byte store until their tile is searched."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pbwt_tunnels._base.bits import WordPacker, n_words, words_to_rows
+from pbwt_tunnels._files.byte_store import ByteStore
+
+_WORDS_AT_ONCE = 2**19
+
+
+@dataclass(frozen=True)
+class QueryWords:
+    """Some columns of a uint64 (words, width) array. They do not depend on where any panel's tiles end."""
+
+    store: ByteStore
+    offset: int
+    n_sites: int
+    width: int
+    columns: range
+
+    def part(self, start: int, end: int) -> "QueryWords":
+        return replace(self, columns=self.columns[start:end])
+
+    def read(self, start: int, sites: int) -> np.ndarray:
+        """Words whose first bit is site `start`. Any that lie outside the contig are zero."""
+        first, shift = start >> 6, np.uint64(start & 63)
+        stop = first + n_words(sites) + bool(shift)
+        low, high = max(first, 0), min(stop, n_words(self.n_sites))
+        offset = self.offset + 8 * (low * self.width + self.columns.start)
+        words = self.store.array(offset, (high - low, len(self.columns)), np.uint64, 8 * self.width)
+        if (low, high) != (first, stop):
+            words = np.pad(words, ((low - first, stop - high), (0, 0)))
+        return words[:-1] >> shift | words[1:] << (np.uint64(64) - shift) if shift else words
+
+    def rows(self, chosen: np.ndarray | slice = slice(None)) -> Iterator[np.ndarray]:
+        """Every site's packed row of the chosen queries, in pieces."""
+        step = 64 * max(1, _WORDS_AT_ONCE // max(64, len(self.columns)))
+        for start in range(0, self.n_sites, step):
+            sites = min(step, self.n_sites - start)
+            yield words_to_rows(self.read(start, sites)[:, chosen])[:sites]
+
+
+class WordsWriter:
+    """Nothing else may be added to the store until it has finished."""
+
+    def __init__(self, store: ByteStore, height: int) -> None:
+        self._store, self._offset, self._height, self._packer = store, store.size, height, WordPacker(height)
+
+    def add(self, rows: np.ndarray) -> None:
+        self._store.append(self._packer.add(rows))
+
+    def add_reference(self, sites: int) -> None:
+        """Add sites at which every query has REF."""
+        step = 64 * max(1, _WORDS_AT_ONCE // max(64, self._height))
+        for start in range(0, sites, step):
+            self.add(np.zeros((min(step, sites - start), n_words(self._height)), np.uint64))
+
+    def finish(self) -> QueryWords:
+        self._store.append(self._packer.rest())
+        return QueryWords(self._store, self._offset, self._packer.sites, self._height, range(self._height))
+
+
+def stored_words(store: ByteStore, words: np.ndarray, sites: int) -> QueryWords:
+    return QueryWords(store, store.append(words), sites, words.shape[1], range(words.shape[1]))
