@@ -1,0 +1,98 @@
+"""Time the searches of docs/performance.md in turns with another release, and check that the rows are the same.
+
+Each release runs in a process of its own, on an index that it has built.
+"""
+
+import argparse
+import hashlib
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import workloads
+from timing import figure, print_table
+
+import pbwt_tunnels as pt
+
+SEARCHES = {
+    "set-maximal": lambda panel, queries, threads: panel.set_maximal_matches(queries, threads=threads),
+    "long": lambda panel, queries, threads: panel.long_matches(queries, min_sites=10_000, threads=threads),
+    "within": lambda panel, queries, threads: panel.long_matches(min_sites=20_000, threads=threads),
+}
+JOBS = [f"{name}, {when}" for name in SEARCHES for when in ("first", "later", "later on 2 threads")] + ["one sample"]
+
+
+def serve(folder: Path, index: Path) -> None:
+    """Do each job that standard input names, and print its seconds and a digest of its rows in their order."""
+    pt.Panel.from_vcf(folder / "panel.bcf").save(index)
+    panel = pt.Panel.load(index)
+    queries, sample = panel.read_queries(folder / "query.bcf"), pt.Panel.from_vcf(folder / "query.bcf")
+    pairs = [pair.copy() for pair in sample.to_haplotypes(slice(50)).values.reshape(-1, 25, 2).transpose(1, 0, 2)]
+    print(index.stat().st_size, "ready", flush=True)
+    for line in sys.stdin:
+        name, _, when = line.strip().partition(", ")
+        if name == "one sample":
+            calls = [lambda pair=pair: panel.set_maximal_matches(pair) for pair in pairs]
+        else:
+            opened = pt.Panel.load(index) if when == "first" else panel
+            aligned = opened.read_queries(folder / "query.bcf") if when == "first" and name != "within" else queries
+            calls = [lambda n=name, o=opened, a=aligned, t=1 + ("2" in when): SEARCHES[n](o, a, t)]
+        times, digests = zip(*map(_timed, calls), strict=True)
+        opened = aligned = calls = None
+        print(statistics.median(times), "".join(digests), flush=True)
+
+
+def _timed(call: Callable[[], pt.Matches]) -> tuple[float, str]:
+    began = time.perf_counter()
+    found = call()
+    seconds, columns = time.perf_counter() - began, (found.query, found.haplotype, found.start, found.end)
+    return seconds, hashlib.sha256(b"".join(column.tobytes() for column in columns)).hexdigest()[:8]
+
+
+def _answer(process: subprocess.Popen, job: str = "") -> tuple[float, str]:
+    if job:
+        print(job, file=process.stdin, flush=True)
+    number, digest = process.stdout.readline().split()
+    return float(number), digest
+
+
+def compare(work: workloads.Workload, other: Path, repeats: int) -> list[str]:
+    """Their time over ours for each job, and then our file's size over theirs."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    theirs, ours = (
+        subprocess.Popen([python, __file__, "--serve", work.folder, work.scratch / name], **pipes)
+        for python, name in [(other, "theirs.pbwtt"), (sys.executable, "ours.pbwtt")]
+    )
+    with theirs, ours:
+        size, cells = _answer(ours)[0] / _answer(theirs)[0], []
+        for job in JOBS:
+            turns = [(_answer(theirs, job), _answer(ours, job)) for _ in range(1 + repeats)][1:]
+            if any(old[1] != new[1] for old, new in turns):
+                raise SystemExit(f"{work.name}: {job}: the rows differ")
+            cells.append(statistics.median(old[0] / new[0] for old, new in turns))
+            print(work.name, job, *(f"{min(t[side][0] for t in turns):.5f}" for side in (0, 1)), file=sys.stderr)
+    return [f"{figure(ratio)}x" for ratio in (*cells, size)]
+
+
+def main() -> None:
+    if sys.argv[1:2] == ["--serve"]:
+        return serve(*map(Path, sys.argv[2:]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", type=Path, help="a folder for workloads and scratch files")
+    parser.add_argument("python", type=Path, help="the Python of an environment that has the other release")
+    parser.add_argument("--workloads", nargs="*", default=["cohort", "biobank", "array"])
+    parser.add_argument("--real", type=Path, nargs="*", default=[], help="folders with panel.bcf and query.bcf")
+    parser.add_argument("--repeats", type=int, default=9)
+    given = parser.parse_args()
+    loads = [workloads.real(folder, given.work) for folder in given.real]
+    loads += [workloads.simulated(kind, given.work) for kind in given.workloads]
+    columns = [compare(work, given.python, given.repeats) for work in loads]
+    rows = zip([*JOBS, "index file, ours / theirs"], *columns, strict=True)
+    return print_table("The other release's time over ours", ["", *(work.name for work in loads)], rows)
+
+
+if __name__ == "__main__":
+    main()
