@@ -80,7 +80,8 @@ def test_workers_parse_stretches_of_a_long_contig(client, folder, name, options,
         pt.Panel.from_vcf(name, missing="major", **options).save("local")
         pt.Panel.from_vcf(name, missing="major", **options, client=client).save("remote")
     assert Path("remote").read_bytes() == Path("local").read_bytes()
-    assert caplog.messages[-1] == caplog.messages[-2]
+    local, remote = (record.message for record in caplog.records if record.name == "pbwt_tunnels")
+    assert remote == local
     assert sum(task["key"].lstrip("_").startswith("parse") for task in stream.data) >= 3
 
 

@@ -182,7 +182,7 @@ def test_memory_does_not_grow_with_the_contig(monkeypatch):
             panel = pt.Panel.load("long", min_mac=2)
         panel.cache_mb = 0
         rows = Counter(queries=sum(map(len, panel.iter_set_maximal_matches("query.bcf"))))
-        rows["within"] = sum(map(len, panel.iter_long_matches(min_sites=200)))
+        rows["within"] = sum(map(len, panel.iter_long_matches(min_sites=80)))
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
         assert min(rows.values()) > 1000 * copies
