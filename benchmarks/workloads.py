@@ -47,3 +47,19 @@ def simulated(kind: str, work: Path, haplotypes: int | None = None, megabases: f
         script = Path(__file__).with_name("simulate_workload.py")
         subprocess.run([sys.executable, script, kind, folder, *size], check=True, stdout=sys.stderr)
     return real(folder, work)
+
+
+def repeated(source: Workload, name: str, work: Path, copies: int = 10) -> Workload:
+    """Copies of a simulated workload end to end, with an index of the query. It needs bgzip and bcftools."""
+    made = real(work / name, work)
+    if not made.map.exists():
+        made.folder.mkdir(exist_ok=True)
+        for old, new in [(source.panel, made.panel), (source.query, made.query)]:
+            script = [sys.executable, Path(__file__).with_name("repeat_workload.py"), old, str(copies)]
+            with subprocess.Popen(script, stdout=subprocess.PIPE) as records, open(new, "wb") as file:
+                subprocess.run(["bgzip", "-l", "2"], stdin=records.stdout, stdout=file, check=True)
+            if records.returncode:
+                raise SystemExit(f"{old} could not be repeated")
+        subprocess.run(["bcftools", "index", "-f", made.query], check=True)
+        made.map.write_text("20\t.\t0\t1\n20\t.\t1000\t1000000001\n")  # 1 cM/Mb
+    return made
