@@ -4,14 +4,16 @@ The grid is one scipy CSR array with a row per tunnel. A leak is an entry whose 
 its rank at the tunnel's mouth and whose value is the tunnel column, from 1, at which it leaves.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from pbwt_tunnels._base.bits import ONE, pack_rows
 from pbwt_tunnels._base.intrinsics import pick, popcount
 from pbwt_tunnels._base.jit import helper
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 SCAN_LIMIT = 1024
 """Up to this many leaks, one vectorised scan is faster than a walk down the wavelet matrix."""
@@ -27,13 +29,15 @@ class Grid(NamedTuple):
     ones: np.ndarray  # int32 (levels, words + 1): the set bits before each word
 
 
-def leak_matrix(indptr: np.ndarray, ranks: np.ndarray, columns: np.ndarray, height: int) -> csr_array:
+def leak_matrix(indptr: np.ndarray, ranks: np.ndarray, columns: np.ndarray, height: int) -> "csr_array":
     """The CSR array of leaks, for tunnels whose mouths hold at most `height` rows."""
+    from scipy.sparse import csr_array  # it is slow to import, and a build does not need it
+
     arrays = tuple(np.asarray(array, np.int32) for array in (columns, ranks, indptr))
     return csr_array(arrays, shape=(len(indptr) - 1, height), copy=False)
 
 
-def grid_of(leaks: csr_array) -> Grid:
+def grid_of(leaks: "csr_array") -> Grid:
     """What kernels need to count in `leaks`, sharing its memory."""
     values = leaks.data
     depth = int(values.max()).bit_length() if np.diff(leaks.indptr).max(initial=0) > SCAN_LIMIT else 0

@@ -250,7 +250,7 @@ class Panel:
         """
         policy, absent = policy_of(missing, unphased), choice("absent", absent, ("error", "ref", "skip"))
         if isinstance(source, str | os.PathLike):
-            with open_vcf(source, Filters.of(region).region, whole("threads", threads, 1)) as calls:
+            with open_vcf(source, Filters.of(region).region, whole("threads", threads, 1), is_panel=False) as calls:
                 return align(self._data, calls, policy, absent)
         if region is not None:
             raise InputError("region= is for files. For an array or a callset, subset the panel.")

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from unittest import mock
 
@@ -26,6 +27,16 @@ PLANS = {
 def tiles_of(sites):
     """While this lasts, every index that is built has tiles of so many sites."""
     return mock.patch("pbwt_tunnels._index.build.MAX_TILE_SITES", sites)
+
+
+@contextmanager
+def in_pieces(records, block=1000):
+    """While this lasts, a file is inflated in blocks of so many bytes, and parsed in pieces of so many records."""
+    limits = {"_read.scan.PIECE_RECORDS": records, "_read.scan.BLOCK_BYTES": block, "_files.streams._PIECE": block}
+    with ExitStack() as stack:
+        for name, value in limits.items():
+            stack.enter_context(mock.patch(f"pbwt_tunnels.{name}", value))
+        yield
 
 
 def build(alleles, plan="eager", tile=64, **labels):

@@ -13,6 +13,8 @@ ZERO = np.uint64(0)
 ONE = np.uint64(1)
 ALL = np.uint64(2**64 - 1)
 
+_SQUARES = 32
+
 
 @helper
 def bit(word: np.uint64, site: int) -> int:
@@ -45,14 +47,14 @@ def unpack_rows(rows: np.ndarray, n_haplotypes: int) -> np.ndarray:
 
 def rows_to_words(rows: np.ndarray, n_haplotypes: int) -> np.ndarray:
     words = np.empty((n_words(len(rows)), n_haplotypes), np.uint64)
-    _rows_to_words(np.ascontiguousarray(rows), words, np.empty(64, np.uint64))
+    _rows_to_words(np.ascontiguousarray(rows), words, np.empty((64, _SQUARES), np.uint64))
     return words
 
 
 def words_to_rows(words: np.ndarray) -> np.ndarray:
     """Rows for all 64 sites of each word."""
     rows = np.empty((64 * len(words), n_words(words.shape[1])), np.uint64)
-    _words_to_rows(np.ascontiguousarray(words), rows, np.empty(64, np.uint64))
+    _words_to_rows(np.ascontiguousarray(words), rows, np.empty((64, _SQUARES), np.uint64))
     return rows
 
 
@@ -77,40 +79,48 @@ class WordPacker:
 
 
 @helper
-def _transpose(tile: np.ndarray) -> None:
-    """Transpose 64 x 64 bits in place, by swapping the off-diagonal halves of ever smaller squares."""
+def _transpose(squares: np.ndarray, count: int) -> None:
+    """Transpose the 64 x 64 bits in each of the first columns, by swapping the off-diagonal halves of ever
+    smaller squares. Columns are taken side by side, which is what vectorises.
+    """
     width, mask = 32, ALL >> np.uint64(32)
     for _ in range(6):
         for pair in range(32):
-            i = np.uint64((pair & -width) << 1 | pair & (width - 1))
-            j = i + np.uint64(width)
-            swap = (tile[i] >> np.uint64(width) ^ tile[j]) & mask
-            tile[i] ^= swap << np.uint64(width)
-            tile[j] ^= swap
+            i = (pair & -width) << 1 | pair & (width - 1)
+            upper, lower = squares[np.uint64(i)], squares[np.uint64(i + width)]
+            for column in range(count):
+                swap = (upper[column] >> np.uint64(width) ^ lower[column]) & mask
+                upper[column] ^= swap << np.uint64(width)
+                lower[column] ^= swap
         width >>= 1
         mask ^= mask << np.uint64(width)
 
 
 @kernel
-def _rows_to_words(rows: np.ndarray, words: np.ndarray, tile: np.ndarray) -> None:
+def _rows_to_words(rows: np.ndarray, words: np.ndarray, squares: np.ndarray) -> None:
     for w in range(len(words)):
-        sites = min(64, len(rows) - 64 * w)
-        for column in range(rows.shape[1]):
+        for first in range(0, rows.shape[1], _SQUARES):
+            count = min(_SQUARES, rows.shape[1] - first)
             for i in range(64):
-                tile[i] = rows[64 * w + i, column] if i < sites else ZERO
-            _transpose(tile)
-            out = words[w, 64 * column : 64 * column + 64]
-            for i in range(len(out)):
-                out[i] = tile[i]
+                for column in range(count):
+                    squares[i, column] = rows[64 * w + i, np.uint64(first + column)] if 64 * w + i < len(rows) else ZERO
+            _transpose(squares, count)
+            for column in range(count):
+                out = words[w, 64 * (first + column) : 64 * (first + column + 1)]
+                for i in range(len(out)):
+                    out[i] = squares[i, column]
 
 
 @kernel
-def _words_to_rows(words: np.ndarray, rows: np.ndarray, tile: np.ndarray) -> None:
+def _words_to_rows(words: np.ndarray, rows: np.ndarray, squares: np.ndarray) -> None:
     for w in range(len(words)):
-        for column in range(rows.shape[1]):
-            source = words[w, 64 * column : 64 * column + 64]
+        for first in range(0, rows.shape[1], _SQUARES):
+            count = min(_SQUARES, rows.shape[1] - first)
+            for column in range(count):
+                source = words[w, 64 * (first + column) : 64 * (first + column + 1)]
+                for i in range(64):
+                    squares[i, column] = source[i] if i < len(source) else ZERO
+            _transpose(squares, count)
             for i in range(64):
-                tile[i] = source[i] if i < len(source) else ZERO
-            _transpose(tile)
-            for i in range(64):
-                rows[64 * w + i, column] = tile[i]
+                for column in range(count):
+                    rows[64 * w + i, np.uint64(first + column)] = squares[i, column]

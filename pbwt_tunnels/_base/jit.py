@@ -1,25 +1,23 @@
-"""Numba options and the disk cache, for every kernel in the package.
+"""The decorators of every kernel in the package, and calling one from Python.
 
-Kernels allocate nothing: callers pass every buffer. That lets them run without Numba's
-reference counting, which otherwise costs an atomic operation per array of a named tuple on
-every call of a helper.
+Importing Numba takes longer than a small job. So it is imported only to compile, and a later run
+loads the cached machine code and calls it through ctypes.
+
+Kernels allocate nothing: callers pass every buffer. That lets them run without Numba's runtime,
+whose reference counting would cost an atomic operation per array of a named tuple on every call
+of a helper.
 """
 
+import ctypes
 import functools
-import hashlib
-import os
-import stat
-import tempfile
+import struct
+import threading
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar
 
-import numba
 import numpy as np
-from numba import types
-from numba.core.caching import FunctionCache
 
+from pbwt_tunnels._base import kernel_cache
 from pbwt_tunnels._base.progress import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,79 +25,95 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 """Widen an array's element in a kernel, where `int` would keep its width and cost a conversion at each use."""
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_CONTIGUOUS_AND_WRITABLE = 0x401  # of an array's flags
+_Results = ctypes.c_int64 * 2
+_Entry = ctypes.CFUNCTYPE(ctypes.c_bool, ctypes.c_char_p, ctypes.POINTER(ctypes.c_int64))
+_RETURNED: dict[Any, Callable[[Any], Any]] = {
+    None: lambda results: None,
+    bool: lambda results: bool(results[0]),
+    int: lambda results: results[0],
+    tuple[int, int]: tuple,
+}
+_LOADING = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and keep it in the disk cache."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    if not numba.config.DISABLE_JIT and (folder := _cache_folder()):
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-        try:
-            dispatcher._cache = _Cache(function)
-        finally:
-            numba.config.CACHE_DIR = users_folder
-    return dispatcher
+    """A function that Python calls. It is compiled on first use, kept on disk, and runs without the interpreter lock.
+
+    It takes arrays, numbers and named tuples of those, by position. It returns None, a bool, an int or two ints.
+    """
+    calls: dict[tuple[Any, ...], Callable[[tuple[Any, ...], list[int]], Any]] = {}
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        kinds: list[Any] = []
+        _flatten(arguments, kinds, frame := [])  # type: ignore[var-annotated]
+        if (signature := tuple(kinds)) not in calls:
+            with _LOADING:
+                if signature not in calls:
+                    calls[signature] = _load(function, signature, arguments, len(frame))
+        return calls[signature](arguments, frame)
+
+    return call  # type: ignore[return-value]
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels call, inlined into them."""
-    dispatcher = numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function)
-    if not numba.config.DISABLE_JIT:
-        template = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda args, keywords: template(tuple(map(_widened, args)), keywords)
-    return dispatcher
+    """A function that only kernels call, inlined into them."""
+    function.compiled_as = "helper"  # type: ignore[attr-defined]
+    return function
 
 
-def _widened(argument: types.Type) -> types.Type:
-    """Pass signed integers as int64, or a helper is compiled anew for every constant and width."""
-    if isinstance(argument, types.Integer) and argument.signed:
-        return types.int64
-    if isinstance(argument, types.BaseAnonymousTuple):
-        return types.Tuple([_widened(part) for part in argument])
-    return argument
+def intrinsic(function: Callable[..., Any]) -> Any:
+    """A function that gives a Numba signature and a generator of LLVM code, as for `numba.extending.intrinsic`."""
+    function.compiled_as = "intrinsic"  # type: ignore[attr-defined]
+    return function
 
 
-class _Cache(FunctionCache):
-    """A cache whose faults (a full disk, a damaged entry) cost a compilation and nothing else."""
+def _flatten(values: tuple[Any, ...], kinds: list[Any], frame: list[int]) -> None:
+    """`frame` gets 64 bits for each number, and each array's address. `kinds` gets all that its code depends on."""
+    for value in values:
+        if isinstance(value, np.ndarray):
+            kinds += value.dtype, value.ndim, value.flags.num & _CONTIGUOUS_AND_WRITABLE
+            frame.append(id(value))
+        elif isinstance(value, tuple):
+            kinds += type(value), len(value)
+            _flatten(value, kinds, frame)
+        elif isinstance(value, float):
+            kinds.append(float)
+            frame += struct.unpack("q", struct.pack("d", value))
+        else:
+            kinds.append(bool if isinstance(value, bool | np.bool) else int)
+            frame.append(int(value) if kinds[-1] is bool else value)
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(Exception):
-            if (compiled := super().load_overload(sig, target_context)) is not None:
-                return compiled
+
+def _load(
+    function: Callable[..., Any], signature: tuple[Any, ...], example: tuple[Any, ...], size: int
+) -> Callable[[tuple[Any, ...], list[int]], Any]:
+    name = kernel_cache.name_for(function, signature)
+    if (code := kernel_cache.read(name)) is None:
         _announce_compiling()
-        return None
+        kernel_cache.write(name, code := _compiler().machine_code(function, example, name))
+    if not code:
+        dispatcher = _compiler().through_numba(function, kernel_cache.folder())
+        return lambda arguments, frame: dispatcher(*arguments)
+    entry, pack = _Entry(kernel_cache.link(name, code)), struct.Struct(f"{size}q").pack
+    returned = _RETURNED[function.__annotations__["return"]]
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
+    def call(arguments: tuple[Any, ...], frame: list[int]) -> Any:
+        """`arguments` keeps the arrays alive."""
+        if entry(pack(*frame), results := _Results()):
+            raise IndexError(f"{function.__module__}.{function.__name__} failed a check of Numba's, such as of bounds")
+        return returned(results)
+
+    return call
+
+
+def _compiler() -> Any:
+    from pbwt_tunnels._base import compiler
+
+    return compiler
 
 
 @functools.cache
 def _announce_compiling() -> None:
     log.info("compiling kernels for this machine; later runs use the cache")
-
-
-@functools.cache
-def _cache_folder() -> str | None:
-    """A writable folder named after all kernel sources, or None if there is no such place.
-
-    Numba notices a change to a cached function's own file only, not to a helper inlined from
-    another, and it ignores the bounds-check setting.
-    """
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        if b"_base.jit import" in (source := path.read_bytes()) or path.name in ("jit.py", "intrinsics.py"):
-            digest.update(source)
-    users_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for parent in (numba.config.CACHE_DIR or users_cache, tempfile.gettempdir()):
-        with suppress(OSError):
-            root = Path(parent, f"pbwt_tunnels-{os.getuid()}")
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # The cache holds code, so nobody else may be able to write to it.
-            if root.stat().st_uid == os.getuid() and not root.stat().st_mode & stat.S_IWOTH:
-                folder = root / digest.hexdigest()[:16]
-                folder.mkdir(exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-                return str(folder)
-    return None

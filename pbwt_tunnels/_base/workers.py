@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import repeat
 from typing import Any, Protocol, TypeVar
 
 from pbwt_tunnels._base.errors import InputError, import_extra
@@ -95,7 +96,27 @@ def cluster_slots(client: Any) -> int:
     return max(2, sum(client.nthreads().values()))
 
 
-def thread_map(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
+def read_ahead(items: Iterable[Item]) -> Iterator[Item]:
+    """The items, made by another thread while the last is used. That thread has stopped once this is closed."""
+    source, pool = iter(items), ThreadPoolExecutor(1)
+    try:
+        for _, item in in_order(repeat(source), lambda source: pool.submit(next, source, None), 4):
+            if item is None:
+                return
+            yield item
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def thread_map(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    threads: int,
+    is_long: Callable[[Item], Any] = lambda item: True,
+) -> Iterator[Result]:
+    """Only work that `is_long` is given to another thread."""
     with thread_pool(threads) as (submit, _):
-        for _, result in in_order(items, lambda item: submit(function, item), threads):
+        for _, result in in_order(
+            items, lambda item: (submit if is_long(item) else _Deferred)(function, item), threads
+        ):
             yield result

@@ -4,31 +4,68 @@ import codecs
 import io
 import warnings
 from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
 
 from pbwt_tunnels._base.errors import InputWarning
 from pbwt_tunnels._files.streams import Stream
 
 
-def text_lines(stream: Stream) -> Iterator[bytes]:
-    """Lines in UTF-8 or a legacy code page, with a final newline wherever the file has one."""
+class Text:
+    """A stream in UTF-8 or a legacy code page, with newlines for line ends. Take lines from it, and then blocks."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._pieces, self._held = _with_newlines(stream), io.BytesIO()
+
+    def lines(self) -> Iterator[bytes]:
+        """Each with a final newline, wherever the file has one."""
+        parts: list[bytes] = []
+        while True:
+            parts.append(self._held.readline())
+            if parts[-1][-1:] == b"\n":
+                yield b"".join(parts).removeprefix(codecs.BOM_UTF8)
+                parts.clear()
+            elif (piece := next(self._pieces, None)) is None:
+                break
+            else:
+                self._held = io.BytesIO(piece)
+        if last := bare(b"".join(parts)):
+            yield last
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        """Some whole lines at a time, as read-only uint8. A last line without a newline is a block of its own."""
+        parts: list[bytes] = []
+        for piece in chain([self._held.read()], self._pieces):
+            if end := piece.rfind(b"\n") + 1:
+                # Only the line that began earlier is copied.
+                start = piece.find(b"\n") + 1 if parts else 0
+                if parts:
+                    yield np.frombuffer(b"".join([*parts, piece[:start]]), np.uint8)
+                if start < end:
+                    yield np.frombuffer(piece, np.uint8)[start:end]
+                parts.clear()
+            if end < len(piece):
+                parts.append(piece[end:])
+        if parts:
+            yield np.frombuffer(b"".join(parts), np.uint8)
+
+
+def bare(line: bytes) -> bytes:
+    """Without a byte-order mark, or the mark that DOS puts at the end of a file."""
+    return line.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+
+
+def _with_newlines(stream: Stream) -> Iterator[bytes]:
     pieces = stream.pieces()
     if encoding := _wide_encoding(stream.head):
         pieces = (text.encode() for text in codecs.iterdecode(pieces, encoding))
-    parts: list[bytes] = []
     after_return = False
     for piece in pieces:
         if after_return and piece[:1] == b"\n":
             piece = piece[1:]
         after_return = piece[-1:] == b"\r"
-        if b"\r" in piece:
-            piece = piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        for line in io.BytesIO(piece):
-            parts.append(line)
-            if line[-1] == 10:
-                yield b"".join(parts).removeprefix(codecs.BOM_UTF8)
-                parts.clear()
-    if last := b"".join(parts).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a"):
-        yield last
+        yield piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece
 
 
 def _wide_encoding(head: bytes) -> str | None:

@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, BinaryIO
 
 import zstandard
-from isal import igzip, isal_zlib
+from zlib_ng import gzip_ng, zlib_ng
 
 from pbwt_tunnels._base.errors import InputError, OutputError
 from pbwt_tunnels._files.byte_store import ByteStore
@@ -28,7 +28,7 @@ _MAX_LAYERS = 4
 DAMAGE: tuple[Any, ...] = (
     OSError,
     zlib.error,
-    isal_zlib.error,
+    zlib_ng.error,
     lzma.LZMAError,
     zstandard.ZstdError,
     zipfile.BadZipFile,
@@ -68,14 +68,18 @@ class Stream:
         while piece := self.read(_PIECE):
             yield piece
 
-    def exactly(self, size: int) -> bytes:
+    def up_to(self, size: int) -> bytes:
+        """Fewer only at the end."""
         pieces = []
-        while size:
-            pieces.append(self.read(min(size, _PIECE)))
-            if not pieces[-1]:
-                raise EOFError
-            size -= len(pieces[-1])
+        while size and (piece := self.read(min(size, _PIECE))):
+            pieces.append(piece)
+            size -= len(piece)
         return b"".join(pieces)
+
+    def exactly(self, size: int) -> bytes:
+        if len(data := self.up_to(size)) < size:
+            raise EOFError
+        return data
 
 
 def _is_bgzf(head: bytes) -> bool:
@@ -157,7 +161,7 @@ def _open(name: str) -> BinaryIO:
 def _decompressor(stream: Stream, name: str, stack: ExitStack) -> Callable[[int], bytes] | None:
     file: Any = stream
     if stream.head.startswith(b"\x1f\x8b"):
-        return igzip.GzipFile(fileobj=file, mode="rb").read
+        return gzip_ng.GzipNGFile(fileobj=file, mode="rb").read
     if stream.head[:3] == b"BZh" and stream.head[4:5] in (b"1", b"\x17"):
         return bz2.BZ2File(file).read
     if stream.head.startswith(b"\xfd7zXZ\0"):

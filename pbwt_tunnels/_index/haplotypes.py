@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import ALL
+from pbwt_tunnels._base.bits import ALL, ZERO
 from pbwt_tunnels._base.errors import Damage
 from pbwt_tunnels._base.intrinsics import leading_zeros
-from pbwt_tunnels._base.jit import helper, kernel
+from pbwt_tunnels._base.jit import helper, kernel, wide
 
 MAX_SPAN_WORDS = 64
 
@@ -31,33 +31,58 @@ class SpanEncoder:
 
     def __init__(self) -> None:
         self._words: list[np.ndarray] = []
-        self._start = 0
+        self.start = 0  # the span's first site
 
-    def add(self, word: np.ndarray, order: np.ndarray, divergence: np.ndarray) -> dict[str, np.ndarray]:
-        """Take one word and the prefix order after it. Returns stored arrays if it ends a span."""
-        self._words.append(word)
-        pattern_words = len(self._words) * np.count_nonzero(divergence > self._start)
-        if pattern_words < len(order) and len(self._words) < MAX_SPAN_WORDS:
-            return {}
-        return self.close(order, divergence)
+    def add(self, words: np.ndarray) -> None:
+        self._words.extend(words)
 
     def close(self, order: np.ndarray, divergence: np.ndarray) -> dict[str, np.ndarray]:
+        """The span's stored arrays, from the prefix order after it."""
         if not self._words:
             return {}
-        is_new = divergence > self._start
-        numbers = np.empty(len(order), np.int32)
-        numbers[order] = np.cumsum(is_new, dtype=np.int32) - 1
-        examples = order[is_new]
-        patterns = np.stack([word[examples] for word in self._words], axis=1)
-        patterns[1:] ^= patterns[:-1].copy()  # neighbours differ in few sites, which compresses well
-        self._start += 64 * len(self._words)
+        numbers, examples = np.empty_like(order), np.empty_like(order)
+        examples = examples[: _number_patterns(order, divergence, self.start, numbers, examples)]
+        changes = np.empty((len(examples), len(self._words)), np.uint64)
+        for w, word in enumerate(self._words):
+            _note_changes(word, examples, changes, w)
+        self.start += 64 * len(self._words)
         self._words = []
         return {
-            "span_patterns": np.array([patterns.shape[0]], np.int32),
-            "span_words": np.array([patterns.shape[1]], np.int32),
+            "span_patterns": np.array([changes.shape[0]], np.int32),
+            "span_words": np.array([changes.shape[1]], np.int32),
             "pattern_number": numbers,
-            "pattern_change": patterns.ravel(),
+            "pattern_change": changes.ravel(),
         }
+
+
+@helper
+def ends_span(divergence: np.ndarray, start: int, end: int) -> bool:
+    """Whether the sites [start, end) are enough for a span, given the divergences after them."""
+    words, patterns = (end - start + 63) >> 6, np.int32(0)
+    for rank in range(len(divergence)):
+        patterns = np.int32(patterns + (divergence[rank] > np.int32(start)))
+    return words * wide(patterns) >= len(divergence) or words >= MAX_SPAN_WORDS
+
+
+@kernel
+def _number_patterns(
+    order: np.ndarray, divergence: np.ndarray, start: int, numbers: np.ndarray, examples: np.ndarray
+) -> int:
+    count = 0
+    for rank in range(len(order)):
+        examples[np.uint64(count)] = order[rank]
+        count += divergence[rank] > start
+        numbers[np.uint32(order[rank])] = count - 1
+    return count
+
+
+@kernel
+def _note_changes(word: np.ndarray, examples: np.ndarray, changes: np.ndarray, w: int) -> None:
+    """Neighbours differ in few sites, which compresses well."""
+    previous = ZERO
+    for pattern in range(len(examples)):
+        current = word[np.uint32(examples[pattern])]
+        changes[pattern, np.uint64(w)], previous = current ^ previous, current
 
 
 def decode_haplotypes(stored: Mapping[str, np.ndarray], height: int) -> Haplotypes:

@@ -7,16 +7,18 @@ Ranks and haplotypes are those of the whole contig.
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from pbwt_tunnels._index.columns import Columns, decode_columns
 from pbwt_tunnels._index.haplotypes import Haplotypes, decode_haplotypes
 from pbwt_tunnels._index.mouth import Mouth, decode_mouth
 from pbwt_tunnels._index.neighbours import Neighbours, decode_neighbours
 from pbwt_tunnels._index.tunnels import Tunnels, decode_leaks, tunnels_of, tunnels_within
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 Table = TypeVar("Table")
 
@@ -106,7 +108,7 @@ class Tile:
         return self._table("runs", decode)
 
     @property
-    def leaks(self) -> csr_array:
+    def leaks(self) -> "csr_array":
         return self._table("leaks", lambda stored: decode_leaks(stored, self._packed.height))
 
     @property

@@ -7,16 +7,18 @@ query is compared with the label in one instruction.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from pbwt_tunnels._base.bits import span_mask
 from pbwt_tunnels._base.errors import Damage
 from pbwt_tunnels._base.intrinsics import lowest_bit
 from pbwt_tunnels._base.jit import helper, wide
 from pbwt_tunnels._grid import Grid, count_leaks, first_leak_from, grid_of, leak_matrix
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 LEAKS_PER_COLUMN_STEP = 8
 """About this many leaks can be scanned in the time of one column step."""
@@ -29,7 +31,7 @@ class Tunnels(NamedTuple):
     grid: Grid
 
 
-def decode_leaks(stored: Mapping[str, np.ndarray], height: int) -> csr_array:
+def decode_leaks(stored: Mapping[str, np.ndarray], height: int) -> "csr_array":
     counts, gaps = stored["leak_count"], stored["leak_gap"]
     indptr = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
     # Each tunnel's ranks are a running sum; its first step takes back the tunnel before it.
@@ -45,7 +47,7 @@ def decode_leaks(stored: Mapping[str, np.ndarray], height: int) -> csr_array:
     return leak_matrix(indptr, np.cumsum(steps, out=steps), columns, height)
 
 
-def tunnels_of(start: np.ndarray, length: np.ndarray, leaks: csr_array, sites: int) -> Tunnels:
+def tunnels_of(start: np.ndarray, length: np.ndarray, leaks: "csr_array", sites: int) -> Tunnels:
     edges = np.zeros(sites + 1, np.int32)
     numbers = np.arange(1, len(start) + 1, dtype=np.int32)
     edges[start] = numbers

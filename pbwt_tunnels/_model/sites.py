@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._model.lines import Lines
 
 MAX_SITES = 2**31 - 2
 MAX_POSITION = 2**40
@@ -36,11 +37,11 @@ class Sites:
     """Some consecutive sites of one contig."""
 
     positions: np.ndarray  # int64, from 1, not falling
-    text: bytes  # a line of REF, tab, ALT for each site, each with its newline
+    alleles: Lines  # REF, tab, ALT
     # int32: how many earlier records of its file had the same position and alleles. It outlives
     # filters, so that a query's repeats of a site still find their own.
     repeats: np.ndarray
-    ids: bytes  # a line for each site: its record's ID, or a dot
+    ids: Lines  # its record's ID, or a dot
     lengths: np.ndarray  # int64: of a symbolic ALT, in bp; 0 for any other, or if the record does not say
 
     @classmethod
@@ -49,41 +50,24 @@ class Sites:
             return parts[0]
         return cls(
             np.concatenate([part.positions for part in parts]),
-            b"".join(part.text for part in parts),
+            Lines.joined([part.alleles for part in parts]),
             np.concatenate([part.repeats for part in parts]),
-            b"".join(part.ids for part in parts),
+            Lines.joined([part.ids for part in parts]),
             np.concatenate([part.lengths for part in parts]),
         )
 
     def __len__(self) -> int:
         return len(self.positions)
 
-    @cached_property
-    def alleles(self) -> list[str]:
-        return self.text.decode(errors="replace").split("\n")[:-1]
-
     def part(self, start: int, end: int) -> "Sites":
-        if start <= 0 and end >= len(self):
-            return self
-        run = slice(start := max(start, 0), end := min(end, len(self)))
-        text, ids = (lines[edges[start] : edges[end]] for lines, edges in self._lines)
-        return Sites(self.positions[run], text, self.repeats[run], ids, self.lengths[run])
+        return self if start <= 0 and end >= len(self) else self._chosen(slice(max(start, 0), min(end, len(self))))
 
     def take(self, mask: np.ndarray) -> "Sites":
-        if mask.all():
-            return self
-        text, ids = (np.frombuffer(lines, np.uint8)[mask.repeat(np.diff(edges))] for lines, edges in self._lines)
-        return Sites(self.positions[mask], text.tobytes(), self.repeats[mask], ids.tobytes(), self.lengths[mask])
+        return self if mask.all() else self._chosen(np.flatnonzero(mask))
 
-    @cached_property
-    def _lines(self) -> list[tuple[bytes, np.ndarray]]:
-        """The alleles and the IDs, each with where its lines start, and one more."""
-        newlines = [np.flatnonzero(np.frombuffer(lines, np.uint8) == 10) for lines in (self.text, self.ids)]
-        return [(lines, np.append(0, at + 1)) for lines, at in zip((self.text, self.ids), newlines, strict=True)]
-
-
-def as_lines(texts: Sequence[str]) -> bytes:
-    return "\n".join([*texts, ""]).encode()
+    def _chosen(self, sites: np.ndarray | slice) -> "Sites":
+        alleles, ids = self.alleles.take(sites), self.ids.take(sites)
+        return Sites(self.positions[sites], alleles, self.repeats[sites], ids, self.lengths[sites])
 
 
 def reduced(alleles: str) -> tuple[str, str]:
@@ -102,7 +86,7 @@ class RepeatCounter:
     def __init__(self) -> None:
         self._position, self._seen = -1, Counter[tuple[str, str]]()
 
-    def count(self, positions: np.ndarray, alleles: Sequence[str]) -> np.ndarray:
+    def count(self, positions: np.ndarray, alleles: Lines) -> np.ndarray:
         repeats = np.zeros(len(positions), np.int32)
         follows = np.diff(positions, prepend=self._position) == 0
         # The last site may be repeated in the next piece.

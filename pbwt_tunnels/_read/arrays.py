@@ -11,7 +11,8 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._model.samples import check_field, check_height, check_names
 from pbwt_tunnels._model.sites import MAX_POSITION, UNKNOWN_ALLELES, check_sites
-from pbwt_tunnels._read.calls import MAX_ALTS, NO_ALLELE, Calls, CallsBuilder, Source, checked_calls
+from pbwt_tunnels._read.calls import MAX_ALTS, NO_ALLELE, Calls, Source, checked_calls
+from pbwt_tunnels._read.calls_builder import CallsBuilder
 
 ORIGIN = "the array"
 _CELLS_PER_CHUNK = 2**24
@@ -161,16 +162,17 @@ def _calls(
                 if start + rows[0] == 0 or contigs[start + rows[0] - 1] != contig:
                     haploid = _padding(part)
                 part[haploid & (part < 2)] = NO_ALLELE
-            builder = CallsBuilder(contig, None if wide else part.ravel())
+            builder = CallsBuilder(None if wide else part.ravel())
+            builder.begin(contig, 0)
             for i, (row, position) in enumerate(zip(rows.tolist(), positions[start + rows].tolist(), strict=True)):
                 ref, alts = records[row]
                 if wide:
-                    builder.add(position, ref, alts, part[i], 0)
+                    builder.add(position, ref, alts, part[i])
                 else:
-                    builder.add_shared(position, ref, alts, i * part[0].size, part.shape[2], 0)
+                    builder.add_shared(position, ref, alts, i * part[0].size, part.shape[2])
                 if ids:
                     builder.name_last(len(alts), ids[start + row])
-            yield builder.finish()
+            yield from builder.finish()
 
 
 def _padding(codes: np.ndarray) -> np.ndarray:

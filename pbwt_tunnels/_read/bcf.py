@@ -1,7 +1,7 @@
 """Reading BCF.
 
-cyvcf2 decodes and checks every record. Its genotype accessors widen each allele to 32 bits, which
-costs several times the rest of the read, so one-byte genotypes are used where they already lie.
+cyvcf2's genotype accessors widen each allele to 32 bits, which costs several times the rest of
+the read, so one-byte genotypes are used where they already lie.
 """
 
 import re
@@ -14,98 +14,146 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._base.jit import helper, kernel, wide
 from pbwt_tunnels._files.encodings import decode, decode_names
 from pbwt_tunnels._files.streams import Stream
 from pbwt_tunnels._model.samples import check_field
-from pbwt_tunnels._read import htslib
-from pbwt_tunnels._read.calls import MAX_ALTS, Calls, CallsBuilder
+from pbwt_tunnels._read import bcf_scan, htslib, scan
+from pbwt_tunnels._read.calls import MAX_ALTS, Calls
+from pbwt_tunnels._read.calls_builder import CallsBuilder
+from pbwt_tunnels._read.scan import (
+    CODES,
+    CONTIG,
+    END,
+    INTEGERS,
+    PLAIN,
+    POSITION,
+    START,
+    WIDTH,
+    Gatherer,
+    Piece,
+    SiteFields,
+)
 from pbwt_tunnels._read.symbolic import symbolic_lengths
 
-_FIXED_BYTES = 32  # two lengths, then the fields that every record has
-_INT8, _INT32 = 1, 3
-_BYTES_OF_KIND = (0, 1, 2, 4, 8, 4, 0, 1)
-_START, _CONTIG, _POSITION = range(3, 6)  # columns of `_find_records`' table, after those of `_survey_fields`
-
-Piece = tuple[np.ndarray, np.ndarray]
+_BARE_RECORD = struct.Struct("<I4xI14xH4x4s")  # its size, contig, alleles and `_BARE_SITE`
+_BARE_SITE = b"\x07\x17N\x00"  # no ID, a REF and no FILTER
 
 
 class BcfReader:
-    def __init__(self, origin: str, stream: Stream) -> None:
-        self.origin = origin
+    def __init__(self, origin: str, stream: Stream, is_panel: bool) -> None:
+        self.origin, self._stream, self._is_panel = origin, stream, is_panel
         start = stream.exactly(9)
         if start[3] != 2:
             raise InputError(f"{origin}: this is BCF version {start[3]}. Convert it with the bcftools that wrote it.")
         text = stream.exactly(struct.unpack("<I", start[5:])[0])
-        self._header = start + text
-        self._stream = stream
-        columns = text.rstrip(b"\0\n").rpartition(b"\n")[2].split(b"\t")
-        self.samples = decode_names(columns[9:], origin)
+        meta, _, last = text.rstrip(b"\0\n").rpartition(b"\n")
+        self.samples = decode_names(last.split(b"\t")[9:], origin)
+        sites = meta + b"\n" + b"\t".join(last.split(b"\t", 8)[:8]) + b"\n\0"
+        self._header, self._sites_header = start + text, start[:5] + struct.pack("<I", len(sites)) + sites
+        self._contigs: dict[int, str] = {}
+        self._kinds = np.empty((0, 2), np.int64)  # as for `scan_records`
 
     def pieces(self) -> Iterator[Piece]:
-        return ((data, table[:, :_START]) for data, table in self._records(self._stream))
+        return map(self._named, self._pieces(self._stream))
 
-    def pieces_between(self, stream: Stream, contig: str, start: int, end: int) -> Iterator[Piece] | None:
+    def pieces_between(self, stream: Stream, contig: str, start: int, end: int) -> Iterable[Piece] | None:
         """A contig's records at these positions, from a stream that an index says begins at or before them.
 
         None if it does not begin with a record of that contig. The records passed over are not decoded.
         """
-        pieces = self._records(stream)
+        pieces = self._pieces(stream)
         first = next(pieces, None)
-        number = -1 if first is None else first[1][0, _CONTIG]
+        number = -1 if first is None else int(first.table[0, CONTIG])
         if first is None or self.contig_numbers()[number : number + 1] != [contig]:
             return None
-        return _between(chain([first], pieces), number, start, end)
+        return map(self._named, scan.between(chain([first], pieces), number, start, end))
 
-    def _records(self, stream: Stream) -> Iterator[Piece]:
-        """Whole records, each piece with `_find_records`' table."""
-        size, rest = htslib.piece_bytes(len(self._header)), np.empty(0, np.uint8)
-        while True:
-            data = np.empty(2 * len(rest) + size, np.uint8)
-            data[: len(rest)] = rest
-            filled = len(rest)
-            while filled < len(data) and (count := stream.readinto(data[filled : filled + 2**18])):
-                filled += count
-            table = np.empty((filled // (_FIXED_BYTES + len(self.samples)) + 1, 6), np.int64)
-            records, used = _find_records(data[:filled], len(self.samples), table)
-            if records < 0:
-                raise self._broken("a record has no genotypes, or its sizes do not fit the header")
-            if records:
-                yield data[:used], table[:records]
-            rest = data[used:filled]
-            if filled < len(data):
-                if len(rest):
-                    raise EOFError
-                return
+    def _pieces(self, stream: Stream) -> Iterator[Piece]:
+        gatherer = Gatherer(len(self.samples), self._is_panel, 0, len(self._sites_header), len(self._header))
+        rest = b""
+        while data := _completed(rest, stream) if rest else stream.up_to(scan.BLOCK_BYTES):
+            block, place = np.frombuffer(data, np.uint8), 0
+            while True:
+                yield from gatherer.make_room(len(block) - place)
+                place, kind = bcf_scan.scan_records(block, place, self._kinds, gatherer.room)
+                if kind == bcf_scan.BROKEN:
+                    raise self._broken("a record has no genotypes, or its sizes do not fit the header")
+                if kind != bcf_scan.STOPPED:
+                    self._kinds = np.vstack([self._kinds, [kind, self._is_plain_kind(block[place:])]])
+                elif not gatherer.is_full:
+                    break
+            rest = data[place:]
+        yield from gatherer.finish()
+
+    def _is_plain_kind(self, record: np.ndarray) -> bool:
+        with suppress(Exception), htslib.parsed([self._header, record]) as variants:  # `parse` will meet any fault
+            fields = next(variants).FORMAT
+            return fields[:1] == ["GT"] and "PS" not in fields
+        return False
+
+    def _named(self, piece: Piece) -> Piece:
+        """cyvcf2 names each new contig, from a record that has no more than its number."""
+        numbers = np.unique(piece.table[:, CONTIG]).tolist()
+        if new := [number for number in numbers if number not in self._contigs]:
+            try:
+                with htslib.parsed(
+                    [self._sites_header, *(_BARE_RECORD.pack(28, n, 1, _BARE_SITE) for n in new)]
+                ) as found:
+                    names = {number: variant.CHROM for number, variant in zip(new, found, strict=True)}
+            except Exception:  # cyvcf2 raises the bare class
+                raise self._broken("the header cannot be decoded, or lacks a record's contig") from None
+            for name in names.values():
+                check_field(name, "contig name", self.origin)
+            self._contigs.update(names)
+        return piece._replace(contigs={number: self._contigs[number] for number in numbers})
 
     def parse(self, piece: Piece) -> list[Calls]:
-        data, table = piece
-        builders: list[CallsBuilder] = []
-        contig, position = None, 0
+        builder, others = CallsBuilder(piece.data.view(np.int8)), piece.others
+        if len(others):
+            self._add_whole(builder, piece, others)
+        if len(others) == len(piece.table):
+            return builder.finish()
+        return builder.finish((piece, self._read_fields(piece) if self._is_panel else scan.query_fields(piece)))
+
+    def _read_fields(self, piece: Piece) -> SiteFields:
         try:
-            with htslib.parsed([self._header, data]) as variants:
-                for (offset, width, integers), variant in zip(table.tolist(), variants, strict=True):
-                    if contig != variant.CHROM:
-                        contig = variant.CHROM
-                        check_field(contig, "contig name", self.origin)
-                        builders.append(builder := CallsBuilder(contig, data.view(np.int8)))
+            with htslib.parsed([self._sites_header, piece.plain_sites]) as variants:
+                return scan.read_fields(variants)
+        except MemoryError:
+            raise
+        except Exception:  # cyvcf2 raises the bare class
+            sound = 0
+            with suppress(Exception), htslib.parsed([self._sites_header, piece.plain_sites]) as variants:
+                for _ in variants:
+                    sound += 1
+            raise self._undecodable(piece, np.flatnonzero(piece.table[:, PLAIN]), sound) from None
+
+    def _add_whole(self, builder: CallsBuilder, piece: Piece, rows: np.ndarray) -> None:
+        found, done = piece.table[rows][:, [START, END, CONTIG, CODES, WIDTH, INTEGERS]].tolist(), 0
+        try:
+            with htslib.parsed([self._header, *(piece.data[start:end] for start, end, *_ in found)]) as variants:
+                for (_, _, contig, offset, width, integers), variant in zip(found, variants, strict=True):
+                    builder.begin(piece.contigs[contig], int(rows[done]))
                     # POS wraps at 2**31, and `start` does not.
                     position, alts, fields = variant.start + 1, variant.ALT, variant.FORMAT
                     if width and fields[0] == "GT" and len(alts) <= MAX_ALTS:
-                        builder.add_shared(position, variant.REF, alts, offset, width, 0)
+                        builder.add_shared(position, variant.REF, alts, offset, width)
                     elif _holds_integers(fields, integers, "GT"):
-                        htslib.add_record(builder, variant, (position, variant.REF, alts), 0)
+                        htslib.add_record(builder, variant, (position, variant.REF, alts))
                     else:
-                        builder.add_fault(position, variant.REF, alts, htslib.NO_GT, 0)
+                        builder.add_fault(position, variant.REF, alts, htslib.NO_GT)
                     if len(fields) > 1 and _holds_integers(fields, integers, "PS"):
                         htslib.note_phase_sets(builder, variant)
                     _note_labels(builder, variant, position, alts)
-        except Exception as error:  # cyvcf2 raises the bare class
-            if isinstance(error, InputError | MemoryError):
-                raise
-            where = f"the record after {contig}:{position}" if contig else "the header or a record"
-            raise self._broken(f"{where} cannot be decoded") from None
-        return [builder.finish() for builder in builders]
+                    done += 1
+        except MemoryError:
+            raise
+        except Exception:  # cyvcf2 raises the bare class
+            raise self._undecodable(piece, rows, done) from None
+
+    def _undecodable(self, piece: Piece, rows: np.ndarray, sound: int) -> InputError:
+        row = piece.table[rows[min(sound, len(rows) - 1)]]
+        return self._broken(f"the record at {piece.contigs[row[CONTIG]]}:{row[POSITION]} cannot be decoded")
 
     def contig_numbers(self) -> list[str]:
         """The contigs in the order that a CSI index numbers them."""
@@ -124,16 +172,10 @@ class BcfReader:
         )
 
 
-def _between(pieces: Iterable[Piece], contig: int, start: int, end: int) -> Iterator[Piece]:
-    for data, table in pieces:
-        past = np.append((table[:, _CONTIG] != contig) | (table[:, _POSITION] > end), True)
-        stop = past.argmax()
-        first = np.append(table[:stop, _POSITION] >= start, True).argmax()
-        if first < stop:
-            edges = np.append(table[:, _START], len(data))
-            yield data[edges[first] : edges[stop]], table[first:stop, :_START] - [edges[first], 0, 0]
-        if stop < len(table):
-            return
+def _completed(start: bytes, stream: Stream) -> bytes:
+    """More of a record that a block has cut: its fixed fields, which are checked first, and then the rest."""
+    size = bcf_scan.FIXED_BYTES if len(start) < bcf_scan.FIXED_BYTES else 8 + sum(struct.unpack("<II", start[:8]))
+    return start + stream.exactly(size - len(start))
 
 
 def _note_labels(builder: CallsBuilder, variant: Any, position: int, alts: list[str]) -> None:
@@ -151,60 +193,3 @@ def _note_labels(builder: CallsBuilder, variant: Any, position: int, alts: list[
 def _holds_integers(fields: list[str], integers: int, name: str) -> bool:
     """Asked for integers from a field of another type, htslib ends the process."""
     return name in fields and bool(integers >> fields.index(name) & 1)
-
-
-@kernel
-def _find_records(data: np.ndarray, samples: int, table: np.ndarray) -> tuple[int, int]:
-    """Count the whole records and their bytes; -1 records if one cannot be right."""
-    records = place = 0
-    while place + _FIXED_BYTES <= len(data):
-        shared, own = _unsigned(data, place, 4), _unsigned(data, place + 4, 4)
-        if shared < _FIXED_BYTES - 8 or own < samples or _unsigned(data, place + 28, 3) != samples:
-            return -1, place
-        end = place + 8 + shared + own
-        if end > len(data):
-            break
-        has_ref, fields = _unsigned(data, place + 26, 2) > 0, wide(data[place + 31])
-        if not has_ref or not _survey_fields(data[:end], end - own, fields, samples, table[records]):
-            return -1, place
-        row = table[records]
-        row[_START], row[_CONTIG] = place, _unsigned(data, place + 8, 4)
-        row[_POSITION] = (_unsigned(data, place + 12, 4) + 1) & 0xFFFFFFFF
-        records, place = records + 1, end
-    return records, place
-
-
-@helper
-def _survey_fields(data: np.ndarray, place: int, fields: int, samples: int, row: np.ndarray) -> bool:
-    """Note where the first FORMAT field's values start, how many each sample has (0 unless they are
-    single bytes), and a bit for each field of integers. Returns whether the fields fill the record.
-    """
-    row[0] = row[1] = row[2] = 0
-    for field in range(fields):
-        place = _typed_integer(data, place)[1]  # past the key
-        if place >= len(data):
-            return False
-        kind, count, place = data[place] & 15, wide(data[place] >> 4), place + 1
-        if count == 15:
-            count, place = _typed_integer(data, place)
-        if not field and kind == _INT8:
-            row[0], row[1] = place, count
-        if field < 63 and _INT8 <= kind <= _INT32:
-            row[2] |= 1 << field
-        place += count * samples * _BYTES_OF_KIND[kind & 7]
-    return place == len(data)
-
-
-@helper
-def _typed_integer(data: np.ndarray, place: int) -> tuple[int, int]:
-    """Its value and the place after it, which is past the data if it does not fit."""
-    size = _BYTES_OF_KIND[data[place] & 3] if place < len(data) else 0
-    return _unsigned(data, place + 1, size) if place + size < len(data) else 0, place + 1 + size
-
-
-@helper
-def _unsigned(data: np.ndarray, place: int, size: int) -> int:
-    value = 0
-    for i in range(size):
-        value |= wide(data[place + i]) << 8 * i
-    return value

@@ -1,6 +1,5 @@
 """The one form in which files and arrays hand over their genotypes."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -9,6 +8,7 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.jit import kernel
+from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._model.sites import MAX_POSITION, contig_key
 
 NO_ALLELE = -127
@@ -18,11 +18,13 @@ OFFSET, WIDTH, ALTS, TARGET, NUMBER = range(5)
 """Columns of `Calls.table`: where the site's record starts in `codes`, its codes per sample, its
 count of ALTs, the allele that the site stands for, and the record's line (0 if unknown)."""
 
+PACKED = -1
+"""As a WIDTH: every call is a phased pair of REF and the first ALT, and they lie as a packed row."""
+
 MAX_ALTS = 61
 """With more, a record's codes do not fit a byte, and it is split before it is stored."""
 
-_PAIR = r'[^\0- ,"]+\t(?!\.$)[^\0- ,"]+'
-_ALLELES = re.compile(f"{_PAIR}(?:\n{_PAIR})*", re.MULTILINE)
+_TAB, _NEWLINE, _SPACE, _QUOTE, _COMMA, _DOT = b'\t\n ",.'
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,8 @@ class Calls:
 
     contig: str
     positions: np.ndarray  # int64
-    alleles: list[str]  # REF, tab, ALT
-    ids: list[str]
+    alleles: Lines  # REF, tab, ALT
+    ids: Lines
     lengths: np.ndarray  # int64, as `Sites.lengths`
     table: np.ndarray  # int64 (sites, 5)
     codes: np.ndarray  # int8
@@ -42,20 +44,19 @@ class Calls:
     def __len__(self) -> int:
         return len(self.positions)
 
-    def take(self, sites: np.ndarray) -> "Calls":
-        alleles, ids = ([texts[site] for site in sites.tolist()] for texts in (self.alleles, self.ids))
-        return self._with(sites, alleles, ids)
+    def take(self, sites: np.ndarray | slice) -> "Calls":
+        arrays = {name: getattr(self, name)[sites] for name in ("positions", "lengths", "table")}
+        return replace(self, alleles=self.alleles.take(sites), ids=self.ids.take(sites), **arrays)
 
     def part(self, start: int, end: int) -> "Calls":
-        return self._with(slice(start, end), self.alleles[start:end], self.ids[start:end])
-
-    def _with(self, sites: np.ndarray | slice, alleles: list[str], ids: list[str]) -> "Calls":
-        arrays = {name: getattr(self, name)[sites] for name in ("positions", "lengths", "table")}
-        return replace(self, alleles=alleles, ids=ids, **arrays)
+        return self if end - start == len(self) else self.take(slice(start, end))
 
     def record(self, site: int, samples: int) -> np.ndarray:
         """A site's codes, (samples, width)."""
         offset, width = self.table[site, OFFSET], self.table[site, WIDTH]
+        if width == PACKED:
+            bits = np.unpackbits(self.codes[offset:].view(np.uint8)[: samples // 4 + 1], None, 2 * samples, "little")
+            return (3 + 2 * bits.view(np.int8)).reshape(samples, 2)
         return self.codes[offset : offset + samples * width].reshape(samples, width)
 
     def place(self, origin: str, site: int) -> str:
@@ -67,71 +68,6 @@ class Source(NamedTuple):
     origin: str  # its name in messages
     samples: Sequence[str]
     calls: Iterator[Calls]
-
-
-class CallsBuilder:
-    """Collects one contig's records. Most lie in `shared` already; the others bring their own codes."""
-
-    def __init__(self, contig: str, shared: np.ndarray | None = None) -> None:
-        self.contig = contig
-        self.phase_sets: list[np.ndarray] = []
-        self._codes = [] if shared is None else [shared]
-        self._size = 0 if shared is None else len(shared)
-        self._alleles: list[str] = []
-        self._rows: list[int] = []
-        self._ids: list[str] = []  # up to the last site that has one
-        self._lengths: dict[int, int] = {}
-        self._faults: dict[int, str] = {}
-
-    def add_shared(self, position: int, ref: str, alts: Sequence[str], offset: int, width: int, line: int) -> None:
-        for target, alt in enumerate(alts, 1):
-            self._alleles.append(f"{ref}\t{alt}")
-            self._rows += (position, offset, width, len(alts), target, line)
-
-    def add(self, position: int, ref: str, alts: Sequence[str], codes: np.ndarray, line: int) -> None:
-        """Add a record whose codes are int32 (samples, width), as htslib gives them."""
-        if len(alts) > MAX_ALTS:
-            allele = (codes >> 1) - 1
-            for target, alt in enumerate(alts, 1):
-                split = np.where((allele > 0) & (allele <= len(alts)), 2 + 2 * (allele == target) + (codes & 1), codes)
-                self.add(position, ref, [alt], split, line)
-            return
-        self.add_shared(position, ref, alts, self._size, codes.shape[1], line)
-        self._codes.append(np.empty(codes.size, np.int8))
-        _narrow(codes.ravel(), self._codes[-1])
-        self._size += codes.size
-
-    def add_fault(self, position: int, ref: str, alts: Sequence[str], why: str, line: int) -> None:
-        """Add a record whose genotypes cannot be read. That is an error only if they are wanted."""
-        offset = -1 - len(self._faults)
-        self._faults[offset] = why
-        self.add_shared(position, ref, alts, offset, 0, line)
-
-    def name_last(self, alts: int, name: str) -> None:
-        """Give the last record, which has so many ALTs, its ID."""
-        self._ids += ["."] * (len(self._alleles) - alts - len(self._ids))
-        self._ids += [name] * alts
-
-    def measure_last(self, lengths: Sequence[int]) -> None:
-        """Give the last record's ALTs their lengths as symbolic alleles."""
-        self._lengths.update(enumerate(lengths, len(self._alleles) - len(lengths)))
-
-    def finish(self) -> Calls:
-        rows = np.array(self._rows, np.int64).reshape(-1, 6)
-        codes = self._codes[0] if len(self._codes) == 1 else np.concatenate([np.empty(0, np.int8), *self._codes])
-        ids, lengths = self._ids + ["."] * (len(rows) - len(self._ids)), np.zeros(len(rows), np.int64)
-        if not "".join(self._ids).isprintable():  # an ID is one line of the index, and one field when it is written
-            ids = [re.sub(r"[\0-\x1f\ud800-\udfff]", "?", name) for name in ids]
-        lengths[list(self._lengths)] = list(self._lengths.values())
-        positions, table = rows[:, 0].copy(), rows[:, 1:].copy()
-        return Calls(self.contig, positions, self._alleles, ids, lengths, table, codes, self._faults, self.phase_sets)
-
-
-@kernel
-def _narrow(wide: np.ndarray, codes: np.ndarray) -> None:
-    """Any padding becomes NO_ALLELE, and any allele too large for a byte stays too large for its record."""
-    for i in range(len(wide)):
-        codes[i] = min(max(wide[i], np.int32(NO_ALLELE)), np.int32(127))
 
 
 def checked_calls(origin: str, parts: Iterable[Calls]) -> Iterator[Calls]:
@@ -155,14 +91,30 @@ def checked_calls(origin: str, parts: Iterable[Calls]) -> Iterator[Calls]:
             raise InputError(
                 f"{calls.place(origin, bad[0])}: not sorted: it follows position {before[bad[0]]}. {advice}"
             )
-        if not _ALLELES.fullmatch("\n".join(calls.alleles)) or "".join(calls.alleles).count("\n"):
-            site = next(i for i, pair in enumerate(calls.alleles) if "\n" in pair or not _ALLELES.fullmatch(pair))
+        if (site := _first_unsound(calls.alleles.array)) >= 0:
             raise InputError(
                 f"{calls.place(origin, site)}: an allele is empty, or holds a space or control character: "
                 f"{calls.alleles[site][:40]!r}. Correct it."
             )
         last = before[-1]
         yield calls
+
+
+@kernel
+def _first_unsound(alleles: np.ndarray) -> int:
+    """The first line that is not a REF, a tab and an ALT, or -1."""
+    line = tabs = size = 0
+    for place in range(len(alleles)):
+        byte = alleles[place]
+        if byte == _TAB and size and not tabs:
+            tabs, size = 1, 0
+        elif byte == _NEWLINE and tabs and size > (alleles[place - 1] == _DOT):
+            line, tabs, size = line + 1, 0, 0
+        elif byte <= _SPACE or byte in (_QUOTE, _COMMA):
+            return line
+        else:
+            size += 1
+    return -1
 
 
 def position_error(place: str) -> InputError:

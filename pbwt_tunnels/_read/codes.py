@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._base.bits import ALL, ZERO, bit
+from pbwt_tunnels._base.intrinsics import lanes_like
 from pbwt_tunnels._base.jit import helper, kernel
-from pbwt_tunnels._read.calls import ALTS, OFFSET, TARGET, WIDTH
+from pbwt_tunnels._read.calls import ALTS, OFFSET, PACKED, TARGET, WIDTH
 
 OWN_MAJOR = -1
 """As a site's fill: the commoner of its own called alleles, REF if they tie."""
@@ -26,6 +28,7 @@ class Layout(NamedTuple):
     plain_width: int  # the ploidy, if all the record's samples are chosen and share it; else 0
     needs_phase: np.ndarray  # int8, per haplotype: 1 for all but a sample's first
     alleles: np.ndarray  # uint8: scratch for one site, padded to whole words
+    unpacked: np.ndarray  # int8: scratch for the codes of a PACKED record
 
 
 @kernel
@@ -36,7 +39,7 @@ def find_first_calls(codes: np.ndarray, table: np.ndarray, samples: np.ndarray, 
         record, width = codes[table[site, OFFSET] :], table[site, WIDTH]
         for i in range(len(samples) if waiting else 0):
             if not ploidy[i]:
-                called, known = _count_alleles(record, samples[i] * width, width)
+                called, known = (2, True) if width == PACKED else _count_alleles(record, samples[i] * width, width)
                 ploidy[i], waiting = called * known, waiting - known
 
 
@@ -52,15 +55,10 @@ def _count_alleles(record: np.ndarray, first: int, width: int) -> tuple[int, boo
 
 @kernel
 def decode_sites(
-    codes: np.ndarray,
-    table: np.ndarray,
-    fill: np.ndarray,
-    layout: Layout,
-    octets: np.ndarray,
-    rows: np.ndarray,
-    report: np.ndarray,
-) -> None:
-    """`octets` is `layout.alleles`, eight at a time."""
+    codes: np.ndarray, table: np.ndarray, fill: np.ndarray, layout: Layout, rows: np.ndarray, report: np.ndarray
+) -> bool:
+    """Returns whether anything may have been written in the report."""
+    reported = False
     all_seen = False
     complete = True  # no sample's latest call is short of alleles
     for i in range(len(layout.ploidy)):
@@ -68,21 +66,33 @@ def decode_sites(
     for site in range(len(table)):
         record, width = codes[table[site, OFFSET] :], table[site, WIDTH]
         alts, target = table[site, ALTS], table[site, TARGET]
+        if width == PACKED:
+            words = record[: 8 * ((len(layout.unpacked) + 63) >> 6)].view(np.uint64)
+            if complete and layout.plain_width == 2:
+                _copy_packed(words, target, len(layout.seen), rows[site])
+                all_seen = True
+                continue
+            record, width = layout.unpacked, 2
+            for i in range(len(record)):
+                record[i] = 3 + 2 * bit(words[i >> 6], i)
         if complete and width == layout.plain_width and _decode_plain(record, alts, target, layout):
             all_seen = True
         else:
-            complete = _decode_any(record, width, alts, target, layout, report[site])
+            complete, reported = _decode_any(record, width, alts, target, layout, report[site]), True
             if report[site, MISSING] or report[site, UNPHASED]:
                 _fill_and_check_phase(record, width, fill[site], layout, report[site])
         for w in range(rows.shape[1]):
-            word = np.uint64(0)
-            for i in range(8):
-                # The product gathers the low bits of eight bytes in its top byte.
-                low_bits = octets[np.uint64(8 * w + i)] & np.uint64(0x0101010101010101)
-                word |= (low_bits * np.uint64(0x0102040810204080)) >> np.uint64(56) << np.uint64(8 * i)
-            rows[site, w] = word
+            rows[site, w] = lanes_like(layout.alleles, 64 * w, 1, 1)
     for haplotype in range(len(layout.seen) if all_seen else 0):
         layout.seen[haplotype] = True
+    return reported
+
+
+@helper
+def _copy_packed(words: np.ndarray, target: int, height: int, row: np.ndarray) -> None:
+    for w in range(len(row)):
+        row[w] = words[w] if target == 1 else ZERO if target else ~words[w]
+    row[len(row) - 1] &= ALL >> np.uint64(-height & 63)
 
 
 @helper

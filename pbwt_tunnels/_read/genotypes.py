@@ -38,6 +38,7 @@ class GenotypeDecoder:
         self._source, self._chosen, self._policy, self._tally = source, chosen, policy, tally
         self.history = history or CallHistory.new(len(chosen))
         self.fills_missing = policy.missing == "major"
+        self._last_layout: Layout | None = None
 
     def decode(self, calls: Calls, fill: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """A packed row for each site, and which sites the policy keeps. `fill` is for missing alleles."""
@@ -50,18 +51,22 @@ class GenotypeDecoder:
         fill = np.full(len(calls), OWN_MAJOR, np.int8) if fill is None else fill.astype(np.int8)
         if not self.fills_missing:
             fill[:] = UNKNOWN
-        layout = self._layout()
-        decode_sites(calls.codes, calls.table, fill, layout, layout.alleles.view(np.uint64), rows, report)
-        kept = self._apply_policy(calls, report)
+        kept = np.ones(len(calls), bool)
+        if decode_sites(calls.codes, calls.table, fill, self._layout(), rows, report):
+            kept = self._take_report(calls, report)
         count = int(np.count_nonzero(kept))
         history.sites, history.cells = history.sites + count, history.cells + count * len(history.seen)
-        self._tally.counts["filled"] += int(report[kept, FILLED].sum())
-        self._tally.counts["doubled"] += int(report[kept, DOUBLED].sum())
-        self._tally.counts["dropped"] += len(kept) - count
-        for site in np.flatnonzero(report[:, CHANGED]).tolist():
-            self._note_ploidy_change(calls, site)
         self._check_phase_sets(calls)
         return rows, kept
+
+    def _take_report(self, calls: Calls, report: np.ndarray) -> np.ndarray:
+        kept = self._apply_policy(calls, report)
+        self._tally.counts["filled"] += int(report[kept, FILLED].sum())
+        self._tally.counts["doubled"] += int(report[kept, DOUBLED].sum())
+        self._tally.counts["dropped"] += int(np.count_nonzero(~kept))
+        for site in np.flatnonzero(report[:, CHANGED]).tolist():
+            self._note_ploidy_change(calls, site)
+        return kept
 
     def _find_first_calls(self, calls: Calls) -> None:
         waiting = np.flatnonzero(self.history.called == 0)
@@ -74,13 +79,14 @@ class GenotypeDecoder:
         check_height(len(self.history.seen), self._source.origin)
 
     def _layout(self) -> Layout:
-        ploidy, seen = self.history.ploidy, self.history.seen
-        plain = len(self._chosen) == len(self._source.samples) and ploidy.min() == ploidy.max()
-        needs_phase = np.ones(len(seen), np.int8)
-        needs_phase[np.cumsum(ploidy) - ploidy] = 0
-        scratch = np.zeros(64 * n_words(len(seen)), np.uint8)
-        width = int(ploidy[0]) if plain else 0
-        return Layout(self._chosen, ploidy, self.history.called.copy(), seen, width, needs_phase, scratch)
+        ploidy, seen, samples = self.history.ploidy, self.history.seen, len(self._source.samples)
+        if self._last_layout is None or self._last_layout.ploidy is not ploidy:
+            width = int(ploidy[0]) if len(self._chosen) == samples and ploidy.min() == ploidy.max() else 0
+            needs_phase = np.ones(len(seen), np.int8)
+            needs_phase[np.cumsum(ploidy) - ploidy] = 0
+            scratch = np.zeros(64 * n_words(len(seen)), np.uint8), np.empty(2 * samples, np.int8)
+            self._last_layout = Layout(self._chosen, ploidy, ploidy, seen, width, needs_phase, *scratch)
+        return self._last_layout._replace(called=self.history.called.copy(), seen=seen)
 
     def _refuse_unreadable(self, calls: Calls) -> None:
         for site in np.flatnonzero(calls.table[:, OFFSET] < 0)[:1]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, InputWarning
-from pbwt_tunnels._files.encodings import decode, text_lines
+from pbwt_tunnels._files.encodings import Text, decode
 from pbwt_tunnels._files.streams import PathLike, name_of, open_input
 from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.sites import MAX_POSITION, contig_key, list_names
@@ -43,7 +43,7 @@ class MapFile:
         self._lines: dict[str, tuple[array[int], bytearray]] = {}
         self._unnamed_user: str | None = None
         with open_input(path) as stream:
-            lines = ((n, decode(line).rstrip()) for n, line in enumerate(text_lines(stream), 1))
+            lines = ((n, decode(line).rstrip()) for n, line in enumerate(Text(stream).lines(), 1))
             layout = header = None
             for number, line in lines:
                 if not line.strip(' \t,;"') or line == header:

@@ -10,7 +10,7 @@ import numpy as np
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._index.build import common_enough
-from pbwt_tunnels._model.sites import RepeatCounter, Sites, as_lines, check_sites
+from pbwt_tunnels._model.sites import RepeatCounter, Sites, check_sites
 from pbwt_tunnels._read.calls import Calls, Source
 from pbwt_tunnels._read.genotypes import GenotypeDecoder, Policy
 from pbwt_tunnels._read.maps import MapFile
@@ -124,6 +124,6 @@ def decoded(parts: Iterable[Calls], decoder: GenotypeDecoder, min_mac: int) -> I
         rows, kept = decoder.decode(calls)
         kept &= common_enough(rows, len(decoder.history.seen), min_mac)
         repeats = counter.count(calls.positions, calls.alleles)
-        sites = Sites(calls.positions, as_lines(calls.alleles), repeats, as_lines(calls.ids), calls.lengths)
+        sites = Sites(calls.positions, calls.alleles, repeats, calls.ids, calls.lengths)
         del calls  # before the next is read
         yield Piece(sites.take(kept), rows if kept.all() else rows[kept], decoder.history.ploidy)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._files.encodings import decode, text_lines
+from pbwt_tunnels._files.encodings import Text, decode
 from pbwt_tunnels._files.streams import PathLike, name_of, open_input
 from pbwt_tunnels._model.sites import list_names
 
@@ -21,7 +21,7 @@ class SampleList(NamedTuple):
 def read_sample_list(given: PathLike | Iterable[str]) -> SampleList:
     if isinstance(given, str | os.PathLike):
         with open_input(given) as stream:
-            lines = [decode(line).rstrip("\n") for line in text_lines(stream)]
+            lines = [decode(line).rstrip("\n") for line in Text(stream).lines()]
         return SampleList({line: n for n, line in enumerate(lines, 1) if line.strip()}, name_of(given))
     names: list[object] = list(given) if isinstance(given, Iterable) else [given]
     if not all(isinstance(name, str | bytes) for name in names):

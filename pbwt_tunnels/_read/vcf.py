@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._base.workers import thread_map
+from pbwt_tunnels._base.workers import read_ahead, thread_map
 from pbwt_tunnels._files.streams import DAMAGE, PathLike, Stream, is_regular, name_of, open_input
 from pbwt_tunnels._model.region import Region
 from pbwt_tunnels._model.samples import check_names
@@ -24,7 +24,7 @@ _SAMPLES_FOR_THREADS = 1000
 
 
 class VcfFile:
-    def __init__(self, path: PathLike, stream: Stream, region: Region | None, threads: int) -> None:
+    def __init__(self, path: PathLike, stream: Stream, region: Region | None, threads: int, is_panel: bool) -> None:
         self._path, self._region, self.origin = os.fspath(path), region, name_of(path)
         if is_index(stream.head):
             raise InputError(
@@ -33,12 +33,13 @@ class VcfFile:
             )
         self._reader: Any
         if stream.head.startswith(b"BCF"):
-            self._reader = BcfReader(self.origin, stream)
+            self._reader = BcfReader(self.origin, stream, is_panel)
             threads = min(threads, 2)  # decompression sets the pace, and more would only hold more pieces
         else:
-            self._reader = TextReader(self.origin, stream, self._is_wanted if region else None)
+            self._reader = TextReader(self.origin, stream, self._is_wanted if region else None, is_panel)
         self.samples: list[str] = self._reader.samples
         check_names(self.samples, self.origin)
+        self._reads_ahead = threads > 1 and is_regular(path)  # a thread that waits on a pipe could not be stopped
         self._threads = threads if len(self.samples) >= _SAMPLES_FOR_THREADS else 1
 
     @contextmanager
@@ -55,8 +56,9 @@ class VcfFile:
         return bounds is not None and bounds[0] <= position <= bounds[1]
 
     def _read(self, pieces: Iterator[Any]) -> Iterator[Calls]:
-        parts = thread_map(self._reader.parse, pieces, self._threads)
-        return checked_calls(self.origin, chain.from_iterable(parts))
+        with closing(read_ahead(pieces)) if self._reads_ahead else nullcontext(pieces) as pieces:  # type: ignore[type-var]
+            parts = thread_map(self._reader.parse, pieces, self._threads, lambda piece: len(piece.others))
+            yield from checked_calls(self.origin, chain.from_iterable(parts))
 
     def _whole(self) -> Iterator[Calls]:
         calls = None
@@ -101,6 +103,6 @@ class VcfFile:
 
 
 @contextmanager
-def open_vcf(path: PathLike, region: Region | None, threads: int) -> Iterator[Source]:
-    with open_input(path) as stream, VcfFile(path, stream, region, threads).source() as source:
+def open_vcf(path: PathLike, region: Region | None, threads: int, is_panel: bool) -> Iterator[Source]:
+    with open_input(path) as stream, VcfFile(path, stream, region, threads, is_panel).source() as source:
         yield source

@@ -65,7 +65,7 @@ def _vcf_lines(contig: Contig, sites: Sites, alleles: np.ndarray) -> bytes:
     text[:, contig.absent, 0] = ord(".")
     text[:, np.cumsum(contig.ploidy) - 1, 1] = ord("\t")
     text[:, -1, 1] = ord("\n")
-    records = zip(sites.positions.tolist(), sites.alleles, text, strict=True)
+    records = zip(sites.positions.tolist(), sites.alleles.strings(), text, strict=True)
     return b"".join(
         f"{contig.name}\t{at}\t.\t{pair}\t.\t.\t.\tGT\t".encode() + calls.tobytes() for at, pair, calls in records
     )
@@ -80,7 +80,7 @@ def _bcf_records(number: int, contig: Contig, sites: Sites, alleles: np.ndarray)
         codes[:, used] = called
     field = _typed(1, _INT8) + b"\1" + _typed(width, _INT8)  # GT is the header's second ID, after PASS
     parts = []
-    for position, pair, calls in zip(sites.positions.tolist(), sites.alleles, codes, strict=True):
+    for position, pair, calls in zip(sites.positions.tolist(), sites.alleles.strings(), codes, strict=True):
         ref, _, alt = pair.encode().partition(b"\t")
         shared = struct.pack("<iiiIII", number, position - 1, len(ref), _MISSING_QUAL, 2 << 16, 1 << 24 | samples)
         shared += b"".join(_typed(len(text), _CHARACTER) + text for text in (b"", ref, alt)) + b"\0"

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
 
 from pbwt_tunnels._base.checks import choice
 from pbwt_tunnels._base.errors import InputError, import_extra
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._search.rows import Rows
 from pbwt_tunnels._store.panel_data import PanelData
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _SHOWN_ROWS = 5
 
@@ -166,12 +168,14 @@ def joined(chunks: Iterable[Matches]) -> Matches:
     return Matches(parts[0].panel, parts[0]._queries, Rows(*map(np.concatenate, fields)))
 
 
-def shared_lengths(matches: Matches | Iterable[Matches], *, unit: str = "sites", by: str = "haplotype") -> csr_array:
+def shared_lengths(matches: Matches | Iterable[Matches], *, unit: str = "sites", by: str = "haplotype") -> "csr_array":
     """The summed length of each pair's rows, as a sparse (queries, panel) array.
 
     Given an `iter_` search, no rows are kept. `unit` is "sites", "bp" or "cm"; `by` is "haplotype"
     or "sample". Long matches and IBD within a panel give each pair once, so they fill the upper triangle.
     """
+    from scipy.sparse import coo_array
+
     choice("unit", unit, ("sites", "bp", "cm"))
     choice("by", by, ("haplotype", "sample"))
     sums: list[csr_array] = []

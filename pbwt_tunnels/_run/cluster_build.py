@@ -119,18 +119,18 @@ def _chained(
 def _survey(path: str, every_contig: bool) -> tuple[list[str], dict[str, Bins | None]]:
     """The samples and contigs. Without an index, the contigs are known only by reading the whole file."""
     with open_input(path) as stream:
-        file = VcfFile(path, stream, None, 1)
+        file = VcfFile(path, stream, None, 1, is_panel=False)
         contigs: dict[str, Any] = file.bins() or dict.fromkeys(file.contigs() if every_contig else ())
         return file.samples, contigs
 
 
 def _build(path: str, region: Region, recipe: Recipe) -> PanelBuilder:
-    with open_vcf(path, region, 1) as source:
+    with open_vcf(path, region, 1, is_panel=True) as source:
         return build_contigs(source, recipe, ByteStore())
 
 
 def _parse(path: str, region: Region, recipe: Recipe, history: Callable[[], CallHistory]) -> _Parsed:
-    with open_vcf(path, region, 1) as source:
+    with open_vcf(path, region, 1, is_panel=True) as source:
         chosen, tally = choose_samples(source.samples, recipe.samples, source.origin), Tally()
         decoder = GenotypeDecoder(source, chosen, recipe.policy, tally, history())
         pieces = [

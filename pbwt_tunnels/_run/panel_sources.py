@@ -93,7 +93,7 @@ def from_vcf(
         built = build_on(client, path, filters.region, recipe, store)
     else:
         maps = filters.genetic_map if isinstance(filters.genetic_map, MapFile) else None
-        with VcfFile(path, stream, filters.region, threads).source() as source:
+        with VcfFile(path, stream, filters.region, threads, is_panel=True).source() as source:
             built = build_contigs(source, recipe, store, maps)
     return _mapped(built.panel(), filters)
 

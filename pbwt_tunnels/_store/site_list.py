@@ -32,6 +32,6 @@ class SiteList:
                 labels.update(f"{contig.name}\t{contig.n_sites}\n".encode())
                 for sites in contig.sites():
                     labels.update(sites.positions.tobytes())
-                    alleles.update(sites.text)
+                    alleles.update(sites.alleles.text)
             self._digest = labels.digest() + alleles.digest()
         return self._digest

@@ -11,6 +11,7 @@ from pbwt_tunnels._base.bits import n_words
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._index.build import BuiltTile
 from pbwt_tunnels._index.tile import STORED, UNPACKED_BYTES, UNPACKED_BYTES_PER_HAPLOTYPE
+from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._model.sites import MAX_POSITION, Sites
 from pbwt_tunnels._store.blocks import Block, naming_damage, require, within
 
@@ -38,9 +39,9 @@ class StoredTile:
     def written(cls, store: ByteStore, height: int, built: BuiltTile, sites: Sites) -> "StoredTile":
         arrays = {
             "position_step": np.diff(sites.positions, prepend=0),
-            "alleles": np.frombuffer(sites.text, np.uint8)[:-1],
+            "alleles": sites.alleles.array[:-1],
             "repeats": sites.repeats,
-            "ids": np.frombuffer(sites.ids, np.uint8)[:-1],
+            "ids": sites.ids.array[:-1],
             "allele_length": sites.lengths,
         }
         block = Block.written(store, SECTIONS, arrays | built.stored)
@@ -87,10 +88,10 @@ class StoredTile:
             text = block["alleles"].tobytes() + b"\n"
             require(text.count(b"\n") == text.count(b"\t") == count, "its alleles do not fit its sites")
             if self.is_format_1:
-                return Sites(positions, text, block["repeats"], b".\n" * count, np.zeros(count, np.int64))
+                return Sites(positions, Lines(text), block["repeats"], Lines.dots(count), np.zeros(count, np.int64))
             ids = block["ids"].tobytes() + b"\n"
             require(ids.count(b"\n") == count, "its IDs do not fit its sites")
-            return Sites(positions, text, block["repeats"], ids, block["allele_length"])
+            return Sites(positions, Lines(text), block["repeats"], Lines(ids), block["allele_length"])
 
     def major_alleles(self) -> np.ndarray:
         """uint8 per site: the commoner allele, REF where they tie."""

@@ -3,14 +3,13 @@
 import logging
 import warnings
 from pathlib import Path
-from unittest import mock
 
 import brute
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from panels import genotypes, mosaic, run, tiles_of, vcf
+from panels import genotypes, in_pieces, mosaic, run, tiles_of, vcf
 
 import pbwt_tunnels as pt
 
@@ -44,11 +43,7 @@ def numbered(ploidy, alleles, fill):
     return np.where((alleles < 0) & (alleles.max(axis=0) >= 0), fill[:, None], alleles), alleles
 
 
-def in_pieces(size):
-    return mock.patch("pbwt_tunnels._read.htslib.piece_bytes", lambda header: size)
-
-
-@given(late_calls(), st.sampled_from([300, 10**6]), st.sampled_from([0, 2]))
+@given(late_calls(), st.sampled_from([7, 1000]), st.sampled_from([0, 2]))
 def test_a_panel(caplog, case, piece, min_mac):
     write("in.vcf", *case)
     ones, zeros = ((case[1] == allele).sum(axis=1) for allele in (1, 0))
@@ -70,7 +65,7 @@ def test_a_panel(caplog, case, piece, min_mac):
 
 
 @pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
-@given(late_calls(), st.sampled_from([300, 10**6]))
+@given(late_calls(), st.sampled_from([7, 1000]))
 def test_a_query(case, piece):
     write("query.vcf", *case)
     alleles = mosaic(1, SITES, 9, common=1)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from panels import build, cases, diploid_vcf, genotypes, mosaic, tiles_of, vcf
+from panels import build, cases, diploid_vcf, genotypes, in_pieces, mosaic, tiles_of, vcf
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._base.bits import unpack_rows
@@ -144,7 +144,7 @@ def test_a_query_with_some_of_the_sites_in_another_order_across_tiles(seed, abse
     lines = [f"1 {positions[i]} A {alts[i]} {'{}|{} {}|{}'.format(*alleles[i, 10:])}" for i in order]
     with TemporaryDirectory() as folder, ExitStack() as limits:
         if small:
-            limits.enter_context(mock.patch("pbwt_tunnels._read.htslib.piece_bytes", lambda header: 2000))
+            limits.enter_context(in_pieces(15))
             limits.enter_context(mock.patch("pbwt_tunnels._files.byte_store.MEMORY_BYTES", 40))
         Path(folder, "query").write_text(vcf("QR", *lines))
         found = panel.set_maximal_matches(panel.read_queries(Path(folder, "query"), absent=absent))

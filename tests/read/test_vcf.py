@@ -14,12 +14,11 @@ import cyvcf2
 import numpy as np
 import pytest
 import zstandard
-from panels import diploid_vcf, genotypes, mosaic, needs_bcftools, records, run, vcf
+from panels import diploid_vcf, genotypes, in_pieces, mosaic, needs_bcftools, records, run, vcf
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._files.output import open_compressing
 from pbwt_tunnels._files.streams import BGZF_END
-from pbwt_tunnels._read import htslib
 
 ALLELES = mosaic(1, 30, 8, common=1, noise=0.2)
 CLEAN = diploid_vcf(ALLELES)
@@ -132,8 +131,8 @@ def test_standard_input_whole_or_cut_between_blocks(form):
 
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize("form", ["text", "bcf"])
-def test_many_pieces_agree_with_cyvcf2(form, threads, monkeypatch):
-    monkeypatch.setattr(htslib, "piece_bytes", lambda header: 9000)
+@in_pieces(3, 9000)
+def test_many_pieces_agree_with_cyvcf2(form, threads):
     text = diploid_vcf(mosaic(2, 150, 2002))
     panel = read(text if form == "text" else as_bcf(text), threads=threads)
     assert genotypes(panel) == [v.genotype.array()[:, :2].ravel().tolist() for v in cyvcf2.VCF("in.vcf")]
@@ -321,8 +320,8 @@ def long_file():
 @pytest.mark.parametrize(
     "kind", ["none", *(pytest.param(kind, marks=needs_bcftools) for kind in ("bcf", "csi", "tbi", "foreign", "broken"))]
 )
-def test_regions_with_and_without_an_index(kind, monkeypatch):
-    monkeypatch.setattr(htslib, "piece_bytes", lambda header: 20_000)
+@in_pieces(100, 20_000)
+def test_regions_with_and_without_an_index(kind):
     alleles, text = long_file()
     path = write(text)
     if kind != "none":
@@ -354,8 +353,8 @@ def test_a_stale_index_with_a_fresh_timestamp_is_not_believed():
 
 
 @needs_bcftools
-def test_an_index_saves_reading_the_rest_but_a_cut_is_still_noticed(monkeypatch):
-    monkeypatch.setattr(htslib, "piece_bytes", lambda header: 20_000)
+@in_pieces(100, 20_000)
+def test_an_index_saves_reading_the_rest_but_a_cut_is_still_noticed():
     subprocess.run(["bcftools", "view", "-o", "in.bcf", write(long_file()[1])], check=True)
     subprocess.run(["bcftools", "index", "in.bcf"], check=True)
     with open("in.bcf", "r+b") as file:

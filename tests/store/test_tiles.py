@@ -170,7 +170,8 @@ def test_a_bad_budget(value):
 def test_memory_does_not_grow_with_the_contig(monkeypatch):
     monkeypatch.setattr("pbwt_tunnels._run.search.ROW_BUDGET", 2000)
     monkeypatch.setattr("pbwt_tunnels._search.rows.BUFFER_ROWS", 1000)
-    monkeypatch.setattr("pbwt_tunnels._read.htslib.piece_bytes", lambda header: 100_000)
+    monkeypatch.setattr("pbwt_tunnels._read.scan.PIECE_RECORDS", 100)
+    monkeypatch.setattr("pbwt_tunnels._read.scan.BLOCK_BYTES", 50_000)
     peaks = []
     for copies in (1, 1, 10):  # the first compiles
         alleles = np.tile(mosaic(2, 1024, 1100, common=1, noise=0.02), (copies, 1))
@@ -216,5 +217,8 @@ def test_ids_and_the_lengths_of_symbolic_alleles_are_kept(name):
             (pt.Panel.load("labelled").subset(sites=slice(1, None, 3)), expected[::3]),
         ]:
             tiles = list(panel._data.contigs[0].sites())
-            ids, lengths = b"".join(t.ids for t in tiles).decode().split(), np.concatenate([t.lengths for t in tiles])
+            ids, lengths = (
+                b"".join(t.ids.text for t in tiles).decode().split(),
+                np.concatenate([t.lengths for t in tiles]),
+            )
             assert list(zip(ids, lengths, strict=True)) == wanted

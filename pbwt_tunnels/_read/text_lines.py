@@ -1,0 +1,189 @@
+"""The lines of a text VCF that are not plain. Each is tidied, and then cyvcf2 parses its genotypes."""
+
+import re
+import zlib
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.jit import kernel
+from pbwt_tunnels._files.encodings import decode, decode_names
+from pbwt_tunnels._model.samples import check_field
+from pbwt_tunnels._model.sites import MAX_POSITION
+from pbwt_tunnels._read import htslib
+from pbwt_tunnels._read.calls import position_error
+from pbwt_tunnels._read.calls_builder import CallsBuilder
+from pbwt_tunnels._read.symbolic import info_field, symbolic_lengths
+
+FIXED = b"#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".split()
+META = (
+    b"##fileformat=VCFv4.2\n##contig=<ID=c>\n"
+    b'##FORMAT=<ID=GT,Number=1,Type=String,Description="">\n'
+    b'##FORMAT=<ID=PS,Number=1,Type=Integer,Description="">\n'
+)
+# The site's own fields are read here, so nothing in them or in the user's header can upset htslib.
+_SITE = b"c\t1\t.\tN\tN\t.\t.\t.\t"
+_TAB, _NEWLINE, _SPACE, _DOT, _ZERO = b"\t\n .0"
+_GENOTYPE = re.compile(rb"(\.|\+?0*[0-9]{1,8})([|/](\.|\+?0*[0-9]{1,8}))*")
+
+
+class _Record(NamedTuple):
+    contig: bytes
+    site: tuple[int, str, list[str]]
+    genotypes: bytes  # FORMAT and the samples' columns, with a newline; empty if not wanted
+    may_wrap: bool  # whether they hold a number that htslib could take for a smaller one
+    order: int
+    line: int
+    name: bytes
+    info: bytes  # if it has a symbolic ALT
+
+
+class LineParser:
+    def __init__(self, origin: str, columns: list[bytes], wanted: Callable[[str, int], bool] | None) -> None:
+        self.origin, self.columns, self._wanted = origin, columns, wanted
+        self.samples = decode_names(columns[9:], origin)
+        self.header = META + b"\t".join([*FIXED, *(b"%x" % i for i in range(len(self.samples)))]) + b"\n"
+
+    def add(self, builder: CallsBuilder, lines: Iterable[tuple[int, int, bytes]]) -> None:
+        """Each line comes after its place in its piece, and its number or 0."""
+        records = [record for line in lines if not self._is_skipped(*line[1:]) and (record := self._tidy(*line))]
+        if not records:
+            return
+        text = (part for record in records if record.genotypes for part in (_SITE, record.genotypes))
+        with htslib.parsed([b"".join([self.header, *text])]) as variants:
+            names: dict[bytes, str] = {}
+            for record in records:
+                if record.contig not in names:
+                    names[record.contig] = decode(record.contig)
+                    check_field(names[record.contig], "contig name", f"{self.origin}: line {record.line}")
+                builder.begin(names[record.contig], record.order, record.line)
+                if not record.genotypes:
+                    builder.add_fault(*record.site, "it lies outside the region.")
+                    continue
+                try:
+                    variant = next(variants)
+                except Exception:  # cyvcf2 raises the bare class, and goes on at the next line
+                    variant = None
+                if variant is None or record.may_wrap:
+                    self._add_refused(builder, record)
+                else:
+                    htslib.add_record(builder, variant, record.site)
+                    if "PS" in variant.FORMAT:
+                        htslib.note_phase_sets(builder, variant)
+                _note_labels(builder, record)
+
+    def _is_skipped(self, number: int, line: bytes) -> bool:
+        if not is_comment(line):
+            return False
+        if is_column_line(line := line.strip()) and split_columns(line)[9:] != self.columns[9:]:
+            raise InputError(
+                f"{self.origin}: line {number}: a second header names other samples. "
+                "Join files with `bcftools merge` or `bcftools concat`."
+            )
+        return True
+
+    def _tidy(self, order: int, number: int, line: bytes) -> _Record | None:
+        fields = line.split(b"\t", 8)
+        tabs, has_long_numbers = _survey(np.frombuffer(fields[-1], np.uint8))
+        if len(fields) < 9 or fields[0][:1] in b" " or tabs != len(self.samples) or b'"' in line:
+            has_long_numbers = True
+            fields = split_columns(line.strip())
+            if len(fields) != len(self.columns):
+                raise InputError(
+                    f"{self._place(number, fields)}: it has {len(fields)} columns, and the header has "
+                    f"{len(self.columns)}. Correct or remove the line."
+                )
+            fields[8:] = [b"\t".join(fields[8:]) + b"\n"]
+        contig, position, ref, alt = (fields[0].strip(), fields[1].strip(), fields[3].strip(), fields[4].strip())
+        if not position.isdigit() or len(position) > 18 or int(position) > MAX_POSITION:
+            raise position_error(self._place(number, fields))
+        if b"\0" in line:
+            raise InputError(f"{self._place(number, fields)}: the line holds a NUL byte. Copy or make the file again.")
+        if alt == b".":
+            return None
+        genotypes = fields[8] if not self._wanted or self._wanted(decode(contig), int(position)) else b""
+        return _Record(
+            contig,
+            (int(position), decode(ref), decode(alt).split(",")),
+            genotypes,
+            bool(has_long_numbers) and _holds_long_number(np.frombuffer(genotypes, np.uint8)),
+            order,
+            number,
+            fields[2].strip(),
+            fields[7] if b"<" in alt else b"",
+        )
+
+    def _add_refused(self, builder: CallsBuilder, record: _Record) -> None:
+        """Parse GT alone, without VCF 4.4's leading phase mark. If that is at fault, say where."""
+        keys, *columns = (column.split(b":") for column in record.genotypes[:-1].split(b"\t"))
+        if b"GT" not in keys:
+            builder.add_fault(*record.site, htslib.NO_GT)
+            return
+        at = keys.index(b"GT")
+        calls = [re.sub(rb"^[|/]", b"", b"".join(column[at : at + 1])) or b"." for column in columns]
+        for sample, call in zip(self.samples, calls, strict=True):
+            if not _GENOTYPE.fullmatch(call):
+                why = f"sample {sample!r} has the genotype {decode(call)[:20]!r}. Write allele numbers, as in 0|1."
+                builder.add_fault(*record.site, why)
+                return
+        with htslib.parsed([self.header, _SITE, b"\t".join([b"GT", *calls]), b"\n"]) as variants:
+            htslib.add_record(builder, next(variants), record.site)
+        if b"PS" in keys:  # some programs name their phase sets
+            names = [b"".join(column[keys.index(b"PS") :][:1]) for column in columns]
+            builder.note_phase_sets(np.array([_phase_set(name) for name in names], np.int32))
+
+    def _place(self, number: int, fields: list[bytes]) -> str:
+        record = decode(b":".join(fields[:2]))[:60]
+        return f"{self.origin}: " + (f"line {number}, " if number else "") + f"record {record!r}"
+
+
+def _note_labels(builder: CallsBuilder, record: _Record) -> None:
+    position, _, alts = record.site
+    if record.name not in (b".", b""):
+        builder.name_last(len(alts), decode(record.name))
+    if info := record.info:
+        builder.measure_last(symbolic_lengths(position, alts, info_field(info, b"SVLEN"), info_field(info, b"END")))
+
+
+@kernel
+def _survey(text: np.ndarray) -> tuple[int, int]:
+    """The tabs, or -1 if there is a space or the text does not end in a call and a newline; and any pairs of digits."""
+    tabs = odd = pairs = np.int32(0)
+    for i in range(len(text) - 1):
+        tabs = np.int32(tabs + (text[i] == _TAB))
+        odd = np.int32(odd | (text[i] == _SPACE))
+        pairs = np.int32(pairs | (np.uint8(text[i] - _ZERO) < 10) & (np.uint8(text[i + 1] - _ZERO) < 10))
+    odd |= len(text) < 2 or text[len(text) - 1] != _NEWLINE or text[len(text) - 2] == _TAB
+    return -1 if odd else int(tabs), int(pairs)
+
+
+@kernel
+def _holds_long_number(text: np.ndarray) -> bool:
+    """Whether ten digits stand together, other than after a decimal point."""
+    digits = 0
+    for i in range(len(text)):
+        digits = digits + 1 if np.uint8(text[i] - _ZERO) < 10 else -len(text) if text[i] == _DOT else 0
+        if digits >= 10:
+            return True
+    return False
+
+
+def _phase_set(name: bytes) -> int:
+    return -1 if name in (b"", b".") else int(name) if name.isdigit() and len(name) < 10 else zlib.crc32(name) >> 1
+
+
+def is_comment(line: bytes) -> bool:
+    """Or is blank."""
+    return line[:1] in b'#" \t\n' and (not (line := line.strip()) or line.startswith((b"#", b'"#')))
+
+
+def is_column_line(line: bytes) -> bool:
+    return re.match(rb'"?#? ?CHROM"?\s+"?POS\b', line[:32], re.IGNORECASE) is not None
+
+
+def split_columns(line: bytes) -> list[bytes]:
+    """Columns without stray spaces or a spreadsheet's quotes. A line short of tabs is split at spaces."""
+    columns = [column.strip() for column in (line.split(b"\t") if line.count(b"\t") >= 7 else line.split())]
+    return [c[1:-1].replace(b'""', b'"') if len(c) > 1 and c[0] == c[-1] == 34 else c for c in columns]
