@@ -62,33 +62,44 @@ def prefetch(typing_context: Any, array: Any, element: Any) -> Any:
 
 
 @intrinsic
-def stack_64(typing_context: Any) -> Any:
-    """Room for 64 int32 on the stack. It can alias nothing, so a loop that gathers into it is vectorised."""
+def fill_32(typing_context: Any, array: Any, first: Any, value: Any) -> Any:
+    """Set 32 integers of a contiguous array, from `first` on, in as few stores as the processor can."""
     from numba import types
-    from numba.core import cgutils
 
-    return types.CPointer(types.int32)(), lambda context, builder, signature, args: cgutils.alloca_once(
-        builder, cgutils.int32_t, size=64
-    )
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _vector_at(context, builder, array, args, 32)
+        builder.store(_spread(builder, args[2], array, 32), address, align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, types.int64), generate
 
 
 @intrinsic
 def lanes_like(typing_context: Any, array: Any, first: Any, base: Any, mask: Any) -> Any:
     """For 64 integers of a contiguous array from `first` on, a bit where `(value - base) & mask` is 0."""
-    from llvmlite import ir
     from numba import types
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lane, index = ir.IntType(array.dtype.bitwidth), ir.IntType(32)
-        vector = ir.VectorType(lane, 64)
-
-        def spread(value: Any) -> Any:
-            one = builder.insert_element(vector(None), builder.trunc(value, lane), index(0))
-            return builder.shuffle_vector(one, one, ir.VectorType(index, 64)(None))
-
-        address = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
-        values = builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
-        differences = builder.and_(builder.sub(values, spread(args[2])), spread(args[3]))
-        return builder.bitcast(builder.icmp_unsigned("==", differences, vector(None)), ir.IntType(64))
+        values = builder.load(_vector_at(context, builder, array, args, 64), align=1)
+        base, mask = (_spread(builder, value, array, 64) for value in args[2:])
+        is_like = builder.icmp_unsigned("==", builder.and_(builder.sub(values, base), mask), base.type(None))
+        return builder.bitcast(is_like, args[1].type)
 
     return types.uint64(array, types.int64, types.int64, types.int64), generate
+
+
+def _vector_at(context: Any, builder: Any, array: Any, args: Any, lanes: int) -> Any:
+    """The address of element `args[1]` of the array `args[0]`, as that of a vector."""
+    from llvmlite import ir
+
+    address = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+    return builder.bitcast(address, ir.VectorType(ir.IntType(array.dtype.bitwidth), lanes).as_pointer())
+
+
+def _spread(builder: Any, value: Any, array: Any, lanes: int) -> Any:
+    """An int64 in every lane of a vector of the array's elements."""
+    from llvmlite import ir
+
+    lane, index = ir.IntType(array.dtype.bitwidth), ir.IntType(32)
+    one = builder.insert_element(ir.VectorType(lane, lanes)(None), builder.trunc(value, lane), index(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(index, lanes)(None))

@@ -25,6 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 """Widen an array's element in a kernel, where `int` would keep its width and cost a conversion at each use."""
 
+_ARRAY = np.ndarray
 _CONTIGUOUS_AND_WRITABLE = 0x401  # of an array's flags
 _Results = ctypes.c_int64 * 2
 _Entry = ctypes.CFUNCTYPE(ctypes.c_bool, ctypes.c_char_p, ctypes.POINTER(ctypes.c_int64))
@@ -48,11 +49,10 @@ def kernel(function: Function) -> Function:
     def call(*arguments: Any) -> Any:
         kinds: list[Any] = []
         _flatten(arguments, kinds, frame := [])  # type: ignore[var-annotated]
-        if (signature := tuple(kinds)) not in calls:
+        if (loaded := calls.get(signature := tuple(kinds))) is None:
             with _LOADING:
-                if signature not in calls:
-                    calls[signature] = _load(function, signature, arguments, len(frame))
-        return calls[signature](arguments, frame)
+                loaded = calls[signature] = calls.get(signature) or _load(function, signature, arguments, len(frame))
+        return loaded(arguments, frame)
 
     return call  # type: ignore[return-value]
 
@@ -72,18 +72,21 @@ def intrinsic(function: Callable[..., Any]) -> Any:
 def _flatten(values: tuple[Any, ...], kinds: list[Any], frame: list[int]) -> None:
     """`frame` gets 64 bits for each number, and each array's address. `kinds` gets all that its code depends on."""
     for value in values:
-        if isinstance(value, np.ndarray):
+        if (kind := type(value)) is int:
+            kinds.append(int)
+            frame.append(value)
+        elif kind is _ARRAY or isinstance(value, _ARRAY):
             kinds += value.dtype, value.ndim, value.flags.num & _CONTIGUOUS_AND_WRITABLE
             frame.append(id(value))
         elif isinstance(value, tuple):
-            kinds += type(value), len(value)
+            kinds += kind, len(value)
             _flatten(value, kinds, frame)
         elif isinstance(value, float):
             kinds.append(float)
             frame += struct.unpack("q", struct.pack("d", value))
         else:
             kinds.append(bool if isinstance(value, bool | np.bool) else int)
-            frame.append(int(value) if kinds[-1] is bool else value)
+            frame.append(int(value))
 
 
 def _load(

@@ -25,46 +25,50 @@ class Columns(NamedTuple):
     shift: np.ndarray  # int32, per run: what the step adds to its ranks
     head: np.ndarray  # int32, per run: its first haplotype
     tail: np.ndarray  # int32, per run: its last haplotype
+    match: np.ndarray  # int32, per run: the sites on which its head matches the haplotype above, after the step
 
 
-def decode_columns(stored: Mapping[str, np.ndarray], mouth: Mouth, per_run: np.ndarray) -> Columns:
-    """`per_run` is room for the last four fields."""
+def decode_columns(stored: Mapping[str, np.ndarray], mouth: Mouth, before: int) -> Columns:
+    """`before` is the number of sites before the tile."""
     height, counts, lengths = len(mouth.haplotype), stored["run_count"], stored["run_length"]
-    first_run = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
-    columns = Columns(height, stored["label"], first_run, stored["first_allele"], np.empty_like(counts), *per_run)
-    columns.head[:] = stored["run_head"]
-    above = np.empty(height, np.int32)
-    if columns.head.view(np.uint32).max() >= height or not _decode_runs(columns, lengths, mouth.haplotype, above):
+    first_run, heads = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)]), stored["run_head"]
+    shift, tail = np.empty((2, len(heads)), np.int32)
+    per_site = first_run, stored["first_allele"], np.empty_like(counts)
+    columns = Columns(height, stored["label"], *per_site, lengths, shift, heads, tail, stored["run_match"])
+    if heads.view(np.uint32).max() >= height or not _decode_runs(
+        columns, mouth.haplotype, before, np.empty(height, np.int32)
+    ):
         raise Damage("its runs do not fit the panel")
     return columns
 
 
 @kernel
-def _decode_runs(columns: Columns, lengths: np.ndarray, order: np.ndarray, above: np.ndarray) -> bool:
-    """Fill in ends, shifts and tails. The prefix order is followed as a linked list, run by run."""
-    bottom = order[0]
+def _decode_runs(columns: Columns, order: np.ndarray, before: int, above: np.ndarray) -> bool:
+    """Turn the lengths in `end` into ends, and fill in shifts and tails. The order is followed as a linked list."""
+    bottom, end, shift, head, tail = order[0], columns.end, columns.shift, columns.head, columns.tail
     for haplotype in order:
         above[np.uint32(haplotype)], bottom = bottom, haplotype
     for site in range(len(columns.zeros)):
-        first, stop = columns.first_run[site], columns.first_run[site + 1]
+        first, stop, allele = columns.first_run[site], columns.first_run[site + 1], wide(columns.first_allele[site])
         rank = ones = 0
         for run in range(first, stop):
-            allele, length = run_allele(columns, site, run), lengths[np.uint64(run)]
-            if length <= 0:
+            length = end[np.uint64(run)]
+            if length <= 0 or np.uint32(columns.match[np.uint64(run)]) > before + site + 1:
                 return False
-            columns.shift[np.uint64(run)] = ones - rank if allele else -ones
-            rank, ones = rank + length, ones + length * allele
-            columns.end[np.uint64(run)] = rank
-            columns.tail[np.uint64(run)] = above[columns.head[run + 1]] if run + 1 < stop else bottom
+            shift[np.uint64(run)] = ones - rank if allele else -ones
+            rank, ones, allele = rank + length, ones + length * allele, allele ^ 1
+            end[np.uint64(run)] = rank
+            tail[np.uint64(run)] = above[np.uint32(head[np.uint64(run + 1)])] if run + 1 < stop else bottom
         if rank != columns.height or 2 * ones > rank:
             return False
-        columns.zeros[site] = rank - ones
-        for run in range(first, stop):
-            columns.shift[np.uint64(run)] += (rank - ones) * run_allele(columns, site, run)
-            before = run_before(columns, site, run)
-            if before >= 0:
-                above[np.uint32(columns.head[np.uint64(run)])] = columns.tail[np.uint64(before)]
-        bottom = columns.tail[last_run(columns, site, 1 if ones else 0)]
+        columns.zeros[site], first_ones = rank - ones, first + 1 - columns.first_allele[site]
+        for run in range(first + 2, stop):
+            above[np.uint32(head[np.uint64(run)])] = tail[np.uint64(run - 2)]
+            shift[np.uint64(run)] += (rank - ones) * ((run - first_ones + 1) & 1)
+        if ones:
+            above[np.uint32(head[np.uint64(first_ones)])] = tail[np.uint64(last_run(columns, site, 0))]
+            shift[np.uint64(first_ones)] += rank - ones
+            bottom = tail[np.uint64(last_run(columns, site, 1))]
     return True
 
 
@@ -94,14 +98,6 @@ def top_after(columns: Columns, site: int) -> int:
 @helper
 def top_before(columns: Columns, mouth: Mouth, site: int) -> int:
     return top_after(columns, site - 1) if site else wide(mouth.haplotype[0])
-
-
-@helper
-def run_before(columns: Columns, site: int, run: int) -> int:
-    """The run that lands just above this one after the step, or -1."""
-    if run - 2 >= columns.first_run[np.uint64(site)]:
-        return run - 2
-    return last_run(columns, site, 0) if run_allele(columns, site, run) else -1
 
 
 @helper

@@ -1,17 +1,18 @@
 """Who is above and below a haplotype in the prefix order at any column (the phi function).
 
-A haplotype gets a new neighbour only where it is the head or tail of a run. So each one has a
-short list of *links* per side: one from the tile's mouth, and then two in all for each run.
+A haplotype gets a new neighbour only where it is the head or tail of a run: two *links* in all
+for each run. A batch of queries, or a search within the panel, *follows* them as it sweeps, and
+holds only each haplotype's current link. A few queries do not repay that. They look links up in
+a list for each haplotype and side, which the tile makes once.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import Damage
 from pbwt_tunnels._base.intrinsics import pick, prefetch
 from pbwt_tunnels._base.jit import helper, kernel, wide
-from pbwt_tunnels._index.columns import Columns, last_run, run_before, top_after
+from pbwt_tunnels._index.columns import Columns, last_run, top_after
 from pbwt_tunnels._index.mouth import Mouth
 
 ABOVE, BELOW = 0, 1
@@ -19,146 +20,171 @@ NEVER = 2**31 - 1
 """The divergence of the link that leads off the top or bottom of the order."""
 
 MIN_FOLLOWING_BATCH = 32
-"""Fewer queries do not repay following every run."""
+_CACHED_HEIGHT = 2**13  # up to which the current links stay in the processor's cache
 
-_SINCE, _NEIGHBOUR, _DIVERGENCE = range(3)
+_SINCE, _NEIGHBOUR, _DIVERGENCE, _EARLIER = range(4)
+"""From this column on, this neighbour, matching from this site. A current link also has the one that it replaced."""
+
+_CURRENT, _REMEMBERING, _LISTED = range(3)
+"""What a new link does: replace the current one, keep that one as well, or join a list."""
 
 
-class Neighbours(NamedTuple):
+class Lists(NamedTuple):
     first_link: np.ndarray  # int64, at 2 * haplotype + side, and one more
-    links: np.ndarray  # int32 (links, 3): from this column on, this neighbour, matching from this site
-    run_match: np.ndarray  # int32, per run: its head's match with the haplotype above, after the step
+    links: np.ndarray  # int32 (links, 3)
+
+
+NO_LISTS = Lists(np.empty(0, np.int64), np.empty((0, 3), np.int32))
 
 
 class LinkCache(NamedTuple):
-    """One sweep's shortcuts past the lists, which are too large for the processor's cache."""
+    """One sweep's own links."""
 
-    current: np.ndarray  # int32 (2 * height, 3), or empty: the links at the column `horizon[0]`
+    current: np.ndarray  # int32 (2 * height, 4): those at the column `horizon[0]`. It is empty unless following
+    earlier: np.ndarray  # int32 (links, 4): those that were replaced in the sweep's last step
     horizon: np.ndarray
     hints: np.ndarray  # int64, by list modulo its size: the link last found, which the next is close to
 
 
-def decode_neighbours(
-    columns: Columns, mouth: Mouth, run_match: np.ndarray, first: int, links: np.ndarray
-) -> Neighbours:
-    """`first` is the number of sites before the tile, and `links` is room for them all."""
-    lists = 2 * columns.height
-    neighbours = Neighbours(np.zeros(lists + 1, np.int64), links, run_match)
-    if not _list_links(columns, mouth, neighbours, first, np.ones(lists, np.int64)):
-        raise Damage("a match starts outside its contig")
-    return neighbours
+def follows_links(height: int, queries: int) -> bool:
+    return queries >= min(MIN_FOLLOWING_BATCH, height)
 
 
-def new_link_cache(mouth: Mouth, queries: int) -> LinkCache:
-    height = len(mouth.rank)
-    following = queries >= min(MIN_FOLLOWING_BATCH, height)
-    hints = np.zeros(1 << min(2 * height, 256 * queries).bit_length(), np.int64)
-    cache = LinkCache(np.empty((2 * height * following, 3), np.int32), np.array([-1]), hints)
-    if following:
-        restart(cache, mouth)
-    return cache
+def list_links(columns: Columns, mouth: Mouth) -> Lists:
+    owners = 2 * columns.height
+    lists = Lists(np.zeros(owners + 1, np.int64), np.empty((2 * len(columns.head) + owners, 3), np.int32))
+    _list_links(columns, mouth, lists, np.ones(owners, np.int64))
+    return lists
+
+
+def new_link_cache(height: int, queries: int) -> LinkCache:
+    """It is of no use until it has entered a tile."""
+    following = follows_links(height, queries)
+    hints = np.zeros(0 if following else 1 << min(2 * height, 256 * queries).bit_length(), np.int64)
+    current, earlier = (np.empty((size, 4), np.int32) for size in (2 * height * following, 0))
+    return LinkCache(current, earlier, np.zeros(1, np.int64), hints)
+
+
+def entered(cache: LinkCache, columns: Columns, mouth: Mouth) -> LinkCache:
+    """The cache at a tile's mouth."""
+    if not len(cache.current):
+        return cache
+    _restart(cache, mouth)
+    room = 2 * int(np.diff(columns.first_run[::64], append=len(columns.head)).max())  # a step lies in one word
+    return cache if room <= len(cache.earlier) else cache._replace(earlier=np.empty((room, 4), np.int32))
 
 
 @kernel
-def restart(cache: LinkCache, mouth: Mouth) -> None:
-    """Set the cache's current links, which it must have, to those at a tile's mouth."""
-    _link_mouth(mouth, cache.current, None)
+def _restart(cache: LinkCache, mouth: Mouth) -> None:
+    _link_mouth(mouth, _CURRENT, cache.current, cache.hints)
     cache.horizon[0] = 0
 
 
 @helper
-def _link_mouth(mouth: Mouth, links: np.ndarray, free: np.ndarray | None) -> None:
+def _link_mouth(mouth: Mouth, way: int, links: np.ndarray, free: np.ndarray) -> None:
     """By haplotype, so that the links are written in order."""
-    last = len(mouth.rank) - 1
+    last, to = len(mouth.rank) - 1, (way, links, free, links)
     for haplotype in range(last + 1):
         rank = wide(mouth.rank[haplotype])
         upper, lower = np.uint64(max(rank - 1, 0)), np.uint64(min(rank + 1, last))
         up = wide(mouth.divergence[np.uint64(rank)]) if rank else NEVER
         down = wide(mouth.divergence[lower]) if rank < last else NEVER
-        _put(links, free, 2 * haplotype + ABOVE, 0, mouth.haplotype[upper], up)
-        _put(links, free, 2 * haplotype + BELOW, 0, mouth.haplotype[lower], down)
+        _put(to, 0, 2 * haplotype + ABOVE, 0, mouth.haplotype[upper], up)
+        _put(to, 0, 2 * haplotype + BELOW, 0, mouth.haplotype[lower], down)
 
 
 @kernel
-def _list_links(columns: Columns, mouth: Mouth, neighbours: Neighbours, first: int, free: np.ndarray) -> bool:
-    links = neighbours.links
+def _list_links(columns: Columns, mouth: Mouth, lists: Lists, free: np.ndarray) -> None:
     for run in range(len(columns.head)):
         free[np.uint64(2 * columns.head[run] + ABOVE)] += 1
         free[np.uint64(2 * columns.tail[run] + BELOW)] += 1
     for i in range(len(free)):
-        neighbours.first_link[i + 1] = neighbours.first_link[i] + free[i]
-        free[i] = neighbours.first_link[i]
-    _link_mouth(mouth, links, free)
-    sound = True
+        lists.first_link[i + 1] = lists.first_link[i] + free[i]
+        free[i] = lists.first_link[i]
+    _link_mouth(mouth, _LISTED, lists.links, free)
     for site in range(len(columns.zeros)):
-        _link_column(columns, neighbours.run_match, site, links, free)
-        for run in range(columns.first_run[site], columns.first_run[site + 1]):
-            sound &= 0 <= neighbours.run_match[np.uint64(run)] <= first + site + 1
-    return sound
+        _link_column(columns, site, (_LISTED, lists.links, free, lists.links), 0)
 
 
 @helper
-def follow(columns: Columns, neighbours: Neighbours, cache: LinkCache, site: int) -> None:
-    """Bring the cache's current links, if it has any, forward to the order before `site`."""
+def follow(columns: Columns, cache: LinkCache, first: int, last: int) -> None:
+    """If the cache is following, make it hold the links of the orders before the sites from `first` to `last`.
+
+    The columns between those lie in one word.
+    """
     if len(cache.current):
-        for column in range(cache.horizon[0], min(site, len(columns.zeros))):
-            _link_column(columns, neighbours.run_match, column, cache.current, None)
-            cache.horizon[0] = column + 1
+        kept, sites = 0, len(columns.zeros)
+        if columns.height > _CACHED_HEIGHT:
+            for run in range(columns.first_run[min(cache.horizon[0], sites)], columns.first_run[min(last, sites)]):
+                prefetch(cache.current, 8 * wide(columns.head[np.uint64(run)]))
+                prefetch(cache.current, 8 * wide(columns.tail[np.uint64(run)]))
+        for site in range(cache.horizon[0], min(first, sites)):
+            _link_column(columns, site, (_CURRENT, cache.current, cache.hints, cache.earlier), 0)
+        for site in range(max(cache.horizon[0], first), min(last, sites)):
+            kept = _link_column(columns, site, (_REMEMBERING, cache.current, cache.hints, cache.earlier), kept)
+        cache.horizon[0] = max(cache.horizon[0], last)
+
+
+Target = tuple[int, np.ndarray, np.ndarray, np.ndarray]  # the way; the links; each list's free place; `earlier`
 
 
 @helper
-def _link_column(
-    columns: Columns, run_match: np.ndarray, site: int, links: np.ndarray, free: np.ndarray | None
-) -> None:
-    for run in range(columns.first_run[site], columns.first_run[site + 1]):
-        before = run_before(columns, site, run)
-        if before >= 0:
-            upper, lower = columns.tail[np.uint64(before)], columns.head[np.uint64(run)]
-            _link_pair(links, free, site + 1, upper, lower, site + 1 - run_match[np.uint64(run)])
-    bottom = columns.tail[last_run(columns, site, int(columns.zeros[site] < columns.height))]
-    _link_ends(links, free, site + 1, top_after(columns, site), bottom)
+def _link_column(columns: Columns, site: int, to: Target, kept: int) -> int:
+    """A run lands below the last before it of its allele, and the first run of ones below the last of zeros."""
+    first, stop, head, tail = columns.first_run[site], columns.first_run[site + 1], columns.head, columns.tail
+    for run in range(first + 2, stop):
+        start = site + 1 - columns.match[np.uint64(run)]
+        kept = _link_pair(to, kept, site + 1, tail[np.uint64(run - 2)], head[np.uint64(run)], start)
+    top, bottom = top_after(columns, site), wide(tail[np.uint64(last_run(columns, site, 0))])
+    if stop - first > 1:
+        run = first + 1 - columns.first_allele[site]
+        kept = _link_pair(to, kept, site + 1, bottom, head[run], site + 1 - columns.match[run])
+        bottom = wide(tail[np.uint64(last_run(columns, site, 1))])
+    kept = _put(to, kept, 2 * top + ABOVE, site + 1, top, NEVER)
+    return _put(to, kept, 2 * bottom + BELOW, site + 1, bottom, NEVER)
 
 
 @helper
-def _link_pair(links: np.ndarray, free: np.ndarray | None, since: int, upper: int, lower: int, start: int) -> None:
-    _put(links, free, 2 * lower + ABOVE, since, upper, start)
-    _put(links, free, 2 * upper + BELOW, since, lower, start)
+def _link_pair(to: Target, kept: int, since: int, upper: int, lower: int, start: int) -> int:
+    kept = _put(to, kept, 2 * lower + ABOVE, since, upper, start)
+    return _put(to, kept, 2 * upper + BELOW, since, lower, start)
 
 
 @helper
-def _link_ends(links: np.ndarray, free: np.ndarray | None, since: int, top: int, bottom: int) -> None:
-    _put(links, free, 2 * top + ABOVE, since, top, NEVER)
-    _put(links, free, 2 * bottom + BELOW, since, bottom, NEVER)
-
-
-@helper
-def _put(links: np.ndarray, free: np.ndarray | None, owner: int, since: int, other: int, start: int) -> None:
-    """Append to the owner's list at its `free` place or, without `free`, replace its one link."""
-    place = owner
-    if free is not None:
-        place = free[np.uint64(owner)]
+def _put(to: Target, kept: int, owner: int, since: int, other: int, start: int) -> int:
+    """Returns how many links `earlier` now holds."""
+    way, links, free, earlier = to
+    place = np.uint64(owner)
+    if way == _LISTED:
+        place = np.uint64(free[place])
         free[np.uint64(owner)] += 1
-        prefetch(links, 3 * place + 16)
-    link = links[np.uint64(place)]
-    link[_SINCE], link[_NEIGHBOUR], link[_DIVERGENCE] = since, other, start
+        prefetch(links, 3 * wide(place) + 16)
+    elif way == _REMEMBERING:
+        for field in range(4):
+            earlier[np.uint64(kept), field] = links[place, field]
+        links[place, _EARLIER], kept = kept, kept + 1
+    links[place, _SINCE], links[place, _NEIGHBOUR], links[place, _DIVERGENCE] = since, other, start
+    return kept
 
 
 @helper
-def neighbour(neighbours: Neighbours, cache: LinkCache, haplotype: int, side: int, site: int) -> tuple[int, int]:
+def neighbour(lists: Lists, cache: LinkCache, haplotype: int, side: int, site: int) -> tuple[int, int]:
     """The haplotype next to this one in the order before `site`, and where their match starts."""
     owner = 2 * haplotype + side
-    if site <= cache.horizon[0] and cache.current[np.uint64(owner), _SINCE] <= site:
+    if len(cache.current):
         link = cache.current[np.uint64(owner)]
+        while link[_SINCE] > site:
+            link = cache.earlier[np.uint32(link[_EARLIER])]
     else:
-        link = neighbours.links[np.uint64(_find_link(neighbours, cache.hints, owner, site))]
+        link = lists.links[np.uint64(_find_link(lists, cache.hints, owner, site))]
     return wide(link[_NEIGHBOUR]), wide(link[_DIVERGENCE])
 
 
 @helper
-def _find_link(neighbours: Neighbours, hints: np.ndarray, owner: int, site: int) -> int:
+def _find_link(lists: Lists, hints: np.ndarray, owner: int, site: int) -> int:
     """The owner's last link that begins by `site`: galloping from the hint if it helps, then bisecting."""
-    links, slot = neighbours.links, np.uint64(owner & (len(hints) - 1))
-    low, high, hint = neighbours.first_link[owner], neighbours.first_link[owner + 1], hints[slot]
+    links, slot = lists.links, np.uint64(owner & (len(hints) - 1))
+    low, high, hint = lists.first_link[owner], lists.first_link[owner + 1], hints[slot]
     if low <= hint < high and links[np.uint64(hint), _SINCE] <= site:
         low, stride = hint, 1
         while low + stride < high and links[np.uint64(low + stride), _SINCE] <= site:

@@ -14,7 +14,7 @@ import numpy as np
 from pbwt_tunnels._index.columns import Columns, decode_columns
 from pbwt_tunnels._index.haplotypes import Haplotypes, decode_haplotypes
 from pbwt_tunnels._index.mouth import Mouth, decode_mouth
-from pbwt_tunnels._index.neighbours import Neighbours, decode_neighbours
+from pbwt_tunnels._index.neighbours import NO_LISTS, Lists, follows_links, list_links
 from pbwt_tunnels._index.tunnels import Tunnels, decode_leaks, tunnels_of, tunnels_within
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class Links(NamedTuple):
     """All that a search within the panel reads."""
 
     columns: Columns
-    neighbours: Neighbours
+    lists: Lists  # empty for a sweep that follows the links
     mouth: Mouth
     floor: int  # the first site searched, which is below 0 in every tile but the first
     end: int  # the site after the last searched, which is beyond every tile but the last
@@ -63,7 +63,7 @@ class Tables(NamedTuple):
     """All that a search with queries reads."""
 
     columns: Columns
-    neighbours: Neighbours
+    lists: Lists
     mouth: Mouth
     floor: int
     end: int
@@ -88,24 +88,21 @@ class Tile:
     def __init__(self, packed: Packed) -> None:
         self._packed = packed
         self._tables: dict[str, Any] = {}
-        self._locks = {name: threading.Lock() for name in ("mouth", "runs", "leaks", "tunnels", "haplotypes")}
+        self._locks = {
+            name: threading.Lock() for name in ("mouth", "columns", "lists", "leaks", "tunnels", "haplotypes")
+        }
 
     @property
     def mouth(self) -> Mouth:
         return self._table("mouth", lambda stored: decode_mouth(stored, self._packed.height, self._packed.first))
 
     @property
-    def runs(self) -> tuple[Columns, Neighbours]:
-        def decode(stored: Mapping[str, np.ndarray]) -> tuple[Columns, Neighbours]:
-            # One allocation is large enough for NumPy to ask for huge pages. That saves most page faults.
-            runs = len(run_match := stored["run_match"])
-            room = np.empty(5 * runs + 3 * 2 * (runs + self._packed.height), np.int32)
-            per_run, links = room[: 5 * runs].reshape(5, runs), room[5 * runs :].reshape(-1, 3)
-            per_run[4] = run_match
-            columns = decode_columns(stored, self.mouth, per_run[:4])
-            return columns, decode_neighbours(columns, self.mouth, per_run[4], self._packed.first, links)
+    def columns(self) -> Columns:
+        return self._table("columns", lambda stored: decode_columns(stored, self.mouth, self._packed.first))
 
-        return self._table("runs", decode)
+    @property
+    def lists(self) -> Lists:
+        return self._table("lists", lambda stored: list_links(self.columns, self.mouth))
 
     @property
     def leaks(self) -> "csr_array":
@@ -124,16 +121,19 @@ class Tile:
 
     @property
     def is_busy(self) -> bool:
-        """Whether another thread is unpacking the runs, which take longest."""
-        return self._locks["runs"].locked()
+        """Whether another thread is unpacking the columns, which take longest."""
+        return self._locks["columns"].locked()
 
     def links(self, floor: int, end: int) -> Links:
-        return Links(*self.runs, self.mouth, floor, end)
+        return Links(self.columns, NO_LISTS, self.mouth, floor, end)
 
-    def tables(self, floor: int, end: int) -> Tables:
+    def tables(self, floor: int, end: int, queries: int) -> Tables:
         if self.is_busy:
             _ = self.haplotypes, self.tunnels  # share the work
-        return Tables(*self.links(floor, end), tunnels_within(self.tunnels, floor, end), self.haplotypes)
+        lists = NO_LISTS if follows_links(self._packed.height, queries) else self.lists
+        return Tables(
+            self.columns, lists, self.mouth, floor, end, tunnels_within(self.tunnels, floor, end), self.haplotypes
+        )
 
     def _table(self, name: str, decode: Callable[[Mapping[str, np.ndarray]], Table]) -> Table:
         if name not in self._tables:

@@ -90,7 +90,8 @@ def _cross(
     """Also returns how many tiles it has left behind."""
     lane, buffer, found = deepcopy(lane), RowBuffer(), [np.empty((0, 4), np.int32)]
     for done, visit in enumerate(visits):
-        tables, words = _open(tickets[first + done]).tables(*visit.bounds), np.require(visit.words, requirements="W")
+        words = np.require(visit.words, requirements="W")
+        tables = _open(tickets[first + done]).tables(*visit.bounds, words.shape[1])
         following = functools.partial(lambda place: _open(tickets[place]).mouth, first + done + 1)
         for rows in lane.cross(deepcopy(visit.search), tables, words, following, buffer):
             found.append(rows)

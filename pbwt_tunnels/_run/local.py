@@ -34,10 +34,10 @@ class Here:
         for done, (stored, following) in enumerate(pairwise([*contig.tiles, contig.tiles[-1]])):
             tile = self._open(contig, stored)
             if tile.is_busy:
-                _ = self._open(contig, following).runs  # rather than wait
+                _ = self._open(contig, following).columns  # rather than wait
             pieces = lane.cross(
                 plan.search(stored),
-                tile.tables(*contig.bounds(stored)),
+                tile.tables(*contig.bounds(stored), len(words.columns)),
                 words.read(contig.offset(stored), stored.n_sites),
                 lambda following=following: self._open(contig, following).mouth,  # type: ignore[misc]
                 buffer,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pbwt_tunnels._index.mouth import Mouth
-from pbwt_tunnels._index.neighbours import restart
+from pbwt_tunnels._index.neighbours import entered
 from pbwt_tunnels._index.tile import Tables
 from pbwt_tunnels._search.edges import leave_tile
 from pbwt_tunnels._search.long import Long
@@ -36,7 +36,11 @@ class Lane:
 
         `words` are the queries' for the tile, and `following` gives the next tile's mouth.
         """
-        batch = self.batch = search.begin(tables, words) if self.batch is None else self.batch._replace(words=words)
+        if self.batch is None:
+            self.batch = search.begin(tables, words)
+        elif not self.batch.cursor[STEP_END]:
+            self.batch = self.batch._replace(links=entered(self.batch.links, tables.columns, tables.mouth))
+        batch = self.batch = self.batch._replace(words=words)
         sites, cursor, advance = len(tables.columns.zeros), batch.cursor, search.on(tables)
         stop = sites if tables.end > sites else tables.end + 1
         while cursor[PENDING] or cursor[STEP_END] < stop:
@@ -44,6 +48,4 @@ class Lane:
             rows, cursor[ROWS] = buffer.take(cursor[ROWS], stalled=cursor[PENDING] > 0), 0
             yield rows
         if tables.end > sites:
-            leave_tile(tables, batch, mouth := following())
-            if len(batch.links.current):
-                restart(batch.links, mouth)
+            leave_tile(tables, batch, following())

@@ -67,7 +67,7 @@ def _sweep(tables: Tables, batch: Batch, rule: _Rule, stop: int, buffer: np.ndar
     while cursor[PENDING] or cursor[STEP_END] < stop:
         if not cursor[PENDING]:
             next_step(tables, batch, rule.reach[cursor[STEP_END]])
-            follow(tables.columns, tables.neighbours, batch.links, cursor[STEP_END] - 1)
+            follow(tables.columns, batch.links, cursor[SITE], cursor[STEP_END] - 1)
         elif _settle(tables, batch, batch.pending[cursor[PENDING] - 1], rule, buffer):
             cursor[PENDING] -= 1
         else:
@@ -115,11 +115,11 @@ def _admit(tables: Tables, batch: Batch, query: int, site: int, reach: int, wind
         if rank == edge:
             continue
         if last - low > 1:
-            start = neighbour(tables.neighbours, batch.links, haplotype, 1 - side, site)[1]
+            start = neighbour(tables.lists, batch.links, haplotype, 1 - side, site)[1]
         else:
             start = match_start(tables, batch, query, haplotype, site, reach)
         while start <= reach and rank != edge:
-            haplotype, start = neighbour(tables.neighbours, batch.links, haplotype, side, site)
+            haplotype, start = neighbour(tables.lists, batch.links, haplotype, side, site)
             rank += 2 * side - 1
         bound = min(bound, start)
         low, top, last, bottom = (rank, haplotype, last, bottom) if side == ABOVE else (low, top, rank, haplotype)
@@ -156,7 +156,7 @@ def _step(
             if head < 0 and low < 0:
                 head = top_before(columns, tables.mouth, site)
             elif head < 0:
-                head = neighbour(tables.neighbours, batch.links, top, BELOW, site)[0]
+                head = neighbour(tables.lists, batch.links, top, BELOW, site)[0]
             rows = _report(tables, batch, query, rule, site, head, end - rank, buffer, rows)
         rank = end
     if allele < 0:
@@ -187,7 +187,7 @@ def _report(
     start = divergence = wide(rule.reach[end])
     for member in range(count):
         if member:
-            haplotype, divergence = neighbour(tables.neighbours, batch.links, haplotype, BELOW, end)
+            haplotype, divergence = neighbour(tables.lists, batch.links, haplotype, BELOW, end)
         if divergence == start:
             start = match_start(tables, batch, query, haplotype, start, tables.floor)
         else:

@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import ONE, ZERO
-from pbwt_tunnels._base.intrinsics import popcount
+from pbwt_tunnels._base.intrinsics import fill_32
 from pbwt_tunnels._base.jit import helper, wide
 from pbwt_tunnels._index.columns import Columns
 from pbwt_tunnels._index.tunnels import Tunnels
 
-_CELLS_PER_QUERY = 32
+_CELLS_PER_QUERY, _MAX_CELLS = 8, 2**15
 
 
 class RankTable(NamedTuple):
@@ -22,39 +21,33 @@ class RankTable(NamedTuple):
     """
 
     cell_bits: int
-    cells: np.ndarray  # uint64, per 32 cells: a bit for each that is its stretch's last; above, the bits before
+    cells: np.ndarray  # uint16: a place in `stretches`
     stretches: np.ndarray  # int64: the end << 32, and in the low half 2 * the shift + the allele
+    found: np.ndarray  # int64, per query: the stretch at its window's first rank
 
 
 def new_rank_table(height: int, queries: int) -> RankTable:
-    bits = ((height - 1) // (_CELLS_PER_QUERY * queries)).bit_length()
+    bits = ((height - 1) // min(_CELLS_PER_QUERY * queries, _MAX_CELLS)).bit_length()
     cells = (height >> bits) + 2
-    return RankTable(bits, np.empty(cells // 32 + 1, np.uint64), np.full(cells + 1, -1 << 32))
+    return RankTable(bits, np.zeros(cells + 64, np.uint16), np.full(cells + 1, -1 << 32), np.empty(queries, np.int64))
 
 
 @helper
-def stretch_at(table: RankTable, rank: int) -> tuple[int, int, int]:
-    """Its end, its shift and its allele."""
-    cell = np.uint64((rank >> table.cell_bits) + 1)
-    bits = table.cells[cell >> np.uint64(5)]
-    passed = (bits >> np.uint64(32)) + np.uint64(popcount(bits & ((ONE << (cell & np.uint64(31))) - ONE)))
-    stretch = table.stretches[passed]
-    return stretch >> 32, wide(np.int32(stretch)) >> 1, stretch & 1
+def look_up(table: RankTable, columns: Columns, tunnels: Tunnels, site: int, ranks: np.ndarray) -> None:
+    """Find each rank's stretch in the column, or the whole tunnel, that starts at `site`.
 
-
-@helper
-def tabulate(table: RankTable, columns: Columns, tunnels: Tunnels, site: int) -> None:
-    """Fill the table for the column, or the whole tunnel, that starts at `site`."""
-    for i in range(len(table.cells)):
-        table.cells[i] = i == 0
+    The store keeps LLVM from using the processor's gather instructions, which are several times slower.
+    """
     if tunnels.at[site] < 0:
         _tabulate_column(columns, site, table)
     else:
         _tabulate_tunnel(tunnels, tunnels.at[site], columns.height, table)
-    before = ZERO
-    for i in range(len(table.cells)):
-        bits = table.cells[i]
-        table.cells[i], before = bits | before << np.uint64(32), before + np.uint64(popcount(bits))
+    cells, stretches, found, bits = table.cells, table.stretches, table.found, table.cell_bits & 31
+    for first in range(0, len(ranks) - 3, 4):
+        for query in range(first, first + 4):
+            found[np.uint64(query)] = stretches[cells[np.uint64((wide(ranks[np.uint64(query)]) >> bits) + 1)]]
+    for query in range(len(ranks) & -4, len(ranks)):
+        found[np.uint64(query)] = stretches[cells[np.uint64((wide(ranks[np.uint64(query)]) >> bits) + 1)]]
 
 
 @helper
@@ -79,8 +72,12 @@ def _tabulate_tunnel(tunnels: Tunnels, tunnel: int, height: int, table: RankTabl
 
 @helper
 def _add_stretch(table: RankTable, filled: tuple[int, int], last_rank: int, end: int, move: int) -> tuple[int, int]:
-    """`filled` is the stretches kept and the last cell given out. One that begins no cell is overwritten."""
-    count, cell = filled[0], (last_rank >> table.cell_bits) + 1
+    """`filled` is the stretches kept and the last cell given out. What is written past either is overwritten."""
+    count, cell, last = filled[0], filled[1] + 1, (last_rank >> table.cell_bits) + 1
     table.stretches[np.uint64(count)] = end << 32 | move & 0xFFFFFFFF
-    table.cells[np.uint64(cell >> 5)] |= ONE << np.uint64(cell & 31)
-    return count + (cell > filled[1]), cell
+    while True:
+        fill_32(table.cells, cell, count)
+        fill_32(table.cells, cell + 32, count)
+        cell += 64
+        if cell > last:
+            return count + (last > filled[1]), last

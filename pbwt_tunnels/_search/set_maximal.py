@@ -20,6 +20,8 @@ from pbwt_tunnels._search.edges import match_start
 from pbwt_tunnels._search.rows import emit
 from pbwt_tunnels._search.sweep import PENDING, ROWS, SITE, STEP_END, STEPS, Advance, Batch, new_batch, next_step
 
+_NO_REACH = -(2**31) - 1  # below every int32, so that the test is compiled away
+
 Window = tuple[int, int, int, int]  # low, top, bottom, start
 
 
@@ -43,9 +45,9 @@ def _sweep(tables: Tables, batch: Batch, min_sites: int, ties: bool, stop: int, 
     cursor = batch.cursor
     while cursor[PENDING] or cursor[STEP_END] < stop:
         if not cursor[PENDING]:
-            next_step(tables, batch, -NEVER)
+            next_step(tables, batch, _NO_REACH)
             # Only a wider window is refilled through links, which are those after the step.
-            follow(tables.columns, tables.neighbours, batch.links, cursor[STEP_END] - (batch.width[0] == 1))
+            follow(tables.columns, batch.links, cursor[SITE], cursor[STEP_END] - (batch.width[0] == 1))
         elif _settle(tables, batch, batch.pending[cursor[PENDING] - 1], min_sites, ties, buffer):
             cursor[PENDING] -= 1
         else:
@@ -97,10 +99,11 @@ def _step(tables: Tables, batch: Batch, query: int, site: int, allele: int, wind
     last, bottom = step_up(columns, site, allele, last_run, last, bottom)
     if last < low:
         # Nobody is left, and the two haplotypes found are the neighbours above and below the query.
-        up = match_start(tables, batch, query, bottom, site + 1, start) if last >= 0 else NEVER
-        down = NEVER
-        if up > start and low < columns.height:
-            down = match_start(tables, batch, query, top, site + 1, start)
+        # It matches both from where they match each other, and only one of them any further back.
+        known = site + 1 - (columns.match[run + 1] if run + 1 < columns.first_run[site + 1] else 0)
+        up, down = match_start(tables, batch, query, bottom, known, start) if last >= 0 else NEVER, NEVER
+        if up > start and up >= known and low < columns.height:
+            down = match_start(tables, batch, query, top, known, start)
         low, top, start = (last, bottom, up) if up <= down else (low, top, down)
         if start > site:  # an allele that nobody has: start afresh among the rows that are still in the tunnel
             low, top = 0, top_after(columns, site)
@@ -113,8 +116,8 @@ def widen(tables: Tables | Links, links: LinkCache, site: int, window: Window, m
     """Add `more` neighbours to a window, each time from the side with the longer match."""
     low, top, bottom, start = window
     for _ in range(more):
-        above, up = neighbour(tables.neighbours, links, top, ABOVE, site)
-        below, down = neighbour(tables.neighbours, links, bottom, BELOW, site)
+        above, up = neighbour(tables.lists, links, top, ABOVE, site)
+        below, down = neighbour(tables.lists, links, bottom, BELOW, site)
         if up <= down:
             low, top, start = low - 1, above, max(start, up)
         else:
@@ -138,7 +141,7 @@ def report_ties(
     for side in range(2):
         haplotype = anchor
         for _ in range(rank if side == ABOVE else tables.columns.height - 1 - rank):
-            haplotype, divergence = neighbour(tables.neighbours, links, haplotype, side, end)
+            haplotype, divergence = neighbour(tables.lists, links, haplotype, side, end)
             if divergence > start:
                 break
             rows = emit(buffer, rows, query, haplotype, start, end, tables.floor)

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import ONE, ZERO, span_mask
-from pbwt_tunnels._base.intrinsics import lowest_bit, prefetch, stack_64
+from pbwt_tunnels._base.bits import ONE, n_words, span_mask
+from pbwt_tunnels._base.intrinsics import lanes_like, lowest_bit, prefetch
 from pbwt_tunnels._base.jit import helper, kernel, wide
 from pbwt_tunnels._index.columns import top_before
-from pbwt_tunnels._index.neighbours import BELOW, LinkCache, neighbour, new_link_cache
+from pbwt_tunnels._index.neighbours import BELOW, LinkCache, entered, follow, neighbour, new_link_cache
 from pbwt_tunnels._index.tile import Tables
-from pbwt_tunnels._search.rank_table import RankTable, new_rank_table, stretch_at, tabulate
+from pbwt_tunnels._search.rank_table import RankTable, look_up, new_rank_table
 
 SITE, STEP_END, PENDING, ROWS, STEPS = range(5)
 """Places in `Batch.cursor`. STEPS counts every query's column steps and tunnel rides."""
@@ -36,6 +36,7 @@ class Batch(NamedTuple):
     best: np.ndarray  # int32: the rank at the tile's mouth of a haplotype whose match there is longest
     best_start: np.ndarray  # int32: where that match starts
     pending: np.ndarray  # int32
+    stuck: np.ndarray  # uint8, padded to whole words: whether the last step left it pending
     cursor: np.ndarray  # int64
     table: RankTable
     links: LinkCache
@@ -51,7 +52,7 @@ def new_batch(tables: Tables, words: np.ndarray, low: int, width: int) -> Batch:
     At a tile's mouth it is [low, low + width). Further in, only the top of the order is at hand.
     """
     count, height, site = words.shape[1], tables.columns.height, tables.floor
-    links = new_link_cache(tables.mouth, count)
+    links = entered(new_link_cache(height, count), tables.columns, tables.mouth)
     if site:
         low = min(0, height - width)
         top, bottom = _top_ranks(tables, links, low + width)
@@ -59,15 +60,17 @@ def new_batch(tables: Tables, words: np.ndarray, low: int, width: int) -> Batch:
         top, bottom = tables.mouth.haplotype[max(low, 0)], tables.mouth.haplotype[min(low + width, height) - 1]
     state = np.array([low, width, top, bottom, site, 0, site, 0], np.int32).repeat(count).reshape(-1, count)
     cursor = np.array([site, site, 0, 0, 0], np.int64)
-    return Batch(words, *state, cursor, new_rank_table(height, count), links)  # type: ignore[call-arg]
+    stuck = np.zeros(64 * n_words(count), np.uint8)
+    return Batch(words, *state, stuck, cursor, new_rank_table(height, count), links)  # type: ignore[call-arg]
 
 
 @kernel
 def _top_ranks(tables: Tables, links: LinkCache, count: int) -> tuple[int, int]:
     """The first and the last of the top `count` haplotypes, before the first site searched."""
+    follow(tables.columns, links, tables.floor, tables.floor)
     top = bottom = top_before(tables.columns, tables.mouth, tables.floor)
     for _ in range(count - 1):
-        bottom = neighbour(tables.neighbours, links, bottom, BELOW, tables.floor)[0]
+        bottom = neighbour(tables.lists, links, bottom, BELOW, tables.floor)[0]
     return top, bottom
 
 
@@ -90,10 +93,11 @@ def next_step(tables: Tables, batch: Batch, reach: int) -> None:
             batch.pending[query] = query
         cursor[PENDING] = count
         return
-    tabulate(batch.table, columns, tunnels, site)
-    label, mask, pending = columns.label[site >> 6], span_mask(site, end), 0
+    look_up(batch.table, columns, tunnels, site, batch.low)
+    _shift_windows(batch, site >> 6, columns.label[site >> 6], span_mask(site, end), reach)
+    pending = 0
     for first in range(0, count, 64):
-        stuck = _shift_windows(batch, first, min(64, count - first), site >> 6, label, mask, reach)
+        stuck = lanes_like(batch.stuck, first, 1, 1)
         while stuck:
             batch.pending[np.uint64(pending)] = first + lowest_bit(stuck)
             pending, stuck = pending + 1, stuck & (stuck - ONE)
@@ -126,19 +130,12 @@ def _prefetch_span(values: np.ndarray, start: int, end: int) -> None:
 
 
 @helper
-def _shift_windows(
-    batch: Batch, first: int, count: int, w: int, label: np.uint64, mask: np.uint64, reach: int
-) -> np.uint64:
-    """Shift up to 64 windows without a branch. Returns a bit for each that could not be."""
-    table, words, moved, stuck = batch.table, batch.words[w], stack_64(), ZERO
-    for i in range(count):
-        query = np.uint64(first + i)
-        low = wide(batch.low[query])
-        end, shift, allele = stretch_at(table, low)
-        differs = (words[query] ^ label ^ np.uint64(-allele)) & mask
-        fits = (differs == 0) & (low + batch.width[query] <= end) & (batch.start[query] > reach)
-        moved[i] = low + (shift if fits else 0)
-        stuck |= np.uint64(not fits) << np.uint64(i)
-    for i in range(count):
-        batch.low[np.uint64(first + i)] = moved[i]
-    return stuck
+def _shift_windows(batch: Batch, w: int, label: np.uint64, mask: np.uint64, reach: int) -> None:
+    """Shift the windows without a branch, and mark each that could not be."""
+    words, found, low = batch.words[w], batch.table.found, batch.low
+    for query in range(len(low)):
+        end, move = np.int32(found[query] >> 32), np.int32(found[query])
+        follows = (words[query] ^ label ^ np.uint64(-(found[query] & 1))) & mask == 0
+        fits = follows & (np.int32(low[query] + batch.width[query]) <= end) & (batch.start[query] >= np.int32(reach + 1))
+        low[query] += move >> 1 if fits else 0
+        batch.stuck[query] = not fits

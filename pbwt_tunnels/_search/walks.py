@@ -43,7 +43,7 @@ class WithinTask:
         self, tables: Links, budget: float, check: Callable[[], None]
     ) -> tuple[list[np.ndarray], list["WithinTask"]]:
         """If it meets more rows than `budget`, it does only the first part, and hands back tasks for the rest."""
-        walk, buffer, found = new_walk(tables.mouth, self.place), RowBuffer(), []
+        walk, buffer, found = new_walk(tables, self.place), RowBuffer(), []
         cursor = walk.cursor
         while cursor[SITE] < self.stop and budget >= 0:
             check()

@@ -12,8 +12,7 @@ import numpy as np
 
 from pbwt_tunnels._base.jit import helper, kernel, wide
 from pbwt_tunnels._index.columns import run_allele, run_at, run_start, top_before
-from pbwt_tunnels._index.mouth import Mouth
-from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, LinkCache, follow, neighbour, new_link_cache
+from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, LinkCache, entered, follow, neighbour, new_link_cache
 from pbwt_tunnels._index.tile import Links
 from pbwt_tunnels._search.rows import emit
 from pbwt_tunnels._search.set_maximal import report_ties, widen
@@ -31,9 +30,10 @@ class Walk(NamedTuple):
     allele: np.ndarray
 
 
-def new_walk(mouth: Mouth, place: tuple[int, int, int]) -> Walk:
-    height = len(mouth.rank)
-    return Walk(np.array([*place, 0], np.int64), new_link_cache(mouth, height), *np.empty((3, height), np.int32))
+def new_walk(tables: Links, place: tuple[int, int, int]) -> Walk:
+    height = tables.columns.height
+    links = entered(new_link_cache(height, height), tables.columns, tables.mouth)
+    return Walk(np.array([*place, 0], np.int64), links, *np.empty((3, height), np.int32))
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def _long_pairs(tables: Links, walk: Walk, latest: np.ndarray, stop: int, buffer
     columns, cursor = tables.columns, walk.cursor
     while cursor[SITE] < stop:
         site, done = cursor[SITE], 0
-        follow(columns, tables.neighbours, walk.links, site)
+        follow(columns, walk.links, site, site)
         reach, at_end = wide(latest[site]), site == tables.end
         first = columns.first_run[site]
         boundaries = 0 if reach < tables.floor else 1 if at_end else columns.first_run[site + 1] - first - 1
@@ -89,7 +89,7 @@ def _gather(tables: Links, walk: Walk, site: int, rank: int, haplotype: int, rea
     """List the block that matches from `reach` across the boundary above `rank`; give its top and size."""
     top = rank
     while top > 0:
-        above, divergence = neighbour(tables.neighbours, walk.links, haplotype, ABOVE, site)
+        above, divergence = neighbour(tables.lists, walk.links, haplotype, ABOVE, site)
         if divergence > reach:
             break
         top, haplotype = top - 1, above
@@ -98,7 +98,7 @@ def _gather(tables: Links, walk: Walk, site: int, rank: int, haplotype: int, rea
     size, divergence = 0, tables.floor
     while divergence <= reach and top + size < tables.columns.height:
         walk.haplotype[size], walk.divergence[size] = haplotype, divergence
-        haplotype, divergence = neighbour(tables.neighbours, walk.links, haplotype, BELOW, site)
+        haplotype, divergence = neighbour(tables.lists, walk.links, haplotype, BELOW, site)
         size += 1
     return top, size
 
@@ -146,7 +146,7 @@ def _set_maximal(tables: Links, walk: Walk, min_sites: int, min_count: int, stop
     columns, cursor = tables.columns, walk.cursor
     while cursor[SITE] < stop:
         site = cursor[SITE]
-        follow(columns, tables.neighbours, walk.links, site)
+        follow(columns, walk.links, site, site + 1)
         first, at_end = columns.first_run[site], site == tables.end
         for run in range(first + cursor[RUN], first + 1 if at_end else columns.first_run[site + 1]):
             if at_end:
@@ -161,7 +161,7 @@ def _set_maximal(tables: Links, walk: Walk, min_sites: int, min_count: int, stop
                 if member == from_head:
                     haplotype = wide(columns.tail[run])
                 elif member:
-                    haplotype = neighbour(tables.neighbours, walk.links, haplotype, side, site)[0]
+                    haplotype = neighbour(tables.lists, walk.links, haplotype, side, site)[0]
                 if member < cursor[MEMBER]:
                     continue
                 rank = low + member if side == BELOW else high - 1 - (member - from_head)

@@ -21,7 +21,7 @@ class SiteList:
     def same_as(self, other: "SiteList") -> bool:
         if self is other:
             return True
-        ours, theirs = ([(c.tiles, c.first, c.n_sites) for c in side._contigs] for side in (self, other))
+        ours, theirs = ([_origin(contig) for contig in side._contigs] for side in (self, other))
         return (ours == theirs != []) or self.digest() == other.digest()
 
     def digest(self) -> bytes:
@@ -35,3 +35,10 @@ class SiteList:
                     alleles.update(sites.alleles.text)
             self._digest = labels.digest() + alleles.digest()
         return self._digest
+
+
+def _origin(contig: Contig) -> object:
+    """Equal for the same sites of the same tiles, or of a file that has been opened twice."""
+    saved_as = contig.tiles[0].block.store.saved_as
+    tiles = [(saved_as, tile.block.extent) for tile in contig.tiles] if saved_as else contig.tiles
+    return contig.name, tiles, contig.first, contig.n_sites

@@ -20,7 +20,7 @@ def steps(panel, queries, min_sites=None):
     (tile,) = contig.tiles
     search = Long(Threshold(min_sites).latest_starts(sites, 0, sites)) if min_sites else SetMaximal(ties=False)
     words = panel.read_queries(queries)._contigs[contig.name].words.read(0, sites)
-    list(lane.cross(search, contig.unpacked(tile).tables(0, sites), words, None, RowBuffer()))
+    list(lane.cross(search, contig.unpacked(tile).tables(0, sites, words.shape[1]), words, None, RowBuffer()))
     return lane.batch.cursor[STEPS] - queries.shape[1]  # less the step that closes the contig
 
 
@@ -37,7 +37,7 @@ def test_each_tiles_grid_holds_each_rows_first_rare_allele_at_its_mouth_rank(cas
             expected[tunnel] = np.where(inside.any(axis=0), inside.argmax(axis=0) + 1, 0)
         assert isinstance(tile.leaks, csr_array)
         assert np.array_equal(tile.leaks.toarray(), expected)
-        grid = tile.tables(*contig.bounds(stored)).tunnels.grid
+        grid = tile.tables(*contig.bounds(stored), 1).tunnels.grid
         assert grid.indptr is tile.leaks.indptr and grid.indices is tile.leaks.indices and grid.data is tile.leaks.data
         assert tile.mouth.haplotype.tolist() == np.lexsort([np.arange(height), *rare[: stored.first]]).tolist()
 

@@ -37,8 +37,8 @@ def index(folder, monkeypatch):
 @pytest.fixture
 def unpacked(monkeypatch):
     """The first site of each tile whose runs are unpacked."""
-    firsts, decode = [], tile.decode_neighbours
-    monkeypatch.setattr(tile, "decode_neighbours", lambda *given: firsts.append(given[3]) or decode(*given))
+    firsts, decode = [], tile.decode_columns
+    monkeypatch.setattr(tile, "decode_columns", lambda *given: firsts.append(given[2]) or decode(*given))
     return firsts
 
 
