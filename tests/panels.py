@@ -120,6 +120,32 @@ def genotypes(panel):
     return np.asarray(panel.to_haplotypes()).tolist()
 
 
+TOKENS = [
+    *(bytes([byte]) for byte in b'\0\t\n\r ,;."#|/:-09eE\xff\x1a'),
+    *(
+        b"",
+        b"\xef\xbb\xbf",
+        b"\xff\xfe",
+        b"9" * 30,
+        b"nan",
+        b"1e9",
+        "²\x85\u2028٣".encode(),
+        b"\x1f\x8b",
+        b"PK\3\4",
+        b"BZh91",
+    ),
+]
+
+
+@st.composite
+def mutated(draw, *seeds):
+    data = bytearray(draw(st.sampled_from(seeds)))
+    for _ in range(draw(st.integers(1, 4))):
+        place, size = draw(st.integers(0, len(data))), draw(st.sampled_from([0, 1, 1, 2, 9]))
+        data[place : place + size] = draw(st.sampled_from(TOKENS) | st.binary(min_size=size, max_size=size))
+    return bytes(data)
+
+
 COMMAND = [sys.executable, "-m", "pbwt_tunnels"]
 
 

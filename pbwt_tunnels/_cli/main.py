@@ -1,5 +1,6 @@
 """Running a command: messages, signals and the exit status."""
 
+import gc
 import logging
 import os
 import signal
@@ -24,6 +25,7 @@ class _Notes(logging.Handler):
 def main() -> NoReturn:
     # No matrix is ever multiplied, and OpenBLAS's idle threads would compete with ours as they start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # the imports make many objects, and next to no garbage
     log.addHandler(_Notes())
     log.propagate = False
     warnings.simplefilter("always", InputWarning)
@@ -60,7 +62,7 @@ def _stop(number: int, frame: Any) -> NoReturn:
 
 
 def _leave(status: int) -> NoReturn:
-    """Every file is closed by now, and unloading Numba takes longer than a small search."""
+    """Every file is closed by now, and unloading the libraries takes longer than a small search."""
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError, AttributeError):
             stream.flush()

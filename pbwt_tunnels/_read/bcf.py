@@ -85,7 +85,9 @@ class BcfReader:
             rest = data[place:]
         yield from gatherer.finish()
 
-    def _is_plain_kind(self, record: np.ndarray) -> bool:
+    def _is_plain_kind(self, records: np.ndarray) -> bool:
+        """By the first of these."""
+        record = records[: _record_size(records)]
         with suppress(Exception), htslib.parsed([self._header, record]) as variants:  # `parse` will meet any fault
             fields = next(variants).FORMAT
             return fields[:1] == ["GT"] and "PS" not in fields
@@ -93,7 +95,7 @@ class BcfReader:
 
     def _named(self, piece: Piece) -> Piece:
         """cyvcf2 names each new contig, from a record that has no more than its number."""
-        numbers = np.unique(piece.table[:, CONTIG]).tolist()
+        numbers = piece.contig_numbers
         if new := [number for number in numbers if number not in self._contigs]:
             try:
                 with htslib.parsed(
@@ -172,9 +174,13 @@ class BcfReader:
         )
 
 
+def _record_size(start: Any) -> int:
+    return 8 + sum(struct.unpack_from("<II", start))
+
+
 def _completed(start: bytes, stream: Stream) -> bytes:
     """More of a record that a block has cut: its fixed fields, which are checked first, and then the rest."""
-    size = bcf_scan.FIXED_BYTES if len(start) < bcf_scan.FIXED_BYTES else 8 + sum(struct.unpack("<II", start[:8]))
+    size = bcf_scan.FIXED_BYTES if len(start) < bcf_scan.FIXED_BYTES else _record_size(start)
     return start + stream.exactly(size - len(start))
 
 

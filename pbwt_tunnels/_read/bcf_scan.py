@@ -107,7 +107,12 @@ def _has_plain_site(site: np.ndarray, alts: int) -> bool:
             if not 32 < site[np.uint64(i)] < 127 or site[np.uint64(i)] == _LESS:
                 return False
         place += size
-    return alts <= MAX_ALTS
+    for field in range(1 + 2 * (_word(site, 24) & 0xFFFF)):  # FILTER, then INFO's keys and values, are not read
+        kind, count, place = _typed_start(site, place)
+        if count and not _INT8 <= kind <= (_CHAR if field and field % 2 == 0 else _INT32):
+            return False
+        place += count * _BYTES_OF_KIND[kind & 7]
+    return place == len(site) and alts <= MAX_ALTS
 
 
 @helper

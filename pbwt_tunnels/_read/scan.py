@@ -54,6 +54,12 @@ class Piece(NamedTuple):
         return np.flatnonzero(self.table[:, PLAIN] == 0)
 
     @property
+    def contig_numbers(self) -> list[int]:
+        """Those of the records whose place is known, each once."""
+        numbers = self.table[self.table[:, POSITION] >= 0, CONTIG]
+        return list(dict.fromkeys([*numbers[:1].tolist(), *numbers[1:][numbers[1:] != numbers[:-1]].tolist()]))
+
+    @property
     def plain_sites(self) -> np.ndarray:
         plain = np.flatnonzero(self.table[:, PLAIN])
         return self.sites[self.table[plain[0], START] : self.table[plain[-1], END]]

@@ -69,9 +69,7 @@ class TextReader:
         contig = np.frombuffer(b"", np.uint8)
 
         def named(pieces: Iterator[Piece]) -> Iterator[Piece]:
-            for piece in pieces:
-                numbers = np.unique(piece.table[piece.table[:, POSITION] >= 0, CONTIG]).tolist()
-                yield piece._replace(contigs={number: names[number] for number in numbers})
+            return (piece._replace(contigs={n: names[n] for n in piece.contig_numbers}) for piece in pieces)
 
         for block in self._ended(text.blocks()):
             place = 0

@@ -8,6 +8,7 @@ import numpy as np
 
 from pbwt_tunnels._base.checks import choice, whole
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.intrinsics import prefetch
 from pbwt_tunnels._base.jit import helper, kernel, wide
 from pbwt_tunnels._base.workers import thread_map
 from pbwt_tunnels._files.output import open_compressing, refuse_overwrite
@@ -140,6 +141,7 @@ def _format(rows: Rows, where: _Coordinates, style: _Style, text: np.ndarray) ->
     for row in range(len(rows.query)):
         start, end = wide(rows.start[row]), wide(rows.end[row])
         first, last = start - where.first, end - 1 - where.first
+        _prefetch_row(rows, min(row + 12, len(rows.query) - 1), where)
         at = _put_label(text, at, style.queries, rows.query[row])
         at = _put_label(text, at, style.haplotypes, rows.haplotype[row])
         at = _put_label(text, at, style.contigs, first_at_least(style.contig_end, 0, len(style.contig_end) - 1, end))
@@ -153,6 +155,14 @@ def _format(rows: Rows, where: _Coordinates, style: _Style, text: np.ndarray) ->
             at = _put_number(text, at, (length - np.floor(length)) * scale, style.decimals, _TAB)
         text[at - 1] = _NEWLINE
     return at
+
+
+@helper
+def _prefetch_row(rows: Rows, row: int, where: _Coordinates) -> None:
+    """A chromosome's coordinates are too many for the processor's cache."""
+    for site in (wide(rows.start[row]) - where.first, wide(rows.end[row]) - 1 - where.first):
+        prefetch(where.positions, site)
+        prefetch(where.cm, site)
 
 
 @helper

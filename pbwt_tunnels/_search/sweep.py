@@ -136,6 +136,7 @@ def _shift_windows(batch: Batch, w: int, label: np.uint64, mask: np.uint64, reac
     for query in range(len(low)):
         end, move = np.int32(found[query] >> 32), np.int32(found[query])
         follows = (words[query] ^ label ^ np.uint64(-(found[query] & 1))) & mask == 0
-        fits = follows & (np.int32(low[query] + batch.width[query]) <= end) & (batch.start[query] >= np.int32(reach + 1))
+        inside = np.int32(low[query] + batch.width[query]) <= end
+        fits = follows & inside & (batch.start[query] >= np.int32(reach + 1))
         low[query] += move >> 1 if fits else 0
         batch.stuck[query] = not fits

@@ -9,37 +9,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from map_forms import FORMS
-from panels import vcf
+from panels import mutated, vcf
 
 import pbwt_tunnels as pt
 
 pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")]
-TOKENS = [
-    *(bytes([byte]) for byte in b'\0\t\n\r ,;."#|/:-09eE\xff\x1a'),
-    *(
-        b"",
-        b"\xef\xbb\xbf",
-        b"\xff\xfe",
-        b"9" * 30,
-        b"nan",
-        b"1e9",
-        "²\x85\u2028٣".encode(),
-        b"\x1f\x8b",
-        b"PK\3\4",
-        b"BZh91",
-    ),
-]
 TEXT = vcf("AB", "X 1000 A G,T 0|1 2", "X 2000 AT A 1|1 0", "Y 5 C <DEL> 0|0 1|0").encode()
 TEXT = TEXT.replace(b".\tC\t<DEL>\t.\t.\t.", b"sv1\tC\t<DEL>\t.\t.\tEND=9;SVLEN=-4")
-
-
-@st.composite
-def mutated(draw, *seeds):
-    data = bytearray(draw(st.sampled_from(seeds)))
-    for _ in range(draw(st.integers(1, 4))):
-        place, size = draw(st.integers(0, len(data))), draw(st.sampled_from([0, 1, 1, 2, 9]))
-        data[place : place + size] = draw(st.sampled_from(TOKENS) | st.binary(min_size=size, max_size=size))
-    return bytes(data)
 
 
 def panel():

@@ -1,0 +1,109 @@
+"""Calling cached machine code without Numba, and falling back on Numba."""
+
+import logging
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from panels import COMMAND
+
+from pbwt_tunnels._base import compiler, kernel_cache
+from pbwt_tunnels._base.jit import helper, kernel
+
+EXAMPLE = [Path(__file__).parents[2] / "examples/data" / name for name in ("panel.vcf.gz", "query.vcf.gz")]
+
+
+class Weights(NamedTuple):
+    values: np.ndarray
+    scale: float
+    negate: bool
+
+
+@helper
+def weighted(weights, row, column):
+    return weights.values[row, column] * weights.scale * (-1 if weights.negate else 1)
+
+
+def weigh(weights, offset, out) -> tuple[int, int]:
+    for row in range(len(out)):
+        out[row] = offset + weighted(weights, row, 1)
+    return offset, weights.values.shape[1]
+
+
+def check(function):
+    values = np.arange(24, dtype=np.int16).reshape(4, 6)
+    frozen = values.copy()
+    frozen.flags.writeable = False
+    for array, negate in [(values, False), (values.T, True), (values[::-1, ::2], np.True_), (frozen, False)]:
+        out, offset = np.zeros(len(array)), np.int64(-(2**40))
+        assert function(Weights(array, 0.5, negate), offset, out) == (offset, array.shape[1])
+        assert out.tolist() == (offset + array[:, 1] * (-0.5 if negate else 0.5)).tolist()
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    """A kernel's source is part of the real folder's name only if it lies in the package."""
+    monkeypatch.setattr(kernel_cache, "folder", lambda: str(tmp_path))
+    return tmp_path
+
+
+def refuse(*arguments):
+    raise AttributeError("this part of Numba has gone")
+
+
+def test_every_kind_of_argument_from_the_compiler_and_from_the_cache(cache, monkeypatch):
+    monkeypatch.setattr(compiler, "through_numba", refuse)
+    check(kernel(weigh))
+    monkeypatch.setattr(compiler, "machine_code", refuse)
+    check(kernel(weigh))
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda code: code[:-1], lambda code: b"", lambda code: code.replace(b"ELF", b"ELK")]
+)
+def test_a_damaged_entry_is_replaced(cache, damage, monkeypatch):
+    arguments = Weights(np.ones((1, 2)), 1.0, False), 7, np.zeros(1)
+    kernel(weigh)(*arguments)
+    (entry,) = cache.iterdir()
+    entry.write_bytes(damage(entry.read_bytes()))
+    assert kernel_cache.read(entry.name) is None
+    assert kernel(weigh)(*arguments) == (7, 2)
+    monkeypatch.setattr(compiler, "machine_code", refuse)
+    assert kernel(weigh)(*arguments) == (7, 2)
+
+
+def test_numba_calls_a_kernel_that_cannot_be_exported(cache, monkeypatch, caplog):
+    monkeypatch.setattr(compiler, "_entry", refuse)
+    with caplog.at_level(logging.DEBUG, "pbwt_tunnels"):
+        check(kernel(weigh))
+    assert "weigh is called through Numba" in caplog.text and list(cache.rglob("*.nbi"))
+
+
+def test_a_failed_check_is_raised(cache):
+    def as_words(octets) -> int:
+        return len(octets.view(np.uint64))
+
+    assert kernel(as_words)(np.zeros(16, np.uint8)) == 2
+    with pytest.raises(IndexError, match="as_words failed a check"):
+        kernel(as_words)(np.zeros(15, np.uint8))
+
+
+def test_unlike_processors_have_their_own_folders(monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    ours = kernel_cache.folder.__wrapped__()
+    monkeypatch.setattr("llvmlite.binding.get_host_cpu_name", lambda: "another")
+    assert ours.startswith(str(tmp_path)) and ours != kernel_cache.folder.__wrapped__()
+
+
+def test_a_warm_command_imports_only_what_it_needs(folder):
+    def imported(*words):
+        command = [sys.executable, "-X", "importtime", *COMMAND[1:], *map(os.fspath, words)]
+        said = [subprocess.run(command, capture_output=True, text=True, check=True).stderr for _ in range(2)][1]
+        return {name for name in ("numba", "scipy", "cyvcf2", "allel", "tqdm") if f" {name}\n" in said}
+
+    assert imported("index", EXAMPLE[0], "-o", "index") == {"cyvcf2"}
+    assert imported("match", "index", EXAMPLE[1]) == {"scipy"}
