@@ -1,9 +1,10 @@
-"""Time the searches of docs/performance.md in turns with another release, and check that the rows are the same.
+"""Time searches and whole commands in turns with another release, and check that the rows are the same.
 
 Each release runs in a process of its own, on an index that it has built.
 """
 
 import argparse
+import filecmp
 import hashlib
 import statistics
 import subprocess
@@ -13,7 +14,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import workloads
-from timing import figure, print_table
+from timing import COMMAND, command, figure, print_table
 
 import pbwt_tunnels as pt
 
@@ -62,19 +63,46 @@ def _answer(process: subprocess.Popen, job: str = "") -> tuple[float, str]:
 def compare(work: workloads.Workload, other: Path, repeats: int) -> list[str]:
     """Their time over ours for each job, and then our file's size over theirs."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    theirs, ours = (
+    old, new = (
         subprocess.Popen([python, __file__, "--serve", work.folder, work.scratch / name], **pipes)
         for python, name in [(other, "theirs.pbwtt"), (sys.executable, "ours.pbwtt")]
     )
-    with theirs, ours:
-        size, cells = _answer(ours)[0] / _answer(theirs)[0], []
+    with old, new:
+        size, cells = _answer(new)[0] / _answer(old)[0], []
         for job in JOBS:
-            turns = [(_answer(theirs, job), _answer(ours, job)) for _ in range(1 + repeats)][1:]
-            if any(old[1] != new[1] for old, new in turns):
+            turns = [(_answer(old, job), _answer(new, job)) for _ in range(1 + repeats)][1:]
+            if any(one[1] != other[1] for one, other in turns):
                 raise SystemExit(f"{work.name}: {job}: the rows differ")
-            cells.append(statistics.median(old[0] / new[0] for old, new in turns))
+            cells.append(statistics.median(one[0] / other[0] for one, other in turns))
             print(work.name, job, *(f"{min(t[side][0] for t in turns):.5f}" for side in (0, 1)), file=sys.stderr)
     return [f"{figure(ratio)}x" for ratio in (*cells, size)]
+
+
+def compare_commands(work: workloads.Workload, other: Path, repeats: int) -> list[list[object]]:
+    """`match` on one thread, with each release's own index of a chromosome."""
+    programs = {work.scratch / "theirs.pbwtt": other.with_name("pbwt-tunnels"), work.scratch / "ours.pbwtt": COMMAND}
+    for index, program in programs.items():
+        command(program, "index", work.panel, "-o", index, repeats=1)
+    jobs = [
+        ("the example files", lambda index: workloads.EXAMPLE, repeats),
+        (f"one sample, {work.name}", lambda index: [index, workloads.one_sample(work)], 3),
+        (f"1,000 haplotypes, {work.name}", lambda index: [index, work.query], 3),
+    ]
+    rows = []
+    for name, inputs, count in jobs:
+        turns = [
+            [
+                command(program, "match", *inputs(index), "-o", index.with_suffix(".tsv"), "--threads", 1, repeats=1)
+                for index, program in programs.items()
+            ]
+            for _ in range(count)
+        ]
+        if not filecmp.cmp(*(index.with_suffix(".tsv") for index in programs), shallow=False):
+            raise SystemExit(f"{name}: the rows differ")
+        seconds, megabytes = ([statistics.median(t[side][part] for t in turns) for side in (0, 1)] for part in (0, 1))
+        ratio = statistics.median(old.seconds / new.seconds for old, new in turns)
+        rows.append([name, *seconds, f"{figure(ratio)}x", *megabytes])
+    return rows
 
 
 def main() -> None:
@@ -91,7 +119,10 @@ def main() -> None:
     loads += [workloads.simulated(kind, given.work) for kind in given.workloads]
     columns = [compare(work, given.python, given.repeats) for work in loads]
     rows = zip([*JOBS, "index file, ours / theirs"], *columns, strict=True)
-    return print_table("The other release's time over ours", ["", *(work.name for work in loads)], rows)
+    print_table("The other release's time over ours", ["", *(work.name for work in loads)], rows)
+    header = ["`match`", "theirs, s", "ours, s", "ratio", "theirs, peak MB", "ours, peak MB"]
+    rows = compare_commands(workloads.named("chromosome", given.work), given.python, given.repeats)
+    return print_table("Whole commands", header, rows)
 
 
 if __name__ == "__main__":

@@ -4,8 +4,8 @@ It needs bgzip and bcftools.
 """
 
 import argparse
+import os
 import statistics
-import subprocess
 from pathlib import Path
 
 import ours
@@ -15,22 +15,13 @@ from timing import COMMAND, Run, command, figure, print_table
 REGION = "20:55000001-55100000"
 
 
-def one_sample(work: workloads.Workload) -> Path:
-    """The first query sample, as an indexed BCF."""
-    path = work.scratch / "sample.bcf"
-    name = subprocess.check_output(["bcftools", "query", "-l", work.query], text=True).split()[0]
-    subprocess.run(["bcftools", "view", "-I", "-s", name, "-Ob", "-o", path, work.query], check=True)
-    subprocess.run(["bcftools", "index", "-f", path], check=True)
-    return path
-
-
 def whole_commands(work: workloads.Workload) -> dict[str, Run]:
     jobs = {
         "`index` from BCF": ["index", work.panel, "--map", work.map, "-o", work.index],
-        "`match`, one sample": ["match", work.index, one_sample(work), "-o", work.out],
+        "`match`, one sample": ["match", work.index, workloads.one_sample(work), "-o", work.out],
         "`match`, 1,000 haplotypes": ["match", work.index, work.query, "-o", work.out],
-        "`long --min-sites 20000` within the panel": ["long", work.index, "--min-sites", 20_000, "-o", work.out],
-        "`ibd` within the panel": ["ibd", work.index, "-o", work.out],
+        "`long --min-sites 20000` within the panel": ["long", work.index, "--min-sites", 20_000, "-o", os.devnull],
+        "`ibd` within the panel": ["ibd", work.index, "-o", os.devnull],
     }
     return {name: command(COMMAND, *words, "--threads", 1) for name, words in jobs.items()}
 
@@ -43,7 +34,7 @@ def print_commands(title: str, loads: list[workloads.Workload]) -> None:
 
 
 def print_region(work: workloads.Workload, turns: int = 15) -> None:
-    jobs = [ours.EXAMPLE, [work.index, one_sample(work), "--region", REGION]]
+    jobs = [workloads.EXAMPLE, [work.index, workloads.one_sample(work), "--region", REGION]]
     runs = [[command(COMMAND, "match", *job, "--threads", 1, repeats=1) for job in jobs] for _ in range(turns)]
     rows = [
         [name, *(statistics.median(turn[side][part] for turn in runs) for part in (0, 1))]
@@ -56,10 +47,9 @@ def print_region(work: workloads.Workload, turns: int = 15) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path, help="a folder for workloads and scratch files")
-    parser.add_argument("--tall", action="store_true", help="also 500,000 haplotypes, which takes half an hour")
+    parser.add_argument("--tall", action="store_true", help="also 500,000 haplotypes, which takes 20 minutes")
     given = parser.parse_args()
-    cohort = workloads.simulated("cohort", given.work)
-    chromosome = workloads.repeated(cohort, "chromosome", given.work)
+    cohort, chromosome = (workloads.named(name, given.work) for name in ("cohort", "chromosome"))
     ours.warm_cache(cohort)
     ours.start_up()
     print_commands("A whole chromosome", [cohort, chromosome])

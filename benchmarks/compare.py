@@ -23,7 +23,14 @@ PEERS = {
     "Syllable-Query": ("--syllable", peers.syllable, "the folder with Syllable-Query's server and client"),
     "hap-ibd": ("--hap-ibd", peers.hap_ibd, "hap-ibd.jar"),
 }
-ONLY_ON = {"Syllable-Query": ("cohort", "biobank"), "hap-ibd": ("cohort", "array")}
+ONLY_ON = {"Syllable-Query": ("cohort", "biobank"), "hap-ibd": ("cohort", "array", "chromosome")}
+INDEXERS = "pbwt", "PBML", "mu-PBWT"
+
+
+def beside_peers(name: str, ratio: bool = True) -> list[tuple]:
+    theirs = tuple(f"{who}: {name}" for who in INDEXERS)
+    return [*zip(INDEXERS, theirs, strict=True), ("ours", name), *[("**fastest peer / ours**", theirs, name)] * ratio]
+
 
 # A row is (label, figure), or (label, figures, figure) for the least of the first over the second.
 # A figure is named "who: what", and is ours without "who".
@@ -50,8 +57,9 @@ TABLES: dict[str, list[tuple]] = {
         ("ours", "command"),
         ("**fastest peer / ours**", ("pbwt: command", "PBML: command", "mu-PBWT: command"), "command"),
         ("ours, 2 threads", "command, 2 threads"),
-        ("ours, peak MB", "command memory"),
     ],
+    "Whole `match` command with queries in .vcf.gz, seconds": beside_peers("text command"),
+    "Whole `match` command, peak MB": beside_peers("command memory", ratio=False),
     "One sample against an open index, milliseconds": [
         ("PBML, per two queries", "PBML: pair"),
         ("ours", "pair"),
@@ -76,19 +84,16 @@ TABLES: dict[str, list[tuple]] = {
         ("hap-ibd from .vcf.gz", "hap-ibd: ibd"),
         ("ours from .vcf.gz", "hap-ibd: ours"),
         ("**hap-ibd / ours**", ("hap-ibd: ibd",), "hap-ibd: ours"),
+        ("hap-ibd, peak MB", "hap-ibd: ibd memory"),
+        ("ours, peak MB", "hap-ibd: ours memory"),
         ("ours from an index", "ibd"),
         ("**hap-ibd / ours from an index**", ("hap-ibd: ibd",), "ibd"),
     ],
-    "Building from BCF, seconds": [
-        ("bare cyvcf2 genotype loop", "bare loop"),
-        *((who, f"{who}: build") for who in ("pbwt", "PBML", "mu-PBWT")),
-        ("ours", "build"),
-        ("ours, 2 threads", "build, 2 threads"),
-        ("**pbwt / ours on 2 threads**", ("pbwt: build",), "build, 2 threads"),
-        ("ours, peak MB", "build memory"),
-    ],
+    "Building from BCF, seconds": [*beside_peers("build"), ("ours, 2 threads", "build, 2 threads")],
+    "Building from .vcf.gz, seconds": beside_peers("text build"),
+    "Building from .vcf.gz, peak MB": beside_peers("text build memory", ratio=False),
     "Index file, MB": [
-        *((who, f"{who}: megabytes") for who in ("pbwt", "PBML", "mu-PBWT")),
+        *((who, f"{who}: megabytes") for who in INDEXERS),
         ("ours", "megabytes"),
         ("**PBML / ours**", ("PBML: megabytes",), "megabytes"),
     ],
@@ -130,7 +135,7 @@ def cell(figures: peers.Figures, top: str | tuple[str, ...], bottom: str = "") -
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path, help="a folder for workloads and scratch files; biobank needs 12 GB")
-    parser.add_argument("--workloads", nargs="*", default=["cohort", "biobank", "array"])
+    parser.add_argument("--workloads", nargs="*", default=["cohort", "biobank", "array", "chromosome"])
     parser.add_argument(
         "--real", type=Path, nargs="*", default=[], help="folders with panel.bcf, query.bcf and map.txt"
     )
@@ -138,7 +143,7 @@ def main() -> None:
         parser.add_argument(flag, dest=who, type=Path, metavar="PATH", help=text)
     given = vars(parser.parse_args())
     loads = [workloads.real(folder, given["work"]) for folder in given["real"]]
-    loads += [workloads.simulated(kind, given["work"]) for kind in given["workloads"]]
+    loads += [workloads.named(kind, given["work"]) for kind in given["workloads"]]
     programs = {who: given[who] for who in PEERS if given[who]}
     print_table("Start-up: `match` on the example, seconds", ["kernel cache", "seconds"], ours.start_up().items())
     results = [measure(work, programs) for work in loads]

@@ -10,10 +10,8 @@ from timing import COMMAND, command, print_table, seconds
 
 import pbwt_tunnels as pt
 
-SERIES = {
-    "haplotypes": [(5_000, 0.25), (50_000, 0.25), (500_000, 0.25)],
-    "sites": [(5_000, 10), (5_000, 30), (5_000, 100)],
-}
+HEIGHTS, MEGABASES = (5_000, 50_000, 500_000), 0.25
+COPIES = {"cohort-30": 3, "chromosome": 10}  # of `cohort`, which is 10 Mb
 CURVES = ("build, s", "first search, s", "match, peak MB", "one sample, ns per site")
 
 
@@ -57,11 +55,18 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="a folder for workloads and scratch files")
     parser.add_argument("picture", type=Path, help="the curves to write")
     given = parser.parse_args()
-    loads = {size: [workloads.simulated("cohort", given.work, *shape) for shape in SERIES[size]] for size in SERIES}
-    ours.warm_cache(loads["haplotypes"][0])
-    results = {size: [measure(work) for work in loads[size]] for size in SERIES}
+    cohort = workloads.simulated("cohort", given.work)
+    loads = {
+        "haplotypes": [workloads.simulated("cohort", given.work, height, MEGABASES) for height in HEIGHTS],
+        "sites": [cohort, *(workloads.repeated(cohort, name, given.work, copies) for name, copies in COPIES.items())],
+    }
+    ours.warm_cache(cohort)
+    results = {size: [measure(work) for work in series] for size, series in loads.items()}
     points = [point for series in results.values() for point in series]
-    header = ["", *(f"{megabases:g} Mb" for series in SERIES.values() for _, megabases in series)]
+    header = [
+        "",
+        *(f"{length:g} Mb" for length in [MEGABASES] * len(HEIGHTS) + [10 * n for n in (1, *COPIES.values())]),
+    ]
     print_table("Growth", header, ([name, *(point[name] for point in points)] for name in points[0]))
     draw(results, given.picture)
 

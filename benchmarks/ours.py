@@ -1,18 +1,14 @@
 """Timing pbwt_tunnels on one workload."""
 
-import sys
 import tempfile
 from collections.abc import Callable
-from pathlib import Path
+from functools import partial
 
 from peers import LONG_SITES, WITHIN_SITES, Figures, require_same, rows_of
 from timing import COMMAND, command, seconds
-from workloads import Workload
+from workloads import EXAMPLE, Workload
 
 import pbwt_tunnels as pt
-
-EXAMPLE = [Path(__file__).parents[1] / "examples/data" / name for name in ("panel.vcf.gz", "query.vcf.gz")]
-_BARE_LOOP = "import cyvcf2, sys\nfor variant in cyvcf2.VCF(sys.argv[1]): variant.genotype.array()"
 
 
 def start_up() -> Figures:
@@ -23,18 +19,20 @@ def start_up() -> Figures:
 
 
 def warm_cache(work: Workload) -> None:
-    command(COMMAND, "index", work.query, "-o", work.out, "--map", work.map, repeats=1)
-    for words in (["match", work.query], ["long", work.query, "--min-sites", LONG_SITES], ["ibd"]):
-        command(COMMAND, words[0], work.out, *words[1:], repeats=1)
+    index = work.scratch / "warm.pbwtt"
+    command(COMMAND, "index", EXAMPLE[0], "-o", index, "--map", EXAMPLE[0].with_name("map.txt"), repeats=1)
+    command(COMMAND, "export", EXAMPLE[0], "-o", bcf := work.scratch / "warm.bcf", repeats=1)
+    for words in (["match", EXAMPLE[1]], ["match", bcf], ["long", bcf, "--min-sites", 2000], ["ibd"]):
+        command(COMMAND, words[0], index, *words[1:], repeats=1)
 
 
 def builds(work: Workload) -> Figures:
+    text = command(COMMAND, "index", work.as_text(work.panel), "-o", work.index, "--threads", 1)
     one, two = (command(COMMAND, "index", work.panel, "-o", work.index, "--threads", n) for n in (1, 2))
     return {
-        "build": one.seconds,
+        **one.named("build"),
+        **text.named("text build"),
         "build, 2 threads": two.seconds,
-        "build memory": max(one.megabytes, two.megabytes),
-        "bare loop": command(sys.executable, "-c", _BARE_LOOP, work.panel).seconds,
         "megabytes": work.index.stat().st_size / 1e6,
     }
 
@@ -52,15 +50,16 @@ def searches(work: Workload) -> Figures:
         "long": lambda p, threads: p.long_matches(queries, min_sites=LONG_SITES, threads=threads),
         "within": lambda p, threads: p.long_matches(min_sites=WITHIN_SITES, threads=threads),
     }
+    few, many = (3, 3) if panel.n_sites > 10**6 else (5, 9)
     for name, ask in questions.items():
         found = ask(panel, 1)
         figures[f"{name} rows"] = len(found)
-        figures[name] = seconds(ask, lambda: (pt.Panel.load(work.index), 1))
-        figures[f"{name} again"] = seconds(ask, lambda: (panel, 1), 9)
-        figures[f"{name}, 2 threads"] = seconds(ask, lambda: (panel, 2), 9)
-        figures[f"{name} text"] = seconds(lambda found=found: pt.write_matches(found, work.out, format="pbwt"))
-    figures["plain"] = seconds(questions["search"], lambda: (pt.Panel.load(plain_index), 1))
-    figures["plain again"] = seconds(questions["search"], lambda: (plain, 1), 9)
+        figures[name] = seconds(ask, lambda: (pt.Panel.load(work.index), 1), few)
+        figures[f"{name} again"] = seconds(ask, lambda: (panel, 1), many)
+        figures[f"{name}, 2 threads"] = seconds(ask, lambda: (panel, 2), many)
+        figures[f"{name} text"] = seconds(partial(pt.write_matches, found, work.out, format="pbwt"), repeats=few)
+    figures["plain"] = seconds(questions["search"], lambda: (pt.Panel.load(plain_index), 1), few)
+    figures["plain again"] = seconds(questions["search"], lambda: (plain, 1), many)
     figures["pair"] = pair_milliseconds(panel, work)
     return figures
 
@@ -74,7 +73,8 @@ def pair_milliseconds(panel: pt.Panel, work: Workload) -> float:
 
 def commands(work: Workload) -> Figures:
     one, two = (command(COMMAND, "match", work.index, work.query, "-o", work.out, "--threads", n) for n in (1, 2))
-    figures = {"command": one.seconds, "command, 2 threads": two.seconds, "command memory": one.megabytes}
+    text = command(COMMAND, "match", work.index, work.as_text(work.query), "-o", work.out, "--threads", 1)
+    figures = one.named("command") | text.named("text command") | {"command, 2 threads": two.seconds}
     figures["ibd"] = command(COMMAND, "ibd", work.index, "--map", work.map, "--threads", 2, "-o", work.out).seconds
     return figures
 

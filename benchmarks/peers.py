@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import COMMAND, command
+from timing import COMMAND, Run, command
 from workloads import Workload
 
 import pbwt_tunnels as pt
@@ -33,10 +33,18 @@ def require_same(who: str, ours: np.ndarray, theirs: np.ndarray) -> None:
         raise SystemExit(f"{who} gave {len(theirs)} rows that differ from our {len(ours)}")
 
 
+def _both(work: Workload, source: Path) -> tuple[Path, Path]:
+    return work.as_text(source), source
+
+
+def _built(build: Run, from_text: Run, index: Path) -> Figures:
+    return build.named("build") | from_text.named("text build") | {"megabytes": index.stat().st_size / 1e6}
+
+
 def pbwt(program: Path, work: Workload, panel: pt.Panel) -> Figures:
     index, queries = work.scratch / "panel.pbwt", work.scratch / "query.pbwt"
-    build = command(program, "-readVcfGT", work.panel, "-write", index)
-    convert = command(program, "-readVcfGT", work.query, "-write", queries)
+    text, build = (command(program, "-readVcfGT", path, "-write", index) for path in _both(work, work.panel))
+    from_text, convert = (command(program, "-readVcfGT", path, "-write", queries) for path in _both(work, work.query))
     search = command(program, "-read", index, "-matchDynamic", queries, stdout=work.out)
     require_same("pbwt -matchDynamic", rows_of(panel.set_maximal_matches(work.query)), read_rows(work.out, 1))
     within = command(program, "-read", index, "-longWithin", WITHIN_SITES, stdout=work.out)
@@ -45,35 +53,38 @@ def pbwt(program: Path, work: Workload, panel: pt.Panel) -> Figures:
     theirs[:, :2].sort(axis=1)
     require_same("pbwt -longWithin", *(rows[rows[:, 3] < panel.n_sites] for rows in (ours, theirs)))
     return {
-        "build": build.seconds,
-        "megabytes": index.stat().st_size / 1e6,
+        **_built(build, text, index),
         "search": search.seconds,
         "command": convert.seconds + search.seconds,
+        "command memory": max(convert.megabytes, search.megabytes),
+        "text command": from_text.seconds + search.seconds,
         "within": within.seconds,
     }
 
 
 def pbml(program: Path, work: Workload, panel: pt.Panel) -> Figures:
     index = work.scratch / "panel.pbml"
-    build = command(program, "index", "-p", work.panel, "-i", index, "-t", 1)
-    query = command(program, "query", "-i", index, "-q", work.query, "-o", work.out, "-t", 1)
+    text, build = (command(program, "index", "-p", path, "-i", index, "-t", 1) for path in _both(work, work.panel))
+    from_text, query = (
+        command(program, "query", "-i", index, "-q", path, "-o", work.out, "-t", 1) for path in _both(work, work.query)
+    )
     require_same("PBML", rows_of(panel.set_maximal_matches(work.query)), read_rows(work.out, 0, inclusive_end=True))
     count, search = map(float, re.findall(r"Queried (\d+) haplotypes in ([\d.]+)s", query.said)[0])
     return {
-        "build": build.seconds,
-        "megabytes": index.stat().st_size / 1e6,
+        **_built(build, text, index),
+        **query.named("command"),
+        "text command": from_text.seconds,
         "search": search,
-        "command": query.seconds,
         "pair": 2000 * search / count,
     }
 
 
 def mupbwt(program: Path, work: Workload, panel: pt.Panel) -> Figures:
     index = work.scratch / "panel.ser"
-    build = command(program, "-i", work.panel, "-s", index, repeats=1)
-    query = command(program, "-l", index, "-q", work.query, "-o", work.out)
+    text, build = (command(program, "-i", path, "-s", index, repeats=1) for path in _both(work, work.panel))
+    from_text, query = (command(program, "-l", index, "-q", path, "-o", work.out) for path in _both(work, work.query))
     require_same("mu-PBWT", rows_of(panel.set_maximal_matches(work.query)), read_rows(work.out, 1, inclusive_end=True))
-    return {"build": build.seconds, "megabytes": index.stat().st_size / 1e6, "command": query.seconds}
+    return _built(build, text, index) | query.named("command") | {"text command": from_text.seconds}
 
 
 def syllable(folder: Path, work: Workload, panel: pt.Panel) -> Figures:
@@ -116,9 +127,8 @@ def _wait_for(path: Path, process: subprocess.Popen) -> float:
 
 
 def hap_ibd(jar: Path, work: Workload, panel: pt.Panel) -> Figures:
-    """Also times our command on the same .vcf.gz, which only this peer needs."""
-    text, prefix = work.scratch / "panel.vcf.gz", work.scratch / "hap-ibd"
-    command("bcftools", "view", "-Oz", "-o", text, work.panel, repeats=1)
+    """Also times our command on the same file."""
+    text, prefix = work.as_text(work.panel), work.scratch / "hap-ibd"
     theirs = command("java", "-jar", jar, f"gt={text}", f"map={work.map}", f"out={prefix}", "nthreads=2")
     ours = command(COMMAND, "ibd", text, "--map", work.map, "--format", "hap-ibd", "--threads", 2, "-o", work.out)
     lines = [
@@ -128,4 +138,4 @@ def hap_ibd(jar: Path, work: Workload, panel: pt.Panel) -> Figures:
     ]
     if sorted(lines) != sorted(work.out.read_bytes().splitlines()):
         raise SystemExit("hap-ibd's segments differ from ours")
-    return {"ibd": theirs.seconds, "ours": ours.seconds}
+    return theirs.named("ibd") | ours.named("ours")

@@ -26,6 +26,9 @@ class Run(NamedTuple):
     megabytes: float
     said: str
 
+    def named(self, name: str) -> dict[str, float]:
+        return {name: self.seconds, f"{name} memory": self.megabytes}
+
 
 def command(*words: object, stdout: Path | None = None, repeats: int = 3, **environment: str) -> Run:
     """The median run of a command. One that takes over 5 s is run once."""

@@ -5,6 +5,10 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from timing import COMMAND
+
+EXAMPLE = [Path(__file__).parents[1] / "examples/data" / name for name in ("panel.vcf.gz", "query.vcf.gz")]
+
 
 @dataclass(frozen=True)
 class Workload:
@@ -27,6 +31,13 @@ class Workload:
     @property
     def index(self) -> Path:
         return self.scratch / "panel.pbwtt"
+
+    def as_text(self, source: Path) -> Path:
+        """The panel or the query as .vcf.gz, made on first use."""
+        path = self.scratch / f"{source.stem}.vcf.gz"
+        if not path.exists():
+            _bgzip([COMMAND, "export", source, "-o", "-", "--quiet"], path)
+        return path
 
     @property
     def out(self) -> Path:
@@ -55,11 +66,31 @@ def repeated(source: Workload, name: str, work: Path, copies: int = 10) -> Workl
     if not made.map.exists():
         made.folder.mkdir(exist_ok=True)
         for old, new in [(source.panel, made.panel), (source.query, made.query)]:
-            script = [sys.executable, Path(__file__).with_name("repeat_workload.py"), old, str(copies)]
-            with subprocess.Popen(script, stdout=subprocess.PIPE) as records, open(new, "wb") as file:
-                subprocess.run(["bgzip", "-l", "2"], stdin=records.stdout, stdout=file, check=True)
-            if records.returncode:
-                raise SystemExit(f"{old} could not be repeated")
+            _bgzip([sys.executable, Path(__file__).with_name("repeat_workload.py"), old, str(copies)], new)
         subprocess.run(["bcftools", "index", "-f", made.query], check=True)
         made.map.write_text("20\t.\t0\t1\n20\t.\t1000\t1000000001\n")  # 1 cM/Mb
     return made
+
+
+def named(name: str, work: Path) -> Workload:
+    """`chromosome` is ten copies of `cohort`."""
+    return repeated(simulated("cohort", work), name, work) if name == "chromosome" else simulated(name, work)
+
+
+def one_sample(work: Workload) -> Path:
+    """The first query sample, as an indexed BCF."""
+    path = work.scratch / "sample.bcf"
+    if not path.with_suffix(".bcf.csi").exists():
+        name = subprocess.check_output(["bcftools", "query", "-l", work.query], text=True).split()[0]
+        subprocess.run(["bcftools", "view", "-I", "-s", name, "-Ob", "-o", path, work.query], check=True)
+        subprocess.run(["bcftools", "index", "-f", path], check=True)
+    return path
+
+
+def _bgzip(words: list, path: Path) -> None:
+    partial = path.with_suffix(".partial")
+    with subprocess.Popen(words, stdout=subprocess.PIPE) as source, open(partial, "wb") as file:
+        subprocess.run(["bgzip", "-@", "2"], stdin=source.stdout, stdout=file, check=True)
+    if source.returncode:
+        raise SystemExit(f"{words} failed")
+    partial.rename(path)

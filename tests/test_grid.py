@@ -6,7 +6,7 @@ from pbwt_tunnels._grid import SCAN_LIMIT, dominance_count, grid_of, leak_matrix
 
 
 @kernel
-def count(grid, tunnel, rank, columns):
+def count(grid, tunnel, rank, columns) -> int:
     return dominance_count(grid, tunnel, rank, columns)
 
 
