@@ -4,7 +4,6 @@ It needs bgzip and bcftools.
 """
 
 import argparse
-import os
 import statistics
 from pathlib import Path
 
@@ -15,19 +14,22 @@ from timing import COMMAND, Run, command, figure, print_table
 REGION = "20:55000001-55100000"
 
 
-def whole_commands(work: workloads.Workload) -> dict[str, Run]:
+def whole_commands(work: workloads.Workload, within: bool) -> dict[str, Run]:
+    rows = "-o", work.out
     jobs = {
         "`index` from BCF": ["index", work.panel, "--map", work.map, "-o", work.index],
-        "`match`, one sample": ["match", work.index, workloads.one_sample(work), "-o", work.out],
-        "`match`, 1,000 haplotypes": ["match", work.index, work.query, "-o", work.out],
-        "`long --min-sites 20000` within the panel": ["long", work.index, "--min-sites", 20_000, "-o", os.devnull],
-        "`ibd` within the panel": ["ibd", work.index, "-o", os.devnull],
+        "`match`, one sample": ["match", work.index, workloads.one_sample(work), *rows],
+        "`match`, 1,000 haplotypes": ["match", work.index, work.query, *rows],
+        "`long --min-sites 30000`, 1,000 haplotypes": ["long", work.index, work.query, "--min-sites", 30_000, *rows],
     }
+    if within:
+        jobs["`long --min-sites 20000` within the panel"] = ["long", work.index, "--min-sites", 20_000, *rows]
+        jobs["`ibd` within the panel"] = ["ibd", work.index, *rows]
     return {name: command(COMMAND, *words, "--threads", 1) for name, words in jobs.items()}
 
 
-def print_commands(title: str, loads: list[workloads.Workload]) -> None:
-    results = [whole_commands(work) for work in loads]
+def print_commands(title: str, loads: list[workloads.Workload], within: bool) -> None:
+    results = [whole_commands(work, within) for work in loads]
     header = ["", *(f"{work.name}, {unit}" for unit in ("s", "peak MB") for work in loads)]
     rows = ([job, *(runs[job][part] for part in (0, 1) for runs in results)] for job in results[0])
     print_table(title, header, rows)
@@ -52,11 +54,11 @@ def main() -> None:
     cohort, chromosome = (workloads.named(name, given.work) for name in ("cohort", "chromosome"))
     ours.warm_cache(cohort)
     ours.start_up()
-    print_commands("A whole chromosome", [cohort, chromosome])
+    print_commands("A whole chromosome", [cohort, chromosome], within=True)
     print_region(chromosome)
     if given.tall:
         tall = workloads.repeated(workloads.simulated("cohort", given.work, 500_000, 0.25), "tall", given.work)
-        print_commands("500,000 haplotypes", [tall])
+        print_commands("500,000 haplotypes", [tall], within=False)  # it has billions of long pairs
 
 
 if __name__ == "__main__":

@@ -71,16 +71,14 @@ def _engine() -> Any:
 
 @functools.cache
 def folder() -> str | None:
-    """A writable folder named after the processor and all kernel sources, or None if there is no such place."""
+    """A writable folder named after the processor and the package's sources, or None if there is no such place."""
     llvm = _llvm()
     machine = [llvm.get_process_triple(), llvm.get_host_cpu_name(), object.__basicsize__, llvmlite.__version__]
     with suppress(RuntimeError):  # not every system tells
         machine.append(llvm.get_host_cpu_features().flatten())
     digest = hashlib.sha256(repr([*machine, *(os.environ.get(f"NUMBA_{name}") for name in _SETTINGS)]).encode())
-    base = Path(__file__).parent
-    for path in sorted(base.parent.rglob("*.py")):
-        if b"_base.jit import" in (source := path.read_bytes()) or path.parent == base:
-            digest.update(source)
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):  # any may hold a kernel's constants or tuples
+        digest.update(path.read_bytes())
     users_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for parent in (os.environ.get("NUMBA_CACHE_DIR") or users_cache, None):
         with suppress(OSError):

@@ -56,11 +56,12 @@ def tunnels_of(start: np.ndarray, length: np.ndarray, leaks: "csr_array", sites:
 
 
 def tunnels_within(tunnels: Tunnels, floor: int, end: int) -> Tunnels:
-    """Without any tunnel that a region's edge cuts. Its columns are then stepped one by one."""
+    """Without a tunnel that a region's start cuts, or that holds its end. Those columns are stepped one by one."""
     at = tunnels.at
-    for edge in (floor, end):
-        if 0 < edge < len(at) and at[edge - 1] == at[edge] >= 0:
-            at = np.where(at == at[edge], -1, at)
+    if floor > 0 and at[floor - 1] == at[floor] >= 0:
+        at = np.where(at == at[floor], -1, at)
+    if end < len(at) and at[end] >= 0:
+        at = np.where(at == at[end], -1, at)
     return tunnels if at is tunnels.at else tunnels._replace(at=at)
 
 

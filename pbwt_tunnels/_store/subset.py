@@ -37,12 +37,13 @@ def subset(
         mask = None if sites is None else sites[first + start : first + end]
         if start == end or (mask is not None and not mask.any()):
             continue
+        same_start = mask is None or mask[0]  # or else ties would be ordered by sites that are dropped
         if mask is not None:
             low, high = int(mask.argmax()), len(mask) - int(mask[::-1].argmax())
             mask, start, end = mask[low:high], start + low, start + high
         part = contig.part(start, end)
         ploidy = _ploidy_in(data, part, samples) if region and part is not contig else contig.ploidy[samples]
-        if same_columns and np.array_equal(ploidy, contig.ploidy) and (mask is None or mask.all()):
+        if same_columns and same_start and np.array_equal(ploidy, contig.ploidy) and (mask is None or mask.all()):
             contigs.append(part)
             continue
         rebuilt = True

@@ -148,7 +148,9 @@ def endless():
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_leaves_the_earlier_file(endless, number):
     Path("out").write_text("earlier")
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it as ignored
     process = subprocess.Popen([*endless, "-o", "out"], stderr=subprocess.PIPE)
+    signal.signal(signal.SIGINT, previous)
     try:
         while not any(os.path.exists(p) and p.stat().st_size for p in Path().glob(".*.partial")):
             assert process.poll() is None

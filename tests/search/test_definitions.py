@@ -122,6 +122,30 @@ def test_named_corner(name, plan):
             assert brute.rows(panel.long_matches(queries, min_sites=n)) == expected
 
 
+@pytest.mark.parametrize("count", [1, 13, 33])
+def test_a_region_may_start_and_end_at_any_site(count):
+    """The counts are those of a lone query, of a batch, and of a batch that follows the links."""
+    alleles, few = np.split(mosaic(9, 75, 19, common=0.8, noise=0.01), [16], axis=1)
+    panel, queries = build(alleles), few[:, np.arange(count) % 3]
+    assert panel.info()["tunnels"] >= 6  # some are shorter than a long match
+
+    def repeated(rows):
+        return sorted((query, *row[1:]) for row in rows for query in range(row[0], count, 3))
+
+    for start, end in [*((0, end) for end in range(1, 75)), *((start, 75) for start in range(1, 75))]:
+        region, sites = panel.subset(region=f"1:{start + 1}-{end}"), slice(start, end)
+        expected = brute.long_matches(alleles[sites], few[sites], lambda s, e: e - s >= 12)
+        assert brute.rows(region.long_matches(queries[sites], min_sites=12)) == repeated(expected)
+        expected = brute.set_maximal(alleles[sites], few[sites], 1, 2)
+        assert brute.rows(region.set_maximal_matches(queries[sites], min_count=2)) == repeated(expected)
+
+
+def test_ties_are_not_ordered_by_sites_that_were_dropped():
+    alleles, queries = np.split(mosaic(10, 200, 42), [40], axis=1)
+    found = build(alleles).subset(sites=slice(70, 150)).set_maximal_matches(queries[70:150])
+    assert list(found) == list(build(alleles[70:150]).set_maximal_matches(queries[70:150]))
+
+
 def test_matching_statistics_in_chunks(monkeypatch):
     monkeypatch.setattr("pbwt_tunnels._panel.CELLS_PER_CHUNK", 250)
     alleles = mosaic(3, 100, 27)

@@ -236,6 +236,6 @@ def test_any_other_value_under_valid_checksums_is_refused_or_harmless(section, p
 
     try:
         panel = load(section[0](section[1], change), verify=False)
-        use(panel.subset(sites=slice(70, 140)) if region else panel)
+        use(panel.subset(region="{}:{}-{}".format(panel.contigs[0], *panel.positions[[70, 139]])) if region else panel)
     except pt.InputError as error:
         assert str(error).startswith("x.pbwtt: the index is damaged")
