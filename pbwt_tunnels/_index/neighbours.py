@@ -22,8 +22,8 @@ NEVER = 2**31 - 1
 MIN_FOLLOWING_BATCH = 32
 _CACHED_HEIGHT = 2**13  # up to which the current links stay in the processor's cache
 
-_SINCE, _NEIGHBOUR, _DIVERGENCE, _EARLIER = range(4)
-"""From this column on, this neighbour, matching from this site. A current link also has the one that it replaced."""
+_NEIGHBOUR, _DIVERGENCE, _SINCE, _EARLIER = range(4)
+"""This neighbour, matching from this site; from this column on; and the link that it replaced."""
 
 _CURRENT, _REMEMBERING, _LISTED = range(3)
 """What a new link does: replace the current one, keep that one as well, or join a list."""
@@ -40,8 +40,11 @@ NO_LISTS = Lists(np.empty(0, np.int64), np.empty((0, 3), np.int32))
 class LinkCache(NamedTuple):
     """One sweep's own links."""
 
-    current: np.ndarray  # int32 (2 * height, 4): those at the column `horizon[0]`. It is empty unless following
-    earlier: np.ndarray  # int32 (links, 4): those that were replaced in the sweep's last step
+    current: np.ndarray  # int32 (2 * height, 2): those at the column `horizon[0]`. It is empty unless following
+    # int32 (2 * height, 2): their other two fields, which are right only for links made in the sweep's last step.
+    # They lie apart so that more of `current` stays in the processor's cache.
+    history: np.ndarray
+    earlier: np.ndarray  # int32 (links, 4): those that were replaced in that step
     horizon: np.ndarray
     hints: np.ndarray  # int64, by list modulo its size: the link last found, which the next is close to
 
@@ -61,8 +64,8 @@ def new_link_cache(height: int, queries: int) -> LinkCache:
     """It is of no use until it has entered a tile."""
     following = follows_links(height, queries)
     hints = np.zeros(0 if following else 1 << min(2 * height, 256 * queries).bit_length(), np.int64)
-    current, earlier = (np.empty((size, 4), np.int32) for size in (2 * height * following, 0))
-    return LinkCache(current, earlier, np.zeros(1, np.int64), hints)
+    current, history = np.empty((2, 2 * height * following, 2), np.int32)
+    return LinkCache(current, history, np.empty((0, 4), np.int32), np.zeros(1, np.int64), hints)
 
 
 def entered(cache: LinkCache, columns: Columns, mouth: Mouth) -> LinkCache:
@@ -77,13 +80,15 @@ def entered(cache: LinkCache, columns: Columns, mouth: Mouth) -> LinkCache:
 @kernel
 def _restart(cache: LinkCache, mouth: Mouth) -> None:
     _link_mouth(mouth, _CURRENT, cache.current, cache.hints)
+    for owner in range(len(cache.history)):
+        cache.history[owner, 0] = 0
     cache.horizon[0] = 0
 
 
 @helper
 def _link_mouth(mouth: Mouth, way: int, links: np.ndarray, free: np.ndarray) -> None:
     """By haplotype, so that the links are written in order."""
-    last, to = len(mouth.rank) - 1, (way, links, free, links)
+    last, to = len(mouth.rank) - 1, (way, links, free, links, links)
     for haplotype in range(last + 1):
         rank = wide(mouth.rank[haplotype])
         upper, lower = np.uint64(max(rank - 1, 0)), np.uint64(min(rank + 1, last))
@@ -103,7 +108,7 @@ def _list_links(columns: Columns, mouth: Mouth, lists: Lists, free: np.ndarray) 
         free[i] = lists.first_link[i]
     _link_mouth(mouth, _LISTED, lists.links, free)
     for site in range(len(columns.zeros)):
-        _link_column(columns, site, (_LISTED, lists.links, free, lists.links), 0)
+        _link_column(columns, site, (_LISTED, lists.links, free, lists.links, lists.links), 0)
 
 
 @helper
@@ -113,19 +118,20 @@ def follow(columns: Columns, cache: LinkCache, first: int, last: int) -> None:
     The columns between those lie in one word.
     """
     if len(cache.current):
-        kept, sites = 0, len(columns.zeros)
+        kept, sites, arrays = 0, len(columns.zeros), (cache.current, cache.hints, cache.history, cache.earlier)
         if columns.height > _CACHED_HEIGHT:
             for run in range(columns.first_run[min(cache.horizon[0], sites)], columns.first_run[min(last, sites)]):
-                prefetch(cache.current, 8 * wide(columns.head[np.uint64(run)]))
-                prefetch(cache.current, 8 * wide(columns.tail[np.uint64(run)]))
+                prefetch(cache.current, 4 * wide(columns.head[np.uint64(run)]))
+                prefetch(cache.current, 4 * wide(columns.tail[np.uint64(run)]))
         for site in range(cache.horizon[0], min(first, sites)):
-            _link_column(columns, site, (_CURRENT, cache.current, cache.hints, cache.earlier), 0)
+            _link_column(columns, site, (_CURRENT, *arrays), 0)
         for site in range(max(cache.horizon[0], first), min(last, sites)):
-            kept = _link_column(columns, site, (_REMEMBERING, cache.current, cache.hints, cache.earlier), kept)
+            kept = _link_column(columns, site, (_REMEMBERING, *arrays), kept)
         cache.horizon[0] = max(cache.horizon[0], last)
 
 
-Target = tuple[int, np.ndarray, np.ndarray, np.ndarray]  # the way; the links; each list's free place; `earlier`
+Target = tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+"""The way; the links; each list's free place; `history`; `earlier`. Those that the way does not use may be any."""
 
 
 @helper
@@ -153,17 +159,19 @@ def _link_pair(to: Target, kept: int, since: int, upper: int, lower: int, start:
 @helper
 def _put(to: Target, kept: int, owner: int, since: int, other: int, start: int) -> int:
     """Returns how many links `earlier` now holds."""
-    way, links, free, earlier = to
+    way, links, free, history, earlier = to
     place = np.uint64(owner)
     if way == _LISTED:
         place = np.uint64(free[place])
         free[np.uint64(owner)] += 1
         prefetch(links, 3 * wide(place) + 16)
+        links[place, _SINCE] = since
     elif way == _REMEMBERING:
-        for field in range(4):
-            earlier[np.uint64(kept), field] = links[place, field]
-        links[place, _EARLIER], kept = kept, kept + 1
-    links[place, _SINCE], links[place, _NEIGHBOUR], links[place, _DIVERGENCE] = since, other, start
+        old = earlier[np.uint64(kept)]
+        for field in range(2):
+            old[field], old[_SINCE + field] = links[place, field], history[place, field]
+        history[place, 0], history[place, 1], kept = since, kept, kept + 1
+    links[place, _NEIGHBOUR], links[place, _DIVERGENCE] = other, start
     return kept
 
 
@@ -173,11 +181,21 @@ def neighbour(lists: Lists, cache: LinkCache, haplotype: int, side: int, site: i
     owner = 2 * haplotype + side
     if len(cache.current):
         link = cache.current[np.uint64(owner)]
-        while link[_SINCE] > site:
-            link = cache.earlier[np.uint32(link[_EARLIER])]
+        if site < cache.horizon[0] and cache.history[np.uint64(owner), 0] > site:
+            link = cache.earlier[np.uint32(cache.history[np.uint64(owner), 1])]
+            while link[_SINCE] > site:
+                link = cache.earlier[np.uint32(link[_EARLIER])]
     else:
         link = lists.links[np.uint64(_find_link(lists, cache.hints, owner, site))]
     return wide(link[_NEIGHBOUR]), wide(link[_DIVERGENCE])
+
+
+@helper
+def scouted(cache: LinkCache, haplotype: int, side: int) -> int:
+    """Its current neighbour, whose own links are asked for. So one walk can wait for memory during another."""
+    other = wide(cache.current[np.uint64(2 * haplotype + side), _NEIGHBOUR])
+    prefetch(cache.current, 4 * other)
+    return other
 
 
 @helper

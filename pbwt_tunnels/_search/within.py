@@ -12,7 +12,17 @@ import numpy as np
 
 from pbwt_tunnels._base.jit import helper, kernel, wide
 from pbwt_tunnels._index.columns import run_allele, run_at, run_start, top_before
-from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, LinkCache, entered, follow, neighbour, new_link_cache
+from pbwt_tunnels._index.neighbours import (
+    ABOVE,
+    BELOW,
+    NEVER,
+    LinkCache,
+    entered,
+    follow,
+    neighbour,
+    new_link_cache,
+    scouted,
+)
 from pbwt_tunnels._index.tile import Links
 from pbwt_tunnels._search.rows import emit
 from pbwt_tunnels._search.set_maximal import report_ties, widen
@@ -87,8 +97,9 @@ def _long_pairs(tables: Links, walk: Walk, latest: np.ndarray, stop: int, buffer
 @helper
 def _gather(tables: Links, walk: Walk, site: int, rank: int, haplotype: int, reach: int) -> tuple[int, int]:
     """List the block that matches from `reach` across the boundary above `rank`; give its top and size."""
-    top = rank
+    top, scout = rank, haplotype
     while top > 0:
+        scout = scouted(walk.links, scout, BELOW)
         above, divergence = neighbour(tables.lists, walk.links, haplotype, ABOVE, site)
         if divergence > reach:
             break
