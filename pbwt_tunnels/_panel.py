@@ -10,8 +10,10 @@ from pbwt_tunnels._base.checks import amount, choice, selection, whole
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.output import refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike, open_input
+from pbwt_tunnels._model.samples import columns_for
 from pbwt_tunnels._read import arrays
 from pbwt_tunnels._read.align import align, align_array
+from pbwt_tunnels._read.contig_aligner import SiteRules
 from pbwt_tunnels._read.vcf import open_vcf
 from pbwt_tunnels._results.export import export_panel
 from pbwt_tunnels._results.matches import Matches, MatchingStatistics, joined
@@ -21,6 +23,7 @@ from pbwt_tunnels._run.panel_sources import Filters, policy_of
 from pbwt_tunnels._run.search import run_search
 from pbwt_tunnels._run.search_plans import Question
 from pbwt_tunnels._run.statistics import CELLS_PER_CHUNK, matching_statistics
+from pbwt_tunnels._search.rows import Rows
 from pbwt_tunnels._store.alleles import read_alleles
 from pbwt_tunnels._store.index_file import index_writer, read_index
 from pbwt_tunnels._store.panel_data import PanelData
@@ -28,6 +31,7 @@ from pbwt_tunnels._store.queries import Queries, check_aligned, on_sites
 from pbwt_tunnels._store.subset import subset
 
 SampleNames = PathLike | Iterable[str] | None
+RegionTexts = str | Iterable[str] | None
 
 
 class Panel:
@@ -54,7 +58,7 @@ class Panel:
         path: PathLike,
         *,
         tunnels: bool = True,
-        region: str | None = None,
+        region: RegionTexts = None,
         samples: SampleNames = None,
         min_mac: int = 0,
         genetic_map: Any = None,
@@ -108,7 +112,7 @@ class Panel:
         cls,
         path: PathLike,
         *,
-        region: str | None = None,
+        region: RegionTexts = None,
         samples: SampleNames = None,
         min_mac: int = 0,
         genetic_map: Any = None,
@@ -160,7 +164,7 @@ class Panel:
 
     @property
     def cm(self) -> np.ndarray:
-        """float64 (sites,), read-only: each site's genetic position. It needs a genetic map."""
+        """float64 (sites,), read-only: each site's genetic position. It needs a map, and is NaN on a contig without."""
         return self._data.cm
 
     @property
@@ -212,13 +216,13 @@ class Panel:
         return np.flatnonzero(read_alleles(self._data, np.arange(self.n_haplotypes), sites)[0] == 1)
 
     def subset(
-        self, *, region: str | None = None, samples: SampleNames = None, min_mac: int = 0, sites: Any = None
+        self, *, region: RegionTexts = None, samples: SampleNames = None, min_mac: int = 0, sites: Any = None
     ) -> "Panel":
         """A new panel, numbered afresh, as if the input had been filtered first.
 
-        `region` is "CONTIG" or "CONTIG:START-END" (bp from 1, inclusive). `samples` is names, or a
-        file of them; they keep the panel's order. `min_mac` is the lowest minor allele count kept,
-        among those samples. `sites` is a mask, a slice or site numbers.
+        `region` is "CONTIG" or "CONTIG:START-END" (bp from 1, inclusive), or a list of those.
+        `samples` is names, or a file of them; they keep the panel's order. `min_mac` is the lowest
+        minor allele count kept, among those samples. `sites` is a mask, a slice or site numbers.
         """
         mask = None
         if sites is not None:
@@ -227,7 +231,7 @@ class Panel:
         return Panel(panel_sources.filtered(self._data, Filters.of(region, samples, min_mac), mask))
 
     def with_map(self, genetic_map: Any) -> "Panel":
-        """The same index with another genetic map: a file, or an array (sites,) of cM."""
+        """The same index with another genetic map: a file, a list of files, or an array (sites,) of cM."""
         return Panel(panel_sources.filtered(self._data, Filters.of(genetic_map=genetic_map)))
 
     def read_queries(
@@ -237,7 +241,8 @@ class Panel:
         missing: str = "error",
         unphased: str = "error",
         absent: str = "error",
-        region: str | None = None,
+        palindromic: str = "keep",
+        region: RegionTexts = None,
         threads: int = 1,
     ) -> Queries:
         """Align queries to the panel's sites and pack them, for any number of searches.
@@ -245,18 +250,22 @@ class Panel:
         A VCF, a BCF or a callset is aligned by contig, position and alleles. An array has a row
         for each panel site: (sites,), (sites, haplotypes) or (sites, samples, ploidy).
         `missing` and `unphased` are as in `from_vcf`. `absent`, for panel sites that the source
-        lacks, is "error", "ref" or "skip". Skipped sites leave the panel too: results then number
-        the sites of `Matches.panel`. `region` reads only that part of a file.
+        lacks, is "error", "ref" or "skip". `palindromic` is "keep", or "skip" to drop A/T and C/G
+        SNPs. Skipped sites leave the panel too: results then number the sites of `Matches.panel`.
+        `region` reads only that part of a file.
         """
-        policy, absent = policy_of(missing, unphased), choice("absent", absent, ("error", "ref", "skip"))
+        policy = policy_of(missing, unphased)
+        rules = SiteRules(
+            choice("absent", absent, ("error", "ref", "skip")), choice("palindromic", palindromic, ("keep", "skip"))
+        )
         if isinstance(source, str | os.PathLike):
-            with open_vcf(source, Filters.of(region).region, whole("threads", threads, 1), is_panel=False) as calls:
-                return align(self._data, calls, policy, absent)
+            with open_vcf(source, Filters.of(region).regions, whole("threads", threads, 1), is_panel=False) as calls:
+                return align(self._data, calls, policy, rules)
         if region is not None:
             raise InputError("region= is for files. For an array or a callset, subset the panel.")
         if arrays.is_callset(source):
-            return align(self._data, arrays.array_source(source, arrays.Labels()), policy, absent)
-        return align_array(self._data, source, policy)
+            return align(self._data, arrays.array_source(source, arrays.Labels(), is_panel=False), policy, rules)
+        return align_array(self._data, source, policy, rules)
 
     def set_maximal_matches(
         self, queries: Any = None, *, min_sites: int = 1, min_count: int = 1, threads: int = 1, client: Any = None
@@ -380,16 +389,21 @@ class Panel:
         if queries is not None:
             panel, queries = self._prepare(queries)
             samples, contigs = queries._samples, queries._contigs
+        panel._data.check_map(contigs, question.needs_map)
         if not min_mac:
             found = run_search(panel._data, contigs, question, threads, client, bounded)
             return (Matches(panel, samples, rows) for rows in found)
         common, kept = panel._fewer_sites(None, min_mac)
         contigs = contigs and on_sites(contigs, panel._data, kept)
         site = np.flatnonzero(kept).astype(np.int32)
-        return (
-            Matches(panel, samples, rows._replace(start=site[rows.start], end=site[rows.end - 1] + 1))
-            for rows in run_search(common._data, contigs, question, threads, client, bounded)
-        )
+        haplotype = columns_for(common._data.samples.ploidy, panel._data.samples.ploidy).astype(np.int32)
+
+        def renumbered(rows: Rows) -> Rows:
+            query = haplotype[rows.query] if queries is None else rows.query
+            return Rows(query, haplotype[rows.haplotype], site[rows.start], site[rows.end - 1] + 1)
+
+        found = run_search(common._data, contigs, question, threads, client, bounded)
+        return (Matches(panel, samples, renumbered(rows)) for rows in found)
 
     def _prepare(self, queries: Any) -> tuple["Panel", Queries]:
         """The panel to search, which lacks any site that the queries skip, and the queries."""

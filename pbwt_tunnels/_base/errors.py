@@ -12,6 +12,18 @@ class InputError(PbwtTunnelsError, ValueError):
     """A file, array or argument is broken or ambiguous. The message says where, and what to do."""
 
 
+class FlagsNeeded(InputError):
+    """A file can be read once the user has chosen what to do about its calls. `flags` is a choice that works."""
+
+    def __init__(self, causes: str, flags: dict[str, str]) -> None:
+        super().__init__(causes, flags)
+        self.causes, self.flags = causes, flags
+
+    def __str__(self) -> str:
+        arguments = ", ".join(f'{flag}="{value}"' for flag, value in self.flags.items())
+        return f"{self.causes}\nIn Python, these arguments read it: {arguments}"
+
+
 class IndexFileError(InputError):
     """A file is not an index, or is cut or altered."""
 

@@ -129,7 +129,7 @@ def export(**common: Any) -> None:
 @click.option("--query-sample", metavar="NAME", help="Whose matches to draw; by default the first in QUERY.")
 @options.whole("--query-hap", "Which of that sample's haplotypes.", 1)
 @options.thresholds
-@options.absent
+@options.aligning
 @options.reading()
 def plot(query_sample: str | None, query_hap: int, **given: Any) -> None:
     """Draw one query's matches or, without QUERY, the panel's tunnels.

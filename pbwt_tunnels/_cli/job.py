@@ -5,15 +5,16 @@ import os
 import resource
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from pbwt_tunnels._base import progress
-from pbwt_tunnels._base.errors import InputError, import_extra
+from pbwt_tunnels._base.errors import FlagsNeeded, InputError, import_extra
 
 if TYPE_CHECKING:
     from pbwt_tunnels import Matches, Panel, Queries
@@ -53,9 +54,9 @@ def open_job(
     *,
     panel: str,
     output: str,
-    genetic_map: str | None,
-    region: str | None,
-    samples: str | None,
+    genetic_map: tuple[str, ...],
+    region: tuple[str, ...],
+    samples: tuple[str, ...],
     min_mac: int,
     missing: str,
     unphased: str,
@@ -63,6 +64,7 @@ def open_job(
     quiet: bool,
     query: str | None = None,
     absent: str = "error",
+    palindromic: str = "keep",
     format: str = "tsv",
     scheduler: str | None = None,
     tunnels: bool | None = None,
@@ -74,7 +76,7 @@ def open_job(
     began = time.monotonic()
     progress.log.setLevel(logging.WARNING if quiet else logging.INFO)
     progress.show_bars = not quiet and sys.stderr is not None and sys.stderr.isatty()
-    _check_paths(output, [panel, query, genetic_map, samples])
+    _check_paths(output, [panel, query, *genetic_map, *samples])
 
     from pbwt_tunnels._panel import Panel
     from pbwt_tunnels._run import panel_sources
@@ -82,26 +84,56 @@ def open_job(
 
     with ExitStack() as stack:
         client = stack.enter_context(_connect(scheduler)) if scheduler else None
-        filters, policy = (
-            panel_sources.Filters.of(region, samples, min_mac, genetic_map),
-            panel_sources.policy_of(missing, unphased),
+        filters = panel_sources.Filters.of(
+            region or None, panel_sources.SampleFiles(samples), min_mac, genetic_map or None
         )
         needs_map |= format == "hap-ibd"
-        reading: dict[str, Any] = {"missing": missing, "unphased": unphased, "absent": absent, "region": region}
+        if needs_map and query is None:
+            filters.need_whole_map()
+        calls = {"missing": missing, "unphased": unphased}
+
+        def open_panel(calls: dict[str, str], store: Any = None) -> Panel:
+            policy = panel_sources.policy_of(**calls)
+            return Panel(
+                panel_sources.from_any(panel, filters, policy, tunnels, needs_map, threads, client, verify, store)
+            )
+
+        def read_queries(opened: Panel) -> "Queries":
+            rules: dict[str, Any] = {**calls, "absent": absent, "palindromic": palindromic, "region": region or None}
+            return opened.read_queries(query, **rules, threads=threads)
+
         try:
             with index_writer(output) if saves_index else nullcontext() as writer:
-                store = writer.store if writer else None
-                data = panel_sources.from_any(
-                    panel, filters, policy, tunnels, needs_map, threads, client, verify, store
-                )
+                try:
+                    opened = open_panel(calls, writer.store if writer else None)
+                except FlagsNeeded as error:
+                    if query is None or not os.path.isfile(panel):
+                        raise
+                    raise _with_flags_for_query(error, lambda flags: read_queries(open_panel(calls | flags))) from None
                 if writer:
-                    writer.finish(data)
-            opened = Panel(data)
-            queries = None if query is None else opened.read_queries(query, **reading, threads=threads)
+                    opened._data.check_map(None, needed=False)
+                    writer.finish(opened._data)
+            queries = None if query is None else read_queries(opened)
+            if queries is None and palindromic == "skip":
+                opened = Panel(panel_sources.without_palindromic(opened._data))
+            if needs_map:
+                opened._data.check_map(queries._contigs if queries else None, needed=True)
             yield Job(opened, queries, output, format, threads, client, began)
         except BrokenPipeError:  # the reader, such as `head`, has all it wants
             os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
             raise click.exceptions.Exit(0) from None
+
+
+def _with_flags_for_query(error: FlagsNeeded, read: Callable[[dict[str, str]], object]) -> FlagsNeeded:
+    """The panel's error, with whatever the query would need next, so that one command line does for both."""
+    progress.log.setLevel(logging.WARNING)
+    with warnings.catch_warnings(), suppress(InputError):
+        warnings.simplefilter("ignore")
+        try:
+            read(error.flags)
+        except FlagsNeeded as more:
+            return FlagsNeeded(f"{error.causes}\n{more.causes}", error.flags | more.flags)
+    return error
 
 
 def _check_paths(output: str, inputs: list[str | None]) -> None:

@@ -3,15 +3,17 @@
 import gc
 import logging
 import os
+import shlex
 import signal
 import sys
 import warnings
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any, NoReturn
 
 import click
 
-from pbwt_tunnels._base.errors import InputWarning, PbwtTunnelsError
+from pbwt_tunnels._base.errors import FlagsNeeded, InputWarning, PbwtTunnelsError
 from pbwt_tunnels._base.progress import log, say
 from pbwt_tunnels._cli.commands import cli
 from pbwt_tunnels._files.partial import remove_partial_files
@@ -43,6 +45,8 @@ def _run() -> int:
     except click.ClickException as error:
         error.show()
         return error.exit_code
+    except FlagsNeeded as error:
+        say(f"error: {error.causes}\nThis command reads it:\n  {_command_with(error.flags)}")
     except PbwtTunnelsError as error:
         say(f"error: {error}")
     except MemoryError:
@@ -51,6 +55,17 @@ def _run() -> int:
             "upgrade it first with `pbwt-tunnels index OLD -o NEW`."
         )
     return 1
+
+
+def _command_with(flags: dict[str, str]) -> str:
+    """This run's command line with these values, in place of any that it gave them."""
+    words = sys.argv[1:]
+    end = words.index("--") if "--" in words else len(words)
+    before = ["", *words[:end]]
+    named = {f"--{flag}" for flag in flags}
+    kept = [word for last, word in pairwise(before) if last not in named and word.partition("=")[0] not in named]
+    added = [word for flag, value in flags.items() for word in (f"--{flag}", value)]
+    return shlex.join(["pbwt-tunnels", *kept, *added, *words[end:]])
 
 
 def _stop(number: int, frame: Any) -> NoReturn:

@@ -44,6 +44,10 @@ def _choice(flag: str, choices: str, text: str) -> Decorator:
     return click.option(flag, type=click.Choice(choices.split()), default=choices.split()[0], help=text)
 
 
+def _repeated(flag: str, metavar: str, text: str, *name: str) -> Decorator:
+    return click.option(flag, *name, metavar=metavar, multiple=True, help=f"{text} It may be repeated.")
+
+
 def output(text: str, required: bool = True) -> Decorator:
     presence: dict[str, Any] = {"required": True} if required else {"default": "-", "show_default": False}
     return click.option("-o", "--output", metavar="FILE", help=text, **presence)
@@ -57,9 +61,9 @@ def _default_threads() -> int:
 def reading(min_mac: int = 0) -> Decorator:
     """What every command takes, after its own options."""
     return together(
-        click.option("--map", "genetic_map", metavar="FILE", help="Genetic map; it overrides one stored in the index."),
-        click.option("--region", metavar="REGION", help="Keep CONTIG or CONTIG:START-END (from 1, inclusive)."),
-        click.option("--samples", metavar="FILE", help="Keep the panel samples named in FILE, one on each line."),
+        _repeated("--map", "FILE", "Genetic map; it overrides one stored in the index.", "genetic_map"),
+        _repeated("--region", "REGION", "Keep CONTIG or CONTIG:START-END (from 1, inclusive)."),
+        _repeated("--samples", "FILE", "Keep the panel samples named in FILE, one on each line."),
         whole("--min-mac", "Keep panel sites with at least this minor allele count.", min_mac, lowest=0),
         _choice(
             "--missing", "error major skip", "A missing allele: fill in the panel's commoner one, or drop the site."
@@ -72,7 +76,10 @@ def reading(min_mac: int = 0) -> Decorator:
 
 panel = click.argument("panel")
 query = click.argument("query", required=False)
-absent = _choice("--absent", "error ref skip", "A panel site that QUERY lacks: read it as reference, or drop it.")
+aligning = together(
+    _choice("--absent", "error ref skip", "A panel site that QUERY lacks: read it as reference, or drop it."),
+    _choice("--palindromic", "keep skip", "A/T and C/G SNPs, whose strand cannot be told: keep or drop them."),
+)
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 thresholds = together(
     whole("--min-sites", "Shortest match, in sites."),
@@ -85,7 +92,7 @@ def searching(min_mac: int = 0) -> Decorator:
     return together(
         output("Write here, not to standard output; .gz compresses.", required=False),
         _choice("--format", "tsv pbwt hap-ibd", "Layout of the rows."),
-        absent,
+        aligning,
         reading(min_mac),
         scheduler,
     )

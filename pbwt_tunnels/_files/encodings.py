@@ -90,6 +90,19 @@ def decode(text: bytes) -> str:
     return text.decode("latin-1")
 
 
+def unquoted(cell: bytes) -> bytes:
+    """A cell as it was before a spreadsheet wrote it."""
+    return cell[1:-1].replace(b'""', b'"') if len(cell) > 1 and cell[:1] == cell[-1:] == b'"' else cell
+
+
+def sample_names(cells: list[bytes]) -> list[bytes]:
+    """From the cells of a #CHROM line. Quotes are part of a name, as in bcftools, unless a spreadsheet put them there.
+
+    One does so to every cell, or to those that hold a comma or a quote.
+    """
+    return [unquoted(c) if cells[0][:1] == b'"' or b"," in c or b'""' in c else c for c in cells[9:]]
+
+
 def decode_names(names: list[bytes], origin: str) -> list[str]:
     """Sample names, with a warning if their code page had to be assumed."""
     texts = [decode(name) for name in names]

@@ -25,6 +25,7 @@ BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b00030000000000000000
 _HEAD_BYTES = 4096
 _PIECE = 2**20
 _MAX_LAYERS = 4
+_ZSTD_WINDOW = 2**31  # as `zstd --long=31` writes
 DAMAGE: tuple[Any, ...] = (
     OSError,
     zlib.error,
@@ -178,7 +179,7 @@ def _zstd_pieces(stream: Stream) -> Iterator[bytes]:
     frame = None
     while piece := stream.read(2**13):
         while piece:
-            frame = frame or zstandard.ZstdDecompressor().decompressobj()
+            frame = frame or zstandard.ZstdDecompressor(max_window_size=_ZSTD_WINDOW).decompressobj()
             yield frame.decompress(piece)
             piece, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
     if frame:

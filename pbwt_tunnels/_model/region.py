@@ -1,56 +1,123 @@
-"""A stretch of one contig, as users write it."""
+"""Stretches of contigs, as users write them."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-
-import numpy as np
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any, NamedTuple
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._model.sites import MAX_POSITION, contig_key, list_names
+from pbwt_tunnels._model.contig_names import contig_key, loose_key
+from pbwt_tunnels._model.sites import MAX_POSITION, list_names
+
+Bounds = tuple[int, int]
+"""The first and last position, from 1."""
+
+WHOLE = 0, MAX_POSITION
+_HELP = "Write --region (region=) as CONTIG or CONTIG:START-END, such as chr20:1,000,000-2,000,000."
 
 
-@dataclass(frozen=True)
-class Region:
-    """`CONTIG`, `CONTIG:START-END` or `CONTIG:START-`, in positions from 1, both included."""
+class Region(NamedTuple):
+    """`CONTIG`, `CONTIG:START-END` or `CONTIG:START-`."""
 
     text: str
     contig: str
-    start: int = 0
-    end: int = MAX_POSITION
-    required: bool = True  # whether it is an error to hold no site
+    bounds: Bounds = WHOLE
 
     @classmethod
-    def parse(cls, text: str) -> "Region":
+    def parse(cls, text: Any) -> "Region":
         if not isinstance(text, str) or not text.strip():
-            raise InputError(f"the region {text!r} is not understood. {_REGION_HELP}")
+            raise InputError(f"the region {text!r} is not understood. {_HELP}")
         text = text.strip()
         number = r"\s*([0-9]{1,18}|[0-9]{1,3}(?:[,_][0-9]{3}){1,5})\s*"
         if not (found := re.fullmatch(rf"(.+?)\s*:{number}[-\N{{EN DASH}}](?:{number})?", text)):
             return cls(text, text)
         start, end = (int(re.sub("[,_]", "", part)) if part else MAX_POSITION for part in found.group(2, 3))
         if start > end:
-            raise InputError(f"the region {text!r} ends before it starts. {_REGION_HELP}")
-        return cls(text, found[1], start, end)
+            raise InputError(f"the region {text!r} ends before it starts. {_HELP}")
+        return cls(text, found[1], (start, end))
 
-    def bounds(self, contig: str) -> tuple[int, int] | None:
-        """The positions wanted on a contig, if any. A contig's own name may look like a range."""
-        if contig_key(contig) == contig_key(self.text):
-            return 0, MAX_POSITION
-        return (self.start, self.end) if contig_key(contig) == contig_key(self.contig) else None
 
-    def mask(self, contig: str, positions: np.ndarray) -> np.ndarray:
-        start, end = self.bounds(contig) or (0, -1)
-        return (positions >= start) & (positions <= end)
+class _Reading(NamedTuple):
+    """A contig's own name may look like a range, so a region can be read in two ways."""
 
-    def not_found(self, origin: str, contigs: Sequence[str]) -> InputError:
-        if any(self.bounds(contig) for contig in contigs):
-            return InputError(f"{origin}: no site lies in the region {self.text!r}. Widen --region (region=).")
-        if contig_key(self.text.rpartition(":")[0]) in map(contig_key, contigs):
-            return InputError(f"the region {self.text!r} has no START-END that is understood. {_REGION_HELP}")
+    region: Region
+    key: str  # of the contig
+    bounds: Bounds
+
+
+class Regions:
+    """They leave at most one stretch of each contig. Letter case is overlooked where no contig has the very name."""
+
+    def __init__(self, regions: Iterable[Region], from_user: bool = True) -> None:
+        self._regions, self.from_user = list(dict.fromkeys(regions)), from_user
+        self._readings: dict[str, list[_Reading]] = defaultdict(list)
+        for region in self._regions:
+            for contig, bounds in {region.text: WHOLE, region.contig: region.bounds}.items():
+                self._readings[loose_key(contig)].append(_Reading(region, contig_key(contig), bounds))
+
+    @classmethod
+    def parse(cls, given: Any) -> "Regions":
+        texts = list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
+        return cls(map(Region.parse, texts or [given]))
+
+    @classmethod
+    def of(cls, bounds: dict[str, Bounds]) -> "Regions":
+        """For contigs under the very names that a file has. They need not hold a site."""
+        return cls((Region(name, name, part) for name, part in bounds.items()), from_user=False)
+
+    def _on(self, contig: str, keys: Collection[str] = ()) -> list[_Reading]:
+        readings, key = self._readings.get(loose_key(contig), ()), contig_key(contig)
+        return [one for one in readings if one.key == key or (self.from_user and one.key not in keys)]
+
+    def may_hold(self, contig: str, position: int) -> bool:
+        return any(one.bounds[0] <= position <= one.bounds[1] for one in self._on(contig))
+
+    def overlooks_case(self, contig: str, keys: Collection[str]) -> bool:
+        """If so, a contig that is not among the `keys` could change this one's `bounds`."""
+        return any(one.key != contig_key(contig) for one in self._on(contig, keys))
+
+    def bounds(self, contig: str, keys: Collection[str]) -> Bounds | None:
+        """The positions wanted on a contig, if any. `keys` are those of the file's contigs."""
+        readings = sorted(self._on(contig, keys), key=lambda one: one.bounds)
+        if not readings:
+            return None
+        last = readings[0]
+        for one in readings[1:]:
+            if one.bounds[0] > last.bounds[1] + 1:
+                raise InputError(
+                    f"the regions {last.region.text!r} and {one.region.text!r} lie apart on one contig, and a "
+                    "match would cross the gap. Give one --region (region=) that spans both, or run each on its own."
+                )
+            last = max(last, one, key=lambda one: one.bounds[1])
+        return readings[0].bounds[0], last.bounds[1]
+
+    def on(self, contigs: Collection[str]) -> dict[str, Bounds]:
+        """The same, for all of a file's contigs."""
+        keys = set(map(contig_key, contigs))
+        return {contig: bounds for contig in contigs if (bounds := self.bounds(contig, keys))}
+
+    def check(self, origin: str, contigs: Sequence[str], found: Iterable[str], each: bool = True) -> None:
+        """`found` are the contigs that gave a site. `each` region must have one, or else any."""
+        keys, served = set(map(contig_key, contigs)), set[Region]()
+        for contig in found:
+            for one in self._on(contig, keys) or self._on(contig):
+                served.add(one.region)
+                if one.key != contig_key(contig):
+                    alike = [name for name in contigs if loose_key(name) == loose_key(contig)]
+                    if len(alike) > 1:
+                        raise InputError(
+                            f"{origin}: the region {one.region.text!r} could mean {list_names(alike)}, which differ "
+                            "only by letter case. Spell it as the file does, and give the file by name, not by a pipe."
+                        )
+        for region in self._regions if each or not served else ():
+            if region not in served:
+                raise self._not_found(region, origin, contigs, keys)
+
+    def _not_found(self, region: Region, origin: str, contigs: Sequence[str], keys: set[str]) -> InputError:
+        if any(one.region == region for contig in contigs for one in self._on(contig, keys)):
+            return InputError(f"{origin}: no site lies in the region {region.text!r}. Widen --region (region=).")
+        if loose_key(region.text.rpartition(":")[0]) in map(loose_key, contigs):
+            return InputError(f"the region {region.text!r} has no START-END that is understood. {_HELP}")
         return InputError(
-            f"{origin}: the region {self.text!r} is on none of its contigs ({list_names(contigs)}). {_REGION_HELP}"
+            f"{origin}: the region {region.text!r} is on none of its contigs ({list_names(contigs)}). {_HELP}"
         )
-
-
-_REGION_HELP = "Write --region (region=) as CONTIG or CONTIG:START-END, such as chr20:1,000,000-2,000,000."

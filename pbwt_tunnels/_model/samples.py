@@ -1,7 +1,7 @@
 """Sample names, and how their haplotypes are numbered."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -13,11 +13,20 @@ MAX_PLOIDY = 64
 
 
 class Samples:
-    """Each sample has as many haplotypes as on the contig where it has most."""
+    """Each sample has as many haplotypes as on the contig where it has most.
 
-    def __init__(self, names: Sequence[str], ploidies: Sequence[np.ndarray]) -> None:
+    Each of `layouts` is a contig's ploidies and absent haplotypes. A sample's ploidy where it has no
+    call at all is a guess, which counts only if there is nothing else.
+    """
+
+    def __init__(self, names: Sequence[str], layouts: Iterable[tuple[np.ndarray, np.ndarray]]) -> None:
         self.names = tuple(names)
-        self.ploidy = np.max(ploidies, axis=0).astype(np.int64)
+        called, guessed = np.zeros((2, len(names)), np.int64)
+        for ploidy, absent in layouts:
+            np.maximum(guessed, ploidy, out=guessed)
+            uncalled = absent_counts(ploidy, absent) == ploidy if len(absent) else False
+            np.maximum(called, np.where(uncalled, 0, ploidy), out=called)
+        self.ploidy = np.where(called, called, guessed)
         self.first = np.concatenate([[0], np.cumsum(self.ploidy)])
         self.n_haplotypes = int(self.first[-1])
 
@@ -38,6 +47,11 @@ class Samples:
     def members(self, ploidy: np.ndarray, absent: np.ndarray) -> np.ndarray:
         """The haplotypes that exist on a contig with these ploidies. `absent` counts among the contig's own."""
         return np.delete(columns_for(ploidy, self.ploidy), absent).astype(np.int32)
+
+
+def absent_counts(ploidy: np.ndarray, absent: np.ndarray) -> np.ndarray:
+    """How many of each sample's haplotypes are absent."""
+    return np.diff(np.searchsorted(absent, np.cumsum(ploidy)), prepend=0)
 
 
 def columns_for(wanted: np.ndarray, ploidy: np.ndarray) -> np.ndarray:

@@ -1,9 +1,8 @@
-"""Sites and contig names."""
+"""Sites and their alleles."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -15,12 +14,9 @@ MAX_POSITION = 2**40
 UNKNOWN_ALLELES = "N\t<ALT>"
 """The REF and ALT of a site that came from a bare array."""
 
-
-@lru_cache(maxsize=256)
-def contig_key(name: str) -> str:
-    """What two names of one contig share: `chr20` is `20`, and `chrM` is `MT`."""
-    key = name.upper().removeprefix("CHR")
-    return "MT" if key == "M" else key
+COMPLEMENT = {"A": "T", "C": "G", "G": "C", "T": "A"}
+_PALINDROMES = [int.from_bytes((ref + alt).encode(), "big") for ref, alt in COMPLEMENT.items()]
+_UPPER = np.frombuffer(bytes(range(256)).upper(), np.uint8).astype(np.int64)
 
 
 def check_sites(sites: int, origin: str) -> None:
@@ -75,9 +71,32 @@ def reduced(alleles: str) -> tuple[str, str]:
     ref, _, alt = alleles.upper().partition("\t")
     if not alt.isalpha():  # `*`, a symbolic allele or a breakend depends on REF's first base alone
         return ref[:1], alt
-    while len(ref) > 1 < len(alt) and ref[-1] == alt[-1]:
-        ref, alt = ref[:-1], alt[:-1]
-    return ref, alt
+    shared, most = 0, min(len(ref), len(alt)) - 1
+    while shared < most:  # by halves, since alleles may be megabases long
+        middle = (shared + most + 1) // 2
+        if ref[-middle : len(ref) - shared] == alt[-middle : len(alt) - shared]:
+            shared = middle
+        else:
+            most = middle - 1
+    return ref[: len(ref) - shared], alt[: len(alt) - shared]
+
+
+def snp_codes(alleles: Lines, sites: np.ndarray) -> np.ndarray:
+    """int64: the two upper-case bytes of each site's REF and ALT, or 0 if they are longer."""
+    starts = alleles.edges[sites]
+    codes = _UPPER[alleles.array[starts]] << 8 | _UPPER[alleles.array[starts + 2]]
+    return codes * (alleles.edges[sites + 1] - starts == 4)
+
+
+def palindromic(alleles: Lines) -> np.ndarray:
+    """Which are A/T or C/G SNPs, which read the same on both strands."""
+    sizes = np.diff(alleles.edges)
+    found = np.isin(snp_codes(alleles, np.arange(len(sizes))), _PALINDROMES)
+    tab_is_central = alleles.array[alleles.edges[:-1] + sizes // 2 - 1] == ord("\t")
+    for site in np.flatnonzero((sizes > 4) & (sizes % 2 == 0) & tab_is_central).tolist():
+        ref, alt = reduced(alleles[site])
+        found[site] = COMPLEMENT.get(ref) == alt
+    return found
 
 
 class RepeatCounter:

@@ -1,171 +1,98 @@
-"""Aligning a source of query calls to a panel's sites, a page of sites at a time."""
+"""Aligning a source of query calls to a panel, and saying how that went."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import pack_rows, unpack_rows
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._files.byte_store import ByteStore
-from pbwt_tunnels._model.samples import Samples, columns_for
-from pbwt_tunnels._model.sites import UNKNOWN_ALLELES, RepeatCounter, Sites, contig_key, list_names
+from pbwt_tunnels._model.contig_names import contig_key, loose_key, pair_contigs
+from pbwt_tunnels._model.samples import Samples
+from pbwt_tunnels._model.sites import UNKNOWN_ALLELES, list_names
 from pbwt_tunnels._read import arrays
 from pbwt_tunnels._read.calls import Calls, Source
+from pbwt_tunnels._read.contig_aligner import ContigAligner, SiteRules
 from pbwt_tunnels._read.genotypes import GenotypeDecoder, Policy
-from pbwt_tunnels._read.site_pairing import ABSENT, FLIPPED, SitePairing
 from pbwt_tunnels._read.tally import Tally
-from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import ContigQueries, Queries
-from pbwt_tunnels._store.query_words import QueryWords, WordsWriter, stored_words
+from pbwt_tunnels._store.query_words import stored_words
 
-_CALLS_PER_PAGE = 2**24
-
-
-class _ContigAligner:
-    """Gathers one contig's query alleles in the panel's order of sites, and stores each page that is complete."""
-
-    def __init__(self, contig: Contig, decoder: GenotypeDecoder, store: ByteStore, absent: str, by_order: bool) -> None:
-        self.contig, self._decoder, self._store, self._absent, self._by_order = contig, decoder, store, absent, by_order
-        self.history = decoder.history
-        self.kept = np.ones(contig.n_sites, bool)
-        self.counts = Counter[str]()
-        self.first_lacking = ""
-        self._repeats = RepeatCounter()
-        self._pages = _pages(contig, max(64, _CALLS_PER_PAGE // len(self.history.ploidy)))
-        self._first = 0  # the page's first site
-        self._page: SitePairing | None = SitePairing(next(self._pages), by_order)
-        self._rows: np.ndarray | None = None  # the page's, once it has a shared site
-        self._blank = 0  # sites before the first that is shared, which are read as reference
-        self._writer: WordsWriter | None = None
-        self._ploidy = self.history.ploidy  # the layout of `_rows` and `_writer`
-        self._drafts: list[tuple[QueryWords, np.ndarray]] = []
-
-    @property
-    def shares_sites(self) -> bool:
-        return self._writer is not None
-
-    def add(self, calls: Calls) -> None:
-        repeats, done = self._repeats.count(calls.positions, calls.alleles), 0
-        while self._page and done < len(calls):
-            stop = int(np.searchsorted(calls.positions, self._page.sites.positions[-1], side="right"))
-            if stop > done:
-                self._decode(*self._page.locate(calls.part(done, stop), repeats[done:stop]))
-            if (done := max(done, stop)) < len(calls):
-                self._turn_page()
-
-    def finish(self) -> None:
-        while self._page:
-            self._turn_page()
-        if self._writer:
-            self._drafts.append((self._writer.finish(), self._ploidy))
-
-    def queries(self, samples: Samples, absent: np.ndarray) -> ContigQueries:
-        members = samples.members(self.history.ploidy if self.shares_sites else samples.ploidy, absent)
-        if len(self._drafts) == 1 and not len(absent):
-            return ContigQueries(self._drafts[0][0], members)
-        writer = WordsWriter(self._store, len(members))
-        writer.add_reference(self._blank)
-        for words, ploidy in self._drafts:
-            for rows in words.rows(self.history.final_columns(ploidy, absent)):
-                writer.add(rows)
-        return ContigQueries(writer.finish(), members)
-
-    def _decode(self, calls: Calls, sites: np.ndarray) -> None:
-        if not len(sites):
-            return
-        assert self._page
-        fill = None
-        if self._decoder.fills_missing:
-            fill = self.contig.major_alleles(self._first, self._first + len(self._page.sites))[sites]
-        rows, self.kept[self._first + sites] = self._decoder.decode(calls, fill)
-        if self._writer is None or self._ploidy is not self.history.ploidy:
-            self._lay_out(self.history.ploidy)
-        if self._rows is None:
-            self._rows = np.zeros((len(self._page.sites), rows.shape[1]), np.uint64)
-        self._rows[sites] = rows
-
-    def _lay_out(self, ploidy: np.ndarray) -> None:
-        if self._writer:
-            self._drafts.append((self._writer.finish(), self._ploidy))
-        if self._rows is not None:
-            self._rows = pack_rows(unpack_rows(self._rows, self._ploidy.sum())[:, columns_for(ploidy, self._ploidy)])
-        self._writer, self._ploidy = WordsWriter(self._store, int(ploidy.sum())), ploidy
-        self._writer.add_reference(self._blank)
-        self._blank = 0
-
-    def _turn_page(self) -> None:
-        assert self._page
-        sites, found = self._page.sites, self._page.found
-        kept, lacking = self.kept[self._first : self._first + len(sites)], np.flatnonzero(found == ABSENT)
-        self.counts.update(lacking=len(lacking), flipped=int(np.count_nonzero(found == FLIPPED)))
-        if len(lacking) and not self.first_lacking:
-            alleles = sites.alleles[lacking[0]].replace("\t", ">")
-            self.first_lacking = f"{self.contig.name}:{sites.positions[lacking[0]]} {alleles[:40]}"
-        kept[lacking] = self._absent == "ref"
-        if self._writer is None:
-            self._blank += int(np.count_nonzero(kept))
-        elif self._rows is None:
-            self._writer.add_reference(int(np.count_nonzero(kept)))
-        else:
-            self._writer.add(self._rows if kept.all() else self._rows[kept])
-        following = next(self._pages, None)
-        self._page = None if following is None else SitePairing(following, self._by_order)
-        self._first, self._rows = self._first + len(sites), None
+_FEW_SHARED = 5
+"""Under one in so many of either side's sites, those that are shared are probably so by chance."""
 
 
-def _pages(contig: Contig, size: int) -> Iterator[Sites]:
-    """Runs of about `size` sites or fewer. All the sites at one position are in one."""
-    held: list[Sites] = []
-    for tile in contig.sites():
-        sites, start = Sites.joined([*held, tile]), 0
-        last = int(np.searchsorted(sites.positions, sites.positions[-1]))  # its position may go on in the next tile
-        while start < last:
-            stop = int(np.searchsorted(sites.positions, sites.positions[min(start + size, last) - 1], side="right"))
-            yield sites.part(start, stop)
-            start = stop
-        held = [sites.part(last, len(sites))]
-    yield from held
-
-
-def align(data: PanelData, source: Source, policy: Policy, absent: str, by_order: bool = False) -> Queries:
-    """With `by_order`, the source has the panel's sites, and its labels are not compared."""
-    by_key = {contig_key(contig.name): contig for contig in data.contigs}
-    everyone, store = np.arange(len(source.samples)), ByteStore()
-    tally, aligners, seen, total = Tally(), [], [], 0
-    with bar("reading queries", None, " sites") as advance:
-        for name, parts in groupby(source.calls, lambda calls: calls.contig):
-            seen.append(name)
-            aligner = None
-            if contig := by_key.get(contig_key(name)):
-                decoder = GenotypeDecoder(source, everyone, policy, tally)
-                aligners.append(aligner := _ContigAligner(contig, decoder, store, absent, by_order))
-            for calls in parts:
-                if aligner:
-                    aligner.add(calls)
-                total += len(calls)
-                advance(len(calls))
-            if aligner:
-                aligner.finish()
-    ploidies = [aligner.history.ploidy for aligner in aligners if aligner.shares_sites]
-    if not ploidies:
-        raise _nothing_shared(data, source, seen, bool(aligners))
+def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules) -> Queries:
+    aligners, records = _read(data, source, policy, rules)
+    tally, counts = Tally(), Counter[str]()
     for aligner in aligners:
-        _apply_absent(aligner, source, absent, tally)
-    if not any(aligner.kept.any() for aligner in aligners):
-        raise InputError(f"{source.origin}: every shared site was dropped. Choose another --missing or --unphased.")
-    samples, contigs = Samples(source.samples, ploidies), {}
-    for aligner in aligners:
-        uncalled = aligner.history.close(source.origin, aligner.contig.name, list(source.samples), tally)
-        if len(uncalled) < len(aligner.history.seen) and aligner.kept.any():
-            contigs[aligner.contig.name] = aligner.queries(samples, uncalled)
-    if not by_order or tally.counts["filled"] or tally.counts["dropped"] or tally.warnings:
-        tally.report(source.origin, _summary(data, aligners, total, absent))
+        tally.add(aligner.tally)
+        counts.update(aligner.counts, panel=aligner.contig.n_sites, query=records[aligner.name])
+    if not counts["shared"]:
+        raise _nothing_shared(data, source, list(records), bool(aligners))
+    _check_build(source, counts, tally)
+    _check_strand(source, counts, rules, tally)
+    _apply_absent(source, aligners, counts, rules, tally)
+    tally.require_flags()
+    called = [aligner for aligner in aligners if aligner.has_calls]
+    if not called:
+        raise InputError(
+            f"{source.origin}: every shared site was dropped. Choose another --missing, --unphased or --palindromic."
+        )
+    absent = {a: a.history.close(source.origin, a.contig.name, source.samples, tally) for a in aligners}
+    samples = Samples(source.samples, ((aligner.history.ploidy, absent[aligner]) for aligner in called))
+    contigs = {
+        aligner.contig.name: aligner.queries(samples, absent[aligner])
+        for aligner in aligners
+        if len(absent[aligner]) < len(aligner.history.seen) and aligner.kept.any()
+    }
+    if not rules.by_order or tally.counts["filled"] or tally.counts["dropped"] or tally.warnings:
+        tally.report(source.origin, _summary(data, aligners, counts, records.total(), rules))
+    if not contigs:
+        raise InputError(f"{source.origin}: no sample has a call at a shared site. Give a file with genotypes (GT).")
     return Queries(samples, data.site_list, contigs, _kept(data, aligners))
+
+
+def _read(
+    data: PanelData, source: Source, policy: Policy, rules: SiteRules
+) -> tuple[list[ContigAligner], Counter[str]]:
+    """Also counts the source's sites by contig. Only its end shows whether letter case tells its contigs apart."""
+    by_key, alike = {contig_key(contig.name): contig for contig in data.contigs}, defaultdict(list)
+    for contig in data.contigs:
+        alike[loose_key(contig.name)].append(contig)
+    everyone, store, aligners, records = np.arange(len(source.samples)), ByteStore(), [], Counter[str]()
+    with bar("reading queries", None, " sites") as advance:
+
+        def counted() -> Iterator[Calls]:
+            for calls in source.calls:
+                yield calls
+                records[calls.contig] += len(calls)
+                advance(len(calls))
+
+        for name, parts in groupby(counted(), lambda calls: calls.contig):
+            candidates = [by_key[contig_key(name)]] if contig_key(name) in by_key else alike[loose_key(name)]
+            if len(candidates) > 1:
+                raise _ambiguous(source, [name], [contig.name for contig in candidates])
+            if candidates:
+                decoder = GenotypeDecoder(source, everyone, policy, Tally())
+                aligners.append(ContigAligner(name, candidates[0], decoder, store, rules))
+                aligners[-1].read(parts)
+    pairs = pair_contigs((contig.name for contig in data.contigs), records)
+    for contig in (aligner.contig for aligner in aligners if aligner.contig.name not in pairs):
+        raise _ambiguous(source, [aligner.name for aligner in aligners if aligner.contig is contig], [contig.name])
+    return [aligner for aligner in aligners if pairs[aligner.contig.name] == aligner.name], records
+
+
+def _ambiguous(source: Source, ours: list[str], panels: list[str]) -> InputError:
+    return InputError(
+        f"{source.origin}: its contig {list_names(ours)} and the panel's {list_names(panels)} differ only by letter "
+        "case, so they cannot be paired. Give them the same names (`bcftools annotate --rename-chrs`)."
+    )
 
 
 def _nothing_shared(data: PanelData, source: Source, seen: list[str], contig_shared: bool) -> InputError:
@@ -180,35 +107,62 @@ def _nothing_shared(data: PanelData, source: Source, seen: list[str], contig_sha
     return InputError(f"{source.origin}: no site is shared with the panel, by position and alleles. {advice}")
 
 
-def _apply_absent(aligner: _ContigAligner, source: Source, absent: str, tally: Tally) -> None:
-    contig, lacking = aligner.contig, aligner.counts["lacking"]
-    if lacking and absent == "error":
-        raise InputError(
-            f"{source.origin}: it lacks {lacking:,} of the panel's {contig.n_sites:,} sites on {contig.name}, "
-            f"first {aligner.first_lacking}. Use --absent ref to read them "
-            "as reference (a sequenced sample), or --absent skip to match on the rest (an array); absent= in Python."
-        )
-    if absent == "skip":
-        tally.counts["dropped"] += lacking
-    elif not aligner.shares_sites:
-        tally.warnings.setdefault(
-            "all absent", f"{source.origin}: no site on {contig.name} is shared, so all are read as reference."
+def _check_build(source: Source, counts: Counter[str], tally: Tally) -> None:
+    if _FEW_SHARED * counts["shared"] < counts["panel"] and _FEW_SHARED * counts["used"] < counts["query"]:
+        tally.warnings["build"] = (
+            f"{source.origin}: only {counts['shared']:,} site(s) are shared, of its {counts['query']:,} and the "
+            f"panel's {counts['panel']:,} on the contigs that both have. The likely cause is another genome build, "
+            "and then matches mean nothing. Lift the query over to the panel's build."
         )
 
 
-def _summary(data: PanelData, aligners: list[_ContigAligner], total: int, absent: str) -> str:
-    lacking, flipped = (sum(aligner.counts[kind] for aligner in aligners) for kind in ("lacking", "flipped"))
-    shared = sum(aligner.contig.n_sites for aligner in aligners) - lacking
-    text = f"{shared:,} sites shared, {flipped:,} flipped, {total - shared:,} ignored; "
-    if absent == "ref":
-        text += f"{lacking:,} absent sites filled with reference; "
+def _check_strand(source: Source, counts: Counter[str], rules: SiteRules, tally: Tally) -> None:
+    if rules.palindromic == "skip":
+        tally.counts["dropped"] += counts["palindromic"]
+    if counts["other strand"]:
+        text = f"{source.origin}: {counts['other strand']:,} SNP(s) are on the other strand, and were complemented."
+        if rules.palindromic == "keep" and counts["palindromic"]:
+            text += (
+                f" The strand of {counts['palindromic']:,} A/T and C/G SNP(s) cannot be told, so some may be read "
+                "wrongly. Drop those with --palindromic skip (palindromic= in Python)."
+            )
+        tally.warnings["strand"] = text
+
+
+def _apply_absent(
+    source: Source, aligners: list[ContigAligner], counts: Counter[str], rules: SiteRules, tally: Tally
+) -> None:
+    lacking = [aligner for aligner in aligners if aligner.counts["lacking"]]
+    if rules.absent == "skip":
+        tally.counts["dropped"] += counts["lacking"]
+    elif rules.absent == "ref":
+        for name in [aligner.contig.name for aligner in lacking if not aligner.counts["shared"]][:1]:
+            tally.warnings["all absent"] = (
+                f"{source.origin}: no site on {name} is shared, so all are read as reference."
+            )
+    elif lacking:
+        where = aligners[0].contig.name if len(aligners) == 1 else f"{len(aligners):,} contigs"
+        tally.needs["absent"] = (
+            f"{source.origin}: it lacks {counts['lacking']:,} of the panel's {counts['panel']:,} sites on {where}, "
+            f"first {lacking[0].first_lacking}."
+            + " So few are shared that it is probably on another genome build."
+            * ("build" in tally.warnings)
+        )
+
+
+def _summary(data: PanelData, aligners: list[ContigAligner], counts: Counter[str], total: int, rules: SiteRules) -> str:
+    strand = f"{counts['other strand']:,} on the other strand, " if counts["other strand"] else ""
+    ignored = total - counts["used"]
+    text = f"{counts['shared']:,} sites shared, {counts['swapped']:,} swapped, {strand}{ignored:,} ignored; "
+    if rules.absent == "ref":
+        text += f"{counts['lacking']:,} absent sites filled with reference; "
     searched = {aligner.contig.name for aligner in aligners}
     if others := [contig.name for contig in data.contigs if contig.name not in searched]:
         text += f"not searched: {list_names(others)}; "
     return text
 
 
-def _kept(data: PanelData, aligners: list[_ContigAligner]) -> np.ndarray | None:
+def _kept(data: PanelData, aligners: list[ContigAligner]) -> np.ndarray | None:
     """The panel's sites that are searched, if not all."""
     masks = {aligner.contig.name: aligner.kept for aligner in aligners if not aligner.kept.all()}
     if not masks:
@@ -216,7 +170,7 @@ def _kept(data: PanelData, aligners: list[_ContigAligner]) -> np.ndarray | None:
     return np.concatenate([masks[c.name] if c.name in masks else np.ones(c.n_sites, bool) for c in data.contigs])
 
 
-def align_array(data: PanelData, value: Any, policy: Policy) -> Queries:
+def align_array(data: PanelData, value: Any, policy: Policy, rules: SiteRules) -> Queries:
     """Queries from an array that has a row for each of the panel's sites."""
     array = arrays.as_array(value)
     if array.shape[0] != data.n_sites:
@@ -229,11 +183,12 @@ def align_array(data: PanelData, value: Any, policy: Policy) -> Queries:
     parts = (array if len(data.contigs) == 1 else array[data.sites_of(n)] for n in range(len(data.contigs)))
     words = {c.name: arrays.plain_words(part) for c, part in zip(data.contigs, parts, strict=True)}
     plain = {name: part for name, part in words.items() if part is not None}
-    if len(plain) < len(words):
+    if len(plain) < len(words) or rules.palindromic == "skip":
         contigs = [contig.name for contig in data.contigs for _ in range(contig.n_sites)]
-        return align(data, arrays.array_source(array, arrays.Labels(data.positions, contigs)), policy, "error", True)
+        source = arrays.array_source(array, arrays.Labels(data.positions, contigs), is_panel=False)
+        return align(data, source, policy, replace(rules, by_order=True))
     _, columns, ploidy = (*array.shape, 1, 1)[:3]
-    samples = Samples([str(i) for i in range(columns)], [np.full(columns, ploidy)])
+    samples = Samples([str(i) for i in range(columns)], [(np.full(columns, ploidy), np.empty(0, np.int32))])
     members = np.arange(samples.n_haplotypes, dtype=np.int32)
     store = ByteStore()
     stored = {c.name: ContigQueries(stored_words(store, plain[c.name], c.n_sites), members) for c in data.contigs}

@@ -1,7 +1,6 @@
 """Arrays and scikit-allel callsets as a source of calls, read a chunk at a time."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +10,9 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._model.samples import check_field, check_height, check_names
 from pbwt_tunnels._model.sites import MAX_POSITION, UNKNOWN_ALLELES, check_sites
-from pbwt_tunnels._read.calls import MAX_ALTS, NO_ALLELE, Calls, Source, checked_calls
+from pbwt_tunnels._read.calls import MAX_ALTS, Calls, Source, checked_calls
 from pbwt_tunnels._read.calls_builder import CallsBuilder
+from pbwt_tunnels._read.symbolic import symbolic_lengths
 
 ORIGIN = "the array"
 _CELLS_PER_CHUNK = 2**24
@@ -23,6 +23,8 @@ _CALLSET_FIELDS = {
     "alt": "variants/ALT",
     "samples": "samples",
     "ids": "variants/ID",
+    "ends": "variants/END",
+    "lengths": "variants/SVLEN",
 }
 
 
@@ -34,7 +36,19 @@ class Labels(NamedTuple):
     ref: Any = None
     alt: Any = None
     samples: Any = None
-    ids: Any = None  # only a callset has these
+    # Only a callset has the rest.
+    ids: Any = None
+    ends: Any = None
+    lengths: Any = None
+
+
+class _Records(NamedTuple):
+    positions: np.ndarray
+    contigs: list[str]
+    alleles: list[tuple[str, list[str]]] | None
+    ids: list[str] | None
+    ends: Any
+    lengths: Any
 
 
 def is_callset(value: Any) -> bool:
@@ -65,7 +79,7 @@ def as_array(value: Any) -> Any:
     return value
 
 
-def array_source(value: Any, labels: Labels) -> Source:
+def array_source(value: Any, labels: Labels, is_panel: bool) -> Source:
     if is_callset(value):
         if "calldata/GT" not in value:
             raise InputError("the callset has no 'calldata/GT'. Read it with that field, or give one contig's group.")
@@ -82,7 +96,9 @@ def array_source(value: Any, labels: Labels) -> Source:
     if labels.ref is not None:
         alleles = list(zip(_texts(labels.ref, sites, "ref"), _alts(labels.alt, sites), strict=True))
     ids = [_text(name) or "." for name in labels.ids] if np.shape(labels.ids) == (sites,) else None
-    return Source(ORIGIN, names, checked_calls(ORIGIN, _calls(array, len(names), positions, contigs, alleles, ids)))
+    ends, lengths = (given if np.shape(given)[:1] == (sites,) else None for given in (labels.ends, labels.lengths))
+    calls = _calls(array, len(names), _Records(positions, contigs, alleles, ids, ends, lengths), is_panel)
+    return Source(ORIGIN, names, checked_calls(ORIGIN, calls), padded=len(array.shape) == 3)
 
 
 def _sample_names(array: Any, given: Any) -> list[str]:
@@ -138,48 +154,36 @@ def _alts(given: Any, sites: int) -> list[list[str]]:
     return [[] if text == "." else text.split(",") for text in _texts(given, sites, "alt")]
 
 
-def _calls(
-    array: Any,
-    samples: int,
-    positions: np.ndarray,
-    contigs: list[str],
-    alleles: list[tuple[str, list[str]]] | None,
-    ids: list[str] | None,
-) -> Iterator[Calls]:
+def _calls(array: Any, samples: int, records: _Records, is_panel: bool) -> Iterator[Calls]:
     no_ref, no_alt = UNKNOWN_ALLELES.split("\t")
-    haploid = np.zeros(0, bool)
     for start, end in _chunks(array):
         values, unphased = _read(array, start, end)
         values = values.reshape(end - start, samples, -1)
-        records = alleles[start:end] if alleles else [(no_ref, [no_alt])] * (end - start)
-        _check_alleles(values, np.array([len(alts) for _, alts in records]), start)
-        wide = any(len(alts) > MAX_ALTS for _, alts in records)
+        alleles = records.alleles[start:end] if records.alleles else [(no_ref, [no_alt])] * (end - start)
+        counts = np.array([len(alts) for _, alts in alleles])
+        _check_alleles(values, counts, start)
+        if not counts.all():  # a fault there matters only if the panel has the site
+            values = np.where((counts == 0)[:, None, None] & (values != 0) & (values != -1), np.int8(1), values)
+        wide = counts.max() > MAX_ALTS
         codes = 2 * values.astype(np.int32 if wide else np.int8) + 3 - unphased
-        for contig, group in groupby(range(start, end), contigs.__getitem__):
-            rows = np.fromiter(group, int) - start
-            part = codes[rows[0] : rows[-1] + 1]
-            if len(array.shape) == 3:
-                if start + rows[0] == 0 or contigs[start + rows[0] - 1] != contig:
-                    haploid = _padding(part)
-                part[haploid & (part < 2)] = NO_ALLELE
-            builder = CallsBuilder(None if wide else part.ravel())
-            builder.begin(contig, 0)
-            for i, (row, position) in enumerate(zip(rows.tolist(), positions[start + rows].tolist(), strict=True)):
-                ref, alts = records[row]
-                if wide:
-                    builder.add(position, ref, alts, part[i])
-                else:
-                    builder.add_shared(position, ref, alts, i * part[0].size, part.shape[2])
-                if ids:
-                    builder.name_last(len(alts), ids[start + row])
-            yield from builder.finish()
+        builder = CallsBuilder(samples, is_panel, None if wide else codes.ravel())
+        for row, (position, (ref, alts)) in enumerate(zip(records.positions[start:end].tolist(), alleles, strict=True)):
+            builder.begin(records.contigs[start + row], row)
+            if wide:
+                builder.add((position, ref, alts), codes[row])
+            else:
+                builder.add_shared((position, ref, alts), row * codes[0].size, codes.shape[2])
+            if records.ids:
+                builder.name_last(len(alts), records.ids[start + row])
+            if (records.ends is not None or records.lengths is not None) and "<" in "".join(alts):
+                fields = (_given(field, start + row, len(alts)) for field in (records.lengths, records.ends))
+                builder.measure_last(symbolic_lengths(position, alts, *fields))
+        yield from builder.finish()
 
 
-def _padding(codes: np.ndarray) -> np.ndarray:
-    """scikit-allel pads a lower ploidy with -1. Only in a sample's first call is that told from a missing allele."""
-    first = codes[(codes >= 2).any(axis=2).argmax(axis=0), np.arange(codes.shape[1])]
-    trailing = np.logical_and.accumulate(first[:, ::-1] < 2, axis=1)[:, ::-1]
-    return trailing & (first[:, :1] >= 2)
+def _given(field: Any, site: int, alts: int) -> tuple[Any, ...] | None:
+    """scikit-allel writes -1 for a number that the record lacks."""
+    return None if field is None else tuple(None if value == -1 else value for value in np.ravel(field[site])[:alts])
 
 
 def _chunks(array: Any) -> Iterator[tuple[int, int]]:

@@ -1,7 +1,7 @@
 """The kernels that find the records of a BCF, and read those that are plain.
 
 A plain record has printable ASCII in its ID and alleles, and no symbolic ALT. Its first FORMAT field is
-GT, in one-byte integers, and no other is PS.
+GT, in one-byte integers, and no other is PS or PSL.
 """
 
 import numpy as np
@@ -35,6 +35,7 @@ FIXED_BYTES = 32
 _INT8, _INT32, _CHAR = 1, 3, 7
 _BYTES_OF_KIND = (0, 1, 2, 4, 8, 4, 0, 1)
 _TAB, _NEWLINE, _LESS = b"\t\n<"
+_NO_ALT = np.frombuffer(b"\t.\n", np.uint8)
 _PACKED_FORM = 2, 0xFC, 3, 0xFD, 3, 0xFD, 4, 4  # the codes 2 to 5, and an odd one for a second allele
 
 
@@ -47,7 +48,8 @@ def scan_records(data: np.ndarray, place: int, kinds: np.ndarray, room: Room) ->
     """
     while place + FIXED_BYTES <= len(data) and room.cursor[ROWS] < len(room.table):
         shared, own = _word(data, place), _word(data, place + 4)
-        if shared < FIXED_BYTES - 8 or own < room.samples or _word(data, place + 28) & 0xFFFFFF != room.samples:
+        fits = own >= room.samples and _word(data, place + 28) & 0xFFFFFF == room.samples
+        if shared < FIXED_BYTES - 8 or not (fits or own == data[np.uint64(place + 31)] == 0):  # or has no FORMAT
             return place, BROKEN
         if place + 8 + shared + own > len(data):
             break
@@ -131,6 +133,8 @@ def _read_plain(site: np.ndarray, calls: np.ndarray, room: Room, row: np.ndarray
         _, length, place = _typed_start(site, FIXED_BYTES)
         _, length, place = _typed_start(site, place + length)
         ref = site[place : place + length]
+        if not row[ALTS]:
+            out = copy_bytes(_NO_ALT, room.sites, copy_bytes(ref, room.sites, out))
         for _ in range(row[ALTS]):
             _, length, place = _typed_start(site, place + length)
             tab = copy_bytes(ref, room.sites, out)

@@ -1,63 +1,78 @@
 """Gathering the records of one piece of a file or array into calls."""
 
 import re
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from pbwt_tunnels._base.jit import kernel
 from pbwt_tunnels._model.lines import Lines
-from pbwt_tunnels._read.calls import MAX_ALTS, NO_ALLELE, NUMBER, Calls
+from pbwt_tunnels._read.calls import MAX_ALTS, NO_ALLELE, RECORD, Calls, Note
 from pbwt_tunnels._read.scan import ALTS, CODES, CONTIG, LINE, PLAIN, POSITION, WIDTH, Piece, SiteFields
 
-_POSITION, _CONTIG, _ORDER = range(NUMBER + 1, NUMBER + 4)  # after the columns of `Calls.table`
+_POSITION, _CONTIG, _COLUMNS = range(RECORD + 1, RECORD + 4)  # after the columns of `Calls.table`
+
+Site = tuple[int, str, Sequence[str]]
+"""A record's position, REF and ALTs."""
 
 
 class CallsBuilder:
     """Plain records come all at once. Any other comes alone, after a `begin` that says where it belongs."""
 
-    def __init__(self, shared: np.ndarray | None = None) -> None:
+    def __init__(self, samples: int, is_panel: bool, shared: np.ndarray | None = None) -> None:
+        self._samples, self._is_panel = samples, is_panel
         self._codes = [] if shared is None else [shared]
         self._size = 0 if shared is None else len(shared)
         self._contigs: dict[str, int] = {}
-        self._place = 0, 0, 0  # of the record under way: its line, contig and order
+        self._place = 0, 0, 0  # of the record under way: its line, order and contig
         self._alleles: list[str] = []
         self._rows: list[int] = []
         self._ids: list[str] = []  # up to the last site that has one
         self._lengths: dict[int, int] = {}
-        self._faults: dict[int, str] = {}
-        self._phase_sets: dict[int, list[np.ndarray]] = defaultdict(list)
+        self._notes: dict[int, Note] = {}
+        self._no_calls = -1  # the offset of codes that are all missing, once there are any
+        self._last_sets = np.empty(0, np.int32)
 
     def begin(self, contig: str, order: int, line: int = 0) -> None:
-        self._place = line, self._contigs.setdefault(contig, len(self._contigs)), order
+        self._place = line, order, self._contigs.setdefault(contig, len(self._contigs))
 
-    def add_shared(self, position: int, ref: str, alts: Sequence[str], offset: int, width: int) -> None:
-        line, contig, order = self._place
-        for target, alt in enumerate(alts, 1):
+    def add_shared(self, site: Site, offset: int, width: int) -> None:
+        (position, ref, alts), (line, order, contig) = site, self._place
+        for target, alt in enumerate(alts if alts or self._is_panel else ".", 1):
             self._alleles.append(f"{ref}\t{alt}")
-            self._rows += (offset, width, len(alts), target, line, position, contig, order)
+            self._rows += (offset, width, len(alts), target, line, order, position, contig)
 
-    def add(self, position: int, ref: str, alts: Sequence[str], codes: np.ndarray) -> None:
+    def add(self, site: Site, codes: np.ndarray) -> None:
         """Add a record whose codes are int32 (samples, width), as htslib gives them."""
-        if len(alts) > MAX_ALTS:
-            allele = (codes >> 1) - 1
-            for target, alt in enumerate(alts, 1):
-                split = np.where((allele > 0) & (allele <= len(alts)), 2 + 2 * (allele == target) + (codes & 1), codes)
-                self.add(position, ref, [alt], split)
-            return
-        self.add_shared(position, ref, alts, self._size, codes.shape[1])
-        self._codes.append(np.empty(codes.size, np.int8))
-        _narrow(codes.ravel(), self._codes[-1])
-        self._size += codes.size
+        if len(site[2]) > MAX_ALTS:
+            kept = codes.flatten().view(np.int8)
+        else:
+            _narrow(codes.ravel(), kept := np.empty(codes.size, np.int8))
+        self.add_shared(site, self._keep(kept), codes.shape[1])
 
-    def add_fault(self, position: int, ref: str, alts: Sequence[str], why: str) -> None:
+    def add_without_calls(self, site: Site) -> None:
+        if self._no_calls < 0:
+            self._no_calls = self._keep(np.zeros(4 * self._samples, np.int8))
+        self.add_shared(site, self._no_calls, 1)
+        self.note(blank="it has no GT field, so its calls are missing")
+
+    def add_fault(self, site: Site, why: str) -> None:
         """Add a record whose genotypes cannot be read. That is an error only if they are wanted."""
-        offset = -1 - len(self._faults)
-        self._faults[offset] = why
-        self.add_shared(position, ref, alts, offset, 0)
+        self.add_shared(site, 0, 0)
+        self.note(fault=why)
+
+    def note(self, **fields: Any) -> None:
+        """Add to the `Note` of the record under way."""
+        self._notes[self._place[1]] = self._notes.get(self._place[1], Note())._replace(**fields)
+
+    def note_phase_sets(self, sets: np.ndarray) -> None:
+        """Values that repeat the last record's share its memory."""
+        if not np.array_equal(self._last_sets, sets):
+            self._last_sets = sets.copy()
+        self.note(phase_sets=self._last_sets)
 
     def name_last(self, alts: int, name: str) -> None:
         """Give the last record, which has so many ALTs, its ID."""
@@ -68,25 +83,37 @@ class CallsBuilder:
         """Give the last record's ALTs their lengths as symbolic alleles."""
         self._lengths.update(enumerate(lengths, len(self._alleles) - len(lengths)))
 
-    def note_phase_sets(self, sets: np.ndarray) -> None:
-        """Keep the last record's PS values, unless they repeat those before."""
-        kept = self._phase_sets[self._place[1]]
-        if not (kept and np.array_equal(kept[-1], sets)):
-            kept.append(sets)
+    def finish(self) -> list[Calls]:
+        """The calls of each run of records on one contig."""
+        return self._by_contig(*self._single())
 
-    def finish(self, plain: tuple[Piece, SiteFields] | None = None) -> list[Calls]:
-        """The calls of each run of records on one contig. The codes of `plain` must be the shared ones."""
-        rows, alleles, ids, lengths = self._with_plain(*plain) if plain else self._single()
+    def finish_with(self, piece: Piece, read_fields: Callable[[Piece], SiteFields]) -> list[Calls]:
+        """The same, with the plain records of the piece whose codes are shared. Only a panel's fields are read."""
+        plain = piece.table[:, PLAIN]
+        if not plain.any():
+            return self.finish()
+        counts = plain * np.maximum(piece.table[:, ALTS], not self._is_panel)
+        if self._is_panel:
+            return self._by_contig(*self._with_plain(piece, counts, read_fields(piece)))
+        fields = SiteFields(Lines(piece.plain_sites.tobytes()), Lines.dots(counts.sum()))
+        return self._by_contig(*self._with_plain(piece, counts, fields))
+
+    def _keep(self, codes: np.ndarray) -> int:
+        """Returns their offset, which is on a whole word."""
+        offset = self._size + -self._size % 8
+        self._codes += [np.zeros(offset - self._size, np.int8), codes]
+        self._size = offset + len(codes)
+        return offset
+
+    def _by_contig(self, rows: np.ndarray, alleles: Lines, ids: Lines, lengths: np.ndarray) -> list[Calls]:
         codes = self._codes[0] if len(self._codes) == 1 else np.concatenate([np.empty(0, np.int8), *self._codes])
         table, positions, names = rows[:, :_POSITION].copy(), rows[:, _POSITION].copy(), list(self._contigs)
-        whole, parts = Calls("", positions, alleles, ids, lengths, table, codes, self._faults), []
-        for start, end in pairwise([*np.flatnonzero(np.diff(rows[:, _CONTIG], prepend=-1)).tolist(), len(rows)]):
-            contig = int(rows[start, _CONTIG])
-            parts.append(replace(whole.part(start, end), contig=names[contig], phase_sets=self._phase_sets[contig]))
-        return parts
+        whole = Calls("", positions, alleles, ids, lengths, table, codes, self._notes)
+        edges = pairwise([*np.flatnonzero(np.diff(rows[:, _CONTIG], prepend=-1)).tolist(), len(rows)])
+        return [replace(whole.part(start, end), contig=names[rows[start, _CONTIG]]) for start, end in edges]
 
     def _single(self) -> tuple[np.ndarray, Lines, Lines, np.ndarray]:
-        rows, alleles = np.array(self._rows, np.int64).reshape(-1, _ORDER + 1), self._alleles
+        rows, alleles = np.array(self._rows, np.int64).reshape(-1, _COLUMNS), self._alleles
         ids, lengths = self._ids + ["."] * (len(rows) - len(self._ids)), np.zeros(len(rows), np.int64)
         if not "".join(self._ids).isprintable():  # an ID is one line of the index, and one field when it is written
             ids = [re.sub(r"[\0-\x1f\ud800-\udfff]", "?", name) for name in ids]
@@ -95,9 +122,11 @@ class CallsBuilder:
         lengths[list(self._lengths)] = list(self._lengths.values())
         return rows, Lines.of(alleles), Lines.of(ids), lengths
 
-    def _with_plain(self, piece: Piece, plain: SiteFields) -> tuple[np.ndarray, Lines, Lines, np.ndarray]:
-        rows = np.empty((piece.table[:, PLAIN] @ piece.table[:, ALTS], _ORDER + 1), np.int64)
-        _list_sites(piece.table, rows)
+    def _with_plain(
+        self, piece: Piece, counts: np.ndarray, plain: SiteFields
+    ) -> tuple[np.ndarray, Lines, Lines, np.ndarray]:
+        rows = np.empty((counts.sum(), _COLUMNS), np.int64)
+        _list_sites(piece.table, counts, rows)
         keys = np.array(sorted(piece.contigs), np.int64)
         numbers = [self._contigs.setdefault(piece.contigs[key], len(self._contigs)) for key in keys.tolist()]
         rows[:, _CONTIG] = np.take(numbers, np.searchsorted(keys, rows[:, _CONTIG]))
@@ -105,19 +134,19 @@ class CallsBuilder:
         if not self._rows:
             return rows, plain.alleles, plain.ids, lengths
         others, alleles, ids, other_lengths = self._single()
-        order = np.argsort(np.append(rows[:, _ORDER], others[:, _ORDER]), kind="stable")
+        order = np.argsort(np.append(rows[:, RECORD], others[:, RECORD]), kind="stable")
         alleles, ids = (Lines.joined(pair).take(order) for pair in ((plain.alleles, alleles), (plain.ids, ids)))
         return np.concatenate([rows, others])[order], alleles, ids, np.append(lengths, other_lengths)[order]
 
 
 @kernel
-def _list_sites(table: np.ndarray, rows: np.ndarray) -> None:
+def _list_sites(table: np.ndarray, counts: np.ndarray, rows: np.ndarray) -> None:
     site = 0
     for order in range(len(table)):
         row = table[order]
-        for target in range(1, row[PLAIN] * row[ALTS] + 1):
-            values = row[CODES], row[WIDTH], row[ALTS], target, row[LINE], row[POSITION], row[CONTIG], order
-            for column in range(_ORDER + 1):
+        for target in range(1, counts[order] + 1):
+            values = row[CODES], row[WIDTH], row[ALTS], target, row[LINE], order, row[POSITION], row[CONTIG]
+            for column in range(_COLUMNS):
                 rows[np.uint64(site), column] = values[column]
             site += 1
 

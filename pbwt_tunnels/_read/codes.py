@@ -14,7 +14,7 @@ OWN_MAJOR = -1
 
 # Columns of a site's report.
 BAD_ALLELE, BAD_PLOIDY, MISSING, UNPHASED = range(4)  # the first sample with each fault, plus 1
-FILLED, DOUBLED, CHANGED = range(4, 7)  # counts of alleles, of calls, and of changes of ploidy
+MISSING_ALLELES, UNPHASED_CALLS, DOUBLED, CHANGED = range(4, 8)  # counts; the last is of changes of ploidy
 
 UNKNOWN = 2
 """A missing allele; as a site's fill, leave it so."""
@@ -25,6 +25,7 @@ class Layout(NamedTuple):
     ploidy: np.ndarray  # int32, per chosen sample
     called: np.ndarray  # int32: how many alleles each had in its latest call; 0 before its first
     seen: np.ndarray  # bool, per haplotype: whether it has had a call
+    padded: bool  # as `Source.padded`
     plain_width: int  # the ploidy, if all the record's samples are chosen and share it; else 0
     needs_phase: np.ndarray  # int8, per haplotype: 1 for all but a sample's first
     alleles: np.ndarray  # uint8: scratch for one site, padded to whole words
@@ -32,25 +33,37 @@ class Layout(NamedTuple):
 
 
 @kernel
-def find_first_calls(codes: np.ndarray, table: np.ndarray, samples: np.ndarray, ploidy: np.ndarray) -> None:
-    """Fill in how many alleles each sample's first call has. `.` and `./.` do not say, and leave it 0."""
-    waiting = len(samples)
+def find_first_calls(
+    codes: np.ndarray, table: np.ndarray, samples: np.ndarray, padded: bool, ploidy: np.ndarray
+) -> int:
+    """Fill in how many alleles each sample's first call has. `.` and `./.` do not say, and leave it 0.
+
+    That call may yet be dropped. So this returns the sites before any of these samples has another ploidy.
+    """
+    all_diploid = False
     for site in range(len(table)):
         record, width = codes[table[site, OFFSET] :], table[site, WIDTH]
-        for i in range(len(samples) if waiting else 0):
-            if not ploidy[i]:
-                called, known = (2, True) if width == PACKED else _count_alleles(record, samples[i] * width, width)
-                ploidy[i], waiting = called * known, waiting - known
+        if all_diploid and width == PACKED:
+            continue
+        for record_them in range(2):
+            for i in range(len(samples)):
+                called = 2 if width == PACKED else _ploidy_of(record, samples[i] * width, width, 0 if padded else width)
+                if record_them:
+                    ploidy[i] = max(ploidy[i], called)
+                elif called and ploidy[i] and called != ploidy[i]:
+                    return site
+        all_diploid |= width == PACKED
+    return len(table)
 
 
 @helper
-def _count_alleles(record: np.ndarray, first: int, width: int) -> tuple[int, bool]:
-    """How many alleles a call has, and whether any is not missing."""
-    called, known = 0, False
+def _ploidy_of(record: np.ndarray, first: int, width: int, real: int) -> int:
+    """How many alleles a call has, or 0 if all are missing. Any missing after the first `real` only pad it."""
+    called = known = 0
     while called < width and record[np.uint64(first + called)] >= 0:
-        known |= record[np.uint64(first + called)] >= 2
         called += 1
-    return called, known
+        known = called if record[np.uint64(first + called - 1)] >= 2 else known
+    return max(known, min(called, real)) if known else 0
 
 
 @kernel
@@ -68,7 +81,7 @@ def decode_sites(
         alts, target = table[site, ALTS], table[site, TARGET]
         if width == PACKED:
             words = record[: 8 * ((len(layout.unpacked) + 63) >> 6)].view(np.uint64)
-            if complete and layout.plain_width == 2:
+            if complete and layout.plain_width == 2 and alts:
                 _copy_packed(words, target, len(layout.seen), rows[site])
                 all_seen = True
                 continue
@@ -112,8 +125,8 @@ def _decode_any(record: np.ndarray, width: int, alts: int, target: int, layout: 
     complete, haplotype = True, 0
     for sample in range(len(layout.sample)):
         first, ploidy = layout.sample[sample] * width, layout.ploidy[sample]
-        called, known = _count_alleles(record, first, width)
-        if known:
+        called = _ploidy_of(record, first, width, ploidy if layout.padded else width)
+        if called:
             report[CHANGED] += called != layout.called[sample]
             report[DOUBLED] += called < ploidy
             layout.called[sample] = called
@@ -126,6 +139,7 @@ def _decode_any(record: np.ndarray, width: int, alts: int, target: int, layout: 
             layout.seen[np.uint64(haplotype + slot)] |= code >= 2
             if code < 2:
                 _note(report, MISSING, sample)
+                report[MISSING_ALLELES] += 1
             elif code > 2 * alts + 3:
                 _note(report, BAD_ALLELE, sample)
             if 0 < slot < called and not code & 1:
@@ -146,7 +160,6 @@ def _fill_and_check_phase(record: np.ndarray, width: int, fill: int, layout: Lay
         for i in range(len(alleles)):
             if alleles[i] == UNKNOWN:
                 alleles[i] = fill
-                report[FILLED] += 1
     report[UNPHASED] = haplotype = 0
     for sample in range(len(layout.sample)):
         differ = unphased = False
@@ -155,6 +168,7 @@ def _fill_and_check_phase(record: np.ndarray, width: int, fill: int, layout: Lay
             unphased |= not record[np.uint64(layout.sample[sample] * width + slot)] & 1
         if differ and unphased:
             _note(report, UNPHASED, sample)
+            report[UNPHASED_CALLS] += 1
         haplotype += layout.ploidy[sample]
 
 

@@ -1,20 +1,27 @@
 """Turning one contig's calls into packed rows, under the rules for ploidy, phase and missing alleles."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._base.bits import n_words
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._index.build import common_enough
 from pbwt_tunnels._model.samples import MAX_PLOIDY, check_height
-from pbwt_tunnels._read.calls import ALTS, OFFSET, Calls, Source
+from pbwt_tunnels._read.calls import Calls, Source
 from pbwt_tunnels._read.codes import (
+    BAD_ALLELE,
+    BAD_PLOIDY,
     CHANGED,
     DOUBLED,
-    FILLED,
     MISSING,
+    MISSING_ALLELES,
     OWN_MAJOR,
     UNKNOWN,
+    UNPHASED,
+    UNPHASED_CALLS,
     Layout,
     decode_sites,
     find_first_calls,
@@ -28,95 +35,154 @@ class Policy:
     missing: str = "error"
     unphased: str = "error"
 
+    @property
+    def fills(self) -> bool:
+        """A file that is refused is filled in too, to learn whether it would then need --unphased."""
+        return self.missing == "major" or self.missing == self.unphased == "error"
+
+
+class Decoded(NamedTuple):
+    """Some consecutive calls."""
+
+    start: int
+    kept: np.ndarray  # bool
+    rows: np.ndarray  # packed, of those kept, and laid out as the decoder's history says until it goes on
+
+
+class _Trial(NamedTuple):
+    """What decoding some calls gave. The history does not know of it yet."""
+
+    calls: Calls
+    rows: np.ndarray
+    report: np.ndarray  # empty if nothing was odd
+    layout: Layout
+    called: np.ndarray  # as `CallHistory.called`, before these calls
+
 
 class GenotypeDecoder:
-    """Each sample's ploidy is that of its first call, however late. The rows are laid out as `history` then says."""
+    """Each sample's ploidy is that of its first call that is kept, however late. A dropped record leaves no trace."""
 
     def __init__(
         self, source: Source, chosen: np.ndarray, policy: Policy, tally: Tally, history: CallHistory | None = None
     ) -> None:
-        self._source, self._chosen, self._policy, self._tally = source, chosen, policy, tally
+        self._source, self._chosen, self.policy, self.tally = source, chosen, policy, tally
         self.history = history or CallHistory.new(len(chosen))
-        self.fills_missing = policy.missing == "major"
         self._last_layout: Layout | None = None
 
-    def decode(self, calls: Calls, fill: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """A packed row for each site, and which sites the policy keeps. `fill` is for missing alleles."""
-        self._refuse_unreadable(calls)
-        history = self.history
-        if not history.called.all():
-            self._find_first_calls(calls)
-        rows = np.empty((len(calls), n_words(len(history.seen))), np.uint64)
-        report = np.zeros((len(calls), CHANGED + 1), np.int64)
+    def decode(self, calls: Calls, fill: np.ndarray | None = None, min_mac: int = 0) -> Iterator[Decoded]:
+        """`fill` is for each site's missing alleles. By default it is the commoner of its own."""
+        for site, note in calls.noted():
+            if note.fault:
+                raise InputError(f"{calls.place(self._source.origin, site)}: {note.fault}")
         fill = np.full(len(calls), OWN_MAJOR, np.int8) if fill is None else fill.astype(np.int8)
-        if not self.fills_missing:
+        if not self.policy.fills:
             fill[:] = UNKNOWN
-        kept = np.ones(len(calls), bool)
-        if decode_sites(calls.codes, calls.table, fill, self._layout(), rows, report):
-            kept = self._take_report(calls, report)
-        count = int(np.count_nonzero(kept))
-        history.sites, history.cells = history.sites + count, history.cells + count * len(history.seen)
-        self._check_phase_sets(calls)
-        return rows, kept
+        done = 0
+        for rest in calls.in_bytes(len(self._source.samples)):
+            while len(rest):
+                trial = self._try(rest, fill[done:])
+                yield Decoded(done, *self._keep(trial, fill[done:], min_mac))
+                done, rest = done + len(trial.calls), rest.part(len(trial.calls), len(rest))
 
-    def _take_report(self, calls: Calls, report: np.ndarray) -> np.ndarray:
-        kept = self._apply_policy(calls, report)
-        self._tally.counts["filled"] += int(report[kept, FILLED].sum())
-        self._tally.counts["doubled"] += int(report[kept, DOUBLED].sum())
-        self._tally.counts["dropped"] += int(np.count_nonzero(~kept))
-        for site in np.flatnonzero(report[:, CHANGED]).tolist():
-            self._note_ploidy_change(calls, site)
-        return kept
+    def _try(self, calls: Calls, fill: np.ndarray) -> _Trial:
+        """It stops where a sample that has had no call changes its ploidy, so each record is judged by its own."""
+        history, first = self.history, np.zeros(len(self._chosen), np.int32)
+        ploidy, called, seen = history.ploidy, history.called, history.seen
+        if len(waiting := np.flatnonzero(called == 0)):
+            found = first[waiting]
+            stop = find_first_calls(calls.codes, calls.table, self._chosen[waiting], self._source.padded, found)
+            calls, first[waiting] = calls.part(0, stop), found
+            if first.max() > MAX_PLOIDY:
+                raise InputError(f"{calls.place(self._source.origin, 0)}: a ploidy is over the limit of {MAX_PLOIDY}.")
+            ploidy, called, seen = history.with_first_calls(first)
+            check_height(len(seen), self._source.origin)
+        layout = self._layout(ploidy)._replace(called=called.copy(), seen=seen.copy())
+        rows, report = np.empty((len(calls), n_words(len(seen))), np.uint64), np.zeros((len(calls), CHANGED + 1), int)
+        is_odd = decode_sites(calls.codes, calls.table, fill, layout, rows, report)
+        return _Trial(calls, rows, report if is_odd else report[:0], layout, called)
 
-    def _find_first_calls(self, calls: Calls) -> None:
-        waiting = np.flatnonzero(self.history.called == 0)
-        found, first = np.zeros(len(waiting), np.int32), np.zeros(len(self._chosen), np.int32)
-        find_first_calls(calls.codes, calls.table, self._chosen[waiting], found)
-        first[waiting] = found
-        if first.max() > MAX_PLOIDY:
-            raise InputError(f"{calls.place(self._source.origin, 0)}: a ploidy is over the limit of {MAX_PLOIDY}.")
-        self.history.note_first_calls(first)
-        check_height(len(self.history.seen), self._source.origin)
+    def _keep(self, trial: _Trial, fill: np.ndarray, min_mac: int) -> tuple[np.ndarray, np.ndarray]:
+        """Which sites are kept, and their rows. A filled-in allele is the commoner, so it alters no minor count."""
+        history = self.history
+        kept = self._apply_policy(trial) if len(trial.report) else np.ones(len(trial.calls), bool)
+        kept &= common_enough(trial.rows, len(trial.layout.seen), min_mac)
+        if not kept.any():
+            return kept, trial.rows[:0]
+        wanted = kept
+        if not kept.all() and self._may_leave_trace(trial, kept):
+            trial = self._try(trial.calls.take(np.flatnonzero(kept)), fill[: len(kept)][kept])
+            wanted = kept[kept]
+        history.ploidy, history.called, history.seen = trial.layout.ploidy, trial.called, trial.layout.seen
+        rows = trial.rows if wanted.all() else trial.rows[wanted]
+        history.sites, history.cells = history.sites + len(rows), history.cells + len(rows) * len(history.seen)
+        if len(trial.report):
+            self.tally.counts["filled"] += int(trial.report[wanted, MISSING_ALLELES].sum())
+            self.tally.counts["doubled"] += int(trial.report[wanted, DOUBLED].sum())
+            for site in np.flatnonzero(trial.report[:, CHANGED]).tolist():
+                self._note_ploidy_change(trial.calls, site)
+        self._check_phase_sets(trial.calls, wanted)
+        return kept, rows
 
-    def _layout(self) -> Layout:
-        ploidy, seen, samples = self.history.ploidy, self.history.seen, len(self._source.samples)
+    def _may_leave_trace(self, trial: _Trial, kept: np.ndarray) -> bool:
+        """Whether a dropped site may hold a haplotype's first call, or a change of ploidy."""
+        has_first_call = trial.layout.ploidy is not self.history.ploidy or (trial.layout.seen > self.history.seen).any()
+        return bool(has_first_call or (len(trial.report) and trial.report[~kept, CHANGED].any()))
+
+    def _layout(self, ploidy: np.ndarray) -> Layout:
         if self._last_layout is None or self._last_layout.ploidy is not ploidy:
-            width = int(ploidy[0]) if len(self._chosen) == samples and ploidy.min() == ploidy.max() else 0
-            needs_phase = np.ones(len(seen), np.int8)
+            samples, needs_phase = len(self._source.samples), np.ones(ploidy.sum(), np.int8)
             needs_phase[np.cumsum(ploidy) - ploidy] = 0
-            scratch = np.zeros(64 * n_words(len(seen)), np.uint8), np.empty(2 * samples, np.int8)
-            self._last_layout = Layout(self._chosen, ploidy, ploidy, seen, width, needs_phase, *scratch)
-        return self._last_layout._replace(called=self.history.called.copy(), seen=seen)
+            width = int(ploidy[0]) if len(self._chosen) == samples and ploidy.min() == ploidy.max() else 0
+            scratch = np.zeros(64 * n_words(len(needs_phase)), np.uint8), np.empty(2 * samples, np.int8)
+            self._last_layout = Layout(
+                self._chosen, ploidy, ploidy, self.history.seen, self._source.padded, width, needs_phase, *scratch
+            )
+        return self._last_layout
 
-    def _refuse_unreadable(self, calls: Calls) -> None:
-        for site in np.flatnonzero(calls.table[:, OFFSET] < 0)[:1]:
-            raise InputError(f"{calls.place(self._source.origin, site)}: {calls.faults[calls.table[site, OFFSET]]}")
+    def _codes(self, calls: Calls, site: int) -> np.ndarray:
+        return calls.record(site, len(self._source.samples))[self._chosen]
 
     def _called_alleles(self, calls: Calls, site: int) -> np.ndarray:
         """How many alleles each chosen sample has at a site; 0 for `.` or `./.`, which do not say."""
-        codes = calls.record(site, len(self._source.samples))[self._chosen]
-        return np.count_nonzero(codes >= 0, axis=1).astype(np.int32) * (codes >= 2).any(axis=1)
+        codes = self._codes(calls, site)
+        return np.count_nonzero(codes >= 2 * self._source.padded, axis=1).astype(np.int32) * (codes >= 2).any(axis=1)
 
-    def _apply_policy(self, calls: Calls, report: np.ndarray) -> np.ndarray:
-        rule = ["error", "error", self._policy.missing, self._policy.unphased]
-        found = report[:, : len(rule)] > 0
-        kept = found[:, [choice == "skip" for choice in rule]].sum(axis=1) == 0
-        found[~kept, MISSING:] = False
-        for site, fault in np.argwhere(found & [choice == "error" for choice in rule])[:1]:
+    def _apply_policy(self, trial: _Trial) -> np.ndarray:
+        """Which sites are kept."""
+        calls, report = trial.calls, trial.report
+        rules = {MISSING: self.policy.missing, UNPHASED: self.policy.unphased}
+        kept = report[:, [fault for fault, rule in rules.items() if rule == "skip"]].sum(axis=1) == 0
+        self.history.skipped += (skipped := int(np.count_nonzero(~kept)))
+        self.tally.counts["dropped"] += skipped
+        report[~kept, BAD_PLOIDY] = 0
+        for site, fault in np.argwhere(report[:, :MISSING])[:1]:
             sample = report[site, fault] - 1
-            name = self._source.samples[self._chosen[sample]]
-            why = [
-                f"has an allele number beyond the record's {calls.table[site, ALTS]} ALT. Correct the record.",
-                f"has ploidy {self._called_alleles(calls, site)[sample]}, but began the contig with "
-                f"{self.history.ploidy[sample]}. Read the parts one at a time with --region (region=), such as X "
-                "without its pseudo-autosomal ends.",
-                "has a missing allele. Use --missing major to fill it with the panel's commoner allele, "
-                "or --missing skip to drop such sites (missing= in Python).",
-                "is an unphased heterozygote. Phase the file, or use --unphased keep to take alleles as "
-                "written, or --unphased skip to drop such sites (unphased= in Python).",
-            ][fault]
-            raise InputError(f"{calls.place(self._source.origin, site)}: sample {name!r} {why}")
+            why = "has an allele number beyond the record's ALTs. Correct the record."
+            if fault != BAD_ALLELE:
+                why = (
+                    f"has ploidy {self._called_alleles(calls, site)[sample]}, but began the contig with "
+                    f"{trial.layout.ploidy[sample]}. Read the parts one at a time with --region (region=), such as X "
+                    "without its pseudo-autosomal ends."
+                )
+            raise InputError(f"{calls.place(self._source.origin, site)}: {self._sample(sample)} {why}")
+        for fault in (fault for fault, rule in rules.items() if rule == "error"):
+            if len(sites := np.flatnonzero(kept & (report[:, fault] > 0))):
+                self._need_flag(calls, report, sites, fault)
         return kept
+
+    def _need_flag(self, calls: Calls, report: np.ndarray, sites: np.ndarray, fault: int) -> None:
+        first, counts = int(sites[0]), self.tally.counts
+        place, sample = calls.place(self._source.origin, first), self._sample(report[first, fault] - 1)
+        if fault == UNPHASED:
+            counts.update(unphased_sites=len(sites), unphased_calls=int(report[sites, UNPHASED_CALLS].sum()))
+            self.tally.needs.setdefault("unphased", f"{place}: {sample} is an unphased heterozygote.")
+        else:
+            counts.update(missing_sites=len(sites), missing_alleles=int(report[sites, MISSING_ALLELES].sum()))
+            blank = next((note.blank for _, note in calls.part(first, first + 1).noted()), "")
+            self.tally.needs.setdefault("missing", f"{place}: {blank or f'{sample} has a missing allele'}.")
+
+    def _sample(self, number: int) -> str:
+        return f"sample {self._source.samples[self._chosen[number]]!r}"
 
     def _note_ploidy_change(self, calls: Calls, site: int) -> None:
         history, called = self.history, self._called_alleles(calls, site)
@@ -124,13 +190,19 @@ class GenotypeDecoder:
         history.changes.append(np.stack([np.full(len(samples), calls.positions[site]), samples, called[samples]], 1))
         history.called[samples] = called[samples]
 
-    def _check_phase_sets(self, calls: Calls) -> None:
-        for sets in calls.phase_sets:
-            sets = sets[self._chosen]
-            self.history.phase_set = np.where(self.history.phase_set < 0, sets, self.history.phase_set)
-            for sample in self._chosen[(sets >= 0) & (sets != self.history.phase_set)][:1]:
-                self._tally.warnings.setdefault(
-                    "phase sets",
-                    f"{self._source.origin}: sample {self._source.samples[sample]!r} has several phase sets (PS) "
-                    f"on {calls.contig}, and matches across them are not meaningful. Phase whole contigs first.",
+    def _check_phase_sets(self, calls: Calls, kept: np.ndarray) -> None:
+        history = self.history
+        for site, note in calls.noted():
+            if "phase sets" in self.tally.warnings:
+                return
+            if note.phase_sets is None or not kept[site]:
+                continue
+            codes = self._codes(calls, site)
+            is_phased = ((codes[:, 1:] > 0) & (codes[:, 1:] & 1 == 1)).any(axis=1) & (codes >= 2).any(axis=1)
+            sets = np.where(is_phased, note.phase_sets[self._chosen], -1)
+            history.phase_set = np.where(history.phase_set < 0, sets, history.phase_set)
+            for sample in np.flatnonzero((sets >= 0) & (sets != history.phase_set))[:1]:
+                self.tally.warnings["phase sets"] = (
+                    f"{calls.place(self._source.origin, site)}: {self._sample(sample)} has several phase sets (PS or "
+                    "PSL) on the contig, and matches across them are not meaningful. Phase whole contigs first."
                 )

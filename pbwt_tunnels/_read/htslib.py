@@ -6,17 +6,22 @@ interpreter lock while it reads a header; that also lets threads parse several p
 """
 
 import os
+import re
 import tempfile
+import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-from pbwt_tunnels._read.calls_builder import CallsBuilder
+import numpy as np
+
+from pbwt_tunnels._read.calls_builder import CallsBuilder, Site
 
 if TYPE_CHECKING:
     import cyvcf2
 
-NO_GT = "it has no GT field. Give a file with phased genotypes."
+PHASE_SET_KEYS = "PS", "PSL"
 
 
 @contextmanager
@@ -35,15 +40,30 @@ def parsed(parts: Iterable[Any]) -> Iterator["cyvcf2.VCF"]:
             reader.close()
 
 
-def add_record(builder: CallsBuilder, variant: "cyvcf2.Variant", site: tuple[int, str, list[str]]) -> None:
+def add_record(builder: CallsBuilder, variant: "cyvcf2.Variant", site: Site) -> None:
     # Asked for as integers, GT comes as raw codes with a phase for every allele.
     codes = variant.format("GT", int) if "GT" in variant.FORMAT else None
     if codes is None or not codes.size:
-        builder.add_fault(*site, NO_GT)
+        builder.add_without_calls(site)
     else:
-        builder.add(*site, codes)
+        builder.add(site, codes)
 
 
-def note_phase_sets(builder: CallsBuilder, variant: "cyvcf2.Variant") -> None:
-    if (sets := variant.format("PS", int)) is not None:
-        builder.note_phase_sets(sets[:, 0])
+def note_phase_sets(builder: CallsBuilder, variant: "cyvcf2.Variant", key: str, as_integers: bool) -> None:
+    with suppress(UnicodeDecodeError):
+        values = variant.format(key, int if as_integers else str)
+        if values is not None and values.size:
+            builder.note_phase_sets(values[:, 0] if as_integers else phase_set_numbers(values))
+
+
+def phase_set_numbers(names: Iterable[str]) -> np.ndarray:
+    """Some programs name their phase sets. PSL has a name for each allele."""
+    return np.fromiter(map(_phase_set_number, names), np.int32)
+
+
+@lru_cache(maxsize=2**12)
+def _phase_set_number(name: str) -> int:
+    name = ",".join(sorted(set(name.split(",")) - {"", "."}))
+    if not name:
+        return -1
+    return int(name) if re.fullmatch("[0-9]{1,9}", name) else zlib.crc32(name.encode()) >> 1

@@ -1,219 +1,162 @@
-"""Reading genetic maps: PLINK, Eagle, SHAPEIT, HapMap and IMPUTE, and spreadsheet exports of them."""
+"""Giving each contig its genetic map, from one file or several, or from an array."""
 
-import csv
-import re
 import warnings
-from array import array
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, InputWarning
-from pbwt_tunnels._files.encodings import Text, decode
-from pbwt_tunnels._files.streams import PathLike, name_of, open_input
+from pbwt_tunnels._files.streams import PathLike
+from pbwt_tunnels._model.contig_names import contig_key, loose_key, pair_contigs
 from pbwt_tunnels._model.genetic_map import GeneticMap
-from pbwt_tunnels._model.sites import MAX_POSITION, contig_key, list_names
+from pbwt_tunnels._model.sites import list_names
+from pbwt_tunnels._read.map_file import MAX_CM, FlatMap, MapFile, checked_map
 from pbwt_tunnels._store.contig import Contig
 
-_ALIASES = {"X": "23", "Y": "24", "MT": "26"}
-_MAX_TITLE_LINES = 50
-_MAX_CM = 1e9
-_DECIMAL = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]{1,2})?")
-_HELP = (
-    "Give a PLINK .map (contig, id, cM, bp; no header), or a table whose header names a position "
-    "column and a cM column, such as `chr pos cM`."
-)
+_HUMAN = {"X": "23", "Y": "24", "XY": "25", "MT": "26"}
+"""PLINK's numbers. In other species they may be autosomes."""
+
+_ALIASES = _HUMAN | {number: name for name, number in _HUMAN.items()}
+_AGREEING_CM = 1e-4
 
 
-class _Layout(NamedTuple):
-    separator: str | None
-    columns: int
-    contig: int | None
-    position: int
-    cm: int
+class GeneticMaps:
+    """A contig that they lack, or on which they are flat, is an error only if it is searched by cM."""
 
+    def __init__(self, paths: Iterable[PathLike]) -> None:
+        self._files = [MapFile(path) for path in dict.fromkeys(paths)]
+        self._origin = ", ".join(file.origin for file in self._files)
+        self._names = list(dict.fromkeys(name for file in self._files for name in file.contigs))
+        self._by_loose_key: dict[str, list[str]] = {}
+        for name in self._names:
+            self._by_loose_key.setdefault(loose_key(name), []).append(name)
+        self._may_be_human = _may_be_human(self._names)
+        self._parsed: dict[str, GeneticMap | str] = {}
+        self._tried: set[str] = set()
+        self.all_needed = False
 
-class MapFile:
-    """Reads the file once, and parses a contig's lines when they are asked for."""
+    def try_contig(self, name: str) -> None:
+        """Find any fault that will be an error, before a contig is built."""
+        found = self._map_of(name, self._name_of(name, self._paired([name]), self._may_be_human))
+        if isinstance(found, str) and self.all_needed:
+            raise InputError(found)
 
-    def __init__(self, path: PathLike) -> None:
-        self._origin = name_of(path)
-        self._lines: dict[str, tuple[array[int], bytearray]] = {}
-        self._unnamed_user: str | None = None
-        with open_input(path) as stream:
-            lines = ((n, decode(line).rstrip()) for n, line in enumerate(Text(stream).lines(), 1))
-            layout = header = None
-            for number, line in lines:
-                if not line.strip(' \t,;"') or line == header:
-                    continue
-                if layout is None:
-                    layout = _named_layout(line)
-                    header = line if layout else None
-                    layout = layout or self._unnamed_layout(number, line)
-                if layout and line != header and not line.lstrip(' "').startswith("#"):
-                    self._keep(layout, number, line)
-        if layout is None or not self._lines:
-            raise InputError(f"{self._origin}: no genetic map was found in it. {_HELP}")
-        self._layout = layout
-
-    def _unnamed_layout(self, number: int, line: str) -> _Layout | None:
-        """PLINK's layout for a line of data; None for a comment or a title."""
-        separator = next((s for s in (";", None, "\t", ",") if len(_split(line, s)) == 4), None)
-        cells = _split(line, separator)
-        if line.lstrip(' "').startswith("#"):
-            return None
-        if len(cells) == 4 and _DECIMAL.fullmatch(cells[2]):
-            return _Layout(separator, 4, 0, 3, 2)
-        if len(cells) == 4 and "contig" in map(_kind, cells):  # its columns may not be in PLINK's order
-            raise InputError(f"{self._origin}: line {number}: the header {line[:80]!r} is not understood. {_HELP}")
-        numbers = [bool(_DECIMAL.fullmatch(cell)) for cell in re.split(r"[\s;,]+", line.strip())]
-        if number > _MAX_TITLE_LINES or (sum(numbers) >= 2 and numbers.count(False) <= 2):
-            raise InputError(f"{self._origin}: line {number}: its columns are not those of a genetic map. {_HELP}")
-        return None
-
-    def _keep(self, layout: _Layout, number: int, line: str) -> None:
-        name = "" if layout.contig is None else self._cells(layout, number, line)[layout.contig]
-        if (key := contig_key(name)) not in self._lines:
-            # A line under a garbled name would be silently left out of its contig's map.
-            if name and not re.fullmatch(r"\w[\w!#$%&*+./:;=?@^|~-]*", name):
-                raise InputError(f"{self._origin}: line {number}: {name[:30]!r} is not a contig name. Correct it.")
-            key = re.sub(r"^([0-9]+)\.0$", r"\1", key)  # a column of floats
-            self._lines.setdefault(key, (array("q"), bytearray()))
-        numbers, text = self._lines[key]
-        numbers.append(number)
-        text += f"{line}\n".encode()
-
-    def _cells(self, layout: _Layout, number: int, line: str) -> list[str]:
-        cells = _split(line, layout.separator)
-        if len(cells) != layout.columns and layout.separator in (None, "\t"):
-            cells = _split(line, None if layout.separator else "\t")
-        if len(cells) != layout.columns or (layout.contig is not None and not cells[layout.contig]):
-            raise InputError(
-                f"{self._origin}: line {number}: expected {layout.columns} filled columns in {line[:60]!r}. "
-                "Correct or remove the line."
+    def for_contigs(self, names: Sequence[str]) -> list[GeneticMap | str]:
+        """Each one's map, or why it has none."""
+        pairs, human = self._paired(names), self._may_be_human and _may_be_human(names)
+        found = {name: self._name_of(name, pairs, human) for name in names}
+        aliased = [name for name, other in found.items() if other and name not in pairs]
+        if aliased and all(str(number) in self._by_loose_key for number in range(1, 27)):
+            warnings.warn(
+                f"{self._origin}: contig {aliased[0]!r} takes the map of {found[aliased[0]]!r}, as PLINK numbers it in "
+                "humans. If the species has 26 autosomes, as sheep do, that is wrong: rename the map's contigs.",
+                InputWarning,
+                stacklevel=6,
             )
-        return cells
+        return [self._map_of(*pair) for pair in found.items()]
 
-    def for_contig(self, name: str) -> GeneticMap:
-        key = contig_key(name)
-        found = next((k for k in (key, _ALIASES.get(key), "") if k in self._lines), None)
-        if found is None:
+    def _paired(self, names: Sequence[str]) -> dict[str, str]:
+        return pair_contigs(names, {other for name in names for other in self._by_loose_key.get(loose_key(name), ())})
+
+    def _name_of(self, name: str, pairs: dict[str, str], human: bool) -> str | None:
+        """The maps' name for a contig. It is empty for a map that names none."""
+        if name in pairs:
+            return pairs[name]
+        if human and (aliases := self._by_loose_key.get(_ALIASES.get(loose_key(name), "?"))):
+            return aliases[0]
+        if "" not in self._by_loose_key:
+            return None
+        self._tried.add(contig_key(name))
+        if len(self._tried) > 1:
+            origin = next(file.origin for file in self._files if "" in file.contigs)
             raise InputError(
-                f"{self._origin}: the map lacks contig {name!r}; it has {list_names(list(self._lines))}. "
+                f"{origin}: the map names no contig, and the panel has several. Add a `chr` column, "
+                "or choose one contig with --region (region=)."
+            )
+        return ""
+
+    def _map_of(self, name: str, found: str | None) -> GeneticMap | str:
+        if found is None:
+            alias = self._by_loose_key.get(_ALIASES.get(loose_key(name), "?"))
+            why = f" Its {alias[0]!r} is not taken for it, since the other contigs are not human ones." if alias else ""
+            return (
+                f"{self._origin}: the map lacks contig {name!r}; it has {list_names(self._names)}.{why} "
                 "Give a map that has it, or leave the contig out with --region (region=)."
             )
-        if not found:
-            self._unnamed_user = self._unnamed_user or name
-            if self._unnamed_user != name:
-                raise InputError(
-                    f"{self._origin}: the map names no contig, and the panel has several. Add a `chr` column, "
-                    "or choose one contig with --region (region=)."
-                )
-        numbers, text = self._lines[found]
-        points = [self._point(*line) for line in zip(numbers, text.decode().split("\n"), strict=False)]
-        positions, cm = zip(*points, strict=True)
-        return checked_map(np.array(positions), np.array(cm), f"{self._origin}: contig {name!r}", np.array(numbers))
+        if found not in self._parsed:
+            try:
+                maps = {file.origin: file.points(found, name) for file in self._files if found in file.contigs}
+                self._parsed[found] = _merged(maps, name)
+            except FlatMap as error:
+                self._parsed[found] = str(error)
+        return self._parsed[found]
 
-    def _point(self, number: int, line: str) -> tuple[int, float]:
-        cells = self._cells(self._layout, number, line)
-        position, cm = _position(cells[self._layout.position]), cells[self._layout.cm]
-        if position is None:
+
+def _may_be_human(names: Iterable[str]) -> bool:
+    keys = set(map(loose_key, names))
+    if any(key.isdecimal() and int(key) > 26 for key in keys):
+        return False
+    return not any(number in keys and ("X" in keys or name in keys) for name, number in _HUMAN.items())
+
+
+def _merged(maps: dict[str, GeneticMap], contig: str) -> GeneticMap:
+    """One contig's maps from several files. They must agree where they overlap, and rise where they do not."""
+    (origin, whole), *others = sorted(maps.items(), key=lambda item: item[1].positions[0])
+    for other, part in others:
+        end = min(whole.positions[-1], part.positions[-1])
+        both = np.union1d(whole.positions, part.positions)
+        both = both[(both >= part.positions[0]) & (both <= end)]
+        ours, theirs = np.interp(both, *whole), np.interp(both, *part)
+        if not len(both) and part.cm[0] < whole.cm[-1]:
+            both, ours, theirs = part.positions[:1], whole.cm[-1:], part.cm[:1]
+        for at in np.flatnonzero(abs(ours - theirs) > _AGREEING_CM)[:1]:
             raise InputError(
-                f"{self._origin}: line {number}: {cells[self._layout.position][:30]!r} is not plainly a position "
-                f"in bp. Write it in full, as digits alone. {_HELP}"
+                f"{origin} and {other}: the maps disagree on contig {contig!r}: position {both[at]} is at "
+                f"{ours[at]:g} cM by one, and {theirs[at]:g} cM by the other. Give only one for each contig."
             )
-        if len(cm) > 100 or not _DECIMAL.fullmatch(cm) or abs(float(cm.replace(",", "."))) > _MAX_CM:
-            raise InputError(
-                f"{self._origin}: line {number}: {cm[:30]!r} is not a number of cM. Correct or remove the line."
-            )
-        return position, float(cm.replace(",", "."))
-
-
-def _split(line: str, separator: str | None) -> list[str]:
-    if separator is None:
-        return line.replace('"', "").split()
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return []
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _named_layout(line: str) -> _Layout | None:
-    for separator in (";", "\t", ",", None):
-        kinds = [_kind(cell) for cell in _split(line.lstrip("# "), separator)]
-        is_comment = line.startswith("#") and kinds.count(None) > 1
-        if kinds.count("position") == kinds.count("cm") == 1 and not is_comment:
-            contig = kinds.index("contig") if "contig" in kinds else None
-            return _Layout(separator, len(kinds), contig, kinds.index("position"), kinds.index("cm"))
-    return None
-
-
-def _kind(heading: str) -> str | None:
-    name = re.sub(r"[^a-z]+", " ", heading.lower()).strip()
-    if re.fullmatch(r"(chr|chrom|chromosome|contig)( name| id)?", name):
-        return "contig"
-    if re.fullmatch(r"(physical |p)?(pos|position|bp|base ?pairs?)( position)?( bp)?", name):
-        return "position"
-    if re.fullmatch(r"(genetic ?)?((map|pos|position|dist|distance) )?(cm|centimorgans?)|gposition", name):
-        return "cm"
-    return None
-
-
-def _position(cell: str) -> int | None:
-    """None unless the value is certain: `10.070` may be either of two, and `1.01E+04` has lost digits."""
-    if re.fullmatch(r"[0-9]{1,15}|[0-9]{1,3}(([, '_\xa0\u202f][0-9]{3}){1,4}|(\.[0-9]{3}){2,4})", cell):
-        value = float(re.sub("[^0-9]", "", cell))
-    elif re.fullmatch(r"[0-9]{1,15}[.,]0{1,2}|[0-9]{4,15}[.,]0+|[0-9](\.[0-9]{1,20})?e\+?[0-9]{1,2}", cell):
-        value = float(cell.replace(",", "."))
-    else:
-        return None
-    return int(value) if value <= MAX_POSITION and value.is_integer() else None
-
-
-def checked_map(positions: np.ndarray, cm: np.ndarray, origin: str, lines: np.ndarray | None = None) -> GeneticMap:
-    order = np.argsort(positions, kind="stable")
-    positions, cm = positions[order], cm[order]
-    repeated, rise = np.diff(positions) == 0, np.diff(cm)
-    for at in np.flatnonzero((rise < 0) | (repeated & (rise != 0)))[:1]:
-        line = "" if lines is None else f", line {lines[order[at + 1]]}"
-        cause = "gives one position two values" if repeated[at] else "decreases"
-        raise InputError(
-            f"{origin}{line}: the map {cause}: {cm[at]:g} cM at {positions[at]}, then {cm[at + 1]:g} cM at "
-            f"{positions[at + 1]}. Give cumulative cM, not rates, for the panel's genome build."
+        later = part.positions > whole.positions[-1]
+        cm = np.maximum.accumulate(np.append(whole.cm, part.cm[later]))
+        origin, whole = (
+            other if later.any() else origin,
+            GeneticMap(np.append(whole.positions, part.positions[later]), cm),
         )
-    if cm[0] == cm[-1]:
-        raise InputError(
-            f"{origin}: the map is flat: it is {cm[0]:g} cM throughout. Give a map with genetic positions."
-        )
-    distinct = np.append(True, ~repeated)
-    return GeneticMap(positions[distinct], cm[distinct])
+    return whole
 
 
-def with_maps(contigs: Sequence[Contig], source: MapFile | np.ndarray) -> list[Contig]:
-    """The contigs with a map from a file, or from an array of cM for every site."""
-    if isinstance(source, MapFile):
-        maps = [source.for_contig(contig.name) for contig in contigs]
+def with_maps(contigs: Sequence[Contig], source: GeneticMaps | np.ndarray) -> list[Contig]:
+    """The contigs with maps from files, or from an array of cM for every site. At least one must get a map."""
+    if isinstance(source, GeneticMaps):
+        maps = source.for_contigs([contig.name for contig in contigs])
     else:
         edges = np.cumsum([contig.n_sites for contig in contigs])
-        if source.shape != (edges[-1],) or source.dtype.kind not in "iuf" or not (abs(source) <= _MAX_CM).all():
-            raise InputError(f"genetic_map must be a file, or one number of cM for each of the {edges[-1]} sites.")
-        parts = zip(contigs, np.split(source.astype(float), edges[:-1]), strict=True)
-        maps = [checked_map(c.positions, cm, f"genetic_map: contig {c.name!r}") for c, cm in parts]
+        if source.shape != (edges[-1],) or source.dtype.kind not in "iuf" or not (abs(source) <= MAX_CM).all():
+            raise InputError(
+                f"genetic_map must be a file, a list of files, or one number of cM for each of the {edges[-1]} sites."
+            )
+        maps = list(map(_from_array, contigs, np.split(source.astype(float), edges[:-1])))
     pairs = list(zip(contigs, maps, strict=True))
-    if outside := sum(_count_outside(contig, points) for contig, points in pairs):
+    mapped = [(contig, points) for contig, points in pairs if isinstance(points, GeneticMap)]
+    if not mapped:
+        raise InputError(maps[0])
+    if outside := sum(_count_outside(contig, points) for contig, points in mapped):
         warnings.warn(
-            f"{outside:,} of {sum(contig.n_sites for contig in contigs):,} sites lie outside the genetic map, "
+            f"{outside:,} of {sum(contig.n_sites for contig, _ in mapped):,} sites lie outside the genetic map, "
             "which is extended at the rate of its outer 5 cM. If they are many, check its genome build.",
             InputWarning,
             stacklevel=4,
         )
-    return [replace(contig, genetic_map=points) for contig, points in pairs]
+    return [
+        replace(c, genetic_map=None, map_fault=found) if isinstance(found, str) else replace(c, genetic_map=found)
+        for c, found in pairs
+    ]
+
+
+def _from_array(contig: Contig, cm: np.ndarray) -> GeneticMap | str:
+    try:
+        return checked_map(contig.positions, cm, f"genetic_map: contig {contig.name!r}")
+    except FlatMap as error:
+        return str(error)
 
 
 def _count_outside(contig: Contig, points: GeneticMap) -> int:

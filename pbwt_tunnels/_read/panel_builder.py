@@ -9,11 +9,10 @@ import numpy as np
 
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._files.byte_store import ByteStore
-from pbwt_tunnels._index.build import common_enough
 from pbwt_tunnels._model.sites import RepeatCounter, Sites, check_sites
 from pbwt_tunnels._read.calls import Calls, Source
 from pbwt_tunnels._read.genotypes import GenotypeDecoder, Policy
-from pbwt_tunnels._read.maps import MapFile
+from pbwt_tunnels._read.maps import GeneticMaps
 from pbwt_tunnels._read.ploidy import CallHistory
 from pbwt_tunnels._read.sample_list import SampleList, choose_samples
 from pbwt_tunnels._read.tally import Tally
@@ -27,7 +26,7 @@ class Recipe:
     """How a panel is filtered and built."""
 
     tunnels: bool = True
-    samples: SampleList | None = None
+    samples: tuple[SampleList, ...] = ()
     min_mac: int = 0
     policy: Policy = Policy()  # noqa: RUF009
 
@@ -57,7 +56,7 @@ class PanelBuilder:
         for _, alike in groupby(filter(lambda piece: len(piece.sites), pieces), lambda piece: piece.ploidy.tobytes()):
             drafts.append(self._tiled(name, alike, self.store))
         absent = history.close(self.origin, name, self.names, self.tally)
-        if not drafts or len(absent) == len(history.seen):
+        if self.tally.needs or not drafts or len(absent) == len(history.seen):
             self.store.truncate(start)
             return
         contig = drafts[0]
@@ -72,6 +71,7 @@ class PanelBuilder:
         self.tally.add(other.tally)
 
     def panel(self) -> PanelData:
+        self.tally.require_flags()
         self.tally.report(self.origin)
         return PanelData(self.origin, self.names, self.contigs, self.tunnels)
 
@@ -98,7 +98,7 @@ def _laid_out_again(drafts: list[Contig], history: CallHistory, absent: np.ndarr
                 advance(len(sites))
 
 
-def build_contigs(source: Source, recipe: Recipe, store: ByteStore, maps: MapFile | None = None) -> PanelBuilder:
+def build_contigs(source: Source, recipe: Recipe, store: ByteStore, maps: GeneticMaps | None = None) -> PanelBuilder:
     """`maps` is only tried, as each contig begins, so that a bad map does not cost a whole build."""
     chosen = choose_samples(source.samples, recipe.samples, source.origin)
     builder = PanelBuilder(source.origin, [source.samples[i] for i in chosen], recipe.tunnels, store)
@@ -111,19 +111,17 @@ def build_contigs(source: Source, recipe: Recipe, store: ByteStore, maps: MapFil
 
         for name, parts in groupby(counted(source.calls), lambda calls: calls.contig):
             if maps:
-                maps.for_contig(name)
+                maps.try_contig(name)
             decoder = GenotypeDecoder(source, chosen, recipe.policy, builder.tally)
             builder.add_contig(name, decoded(parts, decoder, recipe.min_mac), decoder.history)
     return builder
 
 
 def decoded(parts: Iterable[Calls], decoder: GenotypeDecoder, min_mac: int) -> Iterator[Piece]:
-    """A filled-in allele is the commoner one, so no later change of layout alters a minor allele count."""
+    """Once the file is known to need a flag, it is only read through."""
     counter = RepeatCounter()
     for calls in parts:
-        rows, kept = decoder.decode(calls)
-        kept &= common_enough(rows, len(decoder.history.seen), min_mac)
-        repeats = counter.count(calls.positions, calls.alleles)
-        sites = Sites(calls.positions, calls.alleles, repeats, calls.ids, calls.lengths)
-        del calls  # before the next is read
-        yield Piece(sites.take(kept), rows if kept.all() else rows[kept], decoder.history.ploidy)
+        sites = calls.sites(counter.count(calls.positions, calls.alleles))
+        for start, kept, rows in decoder.decode(calls, min_mac=min_mac):
+            if not decoder.tally.needs:
+                yield Piece(sites.part(start, start + len(kept)).take(kept), rows, decoder.history.ploidy)

@@ -1,10 +1,11 @@
 """What a contig's calls say of each sample's haplotypes. That is certain only at the contig's end."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from pbwt_tunnels._model.samples import columns_for
+from pbwt_tunnels._model.samples import absent_counts, columns_for
 from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._read.tally import Tally
 
@@ -25,6 +26,7 @@ class CallHistory:
     changes: list[np.ndarray] = field(default_factory=list)  # as `Contig.ploidy_changes`
     sites: int = 0  # kept so far
     cells: int = 0  # their alleles, in the layout that each had
+    skipped: int = 0  # sites that a `skip` flag has dropped
 
     @classmethod
     def new(cls, samples: int) -> "CallHistory":
@@ -36,13 +38,14 @@ class CallHistory:
     def ploidy_changes(self) -> np.ndarray:
         return np.concatenate([np.empty((0, 3), np.int64), *self.changes])
 
-    def note_first_calls(self, first: np.ndarray) -> None:
-        """`first` is the ploidy of each sample's next call, or 0. It counts only for those that have had none."""
+    def with_first_calls(self, first: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """What `ploidy`, `called` and `seen` would be. `first` is the ploidy of each sample's first call, or 0."""
         known = np.where(self.called, self.ploidy, first)
         ploidy = np.where(known, known, max(1, known.max())).astype(np.int32)
-        self.called = np.where(self.called, self.called, first).astype(np.int32)
-        if not np.array_equal(ploidy, self.ploidy):
-            self.seen, self.ploidy = self.seen[columns_for(ploidy, self.ploidy)], ploidy
+        called = np.where(self.called, self.called, first).astype(np.int32)
+        if np.array_equal(ploidy, self.ploidy):
+            return self.ploidy, called, self.seen
+        return ploidy, called, self.seen[columns_for(ploidy, self.ploidy)]
 
     def resumed(self) -> "CallHistory":
         """What the reading of later records needs, with nothing counted yet."""
@@ -59,13 +62,23 @@ class CallHistory:
         self.ploidy, self.called, self.phase_set = later.ploidy, later.called, later.phase_set
         self.changes += later.changes
         self.sites, self.cells = self.sites + later.sites, self.cells + later.cells
+        self.skipped += later.skipped
 
-    def close(self, origin: str, contig: str, names: list[str], tally: Tally) -> np.ndarray:
+    def close(self, origin: str, contig: str, names: Sequence[str], tally: Tally) -> np.ndarray:
         """The haplotypes that never had a call. They are named in a warning, and were not filled in after all."""
         absent = np.flatnonzero(~self.seen if self.sites else []).astype(np.int32)
         tally.counts["filled"] += (len(self.seen) - len(absent)) * self.sites - self.cells
-        if len(absent):
-            samples = np.unique(np.searchsorted(np.cumsum(self.ploidy), absent, side="right"))
+        if self.skipped and not self.sites:
+            tally.warnings[f"absent on {contig}"] = (
+                f"{origin}: no site on {contig} is left after --missing skip or --unphased skip. If some samples "
+                "have no call there, as females on Y, --missing major leaves those out and keeps the sites."
+            )
+        elif len(absent) == len(self.seen):
+            tally.warnings[f"absent on {contig}"] = (
+                f"{origin}: no sample has a call (GT) on {contig}, so it is left out."
+            )
+        elif len(absent):
+            samples = np.flatnonzero(absent_counts(self.ploidy, absent)).tolist()
             tally.warnings[f"absent on {contig}"] = (
                 f"{origin}: {len(absent):,} haplotype(s) have no call on {contig}, and are left out of its searches. "
                 f"They belong to {list_names([names[sample] for sample in samples])}."

@@ -29,11 +29,15 @@ def read_sample_list(given: PathLike | Iterable[str]) -> SampleList:
     return SampleList({decode(name) if isinstance(name, bytes) else str(name): 0 for name in names}, "samples=")
 
 
-def choose_samples(names: Sequence[str], wanted: SampleList | None, origin: str) -> np.ndarray:
-    """The numbers of the wanted samples, in the order of `names`."""
-    if wanted is None:
+def choose_samples(names: Sequence[str], lists: Sequence[SampleList], origin: str) -> np.ndarray:
+    """The numbers of the samples on any list, in the order of `names`. Without a list, all."""
+    if not lists:
         return np.arange(len(names))
-    number = {unicodedata.normalize("NFC", name): i for i, name in enumerate(names)}
+    return np.unique([number for wanted in lists for number in _find(names, wanted, origin)])
+
+
+def _find(names: Sequence[str], wanted: SampleList, origin: str) -> list[int]:
+    number = {unicodedata.normalize("NFC", name).strip('"'): i for i, name in enumerate(names)}
     number.update({name: i for i, name in enumerate(names)})
     chosen, unknown = [], {}
     for name, line in wanted.names.items():
@@ -52,4 +56,4 @@ def choose_samples(names: Sequence[str], wanted: SampleList | None, origin: str)
         )
     if not chosen:
         raise InputError(f"{wanted.origin}: the list of samples is empty. Give one name on each line.")
-    return np.unique(chosen)
+    return chosen

@@ -124,17 +124,25 @@ def read_fields(variants: Iterable[Any]) -> SiteFields:
     return SiteFields(Lines.of(alleles), Lines.of(ids))
 
 
-def query_fields(piece: Piece) -> SiteFields:
-    """A query's IDs are not kept."""
-    return SiteFields(Lines(piece.plain_sites.tobytes()), Lines.dots(piece.table[:, PLAIN] @ piece.table[:, ALTS]))
+class Run(NamedTuple):
+    """Neighbouring contigs of a file, from a position on the first to one on the last."""
+
+    contigs: list[str]
+    start: int
+    end: int
 
 
-def between(pieces: Iterable[Piece], contig: int, start: int, end: int) -> Iterator[Piece]:
-    """The records from the first that may lie at these positions, up to the first that is known to lie past them."""
+def between(pieces: Iterable[Piece], run: Run) -> Iterator[Piece]:
+    """The records from the first that may lie in the run, up to the first that is known to lie past it."""
+    wanted = set(run.contigs)
     for piece in pieces:
-        positions = piece.table[:, POSITION]
-        stop = np.append((positions >= 0) & ((piece.table[:, CONTIG] != contig) | (positions > end)), True).argmax()
-        first = np.append((positions[:stop] < 0) | (positions[:stop] >= start), True).argmax()
+        positions, numbers = piece.table[:, POSITION], piece.table[:, CONTIG]
+        on_first, on_last, on_any = (
+            np.isin(numbers, [number for number, name in piece.contigs.items() if name in names])
+            for names in (run.contigs[:1], run.contigs[-1:], wanted)
+        )
+        stop = np.append((positions >= 0) & (~on_any | (on_last & (positions > run.end))), True).argmax()
+        first = np.append(((positions < 0) | ~on_first | (positions >= run.start))[:stop], True).argmax()
         if first < stop:
             yield piece._replace(table=piece.table[first:stop])
         if stop < len(piece.table):

@@ -16,7 +16,10 @@ def symbolic_lengths(position: int, alts: Sequence[str], svlen: Any, end: Any) -
     by_end = max(0, ends[0] - position) if len(ends) == 1 else 0
     if len(given) != len(alts):
         given = (given if len(given) == 1 else [0]) * len(alts)
-    return [(abs(length) or by_end) * alt.startswith("<") for alt, length in zip(alts, given, strict=True)]
+    return [  # an insertion's END says nothing of its length
+        (abs(length) or by_end * (alt[:4].upper() != "<INS")) * alt.startswith("<")
+        for alt, length in zip(alts, given, strict=True)
+    ]
 
 
 def info_field(info: bytes, key: bytes) -> str | None:

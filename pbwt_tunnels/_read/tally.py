@@ -4,8 +4,27 @@ import warnings
 from collections import Counter
 from dataclasses import dataclass, field
 
-from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._base.errors import FlagsNeeded, InputWarning
 from pbwt_tunnels._base.progress import log
+
+_CHOICES = {
+    "missing": (
+        "major",
+        "In all, {missing_alleles:,} allele(s) are missing, at {missing_sites:,} site(s). Use --missing major to "
+        "fill them with the panel's commoner allele, or --missing skip to drop those sites.",
+    ),
+    "unphased": (
+        "keep",
+        "In all, {unphased_calls:,} call(s) are unphased, at {unphased_sites:,} site(s). Phase the file, or use "
+        "--unphased keep to take alleles as written, or --unphased skip to drop those sites.",
+    ),
+    "absent": (
+        "skip",
+        "Use --absent skip to match on the rest (an array), or --absent ref to read them as reference (a sequenced "
+        "sample).",
+    ),
+}
+"""For each flag, a value that reads any file, and the advice."""
 
 
 @dataclass
@@ -14,10 +33,19 @@ class Tally:
 
     counts: Counter[str] = field(default_factory=Counter)
     warnings: dict[str, str] = field(default_factory=dict)  # the first of each kind
+    # The first place that needs each flag. Reading goes on, so that one error can name them all.
+    needs: dict[str, str] = field(default_factory=dict)
 
     def add(self, other: "Tally") -> None:
         self.counts.update(other.counts)
-        self.warnings = other.warnings | self.warnings
+        for ours, theirs in ((self.warnings, other.warnings), (self.needs, other.needs)):
+            for kind, text in theirs.items():
+                ours.setdefault(kind, text)
+
+    def require_flags(self) -> None:
+        if needed := {flag: choice for flag, choice in _CHOICES.items() if flag in self.needs}:
+            causes = (f"{self.needs[flag]} {advice.format_map(self.counts)}" for flag, (_, advice) in needed.items())
+            raise FlagsNeeded("\n".join(causes), {flag: value for flag, (value, _) in needed.items()})
 
     def report(self, origin: str, alignment: str = "") -> None:
         """Give the warnings, and one line of counts unless there is nothing to count."""

@@ -1,7 +1,8 @@
 """The kernels that find the lines of a text VCF, and read those that are plain.
 
 A plain line has tabs between its columns, and printable ASCII in those that are read. Its ALTs are not
-symbolic. Its FORMAT begins with GT and has no PS. Each call has one or two alleles, each `.` or a number below 63.
+symbolic. Its FORMAT begins with GT and has no PS or PSL. Each call has one or two alleles, each `.` or a
+number below 63.
 """
 
 import numpy as np
@@ -25,7 +26,7 @@ from pbwt_tunnels._read.scan import (
 )
 
 _TAB, _NEWLINE, _QUOTE, _HASH, _COMMA, _DOT, _COLON, _LESS, _PHASED, _UNPHASED, _ZERO = b'\t\n"#,.:<|/0'
-_GT, _PS = (int.from_bytes(key, "big") for key in (b"GT", b"PS"))
+_GT, _PS, _PSL = (int.from_bytes(key, "big") for key in (b"GT", b"PS", b"PSL"))
 _LAST_POSITION = 2**31 - 2  # that every release of cyvcf2 reads
 _BEFORE_POSITION, _AFTER_ALT = np.frombuffer(b"c\t", np.uint8), np.frombuffer(b"\t.\t.\t.\n", np.uint8)
 _PACKED_FORM = 0x7C30, 0xFFFE, 0x0930, 0xFFFE, 0x0A30, 0xFFFE, 1, 1  # a digit, then `|`, a tab or a newline
@@ -72,7 +73,7 @@ def _read_plain(text: np.ndarray, position: int, name: int, room: Room, row: np.
         out = copy_bytes(_AFTER_ALT, room.sites, out)
     else:
         place = alt
-        for _ in range(row[ALTS]):
+        for _ in range(max(row[ALTS], 1)):
             out = copy_bytes(text[ref:alt], room.sites, out)
             while text[np.uint64(place)] not in (_TAB, _COMMA):
                 room.sites[np.uint64(out)], out, place = text[np.uint64(place)], out + 1, place + 1
@@ -151,8 +152,10 @@ def _format_end(text: np.ndarray, start: int) -> int:
     end, key = _field_end(text, start), start
     for place in range(start, end + 1):
         if place == end or text[np.uint64(place)] == _COLON:
-            name = wide(text[np.uint64(key)]) << 8 | text[np.uint64(key + 1)] if place == key + 2 else 0
-            if (name == _GT) != (key == start) or name == _PS:
+            name = 0
+            for i in range(key, place if place <= key + 3 else key):
+                name = name << 8 | wide(text[np.uint64(i)])
+            if (name == _GT) != (key == start) or name in (_PS, _PSL):
                 return -1
             key = place + 1
     return end

@@ -15,7 +15,7 @@ from pbwt_tunnels._read import htslib, scan, text_scan
 from pbwt_tunnels._read.calls import Calls
 from pbwt_tunnels._read.calls_builder import CallsBuilder
 from pbwt_tunnels._read.scan import CONTIG, END, LINE, PLAIN, POSITION, START, Gatherer, Piece
-from pbwt_tunnels._read.text_lines import FIXED, META, LineParser, is_column_line, is_comment, split_columns
+from pbwt_tunnels._read.text_lines import FIXED, META, LineParser, header_columns, is_column_line, is_comment
 
 _SITES_HEADER = META + b"\t".join(FIXED[:8]) + b"\n"
 
@@ -24,14 +24,14 @@ class TextReader:
     def __init__(self, origin: str, stream: Stream, wanted: Callable[[str, int], bool] | None, is_panel: bool) -> None:
         self.origin, self._text, self._is_panel = origin, Text(stream), is_panel
         self._header_lines, columns = self._read_header()
-        self._parser = LineParser(origin, columns, wanted)
+        self._parser = LineParser(origin, columns, wanted, is_panel)
         self.samples = self._parser.samples
 
     def _read_header(self) -> tuple[int, list[bytes]]:
         for number, line in enumerate(self._text.lines(), 1):
             line = line.strip()
             if is_column_line(line):
-                columns = split_columns(line)
+                columns = header_columns(line)
                 if len(columns) < 8 or [name.upper() for name in columns[1:9]] != FIXED[1 : len(columns)]:
                     raise InputError(
                         f"{self.origin}: line {number}: these are not the columns of a VCF. They must be "
@@ -48,11 +48,8 @@ class TextReader:
     def pieces(self) -> Iterator[Piece]:
         return self._pieces(self._text, self._header_lines + 1)
 
-    def pieces_between(self, stream: Stream, contig: str, start: int, end: int) -> Iterable[Piece] | None:
-        """A contig's records at these positions, from a stream that an index says begins at or before them.
-
-        None if it does not begin with a record of that contig. The records passed over are not parsed.
-        """
+    def pieces_from(self, stream: Stream, contig: str) -> Iterable[Piece] | None:
+        """From a place that an index names. None if no record of this contig begins there."""
         pieces = self._pieces(Text(stream), 0)
         first = next(pieces, None)
         if first is None or first.table[0, POSITION] < 0 or first.contigs[first.table[0, CONTIG]] != contig:
@@ -60,7 +57,7 @@ class TextReader:
         row = first.table[0]
         if not row[PLAIN] and first.data[row[START] : row[END]].tobytes().count(b"\t") < len(self.samples) + 8:
             return None
-        return scan.between(chain([first], pieces), row[CONTIG], start, end)
+        return chain([first], pieces)
 
     def _pieces(self, text: Text, line: int) -> Iterator[Piece]:
         """`line` is the number of the next, or 0 if it is unknown."""
@@ -111,16 +108,16 @@ class TextReader:
             )
 
     def parse(self, piece: Piece) -> list[Calls]:
-        builder, others = CallsBuilder(piece.data.view(np.int8)), piece.others
+        builder, others = CallsBuilder(len(self.samples), self._is_panel, piece.data.view(np.int8)), piece.others
         rows = zip(others.tolist(), piece.table[others][:, [LINE, START, END]].tolist(), strict=True)
         lines = (
             (order, number, piece.data[start:end].tobytes().removeprefix(codecs.BOM_UTF8))
             for order, (number, start, end) in rows
         )
         self._parser.add(builder, lines)
-        if len(others) == len(piece.table):
-            return builder.finish()
-        if not self._is_panel:
-            return builder.finish((piece, scan.query_fields(piece)))
-        with htslib.parsed([_SITES_HEADER, piece.plain_sites]) as variants:
-            return builder.finish((piece, scan.read_fields(variants)))
+        return builder.finish_with(piece, _read_fields)
+
+
+def _read_fields(piece: Piece) -> scan.SiteFields:
+    with htslib.parsed([_SITES_HEADER, piece.plain_sites]) as variants:
+        return scan.read_fields(variants)

@@ -20,6 +20,7 @@ from pbwt_tunnels._store.panel_data import PanelData
 _BCF_POSITIONS = 2**31 - 1
 _MISSING_QUAL = 0x7F800001
 _INT8, _INT32, _CHARACTER = 1, 3, 7
+_GT, _SVLEN = b"\x11\1", b"\x11\2"  # their numbers in the header, after PASS
 
 
 def export_panel(data: PanelData, path: PathLike) -> None:
@@ -33,7 +34,7 @@ def export_panel(data: PanelData, path: PathLike) -> None:
 
 
 def _pieces(data: PanelData, as_bcf: bool) -> Iterator[bytes]:
-    header = _header(data)
+    header = _header(data, as_bcf)
     yield b"BCF\2\2" + struct.pack("<I", len(header) + 1) + header + b"\0" if as_bcf else header
     with bar("exporting", data.n_sites) as advance:
         for number, contig in enumerate(data.contigs):
@@ -45,18 +46,31 @@ def _pieces(data: PanelData, as_bcf: bool) -> Iterator[bytes]:
                 advance(len(rows))
 
 
-def _header(data: PanelData) -> bytes:
-    for contig in data.contigs:
-        if re.search(r'[\s,<>"]|^#', contig.name):
-            raise InputError(f"{data.origin}: a VCF header cannot hold the contig name {contig.name!r}. Rename it.")
+def _header(data: PanelData, as_bcf: bool) -> bytes:
+    """A text VCF need not declare its contigs, so it leaves out any whose name a header cannot hold."""
+    names = [contig.name for contig in data.contigs]
+    declared = [name for name in names if re.fullmatch(r'<[^\s,<>"]+>|[^\s,<>"#][^\s,<>"]*', name)]
+    for name in set(names).difference(declared):
+        if as_bcf or name[0] in '#" ' or name[-1] == " ":
+            way = "Export to .vcf.gz, or rename it" if as_bcf else "Rename it"
+            raise InputError(
+                f"{data.origin}: a {'BCF' if as_bcf else 'VCF'} cannot hold the contig name {name!r}. {way}."
+            )
     lines = [
         "##fileformat=VCFv4.2",
         '##FILTER=<ID=PASS,Description="All filters passed">',
         '##FORMAT=<ID=GT,Number=1,Type=String,Description="Phased genotype">',
-        *(f"##contig=<ID={contig.name}>" for contig in data.contigs),
+        '##INFO=<ID=SVLEN,Number=A,Type=Integer,Description="Length of a symbolic allele">',
+        *(f"##contig=<ID={name}>" for name in declared),
         "\t".join(["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *data.samples.names]),
     ]
     return "".join(f"{line}\n" for line in lines).encode()
+
+
+def _fields(sites: Sites) -> Iterator[tuple[int, str, str, int]]:
+    """Each site's position, ID, alleles and any length that VCF's integers can hold."""
+    lengths = np.where(sites.lengths <= _BCF_POSITIONS, sites.lengths, 0).tolist()
+    return zip(sites.positions.tolist(), sites.ids.strings(), sites.alleles.strings(), lengths, strict=True)
 
 
 def _vcf_lines(contig: Contig, sites: Sites, alleles: np.ndarray) -> bytes:
@@ -65,9 +79,10 @@ def _vcf_lines(contig: Contig, sites: Sites, alleles: np.ndarray) -> bytes:
     text[:, contig.absent, 0] = ord(".")
     text[:, np.cumsum(contig.ploidy) - 1, 1] = ord("\t")
     text[:, -1, 1] = ord("\n")
-    records = zip(sites.positions.tolist(), sites.alleles.strings(), text, strict=True)
     return b"".join(
-        f"{contig.name}\t{at}\t.\t{pair}\t.\t.\t.\tGT\t".encode() + calls.tobytes() for at, pair, calls in records
+        f"{contig.name}\t{at}\t{name}\t{pair}\t.\t.\t{f'SVLEN={length}' if length else '.'}\tGT\t".encode()
+        + calls.tobytes()
+        for (at, name, pair, length), calls in zip(_fields(sites), text, strict=True)
     )
 
 
@@ -78,12 +93,15 @@ def _bcf_records(number: int, contig: Contig, sites: Sites, alleles: np.ndarray)
     if len(used) < samples * width:
         codes, called = np.full((len(alleles), samples * width), NO_ALLELE, np.int8), codes
         codes[:, used] = called
-    field = _typed(1, _INT8) + b"\1" + _typed(width, _INT8)  # GT is the header's second ID, after PASS
-    parts = []
-    for position, pair, calls in zip(sites.positions.tolist(), sites.alleles.strings(), codes, strict=True):
+    field, parts = _GT + _typed(width, _INT8), []
+    for (position, name, pair, length), calls in zip(_fields(sites), codes, strict=True):
         ref, _, alt = pair.encode().partition(b"\t")
-        shared = struct.pack("<iiiIII", number, position - 1, len(ref), _MISSING_QUAL, 2 << 16, 1 << 24 | samples)
-        shared += b"".join(_typed(len(text), _CHARACTER) + text for text in (b"", ref, alt)) + b"\0"
+        counts = 2 << 16 | bool(length), 1 << 24 | samples
+        shared = struct.pack("<iiiIII", number, position - 1, len(ref), _MISSING_QUAL, *counts)
+        texts = b"" if name == "." else name.encode(), ref, alt
+        shared += b"".join(_typed(len(text), _CHARACTER) + text for text in texts) + b"\0"
+        if length:
+            shared += _SVLEN + _typed(1, _INT32) + struct.pack("<i", length)
         parts += [struct.pack("<II", len(shared), len(field) + len(calls)), shared, field, calls.tobytes()]
     return b"".join(parts)
 

@@ -22,7 +22,7 @@ from pbwt_tunnels._store.panel_data import PanelData
 _HEADER = "query query_hap sample sample_hap chrom start_pos end_pos sites"
 _PIECE_BYTES = 2**23
 _NUMBER_BYTES = 96  # more than a row's numbers can need
-_TAB, _NEWLINE, _POINT, _DIGIT_ZERO = b"\t\n.0"
+_TAB, _NEWLINE, _POINT, _DIGIT_ZERO, _N, _A = b"\t\n.0NA"
 
 
 class _Labels(NamedTuple):
@@ -149,7 +149,9 @@ def _format(rows: Rows, where: _Coordinates, style: _Style, text: np.ndarray) ->
         at = _put_number(text, at, where.positions[last] if style.with_positions else end, 1, _TAB)
         if style.with_sites:
             at = _put_number(text, at, end - start, 1, _TAB)
-        if style.decimals:
+        if style.decimals and np.isnan(where.cm[first]):  # the map lacks this contig
+            text[at], text[at + 1], at = _N, _A, at + 3
+        elif style.decimals:
             length = min(max(0.0, where.cm[last] - where.cm[first]), 1e15) + 0.5 / scale
             at = _put_number(text, at, length, 1, _POINT)
             at = _put_number(text, at, (length - np.floor(length)) * scale, style.decimals, _TAB)

@@ -15,7 +15,7 @@ from pbwt_tunnels._store.subset import retiled
 def describe(data: PanelData) -> dict[str, Any]:
     """A panel that is not just as a file holds it is described as it would be saved."""
     size = data.file_bytes or index_size(data := retiled(data, ByteStore()))
-    contigs = [_describe_contig(contig, data.has_map) for contig in data.contigs]
+    contigs = [_describe_contig(contig) for contig in data.contigs]
     totals = {
         key: sum(contig[key] for contig in contigs) for key in ("sites", "runs", "tunnels", "leaks", "sites_in_tunnels")
     }
@@ -30,7 +30,7 @@ def describe(data: PanelData) -> dict[str, Any]:
     }
 
 
-def _describe_contig(contig: Contig, has_map: bool) -> dict[str, Any]:
+def _describe_contig(contig: Contig) -> dict[str, Any]:
     ends = np.array([contig.tiles[0].first_position, contig.tiles[-1].last_position])
     counts = Counter[str]()
     for tile in contig.tiles:
@@ -47,7 +47,7 @@ def _describe_contig(contig: Contig, has_map: bool) -> dict[str, Any]:
         "sites": contig.n_sites,
         "first_pos": int(ends[0]),
         "last_pos": int(ends[1]),
-        "cm": float(np.ptp(contig.genetic_map.interpolate(ends))) if has_map and contig.genetic_map else None,
+        "cm": float(np.ptp(contig.genetic_map.interpolate(ends))) if contig.genetic_map else None,
         **counts,
         "tiles": len(contig.tiles),
     }

@@ -1,6 +1,6 @@
 """Building a panel on a dask.distributed cluster.
 
-A worker builds each short contig. A long one in an indexed file is cut into stretches that workers
+A worker builds a run of short contigs. A long one in an indexed file is cut into stretches that workers
 parse, which is most of the work, and this process chains their rows into tiles.
 """
 
@@ -18,8 +18,7 @@ from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._base.workers import cluster_slots, in_order
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._files.streams import PathLike, is_regular, name_of, open_input
-from pbwt_tunnels._model.region import Region
-from pbwt_tunnels._model.sites import MAX_POSITION
+from pbwt_tunnels._model.region import WHOLE, Bounds, Regions
 from pbwt_tunnels._read.genotypes import GenotypeDecoder
 from pbwt_tunnels._read.panel_builder import PanelBuilder, Piece, Recipe, build_contigs, decoded
 from pbwt_tunnels._read.ploidy import CallHistory
@@ -34,6 +33,8 @@ STRETCH_BYTES = 2**20, 2**24
 WHOLE_CONTIG_BYTES = 2**27
 """A contig that takes more is never built by one worker, which would have to hold and send all its tiles."""
 
+_CONTIG_BYTES = 2**12  # what any contig costs, as bytes of the file
+
 
 class _Parsed(NamedTuple):
     pieces: list[tuple[Piece, bytes]]  # each without its rows, and those compressed
@@ -41,53 +42,70 @@ class _Parsed(NamedTuple):
     tally: Tally
 
 
-def build_on(client: Any, path: PathLike, region: Region | None, recipe: Recipe, store: ByteStore) -> PanelBuilder:
+class _Job(NamedTuple):
+    """Some whole contigs, or the stretches of one."""
+
+    parts: list[Regions]
+    chained: str = ""  # the contig, if it has stretches
+
+
+def build_on(client: Any, path: PathLike, regions: Regions | None, recipe: Recipe, store: ByteStore) -> PanelBuilder:
     slots, origin = cluster_slots(client), name_of(path)
     if not is_regular(path):
         raise InputError(f"{origin}: workers cannot open this. Give a file on storage that they share.")
     path = os.path.realpath(path)
-    samples, contigs = client.submit(_survey, path, region is None, pure=False).result()
+    samples, sizes, bins = client.submit(_survey, path, regions is None, pure=False).result()
     names = [samples[i] for i in choose_samples(samples, recipe.samples, origin)]
-    builder, jobs = PanelBuilder(origin, names, recipe.tunnels, store), _jobs(contigs, region, slots)
+    wanted = regions.on(sizes) if regions else dict.fromkeys(sizes, WHOLE)
+    jobs = list(_jobs(wanted, sizes, bins, slots)) if wanted or not regions else [_Job([regions])]
+    builder = PanelBuilder(origin, names, recipe.tunnels, store)
 
-    def submit(job: list[Region]) -> Any:
-        return client.submit(_build, path, job[0], recipe, pure=False)
+    def submit(job: _Job) -> Any:
+        return client.submit(_build, path, job.parts[0], recipe, pure=False)
 
-    with bar("indexing", sum(map(len, jobs))) as advance:
-        for is_whole, group in groupby(jobs, lambda job: len(job) == 1):
-            for _, part in in_order(group, submit, 2 * slots) if is_whole else ():
+    with bar("indexing", sum(len(job.parts) for job in jobs)) as advance:
+        for contig, group in groupby(jobs, lambda job: job.chained):
+            if contig:
+                history = CallHistory.new(len(names))
+                pieces = _chained(client, path, next(group).parts, recipe, history, builder.tally, 2 * slots, advance)
+                builder.add_contig(contig, pieces, history)
+                continue
+            for _, part in in_order(group, submit, 2 * slots):
                 builder.add_built(part)
                 advance(1)
-            for job in group:
-                history = CallHistory.new(len(names))
-                pieces = _chained(client, path, job, recipe, history, builder.tally, 2 * slots, advance)
-                builder.add_contig(job[0].contig, pieces, history)
-    if region and len(jobs[0]) > 1 and not builder.contigs:
-        submit([region]).result()  # for the error that a region without sites has
+    if regions and wanted and not builder.tally.needs:
+        try:
+            regions.check(origin, list(sizes), (contig.name for contig in builder.contigs))
+        except InputError:  # unless it was a filter that left a region no site
+            client.submit(_read_through, path, regions, pure=False).result()
     return builder
 
 
-def _jobs(contigs: dict[str, Bins | None], region: Region | None, slots: int) -> list[list[Region]]:
-    """The stretches of each contig. One that is no more than a worker's share of the file is left whole."""
-    wanted = {name: bins for name, bins in contigs.items() if region is None or region.bounds(name)}
-    if region and len(wanted) != 1:
-        return [[region]]
-    share, jobs = sum(bins.size for bins in wanted.values() if bins) // slots, []
-    for name, bins in wanted.items():
-        start, end = (region and region.bounds(name)) or (0, MAX_POSITION)
+def _jobs(wanted: dict[str, Bounds], sizes: dict[str, int], bins: dict[str, Bins], slots: int) -> Iterator[_Job]:
+    """A contig that is more than a worker's share is cut. Each job reads the header, so short contigs share one."""
+    share = sum(sizes[name] for name in wanted) // slots
+    run, size, limit = dict[str, Bounds](), 0, min(share // 4, WHOLE_CONTIG_BYTES)
+    for name, (start, end) in wanted.items():
         cuts = []
-        if bins and bins.size > min(share, WHOLE_CONTIG_BYTES):
-            cuts = [cut for cut in bins.cuts(np.clip(bins.size // (4 * slots), *STRETCH_BYTES)) if start < cut <= end]
-        edges = zip([start, *cuts], [*(cut - 1 for cut in cuts), end], strict=True)
-        stretches = [Region(f"{name}:{first}-{last}", name, first, last, required=False) for first, last in edges]
-        jobs.append(stretches if cuts else [region or Region(name, name, required=False)])
-    return jobs
+        if bins and sizes[name] > min(share, WHOLE_CONTIG_BYTES):
+            step = np.clip(sizes[name] // (4 * slots), *STRETCH_BYTES)
+            cuts = [cut for cut in bins[name].cuts(step) if start < cut <= end]
+        if run and (cuts or size + sizes[name] > limit):
+            yield _Job([Regions.of(run)])
+            run, size = {}, 0
+        if cuts:
+            edges = zip([start, *cuts], [*(cut - 1 for cut in cuts), end], strict=True)
+            yield _Job([Regions.of({name: bounds}) for bounds in edges], name)
+        else:
+            run[name], size = (start, end), size + sizes[name]
+    if run:
+        yield _Job([Regions.of(run)])
 
 
 def _chained(
     client: Any,
     path: str,
-    stretches: list[Region],
+    stretches: list[Regions],
     recipe: Recipe,
     history: CallHistory,
     tally: Tally,
@@ -116,21 +134,27 @@ def _chained(
             task.cancel()
 
 
-def _survey(path: str, every_contig: bool) -> tuple[list[str], dict[str, Bins | None]]:
-    """The samples and contigs. Without an index, the contigs are known only by reading the whole file."""
+def _survey(path: str, every_contig: bool) -> tuple[list[str], dict[str, int], dict[str, Bins]]:
+    """The samples, and each contig's size and bins. Without an index, it takes a whole read to count sites."""
     with open_input(path) as stream:
         file = VcfFile(path, stream, None, 1, is_panel=False)
-        contigs: dict[str, Any] = file.bins() or dict.fromkeys(file.contigs() if every_contig else ())
-        return file.samples, contigs
+        if bins := file.bins():
+            return file.samples, {name: contig.size + _CONTIG_BYTES for name, contig in bins.items()}, bins
+        return file.samples, file.contigs() if every_contig else {}, {}
 
 
-def _build(path: str, region: Region, recipe: Recipe) -> PanelBuilder:
-    with open_vcf(path, region, 1, is_panel=True) as source:
+def _build(path: str, regions: Regions, recipe: Recipe) -> PanelBuilder:
+    with open_vcf(path, regions, 1, is_panel=True) as source:
         return build_contigs(source, recipe, ByteStore())
 
 
-def _parse(path: str, region: Region, recipe: Recipe, history: Callable[[], CallHistory]) -> _Parsed:
-    with open_vcf(path, region, 1, is_panel=True) as source:
+def _read_through(path: str, regions: Regions) -> None:
+    with open_vcf(path, regions, 1, is_panel=True) as source:
+        deque(source.calls, maxlen=0)
+
+
+def _parse(path: str, stretch: Regions, recipe: Recipe, history: Callable[[], CallHistory]) -> _Parsed:
+    with open_vcf(path, stretch, 1, is_panel=True) as source:
         chosen, tally = choose_samples(source.samples, recipe.samples, source.origin), Tally()
         decoder = GenotypeDecoder(source, chosen, recipe.policy, tally, history())
         pieces = [

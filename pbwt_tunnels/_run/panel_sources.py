@@ -1,6 +1,7 @@
 """Making a panel's data from a file or an array, with its filters and genetic map."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,40 +10,54 @@ import numpy as np
 from pbwt_tunnels._base.checks import choice, whole
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._files.streams import PathLike, Stream, open_input
-from pbwt_tunnels._model.region import Region
+from pbwt_tunnels._model.region import Regions
+from pbwt_tunnels._model.sites import palindromic
 from pbwt_tunnels._read import arrays
 from pbwt_tunnels._read.genotypes import Policy
-from pbwt_tunnels._read.maps import MapFile, with_maps
+from pbwt_tunnels._read.maps import GeneticMaps, with_maps
 from pbwt_tunnels._read.panel_builder import Recipe, build_contigs
 from pbwt_tunnels._read.sample_list import SampleList, choose_samples, read_sample_list
 from pbwt_tunnels._read.vcf import VcfFile
 from pbwt_tunnels._run.cluster_build import build_on
-from pbwt_tunnels._store.contig import no_map
 from pbwt_tunnels._store.index_file import is_index, read_index
-from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.panel_data import PanelData, no_map
 from pbwt_tunnels._store.subset import subset
+
+
+class SampleFiles(tuple[str, ...]):
+    """Several lists of samples, where a plain tuple would be names."""
 
 
 @dataclass(frozen=True)
 class Filters:
-    region: Region | None
-    samples: SampleList | None
+    regions: Regions | None
+    samples: tuple[SampleList, ...]
     min_mac: int
-    genetic_map: MapFile | np.ndarray | None
+    genetic_map: GeneticMaps | np.ndarray | None
 
     @classmethod
     def of(cls, region: Any = None, samples: Any = None, min_mac: Any = 0, genetic_map: Any = None) -> "Filters":
         """Check the arguments and read their small files, before any long work begins."""
-        if genetic_map is not None:
-            genetic_map = (
-                MapFile(genetic_map) if isinstance(genetic_map, str | os.PathLike) else np.asarray(genetic_map)
-            )
         return cls(
-            None if region is None else Region.parse(region),
-            None if samples is None else read_sample_list(samples),
+            None if region is None else Regions.parse(region),
+            ()
+            if samples is None
+            else tuple(map(read_sample_list, samples if isinstance(samples, SampleFiles) else [samples])),
             whole("min_mac", min_mac, 0),
-            genetic_map,
+            None if genetic_map is None else _map_source(genetic_map),
         )
+
+    def need_whole_map(self) -> None:
+        """Every contig will be searched by cM, so one that the map lacks need not be built."""
+        if isinstance(self.genetic_map, GeneticMaps):
+            self.genetic_map.all_needed = True
+
+
+def _map_source(given: Any) -> GeneticMaps | np.ndarray:
+    paths = list(given) if isinstance(given, list | tuple | set | Iterator) else [given]
+    if paths and all(isinstance(path, str | os.PathLike) for path in paths):
+        return GeneticMaps(paths)
+    return np.asarray(paths if isinstance(given, Iterator) else given)
 
 
 def policy_of(missing: Any, unphased: Any) -> Policy:
@@ -90,16 +105,18 @@ def from_vcf(
 ) -> PanelData:
     recipe, store = Recipe(tunnels, filters.samples, filters.min_mac, policy), store or ByteStore()
     if client is not None:
-        built = build_on(client, path, filters.region, recipe, store)
+        built = build_on(client, path, filters.regions, recipe, store)
     else:
-        maps = filters.genetic_map if isinstance(filters.genetic_map, MapFile) else None
-        with VcfFile(path, stream, filters.region, threads, is_panel=True).source() as source:
+        maps = filters.genetic_map if isinstance(filters.genetic_map, GeneticMaps) else None
+        with VcfFile(path, stream, filters.regions, threads, is_panel=True).source() as source:
             built = build_contigs(source, recipe, store, maps)
     return _mapped(built.panel(), filters)
 
 
 def from_array(value: Any, labels: arrays.Labels, filters: Filters, policy: Policy, tunnels: bool) -> PanelData:
-    built = build_contigs(arrays.array_source(value, labels), Recipe(tunnels, policy=policy), ByteStore())
+    built = build_contigs(
+        arrays.array_source(value, labels, is_panel=True), Recipe(tunnels, policy=policy), ByteStore()
+    )
     return _mapped(built.panel(), filters)
 
 
@@ -111,7 +128,12 @@ def filtered(
     store: ByteStore | None = None,
 ) -> PanelData:
     samples = choose_samples(data.samples.names, filters.samples, data.origin)
-    return _mapped(subset(data, samples, filters.region, sites, filters.min_mac, tunnels, store), filters)
+    return _mapped(subset(data, samples, filters.regions, sites, filters.min_mac, tunnels, store), filters)
+
+
+def without_palindromic(data: PanelData) -> PanelData:
+    masks = [palindromic(sites.alleles) for contig in data.contigs for sites in contig.sites()]
+    return subset(data, sites=~np.concatenate(masks))
 
 
 def _mapped(data: PanelData, filters: Filters) -> PanelData:

@@ -66,7 +66,7 @@ def run_search(
     parts = (
         _Part(number, contig, plan, None if queries is None else queries[contig.name].words)
         for number, contig in searched
-        if (plan := question(contig, queries is None))
+        if (plan := question.plan(contig, queries is None))
     )
     total = sum(c.n_sites * (1 if queries is None else len(queries[c.name].members)) for _, c in searched)
     any_rows = False

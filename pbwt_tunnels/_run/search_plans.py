@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from pbwt_tunnels._base.checks import length, whole
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._run.gaps import warn_of_gaps
 from pbwt_tunnels._search.ibd import Extension, extension
 from pbwt_tunnels._search.lengths import CM_TOLERANCE, Threshold
 from pbwt_tunnels._search.long import Long
@@ -22,8 +23,9 @@ class Plan(NamedTuple):
     cover: bool = False
 
 
-Question = Callable[[Contig, bool], Plan | None]
-"""The plan for one contig, given whether the search is within the panel; None if it has no rows."""
+class Question(NamedTuple):
+    plan: Callable[[Contig, bool], Plan | None]  # given whether the search is within the panel; None if it has no rows
+    needs_map: bool = False
 
 
 def set_maximal(min_sites: Any, min_count: Any) -> Question:
@@ -33,12 +35,12 @@ def set_maximal(min_sites: Any, min_count: Any) -> Question:
         search = (SetMaximalWithin if within else SetMaximal)(min_sites, min_count)
         return Plan(lambda tile: search) if min_count <= contig.height - within else None
 
-    return plan
+    return Question(plan)
 
 
 def witnesses(cover: bool) -> Question:
     """One haplotype for each set-maximal interval, or only for those of a smallest cover."""
-    return lambda contig, within: Plan(lambda tile: SetMaximal(ties=False), whole_queries=True, cover=cover)
+    return Question(lambda contig, within: Plan(lambda tile: SetMaximal(ties=False), whole_queries=True, cover=cover))
 
 
 def long(data: PanelData, min_sites: Any, min_bp: Any, min_cm: Any) -> Question:
@@ -46,13 +48,23 @@ def long(data: PanelData, min_sites: Any, min_bp: Any, min_cm: Any) -> Question:
         raise InputError("give exactly one of --min-sites, --min-bp and --min-cm (min_sites=, min_bp=, min_cm=).")
     if min_sites is not None:
         sites = whole("min_sites", min_sites, 1)
-        return lambda contig, within: _long_plan(contig, within, Threshold(sites))
+        return Question(lambda contig, within: _long_plan(contig, within, Threshold(sites)))
     if min_bp is not None:
         bp = whole("min_bp", min_bp, 1) - 1
-        return lambda contig, within: _long_plan(contig, within, Threshold(1, bp, contig.positions))
-    cm = length("min_cm", min_cm, allow_zero=True) - CM_TOLERANCE
+
+        def in_bp(contig: Contig, within: bool) -> Plan:
+            warn_of_gaps(contig, positions := contig.positions, bp, "bp")
+            return _long_plan(contig, within, Threshold(1, bp, positions))
+
+        return Question(in_bp)
+    span = length("min_cm", min_cm, allow_zero=True) - CM_TOLERANCE
     data.require_map()
-    return lambda contig, within: _long_plan(contig, within, Threshold(1, cm, contig.cm))
+
+    def in_cm(contig: Contig, within: bool) -> Plan:
+        warn_of_gaps(contig, cm := contig.cm, span, "cM")
+        return _long_plan(contig, within, Threshold(1, span, cm))
+
+    return Question(in_cm, needs_map=True)
 
 
 def ibd(data: PanelData, min_seed: Any, max_gap: Any, min_extend: Any, min_output: Any, min_markers: Any) -> Question:
@@ -65,9 +77,10 @@ def ibd(data: PanelData, min_seed: Any, max_gap: Any, min_extend: Any, min_outpu
 
     def plan(contig: Contig, within: bool) -> Plan:
         rule = extension(contig.positions, contig.cm, seed, extend, output, gap, markers)
+        warn_of_gaps(contig, rule.cm, rule.min_output, "cM")
         return _long_plan(contig, within, Threshold(markers, rule.min_seed, rule.cm))._replace(extension=rule)
 
-    return plan
+    return Question(plan, needs_map=True)
 
 
 def _long_plan(contig: Contig, within: bool, threshold: Threshold) -> Plan:

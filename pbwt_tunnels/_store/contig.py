@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pbwt_tunnels._base.bits import n_words, words_to_rows
-from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._index.haplotypes import read_words
 from pbwt_tunnels._index.tile import Tile
 from pbwt_tunnels._model.genetic_map import GeneticMap
@@ -32,6 +31,7 @@ class Contig:
     ploidy_changes: np.ndarray
     absent: np.ndarray  # int32, rising: which of the haplotypes that `ploidy` gives have no call here
     genetic_map: GeneticMap | None = None
+    map_fault: str = ""  # why it has none, if a map was given
     cache: Cache = field(default_factory=lambda: Cache(0))
     _key: object = field(default_factory=object, init=False)  # the cache must not hold the contig, which holds it
 
@@ -49,8 +49,9 @@ class Contig:
 
     @property
     def cm(self) -> np.ndarray:
+        """NaN without a map."""
         if (points := self.genetic_map) is None:
-            raise no_map()
+            return self._per_site("cm", lambda: np.full(self.n_sites, np.nan))
         return self._per_site("cm", lambda: points.interpolate(self.positions))
 
     def offset(self, tile: StoredTile) -> int:
@@ -137,9 +138,3 @@ class Contig:
         array = self.cache.get((self._key, name), make, lambda: 8 * self.n_sites + 1024)
         array.flags.writeable = False
         return array
-
-
-def no_map() -> InputError:
-    return InputError(
-        "lengths in cM need a genetic map, and the panel has none. Give one with --map FILE (genetic_map=)."
-    )

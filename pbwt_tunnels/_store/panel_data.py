@@ -1,16 +1,18 @@
 """What a panel holds: its samples and its contigs."""
 
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._model.contig_names import pair_contigs
 from pbwt_tunnels._model.samples import Samples
-from pbwt_tunnels._model.sites import check_sites, contig_key, list_names
+from pbwt_tunnels._model.sites import check_sites, list_names
 from pbwt_tunnels._store.cache import Cache
-from pbwt_tunnels._store.contig import Contig, no_map
+from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.site_list import SiteList
 
 
@@ -32,7 +34,7 @@ class PanelData:
             )
         self.origin, self.tunnels, self.from_index, self.cache = origin, tunnels, from_index, cache or Cache()
         self.contigs = tuple(c if c.cache is self.cache else replace(c, cache=self.cache) for c in contigs)
-        self.samples = Samples(names, [contig.ploidy for contig in contigs])
+        self.samples = Samples(names, ((contig.ploidy, contig.absent) for contig in contigs))
         self.first_site: list[int] = np.cumsum([0, *(contig.n_sites for contig in contigs)]).tolist()
         self.n_sites = self.first_site[-1]
         check_sites(self.n_sites, origin)
@@ -41,13 +43,32 @@ class PanelData:
     def with_contigs(self, contigs: Sequence[Contig]) -> "PanelData":
         return PanelData(self.origin, self.samples.names, contigs, self.tunnels, self.from_index, self.cache)
 
-    @property
+    @cached_property
     def has_map(self) -> bool:
-        return all(contig.genetic_map is not None for contig in self.contigs)
+        """For any contig."""
+        return any(contig.genetic_map is not None for contig in self.contigs)
 
     def require_map(self) -> None:
         if not self.has_map:
             raise no_map()
+
+    def check_map(self, searched: Container[str] | None, needed: bool) -> None:
+        """A map may lack some contigs. If they are searched, or all are, say so."""
+        lacking = [c for c in self.contigs if c.genetic_map is None and (searched is None or c.name in searched)]
+        if not (lacking and self.has_map):
+            return
+        if needed:
+            raise InputError(
+                lacking[0].map_fault
+                or f"{self.origin}: its genetic map lacks contig {lacking[0].name!r}. Give one that has it with "
+                "--map (genetic_map=), or leave the contig out with --region (region=)."
+            )
+        warnings.warn(
+            f"the genetic map lacks contig {list_names([contig.name for contig in lacking])}, or is flat there, "
+            "so matches there have no length in cM.",
+            InputWarning,
+            stacklevel=5,
+        )
 
     @cached_property
     def positions(self) -> np.ndarray:
@@ -55,6 +76,7 @@ class PanelData:
 
     @cached_property
     def cm(self) -> np.ndarray:
+        self.require_map()
         return _joined(contig.cm for contig in self.contigs)
 
     @cached_property
@@ -67,19 +89,24 @@ class PanelData:
         return [self.samples.members(contig.ploidy, contig.absent) for contig in self.contigs]
 
     def contig_number(self, name: str | None) -> int:
-        keys = [contig_key(contig.name) for contig in self.contigs]
-        if name is None and len(keys) == 1:
+        names = [contig.name for contig in self.contigs]
+        if name is None and len(names) == 1:
             return 0
-        if name is not None and contig_key(str(name)) in keys:
-            return keys.index(contig_key(str(name)))
-        names = list_names([contig.name for contig in self.contigs])
-        raise InputError(f"contig must be one of the panel's ({names}), not {name!r}.")
+        if name is not None and (found := pair_contigs([str(name)], names).get(str(name))):
+            return names.index(found)
+        raise InputError(f"contig must be one of the panel's ({list_names(names)}), not {name!r}.")
 
     def contig_of(self, sites: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.first_site, sites, side="right") - 1
 
     def sites_of(self, number: int) -> slice:
         return slice(self.first_site[number], self.first_site[number + 1])
+
+
+def no_map() -> InputError:
+    return InputError(
+        "lengths in cM need a genetic map, and the panel has none. Give one with --map FILE (genetic_map=)."
+    )
 
 
 def _joined(parts: Iterable[np.ndarray]) -> np.ndarray:

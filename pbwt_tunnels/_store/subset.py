@@ -1,6 +1,7 @@
 """A panel over some of another's samples and sites. A region shares its tiles; other filters rebuild them."""
 
 from dataclasses import replace
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._index.build import common_enough
-from pbwt_tunnels._model.region import Region
+from pbwt_tunnels._model.region import WHOLE, Bounds, Regions
 from pbwt_tunnels._model.samples import columns_for
 from pbwt_tunnels._store.cache import Cache
 from pbwt_tunnels._store.contig import Contig
@@ -19,7 +20,7 @@ from pbwt_tunnels._store.tile_writer import TileWriter
 def subset(
     data: PanelData,
     samples: np.ndarray | None = None,
-    region: Region | None = None,
+    regions: Regions | None = None,
     sites: np.ndarray | None = None,
     min_mac: int = 0,
     tunnels: bool | None = None,
@@ -29,9 +30,13 @@ def subset(
     samples = np.arange(len(data.samples.names)) if samples is None else samples
     tunnels, store = data.tunnels if tunnels is None else tunnels, store or ByteStore()
     same_columns = len(samples) == len(data.samples.names) and not min_mac and tunnels == data.tunnels
-    ranges = [_range_of(contig, region) for contig in data.contigs]
-    if region and all(start == end for start, end in ranges):
-        raise region.not_found(data.origin, [contig.name for contig in data.contigs])
+    names = [contig.name for contig in data.contigs]
+    bounds = regions.on(names) if regions else dict.fromkeys(names, WHOLE)
+    ranges = [_range_of(contig, bounds.get(contig.name)) for contig in data.contigs]
+    if regions:
+        regions.check(
+            data.origin, names, (name for name, (start, end) in zip(names, ranges, strict=True) if start < end)
+        )
     contigs, rebuilt = [], False
     for contig, first, (start, end) in zip(data.contigs, data.first_site, ranges, strict=False):
         mask = None if sites is None else sites[first + start : first + end]
@@ -42,7 +47,16 @@ def subset(
             low, high = int(mask.argmax()), len(mask) - int(mask[::-1].argmax())
             mask, start, end = mask[low:high], start + low, start + high
         part = contig.part(start, end)
-        ploidy = _ploidy_in(data, part, samples) if region and part is not contig else contig.ploidy[samples]
+        ploidy = contig.ploidy[samples]
+        if len(changes := _changes_of(contig, samples)) and (part is not contig or min_mac):
+            lead = _first_common(part, samples, mask, min_mac) if min_mac else 0
+            first_ploidy = _ploidy_at(part, changes, lead)
+            # Only for a region is a later rise an error, as it is in the file. Other filters then change no ploidy.
+            if _ploidy_holds(data, part, changes, first_ploidy, lead, strict=bounds[contig.name] != WHOLE):
+                if mask is not None:
+                    mask[:lead] = False
+                    mask = mask[lead:]
+                part, ploidy = part.part(lead, part.n_sites), first_ploidy[samples]
         if same_columns and same_start and np.array_equal(ploidy, contig.ploidy) and (mask is None or mask.all()):
             contigs.append(part)
             continue
@@ -68,12 +82,17 @@ def retiled(data: PanelData, store: ByteStore) -> PanelData:
     return data.with_contigs(contigs)
 
 
-def _range_of(contig: Contig, region: Region | None) -> tuple[int, int]:
-    if region is None:
-        return 0, contig.n_sites
-    if bounds := region.bounds(contig.name):
-        return contig.sites_before(bounds[0]), contig.sites_before(bounds[1] + 1)
-    return 0, 0
+def _range_of(contig: Contig, bounds: Bounds | None) -> tuple[int, int]:
+    return (contig.sites_before(bounds[0]), contig.sites_before(bounds[1] + 1)) if bounds else (0, 0)
+
+
+def _columns(contig: Contig, samples: np.ndarray, ploidy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The contig's haplotypes that give these samples these ploidies, and a mask of those among all that are absent."""
+    wanted = np.zeros_like(contig.ploidy)
+    wanted[samples] = ploidy
+    columns = columns_for(wanted, contig.ploidy)
+    is_absent = np.isin(columns, contig.absent)
+    return (columns - np.searchsorted(contig.absent, columns))[~is_absent], is_absent
 
 
 def _rebuild(
@@ -85,11 +104,7 @@ def _rebuild(
     tunnels: bool,
     store: ByteStore,
 ) -> Contig | None:
-    wanted = np.zeros_like(contig.ploidy)
-    wanted[samples] = ploidy
-    columns = columns_for(wanted, contig.ploidy)
-    is_absent = np.isin(columns, contig.absent)
-    chosen = (columns - np.searchsorted(contig.absent, columns))[~is_absent]
+    chosen, is_absent = _columns(contig, samples, ploidy)
     if not len(chosen):
         if mask is not None:
             mask[:] = False
@@ -115,16 +130,36 @@ def _changes_of(contig: Contig, samples: np.ndarray) -> np.ndarray:
     return contig.ploidy_changes[np.isin(contig.ploidy_changes[:, 1], samples)]
 
 
-def _ploidy_in(data: PanelData, part: Contig, samples: np.ndarray) -> np.ndarray:
-    """The ploidies that the file's records in this part of a contig would give."""
-    ploidy, changes = part.ploidy.copy(), _changes_of(part, samples).tolist()
-    first, last = (part.position(0), part.position(part.n_sites - 1)) if changes else (0, 0)
-    for position, sample, called in changes:
-        if position <= first:
-            ploidy[sample] = called
-        elif position <= last and called > ploidy[sample]:
-            raise InputError(
-                f"{data.origin}: record {part.name}:{position}: sample {data.samples.names[sample]!r} has ploidy "
-                f"{called}, but began the region with {ploidy[sample]}. End --region (region=) before that record."
-            )
-    return ploidy[samples]
+def _ploidy_at(contig: Contig, changes: np.ndarray, site: int) -> np.ndarray:
+    """Each sample's, had the file begun at this site."""
+    ploidy, earlier = contig.ploidy.copy(), changes[changes[:, 0] <= contig.position(site)][::-1]
+    samples, latest = np.unique(earlier[:, 1], return_index=True)
+    ploidy[samples] = earlier[latest, 2]
+    return ploidy
+
+
+def _first_common(contig: Contig, samples: np.ndarray, mask: np.ndarray | None, min_mac: int) -> int:
+    """The first site that is kept, if each is counted by the ploidies of its own record; or 0 if there is none."""
+    changes = _changes_of(contig, samples)
+    edges = chain([0], map(contig.sites_before, np.unique(changes[:, 0]).tolist()), [contig.n_sites])
+    for start, end in (pair for pair in pairwise(edges) if pair[0] < pair[1]):
+        chosen, _ = _columns(contig, samples, _ploidy_at(contig, changes, start)[samples])
+        for sites, rows in contig.rows(chosen, start, end, keep=False) if len(chosen) else ():
+            kept = np.flatnonzero(common_enough(rows, len(chosen), min_mac) & (True if mask is None else mask[sites]))
+            if len(kept):
+                return sites.start + int(kept[0])
+    return 0
+
+
+def _ploidy_holds(
+    data: PanelData, contig: Contig, changes: np.ndarray, ploidy: np.ndarray, site: int, strict: bool
+) -> bool:
+    """Whether no call after this site has more alleles. If one has, and it is `strict`, that is an error."""
+    later = changes[(changes[:, 0] > contig.position(site)) & (changes[:, 0] <= contig.position(contig.n_sites - 1))]
+    rises = later[later[:, 2] > ploidy[later[:, 1]]]
+    for position, sample, called in rises[:strict].tolist():
+        raise InputError(
+            f"{data.origin}: record {contig.name}:{position}: sample {data.samples.names[sample]!r} has ploidy "
+            f"{called}, but began the region with {ploidy[sample]}. End --region (region=) before that record."
+        )
+    return not len(rises)

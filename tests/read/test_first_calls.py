@@ -39,7 +39,7 @@ def numbered(ploidy, alleles, fill):
     """Filled in, with -1 for a haplotype without a call. A sample without any has the highest ploidy of the others."""
     samples = np.split(alleles, np.cumsum(ploidy)[:-1], axis=1)
     highest = max(sample.shape[1] for sample in samples if sample.max() >= 0)
-    alleles = np.hstack([sample if sample.max() >= 0 else np.full((SITES, highest), -1) for sample in samples])
+    alleles = np.hstack([sample if sample.max() >= 0 else np.full((len(alleles), highest), -1) for sample in samples])
     return np.where((alleles < 0) & (alleles.max(axis=0) >= 0), fill[:, None], alleles), alleles
 
 
@@ -47,17 +47,18 @@ def numbered(ploidy, alleles, fill):
 def test_a_panel(caplog, case, piece, min_mac):
     write("in.vcf", *case)
     ones, zeros = ((case[1] == allele).sum(axis=1) for allele in (1, 0))
-    (expected, given), kept = numbered(*case, ones > zeros), np.minimum(ones, zeros) >= min_mac
-    present = np.flatnonzero(expected[0] >= 0)
+    kept = np.minimum(ones, zeros) >= min_mac
     if not kept.any():
         return
+    expected, given = numbered(case[0], case[1][kept], (ones > zeros)[kept])
+    present = np.flatnonzero(expected[0] >= 0)
     caplog.clear(), caplog.set_level(logging.INFO, "pbwt_tunnels")
     with in_pieces(piece), tiles_of(64), warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         pt.Panel.from_vcf("in.vcf", missing="major", min_mac=min_mac).save("index")
     panel = pt.Panel.load("index")
-    assert genotypes(panel) == expected[kept].tolist()
-    pairs = brute.set_maximal(expected[kept][:, present], None)
+    assert genotypes(panel) == expected.tolist()
+    pairs = brute.set_maximal(expected[:, present], None)
     assert brute.rows(panel.set_maximal_matches()) == [(present[q], present[h], s, e) for q, h, s, e in pairs]
     assert len(said) == (len(present) < expected.shape[1])
     if filled := np.count_nonzero(given[:, present] < 0):

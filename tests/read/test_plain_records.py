@@ -12,9 +12,8 @@ from hypothesis import strategies as st
 from panels import build, diploid_vcf, genotypes, in_pieces, mosaic, mutated, vcf
 
 import pbwt_tunnels as pt
-from pbwt_tunnels._read import htslib
-from pbwt_tunnels._read.calls import NO_ALLELE, OFFSET, TARGET
-from pbwt_tunnels._read.site_pairing import SitePairing
+from pbwt_tunnels._read import htslib, site_pairing
+from pbwt_tunnels._read.calls import NO_ALLELE, TARGET, Note
 from pbwt_tunnels._read.vcf import open_vcf
 
 pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")]
@@ -63,7 +62,7 @@ def read(path, is_panel):
         return [
             (
                 (calls.contig, calls.positions[i], calls.alleles[i], calls.ids[i] * is_panel, calls.table[i, TARGET]),
-                calls.faults.get(calls.table[i, OFFSET]) or calls_of(calls.record(i, len(source.samples))),
+                dict(calls.noted()).get(i, Note()).fault or calls_of(calls.record(i, len(source.samples))),
             )
             for calls in source.calls
             for i in range(len(calls))
@@ -77,7 +76,7 @@ def test_sites_and_calls_are_those_of_cyvcf2(text, path, is_panel, limits):
     expected = [
         ((v.CHROM, v.start + 1, f"{v.REF}\t{alt}", (v.ID or ".") * is_panel, target), calls_of(v.format("GT", int)))
         for v in cyvcf2.VCF(path)
-        for target, alt in enumerate(v.ALT, 1)
+        for target, alt in enumerate(v.ALT or ([] if is_panel else ["."]), 1)
     ]
     if expected:
         with in_pieces(*limits):
@@ -123,9 +122,12 @@ def test_a_query_that_repeats_the_panels_sites_takes_no_python_per_record(path, 
     panel = build(alleles[::step, 4:], positions=np.arange(100, 60_100, 100 * step), contigs="20", ref="A", alt="G")
     Path("in.vcf").write_text(diploid_vcf(alleles[:, :4]))
     to_bcf("in.vcf", "in.bcf")
-    with mock.patch.object(htslib, "parsed", wraps=htslib.parsed) as parsed, mock.patch.object(SitePairing, "_claim"):
+    with (
+        mock.patch.object(htslib, "parsed", wraps=htslib.parsed) as parsed,
+        mock.patch.object(site_pairing, "_entry") as entry,
+    ):
         found = panel.set_maximal_matches(path)
-        assert not SitePairing._claim.called
+        assert not entry.called
     assert sum(len(part) for call in parsed.call_args_list for part in call.args[0]) < 1000  # bytes
     assert list(found) == list(panel.set_maximal_matches(alleles[::step, :4]))
 

@@ -112,7 +112,7 @@ def test_the_summary_line(align, caplog):
             absent="ref",
         )
     assert caplog.messages[-1] == (
-        "query.vcf: 3 sites shared, 1 flipped, 1 ignored; 1 absent sites filled with reference; "
+        "query.vcf: 3 sites shared, 1 swapped, 1 ignored; 1 absent sites filled with reference; "
         "2 missing alleles filled; 1 sites dropped"
     )
 

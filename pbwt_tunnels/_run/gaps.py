@@ -1,0 +1,38 @@
+"""Warning of a gap between two sites, such as a centromere, that is as long as a search's threshold."""
+
+import warnings
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._store.contig import Contig
+
+_SITES_AT_ONCE = 2**16
+_TYPICAL_STEPS = 10
+"""In bp, a threshold under so many of the usual steps between sites is meant to be reached by any."""
+
+
+def warn_of_gaps(contig: Contig, coordinates: np.ndarray, span: float, unit: str) -> None:
+    """`span` is the threshold, as the least difference between the `coordinates` of a match's ends."""
+    starts = range(0, len(coordinates), _SITES_AT_ONCE)
+    if span <= 0 or (unit == "bp" and span < _TYPICAL_STEPS * _typical_step(coordinates)):
+        return
+    gaps = np.concatenate(
+        [s + np.flatnonzero(np.diff(coordinates[s : s + _SITES_AT_ONCE + 1]) >= span) for s in starts]
+    )
+    if len(gaps):
+        widths = coordinates[gaps + 1] - coordinates[gaps]
+        site = int(gaps[widths.argmax()])
+        others = f" The contig has {len(gaps) - 1:,} more such gap(s)." if len(gaps) > 1 else ""
+        warnings.warn(
+            f"{contig.name}:{contig.position(site)}-{contig.position(site + 1)}: this gap between two sites is "
+            f"{round(widths.max(), 3):,.12g} {unit}, which alone reaches the threshold, so a match across it may be "
+            f"by chance.{others} Search each side with its own --region (region=), or drop the rows that cross it.",
+            InputWarning,
+            stacklevel=2,
+        )
+
+
+def _typical_step(coordinates: np.ndarray) -> float:
+    steps = np.sort(np.diff(coordinates[:1024]))
+    return float(steps[(len(steps) - 1) // 2]) if len(steps) else 0.0
