@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from unittest import mock
 
+import cyvcf2
 import numpy as np
 import pytest
 from hypothesis import strategies as st
@@ -97,13 +98,20 @@ def cases(draw, regions=True):
 HEADER = '##fileformat=VCFv4.2\n##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">\n'
 
 
+INFO = "".join(f'##INFO=<ID={key},Number={n},Type=Integer,Description="">\n' for key, n in (("END", 1), ("SVLEN", ".")))
+
+
 def vcf(samples, *records):
-    """Text for records written as 'CONTIG POS REF ALT CALL CALL ...'."""
+    """Text for records written as 'CONTIG POS REF ALT CALL CALL ...'. POS may be 'POS@ID', and ALT 'ALT@INFO'."""
     fields = [record.split() for record in records]
     contigs = "".join(f"##contig=<ID={name}>\n" for name in dict.fromkeys(f[0] for f in fields))
     lines = [["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *samples]]
-    lines += [[f[0], f[1], ".", f[2], f[3], ".", ".", ".", "GT", *f[4:]] for f in fields]
-    return HEADER + contigs + "".join("\t".join(line) + "\n" for line in lines)
+    for contig, position, ref, alt, *calls in fields:
+        (position, name), (alt, info) = (f"{field}@.".split("@")[:2] for field in (position, alt))
+        lines.append([contig, position, name, ref, alt, ".", ".", info, "GT", *calls])
+    return (
+        HEADER + INFO * any("@" in f[3] for f in fields) + contigs + "".join("\t".join(line) + "\n" for line in lines)
+    )
 
 
 def records(alleles, contig="20"):
@@ -114,6 +122,22 @@ def records(alleles, contig="20"):
 
 def diploid_vcf(alleles, prefix="S", contig="20"):
     return vcf([f"{prefix}{i}" for i in range(alleles.shape[1] // 2)], *records(alleles, contig))
+
+
+def write(content, name="in.vcf"):
+    with open(name, "wb") as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+    return name
+
+
+def as_bcf(text, mode="wb"):
+    reader = cyvcf2.VCF(write(text, "source.vcf"))
+    writer = cyvcf2.Writer("made.bcf", reader, mode=mode)
+    for variant in reader:
+        writer.write_record(variant)
+    writer.close()
+    with open("made.bcf", "rb") as file:
+        return file.read()
 
 
 def genotypes(panel):

@@ -233,3 +233,21 @@ def test_a_contig_whose_name_looks_like_a_range():
     panel = pt.Panel.from_haplotypes([[0], [1], [1]], [1, 8, 9], contigs=["HLA:1-2", "HLA:1-2", "2"])
     assert panel.subset(region="HLA:1-2").n_sites == 2
     assert panel.subset(region="HLA:1-2:5-9").positions.tolist() == [8]
+
+
+@pytest.mark.parametrize(
+    ("regions", "kept"),
+    [
+        (["3", "chr1:2-3"], [1, 2, 8, 9, 10, 11]),
+        (["2:3-", "2:1-2"], [4, 5, 6, 7]),
+        (["2:1-3", "2:2-2", "2:1-3"], [4, 5, 6]),
+    ],
+)
+def test_several_regions(folder, regions, kept):
+    alleles = mosaic(1, 12, 6, common=1, noise=0.3)
+    pt.Panel.from_haplotypes(alleles, [1, 2, 3, 4] * 3, contigs=list("111122223333"), ref="A", alt="G").export("in.bcf")
+    pt.Panel.from_vcf("in.bcf").save("index")
+    for read, path in ((pt.Panel.from_vcf, "in.bcf"), (pt.Panel.load, "index")):
+        assert genotypes(read(path, region=regions)) == alleles[kept].tolist()
+        with pytest.raises(pt.InputError, match="lie apart"):
+            read(path, region=["2:1-1", "2:3-4"])

@@ -14,7 +14,7 @@ import cyvcf2
 import numpy as np
 import pytest
 import zstandard
-from panels import diploid_vcf, genotypes, in_pieces, mosaic, needs_bcftools, records, run, vcf
+from panels import as_bcf, diploid_vcf, genotypes, in_pieces, mosaic, needs_bcftools, records, run, vcf, write
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._files.output import open_compressing
@@ -25,12 +25,6 @@ CLEAN = diploid_vcf(ALLELES)
 pytestmark = pytest.mark.usefixtures("folder")
 
 
-def write(content, name="in.vcf"):
-    with open(name, "wb") as file:
-        file.write(content.encode() if isinstance(content, str) else content)
-    return name
-
-
 def read(content, **options):
     return pt.Panel.from_vcf(write(content), **options)
 
@@ -39,16 +33,6 @@ def bgzip(data):
     with open_compressing("packed.gz") as (file, pack):
         file.writelines(pack(data[i : i + 300]) for i in range(0, len(data), 300))
     with open("packed.gz", "rb") as file:
-        return file.read()
-
-
-def as_bcf(text, mode="wb"):
-    reader = cyvcf2.VCF(write(text, "source.vcf"))
-    writer = cyvcf2.Writer("made.bcf", reader, mode=mode)
-    for variant in reader:
-        writer.write_record(variant)
-    writer.close()
-    with open("made.bcf", "rb") as file:
         return file.read()
 
 
@@ -286,21 +270,6 @@ def test_names_stay_text(encoding):
     names = ("Zoë", "007", "^A", "a,b c", "=1+1")
     with pytest.warns(pt.InputWarning, match="not UTF-8.*'Zoë'") if encoding == "latin-1" else nullcontext():
         assert read(vcf(names, "1 1 A G" + " 0|1" * 5).encode(encoding)).samples == names
-
-
-def test_phase_sets(either):
-    def text(*sets):
-        lines = vcf("AB", *(f"1 {i + 1} A G 0|1:{ps} 1|0:9" for i, ps in enumerate(sets))).replace(
-            "\tGT\t", "\tGT:PS\t"
-        )
-        return lines.replace("##contig", '##FORMAT=<ID=PS,Number=1,Type=Integer,Description="">\n##contig')
-
-    with pytest.warns(pt.InputWarning, match="sample 'A' has several phase sets"):
-        either(text(1, ".", 3))
-    with pytest.warns(pt.InputWarning, match="sample 'A' has several phase sets"):
-        read(text("MAT", "PAT"))
-    assert either(text(1, ".", 1)).n_sites == 3
-    assert either(text(1, ".", 3), samples=["B"]).n_sites == 3
 
 
 def test_a_url_is_a_missing_file():

@@ -161,3 +161,21 @@ def test_a_worker_killed_mid_job_loses_and_repeats_no_row(client, panel, saved, 
     remote = pt.Panel.load("index") if saved else panel
     assert brute.in_order(remote.long_matches("query.vcf", min_sites=20, client=client)) == expected
     assert victims and victims[0] not in client.run(os.getpid).values()
+
+
+@pytest.mark.parametrize("indexed", [False, pytest.param(True, marks=needs_bcftools)])
+def test_short_contigs_share_tasks(client, folder, indexed):
+    contigs = [f"scaffold{site // 3}" for site in range(900)]
+    pt.Panel.from_haplotypes(ALLELES[:, :20], contigs=contigs, ref="A", alt="G").export("in.bcf")
+    if indexed:
+        subprocess.run(["bcftools", "index", "in.bcf"], check=True)
+    local = pt.Panel.from_vcf("in.bcf")
+    with get_task_stream(client) as stream:
+        pt.Panel.from_vcf("in.bcf", client=client).save("remote")
+    local.save("local")
+    assert Path("remote").read_bytes() == Path("local").read_bytes()
+    assert 0 < len(stream.data) < 30
+    regions = ["scaffold200", "scaffold7"]
+    assert genotypes(pt.Panel.from_vcf("in.bcf", region=regions, client=client)) == genotypes(
+        local.subset(region=regions)
+    )
