@@ -88,10 +88,13 @@ def decode_sites(
             record, width = layout.unpacked, 2
             for i in range(len(record)):
                 record[i] = 3 + 2 * bit(words[i >> 6], i)
-        if complete and width == layout.plain_width and _decode_plain(record, alts, target, layout):
+        is_even = complete and width == layout.plain_width
+        if is_even and _decode_plain(record, alts, target, layout):
             all_seen = True
         else:
-            complete, reported = _decode_any(record, width, alts, target, layout, report[site]), True
+            reported = True
+            if not (is_even and _decode_even(record, alts, layout, report[site])):
+                complete = _decode_any(record, width, alts, target, layout, report[site])
             if report[site, MISSING] or report[site, UNPHASED]:
                 _fill_and_check_phase(record, width, fill[site], layout, report[site])
         for w in range(rows.shape[1]):
@@ -117,6 +120,28 @@ def _decode_plain(record: np.ndarray, alts: int, target: int, layout: Layout) ->
         bad = np.int8(bad | np.int8((code < 2) | (code > highest)) | np.int8(layout.needs_phase[i] & ~code))
         layout.alleles[i] = np.int8(code | 1) == wanted
     return bad == 0
+
+
+@helper
+def _decode_even(record: np.ndarray, alts: int, layout: Layout, report: np.ndarray) -> bool:
+    """Mark the missing alleles that `_decode_plain` met, in vectorised passes. False if a call is short or bad."""
+    highest, bad, missing = np.int8(2 * alts + 3), np.int8(0), np.int32(0)
+    alleles, seen = layout.alleles, layout.seen.view(np.uint8)
+    for i in range(len(seen)):
+        bad = np.int8(bad | np.int8((record[i] < 0) | (record[i] > highest)))
+    if bad:
+        return False
+    for i in range(len(seen)):
+        is_missing = np.uint8(record[i] < 2)
+        alleles[i] = np.uint8(alleles[i] | np.uint8(UNKNOWN * is_missing))
+        seen[i] = np.uint8(seen[i] | np.uint8(is_missing ^ 1))
+        missing = np.int32(missing + is_missing)
+    first = 0
+    while missing and record[first] >= 2:
+        first += 1
+    report[MISSING], report[MISSING_ALLELES] = first // layout.plain_width + 1 if missing else 0, missing
+    report[UNPHASED] = 1  # for `_fill_and_check_phase` to confirm
+    return True
 
 
 @helper
@@ -153,14 +178,21 @@ def _fill_and_check_phase(record: np.ndarray, width: int, fill: int, layout: Lay
     """A call counts as unphased only where its alleles differ for this site."""
     alleles = layout.alleles[: len(layout.needs_phase)]
     if report[MISSING] and fill != UNKNOWN:
-        balance = 0
-        for allele in alleles:
-            balance += 1 if allele == 1 else -1 if allele == 0 else 0
-        fill = (1 if balance > 0 else 0) if fill == OWN_MAJOR else fill
+        ones = np.int32(0)
         for i in range(len(alleles)):
-            if alleles[i] == UNKNOWN:
-                alleles[i] = fill
+            ones = np.int32(ones + np.int32(alleles[i] & 1))
+        filled = np.uint8(2 * ones > len(alleles) - report[MISSING_ALLELES] if fill == OWN_MAJOR else fill)
+        for i in range(len(alleles)):
+            alleles[i] = filled if alleles[i] == UNKNOWN else alleles[i]
     report[UNPHASED] = haplotype = 0
+    if width == layout.plain_width == 2:
+        count = np.int32(0)
+        for sample in range(len(layout.sample)):
+            count = np.int32(count + _is_unphased_pair(record, alleles, sample))
+        while count and not _is_unphased_pair(record, alleles, haplotype >> 1):
+            haplotype += 2
+        report[UNPHASED], report[UNPHASED_CALLS] = (haplotype >> 1) + 1 if count else 0, count
+        return
     for sample in range(len(layout.sample)):
         differ = unphased = False
         for slot in range(1, min(width, layout.ploidy[sample])):
@@ -170,6 +202,12 @@ def _fill_and_check_phase(record: np.ndarray, width: int, fill: int, layout: Lay
             _note(report, UNPHASED, sample)
             report[UNPHASED_CALLS] += 1
         haplotype += layout.ploidy[sample]
+
+
+@helper
+def _is_unphased_pair(record: np.ndarray, alleles: np.ndarray, sample: int) -> int:
+    first, second = np.uint64(2 * sample), np.uint64(2 * sample + 1)
+    return np.int32(np.int32(alleles[first] != alleles[second]) & ~np.int32(record[second]))
 
 
 @helper
