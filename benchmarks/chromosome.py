@@ -12,6 +12,7 @@ import workloads
 from timing import COMMAND, Run, command, figure, print_table
 
 REGION = "20:55000001-55100000"
+OVERLAP = "--overlap", "20:55000000"
 
 
 def whole_commands(work: workloads.Workload, within: bool) -> dict[str, Run]:
@@ -35,15 +36,24 @@ def print_commands(title: str, loads: list[workloads.Workload], within: bool) ->
     print_table(title, header, rows)
 
 
-def print_region(work: workloads.Workload, turns: int = 15) -> None:
-    jobs = [workloads.EXAMPLE, [work.index, workloads.one_sample(work), "--region", REGION]]
-    runs = [[command(COMMAND, "match", *job, "--threads", 1, repeats=1) for job in jobs] for _ in range(turns)]
+def print_places(work: workloads.Workload, turns: int = 15) -> None:
+    jobs = {
+        "`match` on the example files": ["match", *workloads.EXAMPLE],
+        "`match --region`, one sample on 100 kb": ["match", work.index, workloads.one_sample(work), "--region", REGION],
+        "`long --min-sites 4000 --overlap`, within the panel": ["long", work.index, "--min-sites", 4000, *OVERLAP],
+        "`match --overlap`, within the panel": ["match", work.index, *OVERLAP],
+        "`match --overlap`, 1,000 haplotypes": ["match", work.index, work.query, *OVERLAP],
+    }
+    runs = [[command(COMMAND, *job, "--threads", 1, repeats=1) for job in jobs.values()] for _ in range(turns)]
     rows = [
-        [name, *(statistics.median(turn[side][part] for turn in runs) for part in (0, 1))]
-        for side, name in enumerate(["the example files", f"one sample on 100 kb of {work.name}"])
+        [
+            name,
+            *(statistics.median(turn[side][part] for turn in runs) for part in (0, 1)),
+            f"{figure(statistics.median(turn[side].seconds / turn[0].seconds for turn in runs))}x",
+        ]
+        for side, name in enumerate(jobs)
     ]
-    ratio = statistics.median(region.seconds / small.seconds for small, region in runs)
-    print_table("A region", ["`match`", "seconds", "peak MB"], [*rows, ["ratio", f"{figure(ratio)}x", ""]])
+    print_table(f"One place on {work.name}", ["", "seconds", "peak MB", "ratio to the first"], rows)
 
 
 def main() -> None:
@@ -55,7 +65,7 @@ def main() -> None:
     ours.warm_cache(cohort)
     ours.start_up()
     print_commands("A whole chromosome", [cohort, chromosome], within=True)
-    print_region(chromosome)
+    print_places(chromosome)
     if given.tall:
         tall = workloads.repeated(workloads.simulated("cohort", given.work, 500_000, 0.25), "tall", given.work)
         print_commands("500,000 haplotypes", [tall], within=False)  # it has billions of long pairs

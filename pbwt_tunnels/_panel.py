@@ -1,7 +1,7 @@
 """`Panel`, the one object that users hold."""
 
-import os
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,28 +9,29 @@ import numpy as np
 from pbwt_tunnels._base.checks import amount, choice, selection, whole
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.output import refuse_overwrite
-from pbwt_tunnels._files.streams import PathLike, open_input
+from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._model.samples import columns_for
 from pbwt_tunnels._read import arrays
-from pbwt_tunnels._read.align import align, align_array
 from pbwt_tunnels._read.contig_aligner import SiteRules
-from pbwt_tunnels._read.vcf import open_vcf
+from pbwt_tunnels._read.inputs import Inputs
+from pbwt_tunnels._results import site_labels
 from pbwt_tunnels._results.export import export_panel
 from pbwt_tunnels._results.matches import Matches, MatchingStatistics, joined
 from pbwt_tunnels._results.summary import describe
-from pbwt_tunnels._run import panel_sources, search_plans
+from pbwt_tunnels._run import panel_sources, query_sources, search_plans
 from pbwt_tunnels._run.panel_sources import Filters, policy_of
 from pbwt_tunnels._run.search import run_search
 from pbwt_tunnels._run.search_plans import Question
 from pbwt_tunnels._run.statistics import CELLS_PER_CHUNK, matching_statistics
 from pbwt_tunnels._search.rows import Rows
 from pbwt_tunnels._store.alleles import read_alleles
-from pbwt_tunnels._store.index_file import index_writer, read_index
+from pbwt_tunnels._store.index_file import index_writer
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import Queries, check_aligned, on_sites
 from pbwt_tunnels._store.subset import subset
 
 SampleNames = PathLike | Iterable[str] | None
+Paths = PathLike | Iterable[PathLike]
 RegionTexts = str | Iterable[str] | None
 
 
@@ -43,7 +44,8 @@ class Panel:
     Every search takes `queries` as the result of `read_queries`, or as anything that it reads.
     `threads` spreads the work over this machine, and `client` (a `dask.distributed.Client`) over a
     cluster; neither changes the rows or their order. Each has an `iter_` form that yields the same
-    rows as `Matches` of bounded size, and always at least one.
+    rows as `Matches` of bounded size, and always at least one. `overlap` is "CONTIG:POS", "CONTIG:START-END"
+    or a list of those, and keeps only the rows that touch one, at their full length.
     """
 
     def __init__(self, data: PanelData) -> None:
@@ -55,7 +57,7 @@ class Panel:
     @classmethod
     def from_vcf(
         cls,
-        path: PathLike,
+        path: Paths,
         *,
         tunnels: bool = True,
         region: RegionTexts = None,
@@ -67,16 +69,16 @@ class Panel:
         threads: int = 1,
         client: Any = None,
     ) -> "Panel":
-        """Stream a VCF or BCF, under any compression, into an index. "-" is standard input.
+        """Stream a VCF, a BCF, a VCF Zarr store, a .pgen or a tree sequence into an index. "-" is standard input.
 
+        A glob or a list names several files with the same samples, which are read as one.
         `region`, `samples` and `min_mac` are as in `subset`, and `genetic_map` as in `with_map`.
         `missing` is "error", "major" (fill with the commoner allele) or "skip" (drop the site).
         `unphased` is "error", "keep" (take the alleles as written) or "skip".
         """
         policy, threads = policy_of(missing, unphased), whole("threads", threads, 1)
         filters = Filters.of(region, samples, min_mac, genetic_map)
-        with open_input(path) as stream:
-            return cls(panel_sources.from_vcf(path, stream, filters, policy, bool(tunnels), threads, client))
+        return cls(panel_sources.from_genotypes(Inputs.of(path), filters, policy, bool(tunnels), threads, client))
 
     @classmethod
     def from_haplotypes(
@@ -110,7 +112,7 @@ class Panel:
     @classmethod
     def load(
         cls,
-        path: PathLike,
+        path: Paths,
         *,
         region: RegionTexts = None,
         samples: SampleNames = None,
@@ -120,21 +122,21 @@ class Panel:
     ) -> "Panel":
         """Open a saved index. Its tiles stay in the file until they are needed, and each is verified as it is read.
 
+        A glob or a list names indexes of different contigs, with the same samples.
         `verify` also checks the whole file now, even for a region. The other arguments are as in `from_vcf`.
         """
         filters = Filters.of(region, samples, min_mac, genetic_map)
-        with open_input(path) as stream:
-            return cls(panel_sources.filtered(read_index(path, stream, bool(verify)), filters))
+        return cls(panel_sources.filtered(panel_sources.from_indexes(Inputs.of(path), bool(verify)), filters))
 
     def save(self, path: PathLike) -> None:
         """Write the index and any genetic map to one file, which appears only when complete."""
-        refuse_overwrite(path, [] if self._data.from_index else [self._data.origin])
+        refuse_overwrite(path, [] if self._data.from_index else self._data.files)
         with index_writer(path) as writer:
             writer.finish(self._data)
 
     def export(self, path: PathLike) -> None:
         """Write the genotypes, a record per site: BCF for `.bcf`, bgzipped VCF for `.gz`, else VCF."""
-        refuse_overwrite(path, [self._data.origin])
+        refuse_overwrite(path, self._data.files)
         export_panel(self._data, path)
 
     @property
@@ -161,6 +163,28 @@ class Panel:
     def positions(self) -> np.ndarray:
         """int64 (sites,), read-only: each site's VCF position, in bp from 1."""
         return self._data.positions
+
+    @cached_property
+    def ref(self) -> np.ndarray:
+        """str (sites,), read-only: each site's REF allele."""
+        return site_labels.site_labels(self._data, site_labels.REF)
+
+    @cached_property
+    def alt(self) -> np.ndarray:
+        """str (sites,), read-only: each site's ALT allele."""
+        return site_labels.site_labels(self._data, site_labels.ALT)
+
+    @cached_property
+    def ids(self) -> np.ndarray:
+        """str (sites,), read-only: the ID of each site's record, or "."."""
+        return site_labels.site_labels(self._data, site_labels.ID)
+
+    def find_sites(self, what: str | int) -> np.ndarray:
+        """The numbers, rising, of the sites with an ID such as "rs4988235", or at "CONTIG:POS" or "CONTIG:START-END".
+
+        On a panel of one contig, a number is a position. The result is empty if there is no such site.
+        """
+        return site_labels.find_sites(self._data, what)
 
     @property
     def cm(self) -> np.ndarray:
@@ -243,45 +267,56 @@ class Panel:
         absent: str = "error",
         palindromic: str = "keep",
         region: RegionTexts = None,
+        samples: SampleNames = None,
+        sample_names: Iterable[str] | None = None,
         threads: int = 1,
     ) -> Queries:
         """Align queries to the panel's sites and pack them, for any number of searches.
 
-        A VCF, a BCF or a callset is aligned by contig, position and alleles. An array has a row
-        for each panel site: (sites,), (sites, haplotypes) or (sites, samples, ploidy).
+        Files, as in `from_vcf`, and callsets are aligned by contig, position and alleles. An array has a
+        row for each panel site: (sites,), (sites, haplotypes) or (sites, samples, ploidy).
         `missing` and `unphased` are as in `from_vcf`. `absent`, for panel sites that the source
         lacks, is "error", "ref" or "skip". `palindromic` is "keep", or "skip" to drop A/T and C/G
         SNPs. Skipped sites leave the panel too: results then number the sites of `Matches.panel`.
-        `region` reads only that part of a file.
+        `region` reads only that part of a file, and `samples` only those samples: names, or a file of them.
+        `sample_names` name an array's samples, as in `from_haplotypes`.
         """
         policy = policy_of(missing, unphased)
         rules = SiteRules(
             choice("absent", absent, ("error", "ref", "skip")), choice("palindromic", palindromic, ("keep", "skip"))
         )
-        if isinstance(source, str | os.PathLike):
-            with open_vcf(source, Filters.of(region).regions, whole("threads", threads, 1), is_panel=False) as calls:
-                return align(self._data, calls, policy, rules)
-        if region is not None:
-            raise InputError("region= is for files. For an array or a callset, subset the panel.")
-        if arrays.is_callset(source):
-            return align(self._data, arrays.array_source(source, arrays.Labels(), is_panel=False), policy, rules)
-        return align_array(self._data, source, policy, rules)
+        filters, threads = Filters.of(region, samples), whole("threads", threads, 1)
+        return query_sources.read_queries(self._data, source, filters, policy, rules, sample_names, threads)
 
     def set_maximal_matches(
-        self, queries: Any = None, *, min_sites: int = 1, min_count: int = 1, threads: int = 1, client: Any = None
+        self,
+        queries: Any = None,
+        *,
+        min_sites: int = 1,
+        min_count: int = 1,
+        overlap: RegionTexts = None,
+        threads: int = 1,
+        client: Any = None,
     ) -> Matches:
         """The intervals of at least `min_sites` sites that `min_count` haplotypes share with a query,
         and that cannot grow and keep so many; a row for every haplotype that shares one.
 
         Without queries, each panel haplotype is the query in turn, against all the others.
         """
-        return self._all(queries, search_plans.set_maximal(min_sites, min_count), threads, client)
+        return self._all(queries, search_plans.set_maximal(min_sites, min_count), threads, client, overlap)
 
     def iter_set_maximal_matches(
-        self, queries: Any = None, *, min_sites: int = 1, min_count: int = 1, threads: int = 1, client: Any = None
+        self,
+        queries: Any = None,
+        *,
+        min_sites: int = 1,
+        min_count: int = 1,
+        overlap: RegionTexts = None,
+        threads: int = 1,
+        client: Any = None,
     ) -> Iterator[Matches]:
         """The rows of `set_maximal_matches`, in chunks."""
-        return self._search(queries, search_plans.set_maximal(min_sites, min_count), threads, client)
+        return self._search(queries, search_plans.set_maximal(min_sites, min_count), threads, client, overlap)
 
     def long_matches(
         self,
@@ -290,6 +325,7 @@ class Panel:
         min_sites: int | None = None,
         min_bp: int | None = None,
         min_cm: float | None = None,
+        overlap: RegionTexts = None,
         threads: int = 1,
         client: Any = None,
     ) -> Matches:
@@ -297,7 +333,7 @@ class Panel:
 
         Without queries, the matches within the panel: each pair once, the lower number as `query`.
         """
-        return self._all(queries, search_plans.long(self._data, min_sites, min_bp, min_cm), threads, client)
+        return self._all(queries, search_plans.long(self._data, min_sites, min_bp, min_cm), threads, client, overlap)
 
     def iter_long_matches(
         self,
@@ -306,11 +342,12 @@ class Panel:
         min_sites: int | None = None,
         min_bp: int | None = None,
         min_cm: float | None = None,
+        overlap: RegionTexts = None,
         threads: int = 1,
         client: Any = None,
     ) -> Iterator[Matches]:
         """The rows of `long_matches`, in chunks."""
-        return self._search(queries, search_plans.long(self._data, min_sites, min_bp, min_cm), threads, client)
+        return self._search(queries, search_plans.long(self._data, min_sites, min_bp, min_cm), threads, client, overlap)
 
     def ibd_segments(
         self,
@@ -322,6 +359,7 @@ class Panel:
         min_output: float = 2.0,
         min_markers: int = 100,
         min_mac: int = 2,
+        overlap: RegionTexts = None,
         threads: int = 1,
         client: Any = None,
     ) -> Matches:
@@ -333,7 +371,7 @@ class Panel:
         `min_mac` are passed over, but `start` and `end` still count them. Without queries, within the panel.
         """
         question = search_plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers)
-        return self._all(queries, question, threads, client, whole("min_mac", min_mac, 0))
+        return self._all(queries, question, threads, client, overlap, whole("min_mac", min_mac, 0))
 
     def iter_ibd_segments(
         self,
@@ -345,12 +383,13 @@ class Panel:
         min_output: float = 2.0,
         min_markers: int = 100,
         min_mac: int = 2,
+        overlap: RegionTexts = None,
         threads: int = 1,
         client: Any = None,
     ) -> Iterator[Matches]:
         """The rows of `ibd_segments`, in chunks."""
         question = search_plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers)
-        return self._search(queries, question, threads, client, whole("min_mac", min_mac, 0))
+        return self._search(queries, question, threads, client, overlap, whole("min_mac", min_mac, 0))
 
     def cover(self, queries: Any, *, threads: int = 1, client: Any = None) -> Matches:
         """The fewest matches that cover each query, left to right; neighbours may overlap.
@@ -377,19 +416,28 @@ class Panel:
         panel, queries = self._prepare(_required(queries))
         return matching_statistics(panel._data, queries, cells, whole("threads", threads, 1), client)
 
-    def _all(self, queries: Any, question: Question, threads: Any, client: Any, min_mac: int = 0) -> Matches:
-        return joined(self._search(queries, question, threads, client, min_mac, bounded=False))
+    def _all(
+        self, queries: Any, question: Question, threads: Any, client: Any, overlap: Any = None, min_mac: int = 0
+    ) -> Matches:
+        return joined(self._search(queries, question, threads, client, overlap, min_mac, bounded=False))
 
     def _search(
-        self, queries: Any, question: Question, threads: Any, client: Any, min_mac: int = 0, bounded: bool = True
+        self,
+        queries: Any,
+        question: Question,
+        threads: Any,
+        client: Any,
+        overlap: Any = None,
+        min_mac: int = 0,
+        bounded: bool = True,
     ) -> Iterator[Matches]:
         """Arguments are checked now, and the search runs as the chunks are asked for."""
-        threads = whole("threads", threads, 1)
+        threads, question = whole("threads", threads, 1), search_plans.overlapping(question, self._data, overlap)
         panel, samples, contigs = self, self._data.samples, None
         if queries is not None:
             panel, queries = self._prepare(queries)
             samples, contigs = queries._samples, queries._contigs
-        panel._data.check_map(contigs, question.needs_map)
+        panel._data.check_map(question.needs_map, contigs, question.places)
         if not min_mac:
             found = run_search(panel._data, contigs, question, threads, client, bounded)
             return (Matches(panel, samples, rows) for rows in found)

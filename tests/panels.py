@@ -16,6 +16,7 @@ import pbwt_tunnels as pt
 from pbwt_tunnels._index.plan import Costs
 
 needs_bcftools = pytest.mark.skipif(not shutil.which("bcftools"), reason="bcftools is not installed")
+needs_plink2 = pytest.mark.skipif(not shutil.which("plink2"), reason="plink2 is not installed")
 
 PLANS = {
     "none": Costs(step=0.0),

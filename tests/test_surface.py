@@ -28,7 +28,7 @@ def members():
 def described(name, value):
     if inspect.isclass(value) and issubclass(value, BaseException):
         return f"{name}({', '.join(base.__name__ for base in value.__bases__)})"
-    if inspect.isroutine(value) or value is pbwt_tunnels.text.TextIndex:
+    if (inspect.isroutine(value) and callable(value)) or value is pbwt_tunnels.text.TextIndex:
         parameters = [p.replace(annotation=p.empty) for p in inspect.signature(value).parameters.values()]
         return f"{name}{inspect.Signature([p for p in parameters if p.name != 'self'])}"
     return name
@@ -66,6 +66,7 @@ def test_everything_public_is_documented():
     ("module", "extra", "use"),
     [
         ("pandas", "pandas", lambda panel: panel.set_maximal_matches().to_dataframe()),
+        ("pyarrow", "arrow", lambda panel: panel.set_maximal_matches().__arrow_c_stream__()),
         ("matplotlib.pyplot", "plot", pbwt_tunnels.plot.plot_tunnels),
         ("distributed", "dask", lambda panel: panel.set_maximal_matches(client=object())),
         ("pydivsufsort", "text", lambda panel: pbwt_tunnels.text.TextIndex(["A"])),

@@ -1,5 +1,7 @@
 """What to try when a search finds nothing."""
 
+import shlex
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pbwt_tunnels._base.progress import log
@@ -37,6 +39,19 @@ def no_ibd(panel: "Panel", min_seed: float, min_output: float, min_markers: int)
         or _too_long(panel, "--min-markers", min_markers, "sites")
         or "Try a lower --min-seed and --min-output or, on sequence data, a higher --min-mac."
     )
+
+
+def on_the_place(panel: "Panel", regions: Sequence[str], overlap: Sequence[str]) -> None:
+    from pbwt_tunnels._model.region import WHOLE, Region
+    from pbwt_tunnels._run.overlap import Locus, parse_places, places_on
+
+    if clipping := [text for text in regions if Region.parse(text).bounds != WHOLE]:
+        wider = "widen or drop it" if overlap else f"use --overlap {shlex.quote(clipping[0])} in its place"
+        log.info("--region clips matches at its edges. To find those that cross it, at their full length, %s.", wider)
+    elif overlap:
+        places = places_on(list(panel.contigs), panel._data.origin, parse_places(overlap))
+        if not any(Locus.of(contig, places.get(contig.name, [])) for contig in panel._data.contigs):
+            log.info("--overlap lies beyond the contig's first or last site. Check its position and genome build.")
 
 
 def _too_long(panel: "Panel", flag: str, value: float, unit: str) -> str | None:

@@ -15,8 +15,9 @@ from pbwt_tunnels._cli.job import open_job
 def cli() -> None:
     """Find where haplotypes match a phased reference panel, exactly.
 
-    PANEL is an index, a VCF or a BCF, and QUERY is a VCF or a BCF; either may be - for standard
-    input. Without QUERY, a search is within the panel.
+    PANEL and QUERY are each a VCF, a BCF, a VCF Zarr store, a .pgen or a tree sequence; a quoted glob for
+    several, such as 'chr*.vcf.gz'; or - for standard input. PANEL may also be an index. Without QUERY, a
+    search is within the panel.
     """
 
 
@@ -37,18 +38,21 @@ def index(no_tunnels: bool, **common: Any) -> None:
 @options.query
 @options.whole("--min-sites", "Shortest match, in sites.", 1)
 @options.whole("--min-count", "Fewest haplotypes that share a match.", 1, metavar="K")
+@options.overlap
 @options.searching()
 def match(min_sites: int, min_count: int, **common: Any) -> None:
     """Set-maximal matches: the longest at each place, with all ties."""
     with open_job(**common) as job:
         if not job.search(job.panel.iter_set_maximal_matches, min_sites=min_sites, min_count=min_count):
             advice.no_set_maximal(job.panel, job.queries is None, min_sites, min_count)
+            advice.on_the_place(job.panel, common["region"], job.overlap)
 
 
 @cli.command()
 @options.panel
 @options.query
 @options.thresholds
+@options.overlap
 @options.searching()
 def long(min_sites: int | None, min_bp: int | None, min_cm: float | None, **common: Any) -> None:
     """Long matches: every one that reaches a length."""
@@ -57,6 +61,7 @@ def long(min_sites: int | None, min_bp: int | None, min_cm: float | None, **comm
     with open_job(**common, needs_map=min_cm is not None) as job:
         if not job.search(job.panel.iter_long_matches, min_sites=min_sites, min_bp=min_bp, min_cm=min_cm):
             advice.no_long(job.panel, min_sites, min_bp, min_cm)
+            advice.on_the_place(job.panel, common["region"], job.overlap)
 
 
 @cli.command()
@@ -67,6 +72,7 @@ def long(min_sites: int | None, min_bp: int | None, min_cm: float | None, **comm
 @options.centimorgans("--min-extend", "Shortest exact piece beyond a gap; by default the lesser of 1 and --min-seed.")
 @options.centimorgans("--min-output", "Shortest segment reported.", 2.0)
 @options.whole("--min-markers", "Fewest sites in a seed.", 100)
+@options.overlap
 @options.searching(min_mac=2)
 def ibd(**given: Any) -> None:
     """Segments that survive genotype errors, as in hap-ibd."""
@@ -74,6 +80,7 @@ def ibd(**given: Any) -> None:
     with open_job(**given, needs_map=True) as job:
         if not job.search(job.panel.iter_ibd_segments, **rule, min_mac=0):  # the panel was filtered as it was opened
             advice.no_ibd(job.panel, rule["min_seed"], rule["min_output"], rule["min_markers"])
+            advice.on_the_place(job.panel, given["region"], job.overlap)
 
 
 @cli.command()

@@ -18,6 +18,7 @@ from pbwt_tunnels._base.errors import FlagsNeeded, InputError, import_extra
 
 if TYPE_CHECKING:
     from pbwt_tunnels import Matches, Panel, Queries
+    from pbwt_tunnels._read.inputs import Inputs
 
 
 @dataclass
@@ -29,10 +30,12 @@ class Job:
     threads: int
     client: Any
     began: float
+    overlap: tuple[str, ...]
 
     def search(self, method: Callable[..., Iterator["Matches"]], **arguments: Any) -> int:
         from pbwt_tunnels._results.match_writer import write_matches
 
+        arguments |= {"overlap": self.overlap} if self.overlap else {}
         chunks = method(self.queries, **arguments, threads=self.threads, client=self.client)
         rows = write_matches(chunks, self.output, format=self.format, threads=self.threads)
         self.done(f"wrote {rows:,} rows")
@@ -63,6 +66,8 @@ def open_job(
     threads: int,
     quiet: bool,
     query: str | None = None,
+    query_samples: tuple[str, ...] = (),
+    overlap: tuple[str, ...] = (),
     absent: str = "error",
     palindromic: str = "keep",
     format: str = "tsv",
@@ -76,49 +81,59 @@ def open_job(
     began = time.monotonic()
     progress.log.setLevel(logging.WARNING if quiet else logging.INFO)
     progress.show_bars = not quiet and sys.stderr is not None and sys.stderr.isatty()
-    _check_paths(output, [panel, query, *genetic_map, *samples])
+    if query_samples and query is None:
+        raise click.UsageError("--query-samples needs a QUERY. To keep some of the panel's samples, use --samples.")
+    inputs = _checked_paths(output, [panel, query], [*genetic_map, *samples, *query_samples])
 
     from pbwt_tunnels._panel import Panel
+    from pbwt_tunnels._read.joined_files import can_reopen
+    from pbwt_tunnels._results.match_writer import check_format
     from pbwt_tunnels._run import panel_sources
+    from pbwt_tunnels._run.overlap import parse_places, places_on
     from pbwt_tunnels._store.index_file import index_writer
 
+    check_format(format, output)
+    wanted = parse_places(overlap) if overlap else []
     with ExitStack() as stack:
         client = stack.enter_context(_connect(scheduler)) if scheduler else None
         filters = panel_sources.Filters.of(
             region or None, panel_sources.SampleFiles(samples), min_mac, genetic_map or None
         )
         needs_map |= format == "hap-ibd"
-        if needs_map and query is None:
+        if needs_map and query is None and not overlap:
             filters.need_whole_map()
         calls = {"missing": missing, "unphased": unphased}
 
         def open_panel(calls: dict[str, str], store: Any = None) -> Panel:
             policy = panel_sources.policy_of(**calls)
             return Panel(
-                panel_sources.from_any(panel, filters, policy, tunnels, needs_map, threads, client, verify, store)
+                panel_sources.from_any(inputs, filters, policy, tunnels, needs_map, threads, client, verify, store)
             )
 
         def read_queries(opened: Panel) -> "Queries":
             rules: dict[str, Any] = {**calls, "absent": absent, "palindromic": palindromic, "region": region or None}
-            return opened.read_queries(query, **rules, threads=threads)
+            return opened.read_queries(
+                query, **rules, samples=panel_sources.SampleFiles(query_samples), threads=threads
+            )
 
         try:
             with index_writer(output) if saves_index else nullcontext() as writer:
                 try:
                     opened = open_panel(calls, writer.store if writer else None)
                 except FlagsNeeded as error:
-                    if query is None or not os.path.isfile(panel):
+                    if query is None or not all(map(can_reopen, inputs.paths)):
                         raise
                     raise _with_flags_for_query(error, lambda flags: read_queries(open_panel(calls | flags))) from None
                 if writer:
-                    opened._data.check_map(None, needed=False)
+                    opened._data.check_map(False)
                     writer.finish(opened._data)
+            places = places_on(list(opened.contigs), inputs.origin, wanted) or None
             queries = None if query is None else read_queries(opened)
             if queries is None and palindromic == "skip":
                 opened = Panel(panel_sources.without_palindromic(opened._data))
             if needs_map:
-                opened._data.check_map(queries._contigs if queries else None, needed=True)
-            yield Job(opened, queries, output, format, threads, client, began)
+                opened._data.check_map(True, queries._contigs if queries else None, places)
+            yield Job(opened, queries, output, format, threads, client, began, overlap)
         except BrokenPipeError:  # the reader, such as `head`, has all it wants
             os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
             raise click.exceptions.Exit(0) from None
@@ -136,17 +151,20 @@ def _with_flags_for_query(error: FlagsNeeded, read: Callable[[dict[str, str]], o
     return error
 
 
-def _check_paths(output: str, inputs: list[str | None]) -> None:
-    """Find what would fail later, before a long build."""
+def _checked_paths(output: str, genotypes: list[str | None], others: list[str]) -> "Inputs":
+    """Find what would fail later, before a long build. Returns the files that the first of `genotypes` names."""
     from pbwt_tunnels._files.output import check_writable, refuse_overwrite
     from pbwt_tunnels._files.streams import check_exists
+    from pbwt_tunnels._read.inputs import Inputs
 
-    if inputs.count("-") > 1:
+    if [*genotypes, *others].count("-") > 1:
         raise click.UsageError("Only one input can be standard input (-).")
-    for path in filter(None, inputs):
+    inputs = [Inputs.of(name) for name in genotypes if name is not None]
+    for path in filter(None, others):
         check_exists(path)
-    refuse_overwrite(output, inputs)
+    refuse_overwrite(output, [*(path for some in inputs for path in some.files), *others])
     check_writable(output)
+    return inputs[0]
 
 
 def _connect(address: str) -> Any:

@@ -44,6 +44,8 @@ def _run() -> int:
         return status if isinstance(status, int) else 0
     except click.ClickException as error:
         error.show()
+        if "unexpected extra argument" in error.message:
+            say("to read several files as one, put their glob in quotes: 'chr*.vcf.gz'.")
         return error.exit_code
     except FlagsNeeded as error:
         say(f"error: {error.causes}\nThis command reads it:\n  {_command_with(error.flags)}")

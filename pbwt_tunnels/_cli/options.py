@@ -76,7 +76,9 @@ def reading(min_mac: int = 0) -> Decorator:
 
 panel = click.argument("panel")
 query = click.argument("query", required=False)
+overlap = _repeated("--overlap", "REGION", "Keep the rows that touch CONTIG:POS or CONTIG:START-END, at full length.")
 aligning = together(
+    _repeated("--query-samples", "FILE", "Keep the query samples named in FILE, one on each line."),
     _choice("--absent", "error ref skip", "A panel site that QUERY lacks: read it as reference, or drop it."),
     _choice("--palindromic", "keep skip", "A/T and C/G SNPs, whose strand cannot be told: keep or drop them."),
 )
@@ -91,7 +93,7 @@ thresholds = together(
 def searching(min_mac: int = 0) -> Decorator:
     return together(
         output("Write here, not to standard output; .gz compresses.", required=False),
-        _choice("--format", "tsv pbwt hap-ibd", "Layout of the rows."),
+        _choice("--format", "tsv csv bed parquet pbwt hap-ibd", "Layout of the rows."),
         aligning,
         reading(min_mac),
         scheduler,

@@ -109,7 +109,10 @@ def refuse_overwrite(output: PathLike, inputs: Iterable[PathLike | None]) -> Non
 
 
 def _bgzf(data: Data) -> bytes:
-    """Data as BGZF blocks, which gzip and htslib both read. A file of them ends with `BGZF_END`."""
+    """Data as BGZF blocks, which gzip and htslib both read. A file of them ends with `BGZF_END`.
+
+    xopen writes no BGZF, which tabix needs, and cyvcf2 writes only VCF records. Any thread may also pack these.
+    """
     blocks = []
     for start in range(0, len(data), _BGZF_BLOCK):
         piece = memoryview(data)[start : start + _BGZF_BLOCK]

@@ -1,4 +1,7 @@
-"""Opening any input: a file or standard input, under any compression."""
+"""Opening any input: a file or standard input, under any compression.
+
+xopen takes a bgzip file that is cut between blocks for a whole one, and opens neither a zip nor a second layer.
+"""
 
 import bz2
 import errno

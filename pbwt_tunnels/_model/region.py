@@ -13,6 +13,8 @@ Bounds = tuple[int, int]
 """The first and last position, from 1."""
 
 WHOLE = 0, MAX_POSITION
+_NUMBER = r"\s*([0-9]{1,18}|[0-9]{1,3}(?:[,_][0-9]{3}){1,5})\s*"
+_OVERLAP = "To find the matches that cross a place, search with --overlap (overlap=) instead."
 _HELP = "Write --region (region=) as CONTIG or CONTIG:START-END, such as chr20:1,000,000-2,000,000."
 
 
@@ -24,17 +26,23 @@ class Region(NamedTuple):
     bounds: Bounds = WHOLE
 
     @classmethod
-    def parse(cls, text: Any) -> "Region":
+    def parse(cls, text: Any, advice: str = _HELP) -> "Region":
         if not isinstance(text, str) or not text.strip():
-            raise InputError(f"the region {text!r} is not understood. {_HELP}")
+            raise InputError(f"the region {text!r} is not understood. {advice}")
         text = text.strip()
-        number = r"\s*([0-9]{1,18}|[0-9]{1,3}(?:[,_][0-9]{3}){1,5})\s*"
-        if not (found := re.fullmatch(rf"(.+?)\s*:{number}[-\N{{EN DASH}}](?:{number})?", text)):
+        if not (found := re.fullmatch(rf"(.+?)\s*:{_NUMBER}[-\N{{EN DASH}}](?:{_NUMBER})?", text)):
             return cls(text, text)
         start, end = (int(re.sub("[,_]", "", part)) if part else MAX_POSITION for part in found.group(2, 3))
         if start > end:
-            raise InputError(f"the region {text!r} ends before it starts. {_HELP}")
+            raise InputError(f"the region {text!r} ends before it starts. {advice}")
         return cls(text, found[1], (start, end))
+
+    @classmethod
+    def parse_place(cls, text: Any, advice: str = "Write it as CONTIG:START-END.") -> "Region":
+        """The same, or `CONTIG:POS`."""
+        if isinstance(text, str) and (found := re.fullmatch(rf"(.+?)\s*:{_NUMBER}", text.strip())):
+            return cls(text.strip(), found[1], (int(re.sub("[,_]", "", found[2])),) * 2)
+        return cls.parse(text, advice)
 
 
 class _Reading(NamedTuple):
@@ -115,9 +123,11 @@ class Regions:
 
     def _not_found(self, region: Region, origin: str, contigs: Sequence[str], keys: set[str]) -> InputError:
         if any(one.region == region for contig in contigs for one in self._on(contig, keys)):
-            return InputError(f"{origin}: no site lies in the region {region.text!r}. Widen --region (region=).")
+            return InputError(
+                f"{origin}: no site lies in the region {region.text!r}. Widen --region (region=). {_OVERLAP}"
+            )
         if loose_key(region.text.rpartition(":")[0]) in map(loose_key, contigs):
-            return InputError(f"the region {region.text!r} has no START-END that is understood. {_HELP}")
+            return InputError(f"the region {region.text!r} has no START-END that is understood. {_HELP} {_OVERLAP}")
         return InputError(
             f"{origin}: the region {region.text!r} is on none of its contigs ({list_names(contigs)}). {_HELP}"
         )

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._model.sites import list_names
 
 MAX_HAPLOTYPES = 2**24
 MAX_PLOIDY = 64
@@ -69,6 +70,18 @@ def check_names(names: Sequence[str], origin: str) -> None:
     if len(set(names)) < len(names):
         twice = next(name for name, count in Counter(names).items() if count > 1)
         raise InputError(f"{origin}: sample {twice!r} is named twice. Rename one, as with `bcftools reheader -s`.")
+
+
+def check_same_samples(names: Sequence[str], origin: str, others: Sequence[str], other_origin: str) -> None:
+    """In any order."""
+    if names == others or (ours := set(names)) == (theirs := set(others)):
+        return
+    lacking, extra = [name for name in names if name not in theirs], [name for name in others if name not in ours]
+    faults = [f"{verb} {list_names(some)}" for verb, some in (("lacks", lacking), ("adds", extra)) if some]
+    raise InputError(
+        f"{other_origin}: its samples are not those of {origin}: it {' and '.join(faults)}. Give the files the same "
+        "samples (`bcftools view -S`), or read each on its own."
+    )
 
 
 def check_field(text: str, what: str, origin: str) -> None:

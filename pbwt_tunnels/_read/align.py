@@ -1,7 +1,7 @@
 """Aligning a source of query calls to a panel, and saying how that went."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -18,6 +18,7 @@ from pbwt_tunnels._read import arrays
 from pbwt_tunnels._read.calls import Calls, Source
 from pbwt_tunnels._read.contig_aligner import ContigAligner, SiteRules
 from pbwt_tunnels._read.genotypes import GenotypeDecoder, Policy
+from pbwt_tunnels._read.sample_list import SampleList, choose_samples
 from pbwt_tunnels._read.tally import Tally
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import ContigQueries, Queries
@@ -27,8 +28,11 @@ _FEW_SHARED = 5
 """Under one in so many of either side's sites, those that are shared are probably so by chance."""
 
 
-def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules) -> Queries:
-    aligners, records = _read(data, source, policy, rules)
+def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lists: Sequence[SampleList]) -> Queries:
+    """With `lists`, only the samples on them are read."""
+    chosen = choose_samples(source.samples, lists, source.origin)
+    aligners, records = _read(data, source, chosen, policy, rules)
+    names = [source.samples[i] for i in chosen]
     tally, counts = Tally(), Counter[str]()
     for aligner in aligners:
         tally.add(aligner.tally)
@@ -44,8 +48,8 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules) -> 
         raise InputError(
             f"{source.origin}: every shared site was dropped. Choose another --missing, --unphased or --palindromic."
         )
-    absent = {a: a.history.close(source.origin, a.contig.name, source.samples, tally) for a in aligners}
-    samples = Samples(source.samples, ((aligner.history.ploidy, absent[aligner]) for aligner in called))
+    absent = {a: a.history.close(source.origin, a.contig.name, names, tally) for a in aligners}
+    samples = Samples(names, ((aligner.history.ploidy, absent[aligner]) for aligner in called))
     contigs = {
         aligner.contig.name: aligner.queries(samples, absent[aligner])
         for aligner in aligners
@@ -59,13 +63,13 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules) -> 
 
 
 def _read(
-    data: PanelData, source: Source, policy: Policy, rules: SiteRules
+    data: PanelData, source: Source, chosen: np.ndarray, policy: Policy, rules: SiteRules
 ) -> tuple[list[ContigAligner], Counter[str]]:
     """Also counts the source's sites by contig. Only its end shows whether letter case tells its contigs apart."""
     by_key, alike = {contig_key(contig.name): contig for contig in data.contigs}, defaultdict(list)
     for contig in data.contigs:
         alike[loose_key(contig.name)].append(contig)
-    everyone, store, aligners, records = np.arange(len(source.samples)), ByteStore(), [], Counter[str]()
+    store, aligners, records = ByteStore(), [], Counter[str]()
     with bar("reading queries", None, " sites") as advance:
 
         def counted() -> Iterator[Calls]:
@@ -79,7 +83,7 @@ def _read(
             if len(candidates) > 1:
                 raise _ambiguous(source, [name], [contig.name for contig in candidates])
             if candidates:
-                decoder = GenotypeDecoder(source, everyone, policy, Tally())
+                decoder = GenotypeDecoder(source, chosen, policy, Tally())
                 aligners.append(ContigAligner(name, candidates[0], decoder, store, rules))
                 aligners[-1].read(parts)
     pairs = pair_contigs((contig.name for contig in data.contigs), records)
@@ -170,7 +174,9 @@ def _kept(data: PanelData, aligners: list[ContigAligner]) -> np.ndarray | None:
     return np.concatenate([masks[c.name] if c.name in masks else np.ones(c.n_sites, bool) for c in data.contigs])
 
 
-def align_array(data: PanelData, value: Any, policy: Policy, rules: SiteRules) -> Queries:
+def align_array(
+    data: PanelData, value: Any, policy: Policy, rules: SiteRules, names: Any, lists: Sequence[SampleList]
+) -> Queries:
     """Queries from an array that has a row for each of the panel's sites."""
     array = arrays.as_array(value)
     if array.shape[0] != data.n_sites:
@@ -183,12 +189,13 @@ def align_array(data: PanelData, value: Any, policy: Policy, rules: SiteRules) -
     parts = (array if len(data.contigs) == 1 else array[data.sites_of(n)] for n in range(len(data.contigs)))
     words = {c.name: arrays.plain_words(part) for c, part in zip(data.contigs, parts, strict=True)}
     plain = {name: part for name, part in words.items() if part is not None}
-    if len(plain) < len(words) or rules.palindromic == "skip":
+    if len(plain) < len(words) or rules.palindromic == "skip" or lists:
         contigs = [contig.name for contig in data.contigs for _ in range(contig.n_sites)]
-        source = arrays.array_source(array, arrays.Labels(data.positions, contigs), is_panel=False)
-        return align(data, source, policy, replace(rules, by_order=True))
+        source = arrays.array_source(array, arrays.Labels(data.positions, contigs, samples=names), is_panel=False)
+        return align(data, source, policy, replace(rules, by_order=True), lists)
     _, columns, ploidy = (*array.shape, 1, 1)[:3]
-    samples = Samples([str(i) for i in range(columns)], [(np.full(columns, ploidy), np.empty(0, np.int32))])
+    names = [str(i) for i in range(columns)] if names is None else arrays.sample_names(array, names)
+    samples = Samples(names, [(np.full(len(names), columns * ploidy // len(names)), np.empty(0, np.int32))])
     members = np.arange(samples.n_haplotypes, dtype=np.int32)
     store = ByteStore()
     stored = {c.name: ContigQueries(stored_words(store, plain[c.name], c.n_sites), members) for c in data.contigs}

@@ -1,6 +1,7 @@
 """Arrays and scikit-allel callsets as a source of calls, read a chunk at a time."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,8 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._model.samples import check_field, check_height, check_names
 from pbwt_tunnels._model.sites import MAX_POSITION, UNKNOWN_ALLELES, check_sites
-from pbwt_tunnels._read.calls import MAX_ALTS, Calls, Source, checked_calls
-from pbwt_tunnels._read.calls_builder import CallsBuilder
-from pbwt_tunnels._read.symbolic import symbolic_lengths
+from pbwt_tunnels._read.calls import Calls, Source, checked_calls
+from pbwt_tunnels._read.records import Records, record_calls, split_alts, texts
 
 ORIGIN = "the array"
 _CELLS_PER_CHUNK = 2**24
@@ -45,7 +45,8 @@ class Labels(NamedTuple):
 class _Records(NamedTuple):
     positions: np.ndarray
     contigs: list[str]
-    alleles: list[tuple[str, list[str]]] | None
+    ref: list[str]
+    alt: list[str]  # as a VCF has it
     ids: list[str] | None
     ends: Any
     lengths: Any
@@ -82,26 +83,29 @@ def as_array(value: Any) -> Any:
 def array_source(value: Any, labels: Labels, is_panel: bool) -> Source:
     if is_callset(value):
         if "calldata/GT" not in value:
-            raise InputError("the callset has no 'calldata/GT'. Read it with that field, or give one contig's group.")
+            raise InputError(
+                "the callset has no 'calldata/GT'. Read it with that field, or give one contig's group. "
+                "For a VCF Zarr store, give its path."
+            )
         found = {k: value[key][:] for k, key in _CALLSET_FIELDS.items() if getattr(labels, k) is None and key in value}
         value, labels = value["calldata/GT"], labels._replace(**found)
     array = as_array(value)
     sites = array.shape[0]
-    names = _sample_names(array, labels.samples)
+    names = sample_names(array, labels.samples)
     positions = _positions(labels.positions, array.shape)
     contigs = _texts("1" if labels.contigs is None else labels.contigs, sites, "contigs")
     if (labels.ref is None) != (labels.alt is None):
         raise InputError("ref= and alt= go together. Give both, or neither.")
-    alleles = None
+    ref, alt = ([text] * sites for text in UNKNOWN_ALLELES.split("\t"))
     if labels.ref is not None:
-        alleles = list(zip(_texts(labels.ref, sites, "ref"), _alts(labels.alt, sites), strict=True))
+        ref, alt = _texts(labels.ref, sites, "ref"), _alts(labels.alt, sites)
     ids = [_text(name) or "." for name in labels.ids] if np.shape(labels.ids) == (sites,) else None
     ends, lengths = (given if np.shape(given)[:1] == (sites,) else None for given in (labels.ends, labels.lengths))
-    calls = _calls(array, len(names), _Records(positions, contigs, alleles, ids, ends, lengths), is_panel)
+    calls = _calls(array, len(names), _Records(positions, contigs, ref, alt, ids, ends, lengths), is_panel)
     return Source(ORIGIN, names, checked_calls(ORIGIN, calls), padded=len(array.shape) == 3)
 
 
-def _sample_names(array: Any, given: Any) -> list[str]:
+def sample_names(array: Any, given: Any) -> list[str]:
     columns = array.shape[1] if len(array.shape) > 1 else 1
     if given is None:
         one_sample = len(array.shape) == 2 and hasattr(array, "ploidy")  # a GenotypeVector
@@ -146,44 +150,45 @@ def _texts(given: Any, sites: int, what: str) -> list[str]:
     return texts
 
 
-def _alts(given: Any, sites: int) -> list[list[str]]:
+def _alts(given: Any, sites: int) -> list[str]:
     """scikit-allel pads each record's ALTs with empty strings."""
     if not np.isscalar(given):
         given = [alts if np.isscalar(alts) else ",".join(filter(None, map(_text, alts))) for alts in given]
         given = [alts or "." for alts in given]
-    return [[] if text == "." else text.split(",") for text in _texts(given, sites, "alt")]
+    return _texts(given, sites, "alt")
 
 
-def _calls(array: Any, samples: int, records: _Records, is_panel: bool) -> Iterator[Calls]:
-    no_ref, no_alt = UNKNOWN_ALLELES.split("\t")
+def _calls(array: Any, samples: int, labels: _Records, is_panel: bool) -> Iterator[Calls]:
     for start, end in _chunks(array):
-        values, unphased = _read(array, start, end)
-        values = values.reshape(end - start, samples, -1)
-        alleles = records.alleles[start:end] if records.alleles else [(no_ref, [no_alt])] * (end - start)
-        counts = np.array([len(alts) for _, alts in alleles])
+        values, phased = _read(array, start, end)
+        values, part = values.reshape(end - start, samples, -1), slice(start, end)
+        counts, alts = split_alts(labels.alt[part])
         _check_alleles(values, counts, start)
         if not counts.all():  # a fault there matters only if the panel has the site
             values = np.where((counts == 0)[:, None, None] & (values != 0) & (values != -1), np.int8(1), values)
-        wide = counts.max() > MAX_ALTS
-        codes = 2 * values.astype(np.int32 if wide else np.int8) + 3 - unphased
-        builder = CallsBuilder(samples, is_panel, None if wide else codes.ravel())
-        for row, (position, (ref, alts)) in enumerate(zip(records.positions[start:end].tolist(), alleles, strict=True)):
-            builder.begin(records.contigs[start + row], row)
-            if wide:
-                builder.add((position, ref, alts), codes[row])
-            else:
-                builder.add_shared((position, ref, alts), row * codes[0].size, codes.shape[2])
-            if records.ids:
-                builder.name_last(len(alts), records.ids[start + row])
-            if (records.ends is not None or records.lengths is not None) and "<" in "".join(alts):
-                fields = (_given(field, start + row, len(alts)) for field in (records.lengths, records.ends))
-                builder.measure_last(symbolic_lengths(position, alts, *fields))
-        yield from builder.finish()
+        records = Records(
+            texts(labels.contigs[part]),
+            labels.positions[part],
+            texts(labels.ref[part]),
+            counts,
+            alts,
+            texts(labels.ids[part]) if labels.ids else None,
+            None if labels.ends is labels.lengths else partial(_svlen_and_end, labels, start, counts),
+        )
+        yield from record_calls(
+            records, values.astype(np.int8 if counts.max() < 128 else np.int32, copy=False), phased, is_panel
+        )
 
 
-def _given(field: Any, site: int, alts: int) -> tuple[Any, ...] | None:
+def _svlen_and_end(labels: _Records, first: int, counts: np.ndarray, record: int) -> tuple[Any, Any]:
     """scikit-allel writes -1 for a number that the record lacks."""
-    return None if field is None else tuple(None if value == -1 else value for value in np.ravel(field[site])[:alts])
+    svlen, end = (
+        None
+        if field is None
+        else tuple(None if n == -1 else n for n in np.ravel(field[first + record])[: counts[record]])
+        for field in (labels.lengths, labels.ends)
+    )
+    return svlen, end
 
 
 def _chunks(array: Any) -> Iterator[tuple[int, int]]:
@@ -195,7 +200,7 @@ def _chunks(array: Any) -> Iterator[tuple[int, int]]:
 
 
 def _read(array: Any, start: int, end: int) -> tuple[np.ndarray, Any]:
-    """Allele numbers with -1 where masked or NaN, and 1 where a call is known to be unphased."""
+    """Allele numbers with -1 where masked or NaN, and which calls are phased, if that is known."""
     chunk = array[start:end]
     values, mask = np.asarray(getattr(chunk, "values", chunk)), getattr(chunk, "mask", None)
     if values.dtype.kind == "f":
@@ -203,7 +208,7 @@ def _read(array: Any, start: int, end: int) -> tuple[np.ndarray, Any]:
     if mask is not None and (mask := np.asarray(mask)).any():
         values = np.where(mask if mask.ndim == values.ndim else mask[..., None], np.int8(-1), values)
     phased = getattr(chunk, "is_phased", None)
-    return values, 0 if phased is None else ~np.asarray(phased, bool).reshape(len(values), -1, 1)
+    return values, None if phased is None else np.asarray(phased, bool).reshape(len(values), -1)
 
 
 def _check_alleles(values: np.ndarray, alts: np.ndarray, start: int) -> None:

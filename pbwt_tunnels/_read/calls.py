@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.jit import kernel
+from pbwt_tunnels._base.workers import read_ahead
 from pbwt_tunnels._model.contig_names import contig_key
 from pbwt_tunnels._model.lines import Lines
+from pbwt_tunnels._model.region import Regions
 from pbwt_tunnels._model.sites import MAX_POSITION, Sites
 
 NO_ALLELE = -127
@@ -29,6 +31,7 @@ MAX_ALTS = 61
 """With more, a record's codes do not fit a byte, and lie as int32."""
 
 _CODES_AT_ONCE = 2**22
+_SORT = "Sort it, as with `bcftools sort`."
 _TAB, _NEWLINE, _SPACE, _QUOTE, _COMMA, _DOT, _LESS = b'\t\n ",.<'
 
 
@@ -38,6 +41,7 @@ class Note(NamedTuple):
     fault: str = ""  # why it has no codes
     blank: str = ""  # why calls are missing that are not written as such
     phase_sets: np.ndarray | None = None  # int32 per sample; negative if none
+    ploidy_advice: str = ""  # if a call has more alleles than its sample's first
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ class Calls:
     table: np.ndarray  # int64 (sites, 6)
     codes: np.ndarray  # int8
     notes: dict[int, Note] = field(default_factory=dict)
+    origin: str = ""  # their own file, if the source has several
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -80,6 +85,7 @@ class Calls:
             np.concatenate([self.table, table]),
             np.append(codes, later.codes),
             notes | {first + key: note for key, note in later.notes.items()},
+            self.origin if self.origin == later.origin else f"{self.origin} or {later.origin}",
         )
 
     def in_bytes(self, samples: int) -> Iterator["Calls"]:
@@ -111,7 +117,11 @@ class Calls:
 
     def place(self, origin: str, site: int) -> str:
         line = self.table[site, NUMBER]
-        return f"{origin}: " + (f"line {line}, " if line else "") + f"record {self.contig}:{self.positions[site]}"
+        return (
+            f"{self.origin or origin}: "
+            + (f"line {line}, " if line else "")
+            + f"record {self.contig}:{self.positions[site]}"
+        )
 
 
 @kernel
@@ -137,9 +147,30 @@ class Source(NamedTuple):
     padded: bool = False  # whether a call of lower ploidy ends in missing alleles, as in scikit-allel
 
 
-def checked_calls(origin: str, parts: Iterable[Calls]) -> Iterator[Calls]:
+class Reading(NamedTuple):
+    """What a file is opened for."""
+
+    is_panel: bool
+    regions: Regions | None = None
+    threads: int = 1
+
+    def ahead(self, calls: Iterator[Calls]) -> Iterator[Calls]:
+        return read_ahead(calls) if self.threads > 1 else calls
+
+
+class GenotypeFile(Protocol):
+    origin: str
+    samples: list[str]
+
+    def listed_contigs(self) -> list[str]:
+        """Those that it is known to have, without reading its genotypes."""
+
+    def calls(self) -> Iterator[Calls]:
+        """At least those in the regions, and some of any contig that is not listed."""
+
+
+def checked_calls(origin: str, parts: Iterable[Calls], advice: str = _SORT) -> Iterator[Calls]:
     """The non-empty calls, checked for sound alleles, and to come contig by contig in order of position."""
-    advice = "Sort it, as with `bcftools sort`."
     seen: dict[str, str] = {}
     contig, last = None, 0
     for calls in filter(len, parts):

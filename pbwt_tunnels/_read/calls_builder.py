@@ -115,12 +115,8 @@ class CallsBuilder:
     def _single(self) -> tuple[np.ndarray, Lines, Lines, np.ndarray]:
         rows, alleles = np.array(self._rows, np.int64).reshape(-1, _COLUMNS), self._alleles
         ids, lengths = self._ids + ["."] * (len(rows) - len(self._ids)), np.zeros(len(rows), np.int64)
-        if not "".join(self._ids).isprintable():  # an ID is one line of the index, and one field when it is written
-            ids = [re.sub(r"[\0-\x1f\ud800-\udfff]", "?", name) for name in ids]
-        if "\n" in "".join(alleles):  # `checked_calls` refuses either
-            alleles = [pair.replace("\n", "\r") for pair in alleles]
         lengths[list(self._lengths)] = list(self._lengths.values())
-        return rows, Lines.of(alleles), Lines.of(ids), lengths
+        return rows, allele_lines(alleles), id_lines(ids), lengths
 
     def _with_plain(
         self, piece: Piece, counts: np.ndarray, plain: SiteFields
@@ -137,6 +133,18 @@ class CallsBuilder:
         order = np.argsort(np.append(rows[:, RECORD], others[:, RECORD]), kind="stable")
         alleles, ids = (Lines.joined(pair).take(order) for pair in ((plain.alleles, alleles), (plain.ids, ids)))
         return np.concatenate([rows, others])[order], alleles, ids, np.append(lengths, other_lengths)[order]
+
+
+def allele_lines(pairs: list[str]) -> Lines:
+    """`checked_calls` refuses either line end."""
+    return Lines.of([pair.replace("\n", "\r") for pair in pairs] if "\n" in "".join(pairs) else pairs)
+
+
+def id_lines(ids: list[str]) -> Lines:
+    """An ID is one line of the index, and one field when it is written."""
+    if not "".join(ids).isprintable() or "" in ids:
+        ids = [re.sub(r"[\0-\x1f\ud800-\udfff]", "?", name) or "." for name in ids]
+    return Lines.of(ids)
 
 
 @kernel

@@ -205,7 +205,7 @@ def _fill_and_check_phase(record: np.ndarray, width: int, fill: int, layout: Lay
 
 
 @helper
-def _is_unphased_pair(record: np.ndarray, alleles: np.ndarray, sample: int) -> int:
+def _is_unphased_pair(record: np.ndarray, alleles: np.ndarray, sample: int) -> np.int32:
     first, second = np.uint64(2 * sample), np.uint64(2 * sample + 1)
     return np.int32(np.int32(alleles[first] != alleles[second]) & ~np.int32(record[second]))
 

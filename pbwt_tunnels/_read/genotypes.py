@@ -159,10 +159,12 @@ class GenotypeDecoder:
             sample = report[site, fault] - 1
             why = "has an allele number beyond the record's ALTs. Correct the record."
             if fault != BAD_ALLELE:
+                advice = next((note.ploidy_advice for _, note in calls.part(site, site + 1).noted()), "") or (
+                    "Read the parts one at a time with --region (region=), such as X without its pseudo-autosomal ends."
+                )
                 why = (
                     f"has ploidy {self._called_alleles(calls, site)[sample]}, but began the contig with "
-                    f"{trial.layout.ploidy[sample]}. Read the parts one at a time with --region (region=), such as X "
-                    "without its pseudo-autosomal ends."
+                    f"{trial.layout.ploidy[sample]}. {advice}"
                 )
             raise InputError(f"{calls.place(self._source.origin, site)}: {self._sample(sample)} {why}")
         for fault in (fault for fault, rule in rules.items() if rule == "error"):

@@ -52,7 +52,7 @@ def _find(names: Sequence[str], wanted: SampleList, origin: str) -> list[int]:
         line = next(iter(unknown.values()))
         raise InputError(
             f"{wanted.origin}: {f'line {line}: ' if line else ''}{origin} has no sample {list_names(list(unknown))}. "
-            f"List names alone, with no header, spelled as in the panel, such as {names[0]!r}."
+            f"List names alone, with no header, spelled as they are there, such as {names[0]!r}."
         )
     if not chosen:
         raise InputError(f"{wanted.origin}: the list of samples is empty. Give one name on each line.")

@@ -1,4 +1,7 @@
-"""Writing a panel as VCF or BCF."""
+"""Writing a panel as VCF or BCF.
+
+cyvcf2 makes a record only by parsing its text, which takes several times as long as encoding BCF here.
+"""
 
 import os
 import re

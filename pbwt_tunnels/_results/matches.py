@@ -9,6 +9,7 @@ import numpy as np
 from pbwt_tunnels._base.checks import choice
 from pbwt_tunnels._base.errors import InputError, import_extra
 from pbwt_tunnels._model.samples import Samples
+from pbwt_tunnels._results.arrow import ArrowColumns
 from pbwt_tunnels._search.rows import Rows
 from pbwt_tunnels._store.panel_data import PanelData
 
@@ -44,7 +45,8 @@ class Matches:
 
     `query` and `haplotype` are haplotype numbers from 0, and the two agree on the sites
     [`start`, `end`) of `panel`, numbered from 0; these four are int32. Index with a slice, a mask
-    or row numbers for a smaller table, or with one number for a `Match`.
+    or row numbers for a smaller table, with one number for a `Match`, or with a name for that column.
+    polars, DuckDB and pyarrow take it directly, as an Arrow stream with the columns of `to_dataframe`.
     """
 
     def __init__(self, panel: Any, queries: Samples, rows: Rows) -> None:
@@ -107,6 +109,16 @@ class Matches:
         """The length in cM, from the first site to the last. It needs a genetic map."""
         return self._data.cm[self.end - 1] - self._data.cm[self.start]
 
+    @property
+    def chrom(self) -> np.ndarray:
+        """`contig`, under its name in the files that are written."""
+        return self.contig
+
+    @property
+    def cM(self) -> np.ndarray:
+        """`cm`, under its name in the files that are written."""
+        return self.cm
+
     def __len__(self) -> int:
         return len(self.query)
 
@@ -117,7 +129,13 @@ class Matches:
     def __getitem__(self, rows: int | np.integer) -> Match: ...
     @overload
     def __getitem__(self, rows: slice | np.ndarray | list[int] | list[bool]) -> "Matches": ...
-    def __getitem__(self, rows: Any) -> "Match | Matches":
+    @overload
+    def __getitem__(self, rows: str) -> np.ndarray: ...
+    def __getitem__(self, rows: Any) -> "Match | Matches | np.ndarray":
+        if isinstance(rows, str):
+            if rows not in (*self._columns(), "cm", "cM", "chrom"):
+                raise KeyError(f"there is no column {rows!r}. The columns are {', '.join(self._columns())}.")
+            return getattr(self, rows)
         if isinstance(rows, int | np.integer):
             return Match(*(int(field[rows]) for field in self._rows))
         fields = Rows(*(field[rows] for field in self._rows))
@@ -127,8 +145,14 @@ class Matches:
 
     def to_dataframe(self) -> Any:
         """A pandas DataFrame of every column, under the same names; `cm` only with a genetic map."""
-        names = [*Rows._fields, *self._readable_columns()]
-        return import_extra("pandas", "pandas").DataFrame({name: getattr(self, name) for name in names})
+        return import_extra("pandas", "pandas").DataFrame({name: self[name] for name in self._columns()})
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        stream = ArrowColumns(self, {name: name for name in self._columns()}).stream(self)
+        return stream.__arrow_c_stream__(requested_schema)
+
+    def _columns(self) -> list[str]:
+        return [*Rows._fields, *self._readable_columns()]
 
     def _readable_columns(self) -> list[str]:
         names = ["query_sample", "query_hap", "sample", "sample_hap", "contig", "start_pos", "end_pos", "sites", "bp"]
@@ -168,19 +192,25 @@ def joined(chunks: Iterable[Matches]) -> Matches:
     return Matches(parts[0].panel, parts[0]._queries, Rows(*map(np.concatenate, fields)))
 
 
-def shared_lengths(matches: Matches | Iterable[Matches], *, unit: str = "sites", by: str = "haplotype") -> "csr_array":
+def shared_lengths(
+    matches: Matches | Iterable[Matches], *, unit: str = "sites", by: str = "haplotype", symmetric: bool = False
+) -> "csr_array":
     """The summed length of each pair's rows, as a sparse (queries, panel) array.
 
-    Given an `iter_` search, no rows are kept. `unit` is "sites", "bp" or "cm"; `by` is "haplotype"
-    or "sample". Long matches and IBD within a panel give each pair once, so they fill the upper triangle.
+    Given an `iter_` search, no rows are kept. `unit` is "sites", "bp" or "cm". `by` is "haplotype", or "sample",
+    which adds up all four pairs of two diploid samples' haplotypes: a stretch that several pairs share counts
+    for each. Long matches and IBD within a panel give each pair once, so they fill only the upper triangle.
+    With `symmetric`, for a search within a panel, each row counts for both [i, j] and [j, i], and once if i is j.
     """
-    from scipy.sparse import coo_array
+    from scipy.sparse import coo_array, tril, triu
 
     choice("unit", unit, ("sites", "bp", "cm"))
     choice("by", by, ("haplotype", "sample"))
     sums: list[csr_array] = []
     for chunk in chunks_of(matches):
         queries, panel = chunk._queries, chunk._data.samples
+        if symmetric and queries is not panel:
+            raise InputError("symmetric= is for a search within a panel. With queries, the two sides differ.")
         pairs, shape = (chunk.query, chunk.haplotype), (queries.n_haplotypes, panel.n_haplotypes)
         if by == "sample":
             pairs = queries.sample_of[chunk.query], panel.sample_of[chunk.haplotype]
@@ -190,4 +220,5 @@ def shared_lengths(matches: Matches | Iterable[Matches], *, unit: str = "sites",
         # Adding only sums of like size keeps the whole near linear in the rows.
         while len(sums) > 1 and sums[-2].nnz <= 2 * sums[-1].nnz:
             sums.append(sums.pop() + sums.pop())
-    return sum(sums[1:], sums[0])
+    total = sum(sums[1:], sums[0])
+    return (total + triu(total, 1).T + tril(total, -1).T).tocsr() if symmetric else total

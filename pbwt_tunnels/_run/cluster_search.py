@@ -57,6 +57,8 @@ class Cluster:
         """A batch's rows by end, in pieces, each with the number of tiles that are done."""
         lane, done = Lane(), 0
         while done < len(contig.tiles):
+            if done and plan.is_done(lane, contig.offset(contig.tiles[done])):
+                return
             first = done - done % TILES_PER_TASK  # so that all batches share the tiles that are sent
             visits = [
                 _Visit(plan.search(tile), contig.bounds(tile), words.read(contig.offset(tile), tile.n_sites))

@@ -32,6 +32,8 @@ class Here:
         """A batch's rows by end, in pieces, each with the number of tiles that are done."""
         lane, buffer = Lane(), RowBuffer()
         for done, (stored, following) in enumerate(pairwise([*contig.tiles, contig.tiles[-1]])):
+            if done and plan.is_done(lane, contig.offset(stored)):
+                return
             tile = self._open(contig, stored)
             if tile.is_busy:
                 _ = self._open(contig, following).columns  # rather than wait

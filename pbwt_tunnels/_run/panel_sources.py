@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,17 +10,21 @@ import numpy as np
 
 from pbwt_tunnels._base.checks import choice, whole
 from pbwt_tunnels._files.byte_store import ByteStore
-from pbwt_tunnels._files.streams import PathLike, Stream, open_input
+from pbwt_tunnels._files.streams import Stream, open_input
 from pbwt_tunnels._model.region import Regions
 from pbwt_tunnels._model.sites import palindromic
 from pbwt_tunnels._read import arrays
+from pbwt_tunnels._read.calls import Reading
+from pbwt_tunnels._read.formats import open_content
 from pbwt_tunnels._read.genotypes import Policy
+from pbwt_tunnels._read.inputs import Inputs
 from pbwt_tunnels._read.maps import GeneticMaps, with_maps
 from pbwt_tunnels._read.panel_builder import Recipe, build_contigs
 from pbwt_tunnels._read.sample_list import SampleList, choose_samples, read_sample_list
-from pbwt_tunnels._read.vcf import VcfFile
+from pbwt_tunnels._read.sources import open_source
 from pbwt_tunnels._run.cluster_build import build_on
 from pbwt_tunnels._store.index_file import is_index, read_index
+from pbwt_tunnels._store.joined_indexes import joined_indexes
 from pbwt_tunnels._store.panel_data import PanelData, no_map
 from pbwt_tunnels._store.subset import subset
 
@@ -67,7 +72,7 @@ def policy_of(missing: Any, unphased: Any) -> Policy:
 
 
 def from_any(
-    path: PathLike,
+    inputs: Inputs,
     filters: Filters,
     policy: Policy,
     tunnels: bool | None,
@@ -77,40 +82,49 @@ def from_any(
     verify: bool,
     store: ByteStore | None,
 ) -> PanelData:
-    """An index or a VCF, told apart by content. With `tunnels` None, an index stays as it was built.
+    """Indexes or genotypes, told apart by content. With `tunnels` None, an index stays as it was built.
 
     Any new tiles go to `store`. The panel is used once, so it keeps none that it unpacks.
     """
-    with open_input(path) as stream:
-        data = read_index(path, stream, verify) if is_index(stream.head) else None
+    with open_content(inputs.paths[0]) as stream:
+        data = from_indexes(inputs, verify, stream) if stream and is_index(stream.head) else None
         if needs_map and filters.genetic_map is None and not (data and data.has_map):
             raise no_map()
         if data is None:
-            data = from_vcf(path, stream, filters, policy, tunnels is not False, threads, client, store)
+            data = from_genotypes(inputs, filters, policy, tunnels is not False, threads, client, stream, store)
         else:
             data = filtered(data, filters, tunnels=tunnels, store=store)
     data.cache.resize(0)
     return data
 
 
-def from_vcf(
-    path: PathLike,
-    stream: Stream,
+def from_indexes(inputs: Inputs, verify: bool, first: Stream | None = None) -> PanelData:
+    """`first` is the first file's stream, if it is open already."""
+    parts: list[PanelData] = []
+    for path in inputs.paths:
+        with nullcontext(first) if first and not parts else open_input(path) as stream:
+            parts.append(read_index(path, stream, verify))
+    return (parts[0] if len(parts) == 1 else joined_indexes(inputs.origin, parts)).read_from(inputs.paths)
+
+
+def from_genotypes(
+    inputs: Inputs,
     filters: Filters,
     policy: Policy,
     tunnels: bool,
     threads: int,
     client: Any,
+    first: Stream | None = None,
     store: ByteStore | None = None,
 ) -> PanelData:
     recipe, store = Recipe(tunnels, filters.samples, filters.min_mac, policy), store or ByteStore()
     if client is not None:
-        built = build_on(client, path, filters.regions, recipe, store)
+        built = build_on(client, inputs, filters.regions, recipe, store)
     else:
         maps = filters.genetic_map if isinstance(filters.genetic_map, GeneticMaps) else None
-        with VcfFile(path, stream, filters.regions, threads, is_panel=True).source() as source:
+        with open_source(inputs, Reading(True, filters.regions, threads), first) as source:
             built = build_contigs(source, recipe, store, maps)
-    return _mapped(built.panel(), filters)
+    return _mapped(built.panel().read_from(inputs.files), filters)
 
 
 def from_array(value: Any, labels: arrays.Labels, filters: Filters, policy: Policy, tunnels: bool) -> PanelData:

@@ -13,6 +13,7 @@ from pbwt_tunnels._base.workers import in_order, thread_pool
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._run.cluster_search import Cluster
 from pbwt_tunnels._run.local import Here
+from pbwt_tunnels._run.overlap import Locus
 from pbwt_tunnels._run.row_queue import RowQueue
 from pbwt_tunnels._run.search_plans import Plan, Question
 from pbwt_tunnels._run.seed_extension import segments
@@ -63,6 +64,7 @@ def run_search(
     """
     place = Here(threads) if client is None else Cluster(client)
     searched = [(n, c) for n, c in enumerate(data.contigs) if queries is None or c.name in queries]
+    searched = [(n, c) for n, c in searched if question.places is None or c.name in question.places]
     parts = (
         _Part(number, contig, plan, None if queries is None else queries[contig.name].words)
         for number, contig in searched
@@ -102,7 +104,7 @@ def _with_queries(parts: Iterator[_Part], crew: _Crew) -> Iterator[tuple[_Part, 
         contig, queue, sites = part.contig, RowQueue(len(batch), crew.budget, store), 0
         for rows, tiles in crew.place.sweep(contig, part.plan, part.words.part(batch.start, batch.stop)):
             crew.check()
-            queue.add(rows)
+            queue.add(locus.touching(rows) if (locus := part.plan.swept_locus) else rows)
             passed = max(0, contig.offset(contig.tiles[min(tiles, len(contig.tiles) - 1)]))
             crew.advance(len(batch) * (passed - sites))
             sites = passed
@@ -127,10 +129,12 @@ def _within(parts: Iterator[_Part], crew: _Crew) -> Iterator[tuple[_Part, Iterat
 
     def jobs() -> Iterator[Job]:
         for part in parts:
-            for tile in part.contig.tiles:
+            locus = part.plan.swept_locus
+            for tile in _tiles_near(part.contig, locus) if locus else part.contig.tiles:
                 (floor, end), search = part.contig.bounds(tile), part.plan.search(tile)
                 stop = tile.n_sites if end > tile.n_sites else end + 1
-                task = WithinTask(search, (min(search.first_end(floor), stop), 0, 0), stop)
+                first_end = max(search.first_end(floor), floor + int(locus.first[0]) + 1 if locus else 0)
+                task = WithinTask(search, (min(first_end, stop), 0, 0), stop)
                 crew.advance(task.place[0] - max(floor, 0))
                 pieces = -(-crew.place.workers // len(part.contig.tiles))
                 yield from ((part, tile, piece) for piece in (task.split(pieces) if task.work else ()))
@@ -143,8 +147,21 @@ def _within(parts: Iterator[_Part], crew: _Crew) -> Iterator[tuple[_Part, Iterat
 
     for (part, _, task), (found, rest) in in_order(jobs(), submit, crew.place.workers, follow_ups):
         crew.advance(task.work - sum(later.work for later in rest))
+        if locus := part.plan.swept_locus:
+            found = list(map(locus.touching, found))
         # Whoever keeps all the rows joins them, which is copy enough.
         yield part, iter([as_written(found)] if crew.budget < math.inf else [Rows(*rows.T) for rows in found])
+
+
+def _tiles_near(contig: Contig, locus: Locus) -> Iterator[StoredTile]:
+    """Those in which a match between two haplotypes could end after touching the locus. Their mouths tell."""
+    for tile in contig.tiles_between(int(locus.first[0]), contig.n_sites):
+        offset = contig.offset(tile)
+        earliest = max(0, offset + int(contig.unpacked(tile).mouth.divergence[1:].min(initial=0)))
+        if locus.is_before(earliest):
+            return
+        if locus.touches(earliest, offset + tile.n_sites):
+            yield tile
 
 
 def _finished(found: Iterator[tuple[_Part, Iterator[Rows]]]) -> Iterator[tuple[int, Rows]]:
@@ -153,6 +170,8 @@ def _finished(found: Iterator[tuple[_Part, Iterator[Rows]]]) -> Iterator[tuple[i
         chunks: Iterator[Rows] = chain.from_iterable(item[1] for item in group)
         if part.plan.extension:
             chunks = segments(part.contig, part.plan.extension, part.words, chunks)
+            if locus := part.plan.locus:
+                chunks = map(locus.among, chunks)
         yield from zip(repeat(part.number), map(smallest_cover, chunks) if part.plan.cover else chunks)
 
 

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 from pbwt_tunnels._base.checks import length, whole
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._run.gaps import warn_of_gaps
+from pbwt_tunnels._run.overlap import Locus, Places, parse_places, places_on
 from pbwt_tunnels._search.ibd import Extension, extension
+from pbwt_tunnels._search.lane import Lane
 from pbwt_tunnels._search.lengths import CM_TOLERANCE, Threshold
 from pbwt_tunnels._search.long import Long
 from pbwt_tunnels._search.set_maximal import SetMaximal
@@ -21,11 +23,36 @@ class Plan(NamedTuple):
     extension: Extension | None = None  # for rows that are only seeds
     whole_queries: bool = False  # whether a query's rows must come in one chunk
     cover: bool = False
+    locus: Locus | None = None  # what its rows must touch
+
+    @property
+    def swept_locus(self) -> Locus | None:
+        """What a sweep's own rows must touch. A seed may lie any way off, and yet grow to reach a place."""
+        return None if self.extension else self.locus
+
+    def is_done(self, lane: Lane, offset: int) -> bool:
+        """Whether a lane has no more rows to give, at the mouth of the tile whose first site is `offset`."""
+        return bool((locus := self.swept_locus) and locus.is_before(offset + lane.earliest_start))
 
 
 class Question(NamedTuple):
     plan: Callable[[Contig, bool], Plan | None]  # given whether the search is within the panel; None if it has no rows
     needs_map: bool = False
+    places: Places | None = None
+
+
+def overlapping(question: Question, data: PanelData, overlap: Any) -> Question:
+    """The same question, for only the rows that touch some places."""
+    if overlap is None:
+        return question
+    places = places_on([contig.name for contig in data.contigs], data.origin, parse_places(overlap))
+
+    def plan(contig: Contig, within: bool) -> Plan | None:
+        locus = Locus.of(contig, places[contig.name]) if contig.name in places else None
+        whole = question.plan(contig, within) if locus else None
+        return whole and whole._replace(locus=locus)
+
+    return Question(plan, question.needs_map, places)
 
 
 def set_maximal(min_sites: Any, min_count: Any) -> Question:

@@ -29,6 +29,12 @@ class Lane:
         """Without the last tile's words."""
         return {"batch": self.batch and self.batch._replace(words=np.empty((0, 0), np.uint64))}
 
+    @property
+    def earliest_start(self) -> int:
+        """At a tile's mouth: where the longest of the batch's matches starts, at or before the tile's site 0."""
+        assert self.batch
+        return int(self.batch.best_start.min())
+
     def cross(
         self, search: QuerySearch, tables: Tables, words: np.ndarray, following: Callable[[], Mouth], buffer: RowBuffer
     ) -> Iterator[np.ndarray]:

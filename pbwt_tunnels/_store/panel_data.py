@@ -38,10 +38,16 @@ class PanelData:
         self.first_site: list[int] = np.cumsum([0, *(contig.n_sites for contig in contigs)]).tolist()
         self.n_sites = self.first_site[-1]
         check_sites(self.n_sites, origin)
+        self.files: tuple[str, ...] = ()  # that it was read from, and that no output may replace
         self.file_bytes: int | None = None  # if it is all of a file, and no more
 
     def with_contigs(self, contigs: Sequence[Contig]) -> "PanelData":
-        return PanelData(self.origin, self.samples.names, contigs, self.tunnels, self.from_index, self.cache)
+        data = PanelData(self.origin, self.samples.names, contigs, self.tunnels, self.from_index, self.cache)
+        return data.read_from(self.files)
+
+    def read_from(self, files: tuple[str, ...]) -> "PanelData":
+        self.files = files
+        return self
 
     @cached_property
     def has_map(self) -> bool:
@@ -52,9 +58,10 @@ class PanelData:
         if not self.has_map:
             raise no_map()
 
-    def check_map(self, searched: Container[str] | None, needed: bool) -> None:
-        """A map may lack some contigs. If they are searched, or all are, say so."""
-        lacking = [c for c in self.contigs if c.genetic_map is None and (searched is None or c.name in searched)]
+    def check_map(self, needed: bool, *limits: Container[str] | None) -> None:
+        """A map may lack some contigs. Say so, unless one of the `limits` keeps them from being searched."""
+        searched = (c for c in self.contigs if all(names is None or c.name in names for names in limits))
+        lacking = [contig for contig in searched if contig.genetic_map is None]
         if not (lacking and self.has_map):
             return
         if needed:

@@ -67,9 +67,8 @@ def subset(
         return data
     names = [data.samples.names[i] for i in samples]
     from_index = data.from_index and not rebuilt and not any(contig.is_region for contig in contigs)
-    return PanelData(
-        data.origin, names, contigs, tunnels, from_index, Cache(data.cache.budget) if rebuilt else data.cache
-    )
+    cache = Cache(data.cache.budget) if rebuilt else data.cache
+    return PanelData(data.origin, names, contigs, tunnels, from_index, cache).read_from(data.files)
 
 
 def retiled(data: PanelData, store: ByteStore) -> PanelData:

@@ -93,7 +93,7 @@ def test_no_rows_come_with_advice(arguments, advice):
     ("arguments", "status", "message"),
     [
         ("match nowhere.vcf", 1, "nowhere.vcf: cannot be opened"),
-        ("match .", 1, "cannot be opened"),
+        ("match .", 1, "this is a folder"),
         ("long panel.vcf", 2, "exactly one of"),
         ("long panel.vcf --min-cm nan --map map", 1, "number of cM"),
         ("match panel.vcf --format hap-ibd", 1, "--map"),

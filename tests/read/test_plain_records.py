@@ -13,8 +13,9 @@ from panels import build, diploid_vcf, genotypes, in_pieces, mosaic, mutated, vc
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._read import htslib, site_pairing
-from pbwt_tunnels._read.calls import NO_ALLELE, TARGET, Note
-from pbwt_tunnels._read.vcf import open_vcf
+from pbwt_tunnels._read.calls import NO_ALLELE, TARGET, Note, Reading
+from pbwt_tunnels._read.inputs import Inputs
+from pbwt_tunnels._read.sources import open_source
 
 pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")]
 
@@ -58,7 +59,7 @@ def calls_of(codes):
 
 
 def read(path, is_panel):
-    with open_vcf(path, None, 1, is_panel) as source:
+    with open_source(Inputs.of(path), Reading(is_panel)) as source:
         return [
             (
                 (calls.contig, calls.positions[i], calls.alleles[i], calls.ids[i] * is_panel, calls.table[i, TARGET]),

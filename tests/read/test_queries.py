@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from panels import build, cases, diploid_vcf, genotypes, in_pieces, mosaic, tiles_of, vcf
+from panels import build, cases, diploid_vcf, genotypes, in_pieces, mosaic, run, tiles_of, vcf, write
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._base.bits import unpack_rows
@@ -251,3 +251,18 @@ def test_several_regions(folder, regions, kept):
         assert genotypes(read(path, region=regions)) == alleles[kept].tolist()
         with pytest.raises(pt.InputError, match="lie apart"):
             read(path, region=["2:1-1", "2:3-4"])
+
+
+def test_some_of_the_query_samples(folder):
+    alleles = mosaic(1, 50, 14, common=1)
+    panel = pt.Panel.from_vcf(write(diploid_vcf(alleles[:, :8])))
+    write(diploid_vcf(alleles[:, 8:], "Q").replace("GT\t0|", "GT\t.|"), "query.vcf"), write("Q2\nQ1\n", "list")
+    expected = panel.set_maximal_matches(panel.read_queries(alleles[:, 10:], sample_names=["Q1", "Q2"]))
+    assert set(expected.query_sample) == {"Q1", "Q2"} and set(expected.query_hap) == {1, 2}
+    from_array = panel.read_queries(alleles[:, 8:], sample_names=["Q0", "Q1", "Q2"], samples="list")
+    for queries in (from_array, panel.read_queries("query.vcf", samples=["Q2", "Q1"])):
+        assert (queries.samples, list(panel.set_maximal_matches(queries))) == (("Q1", "Q2"), list(expected))
+    pt.write_matches(expected, "expected")
+    assert run("match", "in.vcf", "query.vcf", "--query-samples", "list").stdout == Path("expected").read_text()
+    with pytest.raises(pt.InputError, match=r"query\.vcf has no sample 'S0'"):
+        panel.read_queries("query.vcf", samples=["S0"])

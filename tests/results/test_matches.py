@@ -1,8 +1,11 @@
+import csv
 import gzip
+import subprocess
 
 import numpy as np
+import pyarrow.parquet
 import pytest
-from panels import mosaic
+from panels import COMMAND, mosaic, tiles_of, vcf, write
 
 import pbwt_tunnels as pt
 
@@ -45,6 +48,15 @@ def test_slicing_and_repr(matches):
             "query|query_hap|sample|sample_hap|chrom|start_pos|end_pos|sites|cM\n"
             "007|1|Zoë $x$|1|chr1|20|35|2|0.734500\n007|1|007|2|2|5|1005|2|10.000000\n",
         ),
+        (
+            "csv",
+            "query,query_hap,sample,sample_hap,chrom,start_pos,end_pos,sites,cM\n"
+            '"007",1,"Zoë $x$",1,"chr1",20,35,2,0.734500\n"007",1,"007",2,"2",5,1005,2,10.000000\n',
+        ),
+        (
+            "bed",
+            "chr1|19|35|007:1~Zoë $x$:1|007|1|Zoë $x$|1|2|0.734500\n2|4|1005|007:1~007:2|007|1|007|2|2|10.000000\n",
+        ),
         ("pbwt", "MATCH|0|2|1|3|2\nMATCH|0|1|3|5|2\n"),
         ("hap-ibd", "007|1|Zoë $x$|1|chr1|20|35|0.734\n007|1|007|2|2|5|1005|10.000\n"),
     ],
@@ -53,7 +65,7 @@ def test_formats(matches, folder, format, expected):
     assert pt.write_matches(matches, "out", format=format) == 2
     assert pt.write_matches(iter([matches[:0], matches[:1], matches[1:]]), "out.gz", format=format, threads=2) == 2
     assert (folder / "out").read_bytes() == gzip.decompress((folder / "out.gz").read_bytes())
-    assert (folder / "out").read_text("utf-8") == expected.replace("|", "\t")
+    assert (folder / "out").read_text("utf-8") == expected.replace("|", "\t").replace("~", "|")
 
 
 def test_altered_rows_never_reach_the_writer(matches, folder):
@@ -81,3 +93,86 @@ def test_chunks_must_be_those_of_one_search(matches):
     for chunks, message in [([matches, other], "different panels"), (iter([]), "only once"), ([1], "expected Matches")]:
         with pytest.raises(pt.InputError, match=message):
             pt.shared_lengths(chunks)
+
+
+def test_columns_by_name_and_as_arrow(matches):
+    assert matches["sample"].tolist() == ["Zoë $x$", "007"]
+    assert (matches["query"].tolist(), matches["chrom"].tolist()) == ([0, 0], matches.chrom.tolist())
+    assert matches["cM"].tolist() == matches.cM.tolist() == matches.cm.tolist()
+    with pytest.raises(KeyError, match="The columns are query, haplotype"):
+        matches["panel"]
+    for rows in (matches, matches[::-1], matches[:0]):
+        table = pyarrow.table(rows)
+        assert table.to_pydict() == rows.to_dataframe().to_dict("list")
+        assert table.schema.field("sample").type == pyarrow.string()
+
+
+@pytest.mark.parametrize("rows", [2, 0])
+def test_parquet_has_the_columns_of_the_tsv(matches, folder, rows, monkeypatch):
+    monkeypatch.setattr("pbwt_tunnels._results.parquet_rows._GROUP_ROWS", 1)
+    assert pt.write_matches(iter([matches[:0], matches[:rows]]), "out.parquet", format="parquet") == rows
+    table = pyarrow.parquet.read_table("out.parquet")
+    expected = {
+        "query": ["007", "007"], "query_hap": [1, 1], "sample": ["Zoë $x$", "007"], "sample_hap": [1, 2],
+        "chrom": ["chr1", "2"], "start_pos": [20, 5], "end_pos": [35, 1005], "sites": [2, 2], "cM": [1.2345 - 0.5, 10],
+    }  # fmt: skip
+    assert list(table.to_pydict().items()) == [(name, values[:rows]) for name, values in expected.items()]
+    assert table.schema.field("chrom").type == pyarrow.string()
+
+
+def test_parquet_goes_through_a_pipe(matches, folder):
+    matches.panel.save("index")
+    done = subprocess.run([*COMMAND, "long", "index", "--min-sites", "2", "--format", "parquet"], capture_output=True)
+    assert pyarrow.parquet.read_table(pyarrow.BufferReader(done.stdout))["end_pos"].to_pylist() == [35, 1005]
+
+
+def test_csv_keeps_names_as_text(folder):
+    names = ["=1+1", 'a,"b"', "-2", " @x", "+3", "a-b"]
+    panel = pt.Panel.from_haplotypes([[0] * 6], [0], contigs="=c", sample_names=names)
+    pt.write_matches(panel.long_matches([0], min_sites=1), "out.csv", format="csv")
+    with open("out.csv", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert sorted(row["sample"] for row in rows) == sorted(["'=1+1", 'a,"b"', "'-2", "' @x", "'+3", "a-b"])
+    assert {row["chrom"] for row in rows} == {"'=c"}
+
+
+@pytest.mark.parametrize(
+    ("name", "format", "advice"),
+    [
+        ("x.parquet", "tsv", "--format parquet"),
+        ("x.CSV.gz", "tsv", "--format csv"),
+        ("x.tsv", "csv", "--format tsv"),
+        ("x.xlsx", "csv", "Rename"),
+        ("x.tsv.zst", "tsv", "Only .gz"),
+        ("x.tsv", "bed", None),
+        ("x.bed.gz", "bed", None),
+        ("x.txt", "csv", None),
+    ],
+)
+def test_an_extension_that_promises_something_else(matches, folder, recwarn, name, format, advice):
+    pt.write_matches(matches, name, format=format)
+    assert [advice in str(warning.message) for warning in recwarn] == [True] * bool(advice)
+
+
+def test_symmetric_shared_lengths():
+    panel = pt.Panel.from_haplotypes([[0, 0, 0, 1]] * 3, sample_names=["A", "B"])
+    found = panel.long_matches(min_sites=1)
+    assert pt.shared_lengths(found, by="sample").toarray().tolist() == [[3, 6], [0, 0]]
+    assert pt.shared_lengths(found, by="sample", symmetric=True).toarray().tolist() == [[3, 6], [6, 0]]
+    with pytest.raises(pt.InputError, match="within a panel"):
+        pt.shared_lengths(panel.long_matches([0, 0, 0], min_sites=1), symmetric=True)
+
+
+def test_sites_by_their_labels(folder):
+    lines = ["1 5@rs1 A G,T 0|1", "1 7@rs12;rs1x AT A 0|1", "chr2 5@1:9 C G 1|1", "chr2 6 C T 1|1"]
+    with tiles_of(64):
+        pt.Panel.from_vcf(write(vcf("A", *lines))).save("index")
+    panel = pt.Panel.load("index")
+    assert list(zip(panel.ids, panel.ref, panel.alt, strict=True))[1:4] == [
+        ("rs1", "A", "T"), ("rs12;rs1x", "AT", "A"), ("1:9", "C", "G")
+    ]  # fmt: skip
+    expected = {"rs1": [0, 1], "rs1x": [2], "s1": [], ".": [], "chr1:5": [0, 1], "2:5-9": [3, 4], "1:6": [], "1:9": [3]}
+    assert {what: panel.find_sites(what).tolist() for what in expected} == expected
+    assert panel.subset(region="2").find_sites(6).tolist() == [1]
+    with pytest.raises(pt.InputError, match="several contigs"):
+        panel.find_sites(5)

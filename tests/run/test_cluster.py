@@ -179,3 +179,21 @@ def test_short_contigs_share_tasks(client, folder, indexed):
     assert genotypes(pt.Panel.from_vcf("in.bcf", region=regions, client=client)) == genotypes(
         local.subset(region=regions)
     )
+
+
+@pytest.mark.parametrize("region", [None, ["X", "1:400-800"]])
+def test_a_build_from_several_files(client, panel, region):
+    for number, sites in enumerate([slice(0, 300), slice(300, 450), slice(450, 900)]):
+        order = np.roll(np.arange(20), number)
+        labels = LABELS | {"contigs": LABELS["contigs"][sites], "sample_names": map(str, order)}
+        pt.Panel.from_haplotypes(ALLELES[sites, order], panel.positions[sites], **labels).export(f"part{number}.bcf")
+    remote, local = (pt.Panel.from_vcf("part*.bcf", region=region, client=where) for where in (client, None))
+    assert (remote.samples, remote.contigs, genotypes(remote)) == (local.samples, local.contigs, genotypes(local))
+
+
+@pytest.mark.parametrize("queries", [None, "query.vcf"])
+def test_a_search_at_a_place(client, panel, queries):
+    remote, local = (
+        panel.long_matches(queries, min_sites=20, overlap="1:370", client=where) for where in (client, None)
+    )
+    assert list(remote) == list(local) != []

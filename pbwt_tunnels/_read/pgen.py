@@ -1,0 +1,96 @@
+"""A PLINK 2 .pgen as a file of genotypes: those that `plink2 --export vcf` would write."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError, import_extra
+from pbwt_tunnels._files.encodings import decode
+from pbwt_tunnels._files.streams import Stream, name_of
+from pbwt_tunnels._model.contig_names import loose_key
+from pbwt_tunnels._model.samples import check_field
+from pbwt_tunnels._read.calls import Calls, Note, Reading, checked_calls
+from pbwt_tunnels._read.inputs import PSAM_ENDINGS, PVAR_ENDINGS
+from pbwt_tunnels._read.plink_tables import beside, pvar_records, read_psam, read_pvar
+from pbwt_tunnels._read.records import PAD, Records, record_calls, records_at_once, wanted_runs
+
+_MISSING = -9
+_HETEROZYGOUS = Note(
+    ploidy_advice="PLINK takes it as haploid here, yet it is heterozygous. Use `plink2 --split-par` for the ends of X, "
+    "and `plink2 --set-hh-missing` for calls that are wrong."
+)
+
+
+class _Survey(NamedTuple):
+    contigs: list[str]
+    allele_edges: np.ndarray  # uintp: the alleles before each record, and one more
+
+
+class PgenFile:
+    def __init__(self, path: str, stream: Stream, reading: Reading) -> None:
+        self.origin, self._reading = name_of(path), reading
+        if stream.descriptor is None:
+            raise InputError(f"{self.origin}: a .pgen cannot be compressed or come from a pipe. Give the file itself.")
+        self._pgenlib = import_extra("pgenlib", "pgen")
+        self._pvar, self._psam = beside(path, PVAR_ENDINGS), beside(path, PSAM_ENDINGS)
+        self.samples, self._is_male = read_psam(self._psam)
+
+    def listed_contigs(self) -> list[str]:
+        return list(self._survey.contigs)
+
+    def calls(self) -> Iterator[Calls]:
+        return checked_calls(self.origin, self._reading.ahead(self._calls()))
+
+    @cached_property
+    def _survey(self) -> _Survey:
+        """pgenlib must know every record's count of alleles before it reads any."""
+        contigs, counts = dict[bytes, None](), [np.zeros(1, np.uintp)]
+        for rows in read_pvar(self._pvar, 2**14):
+            contigs.update((cells[0], None) for _, cells in rows)
+            counts.append(np.array([cells[4].count(b",") + 2 for _, cells in rows], np.uintp))
+        for name in contigs:
+            check_field(decode(name), "contig name", self._pvar)
+        return _Survey(list(map(decode, contigs)), np.cumsum(np.concatenate(counts), dtype=np.uintp))
+
+    @contextmanager
+    def _naming_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except RuntimeError as error:
+            cause = error.args[0].decode() if isinstance(error.args[0], bytes) else str(error)
+            raise InputError(
+                f"{self.origin}: it is damaged, or does not fit the {len(self.samples):,} samples of {self._psam} and "
+                f"the {len(self._survey.allele_edges) - 1:,} records of {self._pvar} ({' '.join(cause.split())}). "
+                "Copy or make the three again."
+            ) from None
+
+    def _calls(self) -> Iterator[Calls]:
+        (contigs, edges), regions, done = self._survey, self._reading.regions, 0
+        if (bounds := regions.on(contigs) if regions else None) == {} or len(edges) == 1:
+            return
+        offsets = edges if edges[-1] > 2 * (len(edges) - 1) else None
+        arguments = {"raw_sample_ct": len(self.samples), "variant_ct": len(edges) - 1, "allele_idx_offsets": offsets}
+        with self._naming_damage(), self._pgenlib.PgenReader(os.fsencode(self.origin), **arguments) as reader:
+            for rows in read_pvar(self._pvar, records_at_once(2 * len(self.samples))):
+                block = pvar_records(self._pvar, rows)
+                for run in wanted_runs(block.contigs, block.positions, bounds):
+                    records = block if len(run) == len(rows) else pvar_records(self._pvar, rows[run.start : run.stop])
+                    yield from self._read(reader, done + run.start, records)
+                done += len(rows)
+
+    def _read(self, reader: Any, first: int, records: Records) -> list[Calls]:
+        count, samples = len(records.positions), len(self.samples)
+        alleles, phased = np.empty((count, samples, 2), np.int32), np.empty((count, samples), bool)
+        reader.read_alleles_and_phasepresent_range(first, first + count, alleles.reshape(count, -1), phased)
+        notes = dict[int, Note]()
+        for contig in (name for name in set(records.contigs) if loose_key(name) in ("X", "Y", "MT")):
+            # A .pgen stores a haploid call as a homozygous one.
+            haploid = (records.contigs == contig)[:, None] & (self._is_male | (loose_key(contig) != "X"))
+            same = alleles[:, :, 0] == alleles[:, :, 1]
+            alleles[:, :, 1][haploid & same] = PAD
+            notes |= dict.fromkeys(np.flatnonzero((haploid & ~same).any(axis=1)).tolist(), _HETEROZYGOUS)
+        return record_calls(records, alleles, phased, self._reading.is_panel, _MISSING, notes)

@@ -1,0 +1,272 @@
+"""VCF Zarr, PLINK 2 and tree sequences give what the equivalent VCF gives, as panel and as query."""
+
+import gzip
+import os
+import shutil
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+from unittest import mock
+
+import brute
+import msprime
+import numpy as np
+import pgenlib
+import pytest
+import tskit
+import zarr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from panels import genotypes, needs_bcftools, needs_plink2, run, vcf, write
+
+import pbwt_tunnels as pt
+
+pytestmark = pytest.mark.usefixtures("folder")
+LENIENT = {"missing": "major", "unphased": "keep"}
+
+
+def outcome(path, **options):
+    """All that reading a file gives, as a panel and as a query of in.vcf; or the cause of its error."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pt.InputWarning)
+        try:
+            pt.Panel.from_vcf(path, **options).export("out.vcf")
+            panel = pt.Panel.from_vcf("in.vcf", **LENIENT)
+            rows = brute.rows(panel.set_maximal_matches(panel.read_queries(path, absent="skip", **options)))
+        except pt.InputError as error:
+            return str(error).replace(f"{path}: ", "").rpartition("record ")[2]
+    return Path("out.vcf").read_text(), rows
+
+
+@st.composite
+def tables(draw):
+    """Records of (contig, position, ID, alleles), their calls with -1 for missing, and which are phased."""
+    rng, samples = np.random.default_rng(draw(st.integers(0, 2**32))), draw(st.sampled_from([1, 3, 40]))
+    counts = rng.choice([2, 2, 2, 2, 1, 3, draw(st.sampled_from([4, 70, 200]))], draw(st.sampled_from([1, 9, 30])))
+    counts[0], names = 2, ["A", "G", "T", *(f"A{'C' * n}" for n in range(1, 200))]
+    records = [(f"c{i // 12}", 1 + i // 2, f"rs{i}" if i % 3 else ".", names[:n]) for i, n in enumerate(counts)]
+    calls = rng.integers(counts[:, None, None], size=(len(counts), samples, 2))
+    calls[rng.random(calls.shape[:2]) < draw(st.sampled_from([0, 0, 0.02]))] = -1
+    phased = rng.random(calls.shape[:2]) >= draw(st.sampled_from([0, 0, 0.02]))
+    return records, np.where(phased[:, :, None], calls, np.sort(calls)), phased
+
+
+def write_vcf(records, calls, phased):
+    lines = [
+        f"{contig} {position}@{name} {alleles[0]} {','.join(alleles[1:]) or '.'} "
+        + " ".join("/|"[int(p)].join(str(a) for a in call if a != -2) for call, p in zip(*row, strict=True))
+        for (contig, position, name, alleles), *row in zip(records, calls, phased, strict=True)
+    ]
+    write(vcf([f"S{i}" for i in range(calls.shape[1])], *(line.replace("-1", ".") for line in lines)))
+
+
+def write_zarr(records, calls, phased, text=str):
+    contigs, positions, ids, alleles = zip(*records, strict=True)
+    names, widest = sorted(set(contigs), reverse=True), max(map(len, alleles))
+    fields = {
+        "call_genotype": calls.astype(np.int8 if widest < 128 else np.int16),
+        "call_genotype_phased": phased,
+        "variant_contig": np.array([names.index(contig) for contig in contigs], np.int8),
+        "variant_position": np.array(positions, np.int32),
+        "variant_id": np.array(ids, text),
+        "variant_allele": np.array([[*row, *[""] * (widest - len(row))] for row in alleles], text),
+        "contig_id": np.array([*names, "unused"], text),
+        "sample_id": np.array([f"S{i}" for i in range(calls.shape[1])], text),
+    }
+    options = {"zarr_format": 2} if zarr.__version__ >= "3" else {}
+    zarr.open_group("in.vcz", mode="w", **options)
+    for name, values in fields.items():
+        chunks = (16, *values.shape[1:])
+        zarr.create(values.shape, chunks=chunks, dtype=values.dtype, store=f"in.vcz/{name}", **options)[:] = values
+    return "in.vcz"
+
+
+def write_pgen(records, calls, phased):
+    limit = max(2, *(len(record[3]) for record in records))
+    options = {"nonref_flags": False, "allele_ct_limit": limit, "hardcall_phase_present": True}
+    with pgenlib.PgenWriter(b"in.pgen", calls.shape[1], len(records), **options) as writer:
+        for record, row, is_phased in zip(records, np.where(calls < 0, -9, calls), phased, strict=True):
+            writer.append_partially_phased(row.astype(np.int32).ravel(), is_phased, max(2, len(record[3])))
+    lines = (f"{c}\t{at}\t{name}\t{a[0]}\t{','.join(a[1:]) or '.'}\n" for c, at, name, a in records)
+    write("##source=test\n#CHROM\tPOS\tID\tREF\tALT\n" + "".join(lines), "in.pvar")
+    write("#IID\tSEX\n" + "".join(f"S{i}\tNA\n" for i in range(calls.shape[1])), "in.psam")
+    return "in.pgen"
+
+
+OPTIONS = [{}, LENIENT, LENIENT | {"region": "c0:2-5", "threads": 2}, {"missing": "skip", "unphased": "skip"}]
+
+
+@pytest.mark.parametrize("writer", [write_zarr, write_pgen])
+@settings(max_examples=settings().max_examples // 10)
+@given(tables(), st.sampled_from(OPTIONS), st.sampled_from([100, 2**22]))
+def test_any_records(writer, table, options, cells):
+    write_vcf(*table)
+    with (
+        mock.patch("pbwt_tunnels._read.records.CELLS_AT_ONCE", cells),
+        mock.patch("pbwt_tunnels._read.vcf_zarr._CELLS_HELD", 8 * cells),
+    ):
+        assert outcome(writer(*table), **options) == outcome("in.vcf", **options)
+
+
+SMALL = (
+    [("X", 5, "rs1", ["A", "G"]), ("X", 6, ".", ["C", "T"])],
+    np.array([[[0, 1], [1, 1]], [[1, 0], [0, 0]]]),
+    np.ones((2, 2), bool),
+)
+
+
+def test_a_zipped_store_of_bytes_with_haploid_calls():
+    table = SMALL[0], np.array([[[0, 1], [1, -2]], [[1, 0], [-1, -2]]]), SMALL[2]
+    write_vcf(*table), write_zarr(*table, text=bytes)
+    for path in (shutil.make_archive("a", "zip", "in.vcz"), shutil.make_archive("b", "zip", ".", "in.vcz")):
+        assert outcome(path, **LENIENT) == outcome("in.vcf", **LENIENT)
+    assert genotypes(pt.Panel.from_vcf("in.vcz", missing="skip")) == [[0, 1, 1]]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda: shutil.rmtree("in.vcz/call_genotype_phased"), "X:5: sample 'S0' is an unphased"),
+        (lambda: shutil.rmtree("in.vcz/call_genotype"), "no 'call_genotype'"),
+        (lambda: os.unlink("in.vcz/.zgroup"), r"a folder.*'in\.vcz/\*\.vcf\.gz'"),
+        (lambda: write("junk", "in.vcz/call_genotype/0.0.0"), "damaged"),
+        (lambda: write("{", "in.vcz/sample_id/.zarray"), "damaged"),
+        (lambda: write_zarr(SMALL[0] * 2, *SMALL[1:]), "variant_contig .* does not fit"),
+        (lambda: write_zarr(SMALL[0], SMALL[1] * -3, SMALL[2]), "allele number beyond"),
+    ],
+)
+def test_a_bad_store(change, message):
+    write_zarr(*SMALL), change()
+    with pytest.raises(pt.InputError, match=rf"in\.vcz: .*{message}"):
+        pt.Panel.from_vcf("in.vcz")
+
+
+def test_a_lost_chunk_is_not_read_in_silence():
+    os.unlink(f"{write_zarr(*SMALL)}/call_genotype/0.0.0")
+    with pytest.warns(pt.InputWarning, match="1 of the 1 chunks of call_genotype are not stored"):
+        pt.Panel.from_vcf("in.vcz")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda: os.unlink("in.psam"), r"no in\.psam beside it"),
+        (lambda: write("#IID\nA\n", "in.psam"), r"does not fit the 1 samples of in\.psam"),
+        (lambda: write("#IID\nA\nA\n", "in.psam"), "'A' is named twice"),
+        (lambda: write("#CHROM POS ID REF ALT\nX 5 . A G\n", "in.pvar"), r"the 1 records of in\.pvar"),
+        (lambda: write("#CHROM POS ID REF ALT\nX 5 . A G\nX 6 . A", "in.pvar"), "line 3 has 4 columns"),
+        (lambda: write("#CHROM POS ID REF ALT\nX 5 . A G\nX 6e1 . A G", "in.pvar"), r"in\.pvar: line 3.*position"),
+        (lambda: os.truncate("in.pgen", os.path.getsize("in.pgen") - 1), "damaged"),
+        (lambda: write(gzip.compress(Path("in.pgen").read_bytes()), "in.pgen"), "cannot be compressed"),
+    ],
+)
+def test_bad_plink_files(change, message):
+    write_pgen(*SMALL), change()
+    with pytest.raises(pt.InputError, match=message):
+        pt.Panel.from_vcf("in.pgen")
+
+
+def test_a_pgen_beside_a_bim_and_a_fam_whose_names_repeat():
+    write_pgen(*SMALL), os.unlink("in.pvar"), os.unlink("in.psam")
+    write("X rs1 0 5 G A\r\nX . 0 6 T C\r\n", "in.bim"), write("F 1 0 0 2 -9\nG 1 0 0 1 -9\n", "in.fam")
+    panel = pt.Panel.from_vcf("in.pgen")
+    assert (panel.samples, panel.ref.tolist()) == (("F_1", "G_1"), ["A", "C"])
+    assert genotypes(panel) == [[0, 1, 1], [1, 0, 0]]  # the second is male
+    with pytest.raises(pt.InputError, match="also an input"):
+        panel.export("in.bim")
+
+
+VARIED = vcf(
+    "ABC",
+    "1 5@rs1 A G 0|1 1|1 0|0",
+    "1 6 A G,T 0|2 ./. 2|1",
+    "1 7 A <DEL>@END=100 0/1 1|0 0|0",
+    "1 7 A <DEL>@SVLEN=-50 0|0 0|1 1|1",
+    "1 8 A . 0|0 0|0 0|0",
+    "X 9000003 A G 1 0|1 0|0",
+    "X 9000004 A G . 1|0 1|1",
+    "Y 4 A G 1 . 0",
+    "MT 4 A G 1 0 1",
+)
+
+
+@needs_plink2
+def test_what_plink2_writes():
+    write(VARIED), write("#IID SEX\nA 1\nB 2\nC NA\n", "sexes.psam")
+    subprocess.run(
+        ["plink2", "--vcf", "in.vcf", "--psam", "sexes.psam", "--make-pgen", "vzs", "--out", "made"], check=True
+    )
+    for options in (LENIENT, {}, LENIENT | {"region": "X"}):
+        assert outcome("made.pgen", **options) == outcome("in.vcf", **options)
+
+
+@needs_bcftools
+def test_what_bio2zarr_writes():
+    convert = pytest.importorskip("bio2zarr.vcf").convert
+    subprocess.run(f"bcftools view -o in.bcf {write(VARIED)} && bcftools index in.bcf", shell=True, check=True)
+    convert(["in.bcf"], "made.vcz", variants_chunk_size=1, samples_chunk_size=2, worker_processes=0)
+    for options in (LENIENT, {}, LENIENT | {"region": "X"}):
+        assert outcome("made.vcz", **options) == outcome("in.vcf", **options)
+
+
+@pytest.mark.parametrize("kind", ["diploid", "mixed", "bare nodes", "with missing"])
+def test_a_tree_sequence_is_what_its_own_vcf_is(kind):
+    samples = [msprime.SampleSet(4, ploidy=2), msprime.SampleSet(2, ploidy=1 if kind == "mixed" else 2)]
+    trees = msprime.sim_ancestry(samples, sequence_length=90, recombination_rate=0.02, random_seed=1)
+    tables = msprime.sim_mutations(trees, rate=0.1, random_seed=1).dump_tables()
+    if kind == "bare nodes":
+        tables.individuals.clear()
+        tables.nodes.individual = np.full(len(tables.nodes), tskit.NULL, np.int32)
+    if kind == "with missing":
+        tables.edges.keep_rows((tables.edges.child != 3) | (tables.edges.left == 0))
+        tables.mutations.parent = np.full(len(tables.mutations), tskit.NULL, np.int32)
+        tables.build_index(), tables.compute_mutation_parents()
+    trees = tables.tree_sequence()
+    trees.dump("in.trees"), write(trees.as_vcf(allow_position_zero=True))
+    write(gzip.compress(Path("in.trees").read_bytes()), "in.trees.gz")
+    assert (".|" in Path("in.vcf").read_text().replace("|.", ".|")) == (kind == "with missing")
+    with mock.patch("pbwt_tunnels._read.records.CELLS_AT_ONCE", 100):
+        for path, options in (
+            ("in.trees", {}),
+            ("in.trees.gz", LENIENT),
+            ("in.trees", LENIENT | {"region": "1:20-40"}),
+        ):
+            assert outcome(path, **options) == outcome("in.vcf", **options)
+    os.truncate("in.trees", 500)
+    with pytest.raises(pt.InputError, match=r"in\.trees: tskit cannot load it"):
+        pt.Panel.from_vcf("in.trees")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("my.bed", b"\x6c\x1b\x01\xff", "PLINK 1 .bed.*`plink2 --bfile my --export vcf"),
+        ("a b.bref3", b"\x7a\x88\x74\xf4\0\5", "`java -jar unbref3.jar 'a b.bref3' | bgzip > 'a b'.vcf.gz`"),
+        ("my.haps", b"1 rs1 5 A G 0 1 1 0\n", "`plink2 --haps my.haps ref-first --sample my.sample"),
+        (
+            "my.hap.gz",
+            gzip.compress(b"0 1 1 0 " * 900),
+            "`bcftools convert --haplegendsample2vcf my.hap.gz,my.legend.gz",
+        ),
+        ("my.legend", b"id position a0 a1\nrs1 5 A G\n", "`bcftools convert --haplegendsample2vcf my.hap.gz"),
+        ("in.psam", b"#IID\nA\n", "holds no genotypes. Give in.pgen"),
+    ],
+)
+def test_other_formats_get_the_command_that_converts_them(name, content, message):
+    write_pgen(*SMALL)
+    with pytest.raises(pt.InputError, match=message.replace("|", r"\|")):
+        pt.Panel.from_vcf(write(content, name))
+
+
+@pytest.mark.parametrize(("module", "extra"), [("zarr", "zarr"), ("pgenlib", "pgen"), ("tskit", "trees")])
+def test_a_missing_extra_is_named(module, extra, monkeypatch):
+    paths = {"zarr": write_zarr(*SMALL), "pgen": write_pgen(*SMALL), "trees": write(b"\x89KAS\r\n\x1a\n", "in.trees")}
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(pt.MissingExtraError, match=rf'{module}.*"\.\[{extra}\]"'):
+        pt.Panel.from_vcf(paths[extra])
+
+
+def test_the_command_takes_them_on_either_side():
+    write_vcf(*SMALL)
+    assert run("match", write_zarr(*SMALL), write_pgen(*SMALL)).stdout == run("match", "in.vcf", "in.vcf").stdout
