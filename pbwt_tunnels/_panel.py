@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._base.checks import amount, choice, selection, whole
-from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.errors import FlagsNeeded, InputError
 from pbwt_tunnels._files.output import refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._model.samples import columns_for
 from pbwt_tunnels._read import arrays
 from pbwt_tunnels._read.contig_aligner import SiteRules
+from pbwt_tunnels._read.genotypes import Policy
 from pbwt_tunnels._read.inputs import Inputs
 from pbwt_tunnels._results import site_labels
 from pbwt_tunnels._results.export import export_panel
@@ -275,18 +276,22 @@ class Panel:
 
         Files, as in `from_vcf`, and callsets are aligned by contig, position and alleles. An array has a
         row for each panel site: (sites,), (sites, haplotypes) or (sites, samples, ploidy).
-        `missing` and `unphased` are as in `from_vcf`. `absent`, for panel sites that the source
+        `missing` and `unphased` are as in `from_vcf`, or "any": such a call then matches either allele,
+        in `long_matches` and `ibd_segments`. `absent`, for panel sites that the source
         lacks, is "error", "ref" or "skip". `palindromic` is "keep", or "skip" to drop A/T and C/G
         SNPs. Skipped sites leave the panel too: results then number the sites of `Matches.panel`.
         `region` reads only that part of a file, and `samples` only those samples: names, or a file of them.
         `sample_names` name an array's samples, as in `from_haplotypes`.
         """
-        policy = policy_of(missing, unphased)
+        policy = policy_of(missing, unphased, for_queries=True)
         rules = SiteRules(
             choice("absent", absent, ("error", "ref", "skip")), choice("palindromic", palindromic, ("keep", "skip"))
         )
         filters, threads = Filters.of(region, samples), whole("threads", threads, 1)
-        return query_sources.read_queries(self._data, source, filters, policy, rules, sample_names, threads)
+        try:
+            return query_sources.read_queries(self._data, source, filters, policy, rules, sample_names, threads)
+        except FlagsNeeded as error:
+            raise error.offering_any(in_flags=False) from None
 
     def set_maximal_matches(
         self,
@@ -413,7 +418,7 @@ class Panel:
         return self._statistics(queries, CELLS_PER_CHUNK, threads, client)
 
     def _statistics(self, queries: Any, cells: int | None, threads: Any, client: Any) -> Iterator[MatchingStatistics]:
-        panel, queries = self._prepare(_required(queries))
+        panel, queries = self._prepare(_required(queries), takes_wildcards=False)
         return matching_statistics(panel._data, queries, cells, whole("threads", threads, 1), client)
 
     def _all(
@@ -435,11 +440,11 @@ class Panel:
         threads, question = whole("threads", threads, 1), search_plans.overlapping(question, self._data, overlap)
         panel, samples, contigs = self, self._data.samples, None
         if queries is not None:
-            panel, queries = self._prepare(queries)
+            panel, queries = self._prepare(queries, question.takes_wildcards)
             samples, contigs = queries._samples, queries._contigs
         panel._data.check_map(question.needs_map, contigs, question.places)
         if not min_mac:
-            found = run_search(panel._data, contigs, question, threads, client, bounded)
+            found = run_search(panel._data, contigs, question, threads, client, bounded, samples)
             return (Matches(panel, samples, rows) for rows in found)
         common, kept = panel._fewer_sites(None, min_mac)
         contigs = contigs and on_sites(contigs, panel._data, kept)
@@ -450,13 +455,18 @@ class Panel:
             query = haplotype[rows.query] if queries is None else rows.query
             return Rows(query, haplotype[rows.haplotype], site[rows.start], site[rows.end - 1] + 1)
 
-        found = run_search(common._data, contigs, question, threads, client, bounded)
+        found = run_search(common._data, contigs, question, threads, client, bounded, samples)
         return (Matches(panel, samples, renumbered(rows)) for rows in found)
 
-    def _prepare(self, queries: Any) -> tuple["Panel", Queries]:
+    def _prepare(self, queries: Any, takes_wildcards: bool) -> tuple["Panel", Queries]:
         """The panel to search, which lacks any site that the queries skip, and the queries."""
         if not isinstance(queries, Queries):
-            queries = self.read_queries(queries)
+            try:
+                queries = query_sources.read_queries(self._data, queries, Filters.of(), Policy(), SiteRules(), None, 1)
+            except FlagsNeeded as error:
+                raise error.offering_any(in_flags=True) if takes_wildcards else error from None
+        if queries._wild and not takes_wildcards:
+            raise InputError(query_sources.NO_WILDCARDS)
         check_aligned(queries, self._data)
         panel = self if queries._kept is None else self._fewer_sites(queries._kept, 0)[0]
         return panel, queries

@@ -1,5 +1,7 @@
 """Each search, stated as its definition. Alleles are (sites, haplotypes); rows are sorted tuples."""
 
+from itertools import dropwhile
+
 import numpy as np
 
 
@@ -18,13 +20,20 @@ def stretches(agree):
 
 
 def pairs(panel, queries):
-    for q in range((panel if queries is None else queries).shape[1]):
+    """Each pair, where it agrees, and where the query is called. A query's -1 agrees with either allele."""
+    for q, query in enumerate((panel if queries is None else queries).T):
         for h in range(q + 1 if queries is None else 0, panel.shape[1]):
-            yield q, h, (panel if queries is None else queries)[:, q] == panel[:, h]
+            yield q, h, (query == panel[:, h]) | (query < 0), query >= 0
+
+
+def trimmed(agree, called):
+    """Each stretch, from its first called site to its last."""
+    sites = (s + np.flatnonzero(called[s:e]) for s, e in stretches(agree))
+    return [(int(some[0]), int(some[-1]) + 1) for some in sites if len(some)]
 
 
 def long_matches(panel, queries, is_long):
-    return [(q, h, s, e) for q, h, agree in pairs(panel, queries) for s, e in stretches(agree) if is_long(s, e)]
+    return [(q, h, s, e) for q, h, *masks in pairs(panel, queries) for s, e in trimmed(*masks) if is_long(s, e)]
 
 
 def set_maximal(panel, queries, min_sites=1, min_count=1):
@@ -66,13 +75,15 @@ def ibd(panel, queries, positions, cm, min_seed, max_gap, min_extend, min_output
     def reaches(sites, length, markers):
         return len(sites) >= max(1, markers) and abs(cm[sites[-1]] - cm[sites[0]]) >= length
 
-    def grown(agree, edge, outward, leftward):
+    def grown(agree, called, edge, outward, leftward):
         """`outward` is the sites beyond the edge, nearest first."""
-        while max_gap >= 0 and len(outward) >= 2:
+        while max_gap >= 0 and len(outward := list(dropwhile(agree.__getitem__, outward))) >= 2:
             wrong = [i for i, site in enumerate(outward) if not agree[site]]
             gap = [i for i in wrong if abs(positions[outward[i]] - positions[outward[0]]) <= max_gap]
             stop = min([i for i in wrong if i not in gap], default=len(outward))
             piece = outward[max(i for i in gap if i < len(outward) - 1) + 1 : stop]
+            inner = np.flatnonzero(called[piece])
+            piece = piece[inner[0] : inner[-1] + 1] if len(inner) else []
             if leftward and reaches(piece, min_seed, min_markers):
                 return None
             if not reaches(piece, min_extend, extend_markers):
@@ -81,11 +92,11 @@ def ibd(panel, queries, positions, cm, min_seed, max_gap, min_extend, min_output
         return edge
 
     found = []
-    for q, h, agree in pairs(panel, queries):
-        for s, e in stretches(agree):
+    for q, h, agree, called in pairs(panel, queries):
+        for s, e in trimmed(agree, called):
             if reaches(range(s, e), min_seed, min_markers):
-                first = grown(agree, s, range(s - 1, -1, -1), True)
-                last = grown(agree, e - 1, range(e, len(panel)), False)
+                first = grown(agree, called, s, range(s - 1, -1, -1), True)
+                last = grown(agree, called, e - 1, range(e, len(panel)), False)
                 if first is not None and cm[last] - cm[first] >= min_output:
                     found.append((q, h, first, last + 1))
     return sorted(found)

@@ -23,6 +23,16 @@ class FlagsNeeded(InputError):
         arguments = ", ".join(f'{flag}="{value}"' for flag, value in self.flags.items())
         return f"{self.causes}\nIn Python, these arguments read it: {arguments}"
 
+    def offering_any(self, in_flags: bool) -> "FlagsNeeded":
+        """For a query that `long` or `ibd` may search. With `in_flags`, one of them will."""
+        if not (wild := {flag: "any" for flag in ("missing", "unphased") if flag in self.flags}):
+            return self
+        offer = " and ".join(f"--{flag} any" for flag in wild)
+        advice = (
+            f"For `long` and `ibd`, {offer} is best: such calls then match either allele, so no guess cuts a match."
+        )
+        return FlagsNeeded(f"{self.causes}\n{advice}", self.flags | wild if in_flags else self.flags)
+
 
 class IndexFileError(InputError):
     """A file is not an index, or is cut or altered."""

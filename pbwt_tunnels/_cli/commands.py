@@ -58,7 +58,7 @@ def long(min_sites: int | None, min_bp: int | None, min_cm: float | None, **comm
     """Long matches: every one that reaches a length."""
     if [min_sites, min_bp, min_cm].count(None) != 2:
         raise click.UsageError("Give exactly one of --min-sites, --min-bp and --min-cm.")
-    with open_job(**common, needs_map=min_cm is not None) as job:
+    with open_job(**common, needs_map=min_cm is not None, takes_wildcards=True) as job:
         if not job.search(job.panel.iter_long_matches, min_sites=min_sites, min_bp=min_bp, min_cm=min_cm):
             advice.no_long(job.panel, min_sites, min_bp, min_cm)
             advice.on_the_place(job.panel, common["region"], job.overlap)
@@ -77,7 +77,7 @@ def long(min_sites: int | None, min_bp: int | None, min_cm: float | None, **comm
 def ibd(**given: Any) -> None:
     """Segments that survive genotype errors, as in hap-ibd."""
     rule = {name: given.pop(name) for name in ("min_seed", "max_gap", "min_extend", "min_output", "min_markers")}
-    with open_job(**given, needs_map=True) as job:
+    with open_job(**given, needs_map=True, takes_wildcards=True) as job:
         if not job.search(job.panel.iter_ibd_segments, **rule, min_mac=0):  # the panel was filtered as it was opened
             advice.no_ibd(job.panel, rule["min_seed"], rule["min_output"], rule["min_markers"])
             advice.on_the_place(job.panel, given["region"], job.overlap)
@@ -150,6 +150,6 @@ def plot(query_sample: str | None, query_hap: int, **given: Any) -> None:
     if given["query"] is None and (lengths or query_sample):
         raise click.UsageError("--query-sample and the thresholds need a QUERY.")
     axes = picture.new_axes(given["output"])
-    with open_job(**given, needs_map="min_cm" in lengths) as job:
+    with open_job(**given, needs_map="min_cm" in lengths, takes_wildcards=bool(lengths)) as job:
         picture.draw(job.panel, job.queries, query_sample, query_hap, lengths, axes)
         picture.save(axes, job.output)

@@ -20,6 +20,14 @@ if TYPE_CHECKING:
     from pbwt_tunnels import Matches, Panel, Queries
     from pbwt_tunnels._read.inputs import Inputs
 
+_QUERY_ALONE = (
+    "`any` applies to the QUERY of `long` and `ibd` alone. "
+    "For a panel, use --missing major or skip, and --unphased keep or skip."
+)
+_INDEX_FIRST = (
+    "`any` applies to the query alone. Give the panel's flags to `pbwt-tunnels index`, and search that index."
+)
+
 
 @dataclass
 class Job:
@@ -74,6 +82,7 @@ def open_job(
     scheduler: str | None = None,
     tunnels: bool | None = None,
     needs_map: bool = False,
+    takes_wildcards: bool = False,
     verify: bool = False,
     saves_index: bool = False,
 ) -> Iterator[Job]:
@@ -86,12 +95,15 @@ def open_job(
     inputs = _checked_paths(output, [panel, query], [*genetic_map, *samples, *query_samples])
 
     from pbwt_tunnels._panel import Panel
+    from pbwt_tunnels._read.contig_aligner import SiteRules
     from pbwt_tunnels._read.joined_files import can_reopen
     from pbwt_tunnels._results.match_writer import check_format
-    from pbwt_tunnels._run import panel_sources
+    from pbwt_tunnels._run import panel_sources, query_sources
     from pbwt_tunnels._run.overlap import parse_places, places_on
     from pbwt_tunnels._store.index_file import index_writer
 
+    if "any" in (missing, unphased) and not (query and takes_wildcards):
+        raise click.UsageError(query_sources.NO_WILDCARDS if query else _QUERY_ALONE)
     check_format(format, output)
     wanted = parse_places(overlap) if overlap else []
     with ExitStack() as stack:
@@ -103,24 +115,27 @@ def open_job(
         if needs_map and query is None and not overlap:
             filters.need_whole_map()
         calls = {"missing": missing, "unphased": unphased}
+        query_filters = panel_sources.Filters.of(region or None, panel_sources.SampleFiles(query_samples))
 
         def open_panel(calls: dict[str, str], store: Any = None) -> Panel:
-            policy = panel_sources.policy_of(**calls)
+            policy = panel_sources.policy_of(
+                calls["missing"].replace("any", "error"), calls["unphased"].replace("any", "error")
+            )
             return Panel(
                 panel_sources.from_any(inputs, filters, policy, tunnels, needs_map, threads, client, verify, store)
             )
 
         def read_queries(opened: Panel) -> "Queries":
-            rules: dict[str, Any] = {**calls, "absent": absent, "palindromic": palindromic, "region": region or None}
-            return opened.read_queries(
-                query, **rules, samples=panel_sources.SampleFiles(query_samples), threads=threads
-            )
+            policy, rules = panel_sources.policy_of(missing, unphased, True), SiteRules(absent, palindromic)
+            return query_sources.read_queries(opened._data, query, query_filters, policy, rules, None, threads)
 
         try:
             with index_writer(output) if saves_index else nullcontext() as writer:
                 try:
                     opened = open_panel(calls, writer.store if writer else None)
                 except FlagsNeeded as error:
+                    if "any" in map(calls.get, error.flags):
+                        raise InputError(f"{error.causes}\n{_INDEX_FIRST}") from None
                     if query is None or not all(map(can_reopen, inputs.paths)):
                         raise
                     raise _with_flags_for_query(error, lambda flags: read_queries(open_panel(calls | flags))) from None
@@ -128,7 +143,10 @@ def open_job(
                     opened._data.check_map(False)
                     writer.finish(opened._data)
             places = places_on(list(opened.contigs), inputs.origin, wanted) or None
-            queries = None if query is None else read_queries(opened)
+            try:
+                queries = None if query is None else read_queries(opened)
+            except FlagsNeeded as error:
+                raise error.offering_any(in_flags=True) if takes_wildcards else error from None
             if queries is None and palindromic == "skip":
                 opened = Panel(panel_sources.without_palindromic(opened._data))
             if needs_map:

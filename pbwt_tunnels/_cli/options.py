@@ -9,6 +9,7 @@ import click
 
 Decorator = Callable[[Any], Any]
 _MAX_DEFAULT_THREADS = 4
+_ANY = "or (in the QUERY of long and ibd) let it match either allele."
 
 
 class _Whole(click.IntRange):
@@ -66,9 +67,13 @@ def reading(min_mac: int = 0) -> Decorator:
         _repeated("--samples", "FILE", "Keep the panel samples named in FILE, one on each line."),
         whole("--min-mac", "Keep panel sites with at least this minor allele count.", min_mac, lowest=0),
         _choice(
-            "--missing", "error major skip", "A missing allele: fill in the panel's commoner one, or drop the site."
+            "--missing",
+            "error major skip any",
+            f"A missing allele: fill in the panel's commoner one, drop the site, {_ANY}",
         ),
-        _choice("--unphased", "error keep skip", "An unphased heterozygote: take it as written, or drop the site."),
+        _choice(
+            "--unphased", "error keep skip any", f"An unphased heterozygote: take it as written, drop the site, {_ANY}"
+        ),
         whole("--threads", "Threads; by default the cores, up to 4.", _default_threads()),
         click.option("--quiet", is_flag=True, help="Say nothing but warnings and errors."),
     )

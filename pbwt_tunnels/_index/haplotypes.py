@@ -5,7 +5,7 @@ each haplotype's pattern number. A span ends when its patterns outweigh its numb
 panel has longer spans.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -111,6 +111,20 @@ def _apply_changes(haplotypes: Haplotypes) -> None:
             haplotypes.patterns[np.uint64(place)] ^= haplotypes.patterns[np.uint64(place - width)]
 
 
+def joined_haplotypes(parts: Sequence[Haplotypes]) -> Haplotypes:
+    """Those of consecutive tiles, as if they were one."""
+    if len(parts) == 1:
+        return parts[0]
+    widths, sizes = (np.concatenate([np.diff(part[field]) for part in parts]) for field in (1, 2))
+    return Haplotypes(
+        np.repeat(np.arange(len(widths), dtype=np.int32), widths),
+        np.append(0, np.cumsum(widths)),
+        np.append(0, np.cumsum(sizes)),
+        np.concatenate([part.numbers for part in parts]),
+        np.concatenate([part.patterns for part in parts]),
+    )
+
+
 def read_words(haplotypes: Haplotypes, start: int, end: int, chosen: np.ndarray) -> np.ndarray:
     """Words [start, end) of the chosen haplotypes."""
     words = np.empty((end - start, len(chosen)), np.uint64)
@@ -123,11 +137,11 @@ def _read_words(haplotypes: Haplotypes, start: int, chosen: np.ndarray, words: n
     for w in range(len(words)):
         span = haplotypes.span_of[start + w]
         for i in range(len(chosen)):
-            words[w, i] = haplotypes.patterns[np.uint64(_origin(haplotypes, span, chosen[i]) + start + w)]
+            words[w, i] = haplotypes.patterns[np.uint64(pattern_origin(haplotypes, span, chosen[i]) + start + w)]
 
 
 @helper
-def _origin(haplotypes: Haplotypes, span: int, haplotype: int) -> int:
+def pattern_origin(haplotypes: Haplotypes, span: int, haplotype: int) -> int:
     """Word w of the haplotype, for w in the span, is patterns[origin + w]."""
     first = haplotypes.first_word[span]
     number = haplotypes.numbers[np.uint64(span), np.uint64(haplotype)]
@@ -136,7 +150,7 @@ def _origin(haplotypes: Haplotypes, span: int, haplotype: int) -> int:
 
 @helper
 def word_of(haplotypes: Haplotypes, haplotype: int, w: int) -> np.uint64:
-    return haplotypes.patterns[_origin(haplotypes, haplotypes.span_of[w], haplotype) + w]
+    return haplotypes.patterns[pattern_origin(haplotypes, haplotypes.span_of[w], haplotype) + w]
 
 
 @helper
@@ -148,7 +162,7 @@ def shared_in_tile(haplotypes: Haplotypes, haplotype: int, words: np.ndarray, qu
     mask = ALL >> np.uint64(-end & 63)
     while w >= last:
         span = haplotypes.span_of[w]
-        origin, first = _origin(haplotypes, span, haplotype), max(last, haplotypes.first_word[span])
+        origin, first = pattern_origin(haplotypes, span, haplotype), max(last, haplotypes.first_word[span])
         while w >= first:
             differ = (haplotypes.patterns[np.uint64(origin + w)] ^ words[np.uint64(w), np.uint64(query)]) & mask
             if differ:

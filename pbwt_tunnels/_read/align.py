@@ -56,10 +56,10 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lis
         if len(absent[aligner]) < len(aligner.history.seen) and aligner.kept.any()
     }
     if not rules.by_order or tally.counts["filled"] or tally.counts["dropped"] or tally.warnings:
-        tally.report(source.origin, _summary(data, aligners, counts, records.total(), rules))
-    if not contigs:
+        tally.report(source.origin, _summary(data, aligners, counts, records.total(), rules), policy.missing == "any")
+    if not contigs and not policy.has_wildcards:
         raise InputError(f"{source.origin}: no sample has a call at a shared site. Give a file with genotypes (GT).")
-    return Queries(samples, data.site_list, contigs, _kept(data, aligners))
+    return Queries(samples, data.site_list, contigs, _kept(data, aligners), policy.has_wildcards)
 
 
 def _read(
@@ -69,7 +69,7 @@ def _read(
     by_key, alike = {contig_key(contig.name): contig for contig in data.contigs}, defaultdict(list)
     for contig in data.contigs:
         alike[loose_key(contig.name)].append(contig)
-    store, aligners, records = ByteStore(), [], Counter[str]()
+    stores, aligners, records = [ByteStore() for _ in range(1 + policy.has_wildcards)], [], Counter[str]()
     with bar("reading queries", None, " sites") as advance:
 
         def counted() -> Iterator[Calls]:
@@ -84,7 +84,7 @@ def _read(
                 raise _ambiguous(source, [name], [contig.name for contig in candidates])
             if candidates:
                 decoder = GenotypeDecoder(source, chosen, policy, Tally())
-                aligners.append(ContigAligner(name, candidates[0], decoder, store, rules))
+                aligners.append(ContigAligner(name, candidates[0], decoder, stores, rules))
                 aligners[-1].read(parts)
     pairs = pair_contigs((contig.name for contig in data.contigs), records)
     for contig in (aligner.contig for aligner in aligners if aligner.contig.name not in pairs):
@@ -192,6 +192,7 @@ def align_array(
     if len(plain) < len(words) or rules.palindromic == "skip" or lists:
         contigs = [contig.name for contig in data.contigs for _ in range(contig.n_sites)]
         source = arrays.array_source(array, arrays.Labels(data.positions, contigs, samples=names), is_panel=False)
+        source = source._replace(padded=source.padded and policy.missing != "any")  # then -1 is always missing
         return align(data, source, policy, replace(rules, by_order=True), lists)
     _, columns, ploidy = (*array.shape, 1, 1)[:3]
     names = [str(i) for i in range(columns)] if names is None else arrays.sample_names(array, names)
@@ -199,4 +200,4 @@ def align_array(
     members = np.arange(samples.n_haplotypes, dtype=np.int32)
     store = ByteStore()
     stored = {c.name: ContigQueries(stored_words(store, plain[c.name], c.n_sites), members) for c in data.contigs}
-    return Queries(samples, data.site_list, stored)
+    return Queries(samples, data.site_list, stored, wild=policy.has_wildcards)

@@ -17,7 +17,7 @@ BAD_ALLELE, BAD_PLOIDY, MISSING, UNPHASED = range(4)  # the first sample with ea
 MISSING_ALLELES, UNPHASED_CALLS, DOUBLED, CHANGED = range(4, 8)  # counts; the last is of changes of ploidy
 
 UNKNOWN = 2
-"""A missing allele; as a site's fill, leave it so."""
+"""A missing allele; as a site's fill, leave it so. It is also added to each allele of an unphased wildcard."""
 
 
 class Layout(NamedTuple):
@@ -26,6 +26,7 @@ class Layout(NamedTuple):
     called: np.ndarray  # int32: how many alleles each had in its latest call; 0 before its first
     seen: np.ndarray  # bool, per haplotype: whether it has had a call
     padded: bool  # as `Source.padded`
+    blurs_unphased: bool  # whether unphased heterozygotes are wildcards
     plain_width: int  # the ploidy, if all the record's samples are chosen and share it; else 0
     needs_phase: np.ndarray  # int8, per haplotype: 1 for all but a sample's first
     alleles: np.ndarray  # uint8: scratch for one site, padded to whole words
@@ -68,9 +69,15 @@ def _ploidy_of(record: np.ndarray, first: int, width: int, real: int) -> int:
 
 @kernel
 def decode_sites(
-    codes: np.ndarray, table: np.ndarray, fill: np.ndarray, layout: Layout, rows: np.ndarray, report: np.ndarray
+    codes: np.ndarray,
+    table: np.ndarray,
+    fill: np.ndarray,
+    layout: Layout,
+    rows: np.ndarray,
+    unknown: np.ndarray,
+    report: np.ndarray,
 ) -> bool:
-    """Returns whether anything may have been written in the report."""
+    """Returns whether anything may have been written in the report. `unknown` is zeros, or has no columns."""
     reported = False
     all_seen = False
     complete = True  # no sample's latest call is short of alleles
@@ -97,6 +104,10 @@ def decode_sites(
                 complete = _decode_any(record, width, alts, target, layout, report[site])
             if report[site, MISSING] or report[site, UNPHASED]:
                 _fill_and_check_phase(record, width, fill[site], layout, report[site])
+            if layout.blurs_unphased and report[site, UNPHASED]:
+                _blur_unphased(record, width, layout)
+            for w in range(unknown.shape[1]):
+                unknown[site, w] = lanes_like(layout.alleles, 64 * w, UNKNOWN, UNKNOWN)
         for w in range(rows.shape[1]):
             rows[site, w] = lanes_like(layout.alleles, 64 * w, 1, 1)
     for haplotype in range(len(layout.seen) if all_seen else 0):
@@ -194,14 +205,41 @@ def _fill_and_check_phase(record: np.ndarray, width: int, fill: int, layout: Lay
         report[UNPHASED], report[UNPHASED_CALLS] = (haplotype >> 1) + 1 if count else 0, count
         return
     for sample in range(len(layout.sample)):
-        differ = unphased = False
-        for slot in range(1, min(width, layout.ploidy[sample])):
-            differ |= alleles[np.uint64(haplotype + slot)] != alleles[np.uint64(haplotype)]
-            unphased |= not record[np.uint64(layout.sample[sample] * width + slot)] & 1
-        if differ and unphased:
+        if _is_unphased(record, width, layout, sample, haplotype):
             _note(report, UNPHASED, sample)
             report[UNPHASED_CALLS] += 1
         haplotype += layout.ploidy[sample]
+
+
+@helper
+def _blur_unphased(record: np.ndarray, width: int, layout: Layout) -> None:
+    """A call that also lacks an allele says nothing at all."""
+    alleles, haplotype = layout.alleles, 0
+    if width == layout.plain_width == 2:
+        for sample in range(len(layout.sample)):
+            first, second = np.uint64(2 * sample), np.uint64(2 * sample + 1)
+            blur = np.uint8(UNKNOWN * _is_unphased_pair(record, alleles, sample))
+            keep = np.uint8(~np.uint8(np.uint8(blur & np.uint8(alleles[first] | alleles[second])) >> 1))
+            alleles[first], alleles[second] = alleles[first] & keep | blur, alleles[second] & keep | blur
+        return
+    for sample in range(len(layout.sample)):
+        stop = haplotype + layout.ploidy[sample]
+        if _is_unphased(record, width, layout, sample, haplotype):
+            is_whole = True
+            for place in range(haplotype, stop):
+                is_whole &= alleles[place] != UNKNOWN
+            for place in range(haplotype, stop):
+                alleles[place] = UNKNOWN + alleles[place] * is_whole
+        haplotype = stop
+
+
+@helper
+def _is_unphased(record: np.ndarray, width: int, layout: Layout, sample: int, haplotype: int) -> bool:
+    differ = unphased = False
+    for slot in range(1, min(width, layout.ploidy[sample])):
+        differ |= layout.alleles[np.uint64(haplotype + slot)] != layout.alleles[np.uint64(haplotype)]
+        unphased |= not record[np.uint64(layout.sample[sample] * width + slot)] & 1
+    return differ and unphased
 
 
 @helper

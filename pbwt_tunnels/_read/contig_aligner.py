@@ -1,22 +1,21 @@
 """Gathering one contig's query alleles in the panel's order of sites, a page of sites at a time."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import pack_rows, unpack_rows
 from pbwt_tunnels._files.byte_store import ByteStore
-from pbwt_tunnels._model.samples import Samples, columns_for
+from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._model.sites import RepeatCounter, Sites, palindromic
 from pbwt_tunnels._read.calls import TARGET, Calls, whole_positions
 from pbwt_tunnels._read.genotypes import GenotypeDecoder
 from pbwt_tunnels._read.position_rules import OTHER_STRAND, SWAPPED
+from pbwt_tunnels._read.query_plane import QueryPlane
 from pbwt_tunnels._read.site_pairing import Pairs, pair_sites
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.queries import ContigQueries
-from pbwt_tunnels._store.query_words import QueryWords, WordsWriter
 
 _CALLS_PER_PAGE = 2**24
 
@@ -32,28 +31,27 @@ class _Page:
     def __init__(self, first: int, sites: Sites) -> None:
         self.first, self.stop, self.sites = first, first + len(sites), sites
         self.shared, self.palindromic = np.zeros(len(sites), bool), palindromic(sites.alleles)
-        self.rows: np.ndarray | None = None  # once a site has calls
 
 
 class ContigAligner:
     """It stores each page that is complete. `name` is the query's for the contig."""
 
-    def __init__(self, name: str, contig: Contig, decoder: GenotypeDecoder, store: ByteStore, rules: SiteRules) -> None:
-        self.name, self.contig, self._decoder, self._store, self._rules = name, contig, decoder, store, rules
+    def __init__(
+        self, name: str, contig: Contig, decoder: GenotypeDecoder, stores: Sequence[ByteStore], rules: SiteRules
+    ) -> None:
+        """There is a store for the alleles and, with `any`, one for the wildcards."""
+        self.name, self.contig, self._decoder, self._rules = name, contig, decoder, rules
         self.history, self.tally = decoder.history, decoder.tally
         self.kept = np.ones(contig.n_sites, bool)
         self.counts = Counter[str]()
         self.first_lacking = ""
         self._pages = _pages(contig, max(64, _CALLS_PER_PAGE // len(self.history.ploidy)))
         self._page = next(self._pages, None)
-        self._blank = 0  # sites before the first that has calls, which are read as reference
-        self._writer: WordsWriter | None = None
-        self._ploidy = self.history.ploidy  # the layout of `_writer`, and of the page's rows
-        self._drafts: list[tuple[QueryWords, np.ndarray]] = []
+        self._planes = [QueryPlane(store, self.history) for store in stores]
 
     @property
     def has_calls(self) -> bool:
-        return self._writer is not None
+        return self._planes[0].has_calls
 
     def read(self, parts: Iterable[Calls]) -> None:
         counter = RepeatCounter()
@@ -67,19 +65,13 @@ class ContigAligner:
                     self._turn(page)
         while self._page:
             self._turn(self._page)
-        if self._writer:
-            self._drafts.append((self._writer.finish(), self._ploidy))
+        for plane in self._planes:
+            plane.end_draft()
 
     def queries(self, samples: Samples, absent: np.ndarray) -> ContigQueries:
         members = samples.members(self.history.ploidy if self.has_calls else samples.ploidy, absent)
-        if len(self._drafts) == 1 and not len(absent):
-            return ContigQueries(self._drafts[0][0], members)
-        writer = WordsWriter(self._store, len(members))
-        writer.add_reference(self._blank)
-        for words, ploidy in self._drafts:
-            for rows in words.rows(self.history.final_columns(ploidy, absent)):
-                writer.add(rows)
-        return ContigQueries(writer.finish(), members)
+        words, *unknown = (plane.words(len(members), absent) for plane in self._planes)
+        return ContigQueries(replace(words, unknown=unknown[0]) if unknown else words, members)
 
     def _add(self, page: _Page, calls: Calls, repeats: np.ndarray) -> None:
         if self._rules.by_order:
@@ -102,25 +94,11 @@ class ContigAligner:
 
     def _decode(self, page: _Page, calls: Calls, sites: np.ndarray) -> None:
         fill = self.contig.major_alleles(page.first, page.stop)[sites] if self._decoder.policy.fills else None
-        for start, kept, rows in self._decoder.decode(calls, fill):
+        for start, kept, *bits in self._decoder.decode(calls, fill):
             decoded = sites[start : start + len(kept)]
             self.kept[page.first + decoded] = kept
-            if not len(rows):
-                continue
-            if self._writer is None or self._ploidy is not self.history.ploidy:
-                self._lay_out(page, self.history.ploidy)
-            if page.rows is None:
-                page.rows = np.zeros((len(page.sites), rows.shape[1]), np.uint64)
-            page.rows[decoded[kept]] = rows
-
-    def _lay_out(self, page: _Page, ploidy: np.ndarray) -> None:
-        if self._writer:
-            self._drafts.append((self._writer.finish(), self._ploidy))
-        if page.rows is not None:
-            page.rows = pack_rows(unpack_rows(page.rows, self._ploidy.sum())[:, columns_for(ploidy, self._ploidy)])
-        self._writer, self._ploidy = WordsWriter(self._store, int(ploidy.sum())), ploidy
-        self._writer.add_reference(self._blank)
-        self._blank = 0
+            for plane, rows in zip(self._planes, bits, strict=False) if kept.any() else ():
+                plane.put(len(page.sites), decoded[kept], rows)
 
     def _turn(self, page: _Page) -> None:
         kept, skipped = self.kept[page.first : page.stop], page.palindromic & (self._rules.palindromic == "skip")
@@ -131,12 +109,8 @@ class ContigAligner:
             alleles = page.sites.alleles[lacking[0]].replace("\t", ">")
             self.first_lacking = f"{self.contig.name}:{page.sites.positions[lacking[0]]} {alleles[:40]}"
         kept[lacking], kept[skipped] = self._rules.absent == "ref", False
-        if self._writer is None:
-            self._blank += int(np.count_nonzero(kept))
-        elif page.rows is None:
-            self._writer.add_reference(int(np.count_nonzero(kept)))
-        else:
-            self._writer.add(page.rows if kept.all() else page.rows[kept])
+        for plane in self._planes:
+            plane.turn(kept)
         self._page = next(self._pages, None)
 
 

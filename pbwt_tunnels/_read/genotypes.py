@@ -29,11 +29,18 @@ from pbwt_tunnels._read.codes import (
 from pbwt_tunnels._read.ploidy import CallHistory
 from pbwt_tunnels._read.tally import Tally
 
+_MANY_UNPHASED = 0.03
+
 
 @dataclass(frozen=True)
 class Policy:
     missing: str = "error"
     unphased: str = "error"
+    wants_phase: bool = False  # whether to warn if many unphased calls are kept
+
+    @property
+    def has_wildcards(self) -> bool:
+        return "any" in (self.missing, self.unphased)
 
     @property
     def fills(self) -> bool:
@@ -47,6 +54,7 @@ class Decoded(NamedTuple):
     start: int
     kept: np.ndarray  # bool
     rows: np.ndarray  # packed, of those kept, and laid out as the decoder's history says until it goes on
+    unknown: np.ndarray  # likewise, their wildcards; without `any` it has no columns
 
 
 class _Trial(NamedTuple):
@@ -54,6 +62,7 @@ class _Trial(NamedTuple):
 
     calls: Calls
     rows: np.ndarray
+    unknown: np.ndarray
     report: np.ndarray  # empty if nothing was odd
     layout: Layout
     called: np.ndarray  # as `CallHistory.called`, before these calls
@@ -98,30 +107,40 @@ class GenotypeDecoder:
             check_height(len(seen), self._source.origin)
         layout = self._layout(ploidy)._replace(called=called.copy(), seen=seen.copy())
         rows, report = np.empty((len(calls), n_words(len(seen))), np.uint64), np.zeros((len(calls), CHANGED + 1), int)
-        is_odd = decode_sites(calls.codes, calls.table, fill, layout, rows, report)
-        return _Trial(calls, rows, report if is_odd else report[:0], layout, called)
+        unknown = np.zeros((len(rows), rows.shape[1] * self.policy.has_wildcards), np.uint64)
+        is_odd = decode_sites(calls.codes, calls.table, fill, layout, rows, unknown, report)
+        return _Trial(calls, rows, unknown, report if is_odd else report[:0], layout, called)
 
-    def _keep(self, trial: _Trial, fill: np.ndarray, min_mac: int) -> tuple[np.ndarray, np.ndarray]:
+    def _keep(self, trial: _Trial, fill: np.ndarray, min_mac: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Which sites are kept, and their rows. A filled-in allele is the commoner, so it alters no minor count."""
         history = self.history
         kept = self._apply_policy(trial) if len(trial.report) else np.ones(len(trial.calls), bool)
         kept &= common_enough(trial.rows, len(trial.layout.seen), min_mac)
         if not kept.any():
-            return kept, trial.rows[:0]
+            return kept, trial.rows[:0], trial.unknown[:0]
         wanted = kept
         if not kept.all() and self._may_leave_trace(trial, kept):
             trial = self._try(trial.calls.take(np.flatnonzero(kept)), fill[: len(kept)][kept])
             wanted = kept[kept]
         history.ploidy, history.called, history.seen = trial.layout.ploidy, trial.called, trial.layout.seen
-        rows = trial.rows if wanted.all() else trial.rows[wanted]
+        rows, unknown = (bits if wanted.all() else bits[wanted] for bits in (trial.rows, trial.unknown))
         history.sites, history.cells = history.sites + len(rows), history.cells + len(rows) * len(history.seen)
         if len(trial.report):
             self.tally.counts["filled"] += int(trial.report[wanted, MISSING_ALLELES].sum())
             self.tally.counts["doubled"] += int(trial.report[wanted, DOUBLED].sum())
+            self._count_unphased(int(trial.report[wanted, UNPHASED_CALLS].sum()), len(rows))
             for site in np.flatnonzero(trial.report[:, CHANGED]).tolist():
                 self._note_ploidy_change(trial.calls, site)
         self._check_phase_sets(trial.calls, wanted)
-        return kept, rows
+        return kept, rows, unknown
+
+    def _count_unphased(self, calls: int, sites: int) -> None:
+        self.tally.counts["blurred"] += calls * (self.policy.unphased == "any")
+        if self.policy.wants_phase and calls > _MANY_UNPHASED * max(sites, 64) * len(self._chosen):
+            self.tally.warnings["phase"] = (
+                f"{self._source.origin}: many of its calls are unphased. Relatives are found by the panel's "
+                "haplotypes, so some will be missed. Phase it first. Only a QUERY may be unphased."
+            )
 
     def _may_leave_trace(self, trial: _Trial, kept: np.ndarray) -> bool:
         """Whether a dropped site may hold a haplotype's first call, or a change of ploidy."""
@@ -135,7 +154,15 @@ class GenotypeDecoder:
             width = int(ploidy[0]) if len(self._chosen) == samples and ploidy.min() == ploidy.max() else 0
             scratch = np.zeros(64 * n_words(len(needs_phase)), np.uint8), np.empty(2 * samples, np.int8)
             self._last_layout = Layout(
-                self._chosen, ploidy, ploidy, self.history.seen, self._source.padded, width, needs_phase, *scratch
+                self._chosen,
+                ploidy,
+                ploidy,
+                self.history.seen,
+                self._source.padded,
+                self.policy.unphased == "any",
+                width,
+                needs_phase,
+                *scratch,
             )
         return self._last_layout
 

@@ -122,6 +122,6 @@ def decoded(parts: Iterable[Calls], decoder: GenotypeDecoder, min_mac: int) -> I
     counter = RepeatCounter()
     for calls in parts:
         sites = calls.sites(counter.count(calls.positions, calls.alleles))
-        for start, kept, rows in decoder.decode(calls, min_mac=min_mac):
+        for start, kept, rows, _ in decoder.decode(calls, min_mac=min_mac):
             if not decoder.tally.needs:
                 yield Piece(sites.part(start, start + len(kept)).take(kept), rows, decoder.history.ploidy)

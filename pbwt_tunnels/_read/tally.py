@@ -47,12 +47,14 @@ class Tally:
             causes = (f"{self.needs[flag]} {advice.format_map(self.counts)}" for flag, (_, advice) in needed.items())
             raise FlagsNeeded("\n".join(causes), {flag: value for flag, (value, _) in needed.items()})
 
-    def report(self, origin: str, alignment: str = "") -> None:
+    def report(self, origin: str, alignment: str = "", missing_is_any: bool = False) -> None:
         """Give the warnings, and one line of counts unless there is nothing to count."""
         for text in self.warnings.values():
             warnings.warn(text, InputWarning, stacklevel=4)
         counts = self.counts
         if alignment or counts["filled"] or counts["dropped"] or counts["doubled"]:
             doubled = f"; {counts['doubled']:,} haploid calls read as homozygous" if counts["doubled"] else ""
-            changes = f"{counts['filled']:,} missing alleles filled; {counts['dropped']:,} sites dropped{doubled}"
+            filled = f"{counts['filled']:,} missing alleles {'read as wildcards' if missing_is_any else 'filled'}"
+            blurred = f"; {counts['blurred']:,} unphased calls read as wildcards" if counts["blurred"] else ""
+            changes = f"{filled}{blurred}; {counts['dropped']:,} sites dropped{doubled}"
             log.info("%s: %s%s", origin, alignment, changes)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._base.checks import choice, whole
+from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._files.streams import Stream, open_input
 from pbwt_tunnels._model.region import Regions
@@ -65,10 +66,12 @@ def _map_source(given: Any) -> GeneticMaps | np.ndarray:
     return np.asarray(paths if isinstance(given, Iterator) else given)
 
 
-def policy_of(missing: Any, unphased: Any) -> Policy:
-    return Policy(
-        choice("missing", missing, ("error", "major", "skip")), choice("unphased", unphased, ("error", "keep", "skip"))
-    )
+def policy_of(missing: Any, unphased: Any, for_queries: bool = False) -> Policy:
+    if not for_queries and any(isinstance(value, str) and value == "any" for value in (missing, unphased)):
+        raise InputError('"any" is for queries alone: give it to read_queries.')
+    wild = ("any",) * for_queries
+    missing = choice("missing", missing, ("error", "major", "skip", *wild))
+    return Policy(missing, choice("unphased", unphased, ("error", "keep", "skip", *wild)))
 
 
 def from_any(

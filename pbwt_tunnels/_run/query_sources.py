@@ -14,6 +14,11 @@ from pbwt_tunnels._run.panel_sources import Filters
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import Queries
 
+NO_WILDCARDS = (
+    "`any` is only for `long` and `ibd` (long_matches, ibd_segments). Use one of those, or for this search "
+    "--missing major or skip, and --unphased keep or skip (missing=, unphased=)."
+)
+
 
 def read_queries(
     data: PanelData, given: Any, filters: Filters, policy: Policy, rules: SiteRules, names: Any, threads: int

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, groupby, pairwise, repeat
 from typing import Any, NamedTuple
 
@@ -11,12 +11,15 @@ import numpy as np
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._base.workers import in_order, thread_pool
 from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._run.cluster_search import Cluster
 from pbwt_tunnels._run.local import Here
 from pbwt_tunnels._run.overlap import Locus
 from pbwt_tunnels._run.row_queue import RowQueue
 from pbwt_tunnels._run.search_plans import Plan, Question
 from pbwt_tunnels._run.seed_extension import segments
+from pbwt_tunnels._run.wildcard_survey import has_wildcards, warn_of_runs
+from pbwt_tunnels._run.wildcard_sweep import in_row_order, wildcard_rows
 from pbwt_tunnels._search.cover import smallest_cover
 from pbwt_tunnels._search.rows import Rows, as_written
 from pbwt_tunnels._search.walks import WithinTask
@@ -40,6 +43,7 @@ class _Part:
     contig: Contig
     plan: Plan
     words: QueryWords | None
+    is_wild: np.ndarray | None  # which queries have wildcards here, if any has
 
 
 class _Crew(NamedTuple):
@@ -57,19 +61,28 @@ def run_search(
     threads: int,
     client: Any,
     bounded: bool = True,
+    names: Samples | None = None,
 ) -> Iterator[Rows]:
     """The rows in chunks, numbered through the whole panel. A search without rows gives one empty chunk.
 
-    A caller that keeps all the rows anyway has no need for them to be `bounded`.
+    A caller that keeps all the rows anyway has no need for them to be `bounded`. With the queries' `names`, long
+    runs of wildcards draw a warning.
     """
     place = Here(threads) if client is None else Cluster(client)
     searched = [(n, c) for n, c in enumerate(data.contigs) if queries is None or c.name in queries]
     searched = [(n, c) for n, c in searched if question.places is None or c.name in question.places]
-    parts = (
-        _Part(number, contig, plan, None if queries is None else queries[contig.name].words)
-        for number, contig in searched
-        if (plan := question.plan(contig, queries is None))
-    )
+
+    def part_of(number: int, contig: Contig, plan: Plan) -> _Part:
+        words = None if queries is None else queries[contig.name].words
+        if not (
+            queries and words and words.unknown and plan.threshold and (is_wild := has_wildcards(words.unknown)).any()
+        ):
+            return _Part(number, contig, plan, words, None)
+        if names:
+            warn_of_runs(contig, plan.threshold, queries[contig.name], names)
+        return _Part(number, contig, plan._replace(whole_queries=True), words, is_wild)
+
+    parts = (part_of(n, contig, plan) for n, contig in searched if (plan := question.plan(contig, queries is None)))
     total = sum(c.n_sites * (1 if queries is None else len(queries[c.name].members)) for _, c in searched)
     any_rows = False
     data.cache.begin_sweep()
@@ -100,9 +113,8 @@ def _with_queries(parts: Iterator[_Part], crew: _Crew) -> Iterator[tuple[_Part, 
                 yield part, range(*edges), store
 
     def sweep(part: _Part, batch: range, store: ByteStore) -> RowQueue:
-        assert part.words
         contig, queue, sites = part.contig, RowQueue(len(batch), crew.budget, store), 0
-        for rows, tiles in crew.place.sweep(contig, part.plan, part.words.part(batch.start, batch.stop)):
+        for rows, tiles in _swept(part, batch, crew):
             crew.check()
             queue.add(locus.touching(rows) if (locus := part.plan.swept_locus) else rows)
             passed = max(0, contig.offset(contig.tiles[min(tiles, len(contig.tiles) - 1)]))
@@ -116,11 +128,30 @@ def _with_queries(parts: Iterator[_Part], crew: _Crew) -> Iterator[tuple[_Part, 
         for rows in queue.chunks(ROW_BUDGET // 2, part.plan.whole_queries):
             if batch.start:
                 np.add(rows.query, batch.start, out=rows.query)
-            yield rows
+            yield rows if part.is_wild is None else in_row_order(rows, part.is_wild)
             del rows
 
     for (part, batch, _), queue in in_order(batches(), lambda job: crew.submit(sweep, *job), workers):
         yield part, numbered(queue, part, batch)
+
+
+def _swept(part: _Part, batch: range, crew: _Crew) -> Iterator[tuple[np.ndarray, int]]:
+    """A query without wildcards goes the usual way whatever its batch holds, so that even its ties do not change."""
+    assert part.words
+    words = part.words.part(batch.start, batch.stop)
+    if part.is_wild is None:
+        yield from crew.place.sweep(part.contig, part.plan, words)
+        return
+    assert part.plan.threshold
+    is_wild = part.is_wild[batch.start : batch.stop]
+    if len(numbers := np.flatnonzero(is_wild)):
+        for rows in wildcard_rows(part.contig, part.plan.threshold, words.some(is_wild)):
+            rows[:, 0] = numbers[rows[:, 0]]
+            yield rows, 0
+    if len(numbers := np.flatnonzero(~is_wild)):
+        for rows, tiles in crew.place.sweep(part.contig, part.plan, replace(words, unknown=None).some(~is_wild)):
+            rows[:, 0] = numbers[rows[:, 0]]
+            yield rows, tiles
 
 
 def _within(parts: Iterator[_Part], crew: _Crew) -> Iterator[tuple[_Part, Iterator[Rows]]]:

@@ -24,6 +24,7 @@ class Plan(NamedTuple):
     whole_queries: bool = False  # whether a query's rows must come in one chunk
     cover: bool = False
     locus: Locus | None = None  # what its rows must touch
+    threshold: Threshold | None = None  # of a long search
 
     @property
     def swept_locus(self) -> Locus | None:
@@ -39,6 +40,7 @@ class Question(NamedTuple):
     plan: Callable[[Contig, bool], Plan | None]  # given whether the search is within the panel; None if it has no rows
     needs_map: bool = False
     places: Places | None = None
+    takes_wildcards: bool = False
 
 
 def overlapping(question: Question, data: PanelData, overlap: Any) -> Question:
@@ -52,7 +54,7 @@ def overlapping(question: Question, data: PanelData, overlap: Any) -> Question:
         whole = question.plan(contig, within) if locus else None
         return whole and whole._replace(locus=locus)
 
-    return Question(plan, question.needs_map, places)
+    return question._replace(plan=plan, places=places)
 
 
 def set_maximal(min_sites: Any, min_count: Any) -> Question:
@@ -75,23 +77,23 @@ def long(data: PanelData, min_sites: Any, min_bp: Any, min_cm: Any) -> Question:
         raise InputError("give exactly one of --min-sites, --min-bp and --min-cm (min_sites=, min_bp=, min_cm=).")
     if min_sites is not None:
         sites = whole("min_sites", min_sites, 1)
-        return Question(lambda contig, within: _long_plan(contig, within, Threshold(sites)))
+        return Question(lambda contig, within: long_plan(contig, within, Threshold(sites)), takes_wildcards=True)
     if min_bp is not None:
         bp = whole("min_bp", min_bp, 1) - 1
 
         def in_bp(contig: Contig, within: bool) -> Plan:
             warn_of_gaps(contig, positions := contig.positions, bp, "bp")
-            return _long_plan(contig, within, Threshold(1, bp, positions))
+            return long_plan(contig, within, Threshold(1, float(bp), positions))
 
-        return Question(in_bp)
+        return Question(in_bp, takes_wildcards=True)
     span = length("min_cm", min_cm, allow_zero=True) - CM_TOLERANCE
     data.require_map()
 
     def in_cm(contig: Contig, within: bool) -> Plan:
         warn_of_gaps(contig, cm := contig.cm, span, "cM")
-        return _long_plan(contig, within, Threshold(1, span, cm))
+        return long_plan(contig, within, Threshold(1, span, cm))
 
-    return Question(in_cm, needs_map=True)
+    return Question(in_cm, needs_map=True, takes_wildcards=True)
 
 
 def ibd(data: PanelData, min_seed: Any, max_gap: Any, min_extend: Any, min_output: Any, min_markers: Any) -> Question:
@@ -105,11 +107,11 @@ def ibd(data: PanelData, min_seed: Any, max_gap: Any, min_extend: Any, min_outpu
     def plan(contig: Contig, within: bool) -> Plan:
         rule = extension(contig.positions, contig.cm, seed, extend, output, gap, markers)
         warn_of_gaps(contig, rule.cm, rule.min_output, "cM")
-        return _long_plan(contig, within, Threshold(markers, rule.min_seed, rule.cm))._replace(extension=rule)
+        return long_plan(contig, within, Threshold(markers, rule.min_seed, rule.cm))._replace(extension=rule)
 
-    return Question(plan, needs_map=True)
+    return Question(plan, needs_map=True, takes_wildcards=True)
 
 
-def _long_plan(contig: Contig, within: bool, threshold: Threshold) -> Plan:
+def long_plan(contig: Contig, within: bool, threshold: Threshold) -> Plan:
     kind = LongWithin if within else Long
-    return Plan(lambda tile: kind(threshold.latest_starts(tile.n_sites, *contig.bounds(tile))))
+    return Plan(lambda tile: kind(threshold.latest_starts(tile.n_sites, *contig.bounds(tile))), threshold=threshold)

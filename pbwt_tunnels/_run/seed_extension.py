@@ -51,7 +51,10 @@ def _grown(contig: Contig, rule: Extension, words: QueryWords | None, growth: Gr
     while site != DONE:
         (tile,) = contig.tiles_between(site, site + 1)
         offset = contig.offset(tile)
-        queries = np.ascontiguousarray(words.read(offset, tile.n_sites).T) if words else np.empty((0, 0), np.uint64)
+        queries, unknown = (
+            np.ascontiguousarray(side.read(offset, tile.n_sites).T) if side else np.empty((0, 0), np.uint64)
+            for side in (words, words and words.unknown)
+        )
         inside = max(offset, 0), min(offset + tile.n_sites, contig.n_sites)
-        site = grow(Alleles(contig.unpacked(tile).haplotypes, queries, first, offset, *inside), rule, growth)
+        site = grow(Alleles(contig.unpacked(tile).haplotypes, queries, ~unknown, first, offset, *inside), rule, growth)
     return growth.edge

@@ -2,7 +2,8 @@
 
 Past a segment's end lies a cluster of mismatches, all within `max_gap` bp of the first. The exact
 piece after it joins the segment if it is long enough, and so on. A seed that meets another seed
-on its left is dropped, since that one reports the segment.
+on its left is dropped, since that one reports the segment. With wildcards, each piece is trimmed
+to the query's called sites.
 """
 
 from typing import NamedTuple
@@ -14,9 +15,10 @@ from pbwt_tunnels._base.intrinsics import leading_zeros, lowest_bit
 from pbwt_tunnels._base.jit import helper, kernel, wide
 from pbwt_tunnels._index.haplotypes import Haplotypes, word_of
 from pbwt_tunnels._search.lengths import CM_TOLERANCE
+from pbwt_tunnels._search.wildcards import called_until, first_called
 
 DONE = -1
-"""As a segment's `probe`, it has stopped growing; as its `edge`, it is dropped."""
+"""As a segment's `probe`, it has stopped growing; as its `edge`, it is dropped. Elsewhere it is no site yet."""
 
 
 class Extension(NamedTuple):
@@ -37,7 +39,9 @@ class Growth(NamedTuple):
     query: np.ndarray
     haplotype: np.ndarray
     edge: np.ndarray  # the outermost site so far
-    near: np.ndarray  # the first site past the mismatches beyond the edge
+    gap: np.ndarray  # the first mismatch beyond the edge, once it is met
+    near: np.ndarray  # the first and last called site, so far, of the piece after the gap
+    far: np.ndarray
     probe: np.ndarray  # the next site to compare
 
 
@@ -46,6 +50,7 @@ class Alleles(NamedTuple):
 
     panel: Haplotypes
     queries: np.ndarray  # uint64 (queries, words); empty within the panel
+    called: np.ndarray  # likewise; empty without wildcards
     first_query: int
     offset: int  # the tile's site 0, among the sites searched
     start: int  # its sites that are searched, likewise numbered
@@ -62,9 +67,9 @@ def extension(
 
 
 def new_growth(rule: Extension, step: int, query: np.ndarray, haplotype: np.ndarray, edge: np.ndarray) -> Growth:
-    near = edge + np.int32(2 * step)
-    can_grow = (rule.max_gap >= 0) & (near >= 0) & (near < len(rule.cm))
-    return Growth(step, query, haplotype, edge.copy(), near, np.where(can_grow, near, np.int32(DONE)))
+    can_grow = (rule.max_gap >= 0) & (edge + 2 * step >= 0) & (edge + 2 * step < len(rule.cm))
+    gap, near, far = np.full((3, len(edge)), DONE, np.int32)
+    return Growth(step, query, haplotype, edge.copy(), gap, near, far, np.where(can_grow, edge + step, np.int32(DONE)))
 
 
 @kernel
@@ -83,41 +88,56 @@ def grow(alleles: Alleles, rule: Extension, growth: Growth) -> int:
 @helper
 def _grow(alleles: Alleles, rule: Extension, growth: Growth, row: int) -> None:
     step, sites = growth.step, len(rule.cm)
-    edge, near, probe = wide(growth.edge[row]), wide(growth.near[row]), wide(growth.probe[row])
-    while True:
+    edge, gap, probe = wide(growth.edge[row]), wide(growth.gap[row]), wide(growth.probe[row])
+    near, far = wide(growth.near[row]), wide(growth.far[row])
+    while alleles.start <= probe < alleles.end:
         beyond = _next_mismatch(alleles, growth.query[row], growth.haplotype[row], probe, step)
-        if 0 <= beyond < sites:
-            if not alleles.start <= beyond < alleles.end:
-                probe = beyond
-                break
-            if abs(rule.positions[beyond] - rule.positions[edge + step]) <= rule.max_gap:
-                probe = beyond + step
-                near = probe if 0 <= probe < sites else near
+        first, last = _called_ends(alleles, growth.query[row], probe, beyond, step)
+        near, far = first if near == DONE else near, far if last == DONE else last
+        is_inside, has_next = 0 <= beyond < sites, 0 <= beyond + step < sites
+        if is_inside and not alleles.start <= beyond < alleles.end:
+            probe = beyond
+            break
+        gap = beyond if gap == DONE else gap
+        if is_inside and abs(rule.positions[beyond] - rule.positions[gap]) <= rule.max_gap:
+            if has_next:
+                near, far, probe = DONE, DONE, beyond + step
                 continue
-        far, probe = beyond - step, DONE
+            near, far = beyond if near == DONE else near, beyond  # hap-ibd lets a gap's piece keep the last site
+        probe = DONE
+        if near == DONE or gap == beyond:
+            break
         length, markers = step * (rule.cm[far] - rule.cm[near]), step * (far - near) + 1
         if step < 0 and length >= rule.min_seed and markers >= rule.seed_markers:
             edge = DONE
-            break
-        if length < rule.min_extend or markers < max(1, rule.extend_markers):
-            break
-        edge = far
-        if not 0 <= edge + 2 * step < sites:
-            break
-        near = probe = edge + 2 * step
-    growth.edge[row], growth.near[row], growth.probe[row] = edge, near, probe
+        elif length >= rule.min_extend and markers >= rule.extend_markers:
+            edge, gap, near, far, probe = far, beyond, DONE, DONE, beyond + step if is_inside and has_next else DONE
+    growth.edge[row], growth.gap[row], growth.probe[row] = edge, gap, probe
+    growth.near[row], growth.far[row] = near, far
+
+
+@helper
+def _called_ends(alleles: Alleles, query: int, site: int, beyond: int, step: int) -> tuple[int, int]:
+    """The nearest and farthest called site from `site` to before `beyond`, or DONE."""
+    start, stop = (site, beyond) if step > 0 else (beyond + 1, site + 1)
+    if len(alleles.called):
+        called, offset = alleles.called[query - alleles.first_query], alleles.offset
+        start = offset + first_called(called, start - offset, stop - offset)
+        stop = offset + called_until(called, start - offset, stop - offset)
+    if start == stop:
+        return DONE, DONE
+    return (start, stop - 1) if step > 0 else (stop - 1, start)
 
 
 @helper
 def _next_mismatch(alleles: Alleles, query: int, haplotype: int, site: int, step: int) -> int:
     """The first site from `site` on, in a direction, where the pair differs; else the first beyond the tile."""
-    if not alleles.start <= site < alleles.end:
-        return site
     panel, queries = alleles.panel, alleles.queries
     while alleles.start <= site < alleles.end:
         w, offset = (site - alleles.offset) >> 6, (site - alleles.offset) & 63
         theirs = queries[query - alleles.first_query, w] if len(queries) else word_of(panel, query, w)
         differ = word_of(panel, haplotype, w) ^ theirs
+        differ &= alleles.called[query - alleles.first_query, w] if len(alleles.called) else ALL
         differ &= ALL << np.uint64(offset) if step > 0 else ALL >> np.uint64(63 - offset)
         if differ:
             site += (lowest_bit(differ) if step > 0 else 63 - leading_zeros(differ)) - offset

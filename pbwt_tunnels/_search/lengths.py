@@ -1,5 +1,6 @@
 """Turning a length threshold in any unit into one table that every long search reads."""
 
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -15,14 +16,21 @@ class Threshold(NamedTuple):
 
     min_sites: int
     span: float = 0.0
-    coordinates: np.ndarray | None = None  # of every site searched, in bp or cM; read-only
+    coordinates: np.ndarray = np.frombuffer(b"", np.float64)  # of every site searched, in bp or cM; read-only
+
+    def shortest_end(self, start: int, sites: int) -> int:
+        """The first end at which a match from `start` is long enough; beyond `sites` if there is none."""
+        end, at = start + self.min_sites, self.coordinates
+        if not len(at) or end > sites:
+            return end
+        return 1 + bisect_left(range(sites), True, end - 1, key=lambda last: bool(at[last] - at[start] >= self.span))
 
     def latest_starts(self, sites: int, floor: int, end: int) -> np.ndarray:
         """For each end from 0 to a tile's `sites`, the latest start of a long enough match; below `floor` if none."""
         shortest = min(self.min_sites, end - floor + 1)
         starts = np.arange(-shortest, sites + 1 - shortest, dtype=np.int32)
         starts[: max(0, floor - 1 + shortest)] = floor - 1
-        if self.coordinates is not None:
+        if len(self.coordinates):
             _lower_to_span(self.coordinates, float(self.span), floor, starts[: end + 1])
         return starts
 

@@ -1,6 +1,7 @@
 """Query haplotypes, aligned to a panel's sites and packed."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,9 +28,11 @@ class Queries:
         aligned_to: SiteList,
         contigs: Mapping[str, ContigQueries],
         kept: np.ndarray | None = None,
+        wild: bool = False,
     ) -> None:
         self._samples, self._aligned_to, self._contigs = samples, aligned_to, contigs
         self._kept = kept  # the panel's sites that are searched, if not all
+        self._wild = wild  # whether they were read with `any`
 
     @property
     def samples(self) -> tuple[str, ...]:
@@ -57,7 +60,7 @@ def some_haplotypes(queries: Queries, first: int, stop: int) -> Queries:
         low, high = np.searchsorted(members, [first, stop])
         if low < high:
             contigs[name] = ContigQueries(words.part(low, high), members[low:high])
-    return Queries(queries._samples, queries._aligned_to, contigs, queries._kept)
+    return Queries(queries._samples, queries._aligned_to, contigs, queries._kept, queries._wild)
 
 
 def on_sites(contigs: Mapping[str, ContigQueries], data: PanelData, kept: np.ndarray) -> dict[str, ContigQueries]:
@@ -67,9 +70,15 @@ def on_sites(contigs: Mapping[str, ContigQueries], data: PanelData, kept: np.nda
         mask = kept[data.sites_of(number)]
         if contig.name in contigs and mask.any():
             words, members = contigs[contig.name]
-            writer = WordsWriter(store, len(members))
-            for rows in words.rows():
-                writer.add(rows[mask[: len(rows)]])
-                mask = mask[len(rows) :]
-            fewer[contig.name] = ContigQueries(writer.finish(), members)
+            fewer[contig.name] = ContigQueries(_on_sites(words, mask, store), members)
     return fewer
+
+
+def _on_sites(words: QueryWords, mask: np.ndarray, store: ByteStore) -> QueryWords:
+    if mask.all():
+        return words
+    writer, done = WordsWriter(store, len(words.columns)), 0
+    for rows in words.rows():
+        writer.add(rows[mask[done : done + len(rows)]])
+        done += len(rows)
+    return replace(writer.finish(), unknown=words.unknown and _on_sites(words.unknown, mask, store))

@@ -1,6 +1,6 @@
 """The alleles of one contig's queries, as words that wait in a byte store until their tile is searched."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,9 +20,22 @@ class QueryWords:
     n_sites: int
     width: int
     columns: range
+    # With `any`: a bit for each wildcard. Under them, the alleles of an unphased heterozygote differ; others are 0.
+    unknown: "QueryWords | None" = None
 
     def part(self, start: int, end: int) -> "QueryWords":
-        return replace(self, columns=self.columns[start:end])
+        return replace(self, columns=self.columns[start:end], unknown=self.unknown and self.unknown.part(start, end))
+
+    def some(self, chosen: np.ndarray) -> "QueryWords":
+        """The columns in a mask, copied unless they are all."""
+        if chosen.all():
+            return self
+        words = stored_pieces((piece[:, chosen] for _, piece in self.pieces()), self.n_sites)
+        return replace(words, unknown=self.unknown and self.unknown.some(chosen))
+
+    def pieces(self) -> Iterator[tuple[int, np.ndarray]]:
+        """All the words, some at a time, with the first site of each piece."""
+        return ((start, self.read(start, sites)) for start, sites in self._steps())
 
     def read(self, start: int, sites: int) -> np.ndarray:
         """Words whose first bit is site `start`. Any that lie outside the contig are zero."""
@@ -36,11 +49,12 @@ class QueryWords:
         return words[:-1] >> shift | words[1:] << (np.uint64(64) - shift) if shift else words
 
     def rows(self, chosen: np.ndarray | slice = slice(None)) -> Iterator[np.ndarray]:
-        """Every site's packed row of the chosen queries, in pieces."""
+        """Every site's packed row of the chosen queries, in pieces. The store may grow meanwhile."""
+        return (words_to_rows(self.read(start, sites)[:, chosen])[:sites] for start, sites in self._steps())
+
+    def _steps(self) -> Iterator[tuple[int, int]]:
         step = 64 * max(1, _WORDS_AT_ONCE // max(64, len(self.columns)))
-        for start in range(0, self.n_sites, step):
-            sites = min(step, self.n_sites - start)
-            yield words_to_rows(self.read(start, sites)[:, chosen])[:sites]
+        return ((start, min(step, self.n_sites - start)) for start in range(0, self.n_sites, step))
 
 
 class WordsWriter:
@@ -65,3 +79,10 @@ class WordsWriter:
 
 def stored_words(store: ByteStore, words: np.ndarray, sites: int) -> QueryWords:
     return QueryWords(store, store.append(words), sites, words.shape[1], range(words.shape[1]))
+
+
+def stored_pieces(pieces: Iterable[np.ndarray], sites: int) -> QueryWords:
+    store = ByteStore()
+    for piece in pieces:
+        store.append(np.ascontiguousarray(piece))
+    return QueryWords(store, 0, sites, piece.shape[1], range(piece.shape[1]))
