@@ -39,8 +39,13 @@ def leak_matrix(indptr: np.ndarray, ranks: np.ndarray, columns: np.ndarray, heig
 
 def grid_of(leaks: "csr_array") -> Grid:
     """What kernels need to count in `leaks`, sharing its memory."""
-    values = leaks.data
-    depth = int(values.max()).bit_length() if np.diff(leaks.indptr).max(initial=0) > SCAN_LIMIT else 0
+    return grid_from(leaks.indptr, leaks.indices, leaks.data)
+
+
+def grid_from(indptr: np.ndarray, ranks: np.ndarray, columns: np.ndarray) -> Grid:
+    """The same from the three int32 arrays of a CSR array, which spares the import of SciPy."""
+    values = columns
+    depth = int(values.max()).bit_length() if np.diff(indptr).max(initial=0) > SCAN_LIMIT else 0
     levels = np.zeros((depth, len(values) // 64 + 1), np.uint64)
     for level in range(depth):
         bits = (values >> (depth - 1 - level) & 1).astype(bool)
@@ -49,7 +54,7 @@ def grid_of(leaks: "csr_array") -> Grid:
         values = np.concatenate([values[~bits], values[bits]])
     ones = np.zeros((depth, levels.shape[1] + 1), np.int32)
     np.cumsum(np.bitwise_count(levels), axis=1, out=ones[:, 1:])
-    return Grid(leaks.indptr, leaks.indices, leaks.data, levels, ones)
+    return Grid(indptr, ranks, columns, levels, ones)
 
 
 @helper

@@ -1,65 +1,87 @@
 """The dominance query that finds a tunnel column containing an interval.
 
-Every column but an exit is a point (start, end), and contains the intervals that it dominates. Among
-columns with the same next symbol, one that another contains is never needed. The rest rise in both
-coordinates, like a staircase, so the only candidate is the last that starts early enough.
+A column that searches may enter is a point (start, end), and contains the intervals that it dominates.
+Of those with the right next symbol, a search takes the last to start. Among nested columns that is the
+narrowest, whose label follows the closest relatives of the search's own rows.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.jit import helper
+from pbwt_tunnels._base.jit import helper, kernel
 from pbwt_tunnels._grid import first_at_least
+from pbwt_tunnels.text._chains import Chains, Plan
 from pbwt_tunnels.text._suffixes import END, N_SYMBOLS
-from pbwt_tunnels.text._tunnels import Tunnels
 
-ENTRANCE = np.dtype([("end", np.int32), ("slot", np.int32), ("tunnel", np.int32)])
+ENTRANCE = np.dtype([("end", np.int32), ("column", np.int32), ("wider", np.int32)])
+"""`wider` is the place of the last point before this one that ends later, or -1."""
 
 
 class Entrances(NamedTuple):
-    """One staircase per next symbol, end to end, with a directory that narrows the binary search."""
+    """One list of points per next symbol, end to end, with a directory that narrows the binary search.
 
-    starts: np.ndarray  # int32, rising in each staircase
+    Pickles of release 1 hold one of these, which is never used but must have six fields.
+    """
+
+    starts: np.ndarray  # int32, rising in each list
     points: np.ndarray  # ENTRANCE, one for each of `starts`
-    stairs: np.ndarray  # int32 (N_SYMBOLS,): each symbol's row of `directory`
-    directory: np.ndarray  # int32: [s, b] is the place of staircase s's first start from b << shift on
+    lists: np.ndarray  # int32 (N_SYMBOLS,): each symbol's row of `directory`
+    directory: np.ndarray  # int32: [s, b] is the place of list s's first start from b << shift on
     shift: int
     tallest: int  # no taller interval fits in any column
 
 
-def index_entrances(tunnels: Tunnels, n_rows: int) -> Entrances:
-    slots = np.flatnonzero(tunnels.labels != END) + 1
-    owners = np.searchsorted(tunnels.bounds, slots, "right") - 1
-    used, stair = np.unique(tunnels.labels[slots - 1], return_inverse=True)
-    columns = tunnels.columns[slots]
-    shift = (n_rows * max(len(used), 1) // (2 * len(slots) + 1)).bit_length()
+def index_entrances(plan: Plan, chains: Chains, rows: np.ndarray, n_rows: int) -> Entrances:
+    """`rows` holds the interval of each column."""
+    symbols = chains.labels[::-1][: len(rows)]
+    is_open, ends = symbols != END, chains.links[:-1] + plan.lengths
+    is_open[np.repeat(ends - plan.tails.cumsum(), plan.tails) + np.arange(plan.tails.sum())] = False
+    columns, exits = np.flatnonzero(is_open), np.flatnonzero(symbols == END)
+    used = np.flatnonzero(np.bincount(symbols[columns]))
+    lists = np.full(N_SYMBOLS, len(used), np.int32)  # the last list is empty
+    lists[used] = np.arange(len(used))
+    shift = (n_rows * max(len(used), 1) // (len(columns) + 1)).bit_length()
     n_buckets = (n_rows >> shift) + 2
-    starts = (stair * n_buckets << shift) + columns["pointer"]
-    ends = starts + columns["height"]
+    keys = (lists[symbols[columns]].astype(np.int64) * n_buckets << shift) + rows[columns, 0]
 
-    # Of two equal columns, the one with more label left comes first and hides the other.
-    order = np.lexsort((tunnels.bounds[owners] - slots, -ends, starts))
-    order = order[np.diff(np.maximum.accumulate(ends[order]), prepend=0) > 0]
-    points = np.empty(len(order), ENTRANCE)
-    points["end"] = (columns["pointer"] + columns["height"])[order]
-    points["slot"], points["tunnel"] = slots[order], owners[order]
-
-    stairs = np.full(N_SYMBOLS, len(used), np.int32)  # the last staircase is empty
-    stairs[used] = np.arange(len(used))
+    # Of two equal columns, the one with more label left comes last and hides the other.
+    order = np.lexsort((exits[np.searchsorted(exits, columns)] - columns, -rows[columns, 1], keys))
+    columns, points = columns[order], np.empty(len(order), ENTRANCE)
+    points["end"], points["column"] = rows[columns, 1], columns
     edges = np.arange((len(used) + 1) * n_buckets).reshape(-1, n_buckets) << shift
-    directory = np.searchsorted(starts[order], edges).astype(np.int32)
-    tallest = int(columns["height"].max(initial=0))
-    return Entrances(columns["pointer"][order], points, stairs, directory, shift, tallest)
+    directory = np.searchsorted(keys[order], edges).astype(np.int32)
+    entrances = Entrances(rows[columns, 0], points, lists, directory, shift, int(np.diff(rows).max(initial=0)))
+    if len(points):
+        _link_to_wider(entrances)
+    return entrances
+
+
+@kernel
+def _link_to_wider(entrances: Entrances) -> None:
+    points = entrances.points
+    for directory in entrances.directory:
+        for place in range(directory[0], directory[-1]):
+            wider = place - 1 if place > directory[0] else -1
+            while wider >= 0 and points[wider].end <= points[place].end:
+                wider = points[wider].wider
+            points[place].wider = wider
 
 
 @helper
 def find_entrance(entrances: Entrances, start: int, end: int, symbol: int) -> int:
-    """The place in `points` of a column that contains [start, end) and goes on by `symbol`, or -1."""
+    """A column that contains [start, end) and goes on by `symbol`, or -1."""
     if end - start > entrances.tallest:
         return -1
-    directory = entrances.directory[np.uint64(entrances.stairs[symbol])]
+    directory = entrances.directory[np.uint64(entrances.lists[symbol])]
     bucket = start >> entrances.shift
     first, last = directory[np.uint64(bucket)], directory[np.uint64(bucket + 1)]
     place = first_at_least(entrances.starts, first, last, start + 1) - 1
-    return place if place >= directory[0] and end <= entrances.points[np.uint64(place)].end else -1
+    if place < directory[0]:
+        return -1
+    while place >= 0:
+        point = entrances.points[np.uint64(place)]
+        if end <= point.end:
+            return point.column
+        place = point.wider
+    return -1

@@ -2,21 +2,22 @@
 
 from collections.abc import Iterable
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels.text._bwt import build_bwt, expand
+from pbwt_tunnels.text._chains import Plan, concatenate, describe, plan_of, trace_chains
 from pbwt_tunnels.text._checks import as_list, as_rows, check_text, join_texts
 from pbwt_tunnels.text._entrances import index_entrances
 from pbwt_tunnels.text._locate import locate_rows, sample
 from pbwt_tunnels.text._plan import plan_tunnels
 from pbwt_tunnels.text._results import Search, Tunnel
 from pbwt_tunnels.text._search import search_plainly, search_with_tunnels
-from pbwt_tunnels.text._suffixes import sort_suffixes
-from pbwt_tunnels.text._tunnels import WORD, Tunnels, concatenate, describe, trace_tunnels
+from pbwt_tunnels.text._suffixes import MAX_ROWS, sort_suffixes
+from pbwt_tunnels.text._words import WORD
 
-MAX_ROWS = 2**31 - 2
 BATCH = 512
 """Patterns per kernel call: enough to hide the call, and few enough to stay in cache."""
 
@@ -29,7 +30,7 @@ class TextIndex:
 
     Args:
         strings: ASCII strings without `$`. They may be empty or equal.
-        tunnels: whether to plan disjoint tunnels. `add_tunnel` works either way.
+        tunnels: whether to plan tunnels. `add_tunnel` works either way.
         patched: whether planned tunnels may have leaks.
     """
 
@@ -48,12 +49,19 @@ class TextIndex:
         suffixes = sort_suffixes(strings)
         self._bwt = build_bwt(suffixes)
         self._samples = sample(suffixes)
-        plan = plan_tunnels(self._bwt, suffixes, patched) if tunnels else (np.empty((0, 2), np.int64), [])
-        self._set_tunnels(trace_tunnels(self._bwt, *plan))
+        self._set_tunnels(plan_tunnels(self._bwt, suffixes, patched) if tunnels else plan_of())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: part for name, part in vars(self).items() if name not in ("_chains", "_entrances")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        released = vars(self).pop("_tunnels", None)
+        self._set_tunnels(self._plan if released is None else released.plan())
 
     def __repr__(self) -> str:
         sizes = f"strings={len(self._samples.numbers)} rows={self.n_rows} runs={self.n_runs}"
-        return f"<TextIndex {sizes} tunnels={self._n_tunnels} leaks={len(self._tunnels.grid.data)}>"
+        return f"<TextIndex {sizes} tunnels={self._n_tunnels} leaks={len(self._chains.grid.data)}>"
 
     @property
     def bwt(self) -> str:
@@ -73,13 +81,13 @@ class TextIndex:
     @property
     def nbytes(self) -> int:
         """The bytes in the index's arrays: runs, samples for `locate`, and tunnels."""
-        parts = (*self._bwt, *self._samples, *self._tunnels, *self._tunnels.grid, *self._entrances)
+        parts = (*self._bwt, *self._samples, *self._plan, *self._chains, *self._chains.grid, *self._entrances)
         return sum(part.nbytes for part in parts if isinstance(part, np.ndarray))
 
     @property
     def tunnels(self) -> tuple[Tunnel, ...]:
         """Copies of the planned tunnels and then the added ones, with rows from 0 and half-open mouths."""
-        return tuple(describe(self._tunnels, tunnel) for tunnel in range(self._n_tunnels))
+        return tuple(describe(self._plan, self._chains, tunnel) for tunnel in range(self._n_tunnels))
 
     def interval(self, pattern: str) -> tuple[int, int]:
         """The rows that start with a pattern, from 0 and half-open; (0, 0) if there are none."""
@@ -133,22 +141,22 @@ class TextIndex:
             raise InputError(f"the mouth ({start}, {end}) has no rows. Its end is exclusive: pass start < end.")
         if not label:
             raise InputError("the label is empty. Give at least one character that precedes the mouth's rows.")
-        new = trace_tunnels(self._bwt, np.array([[start, end]], np.int64), [label.encode("ascii")])
-        self._set_tunnels(concatenate(self._tunnels, new))
-        return describe(new, 0)
+        self._set_tunnels(concatenate(self._plan, plan_of([(start, end)], [label.encode("ascii")])))
+        return describe(self._plan, self._chains, self._n_tunnels - 1)
 
     @property
     def _n_tunnels(self) -> int:
-        return len(self._tunnels.bounds) - 1
+        return len(self._plan.lengths)
 
-    def _set_tunnels(self, tunnels: Tunnels) -> None:
-        self._tunnels, self._entrances = tunnels, index_entrances(tunnels, self._n_rows)
+    def _set_tunnels(self, plan: Plan) -> None:
+        chains, rows = trace_chains(self._bwt, plan)
+        self._plan, self._chains, self._entrances = plan, chains, index_entrances(plan, chains, rows, self._n_rows)
 
     def _search(self, joined: bytes, bounds: np.ndarray, start: int, end: int) -> np.ndarray:
         text = np.frombuffer(bytes(WORD) + joined, np.uint8)
         found = np.empty((len(bounds) - 1, 4), np.int64)
         if self._n_tunnels:
-            search_with_tunnels(self._bwt, self._tunnels, self._entrances, start, end, text, bounds, found)
+            search_with_tunnels(self._bwt, self._chains, self._entrances, start, end, text, bounds, found)
         else:
             search_plainly(self._bwt, start, end, text, bounds, found)
         return found

@@ -1,9 +1,13 @@
-"""Choosing disjoint tunnels greedily.
+"""Choosing tunnels.
 
-A mouth is the block of rows that share a *context*: a prefix just long enough to mark one place in
-similar strings. Any search that has matched that much at that place fits in the mouth. A tunnel
-follows the majority of its rows, and the next one starts from the block around its exit, which takes
-back the rows that leaked more than a context ago.
+A *block* is the rows that share a *context*: a prefix just long enough to mark one place in similar
+strings. Any search that has matched that much at that place fits in the block. Most of a block's rows
+step into one other block, and a chain of tunnels follows them from block to block. Each of its mouths
+is a whole block, and so takes back the rows that leaked more than a context ago.
+
+Where two chains meet, as after a variant, the one with more rows goes on. The other ends in a *tail*:
+a long tunnel that takes no rows back and follows the majority of its own. It overlaps the first chain,
+and keeps to the variant's clade where that chain does not.
 """
 
 import math
@@ -12,55 +16,70 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.jit import helper, kernel
+from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels.text._bwt import Bwt, Interval, interval_of, run_at, step
+from pbwt_tunnels.text._chains import Plan, plan_of
 from pbwt_tunnels.text._suffixes import END, Suffixes
+from pbwt_tunnels.text._words import common_prefix
 
-ENTRY_COST = 1.5
-"""The time to enter and leave a tunnel, in backward steps."""
-PATTERN_LENGTH = 150
-"""The length of the searches that the plan is made for."""
-MIN_LENGTH = math.ceil(ENTRY_COST)
 MAX_CONTEXT = 64
 """A cap for text that is nearly all one symbol."""
-LEAK_SHARE = 0.25
-"""A column that would lose more of its rows than this is a fork, and ends a patched tunnel."""
-COLUMNS_PER_RUN = 4
-"""Narrow columns are left out, so that there are at most this many for each run of the BWT."""
+CHANCE = 1e-3
+"""The share of contexts that may recur by chance. Each one that does cuts a chain in two."""
+MIN_LENGTH = 4
+"""A shorter chain does not repay the time to enter and leave it."""
+BLOCKS_PER_RUN = 4
+SPARE = 0.02
+"""The narrowest blocks are left out: those beyond BLOCKS_PER_RUN, and any that hold only this share of the rows."""
+TAIL_PER_RUN = 2
+"""The columns that all tails together may have, for each run of the BWT."""
+MAX_TAIL = 512
+"""Few searches stay in one for longer."""
+CROWDED = 32
+"""A block with as many rows as this many average runs has too many leaks to patch one by one."""
+CROWDED_LENGTH = 48
+"""Tunnels there are at least this long, to repay their dominance counts. Elsewhere a new mouth costs nothing."""
 
 
-class _Ground(NamedTuple):
-    """What the planner digs in."""
+class _Blocks(NamedTuple):
+    """In row order."""
 
-    opens: np.ndarray  # bool, per row and one more: the row is the first with its context
-    taken: np.ndarray  # bool, per row: a tunnel steps from the row, or one was tried there
-    context: int
-    min_height: int
-    leak_share: float
-
-
-class _Plan(NamedTuple):
-    mouths: np.ndarray  # int64 (tunnels, 2)
-    symbols: np.ndarray  # uint8: each label from right to left, followed by `$`
-    heights: np.ndarray  # int32: the columns of the tunnel being dug
+    starts: np.ndarray  # int32
+    ends: np.ndarray  # int32
+    symbols: np.ndarray  # uint8: the next symbol of most rows; `$` where no tunnel may step, or one already does
+    traffic: np.ndarray  # int32: the rows with that symbol
+    onward: np.ndarray  # int32: the block that they step into, or -1
 
 
-def plan_tunnels(bwt: Bwt, suffixes: Suffixes, patched: bool) -> tuple[np.ndarray, list[bytes]]:
-    """The mouths and labels of tunnels, no two of which step from the same row."""
-    n_rows, n_runs = len(suffixes.places), len(bwt.by_symbol)
-    min_height = max(2, math.ceil(n_rows / (COLUMNS_PER_RUN * n_runs)))
-    opens, taken = np.ones(n_rows + 1, bool), np.zeros(n_rows, bool)
-    ground = _Ground(opens, taken, _context_length(bwt), min_height, LEAK_SHARE if patched else 0.0)
-    _mark_contexts(suffixes, ground.context, opens)
+def plan_tunnels(bwt: Bwt, suffixes: Suffixes, patched: bool) -> Plan:
+    blocks = _tall_blocks(bwt, suffixes)
+    if not len(blocks.starts):
+        return plan_of()
+    _survey(bwt, blocks, patched)
+    tails = _share_tails(blocks.traffic * _give_way(blocks), TAIL_PER_RUN * len(bwt.by_symbol) * patched)
+    # Chains are dug from their first blocks. Whatever is left after those lies on cycles.
+    seeds = np.argsort(np.isin(np.arange(len(tails)), blocks.onward), kind="stable")
+    mouths, symbols = np.empty((len(seeds), 2), np.int32), np.empty(len(seeds) + tails.sum(), np.uint8)
+    plan = Plan(mouths, np.zeros_like(tails), np.zeros_like(tails), symbols)
+    crowded = CROWDED * len(suffixes.places) // len(bwt.by_symbol)
+    n_tunnels, n_symbols = _dig(bwt, blocks, tails, seeds, crowded, plan)
+    dug = slice(n_tunnels)
+    return Plan(mouths[dug].copy(), plan.lengths[dug].copy(), plan.tails[dug].copy(), symbols[:n_symbols].copy())
 
-    blocks = np.flatnonzero(opens)
-    heights = np.diff(blocks)
-    tall = np.flatnonzero(heights >= min_height)
-    seeds = blocks[tall[np.argsort(-heights[tall], kind="stable")]]
-    most = n_rows // min_height + 1
-    plan = _Plan(np.empty((most, 2), np.int64), np.empty(2 * most, np.uint8), np.empty(most, np.int32))
-    n_tunnels, n_symbols = _plan(bwt, ground, seeds, plan)
-    labels = plan.symbols[:n_symbols].tobytes().split(b"$")[:-1]
-    return plan.mouths[:n_tunnels], [label[::-1] for label in labels]
+
+def _tall_blocks(bwt: Bwt, suffixes: Suffixes) -> _Blocks:
+    opens = np.ones(len(suffixes.places) + 1, bool)
+    _mark_contexts(suffixes, _context_length(bwt), opens)
+    n_blocks, most = np.count_nonzero(opens) - 1, BLOCKS_PER_RUN * len(bwt.by_symbol)
+    # Blocks of one row are private variants if they are few. If not, tunnels there would be a copy of the text.
+    alone = opens[:-1] & opens[1:] if 4 * n_blocks > len(opens) else False
+    starts, ends = (np.flatnonzero(edges ^ alone).astype(np.int32) for edges in (opens[:-1], opens[1:]))
+    ends += 1
+    heights, numbers = np.unique(ends - starts, return_counts=True)
+    kept = heights[(numbers[::-1].cumsum()[::-1] <= most) & ((heights * numbers).cumsum() > SPARE * len(opens))]
+    tall = ends - starts >= kept.min(initial=len(opens))
+    starts, ends = starts[tall], ends[tall]
+    return _Blocks(starts, ends, np.full(len(starts), END, np.uint8), np.zeros_like(starts), np.full_like(starts, -1))
 
 
 def _context_length(bwt: Bwt) -> int:
@@ -69,68 +88,81 @@ def _context_length(bwt: Bwt) -> int:
     agreement = float(np.sum((counts / counts.sum()) ** 2))
     if agreement == 1:
         return 1
-    return min(MAX_CONTEXT, math.ceil(math.log(len(bwt.by_symbol), 1 / agreement)) + 1)
+    return min(MAX_CONTEXT, math.ceil(math.log(len(bwt.by_symbol) / CHANCE, 1 / agreement)))
+
+
+def _give_way(blocks: _Blocks) -> np.ndarray:
+    """Of the blocks that step into the same one, stop all but the busiest. Returns which were stopped."""
+    order = np.lexsort((-blocks.traffic, blocks.onward))
+    stopped = np.zeros(len(order), bool)
+    stopped[order[1:]] = np.diff(blocks.onward[order]) == 0
+    stopped &= blocks.onward >= 0
+    blocks.onward[stopped] = -1
+    return stopped
+
+
+def _share_tails(rows: np.ndarray, columns: int) -> np.ndarray:
+    """The length of the tail after each block, from the rows that it would start with."""
+    weights = np.maximum(rows - 1, 0)
+    return np.minimum(weights * (columns / max(weights.sum(), 1)), MAX_TAIL).astype(np.int32)
 
 
 @kernel
 def _mark_contexts(suffixes: Suffixes, context: int, opens: np.ndarray) -> None:
-    text, places = suffixes.text, suffixes.places
-    for row in range(1, len(places)):
-        shared = 0  # the text's last byte is unique, so no comparison passes it
-        while shared < context and text[places[row - 1] + shared] == text[places[row] + shared]:
-            shared += 1
-        opens[row] = shared < context
+    for row in range(1, len(suffixes.places)):
+        opens[row] = common_prefix(suffixes.text, suffixes.places[row - 1], suffixes.places[row], context) < context
 
 
 @kernel
-def _plan(bwt: Bwt, ground: _Ground, seeds: np.ndarray, plan: _Plan) -> tuple[int, int]:
-    """Dig a chain of tunnels from each seed row in turn. Returns how many tunnels and symbols there are."""
+def _survey(bwt: Bwt, blocks: _Blocks, patched: bool) -> None:
+    for block in range(len(blocks.starts)):
+        interval = interval_of(bwt, blocks.starts[block], blocks.ends[block])
+        symbol = _majority(bwt, interval)
+        if symbol != END and (patched or interval.top == interval.bottom):
+            landed = step(bwt, interval, symbol)
+            onward = first_at_least(blocks.ends, 0, len(blocks.ends), landed.end)
+            if onward == len(blocks.ends) or blocks.starts[onward] > landed.start:
+                onward = -1
+            # A block that steps into itself is a run of one symbol, such as N. Plain steps are quick there.
+            if onward != block:
+                blocks.symbols[block], blocks.onward[block] = symbol, onward
+                blocks.traffic[block] = landed.end - landed.start
+
+
+@kernel
+def _dig(bwt: Bwt, blocks: _Blocks, tails: np.ndarray, seeds: np.ndarray, crowded: int, plan: Plan) -> tuple[int, int]:
+    """Dig a chain from each seed block in turn. Returns how many tunnels and symbols there are."""
     n_tunnels = n_symbols = 0
     for seed in seeds:
-        start, end = seed, seed + 1
-        while start < end and _is_free(ground, start, end):
-            start, end = _widen(ground, start, end)
-            if end - start < ground.min_height:
-                break
-            length, onward = _dig(bwt, ground, interval_of(bwt, start, end), plan.symbols[n_symbols:], plan.heights)
-            if length >= MIN_LENGTH:
-                plan.mouths[n_tunnels, 0], plan.mouths[n_tunnels, 1] = start, end
-                plan.symbols[n_symbols + length] = END
-                n_tunnels, n_symbols = n_tunnels + 1, n_symbols + length + 1
-            start, end = onward.start, onward.end
+        block, interval, tail, before = seed, Interval(0, 0, 0, 0), 0, (n_tunnels, n_symbols)
+        while block >= 0 and blocks.symbols[block] != END:
+            start, end, symbol = blocks.starts[block], blocks.ends[block], blocks.symbols[block]
+            too_soon = block != seed and end - start > crowded and plan.lengths[n_tunnels - 1] < CROWDED_LENGTH
+            goes_on = too_soon or interval.end - interval.start == end - start
+            interval = step(bwt, interval, symbol) if goes_on else Interval(0, 0, 0, 0)
+            if interval.start == interval.end:
+                plan.mouths[n_tunnels, 0], plan.mouths[n_tunnels, 1], plan.lengths[n_tunnels] = start, end, 0
+                interval, n_tunnels = step(bwt, interval_of(bwt, start, end), symbol), n_tunnels + 1
+            plan.symbols[n_symbols], blocks.symbols[block] = symbol, END
+            plan.lengths[n_tunnels - 1] += 1
+            block, tail, n_symbols = blocks.onward[block], tails[block], n_symbols + 1
+        if n_symbols - before[1] < MIN_LENGTH:
+            n_tunnels, n_symbols = before
+        else:
+            plan.tails[n_tunnels - 1] = dug = _dig_tail(bwt, interval, plan.symbols[n_symbols : n_symbols + tail])
+            plan.lengths[n_tunnels - 1] += dug
+            n_symbols += dug
     return n_tunnels, n_symbols
 
 
 @helper
-def _dig(
-    bwt: Bwt, ground: _Ground, interval: Interval, symbols: np.ndarray, heights: np.ndarray
-) -> tuple[int, Interval]:
-    """Dig one tunnel from a free mouth. Returns its length, and the rows from which to dig the next.
-
-    A longer tunnel spreads ENTRY_COST over more columns, but leaves more searches outside. `waste`
-    estimates the steps that those take, per search that passes this way.
-    """
-    length, shut, waste = 0, 0, 0.0
-    while interval.end - interval.start >= ground.min_height and _is_free(ground, interval.start, interval.end):
-        heights[length] = height = interval.end - interval.start
-        # A new mouth would take back the share `lost` of the rows. While any is lost, a search that
-        # starts here has a row outside the tunnel and cannot join; that has held for `shut` columns.
-        lost = 1 - heights[max(0, length - ground.context)] / heights[0]
-        shut += lost > 0
-        loss = lost + shut / PATTERN_LENGTH
-        if loss * length > ENTRY_COST + waste:
-            break  # one more column would raise the cost per column
-        for row in range(interval.start, interval.end):
-            ground.taken[row] = True
-        symbol = _majority(bwt, interval)
+def _dig_tail(bwt: Bwt, interval: Interval, symbols: np.ndarray) -> int:
+    for length in range(len(symbols)):
+        symbols[length] = symbol = _majority(bwt, interval)
         if symbol == END:
-            break
+            return length
         interval = step(bwt, interval, symbol)
-        if interval.end - interval.start < height * (1 - ground.leak_share):
-            break
-        symbols[length] = symbol
-        length, waste = length + 1, waste + loss
-    return length, interval
+    return len(symbols)
 
 
 @helper
@@ -143,18 +175,3 @@ def _majority(bwt: Bwt, interval: Interval) -> int:
         if lead < 0:
             symbol, lead = run_at(bwt, run).symbol, -lead
     return symbol
-
-
-@helper
-def _is_free(ground: _Ground, start: int, end: int) -> bool:
-    return not ground.taken[start:end].any()
-
-
-@helper
-def _widen(ground: _Ground, start: int, end: int) -> tuple[int, int]:
-    """Add the free rows on both sides that have the same context."""
-    while not ground.opens[start] and not ground.taken[start - 1]:
-        start -= 1
-    while not ground.opens[end] and not ground.taken[end]:
-        end += 1
-    return start, end

@@ -13,6 +13,7 @@ from pbwt_tunnels._base.errors import import_extra
 
 END = ord("$")
 N_SYMBOLS = 128
+MAX_ROWS = 2**31 - 2
 SORT_KEY = np.array([0 if byte == END else byte + (byte < END) for byte in range(256)], np.uint8)
 """ASCII order, but with `$` moved below everything else."""
 
