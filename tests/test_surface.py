@@ -34,9 +34,16 @@ def described(name, value):
     return name
 
 
+def commands(group=cli, before=""):
+    for name, command in group.commands.items():
+        yield before + name, command
+        if hasattr(command, "commands"):
+            yield from commands(command, f"{before}{name} ")
+
+
 def surface():
     yield from (described(*member) for member in members())
-    for name, command in cli.commands.items():
+    for name, command in commands():
         for option in command.params:
             default = option.default if isinstance(option.default, str | int | float) else None
             shown = "" if option.name == "threads" or not default else f" = {default}"
@@ -58,7 +65,7 @@ def test_everything_public_is_documented():
     for name, value in members():
         assert re.search(rf"\b{name.rpartition('.')[2]}\b", pages), name
         assert not (callable(value) or isinstance(value, property)) or inspect.getdoc(value), name
-    flags = {flag for command in cli.commands.values() for option in command.params for flag in option.opts}
+    flags = {flag for _, command in commands() for option in command.params for flag in option.opts}
     assert [flag for flag in flags if flag[0] == "-" and flag not in (ROOT / "docs/commands.md").read_text()] == []
 
 

@@ -8,6 +8,7 @@ import click
 from pbwt_tunnels import __version__
 from pbwt_tunnels._cli import advice, options
 from pbwt_tunnels._cli.job import open_job
+from pbwt_tunnels._cli.text_commands import text
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110})
@@ -153,3 +154,6 @@ def plot(query_sample: str | None, query_hap: int, **given: Any) -> None:
     with open_job(**given, needs_map="min_cm" in lengths, takes_wildcards=bool(lengths)) as job:
         picture.draw(job.panel, job.queries, query_sample, query_hap, lengths, axes)
         picture.save(axes, job.output)
+
+
+cli.add_command(text)

@@ -37,13 +37,17 @@ class Interval(NamedTuple):
 def build_bwt(suffixes: Suffixes) -> Bwt:
     last_column = suffixes.text[:-1][suffixes.places - 1]
     starts = np.flatnonzero(np.r_[True, last_column[1:] != last_column[:-1]])
-    lengths, symbols = np.diff(starts, append=len(last_column)), last_column[starts]
+    return bwt_of_runs(np.diff(starts, append=len(last_column)), last_column[starts])
+
+
+def bwt_of_runs(lengths: np.ndarray, symbols: np.ndarray) -> Bwt:
+    starts = np.cumsum(lengths, dtype=np.int64) - lengths
     by_symbol = np.argsort(SORT_KEY[symbols], kind="stable")
     lands = np.empty_like(starts)
     lands[by_symbol] = np.cumsum(lengths[by_symbol]) - lengths[by_symbol]
 
     runs = np.zeros(len(starts) + 1, RUN)
-    runs["start"] = np.append(starts, len(last_column))
+    runs["start"] = np.append(starts, starts[-1] + lengths[-1])
     runs["shift"][:-1] = lands - starts
     runs["target"][:-1] = np.searchsorted(starts, lands, "right") - 1
     runs["symbol"][:-1] = symbols
@@ -126,12 +130,15 @@ def _runs_before(bwt: Bwt, symbol: int, run: int) -> int:
 
 
 @helper
-def step_forward(bwt: Bwt, row: int) -> int:
-    """The row from which a backward step reaches `row`."""
-    place, size = 0, len(bwt.by_symbol)
-    while size > 1:
-        half = size >> 1
-        run = run_at(bwt, bwt.by_symbol[place + half])
-        place += half * (run.start + run.shift <= row)
-        size -= half
-    return row - run_at(bwt, bwt.by_symbol[place]).shift
+def step_forward(bwt: Bwt, row: int, guess: int) -> tuple[int, int]:
+    """The row from which a backward step reaches `row`, and its run. A right guess at the run spares the search."""
+    run = guess
+    if not run_at(bwt, run).start <= row - run_at(bwt, run).shift < run_at(bwt, run + 1).start:
+        place, size = 0, len(bwt.by_symbol)
+        while size > 1:
+            half = size >> 1
+            middle = run_at(bwt, bwt.by_symbol[place + half])
+            place += half * (middle.start + middle.shift <= row)
+            size -= half
+        run = bwt.by_symbol[place]
+    return row - run_at(bwt, run).shift, run

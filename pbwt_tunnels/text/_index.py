@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._files.streams import PathLike, name_of
 from pbwt_tunnels.text._bwt import build_bwt, expand
 from pbwt_tunnels.text._chains import Plan, concatenate, describe, plan_of, trace_chains
 from pbwt_tunnels.text._checks import as_list, as_rows, check_text, join_texts
 from pbwt_tunnels.text._entrances import index_entrances
+from pbwt_tunnels.text._file import Contents, damaged, read_index, write_index
 from pbwt_tunnels.text._locate import locate_rows, sample
 from pbwt_tunnels.text._plan import plan_tunnels
 from pbwt_tunnels.text._results import Search, Tunnel
 from pbwt_tunnels.text._search import search_plainly, search_with_tunnels
+from pbwt_tunnels.text._sequences import read_fasta
 from pbwt_tunnels.text._suffixes import MAX_ROWS, sort_suffixes
 from pbwt_tunnels.text._words import WORD
 
@@ -34,6 +37,8 @@ class TextIndex:
         patched: whether planned tunnels may have leaks.
     """
 
+    _names: tuple[str, ...] | None = None
+
     def __init__(self, strings: Iterable[str], *, tunnels: bool = True, patched: bool = True) -> None:
         strings = as_list(strings, "strings")
         if not strings:
@@ -51,6 +56,36 @@ class TextIndex:
         self._samples = sample(suffixes)
         self._set_tunnels(plan_tunnels(self._bwt, suffixes, patched) if tunnels else plan_of())
 
+    @classmethod
+    def from_fasta(cls, path: PathLike, *, tunnels: bool = True, patched: bool = True) -> "TextIndex":
+        """Index the sequences of a FASTA file, which may be compressed, or `-` for standard input.
+
+        They are read as upper case, and so is every pattern that this index is given.
+        """
+        names, sequences = read_fasta(path)
+        try:
+            index = cls(sequences, tunnels=tunnels, patched=patched)
+        except InputError as error:
+            raise InputError(f"{name_of(path)}: {error}") from None
+        index._names = names
+        return index
+
+    @classmethod
+    def load(cls, path: PathLike) -> "TextIndex":
+        """Read and check a file that `save` wrote. Raises IndexFileError if it is foreign, cut, altered or too new."""
+        index = cls.__new__(cls)
+        index._bwt, index._samples, plan, index._names = read_index(path)
+        index._n_rows = int(index._bwt.runs["start"][-1])
+        try:
+            index._set_tunnels(plan)
+        except InputError:
+            raise damaged(path, "its tunnels do not fit its runs") from None
+        return index
+
+    def save(self, path: PathLike) -> None:
+        """Write the index, with its names and tunnels. The file appears whole or not at all."""
+        write_index(path, Contents(self._bwt, self._samples, self._plan, self._names))
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: part for name, part in vars(self).items() if name not in ("_chains", "_entrances")}
 
@@ -67,6 +102,11 @@ class TextIndex:
     def bwt(self) -> str:
         """The extended BWT, a character per row from row 0. Each access expands the runs anew."""
         return expand(self._bwt)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Each string's FASTA header up to the first space; without a FASTA file, its number as a str."""
+        return self._names or tuple(map(str, range(len(self._samples.numbers))))
 
     @property
     def n_rows(self) -> int:
@@ -145,6 +185,10 @@ class TextIndex:
         return describe(self._plan, self._chains, self._n_tunnels - 1)
 
     @property
+    def _is_from_fasta(self) -> bool:
+        return self._names is not None
+
+    @property
     def _n_tunnels(self) -> int:
         return len(self._plan.lengths)
 
@@ -154,6 +198,8 @@ class TextIndex:
 
     def _search(self, joined: bytes, bounds: np.ndarray, start: int, end: int) -> np.ndarray:
         text = np.frombuffer(bytes(WORD) + joined, np.uint8)
+        if self._is_from_fasta and text.max() >= ord("a"):  # the test takes far less time than the change
+            text = np.frombuffer(bytes(WORD) + joined.upper(), np.uint8)
         found = np.empty((len(bounds) - 1, 4), np.int64)
         if self._n_tunnels:
             search_with_tunnels(self._bwt, self._chains, self._entrances, start, end, text, bounds, found)

@@ -31,20 +31,27 @@ def sample(suffixes: Suffixes) -> Samples:
 
 def locate_rows(bwt: Bwt, samples: Samples, start: int, end: int) -> list[tuple[int, int]]:
     """The sorted (string, offset) pairs of the rows [start, end)."""
-    places = np.empty(end - start, np.int32)
-    _walk_to_samples(bwt, samples, start, places)
+    places = np.zeros(end - start, np.int32)
+    _walk_to_samples(bwt, samples, start, np.zeros((SPACING, 2), np.int64), places)
     strings = np.searchsorted(samples.starts, places, "right") - 1
-    offsets = places - samples.starts[strings]
-    return sorted(zip(samples.numbers[strings].tolist(), offsets.tolist(), strict=True))
+    numbers, offsets = samples.numbers[strings], places - samples.starts[strings]
+    order = np.lexsort((offsets, numbers))
+    return list(zip(numbers[order].tolist(), offsets[order].tolist(), strict=True))
 
 
 @kernel
-def _walk_to_samples(bwt: Bwt, samples: Samples, start: int, places: np.ndarray) -> None:
+def _walk_to_samples(bwt: Bwt, samples: Samples, start: int, trail: np.ndarray, places: np.ndarray) -> None:
+    """Neighbouring rows walk side by side, so `trail` keeps the next sample and the run last met after each step."""
+    rows, last = samples.rows, len(samples.rows) - 1
     for i in range(len(places)):
         row = start + i
         for walked in range(SPACING):
-            found = first_at_least(samples.rows, 0, len(samples.rows) - 1, row)
-            if samples.rows[found] == row:
+            found = trail[walked, 0]
+            found += found < last and rows[found] < row
+            if rows[found] < row or (found > 0 and rows[found - 1] >= row):
+                found = first_at_least(rows, 0, last, row)
+            trail[walked, 0] = found
+            if rows[found] == row:
                 places[i] = samples.places[found] - walked
                 break
-            row = step_forward(bwt, row)
+            row, trail[walked, 1] = step_forward(bwt, row, trail[walked, 1])

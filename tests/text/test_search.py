@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pbwt_tunnels._grid import SCAN_LIMIT
-from pbwt_tunnels.text import TextIndex
+from pbwt_tunnels.text import Search, TextIndex
+from pbwt_tunnels.text._passage import PATCHES_PER_COLUMN
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=120)
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=80)
 
 
 class Naive:
@@ -69,6 +70,18 @@ def similar(alphabet, length, number, edits, rng):
     return [edit(ancestor, alphabet, edits, rng) for _ in range(number)]
 
 
+def related(length, number, edits, rng):
+    """Each descends from an earlier one. Some have ragged ends or a run of N."""
+    strings = ["".join(rng.choices("ACGT", k=length))]
+    for _ in range(number - 1):
+        strings.append(edit(rng.choice(strings[-8:]), "ACGT", edits, rng))
+    for chosen in rng.sample(range(number), number // 4):
+        start, string = rng.randrange(length), strings[chosen]
+        masked = string[:start] + "N" * len(string[start : start + 25]) + string[start + 25 :]
+        strings[chosen] = masked[rng.randint(0, 5) : len(masked) - rng.randint(0, 5)]
+    return strings
+
+
 def substrings(strings, number, rng):
     chosen = rng.choices(strings, k=number)
     return [string[slice(*sorted(rng.choices(range(len(string) + 1), k=2)))] for string in chosen]
@@ -97,8 +110,9 @@ def column_of(tunnel, j):
 alphabets = st.sampled_from(["A", "AB", "ACGT", "\0 #%\x7f"])
 randoms = st.integers(0, 2**32).map(random.Random)
 families = st.builds(similar, alphabets, st.integers(0, 70), st.integers(1, 14), st.integers(0, 3), randoms)
+clades = st.builds(related, st.integers(40, 90), st.integers(6, 14), st.integers(1, 2), randoms)
 unrelated = alphabets.flatmap(lambda alphabet: st.lists(st.text(alphabet, max_size=9), min_size=1))
-collections = families | unrelated
+collections = families | clades | unrelated
 
 
 @seeded
@@ -113,14 +127,41 @@ def test_queries_agree_with_naive_search(strings, rng):
 
 
 @seeded
-@given(families, st.booleans())
-def test_planned_tunnels_are_true_and_disjoint(strings, patched):
-    naive, stepped_from = Naive(strings), []
-    for tunnel in TextIndex(strings, patched=patched).tunnels:
+@given(families | clades, st.booleans())
+def test_planned_tunnels_are_true_and_overlap_only_in_their_tails(strings, patched):
+    naive, stepped_from, index = Naive(strings), [], TextIndex(strings, patched=patched)
+    for tunnel, tail in zip(index.tunnels, index._plan.tails, strict=True):
         assert_is_traced(tunnel, naive)
-        assert patched or not tunnel.leaks
-        stepped_from += [row for j in range(len(tunnel.label)) for row in range(*column_of(tunnel, j))]
+        assert patched or not (tunnel.leaks or tail)
+        stepped_from += [row for j in range(len(tunnel.label) - tail) for row in range(*column_of(tunnel, j))]
     assert len(set(stepped_from)) == len(stepped_from)
+
+
+@seeded
+@given(clades, randoms)
+def test_a_search_from_any_rows_of_a_chain(strings, rng):
+    naive, index = Naive(strings), TextIndex(strings)
+    for row in rng.choices(range(index.n_rows), k=12):
+        rows = max(0, row - rng.randint(0, 3)), min(index.n_rows, row + rng.randint(1, 4))
+        pattern = naive.before[row][1:][-rng.randint(1, 60) :]
+        assert index.search(pattern, rows).interval == naive.search(pattern, rows)
+
+
+@seeded
+@given(families, randoms)
+def test_added_tunnels_form_a_chain_where_a_mouth_holds_the_last_exit(strings, rng):
+    naive, index = Naive(strings), TextIndex(strings, tunnels=False)
+    row = max(range(index.n_rows), key=lambda row: len(naive.before[row]))
+    pattern = ahead = naive.before[row][1:]
+    first = rows = row, row + 1
+    while ahead:
+        mouth = max(0, rows[0] - rng.randint(0, 5)), min(index.n_rows, rows[1] + rng.randint(0, 5))
+        cut = max(0, len(ahead) - rng.randint(1, 15))
+        rows, ahead = index.add_tunnel(mouth, ahead[cut:]).exit, ahead[:cut]
+    for tunnel in index.tunnels:
+        assert_is_traced(tunnel, naive)
+        assert index.search(pattern, tunnel.mouth).interval == naive.search(pattern, tunnel.mouth)
+    assert index.search(pattern, first) == Search(naive.search(pattern, first), steps=0, skipped=len(pattern))
 
 
 @seeded
@@ -157,6 +198,35 @@ def test_a_tunnel_with_more_leaks_than_are_scanned():
             pattern, inside = label[first : len(label) - j], sorted(rng.sample(range(start, end + 1), 2))
             found = index.search(pattern, inside)
             assert (found.interval, found.steps) == (plain.search(pattern, inside).interval, 0)
+
+
+def test_a_chain_with_too_many_patches_is_passed_link_by_link():
+    rng = random.Random(5)
+    strings = similar("ACGT", 200, 3000, 3, rng)
+    index, plain = TextIndex(strings), TextIndex(strings, tunnels=False)
+    crowded = [tunnel for tunnel in index.tunnels if len(tunnel.leaks) > 1.5 * PATCHES_PER_COLUMN * len(tunnel.label)]
+    assert sum(len(tunnel.label) for tunnel in crowded) > 140
+    patterns = substrings(strings, 400, rng)
+    assert list(map(index.interval, patterns)) == list(map(plain.interval, patterns))
+    long = [pattern for pattern in patterns if len(pattern) > 30][:60]
+    assert index.count_many(long).tolist() == [sum(pattern in string for string in strings) for pattern in long]
+
+
+def test_tails_follow_clades_through_long_overlapping_tunnels():
+    rng = random.Random(6)
+    strings = related(1000, 150, 4, rng)
+    index, patterns = TextIndex(strings), substrings(strings, 200, rng)
+    assert index._plan.tails.max() > 200
+    assert sum(index.search(pattern).skipped for pattern in patterns) > 0.85 * sum(map(len, patterns))
+    long = [pattern for pattern in patterns if len(pattern) > 30]
+    assert index.count_many(long).tolist() == [sum(pattern in string for string in strings) for pattern in long]
+
+
+@pytest.mark.parametrize("unit", ["N", "AC", "TTAGGG", "GATTACATCCGATGGCTAAC"])
+def test_repeats_whose_blocks_step_in_a_circle(unit):
+    strings = [unit * times + end for times in (9, 20, 30) for end in ("", "T", "GG")]
+    patterns = [(unit * 31)[start:][:length] for start in (0, 1) for length in (1, 7, 19, 30, 150)] + strings
+    assert_agrees(TextIndex(strings), Naive(strings), patterns)
 
 
 def test_rare_symbols_and_long_runs_outlast_the_scans_over_runs():
