@@ -54,7 +54,7 @@ def read_patterns(path: PathLike, letters_only: bool) -> Iterator[Record]:
     origin = name_of(path)
     with open_input(path) as stream:
         if kind := kind_of_index(stream.head):
-            raise InputError(f"{origin}: this is {kind}, where patterns are needed. Name the index first, then them.")
+            raise InputError(f"{origin}: this is {kind}, where patterns are needed. Give the patterns last.")
         parser = _Parser(origin, stream, "patterns", letters_only)
         yield from {b">": parser.fasta, b"@": parser.fastq}.get(parser.first[:1], parser.one_on_each_line)()
 
