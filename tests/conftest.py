@@ -24,3 +24,8 @@ def folder(tmp_path, monkeypatch):
     """An empty working directory."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Files' bytes make long names, and gzip's differ from run to run."""
+    return argname if isinstance(val, bytes) or (isinstance(val, str) and len(val) > 80) else None

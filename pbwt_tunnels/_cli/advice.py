@@ -1,13 +1,13 @@
 """What to try when a search finds nothing."""
 
 import shlex
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pbwt_tunnels._base.progress import log
 
 if TYPE_CHECKING:
     from pbwt_tunnels import Panel
+    from pbwt_tunnels._cli.job import Job
 
 
 def no_set_maximal(panel: "Panel", within: bool, min_sites: int, min_count: int) -> None:
@@ -41,17 +41,24 @@ def no_ibd(panel: "Panel", min_seed: float, min_output: float, min_markers: int)
     )
 
 
-def on_the_place(panel: "Panel", regions: Sequence[str], overlap: Sequence[str]) -> None:
+def blames_the_place(job: "Job") -> bool:
+    """Say so if --region or --overlap may be why. Returns whether it is certain."""
     from pbwt_tunnels._model.region import WHOLE, Region
     from pbwt_tunnels._run.overlap import Locus, parse_places, places_on
 
-    if clipping := [text for text in regions if Region.parse(text).bounds != WHOLE]:
-        wider = "widen or drop it" if overlap else f"use --overlap {shlex.quote(clipping[0])} in its place"
+    if clipping := [text for text in job.regions if Region.parse(text).bounds != WHOLE]:
+        wider = "widen or drop it" if job.overlap else f"use --overlap {shlex.quote(clipping[0])} in its place"
         log.info("--region clips matches at its edges. To find those that cross it, at their full length, %s.", wider)
-    elif overlap:
-        places = places_on(list(panel.contigs), panel._data.origin, parse_places(overlap))
-        if not any(Locus.of(contig, places.get(contig.name, [])) for contig in panel._data.contigs):
-            log.info("--overlap lies beyond the contig's first or last site. Check its position and genome build.")
+    elif job.overlap:
+        data = job.panel._data
+        places = places_on(list(job.panel.contigs), data.origin, parse_places(job.overlap))
+        if job.queries and not places.keys() & job.queries._contigs.keys():
+            _say("The query has no call on the contig of --overlap. Check the files.")
+            return True
+        if not any(Locus.of(contig, places.get(contig.name, [])) for contig in data.contigs):
+            _say("--overlap lies beyond the contig's first or last site. Check its position and genome build.")
+            return True
+    return False
 
 
 def _too_long(panel: "Panel", flag: str, value: float, unit: str) -> str | None:

@@ -44,9 +44,9 @@ def index(no_tunnels: bool, **common: Any) -> None:
 def match(min_sites: int, min_count: int, **common: Any) -> None:
     """Set-maximal matches: the longest at each place, with all ties."""
     with open_job(**common) as job:
-        if not job.search(job.panel.iter_set_maximal_matches, min_sites=min_sites, min_count=min_count):
+        rows = job.search(job.panel.iter_set_maximal_matches, min_sites=min_sites, min_count=min_count)
+        if not rows and not advice.blames_the_place(job):
             advice.no_set_maximal(job.panel, job.queries is None, min_sites, min_count)
-            advice.on_the_place(job.panel, common["region"], job.overlap)
 
 
 @cli.command()
@@ -60,9 +60,9 @@ def long(min_sites: int | None, min_bp: int | None, min_cm: float | None, **comm
     if [min_sites, min_bp, min_cm].count(None) != 2:
         raise click.UsageError("Give exactly one of --min-sites, --min-bp and --min-cm.")
     with open_job(**common, needs_map=min_cm is not None, takes_wildcards=True) as job:
-        if not job.search(job.panel.iter_long_matches, min_sites=min_sites, min_bp=min_bp, min_cm=min_cm):
+        rows = job.search(job.panel.iter_long_matches, min_sites=min_sites, min_bp=min_bp, min_cm=min_cm)
+        if not rows and not advice.blames_the_place(job):
             advice.no_long(job.panel, min_sites, min_bp, min_cm)
-            advice.on_the_place(job.panel, common["region"], job.overlap)
 
 
 @cli.command()
@@ -79,9 +79,9 @@ def ibd(**given: Any) -> None:
     """Segments that survive genotype errors, as in hap-ibd."""
     rule = {name: given.pop(name) for name in ("min_seed", "max_gap", "min_extend", "min_output", "min_markers")}
     with open_job(**given, needs_map=True, takes_wildcards=True) as job:
-        if not job.search(job.panel.iter_ibd_segments, **rule, min_mac=0):  # the panel was filtered as it was opened
+        rows = job.search(job.panel.iter_ibd_segments, **rule, min_mac=0)  # the panel was filtered as it was opened
+        if not rows and not advice.blames_the_place(job):
             advice.no_ibd(job.panel, rule["min_seed"], rule["min_output"], rule["min_markers"])
-            advice.on_the_place(job.panel, given["region"], job.overlap)
 
 
 @cli.command()

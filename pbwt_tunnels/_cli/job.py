@@ -1,24 +1,20 @@
 """What the commands share: opening their inputs, and writing their rows."""
 
 import logging
-import os
-import resource
-import sys
-import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from pbwt_tunnels._base import progress
 from pbwt_tunnels._base.errors import FlagsNeeded, InputError, import_extra
+from pbwt_tunnels._cli.running import check_paths, running
 
 if TYPE_CHECKING:
     from pbwt_tunnels import Matches, Panel, Queries
-    from pbwt_tunnels._read.inputs import Inputs
 
 _QUERY_ALONE = (
     "`any` applies to the QUERY of `long` and `ibd` alone. "
@@ -37,7 +33,8 @@ class Job:
     format: str
     threads: int
     client: Any
-    began: float
+    done: Callable[[str], None]
+    regions: tuple[str, ...]
     overlap: tuple[str, ...]
 
     def search(self, method: Callable[..., Iterator["Matches"]], **arguments: Any) -> int:
@@ -54,10 +51,6 @@ class Job:
 
         with open_compressing(self.output) as (file, pack):
             file.write(pack(f"{text}\n".encode()))
-
-    def done(self, what: str) -> None:
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        progress.log.info("%s in %.1f s; peak memory %.0f MB", what, time.monotonic() - self.began, peak / 1e6)
 
 
 @contextmanager
@@ -83,78 +76,77 @@ def open_job(
     tunnels: bool | None = None,
     needs_map: bool = False,
     takes_wildcards: bool = False,
+    genotypes: bool = False,
+    more_outputs: Sequence[str] = (),
     verify: bool = False,
     saves_index: bool = False,
 ) -> Iterator[Job]:
-    """With `saves_index`, the output is the panel's index, and its tiles are written as they are built."""
-    began = time.monotonic()
-    progress.log.setLevel(logging.WARNING if quiet else logging.INFO)
-    progress.show_bars = not quiet and sys.stderr is not None and sys.stderr.isatty()
+    """With `saves_index`, the output is the panel's index, and its tiles are written as they are built.
+
+    A job on `genotypes` reads any query, whatever the flags, and itself says which contigs need a map.
+    """
     if query_samples and query is None:
         raise click.UsageError("--query-samples needs a QUERY. To keep some of the panel's samples, use --samples.")
-    inputs = _checked_paths(output, [panel, query], [*genetic_map, *samples, *query_samples])
+    with running(quiet) as done, ExitStack() as stack:
+        from pbwt_tunnels._panel import Panel
+        from pbwt_tunnels._read.contig_aligner import SiteRules
+        from pbwt_tunnels._read.inputs import Inputs
+        from pbwt_tunnels._read.joined_files import can_reopen
+        from pbwt_tunnels._results.match_writer import check_format
+        from pbwt_tunnels._run import panel_sources, query_sources
+        from pbwt_tunnels._run.overlap import parse_places, places_on
+        from pbwt_tunnels._store.index_file import index_writer
 
-    from pbwt_tunnels._panel import Panel
-    from pbwt_tunnels._read.contig_aligner import SiteRules
-    from pbwt_tunnels._read.joined_files import can_reopen
-    from pbwt_tunnels._results.match_writer import check_format
-    from pbwt_tunnels._run import panel_sources, query_sources
-    from pbwt_tunnels._run.overlap import parse_places, places_on
-    from pbwt_tunnels._store.index_file import index_writer
-
-    if "any" in (missing, unphased) and not (query and takes_wildcards):
-        raise click.UsageError(query_sources.NO_WILDCARDS if query else _QUERY_ALONE)
-    check_format(format, output)
-    wanted = parse_places(overlap) if overlap else []
-    with ExitStack() as stack:
+        if "any" in (missing, unphased) and not (query and (takes_wildcards or genotypes)):
+            raise click.UsageError(query_sources.NO_WILDCARDS if query else _QUERY_ALONE)
+        inputs, *others = (Inputs.of(name) for name in (panel, query) if name is not None)
+        files = [path for some in (inputs, *others) for path in some.files]
+        check_paths([output, *more_outputs], [*genetic_map, *samples, *query_samples], files)
+        check_format(format, output)
+        wanted = parse_places(overlap) if overlap else []
         client = stack.enter_context(_connect(scheduler)) if scheduler else None
-        filters = panel_sources.Filters.of(
-            region or None, panel_sources.SampleFiles(samples), min_mac, genetic_map or None
-        )
+        lists = panel_sources.SampleFiles(samples), panel_sources.SampleFiles(query_samples)
+        filters = panel_sources.Filters.of(region or None, lists[0], min_mac, genetic_map or None)
+        query_filters = panel_sources.Filters.of(region or None, lists[1])
         needs_map |= format == "hap-ibd"
-        if needs_map and query is None and not overlap:
+        if needs_map and query is None and not overlap and not genotypes:
             filters.need_whole_map()
         calls = {"missing": missing, "unphased": unphased}
-        query_filters = panel_sources.Filters.of(region or None, panel_sources.SampleFiles(query_samples))
 
         def open_panel(calls: dict[str, str], store: Any = None) -> Panel:
-            policy = panel_sources.policy_of(
-                calls["missing"].replace("any", "error"), calls["unphased"].replace("any", "error")
-            )
+            strict = {flag: value.replace("any", "error") for flag, value in calls.items()}
+            policy = replace(panel_sources.policy_of(strict["missing"], strict["unphased"]), wants_phase=genotypes)
             return Panel(
                 panel_sources.from_any(inputs, filters, policy, tunnels, needs_map, threads, client, verify, store)
             )
 
         def read_queries(opened: Panel) -> "Queries":
-            policy, rules = panel_sources.policy_of(missing, unphased, True), SiteRules(absent, palindromic)
+            policy = query_sources.AS_GENOTYPES if genotypes else panel_sources.policy_of(missing, unphased, True)
+            rules = SiteRules(absent, palindromic)
             return query_sources.read_queries(opened._data, query, query_filters, policy, rules, None, threads)
 
-        try:
-            with index_writer(output) if saves_index else nullcontext() as writer:
-                try:
-                    opened = open_panel(calls, writer.store if writer else None)
-                except FlagsNeeded as error:
-                    if "any" in map(calls.get, error.flags):
-                        raise InputError(f"{error.causes}\n{_INDEX_FIRST}") from None
-                    if query is None or not all(map(can_reopen, inputs.paths)):
-                        raise
-                    raise _with_flags_for_query(error, lambda flags: read_queries(open_panel(calls | flags))) from None
-                if writer:
-                    opened._data.check_map(False)
-                    writer.finish(opened._data)
-            places = places_on(list(opened.contigs), inputs.origin, wanted) or None
+        with index_writer(output) if saves_index else nullcontext() as writer:
             try:
-                queries = None if query is None else read_queries(opened)
+                opened = open_panel(calls, writer.store if writer else None)
             except FlagsNeeded as error:
-                raise error.offering_any(in_flags=True) if takes_wildcards else error from None
-            if queries is None and palindromic == "skip":
-                opened = Panel(panel_sources.without_palindromic(opened._data))
-            if needs_map:
-                opened._data.check_map(True, queries._contigs if queries else None, places)
-            yield Job(opened, queries, output, format, threads, client, began, overlap)
-        except BrokenPipeError:  # the reader, such as `head`, has all it wants
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-            raise click.exceptions.Exit(0) from None
+                if "any" in map(calls.get, error.flags):
+                    raise InputError(f"{error.causes}\n{_INDEX_FIRST}") from None
+                if query is None or not all(map(can_reopen, inputs.paths)):
+                    raise
+                raise _with_flags_for_query(error, lambda flags: read_queries(open_panel(calls | flags))) from None
+            if writer:
+                opened._data.check_map(False)
+                writer.finish(opened._data)
+        places = places_on(list(opened.contigs), inputs.origin, wanted) or None
+        try:
+            queries = None if query is None else read_queries(opened)
+        except FlagsNeeded as error:
+            raise error.offering_any(in_flags=True) if takes_wildcards else error from None
+        if queries is None and palindromic == "skip":
+            opened = Panel(panel_sources.without_palindromic(opened._data))
+        if needs_map and not genotypes:
+            opened._data.check_map(True, queries._contigs if queries else None, places)
+        yield Job(opened, queries, output, format, threads, client, done, region, overlap)
 
 
 def _with_flags_for_query(error: FlagsNeeded, read: Callable[[dict[str, str]], object]) -> FlagsNeeded:
@@ -167,22 +159,6 @@ def _with_flags_for_query(error: FlagsNeeded, read: Callable[[dict[str, str]], o
         except FlagsNeeded as more:
             return FlagsNeeded(f"{error.causes}\n{more.causes}", error.flags | more.flags)
     return error
-
-
-def _checked_paths(output: str, genotypes: list[str | None], others: list[str]) -> "Inputs":
-    """Find what would fail later, before a long build. Returns the files that the first of `genotypes` names."""
-    from pbwt_tunnels._files.output import check_writable, refuse_overwrite
-    from pbwt_tunnels._files.streams import check_exists
-    from pbwt_tunnels._read.inputs import Inputs
-
-    if [*genotypes, *others].count("-") > 1:
-        raise click.UsageError("Only one input can be standard input (-).")
-    inputs = [Inputs.of(name) for name in genotypes if name is not None]
-    for path in filter(None, others):
-        check_exists(path)
-    refuse_overwrite(output, [*(path for some in inputs for path in some.files), *others])
-    check_writable(output)
-    return inputs[0]
 
 
 def _connect(address: str) -> Any:

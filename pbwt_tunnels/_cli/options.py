@@ -75,10 +75,11 @@ def reading(min_mac: int = 0) -> Decorator:
             "--unphased", "error keep skip any", f"An unphased heterozygote: take it as written, drop the site, {_ANY}"
         ),
         whole("--threads", "Threads; by default the cores, up to 4.", _default_threads()),
-        click.option("--quiet", is_flag=True, help="Say nothing but warnings and errors."),
+        quiet,
     )
 
 
+quiet = click.option("--quiet", is_flag=True, help="Say nothing but warnings and errors.")
 panel = click.argument("panel")
 query = click.argument("query", required=False)
 overlap = _repeated("--overlap", "REGION", "Keep the rows that touch CONTIG:POS or CONTIG:START-END, at full length.")

@@ -1,25 +1,16 @@
 """The subcommands of the string index. Nothing heavy is imported until one of them runs."""
 
-import logging
-import os
-import resource
-import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-
 import click
 
 from pbwt_tunnels._base import progress
 from pbwt_tunnels._cli import options
-from pbwt_tunnels._cli.job import _check_paths
+from pbwt_tunnels._cli.running import check_paths, running
 
-_quiet = click.option("--quiet", is_flag=True, help="Say nothing but warnings and errors.")
 _searching = options.together(
     click.argument("index"),
     click.argument("patterns"),
     options.output("Write here, not to standard output; .gz compresses.", required=False),
-    _quiet,
+    options.quiet,
 )
 
 
@@ -36,10 +27,11 @@ def text() -> None:
 @click.argument("fasta")
 @options.output("The index to write, such as genomes.pbwts.")
 @click.option("--no-tunnels", is_flag=True, help="Make a smaller index. Searches give the same rows, more slowly.")
-@_quiet
+@options.quiet
 def build(fasta: str, output: str, no_tunnels: bool, quiet: bool) -> None:
     """Build and save an index of the sequences in a FASTA file."""
-    with _running(output, [fasta], quiet) as done:
+    with running(quiet) as done:
+        check_paths([output], [fasta])
         from pbwt_tunnels.text import TextIndex
 
         index = TextIndex.from_fasta(fasta, tunnels=not no_tunnels)
@@ -62,7 +54,8 @@ def locate(index: str, patterns: str, output: str, quiet: bool) -> None:
 
 
 def _search(index: str, patterns: str, output: str, quiet: bool, with_places: bool) -> None:
-    with _running(output, [index, patterns], quiet) as done:
+    with running(quiet) as done:
+        check_paths([output], [index, patterns])
         from pbwt_tunnels.text import TextIndex
         from pbwt_tunnels.text._tables import write_counts, write_places
 
@@ -70,22 +63,3 @@ def _search(index: str, patterns: str, output: str, quiet: bool, with_places: bo
         done(f"found {tally.found:,} of {tally.patterns:,} patterns at {tally.occurrences:,} places")
         if not tally.found:
             progress.log.info("no matches. Every letter must match, on the strand given: try the reverse complement.")
-
-
-@contextmanager
-def _running(output: str, inputs: list[str | None], quiet: bool) -> Iterator[Callable[[str], None]]:
-    """Yield a function that says what was done, in what time and memory."""
-    began = time.monotonic()
-    progress.log.setLevel(logging.WARNING if quiet else logging.INFO)
-    progress.show_bars = not quiet and sys.stderr is not None and sys.stderr.isatty()
-    _check_paths(output, inputs)
-
-    def done(what: str) -> None:
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        progress.log.info("%s in %.1f s; peak memory %.0f MB", what, time.monotonic() - began, peak / 1e6)
-
-    try:
-        yield done
-    except BrokenPipeError:  # the reader, such as `head`, has all it wants
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-        raise click.exceptions.Exit(0) from None

@@ -104,7 +104,8 @@ def refuse_overwrite(output: PathLike, inputs: Iterable[PathLike | None]) -> Non
     for path in inputs:
         with suppress(OSError):
             status = os.fstat(0) if path == "-" else os.stat(path or "")
-            if os.path.isfile(output) and os.path.samestat(status, os.stat(output)):
+            is_in_store = os.path.realpath(output).startswith(os.path.join(os.path.realpath(path or ""), ""))
+            if os.path.isfile(output) and (os.path.samestat(status, os.stat(output)) or is_in_store):
                 raise InputError(f"{os.fspath(output)}: this is also an input, and would be lost. Name another output.")
 
 

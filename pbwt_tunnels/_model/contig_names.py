@@ -4,6 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import lru_cache
 
+HUMAN_NUMBERS = {"X": "23", "Y": "24", "XY": "25", "MT": "26"}
+"""PLINK's numbers. In other species they may be autosomes."""
+
 
 @lru_cache(maxsize=256)
 def contig_key(name: str) -> str:
@@ -29,3 +32,11 @@ def pair_contigs(ours: Iterable[str], theirs: Iterable[str]) -> dict[str, str]:
     for name in free.values():
         left[loose_key(name)][1].append(name)
     return pairs | {one[0]: other[0] for one, other in left.values() if len(one) == len(other) == 1}
+
+
+def may_be_human(names: Iterable[str]) -> bool:
+    """Whether PLINK's human numbers could be meant."""
+    keys = set(map(loose_key, names))
+    if any(key.isdecimal() and int(key) > 26 for key in keys):
+        return False
+    return not any(number in keys and ("X" in keys or name in keys) for name, number in HUMAN_NUMBERS.items())

@@ -61,7 +61,7 @@ def columns_for(wanted: np.ndarray, ploidy: np.ndarray) -> np.ndarray:
     return (np.cumsum(ploidy) - ploidy).repeat(wanted) + np.minimum(slot, ploidy.repeat(wanted) - 1)
 
 
-def check_names(names: Sequence[str], origin: str) -> None:
+def check_names(names: Sequence[str], origin: str, advice: str = "Rename one, as with `bcftools reheader -s`.") -> None:
     if not names:
         raise InputError(f"{origin}: there are no samples. Give a file with genotype columns, not sites alone.")
     check_height(len(names), origin)
@@ -69,7 +69,7 @@ def check_names(names: Sequence[str], origin: str) -> None:
         check_field(name, "sample name", origin)
     if len(set(names)) < len(names):
         twice = next(name for name, count in Counter(names).items() if count > 1)
-        raise InputError(f"{origin}: sample {twice!r} is named twice. Rename one, as with `bcftools reheader -s`.")
+        raise InputError(f"{origin}: sample {twice!r} is named twice. {advice}")
 
 
 def check_same_samples(names: Sequence[str], origin: str, others: Sequence[str], other_origin: str) -> None:

@@ -111,7 +111,7 @@ def sample_names(array: Any, given: Any) -> list[str]:
         one_sample = len(array.shape) == 2 and hasattr(array, "ploidy")  # a GenotypeVector
         return [str(i) for i in range(1 if one_sample else columns)]
     names = [_text(name) for name in ([given] if isinstance(given, str) else given)]
-    check_names(names, "samples=")
+    check_names(names, "sample_names=", "Rename one.")
     if columns % len(names) or (len(array.shape) == 3 and columns != len(names)):
         raise InputError(
             f"{ORIGIN} has shape {tuple(array.shape)}, which does not fit {len(names)} samples. It must be "

@@ -37,7 +37,7 @@ class Inputs(NamedTuple):
 def names_files(value: Any) -> bool:
     """Whether it is a path or a list of paths, and not an array."""
     items = value if isinstance(value, list | tuple) else [value]
-    return bool(items) and all(isinstance(item, str | os.PathLike) for item in items)
+    return all(isinstance(item, str | os.PathLike) for item in items)
 
 
 def _matches(name: str) -> list[str]:

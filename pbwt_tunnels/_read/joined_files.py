@@ -1,12 +1,14 @@
 """Several files with the same samples, read as one."""
 
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
 
+from pbwt_tunnels._base.errors import InputWarning
 from pbwt_tunnels._base.jit import kernel
 from pbwt_tunnels._files.streams import is_regular
 from pbwt_tunnels._model.samples import check_same_samples
@@ -39,7 +41,7 @@ class JoinedFiles:
         return self._listed
 
     def calls(self) -> Iterator[Calls]:
-        return checked_calls(self.origin, self._in_turn(), ORDER_ADVICE)
+        return checked_calls(self.origin, _warning_of_repeats(self._in_turn()), ORDER_ADVICE)
 
     def _in_turn(self) -> Iterator[Calls]:
         with self._first_open:
@@ -56,6 +58,18 @@ class JoinedFiles:
         order = None if file.samples == self.samples else np.array([place[name] for name in self.samples])
         for calls in file.calls():
             yield replace(calls if order is None else _reordered(calls, order), origin=file.origin)
+
+
+def _warning_of_repeats(parts: Iterator[Calls]) -> Iterator[Calls]:
+    """Chunks that were cut by position may both hold the record at the cut."""
+    last = None
+    for calls in filter(len, parts):
+        if last and last.origin != calls.origin and last.contig == calls.contig:
+            at_cut = last.alleles.take(np.flatnonzero(last.positions == calls.positions[0]))
+            if calls.alleles[0] in at_cut.strings():
+                text = f"{calls.place('', 0)}: {last.origin} ends with the same site, which is read twice. Drop one."
+                warnings.warn(text, InputWarning, stacklevel=2)
+        yield (last := calls)
 
 
 def _reordered(calls: Calls, order: np.ndarray) -> Calls:

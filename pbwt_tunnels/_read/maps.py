@@ -8,16 +8,13 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, InputWarning
 from pbwt_tunnels._files.streams import PathLike
-from pbwt_tunnels._model.contig_names import contig_key, loose_key, pair_contigs
+from pbwt_tunnels._model.contig_names import HUMAN_NUMBERS, contig_key, loose_key, may_be_human, pair_contigs
 from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._read.map_file import MAX_CM, FlatMap, MapFile, checked_map
 from pbwt_tunnels._store.contig import Contig
 
-_HUMAN = {"X": "23", "Y": "24", "XY": "25", "MT": "26"}
-"""PLINK's numbers. In other species they may be autosomes."""
-
-_ALIASES = _HUMAN | {number: name for name, number in _HUMAN.items()}
+_ALIASES = HUMAN_NUMBERS | {number: name for name, number in HUMAN_NUMBERS.items()}
 _AGREEING_CM = 1e-4
 
 
@@ -31,7 +28,7 @@ class GeneticMaps:
         self._by_loose_key: dict[str, list[str]] = {}
         for name in self._names:
             self._by_loose_key.setdefault(loose_key(name), []).append(name)
-        self._may_be_human = _may_be_human(self._names)
+        self._may_be_human = may_be_human(self._names)
         self._parsed: dict[str, GeneticMap | str] = {}
         self._tried: set[str] = set()
         self.all_needed = False
@@ -44,7 +41,7 @@ class GeneticMaps:
 
     def for_contigs(self, names: Sequence[str]) -> list[GeneticMap | str]:
         """Each one's map, or why it has none."""
-        pairs, human = self._paired(names), self._may_be_human and _may_be_human(names)
+        pairs, human = self._paired(names), self._may_be_human and may_be_human(names)
         found = {name: self._name_of(name, pairs, human) for name in names}
         aliased = [name for name, other in found.items() if other and name not in pairs]
         if aliased and all(str(number) in self._by_loose_key for number in range(1, 27)):
@@ -91,13 +88,6 @@ class GeneticMaps:
             except FlatMap as error:
                 self._parsed[found] = str(error)
         return self._parsed[found]
-
-
-def _may_be_human(names: Iterable[str]) -> bool:
-    keys = set(map(loose_key, names))
-    if any(key.isdecimal() and int(key) > 26 for key in keys):
-        return False
-    return not any(number in keys and ("X" in keys or name in keys) for name, number in _HUMAN.items())
 
 
 def _merged(maps: dict[str, GeneticMap], contig: str) -> GeneticMap:

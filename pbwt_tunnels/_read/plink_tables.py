@@ -4,8 +4,9 @@ pgenlib reads no .psam, and its reader of a .pvar holds the whole file and leave
 """
 
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -35,19 +36,27 @@ def beside(pgen: str, endings: Sequence[str]) -> str:
 
 
 def read_psam(path: str) -> Psam:
-    """A sample's name is its IID or, if those repeat, FID_IID."""
+    """A sample's name is its IID or, if those repeat, FID_IID_SID, as far as it has those."""
     with open_input(path) as stream:
         columns, rows = _table(Text(stream), path, (b"#FID", b"#IID"), lambda width: "FID IID PAT MAT SEX")
         if "IID" not in columns:
             raise InputError(f"{path}: its header has no IID. Write it again with `plink2 --make-pgen`.")
         cells = [row for _, row in rows]
     names = [row[columns["IID"]] for row in cells]
-    if len(set(names)) < len(names) and "FID" in columns:
-        names = [row[columns["FID"]] + b"_" + name for row, name in zip(cells, names, strict=True)]
+    if len(set(names)) < len(names):
+        names = [b"_".join(row[columns[key]] for key in ("FID", "IID", "SID") if key in columns) for row in cells]
     is_male = np.array(["SEX" in columns and row[columns["SEX"]][:1] in (b"1", b"M", b"m") for row in cells], bool)
     psam = Psam(decode_names(names, path), is_male)
-    check_names(psam.names, path)
+    check_names(psam.names, path, "Rename one.")
     return psam
+
+
+def autosomes_of(path: str) -> int | None:
+    """How many the species has, if the header of a .pvar says."""
+    with open_input(path) as stream:
+        header = takewhile(lambda line: line.startswith(b"##"), Text(stream).lines())
+        found = (re.match(rb"##chrSet=<.*autosomePairCt=([0-9]+)", line) for line in header)
+        return next((int(match[1]) for match in found if match), None)
 
 
 def read_pvar(path: str, step: int) -> Iterator[list[Row]]:

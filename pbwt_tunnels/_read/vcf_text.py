@@ -42,7 +42,7 @@ class TextReader:
                 break
         raise InputError(
             f"{self.origin}: this is not a VCF, a BCF or an index: no #CHROM line comes before its data. "
-            "Give one of those, with its header."
+            "Give one of those, with its header, or a VCF Zarr store, a .pgen or a tree sequence."
         )
 
     def pieces(self) -> Iterator[Piece]:

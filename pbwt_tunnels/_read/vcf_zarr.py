@@ -59,7 +59,7 @@ class ZarrStore:
                 raise self._damaged("variant_contig names a contig that the store lacks")
             runs = numbers[np.diff(numbers, prepend=-1) != 0]
         for place in np.flatnonzero(np.bincount(runs.astype(int)) > 1)[:1]:
-            raise InputError(f"{self.origin}: not sorted: contig {self._contigs[place]!r} is in parts. Sort its VCF.")
+            raise self._damaged(f"contig {self._contigs[place]!r} is in parts: a chunk is lost, or it was not sorted")
         return self._contigs[runs].tolist()
 
     def calls(self) -> Iterator[Calls]:
@@ -92,14 +92,21 @@ class ZarrStore:
                 raise self._damaged(f"{name} is {array.dtype} of shape {array.shape}, which does not fit")
 
     def _check_chunks(self) -> None:
-        """Zarr reads a lost chunk as zeros. But it may also leave out a chunk that holds nothing else."""
-        array = self._arrays["call_genotype"]
-        shape = getattr(array, "shards", None) or array.chunks
-        count = math.prod(-(-size // step) for size, step in zip(array.shape, shape, strict=True))
-        if (lacking := count - _stored_chunks(self.origin, array.path)) > 0:
+        """Zarr reads a lost chunk as zeros or empty text. But it may also leave out a chunk that holds nothing else."""
+        for name in filter(
+            self._arrays.__contains__, ("variant_position", "variant_allele", "variant_id", "call_genotype")
+        ):
+            array = self._arrays[name]
+            shape = getattr(array, "shards", None) or array.chunks
+            count = math.prod(-(-size // step) for size, step in zip(array.shape, shape, strict=True))
+            if (lacking := count - _stored_chunks(self.origin, array.path)) <= 0:
+                continue
+            sign = f"{lacking:,} of the {count:,} chunks of {name} are not stored"
+            if name == "variant_position" or (name == "variant_allele" and shape[1] >= array.shape[1]):
+                raise self._damaged(sign)
             warnings.warn(
-                f"{self.origin}: {lacking:,} of the {count:,} chunks of call_genotype are not stored, and are read "
-                f"as allele {array.fill_value or 0} throughout. If that cannot be right, copy the store again.",
+                f"{self.origin}: {sign}, and are read as {'REF' if name == 'call_genotype' else 'empty'} throughout. "
+                "If that cannot be right, copy the store again.",
                 InputWarning,
                 stacklevel=2,
             )

@@ -6,12 +6,13 @@ cyvcf2 makes a record only by parsing its text, which takes several times as lon
 import os
 import re
 import struct
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from pbwt_tunnels._base.bits import unpack_rows
-from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.errors import InputError, InputWarning
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._files.output import open_compressing
 from pbwt_tunnels._files.streams import PathLike
@@ -20,6 +21,7 @@ from pbwt_tunnels._read.calls import NO_ALLELE
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 
+_OTHER_FORMATS = r"\.(pgen|bed|vcz|zarr|trees|haps?|bref3|parquet|csv|zst|xz|bz2|zip)$"
 _BCF_POSITIONS = 2**31 - 1
 _MISSING_QUAL = 0x7F800001
 _INT8, _INT32, _CHARACTER = 1, 3, 7
@@ -33,6 +35,9 @@ def export_panel(data: PanelData, path: PathLike) -> None:
             raise InputError(
                 f"{os.fspath(path)}: BCF cannot hold positions over {_BCF_POSITIONS:,}. Export to .vcf.gz."
             )
+        if found := re.search(_OTHER_FORMATS, os.fspath(path).lower()):
+            text = f"{os.fspath(path)}: it is written as VCF, though its name says {found[0]}. Name it .vcf.gz or .bcf."
+            warnings.warn(text, InputWarning, stacklevel=3)
         file.writelines(map(pack, _pieces(data, as_bcf)))
 
 

@@ -54,6 +54,8 @@ def _warn_of_extension(format: str, name: str) -> None:
     promised = _PROMISES.get(extension, format)
     if extension in _NEVER_WRITTEN.split():
         way = "Rename it. Only .gz compresses, and --format (format=) chooses the layout."
+    elif format == "parquet" and name.lower().endswith("gz"):
+        extension, way = "gz", "Parquet is compressed already, and its readers cannot open it gzipped. Rename it."
     elif promised != format and (promised != "tsv" or format in ("csv", "parquet")):  # the others have tabs too
         way = f"Add --format {promised} (format= in Python), or rename it."
     else:

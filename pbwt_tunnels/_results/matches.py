@@ -138,6 +138,8 @@ class Matches:
             return getattr(self, rows)
         if isinstance(rows, int | np.integer):
             return Match(*(int(field[rows]) for field in self._rows))
+        if isinstance(rows, list) and any(isinstance(item, str) for item in rows):
+            raise IndexError("index matches with one column's name. For several, use to_dataframe()")
         fields = Rows(*(field[rows] for field in self._rows))
         if fields.query.ndim != 1:
             raise IndexError("index matches with a number, a slice, a mask or a list of row numbers")
@@ -201,10 +203,11 @@ def shared_lengths(
     which adds up all four pairs of two diploid samples' haplotypes: a stretch that several pairs share counts
     for each. Long matches and IBD within a panel give each pair once, so they fill only the upper triangle.
     With `symmetric`, for a search within a panel, each row counts for both [i, j] and [j, i], and once if i is j.
+    A row on a contig that the map lacks adds no cM.
     """
     from scipy.sparse import coo_array, tril, triu
 
-    choice("unit", unit, ("sites", "bp", "cm"))
+    unit = choice("unit", unit, ("sites", "bp", "cm", "cM")).lower()
     choice("by", by, ("haplotype", "sample"))
     sums: list[csr_array] = []
     for chunk in chunks_of(matches):
@@ -215,7 +218,7 @@ def shared_lengths(
         if by == "sample":
             pairs = queries.sample_of[chunk.query], panel.sample_of[chunk.haplotype]
             shape = len(queries.names), len(panel.names)
-        lengths = getattr(chunk, unit).astype(np.float64 if unit == "cm" else np.int64)
+        lengths = np.nan_to_num(chunk[unit]).astype(np.float64 if unit == "cm" else np.int64)
         sums.append(coo_array((lengths, pairs), shape=shape).tocsr())
         # Adding only sums of like size keeps the whole near linear in the rows.
         while len(sums) > 1 and sums[-2].nnz <= 2 * sums[-1].nnz:

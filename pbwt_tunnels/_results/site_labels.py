@@ -28,6 +28,8 @@ def site_labels(data: PanelData, field: int) -> np.ndarray:
 
 def find_sites(data: PanelData, what: Any) -> np.ndarray:
     """A text that names no place on the panel's contigs is taken as an ID, and so is one that finds no site there."""
+    if isinstance(what, str) and what.isdecimal() and len(data.contigs) == 1:
+        return found if len(found := _with_id(data, what)) else find_sites(data, int(what))
     if isinstance(what, numbers.Integral) and not isinstance(what, bool):
         if len(data.contigs) > 1:
             raise InputError(f"the panel has several contigs. Name one, as in '{data.contigs[0].name}:{what}'.")

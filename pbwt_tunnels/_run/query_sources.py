@@ -1,5 +1,6 @@
 """Making queries from files, a callset or an array."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from pbwt_tunnels._base.errors import InputError
@@ -14,6 +15,9 @@ from pbwt_tunnels._run.panel_sources import Filters
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import Queries
 
+AS_GENOTYPES = Policy("any", "any")
+"""It keeps what each call says, and guesses nothing."""
+
 NO_WILDCARDS = (
     "`any` is only for `long` and `ibd` (long_matches, ibd_segments). Use one of those, or for this search "
     "--missing major or skip, and --unphased keep or skip (missing=, unphased=)."
@@ -23,6 +27,7 @@ NO_WILDCARDS = (
 def read_queries(
     data: PanelData, given: Any, filters: Filters, policy: Policy, rules: SiteRules, names: Any, threads: int
 ) -> Queries:
+    given = list(given) if isinstance(given, Iterator | set) else given
     if names_files(given):
         if names is not None:
             raise InputError("sample_names= is for arrays. To choose among a file's samples, use samples=.")

@@ -132,6 +132,8 @@ def test_a_zipped_store_of_bytes_with_haploid_calls():
         (lambda: os.unlink("in.vcz/.zgroup"), r"a folder.*'in\.vcz/\*\.vcf\.gz'"),
         (lambda: write("junk", "in.vcz/call_genotype/0.0.0"), "damaged"),
         (lambda: write("{", "in.vcz/sample_id/.zarray"), "damaged"),
+        (lambda: os.unlink("in.vcz/variant_allele/0.0"), "1 of the 1 chunks of variant_allele"),
+        (lambda: os.unlink("in.vcz/variant_position/0"), "1 of the 1 chunks of variant_position"),
         (lambda: write_zarr(SMALL[0] * 2, *SMALL[1:]), "variant_contig .* does not fit"),
         (lambda: write_zarr(SMALL[0], SMALL[1] * -3, SMALL[2]), "allele number beyond"),
     ],
@@ -140,6 +142,14 @@ def test_a_bad_store(change, message):
     write_zarr(*SMALL), change()
     with pytest.raises(pt.InputError, match=rf"in\.vcz: .*{message}"):
         pt.Panel.from_vcf("in.vcz")
+
+
+def test_an_output_replaces_no_part_of_a_store_and_promises_no_other_format():
+    panel = pt.Panel.from_vcf(write_zarr(*SMALL))
+    with pytest.raises(pt.InputError, match="also an input"):
+        panel.save("in.vcz/variant_position/0")
+    with pytest.warns(pt.InputWarning, match=r"written as VCF, though its name says \.pgen"):
+        panel.export("out.pgen")
 
 
 def test_a_lost_chunk_is_not_read_in_silence():
@@ -192,13 +202,21 @@ VARIED = vcf(
 
 
 @needs_plink2
-def test_what_plink2_writes():
-    write(VARIED), write("#IID SEX\nA 1\nB 2\nC NA\n", "sexes.psam")
-    subprocess.run(
-        ["plink2", "--vcf", "in.vcf", "--psam", "sexes.psam", "--make-pgen", "vzs", "--out", "made"], check=True
+@pytest.mark.parametrize("codes", ["MT", "26"])
+def test_what_plink2_writes(codes):
+    par = "X\t70000\t.\tA\tG\t.\t.\t.\tGT\t0|1\t0|1\t1|1\n"
+    write(VARIED.replace("X\t9000003", f"{par}X\t9000003"), "source.vcf")
+    write("#IID SEX\nA 1\nB 2\nC NA\n", "sexes.psam")
+    steps = (
+        "--vcf source.vcf --psam sexes.psam --split-par b38 --make-pgen vzs --out made",
+        "--pfile made vzs --export vcf --out in",
     )
-    for options in (LENIENT, {}, LENIENT | {"region": "X"}):
+    for step in steps:
+        subprocess.run(["plink2", "--output-chr", codes, *step.split()], check=True)
+    x = "X" if codes == "MT" else "23"
+    for options in (LENIENT, {}, LENIENT | {"region": x}, LENIENT | {"region": f"{x}:9000000-"}):
         assert outcome("made.pgen", **options) == outcome("in.vcf", **options)
+    assert pt.Panel.from_vcf("made.pgen", region=f"{x}:9000000-", **LENIENT).n_haplotypes == 5
 
 
 @needs_bcftools
@@ -250,6 +268,8 @@ def test_a_tree_sequence_is_what_its_own_vcf_is(kind):
             "`bcftools convert --haplegendsample2vcf my.hap.gz,my.legend.gz",
         ),
         ("my.legend", b"id position a0 a1\nrs1 5 A G\n", "`bcftools convert --haplegendsample2vcf my.hap.gz"),
+        ("my.bgen", bytes(16) + b"bgen", "`plink2 --bgen my.bgen"),
+        ("my.pbwts", b"\x89PBWT-STRINGS\r\n\x1a", "text count"),
         ("in.psam", b"#IID\nA\n", "holds no genotypes. Give in.pgen"),
     ],
 )

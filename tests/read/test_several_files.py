@@ -101,3 +101,9 @@ def test_indexes_of_different_contigs_are_one_panel():
     assert genotypes(pt.Panel.load("all.pbwtt")) == alleles.tolist()
     with pytest.raises(pt.InputError, match="contig '2' is also in the index all"):
         pt.Panel.load("*.pbwtt")
+
+
+def test_a_record_at_the_end_of_one_file_and_the_start_of_the_next():
+    write(vcf("A", "1 5 A G 0", "1 5 A T 1"), "f1.vcf"), write(vcf("A", "1 5 A G 0"), "f2.vcf")
+    with pytest.warns(pt.InputWarning, match=r"f2\.vcf: line 5, record 1:5: f1\.vcf ends with the same site"):
+        pt.Panel.from_vcf("f*")

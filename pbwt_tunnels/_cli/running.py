@@ -1,0 +1,47 @@
+"""What every command does before and after its work."""
+
+import logging
+import os
+import resource
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import click
+
+from pbwt_tunnels._base import progress
+
+
+@contextmanager
+def running(quiet: bool) -> Iterator[Callable[[str], None]]:
+    """Yield a function that says what was done, in what time and memory."""
+    began = time.monotonic()
+    progress.log.setLevel(logging.WARNING if quiet else logging.INFO)
+    progress.show_bars = not quiet and sys.stderr is not None and sys.stderr.isatty()
+
+    def done(what: str) -> None:
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        progress.log.info("%s in %.1f s; peak memory %.0f MB", what, time.monotonic() - began, peak / 1e6)
+
+    try:
+        yield done
+    except BrokenPipeError:  # the reader, such as `head`, has all it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        raise click.exceptions.Exit(0) from None
+
+
+def check_paths(outputs: Sequence[str], inputs: Sequence[str], found: Sequence[str] = ()) -> None:
+    """Find what would fail later, before a long build. `found` are more inputs, which need not exist."""
+    from pbwt_tunnels._files.output import check_writable, refuse_overwrite
+    from pbwt_tunnels._files.streams import check_exists
+
+    if [*inputs, *found].count("-") > 1:
+        raise click.UsageError("Only one input can be standard input (-).")
+    if len(set(map(os.path.realpath, outputs))) < len(outputs):
+        raise click.UsageError("Give each output a file of its own.")
+    for path in inputs:
+        check_exists(path)
+    for output in outputs:
+        refuse_overwrite(output, [*inputs, *found])
+        check_writable(output)
