@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pbwt_tunnels._panel import Panel
     from pbwt_tunnels._results.match_writer import write_matches
     from pbwt_tunnels._results.matches import Match, Matches, MatchingStatistics, shared_lengths
+    from pbwt_tunnels._results.relatives import Relatives
     from pbwt_tunnels._store.queries import Queries
 
 __version__ = "1.0.0"
@@ -33,6 +34,7 @@ __all__ = [
     "Panel",
     "PbwtTunnelsError",
     "Queries",
+    "Relatives",
     "shared_lengths",
     "write_matches",
 ]
@@ -44,6 +46,7 @@ _HOMES = {
     "MatchingStatistics": "_results.matches",
     "Panel": "_panel",
     "Queries": "_store.queries",
+    "Relatives": "_results.relatives",
     "shared_lengths": "_results.matches",
     "write_matches": "_results.match_writer",
 }

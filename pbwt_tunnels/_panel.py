@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.checks import amount, choice, selection, whole
+from pbwt_tunnels._base.checks import amount, choice, length, selection, whole
 from pbwt_tunnels._base.errors import FlagsNeeded, InputError
 from pbwt_tunnels._files.output import refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike
@@ -18,9 +18,11 @@ from pbwt_tunnels._read.inputs import Inputs
 from pbwt_tunnels._results import site_labels
 from pbwt_tunnels._results.export import export_panel
 from pbwt_tunnels._results.matches import Matches, MatchingStatistics, joined
+from pbwt_tunnels._results.relatives import Relatives
 from pbwt_tunnels._results.summary import describe
 from pbwt_tunnels._run import panel_sources, query_sources, search_plans
 from pbwt_tunnels._run.panel_sources import Filters, policy_of
+from pbwt_tunnels._run.relatives import find_relatives
 from pbwt_tunnels._run.search import run_search
 from pbwt_tunnels._run.search_plans import Question
 from pbwt_tunnels._run.statistics import CELLS_PER_CHUNK, matching_statistics
@@ -28,7 +30,7 @@ from pbwt_tunnels._search.rows import Rows
 from pbwt_tunnels._store.alleles import read_alleles
 from pbwt_tunnels._store.index_file import index_writer
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.queries import Queries, check_aligned, on_sites
+from pbwt_tunnels._store.queries import Queries, check_aligned, contigs_on_sites
 from pbwt_tunnels._store.subset import subset
 
 SampleNames = PathLike | Iterable[str] | None
@@ -417,6 +419,20 @@ class Panel:
         """The (sites, queries) arrays of `matching_statistics`, a few queries at a time."""
         return self._statistics(queries, CELLS_PER_CHUNK, threads, client)
 
+    def relatives(self, queries: Any = None, *, min_cm: float = 7.0, threads: int = 1, client: Any = None) -> Relatives:
+        """The pairs of samples that share a segment of `min_cm` on an autosome, with their kinship. It needs a map.
+
+        Without queries, the pairs within the panel. A query may have missing and unphased calls, and lack sites.
+        To give other arguments to `read_queries`, give it missing="any" and unphased="any" too.
+        """
+        min_cm, threads = length("min_cm", min_cm), whole("threads", threads, 1)
+        self._data.require_map()
+        if queries is not None:
+            if not isinstance(queries, Queries):
+                queries = self.read_queries(queries, missing="any", unphased="any", absent="skip", threads=threads)
+            check_aligned(queries, self._data)
+        return find_relatives(self._data, queries, min_cm, threads, client)
+
     def _statistics(self, queries: Any, cells: int | None, threads: Any, client: Any) -> Iterator[MatchingStatistics]:
         panel, queries = self._prepare(_required(queries), takes_wildcards=False)
         return matching_statistics(panel._data, queries, cells, whole("threads", threads, 1), client)
@@ -447,7 +463,7 @@ class Panel:
             found = run_search(panel._data, contigs, question, threads, client, bounded, samples)
             return (Matches(panel, samples, rows) for rows in found)
         common, kept = panel._fewer_sites(None, min_mac)
-        contigs = contigs and on_sites(contigs, panel._data, kept)
+        contigs = contigs and contigs_on_sites(contigs, panel._data, kept)
         site = np.flatnonzero(kept).astype(np.int32)
         haplotype = columns_for(common._data.samples.ploidy, panel._data.samples.ploidy).astype(np.int32)
 

@@ -57,7 +57,7 @@ def test_the_surface_is_the_promised_one():
 
 def test_no_other_module_looks_public():
     package = Path(pbwt_tunnels.__file__).parent
-    assert {path.name for path in package.iterdir() if path.name[0] != "_"} == {"plot.py", "py.typed", "text"}
+    assert {path.name for path in package.iterdir() if path.name[0] != "_"} == {"plot", "py.typed", "text"}
 
 
 def test_everything_public_is_documented():

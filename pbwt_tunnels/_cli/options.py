@@ -41,8 +41,8 @@ def centimorgans(flag: str, text: str, default: float | None = None) -> Decorato
     return click.option(flag, type=click.FloatRange(0), default=default, metavar="CM", help=text)
 
 
-def _choice(flag: str, choices: str, text: str) -> Decorator:
-    return click.option(flag, type=click.Choice(choices.split()), default=choices.split()[0], help=text)
+def _choice(flag: str, choices: str, text: str, default: int = 0) -> Decorator:
+    return click.option(flag, type=click.Choice(choices.split()), default=choices.split()[default], help=text)
 
 
 def _repeated(flag: str, metavar: str, text: str, *name: str) -> Decorator:
@@ -59,8 +59,8 @@ def _default_threads() -> int:
     return min(cores, _MAX_DEFAULT_THREADS)
 
 
-def reading(min_mac: int = 0) -> Decorator:
-    """What every command takes, after its own options."""
+def reading(min_mac: int = 0, lenient: bool = False) -> Decorator:
+    """What every command takes, after its own options. A `lenient` one fills and keeps a panel's calls."""
     return together(
         _repeated("--map", "FILE", "Genetic map; it overrides one stored in the index.", "genetic_map"),
         _repeated("--region", "REGION", "Keep CONTIG or CONTIG:START-END (from 1, inclusive)."),
@@ -70,9 +70,13 @@ def reading(min_mac: int = 0) -> Decorator:
             "--missing",
             "error major skip any",
             f"A missing allele: fill in the panel's commoner one, drop the site, {_ANY}",
+            lenient,
         ),
         _choice(
-            "--unphased", "error keep skip any", f"An unphased heterozygote: take it as written, drop the site, {_ANY}"
+            "--unphased",
+            "error keep skip any",
+            f"An unphased heterozygote: take it as written, drop the site, {_ANY}",
+            lenient,
         ),
         whole("--threads", "Threads; by default the cores, up to 4.", _default_threads()),
         quiet,
@@ -83,11 +87,11 @@ quiet = click.option("--quiet", is_flag=True, help="Say nothing but warnings and
 panel = click.argument("panel")
 query = click.argument("query", required=False)
 overlap = _repeated("--overlap", "REGION", "Keep the rows that touch CONTIG:POS or CONTIG:START-END, at full length.")
-aligning = together(
-    _repeated("--query-samples", "FILE", "Keep the query samples named in FILE, one on each line."),
-    _choice("--absent", "error ref skip", "A panel site that QUERY lacks: read it as reference, or drop it."),
-    _choice("--palindromic", "keep skip", "A/T and C/G SNPs, whose strand cannot be told: keep or drop them."),
-)
+query_samples = _repeated("--query-samples", "FILE", "Keep the query samples named in FILE, one on each line.")
+palindromic = _choice("--palindromic", "keep skip", "A/T and C/G SNPs, whose strand cannot be told: keep or drop them.")
+_ABSENT = "A panel site that QUERY lacks: read it as reference, or drop it."
+aligning = together(query_samples, _choice("--absent", "error ref skip", _ABSENT), palindromic)
+aligning_any = together(query_samples, _choice("--absent", "error ref skip", _ABSENT, default=2), palindromic)
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 thresholds = together(
     whole("--min-sites", "Shortest match, in sites."),

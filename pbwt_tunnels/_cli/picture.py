@@ -1,4 +1,4 @@
-"""The work of `plot`, without a screen."""
+"""The work of `plot` and of `relatives --plot`, without a screen."""
 
 import os
 from typing import Any
@@ -7,16 +7,17 @@ from pbwt_tunnels._base.errors import InputError, import_extra
 from pbwt_tunnels._files.output import open_output
 from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._panel import Panel
+from pbwt_tunnels._results.relatives import Relatives
 from pbwt_tunnels._store.queries import Queries, some_haplotypes
-from pbwt_tunnels.plot import plot_matches, plot_tunnels
+from pbwt_tunnels.plot import plot_matches, plot_pair, plot_relatives, plot_tunnels
 
 _KINDS = ("png", "svg", "pdf")
 
 
-def new_axes(output: str) -> Any:
+def new_axes(output: str, inches: tuple[float, float] = (10, 4.5)) -> Any:
     if _kind(output) not in _KINDS:
         raise InputError(f"{output}: a picture's name must end in .png, .svg or .pdf.")
-    return import_extra("matplotlib.figure", "plot").Figure(figsize=(10, 4.5), layout="constrained").subplots()
+    return import_extra("matplotlib.figure", "plot").Figure(figsize=inches, layout="constrained").subplots()
 
 
 def draw(
@@ -34,6 +35,13 @@ def draw(
     query = int(queries._samples.first[number]) + hap - 1
     one = some_haplotypes(queries, query, query + 1)
     plot_matches(panel.long_matches(one, **lengths) if lengths else panel.set_maximal_matches(one), query, ax=axes)
+
+
+def draw_relatives(relatives: Relatives, pair: tuple[str, str] | None, axes: Any) -> None:
+    if pair:
+        plot_pair(relatives, *pair, ax=axes)
+    else:
+        plot_relatives(relatives, ax=axes)
 
 
 def save(axes: Any, output: str) -> None:

@@ -1,23 +1,19 @@
 """Writing matches to a file, in any format."""
 
-import os
-import re
 import sys
-import warnings
 from collections.abc import Iterable
 from itertools import chain
 
 from pbwt_tunnels._base.checks import choice, whole
-from pbwt_tunnels._base.errors import InputError, InputWarning, import_extra
+from pbwt_tunnels._base.errors import InputError, import_extra
 from pbwt_tunnels._files.output import open_compressing, refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike, name_of
+from pbwt_tunnels._results.extensions import warn_of_extension
 from pbwt_tunnels._results.matches import Matches, chunks_of
 from pbwt_tunnels._results.parquet_rows import write_parquet
 from pbwt_tunnels._results.text_rows import write_text
 
 FORMATS = "tsv", "csv", "bed", "parquet", "pbwt", "hap-ibd"
-_PROMISES = {"csv": "csv", "bed": "bed", "parquet": "parquet", "pq": "parquet", "tsv": "tsv"}
-_NEVER_WRITTEN = "xlsx xls ods json jsonl arrow feather vcf bcf h5 zip bz2 xz zst"
 
 
 def write_matches(
@@ -34,7 +30,7 @@ def write_matches(
         chunks = chunks_of(matches)
         first = next(chunks)
         refuse_overwrite(path, first._data.files)
-        _warn_of_extension(format, name_of(path))
+        warn_of_extension(format, name_of(path))
         empty, chunks = first[[]], chain(iter([first]), chunks)
         del first
         if format == "parquet":
@@ -47,17 +43,3 @@ def check_format(format: str, path: PathLike) -> None:
         import_extra("pyarrow.parquet", "arrow")
         if path == "-" and sys.stdout and sys.stdout.isatty():
             raise InputError("Parquet is not text, and standard output is a terminal. Name a file with -o.")
-
-
-def _warn_of_extension(format: str, name: str) -> None:
-    extension = os.path.splitext(re.sub(r"\.b?gz$", "", name.lower()))[1][1:]
-    promised = _PROMISES.get(extension, format)
-    if extension in _NEVER_WRITTEN.split():
-        way = "Rename it. Only .gz compresses, and --format (format=) chooses the layout."
-    elif format == "parquet" and name.lower().endswith("gz"):
-        extension, way = "gz", "Parquet is compressed already, and its readers cannot open it gzipped. Rename it."
-    elif promised != format and (promised != "tsv" or format in ("csv", "parquet")):  # the others have tabs too
-        way = f"Add --format {promised} (format= in Python), or rename it."
-    else:
-        return
-    warnings.warn(f"{name}: it is written as {format}, though its name says .{extension}. {way}", InputWarning, 3)

@@ -61,8 +61,8 @@ def _sweep(contig: Contig, rule: Threshold, words: QueryWords) -> Iterator[np.nd
         wildcards.note_called(block, done - origin, called_end)
         rows, left_open, cursor = open_rows, [], np.zeros(3, np.int64)
         while True:
-            left_open.append(rows[rows[:, 3] == OPEN])
-            yield rows[rows[:, 3] > 0]
+            left_open.append(rows.compress(rows[:, 3] == OPEN, axis=0))
+            yield rows.compress(rows[:, 3] > 0, axis=0)
             if cursor[ANCHOR] == len(anchors):
                 break
             wildcards.search_anchors(block, rule, anchors - origin, groups, cursor, buffer)

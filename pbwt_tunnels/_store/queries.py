@@ -63,22 +63,24 @@ def some_haplotypes(queries: Queries, first: int, stop: int) -> Queries:
     return Queries(queries._samples, queries._aligned_to, contigs, queries._kept, queries._wild)
 
 
-def on_sites(contigs: Mapping[str, ContigQueries], data: PanelData, kept: np.ndarray) -> dict[str, ContigQueries]:
+def contigs_on_sites(
+    contigs: Mapping[str, ContigQueries], data: PanelData, kept: np.ndarray
+) -> dict[str, ContigQueries]:
     """The queries at some of the panel's sites."""
     fewer, store = {}, ByteStore()
     for number, contig in enumerate(data.contigs):
         mask = kept[data.sites_of(number)]
         if contig.name in contigs and mask.any():
             words, members = contigs[contig.name]
-            fewer[contig.name] = ContigQueries(_on_sites(words, mask, store), members)
+            fewer[contig.name] = ContigQueries(on_sites(words, mask, store), members)
     return fewer
 
 
-def _on_sites(words: QueryWords, mask: np.ndarray, store: ByteStore) -> QueryWords:
+def on_sites(words: QueryWords, mask: np.ndarray, store: ByteStore | None = None) -> QueryWords:
     if mask.all():
         return words
-    writer, done = WordsWriter(store, len(words.columns)), 0
+    writer, done = WordsWriter(store or ByteStore(), len(words.columns)), 0
     for rows in words.rows():
         writer.add(rows[mask[done : done + len(rows)]])
         done += len(rows)
-    return replace(writer.finish(), unknown=words.unknown and _on_sites(words.unknown, mask, store))
+    return replace(writer.finish(), unknown=words.unknown and on_sites(words.unknown, mask, store))

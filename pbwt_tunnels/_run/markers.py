@@ -1,0 +1,44 @@
+"""Choosing the sites at which relatives are sought: common ones, on autosomes, at about an array's density."""
+
+import warnings
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._model.contig_names import HUMAN_NUMBERS, loose_key, may_be_human
+from pbwt_tunnels._model.sites import list_names
+from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.panel_data import PanelData
+
+_NOT_AUTOSOMES = {*HUMAN_NUMBERS, "PAR1", "PAR2", "Z", "W"}
+_COMMON = 0.05
+_PER_CM = 150
+_SHORT_CONTIG = 2000
+"""So many markers are never thinned, whatever their span."""
+
+
+def autosomes(data: PanelData, searched: list[str]) -> list[str]:
+    """Those of the contigs searched. A warning names the others."""
+    is_human = may_be_human(contig.name for contig in data.contigs)
+    excluded = _NOT_AUTOSOMES | set(HUMAN_NUMBERS.values() if is_human else ())
+    if others := [name for name in searched if loose_key(name) in excluded]:
+        text = f"contig {list_names(others)}: sex chromosomes and MT are left out of kinship, which is for autosomes."
+        warnings.warn(text, InputWarning, stacklevel=4)
+    return [name for name in searched if name not in others]
+
+
+def choose_markers(contig: Contig, usable: np.ndarray) -> np.ndarray:
+    """A mask within `usable`. Rare sites say little, and an error at any site cuts an exact match."""
+    common = np.flatnonzero(usable & (_minor_counts(contig) >= max(1, _COMMON * contig.height)))
+    wanted = max(_SHORT_CONTIG, _PER_CM * (contig.cm[-1] - contig.cm[0]))
+    if len(common) < 2 * wanted and len(common) >= 0.8 * contig.n_sites:
+        return usable  # which may spare a rebuild
+    markers = np.zeros(contig.n_sites, bool)
+    markers[common[:: max(1, int(len(common) // wanted))]] = True
+    return markers
+
+
+def _minor_counts(contig: Contig) -> np.ndarray:
+    zeros = np.concatenate([contig.unpacked(tile, keep=False).columns.zeros for tile in contig.tiles])
+    lead = -contig.offset(contig.tiles[0])
+    return contig.height - zeros[lead : lead + contig.n_sites]
