@@ -1,4 +1,7 @@
-"""Rank a sample's closest relatives in the panel by the total length of their long matches."""
+"""List a sample's closest relatives in the panel, and the segments that they share.
+
+The example's one contig has only 3 cM, so a warning says that no degree can be given. A whole genome gets one.
+"""
 
 from pathlib import Path
 
@@ -8,10 +11,13 @@ DATA = Path(__file__).parent / "data"
 SAMPLE = "Q0"
 
 panel = pt.Panel.from_vcf(DATA / "panel.vcf.gz", genetic_map=DATA / "map.txt")
-queries = panel.read_queries(DATA / "query.vcf.gz")
-shared = pt.shared_lengths(panel.iter_long_matches(queries, min_cm=0.5), unit="cm", by="sample")
+relatives = panel.relatives(DATA / "query.vcf.gz")
+segments = relatives.shared_segments()
 
-totals = shared[[queries.samples.index(SAMPLE)]].toarray()[0]
 print(f"closest relatives of {SAMPLE}:")
-for sample in totals.argsort()[::-1][:5]:
-    print(f"{panel.samples[sample]}\t{totals[sample]:.2f} cM")
+for row in (relatives["query"] == SAMPLE).nonzero()[0][:5]:
+    name, kinship = relatives["sample"][row], relatives["kinship"][row]
+    print(f"{name}\tkinship {kinship:.3f}\t{relatives['relationship'][row] or 'no degree'}")
+    for number in ((segments["query"] == SAMPLE) & (segments["sample"] == name)).nonzero()[0]:
+        chrom, start, end, cm, ibd = (segments[key][number] for key in ("chrom", "start_pos", "end_pos", "cM", "ibd"))
+        print(f"\tIBD{ibd} at {chrom}:{start}-{end}, {cm:.2f} cM")

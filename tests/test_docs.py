@@ -51,7 +51,7 @@ def test_links_lead_somewhere(page):
     [
         ("match_queries.py", r"Q0 haplotype 1 matches P7 at 20:\d+-\d+"),
         ("with_scikit_allel.py", r"diversity there: \d\.\d\de-04"),
-        ("closest_relatives.py", r"relatives of Q0:\n(.*\n)?P7\t3\.00 cM"),
+        ("closest_relatives.py", r"relatives of Q0:\nP7\tkinship 0\.250\tno degree\n\tIBD1 at 20:"),
     ],
 )
 def test_examples(script, expected):

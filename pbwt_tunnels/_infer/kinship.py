@@ -17,7 +17,7 @@ def classify(ibd1: np.ndarray, ibd2: np.ndarray, searched: np.ndarray) -> tuple[
     one, both = ibd1 / searched, ibd2 / searched
     kinship = one / 4 + both / 2
     is_first = kinship >= 2**-2.5
-    tests = [both >= 0.8, (one + both >= 0.9) & (both < 0.08), is_first & (both >= 0.04)]
+    tests = [both >= 0.8, (one + both >= 0.9) & (both < 0.08), both >= np.where(is_first, 0.04, 0.15)]
     tests += [kinship >= 2 ** -(degree + 1.5) for degree in (2, 3, 4)]
     kind = np.where(searched < MIN_GENOME_CM, len(RELATIONSHIPS), np.select(tests, range(len(tests)), len(tests)))
     return kinship, _DEGREES[kind], np.array([*RELATIONSHIPS, None], object)[kind]

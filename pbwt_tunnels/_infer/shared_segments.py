@@ -15,8 +15,8 @@ from pbwt_tunnels._base.intrinsics import leading_zeros, lowest_bit, popcount
 from pbwt_tunnels._base.jit import helper, kernel, wide
 from pbwt_tunnels._index.haplotypes import Haplotypes, word_of
 
-MIN_MARKERS = 400
-"""In a segment, called in both people. IBD2 needs half as many, and half the length."""
+MIN_MARKERS = 240, 400
+"""A segment needs as many, called in both people, as its least length holds on average, but within these limits."""
 
 _PENALTY = 0, 100, 20
 """For IBD1 and IBD2. At common markers, one in about 18 breaks the first rule by chance, and one in 3 the second."""
@@ -29,8 +29,6 @@ class Genotypes(NamedTuple):
     """One contig's markers. Each side's samples are pairs of columns."""
 
     panel: Haplotypes
-    offset: int  # the first marker, in the panel's words
-    stop: int
     cm: np.ndarray  # float64, per marker
     panel_columns: np.ndarray  # int32 (samples, 2); -1 for a sample that is not diploid here
     query_columns: np.ndarray  # likewise
@@ -38,39 +36,47 @@ class Genotypes(NamedTuple):
     unknown: np.ndarray
 
 
+class Least(NamedTuple):
+    """What a segment needs. IBD2 needs half of each."""
+
+    cm: float
+    markers: int
+
+    @classmethod
+    def on(cls, cm: np.ndarray, min_cm: float) -> "Least":
+        return cls(min_cm, int(np.clip(min_cm * len(cm) / (cm[-1] - cm[0]), *MIN_MARKERS)))
+
+
 Pair = tuple[int, int, int, int]  # the query's two columns, and the panel sample's
 
 
 @kernel
-def confirm_seeds(genotypes: Genotypes, min_cm: float, seeds: np.ndarray, confirmed: np.ndarray) -> None:
+def confirm_seeds(genotypes: Genotypes, least: Least, seeds: np.ndarray, confirmed: np.ndarray) -> None:
     """A seed is a query, a panel sample, a start and an end. It is confirmed if it grows into a segment."""
     for seed in range(len(seeds)):
         pair = _pair(genotypes, seeds[seed, 0], seeds[seed, 1])
-        start, end = genotypes.offset + seeds[seed, 2], genotypes.offset + seeds[seed, 3]
-        start, end = (
-            _grow_left(genotypes, pair, 1, start, genotypes.offset),
-            _grow_right(genotypes, pair, 1, end, genotypes.stop),
-        )
-        confirmed[seed] = _is_segment(genotypes, pair, 1, start, end, min_cm)
+        start, end = wide(seeds[seed, 2]), wide(seeds[seed, 3])
+        start, end = (_grow_left(genotypes, pair, 1, start, 0), _grow_right(genotypes, pair, 1, end, len(genotypes.cm)))
+        confirmed[seed] = _is_segment(genotypes, pair, 1, start, end, least)
 
 
 @kernel
-def find_segments(genotypes: Genotypes, min_cm: float, pairs: np.ndarray, segments: np.ndarray) -> int:
+def find_segments(genotypes: Genotypes, least: Least, pairs: np.ndarray, segments: np.ndarray) -> int:
     """Rows of a pair's number, 1 or 2, a start and an end. Each IBD1 row is followed by the IBD2 rows inside it.
 
     Returns how many there are, even if they do not fit.
     """
     count = 0
     for number in range(len(pairs)):
-        pair, site = _pair(genotypes, pairs[number, 0], pairs[number, 1]), genotypes.offset
-        while site < genotypes.stop and pair[0] >= 0 and pair[2] >= 0:
-            start, site = _next_segment(genotypes, pair, 1, site, genotypes.stop, min_cm)
+        pair, site = _pair(genotypes, pairs[number, 0], pairs[number, 1]), 0
+        while site < len(genotypes.cm) and pair[0] >= 0 and pair[2] >= 0:
+            start, site = _next_segment(genotypes, pair, 1, site, len(genotypes.cm), least)
             state, first, end = 1, start, site
             while first < site:
                 if count < len(segments):
                     row = segments[count]
-                    row[0], row[1], row[2], row[3] = number, state, first - genotypes.offset, end - genotypes.offset
-                first, end = _next_segment(genotypes, pair, 2, start if state == 1 else end, site, min_cm)
+                    row[0], row[1], row[2], row[3] = number, state, first, end
+                first, end = _next_segment(genotypes, pair, 2, start if state == 1 else end, site, least)
                 state, count = 2, count + 1
     return count
 
@@ -82,9 +88,7 @@ def _pair(genotypes: Genotypes, query: int, sample: int) -> Pair:
 
 
 @helper
-def _next_segment(
-    genotypes: Genotypes, pair: Pair, state: int, floor: int, stop: int, min_cm: float
-) -> tuple[int, int]:
+def _next_segment(genotypes: Genotypes, pair: Pair, state: int, floor: int, stop: int, least: Least) -> tuple[int, int]:
     """The first within [floor, stop), or an empty one at `stop`. A core is a word that never breaks the rule."""
     w = (floor + 63) >> 6
     while 64 * w + 64 <= stop:
@@ -96,25 +100,25 @@ def _next_segment(
             _grow_left(genotypes, pair, state, 64 * w, floor),
             _grow_right(genotypes, pair, state, 64 * w, stop),
         )
-        if _is_segment(genotypes, pair, state, start, end, min_cm):
+        if _is_segment(genotypes, pair, state, start, end, least):
             return start, end
         w = max(w + 1, (end + 63) >> 6)
     return stop, stop
 
 
 @helper
-def _is_segment(genotypes: Genotypes, pair: Pair, state: int, start: int, end: int, min_cm: float) -> bool:
-    if state * (end - start) < MIN_MARKERS:
+def _is_segment(genotypes: Genotypes, pair: Pair, state: int, start: int, end: int, least: Least) -> bool:
+    if state * (end - start) < least.markers:
         return False
-    if state * (genotypes.cm[end - 1 - genotypes.offset] - genotypes.cm[start - genotypes.offset]) < min_cm:
+    if state * (genotypes.cm[end - 1] - genotypes.cm[start]) < least.cm:
         return False
     markers, w = 0, start >> 6
-    while 64 * w < end and state * markers < MIN_MARKERS:
+    while 64 * w < end and state * markers < least.markers:
         markers += popcount(
             _compare(genotypes, pair, state, w)[1] & span_mask(max(start, 64 * w), min(end, 64 * w + 64))
         )
         w += 1
-    return state * markers >= MIN_MARKERS
+    return state * markers >= least.markers
 
 
 @helper

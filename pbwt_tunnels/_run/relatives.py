@@ -10,9 +10,10 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError, InputWarning
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._base.workers import thread_map
+from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._index.haplotypes import joined_haplotypes
 from pbwt_tunnels._infer.kinship import MIN_GENOME_CM
-from pbwt_tunnels._infer.shared_segments import MIN_MARKERS, Genotypes, confirm_seeds, find_segments
+from pbwt_tunnels._infer.shared_segments import MIN_MARKERS, Genotypes, Least, confirm_seeds, find_segments
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._results.relatives import Extent, Relatives, SharedStretches
@@ -24,7 +25,7 @@ from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import ContigQueries, Queries, on_sites
 from pbwt_tunnels._store.query_words import QueryWords, stored_pieces
-from pbwt_tunnels._store.subset import subset
+from pbwt_tunnels._store.subset import retiled, subset
 
 _SEED_SHARE = {True: 1 / 7, False: 2 / 7}
 """Of a segment's least length, within the panel and for queries, whose homozygous calls alone must match."""
@@ -35,7 +36,7 @@ _PAIRS_AT_ONCE = 2**10
 
 @dataclass(frozen=True)
 class _Autosome:
-    data: PanelData  # of this contig's markers alone
+    data: PanelData  # of this contig's markers alone, from the first site of a tile
     words: QueryWords | None
     panel_columns: np.ndarray
     query_columns: np.ndarray
@@ -45,18 +46,16 @@ class _Autosome:
         return self.data.contigs[0]
 
     def genotypes(self) -> Genotypes:
-        contig, offset = self.contig, -self.contig.offset(self.contig.tiles[0])
+        contig = self.contig
         panel = joined_haplotypes([contig.unpacked(tile, keep=False).haplotypes for tile in contig.tiles])
         planes = (self.words, self.words and self.words.unknown)
         alleles, unknown = (
-            np.ascontiguousarray(plane.read(-offset, offset + contig.n_sites).T)
-            if plane
-            else np.empty((0, 0), np.uint64)
+            np.ascontiguousarray(plane.read(0, contig.n_sites).T) if plane else np.empty((0, 0), np.uint64)
             for plane in planes
         )
         unknown = unknown if len(unknown) else np.zeros_like(alleles)
         columns = self.panel_columns, self.query_columns
-        return Genotypes(panel, offset, offset + contig.n_sites, contig.cm, *columns, alleles, unknown)
+        return Genotypes(panel, contig.cm, *columns, alleles, unknown)
 
 
 def find_relatives(data: PanelData, queries: Queries | None, min_cm: float, threads: int, client: Any) -> Relatives:
@@ -72,6 +71,7 @@ def find_relatives(data: PanelData, queries: Queries | None, min_cm: float, thre
     for side, called in dict(zip(sides, has_calls, strict=True)).items() if parts else ():
         _check_diploid(side, called.sum(axis=0) > 0)
     min_cm = float(min(min_cm, lengths.max(initial=0) / 2))
+    _warn_if_sparse(sum(part.contig.n_sites for part in parts), lengths.sum(), min_cm)
     codes = np.empty(0, np.int64)
     for part in parts:
         codes = np.union1d(codes, _proposed(part, min_cm, threads, client))
@@ -88,7 +88,7 @@ def find_relatives(data: PanelData, queries: Queries | None, min_cm: float, thre
         warnings.warn(
             f"only {least:,.1f} cM of autosomes were searched{' for some pairs' * bool(least < lengths.sum() - 1e-6)}, "
             f"and under {MIN_GENOME_CM} cM a degree means little, so none is given. Search the whole genome. A contig "
-            f"counts if it has {MIN_MARKERS} common sites that the query has too.",
+            f"counts if it has {MIN_MARKERS[0]} common sites that the query has too.",
             InputWarning,
             stacklevel=3,
         )
@@ -109,9 +109,9 @@ def _autosomes(data: PanelData, queries: Queries | None) -> Iterator[_Autosome]:
         if queries is not None and queries._kept is not None:
             usable = queries._kept[data.sites_of(number)]
         markers = choose_markers(contig, usable)
-        if np.count_nonzero(markers) < MIN_MARKERS or np.ptp(contig.cm[markers]) <= 0:
+        if np.count_nonzero(markers) < MIN_MARKERS[0] or np.ptp(contig.cm[markers]) <= 0:
             continue
-        alone = subset(data.with_contigs([contig]), sites=markers.copy())
+        alone = retiled(subset(data.with_contigs([contig]), sites=markers.copy()), ByteStore())
         columns = _columns(alone.samples, alone.members[0])
         if queries is None:
             yield _Autosome(alone, None, columns, columns)
@@ -142,6 +142,16 @@ def _check_diploid(samples: Samples, is_diploid: np.ndarray) -> None:
         warnings.warn(text, InputWarning, stacklevel=4)
 
 
+def _warn_if_sparse(markers: int, length: float, min_cm: float) -> None:
+    if markers and (shortest := MIN_MARKERS[0] * length / markers) > 1.5 * min_cm:
+        warnings.warn(
+            f"there are only {markers / length:,.1f} common sites for each cM, so segments under about {shortest:,.1f} "
+            "cM cannot be told from chance, and kinships come out low. Use denser genotypes if you have them.",
+            InputWarning,
+            stacklevel=4,
+        )
+
+
 def _proposed(part: _Autosome, min_cm: float, threads: int, client: Any) -> np.ndarray:
     """The pairs with a match that grows into a segment, each as its query * panel samples + its sample."""
     within, diploid = part.words is None, np.flatnonzero(part.query_columns[:, 0] >= 0)
@@ -149,10 +159,10 @@ def _proposed(part: _Autosome, min_cm: float, threads: int, client: Any) -> np.n
         return np.empty(0, np.int64)
     threshold = Threshold(_SEED_MARKERS, min_cm * _SEED_SHARE[within], part.contig.cm)
     question, owner = Question(lambda contig, within: long_plan(contig, within, threshold)), part.data.samples.sample_of
-    genotypes, found = part.genotypes(), [np.empty(0, np.int64)]
+    genotypes, least, found = part.genotypes(), Least.on(part.contig.cm, min_cm), [np.empty(0, np.int64)]
 
     def confirmed(seeds: np.ndarray) -> np.ndarray:
-        confirm_seeds(genotypes, min_cm, seeds, is_segment := np.empty(len(seeds), bool))
+        confirm_seeds(genotypes, least, seeds, is_segment := np.empty(len(seeds), bool))
         return np.unique(seeds[is_segment, 0].astype(np.int64) * len(part.panel_columns) + seeds[is_segment, 1])
 
     for rows in run_search(part.data, _homozygous(part, diploid), question, threads, client):
@@ -183,11 +193,11 @@ def _homozygous(part: _Autosome, diploid: np.ndarray) -> Mapping[str, ContigQuer
 
 
 def _measured(part: _Autosome, number: int, pairs: np.ndarray, min_cm: float, threads: int) -> SharedStretches:
-    genotypes = part.genotypes()
+    genotypes, least = part.genotypes(), Least.on(part.contig.cm, min_cm)
 
     def segments_from(first: int) -> np.ndarray:
         some, rows = pairs[first : first + _PAIRS_AT_ONCE], np.empty((4 * _PAIRS_AT_ONCE, 4), np.int64)
-        while (count := find_segments(genotypes, min_cm, some, rows)) > len(rows):
+        while (count := find_segments(genotypes, least, some, rows)) > len(rows):
             rows = np.empty((count, 4), np.int64)
         return rows[:count] + np.array([first, 0, 0, 0])
 

@@ -197,3 +197,15 @@ def test_a_search_at_a_place(client, panel, queries):
         panel.long_matches(queries, min_sites=20, overlap="1:370", client=where) for where in (client, None)
     )
     assert list(remote) == list(local) != []
+
+
+@pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
+def test_wildcards_and_relatives(client, panel):
+    blurred = np.where((np.arange(900)[:, None] % 9 == 0) & (np.arange(60) % 2 == 0), -1, ALLELES[:, 100:])
+    queries = panel.read_queries(blurred, missing="any")
+    remote, local = (panel.long_matches(queries, min_sites=30, client=where) for where in (client, None))
+    assert list(remote) == list(local) != []
+    alleles = np.random.default_rng(1).integers(2, size=(900, 8, 2))
+    alleles[:, 5, 1] = alleles[:, 2, 0]
+    found = build(alleles, genetic_map=np.arange(900) / 50).relatives(client=client)
+    assert (found["query"].tolist(), found["sample"].tolist(), found["kinship"].tolist()) == (["2"], ["5"], [0.25])

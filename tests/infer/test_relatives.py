@@ -1,0 +1,226 @@
+"""Relatives: segments against their definition, and kinship against the truth of simulated families."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from panels import build, run, tiles_of, vcf, write
+
+import pbwt_tunnels as pt
+from pbwt_tunnels._infer.kinship import classify
+from pbwt_tunnels.plot import plot_pair, plot_relatives
+
+CONTIGS, SITES, CM = 6, 6000, 100
+NAMES = ["father", "mother", "sibling", "half", "twin", *(f"other{i}" for i in range(15))]
+
+
+def segments_by_definition(ours, theirs, cm, state, floor, stop, least):
+    """`ours` and `theirs` count ALT alleles, with -1 for a missing call."""
+    called, penalty = ours >= 0, {1: 100, 2: 20}[state]
+    broken = called & (abs(ours - theirs) > (state == 1))
+    score = np.where(broken, -penalty, called)
+
+    def grown(sites, edge):
+        """Growth is given up only at the edge of a word."""
+        total = best = 0
+        for site in sites:
+            if site % 64 == (0 if sites.step > 0 else 63) and total <= best - 4 * penalty:
+                break
+            if (total := total + score[site]) > best:
+                best, edge = total, site + (sites.step > 0)
+        return edge
+
+    core = -(-floor // 64) * 64
+    while core + 64 <= stop:
+        if called[core : core + 64].any() and not broken[core : core + 64].any():
+            start, end = grown(range(core - 1, floor - 1, -1), core), grown(range(core, stop), core)
+            if state * (cm[end - 1] - cm[start]) >= least[0] and state * called[start:end].sum() >= least[1]:
+                yield start, end
+                floor = end
+            core = max(core, -(-end // 64) * 64 - 64)
+        core += 64
+
+
+@pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
+@settings(max_examples=settings().max_examples // 4)
+@given(st.integers(0, 2**32), st.sampled_from([0, 0.002, 0.01]), st.sampled_from([0, 0.02, 0.3]), st.booleans())
+def test_segments_are_those_of_the_definition(tmp_path_factory, seed, errors, missing, within):
+    rng, sites = np.random.default_rng(seed), 3000
+    alleles, cm = rng.integers(2, size=(sites, 12)), np.arange(sites) / 64
+    copied = np.repeat(rng.random((30, 2)) < 0.8, 100, axis=0)
+    copied[:600, 0] = True  # and without errors, so that the pair is proposed
+    query = np.where(copied, alleles[:, :2], rng.integers(2, size=(sites, 2)))
+    query[600:] ^= rng.random((sites - 600, 2)) < errors
+    counts = query.sum(axis=1)
+    if within:
+        found = build(np.hstack([query, alleles]).reshape(sites, -1, 2), genetic_map=cm).relatives(min_cm=5)
+    else:
+        counts[600:][rng.random(sites - 600) < missing] = -1
+        calls = (f"1 {site + 1} A G {['0/0', '0/1', '1/1', './.'][count]}" for site, count in enumerate(counts))
+        panel = build(alleles.reshape(sites, -1, 2), genetic_map=cm, ref="A", alt="G")
+        found = panel.relatives(write(vcf("Q", *calls), tmp_path_factory.getbasetemp() / "query"), min_cm=5)
+    sides, expected = (counts, alleles[:, :2].sum(axis=1), cm), []
+    for start, end in segments_by_definition(*sides, 1, 0, sites, (5, 320)):
+        inner = [edge for s, e in segments_by_definition(*sides, 2, start, end, (5, 320)) for edge in (s + 1, e)]
+        edges = [start + 1, *inner, end]
+        expected += [(edges[i], edges[i + 1], 1 + i % 2) for i in range(len(edges) - 1) if edges[i] < edges[i + 1]]
+    shared = found.shared_segments()
+    assert len(found) == 1
+    assert list(zip(shared["start_pos"], shared["end_pos"], shared["ibd"], strict=True)) == expected
+    assert [shared["cM"][shared["ibd"] == n].sum() for n in (1, 2)] == [found["ibd1_cM"][0], found["ibd2_cM"][0]]
+
+
+@cache
+def family():
+    """The panel's alleles, a child's with errors and switches, and its true kinship with each panel sample."""
+    rng, sites = np.random.default_rng(5), CONTIGS * SITES
+
+    def child(*parents):
+        turns = np.cumsum(rng.random((sites, 2)) < np.where(np.arange(sites) % SITES, 1 / SITES, 0.5)[:, None], axis=0)
+        return np.stack([parent[np.arange(sites), turns[:, n] % 2] for n, parent in enumerate(parents)], axis=1)
+
+    father, mother, stepfather, *others = (np.tile([2 * i, 2 * i + 1], (sites, 1)) for i in range(18))
+    query = child(father, mother)
+    origins = np.stack(
+        [father, mother, child(father, mother), child(stepfather, mother), query, *others, query], axis=1
+    )
+    founders = rng.random((sites, 36)) < rng.uniform(0.15, 0.5, (sites, 1))
+    alleles = (founders[np.arange(sites)[:, None, None], origins] ^ (rng.random(origins.shape) < 0.001)).astype(np.int8)
+    switched = np.cumsum(rng.random(origins.shape[:2]) < 1 / 400, axis=0) % 2 == 1
+    alleles[switched] = alleles[switched][:, ::-1]
+    truth = (query[:, None, :, None] == origins[:, :-1, None, :]).sum(axis=(2, 3)).mean(axis=0) / 4
+    return (
+        alleles[:, :-1],
+        alleles[:, -1],
+        {name: kinship for name, kinship in zip(NAMES, truth, strict=True) if kinship},
+    )
+
+
+def panel_of(alleles, contigs="123456", step=1):
+    """`step` sites lie at each of the family's, in order."""
+    positions = np.tile(np.arange(SITES * step) * 1000 // step + 1, CONTIGS)
+    labels = {"contigs": np.repeat(list(contigs), SITES * step), "ref": "A", "alt": "G", "sample_names": NAMES}
+    with tiles_of(2048):
+        return pt.Panel.from_haplotypes(alleles, positions, genetic_map=positions / 1000 * CM / SITES, **labels)
+
+
+def write_query(contigs="123456"):
+    """Without phase, and with missing calls."""
+    counts = np.where(np.random.default_rng(1).random(CONTIGS * SITES) < 0.02, -1, family()[1].sum(axis=1))
+    calls = (["0/0", "0/1", "1/1", "./."][count] for count in counts)
+    lines = (f"{contigs[site // SITES]} {site % SITES * 1000 + 1} A G {call}" for site, call in enumerate(calls))
+    return write(vcf(["child"], *lines), "query.vcf")
+
+
+KINDS = {
+    "twin": (0, "duplicate"),
+    "father": (1, "parent-child"),
+    "mother": (1, "parent-child"),
+    "sibling": (1, "full sibling"),
+    "half": (2, "second degree"),
+}
+
+
+@pytest.mark.parametrize("sequenced", [False, True])
+def test_an_unphased_array_query(folder, sequenced):
+    alleles, _, truth = family()
+    if sequenced:
+        alleles = alleles.repeat(2, axis=0)
+        alleles[1::2] = np.random.default_rng(1).random(alleles[1::2].shape) < 0.02
+    found = panel_of(alleles, step=1 + sequenced).relatives(write_query())
+    assert dict(zip(found["sample"], found["kinship"], strict=True)) == pytest.approx(truth, abs=0.005)
+    assert dict(zip(found["sample"], zip(found["degree"], found["relationship"], strict=True), strict=True)) == KINDS
+    assert found["kinship"].tolist() == sorted(found["kinship"], reverse=True)
+
+
+def test_within_the_panel_whatever_the_threads_and_tiles():
+    panel = panel_of(family()[0])
+    frame = panel.relatives().to_dataframe()
+    twins = frame[frame["sample"] == "twin"]
+    assert dict(zip(twins["query"], twins["kinship"], strict=True)) | {"twin": 0.5} == pytest.approx(
+        family()[2], abs=0.005
+    )
+    assert len(frame) == 8 and panel.relatives(threads=3).to_dataframe().equals(frame)
+    regions = [f"{contig}:70000-" for contig in panel.contigs]
+    part = panel.subset(region=regions)
+    rebuilt = part.subset(sites=slice(None), samples=NAMES[:-1]).relatives().to_dataframe()
+    assert part.relatives().to_dataframe().equals(rebuilt)
+
+
+def test_sex_chromosomes_are_left_out_and_too_little_gives_no_degree(folder):
+    with pytest.warns(pt.InputWarning) as said:
+        found = panel_of(family()[0], "1234XY").relatives(write_query("1234XY"))
+    assert [str(warning.message)[:44] for warning in said] == [
+        "contig 'X', 'Y': sex chromosomes and MT are ",
+        "only 399.9 cM of autosomes were searched, an",
+    ]
+    assert set(found.shared_segments()["chrom"]) == set("1234")
+    found.write("out.tsv")
+    assert Path("out.tsv").read_text().splitlines()[1].split("\t")[-2:] == ["NA", "NA"]
+
+
+@pytest.mark.parametrize(
+    ("ibd1", "ibd2", "expected"),
+    [
+        (0, 990, (0, "duplicate")),
+        (500, 480, (1, "full sibling")),
+        (250, 225, (1, "full sibling")),
+        (375, 63, (2, "second degree")),
+        (970, 10, (1, "parent-child")),
+        (750, 0, (2, "second degree")),
+        (250, 0, (3, "third degree")),
+        (89, 0, (4, "fourth degree")),
+        (88, 0, (None, "distant")),
+    ],
+)
+def test_relationships(ibd1, ibd2, expected):
+    kinship, degree, name = (column[0] for column in classify(np.array([ibd1]), np.array([ibd2]), np.array([1000])))
+    assert (kinship, None if np.isnan(degree) else degree, name) == (ibd1 / 4000 + ibd2 / 2000, *expected)
+
+
+def test_what_it_cannot_work_on():
+    alleles = family()[0][:SITES]
+    with pytest.raises(pt.InputError, match="genetic map"):
+        pt.Panel.from_haplotypes(alleles).relatives()
+    with pytest.raises(pt.InputError, match=r"diploid.*sample_names="):
+        pt.Panel.from_haplotypes(alleles[:, :, 0], genetic_map=np.arange(SITES)).relatives()
+    with pytest.warns(pt.InputWarning, match="only 1.0 common sites for each cM"):
+        pt.Panel.from_haplotypes(alleles, genetic_map=np.arange(SITES)).relatives()
+    with pytest.warns(pt.InputWarning, match="only 0.0 cM"):
+        none = pt.Panel.from_haplotypes(alleles[:50], genetic_map=np.arange(50)).relatives()
+    assert (repr(none), len(none.shared_segments()["cM"])) == ("<Relatives: 0 pairs>", 0)
+
+
+def test_the_pictures():
+    from matplotlib.figure import Figure
+
+    found = panel_of(family()[0]).relatives()
+    axes = plot_pair(found, "twin", "sibling", ax=Figure().subplots())
+    shared, drawn = found.shared_segments(), [sum(bar.get_width() for bar in bars) for bars in axes.containers]
+    own = (shared["query"] == "sibling") & (shared["sample"] == "twin")
+    megabases = (shared["end_pos"] - shared["start_pos"])[own] / 1e6
+    assert drawn == pytest.approx([CONTIGS * 5.999, megabases.sum(), megabases[shared["ibd"][own] == 2].sum()])
+    assert axes.get_title("left").startswith("sibling and twin: full sibling")
+    labels = plot_relatives(found, ax=Figure().subplots()).get_legend_handles_labels()[1]
+    assert labels == ["parent-child (5)", "full sibling (1)", "second degree (2)"]
+    with pytest.raises(pt.InputError, match="no related pair with 'father' and 'mother'"):
+        plot_pair(found, "father", "mother")
+
+
+def test_the_command(folder):
+    panel_of(family()[0]).save("index")
+    more = "--segments", "segments.tsv", "--plot", "pair.png", "--pair", "child", "half"
+    lines = run("relatives", "index", write_query(), *more).stdout.splitlines()
+    assert lines[0] == "query\tsample\tibd1_cM\tibd2_cM\tsegments\tkinship\tdegree\trelationship"
+    assert [line.split("\t")[-1] for line in lines[1:]].count("parent-child") == 2
+    assert (
+        Path("segments.tsv")
+        .read_text()
+        .startswith("query\tsample\tchrom\tstart_pos\tend_pos\tcM\tibd\nchild\ttwin\t1\t")
+    )
+    assert Path("pair.png").read_bytes().startswith(b"\x89PNG")
+    write("1 . 0 1\n1 . 100 6000000\n", "map")
+    assert "Phase it first" in run("relatives", "query.vcf", "--map", "map", "--region", "1").stderr
