@@ -15,6 +15,8 @@ from pbwt_tunnels._base.errors import (
 
 if TYPE_CHECKING:
     from pbwt_tunnels._panel import Panel
+    from pbwt_tunnels._results.ancestry import Ancestry
+    from pbwt_tunnels._results.genotypes import Genotypes, write_genotypes
     from pbwt_tunnels._results.match_writer import write_matches
     from pbwt_tunnels._results.matches import Match, Matches, MatchingStatistics, shared_lengths
     from pbwt_tunnels._results.relatives import Relatives
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
 
 __version__ = "1.0.0"
 __all__ = [
+    "Ancestry",
+    "Genotypes",
     "IndexFileError",
     "IndexVersionError",
     "InputError",
@@ -36,11 +40,14 @@ __all__ = [
     "Queries",
     "Relatives",
     "shared_lengths",
+    "write_genotypes",
     "write_matches",
 ]
 
 # These need numpy and Numba, so they are imported on first use and `--help` answers at once.
 _HOMES = {
+    "Ancestry": "_results.ancestry",
+    "Genotypes": "_results.genotypes",
     "Match": "_results.matches",
     "Matches": "_results.matches",
     "MatchingStatistics": "_results.matches",
@@ -48,6 +55,7 @@ _HOMES = {
     "Queries": "_store.queries",
     "Relatives": "_results.relatives",
     "shared_lengths": "_results.matches",
+    "write_genotypes": "_results.genotypes",
     "write_matches": "_results.match_writer",
 }
 

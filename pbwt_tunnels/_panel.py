@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.checks import amount, choice, length, selection, whole
+from pbwt_tunnels._base.checks import amount, length, selection, whole
 from pbwt_tunnels._base.errors import FlagsNeeded, InputError
 from pbwt_tunnels._files.output import refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike
@@ -15,13 +15,20 @@ from pbwt_tunnels._read import arrays
 from pbwt_tunnels._read.contig_aligner import SiteRules
 from pbwt_tunnels._read.genotypes import Policy
 from pbwt_tunnels._read.inputs import Inputs
+from pbwt_tunnels._read.populations import read_populations
 from pbwt_tunnels._results import site_labels
+from pbwt_tunnels._results.ancestry import Ancestry
 from pbwt_tunnels._results.export import export_panel
+from pbwt_tunnels._results.genotypes import Genotypes, all_of
 from pbwt_tunnels._results.matches import Matches, MatchingStatistics, joined
 from pbwt_tunnels._results.relatives import Relatives
 from pbwt_tunnels._results.summary import describe
 from pbwt_tunnels._run import panel_sources, query_sources, search_plans
+from pbwt_tunnels._run.impute import impute
+from pbwt_tunnels._run.model_run import Settings
+from pbwt_tunnels._run.paint import paint
 from pbwt_tunnels._run.panel_sources import Filters, policy_of
+from pbwt_tunnels._run.phase import phase
 from pbwt_tunnels._run.relatives import find_relatives
 from pbwt_tunnels._run.search import run_search
 from pbwt_tunnels._run.search_plans import Question
@@ -139,7 +146,6 @@ class Panel:
 
     def export(self, path: PathLike) -> None:
         """Write the genotypes, a record per site: BCF for `.bcf`, bgzipped VCF for `.gz`, else VCF."""
-        refuse_overwrite(path, self._data.files)
         export_panel(self._data, path)
 
     @property
@@ -285,15 +291,31 @@ class Panel:
         `region` reads only that part of a file, and `samples` only those samples: names, or a file of them.
         `sample_names` name an array's samples, as in `from_haplotypes`.
         """
-        policy = policy_of(missing, unphased, for_queries=True)
-        rules = SiteRules(
-            choice("absent", absent, ("error", "ref", "skip")), choice("palindromic", palindromic, ("keep", "skip"))
-        )
+        policy, rules = policy_of(missing, unphased, for_queries=True), query_sources.rules_of(absent, palindromic)
         filters, threads = Filters.of(region, samples), whole("threads", threads, 1)
         try:
             return query_sources.read_queries(self._data, source, filters, policy, rules, sample_names, threads)
         except FlagsNeeded as error:
             raise error.offering_any(in_flags=False) from None
+
+    def read_genotypes(
+        self,
+        source: Any,
+        *,
+        absent: str = "skip",
+        palindromic: str = "keep",
+        region: RegionTexts = None,
+        samples: SampleNames = None,
+        sample_names: Iterable[str] | None = None,
+        threads: int = 1,
+    ) -> Queries:
+        """`read_queries` for `impute`, `phase`, `paint` and `relatives`, which take any missing or unphased call.
+
+        It also keeps the source's own records, so that sites that the panel lacks can be written again.
+        """
+        rules, filters = query_sources.rules_of(absent, palindromic, keeps_records=True), Filters.of(region, samples)
+        policy, threads = query_sources.AS_GENOTYPES, whole("threads", threads, 1)
+        return query_sources.read_queries(self._data, source, filters, policy, rules, sample_names, threads)
 
     def set_maximal_matches(
         self,
@@ -423,15 +445,103 @@ class Panel:
         """The pairs of samples that share a segment of `min_cm` on an autosome, with their kinship. It needs a map.
 
         Without queries, the pairs within the panel. A query may have missing and unphased calls, and lack sites.
-        To give other arguments to `read_queries`, give it missing="any" and unphased="any" too.
         """
         min_cm, threads = length("min_cm", min_cm), whole("threads", threads, 1)
         self._data.require_map()
-        if queries is not None:
-            if not isinstance(queries, Queries):
-                queries = self.read_queries(queries, missing="any", unphased="any", absent="skip", threads=threads)
-            check_aligned(queries, self._data)
+        queries = None if queries is None else self._genotypes(queries, threads, keeps_records=False)
         return find_relatives(self._data, queries, min_cm, threads, client)
+
+    def impute(
+        self,
+        queries: Any,
+        *,
+        ne: float | None = None,
+        error: float = 0.01,
+        states: int | None = None,
+        threads: int = 1,
+        client: Any = None,
+    ) -> Genotypes:
+        """Each query sample's genotype and dosage at every site, and at those that only the query has.
+
+        `queries` is the result of `read_genotypes`, or anything that it reads. Unphased calls are phased first.
+        `ne` is the effective population size, by default estimated from the panel. `error` is the chance that a
+        copied allele differs, and `states` the panel haplotypes that are weighed at each place.
+        """
+        return all_of(self.iter_impute(queries, ne=ne, error=error, states=states, threads=threads, client=client))
+
+    def iter_impute(
+        self,
+        queries: Any,
+        *,
+        ne: float | None = None,
+        error: float = 0.01,
+        states: int | None = None,
+        threads: int = 1,
+        client: Any = None,
+    ) -> Iterator[Genotypes]:
+        """The sites of `impute`, in chunks."""
+        settings = Settings.of(ne, error, states, threads, client)
+        return impute(self._data, self._genotypes(queries, settings.threads), settings)
+
+    def phase(
+        self,
+        queries: Any,
+        *,
+        ne: float | None = None,
+        error: float = 0.01,
+        states: int | None = None,
+        threads: int = 1,
+        client: Any = None,
+    ) -> Genotypes:
+        """The query's own records, phased, with missing calls filled in. The arguments are as in `impute`.
+
+        No called allele changes. A heterozygote at a site that the panel lacks stays unphased.
+        """
+        return all_of(self.iter_phase(queries, ne=ne, error=error, states=states, threads=threads, client=client))
+
+    def iter_phase(
+        self,
+        queries: Any,
+        *,
+        ne: float | None = None,
+        error: float = 0.01,
+        states: int | None = None,
+        threads: int = 1,
+        client: Any = None,
+    ) -> Iterator[Genotypes]:
+        """The records of `phase`, in chunks."""
+        settings = Settings.of(ne, error, states, threads, client)
+        return phase(self._data, self._genotypes(queries, settings.threads), settings)
+
+    def paint(
+        self,
+        queries: Any,
+        populations: Any,
+        *,
+        column: str | None = None,
+        generations: float = 10.0,
+        ne: float | None = None,
+        error: float = 0.01,
+        states: int | None = None,
+        threads: int = 1,
+        client: Any = None,
+    ) -> Ancestry:
+        """Each query haplotype's local ancestry, as tracts.
+
+        `populations` is a dict from panel samples to their populations, or a file with a sample and its population
+        on each line; `column` is the heading of another column to use. Samples that it does not name are left out.
+        `generations` have passed since the populations mixed. The rest is as in `impute`.
+        """
+        settings = Settings.of(ne, error, states, threads, client)
+        groups = read_populations(populations, self.samples, self._data.origin, column)
+        return paint(self._data, self._genotypes(queries, settings.threads, False), groups, generations, settings)
+
+    def _genotypes(self, queries: Any, threads: int, keeps_records: bool = True) -> Queries:
+        if not isinstance(_required(queries), Queries):
+            policy, rules = query_sources.AS_GENOTYPES, SiteRules("skip", keeps_records=keeps_records)
+            queries = query_sources.read_queries(self._data, queries, Filters.of(), policy, rules, None, threads)
+        check_aligned(queries, self._data)
+        return queries
 
     def _statistics(self, queries: Any, cells: int | None, threads: Any, client: Any) -> Iterator[MatchingStatistics]:
         panel, queries = self._prepare(_required(queries), takes_wildcards=False)

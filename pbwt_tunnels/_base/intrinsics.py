@@ -3,9 +3,12 @@
 Kernels call them without the first argument. They import Numba only as they are compiled.
 """
 
+import functools
 from typing import Any
 
 from pbwt_tunnels._base.jit import intrinsic
+
+FLOAT_LANES = 32
 
 
 def _on_word(generate: Any) -> Any:
@@ -86,6 +89,41 @@ def lanes_like(typing_context: Any, array: Any, first: Any, base: Any, mask: Any
         return builder.bitcast(is_like, args[1].type)
 
     return types.uint64(array, types.int64, types.int64, types.int64), generate
+
+
+@intrinsic
+def total(typing_context: Any, values: Any) -> Any:
+    """The sum of a contiguous float32 row, whose length is a multiple of `FLOAT_LANES`."""
+    from numba import types
+
+    return types.float32(values), _sum_of_products
+
+
+@intrinsic
+def dot(typing_context: Any, values: Any, others: Any) -> Any:
+    """Likewise, the sum of two rows' products."""
+    from numba import types
+
+    return types.float32(values, others), _sum_of_products
+
+
+def _sum_of_products(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """LLVM's own sums round differently on each kind of processor, and then so would a cluster's nodes."""
+    from llvmlite import ir
+    from numba.core import cgutils
+
+    vector, index = ir.VectorType(ir.FloatType(), FLOAT_LANES), ir.IntType(32)
+    rows = [context.make_array(kind)(context, builder, row) for kind, row in zip(signature.args, args, strict=True)]
+    sums, length = cgutils.alloca_once_value(builder, vector(None)), builder.extract_value(rows[0].shape, 0)
+    with cgutils.for_range(builder, builder.udiv(length, length.type(FLOAT_LANES))) as loop:
+        places = (builder.gep(builder.bitcast(row.data, vector.as_pointer()), [loop.index]) for row in rows)
+        product = functools.reduce(builder.fmul, [builder.load(place, align=4) for place in places])
+        builder.store(builder.fadd(builder.load(sums), product), sums)
+    lanes = builder.load(sums)
+    while half := lanes.type.count // 2:
+        halves = (ir.VectorType(index, half)(list(range(first, first + half))) for first in (0, half))
+        lanes = builder.fadd(*(builder.shuffle_vector(lanes, lanes, chosen) for chosen in halves))
+    return builder.extract_element(lanes, index(0))
 
 
 def _vector_at(context: Any, builder: Any, array: Any, args: Any, lanes: int) -> Any:

@@ -8,6 +8,7 @@ import click
 from pbwt_tunnels import __version__
 from pbwt_tunnels._cli import advice, options
 from pbwt_tunnels._cli.job import open_job
+from pbwt_tunnels._cli.model_commands import impute, paint, phase
 from pbwt_tunnels._cli.text_commands import text
 
 
@@ -193,4 +194,5 @@ def plot(query_sample: str | None, query_hap: int, **given: Any) -> None:
         picture.save(axes, job.output)
 
 
-cli.add_command(text)
+for command in (impute, phase, paint, text):
+    cli.add_command(command)

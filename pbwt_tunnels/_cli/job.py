@@ -77,7 +77,9 @@ def open_job(
     needs_map: bool = False,
     takes_wildcards: bool = False,
     genotypes: bool = False,
+    keeps_records: bool = False,
     more_outputs: Sequence[str] = (),
+    more_inputs: Sequence[str] = (),
     verify: bool = False,
     saves_index: bool = False,
 ) -> Iterator[Job]:
@@ -101,7 +103,7 @@ def open_job(
             raise click.UsageError(query_sources.NO_WILDCARDS if query else _QUERY_ALONE)
         inputs, *others = (Inputs.of(name) for name in (panel, query) if name is not None)
         files = [path for some in (inputs, *others) for path in some.files]
-        check_paths([output, *more_outputs], [*genetic_map, *samples, *query_samples], files)
+        check_paths([output, *more_outputs], [*genetic_map, *samples, *query_samples, *more_inputs], files)
         check_format(format, output)
         wanted = parse_places(overlap) if overlap else []
         client = stack.enter_context(_connect(scheduler)) if scheduler else None
@@ -115,14 +117,14 @@ def open_job(
 
         def open_panel(calls: dict[str, str], store: Any = None) -> Panel:
             strict = {flag: value.replace("any", "error") for flag, value in calls.items()}
-            policy = replace(panel_sources.policy_of(strict["missing"], strict["unphased"]), wants_phase=genotypes)
+            policy = replace(panel_sources.policy_of(strict["missing"], strict["unphased"]), for_inference=genotypes)
             return Panel(
                 panel_sources.from_any(inputs, filters, policy, tunnels, needs_map, threads, client, verify, store)
             )
 
         def read_queries(opened: Panel) -> "Queries":
             policy = query_sources.AS_GENOTYPES if genotypes else panel_sources.policy_of(missing, unphased, True)
-            rules = SiteRules(absent, palindromic)
+            rules = SiteRules(absent, palindromic, keeps_records)
             return query_sources.read_queries(opened._data, query, query_filters, policy, rules, None, threads)
 
         with index_writer(output) if saves_index else nullcontext() as writer:

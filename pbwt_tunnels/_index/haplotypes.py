@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import ALL, ZERO
+from pbwt_tunnels._base.bits import ALL, ZERO, bit, n_words
 from pbwt_tunnels._base.errors import Damage
 from pbwt_tunnels._base.intrinsics import leading_zeros
 from pbwt_tunnels._base.jit import helper, kernel, wide
@@ -138,6 +138,39 @@ def _read_words(haplotypes: Haplotypes, start: int, chosen: np.ndarray, words: n
         span = haplotypes.span_of[start + w]
         for i in range(len(chosen)):
             words[w, i] = haplotypes.patterns[np.uint64(pattern_origin(haplotypes, span, chosen[i]) + start + w)]
+
+
+def picked_words(haplotypes: Haplotypes, sites: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """The words that the chosen haplotypes would have if there were only these sites, which rise."""
+    words = np.zeros((n_words(len(sites)), len(chosen)), np.uint64)
+    _pick_sites(haplotypes, sites, chosen, np.empty(haplotypes.numbers.shape[1], np.uint64), words)
+    return words
+
+
+@kernel
+def _pick_sites(
+    haplotypes: Haplotypes, sites: np.ndarray, chosen: np.ndarray, picked: np.ndarray, words: np.ndarray
+) -> None:
+    """Bits are picked once for each of a span's patterns, and then handed out."""
+    first = 0
+    while first < len(sites):
+        span, stop = haplotypes.span_of[sites[first] >> 6], first + 1
+        while stop < len(sites) and stop & 63 and haplotypes.span_of[sites[stop] >> 6] == span:
+            stop += 1
+        start, width = haplotypes.first_word[span], haplotypes.first_word[span + 1] - haplotypes.first_word[span]
+        patterns = haplotypes.patterns[haplotypes.first_pattern[span] : haplotypes.first_pattern[span + 1]]
+        for pattern in range(min(len(patterns) // width, len(picked))):
+            bits = ZERO
+            for i in range(first, stop):
+                site = sites[np.uint64(i)]
+                bits |= np.uint64(bit(patterns[np.uint64(pattern * width + (site >> 6) - start)], site)) << np.uint64(
+                    i & 63
+                )
+            picked[pattern] = bits
+        numbers, out = haplotypes.numbers[span], words[first >> 6]
+        for i in range(len(chosen)):
+            out[i] |= picked[np.uint32(numbers[np.uint64(chosen[i])])]
+        first = stop
 
 
 @helper

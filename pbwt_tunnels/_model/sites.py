@@ -56,12 +56,12 @@ class Sites:
         return len(self.positions)
 
     def part(self, start: int, end: int) -> "Sites":
-        return self if start <= 0 and end >= len(self) else self._chosen(slice(max(start, 0), min(end, len(self))))
+        return self if start <= 0 and end >= len(self) else self.chosen(slice(max(start, 0), min(end, len(self))))
 
     def take(self, mask: np.ndarray) -> "Sites":
-        return self if mask.all() else self._chosen(np.flatnonzero(mask))
+        return self if mask.all() else self.chosen(np.flatnonzero(mask))
 
-    def _chosen(self, sites: np.ndarray | slice) -> "Sites":
+    def chosen(self, sites: np.ndarray | slice) -> "Sites":
         alleles, ids = self.alleles.take(sites), self.ids.take(sites)
         return Sites(self.positions[sites], alleles, self.repeats[sites], ids, self.lengths[sites])
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._base.progress import bar
+from pbwt_tunnels._base.progress import bar, log
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._model.contig_names import contig_key, loose_key, pair_contigs
 from pbwt_tunnels._model.samples import Samples
@@ -18,6 +18,7 @@ from pbwt_tunnels._read import arrays
 from pbwt_tunnels._read.calls import Calls, Source
 from pbwt_tunnels._read.contig_aligner import ContigAligner, SiteRules
 from pbwt_tunnels._read.genotypes import GenotypeDecoder, Policy
+from pbwt_tunnels._read.recorder import Recorder
 from pbwt_tunnels._read.sample_list import SampleList, choose_samples
 from pbwt_tunnels._read.tally import Tally
 from pbwt_tunnels._store.panel_data import PanelData
@@ -31,6 +32,9 @@ _FEW_SHARED = 5
 def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lists: Sequence[SampleList]) -> Queries:
     """With `lists`, only the samples on them are read."""
     chosen = choose_samples(source.samples, lists, source.origin)
+    recorder = Recorder(source, chosen)
+    if rules.keeps_records:
+        source = source._replace(calls=recorder.passing())
     aligners, records = _read(data, source, chosen, policy, rules)
     names = [source.samples[i] for i in chosen]
     tally, counts = Tally(), Counter[str]()
@@ -55,11 +59,15 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lis
         for aligner in aligners
         if len(absent[aligner]) < len(aligner.history.seen) and aligner.kept.any()
     }
-    if not rules.by_order or tally.counts["filled"] or tally.counts["dropped"] or tally.warnings:
+    if policy.for_inference:
+        tally.warn()
+        log.info("%s: %s", source.origin, _genotype_summary(counts, tally.counts, records.total(), rules))
+    elif not rules.by_order or tally.counts["filled"] or tally.counts["dropped"] or tally.warnings:
         tally.report(source.origin, _summary(data, aligners, counts, records.total(), rules), policy.missing == "any")
     if not contigs and not policy.has_wildcards:
         raise InputError(f"{source.origin}: no sample has a call at a shared site. Give a file with genotypes (GT).")
-    return Queries(samples, data.site_list, contigs, _kept(data, aligners), policy.has_wildcards)
+    own = recorder.finish(aligners)
+    return Queries(samples, data.site_list, contigs, _kept(data, aligners), policy.has_wildcards, own)
 
 
 def _read(
@@ -166,6 +174,20 @@ def _summary(data: PanelData, aligners: list[ContigAligner], counts: Counter[str
     return text
 
 
+def _genotype_summary(counts: Counter[str], calls: Counter[str], total: int, rules: SiteRules) -> str:
+    always = f"{counts['shared']:,} sites shared, {counts['swapped']:,} swapped"
+    others = {
+        "on the other strand": counts["other strand"],
+        "A/T and C/G SNPs passed over": counts["palindromic"] * (rules.palindromic == "skip"),
+        "only in the query": total - counts["used"],
+        "only in the panel" + ", and read as reference" * (rules.absent == "ref"): counts["lacking"],
+        "missing alleles": calls["filled"],
+        "unphased heterozygotes": calls["blurred"],
+        "haploid calls read as homozygous": calls["doubled"],
+    }
+    return "; ".join([always, *(f"{count:,} {what}" for what, count in others.items() if count)])
+
+
 def _kept(data: PanelData, aligners: list[ContigAligner]) -> np.ndarray | None:
     """The panel's sites that are searched, if not all."""
     masks = {aligner.contig.name: aligner.kept for aligner in aligners if not aligner.kept.all()}
@@ -189,11 +211,12 @@ def align_array(
     parts = (array if len(data.contigs) == 1 else array[data.sites_of(n)] for n in range(len(data.contigs)))
     words = {c.name: arrays.plain_words(part) for c, part in zip(data.contigs, parts, strict=True)}
     plain = {name: part for name, part in words.items() if part is not None}
-    if len(plain) < len(words) or rules.palindromic == "skip" or lists:
+    if len(plain) < len(words) or rules.palindromic == "skip" or lists or policy.for_inference:
         contigs = [contig.name for contig in data.contigs for _ in range(contig.n_sites)]
-        source = arrays.array_source(array, arrays.Labels(data.positions, contigs, samples=names), is_panel=False)
+        labels = arrays.Labels(data.positions, contigs, samples=names)
+        source = arrays.array_source(array, labels, is_panel=False, tells_phase=policy.for_inference)
         source = source._replace(padded=source.padded and policy.missing != "any")  # then -1 is always missing
-        return align(data, source, policy, replace(rules, by_order=True), lists)
+        return align(data, source, policy, replace(rules, keeps_records=False, by_order=True), lists)
     _, columns, ploidy = (*array.shape, 1, 1)[:3]
     names = [str(i) for i in range(columns)] if names is None else arrays.sample_names(array, names)
     samples = Samples(names, [(np.full(len(names), columns * ploidy // len(names)), np.empty(0, np.int32))])

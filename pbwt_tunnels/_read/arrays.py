@@ -16,6 +16,7 @@ from pbwt_tunnels._read.records import Records, record_calls, split_alts, texts
 
 ORIGIN = "the array"
 _CELLS_PER_CHUNK = 2**24
+_RISING_PER_FALLING = 19
 _CALLSET_FIELDS = {
     "positions": "variants/POS",
     "contigs": "variants/CHROM",
@@ -80,7 +81,14 @@ def as_array(value: Any) -> Any:
     return value
 
 
-def array_source(value: Any, labels: Labels, is_panel: bool) -> Source:
+def lacks_phase(value: Any) -> bool:
+    """Whether an array or a callset holds genotypes, and does not say which are phased."""
+    array = as_array(value["calldata/GT"] if is_callset(value) else value)
+    return len(array.shape) == 3 and getattr(array, "is_phased", None) is None
+
+
+def array_source(value: Any, labels: Labels, is_panel: bool, tells_phase: bool = False) -> Source:
+    """If it `tells_phase`, an array that `lacks_phase` is not simply taken as phased."""
     if is_callset(value):
         if "calldata/GT" not in value:
             raise InputError(
@@ -101,7 +109,8 @@ def array_source(value: Any, labels: Labels, is_panel: bool) -> Source:
         ref, alt = _texts(labels.ref, sites, "ref"), _alts(labels.alt, sites)
     ids = [_text(name) or "." for name in labels.ids] if np.shape(labels.ids) == (sites,) else None
     ends, lengths = (given if np.shape(given)[:1] == (sites,) else None for given in (labels.ends, labels.lengths))
-    calls = _calls(array, len(names), _Records(positions, contigs, ref, alt, ids, ends, lengths), is_panel)
+    phased = _phased_samples(array) if tells_phase and lacks_phase(array) else None
+    calls = _calls(array, len(names), _Records(positions, contigs, ref, alt, ids, ends, lengths), is_panel, phased)
     return Source(ORIGIN, names, checked_calls(ORIGIN, calls), padded=len(array.shape) == 3)
 
 
@@ -158,9 +167,26 @@ def _alts(given: Any, sites: int) -> list[str]:
     return _texts(given, sites, "alt")
 
 
-def _calls(array: Any, samples: int, labels: _Records, is_panel: bool) -> Iterator[Calls]:
+def called_sites(array: Any) -> np.ndarray:
+    """bool, per row: whether any allele in it is called."""
+    parts = (_read(array, *chunk)[0] for chunk in _chunks(array))
+    return np.concatenate([(values.reshape(len(values), -1) >= 0).any(axis=1) for values in parts])
+
+
+def _phased_samples(array: Any) -> np.ndarray:
+    """Callers write an unphased heterozygote with its lower allele first, and phase gives both orders."""
+    rising, falling = np.zeros((2, array.shape[1]), np.int64)
+    for values, _ in (_read(array, *chunk) for chunk in _chunks(array)):
+        first, last = values[:, :, 0], values[:, :, -1]
+        rising += ((first >= 0) & (first < last)).sum(axis=0)
+        falling += ((last >= 0) & (last < first)).sum(axis=0)
+    return _RISING_PER_FALLING * falling >= rising
+
+
+def _calls(array: Any, samples: int, labels: _Records, is_panel: bool, by_sample: np.ndarray | None) -> Iterator[Calls]:
     for start, end in _chunks(array):
         values, phased = _read(array, start, end)
+        phased = phased if by_sample is None else np.tile(by_sample, (end - start, 1))
         values, part = values.reshape(end - start, samples, -1), slice(start, end)
         counts, alts = split_alts(labels.alt[part])
         _check_alleles(values, counts, start)

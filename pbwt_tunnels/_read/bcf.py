@@ -18,7 +18,7 @@ from pbwt_tunnels._files.encodings import decode, decode_names, sample_names
 from pbwt_tunnels._files.streams import Stream
 from pbwt_tunnels._model.samples import check_field
 from pbwt_tunnels._read import bcf_scan, htslib, scan
-from pbwt_tunnels._read.calls import MAX_ALTS, Calls
+from pbwt_tunnels._read.calls import MAX_ALTS, Calls, Reading
 from pbwt_tunnels._read.calls_builder import CallsBuilder
 from pbwt_tunnels._read.scan import (
     CODES,
@@ -40,8 +40,8 @@ _BARE_SITE = b"\x07\x17N\x00"  # no ID, a REF and no FILTER
 
 
 class BcfReader:
-    def __init__(self, origin: str, stream: Stream, is_panel: bool) -> None:
-        self.origin, self._stream, self._is_panel = origin, stream, is_panel
+    def __init__(self, origin: str, stream: Stream, reading: Reading) -> None:
+        self.origin, self._stream, self._reading = origin, stream, reading
         start = stream.exactly(9)
         if start[3:5] not in (b"\2\1", b"\2\2"):
             version = f"{start[3]}.{start[4]}" if start[3] == 2 else "1"
@@ -66,7 +66,9 @@ class BcfReader:
         return None if first is None or first.contigs[first.table[0, CONTIG]] != contig else chain([first], pieces)
 
     def _pieces(self, stream: Stream) -> Iterator[Piece]:
-        gatherer = Gatherer(len(self.samples), self._is_panel, 0, len(self._sites_header), len(self._header))
+        gatherer = Gatherer(
+            len(self.samples), self._reading.reads_fields, 0, len(self._sites_header), len(self._header)
+        )
         rest = b""
         while data := _completed(rest, stream) if rest else stream.up_to(scan.BLOCK_BYTES):
             block, place = np.frombuffer(data, np.uint8), 0
@@ -104,7 +106,7 @@ class BcfReader:
         return piece._replace(contigs={number: self._contigs[number] for number in numbers})
 
     def parse(self, piece: Piece) -> list[Calls]:
-        builder = CallsBuilder(len(self.samples), self._is_panel, piece.data.view(np.int8))
+        builder = CallsBuilder(len(self.samples), self._reading, piece.data.view(np.int8))
         if len(others := piece.others):
             self._add_whole(builder, piece, others)
         return builder.finish_with(piece, self._read_fields)
@@ -118,7 +120,7 @@ class BcfReader:
             return self._undecodable(piece, np.flatnonzero(piece.table[:, PLAIN]), sound)
 
         with _parsed([self._sites_header, piece.plain_sites], error) as variants:
-            return scan.read_fields(variants)
+            return scan.read_fields(variants, self._reading.is_panel)
 
     def _add_whole(self, builder: CallsBuilder, piece: Piece, rows: np.ndarray) -> None:
         found, done = piece.table[rows][:, [START, END, CONTIG, CODES, WIDTH, INTEGERS]].tolist(), 0

@@ -125,7 +125,7 @@ def _read_plain(site: np.ndarray, calls: np.ndarray, room: Room, row: np.ndarray
     else:
         size = copy_bytes(calls, room.data, row[CODES]) - row[CODES]
     start = out = room.cursor[SITES]
-    if room.is_panel:
+    if room.reads_fields:
         out = copy_bytes(site, room.sites, out)
         for i in range(4):  # the genotypes' length, and the counts of samples and of FORMAT fields
             room.sites[np.uint64(start + 4 + i)] = room.sites[np.uint64(start + 28 + i)] = 0

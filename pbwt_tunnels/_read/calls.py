@@ -153,6 +153,12 @@ class Reading(NamedTuple):
     is_panel: bool
     regions: Regions | None = None
     threads: int = 1
+    wants_ids: bool = False  # of a query; a panel's are always read
+
+    @property
+    def reads_fields(self) -> bool:
+        """Whether cyvcf2 reads the site fields even of plain records."""
+        return self.is_panel or self.wants_ids
 
     def ahead(self, calls: Iterator[Calls]) -> Iterator[Calls]:
         return read_ahead(calls) if self.threads > 1 else calls

@@ -10,7 +10,7 @@ import numpy as np
 
 from pbwt_tunnels._base.jit import kernel
 from pbwt_tunnels._model.lines import Lines
-from pbwt_tunnels._read.calls import MAX_ALTS, NO_ALLELE, RECORD, Calls, Note
+from pbwt_tunnels._read.calls import MAX_ALTS, NO_ALLELE, RECORD, Calls, Note, Reading
 from pbwt_tunnels._read.scan import ALTS, CODES, CONTIG, LINE, PLAIN, POSITION, WIDTH, Piece, SiteFields
 
 _POSITION, _CONTIG, _COLUMNS = range(RECORD + 1, RECORD + 4)  # after the columns of `Calls.table`
@@ -22,8 +22,8 @@ Site = tuple[int, str, Sequence[str]]
 class CallsBuilder:
     """Plain records come all at once. Any other comes alone, after a `begin` that says where it belongs."""
 
-    def __init__(self, samples: int, is_panel: bool, shared: np.ndarray | None = None) -> None:
-        self._samples, self._is_panel = samples, is_panel
+    def __init__(self, samples: int, reading: Reading, shared: np.ndarray | None = None) -> None:
+        self._samples, self._is_panel, self._reads_fields = samples, reading.is_panel, reading.reads_fields
         self._codes = [] if shared is None else [shared]
         self._size = 0 if shared is None else len(shared)
         self._contigs: dict[str, int] = {}
@@ -76,8 +76,9 @@ class CallsBuilder:
 
     def name_last(self, alts: int, name: str) -> None:
         """Give the last record, which has so many ALTs, its ID."""
-        self._ids += ["."] * (len(self._alleles) - alts - len(self._ids))
-        self._ids += [name] * alts
+        sites = max(alts, not self._is_panel)
+        self._ids += ["."] * (len(self._alleles) - sites - len(self._ids))
+        self._ids += [name] * sites
 
     def measure_last(self, lengths: Sequence[int]) -> None:
         """Give the last record's ALTs their lengths as symbolic alleles."""
@@ -88,12 +89,12 @@ class CallsBuilder:
         return self._by_contig(*self._single())
 
     def finish_with(self, piece: Piece, read_fields: Callable[[Piece], SiteFields]) -> list[Calls]:
-        """The same, with the plain records of the piece whose codes are shared. Only a panel's fields are read."""
+        """The same, with the plain records of the piece whose codes are shared."""
         plain = piece.table[:, PLAIN]
         if not plain.any():
             return self.finish()
         counts = plain * np.maximum(piece.table[:, ALTS], not self._is_panel)
-        if self._is_panel:
+        if self._reads_fields:
             return self._by_contig(*self._with_plain(piece, counts, read_fields(piece)))
         fields = SiteFields(Lines(piece.plain_sites.tobytes()), Lines.dots(counts.sum()))
         return self._by_contig(*self._with_plain(piece, counts, fields))

@@ -16,6 +16,7 @@ from pbwt_tunnels._read.query_plane import QueryPlane
 from pbwt_tunnels._read.site_pairing import Pairs, pair_sites
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.queries import ContigQueries
+from pbwt_tunnels._store.query_records import Pairing
 
 _CALLS_PER_PAGE = 2**24
 
@@ -24,6 +25,7 @@ _CALLS_PER_PAGE = 2**24
 class SiteRules:
     absent: str = "error"
     palindromic: str = "keep"
+    keeps_records: bool = False  # whether the query's own records will be written again
     by_order: bool = False  # whether the source has the panel's very sites, so that its labels are not compared
 
 
@@ -45,6 +47,8 @@ class ContigAligner:
         self.kept = np.ones(contig.n_sites, bool)
         self.counts = Counter[str]()
         self.first_lacking = ""
+        self.pairings: list[Pairing] = []
+        self._calls_done = 0
         self._pages = _pages(contig, max(64, _CALLS_PER_PAGE // len(self.history.ploidy)))
         self._page = next(self._pages, None)
         self._planes = [QueryPlane(store, self.history) for store in stores]
@@ -61,6 +65,7 @@ class ContigAligner:
                 stop = int(np.searchsorted(calls.positions, page.sites.positions[-1], side="right"))
                 if stop > done:
                     self._add(page, calls.part(done, stop), repeats[done:stop])
+                    self._calls_done += stop - done
                 if (done := max(done, stop)) < len(calls):
                     self._turn(page)
         while self._page:
@@ -80,6 +85,9 @@ class ContigAligner:
         else:
             pairs = pair_sites(calls.sites(repeats), page.sites)
         page.shared[pairs.sites] = True
+        if self._rules.keeps_records:
+            numbers = np.stack([self._calls_done + pairs.calls, page.first + pairs.sites]).astype(np.int32)
+            self.pairings.append(Pairing(numbers[0], numbers[1], pairs.ways & SWAPPED > 0))
         self.counts.update(shared=len(pairs.sites), used=int(np.count_nonzero(np.diff(pairs.calls, prepend=-1))))
         if self._rules.palindromic == "skip":
             pairs = Pairs(*(field[~page.palindromic[pairs.sites]] for field in pairs))

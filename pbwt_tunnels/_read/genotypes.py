@@ -36,7 +36,7 @@ _MANY_UNPHASED = 0.03
 class Policy:
     missing: str = "error"
     unphased: str = "error"
-    wants_phase: bool = False  # whether to warn if many unphased calls are kept
+    for_inference: bool = False  # for relatives or the copying model, and not an exact search
 
     @property
     def has_wildcards(self) -> bool:
@@ -136,10 +136,11 @@ class GenotypeDecoder:
 
     def _count_unphased(self, calls: int, sites: int) -> None:
         self.tally.counts["blurred"] += calls * (self.policy.unphased == "any")
-        if self.policy.wants_phase and calls > _MANY_UNPHASED * max(sites, 64) * len(self._chosen):
+        is_taken_as_phased = self.policy.for_inference and self.policy.unphased == "keep"
+        if is_taken_as_phased and calls > _MANY_UNPHASED * max(sites, 64) * len(self._chosen):
             self.tally.warnings["phase"] = (
-                f"{self._source.origin}: many of its calls are unphased. Relatives are found by the panel's "
-                "haplotypes, so some will be missed. Phase it first. Only a QUERY may be unphased."
+                f"{self._source.origin}: many of its calls are unphased. Results rest on the panel's haplotypes, "
+                "so relatives will be missed and alleles misjudged. Phase it first. Only a QUERY may be unphased."
             )
 
     def _may_leave_trace(self, trial: _Trial, kept: np.ndarray) -> bool:

@@ -2,7 +2,7 @@
 
 import os
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +20,35 @@ class SampleList(NamedTuple):
 
 def read_sample_list(given: PathLike | Iterable[str]) -> SampleList:
     if isinstance(given, str | os.PathLike):
-        with open_input(given) as stream:
-            lines = [decode(line).rstrip("\n") for line in Text(stream).lines()]
-        return SampleList({line: n for n, line in enumerate(lines, 1) if line.strip()}, name_of(given))
+        return SampleList({line: number for number, line in read_lines(given).items()}, name_of(given))
     names: list[object] = list(given) if isinstance(given, Iterable) else [given]
     if not all(isinstance(name, str | bytes) for name in names):
         raise InputError("samples= takes sample names, or the path of a file with one on each line.")
     return SampleList({decode(name) if isinstance(name, bytes) else str(name): 0 for name in names}, "samples=")
+
+
+def read_lines(path: PathLike) -> dict[int, str]:
+    """Those that are not blank, by their numbers."""
+    with open_input(path) as stream:
+        lines = [decode(line).rstrip("\n") for line in Text(stream).lines()]
+    return {number: line for number, line in enumerate(lines, 1) if line.strip()}
+
+
+def tidied(text: str) -> str:
+    """Without a spreadsheet's spaces, quotes and empty cells."""
+    return text.strip().rstrip(" \t,;").removeprefix('"').removesuffix('"').replace('""', '"').strip()
+
+
+def name_finder(names: Sequence[str]) -> Callable[[str, bool], int | None]:
+    """A function that gives a name's number. If it is from a file it may be tidied, but as it is written wins."""
+    number = {unicodedata.normalize("NFC", name).strip('"'): i for i, name in enumerate(names)}
+    number.update({name: i for i, name in enumerate(names)})
+
+    def find(name: str, from_file: bool) -> int | None:
+        spellings = name, name.strip(), tidied(name), unicodedata.normalize("NFC", tidied(name))
+        return next((number[text] for text in spellings[: 4 if from_file else 1] if text in number), None)
+
+    return find
 
 
 def choose_samples(names: Sequence[str], lists: Sequence[SampleList], origin: str) -> np.ndarray:
@@ -37,16 +59,11 @@ def choose_samples(names: Sequence[str], lists: Sequence[SampleList], origin: st
 
 
 def _find(names: Sequence[str], wanted: SampleList, origin: str) -> list[int]:
-    number = {unicodedata.normalize("NFC", name).strip('"'): i for i, name in enumerate(names)}
-    number.update({name: i for i, name in enumerate(names)})
-    chosen, unknown = [], {}
+    find, chosen, unknown = name_finder(names), [], {}
     for name, line in wanted.names.items():
-        # A name as it is written wins over one without a spreadsheet's spaces, quotes and empty cells.
-        tidy = name.strip().rstrip(" \t,;").removeprefix('"').removesuffix('"').replace('""', '"').strip()
-        spellings = (name, name.strip(), tidy, unicodedata.normalize("NFC", tidy)) if line else (name,)
-        if (found := next((number[text] for text in spellings if text in number), None)) is not None:
+        if (found := find(name, bool(line))) is not None:
             chosen.append(found)
-        elif not line or (tidy and not tidy.startswith("#")):
+        elif not line or tidied(name)[:1] not in ("", "#"):
             unknown[name.strip()[:60]] = line
     if unknown:
         line = next(iter(unknown.values()))

@@ -34,10 +34,10 @@ class Room(NamedTuple):
     """Where a piece is gathered."""
 
     samples: int
-    is_panel: bool
+    reads_fields: bool
     table: np.ndarray  # int64, with a row for each record
     data: np.ndarray  # uint8: plain records' genotypes, and the other records
-    # uint8: a panel's plain records, without their samples. For queries, the lines of `Calls.alleles` instead.
+    # uint8: plain records, without their samples. Unless it `reads_fields`, the lines of `Calls.alleles` instead.
     sites: np.ndarray
     cursor: np.ndarray  # int64
 
@@ -75,12 +75,12 @@ class SiteFields(NamedTuple):
 class Gatherer:
     """Keeps room for a block's records. Each piece that cyvcf2 reads repeats a header, so a long one lengthens them."""
 
-    def __init__(self, samples: int, is_panel: bool, line: int, sites_header: int, whole_header: int) -> None:
-        self._limit, self._whole_limit = _piece_bytes(sites_header * is_panel), _piece_bytes(whole_header)
+    def __init__(self, samples: int, reads_fields: bool, line: int, sites_header: int, whole_header: int) -> None:
+        self._limit, self._whole_limit = _piece_bytes(sites_header * reads_fields), _piece_bytes(whole_header)
         self._records = PIECE_RECORDS * (4 if self._limit > PIECE_BYTES else 1)
         nothing, self._slack = np.empty(0, np.uint8), 0
         self.room = Room(
-            samples, is_panel, np.empty((0, COLUMNS), np.int64), nothing, nothing, np.array([0, 0, 0, line])
+            samples, reads_fields, np.empty((0, COLUMNS), np.int64), nothing, nothing, np.array([0, 0, 0, line])
         )
 
     @property
@@ -95,7 +95,7 @@ class Gatherer:
             yield from self.finish()
             buffers = (np.empty(self._limit + self._slack, np.uint8) for _ in range(2))
             table = np.empty((self._records, COLUMNS), np.int64)
-            self.room = Room(room.samples, room.is_panel, table, *buffers, room.cursor)  # type: ignore[call-arg]
+            self.room = Room(room.samples, room.reads_fields, table, *buffers, room.cursor)  # type: ignore[call-arg]
 
     def finish(self) -> Iterator[Piece]:
         """What has been gathered, if anything, without the names of its contigs."""
@@ -113,12 +113,12 @@ def _piece_bytes(header_bytes: int) -> int:
     return PIECE_BYTES if header_bytes < 2**16 else max(33 * 2**20, 64 * header_bytes)
 
 
-def read_fields(variants: Iterable[Any]) -> SiteFields:
+def read_fields(variants: Iterable[Any], is_panel: bool) -> SiteFields:
     """From cyvcf2's records."""
     alleles, ids = [], []
     for variant in variants:
         ref, name = variant.REF, variant.ID or "."
-        for alt in variant.ALT:
+        for alt in variant.ALT or "." * (not is_panel):
             alleles.append(f"{ref}\t{alt}")
             ids.append(name)
     return SiteFields(Lines.of(alleles), Lines.of(ids))

@@ -47,10 +47,13 @@ class Tally:
             causes = (f"{self.needs[flag]} {advice.format_map(self.counts)}" for flag, (_, advice) in needed.items())
             raise FlagsNeeded("\n".join(causes), {flag: value for flag, (value, _) in needed.items()})
 
-    def report(self, origin: str, alignment: str = "", missing_is_any: bool = False) -> None:
-        """Give the warnings, and one line of counts unless there is nothing to count."""
+    def warn(self) -> None:
         for text in self.warnings.values():
             warnings.warn(text, InputWarning, stacklevel=4)
+
+    def report(self, origin: str, alignment: str = "", missing_is_any: bool = False) -> None:
+        """Give the warnings, and one line of counts unless there is nothing to count."""
+        self.warn()
         counts = self.counts
         if alignment or counts["filled"] or counts["dropped"] or counts["doubled"]:
             doubled = f"; {counts['doubled']:,} haploid calls read as homozygous" if counts["doubled"] else ""

@@ -68,7 +68,7 @@ def _read_plain(text: np.ndarray, position: int, name: int, room: Room, row: np.
     if not size or row[ALTS] * (alt - ref) > end - position:  # a REF is written once for each ALT
         return 0
     out = room.cursor[SITES]
-    if room.is_panel:
+    if room.reads_fields:
         out = copy_bytes(text[position:alts_end], room.sites, copy_bytes(_BEFORE_POSITION, room.sites, out))
         out = copy_bytes(_AFTER_ALT, room.sites, out)
     else:

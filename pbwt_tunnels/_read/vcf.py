@@ -27,14 +27,14 @@ _MAX_RUNS = 24
 
 class VcfFile:
     def __init__(self, path: str, stream: Stream, reading: Reading) -> None:
-        is_panel, regions, threads = reading
+        regions, threads = reading.regions, reading.threads
         self._path, self._regions, self.origin = path, regions, name_of(path)
         self._reader: Any
         if stream.head.startswith(b"BCF"):
-            self._reader = BcfReader(self.origin, stream, is_panel)
+            self._reader = BcfReader(self.origin, stream, reading)
             threads = min(threads, 2)  # decompression sets the pace, and more would only hold more pieces
         else:
-            self._reader = TextReader(self.origin, stream, regions.may_hold if regions else None, is_panel)
+            self._reader = TextReader(self.origin, stream, regions.may_hold if regions else None, reading)
         self.samples: list[str] = self._reader.samples
         check_names(self.samples, self.origin)
         self._reads_ahead = threads > 1 and is_regular(path)  # a thread that waits on a pipe could not be stopped

@@ -12,7 +12,7 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.encodings import Text, bare
 from pbwt_tunnels._files.streams import Stream, truncated
 from pbwt_tunnels._read import htslib, scan, text_scan
-from pbwt_tunnels._read.calls import Calls
+from pbwt_tunnels._read.calls import Calls, Reading
 from pbwt_tunnels._read.calls_builder import CallsBuilder
 from pbwt_tunnels._read.scan import CONTIG, END, LINE, PLAIN, POSITION, START, Gatherer, Piece
 from pbwt_tunnels._read.text_lines import FIXED, META, LineParser, header_columns, is_column_line, is_comment
@@ -21,10 +21,12 @@ _SITES_HEADER = META + b"\t".join(FIXED[:8]) + b"\n"
 
 
 class TextReader:
-    def __init__(self, origin: str, stream: Stream, wanted: Callable[[str, int], bool] | None, is_panel: bool) -> None:
-        self.origin, self._text, self._is_panel = origin, Text(stream), is_panel
+    def __init__(
+        self, origin: str, stream: Stream, wanted: Callable[[str, int], bool] | None, reading: Reading
+    ) -> None:
+        self.origin, self._text, self._reading = origin, Text(stream), reading
         self._header_lines, columns = self._read_header()
-        self._parser = LineParser(origin, columns, wanted, is_panel)
+        self._parser = LineParser(origin, columns, wanted, reading.is_panel)
         self.samples = self._parser.samples
 
     def _read_header(self) -> tuple[int, list[bytes]]:
@@ -61,7 +63,7 @@ class TextReader:
 
     def _pieces(self, text: Text, line: int) -> Iterator[Piece]:
         """`line` is the number of the next, or 0 if it is unknown."""
-        gatherer = Gatherer(len(self.samples), self._is_panel, line, 0, len(self._parser.header))
+        gatherer = Gatherer(len(self.samples), self._reading.reads_fields, line, 0, len(self._parser.header))
         names: list[str] = []
         contig = np.frombuffer(b"", np.uint8)
 
@@ -108,16 +110,15 @@ class TextReader:
             )
 
     def parse(self, piece: Piece) -> list[Calls]:
-        builder, others = CallsBuilder(len(self.samples), self._is_panel, piece.data.view(np.int8)), piece.others
+        builder, others = CallsBuilder(len(self.samples), self._reading, piece.data.view(np.int8)), piece.others
         rows = zip(others.tolist(), piece.table[others][:, [LINE, START, END]].tolist(), strict=True)
         lines = (
             (order, number, piece.data[start:end].tobytes().removeprefix(codecs.BOM_UTF8))
             for order, (number, start, end) in rows
         )
         self._parser.add(builder, lines)
-        return builder.finish_with(piece, _read_fields)
+        return builder.finish_with(piece, self._read_fields)
 
-
-def _read_fields(piece: Piece) -> scan.SiteFields:
-    with htslib.parsed([_SITES_HEADER, piece.plain_sites]) as variants:
-        return scan.read_fields(variants)
+    def _read_fields(self, piece: Piece) -> scan.SiteFields:
+        with htslib.parsed([_SITES_HEADER, piece.plain_sites]) as variants:
+            return scan.read_fields(variants, self._reading.is_panel)

@@ -1,20 +1,15 @@
 """The table of related pairs, and the segments behind it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import import_extra
-from pbwt_tunnels._files.output import open_compressing, refuse_overwrite
-from pbwt_tunnels._files.streams import PathLike, name_of
+from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._infer.kinship import classify
 from pbwt_tunnels._model.samples import Samples
-from pbwt_tunnels._results.extensions import warn_of_extension
-
-_FORMATS = {"ibd1_cM": "{:.2f}", "ibd2_cM": "{:.2f}", "cM": "{:.2f}", "kinship": "{:.5f}", "degree": "{:.0f}"}
-_ROWS_AT_ONCE = 2**14
-_SHOWN_ROWS = 10
+from pbwt_tunnels._results.tables import column_of, shown, write_table
 
 
 class Extent(NamedTuple):
@@ -86,15 +81,10 @@ class Relatives:
         return len(self._searched)
 
     def __getitem__(self, name: str) -> np.ndarray:
-        if not isinstance(name, str) or name not in self._columns:
-            raise KeyError(f"there is no column {name!r}. The columns are {', '.join(self._columns)}.")
-        return self._columns[name]
+        return column_of(self._columns, name)
 
     def __repr__(self) -> str:
-        rows = [list(self._columns), *_cells(self._columns, slice(_SHOWN_ROWS))] if len(self) else []
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ("  ".join(map(str.rjust, row, widths)) for row in rows)
-        return "\n".join([f"<Relatives: {len(self):,} pairs>", *lines, *["..."] * (len(self) > _SHOWN_ROWS)])
+        return shown(f"<Relatives: {len(self):,} pairs>", self._columns)
 
     def to_dataframe(self) -> Any:
         """A pandas DataFrame of every column."""
@@ -126,28 +116,8 @@ class Relatives:
 
     def write(self, path: PathLike) -> None:
         """Write the table as TSV, as the command does. `.gz` compresses, and "-" is standard output."""
-        self._write(self._columns, path)
+        write_table(self._columns, path, self._files)
 
     def write_segments(self, path: PathLike) -> None:
         """Write `shared_segments` likewise."""
-        self._write(self.shared_segments(), path)
-
-    def _write(self, columns: Mapping[str, np.ndarray], path: PathLike) -> None:
-        refuse_overwrite(path, self._files)
-        warn_of_extension("tsv", name_of(path), can_choose=False)
-        with open_compressing(path) as (file, pack):
-            file.write(pack(("\t".join(columns) + "\n").encode()))
-            for start in range(0, len(columns["query"]), _ROWS_AT_ONCE):
-                rows = _cells(columns, slice(start, start + _ROWS_AT_ONCE))
-                file.write(pack("".join("\t".join(row) + "\n" for row in rows).encode()))
-
-
-def _cells(columns: Mapping[str, np.ndarray], rows: slice) -> Iterable[Sequence[str]]:
-    texts = (
-        [
-            "NA" if value is None or value != value else _FORMATS.get(name, "{}").format(value)
-            for value in values[rows].tolist()
-        ]
-        for name, values in columns.items()
-    )
-    return zip(*texts, strict=True)
+        write_table(self.shared_segments(), path, self._files)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from pbwt_tunnels._base.checks import choice
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._read import arrays
 from pbwt_tunnels._read.align import align, align_array
@@ -13,15 +14,20 @@ from pbwt_tunnels._read.inputs import Inputs, names_files
 from pbwt_tunnels._read.sources import open_source
 from pbwt_tunnels._run.panel_sources import Filters
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.queries import Queries
+from pbwt_tunnels._store.queries import Queries, without_sites
 
-AS_GENOTYPES = Policy("any", "any")
+AS_GENOTYPES = Policy("any", "any", for_inference=True)
 """It keeps what each call says, and guesses nothing."""
 
 NO_WILDCARDS = (
     "`any` is only for `long` and `ibd` (long_matches, ibd_segments). Use one of those, or for this search "
     "--missing major or skip, and --unphased keep or skip (missing=, unphased=)."
 )
+
+
+def rules_of(absent: Any, palindromic: Any, keeps_records: bool = False) -> SiteRules:
+    absent = choice("absent", absent, ("error", "ref", "skip"))
+    return SiteRules(absent, choice("palindromic", palindromic, ("keep", "skip")), keeps_records)
 
 
 def read_queries(
@@ -31,11 +37,20 @@ def read_queries(
     if names_files(given):
         if names is not None:
             raise InputError("sample_names= is for arrays. To choose among a file's samples, use samples=.")
-        with open_source(Inputs.of(given), Reading(False, filters.regions, threads)) as source:
-            return align(data, source, policy, rules, filters.samples)
+        inputs = Inputs.of(given)
+        with open_source(inputs, Reading(False, filters.regions, threads, rules.keeps_records)) as source:
+            queries = align(data, source, policy, rules, filters.samples)
+        queries._files = inputs.files
+        return queries
     if filters.regions:
         raise InputError("region= is for files. For an array or a callset, subset the panel.")
     if arrays.is_callset(given):
-        source = arrays.array_source(given, arrays.Labels(samples=names), is_panel=False)
-        return align(data, source, policy, rules, filters.samples)
-    return align_array(data, given, policy, rules, names, filters.samples)
+        source = arrays.array_source(given, arrays.Labels(samples=names), False, policy.for_inference)
+        queries = align(data, source, policy, rules, filters.samples)
+    else:
+        queries = align_array(data, given := arrays.as_array(given), policy, rules, names, filters.samples)
+        # An array has no other way to say which sites the query lacks.
+        if policy.for_inference and 0 < (called := arrays.called_sites(given)).mean() < 0.5:
+            queries = without_sites(queries, data, ~called)
+    queries._lacks_phase = arrays.lacks_phase(given)
+    return queries

@@ -94,7 +94,7 @@ def find_relatives(data: PanelData, queries: Queries | None, min_cm: float, thre
         )
     extents = [Extent(p.contig.name, p.contig.position(0), p.contig.position(p.contig.n_sites - 1)) for p in parts]
     found = SharedStretches(*map(np.concatenate, zip(SharedStretches.none(), *stretches, strict=True)))
-    return Relatives(sides, pairs, searched, found, extents, data.files)
+    return Relatives(sides, pairs, searched, found, extents, data.files + (queries._files if queries else ()))
 
 
 def _autosomes(data: PanelData, queries: Queries | None) -> Iterator[_Autosome]:

@@ -1,6 +1,6 @@
 """Query haplotypes, aligned to a panel's sites and packed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.query_records import ContigRecords
 from pbwt_tunnels._store.query_words import QueryWords, WordsWriter
 from pbwt_tunnels._store.site_list import SiteList
 
@@ -20,7 +21,7 @@ class ContigQueries(NamedTuple):
 
 
 class Queries:
-    """Haplotypes from `Panel.read_queries`. They suit every panel that has the same sites."""
+    """Haplotypes from `Panel.read_queries` or `read_genotypes`. They suit every panel that has the same sites."""
 
     def __init__(
         self,
@@ -29,10 +30,14 @@ class Queries:
         contigs: Mapping[str, ContigQueries],
         kept: np.ndarray | None = None,
         wild: bool = False,
+        records: Sequence[ContigRecords] = (),
     ) -> None:
         self._samples, self._aligned_to, self._contigs = samples, aligned_to, contigs
         self._kept = kept  # the panel's sites that are searched, if not all
         self._wild = wild  # whether they were read with `any`
+        self._records = records  # from `read_genotypes`: all the source's, in its order
+        self._files: tuple[str, ...] = ()  # that they were read from, and that no output may replace
+        self._lacks_phase = False  # whether they are from an array that does not say which calls are phased
 
     @property
     def samples(self) -> tuple[str, ...]:
@@ -74,6 +79,17 @@ def contigs_on_sites(
             words, members = contigs[contig.name]
             fewer[contig.name] = ContigQueries(on_sites(words, mask, store), members)
     return fewer
+
+
+def without_sites(queries: Queries, data: PanelData, dropped: np.ndarray) -> Queries:
+    """As if they lacked these of the panel's sites too."""
+    kept, fewer, store = np.ones(data.n_sites, bool) if queries._kept is None else queries._kept, {}, ByteStore()
+    for number, contig in enumerate(data.contigs):
+        own = data.sites_of(number)
+        if contig.name in queries._contigs and (mask := ~dropped[own][kept[own]]).any():
+            words, members = queries._contigs[contig.name]
+            fewer[contig.name] = ContigQueries(on_sites(words, mask, store), members)
+    return Queries(queries._samples, queries._aligned_to, fewer, kept & ~dropped, queries._wild)
 
 
 def on_sites(words: QueryWords, mask: np.ndarray, store: ByteStore | None = None) -> QueryWords:

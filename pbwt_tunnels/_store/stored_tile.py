@@ -93,10 +93,14 @@ class StoredTile:
             require(ids.count(b"\n") == count, "its IDs do not fit its sites")
             return Sites(positions, Lines(text), block["repeats"], Lines(ids), block["allele_length"])
 
+    def label(self) -> np.ndarray:
+        """`major_alleles` as words."""
+        with self.arrays() as block:
+            return block["label"]
+
     def major_alleles(self) -> np.ndarray:
         """uint8 per site: the commoner allele, REF where they tie."""
-        with self.arrays() as block:
-            return np.unpackbits(block["label"].view(np.uint8), count=self.n_sites, bitorder="little")
+        return np.unpackbits(self.label().view(np.uint8), count=self.n_sites, bitorder="little")
 
 
 def decode_positions(block: Block) -> np.ndarray:

@@ -107,3 +107,4 @@ def test_a_warm_command_imports_only_what_it_needs(folder):
 
     assert imported("index", EXAMPLE[0], "-o", "index") == {"cyvcf2"}
     assert imported("match", "index", EXAMPLE[1]) == {"scipy"}
+    assert imported("impute", "index", EXAMPLE[1], "-o", "out.bcf") == {"cyvcf2"}

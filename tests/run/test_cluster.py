@@ -11,6 +11,7 @@ from pathlib import Path
 import brute
 import numpy as np
 import pytest
+from copying_model import Study, windows_of
 from distributed import Client, LocalCluster, get_task_stream
 from panels import build, genotypes, mosaic, needs_bcftools, records, run, tiles_of, vcf
 
@@ -209,3 +210,15 @@ def test_wildcards_and_relatives(client, panel):
     alleles[:, 5, 1] = alleles[:, 2, 0]
     found = build(alleles, genetic_map=np.arange(900) / 50).relatives(client=client)
     assert (found["query"].tolist(), found["sample"].tolist(), found["kinship"].tolist()) == (["2"], ["5"], [0.25])
+
+
+def test_impute_phase_and_paint(client, folder):
+    study = Study.of(sites=900, height=400)
+    panel, query = study.panel(), folder / "query.vcf"
+    query.write_text(vcf(study.names, *study.records(phased=False, missing=0.05)))
+    populations = {name: "ab"[number % 2] for number, name in enumerate(panel.samples)}
+    with windows_of(128), get_task_stream(client) as stream:
+        for method, field in ((panel.impute, "calldata/DS"), (panel.phase, "calldata/GT")):
+            assert np.array_equal(method(query, client=client)[field], method(query)[field])
+        remote, local = (panel.paint(query, populations, client=where).to_dataframe() for where in (client, None))
+    assert remote.equals(local) and len({task["worker"] for task in stream.data}) == 2

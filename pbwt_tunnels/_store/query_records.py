@@ -1,0 +1,62 @@
+"""A query's records as its file has them, kept so that they can be written again."""
+
+import pickle
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import zstandard
+
+from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._model.sites import Sites
+
+
+class Pairing(NamedTuple):
+    """The query's sites that are the panel's, in the query's order. Each side numbers its own along the contig."""
+
+    own: np.ndarray  # int32
+    panel: np.ndarray  # int32
+    swapped: np.ndarray  # bool: whether the query's REF is the panel's ALT
+
+    @classmethod
+    def none(cls) -> "Pairing":
+        return cls(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, bool))
+
+
+class RecordPiece(NamedTuple):
+    """Whole records, as a site for each ALT."""
+
+    sites: Sites
+    allele: np.ndarray  # int8, per site: its ALT's number, which is 1 where a record begins
+    codes: np.ndarray  # int8 (sites, samples, 2): its record's, as in BCF
+
+
+@dataclass
+class ContigRecords:
+    """Pieces wait compressed in a byte store."""
+
+    name: str
+    store: ByteStore
+    panel_name: str | None = None
+    pairing: Pairing = field(default_factory=Pairing.none)
+    ploidy_changes: np.ndarray = field(default_factory=lambda: np.empty((0, 3), np.int64))  # as `Contig`'s
+    n_sites: int = 0
+    # int64 (calls, 3): the site, sample and allele (1 for the site's ALT, 0 for REF, else 2) of calls such as ./1
+    halves: list[np.ndarray] = field(default_factory=list)
+    _extents: list[tuple[int, int]] = field(default_factory=list)
+
+    def add(self, piece: RecordPiece) -> None:
+        packed = zstandard.compress(pickle.dumps(piece), 1)
+        self._extents.append((self.store.append(packed), len(packed)))
+        self.n_sites += len(piece.sites)
+
+    def pieces(self) -> Iterator[tuple[RecordPiece, Pairing]]:
+        """Each with the pairing of its sites, which it numbers from 0."""
+        first = 0
+        for extent in self._extents:
+            piece = pickle.loads(zstandard.decompress(self.store.read(*extent)))
+            low, high = np.searchsorted(self.pairing.own, np.array([first, first + len(piece.sites)], np.int32))
+            own, panel, swapped = (column[low:high] for column in self.pairing)
+            yield piece, Pairing(own - first, panel, swapped)
+            first += len(piece.sites)

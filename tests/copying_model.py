@@ -1,0 +1,83 @@
+"""The model of Li and Stephens, stated plainly over every haplotype, and small studies to try it on."""
+
+from dataclasses import dataclass
+from unittest import mock
+
+import numpy as np
+from panels import build, mosaic
+
+
+def posterior(panel, query, cm, rate, error, groups=None, generations=0):
+    """(markers, haplotypes): the chance that each is the one copied. -1 in the query is missing."""
+    groups = np.zeros(panel.shape[1], int) if groups is None else groups
+    sizes = np.bincount(groups)[groups]
+    prior, within = 1 / sizes / len(set(groups)), (groups[:, None] == groups) / sizes
+    fit = np.where(query[:, None] < 0, 1, np.where(panel == query[:, None], 1 - error, error))
+
+    def moves(gap):
+        switch, mixing = 1 - np.exp(-gap * rate), 1 - np.exp(-gap * generations / 100)
+        return (1 - mixing) * ((1 - switch) * np.eye(len(prior)) + switch * within) + mixing * prior
+
+    steps, ahead, behind = [moves(gap) for gap in np.diff(cm)], [prior * fit[0]], [np.ones(len(prior))]
+    for step, weights in zip(steps, fit[1:], strict=True):
+        ahead.append(ahead[-1] / ahead[-1].sum() @ step * weights)
+    for step, weights in zip(steps[::-1], fit[:0:-1], strict=True):
+        behind.append(step @ (weights * behind[-1] / behind[-1].sum()))
+    both = np.array(ahead) * behind[::-1]
+    return both / both.sum(axis=1, keepdims=True)
+
+
+def dosages(panel, query, typed, cm, rate, error):
+    """A called allele is certain. Between typed sites, the chances are interpolated by cM."""
+    chances = posterior(panel[typed], query[typed], cm[typed], rate, error)
+    between = np.array([np.interp(cm, cm[typed], column) for column in chances.T]).T
+    return np.where(typed & (query >= 0), query, (between * panel).sum(axis=1))
+
+
+def windows_of(markers):
+    """While this lasts, a window's core has so many markers."""
+    return mock.patch("pbwt_tunnels._run.windows.CORE_MARKERS", markers)
+
+
+@dataclass
+class Study:
+    """Queries that are mosaics of the panel's haplotypes, with `sources` the one that each allele is from."""
+
+    alleles: np.ndarray
+    truth: np.ndarray  # (sites, samples, 2)
+    sources: np.ndarray
+    typed: np.ndarray
+
+    @classmethod
+    def of(cls, seed=1, sites=1500, height=300, samples=6, every=3, tract=300):
+        rng, alleles = np.random.default_rng(seed), mosaic(seed, sites, height, 0.9, founders=30, switch=0.01)
+        tracts = np.cumsum(rng.random((sites, 2 * samples)) < 1 / tract, axis=0)
+        sources = np.take_along_axis(rng.integers(height, size=tracts.shape), tracts, axis=0)
+        truth = np.take_along_axis(alleles, sources, axis=1)
+        return cls(alleles, truth.reshape(sites, -1, 2), sources, np.arange(sites) % every == 0)
+
+    @property
+    def positions(self):
+        return 1000 * np.arange(1, len(self.alleles) + 1)
+
+    def panel(self, plan="eager", tile=256):
+        labels = {"positions": self.positions, "contigs": "20", "ref": "A", "alt": "G"}
+        labels["sample_names"] = [f"P{i}" for i in range(self.alleles.shape[1] // 2)]
+        return build(self.alleles, plan, tile, genetic_map=self.positions / 2e5, **labels)
+
+    def records(self, phased=True, missing=0.0):
+        """For `panels.vcf`, at the typed sites."""
+        calls, mark = self.truth if phased else np.sort(self.truth), "|" if phased else "/"
+        texts = np.where(np.random.default_rng(0).random(calls.shape[:2])[:, :, None] < missing, ".", calls.astype(str))
+        rows = zip(self.positions[self.typed], texts[self.typed], strict=True)
+        return [f"20 {position} A G {' '.join(map(mark.join, row))}" for position, row in rows]
+
+    @property
+    def names(self):
+        return [f"Q{i}" for i in range(self.truth.shape[1])]
+
+
+def switch_errors(truth, found):
+    """The share of neighbouring heterozygotes whose relative phase is wrong."""
+    pairs = zip(truth.swapaxes(0, 1), found.swapaxes(0, 1), strict=True)
+    return np.concatenate([np.diff((a == b)[a[:, 0] != a[:, 1], 0]) for a, b in pairs]).mean()

@@ -1,0 +1,177 @@
+"""Imputing, phasing and painting give what the plain model gives, however the work is divided."""
+
+from unittest import mock
+
+import numpy as np
+import pytest
+from copying_model import Study, dosages, posterior, switch_errors, windows_of
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from panels import PLANS, build, mosaic, vcf, write
+
+import pbwt_tunnels as pt
+from pbwt_tunnels._infer import selection
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*too few", "ignore:.*has calls at under")
+
+
+@st.composite
+def small(draw, heights=(24, 2, 7, 64, 65, 130)):
+    """A panel that fits the states, two queries with missing alleles, and the model's numbers."""
+    seed, sites = draw(st.integers(0, 2**32)), draw(st.sampled_from([200, 129, 64, 33, 3]))
+    rng, height = np.random.default_rng(seed), draw(st.sampled_from(heights))
+    alleles = mosaic(seed, sites, height + 2, draw(st.sampled_from([0.3, 1])), draw(st.sampled_from([0.01, 0.2])))
+    queries = np.where(rng.random((sites, 2)) < draw(st.sampled_from([0, 0.1, 0.8])), -1, alleles[:, height:])
+    typed = rng.random(sites) < draw(st.sampled_from([0.4, 0.05, 1]))
+    called = rng.integers(sites)
+    typed[called], queries[called] = True, alleles[called, height:]
+    positions, cm = 100 * np.arange(1, sites + 1), np.cumsum(rng.choice([0.01, 0.05, 1], sites))
+    labels = {"positions": positions, "genetic_map": cm, "ref": "A", "alt": "G"}
+    panel = build(alleles[:, :height], draw(st.sampled_from(list(PLANS))), draw(st.sampled_from([64, 128])), **labels)
+    callset = {"samples": np.array(["Q", "R"]), "calldata/GT": queries[typed, :, None].astype(np.int8)}
+    for field, value in {"CHROM": "1", "POS": positions, "REF": "A", "ALT": "G"}.items():
+        callset[f"variants/{field}"] = np.broadcast_to(value, sites)[typed]
+    numbers = {"ne": draw(st.sampled_from([500, 20, 1e5])), "error": draw(st.sampled_from([0.01, 1e-4, 0.3]))}
+    return panel, callset, numbers, alleles[:, :height], queries, typed, cm
+
+
+@settings(max_examples=100)
+@given(small())
+def test_dosages_are_those_of_forward_backward_over_all_haplotypes(case):
+    panel, callset, numbers, alleles, queries, typed, cm = case
+    found, rate = panel.impute(callset, **numbers), 0.04 * numbers["ne"] / alleles.shape[1]
+    expected = np.array([dosages(alleles, query, typed, cm, rate, numbers["error"]) for query in queries.T]).T
+    assert (
+        np.abs(found["calldata/DS"] - expected).max() < 0.005 + 3e-4 * alleles.shape[1]
+    )  # unlikely states are left out
+    assert np.abs(found["calldata/DS"] - expected).mean() < 0.004
+    assert (found["calldata/GT"][:, :, 0] == (found["calldata/DS"] > 0.5)).all()
+    assert (found["variants/IMP"] == ~typed).all()
+
+
+@settings(max_examples=60)
+@given(small())
+def test_a_missing_allele_is_filled_with_the_likelier(case):
+    panel, callset, numbers, alleles, queries, typed, cm = case
+    found, rate = panel.phase(callset, **numbers)["calldata/GT"], 0.04 * numbers["ne"] / alleles.shape[1]
+    for query, filled in zip(queries.T, found[:, :, 0].T, strict=True):
+        chance = dosages(alleles, query, typed, cm, rate, numbers["error"])[typed]
+        assert (filled == (chance > 0.5))[np.abs(chance - 0.5) > 1e-3].all()
+
+
+@settings(max_examples=60)
+@given(small(heights=(24, 7, 90)), st.sampled_from([2, 3]), st.sampled_from([10, 300]))
+def test_tracts_are_the_likeliest_populations_of_forward_backward(case, count, generations):
+    panel, callset, numbers, alleles, queries, typed, cm = case
+    groups, rate = np.arange(alleles.shape[1]) % 5 % count, 0.04 * numbers["ne"] / alleles.shape[1]
+    found = panel.paint(callset, {str(n): "abc"[g] for n, g in enumerate(groups)}, generations=generations, **numbers)
+    for number, query in enumerate(queries.T):
+        each = posterior(alleles[typed], query[typed], cm[typed], rate, numbers["error"], groups, generations)
+        chances, painted = each @ np.eye(count)[groups], found.to_array()[typed, number]
+        chosen = chances[np.arange(len(painted)), painted]
+        assert chosen == pytest.approx(chances.max(axis=1), abs=1e-3)
+        tract = np.cumsum(np.diff(painted, prepend=painted[0]) != 0)
+        means = np.bincount(tract, chosen) / np.bincount(tract)
+        assert found["probability"][found["query"] == "QR"[number]] == pytest.approx(means, abs=1e-3)
+
+
+@given(st.integers(0, 2**32), st.sampled_from([1, 9, 200]), st.sampled_from([1, 5]))
+def test_neighbours_are_those_in_the_order_of_the_latest_bytes(seed, height, queries):
+    keys = np.packbits(mosaic(seed, 96, height + queries, noise=0.003).T, axis=1, bitorder="little")
+    blocks, ranks = np.ascontiguousarray(keys).view(np.uint32), np.array([[-2, -1, 0, 1]])
+    targets = selection.Targets(blocks[height:], *np.zeros((2, queries, 3), np.uint32))
+    near = selection.neighbours(blocks[:height].T.copy(), np.arange(height, dtype=np.int32), targets, ranks, False)
+    for query, found in enumerate(near.reshape(queries, 12, 4)):
+        order = [*range(height // 2), height + query, *range(height // 2, height)]
+        for step in range(12):
+            order.sort(key=keys[:, step].__getitem__)
+            others, place = [h for h in order if h < height], order.index(height + query)
+            assert found[step].tolist() == [others[rank] for rank in np.clip(place + ranks[0], 0, height - 1)]
+
+
+@pytest.fixture(scope="module")
+def study():
+    return Study.of(sites=3000, height=1200)
+
+
+@pytest.fixture
+def query(study, folder):
+    return write(vcf(study.names, *study.records(phased=False, missing=0.02)))
+
+
+def test_a_panel_taller_than_the_states_loses_little(study, folder):
+    panel, query = study.panel(), write(vcf(study.names, *study.records()))
+    found = (panel.impute(query, ne=20_000, states=states)["calldata/DS"] for states in (64, 1216))
+    few, every = (np.mean((dosage - study.truth.sum(axis=2)) ** 2) for dosage in found)
+    assert few < 1.3 * every < 0.1 * np.var(study.truth.sum(axis=2), axis=1).mean()
+
+
+@pytest.mark.parametrize("core", [64, 2048])
+def test_phase_is_recovered_across_windows(study, query, core):
+    with windows_of(core), mock.patch("pbwt_tunnels._run.windows.MARGIN_CM", 1.0):
+        found = study.panel().phase(query)["calldata/GT"]
+    truth = study.truth[study.typed]
+    assert switch_errors(truth, found) < 0.02 < 0.4 < switch_errors(truth, np.sort(truth))
+    assert np.mean(found.sum(axis=2) != truth.sum(axis=2)) < 0.002  # of the 0.02 that were missing
+
+
+def test_the_edges_of_windows_lose_nothing(study, folder):
+    panel, query = study.panel(), write(vcf(study.names, *study.records()))
+    whole = panel.impute(query, states=1216)["calldata/DS"]
+    with windows_of(64), mock.patch("pbwt_tunnels._run.impute.WINDOW_SITES", 100):
+        assert np.abs(panel.impute(query, states=1216)["calldata/DS"] - whole).max() < 0.05
+
+
+def results(panel, query, **more):
+    populations = {name: "ab"[number % 2] for number, name in enumerate(panel.samples)}
+    imputed, painted = panel.impute(query, **more), panel.paint(query, populations, **more).to_array()
+    phased, paths = panel.phase(query, **more)["calldata/GT"], painted.reshape(len(painted), -1, 2)
+    return imputed["calldata/DS"], imputed["calldata/GT"], phased, paths
+
+
+def test_a_sample_gets_the_same_whatever_its_batch_threads_tiles_or_tunnels(study, query):
+    with windows_of(256):
+        expected = results(panel := study.panel(), query)
+        with (
+            mock.patch("pbwt_tunnels._run.impute.CALLS_AT_ONCE", 1),
+            mock.patch("pbwt_tunnels._run.model_run._BATCH_SAMPLES", 4),
+        ):
+            others = [results(panel, query, threads=3), results(study.panel("none", 64), query)]
+        alone = results(panel, panel.read_genotypes(query, samples=["Q4"]))
+    for number, array in enumerate(expected):
+        assert all(np.array_equal(other[number], array) for other in others)
+        assert np.array_equal(alone[number][:, 0], array[:, 4])
+
+
+def test_given_phase_is_kept_and_anchors_the_rest(study, folder):
+    lines = zip(study.records(), study.records(phased=False), strict=True)
+    query = write(vcf(study.names, *(pair[number % 4 == 0] for number, pair in enumerate(lines))))
+    with windows_of(128):
+        right = (study.panel().phase(query)["calldata/GT"] == study.truth[study.typed]).all(axis=2)
+    assert right[np.arange(len(right)) % 4 > 0].all() and right.mean() > 0.998
+
+
+def test_dr2_is_the_variance_of_haploid_dosages_and_is_near_the_true_r2():
+    study, callset = Study.of(sites=600, height=600, every=6), {"samples": np.arange(300).astype(str)}
+    study.alleles, truth = np.hsplit(study.alleles, 2)
+    fields = {"CHROM": "20", "POS": study.positions, "REF": "A", "ALT": "G"}
+    callset |= {f"variants/{key}": np.broadcast_to(value, 600)[study.typed] for key, value in fields.items()}
+    found = study.panel().impute(callset | {"calldata/GT": truth[study.typed, :, None]})
+    dosage, common = found["calldata/DS"], ~study.typed & (truth.var(axis=1) > 0.1)
+    assert found["variants/AF"] == pytest.approx(p := dosage.mean(axis=1), abs=1e-5)
+    assert found["variants/DR2"][common] == pytest.approx((dosage.var(axis=1) / (p * (1 - p) + 1e-9))[common], abs=1e-3)
+    true = [np.corrcoef(pair)[0, 1] ** 2 for pair in zip(dosage[common], truth[common], strict=True)]
+    assert found["variants/DR2"][common].mean() == pytest.approx(np.mean(true), abs=0.1)
+
+
+def test_ne_follows_the_panel_and_can_be_given_again(caplog):
+    estimates = []
+    for switch in (0.003, 0.03):
+        alleles = mosaic(1, 600, 102, 1, 0.001, founders=12, switch=switch)
+        panel, query = pt.Panel.from_haplotypes(alleles[:, 2:], genetic_map=np.arange(600) / 100), alleles[:, :2].copy()
+        query[::2] = -1
+        with caplog.at_level("INFO", "pbwt_tunnels"):
+            found = panel.impute(query)["calldata/DS"]
+        estimates.append(float(caplog.messages[-1].split()[-1].replace(",", "")))
+        assert np.array_equal(panel.impute(query, ne=estimates[-1])["calldata/DS"], found)
+    assert estimates[1] > 3 * estimates[0]

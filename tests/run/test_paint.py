@@ -1,0 +1,135 @@
+"""Populations in, and tracts, shares and pictures out."""
+
+import gzip
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from copying_model import Study, windows_of
+from hypothesis import given, settings
+from panels import mutated, run, vcf, write
+
+import pbwt_tunnels as pt
+from pbwt_tunnels._read.populations import read_populations
+from pbwt_tunnels.plot import plot_ancestry
+
+STUDY = Study.of(sites=1500, height=120, samples=3, tract=500)
+POPULATIONS = {f"P{i}": ("007", "south west", "$é$")[i % 3] for i in range(60)}
+NAMES = ["A", "B b", "007", "id"]
+
+
+@pytest.fixture
+def query(folder):
+    return write(vcf(STUDY.names, *STUDY.records()))
+
+
+@pytest.mark.parametrize("core", [64, 2048])
+def test_tracts_cover_every_site_once_and_follow_the_sources(query, core):
+    with windows_of(core):
+        found = STUDY.panel().paint(query, POPULATIONS)
+    for _, own in found.to_dataframe().groupby(["query", "query_hap"]):
+        assert [*own.start_pos, 1_501_000] == [1000, *own.end_pos + 1000]
+        assert (own.population != own.population.shift()).all() and own.probability.between(1 / 3, 1).all()
+    truth = np.array(list(POPULATIONS.values()))[STUDY.sources // 2]
+    assert (np.array(found.populations)[found.to_array()] == truth).mean() > 0.95
+    assert np.array_equal(found.to_array([700, 3]), found.to_array()[[700, 3]])
+    counted = [(found.to_array().reshape(-1, 3, 2) == number).mean(axis=(0, 2)) for number in range(3)]
+    assert found.shares()["share"] == pytest.approx(np.transpose(counted).ravel(), abs=2e-3)
+
+
+def test_samples_without_a_population_are_as_if_filtered_out_and_are_counted(query, caplog):
+    panel, some = STUDY.panel(), dict(list(POPULATIONS.items())[7:])
+    with caplog.at_level("INFO", "pbwt_tunnels"):
+        found = panel.paint(query, some).to_dataframe()
+    assert "7 in no population" in caplog.text
+    assert found.equals(panel.subset(samples=some).paint(query, pd.Series(some)).to_dataframe())
+
+
+@pytest.mark.filterwarnings("ignore:.*too few", "ignore:.*1 cM/Mb")
+def test_several_contigs_and_a_haploid_sample(folder):
+    sites = [f"{contig} {position} A G" for contig in "1X" for position in (10, 20, 20, 30)]
+    panel = pt.Panel.from_vcf(write(vcf("AB", *(f"{site} 0|0 1|1" for site in sites)), "panel.vcf"))
+    found = panel.paint(write(vcf("MF", "1 20 A G 0|1 1|1", "X 10 A G 1 0|1")), {"A": "a", "B": "b"})
+    found.write("out.tsv")
+    assert [line.rpartition("\t")[0].replace("\t", " ") for line in Path("out.tsv").read_text().splitlines()] == [
+        "query query_hap chrom start_pos end_pos population",
+        *("M 1 1 10 30 a", "M 2 1 10 30 b", "F 1 1 10 30 b", "F 2 1 10 30 b"),
+        *("M 1 X 10 30 b", "F 1 X 10 30 a", "F 2 X 10 30 b"),
+    ]
+    assert found.to_array()[-1].tolist() == [1, -1, 0, 1]
+    assert [label.get_text() for label in plot_ancestry(found).get_xticklabels()] == ["1", "X"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "A\tx\nB b\ty z\n007\tx\n",
+        "sample\tpop\tsuper_pop\tgender\t\t\nA\tx\tEUR\tmale\nB b\ty z\tAFR\tfemale\n007\tx\tEUR\tmale\n",
+        '\ufeff"Sample ID","Population"\r\n"A","x"\r\n"B b","y z"\r\n"007","x"\r\n,\r\n',
+        "# a note\n\n  A   x  \nB b; y z\n007 x\nA x",
+        "A\tx\rB b\ty z\r007\tx\r".encode("utf-16"),
+        gzip.compress(b"#IID\tPOP\nA\tx\nB b\ty z\n007\tx\n"),
+    ],
+)
+def test_forms_of_the_populations_file(folder, content):
+    found = read_populations(write(content), NAMES, "panel", None)
+    assert (found.names, found.of_sample.tolist()) == (("x", "y z"), [0, 1, 0, -1])
+
+
+def test_another_column_and_a_sample_named_like_a_heading(folder):
+    assert read_populations(write("sample a b\nA x p\n007 x q\n"), NAMES, "panel", "b").names == ("p", "q")
+    assert read_populations(write("id y\nA x\n"), NAMES, "panel", None).of_sample.tolist() == [0, -1, -1, 1]
+
+
+@pytest.mark.parametrize(
+    ("given_", "column", "message"),
+    [
+        ("A x\n7 y\nC y\n", None, "line 2: panel has no sample '7', 'C'"),
+        ("A x\n007\n", None, "line 2: sample '007' has no population"),
+        ("A x\n007 y\nA y\n", None, "line 3: sample 'A' is in both 'x' and 'y'"),
+        ("A x\n007 x\n", None, "in 1 population"),
+        ("", None, "in.vcf"),
+        ("sample pop\nA x\n007 y\n", "super_pop", "no heading names a column 'super_pop'"),
+        ({"A": "x", "C": "y"}, None, "no sample 'C'"),
+        ({"A": "x", "007": "y\tz"}, None, "population"),
+        ({"A": 1, "007": 2}, None, "a dict from sample names"),
+        (["x", "y"], None, "a dict from sample names"),
+    ],
+)
+def test_bad_populations(folder, given_, column, message):
+    with pytest.raises(pt.InputError, match=message):
+        read_populations(write(given_) if isinstance(given_, str) else given_, NAMES, "panel", column)
+
+
+@settings(max_examples=300)
+@given(mutated(b"sample\tpop\nA\tx\nB b\ty\n007\tx\n", b'"A","x"\r\n"007","y"\r\n'))
+def test_a_damaged_file_is_read_or_refused(folder, content):
+    try:
+        assert len(read_populations(write(content), NAMES, "panel", None).names) > 1
+    except pt.InputError as error:
+        assert "in.vcf" in str(error)
+
+
+def test_the_picture_has_a_bar_for_each_tract(query):
+    found = STUDY.panel().paint(query, POPULATIONS)
+    axes = plot_ancestry(found, ["Q2", "Q0"])
+    assert len(axes.patches) == (found["query"] != "Q1").sum()
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["$é$", "007", "south west"]
+    with pytest.raises(pt.InputError, match="no query sample 'P1'"):
+        plot_ancestry(found, "P1")
+
+
+def test_the_command(query):
+    STUDY.panel().save("index")
+    names = write("".join(f"{name}\t{population}\n" for name, population in POPULATIONS.items()), "populations")
+    done = run("paint", "index", query, "--populations", names, "--shares", "shares.tsv", "--plot", "tracts.png")
+    expected, text = STUDY.panel().paint(query, POPULATIONS), {"sep": "\t", "dtype": {"chrom": str, "population": str}}
+    assert (
+        pd.read_csv(io.StringIO(done.stdout), **text).values.tolist()
+        == expected.to_dataframe().round(3).values.tolist()
+    )
+    assert pd.read_csv("shares.tsv", **text).share.tolist() == expected.shares()["share"].round(4).tolist()
+    assert Path("tracts.png").read_bytes()[1:4] == b"PNG"
+    assert "input" in run("paint", "index", query, "--populations", names, "--shares", names, status=1).stderr
