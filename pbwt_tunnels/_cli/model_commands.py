@@ -62,9 +62,7 @@ def phase(**given: Any) -> None:
 @options.panel
 @click.argument("query")
 @click.option("--populations", metavar="FILE", required=True, help="A panel sample and its population on each line.")
-@click.option(
-    "--column", metavar="HEADING", help="The column of populations, such as super_pop; by default the second."
-)
+@click.option("--column", metavar="HEADING", help="Take the populations from this column, such as super_pop.")
 @click.option("--generations", type=float, default=10.0, metavar="N", help="Generations since the populations mixed.")
 @click.option("--shares", metavar="FILE", help="Also write each sample's share of each population.")
 @click.option("--plot", "picture_path", metavar="FILE", help="Also draw the first 20 samples: .png, .svg or .pdf.")

@@ -2,18 +2,21 @@
 
 import os
 import re
+import unicodedata
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.errors import InputError, InputWarning
 from pbwt_tunnels._files.streams import PathLike, name_of
 from pbwt_tunnels._model.samples import check_field
 from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._read.sample_list import name_finder, read_lines, tidied
 
-_SAMPLE_HEADINGS = re.compile(r"#.*|(sample|individual|ind|iid|id|name)s?([ _.]?(id|name))?", re.IGNORECASE)
+_SAMPLE_HEADING = r"(sample|individual|ind|iid|id|name)s?([ _.]?(id|name))?"
+_POPULATION_HEADING = r"(pop|population)s?([ _.]?(id|name|code))?"
 _SEPARATORS = "\t", ",", ";", " +"
 
 
@@ -23,7 +26,7 @@ class Populations(NamedTuple):
 
 
 def read_populations(given: Any, names: Sequence[str], origin: str, column: str | None) -> Populations:
-    """From a file or a dict. `column` is the heading of the file's column to use, if not the second."""
+    """From a file or a dict. `column` is the heading of the file's column to use, if not the usual one."""
     find, found, unknown = name_finder(names), dict[int, str](), dict[str, str]()
     pairs: list[tuple[Any, Any]]
     if is_file := isinstance(given, str | os.PathLike):
@@ -56,23 +59,46 @@ def read_populations(given: Any, names: Sequence[str], origin: str, column: str 
             f"{source}: it puts the panel's samples in {len(labels)} population(s), and painting needs two or "
             "more. Give a sample and its population on each line."
         )
+    _warn_of_spellings(source, labels)
     number: Mapping[str | None, int] = {label: place for place, label in enumerate(labels)}
     return Populations(tuple(labels), np.array([number.get(found.get(sample), -1) for sample in range(len(names))]))
 
 
+def _warn_of_spellings(source: str, labels: Sequence[str]) -> None:
+    first: dict[str, str] = {}
+    for label in labels:
+        if (other := first.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)) != label:
+            text = f"{source}: {other!a} and {label!a} are taken as two populations. If they are one, spell them alike."
+            warnings.warn(text, InputWarning, stacklevel=4)
+
+
 def _rows(path: PathLike, find: Callable[[str, bool], int | None], column: str | None) -> list[tuple[str, str, str]]:
-    """Each line's place, sample and population. A heading and comments are passed over."""
-    rows, field = list[tuple[str, str, str]](), None if column else 1
+    """Each line's place, sample and population. A heading says which columns hold them."""
+    rows, of_sample, of_population = list[tuple[str, str, str]](), 0, None if column else 1
     for number, line in read_lines(path).items():
         ways = [re.findall(rf'\s*("(?:[^"]|"")*"|.*?)(?:{mark}|$)', line.strip(" "))[:-1] for mark in _SEPARATORS]
-        ways = [cells for cells in ways if len(cells) > 1] or [[line]]
-        cells = next((cells for cells in ways if find(cells[0], True) is not None), ways[0])
-        first, rest = tidied(cells[0]), [tidied(cell) for cell in cells]
-        is_sample = find(cells[0], True) is not None
-        if not is_sample and not rows and _SAMPLE_HEADINGS.fullmatch(first):
-            field = rest.index(column) if column in rest[1:] else field
-        elif is_sample or (any(rest) and not first.startswith("#")):
-            if field is None:
+        ways = [cells + [""] * of_sample for cells in ways if len(cells) > 1] or [[line] + [""] * of_sample]
+        cells = next((cells for cells in ways if find(cells[of_sample], True) is not None), ways[0])
+        texts, is_sample = [tidied(cell) for cell in cells], find(cells[of_sample], True) is not None
+        if texts[0] == "#":  # a comment, or a heading that is set off as one
+            texts = texts[1:] if _heading(texts[1:2], None) and not rows else []
+        if not is_sample and not rows and (heading := _heading(texts, column)):
+            of_sample, of_population = heading
+        elif is_sample or (any(texts) and not texts[0].startswith("#")):
+            if of_population is None:
                 raise InputError(f"{name_of(path)}: no heading names a column {column!r}. Give one that it has.")
-            rows.append((f"{name_of(path)}: line {number}", cells[0], rest[field] if field < len(rest) else ""))
+            field = of_population + (texts[:1] == texts[1:2] and len(texts) > 2 and of_population == 1)  # FID IID
+            rows.append((f"{name_of(path)}: line {number}", cells[of_sample], "".join(texts[field : field + 1])))
     return rows
+
+
+def _heading(texts: Sequence[str], column: str | None) -> tuple[int, int | None] | None:
+    """The numbers of the sample's column and the population's, if this line is a heading."""
+    samples, populations = (
+        [n for n, text in enumerate(texts) if re.fullmatch(pattern, text.lstrip("# "), re.IGNORECASE)]
+        for pattern in (_SAMPLE_HEADING, re.escape(column) if column else _POPULATION_HEADING)
+    )
+    if not samples and not (column and populations):
+        return None
+    samples = samples or [0]
+    return samples[0], populations[0] if populations else None if column else samples[0] + 1

@@ -70,12 +70,22 @@ def test_several_contigs_and_a_haploid_sample(folder):
         '\ufeff"Sample ID","Population"\r\n"A","x"\r\n"B b","y z"\r\n"007","x"\r\n,\r\n',
         "# a note\n\n  A   x  \nB b; y z\n007 x\nA x",
         "A\tx\rB b\ty z\r007\tx\r".encode("utf-16"),
+        "# made for each sample\n# id pop\nA x\nB b\ty z\n007 x\n",
+        "sex,population,sample\nF,x,A\nM,y z,B b\nM,x,007\n",
+        "#FID\tIID\tSEX\tPOP\n1\tA\t2\tx\n1\tB b\t1\ty z\n2\t007\t1\tx\n",
+        "A A x\nB b\tB b\ty z\n007 007 x\n",
         gzip.compress(b"#IID\tPOP\nA\tx\nB b\ty z\n007\tx\n"),
     ],
 )
 def test_forms_of_the_populations_file(folder, content):
     found = read_populations(write(content), NAMES, "panel", None)
     assert (found.names, found.of_sample.tolist()) == (("x", "y z"), [0, 1, 0, -1])
+
+
+@pytest.mark.parametrize("other", ["Évora", "évora.", "e\u0301vora"])
+def test_two_spellings_of_a_population_draw_a_warning(other):
+    with pytest.warns(pt.InputWarning, match="taken as two populations"):
+        assert len(read_populations({"A": "évora", "007": other}, NAMES, "panel", None).names) == 2
 
 
 def test_another_column_and_a_sample_named_like_a_heading(folder):
