@@ -8,6 +8,9 @@ from pathlib import Path
 
 import pytest
 
+import pbwt_tunnels as pt
+from pbwt_tunnels._cli.commands import cli
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -35,6 +38,53 @@ def test_blocks_run(page, language, folder):
     (folder / "examples").symlink_to(ROOT / "examples")
     (folder / "script").write_text(blocks(page, language), "utf-8")
     execute(*(["bash", "-e"] if language == "sh" else [sys.executable]), "script")
+
+
+def steady(text):
+    """Without what varies from run to run, and with tabs as wide as they need to be on a page."""
+    lines = (line for line in text.splitlines() if "compiling kernels" not in line)
+    return [re.sub(r"in [\d.]+ s; peak memory \d+ MB", "", line).split() for line in lines]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name)
+def test_each_command_prints_what_is_shown(page, folder):
+    (folder / "examples").symlink_to(ROOT / "examples")
+    for command, shown in re.findall(r"^\$ ((?:.*\\\n)*.*)\n((?:[^$].*\n)*)", blocks(page, "console"), re.MULTILINE):
+        if command.startswith("cd "):
+            os.chdir(command[3:])
+        else:
+            assert steady(execute("bash", "-c", f"exec 2>&1; {command}")) == steady(shown), command
+
+
+def test_the_readme_shows_the_first_rows_of_its_first_command():
+    words = re.search(r"bin/(pbwt-tunnels .*)", PAGES[0].read_text("utf-8"))[1].split()
+    rows = execute(*(ROOT / word if "/" in word else word for word in words))
+    assert steady(rows)[:4] == steady(blocks(PAGES[0], "text"))
+
+
+def test_the_drawing_of_set_maximal_matches_is_right():
+    lines = [line.split() for line in blocks(ROOT / "docs/searches.md", "text").splitlines()]
+    query, rows = lines[1][1:], [line[1:11] for line in lines[3:]]
+    panel = pt.Panel.from_haplotypes([[int(row[n].replace("=", query[n])) for row in rows] for n in range(10)])
+    for count, expected in (
+        (1, [(0, 0, 6), (2, 4, 10), (3, 4, 10)]),
+        (2, [(0, 2, 5), (1, 2, 5), (2, 4, 10), (3, 4, 10)]),
+    ):
+        found = panel.set_maximal_matches(list(map(int, query)), min_count=count)
+        assert sorted(zip(found.haplotype, found.start, found.end, strict=True)) == expected
+
+
+def test_the_example_in_each_help_runs_and_has_the_columns_that_it_names(folder):
+    for path in (ROOT / "examples/study").iterdir():
+        (folder / path.name).symlink_to(path)
+    Path("genomes.fasta").write_text(">a\nGATTACA\n"), Path("primers.txt").write_text("TTA\n")
+    for command in [*cli.commands.values(), *cli.commands["text"].commands.values()]:
+        if not hasattr(command, "commands"):
+            words, output = re.search(r"Example:\n(.*)\n\n(.*)", command.epilog).groups()
+            said, last = execute(*words.split()), words.split()[-1]
+            assert command.name in words.split() and (said or Path(last).stat().st_size)
+            if "with the columns" in output and not last.endswith(".gz"):
+                assert all(name in output for name in (said or Path(last).read_text()).partition("\n")[0].split("\t"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

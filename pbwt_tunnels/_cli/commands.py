@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from pbwt_tunnels import __version__
-from pbwt_tunnels._cli import advice, options
+from pbwt_tunnels._cli import advice, help_texts, options
 from pbwt_tunnels._cli.job import open_job
 from pbwt_tunnels._cli.model_commands import impute, paint, phase
 from pbwt_tunnels._cli.text_commands import text
@@ -15,7 +15,7 @@ from pbwt_tunnels._cli.text_commands import text
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110})
 @click.version_option(__version__)
 def cli() -> None:
-    """Find where haplotypes match a phased reference panel, exactly.
+    """Match haplotypes against a phased reference panel, find relatives, and impute, phase and paint.
 
     PANEL and QUERY are each a VCF, a BCF, a VCF Zarr store, a .pgen or a tree sequence; a quoted glob for
     several, such as 'chr*.vcf.gz'; or - for standard input. PANEL may also be an index. Without QUERY, a
@@ -23,19 +23,19 @@ def cli() -> None:
     """
 
 
-@cli.command()
+@cli.command(epilog=help_texts.INDEX)
 @options.panel
 @options.output("The index to write, such as panel.pbwtt.")
 @click.option("--no-tunnels", is_flag=True, help="Step over every site. Searches give the same rows, more slowly.")
 @options.reading()
 @options.scheduler
 def index(no_tunnels: bool, **common: Any) -> None:
-    """Build and save an index, or upgrade one from an earlier release."""
+    """Build and save an index, or upgrade an older one."""
     with open_job(**common, tunnels=not no_tunnels, saves_index=True) as job:
         job.done(f"indexed {job.panel.n_haplotypes:,} haplotypes at {job.panel.n_sites:,} sites")
 
 
-@cli.command()
+@cli.command(epilog=help_texts.MATCH)
 @options.panel
 @options.query
 @options.whole("--min-sites", "Shortest match, in sites.", 1)
@@ -50,7 +50,7 @@ def match(min_sites: int, min_count: int, **common: Any) -> None:
             advice.no_set_maximal(job.panel, job.queries is None, min_sites, min_count)
 
 
-@cli.command()
+@cli.command(epilog=help_texts.LONG)
 @options.panel
 @options.query
 @options.thresholds
@@ -66,7 +66,7 @@ def long(min_sites: int | None, min_bp: int | None, min_cm: float | None, **comm
             advice.no_long(job.panel, min_sites, min_bp, min_cm)
 
 
-@cli.command()
+@cli.command(epilog=help_texts.IBD)
 @options.panel
 @options.query
 @options.centimorgans("--min-seed", "Shortest exact seed.", 2.0)
@@ -77,7 +77,11 @@ def long(min_sites: int | None, min_bp: int | None, min_cm: float | None, **comm
 @options.overlap
 @options.searching(min_mac=2)
 def ibd(**given: Any) -> None:
-    """Segments that survive genotype errors, as in hap-ibd."""
+    """Segments that are identical by descent (IBD).
+
+    As in hap-ibd, an exact seed is extended across mismatches. With many genotype errors few seeds are
+    left: lower --min-seed and --min-extend, or use `relatives`.
+    """
     rule = {name: given.pop(name) for name in ("min_seed", "max_gap", "min_extend", "min_output", "min_markers")}
     with open_job(**given, needs_map=True, takes_wildcards=True) as job:
         rows = job.search(job.panel.iter_ibd_segments, **rule, min_mac=0)  # the panel was filtered as it was opened
@@ -85,7 +89,7 @@ def ibd(**given: Any) -> None:
             advice.no_ibd(job.panel, rule["min_seed"], rule["min_output"], rule["min_markers"])
 
 
-@cli.command()
+@cli.command(epilog=help_texts.COVER)
 @options.panel
 @click.argument("query")
 @options.searching()
@@ -96,7 +100,7 @@ def cover(**common: Any) -> None:
             advice.no_alleles_shared()
 
 
-@cli.command()
+@cli.command(epilog=help_texts.RELATIVES)
 @options.panel
 @options.query
 @options.centimorgans("--min-cm", "Shortest segment that counts.", 7.0)
@@ -133,7 +137,7 @@ def relatives(
         job.done(f"found {len(found):,} related pairs")
 
 
-@cli.command()
+@cli.command(epilog=help_texts.INFO)
 @options.panel
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @options.output("Write here, not to standard output.", required=False)
@@ -157,7 +161,7 @@ def _readable(facts: dict[str, Any]) -> str:
     return "\n".join(f"{name:<17} {value}" for name, value in lines.items())
 
 
-@cli.command()
+@cli.command(epilog=help_texts.EXPORT)
 @options.panel
 @options.output("The file to write: .bcf, .vcf.gz or .vcf; - for VCF on standard output.")
 @options.reading()
@@ -168,7 +172,7 @@ def export(**common: Any) -> None:
         job.done(f"exported {job.panel.n_sites:,} sites")
 
 
-@cli.command()
+@cli.command(epilog=help_texts.PLOT)
 @options.panel
 @options.query
 @options.output("The picture to write: .png, .svg or .pdf.")
@@ -178,10 +182,11 @@ def export(**common: Any) -> None:
 @options.aligning
 @options.reading()
 def plot(query_sample: str | None, query_hap: int, **given: Any) -> None:
-    """Draw one query's matches or, without QUERY, the panel's tunnels.
+    """Draw one query's matches, or the panel's tunnels.
 
-    The matches are set-maximal, or long if a threshold is given. The picture is of the first
-    contig, and for tunnels of its first 300 sites: choose another place with --region.
+    Without QUERY it draws the tunnels. The matches are set-maximal, or long if a threshold is given.
+    The picture is of the first contig, and for tunnels of its first 300 sites: choose another place with
+    --region.
     """
     from pbwt_tunnels._cli import picture
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from pbwt_tunnels._cli import options
+from pbwt_tunnels._cli import help_texts, options
 from pbwt_tunnels._cli.job import open_job
 
 _VCF = "The file to write: .bcf, .vcf.gz or .vcf; - for VCF on standard output."
@@ -32,7 +32,7 @@ def _write_genotypes(method: str, verb: str, given: dict[str, Any]) -> None:
         job.done(f"{verb} {records:,} records")
 
 
-@click.command()
+@click.command(epilog=help_texts.IMPUTE)
 @options.panel
 @click.argument("query")
 @options.output(_VCF)
@@ -45,7 +45,7 @@ def impute(**given: Any) -> None:
     _write_genotypes("iter_impute", "imputed and wrote", given)
 
 
-@click.command()
+@click.command(epilog=help_texts.PHASE)
 @options.panel
 @click.argument("query")
 @options.output(_VCF)
@@ -58,7 +58,7 @@ def phase(**given: Any) -> None:
     _write_genotypes("iter_phase", "phased and wrote", given)
 
 
-@click.command()
+@click.command(epilog=help_texts.PAINT)
 @options.panel
 @click.argument("query")
 @click.option("--populations", metavar="FILE", required=True, help="A panel sample and its population on each line.")

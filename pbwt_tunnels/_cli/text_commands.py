@@ -3,7 +3,7 @@
 import click
 
 from pbwt_tunnels._base import progress
-from pbwt_tunnels._cli import options
+from pbwt_tunnels._cli import help_texts, options
 from pbwt_tunnels._cli.running import check_paths, running
 
 _searching = options.together(
@@ -23,7 +23,7 @@ def text() -> None:
     """
 
 
-@text.command("index")
+@text.command("index", epilog=help_texts.TEXT_INDEX)
 @click.argument("fasta")
 @options.output("The index to write, such as genomes.pbwts.")
 @click.option("--no-tunnels", is_flag=True, help="Make a smaller index. Searches give the same rows, more slowly.")
@@ -39,17 +39,17 @@ def build(fasta: str, output: str, no_tunnels: bool, quiet: bool) -> None:
         done(f"indexed {len(index.names):,} sequences of {index.n_rows - len(index.names):,} letters in all")
 
 
-@text.command()
+@text.command(epilog=help_texts.TEXT_COUNT)
 @_searching
 def count(index: str, patterns: str, output: str, quiet: bool) -> None:
-    """How often each pattern occurs, as TSV: pattern, count."""
+    """How often each pattern occurs."""
     _search(index, patterns, output, quiet, with_places=False)
 
 
-@text.command()
+@text.command(epilog=help_texts.TEXT_LOCATE)
 @_searching
 def locate(index: str, patterns: str, output: str, quiet: bool) -> None:
-    """Where each pattern occurs, as BED: sequence, start, end, pattern."""
+    """Where each pattern occurs."""
     _search(index, patterns, output, quiet, with_places=True)
 
 

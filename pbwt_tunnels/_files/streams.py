@@ -19,6 +19,7 @@ from typing import Any, BinaryIO
 import zstandard
 from zlib_ng import gzip_ng, zlib_ng
 
+from pbwt_tunnels._base import progress
 from pbwt_tunnels._base.errors import InputError, OutputError
 from pbwt_tunnels._files.byte_store import ByteStore
 
@@ -111,7 +112,9 @@ def open_input(path: PathLike, offset: int = 0) -> Iterator[Stream]:
         file = sys.stdin.buffer if os.fspath(path) == "-" else stack.enter_context(_open(name))
         if offset:
             file.seek(offset)
-        stream = Stream(file.read1, file.fileno() if is_regular(path) and not offset else None)  # type: ignore[union-attr]
+        is_whole = is_regular(path) and not offset
+        first_layer = _noting_share(file, name) if is_whole and progress.show_bars else file.read1  # type: ignore[union-attr]
+        stream = Stream(first_layer, file.fileno() if is_whole else None)
         if not stream.head:
             raise InputError(f"{name}: the file is empty. Check the command that made it.")
         if _is_bgzf(stream.head) and _lacks_bgzf_end(file.fileno()):
@@ -123,6 +126,17 @@ def open_input(path: PathLike, offset: int = 0) -> Iterator[Stream]:
         if not stream.head:
             raise InputError(f"{name}: the file is empty once decompressed. Check the command that made it.")
         yield stream
+
+
+def _noting_share(file: Any, path: str) -> Callable[[int], bytes]:
+    total = max(1, os.fstat(file.fileno()).st_size)
+
+    def read(size: int) -> bytes:
+        piece = file.read1(size)
+        progress.shares_read[path] = min(1, file.tell() / total)
+        return piece
+
+    return read
 
 
 def _lacks_bgzf_end(descriptor: int) -> bool:

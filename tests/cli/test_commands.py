@@ -12,15 +12,16 @@ import subprocess
 import sys
 import termios
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import brute
 import numpy as np
 import pytest
-from panels import COMMAND, diploid_vcf, mosaic, run
+from panels import COMMAND, diploid_vcf, in_pieces, mosaic, records, run, vcf, write
 
 import pbwt_tunnels as pt
+from pbwt_tunnels._base import progress
 
 ALLELES = mosaic(1, 120, 26, noise=0.02)
 PANEL, QUERIES = ALLELES[:, :20], ALLELES[:, 20:]
@@ -120,9 +121,9 @@ def test_a_closed_standard_stream(descriptor):
 
 def test_python_refuses_to_overwrite_its_source():
     panel = pt.Panel.from_vcf("panel.vcf")
-    for write in (panel.save, panel.export, lambda path: pt.write_matches(panel.set_maximal_matches(), path)):
+    for writer in (panel.save, panel.export, lambda path: pt.write_matches(panel.set_maximal_matches(), path)):
         with pytest.raises(pt.InputError, match="also an input"):
-            write("panel.vcf")
+            writer("panel.vcf")
 
 
 @pytest.mark.parametrize("command", ["index", "match", "export"])
@@ -180,6 +181,28 @@ def test_a_terminal_gets_a_progress_bar(endless):
             shown += more
     process.kill(), process.wait(), os.close(screen)
     assert b"searching" in shown
+
+
+@pytest.mark.parametrize("name", ["in1.vcf", "in*.vcf", "-"])
+def test_reading_shows_its_share_of_the_files(folder, monkeypatch, name):
+    lines, shown = records(mosaic(1, 3000, 40)), []
+    (
+        write(vcf([f"S{i}" for i in range(20)], *lines[:2000]), "in1.vcf"),
+        write(vcf([f"S{i}" for i in range(20)], *lines[2000:]), "in2.vcf"),
+    )
+
+    @contextmanager
+    def bar(label, total, unit=""):
+        shown.append(total)
+        yield shown.append
+
+    monkeypatch.setattr(progress, "bar", bar), monkeypatch.setattr(progress, "show_bars", True)
+    with open("in1.vcf") as file, in_pieces(100):
+        monkeypatch.setattr(sys, "stdin", file)
+        pt.Panel.from_vcf(name)
+    size = sum(path.stat().st_size for path in folder.glob(name))
+    assert (shown[0], sum(shown[1:])) == ((None, 2000) if name == "-" else (size, size))
+    assert max(shown[1:]) < sum(shown[1:]) / 4
 
 
 def test_help_imports_nothing_heavy():
