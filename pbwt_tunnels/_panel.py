@@ -392,7 +392,7 @@ class Panel:
         threads: int = 1,
         client: Any = None,
     ) -> Matches:
-        """Segments that survive genotype errors, by hap-ibd's method. It needs a genetic map.
+        """Segments that are identical by descent, by hap-ibd's method. It needs a genetic map.
 
         An exact seed of `min_seed` cM and `min_markers` sites is extended over gaps of up to
         `max_gap` bp (-1 for none) into exact pieces of `min_extend` cM (default: the lesser of 1 and

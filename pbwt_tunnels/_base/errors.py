@@ -28,9 +28,7 @@ class FlagsNeeded(InputError):
         if not (wild := {flag: "any" for flag in ("missing", "unphased") if flag in self.flags}):
             return self
         offer = " and ".join(f"--{flag} any" for flag in wild)
-        advice = (
-            f"For `long` and `ibd`, {offer} is best: such calls then match either allele, so no guess cuts a match."
-        )
+        advice = f"For `long` and `ibd`, use {offer}: such calls then match either allele, so no guess cuts a match."
         return FlagsNeeded(f"{self.causes}\n{advice}", self.flags | wild if in_flags else self.flags)
 
 

@@ -14,7 +14,7 @@ Bounds = tuple[int, int]
 
 WHOLE = 0, MAX_POSITION
 _NUMBER = r"\s*([0-9]{1,18}|[0-9]{1,3}(?:[,_][0-9]{3}){1,5})\s*"
-_OVERLAP = "To find the matches that cross a place, search with --overlap (overlap=) instead."
+_OVERLAP = "For the matches that cross a place, give `match`, `long` or `ibd` --overlap (overlap=) instead."
 _HELP = "Write --region (region=) as CONTIG or CONTIG:START-END, such as chr20:1,000,000-2,000,000."
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._base.progress import bar, log
+from pbwt_tunnels._base.progress import log, reading_bar
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._model.contig_names import contig_key, loose_key, pair_contigs
 from pbwt_tunnels._model.samples import Samples
@@ -67,7 +67,9 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lis
     if not contigs and not policy.has_wildcards:
         raise InputError(f"{source.origin}: no sample has a call at a shared site. Give a file with genotypes (GT).")
     own = recorder.finish(aligners)
-    return Queries(samples, data.site_list, contigs, _kept(data, aligners), policy.has_wildcards, own)
+    queries = Queries(samples, data.site_list, contigs, _kept(data, aligners), policy.has_wildcards, own)
+    queries._in_blocks = {a.contig.name: a.history.in_blocks for a in aligners if a.history.in_blocks.any()}
+    return queries
 
 
 def _read(
@@ -78,7 +80,7 @@ def _read(
     for contig in data.contigs:
         alike[loose_key(contig.name)].append(contig)
     stores, aligners, records = [ByteStore() for _ in range(1 + policy.has_wildcards)], [], Counter[str]()
-    with bar("reading queries", None, " sites") as advance:
+    with reading_bar("reading queries", source.paths, " sites") as advance:
 
         def counted() -> Iterator[Calls]:
             for calls in source.calls:
@@ -214,7 +216,7 @@ def align_array(
     if len(plain) < len(words) or rules.palindromic == "skip" or lists or policy.for_inference:
         contigs = [contig.name for contig in data.contigs for _ in range(contig.n_sites)]
         labels = arrays.Labels(data.positions, contigs, samples=names)
-        source = arrays.array_source(array, labels, is_panel=False, tells_phase=policy.for_inference)
+        source = arrays.array_source(array, labels, is_panel=False, for_inference=policy.for_inference)
         source = source._replace(padded=source.padded and policy.missing != "any")  # then -1 is always missing
         return align(data, source, policy, replace(rules, keeps_records=False, by_order=True), lists)
     _, columns, ploidy = (*array.shape, 1, 1)[:3]

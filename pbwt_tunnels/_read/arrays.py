@@ -9,14 +9,16 @@ import numpy as np
 from pbwt_tunnels._base.bits import pack_rows, rows_to_words
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.encodings import decode
+from pbwt_tunnels._model.contig_names import loose_key
 from pbwt_tunnels._model.samples import check_field, check_height, check_names
 from pbwt_tunnels._model.sites import MAX_POSITION, UNKNOWN_ALLELES, check_sites
 from pbwt_tunnels._read.calls import Calls, Source, checked_calls
-from pbwt_tunnels._read.records import Records, record_calls, split_alts, texts
+from pbwt_tunnels._read.records import PAD, Records, record_calls, split_alts, texts
 
 ORIGIN = "the array"
 _CELLS_PER_CHUNK = 2**24
 _RISING_PER_FALLING = 19
+_SEX_CONTIGS = "X", "Y", "Z", "W", "MT", "23", "24"
 _CALLSET_FIELDS = {
     "positions": "variants/POS",
     "contigs": "variants/CHROM",
@@ -87,8 +89,8 @@ def lacks_phase(value: Any) -> bool:
     return len(array.shape) == 3 and getattr(array, "is_phased", None) is None
 
 
-def array_source(value: Any, labels: Labels, is_panel: bool, tells_phase: bool = False) -> Source:
-    """If it `tells_phase`, an array that `lacks_phase` is not simply taken as phased."""
+def array_source(value: Any, labels: Labels, is_panel: bool, for_inference: bool = False) -> Source:
+    """`for_inference`, an array that `lacks_phase` is not simply taken as phased, and [1, -1] on X is haploid."""
     if is_callset(value):
         if "calldata/GT" not in value:
             raise InputError(
@@ -109,8 +111,10 @@ def array_source(value: Any, labels: Labels, is_panel: bool, tells_phase: bool =
         ref, alt = _texts(labels.ref, sites, "ref"), _alts(labels.alt, sites)
     ids = [_text(name) or "." for name in labels.ids] if np.shape(labels.ids) == (sites,) else None
     ends, lengths = (given if np.shape(given)[:1] == (sites,) else None for given in (labels.ends, labels.lengths))
-    phased = _phased_samples(array) if tells_phase and lacks_phase(array) else None
-    calls = _calls(array, len(names), _Records(positions, contigs, ref, alt, ids, ends, lengths), is_panel, phased)
+    phased = _phased_samples(array) if for_inference and lacks_phase(array) else None
+    calls = _calls(
+        array, len(names), _Records(positions, contigs, ref, alt, ids, ends, lengths), is_panel, phased, for_inference
+    )
     return Source(ORIGIN, names, checked_calls(ORIGIN, calls), padded=len(array.shape) == 3)
 
 
@@ -183,7 +187,9 @@ def _phased_samples(array: Any) -> np.ndarray:
     return _RISING_PER_FALLING * falling >= rising
 
 
-def _calls(array: Any, samples: int, labels: _Records, is_panel: bool, by_sample: np.ndarray | None) -> Iterator[Calls]:
+def _calls(
+    array: Any, samples: int, labels: _Records, is_panel: bool, by_sample: np.ndarray | None, for_inference: bool
+) -> Iterator[Calls]:
     for start, end in _chunks(array):
         values, phased = _read(array, start, end)
         phased = phased if by_sample is None else np.tile(by_sample, (end - start, 1))
@@ -192,6 +198,8 @@ def _calls(array: Any, samples: int, labels: _Records, is_panel: bool, by_sample
         _check_alleles(values, counts, start)
         if not counts.all():  # a fault there matters only if the panel has the site
             values = np.where((counts == 0)[:, None, None] & (values != 0) & (values != -1), np.int8(1), values)
+        if for_inference and len(array.shape) == 3 and values.shape[2] == 2:
+            values = _with_haploid_calls(values, labels.contigs[part])
         records = Records(
             texts(labels.contigs[part]),
             labels.positions[part],
@@ -204,6 +212,14 @@ def _calls(array: Any, samples: int, labels: _Records, is_panel: bool, by_sample
         yield from record_calls(
             records, values.astype(np.int8 if counts.max() < 128 else np.int32, copy=False), phased, is_panel
         )
+
+
+def _with_haploid_calls(values: np.ndarray, contigs: list[str]) -> np.ndarray:
+    on_sex = {name: loose_key(name) in _SEX_CONTIGS for name in set(contigs)}
+    if not any(on_sex.values()):
+        return values
+    is_haploid = (values[:, :, 0] >= 0) & (values[:, :, 1] == -1) & np.array([on_sex[c] for c in contigs])[:, None]
+    return np.where(is_haploid[:, :, None] & [False, True], np.int8(PAD), values)
 
 
 def _svlen_and_end(labels: _Records, first: int, counts: np.ndarray, record: int) -> tuple[Any, Any]:

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from pbwt_tunnels._base import progress
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.jit import kernel
 from pbwt_tunnels._base.workers import read_ahead
@@ -145,6 +146,7 @@ class Source(NamedTuple):
     samples: Sequence[str]
     calls: Iterator[Calls]
     padded: bool = False  # whether a call of lower ploidy ends in missing alleles, as in scikit-allel
+    paths: Sequence[str] = ()  # of its files, if they are read from end to end
 
 
 class Reading(NamedTuple):
@@ -160,8 +162,18 @@ class Reading(NamedTuple):
         """Whether cyvcf2 reads the site fields even of plain records."""
         return self.is_panel or self.wants_ids
 
-    def ahead(self, calls: Iterator[Calls]) -> Iterator[Calls]:
-        return read_ahead(calls) if self.threads > 1 else calls
+    def ahead(self, calls: Iterator[Calls], path: str, records: int) -> Iterator[Calls]:
+        """For a file of so many records, which is not read as a stream of bytes."""
+
+        def noted() -> Iterator[Calls]:
+            done = 0
+            for part in calls:
+                done += int(np.count_nonzero(part.table[:, TARGET] == 1))
+                progress.shares_read[path] = done / max(records, done, 1)
+                yield part
+
+        calls_noted = noted() if progress.show_bars else calls
+        return read_ahead(calls_noted) if self.threads > 1 else calls_noted
 
 
 class GenotypeFile(Protocol):

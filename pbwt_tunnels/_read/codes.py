@@ -25,6 +25,7 @@ class Layout(NamedTuple):
     ploidy: np.ndarray  # int32, per chosen sample
     called: np.ndarray  # int32: how many alleles each had in its latest call; 0 before its first
     seen: np.ndarray  # bool, per haplotype: whether it has had a call
+    filled: np.ndarray  # int32, per haplotype: how many of its alleles were filled in
     padded: bool  # as `Source.padded`
     blurs_unphased: bool  # whether unphased heterozygotes are wildcards
     plain_width: int  # the ploidy, if all the record's samples are chosen and share it; else 0
@@ -193,6 +194,8 @@ def _fill_and_check_phase(record: np.ndarray, width: int, fill: int, layout: Lay
         for i in range(len(alleles)):
             ones = np.int32(ones + np.int32(alleles[i] & 1))
         filled = np.uint8(2 * ones > len(alleles) - report[MISSING_ALLELES] if fill == OWN_MAJOR else fill)
+        for i in range(len(alleles)):
+            layout.filled[i] += np.int32(alleles[i] == UNKNOWN)
         for i in range(len(alleles)):
             alleles[i] = filled if alleles[i] == UNKNOWN else alleles[i]
     report[UNPHASED] = haplotype = 0

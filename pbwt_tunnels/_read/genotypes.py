@@ -77,6 +77,7 @@ class GenotypeDecoder:
         self._source, self._chosen, self.policy, self.tally = source, chosen, policy, tally
         self.history = history or CallHistory.new(len(chosen))
         self._last_layout: Layout | None = None
+        self._is_modelled_query = policy.for_inference and policy.has_wildcards
 
     def decode(self, calls: Calls, fill: np.ndarray | None = None, min_mac: int = 0) -> Iterator[Decoded]:
         """`fill` is for each site's missing alleles. By default it is the commoner of its own."""
@@ -90,6 +91,8 @@ class GenotypeDecoder:
         for rest in calls.in_bytes(len(self._source.samples)):
             while len(rest):
                 trial = self._try(rest, fill[done:])
+                if self._is_modelled_query and self._made_diploid(trial):
+                    trial = self._try(rest, fill[done:])
                 yield Decoded(done, *self._keep(trial, fill[done:], min_mac))
                 done, rest = done + len(trial.calls), rest.part(len(trial.calls), len(rest))
 
@@ -105,11 +108,22 @@ class GenotypeDecoder:
                 raise InputError(f"{calls.place(self._source.origin, 0)}: a ploidy is over the limit of {MAX_PLOIDY}.")
             ploidy, called, seen = history.with_first_calls(first)
             check_height(len(seen), self._source.origin)
-        layout = self._layout(ploidy)._replace(called=called.copy(), seen=seen.copy())
+        layout = self._layout(ploidy)._replace(
+            called=called.copy(), seen=seen.copy(), filled=np.zeros(len(seen), np.int32)
+        )
         rows, report = np.empty((len(calls), n_words(len(seen))), np.uint64), np.zeros((len(calls), CHANGED + 1), int)
         unknown = np.zeros((len(rows), rows.shape[1] * self.policy.has_wildcards), np.uint64)
         is_odd = decode_sites(calls.codes, calls.table, fill, layout, rows, unknown, report)
         return _Trial(calls, rows, unknown, report if is_odd else report[:0], layout, called)
+
+    def _made_diploid(self, trial: _Trial) -> bool:
+        """Whether a sample that began haploid has a diploid call here. Its haploid calls then count as homozygous."""
+        grows = np.zeros(len(self._chosen), bool)
+        for site in np.flatnonzero(trial.report[:, BAD_PLOIDY]).tolist():
+            grows |= (self._called_alleles(trial.calls, site) == 2) & (self.history.ploidy == 1)
+        if (grows := grows & (self.history.called > 0)).any():
+            self.history.make_diploid(grows)
+        return bool(grows.any())
 
     def _keep(self, trial: _Trial, fill: np.ndarray, min_mac: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Which sites are kept, and their rows. A filled-in allele is the commoner, so it alters no minor count."""
@@ -125,7 +139,10 @@ class GenotypeDecoder:
         history.ploidy, history.called, history.seen = trial.layout.ploidy, trial.called, trial.layout.seen
         rows, unknown = (bits if wanted.all() else bits[wanted] for bits in (trial.rows, trial.unknown))
         history.sites, history.cells = history.sites + len(rows), history.cells + len(rows) * len(history.seen)
+        history.decoded += len(trial.calls)
         if len(trial.report):
+            if self.policy.missing == "major":
+                history.filled += np.maximum.reduceat(trial.layout.filled, np.cumsum(history.ploidy) - history.ploidy)
             self.tally.counts["filled"] += int(trial.report[wanted, MISSING_ALLELES].sum())
             self.tally.counts["doubled"] += int(trial.report[wanted, DOUBLED].sum())
             self._count_unphased(int(trial.report[wanted, UNPHASED_CALLS].sum()), len(rows))
@@ -159,6 +176,7 @@ class GenotypeDecoder:
                 ploidy,
                 ploidy,
                 self.history.seen,
+                ploidy,
                 self._source.padded,
                 self.policy.unphased == "any",
                 width,
@@ -231,7 +249,8 @@ class GenotypeDecoder:
             is_phased = ((codes[:, 1:] > 0) & (codes[:, 1:] & 1 == 1)).any(axis=1) & (codes >= 2).any(axis=1)
             sets = np.where(is_phased, note.phase_sets[self._chosen], -1)
             history.phase_set = np.where(history.phase_set < 0, sets, history.phase_set)
-            for sample in np.flatnonzero((sets >= 0) & (sets != history.phase_set))[:1]:
+            history.in_blocks |= (is_another := (sets >= 0) & (sets != history.phase_set))
+            for sample in () if self._is_modelled_query else np.flatnonzero(is_another)[:1]:
                 self.tally.warnings["phase sets"] = (
                     f"{calls.place(self._source.origin, site)}: {self._sample(sample)} has several phase sets (PS or "
                     "PSL) on the contig, and matches across them are not meaningful. Phase whole contigs first."

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.progress import bar
+from pbwt_tunnels._base.progress import bar, reading_bar
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._model.sites import RepeatCounter, Sites, check_sites
 from pbwt_tunnels._read.calls import Calls, Source
@@ -102,7 +102,7 @@ def build_contigs(source: Source, recipe: Recipe, store: ByteStore, maps: Geneti
     """`maps` is only tried, as each contig begins, so that a bad map does not cost a whole build."""
     chosen = choose_samples(source.samples, recipe.samples, source.origin)
     builder = PanelBuilder(source.origin, [source.samples[i] for i in chosen], recipe.tunnels, store)
-    with bar("indexing", None, " sites") as advance:
+    with reading_bar("indexing", source.paths, " sites") as advance:
 
         def counted(parts: Iterable[Calls]) -> Iterator[Calls]:
             for calls in parts:

@@ -44,7 +44,8 @@ class PgenFile:
         return list(dict.fromkeys(self._survey.names.values()))
 
     def calls(self) -> Iterator[Calls]:
-        return checked_calls(self.origin, self._reading.ahead(self._calls()))
+        records = len(self._survey.allele_edges) - 1
+        return checked_calls(self.origin, self._reading.ahead(self._calls(), self.origin, records))
 
     @cached_property
     def _survey(self) -> _Survey:

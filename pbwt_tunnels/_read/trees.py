@@ -34,7 +34,8 @@ class TreesFile:
         return [self._model.contig_id]
 
     def calls(self) -> Iterator[Calls]:
-        return checked_calls(self.origin, self._reading.ahead(self._calls()))
+        records = self._trees.num_sites
+        return checked_calls(self.origin, self._reading.ahead(self._calls(), self.origin, records))
 
     def _load(self, path: str, stream: Stream) -> Any:
         store = ByteStore(in_memory=False)

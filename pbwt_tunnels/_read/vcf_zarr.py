@@ -63,7 +63,8 @@ class ZarrStore:
         return self._contigs[runs].tolist()
 
     def calls(self) -> Iterator[Calls]:
-        return checked_calls(self.origin, self._reading.ahead(self._calls()))
+        records = self._arrays["call_genotype"].shape[0]
+        return checked_calls(self.origin, self._reading.ahead(self._calls(), self.origin, records))
 
     @contextmanager
     def _naming_damage(self) -> Iterator[None]:

@@ -16,12 +16,12 @@ BCF_POSITIONS = 2**31 - 1
 FREQUENCY_UNIT, DR2_UNIT = 10**6, 10**3
 
 _TAB, _NEWLINE, _COMMA, _DOT, _COLON, _SLASH, _BAR, _DIGIT = b"\t\n,.:/|0"
-_QUAL_AND_FILTER, _SVLEN_IS, _AF_IS, _DR2_IS, _IMPUTED, _GT_ALONE, _GT_AND_DS = (
+_QUAL_AND_FILTER, _SVLEN_IS, _END_IS, _AF_IS, _DR2_IS, _IMPUTED, _GT_ALONE, _GT_AND_DS = (
     np.frombuffer(text, np.uint8)
-    for text in (b"\t.\t.\t", b"SVLEN=", b"AF=", b";DR2=", b";IMP", b"\tGT\t", b"\tGT:DS\t")
+    for text in (b"\t.\t.\t", b"SVLEN=", b";END=", b"AF=", b";DR2=", b";IMP", b"\tGT\t", b"\tGT:DS\t")
 )
 _INT8, _INT32, _FLOAT, _CHARACTER = 1, 3, 5, 7
-_GT, _SVLEN, _DS, _AF, _DR2, _IMP = range(1, 7)  # their numbers in the header, after PASS
+_GT, _SVLEN, _END, _DS, _AF, _DR2, _IMP = range(1, 8)  # their numbers in the header, after PASS
 _MISSING_FLOAT = 0x7F800001
 _DOSAGE_BITS = np.append(np.arange(NO_DOSAGE) / 100, 0).astype(np.float32).view(np.uint32)
 _DOSAGE_BITS[NO_DOSAGE] = _MISSING_FLOAT
@@ -51,6 +51,7 @@ class Chunk(NamedTuple):
 class _Fields(NamedTuple):
     positions: np.ndarray
     lengths: np.ndarray
+    ends: np.ndarray  # of a symbolic allele that covers the reference; else 0
     ids: np.ndarray
     id_edges: np.ndarray
     alleles: np.ndarray
@@ -61,10 +62,19 @@ def encoded(chunk: Chunk, bcf_contig: int | None) -> memoryview:
     """As text, unless it is given the contig's number in a BCF header."""
     sites, name, (count, samples, width) = chunk.sites, chunk.contig.encode(), chunk.codes.shape
     lengths = np.where(sites.lengths <= BCF_POSITIONS, sites.lengths, 0)
+    ends = np.zeros_like(lengths)
+    for site in np.flatnonzero((lengths > 0) & (sites.positions + lengths <= BCF_POSITIONS)).tolist():
+        ends[site] = (sites.positions[site] + lengths[site]) * ("<INS" not in sites.alleles[site].upper())
     fields = _Fields(
-        sites.positions.copy(), lengths, sites.ids.array, sites.ids.edges, sites.alleles.array, sites.alleles.edges
+        sites.positions.copy(),
+        lengths,
+        ends,
+        sites.ids.array,
+        sites.ids.edges,
+        sites.alleles.array,
+        sites.alleles.edges,
     )
-    per_site = len(name) + 128 + samples * (3 * width + 5 * bool(len(chunk.estimates.dosage)))
+    per_site = len(name) + 160 + samples * (3 * width + 5 * bool(len(chunk.estimates.dosage)))
     out = np.empty(count * per_site + len(sites.ids.text) + 4 * len(sites.alleles.text), np.uint8)
     codes = np.ascontiguousarray(chunk.codes)
     if bcf_contig is None:
@@ -90,6 +100,7 @@ def _write_text(contig: np.ndarray, fields: _Fields, codes: np.ndarray, estimate
             at = _text(out, at, _IMPUTED[: fields.lengths[site] > 0])
         if fields.lengths[site]:
             at = _decimal(out, _text(out, at, _SVLEN_IS), fields.lengths[site], 1)
+            at = _decimal(out, _text(out, at, _END_IS), fields.ends[site], 1) if fields.ends[site] else at
         elif not has_dosage:
             at = _byte(out, at, _DOT)
         if has_dosage:
@@ -159,6 +170,9 @@ def _write_bcf(
                 at, infos = _key(out, at, _IMP, 0, 0), 3
         if fields.lengths[site]:
             at, infos = _integer(out, _key(out, at, _SVLEN, 1, _INT32), fields.lengths[site]), infos + 1
+        if fields.ends[site]:
+            at, infos = _integer(out, _key(out, at, _END, 1, _INT32), fields.ends[site]), infos + 1
+            ref_length = fields.lengths[site] + 1
         middle = at
         at = _text(out, _key(out, at, _GT, width, _INT8), codes[site])
         if has_dosage:

@@ -67,6 +67,7 @@ def _header_lines(header: Header, as_bcf: bool) -> bytes:
         '##FILTER=<ID=PASS,Description="All filters passed">',
         '##FORMAT=<ID=GT,Number=1,Type=String,Description="Phased genotype">',
         '##INFO=<ID=SVLEN,Number=A,Type=Integer,Description="Length of a symbolic allele">',
+        '##INFO=<ID=END,Number=1,Type=Integer,Description="Last position of a symbolic allele">',
         *(_ESTIMATES if header.has_estimates else ()),
         *(f"##contig=<ID={name}>" for name in declared),
         "\t".join(["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *header.samples]),

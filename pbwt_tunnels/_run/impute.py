@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import zstandard
 
+from pbwt_tunnels._base.progress import in_turn
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._index.haplotypes import joined_haplotypes
 from pbwt_tunnels._infer.copying import Model
@@ -14,7 +15,7 @@ from pbwt_tunnels._model.sites import Sites
 from pbwt_tunnels._results.genotypes import Genotypes
 from pbwt_tunnels._results.vcf_records import Chunk
 from pbwt_tunnels._results.vcf_writer import Header
-from pbwt_tunnels._run.imputed_records import half_calls, imputed_chunk, merged, unshared_chunks
+from pbwt_tunnels._run.imputed_records import half_calls, imputed_chunk, merged, rival_alleles, unshared_chunks
 from pbwt_tunnels._run.model_input import gather_markers, modelled_contigs
 from pbwt_tunnels._run.model_run import Batch, Settings, run_windows
 from pbwt_tunnels._run.phase import phased
@@ -39,7 +40,7 @@ def impute(data: PanelData, queries: Queries, settings: Settings) -> Iterator[Ge
     header = Header(queries.samples, names, True, data.origin, data.files + queries._files)
 
     def chunks() -> Iterator[Chunk]:
-        for number in numbers:
+        for number in in_turn("all contigs", numbers, [data.contigs[number].n_sites for number in numbers]):
             markers = gather_markers(data, number, queries)
             own = records.get(markers.contig.name) or ContigRecords(markers.contig.name, ByteStore())
             tuned = settings.estimated_on(markers)
@@ -63,11 +64,12 @@ def _imputed(markers: Markers, own: ContigRecords, settings: Settings) -> Iterat
         extents = np.array([[(store.append(piece), len(piece)) for piece in pieces] for pieces in results])
         region = markers.contig.part(start, window.sites.stop)
         sites, major = Sites.joined(list(region.sites())), region.major_alleles(0, region.n_sites)
+        rivals = rival_alleles(markers, start, sites)
         for number, part in enumerate(evenly(len(sites), step)):
             pieces = (zstandard.decompress(store.read(*extent)) for extent in extents[:, number].tolist())
             cells = np.concatenate([np.frombuffer(piece, np.uint8).reshape(len(part), -1) for piece in pieces], axis=1)
             some = sites.part(part.start, part.stop), major[part.start : part.stop]
-            yield imputed_chunk(markers, start + part.start, *some, cells, own.ploidy_changes, halves)
+            yield imputed_chunk(markers, start + part.start, *some, cells, own.ploidy_changes, halves, rivals)
 
 
 def _stretch(markers: Markers, window: Window) -> Stretch:

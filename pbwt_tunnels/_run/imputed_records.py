@@ -1,5 +1,6 @@
 """From dosages to records, with those that only the query has among them."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -25,9 +26,13 @@ def imputed_chunk(
     cells: np.ndarray,
     changes: np.ndarray,
     halves: np.ndarray,
+    rivals: np.ndarray,
 ) -> Chunk:
     """`cells` is (sites, 2 * samples): the dosages of the rarer allele from site `first` on."""
     cells[major == 1] = CERTAIN - cells[major == 1]
+    if len(rivals := rivals[(rivals[:, 0] >= first) & (rivals[:, 0] < first + len(sites))]):
+        has_other = markers.records(0, rivals[:, 1]) > markers.records(1, rivals[:, 1])
+        np.multiply.at(cells, rivals[:, 0] - first, ~has_other.reshape(len(rivals), -1))
     cells[:, ~markers.is_present] = _MISSING
     for site, sample, allele in halves[slice(*np.searchsorted(halves[:, 0], [first, first + len(sites)]))].tolist():
         call = cells[site - first, 2 * sample : 2 * sample + 2]
@@ -37,6 +42,21 @@ def imputed_chunk(
     is_imputed, edges = np.ones(len(sites), bool), np.array([first, first + len(sites)], np.int32)
     is_imputed[markers.sites[slice(*np.searchsorted(markers.sites, edges))] - first] = False
     return _chunk(markers.contig.name, sites, cells, is_imputed)
+
+
+def rival_alleles(markers: Markers, first: int, sites: Sites) -> np.ndarray:
+    """(pairs, 2): an untyped SNP and a marker that is another ALT of the same base. No haplotype has both."""
+    low, high = np.searchsorted(markers.sites, np.array([first, first + len(sites)], np.int32))
+    typed = markers.sites[low:high] - first
+    starts, stops = (np.searchsorted(sites.positions, sites.positions[typed], side) for side in ("left", "right"))
+    pairs = [
+        (first + site, low + marker)
+        for marker in np.flatnonzero(stops - starts > 1).tolist()
+        for site in range(starts[marker], stops[marker])
+        if re.fullmatch(r"([ACGT])\t([ACGT]) \1\t(?!\2)[ACGT]", f"{sites.alleles[site]} {sites.alleles[typed[marker]]}")
+        and site not in typed
+    ]
+    return np.array(pairs, np.int64).reshape(-1, 2)
 
 
 def half_calls(own: ContigRecords) -> np.ndarray:

@@ -13,6 +13,7 @@ from pbwt_tunnels._store.panel_data import PanelData
 _NOT_AUTOSOMES = {*HUMAN_NUMBERS, "PAR1", "PAR2", "Z", "W"}
 _COMMON = 0.05
 _PER_CM = 150
+_GAP_CM = 5
 _SHORT_CONTIG = 2000
 """So many markers are never thinned, whatever their span."""
 
@@ -29,13 +30,22 @@ def autosomes(data: PanelData, searched: list[str]) -> list[str]:
 
 def choose_markers(contig: Contig, usable: np.ndarray) -> np.ndarray:
     """A mask within `usable`. Rare sites say little, and an error at any site cuts an exact match."""
-    common = np.flatnonzero(usable & (_minor_counts(contig) >= max(1, _COMMON * contig.height)))
+    is_common = _minor_counts(contig) >= max(1, _COMMON * contig.height)
+    if _COMMON * contig.height < 1:  # the only opposite homozygotes of one sample are where the panel does not vary
+        is_common |= contig.major_alleles(0, contig.n_sites) == 1
+    common = np.flatnonzero(usable & is_common)
     wanted = max(_SHORT_CONTIG, _PER_CM * (contig.cm[-1] - contig.cm[0]))
     if len(common) < 2 * wanted and len(common) >= 0.8 * contig.n_sites:
         return usable  # which may spare a rebuild
     markers = np.zeros(contig.n_sites, bool)
     markers[common[:: max(1, int(len(common) // wanted))]] = True
     return markers
+
+
+def closed_up(cm: np.ndarray) -> np.ndarray:
+    """The markers' positions, without the gaps that are too wide to say anything of."""
+    gaps = np.diff(cm, prepend=cm[:1])
+    return cm - np.cumsum(gaps * (gaps > _GAP_CM))
 
 
 def _minor_counts(contig: Contig) -> np.ndarray:

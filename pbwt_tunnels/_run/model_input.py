@@ -43,9 +43,30 @@ def modelled_contigs(data: PanelData, queries: Queries, verb: str) -> list[int]:
             "If they should, check that both are on the same genome build."
         )
     if unmapped := [data.contigs[n].name for n in numbers if data.contigs[n].genetic_map is None]:
-        what = f"the genetic map lacks contig {list_names(unmapped)}" if data.has_map else "there is no genetic map"
+        what = (
+            f"the genetic map lacks, or is flat on, contig {list_names(unmapped)}"
+            if data.has_map
+            else "there is no genetic map"
+        )
         _warn(f"{what}, so 1 cM/Mb is assumed. A map (--map, or genetic_map= in Python) gives better results.")
+    _check_densities(data, queries, numbers)
     return numbers
+
+
+def _check_densities(data: PanelData, queries: Queries, numbers: list[int]) -> None:
+    sparse = []
+    for contig in (data.contigs[number] for number in numbers):
+        ends = np.array([contig.position(0), contig.position(contig.n_sites - 1)])
+        count, span = queries._contigs[contig.name].words.n_sites, np.ptp(genetic_positions(contig, ends))
+        if count < max(_FEW_MARKERS, _FEW_PER_CM * span):
+            sparse.append((contig.name, count, span))
+    if sparse:
+        (name, count, span), others = sparse[0], [name for name, *_ in sparse[1:]]
+        _warn(
+            f"contig {name!r}: the query shares only {count:,} site(s) with the panel in {span:,.1f} cM. That is too "
+            f"few{f', as it is on {list_names(others)}' * bool(others)}, and results there say little more than allele "
+            "frequencies do. Check that both are on the same genome build and cover the same region."
+        )
 
 
 def gather_markers(
@@ -63,14 +84,9 @@ def gather_markers(
     if panel.n_sites < _FEW_MARKERS and members is not None:
         panel, kept = _panel_words(contig, shared, chosen, 0)
     sites = np.flatnonzero(kept).astype(np.int32)
-    if len(sites) < max(_FEW_MARKERS, _FEW_PER_CM * (span := np.ptp(genetic_positions(contig, positions[[0, -1]])))):
-        _warn(
-            f"contig {contig.name!r}: the query shares only {len(sites):,} site(s) with the panel in {span:,.1f} cM. "
-            "That is too few, and results there say little more than allele frequencies do. Check that both are on "
-            "the same genome build and cover the same region."
-        )
     columns = sample_columns(queries._samples, haplotypes)
-    planes, is_anchored = _planes(on_sites(words, kept[shared]), columns.ravel(), afresh)
+    is_loose = queries._in_blocks.get(contig.name, np.zeros(len(columns), bool)) | afresh
+    planes, is_anchored = _planes(on_sites(words, kept[shared]), columns.ravel(), is_loose)
     _check_call_rates(contig.name, queries.samples, planes[1])
     ploidy = np.where((columns >= 0).any(axis=1), 1 + (columns[:, 1] >= 0), queries._samples.ploidy)
     cm, everyone = genetic_positions(contig, positions[sites]), np.arange(len(chosen), dtype=np.int32)
@@ -103,8 +119,8 @@ def _panel_words(contig: Contig, shared: np.ndarray, chosen: np.ndarray, min_mac
     return writer.finish(), kept
 
 
-def _planes(words: QueryWords, columns: np.ndarray, afresh: bool) -> tuple[tuple[QueryWords, ...], np.ndarray]:
-    """A sample keeps its phase if at least half its heterozygotes have one. Fewer may well be in unrelated blocks."""
+def _planes(words: QueryWords, columns: np.ndarray, is_loose: np.ndarray) -> tuple[tuple[QueryWords, ...], np.ndarray]:
+    """Unless loose, a sample keeps its phase if half its heterozygotes have one. Fewer may be in unrelated blocks."""
 
     def pieces() -> Iterator[tuple[np.ndarray, ...]]:
         """The alleles, and which are missing, heterozygous and unphased."""
@@ -117,7 +133,7 @@ def _planes(words: QueryWords, columns: np.ndarray, afresh: bool) -> tuple[tuple
             yield alleles, unknown & ~unphased, differ.repeat(2, axis=1), unphased
 
     counts = sum(np.bitwise_count(piece[2:]).sum(axis=1, dtype=np.int64) for piece in pieces())
-    is_anchored = (2 * counts[1] <= counts[0]) & (not afresh)  # type: ignore[index]
+    is_anchored = (2 * counts[1] <= counts[0]) & ~is_loose.repeat(2)  # type: ignore[index]
     planes = (
         (piece[0] for piece in pieces()),
         (piece[1] for piece in pieces()),

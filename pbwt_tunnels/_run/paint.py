@@ -6,7 +6,7 @@ import numpy as np
 
 from pbwt_tunnels._base.checks import amount
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._base.progress import log
+from pbwt_tunnels._base.progress import in_turn, log
 from pbwt_tunnels._infer.copying import Model
 from pbwt_tunnels._infer.painting import Runs, likeliest_groups
 from pbwt_tunnels._read.populations import Populations
@@ -30,8 +30,8 @@ def paint(
     sizes = np.bincount(populations.of_sample + 1).tolist()
     listed = ", ".join(f"{name} {size:,}" for name, size in zip(populations.names, sizes[1:], strict=True))
     log.info("panel samples: %s; %s in no population, and left out", listed, f"{sizes[0]:,}")
-    found = []
-    for number in modelled_contigs(data, queries, "painted"):
+    found, numbers = [], modelled_contigs(data, queries, "painted")
+    for number in in_turn("all contigs", numbers, [data.contigs[number].n_sites for number in numbers]):
         labels = populations.of_sample[data.samples.sample_of[data.members[number]]]
         if not len(members := np.flatnonzero(labels >= 0)):
             raise InputError(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pbwt_tunnels._base.progress import in_turn
 from pbwt_tunnels._infer import phasing
 from pbwt_tunnels._infer.copying import Model
 from pbwt_tunnels._results.genotypes import Genotypes
@@ -33,7 +34,7 @@ def phase(data: PanelData, queries: Queries, settings: Settings) -> Iterator[Gen
         return phased(markers, settings.estimated_on(markers), fills=True)
 
     def chunks() -> Iterator[Genotypes]:
-        for own in queries._records:
+        for own in in_turn("all contigs", queries._records, [own.n_sites for own in queries._records]):
             markers = on(own.panel_name)
             for piece, pairing in own.pieces():
                 codes = completed(piece, pairing, markers, own.ploidy_changes)

@@ -48,7 +48,9 @@ def _row_of(relatives: Relatives, names: list[str]) -> int:
         for row in np.flatnonzero(np.all([np.ones(len(query), bool), *wanted], axis=0))[:1]:
             return int(row)
     whom = f" with {' and '.join(map(repr, names))}" if names else ""
-    raise InputError(f"no related pair{whom} was found, so there is none to draw. Choose a pair from the table.")
+    raise InputError(
+        f"no related pair{whom} was found, so there is none to draw. Choose a pair from the table, spelled as there."
+    )
 
 
 def plot_relatives(relatives: Relatives, *, ax: Any = None) -> Any:

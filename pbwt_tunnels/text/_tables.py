@@ -1,5 +1,6 @@
 """Searching for a file of patterns, a batch at a time, and writing what is found."""
 
+import os
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -51,7 +52,7 @@ def write_places(index: TextIndex, patterns: PathLike, output: PathLike) -> Tall
 def _counted(index: TextIndex, path: PathLike, tally: Tally) -> Iterator[tuple[list[Record], list[int]]]:
     """An empty record, such as a read that was trimmed away, is found nowhere."""
     n_empty, example = 0, ""
-    with progress.bar("searching", None, " patterns") as advance:
+    with progress.reading_bar("searching", [os.fspath(path)], " patterns") as advance:
         for batch in _batches(read_patterns(path, letters_only=index._is_from_fasta)):
             patterns = [pattern for _, pattern in batch]
             counts = index.count_many(patterns).tolist()

@@ -150,6 +150,39 @@ def test_within_the_panel_whatever_the_threads_and_tiles():
     assert part.relatives().to_dataframe().equals(rebuilt)
 
 
+@pytest.mark.parametrize("name", ["father", "half"])
+def test_a_panel_of_one_sample(folder, name):
+    found = panel_of(family()[0]).subset(samples=[name]).relatives(write_query())
+    assert found["kinship"].tolist() == pytest.approx([family()[2][name]], abs=0.005)
+    assert len(panel_of(family()[0]).subset(samples=["other1"]).relatives(write_query())) == 0
+
+
+@pytest.mark.filterwarnings("ignore:only .* cM")
+@pytest.mark.parametrize("as_gap", [False, True])
+def test_a_stretch_without_calls_is_neither_shared_nor_searched(as_gap):
+    (alleles, child, _), is_called = family(), np.arange(CONTIGS * SITES) % SITES // 1000 % 3 != 1
+    panel, query = panel_of(alleles), np.where(is_called[:, None], child, -1)[:, None]
+    query[SITES + 1 : 2 * SITES] = -1
+    if as_gap:
+        panel, query = panel.subset(sites=is_called), query[is_called]
+    found = panel.relatives(query)
+    kinships = dict(zip(found["sample"], found["kinship"], strict=True))
+    assert [kinships[name] for name in ("twin", "father")] == pytest.approx([0.5, 0.25], abs=0.012)
+    assert found["ibd1_cM"].max() == pytest.approx(5 * CM * 2 / 3, rel=0.05) and set(kinships) <= set(KINDS)
+
+
+def test_poorly_called_samples_are_named():
+    alleles, child, _ = family()
+    sparse = np.where(np.arange(len(child))[:, None] % 10, -1, child)
+    with pytest.warns(pt.InputWarning, match="^'1' have calls at only 6.0 common sites"):
+        panel_of(alleles).relatives(np.stack([child, sparse], axis=1))
+    blemished = np.where(
+        np.random.default_rng(1).random((SITES, 3, 1)) < [[0.04], [0.07], [0]], -1, alleles[:SITES, :3]
+    )
+    with pytest.warns(pt.InputWarning, match="over 5% of the calls of '1' on 1 are missing"):
+        pt.Panel.from_haplotypes(blemished, missing="major")
+
+
 def test_sex_chromosomes_are_left_out_and_too_little_gives_no_degree(folder):
     with pytest.warns(pt.InputWarning) as said:
         found = panel_of(family()[0], "1234XY").relatives(write_query("1234XY"))

@@ -128,6 +128,33 @@ def test_a_male_is_diploid_in_the_pseudo_autosomal_region_alone(folder):
     assert calls(panel.phase(query, **EXACT)) == ["1|1", "1", "1", "1"]
 
 
+@pytest.mark.parametrize("records", [1, 100])
+@pytest.mark.parametrize("written", [["1", "1", "1|1", "1", "1|1"], ["1|1", "1", "1", "1|1", "1|1"], ["1"] * 5])
+def test_ploidy_may_change_either_way_in_a_file_or_a_callset(folder, written, records):
+    panel = pt.Panel.from_vcf(write(vcf("AB", *(f"X {5 * n} A G 0|0 1|1" for n in range(2, 12))), "panel.vcf"))
+    query = write(vcf("MF", *(f"X {10 * n} A G {call} 0|0" for n, call in enumerate(written, 1))))
+    expected = [f"{call}:{call.count('1')} 0|0:0" for call in written for _ in range(2)]
+    with in_pieces(records):
+        for given_ in (query, allel.read_vcf(query), panel.phase(query)):
+            assert calls(panel.impute(given_, **EXACT)) == expected
+            assert calls(panel.phase(given_, **EXACT)) == [f"{call} 0|0" for call in written]
+
+
+def test_a_typed_alt_rules_out_the_other_alts_of_its_snp(panel):
+    query = write(vcf("Q", "1 10 A G 1|1", "1 20 C T 0|0", "1 30 A C 0|1", "1 50 T C 1|1", "1 60 T G 1|1"))
+    assert calls(panel.impute(query, **EXACT))[2:4] == ["0|1:1", "1|0:1"]
+
+
+def test_several_phase_sets_are_phased_afresh(folder, recwarn):
+    study, lines = Study.of(), []
+    for number, line in enumerate(vcf(study.names, *study.records()).splitlines()):
+        cells, block = line.split("\t"), number // 20
+        in_blocks = [f"{call[:: 1 - 2 * (block % 2)]}:{block + 1}" for call in cells[9:-1]]
+        lines.append(line if line[0] == "#" else "\t".join([*cells[:8], "GT:PS", *in_blocks, f"{cells[-1]}:1"]))
+    found, truth = study.panel().phase(write("\n".join([*lines, ""])))["calldata/GT"], study.truth[study.typed]
+    assert switch_errors(truth, found) < 0.02 and np.array_equal(found[:, -1], truth[:, -1]) and not recwarn
+
+
 def test_a_sample_without_calls_is_left_missing(panel):
     query = write(vcf("QR", "1 10 A G ./. 1/1", "1 20 C T ./. 0/0"))
     with pytest.warns(pt.InputWarning, match="no call on 1.*'Q'"):
@@ -252,6 +279,7 @@ def test_bcftools_reads_and_indexes_both_formats_alike(folder, method):
         done = subprocess.run(f"bcftools index {name} && bcftools view -H {name} 1 2", shell=True, capture_output=True)
         assert (done.returncode, done.stderr, cyvcf2.VCF(name).samples) == (0, b"", ["007", "é b", "=1"])
         texts.add(done.stdout)
+        assert subprocess.check_output(["bcftools", "query", "-f", "%END", "-r", "1:120", name]) == b"130"
     assert len(texts) == 1 and texts.pop().count(b"\n") == found.n_sites
 
 

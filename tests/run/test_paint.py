@@ -74,6 +74,7 @@ def test_several_contigs_and_a_haploid_sample(folder):
         "sex,population,sample\nF,x,A\nM,y z,B b\nM,x,007\n",
         "#FID\tIID\tSEX\tPOP\n1\tA\t2\tx\n1\tB b\t1\ty z\n2\t007\t1\tx\n",
         "A A x\nB b\tB b\ty z\n007 007 x\n",
+        "subject group\nA x # checked\nB b\ty z\n007 x\n",
         gzip.compress(b"#IID\tPOP\nA\tx\nB b\ty z\n007\tx\n"),
     ],
 )
@@ -86,6 +87,15 @@ def test_forms_of_the_populations_file(folder, content):
 def test_two_spellings_of_a_population_draw_a_warning(other):
     with pytest.warns(pt.InputWarning, match="taken as two populations"):
         assert len(read_populations({"A": "évora", "007": other}, NAMES, "panel", None).names) == 2
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [("A East Asia\n007 West Asia\n", "line 1: .* one word"), ("A x\n007 NA\n", "means unknown")],
+)
+def test_a_likely_misreading_draws_a_warning(folder, content, message):
+    with pytest.warns(pt.InputWarning, match=message):
+        read_populations(write(content), NAMES, "panel", None)
 
 
 def test_another_column_and_a_sample_named_like_a_heading(folder):
@@ -102,6 +112,8 @@ def test_another_column_and_a_sample_named_like_a_heading(folder):
         ("A x\n007 x\n", None, "in 1 population"),
         ("", None, "in.vcf"),
         ("sample pop\nA x\n007 y\n", "super_pop", "no heading names a column 'super_pop'"),
+        ("sample sex area\nA f x\n007 m y\n", None, "line 1: .* Give --column .* one of 'sex', 'area'"),
+        ("A x\n007 y\n", "pop", "it has no heading"),
         ({"A": "x", "C": "y"}, None, "no sample 'C'"),
         ({"A": "x", "007": "y\tz"}, None, "population"),
         ({"A": 1, "007": 2}, None, "a dict from sample names"),
@@ -115,6 +127,7 @@ def test_bad_populations(folder, given_, column, message):
 
 @settings(max_examples=300)
 @given(mutated(b"sample\tpop\nA\tx\nB b\ty\n007\tx\n", b'"A","x"\r\n"007","y"\r\n'))
+@pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
 def test_a_damaged_file_is_read_or_refused(folder, content):
     try:
         assert len(read_populations(write(content), NAMES, "panel", None).names) > 1
