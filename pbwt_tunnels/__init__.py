@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from pbwt_tunnels._results.relatives import Relatives
     from pbwt_tunnels._store.queries import Queries
 
-__version__ = "1.0.0"
+__version__ = "2.0.0"
 __all__ = [
     "Ancestry",
     "Genotypes",

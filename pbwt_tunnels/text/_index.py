@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pbwt_tunnels._base import progress
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.streams import PathLike, name_of
 from pbwt_tunnels.text._bwt import build_bwt, expand
@@ -51,10 +52,13 @@ class TextIndex:
                 f"strings would need {self._n_rows:,} rows, and an index holds {MAX_ROWS:,}. "
                 "Split the collection over several indexes."
             )
-        suffixes = sort_suffixes(strings)
-        self._bwt = build_bwt(suffixes)
-        self._samples = sample(suffixes)
-        self._set_tunnels(plan_tunnels(self._bwt, suffixes, patched) if tunnels else plan_of())
+        with progress.bar("indexing", 100) as advance:  # in each step's usual share of the time
+            suffixes = sort_suffixes(strings)
+            advance(65)
+            self._bwt, self._samples = build_bwt(suffixes), sample(suffixes)
+            advance(25)
+            self._set_tunnels(plan_tunnels(self._bwt, suffixes, patched) if tunnels else plan_of())
+            advance(10)
 
     @classmethod
     def from_fasta(cls, path: PathLike, *, tunnels: bool = True, patched: bool = True) -> "TextIndex":

@@ -1,12 +1,14 @@
 """Reading named sequences: FASTA, FASTQ, or one on each line."""
 
 import codecs
+import os
 import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 
+from pbwt_tunnels._base import progress
 from pbwt_tunnels._base.errors import InputError, InputWarning
 from pbwt_tunnels._files.encodings import Text, bare, decode, unquoted
 from pbwt_tunnels._files.streams import PathLike, Stream, name_of, open_input, truncated
@@ -33,7 +35,11 @@ def read_fasta(path: PathLike) -> tuple[tuple[str, ...], list[str]]:
             if parser.first[:1] == b"@":
                 remedy = "If it is FASTQ, convert it, as with `seqtk seq -a`."
             raise parser.error(parser.first_number, f"this is not FASTA, whose first line begins with '>'. {remedy}")
-        records = [(name, sequence.upper()) for name, sequence in parser.fasta()]
+        records = []
+        with progress.reading_bar("reading", [os.fspath(path)], " sequences") as advance:
+            for name, sequence in parser.fasta():
+                records.append((name, sequence.upper()))
+                advance(1)
     if not any(sequence for _, sequence in records):
         raise InputError(f"{origin}: there are only names, and no sequence. Check the command that made the file.")
     repeated = [name for name, times in Counter(name for name, _ in records).items() if times > 1]

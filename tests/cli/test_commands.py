@@ -22,6 +22,7 @@ from panels import COMMAND, diploid_vcf, in_pieces, mosaic, records, run, vcf, w
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._base import progress
+from pbwt_tunnels.text import TextIndex
 
 ALLELES = mosaic(1, 120, 26, noise=0.02)
 PANEL, QUERIES = ALLELES[:, :20], ALLELES[:, 20:]
@@ -186,10 +187,8 @@ def test_a_terminal_gets_a_progress_bar(endless):
 @pytest.mark.parametrize("name", ["in1.vcf", "in*.vcf", "-"])
 def test_reading_shows_its_share_of_the_files(folder, monkeypatch, name):
     lines, shown = records(mosaic(1, 3000, 40)), []
-    (
-        write(vcf([f"S{i}" for i in range(20)], *lines[:2000]), "in1.vcf"),
-        write(vcf([f"S{i}" for i in range(20)], *lines[2000:]), "in2.vcf"),
-    )
+    write(vcf([f"S{i}" for i in range(20)], *lines[:2000]), "in1.vcf")
+    write(vcf([f"S{i}" for i in range(20)], *lines[2000:]), "in2.vcf")
 
     @contextmanager
     def bar(label, total, unit=""):
@@ -203,6 +202,20 @@ def test_reading_shows_its_share_of_the_files(folder, monkeypatch, name):
     size = sum(path.stat().st_size for path in folder.glob(name))
     assert (shown[0], sum(shown[1:])) == ((None, 2000) if name == "-" else (size, size))
     assert max(shown[1:]) < sum(shown[1:]) / 4
+
+
+def test_indexing_genomes_shows_its_share_of_each_stage(folder, monkeypatch):
+    left = {}
+
+    @contextmanager
+    def bar(label, total, unit=""):
+        done = []
+        yield done.append
+        left[label] = total - sum(done)
+
+    monkeypatch.setattr(progress, "bar", bar), monkeypatch.setattr(progress, "show_bars", True)
+    TextIndex.from_fasta(write(">a\nGATTACA\n>b\nGATACA\n", "in.fasta"))
+    assert left == {"reading": 0, "indexing": 0}
 
 
 def test_help_imports_nothing_heavy():

@@ -1,0 +1,67 @@
+site_name: pbwt_tunnels
+site_description: Exact haplotype matching, relatives, imputation, phasing and local ancestry against a phased panel
+
+# The site is the repository's own pages, so that the same links work in both.
+docs_dir: .
+site_dir: site
+exclude_docs: |
+  /*
+  !/README.md
+  !/docs/
+  !/examples/*.py
+  !/assets/
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+
+plugins:
+  - search
+  - same-dir
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            filters: ["!^_"]
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: true
+            show_root_heading: true
+            show_source: false
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Home: README.md
+  - docs/tutorial.md
+  - Questions:
+      - docs/searches.md
+      - docs/relatives.md
+      - docs/imputation.md
+      - docs/ancestry.md
+      - docs/string-index.md
+  - Your data:
+      - docs/input.md
+      - docs/formats.md
+      - docs/scikit-allel.md
+      - docs/clusters.md
+      - docs/other-tools.md
+  - Reference:
+      - docs/commands.md
+      - docs/python-api.md
+      - docs/api.md
+      - docs/file-format.md
+  - Background:
+      - docs/tunnels.md
+      - docs/performance.md
+      - docs/references.md
+      - docs/contributing.md
