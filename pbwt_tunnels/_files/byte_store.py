@@ -12,7 +12,10 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError, OutputError
 
 MEMORY_BYTES = 2**25
-"""A temporary store moves to disk when it outgrows this."""
+"""A temporary store moves to disk when it outgrows its `share` of this."""
+
+ONE_OF_MANY = 1 / 16
+"""The share of a store when a job holds several at once."""
 
 _PIECE = 2**20
 
@@ -31,10 +34,10 @@ class ByteStore:
     one it is temporary. Its file then has no name at all, so it is gone however the process ends.
     """
 
-    def __init__(self, name: str = "", descriptor: int | None = None, in_memory: bool = True) -> None:
+    def __init__(self, name: str = "", descriptor: int | None = None, share: float = 1) -> None:
         self.name, self.size = name or "a temporary file", 0
         self._temporary, self._lock = descriptor is None, threading.Lock()
-        self._memory, self._memory_limit = bytearray(), MEMORY_BYTES * in_memory
+        self._memory, self._memory_limit = bytearray(), MEMORY_BYTES * share
         self._descriptor: int | None = None
         self.saved_as: SavedAs | None = None
         if descriptor is not None:

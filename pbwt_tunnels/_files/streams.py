@@ -204,7 +204,7 @@ def _zstd_pieces(stream: Stream) -> Iterator[bytes]:
 
 
 def _only_member(stream: Stream, name: str, stack: ExitStack) -> Callable[[int], bytes]:
-    store = ByteStore(in_memory=False)
+    store = ByteStore(share=0)
     for piece in stream.pieces():
         store.append(piece)
     copy = stack.enter_context(store.as_file())

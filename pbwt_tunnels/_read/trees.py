@@ -38,7 +38,7 @@ class TreesFile:
         return checked_calls(self.origin, self._reading.ahead(self._calls(), self.origin, records))
 
     def _load(self, path: str, stream: Stream) -> Any:
-        store = ByteStore(in_memory=False)
+        store = ByteStore(share=0)
         for piece in stream.pieces() if stream.descriptor is None else ():
             store.append(piece)
         try:

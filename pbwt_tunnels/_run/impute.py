@@ -7,7 +7,7 @@ import numpy as np
 import zstandard
 
 from pbwt_tunnels._base.progress import in_turn
-from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._index.haplotypes import joined_haplotypes
 from pbwt_tunnels._infer.copying import Model
 from pbwt_tunnels._infer.dosages import Stretch, minor_dosages
@@ -60,7 +60,7 @@ def _imputed(markers: Markers, own: ContigRecords, settings: Settings) -> Iterat
         return _Work(settings.model(markers, window, slots), _stretch(markers, window), slots, step)
 
     for window, results in run_windows("imputing", markers, markers.windows(WINDOW_SITES), work_on, settings):
-        store, start = ByteStore(), window.sites.start
+        store, start = ByteStore(share=ONE_OF_MANY), window.sites.start
         extents = np.array([[(store.append(piece), len(piece)) for piece in pieces] for pieces in results])
         region = markers.contig.part(start, window.sites.stop)
         sites, major = Sites.joined(list(region.sites())), region.major_alleles(0, region.n_sites)

@@ -8,7 +8,7 @@ import numpy as np
 from pbwt_tunnels._base.bits import words_to_rows
 from pbwt_tunnels._base.errors import InputError, InputWarning
 from pbwt_tunnels._base.progress import bar
-from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._index.build import common_enough
 from pbwt_tunnels._index.haplotypes import picked_words
 from pbwt_tunnels._model.samples import Samples
@@ -102,7 +102,7 @@ def sample_columns(samples: Samples, haplotypes: np.ndarray) -> np.ndarray:
 
 def _panel_words(contig: Contig, shared: np.ndarray, chosen: np.ndarray, min_mac: int) -> tuple[QueryWords, np.ndarray]:
     """At the shared sites that are common enough, and a mask of those."""
-    writer, kept = WordsWriter(ByteStore(), len(chosen)), shared.copy()
+    writer, kept = WordsWriter(ByteStore(share=ONE_OF_MANY), len(chosen)), shared.copy()
     with bar(f"reading {contig.name}", len(contig.tiles)) as advance:
         for tile in contig.tiles:
             offset = contig.offset(tile)
@@ -124,7 +124,7 @@ def _planes(words: QueryWords, columns: np.ndarray, is_loose: np.ndarray) -> tup
 
     def pieces() -> Iterator[tuple[np.ndarray, ...]]:
         """The alleles, and which are missing, heterozygous and unphased."""
-        for start, piece in words.pieces():
+        for start, piece in words.pieces(ONE_OF_MANY):
             unknown = words.unknown.read(start, 64 * len(piece)) if words.unknown else np.zeros_like(piece)
             alleles, unknown = (np.where(columns < 0, np.uint64(0), plane[:, columns]) for plane in (piece, unknown))
             is_pair = (columns[::2] >= 0) & (columns[1::2] >= 0)
@@ -139,13 +139,14 @@ def _planes(words: QueryWords, columns: np.ndarray, is_loose: np.ndarray) -> tup
         (piece[1] for piece in pieces()),
         (np.where(is_anchored, piece[3], piece[2]) for piece in pieces()),
     )
-    return tuple(stored_pieces(plane, words.n_sites) for plane in planes), is_anchored[::2]
+    return tuple(stored_pieces(plane, words.n_sites, ONE_OF_MANY) for plane in planes), is_anchored[::2]
 
 
 def _check_call_rates(contig: str, names: Sequence[str], missing: QueryWords) -> None:
     """Windows and blocks count markers, so they hold too few of such a sample's calls."""
     counts = sum(
-        np.bitwise_count(words[:, ::2] & words[:, 1::2]).sum(axis=0, dtype=int) for _, words in missing.pieces()
+        np.bitwise_count(words[:, ::2] & words[:, 1::2]).sum(axis=0, dtype=int)
+        for _, words in missing.pieces(ONE_OF_MANY)
     )
     if sparse := [names[sample] for sample in np.flatnonzero(counts > (1 - _FEW_CALLS) * missing.n_sites).tolist()]:
         _warn(

@@ -9,6 +9,7 @@ import numpy as np
 
 from pbwt_tunnels._base.checks import amount, whole
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.heap import release_freed_memory
 from pbwt_tunnels._base.progress import bar, log
 from pbwt_tunnels._base.workers import cluster_slots, in_order, thread_pool
 from pbwt_tunnels._infer.copying import Model, chain_model, whole_slots
@@ -89,7 +90,9 @@ def run_windows(
 
     def tasks() -> Iterator[tuple[Window, Any, Batch]]:
         for window in windows:
+            release_freed_memory()  # the last window's
             work = work_on(window)
+            release_freed_memory()  # what it took to make this one
             # As a task's result and not scattered, so that it outlives the worker that holds it.
             shared = work if client is None else client.submit(_same, work, pure=False)
             for samples in evenly(count, size):

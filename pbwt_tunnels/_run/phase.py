@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pbwt_tunnels._base.progress import in_turn
+from pbwt_tunnels._files.byte_store import ONE_OF_MANY
 from pbwt_tunnels._infer import phasing
 from pbwt_tunnels._infer.copying import Model
 from pbwt_tunnels._results.genotypes import Genotypes
@@ -47,7 +48,7 @@ def phase(data: PanelData, queries: Queries, settings: Settings) -> Iterator[Gen
 
 def phased(markers: Markers, settings: Settings, fills: bool = False) -> Markers:
     """With every heterozygote turned the likelier way. If it `fills`, missing alleles get their likelier values."""
-    if not any(words.any() for plane in markers.planes[2 - fills :] for _, words in plane.pieces()):
+    if not any(words.any() for plane in markers.planes[2 - fills :] for _, words in plane.pieces(ONE_OF_MANY)):
         return markers
     slots = settings.slots(_STATES)
 
@@ -63,7 +64,7 @@ def phased(markers: Markers, settings: Settings, fills: bool = False) -> Markers
             yield words[lead : lead + (len(core) + 63) // 64]
             before, start = words, outer.start
 
-    return replace(markers, planes=(stored_pieces(cores(), len(markers.sites)), *markers.planes[1:]))
+    return replace(markers, planes=(stored_pieces(cores(), len(markers.sites), ONE_OF_MANY), *markers.planes[1:]))
 
 
 @dataclass(frozen=True)

@@ -109,7 +109,7 @@ def _with_queries(parts: Iterator[_Part], crew: _Crew) -> Iterator[tuple[_Part, 
             pieces = min(count, workers * -(-count // (workers * MAX_BATCH)))
             for number, edges in enumerate(pairwise(count * i // pieces for i in range(pieces + 1))):
                 if number % workers == 0:
-                    store = ByteStore(in_memory=False)  # a file for each batch would be too many for a cluster
+                    store = ByteStore(share=0)  # a file for each batch would be too many for a cluster
                 yield part, range(*edges), store
 
     def sweep(part: _Part, batch: range, store: ByteStore) -> RowQueue:

@@ -33,9 +33,9 @@ class QueryWords:
         words = stored_pieces((piece[:, chosen] for _, piece in self.pieces()), self.n_sites)
         return replace(words, unknown=self.unknown and self.unknown.some(chosen))
 
-    def pieces(self) -> Iterator[tuple[int, np.ndarray]]:
-        """All the words, some at a time, with the first site of each piece."""
-        return ((start, self.read(start, sites)) for start, sites in self._steps())
+    def pieces(self, share: float = 1) -> Iterator[tuple[int, np.ndarray]]:
+        """All the words, some at a time, with the first site of each piece. A `share` makes them smaller."""
+        return ((start, self.read(start, sites)) for start, sites in self._steps(share))
 
     def read(self, start: int, sites: int) -> np.ndarray:
         """Words whose first bit is site `start`. Any that lie outside the contig are zero."""
@@ -52,8 +52,8 @@ class QueryWords:
         """Every site's packed row of the chosen queries, in pieces. The store may grow meanwhile."""
         return (words_to_rows(self.read(start, sites)[:, chosen])[:sites] for start, sites in self._steps())
 
-    def _steps(self) -> Iterator[tuple[int, int]]:
-        step = 64 * max(1, _WORDS_AT_ONCE // max(64, len(self.columns)))
+    def _steps(self, share: float = 1) -> Iterator[tuple[int, int]]:
+        step = 64 * max(1, int(share * _WORDS_AT_ONCE) // max(64, len(self.columns)))
         return ((start, min(step, self.n_sites - start)) for start in range(0, self.n_sites, step))
 
 
@@ -81,8 +81,8 @@ def stored_words(store: ByteStore, words: np.ndarray, sites: int) -> QueryWords:
     return QueryWords(store, store.append(words), sites, words.shape[1], range(words.shape[1]))
 
 
-def stored_pieces(pieces: Iterable[np.ndarray], sites: int) -> QueryWords:
-    store = ByteStore()
+def stored_pieces(pieces: Iterable[np.ndarray], sites: int, share: float = 1) -> QueryWords:
+    store = ByteStore(share=share)
     for piece in pieces:
         store.append(np.ascontiguousarray(piece))
     return QueryWords(store, 0, sites, piece.shape[1], range(piece.shape[1]))

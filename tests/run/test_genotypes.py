@@ -12,7 +12,7 @@ import pytest
 from copying_model import Study, switch_errors
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from panels import as_bcf, in_pieces, needs_bcftools, run, vcf, write
+from panels import as_bcf, in_pieces, mosaic, needs_bcftools, run, vcf, write
 
 import pbwt_tunnels as pt
 
@@ -319,3 +319,19 @@ def test_the_commands_need_no_flag_and_write_what_python_does(folder, command):
         "part.vcf"
     )
     assert run(command, "index", query, "-o", "-", *flags).stdout == Path("part.vcf").read_text()
+
+
+def test_results_are_the_same_when_everything_waits_on_disk_in_small_pieces(monkeypatch):
+    alleles = mosaic(5, 700, 46)
+    panel = pt.Panel.from_haplotypes(alleles[:, :40], genetic_map=np.arange(700) / 100)
+    calls = np.sort(alleles[:, 40:].reshape(700, 3, 2), axis=2)
+    calls[1::2] = -1
+
+    def results():
+        imputed, painted = panel.impute(calls), panel.paint(calls, {str(n): "AB"[n % 2] for n in range(40)})
+        return imputed["calldata/DS"].tolist(), panel.phase(calls)["calldata/GT"].tolist(), painted.to_array().tolist()
+
+    expected = results()
+    monkeypatch.setattr("pbwt_tunnels._files.byte_store.MEMORY_BYTES", 100)
+    monkeypatch.setattr("pbwt_tunnels._store.query_words._WORDS_AT_ONCE", 64)
+    assert results() == expected
