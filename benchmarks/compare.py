@@ -24,6 +24,7 @@ PEERS = {
     "hap-ibd": ("--hap-ibd", peers.hap_ibd, "hap-ibd.jar"),
 }
 ONLY_ON = {"Syllable-Query": ("cohort", "biobank"), "hap-ibd": ("cohort", "array", "chromosome")}
+TOO_SLOW_ON = {"PBML": ("chromosome",), "mu-PBWT": ("biobank", "chromosome")}
 INDEXERS = "pbwt", "PBML", "mu-PBWT"
 
 
@@ -37,73 +38,60 @@ def beside_peers(name: str, ratio: bool = True) -> list[tuple]:
 FASTEST_SEARCH = ("pbwt: search", "PBML: search")
 TABLES: dict[str, list[tuple]] = {
     "Workloads": [("panel haplotypes", "haplotypes"), ("sites", "sites"), ("sites in tunnels, %", "share")],
-    "Set-maximal search, seconds": [
+    "Indexing and then matching, from .vcf.gz": beside_peers("from text"),
+    "Indexing a .vcf.gz": beside_peers("text build"),
+    "Indexing a BCF": beside_peers("build"),
+    "Matching queries in a .vcf.gz": beside_peers("text command"),
+    "Matching queries in a BCF": beside_peers("command"),
+    "Peak MB to index a .vcf.gz": beside_peers("text build memory", ratio=False),
+    "Peak MB to match": beside_peers("command memory", ratio=False),
+    "MB of the index file": beside_peers("megabytes", ratio=False),
+    "IBD within the panel, on 2 threads": [
+        ("hap-ibd from .vcf.gz", "hap-ibd: ibd"),
+        ("ours from .vcf.gz", "hap-ibd: ours"),
+        ("**hap-ibd / ours**", ("hap-ibd: ibd",), "hap-ibd: ours"),
+        ("ours from an index", "ibd"),
+        ("hap-ibd, peak MB", "hap-ibd: ibd memory"),
+        ("ours, peak MB", "hap-ibd: ours memory"),
+    ],
+    "Set-maximal matches": [
         ("rows", "search rows"),
         ("pbwt `-matchDynamic`", "pbwt: search"),
-        ("PBML, search phase", "PBML: search"),
-        ("ours, first search", "search"),
-        ("**fastest peer / ours**", FASTEST_SEARCH, "search"),
-        ("ours, later search", "search again"),
-        ("ours, opening the index", "open"),
-        ("ours, writing the rows", "search text"),
-        ("fastest peer / ours with writing", FASTEST_SEARCH, "search+search text"),
-        ("tunnels off / on, first search", ("plain",), "search"),
-        ("tunnels off / on, later search", ("plain again",), "search again"),
+        ("PBML", "PBML: search"),
+        ("ours, searching", "search"),
+        ("ours, writing", "search text"),
+        ("**fastest peer / ours, with writing**", FASTEST_SEARCH, "search+search text"),
     ],
-    "Whole `match` command, seconds": [
-        ("pbwt, converting and matching", "pbwt: command"),
-        ("PBML", "PBML: command"),
-        ("mu-PBWT", "mu-PBWT: command"),
-        ("ours", "command"),
-        ("**fastest peer / ours**", ("pbwt: command", "PBML: command", "mu-PBWT: command"), "command"),
-        ("ours, 2 threads", "command, 2 threads"),
+    "Long matches of 10,000 sites": [
+        ("rows", "long rows"),
+        ("Syllable-Query", "Syllable-Query: long"),
+        ("ours, searching", "long"),
+        ("ours, writing", "long text"),
+        ("**Syllable-Query / ours, with writing**", ("Syllable-Query: long",), "long+long text"),
     ],
-    "Whole `match` command with queries in .vcf.gz, seconds": beside_peers("text command"),
-    "Whole `match` command, peak MB": beside_peers("command memory", ratio=False),
-    "One sample against an open index, milliseconds": [
+    "Long matches of 20,000 sites within the panel": [
+        ("rows", "within rows"),
+        ("pbwt `-longWithin`", "pbwt: within"),
+        ("ours, searching", "within"),
+        ("ours, writing", "within text"),
+        ("**pbwt / ours, with writing**", ("pbwt: within",), "within+within text"),
+    ],
+    "Milliseconds for one sample against an open index": [
         ("PBML, per two queries", "PBML: pair"),
         ("ours", "pair"),
         ("**PBML / ours**", ("PBML: pair",), "pair"),
     ],
-    "Long matches of 10,000 sites, seconds": [
-        ("rows", "long rows"),
-        ("Syllable-Query, search phase", "Syllable-Query: long"),
-        ("ours, first search", "long"),
-        ("**Syllable-Query / ours**", ("Syllable-Query: long",), "long"),
-        ("ours, later search", "long again"),
-        ("ours, writing the rows", "long text"),
+    "Gain from tunnels, the cache and a second thread": [
+        ("tunnels, first search", ("plain",), "search"),
+        ("tunnels, later search", ("plain again",), "search again"),
+        ("a later search over the first", ("search",), "search again"),
+        ("2 threads, `index`", ("build",), "build, 2 threads"),
+        ("2 threads, `match`", ("command",), "command, 2 threads"),
+        ("2 threads, later set-maximal search", ("search again",), "search, 2 threads"),
+        ("2 threads, later long search", ("long again",), "long, 2 threads"),
+        ("2 threads, later search within the panel", ("within again",), "within, 2 threads"),
     ],
-    "Long matches of 20,000 sites within the panel, seconds": [
-        ("rows", "within rows"),
-        ("pbwt `-longWithin`", "pbwt: within"),
-        ("ours, first search", "within"),
-        ("**pbwt / ours**", ("pbwt: within",), "within"),
-        ("ours, writing the rows", "within text"),
-    ],
-    "IBD, whole commands on 2 threads, seconds": [
-        ("hap-ibd from .vcf.gz", "hap-ibd: ibd"),
-        ("ours from .vcf.gz", "hap-ibd: ours"),
-        ("**hap-ibd / ours**", ("hap-ibd: ibd",), "hap-ibd: ours"),
-        ("hap-ibd, peak MB", "hap-ibd: ibd memory"),
-        ("ours, peak MB", "hap-ibd: ours memory"),
-        ("ours from an index", "ibd"),
-        ("**hap-ibd / ours from an index**", ("hap-ibd: ibd",), "ibd"),
-    ],
-    "Building from BCF, seconds": [*beside_peers("build"), ("ours, 2 threads", "build, 2 threads")],
-    "Building from .vcf.gz, seconds": beside_peers("text build"),
-    "Building from .vcf.gz, peak MB": beside_peers("text build memory", ratio=False),
-    "Index file, MB": [
-        *((who, f"{who}: megabytes") for who in INDEXERS),
-        ("ours", "megabytes"),
-        ("**PBML / ours**", ("PBML: megabytes",), "megabytes"),
-    ],
-    "Two threads against one": [
-        ("set-maximal, later search", ("search again",), "search, 2 threads"),
-        ("long, later search", ("long again",), "long, 2 threads"),
-        ("within the panel, later search", ("within again",), "within, 2 threads"),
-        ("build", ("build",), "build, 2 threads"),
-    ],
-    "Writing long matches of 2,000 sites, 2 threads": [
+    "Long matches of 2,000 sites, on 2 threads": [
         ("rows", "flood rows"),
         ("seconds", "flood"),
         ("peak MB", "flood memory"),
@@ -117,10 +105,13 @@ def measure(work: workloads.Workload, programs: dict[str, Path]) -> peers.Figure
     if work.name == "biobank":
         figures |= ours.flood(work)
     for who, program in programs.items():
-        if work.name in ONLY_ON.get(who, [work.name]):
+        if work.name in ONLY_ON.get(who, [work.name]) and work.name not in TOO_SLOW_ON.get(who, ()):
             print(f"{work.name}: {who}", file=sys.stderr, flush=True)
             theirs = PEERS[who][1](program.absolute(), work, pt.Panel.load(work.index))
             figures |= {f"{who}: {name}": value for name, value in theirs.items()}
+    for who in ("", *(f"{name}: " for name in INDEXERS if name in programs)):
+        if f"{who}text build" in figures:
+            figures[f"{who}from text"] = figures[f"{who}text build"] + figures[f"{who}text command"]
     (work.scratch / "figures.json").write_text(json.dumps(figures, indent=1))
     return figures
 

@@ -113,7 +113,6 @@ def print_comparison(works: list[Workload], real: list[Workload]) -> None:
     imputed, calibrated, phased = [], [], []
     for work in works:
         prepare(work)
-        command(*jobs(work, "impute", work.scratch / "phased.vcf.gz")["ours"], repeats=1)  # it may have to compile
         runs = in_turns(jobs(work, "impute", work.scratch / "phased.vcf.gz"))
         imputed += [[work.name * (n == "ours"), n, *scored(work, "dosages", n), *costs(runs, n)] for n in runs]
         calibrated.append([work.name, *calibration(work)])

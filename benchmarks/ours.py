@@ -43,8 +43,11 @@ def searches(work: Workload) -> Figures:
     command(COMMAND, "index", work.index, "--no-tunnels", "-o", plain_index, repeats=1)
     plain, queries = pt.Panel.load(plain_index), panel.read_queries(work.query)
     require_same("tunnels=False", *(rows_of(p.set_maximal_matches(queries)) for p in (panel, plain)))
-    figures: Figures = {"open": seconds(lambda: pt.Panel.load(work.index))}
-    figures.update(haplotypes=panel.n_haplotypes, sites=panel.n_sites, share=100 * panel.info()["share_in_tunnels"])
+    figures = {
+        "haplotypes": panel.n_haplotypes,
+        "sites": panel.n_sites,
+        "share": 100 * panel.info()["share_in_tunnels"],
+    }
     questions: dict[str, Callable[[pt.Panel, int], pt.Matches]] = {
         "search": lambda p, threads: p.set_maximal_matches(queries, threads=threads),
         "long": lambda p, threads: p.long_matches(queries, min_sites=LONG_SITES, threads=threads),

@@ -31,7 +31,7 @@ class Run(NamedTuple):
 
 
 def command(*words: object, stdout: Path | None = None, repeats: int = 3, **environment: str) -> Run:
-    """The median run of a command. One that takes over 5 s is run once."""
+    """The median run of a command. One that takes over 5 s is run once, and one that compiles is not counted."""
     runs: list[Run] = []
     while len(runs) < repeats and not (runs and runs[0].seconds > 5):
         with open(stdout or os.devnull, "wb") as file:
@@ -44,7 +44,8 @@ def command(*words: object, stdout: Path | None = None, repeats: int = 3, **envi
         said = ((done.stdout or b"") + done.stderr).decode(errors="replace")
         if done.returncode:
             raise SystemExit(f"{words} failed: {said[-1000:]}")
-        runs.append(Run(*map(float, said.split()[-2:]), said))
+        if "compiling kernels" not in said or "NUMBA_CACHE_DIR" in environment:
+            runs.append(Run(*map(float, said.split()[-2:]), said))
     return sorted(runs)[len(runs) // 2]
 
 
