@@ -69,6 +69,7 @@ class Tables(NamedTuple):
     end: int
     tunnels: Tunnels
     haplotypes: Haplotypes
+    first: int  # the contig's sites before the tile
 
 
 class Packed(Protocol):
@@ -131,9 +132,8 @@ class Tile:
         if self.is_busy:
             _ = self.haplotypes, self.tunnels  # share the work
         lists = NO_LISTS if follows_links(self._packed.height, queries) else self.lists
-        return Tables(
-            self.columns, lists, self.mouth, floor, end, tunnels_within(self.tunnels, floor, end), self.haplotypes
-        )
+        columns, tunnels = self.columns, tunnels_within(self.tunnels, floor, end)
+        return Tables(columns, lists, self.mouth, floor, end, tunnels, self.haplotypes, self._packed.first)
 
     def _table(self, name: str, decode: Callable[[Mapping[str, np.ndarray]], Table]) -> Table:
         if name not in self._tables:

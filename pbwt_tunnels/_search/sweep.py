@@ -49,11 +49,12 @@ Advance = Callable[[Batch, int, np.ndarray], None]
 def new_batch(tables: Tables, words: np.ndarray, low: int, width: int) -> Batch:
     """A batch at the first site searched, where any window will do, since no match has begun.
 
-    At a tile's mouth it is [low, low + width). Further in, only the top of the order is at hand.
+    At a contig's start it is [low, low + width). Inside a tile only the top of the order is at hand. The
+    window decides the order of ties, so a region begins at the top even if a tile begins there too.
     """
     count, height, site = words.shape[1], tables.columns.height, tables.floor
     links = entered(new_link_cache(height, count), tables.columns, tables.mouth)
-    if site:
+    if tables.first + site:
         low = min(0, height - width)
         top, bottom = _top_ranks(tables, links, low + width)
     else:

@@ -59,6 +59,20 @@ def test_rows_come_by_query_and_end_in_an_order_that_tiles_do_not_change(case, w
         assert rows == sorted(rows, key=lambda row: (0 if within else row[0], row[3]))
 
 
+@pytest.mark.parametrize("first", [64, 65, 66, 129])
+@pytest.mark.parametrize(
+    ("method", "within"), [(m, within) for m in SEARCHES for within in (False, True) if m != "cover" or not within]
+)
+def test_order_is_the_same_for_a_region_that_begins_at_the_edge_of_a_tile(method, within, first):
+    alleles = mosaic(3, 250, 70, noise=0.002)
+    queries = None if within else alleles[first - 1 :, 50:]
+    panels = (build(alleles[:, :50], tile=tile, genetic_map=np.arange(250) / 100) for tile in (64, 1024))
+    regions = (panel.subset(region=f"1:{first}-250") for panel in panels)
+    tiled, whole = (brute.in_order(getattr(region, method)(queries, **SEARCHES[method])) for region in regions)
+    assert len(whole) > 20
+    assert tiled == whole
+
+
 def test_one_query_with_more_rows_than_the_budget_comes_in_bounded_chunks(monkeypatch):
     monkeypatch.setattr("pbwt_tunnels._run.search.ROW_BUDGET", 1000)
     monkeypatch.setattr("pbwt_tunnels._search.rows.BUFFER_ROWS", 256)
