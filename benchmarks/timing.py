@@ -1,15 +1,20 @@
 """Timing commands and calls, and printing tables."""
 
+import compileall
 import os
 import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
 COMMAND = str(Path(sys.executable).with_name("pbwt-tunnels"))
+
+# pip does this for users. Without it, a checkout under PYTHONDONTWRITEBYTECODE parses its source at every start.
+compileall.compile_dir(Path(find_spec("pbwt_tunnels").origin).parent, quiet=1)
 
 # A child's peak memory starts from its parent's, so commands are started by this small process.
 _LAUNCHER = """
