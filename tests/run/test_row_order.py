@@ -13,6 +13,9 @@ SEARCHES = {
     "ibd_segments": {"min_seed": 0.2, "min_extend": 0.05, "min_output": 0.2, "min_markers": 5},
     "cover": {},
 }
+every_search = pytest.mark.parametrize(
+    ("method", "within"), [(m, within) for m in SEARCHES for within in (False, True) if m != "cover" or not within]
+)
 SMALL = {
     "_run.search.ROW_BUDGET": 60,
     "_run.search.MAX_BATCH": 25,
@@ -26,9 +29,7 @@ SMALL = {
 
 
 @pytest.mark.parametrize("region", [None, "1:30-333"])
-@pytest.mark.parametrize(
-    ("method", "within"), [(m, within) for m in SEARCHES for within in (False, True) if m != "cover" or not within]
-)
+@every_search
 def test_order_is_the_same_for_any_tiles_threads_batches_and_tunnels(method, within, region, monkeypatch):
     alleles = mosaic(1, 500, 100, noise=0.02)
     labels = {"contigs": ["1"] * 350 + ["2"] * 150, "genetic_map": np.arange(500) / 100}
@@ -60,9 +61,7 @@ def test_rows_come_by_query_and_end_in_an_order_that_tiles_do_not_change(case, w
 
 
 @pytest.mark.parametrize("first", [64, 65, 66, 129])
-@pytest.mark.parametrize(
-    ("method", "within"), [(m, within) for m in SEARCHES for within in (False, True) if m != "cover" or not within]
-)
+@every_search
 def test_order_is_the_same_for_a_region_that_begins_at_the_edge_of_a_tile(method, within, first):
     alleles = mosaic(3, 250, 70, noise=0.002)
     queries = None if within else alleles[first - 1 :, 50:]
