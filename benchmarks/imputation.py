@@ -127,7 +127,8 @@ def print_comparison(works: list[Workload], real: list[Workload]) -> None:
 
 def edge_errors(work: Workload, near: int = 500) -> list[object]:
     """The mean squared error of dosages within so many sites of the edge of a tile or a window, and elsewhere."""
-    from pbwt_tunnels._run import impute, model_input
+    from pbwt_tunnels._copying import markers as model_input
+    from pbwt_tunnels._jobs.imputation import run as impute
 
     panel, truth = pt.Panel.load(work.index), pt.Panel.from_vcf(work.query)
     queries, errors, start = panel.read_genotypes(work.scratch / "phased.vcf.gz", samples=truth.samples[:100]), [], 0

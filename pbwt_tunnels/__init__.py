@@ -14,12 +14,12 @@ from pbwt_tunnels._base.errors import (
 )
 
 if TYPE_CHECKING:
+    from pbwt_tunnels._jobs.ancestry.result import Ancestry
+    from pbwt_tunnels._jobs.phasing.result import Genotypes, write_genotypes
+    from pbwt_tunnels._jobs.relatives.result import Relatives
+    from pbwt_tunnels._matching.result.matches import Match, Matches, MatchingStatistics, shared_lengths
+    from pbwt_tunnels._matching.result.writer import write_matches
     from pbwt_tunnels._panel import Panel
-    from pbwt_tunnels._results.ancestry import Ancestry
-    from pbwt_tunnels._results.genotypes import Genotypes, write_genotypes
-    from pbwt_tunnels._results.match_writer import write_matches
-    from pbwt_tunnels._results.matches import Match, Matches, MatchingStatistics, shared_lengths
-    from pbwt_tunnels._results.relatives import Relatives
     from pbwt_tunnels._store.queries import Queries
 
 __version__ = "2.0.0"
@@ -46,17 +46,17 @@ __all__ = [
 
 # These need numpy and Numba, so they are imported on first use and `--help` answers at once.
 _HOMES = {
-    "Ancestry": "_results.ancestry",
-    "Genotypes": "_results.genotypes",
-    "Match": "_results.matches",
-    "Matches": "_results.matches",
-    "MatchingStatistics": "_results.matches",
+    "Ancestry": "_jobs.ancestry.result",
+    "Genotypes": "_jobs.phasing.result",
+    "Match": "_matching.result.matches",
+    "Matches": "_matching.result.matches",
+    "MatchingStatistics": "_matching.result.matches",
     "Panel": "_panel",
     "Queries": "_store.queries",
-    "Relatives": "_results.relatives",
-    "shared_lengths": "_results.matches",
-    "write_genotypes": "_results.genotypes",
-    "write_matches": "_results.match_writer",
+    "Relatives": "_jobs.relatives.result",
+    "shared_lengths": "_matching.result.matches",
+    "write_genotypes": "_jobs.phasing.result",
+    "write_matches": "_matching.result.writer",
 }
 
 

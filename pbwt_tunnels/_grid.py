@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import ONE, pack_rows
-from pbwt_tunnels._base.intrinsics import pick, popcount
-from pbwt_tunnels._base.jit import helper
+from pbwt_tunnels._kernels.bits import ONE, pack_rows
+from pbwt_tunnels._kernels.intrinsics import pick, popcount
+from pbwt_tunnels._kernels.jit import helper
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -8,37 +8,39 @@ import numpy as np
 
 from pbwt_tunnels._base.checks import amount, length, selection, whole
 from pbwt_tunnels._base.errors import FlagsNeeded, InputError
+from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._files.output import refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike
+from pbwt_tunnels._formats import arrays
+from pbwt_tunnels._formats.inputs import Inputs
+from pbwt_tunnels._formats.tables.populations import read_populations
+from pbwt_tunnels._formats.vcf.export import export_panel
+from pbwt_tunnels._intake.genotypes import Policy
+from pbwt_tunnels._intake.panel import sources as panel_sources
+from pbwt_tunnels._intake.panel.sources import Filters, policy_of
+from pbwt_tunnels._intake.queries import sources as query_sources
+from pbwt_tunnels._intake.queries.contig_aligner import SiteRules
+from pbwt_tunnels._jobs.ancestry.result import Ancestry
+from pbwt_tunnels._jobs.ancestry.run import paint
+from pbwt_tunnels._jobs.imputation.run import impute
+from pbwt_tunnels._jobs.phasing.result import Genotypes, all_of
+from pbwt_tunnels._jobs.phasing.run import phase
+from pbwt_tunnels._jobs.relatives.result import Relatives
+from pbwt_tunnels._jobs.relatives.run import find_relatives
+from pbwt_tunnels._matching.kernels.rows import Rows
+from pbwt_tunnels._matching.result.matches import Matches, MatchingStatistics, joined
+from pbwt_tunnels._matching.run import plans
+from pbwt_tunnels._matching.run.plans import Question
+from pbwt_tunnels._matching.run.search import run_search
+from pbwt_tunnels._matching.run.statistics import CELLS_PER_CHUNK, matching_statistics
 from pbwt_tunnels._model.samples import columns_for
-from pbwt_tunnels._read import arrays
-from pbwt_tunnels._read.contig_aligner import SiteRules
-from pbwt_tunnels._read.genotypes import Policy
-from pbwt_tunnels._read.inputs import Inputs
-from pbwt_tunnels._read.populations import read_populations
-from pbwt_tunnels._results import site_labels
-from pbwt_tunnels._results.ancestry import Ancestry
-from pbwt_tunnels._results.export import export_panel
-from pbwt_tunnels._results.genotypes import Genotypes, all_of
-from pbwt_tunnels._results.matches import Matches, MatchingStatistics, joined
-from pbwt_tunnels._results.relatives import Relatives
-from pbwt_tunnels._results.summary import describe
-from pbwt_tunnels._run import panel_sources, query_sources, search_plans
-from pbwt_tunnels._run.impute import impute
-from pbwt_tunnels._run.model_run import Settings
-from pbwt_tunnels._run.paint import paint
-from pbwt_tunnels._run.panel_sources import Filters, policy_of
-from pbwt_tunnels._run.phase import phase
-from pbwt_tunnels._run.relatives import find_relatives
-from pbwt_tunnels._run.search import run_search
-from pbwt_tunnels._run.search_plans import Question
-from pbwt_tunnels._run.statistics import CELLS_PER_CHUNK, matching_statistics
-from pbwt_tunnels._search.rows import Rows
+from pbwt_tunnels._store import site_labels
 from pbwt_tunnels._store.alleles import read_alleles
 from pbwt_tunnels._store.index_file import index_writer
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import Queries, check_aligned, contigs_on_sites
 from pbwt_tunnels._store.subset import subset
+from pbwt_tunnels._store.summary import describe
 
 SampleNames = PathLike | Iterable[str] | None
 Paths = PathLike | Iterable[PathLike]
@@ -332,7 +334,7 @@ class Panel:
 
         Without queries, each panel haplotype is the query in turn, against all the others.
         """
-        return self._all(queries, search_plans.set_maximal(min_sites, min_count), threads, client, overlap)
+        return self._all(queries, plans.set_maximal(min_sites, min_count), threads, client, overlap)
 
     def iter_set_maximal_matches(
         self,
@@ -345,7 +347,7 @@ class Panel:
         client: Any = None,
     ) -> Iterator[Matches]:
         """The rows of `set_maximal_matches`, in chunks."""
-        return self._search(queries, search_plans.set_maximal(min_sites, min_count), threads, client, overlap)
+        return self._search(queries, plans.set_maximal(min_sites, min_count), threads, client, overlap)
 
     def long_matches(
         self,
@@ -362,7 +364,7 @@ class Panel:
 
         Without queries, the matches within the panel: each pair once, the lower number as `query`.
         """
-        return self._all(queries, search_plans.long(self._data, min_sites, min_bp, min_cm), threads, client, overlap)
+        return self._all(queries, plans.long(self._data, min_sites, min_bp, min_cm), threads, client, overlap)
 
     def iter_long_matches(
         self,
@@ -376,7 +378,7 @@ class Panel:
         client: Any = None,
     ) -> Iterator[Matches]:
         """The rows of `long_matches`, in chunks."""
-        return self._search(queries, search_plans.long(self._data, min_sites, min_bp, min_cm), threads, client, overlap)
+        return self._search(queries, plans.long(self._data, min_sites, min_bp, min_cm), threads, client, overlap)
 
     def ibd_segments(
         self,
@@ -399,7 +401,7 @@ class Panel:
         `min_seed`), and kept if it reaches `min_output` cM. Sites whose minor allele count is under
         `min_mac` are passed over, but `start` and `end` still count them. Without queries, within the panel.
         """
-        question = search_plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers)
+        question = plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers)
         return self._all(queries, question, threads, client, overlap, whole("min_mac", min_mac, 0))
 
     def iter_ibd_segments(
@@ -417,7 +419,7 @@ class Panel:
         client: Any = None,
     ) -> Iterator[Matches]:
         """The rows of `ibd_segments`, in chunks."""
-        question = search_plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers)
+        question = plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers)
         return self._search(queries, question, threads, client, overlap, whole("min_mac", min_mac, 0))
 
     def cover(self, queries: Any, *, threads: int = 1, client: Any = None) -> Matches:
@@ -425,11 +427,11 @@ class Panel:
 
         A site where no panel haplotype has the query's allele is a gap.
         """
-        return self._all(_required(queries), search_plans.witnesses(cover=True), threads, client)
+        return self._all(_required(queries), plans.witnesses(cover=True), threads, client)
 
     def iter_cover(self, queries: Any, *, threads: int = 1, client: Any = None) -> Iterator[Matches]:
         """The rows of `cover`, in chunks."""
-        return self._search(_required(queries), search_plans.witnesses(cover=True), threads, client)
+        return self._search(_required(queries), plans.witnesses(cover=True), threads, client)
 
     def matching_statistics(self, queries: Any, *, threads: int = 1, client: Any = None) -> MatchingStatistics:
         """The longest match that ends at each site, as (sites, queries) arrays; sites skipped are left out."""
@@ -563,7 +565,7 @@ class Panel:
         bounded: bool = True,
     ) -> Iterator[Matches]:
         """Arguments are checked now, and the search runs as the chunks are asked for."""
-        threads, question = whole("threads", threads, 1), search_plans.overlapping(question, self._data, overlap)
+        threads, question = whole("threads", threads, 1), plans.overlapping(question, self._data, overlap)
         panel, samples, contigs = self, self._data.samples, None
         if queries is not None:
             panel, queries = self._prepare(queries, question.takes_wildcards)

@@ -36,7 +36,7 @@ def dosages(panel, query, typed, cm, rate, error):
 
 def windows_of(markers):
     """While this lasts, a window's core has so many markers."""
-    return mock.patch("pbwt_tunnels._run.windows.CORE_MARKERS", markers)
+    return mock.patch("pbwt_tunnels._copying.windows.CORE_MARKERS", markers)
 
 
 @dataclass

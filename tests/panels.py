@@ -34,7 +34,11 @@ def tiles_of(sites):
 @contextmanager
 def in_pieces(records, block=1000):
     """While this lasts, a file is inflated in blocks of so many bytes, and parsed in pieces of so many records."""
-    limits = {"_read.scan.PIECE_RECORDS": records, "_read.scan.BLOCK_BYTES": block, "_files.streams._PIECE": block}
+    limits = {
+        "_formats.vcf.scan.PIECE_RECORDS": records,
+        "_formats.vcf.scan.BLOCK_BYTES": block,
+        "_files.streams._PIECE": block,
+    }
     with ExitStack() as stack:
         for name, value in limits.items():
             stack.enter_context(mock.patch(f"pbwt_tunnels.{name}", value))

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pbwt_tunnels._base.jit import kernel
 from pbwt_tunnels._grid import SCAN_LIMIT, dominance_count, grid_of, leak_matrix
+from pbwt_tunnels._kernels.jit import kernel
 
 
 @kernel

@@ -1,1 +1,1 @@
-"""What everything else stands on: errors, checks, progress, workers, Numba set-up and bits."""
+"""What everything else stands on: errors, checks of arguments, progress and workers."""

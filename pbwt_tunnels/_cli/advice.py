@@ -43,8 +43,8 @@ def no_ibd(panel: "Panel", min_seed: float, min_output: float, min_markers: int)
 
 def blames_the_place(job: "Job") -> bool:
     """Say so if --region or --overlap may be why. Returns whether it is certain."""
+    from pbwt_tunnels._matching.run.overlap import Locus, parse_places, places_on
     from pbwt_tunnels._model.region import WHOLE, Region
-    from pbwt_tunnels._run.overlap import Locus, parse_places, places_on
 
     if clipping := [text for text in job.regions if Region.parse(text).bounds != WHOLE]:
         wider = "widen or drop it" if job.overlap else f"use --overlap {shlex.quote(clipping[0])} in its place"

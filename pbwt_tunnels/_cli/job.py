@@ -38,7 +38,7 @@ class Job:
     overlap: tuple[str, ...]
 
     def search(self, method: Callable[..., Iterator["Matches"]], **arguments: Any) -> int:
-        from pbwt_tunnels._results.match_writer import write_matches
+        from pbwt_tunnels._matching.result.writer import write_matches
 
         arguments |= {"overlap": self.overlap} if self.overlap else {}
         chunks = method(self.queries, **arguments, threads=self.threads, client=self.client)
@@ -90,13 +90,14 @@ def open_job(
     if query_samples and query is None:
         raise click.UsageError("--query-samples needs a QUERY. To keep some of the panel's samples, use --samples.")
     with running(quiet) as done, ExitStack() as stack:
+        from pbwt_tunnels._formats.inputs import Inputs
+        from pbwt_tunnels._formats.joined_files import can_reopen
+        from pbwt_tunnels._intake.panel import sources as panel_sources
+        from pbwt_tunnels._intake.queries import sources as query_sources
+        from pbwt_tunnels._intake.queries.contig_aligner import SiteRules
+        from pbwt_tunnels._matching.result.writer import check_format
+        from pbwt_tunnels._matching.run.overlap import parse_places, places_on
         from pbwt_tunnels._panel import Panel
-        from pbwt_tunnels._read.contig_aligner import SiteRules
-        from pbwt_tunnels._read.inputs import Inputs
-        from pbwt_tunnels._read.joined_files import can_reopen
-        from pbwt_tunnels._results.match_writer import check_format
-        from pbwt_tunnels._run import panel_sources, query_sources
-        from pbwt_tunnels._run.overlap import parse_places, places_on
         from pbwt_tunnels._store.index_file import index_writer
 
         if "any" in (missing, unphased) and not (query and (takes_wildcards or genotypes)):

@@ -25,7 +25,7 @@ def _modelling(states: str) -> options.Decorator:
 def _write_genotypes(method: str, verb: str, given: dict[str, Any]) -> None:
     settings = {name: given.pop(name) for name in _SETTINGS}
     with open_job(**given, genotypes=True, keeps_records=True) as job:
-        from pbwt_tunnels._results.genotypes import write_genotypes
+        from pbwt_tunnels._jobs.phasing.result import write_genotypes
 
         chunks = getattr(job.panel, method)(job.queries, **settings, threads=job.threads, client=job.client)
         records = write_genotypes(chunks, job.output, threads=job.threads)

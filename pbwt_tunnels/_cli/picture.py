@@ -5,9 +5,9 @@ from typing import Any
 
 from pbwt_tunnels._base.errors import InputError, import_extra
 from pbwt_tunnels._files.output import open_output
+from pbwt_tunnels._jobs.relatives.result import Relatives
 from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._panel import Panel
-from pbwt_tunnels._results.relatives import Relatives
 from pbwt_tunnels._store.queries import Queries, some_haplotypes
 from pbwt_tunnels.plot import plot_matches, plot_pair, plot_relatives, plot_tunnels
 

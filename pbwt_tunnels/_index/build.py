@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import WordPacker, n_words
 from pbwt_tunnels._index.haplotypes import SpanEncoder
 from pbwt_tunnels._index.plan import NO_TUNNELS, Costs
 from pbwt_tunnels._index.steps import LEAKS, SITES, WANTED_RUNS, WORD_LEAKS, Order, Output, new_scratch, step_words
 from pbwt_tunnels._index.tile import STORED, UNPACKED_BYTES
+from pbwt_tunnels._kernels.bits import WordPacker, n_words
 
 TILE_BYTES = 12 * 2**20
 """A tile ends with the span that takes its tables past this size, which a processor's cache can still hold."""

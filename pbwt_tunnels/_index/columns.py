@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.errors import Damage
-from pbwt_tunnels._base.jit import helper, kernel, wide
 from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels._index.mouth import Mouth
+from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
 
 class Columns(NamedTuple):

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import ALL, ZERO, bit, n_words
 from pbwt_tunnels._base.errors import Damage
-from pbwt_tunnels._base.intrinsics import leading_zeros
-from pbwt_tunnels._base.jit import helper, kernel, wide
+from pbwt_tunnels._kernels.bits import ALL, ZERO, bit, n_words
+from pbwt_tunnels._kernels.intrinsics import leading_zeros
+from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
 MAX_SPAN_WORDS = 64
 

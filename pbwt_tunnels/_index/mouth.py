@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.errors import Damage
-from pbwt_tunnels._base.jit import helper, kernel, wide
+from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
 
 class Mouth(NamedTuple):

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.intrinsics import pick, prefetch
-from pbwt_tunnels._base.jit import helper, kernel, wide
 from pbwt_tunnels._index.columns import Columns, last_run, top_after
 from pbwt_tunnels._index.mouth import Mouth
+from pbwt_tunnels._kernels.intrinsics import pick, prefetch
+from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
 ABOVE, BELOW = 0, 1
 NEVER = 2**31 - 1

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.jit import helper
 from pbwt_tunnels._grid import SCAN_LIMIT
+from pbwt_tunnels._kernels.jit import helper
 
 
 class Costs(NamedTuple):

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import ONE, ZERO, bit, span_mask
-from pbwt_tunnels._base.intrinsics import lowest_bit
-from pbwt_tunnels._base.jit import helper, kernel
 from pbwt_tunnels._grid import SCAN_LIMIT
 from pbwt_tunnels._index.haplotypes import ends_span
 from pbwt_tunnels._index.plan import Costs, plan_tunnels
+from pbwt_tunnels._kernels.bits import ONE, ZERO, bit, span_mask
+from pbwt_tunnels._kernels.intrinsics import lowest_bit
+from pbwt_tunnels._kernels.jit import helper, kernel
 
 SITES, RUNS, TUNNELS, LEAKS, WANTED_RUNS = range(5)
 """Places in `Output.used`."""

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import span_mask
 from pbwt_tunnels._base.errors import Damage
-from pbwt_tunnels._base.intrinsics import lowest_bit
-from pbwt_tunnels._base.jit import helper, wide
 from pbwt_tunnels._grid import Grid, count_leaks, first_leak_from, grid_of, leak_matrix
+from pbwt_tunnels._kernels.bits import span_mask
+from pbwt_tunnels._kernels.intrinsics import lowest_bit
+from pbwt_tunnels._kernels.jit import helper, wide
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

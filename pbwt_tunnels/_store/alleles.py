@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import unpack_rows
+from pbwt_tunnels._kernels.bits import unpack_rows
 from pbwt_tunnels._store.panel_data import PanelData
 
 _SITES_READ_THROUGH = 256

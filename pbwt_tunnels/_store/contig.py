@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import n_words, words_to_rows
 from pbwt_tunnels._index.haplotypes import read_words
 from pbwt_tunnels._index.tile import Tile
+from pbwt_tunnels._kernels.bits import n_words, words_to_rows
 from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.sites import Sites
 from pbwt_tunnels._store.cache import Cache

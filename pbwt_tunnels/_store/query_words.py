@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import WordPacker, n_words, words_to_rows
 from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._kernels.bits import WordPacker, n_words, words_to_rows
 
 _WORDS_AT_ONCE = 2**19
 

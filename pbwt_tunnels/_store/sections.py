@@ -7,7 +7,7 @@ import numpy as np
 import zstandard
 
 from pbwt_tunnels._base.errors import Damage
-from pbwt_tunnels._base.jit import kernel
+from pbwt_tunnels._kernels.jit import kernel
 
 MAX_RATIO = 2**15
 """Zstandard cannot do better, so a frame that claims more is false and nothing is allocated for it."""

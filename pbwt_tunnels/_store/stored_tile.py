@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import n_words
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._index.build import BuiltTile
 from pbwt_tunnels._index.tile import STORED, UNPACKED_BYTES, UNPACKED_BYTES_PER_HAPLOTYPE
+from pbwt_tunnels._kernels.bits import n_words
 from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._model.sites import MAX_POSITION, Sites
 from pbwt_tunnels._store.blocks import Block, naming_damage, require, within

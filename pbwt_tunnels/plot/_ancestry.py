@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, import_extra
+from pbwt_tunnels._jobs.ancestry.result import Ancestry
 from pbwt_tunnels._model.sites import list_names
-from pbwt_tunnels._results.ancestry import Ancestry
 from pbwt_tunnels.plot._style import BLUE, ORANGE, axes_or_new
 
 _COLOURS = BLUE, ORANGE, "#009e73", "#cc79a7", "#f0e442", "#56b4e9", "#000000"

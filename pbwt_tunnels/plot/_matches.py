@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._base.checks import selection, whole
-from pbwt_tunnels._results.matches import Matches
+from pbwt_tunnels._matching.result.matches import Matches
 from pbwt_tunnels.plot._style import BLUE, PIXELS, axes_or_new
 
 _NAMED_ROWS = 30

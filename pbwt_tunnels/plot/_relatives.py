@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, import_extra
-from pbwt_tunnels._infer.kinship import RELATIONSHIPS
-from pbwt_tunnels._results.relatives import Relatives
+from pbwt_tunnels._jobs.relatives.kinship import RELATIONSHIPS
+from pbwt_tunnels._jobs.relatives.result import Relatives
 from pbwt_tunnels.plot._style import BLUE, GREY, ORANGE, axes_or_new
 
 _UNSHARED = "#e6e6e6"

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.jit import helper
 from pbwt_tunnels._grid import first_at_least
+from pbwt_tunnels._kernels.jit import helper
 from pbwt_tunnels.text._suffixes import N_SYMBOLS, SORT_KEY, Suffixes
 
 RUN = np.dtype([("start", np.int32), ("shift", np.int32), ("target", np.int32), ("symbol", np.int32)])

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._base.jit import helper, kernel
 from pbwt_tunnels._grid import Grid, grid_from
+from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels.text._bwt import Bwt, Interval, interval_of, run_at, step
 from pbwt_tunnels.text._results import Tunnel
 from pbwt_tunnels.text._suffixes import END, MAX_ROWS

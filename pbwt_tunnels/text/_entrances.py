@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.jit import helper, kernel
 from pbwt_tunnels._grid import first_at_least
+from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels.text._chains import Chains, Plan
 from pbwt_tunnels.text._suffixes import END, N_SYMBOLS
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.jit import kernel
 from pbwt_tunnels._grid import first_at_least
+from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels.text._bwt import Bwt, step_forward
 from pbwt_tunnels.text._suffixes import END, Suffixes
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.jit import helper, intrinsic, wide
 from pbwt_tunnels._grid import Grid, count_leaks, dominance_count, first_at_least
+from pbwt_tunnels._kernels.jit import helper, intrinsic, wide
 from pbwt_tunnels.text._chains import Chains
 
 FEW_PATCHES = 64

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.jit import helper, kernel
 from pbwt_tunnels._grid import first_at_least
+from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels.text._bwt import Bwt, Interval, interval_of, run_at, step
 from pbwt_tunnels.text._chains import Plan, plan_of
 from pbwt_tunnels.text._suffixes import END, Suffixes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pbwt_tunnels._base.jit import helper, kernel
+from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels.text._bwt import Bwt, Interval, interval_of, run_holding, step
 from pbwt_tunnels.text._chains import Chains
 from pbwt_tunnels.text._entrances import Entrances, find_entrance

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pbwt_tunnels._base.bits import ZERO
-from pbwt_tunnels._base.intrinsics import leading_zeros, lowest_bit
-from pbwt_tunnels._base.jit import helper
+from pbwt_tunnels._kernels.bits import ZERO
+from pbwt_tunnels._kernels.intrinsics import leading_zeros, lowest_bit
+from pbwt_tunnels._kernels.jit import helper
 
 WORD = 8
 """Labels and patterns are compared this many bytes at a time, so as many unused bytes precede both."""

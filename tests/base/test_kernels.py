@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 from panels import COMMAND
 
-from pbwt_tunnels._base import compiler, kernel_cache
-from pbwt_tunnels._base.jit import helper, kernel
+from pbwt_tunnels._kernels import cache as kernel_cache
+from pbwt_tunnels._kernels import compiler
+from pbwt_tunnels._kernels.jit import helper, kernel
 
 EXAMPLE = [Path(__file__).parents[2] / "examples/data" / name for name in ("panel.vcf.gz", "query.vcf.gz")]
 

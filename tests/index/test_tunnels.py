@@ -7,12 +7,12 @@ from panels import build, cases, mosaic
 from scipy.sparse import csr_array
 
 import pbwt_tunnels as pt
-from pbwt_tunnels._search.lane import Lane
-from pbwt_tunnels._search.lengths import Threshold
-from pbwt_tunnels._search.long import Long
-from pbwt_tunnels._search.rows import RowBuffer
-from pbwt_tunnels._search.set_maximal import SetMaximal
-from pbwt_tunnels._search.sweep import STEPS
+from pbwt_tunnels._matching.kernels.lane import Lane
+from pbwt_tunnels._matching.kernels.lengths import Threshold
+from pbwt_tunnels._matching.kernels.long import Long
+from pbwt_tunnels._matching.kernels.rows import RowBuffer
+from pbwt_tunnels._matching.kernels.set_maximal import SetMaximal
+from pbwt_tunnels._matching.kernels.sweep import STEPS
 
 
 def steps(panel, queries, min_sites=None):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from panels import PLANS, build, mosaic, vcf, write
 
 import pbwt_tunnels as pt
-from pbwt_tunnels._infer import selection
+from pbwt_tunnels._copying import states
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too few", "ignore:.*has calls at under")
 
@@ -79,8 +79,8 @@ def test_tracts_are_the_likeliest_populations_of_forward_backward(case, count, g
 def test_neighbours_are_those_in_the_order_of_the_latest_bytes(seed, height, queries):
     keys = np.packbits(mosaic(seed, 96, height + queries, noise=0.003).T, axis=1, bitorder="little")
     blocks, ranks = np.ascontiguousarray(keys).view(np.uint32), np.array([[-2, -1, 0, 1]])
-    targets = selection.Targets(blocks[height:], *np.zeros((2, queries, 3), np.uint32))
-    near = selection.neighbours(blocks[:height].T.copy(), np.arange(height, dtype=np.int32), targets, ranks, False)
+    targets = states.Targets(blocks[height:], *np.zeros((2, queries, 3), np.uint32))
+    near = states.neighbours(blocks[:height].T.copy(), np.arange(height, dtype=np.int32), targets, ranks, False)
     for query, found in enumerate(near.reshape(queries, 12, 4)):
         order = [*range(height // 2), height + query, *range(height // 2, height)]
         for step in range(12):
@@ -108,7 +108,7 @@ def test_a_panel_taller_than_the_states_loses_little(study, folder):
 
 @pytest.mark.parametrize("core", [64, 2048])
 def test_phase_is_recovered_across_windows(study, query, core):
-    with windows_of(core), mock.patch("pbwt_tunnels._run.windows.MARGIN_CM", 1.0):
+    with windows_of(core), mock.patch("pbwt_tunnels._copying.windows.MARGIN_CM", 1.0):
         found = study.panel().phase(query)["calldata/GT"]
     truth = study.truth[study.typed]
     assert switch_errors(truth, found) < 0.02 < 0.4 < switch_errors(truth, np.sort(truth))
@@ -118,7 +118,7 @@ def test_phase_is_recovered_across_windows(study, query, core):
 def test_the_edges_of_windows_lose_nothing(study, folder):
     panel, query = study.panel(), write(vcf(study.names, *study.records()))
     whole = panel.impute(query, states=1216)["calldata/DS"]
-    with windows_of(64), mock.patch("pbwt_tunnels._run.impute.WINDOW_SITES", 100):
+    with windows_of(64), mock.patch("pbwt_tunnels._jobs.imputation.run.WINDOW_SITES", 100):
         assert np.abs(panel.impute(query, states=1216)["calldata/DS"] - whole).max() < 0.05
 
 
@@ -133,8 +133,8 @@ def test_a_sample_gets_the_same_whatever_its_batch_threads_tiles_or_tunnels(stud
     with windows_of(256):
         expected = results(panel := study.panel(), query)
         with (
-            mock.patch("pbwt_tunnels._run.impute.CALLS_AT_ONCE", 1),
-            mock.patch("pbwt_tunnels._run.model_run._BATCH_SAMPLES", 4),
+            mock.patch("pbwt_tunnels._jobs.imputation.run.CALLS_AT_ONCE", 1),
+            mock.patch("pbwt_tunnels._copying.run._BATCH_SAMPLES", 4),
         ):
             others = [results(panel, query, threads=3), results(study.panel("none", 64), query)]
         alone = results(panel, panel.read_genotypes(query, samples=["Q4"]))

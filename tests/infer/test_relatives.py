@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from panels import build, run, tiles_of, vcf, write
 
 import pbwt_tunnels as pt
-from pbwt_tunnels._infer.kinship import classify
+from pbwt_tunnels._jobs.relatives.kinship import classify
 from pbwt_tunnels.plot import plot_pair, plot_relatives
 
 CONTIGS, SITES, CM = 6, 6000, 100

@@ -9,7 +9,7 @@ import zarr
 from panels import diploid_vcf, genotypes, mosaic, vcf
 
 import pbwt_tunnels as pt
-from pbwt_tunnels._read import arrays
+from pbwt_tunnels._formats import arrays
 
 ALLELES = mosaic(1, 200, 40, noise=0.03)
 PANEL, QUERIES = ALLELES[:, :20], ALLELES[:, 20:]

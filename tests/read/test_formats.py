@@ -103,8 +103,8 @@ OPTIONS = [{}, LENIENT, LENIENT | {"region": "c0:2-5", "threads": 2}, {"missing"
 def test_any_records(writer, table, options, cells):
     write_vcf(*table)
     with (
-        mock.patch("pbwt_tunnels._read.records.CELLS_AT_ONCE", cells),
-        mock.patch("pbwt_tunnels._read.vcf_zarr._CELLS_HELD", 8 * cells),
+        mock.patch("pbwt_tunnels._formats.records.CELLS_AT_ONCE", cells),
+        mock.patch("pbwt_tunnels._formats.vcf_zarr._CELLS_HELD", 8 * cells),
     ):
         assert outcome(writer(*table), **options) == outcome("in.vcf", **options)
 
@@ -244,7 +244,7 @@ def test_a_tree_sequence_is_what_its_own_vcf_is(kind):
     trees.dump("in.trees"), write(trees.as_vcf(allow_position_zero=True))
     write(gzip.compress(Path("in.trees").read_bytes()), "in.trees.gz")
     assert (".|" in Path("in.vcf").read_text().replace("|.", ".|")) == (kind == "with missing")
-    with mock.patch("pbwt_tunnels._read.records.CELLS_AT_ONCE", 100):
+    with mock.patch("pbwt_tunnels._formats.records.CELLS_AT_ONCE", 100):
         for path, options in (
             ("in.trees", {}),
             ("in.trees.gz", LENIENT),

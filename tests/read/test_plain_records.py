@@ -12,10 +12,11 @@ from hypothesis import strategies as st
 from panels import build, diploid_vcf, genotypes, in_pieces, mosaic, mutated, vcf
 
 import pbwt_tunnels as pt
-from pbwt_tunnels._read import htslib, site_pairing
-from pbwt_tunnels._read.calls import NO_ALLELE, TARGET, Note, Reading
-from pbwt_tunnels._read.inputs import Inputs
-from pbwt_tunnels._read.sources import open_source
+from pbwt_tunnels._formats.calls import NO_ALLELE, TARGET, Note, Reading
+from pbwt_tunnels._formats.inputs import Inputs
+from pbwt_tunnels._formats.sources import open_source
+from pbwt_tunnels._formats.vcf import htslib
+from pbwt_tunnels._intake.queries import site_pairing
 
 pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")]
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from panels import build, cases, diploid_vcf, genotypes, in_pieces, mosaic, run, tiles_of, vcf, write
 
 import pbwt_tunnels as pt
-from pbwt_tunnels._base.bits import unpack_rows
+from pbwt_tunnels._kernels.bits import unpack_rows
 
 PANEL = vcf("AB", "20 1 A G 0|1 1|1", "20 2 C T 0|0 0|1", "20 2 C G 0|1 0|0", "20 3 AT A 1|0 0|0")
 QUERY = ["20 1 A G 0|1", "20 2 C T 1|0", "20 2 C G 0|1", "20 3 AT A 1|1"]

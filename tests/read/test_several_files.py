@@ -84,7 +84,7 @@ def test_a_region_does_not_read_an_indexed_file_of_another_contig():
         write(vcf("A", f"{contig} 5 A G 0|1", f"{contig} 6 A G 0|0"))
         subprocess.run(f"bcftools view -o f{contig}.bcf in.vcf && bcftools index f{contig}.bcf", shell=True, check=True)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pbwt_tunnels._read.bcf.BcfReader.pieces", None)
+        patch.setattr("pbwt_tunnels._formats.vcf.bcf.BcfReader.pieces", None)
         assert pt.Panel.from_vcf("f*.bcf", region="2:6-9").positions.tolist() == [6]
     with pytest.raises(pt.InputError, match=r"'3' is on none of its contigs \('1', '2'\)"):
         pt.Panel.from_vcf("f*.bcf", region="3")

@@ -109,7 +109,7 @@ def test_columns_by_name_and_as_arrow(matches):
 
 @pytest.mark.parametrize("rows", [2, 0])
 def test_parquet_has_the_columns_of_the_tsv(matches, folder, rows, monkeypatch):
-    monkeypatch.setattr("pbwt_tunnels._results.parquet_rows._GROUP_ROWS", 1)
+    monkeypatch.setattr("pbwt_tunnels._matching.result.parquet_rows._GROUP_ROWS", 1)
     assert pt.write_matches(iter([matches[:0], matches[:rows]]), "out.parquet", format="parquet") == rows
     table = pyarrow.parquet.read_table("out.parquet")
     expected = {

@@ -16,7 +16,9 @@ from distributed import Client, LocalCluster, get_task_stream
 from panels import build, genotypes, mosaic, needs_bcftools, records, run, tiles_of, vcf
 
 import pbwt_tunnels as pt
-from pbwt_tunnels._run import cluster_build, cluster_search, search
+from pbwt_tunnels._intake.panel import cluster_build
+from pbwt_tunnels._matching.run import cluster as cluster_search
+from pbwt_tunnels._matching.run import search
 
 ALLELES = mosaic(1, 900, 160, noise=0.01)
 LABELS = {"contigs": ["2"] * 300 + ["1"] * 300 + ["X"] * 300, "ref": "A", "alt": "G"}

@@ -95,7 +95,7 @@ def test_no_called_allele_is_ever_changed(panel, drawn, binary):
     drawn[1] = ["0/1", "0/0"]
     kept = [(site.split(), pair) for site, pair in zip(SITES, drawn, strict=True) if pair]
     text = vcf("QR", *(" ".join(["1", *site, *pair]) for site, pair in kept))
-    with in_pieces(2), mock.patch("pbwt_tunnels._read.recorder._CALLS_AT_ONCE", 1):
+    with in_pieces(2), mock.patch("pbwt_tunnels._intake.queries.recorder._CALLS_AT_ONCE", 1):
         queries = panel.read_genotypes(write(as_bcf(text) if binary else text))
     phased, imputed = panel.phase(queries), panel.impute(queries)
     assert (np.diff(imputed["variants/POS"]) >= 0).all() and imputed["variants/ID"].tolist().count("rs3") == 2
@@ -220,7 +220,7 @@ def test_arrays_and_callsets_in_and_out(folder):
     study = Study.of(sites=400, height=60)
     panel, query = study.panel(), write(vcf(study.names, *study.records(phased=False, missing=0.1)))
     expected = panel.impute(query)
-    with mock.patch("pbwt_tunnels._run.impute.CALLS_AT_ONCE", 1):
+    with mock.patch("pbwt_tunnels._jobs.imputation.run.CALLS_AT_ONCE", 1):
         chunks = list(panel.iter_impute(query))
     assert len(chunks) > 5 and sum(chunk.n_sites for chunk in chunks) == expected.n_sites == 400
     assert pt.write_genotypes(chunks, "out.vcf.gz") == 400

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from panels import mutated, run, vcf, write
 
 import pbwt_tunnels as pt
-from pbwt_tunnels._read.populations import read_populations
+from pbwt_tunnels._formats.tables.populations import read_populations
 from pbwt_tunnels.plot import plot_ancestry
 
 STUDY = Study.of(sites=1500, height=120, samples=3, tract=500)

@@ -17,13 +17,13 @@ every_search = pytest.mark.parametrize(
     ("method", "within"), [(m, within) for m in SEARCHES for within in (False, True) if m != "cover" or not within]
 )
 SMALL = {
-    "_run.search.ROW_BUDGET": 60,
-    "_run.search.MAX_BATCH": 25,
-    "_run.seed_extension.SEEDS_AT_ONCE": 40,
-    "_run.seed_extension.QUERIES_AT_ONCE": 7,
-    "_search.rows.BUFFER_ROWS": 3,
-    "_search.lane.STRIDE": 16,
-    "_search.walks.STRIDE": 16,
+    "_matching.run.search.ROW_BUDGET": 60,
+    "_matching.run.search.MAX_BATCH": 25,
+    "_matching.run.seed_extension.SEEDS_AT_ONCE": 40,
+    "_matching.run.seed_extension.QUERIES_AT_ONCE": 7,
+    "_matching.kernels.rows.BUFFER_ROWS": 3,
+    "_matching.kernels.lane.STRIDE": 16,
+    "_matching.kernels.walks.STRIDE": 16,
     "_files.byte_store.MEMORY_BYTES": 100,
 }
 
@@ -73,8 +73,8 @@ def test_order_is_the_same_for_a_region_that_begins_at_the_edge_of_a_tile(method
 
 
 def test_one_query_with_more_rows_than_the_budget_comes_in_bounded_chunks(monkeypatch):
-    monkeypatch.setattr("pbwt_tunnels._run.search.ROW_BUDGET", 1000)
-    monkeypatch.setattr("pbwt_tunnels._search.rows.BUFFER_ROWS", 256)
+    monkeypatch.setattr("pbwt_tunnels._matching.run.search.ROW_BUDGET", 1000)
+    monkeypatch.setattr("pbwt_tunnels._matching.kernels.rows.BUFFER_ROWS", 256)
     alleles = mosaic(2, 1000, 101, common=1, noise=0.3)
     chunks = list(build(alleles[:, 1:], "none").iter_long_matches(alleles[:, 0], min_sites=1))
     assert max(map(len, chunks)) <= 1000 + 32 * 100 < sum(map(len, chunks)) / 4  # the budget, and one word's rows

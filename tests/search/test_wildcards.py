@@ -37,8 +37,8 @@ def test_long(case, unit, size, small):
     }[unit]
     panel, limits = case.panel(), {"BUFFER_ROWS": 5, "_MAX_BATCH": 2, "_LOOK_AHEAD": 3} if small else {"_MAX_BATCH": 9}
     with (
-        mock.patch.multiple("pbwt_tunnels._run.wildcard_sweep", **limits),
-        mock.patch("pbwt_tunnels._run.search.ROW_BUDGET", 40),
+        mock.patch.multiple("pbwt_tunnels._matching.run.wildcard_sweep", **limits),
+        mock.patch("pbwt_tunnels._matching.run.search.ROW_BUDGET", 40),
     ):
         queries, threshold = panel.read_queries(case.queries, missing="any"), {f"min_{unit}": least}
         found = [row for rows in panel.iter_long_matches(queries, **threshold, threads=1 + small) for row in rows]

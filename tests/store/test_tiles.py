@@ -168,10 +168,10 @@ def test_a_bad_budget(value):
 
 
 def test_memory_does_not_grow_with_the_contig(monkeypatch):
-    monkeypatch.setattr("pbwt_tunnels._run.search.ROW_BUDGET", 2000)
-    monkeypatch.setattr("pbwt_tunnels._search.rows.BUFFER_ROWS", 1000)
-    monkeypatch.setattr("pbwt_tunnels._read.scan.PIECE_RECORDS", 100)
-    monkeypatch.setattr("pbwt_tunnels._read.scan.BLOCK_BYTES", 50_000)
+    monkeypatch.setattr("pbwt_tunnels._matching.run.search.ROW_BUDGET", 2000)
+    monkeypatch.setattr("pbwt_tunnels._matching.kernels.rows.BUFFER_ROWS", 1000)
+    monkeypatch.setattr("pbwt_tunnels._formats.vcf.scan.PIECE_RECORDS", 100)
+    monkeypatch.setattr("pbwt_tunnels._formats.vcf.scan.BLOCK_BYTES", 50_000)
     peaks = []
     for copies in (1, 1, 10):  # the first compiles
         alleles = np.tile(mosaic(2, 1024, 1100, common=1, noise=0.02), (copies, 1))

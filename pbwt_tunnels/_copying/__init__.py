@@ -1,0 +1,1 @@
+"""The model of Li and Stephens, which imputation, phasing and painting share."""

@@ -1,0 +1,159 @@
+"""Gathering each contig's markers for the copying model, and saying where there are too few."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.progress import bar
+from pbwt_tunnels._copying.windows import Markers, evenly, genetic_positions
+from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
+from pbwt_tunnels._index.build import common_enough
+from pbwt_tunnels._index.haplotypes import picked_words
+from pbwt_tunnels._kernels.bits import words_to_rows
+from pbwt_tunnels._model.samples import Samples
+from pbwt_tunnels._model.sites import list_names
+from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.queries import Queries, on_sites
+from pbwt_tunnels._store.query_words import QueryWords, WordsWriter, stored_pieces
+
+_FEW_MARKERS, _FEW_PER_CM = 20, 3
+_FEW_CALLS = 0.2
+_COMMON = 0.01
+_BITS_AT_ONCE = 2**25
+
+
+def modelled_contigs(data: PanelData, queries: Queries, verb: str) -> list[int]:
+    """The numbers of those that can be modelled. Warnings name the others, and those without a map."""
+    samples = queries._samples
+    for sample in np.flatnonzero(samples.ploidy > 2)[:1]:
+        raise InputError(
+            f"query sample {samples.names[sample]!r} has ploidy {samples.ploidy[sample]}, and only haploid and diploid "
+            "samples are modelled. Leave it out with --query-samples (samples= in Python)."
+        )
+    numbers = [number for number, contig in enumerate(data.contigs) if contig.name in queries._contigs]
+    if not numbers:
+        raise InputError("no query sample has a call at a site of the panel. Give a file with genotypes (GT).")
+    names = [contig.name for contig in data.contigs] + [own.name for own in queries._records if not own.panel_name]
+    if others := [name for name in names if name not in queries._contigs]:
+        _warn(
+            f"contig {list_names(others)}: the query and the panel share no called site there, so it is not {verb}. "
+            "If they should, check that both are on the same genome build."
+        )
+    if unmapped := [data.contigs[n].name for n in numbers if data.contigs[n].genetic_map is None]:
+        what = (
+            f"the genetic map lacks, or is flat on, contig {list_names(unmapped)}"
+            if data.has_map
+            else "there is no genetic map"
+        )
+        _warn(f"{what}, so 1 cM/Mb is assumed. A map (--map, or genetic_map= in Python) gives better results.")
+    _check_densities(data, queries, numbers)
+    return numbers
+
+
+def _check_densities(data: PanelData, queries: Queries, numbers: list[int]) -> None:
+    sparse = []
+    for contig in (data.contigs[number] for number in numbers):
+        ends = np.array([contig.position(0), contig.position(contig.n_sites - 1)])
+        count, span = queries._contigs[contig.name].words.n_sites, np.ptp(genetic_positions(contig, ends))
+        if count < max(_FEW_MARKERS, _FEW_PER_CM * span):
+            sparse.append((contig.name, count, span))
+    if sparse:
+        (name, count, span), others = sparse[0], [name for name, *_ in sparse[1:]]
+        _warn(
+            f"contig {name!r}: the query shares only {count:,} site(s) with the panel in {span:,.1f} cM. That is too "
+            f"few{f', as it is on {list_names(others)}' * bool(others)}, and results there say little more than allele "
+            "frequencies do. Check that both are on the same genome build and cover the same region."
+        )
+
+
+def gather_markers(
+    data: PanelData, number: int, queries: Queries, members: np.ndarray | None = None, afresh: bool = False
+) -> Markers:
+    """With `members`, only those of the contig's haplotypes are copied, and only at sites where they differ much.
+
+    `afresh` leaves all phase to be found again.
+    """
+    contig = data.contigs[number]
+    words, haplotypes = queries._contigs[contig.name]
+    shared = np.ones(contig.n_sites, bool) if queries._kept is None else queries._kept[data.sites_of(number)]
+    positions, chosen = contig.positions, np.arange(contig.height) if members is None else members
+    panel, kept = _panel_words(contig, shared, chosen, 0 if members is None else int(_COMMON * len(members)))
+    if panel.n_sites < _FEW_MARKERS and members is not None:
+        panel, kept = _panel_words(contig, shared, chosen, 0)
+    sites = np.flatnonzero(kept).astype(np.int32)
+    columns = sample_columns(queries._samples, haplotypes)
+    is_loose = queries._in_blocks.get(contig.name, np.zeros(len(columns), bool)) | afresh
+    planes, is_anchored = _planes(on_sites(words, kept[shared]), columns.ravel(), is_loose)
+    _check_call_rates(contig.name, queries.samples, planes[1])
+    ploidy = np.where((columns >= 0).any(axis=1), 1 + (columns[:, 1] >= 0), queries._samples.ploidy)
+    cm, everyone = genetic_positions(contig, positions[sites]), np.arange(len(chosen), dtype=np.int32)
+    return Markers(contig, positions, sites, cm, panel, everyone, planes, columns.ravel() >= 0, ploidy, is_anchored)
+
+
+def sample_columns(samples: Samples, haplotypes: np.ndarray) -> np.ndarray:
+    """(samples, 2): each one's places among these haplotypes, or -1."""
+    columns = np.full((len(samples.names), 2), -1)
+    columns[samples.sample_of[haplotypes], samples.hap_of[haplotypes] - 1] = np.arange(len(haplotypes))
+    return columns
+
+
+def _panel_words(contig: Contig, shared: np.ndarray, chosen: np.ndarray, min_mac: int) -> tuple[QueryWords, np.ndarray]:
+    """At the shared sites that are common enough, and a mask of those."""
+    writer, kept = WordsWriter(ByteStore(share=ONE_OF_MANY), len(chosen)), shared.copy()
+    with bar(f"reading {contig.name}", len(contig.tiles)) as advance:
+        for tile in contig.tiles:
+            offset = contig.offset(tile)
+            sites, unpacked = (
+                max(offset, 0) + np.flatnonzero(shared[max(offset, 0) : offset + tile.n_sites]),
+                contig.unpacked(tile, keep=False),
+            )
+            for part in evenly(len(sites), max(64, _BITS_AT_ONCE // len(chosen))):
+                some = sites[part.start : part.stop]
+                rows = words_to_rows(picked_words(unpacked.haplotypes, some - offset, chosen))[: len(some)]
+                kept[some] = common_enough(rows, len(chosen), min_mac)
+                writer.add(rows[kept[some]])
+            advance(1)
+    return writer.finish(), kept
+
+
+def _planes(words: QueryWords, columns: np.ndarray, is_loose: np.ndarray) -> tuple[tuple[QueryWords, ...], np.ndarray]:
+    """Unless loose, a sample keeps its phase if half its heterozygotes have one. Fewer may be in unrelated blocks."""
+
+    def pieces() -> Iterator[tuple[np.ndarray, ...]]:
+        """The alleles, and which are missing, heterozygous and unphased."""
+        for start, piece in words.pieces(ONE_OF_MANY):
+            unknown = words.unknown.read(start, 64 * len(piece)) if words.unknown else np.zeros_like(piece)
+            alleles, unknown = (np.where(columns < 0, np.uint64(0), plane[:, columns]) for plane in (piece, unknown))
+            is_pair = (columns[::2] >= 0) & (columns[1::2] >= 0)
+            differ = (alleles[:, ::2] ^ alleles[:, 1::2]) * is_pair & ~(unknown[:, ::2] ^ unknown[:, 1::2])
+            unphased = (differ & unknown[:, ::2]).repeat(2, axis=1)
+            yield alleles, unknown & ~unphased, differ.repeat(2, axis=1), unphased
+
+    counts = sum(np.bitwise_count(piece[2:]).sum(axis=1, dtype=np.int64) for piece in pieces())
+    is_anchored = (2 * counts[1] <= counts[0]) & ~is_loose.repeat(2)  # type: ignore[index]
+    planes = (
+        (piece[0] for piece in pieces()),
+        (piece[1] for piece in pieces()),
+        (np.where(is_anchored, piece[3], piece[2]) for piece in pieces()),
+    )
+    return tuple(stored_pieces(plane, words.n_sites, ONE_OF_MANY) for plane in planes), is_anchored[::2]
+
+
+def _check_call_rates(contig: str, names: Sequence[str], missing: QueryWords) -> None:
+    """Windows and blocks count markers, so they hold too few of such a sample's calls."""
+    counts = sum(
+        np.bitwise_count(words[:, ::2] & words[:, 1::2]).sum(axis=0, dtype=int)
+        for _, words in missing.pieces(ONE_OF_MANY)
+    )
+    if sparse := [names[sample] for sample in np.flatnonzero(counts > (1 - _FEW_CALLS) * missing.n_sites).tolist()]:
+        _warn(
+            f"contig {contig!r}: sample {list_names(sparse)} has calls at under {_FEW_CALLS:.0%} of the shared sites, "
+            "which makes its results worse. If it was typed at fewer sites, give it in a file with those sites alone."
+        )
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, InputWarning, stacklevel=5)

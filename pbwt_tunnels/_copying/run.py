@@ -1,0 +1,122 @@
+"""Running the copying model over a contig: a task for each window and batch of samples, here or on a cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from pbwt_tunnels._base.checks import amount, whole
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.heap import release_freed_memory
+from pbwt_tunnels._base.progress import bar, log
+from pbwt_tunnels._base.workers import cluster_slots, in_order, thread_pool
+from pbwt_tunnels._copying.passes import Model, chain_model, whole_slots
+from pbwt_tunnels._copying.population_size import estimate_ne, switch_rate
+from pbwt_tunnels._copying.states import Targets
+from pbwt_tunnels._copying.windows import Markers, Window, evenly
+
+_BATCH_SAMPLES = 64
+_MOST_STATES = 2**16
+_STRETCHES, _STRETCH_MARKERS = 2, 2**10
+"""From which Ne is estimated."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    ne: float | None
+    error: float
+    states: int | None
+    threads: int
+    client: Any
+
+    @classmethod
+    def of(cls, ne: Any, error: Any, states: Any, threads: Any, client: Any) -> "Settings":
+        if ne is not None and not 1 <= amount("ne", ne) <= 1e12:
+            raise InputError(f"ne (--ne) must be from 1 to 1e12, not {ne!r}.")
+        if not 1e-9 <= amount("error", error) < 0.5:
+            raise InputError(f"error (--error) must be from 1e-9 to under 0.5, not {error!r}.")
+        if client is not None:
+            cluster_slots(client)
+        states = None if states is None else min(whole("states", states, 1), _MOST_STATES)
+        return cls(ne and float(ne), float(error), states, whole("threads", threads, 1), client)
+
+    def slots(self, default: int, groups: int = 1) -> int:
+        """For each group."""
+        return whole_slots(-(-(self.states or default) // groups))
+
+    def estimated_on(self, markers: Markers) -> "Settings":
+        if self.ne is not None:
+            return self
+        count = len(markers.sites)
+        middles = (count * (2 * n + 1) // (2 * _STRETCHES) for n in range(_STRETCHES))
+        starts = {max(0, min(middle - _STRETCH_MARKERS // 2, count - _STRETCH_MARKERS)) & -64 for middle in middles}
+        parts = (range(start, min(start + _STRETCH_MARKERS, count)) for start in sorted(starts))
+        ne = estimate_ne(((markers.panel_blocks(p), markers.cm[p.start : p.stop]) for p in parts), markers.members)
+        log.info("contig %s: %s markers; Ne is estimated at %s", markers.contig.name, f"{count:,}", f"{ne:,.0f}")
+        return replace(self, ne=ne)
+
+    def model(
+        self, markers: Markers, window: Window, slots: int, groups: Sequence[np.ndarray] = (), generations: float = 0
+    ) -> Model:
+        assert self.ne is not None
+        groups, outer = groups or [markers.members], window.outer
+        rate = switch_rate(self.ne, len(markers.members), slots * len(groups))
+        cm = markers.cm[outer.start : outer.stop]
+        return chain_model(markers.panel_blocks(outer), groups, cm, rate, self.error, generations)
+
+
+@dataclass(frozen=True)
+class Batch:
+    samples: range
+    targets: Targets
+    is_present: np.ndarray
+    is_anchored: np.ndarray
+
+
+def run_windows(
+    label: str,
+    markers: Markers,
+    windows: Sequence[Window],
+    work_on: Callable[[Window], Callable[[Batch], Any]],
+    settings: Settings,
+    groups: int = 1,
+) -> Iterator[tuple[Window, Iterator[Any]]]:
+    """Each window with its batches' results. A task must leave its batch as it was, so that it can be run again."""
+    client, count = settings.client, len(markers.ploidy)
+    workers = settings.threads if client is None else cluster_slots(client)
+    size = max(1, min(_BATCH_SAMPLES // groups, -(-count * len(windows) // workers)))
+
+    def tasks() -> Iterator[tuple[Window, Any, Batch]]:
+        for window in windows:
+            release_freed_memory()  # the last window's
+            work = work_on(window)
+            release_freed_memory()  # what it took to make this one
+            # As a task's result and not scattered, so that it outlives the worker that holds it.
+            shared = work if client is None else client.submit(_same, work, pure=False)
+            for samples in evenly(count, size):
+                own = markers.is_present[2 * samples.start : 2 * samples.stop], markers.is_anchored[samples]
+                yield window, shared, Batch(samples, markers.targets(window.outer, samples), *own)
+
+    total = count * sum(len(window.outer) for window in windows)
+    with thread_pool(settings.threads) as (submit, _), bar(f"{label} {markers.contig.name}", total) as advance:
+
+        def start(task: tuple[Window, Any, Batch]) -> Any:
+            return submit(*task[1:]) if client is None else client.submit(_call, *task[1:], pure=False)
+
+        def results() -> Iterator[tuple[Window, Any]]:
+            for (window, _, batch), result in in_order(tasks(), start, workers):
+                advance(len(batch.samples) * len(window.outer))
+                yield window, result
+
+        for window, some in groupby(results(), lambda pair: pair[0]):
+            yield window, (result for _, result in some)
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+def _call(work: Callable[[Batch], Any], batch: Batch) -> Any:
+    return work(batch)

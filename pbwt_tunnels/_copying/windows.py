@@ -1,0 +1,86 @@
+"""One contig's markers, which are the sites that query and panel share, in overlapping windows."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._copying.states import BLOCK, Targets
+from pbwt_tunnels._kernels.bits import n_words
+from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.query_words import QueryWords
+
+CORE_MARKERS = 2**11
+MARGIN_CM, MARGIN_MARKERS = 2.0, 2**10
+"""A window reaches so far past its core, whichever is less, but by at least a word."""
+
+
+class Window(NamedTuple):
+    """Markers count along the contig. `outer` begins on a whole word."""
+
+    sites: range
+    core: range
+    outer: range
+
+
+@dataclass(frozen=True)
+class Markers:
+    contig: Contig
+    positions: np.ndarray  # of all the contig's sites
+    sites: np.ndarray  # int32, per marker
+    cm: np.ndarray  # per marker
+    panel: QueryWords
+    members: np.ndarray  # the panel's haplotypes that may be copied
+    planes: tuple[QueryWords, ...]  # those of `Targets`, with two columns for each query sample
+    is_present: np.ndarray  # bool, per column
+    ploidy: np.ndarray  # per sample
+    is_anchored: np.ndarray  # bool, per sample: whether the phase that it came with is kept
+
+    def windows(self, most_sites: int | None = None) -> list[Window]:
+        """They depend on the markers alone. Without `most_sites`, each core begins on a whole word."""
+        count = len(self.sites)
+        words = np.linspace(0, n_words(count), -(-count // CORE_MARKERS) + 1).round().astype(int)
+        edges = [0, *self.sites[64 * words[1:-1]].tolist(), self.contig.n_sites]
+        parts = (np.linspace(a, b, -(-(b - a) // (most_sites or b - a)) + 1).astype(int) for a, b in pairwise(edges))
+        return [self._around(range(*pair)) for part in parts for pair in pairwise(part.tolist())]
+
+    def _around(self, sites: range) -> Window:
+        first, stop = np.searchsorted(self.sites, np.array([sites.start, sites.stop], np.int32)).tolist()
+        ends = self.cm[[min(first, len(self.cm) - 1), max(stop - 1, 0)]]
+        low, high = np.searchsorted(self.cm, ends + np.array([-MARGIN_CM, MARGIN_CM])).tolist()
+        low, high = min(max(low, first - MARGIN_MARKERS), first - 64), max(min(high, stop + MARGIN_MARKERS), stop + 64)
+        return Window(sites, range(first, stop), range(max(low, 0) & -64, min(high, len(self.cm))))
+
+    def panel_blocks(self, markers: range) -> np.ndarray:
+        """uint32 (blocks, haplotypes)."""
+        words = self.panel.read(markers.start, len(markers))
+        halves = words.view(np.uint32).reshape(len(words), -1, 2).transpose(0, 2, 1)
+        return np.array(halves, order="C").reshape(2 * len(words), -1)[: -(-len(markers) // BLOCK)]
+
+    def targets(self, markers: range, samples: range) -> Targets:
+        parts = (plane.part(2 * samples.start, 2 * samples.stop) for plane in self.planes)
+        return Targets(
+            *(np.array(part.read(markers.start, len(markers)).T, order="C").view(np.uint32) for part in parts)
+        )
+
+    def records(self, plane: int, markers: np.ndarray) -> np.ndarray:
+        """uint8 (markers, samples, 2): one plane's bits at some markers that lie close together."""
+        first = int(markers.min()) & -64
+        words = self.planes[plane].read(first, int(markers.max()) + 1 - first).view(np.uint8)
+        places = markers - first
+        bytes_ = words.reshape(len(words), -1, 8)[places >> 6, :, places >> 3 & 7]
+        return (bytes_ >> (places & 7).astype(np.uint8)[:, None] & 1).reshape(len(markers), -1, 2)
+
+
+def genetic_positions(contig: Contig, positions: np.ndarray) -> np.ndarray:
+    """1 cM/Mb without a map. Where a map is flat they still rise a little, so that sites keep their places."""
+    if contig.genetic_map is None:
+        return positions / 1e6
+    return contig.genetic_map.interpolate(positions) + positions / 1e9
+
+
+def evenly(count: int, most: int) -> Iterator[range]:
+    edges: Iterable[int] = np.linspace(0, count, -(-count // most) + 1).astype(int).tolist()
+    return (range(*pair) for pair in pairwise(edges))

@@ -1,0 +1,1 @@
+"""Other programs' files and arrays, in and out."""

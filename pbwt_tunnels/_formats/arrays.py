@@ -1,0 +1,283 @@
+"""Arrays and scikit-allel callsets as a source of calls, read a chunk at a time."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._files.encodings import decode
+from pbwt_tunnels._formats.calls import Calls, Source, checked_calls
+from pbwt_tunnels._formats.records import PAD, Records, record_calls, split_alts, texts
+from pbwt_tunnels._kernels.bits import pack_rows, rows_to_words
+from pbwt_tunnels._model.contig_names import loose_key
+from pbwt_tunnels._model.samples import check_field, check_height, check_names
+from pbwt_tunnels._model.sites import MAX_POSITION, UNKNOWN_ALLELES, check_sites
+
+ORIGIN = "the array"
+_CELLS_PER_CHUNK = 2**24
+_RISING_PER_FALLING = 19
+_SEX_CONTIGS = "X", "Y", "Z", "W", "MT", "23", "24"
+_CALLSET_FIELDS = {
+    "positions": "variants/POS",
+    "contigs": "variants/CHROM",
+    "ref": "variants/REF",
+    "alt": "variants/ALT",
+    "samples": "samples",
+    "ids": "variants/ID",
+    "ends": "variants/END",
+    "lengths": "variants/SVLEN",
+}
+
+
+class Labels(NamedTuple):
+    """What users may say of an array's sites and samples."""
+
+    positions: Any = None
+    contigs: Any = None
+    ref: Any = None
+    alt: Any = None
+    samples: Any = None
+    # Only a callset has the rest.
+    ids: Any = None
+    ends: Any = None
+    lengths: Any = None
+
+
+class _Records(NamedTuple):
+    positions: np.ndarray
+    contigs: list[str]
+    ref: list[str]
+    alt: list[str]  # as a VCF has it
+    ids: list[str] | None
+    ends: Any
+    lengths: Any
+
+
+def is_callset(value: Any) -> bool:
+    """Whether it is a mapping like that of `allel.read_vcf`, or a Zarr group of the same fields."""
+    return hasattr(value, "keys") and not hasattr(value, "shape")
+
+
+def as_array(value: Any) -> Any:
+    """Something with a shape that can be sliced by site, without reading it."""
+    if value is None:
+        raise InputError(f"{ORIGIN} is None, which `allel.read_vcf` returns when it finds no record. Check its region.")
+    if not hasattr(value, "shape") or hasattr(value, "iloc"):
+        try:
+            value = np.asarray(value)
+        except ValueError:
+            raise InputError(f"{ORIGIN} has rows of different lengths. Give every haplotype every site.") from None
+    if hasattr(value, "compute_chunk_sizes") and np.isnan(value.shape).any():
+        value = value.compute_chunk_sizes()
+    if not 1 <= len(value.shape) <= 3 or 0 in value.shape or hasattr(value, "toarray"):
+        raise InputError(
+            f"{ORIGIN} is a {type(value).__name__} of shape {tuple(value.shape)}. Give a dense, non-empty array of "
+            "shape (sites, haplotypes) or (sites, samples, ploidy)."
+        )
+    if np.dtype(value.dtype).kind not in "biuf":
+        raise InputError(f"{ORIGIN} holds {value.dtype} values. Give allele numbers: 0 for REF and 1 for ALT.")
+    check_sites(value.shape[0], ORIGIN)
+    check_height(int(np.prod(value.shape[1:])), ORIGIN)
+    return value
+
+
+def lacks_phase(value: Any) -> bool:
+    """Whether an array or a callset holds genotypes, and does not say which are phased."""
+    array = as_array(value["calldata/GT"] if is_callset(value) else value)
+    return len(array.shape) == 3 and getattr(array, "is_phased", None) is None
+
+
+def array_source(value: Any, labels: Labels, is_panel: bool, for_inference: bool = False) -> Source:
+    """`for_inference`, an array that `lacks_phase` is not simply taken as phased, and [1, -1] on X is haploid."""
+    if is_callset(value):
+        if "calldata/GT" not in value:
+            raise InputError(
+                "the callset has no 'calldata/GT'. Read it with that field, or give one contig's group. "
+                "For a VCF Zarr store, give its path."
+            )
+        found = {k: value[key][:] for k, key in _CALLSET_FIELDS.items() if getattr(labels, k) is None and key in value}
+        value, labels = value["calldata/GT"], labels._replace(**found)
+    array = as_array(value)
+    sites = array.shape[0]
+    names = sample_names(array, labels.samples)
+    positions = _positions(labels.positions, array.shape)
+    contigs = _texts("1" if labels.contigs is None else labels.contigs, sites, "contigs")
+    if (labels.ref is None) != (labels.alt is None):
+        raise InputError("ref= and alt= go together. Give both, or neither.")
+    ref, alt = ([text] * sites for text in UNKNOWN_ALLELES.split("\t"))
+    if labels.ref is not None:
+        ref, alt = _texts(labels.ref, sites, "ref"), _alts(labels.alt, sites)
+    ids = [_text(name) or "." for name in labels.ids] if np.shape(labels.ids) == (sites,) else None
+    ends, lengths = (given if np.shape(given)[:1] == (sites,) else None for given in (labels.ends, labels.lengths))
+    phased = _phased_samples(array) if for_inference and lacks_phase(array) else None
+    calls = _calls(
+        array, len(names), _Records(positions, contigs, ref, alt, ids, ends, lengths), is_panel, phased, for_inference
+    )
+    return Source(ORIGIN, names, checked_calls(ORIGIN, calls), padded=len(array.shape) == 3)
+
+
+def sample_names(array: Any, given: Any) -> list[str]:
+    columns = array.shape[1] if len(array.shape) > 1 else 1
+    if given is None:
+        one_sample = len(array.shape) == 2 and hasattr(array, "ploidy")  # a GenotypeVector
+        return [str(i) for i in range(1 if one_sample else columns)]
+    names = [_text(name) for name in ([given] if isinstance(given, str) else given)]
+    check_names(names, "sample_names=", "Rename one.")
+    if columns % len(names) or (len(array.shape) == 3 and columns != len(names)):
+        raise InputError(
+            f"{ORIGIN} has shape {tuple(array.shape)}, which does not fit {len(names)} samples. It must be "
+            "(sites, haplotypes), with as many haplotypes for each sample, or (sites, samples, ploidy)."
+        )
+    return names
+
+
+def _positions(given: Any, shape: Sequence[int]) -> np.ndarray:
+    if given is None:
+        return np.arange(1, shape[0] + 1)
+    positions = np.asarray(given)
+    if positions.shape != (shape[0],):
+        transposed = len(shape) == 2 and positions.shape == (shape[1],)
+        hint = "It looks transposed: pass its .T." if transposed else "Give one position for each site."
+        raise InputError(f"{ORIGIN} has {shape[0]} sites (rows), but positions has shape {positions.shape}. {hint}")
+    if (
+        positions.dtype.kind not in "iuf"
+        or not ((positions >= 0) & (positions <= MAX_POSITION)).all()
+        or (positions % 1).any()
+    ):
+        raise InputError(f"positions must be whole numbers from 0 to {MAX_POSITION:,}, in bp.")
+    return positions.astype(np.int64)
+
+
+def _text(value: Any) -> str:
+    return decode(value) if isinstance(value, bytes) else str(value)
+
+
+def _texts(given: Any, sites: int, what: str) -> list[str]:
+    texts = [_text(given)] * sites if np.isscalar(given) else [_text(value) for value in given]
+    if len(texts) != sites:
+        raise InputError(f"{ORIGIN} has {sites} sites, but {what} has {len(texts)}. Give one for each site.")
+    for text in set(texts):
+        check_field(text, "value", f"{what}=")
+    return texts
+
+
+def _alts(given: Any, sites: int) -> list[str]:
+    """scikit-allel pads each record's ALTs with empty strings."""
+    if not np.isscalar(given):
+        given = [alts if np.isscalar(alts) else ",".join(filter(None, map(_text, alts))) for alts in given]
+        given = [alts or "." for alts in given]
+    return _texts(given, sites, "alt")
+
+
+def called_sites(array: Any) -> np.ndarray:
+    """bool, per row: whether any allele in it is called."""
+    parts = (_read(array, *chunk)[0] for chunk in _chunks(array))
+    return np.concatenate([(values.reshape(len(values), -1) >= 0).any(axis=1) for values in parts])
+
+
+def _phased_samples(array: Any) -> np.ndarray:
+    """Callers write an unphased heterozygote with its lower allele first, and phase gives both orders."""
+    rising, falling = np.zeros((2, array.shape[1]), np.int64)
+    for values, _ in (_read(array, *chunk) for chunk in _chunks(array)):
+        first, last = values[:, :, 0], values[:, :, -1]
+        rising += ((first >= 0) & (first < last)).sum(axis=0)
+        falling += ((last >= 0) & (last < first)).sum(axis=0)
+    return _RISING_PER_FALLING * falling >= rising
+
+
+def _calls(
+    array: Any, samples: int, labels: _Records, is_panel: bool, by_sample: np.ndarray | None, for_inference: bool
+) -> Iterator[Calls]:
+    for start, end in _chunks(array):
+        values, phased = _read(array, start, end)
+        phased = phased if by_sample is None else np.tile(by_sample, (end - start, 1))
+        values, part = values.reshape(end - start, samples, -1), slice(start, end)
+        counts, alts = split_alts(labels.alt[part])
+        _check_alleles(values, counts, start)
+        if not counts.all():  # a fault there matters only if the panel has the site
+            values = np.where((counts == 0)[:, None, None] & (values != 0) & (values != -1), np.int8(1), values)
+        if for_inference and len(array.shape) == 3 and values.shape[2] == 2:
+            values = _with_haploid_calls(values, labels.contigs[part])
+        records = Records(
+            texts(labels.contigs[part]),
+            labels.positions[part],
+            texts(labels.ref[part]),
+            counts,
+            alts,
+            texts(labels.ids[part]) if labels.ids else None,
+            None if labels.ends is labels.lengths else partial(_svlen_and_end, labels, start, counts),
+        )
+        yield from record_calls(
+            records, values.astype(np.int8 if counts.max() < 128 else np.int32, copy=False), phased, is_panel
+        )
+
+
+def _with_haploid_calls(values: np.ndarray, contigs: list[str]) -> np.ndarray:
+    on_sex = {name: loose_key(name) in _SEX_CONTIGS for name in set(contigs)}
+    if not any(on_sex.values()):
+        return values
+    is_haploid = (values[:, :, 0] >= 0) & (values[:, :, 1] == -1) & np.array([on_sex[c] for c in contigs])[:, None]
+    return np.where(is_haploid[:, :, None] & [False, True], np.int8(PAD), values)
+
+
+def _svlen_and_end(labels: _Records, first: int, counts: np.ndarray, record: int) -> tuple[Any, Any]:
+    """scikit-allel writes -1 for a number that the record lacks."""
+    svlen, end = (
+        None
+        if field is None
+        else tuple(None if n == -1 else n for n in np.ravel(field[first + record])[: counts[record]])
+        for field in (labels.lengths, labels.ends)
+    )
+    return svlen, end
+
+
+def _chunks(array: Any) -> Iterator[tuple[int, int]]:
+    sites, step = array.shape[0], max(64, _CELLS_PER_CHUNK // int(np.prod(array.shape[1:])))
+    if chunks := getattr(array, "chunks", None):  # whole stored chunks, or each would be unpacked many times
+        stored = int(np.max(chunks[0]))
+        step = max(stored, step // stored * stored) if stored < 16 * step else step
+    return ((start, min(start + step, sites)) for start in range(0, sites, step))
+
+
+def _read(array: Any, start: int, end: int) -> tuple[np.ndarray, Any]:
+    """Allele numbers with -1 where masked or NaN, and which calls are phased, if that is known."""
+    chunk = array[start:end]
+    values, mask = np.asarray(getattr(chunk, "values", chunk)), getattr(chunk, "mask", None)
+    if values.dtype.kind == "f":
+        values = np.where(np.isnan(values), -1, values)
+    if mask is not None and (mask := np.asarray(mask)).any():
+        values = np.where(mask if mask.ndim == values.ndim else mask[..., None], np.int8(-1), values)
+    phased = getattr(chunk, "is_phased", None)
+    return values, None if phased is None else np.asarray(phased, bool).reshape(len(values), -1)
+
+
+def _check_alleles(values: np.ndarray, alts: np.ndarray, start: int) -> None:
+    flat = values.reshape(len(values), -1)
+    bad = (flat.min(axis=1) < -1) | (flat.max(axis=1) > alts)
+    if values.dtype.kind == "f":
+        bad |= (flat != np.floor(flat)).any(axis=1)
+    for site in np.flatnonzero(bad & (alts > 0))[:1]:
+        row = flat[site].astype(float)
+        column = np.flatnonzero((row < -1) | (row > alts[site]) | (row != np.floor(row)))[0]
+        advice = (
+            "Keep biallelic sites, or name every ALT (alt=, or alt_number= of `allel.read_vcf`) to split the others."
+            if row[column] > 1 and row[column] == np.floor(row[column])
+            else "Give phased allele numbers, not dosages: 0 for REF, 1 for ALT and -1 for missing."
+        )
+        raise InputError(f"{ORIGIN}: site {start + site}, haplotype {column} has the allele {row[column]:g}. {advice}")
+
+
+def plain_words(array: Any) -> np.ndarray | None:
+    """Words straight from an array in memory that holds only zeros and ones; else None."""
+    values = getattr(array, "values", array)
+    extras = getattr(array, "mask", None), getattr(array, "is_phased", None)
+    if type(values) is not np.ndarray or values.dtype.kind == "f" or any(extra is not None for extra in extras):
+        return None
+    if values.min() < 0 or values.max() > 1:
+        return None
+    values = values.reshape(len(values), -1)
+    if values.shape[1] >= 16:
+        return rows_to_words(pack_rows(values.astype(np.uint8, copy=False)), values.shape[1])
+    return np.ascontiguousarray(pack_rows(np.ascontiguousarray(values.T, np.uint8)).T)

@@ -1,0 +1,124 @@
+"""The .psam and .pvar beside a PLINK 2 .pgen, or a .fam and .bim in their place.
+
+pgenlib reads no .psam, and its reader of a .pvar holds the whole file and leaves out INFO.
+"""
+
+import os
+import re
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, islice, takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._files.encodings import Text, bare, decode, decode_names
+from pbwt_tunnels._files.streams import open_input
+from pbwt_tunnels._formats.calls import position_error
+from pbwt_tunnels._formats.records import Records, split_alts, texts
+from pbwt_tunnels._formats.symbolic import info_field
+from pbwt_tunnels._model.samples import check_names
+
+Row = tuple[int, list[bytes]]
+"""A line's number and cells."""
+
+
+class Psam(NamedTuple):
+    names: list[str]
+    is_male: np.ndarray
+
+
+def beside(pgen: str, endings: Sequence[str]) -> str:
+    stem = os.path.splitext(pgen)[0]
+    for path in (stem + ending for ending in endings if os.path.isfile(stem + ending)):
+        return path
+    raise InputError(f"{pgen}: there is no {stem}{endings[0]} beside it. Keep PLINK 2's three files together.")
+
+
+def read_psam(path: str) -> Psam:
+    """A sample's name is its IID or, if those repeat, FID_IID_SID, as far as it has those."""
+    with open_input(path) as stream:
+        columns, rows = _table(Text(stream), path, (b"#FID", b"#IID"), lambda width: "FID IID PAT MAT SEX")
+        if "IID" not in columns:
+            raise InputError(f"{path}: its header has no IID. Write it again with `plink2 --make-pgen`.")
+        cells = [row for _, row in rows]
+    names = [row[columns["IID"]] for row in cells]
+    if len(set(names)) < len(names):
+        names = [b"_".join(row[columns[key]] for key in ("FID", "IID", "SID") if key in columns) for row in cells]
+    is_male = np.array(["SEX" in columns and row[columns["SEX"]][:1] in (b"1", b"M", b"m") for row in cells], bool)
+    psam = Psam(decode_names(names, path), is_male)
+    check_names(psam.names, path, "Rename one.")
+    return psam
+
+
+def autosomes_of(path: str) -> int | None:
+    """How many the species has, if the header of a .pvar says."""
+    with open_input(path) as stream:
+        header = takewhile(lambda line: line.startswith(b"##"), Text(stream).lines())
+        found = (re.match(rb"##chrSet=<.*autosomePairCt=([0-9]+)", line) for line in header)
+        return next((int(match[1]) for match in found if match), None)
+
+
+def read_pvar(path: str, step: int) -> Iterator[list[Row]]:
+    """So many records at a time, each with the cells CHROM, POS, ID, REF, ALT and INFO."""
+    with open_input(path) as stream:
+        columns, rows = _table(
+            Text(stream), path, (b"#CHROM",), lambda width: f"CHROM ID {'CM' * (width > 5)} POS ALT REF"
+        )
+        for name in (name for name in ("POS", "ID", "REF", "ALT") if name not in columns):
+            raise InputError(f"{path}: its header has no {name}. Write it again with `plink2 --make-pgen`.")
+        places = [columns.get(name, 0) for name in ("CHROM", "POS", "ID", "REF", "ALT", "INFO")]
+        if places != list(range(6)):
+            rows = ((number, [cells[place] for place in places]) for number, cells in rows)
+        while block := list(islice(rows, step)):
+            yield block
+
+
+def pvar_records(path: str, rows: list[Row]) -> Records:
+    contigs, positions, ids, ref, alt, info = islice(zip(*(cells for _, cells in rows), strict=False), 6)
+    if not b"".join(positions).isdigit() or max(map(len, positions)) > 15:
+        line = next(number for number, cells in rows if not cells[1].isdigit() or len(cells[1]) > 15)
+        raise position_error(f"{path}: line {line}")
+    return Records(
+        texts(_decoded(contigs)),
+        np.array(list(map(int, positions)), np.int64),
+        texts(_decoded(ref)),
+        *split_alts(["." if text == "0" else text for text in _decoded(alt)]),  # 0 is how a .bim says none
+        texts(_decoded(ids)),
+        lambda record: (info_field(info[record], b"SVLEN"), info_field(info[record], b"END")),
+    )
+
+
+def _decoded(cells: Sequence[bytes]) -> list[str]:
+    return decode(b"\n".join(cells)).split("\n")
+
+
+def _table(
+    text: Text, path: str, header: tuple[bytes, ...], unnamed: Callable[[int], str]
+) -> tuple[dict[str, int], Iterator[Row]]:
+    """Each column's place, and the rows. `unnamed` gives the columns of a file of some width without a header."""
+    lines, names, width = enumerate(text.lines(), 1), [], 0
+    for number, line in lines:
+        if not (cells := bare(line).split()) or (line.startswith(b"#") and cells[0] not in header):
+            continue
+        if cells[0] in header:
+            names, first = decode(line.strip()[1:]).split(), []
+        else:
+            names, first = unnamed(len(cells)).split(), [(number, line)]
+        width = len(names)
+        rest = (line for block in text.blocks() for line in block.tobytes().splitlines())
+        break
+    else:
+        raise InputError(f"{path}: it lists nothing. Write it again with `plink2 --make-pgen`.")
+
+    def rows() -> Iterator[Row]:
+        for place, line in chain(first, enumerate(rest, number + 1)):
+            if len(cells := line.split()) >= width and line[0] != ord("#"):
+                yield place, cells
+            elif bare(line).strip() and not line.startswith(b"#"):
+                raise InputError(
+                    f"{path}: line {place} has {len(cells)} columns, and needs {width}. If the file is cut short, "
+                    "copy it again."
+                )
+
+    return {name: place for place, name in enumerate(names)}, rows()

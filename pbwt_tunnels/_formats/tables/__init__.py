@@ -1,0 +1,1 @@
+"""Small tables of text: genetic maps, lists of samples, populations and results."""

@@ -1,0 +1,244 @@
+"""Turning genotypes into VCF lines or BCF records.
+
+cyvcf2 makes a record only by parsing its text, which takes several times as long as these kernels.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._formats.calls import NO_ALLELE
+from pbwt_tunnels._kernels.jit import helper, kernel, wide
+from pbwt_tunnels._model.sites import Sites
+
+NO_DOSAGE = 255
+BCF_POSITIONS = 2**31 - 1
+FREQUENCY_UNIT, DR2_UNIT = 10**6, 10**3
+
+_TAB, _NEWLINE, _COMMA, _DOT, _COLON, _SLASH, _BAR, _DIGIT = b"\t\n,.:/|0"
+_QUAL_AND_FILTER, _SVLEN_IS, _END_IS, _AF_IS, _DR2_IS, _IMPUTED, _GT_ALONE, _GT_AND_DS = (
+    np.frombuffer(text, np.uint8)
+    for text in (b"\t.\t.\t", b"SVLEN=", b";END=", b"AF=", b";DR2=", b";IMP", b"\tGT\t", b"\tGT:DS\t")
+)
+_INT8, _INT32, _FLOAT, _CHARACTER = 1, 3, 5, 7
+_GT, _SVLEN, _END, _DS, _AF, _DR2, _IMP = range(1, 8)  # their numbers in the header, after PASS
+_MISSING_FLOAT = 0x7F800001
+_DOSAGE_BITS = np.append(np.arange(NO_DOSAGE) / 100, 0).astype(np.float32).view(np.uint32)
+_DOSAGE_BITS[NO_DOSAGE] = _MISSING_FLOAT
+
+
+class Estimates(NamedTuple):
+    """What imputation adds."""
+
+    dosage: np.ndarray  # uint8 (sites, samples), in hundredths
+    frequency: np.ndarray  # int32, per site, in FREQUENCY_UNIT
+    dr2: np.ndarray  # int32, in DR2_UNIT
+    is_imputed: np.ndarray  # bool
+
+
+NO_ESTIMATES = Estimates(np.empty((0, 0), np.uint8), np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, bool))
+
+
+class Chunk(NamedTuple):
+    """Some records of one contig. ALT may list several alleles."""
+
+    contig: str
+    sites: Sites
+    codes: np.ndarray  # int8 (sites, samples, ploidy), as in BCF
+    estimates: Estimates = NO_ESTIMATES
+
+
+class _Fields(NamedTuple):
+    positions: np.ndarray
+    lengths: np.ndarray
+    ends: np.ndarray  # of a symbolic allele that covers the reference; else 0
+    ids: np.ndarray
+    id_edges: np.ndarray
+    alleles: np.ndarray
+    allele_edges: np.ndarray
+
+
+def encoded(chunk: Chunk, bcf_contig: int | None) -> memoryview:
+    """As text, unless it is given the contig's number in a BCF header."""
+    sites, name, (count, samples, width) = chunk.sites, chunk.contig.encode(), chunk.codes.shape
+    lengths = np.where(sites.lengths <= BCF_POSITIONS, sites.lengths, 0)
+    ends = np.zeros_like(lengths)
+    for site in np.flatnonzero((lengths > 0) & (sites.positions + lengths <= BCF_POSITIONS)).tolist():
+        ends[site] = (sites.positions[site] + lengths[site]) * ("<INS" not in sites.alleles[site].upper())
+    fields = _Fields(
+        sites.positions.copy(),
+        lengths,
+        ends,
+        sites.ids.array,
+        sites.ids.edges,
+        sites.alleles.array,
+        sites.alleles.edges,
+    )
+    per_site = len(name) + 160 + samples * (3 * width + 5 * bool(len(chunk.estimates.dosage)))
+    out = np.empty(count * per_site + len(sites.ids.text) + 4 * len(sites.alleles.text), np.uint8)
+    codes = np.ascontiguousarray(chunk.codes)
+    if bcf_contig is None:
+        return out[: _write_text(np.frombuffer(name, np.uint8), fields, codes, chunk.estimates, out)].data
+    flat = codes.reshape(count, samples * width).view(np.uint8)
+    return out[: _write_bcf(bcf_contig, fields, flat, width, chunk.estimates, out)].data
+
+
+@kernel
+def _write_text(contig: np.ndarray, fields: _Fields, codes: np.ndarray, estimates: Estimates, out: np.ndarray) -> int:
+    at, has_dosage = 0, len(estimates.dosage) > 0
+    for site in range(len(codes)):
+        at = _decimal(out, _byte(out, _text(out, at, contig), _TAB), fields.positions[site], 1)
+        at = _text(out, _byte(out, at, _TAB), fields.ids[fields.id_edges[site] : fields.id_edges[site + 1] - 1])
+        at = _text(
+            out, _byte(out, at, _TAB), fields.alleles[fields.allele_edges[site] : fields.allele_edges[site + 1] - 1]
+        )
+        at = _text(out, at, _QUAL_AND_FILTER)
+        if has_dosage:
+            at = _decimal(out, _text(out, at, _AF_IS), estimates.frequency[site], FREQUENCY_UNIT)
+            at = _decimal(out, _text(out, at, _DR2_IS), estimates.dr2[site], DR2_UNIT)
+            at = _text(out, at, _IMPUTED[: len(_IMPUTED) * estimates.is_imputed[site]])
+            at = _text(out, at, _IMPUTED[: fields.lengths[site] > 0])
+        if fields.lengths[site]:
+            at = _decimal(out, _text(out, at, _SVLEN_IS), fields.lengths[site], 1)
+            at = _decimal(out, _text(out, at, _END_IS), fields.ends[site], 1) if fields.ends[site] else at
+        elif not has_dosage:
+            at = _byte(out, at, _DOT)
+        if has_dosage:
+            at = _calls_with_dosages(out, _text(out, at, _GT_AND_DS), codes[site], estimates.dosage[site])
+        else:
+            at = _text(out, at, _GT_ALONE)
+            for sample in range(codes.shape[1]):
+                at = _byte(out, _call(out, at, codes[site, sample]), _TAB)
+        out[at - 1] = _NEWLINE
+    return at
+
+
+@helper
+def _calls_with_dosages(out: np.ndarray, at: int, codes: np.ndarray, dosages: np.ndarray) -> int:
+    for sample in range(len(dosages)):
+        dosage = wide(dosages[sample])
+        at = _byte(out, _call(out, at, codes[sample]), _COLON)
+        if dosage == 0:
+            at = _byte(out, at, _DIGIT)
+        else:
+            at = _byte(out, at, _DOT) if dosage == NO_DOSAGE else _decimal(out, at, dosage, 100)
+        at = _byte(out, at, _TAB)
+    return at
+
+
+@helper
+def _call(out: np.ndarray, at: int, codes: np.ndarray) -> int:
+    if len(codes) == 2 and np.uint8(codes[0] - 2) < 4 and np.uint8(codes[1] - 2) < 4:
+        at = _byte(out, _byte(out, at, _DIGIT - 1 + (codes[0] >> 1)), _BAR if codes[1] & 1 else _SLASH)
+        return _byte(out, at, _DIGIT - 1 + (codes[1] >> 1))
+    for slot in range(len(codes)):
+        if codes[slot] != NO_ALLELE:
+            at = _byte(out, at, _BAR if codes[slot] & 1 else _SLASH) if slot else at
+            at = _byte(out, at, _DOT) if codes[slot] < 2 else _decimal(out, at, (codes[slot] >> 1) - 1, 1)
+    return at
+
+
+@helper
+def _decimal(out: np.ndarray, at: int, value: int, unit: int) -> int:
+    """`value` / `unit`, without trailing zeros."""
+    place = unit
+    while place * 10 <= value:
+        place *= 10
+    while place >= unit or value:
+        at = _byte(out, at, _DOT) if place * 10 == unit else at
+        digit = wide(np.uint64(value) // np.uint64(place))
+        at, value, place = _byte(out, at, _DIGIT + digit), value - digit * place, place // 10
+    return at
+
+
+@kernel
+def _write_bcf(
+    contig: int, fields: _Fields, codes: np.ndarray, width: int, estimates: Estimates, out: np.ndarray
+) -> int:
+    at, has_dosage, samples = 0, len(estimates.dosage) > 0, codes.shape[1] // width
+    for site in range(len(codes)):
+        start, name = at, fields.ids[fields.id_edges[site] : fields.id_edges[site + 1] - 1]
+        at = _string(out, at + 32, name[: 0 if len(name) == 1 and name[0] == _DOT else len(name)])
+        at, alleles, ref_length = _bcf_alleles(
+            out, at, fields.alleles[fields.allele_edges[site] : fields.allele_edges[site + 1] - 1]
+        )
+        at, infos = _byte(out, at, 0), 0
+        if has_dosage:
+            at = _float(out, _key(out, at, _AF, 1, _FLOAT), estimates.frequency[site] / FREQUENCY_UNIT)
+            at, infos = _float(out, _key(out, at, _DR2, 1, _FLOAT), estimates.dr2[site] / DR2_UNIT), 2
+            if estimates.is_imputed[site]:
+                at, infos = _key(out, at, _IMP, 0, 0), 3
+        if fields.lengths[site]:
+            at, infos = _integer(out, _key(out, at, _SVLEN, 1, _INT32), fields.lengths[site]), infos + 1
+        if fields.ends[site]:
+            at, infos = _integer(out, _key(out, at, _END, 1, _INT32), fields.ends[site]), infos + 1
+            ref_length = fields.lengths[site] + 1
+        middle = at
+        at = _text(out, _key(out, at, _GT, width, _INT8), codes[site])
+        if has_dosage:
+            at = _key(out, at, _DS, 1, _FLOAT)
+            floats, dosages = out[at : at + 4 * samples].view(np.uint32), estimates.dosage[site]
+            for sample in range(samples):
+                floats[sample] = _DOSAGE_BITS[dosages[sample]]
+            at += 4 * samples
+        counts = alleles << 16 | infos, (1 + has_dosage) << 24 | samples
+        sizes, place = (middle - start - 8, at - middle), (contig, fields.positions[site] - 1, ref_length)
+        for number, value in enumerate((*sizes, *place, wide(_MISSING_FLOAT), *counts)):
+            _integer(out, start + 4 * number, value)
+    return at
+
+
+@helper
+def _bcf_alleles(out: np.ndarray, at: int, text: np.ndarray) -> tuple[int, int, int]:
+    """Also returns how many there are, and the length of REF."""
+    start = count = ref_length = 0
+    for end in range(len(text) + 1):
+        if end == len(text) or text[end] == _TAB or text[end] == _COMMA:
+            ref_length = ref_length if count else end
+            if not (count and end - start == 1 and text[start] == _DOT):
+                at, count = _string(out, at, text[start:end]), count + 1
+            start = end + 1
+    return at, count, ref_length
+
+
+@helper
+def _key(out: np.ndarray, at: int, key: int, count: int, kind: int) -> int:
+    return _typed(out, _byte(out, _typed(out, at, 1, _INT8), key), count, kind)
+
+
+@helper
+def _typed(out: np.ndarray, at: int, count: int, kind: int) -> int:
+    at = _byte(out, at, min(count, 15) << 4 | kind)
+    return at if count < 15 else _integer(out, _byte(out, at, 1 << 4 | _INT32), count)
+
+
+@helper
+def _string(out: np.ndarray, at: int, text: np.ndarray) -> int:
+    return _text(out, _typed(out, at, len(text), _CHARACTER), text)
+
+
+@helper
+def _integer(out: np.ndarray, at: int, value: int) -> int:
+    for shift in range(0, 32, 8):
+        at = _byte(out, at, value >> shift)
+    return at
+
+
+@helper
+def _float(out: np.ndarray, at: int, value: float) -> int:
+    out[at : at + 4].view(np.float32)[0] = value
+    return at + 4
+
+
+@helper
+def _text(out: np.ndarray, at: int, text: np.ndarray) -> int:
+    target = out[at : at + len(text)]
+    for i in range(len(text)):
+        target[i] = text[i]
+    return at + len(text)
+
+
+@helper
+def _byte(out: np.ndarray, at: int, value: int) -> int:
+    out[np.uint64(at)] = value
+    return at + 1

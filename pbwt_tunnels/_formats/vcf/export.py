@@ -1,0 +1,39 @@
+"""Writing a panel as VCF or BCF."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pbwt_tunnels._base.progress import bar
+from pbwt_tunnels._files.streams import PathLike
+from pbwt_tunnels._formats.calls import NO_ALLELE
+from pbwt_tunnels._formats.vcf.encoding import Chunk
+from pbwt_tunnels._formats.vcf.writer import Header, write_vcf
+from pbwt_tunnels._kernels.bits import unpack_rows
+from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.panel_data import PanelData
+
+
+def export_panel(data: PanelData, path: PathLike) -> None:
+    header = Header(data.samples.names, [contig.name for contig in data.contigs], False, data.origin, data.files)
+    write_vcf(header, _chunks(data), path)
+
+
+def _chunks(data: PanelData) -> Iterator[Chunk]:
+    with bar("exporting", data.n_sites) as advance:
+        for contig in data.contigs:
+            for sites, rows in contig.records(np.arange(contig.height)):
+                yield Chunk(contig.name, sites, _codes(contig, unpack_rows(rows, contig.height).view(np.int8)))
+                advance(len(rows))
+
+
+def _codes(contig: Contig, alleles: np.ndarray) -> np.ndarray:
+    if len(contig.absent):
+        alleles = np.insert(alleles, contig.absent - np.arange(len(contig.absent)), -1, axis=1)
+    samples, width = len(contig.ploidy), int(contig.ploidy.max())
+    used = np.flatnonzero(np.arange(width) < contig.ploidy[:, None])
+    codes = 2 * alleles + 2 + (used % width > 0)
+    if len(used) < samples * width:
+        codes, called = np.full((len(alleles), samples * width), NO_ALLELE, np.int8), codes
+        codes[:, used] = called
+    return codes.reshape(len(alleles), samples, width)

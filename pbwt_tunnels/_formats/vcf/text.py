@@ -1,0 +1,124 @@
+"""Reading text VCF: its header, and then its lines in pieces."""
+
+import codecs
+import re
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._files.encodings import Text, bare
+from pbwt_tunnels._files.streams import Stream, truncated
+from pbwt_tunnels._formats.calls import Calls, Reading
+from pbwt_tunnels._formats.vcf import htslib, scan, text_scan
+from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder
+from pbwt_tunnels._formats.vcf.scan import CONTIG, END, LINE, PLAIN, POSITION, START, Gatherer, Piece
+from pbwt_tunnels._formats.vcf.text_lines import FIXED, META, LineParser, header_columns, is_column_line, is_comment
+
+_SITES_HEADER = META + b"\t".join(FIXED[:8]) + b"\n"
+
+
+class TextReader:
+    def __init__(
+        self, origin: str, stream: Stream, wanted: Callable[[str, int], bool] | None, reading: Reading
+    ) -> None:
+        self.origin, self._text, self._reading = origin, Text(stream), reading
+        self._header_lines, columns = self._read_header()
+        self._parser = LineParser(origin, columns, wanted, reading.is_panel)
+        self.samples = self._parser.samples
+
+    def _read_header(self) -> tuple[int, list[bytes]]:
+        for number, line in enumerate(self._text.lines(), 1):
+            line = line.strip()
+            if is_column_line(line):
+                columns = header_columns(line)
+                if len(columns) < 8 or [name.upper() for name in columns[1:9]] != FIXED[1 : len(columns)]:
+                    raise InputError(
+                        f"{self.origin}: line {number}: these are not the columns of a VCF. They must be "
+                        f"{b' '.join(FIXED).decode()}, then the samples, with tabs between."
+                    )
+                return number, columns
+            if line and not line.startswith((b"#", b'"#')):
+                break
+        raise InputError(
+            f"{self.origin}: this is not a VCF, a BCF or an index: no #CHROM line comes before its data. "
+            "Give one of those, with its header, or a VCF Zarr store, a .pgen or a tree sequence."
+        )
+
+    def pieces(self) -> Iterator[Piece]:
+        return self._pieces(self._text, self._header_lines + 1)
+
+    def pieces_from(self, stream: Stream, contig: str) -> Iterable[Piece] | None:
+        """From a place that an index names. None if no record of this contig begins there."""
+        pieces = self._pieces(Text(stream), 0)
+        first = next(pieces, None)
+        if first is None or first.table[0, POSITION] < 0 or first.contigs[first.table[0, CONTIG]] != contig:
+            return None
+        row = first.table[0]
+        if not row[PLAIN] and first.data[row[START] : row[END]].tobytes().count(b"\t") < len(self.samples) + 8:
+            return None
+        return chain([first], pieces)
+
+    def _pieces(self, text: Text, line: int) -> Iterator[Piece]:
+        """`line` is the number of the next, or 0 if it is unknown."""
+        gatherer = Gatherer(len(self.samples), self._reading.reads_fields, line, 0, len(self._parser.header))
+        names: list[str] = []
+        contig = np.frombuffer(b"", np.uint8)
+
+        def named(pieces: Iterator[Piece]) -> Iterator[Piece]:
+            return (piece._replace(contigs={n: names[n] for n in piece.contig_numbers}) for piece in pieces)
+
+        for block in self._ended(text.blocks()):
+            place = 0
+            while place < len(block):
+                yield from named(gatherer.make_room(len(block) - place))
+                place, size = text_scan.scan_lines(block, place, contig, len(names) - 1, gatherer.room)
+                if size:
+                    contig = np.frombuffer(name := block[place : place + size].tobytes(), np.uint8)
+                    names.append(name.decode())
+        yield from named(gatherer.finish())
+
+    def _ended(self, blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+        """The blocks, with a newline after the last line if that is whole."""
+        recent: deque[np.ndarray] = deque(maxlen=3)
+        for block in blocks:
+            if block[-1] != ord("\n"):
+                line = bare(block.tobytes())
+                if not is_comment(line):
+                    self._check_last_line(line, b"".join(recent))  # type: ignore[arg-type]
+                block = np.frombuffer(line + b"\n", np.uint8)
+            recent.append(block)
+            yield block
+
+    def _check_last_line(self, line: bytes, before: bytes) -> None:
+        """With no newline after it, a last call with fewer alleles than expected has been cut."""
+        earlier = (bare(text) for text in reversed(before.split(b"\n")))
+        previous = next((text for text in earlier if not is_comment(text)), b"")
+        fields = line.split()
+        calls = [field.partition(b":")[0] for field in fields[-len(self.samples) :]]
+        others = [call.partition(b":")[0] for call in previous.split()[-1:]]
+        if previous.split()[:1] != fields[:1] or others == [b"."]:  # there are only the other samples to go by
+            others += calls
+        ploidy = [len(re.findall(rb"[^|/]+", call)) for call in (calls[-1], *others)]
+        cut = not fields[-1].count(b":") and (ploidy[0] < max(ploidy) or calls[-1][-1:] in b"|/")
+        if cut or len(fields) < len(self._parser.columns):
+            where = b":".join(fields[:2]).decode(errors="replace")
+            raise truncated(
+                self.origin, f"its last line ({where}) has no newline and stops short (if it is whole, add one)"
+            )
+
+    def parse(self, piece: Piece) -> list[Calls]:
+        builder, others = CallsBuilder(len(self.samples), self._reading, piece.data.view(np.int8)), piece.others
+        rows = zip(others.tolist(), piece.table[others][:, [LINE, START, END]].tolist(), strict=True)
+        lines = (
+            (order, number, piece.data[start:end].tobytes().removeprefix(codecs.BOM_UTF8))
+            for order, (number, start, end) in rows
+        )
+        self._parser.add(builder, lines)
+        return builder.finish_with(piece, self._read_fields)
+
+    def _read_fields(self, piece: Piece) -> scan.SiteFields:
+        with htslib.parsed([_SITES_HEADER, piece.plain_sites]) as variants:
+            return scan.read_fields(variants, self._reading.is_panel)

@@ -1,0 +1,210 @@
+"""The lines of a text VCF that are not plain. Each is tidied, and then cyvcf2 parses its genotypes."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._files.encodings import decode, decode_names, sample_names, unquoted
+from pbwt_tunnels._formats.calls import position_error
+from pbwt_tunnels._formats.phase_sets import phase_set_numbers
+from pbwt_tunnels._formats.symbolic import info_field, symbolic_lengths
+from pbwt_tunnels._formats.vcf import htslib
+from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder, Site
+from pbwt_tunnels._kernels.jit import helper, kernel
+from pbwt_tunnels._model.samples import check_field
+from pbwt_tunnels._model.sites import MAX_POSITION
+
+FIXED = b"#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".split()
+META = (
+    b"##fileformat=VCFv4.2\n##contig=<ID=c>\n"
+    b'##FORMAT=<ID=GT,Number=1,Type=String,Description="">\n'
+    b'##FORMAT=<ID=PS,Number=1,Type=Integer,Description="">\n'
+    b'##FORMAT=<ID=PSL,Number=.,Type=String,Description="">\n'
+)
+# The site's own fields are read here, so nothing in them or in the user's header can upset htslib.
+_SITE = b"c\t1\t.\tN\tN\t.\t.\t.\t"
+_TAB, _NEWLINE, _SPACE, _DOT, _ZERO, _COLON = b"\t\n .0:"
+_GENOTYPE = re.compile(rb"(\.|\+?0*[0-9]{1,8})([|/](\.|\+?0*[0-9]{1,8}))*")
+
+
+class _Record(NamedTuple):
+    contig: bytes
+    site: Site
+    genotypes: bytes  # FORMAT and the samples' columns, with a newline; empty if not wanted
+    is_odd: bool  # whether htslib could misread them: a number may wrap, or a call is empty
+    order: int
+    line: int
+    name: bytes
+    info: bytes  # if it has a symbolic ALT
+
+
+class LineParser:
+    def __init__(
+        self, origin: str, columns: list[bytes], wanted: Callable[[str, int], bool] | None, is_panel: bool
+    ) -> None:
+        self.origin, self.columns, self._wanted, self._is_panel = origin, columns, wanted, is_panel
+        self.samples = decode_names(columns[9:], origin)
+        self.header = META + b"\t".join([*FIXED, *(b"%x" % i for i in range(len(self.samples)))]) + b"\n"
+
+    def add(self, builder: CallsBuilder, lines: Iterable[tuple[int, int, bytes]]) -> None:
+        """Each line comes after its place in its piece, and its number or 0."""
+        records = [record for line in lines if not self._is_skipped(*line[1:]) and (record := self._tidy(*line))]
+        if not records:
+            return
+        text = (part for record in records if record.genotypes for part in (_SITE, record.genotypes))
+        with htslib.parsed([b"".join([self.header, *text])]) as variants:
+            names: dict[bytes, str] = {}
+            for record in records:
+                if record.contig not in names:
+                    names[record.contig] = decode(record.contig)
+                    check_field(names[record.contig], "contig name", f"{self.origin}: line {record.line}")
+                builder.begin(names[record.contig], record.order, record.line)
+                if not record.genotypes:
+                    builder.add_fault(record.site, "it lies outside the region.")
+                    continue
+                try:
+                    variant = next(variants)
+                except Exception:  # cyvcf2 raises the bare class, and goes on at the next line
+                    variant = None
+                if variant is None or record.is_odd:
+                    self._add_refused(builder, record)
+                else:
+                    htslib.add_record(builder, variant, record.site)
+                    for key in filter(variant.FORMAT.__contains__, htslib.PHASE_SET_KEYS):
+                        htslib.note_phase_sets(builder, variant, key, as_integers=key == "PS")
+                _note_labels(builder, record)
+
+    def _is_skipped(self, number: int, line: bytes) -> bool:
+        if not is_comment(line):
+            return False
+        if is_column_line(line := line.strip()) and header_columns(line)[9:] != self.columns[9:]:
+            raise InputError(
+                f"{self.origin}: line {number}: a second header names other samples. "
+                "Join files with `bcftools merge` or `bcftools concat`."
+            )
+        return True
+
+    def _tidy(self, order: int, number: int, line: bytes) -> _Record | None:
+        fields = line.split(b"\t", 8)
+        tabs, may_be_odd = _survey(np.frombuffer(fields[-1], np.uint8))
+        if len(fields) < 9 or fields[0][:1] in b" " or tabs != len(self.samples) or b'"' in line:
+            may_be_odd = True
+            fields = split_columns(line.strip())
+            if 9 <= len(fields) < len(self.columns) <= line.lstrip().count(b"\t") + 1:  # its last columns are empty
+                fields += [b""] * (len(self.columns) - len(fields))
+            if len(fields) != len(self.columns):
+                raise InputError(
+                    f"{self._place(number, fields)}: it has {len(fields)} columns, and the header has "
+                    f"{len(self.columns)}. Correct or remove the line."
+                )
+            fields[8:] = [b"\t".join(fields[8:]) + b"\n"]
+        contig, position, ref, alt = (fields[0].strip(), fields[1].strip(), fields[3].strip(), fields[4].strip())
+        if not position.isdigit() or len(position) > 18 or int(position) > MAX_POSITION:
+            raise position_error(self._place(number, fields))
+        if b"\0" in line:
+            raise InputError(f"{self._place(number, fields)}: the line holds a NUL byte. Copy or make the file again.")
+        if alt == b"." and self._is_panel:
+            return None
+        genotypes = fields[8] if not self._wanted or self._wanted(decode(contig), int(position)) else b""
+        return _Record(
+            contig,
+            (int(position), decode(ref), [] if alt == b"." else decode(alt).split(",")),
+            genotypes,
+            bool(may_be_odd) and _is_odd(np.frombuffer(genotypes, np.uint8)),
+            order,
+            number,
+            fields[2].strip(),
+            fields[7] if b"<" in alt else b"",
+        )
+
+    def _add_refused(self, builder: CallsBuilder, record: _Record) -> None:
+        """Parse GT alone, without VCF 4.4's leading phase mark. If that is at fault, say where."""
+        keys, *columns = (column.split(b":") for column in record.genotypes[:-1].split(b"\t"))
+        if b"GT" not in keys:
+            builder.add_without_calls(record.site)
+            return
+
+        def values(key: bytes) -> list[bytes]:
+            at = keys.index(key)
+            return [b"".join(column[at : at + 1]) for column in columns]
+
+        calls = [re.sub(rb"^[|/]", b"", call) for call in values(b"GT")]
+        for sample, call in zip(self.samples, calls, strict=True):
+            if call and not _GENOTYPE.fullmatch(call):
+                why = f"sample {sample!r} has the genotype {decode(call)[:20]!r}. Write allele numbers, as in 0|1."
+                builder.add_fault(record.site, why)
+                return
+        with htslib.parsed([self.header, _SITE, b"\t".join([b"GT", *(c or b"." for c in calls)]), b"\n"]) as variants:
+            htslib.add_record(builder, next(variants), record.site)
+        if b"" in calls:
+            builder.note(blank=f"sample {self.samples[calls.index(b'')]!r} has a missing call: its GT column is empty")
+        for key in filter(keys.__contains__, map(str.encode, htslib.PHASE_SET_KEYS)):
+            builder.note_phase_sets(phase_set_numbers(map(decode, values(key))))
+
+    def _place(self, number: int, fields: list[bytes]) -> str:
+        record = decode(b":".join(fields[:2]))[:60]
+        return f"{self.origin}: " + (f"line {number}, " if number else "") + f"record {record!r}"
+
+
+def _note_labels(builder: CallsBuilder, record: _Record) -> None:
+    position, _, alts = record.site
+    if record.name not in (b".", b""):
+        builder.name_last(len(alts), decode(record.name))
+    if info := record.info:
+        builder.measure_last(symbolic_lengths(position, alts, info_field(info, b"SVLEN"), info_field(info, b"END")))
+
+
+@kernel
+def _survey(text: np.ndarray) -> tuple[int, int]:
+    """The tabs, or -1 if there is a space or no call and newline at the end; and whether `_is_odd` may hold."""
+    tabs = odd = pairs = np.int32(0)
+    for i in range(len(text) - 1):
+        tabs = np.int32(tabs + (text[i] == _TAB))
+        odd = np.int32(odd | (text[i] == _SPACE))
+        pairs = np.int32(pairs | (np.uint8(text[i] - _ZERO) < 10) & (np.uint8(text[i + 1] - _ZERO) < 10))
+        pairs = np.int32(pairs | _is_empty(text[i], text[i + 1]))
+    odd |= len(text) < 2 or text[len(text) - 1] != _NEWLINE or text[len(text) - 2] == _TAB
+    return -1 if odd else int(tabs), int(pairs)
+
+
+@kernel
+def _is_odd(text: np.ndarray) -> bool:
+    """Whether a column's first value is empty, or ten digits stand together, other than after a decimal point."""
+    digits = 0
+    for i in range(len(text) - 1):
+        digits = digits + 1 if np.uint8(text[i] - _ZERO) < 10 else -len(text) if text[i] == _DOT else 0
+        if digits >= 10 or _is_empty(text[i], text[i + 1]):
+            return True
+    return False
+
+
+@helper
+def _is_empty(byte: int, following: int) -> bool:
+    return (byte == _TAB) & ((following == _TAB) | (following == _COLON) | (following == _NEWLINE))
+
+
+def is_comment(line: bytes) -> bool:
+    """Or is blank."""
+    return line[:1] in b'#" \t\n' and (not (line := line.strip()) or line.startswith((b"#", b'"#')))
+
+
+def is_column_line(line: bytes) -> bool:
+    return re.match(rb'"?#? ?CHROM"?\s+"?POS\b', line[:32], re.IGNORECASE) is not None
+
+
+def split_columns(line: bytes) -> list[bytes]:
+    """Columns without stray spaces or a spreadsheet's quotes. A line short of tabs is split at spaces."""
+    return list(map(unquoted, _cells(line)))
+
+
+def header_columns(line: bytes) -> list[bytes]:
+    """Those of the #CHROM line."""
+    cells = _cells(line)
+    return [*map(unquoted, cells[:9]), *sample_names(cells)]
+
+
+def _cells(line: bytes) -> list[bytes]:
+    return [column.strip() for column in (line.split(b"\t") if line.count(b"\t") >= 7 else line.split())]

@@ -1,0 +1,75 @@
+"""Writing genotypes as a VCF or a BCF."""
+
+import os
+import re
+import struct
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.workers import thread_map
+from pbwt_tunnels._files.output import Data, open_compressing, refuse_overwrite
+from pbwt_tunnels._files.streams import PathLike
+from pbwt_tunnels._formats.vcf.encoding import BCF_POSITIONS, Chunk, encoded
+
+_OTHER_FORMATS = r"\.(pgen|bed|vcz|zarr|trees|haps?|bref3|parquet|csv|zst|xz|bz2|zip)$"
+_ESTIMATES = (
+    '##FORMAT=<ID=DS,Number=A,Type=Float,Description="Expected number of ALT alleles">',
+    '##INFO=<ID=AF,Number=A,Type=Float,Description="Expected frequency of ALT in these samples">',
+    '##INFO=<ID=DR2,Number=A,Type=Float,Description="Estimated squared correlation of DS with the true genotype">',
+    '##INFO=<ID=IMP,Number=0,Type=Flag,Description="The query lacks this site, so all its calls are imputed">',
+)
+
+
+class Header(NamedTuple):
+    samples: Sequence[str]
+    contigs: Sequence[str]
+    has_estimates: bool
+    origin: str  # of the contigs' names, for messages
+    files: Sequence[str]  # that no output may replace
+
+
+def write_vcf(header: Header, chunks: Iterable[Chunk], path: PathLike, threads: int = 1) -> int:
+    """BCF for `.bcf`, bgzipped VCF for `.gz`, else VCF. Returns the number of records."""
+    name, records = os.fspath(path), 0
+    refuse_overwrite(path, header.files)
+    as_bcf, numbers = name.lower().endswith((".bcf", ".bcf.gz")), {c: n for n, c in enumerate(header.contigs)}
+    if found := re.search(_OTHER_FORMATS, name.lower()):
+        text = f"{name}: it is written as VCF, though its name says {found[0]}. Name it .vcf.gz or .bcf."
+        warnings.warn(text, InputWarning, stacklevel=4)
+    with open_compressing(path) as (file, pack):
+
+        def packed(chunk: Chunk) -> tuple[int, Data]:
+            if as_bcf and chunk.sites.positions[-1] > BCF_POSITIONS:
+                raise InputError(f"{name}: BCF cannot hold positions over {BCF_POSITIONS:,}. Write to .vcf.gz.")
+            return len(chunk.sites), pack(encoded(chunk, numbers[chunk.contig] if as_bcf else None))
+
+        lines = _header_lines(header, as_bcf)
+        file.write(pack(b"BCF\2\2" + struct.pack("<I", len(lines) + 1) + lines + b"\0" if as_bcf else lines))
+        for count, data in thread_map(packed, chunks, threads):
+            records += count
+            file.write(data)
+    return records
+
+
+def _header_lines(header: Header, as_bcf: bool) -> bytes:
+    """A text VCF need not declare its contigs, so it leaves out any whose name a header cannot hold."""
+    declared = [name for name in header.contigs if re.fullmatch(r'<[^\s,<>"]+>|[^\s,<>"#][^\s,<>"]*', name)]
+    for name in set(header.contigs).difference(declared):
+        if as_bcf or name[0] in '#" ' or name[-1] == " ":
+            way = "Write to .vcf.gz, or rename it" if as_bcf else "Rename it"
+            raise InputError(
+                f"{header.origin}: a {'BCF' if as_bcf else 'VCF'} cannot hold the contig name {name!r}. {way}."
+            )
+    lines = [
+        "##fileformat=VCFv4.2",
+        '##FILTER=<ID=PASS,Description="All filters passed">',
+        '##FORMAT=<ID=GT,Number=1,Type=String,Description="Phased genotype">',
+        '##INFO=<ID=SVLEN,Number=A,Type=Integer,Description="Length of a symbolic allele">',
+        '##INFO=<ID=END,Number=1,Type=Integer,Description="Last position of a symbolic allele">',
+        *(_ESTIMATES if header.has_estimates else ()),
+        *(f"##contig=<ID={name}>" for name in declared),
+        "\t".join(["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *header.samples]),
+    ]
+    return "".join(f"{line}\n" for line in lines).encode()

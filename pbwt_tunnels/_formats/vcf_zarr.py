@@ -1,0 +1,194 @@
+"""A VCF Zarr store, as bio2zarr and sgkit write it, as a file of genotypes."""
+
+import math
+import os
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError, InputWarning, PbwtTunnelsError, import_extra
+from pbwt_tunnels._files.encodings import decode
+from pbwt_tunnels._formats.calls import Calls, Note, Reading, checked_calls
+from pbwt_tunnels._formats.phase_sets import phase_set_numbers
+from pbwt_tunnels._formats.records import PAD, Records, record_calls, records_at_once, texts, wanted_runs
+from pbwt_tunnels._model.samples import check_field, check_names
+
+_CELLS_HELD = 2**27
+"""A stored chunk of records is unpacked once if it has no more alleles, and otherwise once for each part."""
+
+_FIELDS = {
+    "call_genotype": (3, "i"),
+    "variant_contig": (1, "iu"),
+    "variant_position": (1, "iu"),
+    "variant_allele": (2, "OSUT"),
+    "variant_id": (1, "OSUT"),
+    "call_genotype_phased": (2, "b"),
+}
+"""The dimensions of each array that must fit the others, and its kinds of type. The last two may be absent."""
+
+
+class ZarrStore:
+    def __init__(self, path: str, reading: Reading) -> None:
+        self.origin, self._reading = path, reading
+        if os.path.isdir(path) and not {".zgroup", "zarr.json"} & set(os.listdir(path)):
+            raise InputError(
+                f"{path}: this is a folder, and not a VCF Zarr store. To read the files in it as one, give a quoted "
+                f"glob, such as '{os.path.join(path, '*.vcf.gz')}'."
+            )
+        zarr = import_extra("zarr", "zarr")
+        with self._naming_damage():
+            group = _open_group(zarr, path)
+            names = *_FIELDS, "sample_id", "contig_id", "variant_END", "variant_SVLEN", "call_PS"
+            self._arrays = {name: group[name] for name in names if name in group}
+            self._check_arrays(group)
+            self.samples: list[str] = _texts(self._arrays["sample_id"][:]).tolist()
+            self._contigs = _texts(self._arrays["contig_id"][:] if "contig_id" in group else group.attrs["contigs"])
+        check_names(self.samples, path)
+        for name in self._contigs:
+            check_field(name, "contig name", path)
+
+    def listed_contigs(self) -> list[str]:
+        """Those that have records, in their order."""
+        with self._naming_damage():
+            numbers = self._arrays["variant_contig"][:]
+            if not ((numbers >= 0) & (numbers < len(self._contigs))).all():
+                raise self._damaged("variant_contig names a contig that the store lacks")
+            runs = numbers[np.diff(numbers, prepend=-1) != 0]
+        for place in np.flatnonzero(np.bincount(runs.astype(int)) > 1)[:1]:
+            raise self._damaged(f"contig {self._contigs[place]!r} is in parts: a chunk is lost, or it was not sorted")
+        return self._contigs[runs].tolist()
+
+    def calls(self) -> Iterator[Calls]:
+        records = self._arrays["call_genotype"].shape[0]
+        return checked_calls(self.origin, self._reading.ahead(self._calls(), self.origin, records))
+
+    @contextmanager
+    def _naming_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except (PbwtTunnelsError, MemoryError, Warning):
+            raise
+        except Exception as error:  # each codec has errors of its own
+            raise self._damaged(f"{type(error).__name__}: {error}") from None
+
+    def _damaged(self, sign: str) -> InputError:
+        return InputError(f"{self.origin}: the store is damaged or incomplete ({sign}). Copy or convert it again.")
+
+    def _check_arrays(self, group: Any) -> None:
+        for name in [*list(_FIELDS)[:4], "sample_id"]:
+            if name not in self._arrays:
+                way = "Convert a VCF that has genotypes with `vcf2zarr convert`"
+                way = "This is a compressed tree sequence: run `tsunzip`" if "edges" in group else way
+                raise InputError(f"{self.origin}: this Zarr store has no {name!r}, so it is not VCF Zarr. {way}.")
+        shape = self._arrays["call_genotype"].shape
+        for name, array in self._arrays.items():
+            dimensions, kinds = _FIELDS.get(name, (array.ndim, array.dtype.kind))
+            fits = name == "contig_id" or array.shape[0] == shape[name == "sample_id"]
+            fits &= array.shape[1:2] == shape[1:2] or not name.startswith("call_")
+            if not fits or array.ndim != dimensions or array.dtype.kind not in kinds or 0 in array.shape[2:]:
+                raise self._damaged(f"{name} is {array.dtype} of shape {array.shape}, which does not fit")
+
+    def _check_chunks(self) -> None:
+        """Zarr reads a lost chunk as zeros or empty text. But it may also leave out a chunk that holds nothing else."""
+        for name in filter(
+            self._arrays.__contains__, ("variant_position", "variant_allele", "variant_id", "call_genotype")
+        ):
+            array = self._arrays[name]
+            shape = getattr(array, "shards", None) or array.chunks
+            count = math.prod(-(-size // step) for size, step in zip(array.shape, shape, strict=True))
+            if (lacking := count - _stored_chunks(self.origin, array.path)) <= 0:
+                continue
+            sign = f"{lacking:,} of the {count:,} chunks of {name} are not stored"
+            if name == "variant_position" or (name == "variant_allele" and shape[1] >= array.shape[1]):
+                raise self._damaged(sign)
+            warnings.warn(
+                f"{self.origin}: {sign}, and are read as {'REF' if name == 'call_genotype' else 'empty'} throughout. "
+                "If that cannot be right, copy the store again.",
+                InputWarning,
+                stacklevel=2,
+            )
+
+    def _calls(self) -> Iterator[Calls]:
+        genotypes, regions = self._arrays["call_genotype"], self._reading.regions
+        listed = self.listed_contigs()
+        if (bounds := regions.on(listed) if regions else None) == {}:
+            return
+        cells, stored = genotypes.shape[1] * genotypes.shape[2], genotypes.chunks[0]
+        step = stored * max(1, records_at_once(cells) // stored)
+        held = -(-step // -(-step * cells // _CELLS_HELD))
+        with self._naming_damage():
+            self._check_chunks()
+            for first in range(0, genotypes.shape[0], step):
+                contigs = self._contigs[self._arrays["variant_contig"][first : first + step]]
+                positions = self._arrays["variant_position"][first : first + step]
+                for run in wanted_runs(contigs, positions, bounds):
+                    for start in run[::held]:
+                        part = slice(start, min(start + held, run.stop))
+                        yield from self._read(first + start, contigs[part], positions[part])
+
+    def _read(self, first: int, contigs: np.ndarray, positions: np.ndarray) -> Iterator[Calls]:
+        names = "call_genotype", "call_genotype_phased", "call_PS", "variant_allele", "variant_id"
+        held = {name: self._arrays[name][first : first + len(contigs)] for name in names if name in self._arrays}
+        alleles, step = _texts(held["variant_allele"]), records_at_once(held["call_genotype"][0].size)
+        ends: dict[str, np.ndarray] = {}
+
+        def numbers(name: str, record: int) -> tuple[Any, ...] | None:
+            if name not in self._arrays:
+                return None
+            if name not in ends:
+                ends[name] = self._arrays[name][first : first + len(contigs)]
+            return tuple(None if value == -1 else value for value in np.ravel(ends[name][record]) if value != PAD)
+
+        for start in range(0, len(contigs), step):
+            part = slice(start, start + step)
+            alts, genotypes = alleles[part, 1:], held["call_genotype"][part]
+            is_alt = np.logical_or.accumulate(((alts != "") & (alts != "."))[:, ::-1], axis=1)[:, ::-1]
+            records = Records(
+                contigs[part],
+                positions[part],
+                alleles[part, 0],
+                is_alt.sum(axis=1),
+                alts[is_alt],
+                _texts(held["variant_id"][part]) if "variant_id" in held else None,
+                lambda n, start=start: (numbers("variant_SVLEN", start + n), numbers("variant_END", start + n)),  # type: ignore[misc]
+            )
+            phased = held["call_genotype_phased"][part] if "call_genotype_phased" in held else None
+            phased = np.zeros(genotypes.shape[:2], bool) if phased is None else phased
+            notes = _phase_sets(held["call_PS"][part]) if "call_PS" in held else None
+            yield from record_calls(records, genotypes, phased, self._reading.is_panel, notes=notes)
+
+
+def _open_group(zarr: Any, path: str) -> Any:
+    if os.path.isdir(path):
+        return zarr.open_group(os.path.abspath(path), mode="r")
+    with zipfile.ZipFile(path) as archive:
+        groups = (os.path.dirname(name) for name in archive.namelist() if name.endswith((".zgroup", "zarr.json")))
+        return zarr.open_group(zarr.storage.ZipStore(path, mode="r"), mode="r", path=min(groups, key=len))
+
+
+def _stored_chunks(path: str, array: str) -> int:
+    """Zarr's own count fails in a zip, where one array's name begins another's."""
+    if os.path.isdir(path):
+        names = [name for _, _, files in os.walk(os.path.join(path, array)) for name in files]
+    else:
+        with zipfile.ZipFile(path) as archive:
+            names = [os.path.basename(name) for name in set(archive.namelist()) if name.startswith(f"{array}/")]
+    return sum(bool(re.fullmatch(r"(c\.)?[0-9.]+", name)) for name in names)
+
+
+def _texts(values: Any) -> np.ndarray:
+    array = np.asarray(values).astype(object)
+    if array.size and isinstance(array.flat[0], bytes):
+        return texts([decode(value) for value in array.flat]).reshape(array.shape)
+    return array
+
+
+def _phase_sets(sets: np.ndarray) -> dict[int, Note]:
+    rows = sets.reshape(*sets.shape[:2], -1)[:, :, 0]
+    numbers = rows.astype(np.int32) if rows.dtype.kind == "i" else map(phase_set_numbers, _texts(rows).astype(str))
+    return {record: Note(phase_sets=row) for record, row in enumerate(numbers) if row.max() >= 0}

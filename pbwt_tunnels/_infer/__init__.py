@@ -1,1 +1,0 @@
-"""Models on top of the searches."""

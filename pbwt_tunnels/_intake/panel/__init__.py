@@ -1,0 +1,1 @@
+"""Building or opening a panel."""

@@ -1,0 +1,221 @@
+"""Building a panel on a dask.distributed cluster.
+
+A worker builds a run of short contigs. A long one in an indexed file is cut into stretches that workers
+parse, which is most of the work, and this process chains their rows into tiles.
+"""
+
+import os
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from itertools import filterfalse, groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+import zstandard
+
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.progress import bar
+from pbwt_tunnels._base.workers import cluster_slots, in_order
+from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._files.streams import name_of
+from pbwt_tunnels._formats.calls import Reading, Source
+from pbwt_tunnels._formats.detection import open_file
+from pbwt_tunnels._formats.inputs import Inputs
+from pbwt_tunnels._formats.joined_files import ORDER_ADVICE, can_reopen
+from pbwt_tunnels._formats.sources import count_sites, no_sites, open_source
+from pbwt_tunnels._formats.tables.sample_list import choose_samples
+from pbwt_tunnels._formats.vcf.file import VcfFile
+from pbwt_tunnels._formats.vcf.tabix import Bins
+from pbwt_tunnels._intake.genotypes import GenotypeDecoder
+from pbwt_tunnels._intake.panel.builder import PanelBuilder, Piece, Recipe, build_contigs, decoded
+from pbwt_tunnels._intake.ploidy import CallHistory
+from pbwt_tunnels._intake.tally import Tally
+from pbwt_tunnels._model.contig_names import contig_key
+from pbwt_tunnels._model.region import WHOLE, Bounds, Regions
+from pbwt_tunnels._model.samples import check_same_samples
+
+STRETCH_BYTES = 2**20, 2**24
+"""The least and the most of the file that one stretch should take."""
+
+WHOLE_CONTIG_BYTES = 2**27
+"""A contig that takes more is never built by one worker, which would have to hold and send all its tiles."""
+
+_CONTIG_BYTES = 2**12  # what any contig costs, as bytes of the file
+
+
+class _Parsed(NamedTuple):
+    pieces: list[tuple[Piece, bytes]]  # each without its rows, and those compressed
+    history: CallHistory
+    tally: Tally
+
+
+class _Job(NamedTuple):
+    """Some whole contigs, or the stretches of one."""
+
+    parts: Sequence[dict[str, Bounds] | Regions]
+    chained: str = ""  # the contig, if it has stretches
+
+
+class _Survey(NamedTuple):
+    """Of one file."""
+
+    samples: list[str]
+    sizes: dict[str, int]  # of its contigs, in bytes or in sites
+    bins: dict[str, Bins]
+
+
+@dataclass(frozen=True)
+class _Part:
+    """What one task reads."""
+
+    inputs: Inputs
+    regions: Regions
+    samples: list[str]  # their order, where that may not be its first file's
+
+    def open(self) -> AbstractContextManager[Source]:
+        return open_source(self.inputs, Reading(True, self.regions), samples=self.samples)
+
+
+def build_on(client: Any, inputs: Inputs, regions: Regions | None, recipe: Recipe, store: ByteStore) -> PanelBuilder:
+    slots, origin = cluster_slots(client), inputs.origin
+    for path in filterfalse(can_reopen, inputs.paths):
+        raise InputError(f"{name_of(path)}: workers cannot open this. Give a file on storage that they share.")
+    paths = [os.path.abspath(path) if os.path.splitext(path)[1] else os.path.realpath(path) for path in inputs.paths]
+    several = len(paths) > 1
+    surveys = client.gather([client.submit(_survey, path, several or not regions, pure=False) for path in paths])
+    samples, sizes, homes = surveys[0].samples, Counter[str](), defaultdict[str, list[int]](list)
+    for number, survey in enumerate(surveys):
+        check_same_samples(samples, inputs.paths[0], survey.samples, inputs.paths[number])
+        sizes.update(survey.sizes)
+        for contig in survey.sizes:
+            homes[contig].append(number)
+    _check_order(origin, [contig for survey in surveys for contig in survey.sizes], regions)
+    bins = {c: surveys[at[0]].bins[c] for c, at in homes.items() if len(at) == 1 and c in surveys[at[0]].bins}
+
+    def part(wanted: dict[str, Bounds] | Regions) -> _Part:
+        if isinstance(wanted, Regions):
+            return _Part(Inputs(origin, tuple(paths)), wanted, [])
+        files = sorted({number for contig in wanted for number in homes[contig]})
+        order = samples if surveys[files[0]].samples != samples else []
+        return _Part(Inputs(origin, tuple(paths[number] for number in files)), Regions.of(wanted), order)
+
+    names = [samples[i] for i in choose_samples(samples, recipe.samples, origin)]
+    wanted = regions.on(sizes) if regions else dict.fromkeys(sizes, WHOLE)
+    if not (wanted or regions):
+        raise no_sites(origin)
+    jobs = list(_jobs(wanted, sizes, bins, slots)) if wanted or not regions else [_Job([regions])]
+    builder = PanelBuilder(origin, names, recipe.tunnels, store)
+
+    def submit(job: _Job) -> Any:
+        return client.submit(_build, part(job.parts[0]), recipe, pure=False)
+
+    with bar("indexing", sum(len(job.parts) for job in jobs)) as advance:
+        for contig, group in groupby(jobs, lambda job: job.chained):
+            if contig:
+                history = CallHistory.new(len(names))
+                pieces = _chained(
+                    client, list(map(part, next(group).parts)), recipe, history, builder.tally, 2 * slots, advance
+                )
+                builder.add_contig(contig, pieces, history)
+                continue
+            for _, built in in_order(group, submit, 2 * slots):
+                builder.add_built(built)
+                advance(1)
+    if regions and wanted and not builder.tally.needs:
+        try:
+            regions.check(origin, list(sizes), (contig.name for contig in builder.contigs))
+        except InputError:  # unless it was a filter that left a region no site
+            client.submit(_read_through, part(regions), pure=False).result()
+    return builder
+
+
+def _check_order(origin: str, contigs: list[str], regions: Regions | None) -> None:
+    """Each task sees only its own contigs."""
+    runs = Counter(contig_key(contig) for contig, _ in groupby(contigs) if not regions or regions.bounds(contig, ()))
+    for contig in (contig for contig, count in runs.items() if count > 1):
+        raise InputError(f"{origin}: contig {contig!r} has two names, or others come between its parts. {ORDER_ADVICE}")
+
+
+def _jobs(wanted: dict[str, Bounds], sizes: dict[str, int], bins: dict[str, Bins], slots: int) -> Iterator[_Job]:
+    """A contig that is more than a worker's share is cut. Each job reads the header, so short contigs share one."""
+    share = sum(sizes[name] for name in wanted) // slots
+    run, size, limit = dict[str, Bounds](), 0, min(share // 4, WHOLE_CONTIG_BYTES)
+    for name, (start, end) in wanted.items():
+        cuts = []
+        if name in bins and sizes[name] > min(share, WHOLE_CONTIG_BYTES):
+            step = np.clip(sizes[name] // (4 * slots), *STRETCH_BYTES)
+            cuts = [cut for cut in bins[name].cuts(step) if start < cut <= end]
+        if run and (cuts or size + sizes[name] > limit):
+            yield _Job([run])
+            run, size = {}, 0
+        if cuts:
+            edges = zip([start, *cuts], [*(cut - 1 for cut in cuts), end], strict=True)
+            yield _Job([{name: bounds} for bounds in edges], name)
+        else:
+            run[name], size = (start, end), size + sizes[name]
+    if run:
+        yield _Job([run])
+
+
+def _chained(
+    client: Any,
+    stretches: list[_Part],
+    recipe: Recipe,
+    history: CallHistory,
+    tally: Tally,
+    ahead: int,
+    advance: Callable[[int], object],
+) -> Iterator[Piece]:
+    """A stretch depends on the ploidies before it, which seldom change. When they do, those under way begin again."""
+    assumed, queue = history.resumed(), deque[Any]()
+    try:
+        for done in range(len(stretches)):
+            if not history.resumes_as(assumed):
+                assumed = history.resumed()
+                while queue:
+                    queue.pop().cancel()
+            for stretch in stretches[done + len(queue) : done + (ahead if history.called.any() else 1)]:
+                queue.append(client.submit(_parse, stretch, recipe, assumed.resumed, pure=False))
+            parsed: _Parsed = queue.popleft().result()
+            history.extend(parsed.history)
+            tally.add(parsed.tally)
+            for piece, packed in parsed.pieces:
+                rows = np.frombuffer(zstandard.decompress(packed), np.uint64)
+                yield piece._replace(rows=rows.reshape(len(piece.sites), -1))
+            advance(1)
+    finally:
+        for task in queue:
+            task.cancel()
+
+
+def _survey(path: str, every_contig: bool) -> _Survey:
+    """Without an index, it takes a whole read to count a VCF's sites."""
+    with open_file(path, Reading(is_panel=False)) as file:
+        if isinstance(file, VcfFile) and file.bins:
+            return _Survey(file.samples, {name: c.size + _CONTIG_BYTES for name, c in file.bins.items()}, file.bins)
+        sizes = dict.fromkeys(file.listed_contigs(), _CONTIG_BYTES)
+        return _Survey(file.samples, sizes or (count_sites(path) if every_contig else {}), {})
+
+
+def _build(part: _Part, recipe: Recipe) -> PanelBuilder:
+    with part.open() as source:
+        return build_contigs(source, recipe, ByteStore())
+
+
+def _read_through(part: _Part) -> None:
+    with part.open() as source:
+        deque(source.calls, maxlen=0)
+
+
+def _parse(stretch: _Part, recipe: Recipe, history: Callable[[], CallHistory]) -> _Parsed:
+    with stretch.open() as source:
+        chosen, tally = choose_samples(source.samples, recipe.samples, source.origin), Tally()
+        decoder = GenotypeDecoder(source, chosen, recipe.policy, tally, history())
+        pieces = [
+            (piece._replace(rows=np.empty(0)), zstandard.compress(piece.rows.data, 1))
+            for piece in decoded(source.calls, decoder, recipe.min_mac)
+            if len(piece.sites)
+        ]
+    return _Parsed(pieces, decoder.history, tally)

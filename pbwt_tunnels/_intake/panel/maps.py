@@ -1,0 +1,52 @@
+"""Giving each contig its genetic map, from files or from an array."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._formats.tables.map_file import MAX_CM, FlatMap, checked_map
+from pbwt_tunnels._formats.tables.maps import GeneticMaps
+from pbwt_tunnels._model.genetic_map import GeneticMap
+from pbwt_tunnels._store.contig import Contig
+
+
+def with_maps(contigs: Sequence[Contig], source: GeneticMaps | np.ndarray) -> list[Contig]:
+    """The contigs with maps from files, or from an array of cM for every site. At least one must get a map."""
+    if isinstance(source, GeneticMaps):
+        maps = source.for_contigs([contig.name for contig in contigs])
+    else:
+        edges = np.cumsum([contig.n_sites for contig in contigs])
+        if source.shape != (edges[-1],) or source.dtype.kind not in "iuf" or not (abs(source) <= MAX_CM).all():
+            raise InputError(
+                f"genetic_map must be a file, a list of files, or one number of cM for each of the {edges[-1]} sites."
+            )
+        maps = list(map(_from_array, contigs, np.split(source.astype(float), edges[:-1])))
+    pairs = list(zip(contigs, maps, strict=True))
+    mapped = [(contig, points) for contig, points in pairs if isinstance(points, GeneticMap)]
+    if not mapped:
+        raise InputError(maps[0])
+    if outside := sum(_count_outside(contig, points) for contig, points in mapped):
+        warnings.warn(
+            f"{outside:,} of {sum(contig.n_sites for contig, _ in mapped):,} sites lie outside the genetic map, "
+            "which is extended at the rate of its outer 5 cM. If they are many, check its genome build.",
+            InputWarning,
+            stacklevel=4,
+        )
+    return [
+        replace(c, genetic_map=None, map_fault=found) if isinstance(found, str) else replace(c, genetic_map=found)
+        for c, found in pairs
+    ]
+
+
+def _from_array(contig: Contig, cm: np.ndarray) -> GeneticMap | str:
+    try:
+        return checked_map(contig.positions, cm, f"genetic_map: contig {contig.name!r}")
+    except FlatMap as error:
+        return str(error)
+
+
+def _count_outside(contig: Contig, points: GeneticMap) -> int:
+    return contig.sites_before(points.positions[0]) + contig.n_sites - contig.sites_before(points.positions[-1] + 1)

@@ -1,0 +1,111 @@
+"""What a contig's calls say of each sample's haplotypes. That is certain only at the contig's end."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pbwt_tunnels._intake.tally import Tally
+from pbwt_tunnels._model.samples import absent_counts, columns_for
+from pbwt_tunnels._model.sites import list_names
+
+_MUCH_FILLED, _ENOUGH_SITES = 0.05, 5000
+
+
+@dataclass
+class CallHistory:
+    """Plain data, so that the reading of a contig can go on from another machine.
+
+    Until its first call, a sample is taken to be like the others. If that call differs, `ploidy`
+    is replaced, and the rows before it have to be laid out again. Nothing is lost by that: all the
+    sample's columns in them hold the same filled-in allele.
+    """
+
+    ploidy: np.ndarray  # int32, per sample: the layout of the rows now being decoded. It is never changed in place
+    called: np.ndarray  # int32: how many alleles each had in its latest call; 0 before its first
+    phase_set: np.ndarray  # each sample's first; negative before it
+    seen: np.ndarray  # bool, per haplotype of `ploidy`: whether it has had a call
+    in_blocks: np.ndarray  # bool, per sample: whether it has had several phase sets
+    filled: np.ndarray  # int64, per sample: its calls that `major` has filled in
+    decoded: int = 0  # the sites that those are among
+    changes: list[np.ndarray] = field(default_factory=list)  # as `Contig.ploidy_changes`
+    sites: int = 0  # kept so far
+    cells: int = 0  # their alleles, in the layout that each had
+    skipped: int = 0  # sites that a `skip` flag has dropped
+
+    @classmethod
+    def new(cls, samples: int) -> "CallHistory":
+        called, (seen, in_blocks) = np.zeros(samples, np.int32), np.zeros((2, samples), bool)
+        return cls(called + 1, called, np.full(samples, -1), seen, in_blocks, np.zeros(samples, np.int64))
+
+    @property
+    def ploidy_changes(self) -> np.ndarray:
+        return np.concatenate([np.empty((0, 3), np.int64), *self.changes])
+
+    def with_first_calls(self, first: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """What `ploidy`, `called` and `seen` would be. `first` is the ploidy of each sample's first call, or 0."""
+        known = np.where(self.called, self.ploidy, first)
+        ploidy = np.where(known, known, max(1, known.max())).astype(np.int32)
+        called = np.where(self.called, self.called, first).astype(np.int32)
+        if np.array_equal(ploidy, self.ploidy):
+            return self.ploidy, called, self.seen
+        return ploidy, called, self.seen[columns_for(ploidy, self.ploidy)]
+
+    def make_diploid(self, haploid: np.ndarray) -> None:
+        """Lay these samples out as if they had begun the contig diploid, and changed at once."""
+        ploidy, samples = np.where(haploid, 2, self.ploidy).astype(np.int32), np.flatnonzero(haploid)
+        self.ploidy, self.seen = ploidy, self.seen[columns_for(ploidy, self.ploidy)]
+        self.changes.insert(0, np.stack([np.zeros_like(samples), samples, np.ones_like(samples)], axis=1))
+
+    def resumed(self) -> "CallHistory":
+        """What the reading of later records needs, with nothing counted yet."""
+        blank = (np.zeros_like(field) for field in (self.seen, self.in_blocks, self.filled))
+        return CallHistory(self.ploidy, self.called.copy(), self.phase_set, next(blank), next(blank), next(blank))
+
+    def resumes_as(self, other: "CallHistory") -> bool:
+        return all(
+            np.array_equal(getattr(self, name), getattr(other, name)) for name in ("ploidy", "called", "phase_set")
+        )
+
+    def extend(self, later: "CallHistory") -> None:
+        """Take in what came of `resumed`."""
+        self.seen = self.seen[columns_for(later.ploidy, self.ploidy)] | later.seen
+        self.ploidy, self.called, self.phase_set = later.ploidy, later.called, later.phase_set
+        self.changes += later.changes
+        self.sites, self.cells = self.sites + later.sites, self.cells + later.cells
+        self.skipped += later.skipped
+        self.in_blocks, self.filled = self.in_blocks | later.in_blocks, self.filled + later.filled
+        self.decoded += later.decoded
+
+    def close(self, origin: str, contig: str, names: Sequence[str], tally: Tally) -> np.ndarray:
+        """The haplotypes that never had a call. They are named in a warning, and were not filled in after all."""
+        absent = np.flatnonzero(~self.seen if self.sites else []).astype(np.int32)
+        tally.counts["filled"] += (len(self.seen) - len(absent)) * self.sites - self.cells
+        is_poor = (self.filled > _MUCH_FILLED * max(self.decoded, _ENOUGH_SITES)) & (self.called > 0)
+        if poor := [names[sample] for sample in np.flatnonzero(is_poor).tolist()]:
+            text = (
+                f"{origin}: over {_MUCH_FILLED:.0%} of the calls of {list_names(poor)} on {contig} are missing, and "
+                "were filled in. That cuts their true matches, and can make them look related to each other. For "
+                "`long`, `ibd` and `relatives`, give such samples as the QUERY, where calls may stay missing."
+            )
+            tally.warnings.setdefault("much filled", text)
+        if self.skipped and not self.sites:
+            tally.warnings[f"absent on {contig}"] = (
+                f"{origin}: no site on {contig} is left after --missing skip or --unphased skip. If some samples "
+                "have no call there, as females on Y, --missing major leaves those out and keeps the sites."
+            )
+        elif len(absent) == len(self.seen):
+            tally.warnings[f"absent on {contig}"] = (
+                f"{origin}: no sample has a call (GT) on {contig}, so it is left out."
+            )
+        elif len(absent):
+            samples = np.flatnonzero(absent_counts(self.ploidy, absent)).tolist()
+            tally.warnings[f"absent on {contig}"] = (
+                f"{origin}: {len(absent):,} haplotype(s) have no call on {contig}, and are left out there. "
+                f"They belong to {list_names([names[sample] for sample in samples])}."
+            )
+        return absent
+
+    def final_columns(self, earlier: np.ndarray, absent: np.ndarray) -> np.ndarray:
+        """For rows laid out by an earlier ploidy, the column of each haplotype that the contig turns out to have."""
+        return np.delete(columns_for(self.ploidy, earlier), absent)

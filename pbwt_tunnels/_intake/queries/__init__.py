@@ -1,0 +1,1 @@
+"""Aligning queries to a panel's sites."""

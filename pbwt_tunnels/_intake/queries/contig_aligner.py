@@ -1,0 +1,136 @@
+"""Gathering one contig's query alleles in the panel's order of sites, a page of sites at a time."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._formats.calls import TARGET, Calls, whole_positions
+from pbwt_tunnels._intake.genotypes import GenotypeDecoder
+from pbwt_tunnels._intake.queries.plane import QueryPlane
+from pbwt_tunnels._intake.queries.position_rules import OTHER_STRAND, SWAPPED
+from pbwt_tunnels._intake.queries.site_pairing import Pairs, pair_sites
+from pbwt_tunnels._model.samples import Samples
+from pbwt_tunnels._model.sites import RepeatCounter, Sites, palindromic
+from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.queries import ContigQueries
+from pbwt_tunnels._store.query_records import Pairing
+
+_CALLS_PER_PAGE = 2**24
+
+
+@dataclass(frozen=True)
+class SiteRules:
+    absent: str = "error"
+    palindromic: str = "keep"
+    keeps_records: bool = False  # whether the query's own records will be written again
+    by_order: bool = False  # whether the source has the panel's very sites, so that its labels are not compared
+
+
+class _Page:
+    def __init__(self, first: int, sites: Sites) -> None:
+        self.first, self.stop, self.sites = first, first + len(sites), sites
+        self.shared, self.palindromic = np.zeros(len(sites), bool), palindromic(sites.alleles)
+
+
+class ContigAligner:
+    """It stores each page that is complete. `name` is the query's for the contig."""
+
+    def __init__(
+        self, name: str, contig: Contig, decoder: GenotypeDecoder, stores: Sequence[ByteStore], rules: SiteRules
+    ) -> None:
+        """There is a store for the alleles and, with `any`, one for the wildcards."""
+        self.name, self.contig, self._decoder, self._rules = name, contig, decoder, rules
+        self.history, self.tally = decoder.history, decoder.tally
+        self.kept = np.ones(contig.n_sites, bool)
+        self.counts = Counter[str]()
+        self.first_lacking = ""
+        self.pairings: list[Pairing] = []
+        self._calls_done = 0
+        self._pages = _pages(contig, max(64, _CALLS_PER_PAGE // len(self.history.ploidy)))
+        self._page = next(self._pages, None)
+        self._planes = [QueryPlane(store, self.history) for store in stores]
+
+    @property
+    def has_calls(self) -> bool:
+        return self._planes[0].has_calls
+
+    def read(self, parts: Iterable[Calls]) -> None:
+        counter = RepeatCounter()
+        for calls in whole_positions(parts):
+            repeats, done = counter.count(calls.positions, calls.alleles), 0
+            while (page := self._page) and done < len(calls):
+                stop = int(np.searchsorted(calls.positions, page.sites.positions[-1], side="right"))
+                if stop > done:
+                    self._add(page, calls.part(done, stop), repeats[done:stop])
+                    self._calls_done += stop - done
+                if (done := max(done, stop)) < len(calls):
+                    self._turn(page)
+        while self._page:
+            self._turn(self._page)
+        for plane in self._planes:
+            plane.end_draft()
+
+    def queries(self, samples: Samples, absent: np.ndarray) -> ContigQueries:
+        members = samples.members(self.history.ploidy if self.has_calls else samples.ploidy, absent)
+        words, *unknown = (plane.words(len(members), absent) for plane in self._planes)
+        return ContigQueries(replace(words, unknown=unknown[0]) if unknown else words, members)
+
+    def _add(self, page: _Page, calls: Calls, repeats: np.ndarray) -> None:
+        if self._rules.by_order:
+            numbers = np.arange(len(calls))
+            pairs = Pairs(numbers, np.count_nonzero(page.shared) + numbers, np.zeros(len(calls), np.int8))
+        else:
+            pairs = pair_sites(calls.sites(repeats), page.sites)
+        page.shared[pairs.sites] = True
+        if self._rules.keeps_records:
+            numbers = np.stack([self._calls_done + pairs.calls, page.first + pairs.sites]).astype(np.int32)
+            self.pairings.append(Pairing(numbers[0], numbers[1], pairs.ways & SWAPPED > 0))
+        self.counts.update(shared=len(pairs.sites), used=int(np.count_nonzero(np.diff(pairs.calls, prepend=-1))))
+        if self._rules.palindromic == "skip":
+            pairs = Pairs(*(field[~page.palindromic[pairs.sites]] for field in pairs))
+        if not len(pairs.sites):
+            return
+        if pairs.ways.any() or not np.array_equal(pairs.calls, np.arange(len(calls))):
+            calls = calls.take(pairs.calls)
+            calls.table[pairs.ways & SWAPPED > 0, TARGET] = 0
+            for kind, way in {"swapped": SWAPPED, "other strand": OTHER_STRAND}.items():
+                self.counts[kind] += int(np.count_nonzero(pairs.ways & way))
+        self._decode(page, calls, pairs.sites)
+
+    def _decode(self, page: _Page, calls: Calls, sites: np.ndarray) -> None:
+        fill = self.contig.major_alleles(page.first, page.stop)[sites] if self._decoder.policy.fills else None
+        for start, kept, *bits in self._decoder.decode(calls, fill):
+            decoded = sites[start : start + len(kept)]
+            self.kept[page.first + decoded] = kept
+            for plane, rows in zip(self._planes, bits, strict=False) if kept.any() else ():
+                plane.put(len(page.sites), decoded[kept], rows)
+
+    def _turn(self, page: _Page) -> None:
+        kept, skipped = self.kept[page.first : page.stop], page.palindromic & (self._rules.palindromic == "skip")
+        lacking = np.flatnonzero(~page.shared & ~skipped)
+        self.counts["lacking"] += len(lacking)
+        self.counts["palindromic"] += int(np.count_nonzero(skipped | (page.palindromic & page.shared)))
+        if len(lacking) and not self.first_lacking:
+            alleles = page.sites.alleles[lacking[0]].replace("\t", ">")
+            self.first_lacking = f"{self.contig.name}:{page.sites.positions[lacking[0]]} {alleles[:40]}"
+        kept[lacking], kept[skipped] = self._rules.absent == "ref", False
+        for plane in self._planes:
+            plane.turn(kept)
+        self._page = next(self._pages, None)
+
+
+def _pages(contig: Contig, size: int) -> Iterator[_Page]:
+    """Runs of about `size` sites or fewer. All the sites at one position are in one."""
+    held, first = list[Sites](), 0
+    for tile in contig.sites():
+        sites, start = Sites.joined([*held, tile]), 0
+        last = int(np.searchsorted(sites.positions, sites.positions[-1]))  # its position may go on in the next tile
+        while start < last:
+            stop = int(np.searchsorted(sites.positions, sites.positions[min(start + size, last) - 1], side="right"))
+            yield _Page(first + start, sites.part(start, stop))
+            start = stop
+        held, first = [sites.part(last, len(sites))], first + last
+    yield _Page(first, held[0])

@@ -1,0 +1,81 @@
+"""Keeping a query's records as they pass on their way to be aligned."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._formats.calls import ALTS, NO_ALLELE, OFFSET, PACKED, TARGET, WIDTH, Calls, Source
+from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner
+from pbwt_tunnels._kernels.bits import bit
+from pbwt_tunnels._kernels.jit import kernel
+from pbwt_tunnels._store.query_records import ContigRecords, Pairing, RecordPiece
+
+_CALLS_AT_ONCE = 2**19
+
+
+class Recorder:
+    def __init__(self, source: Source, chosen: np.ndarray) -> None:
+        self._source, self._chosen, self._store = source, chosen, ByteStore()
+        self._contigs: dict[str, ContigRecords] = {}
+
+    def passing(self) -> Iterator[Calls]:
+        for calls in self._source.calls:
+            for site, note in calls.noted():
+                if note.fault:
+                    raise InputError(f"{calls.place(self._source.origin, site)}: {note.fault}")
+            records = self._contigs.setdefault(calls.contig, ContigRecords(calls.contig, self._store))
+            for part in calls.in_bytes(len(self._source.samples)):
+                firsts = np.flatnonzero(part.table[:, TARGET] == 1)[:: max(1, _CALLS_AT_ONCE // len(self._chosen))]
+                for start, end in zip(firsts.tolist(), [*firsts[1:].tolist(), len(part)], strict=True):
+                    self._add(records, part.part(start, end))
+            yield calls
+
+    def finish(self, aligners: Iterable[ContigAligner]) -> list[ContigRecords]:
+        for aligner in aligners if self._contigs else ():
+            records = self._contigs[aligner.name]
+            records.panel_name, records.ploidy_changes = aligner.contig.name, aligner.history.ploidy_changes
+            records.pairing = Pairing(*map(np.concatenate, zip(Pairing.none(), *aligner.pairings, strict=True)))
+        return list(self._contigs.values())
+
+    def _add(self, records: ContigRecords, calls: Calls) -> None:
+        codes = np.empty((len(calls), len(self._chosen), 2), np.int8)
+        site, sample = _copy_codes(calls.codes, calls.table, self._chosen, self._source.padded, codes)
+        if site >= 0:
+            name, place = self._source.samples[self._chosen[sample]], calls.place(self._source.origin, site)
+            why = "has an allele number beyond the record's ALTs. Correct the record."
+            if codes[site, sample].max() <= 2 * calls.table[site, ALTS] + 3:
+                why = "has more than two alleles. Only haploid and diploid samples are modelled: leave it out with "
+                why += "--query-samples (samples= in Python)."
+            raise InputError(f"{place}: sample {name!r} {why}")
+        allele, second = calls.table[:, TARGET].astype(np.int8), codes[:, :, 1]
+        is_half = ((codes[:, :, 0] < 2) != (second < 2)) & (second >= 0) & (second & 1 == 0)
+        if is_half.any():
+            sites, samples = np.nonzero(is_half)
+            called = codes[sites, samples].max(axis=1) // 2 - 1
+            kind = np.where(called == allele[sites], 1, 2 * (called > 0))
+            records.halves.append(np.stack([records.n_sites + sites, samples, kind], axis=1))
+        records.add(RecordPiece(calls.sites(np.zeros(len(calls), np.int32)), allele, codes))
+
+
+@kernel
+def _copy_codes(
+    source: np.ndarray, table: np.ndarray, chosen: np.ndarray, padded: bool, codes: np.ndarray
+) -> tuple[int, int]:
+    """Returns the site and sample of the first call with an allele out of range, or with a third allele."""
+    for site in range(len(table)):
+        record, width = source[table[site, OFFSET] :], table[site, WIDTH]
+        for sample in range(len(chosen)):
+            call, first = codes[site, sample], chosen[sample] * abs(width)
+            if width == PACKED:
+                both = np.uint64(np.uint8(record[first >> 2]))
+                call[0], call[1] = 2 + 2 * bit(both, 2 * (first & 3)), 3 + 2 * bit(both, 2 * (first & 3) + 1)
+            else:
+                call[0] = max(record[first], 0) & ~1
+                call[1] = record[first + 1] if width > 1 and record[first + 1] >= 0 else NO_ALLELE
+            if max(call[0], call[1]) > 2 * table[site, ALTS] + 3:
+                return site, sample
+            if width > 2 and record[first + 2] >= 2 * (padded or max(call[0], call[1]) < 2):
+                return site, sample
+    return -1, -1

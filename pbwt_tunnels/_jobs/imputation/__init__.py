@@ -1,0 +1,1 @@
+"""Imputing the sites that queries lack."""

@@ -1,0 +1,1 @@
+"""Phasing queries against a panel."""

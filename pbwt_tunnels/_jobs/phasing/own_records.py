@@ -1,0 +1,89 @@
+"""Putting phased haplotypes back into the query's own records."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pbwt_tunnels._copying.windows import Markers, evenly
+from pbwt_tunnels._formats.calls import NO_ALLELE
+from pbwt_tunnels._formats.vcf.encoding import Chunk
+from pbwt_tunnels._model.lines import Lines
+from pbwt_tunnels._store.query_records import Pairing, RecordPiece
+
+_CALLS_AT_ONCE = 2**19
+_EXACT = 64
+"""Added to an allele that a marker names, so that it wins over one that a swapped marker only does not rule out."""
+
+
+def completed(piece: RecordPiece, pairing: Pairing, markers: Markers | None, changes: np.ndarray) -> np.ndarray:
+    """The piece's codes, in the order of the model's haplotypes and filled in from them. No called allele is lost."""
+    alleles, was_phased = np.maximum((piece.codes >> 1) - 1, -1), piece.codes[:, :, 1] & 1 == 1
+    is_haploid, is_decided = piece.codes[:, :, 1] == NO_ALLELE, np.zeros_like(was_phased)
+    if markers is not None:
+        model, is_uncalled = _model_alleles(piece, pairing, markers), (alleles < 0).all(axis=2)
+        is_filled = (alleles < 0).any(axis=2) & (model >= 0).all(axis=2)
+        ploidy = ploidy_at(markers, changes, piece.sites.positions)
+        is_haploid = np.where(is_uncalled, ploidy == 1, is_haploid | (markers.ploidy == 1) & (alleles[:, :, 1] < 0))
+        same, turned = (((model == order) & (model >= 0)).sum(axis=2) for order in (alleles, alleles[:, :, ::-1]))
+        was_phased &= markers.is_anchored
+        is_turned = (turned > same) & ~is_haploid & ~was_phased
+        alleles = np.where(is_turned[:, :, None], alleles[:, :, ::-1], alleles)
+        alleles, is_decided = np.where(alleles < 0, model, alleles), (same != turned) | is_filled
+    is_phased = was_phased | is_decided | (alleles[:, :, 0] == alleles[:, :, 1]) & (alleles[:, :, 0] >= 0)
+    codes = 2 * alleles + 2
+    codes[:, :, 1] = np.where(is_haploid, np.int8(NO_ALLELE), codes[:, :, 1] + is_phased)
+    return codes
+
+
+def _model_alleles(piece: RecordPiece, pairing: Pairing, markers: Markers) -> np.ndarray:
+    """int8, as its codes: the allele of each record that the markers give each haplotype, or -1."""
+    places = np.minimum(np.searchsorted(markers.sites, pairing.panel), len(markers.sites) - 1)
+    own, _, swapped, places = (column[markers.sites[places] == pairing.panel] for column in (*pairing, places))
+    model, begins = np.full(piece.codes.shape, -1, np.int8), piece.allele == 1
+    if len(own):
+        has_alt = markers.records(0, places) != swapped[:, None, None]
+        is_named = piece.sites.alleles.array[piece.sites.alleles.edges[own + 1] - 2] != ord(".")
+        model[own] = has_alt * np.where(is_named, piece.allele[own] + _EXACT * ~swapped, -1)[:, None, None].astype(
+            np.int8
+        )
+        model[:, ~markers.is_present.reshape(-1, 2)] = -1
+    if not begins.all():
+        model = np.maximum.reduceat(model, np.flatnonzero(begins))[np.cumsum(begins) - 1]
+    return np.where(model < 0, model, model % _EXACT)
+
+
+def ploidy_at(markers: Markers, changes: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """(positions, samples), or (1, samples) if they are all alike: that of each sample's latest call."""
+    first, stop = np.searchsorted(changes[:, 0], positions[[0, -1]], side="right")
+    ploidy = markers.ploidy.astype(np.int8)
+    ploidy[changes[:first, 1]] = changes[:first, 2]
+    ploidy = np.tile(ploidy, (len(positions) if first < stop else 1, 1))
+    for position, sample, called in changes[first:stop].tolist():
+        ploidy[np.searchsorted(positions, position) :, sample] = called
+    return ploidy
+
+
+def as_records(contig: str, piece: RecordPiece) -> Chunk:
+    """With the sites of each record joined again."""
+    if (begins := piece.allele == 1).all():
+        return Chunk(contig, piece.sites, piece.codes)
+    texts = zip(piece.sites.alleles.strings(), begins.tolist(), strict=True)
+    joined = "".join("\n" + text if is_first else "," + text.partition("\t")[2] for text, is_first in texts)
+    sites, is_alone = piece.sites.take(begins), np.append(begins[1:], True)[begins]
+    sites = replace(sites, alleles=Lines(joined[1:].encode() + b"\n"), lengths=sites.lengths * is_alone)
+    return Chunk(contig, sites, piece.codes[begins])
+
+
+def marker_records(markers: Markers) -> Iterator[Chunk]:
+    """For queries that came without records."""
+    is_marker, first, done = np.zeros(markers.contig.n_sites, bool), 0, 0
+    is_marker[markers.sites] = True
+    for tile in markers.contig.sites():
+        sites, first = tile.take(is_marker[first : first + len(tile)]), first + len(tile)
+        for part in evenly(len(sites), max(1, _CALLS_AT_ONCE // len(markers.ploidy))):
+            codes = 2 * markers.records(0, done + np.array(part)).view(np.int8) + np.array([2, 3], np.int8)
+            codes[:, ~markers.is_present.reshape(-1, 2)] = 0
+            codes[:, markers.ploidy == 1, 1] = NO_ALLELE
+            yield Chunk(markers.contig.name, sites.part(part.start, part.stop), codes)
+        done += len(sites)

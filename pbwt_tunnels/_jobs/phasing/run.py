@@ -1,0 +1,90 @@
+"""Phasing queries, window by window."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pbwt_tunnels._base.progress import in_turn
+from pbwt_tunnels._copying.markers import gather_markers, modelled_contigs
+from pbwt_tunnels._copying.passes import Model
+from pbwt_tunnels._copying.run import Batch, Settings, run_windows
+from pbwt_tunnels._copying.windows import Markers, Window
+from pbwt_tunnels._files.byte_store import ONE_OF_MANY
+from pbwt_tunnels._formats.vcf.writer import Header
+from pbwt_tunnels._jobs.phasing import turning
+from pbwt_tunnels._jobs.phasing.own_records import as_records, completed, marker_records
+from pbwt_tunnels._jobs.phasing.result import Genotypes
+from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.queries import Queries
+from pbwt_tunnels._store.query_words import stored_pieces
+
+_STATES = 768
+
+
+def phase(data: PanelData, queries: Queries, settings: Settings) -> Iterator[Genotypes]:
+    """The query's own records, or without them its markers as the panel writes them."""
+    numbers = {data.contigs[number].name: number for number in modelled_contigs(data, queries, "phased")}
+    names = [own.name for own in queries._records] or list(numbers)
+    header = Header(queries.samples, names, False, "the query", data.files + queries._files)
+
+    def on(name: str | None) -> Markers | None:
+        if name not in numbers:
+            return None
+        markers = gather_markers(data, numbers[name], queries, afresh=queries._lacks_phase)
+        return phased(markers, settings.estimated_on(markers), fills=True)
+
+    def chunks() -> Iterator[Genotypes]:
+        for own in in_turn("all contigs", queries._records, [own.n_sites for own in queries._records]):
+            markers = on(own.panel_name)
+            for piece, pairing in own.pieces():
+                codes = completed(piece, pairing, markers, own.ploidy_changes)
+                yield Genotypes(header, [as_records(own.name, piece._replace(codes=codes))])
+        for markers in filter(None, map(on, () if queries._records else numbers)):
+            yield from (Genotypes(header, [chunk]) for chunk in marker_records(markers))
+
+    return chunks()
+
+
+def phased(markers: Markers, settings: Settings, fills: bool = False) -> Markers:
+    """With every heterozygote turned the likelier way. If it `fills`, missing alleles get their likelier values."""
+    if not any(words.any() for plane in markers.planes[2 - fills :] for _, words in plane.pieces(ONE_OF_MANY)):
+        return markers
+    slots = settings.slots(_STATES)
+
+    def work_on(window: Window) -> _Work:
+        return _Work(settings.model(markers, window, slots), slots, fills)
+
+    def cores() -> Iterator[np.ndarray]:
+        before, start = np.empty((0, 0), np.uint64), 0
+        for window, results in run_windows("phasing", markers, markers.windows(), work_on, settings):
+            words, (_, core, outer) = np.concatenate(list(results), axis=1), window
+            if lead := (core.start - outer.start) // 64:
+                _join(markers, outer, words, before[(outer.start - start) // 64 :][:lead])
+            yield words[lead : lead + (len(core) + 63) // 64]
+            before, start = words, outer.start
+
+    return replace(markers, planes=(stored_pieces(cores(), len(markers.sites), ONE_OF_MANY), *markers.planes[1:]))
+
+
+@dataclass(frozen=True)
+class _Work:
+    model: Model
+    slots: int
+    fills: bool
+
+    def __call__(self, batch: Batch) -> np.ndarray:
+        targets = batch.targets._replace(alleles=batch.targets.alleles.copy())
+        turning.phase(self.model, targets, batch.is_anchored, self.slots)
+        if self.fills:
+            turning.fill(self.model, targets, batch.is_present, self.slots)
+        return targets.alleles.view(np.uint64).T
+
+
+def _join(markers: Markers, outer: range, words: np.ndarray, before: np.ndarray) -> None:
+    """`words` begin with `before`. Exchange a sample's haplotypes in them if its last heterozygote there differs."""
+    unphased = markers.planes[2].read(outer.start, 64 * len(before))[:, ::2]
+    last, samples = len(before) - 1 - (unphased[::-1] != 0).argmax(axis=0), np.arange(unphased.shape[1])
+    differ = (words[last, 2 * samples] ^ before[last, 2 * samples]) & unphased[last, samples]
+    first = 2 * np.flatnonzero((differ > unphased[last, samples] ^ differ) & ~markers.is_anchored)  # by the top bit
+    words[:, first], words[:, first + 1] = words[:, first + 1], words[:, first]

@@ -1,0 +1,1 @@
+"""Related pairs of samples, and their kinship."""

@@ -1,0 +1,123 @@
+"""The table of related pairs, and the segments behind it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import import_extra
+from pbwt_tunnels._files.streams import PathLike
+from pbwt_tunnels._formats.tables.writer import column_of, shown, write_table
+from pbwt_tunnels._jobs.relatives.kinship import classify
+from pbwt_tunnels._model.samples import Samples
+
+
+class Extent(NamedTuple):
+    """The part of a contig that was searched."""
+
+    name: str
+    first: int
+    last: int
+
+
+class SharedStretches(NamedTuple):
+    """Each with IBD1 or more (state 1) is followed by those inside it that are IBD2 (state 2)."""
+
+    pair: np.ndarray
+    contig: np.ndarray
+    state: np.ndarray
+    start_pos: np.ndarray
+    end_pos: np.ndarray
+    start_cm: np.ndarray
+    end_cm: np.ndarray
+
+    @classmethod
+    def none(cls) -> "SharedStretches":
+        return cls(*np.empty((5, 0), np.int64), *np.empty((2, 0)))
+
+
+class Relatives:
+    """Related pairs of samples, closest first, from `Panel.relatives`.
+
+    `relatives["kinship"]` is a column, as a numpy array. The columns are query, sample, ibd1_cM, ibd2_cM,
+    segments, kinship, degree (NaN for none) and relationship (None for none).
+    """
+
+    def __init__(
+        self,
+        sides: tuple[Samples, Samples],
+        pairs: np.ndarray,
+        searched: np.ndarray,
+        found: SharedStretches,
+        extents: Sequence[Extent],
+        files: Sequence[str],
+    ) -> None:
+        length, is_outer = found.end_cm - found.start_cm, found.state == 1
+        either, both, counts = (
+            np.bincount(found.pair, weights, len(pairs))
+            for weights in (length * is_outer, length * ~is_outer, is_outer)
+        )
+        one = np.maximum(either - both, 0)
+        kinship, degree, relationship = classify(one, both, searched)
+        order = np.argsort(-kinship, kind="stable")[: np.count_nonzero(counts)]
+        columns = {
+            "query": sides[0].name_array[pairs[:, 0]],
+            "sample": sides[1].name_array[pairs[:, 1]],
+            "ibd1_cM": one,
+            "ibd2_cM": both.astype(float),
+            "segments": counts.astype(np.int64),
+            "kinship": kinship,
+            "degree": degree,
+            "relationship": relationship,
+        }
+        self._columns = {name: values[order] for name, values in columns.items()}
+        row_of = np.zeros(len(pairs), np.int64)
+        row_of[order] = np.arange(len(order))
+        by_row = np.argsort(row_of[found.pair], kind="stable")
+        self._stretches = SharedStretches(row_of[found.pair][by_row], *(field[by_row] for field in found[1:]))
+        self._searched, self._extents, self._files = searched[order], extents, files
+
+    def __len__(self) -> int:
+        return len(self._searched)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return column_of(self._columns, name)
+
+    def __repr__(self) -> str:
+        return shown(f"<Relatives: {len(self):,} pairs>", self._columns)
+
+    def to_dataframe(self) -> Any:
+        """A pandas DataFrame of every column."""
+        return import_extra("pandas", "pandas").DataFrame(self._columns)
+
+    def shared_segments(self) -> dict[str, np.ndarray]:
+        """The segments behind the rows, in their order, as columns: query, sample, chrom, start_pos, end_pos, cM, ibd.
+
+        `ibd` is 1 or 2, the haplotypes shared. An IBD1 segment is cut where it holds an IBD2 one, so lengths add up.
+        """
+        found = self._stretches
+        # A stretch's ends and those of the IBD2 ones in it, in order, bound segments that are IBD1 and IBD2 in turn.
+        outer, side = np.cumsum(found.state == 1).repeat(2), np.tile([0, 1], len(found.state))
+        order = np.lexsort([(side == 1) & (found.state.repeat(2) == 1), outer])
+        left, right = (ends[np.diff(outer[order]) == 0] for ends in (order[:-1], order[1:]))
+        position, cm = (np.stack(ends, axis=1).ravel() for ends in (found[3:5], found[5:7]))
+        ibd = np.where((found.state[left // 2] == 2) & (side[left] == 0), 2, 1)
+        left, right, ibd = (field[position[right] > position[left]] for field in (left, right, ibd))
+        rows, contigs = found.pair[left // 2], np.array([extent.name for extent in self._extents], object)
+        return {
+            "query": self["query"][rows],
+            "sample": self["sample"][rows],
+            "chrom": contigs[found.contig[left // 2]],
+            "start_pos": position[left],
+            "end_pos": position[right],
+            "cM": cm[right] - cm[left],
+            "ibd": ibd,
+        }
+
+    def write(self, path: PathLike) -> None:
+        """Write the table as TSV, as the command does. `.gz` compresses, and "-" is standard output."""
+        write_table(self._columns, path, self._files)
+
+    def write_segments(self, path: PathLike) -> None:
+        """Write `shared_segments` likewise."""
+        write_table(self.shared_segments(), path, self._files)

@@ -1,0 +1,38 @@
+"""What follows from a query's set-maximal intervals: its smallest cover and its matching statistics.
+
+Both take one row per interval, by query and then by end. No interval holds another, so the starts
+rise as the ends do.
+"""
+
+import numpy as np
+
+from pbwt_tunnels._kernels.jit import kernel
+from pbwt_tunnels._matching.kernels.rows import Rows
+
+
+def smallest_cover(rows: Rows) -> Rows:
+    kept = np.empty(len(rows.query), np.bool_)
+    _choose(rows, kept)
+    return Rows(*(field[kept] for field in rows))
+
+
+@kernel
+def _choose(rows: Rows, kept: np.ndarray) -> None:
+    """Greedy: of the intervals that hold the first site still to cover, take the last."""
+    covered = 0
+    for row in range(len(kept)):
+        more = row + 1 < len(kept) and rows.query[row + 1] == rows.query[row]
+        covered = max(covered, rows.start[row])  # any sites before are a gap
+        kept[row] = not more or rows.start[row + 1] > covered
+        if kept[row]:
+            covered = rows.end[row] if more else 0
+
+
+@kernel
+def fill_statistics(rows: Rows, length: np.ndarray, haplotype: np.ndarray) -> None:
+    """Write into (queries, sites) arrays the longest match that ends at each covered site."""
+    for row in range(len(rows.query)):
+        query, start = rows.query[row], rows.start[row]
+        filled = rows.end[row - 1] if row and rows.query[row - 1] == query else 0
+        for site in range(max(start, filled), rows.end[row]):
+            length[query, site], haplotype[query, site] = site + 1 - start, rows.haplotype[row]

@@ -1,0 +1,146 @@
+"""Extending exact seeds across genotype errors, by the rules of hap-ibd (Zhou, Browning and Browning 2020).
+
+Past a segment's end lies a cluster of mismatches, all within `max_gap` bp of the first. The exact
+piece after it joins the segment if it is long enough, and so on. A seed that meets another seed
+on its left is dropped, since that one reports the segment. With wildcards, each piece is trimmed
+to the query's called sites.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._index.haplotypes import Haplotypes, word_of
+from pbwt_tunnels._kernels.bits import ALL
+from pbwt_tunnels._kernels.intrinsics import leading_zeros, lowest_bit
+from pbwt_tunnels._kernels.jit import helper, kernel, wide
+from pbwt_tunnels._matching.kernels.lengths import CM_TOLERANCE
+from pbwt_tunnels._matching.kernels.wildcards import called_until, first_called
+
+DONE = -1
+"""As a segment's `probe`, it has stopped growing; as its `edge`, it is dropped. Elsewhere it is no site yet."""
+
+
+class Extension(NamedTuple):
+    positions: np.ndarray  # int64, of every site searched
+    cm: np.ndarray  # float64
+    min_seed: float
+    min_extend: float
+    min_output: float
+    max_gap: int
+    seed_markers: int
+    extend_markers: int
+
+
+class Growth(NamedTuple):
+    """Segments that grow in one direction. Each waits for the tile that holds its `probe`. All arrays are int32."""
+
+    step: int  # -1 for left, 1 for right
+    query: np.ndarray
+    haplotype: np.ndarray
+    edge: np.ndarray  # the outermost site so far
+    gap: np.ndarray  # the first mismatch beyond the edge, once it is met
+    near: np.ndarray  # the first and last called site, so far, of the piece after the gap
+    far: np.ndarray
+    probe: np.ndarray  # the next site to compare
+
+
+class Alleles(NamedTuple):
+    """What one tile gives for comparing pairs."""
+
+    panel: Haplotypes
+    queries: np.ndarray  # uint64 (queries, words); empty within the panel
+    called: np.ndarray  # likewise; empty without wildcards
+    first_query: int
+    offset: int  # the tile's site 0, among the sites searched
+    start: int  # its sites that are searched, likewise numbered
+    end: int
+
+
+def extension(
+    positions: np.ndarray, cm: np.ndarray, seed: float, extend: float, output: float, gap: int, markers: int
+) -> Extension:
+    # hap-ibd rounds this down in single precision.
+    extend_markers = int(np.float32(extend) / np.float32(seed) * np.float32(markers))
+    seed, extend, output = (length - CM_TOLERANCE for length in (seed, extend, output))
+    return Extension(positions, cm, seed, extend, output, gap, markers, extend_markers)
+
+
+def new_growth(rule: Extension, step: int, query: np.ndarray, haplotype: np.ndarray, edge: np.ndarray) -> Growth:
+    can_grow = (rule.max_gap >= 0) & (edge + 2 * step >= 0) & (edge + 2 * step < len(rule.cm))
+    gap, near, far = np.full((3, len(edge)), DONE, np.int32)
+    return Growth(step, query, haplotype, edge.copy(), gap, near, far, np.where(can_grow, edge + step, np.int32(DONE)))
+
+
+@kernel
+def grow(alleles: Alleles, rule: Extension, growth: Growth) -> int:
+    """Take through this tile the segments that wait for it. Returns the nearest site still waited for, or DONE."""
+    nearest = DONE
+    for row in range(len(growth.probe)):
+        if alleles.start <= growth.probe[row] < alleles.end:
+            _grow(alleles, rule, growth, row)
+        probe = wide(growth.probe[row])
+        if probe != DONE and (nearest == DONE or growth.step * (probe - nearest) < 0):
+            nearest = probe
+    return nearest
+
+
+@helper
+def _grow(alleles: Alleles, rule: Extension, growth: Growth, row: int) -> None:
+    step, sites = growth.step, len(rule.cm)
+    edge, gap, probe = wide(growth.edge[row]), wide(growth.gap[row]), wide(growth.probe[row])
+    near, far = wide(growth.near[row]), wide(growth.far[row])
+    while alleles.start <= probe < alleles.end:
+        beyond = _next_mismatch(alleles, growth.query[row], growth.haplotype[row], probe, step)
+        first, last = _called_ends(alleles, growth.query[row], probe, beyond, step)
+        near, far = first if near == DONE else near, far if last == DONE else last
+        is_inside, has_next = 0 <= beyond < sites, 0 <= beyond + step < sites
+        if is_inside and not alleles.start <= beyond < alleles.end:
+            probe = beyond
+            break
+        gap = beyond if gap == DONE else gap
+        if is_inside and abs(rule.positions[beyond] - rule.positions[gap]) <= rule.max_gap:
+            if has_next:
+                near, far, probe = DONE, DONE, beyond + step
+                continue
+            near, far = beyond if near == DONE else near, beyond  # hap-ibd lets a gap's piece keep the last site
+        probe = DONE
+        if near == DONE or gap == beyond:
+            break
+        length, markers = step * (rule.cm[far] - rule.cm[near]), step * (far - near) + 1
+        if step < 0 and length >= rule.min_seed and markers >= rule.seed_markers:
+            edge = DONE
+        elif length >= rule.min_extend and markers >= rule.extend_markers:
+            edge, gap, near, far, probe = far, beyond, DONE, DONE, beyond + step if is_inside and has_next else DONE
+    growth.edge[row], growth.gap[row], growth.probe[row] = edge, gap, probe
+    growth.near[row], growth.far[row] = near, far
+
+
+@helper
+def _called_ends(alleles: Alleles, query: int, site: int, beyond: int, step: int) -> tuple[int, int]:
+    """The nearest and farthest called site from `site` to before `beyond`, or DONE."""
+    start, stop = (site, beyond) if step > 0 else (beyond + 1, site + 1)
+    if len(alleles.called):
+        called, offset = alleles.called[query - alleles.first_query], alleles.offset
+        start = offset + first_called(called, start - offset, stop - offset)
+        stop = offset + called_until(called, start - offset, stop - offset)
+    if start == stop:
+        return DONE, DONE
+    return (start, stop - 1) if step > 0 else (stop - 1, start)
+
+
+@helper
+def _next_mismatch(alleles: Alleles, query: int, haplotype: int, site: int, step: int) -> int:
+    """The first site from `site` on, in a direction, where the pair differs; else the first beyond the tile."""
+    panel, queries = alleles.panel, alleles.queries
+    while alleles.start <= site < alleles.end:
+        w, offset = (site - alleles.offset) >> 6, (site - alleles.offset) & 63
+        theirs = queries[query - alleles.first_query, w] if len(queries) else word_of(panel, query, w)
+        differ = word_of(panel, haplotype, w) ^ theirs
+        differ &= alleles.called[query - alleles.first_query, w] if len(alleles.called) else ALL
+        differ &= ALL << np.uint64(offset) if step > 0 else ALL >> np.uint64(63 - offset)
+        if differ:
+            site += (lowest_bit(differ) if step > 0 else 63 - leading_zeros(differ)) - offset
+            break
+        site += (64 if step > 0 else -1) - offset
+    return min(max(site, alleles.start - 1), alleles.end)

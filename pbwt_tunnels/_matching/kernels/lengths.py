@@ -1,0 +1,52 @@
+"""Turning a length threshold in any unit into one table that every long search reads."""
+
+from bisect import bisect_left
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._kernels.jit import kernel
+
+CM_TOLERANCE = 1e-9
+"""Thresholds are inclusive, so a length that only rounding puts under one still reaches it."""
+
+
+class Threshold(NamedTuple):
+    """[start, end) is long enough if it has `min_sites` sites, and its first and last coordinates are `span` apart."""
+
+    min_sites: int
+    span: float = 0.0
+    coordinates: np.ndarray = np.frombuffer(b"", np.float64)  # of every site searched, in bp or cM; read-only
+
+    def shortest_end(self, start: int, sites: int) -> int:
+        """The first end at which a match from `start` is long enough; beyond `sites` if there is none."""
+        end, at = start + self.min_sites, self.coordinates
+        if not len(at) or end > sites:
+            return end
+        return 1 + bisect_left(range(sites), True, end - 1, key=lambda last: bool(at[last] - at[start] >= self.span))
+
+    def latest_starts(self, sites: int, floor: int, end: int) -> np.ndarray:
+        """For each end from 0 to a tile's `sites`, the latest start of a long enough match; below `floor` if none."""
+        shortest = min(self.min_sites, end - floor + 1)
+        starts = np.arange(-shortest, sites + 1 - shortest, dtype=np.int32)
+        starts[: max(0, floor - 1 + shortest)] = floor - 1
+        if len(self.coordinates):
+            _lower_to_span(self.coordinates, float(self.span), floor, starts[: end + 1])
+        return starts
+
+
+@kernel
+def _lower_to_span(coordinates: np.ndarray, span: float, floor: int, starts: np.ndarray) -> None:
+    """`count` is how many sites lie a whole span before the match's last. It is bisected once, and then only grows."""
+    first = max(0, floor + 1)
+    count, above = 0, first - floor
+    while count < above:
+        middle = (count + above) >> 1
+        if coordinates[first - 1 - floor] - coordinates[middle] >= span:
+            count = middle + 1
+        else:
+            above = middle
+    for end in range(first, len(starts)):
+        while count < end - floor and coordinates[end - 1 - floor] - coordinates[count] >= span:
+            count += 1
+        starts[end] = min(starts[end], floor + count - 1)

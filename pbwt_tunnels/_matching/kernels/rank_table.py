@@ -1,0 +1,83 @@
+"""Constant-time rank for one step of a batch, filled from a column's runs or a tunnel's leaks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._index.columns import Columns
+from pbwt_tunnels._index.tunnels import Tunnels
+from pbwt_tunnels._kernels.intrinsics import fill_32
+from pbwt_tunnels._kernels.jit import helper, wide
+
+_CELLS_PER_QUERY, _MAX_CELLS = 8, 2**15
+
+
+class RankTable(NamedTuple):
+    """For one step, the *stretch* at any rank: a run, or the rows between two leaks.
+
+    Ranks are grouped into cells of 2**cell_bits, so that the table's size follows the batch's and
+    not the panel's. A lookup gives the stretch at the cell's first rank, and a window that reaches
+    past that stretch is left pending. Cell 0 is for rank -1, and its stretch fits no window.
+    """
+
+    cell_bits: int
+    cells: np.ndarray  # uint16: a place in `stretches`
+    stretches: np.ndarray  # int64: the end << 32, and in the low half 2 * the shift + the allele
+    found: np.ndarray  # int64, per query: the stretch at its window's first rank
+
+
+def new_rank_table(height: int, queries: int) -> RankTable:
+    bits = ((height - 1) // min(_CELLS_PER_QUERY * queries, _MAX_CELLS)).bit_length()
+    cells = (height >> bits) + 2
+    return RankTable(bits, np.zeros(cells + 64, np.uint16), np.full(cells + 1, -1 << 32), np.empty(queries, np.int64))
+
+
+@helper
+def look_up(table: RankTable, columns: Columns, tunnels: Tunnels, site: int, ranks: np.ndarray) -> None:
+    """Find each rank's stretch in the column, or the whole tunnel, that starts at `site`.
+
+    The store keeps LLVM from using the processor's gather instructions, which are several times slower.
+    """
+    if tunnels.at[site] < 0:
+        _tabulate_column(columns, site, table)
+    else:
+        _tabulate_tunnel(tunnels, tunnels.at[site], columns.height, table)
+    cells, stretches, found, bits = table.cells, table.stretches, table.found, table.cell_bits & 31
+    for first in range(0, len(ranks) - 3, 4):
+        for query in range(first, first + 4):
+            found[np.uint64(query)] = stretches[cells[np.uint64((wide(ranks[np.uint64(query)]) >> bits) + 1)]]
+    for query in range(len(ranks) & -4, len(ranks)):
+        found[np.uint64(query)] = stretches[cells[np.uint64((wide(ranks[np.uint64(query)]) >> bits) + 1)]]
+
+
+@helper
+def _tabulate_column(columns: Columns, site: int, table: RankTable) -> None:
+    filled = (1, 0)
+    allele = wide(columns.first_allele[site])
+    for run in range(columns.first_run[site], columns.first_run[site + 1]):
+        end = wide(columns.end[np.uint64(run)])
+        filled = _add_stretch(table, filled, end - 1, end, 2 * columns.shift[np.uint64(run)] + allele)
+        allele ^= 1
+
+
+@helper
+def _tabulate_tunnel(tunnels: Tunnels, tunnel: int, height: int, table: RankTable) -> None:
+    """Between two leaks, the dominance count at the exit is the number of leaks passed."""
+    filled, first, last = (1, 0), tunnels.grid.indptr[tunnel], tunnels.grid.indptr[tunnel + 1]
+    for leak in range(first, last):
+        rank = wide(tunnels.grid.indices[np.uint64(leak)])
+        filled = _add_stretch(table, filled, rank, rank, 2 * (first - leak))
+    _add_stretch(table, filled, height - 1, height, 2 * (first - last))
+
+
+@helper
+def _add_stretch(table: RankTable, filled: tuple[int, int], last_rank: int, end: int, move: int) -> tuple[int, int]:
+    """`filled` is the stretches kept and the last cell given out. What is written past either is overwritten."""
+    count, cell, last = filled[0], filled[1] + 1, (last_rank >> table.cell_bits) + 1
+    table.stretches[np.uint64(count)] = end << 32 | move & 0xFFFFFFFF
+    while True:
+        fill_32(table.cells, cell, count)
+        fill_32(table.cells, cell + 32, count)
+        cell += 64
+        if cell > last:
+            return count + (last > filled[1]), last

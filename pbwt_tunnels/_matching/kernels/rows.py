@@ -1,0 +1,75 @@
+"""Result rows as kernels write them: int32 (rows, 4), numbered within one contig or region."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._kernels.jit import helper, kernel
+
+BUFFER_ROWS = 2**17
+
+
+class Rows(NamedTuple):
+    query: np.ndarray
+    haplotype: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+
+
+@helper
+def emit(buffer: np.ndarray, count: int, query: int, haplotype: int, start: int, end: int, floor: int) -> int:
+    """Append a row if it fits, and count it either way: a kernel that overflows stops and is rerun.
+
+    The sites are the tile's, and are written as counted from `floor`.
+    """
+    if count < len(buffer):
+        row = buffer[np.uint64(count)]
+        row[0], row[1], row[2], row[3] = query, haplotype, start - floor, end - floor
+    return count + 1
+
+
+class RowBuffer:
+    """Where a kernel writes its rows."""
+
+    def __init__(self) -> None:
+        self.rows = np.empty((BUFFER_ROWS, 4), np.int32)
+
+    def take(self, count: int, stalled: bool) -> np.ndarray:
+        """A copy of the rows written. A kernel that stopped early and wrote none needs more room."""
+        if stalled and not count:
+            self.rows = np.empty((2 * len(self.rows), 4), np.int32)
+        return self.rows[:count].copy()
+
+
+def as_written(buffers: list[np.ndarray]) -> Rows:
+    fields = np.empty((4, sum(map(len, buffers))), np.int32)
+    np.concatenate([buffer.T for buffer in buffers], axis=1, out=fields)
+    return Rows(*fields)
+
+
+def by_query(buffers: list[np.ndarray], queries: int, order: Literal["C", "F"]) -> tuple[np.ndarray, np.ndarray]:
+    """A stable counting sort: the rows in this memory order, and where each query's rows end."""
+    places = np.zeros(queries + 1, np.int64)
+    for buffer in buffers:
+        _count_queries(buffer, places[1:])
+    rows = np.empty((np.cumsum(places, out=places)[-1], 4), np.int32, order)
+    steps = (4, 1) if order == "C" else (1, len(rows))
+    for buffer in buffers:
+        _place_rows(buffer, places, rows.ravel(order), *steps)
+    return rows, places[:-1]
+
+
+@kernel
+def _count_queries(buffer: np.ndarray, counts: np.ndarray) -> None:
+    for row in range(len(buffer)):
+        counts[np.uint32(buffer[row, 0])] += 1
+
+
+@kernel
+def _place_rows(buffer: np.ndarray, places: np.ndarray, cells: np.ndarray, row_step: int, field_step: int) -> None:
+    for row in range(len(buffer)):
+        query = np.uint32(buffer[row, 0])
+        place = places[query] * row_step
+        places[query] += 1
+        for field in range(4):
+            cells[np.uint64(place + field * field_step)] = buffer[row, field]

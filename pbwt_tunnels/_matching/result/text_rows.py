@@ -1,0 +1,201 @@
+"""Writing matches as text."""
+
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.workers import thread_map
+from pbwt_tunnels._files.output import Data
+from pbwt_tunnels._grid import first_at_least
+from pbwt_tunnels._kernels.intrinsics import prefetch
+from pbwt_tunnels._kernels.jit import helper, kernel, wide
+from pbwt_tunnels._matching.kernels.rows import Rows
+from pbwt_tunnels._matching.result.matches import Matches
+from pbwt_tunnels._model.samples import Samples
+from pbwt_tunnels._store.panel_data import PanelData
+
+TSV_COLUMNS = "query", "query_hap", "sample", "sample_hap", "chrom", "start_pos", "end_pos", "sites"
+_PIECE_BYTES = 2**23
+_NUMBER_BYTES = 96  # more than a row's numbers can need
+_TAB, _NEWLINE, _POINT, _DIGIT_ZERO, _N, _A = b"\t\n.0NA"
+
+
+class _Labels(NamedTuple):
+    """Texts that each end in their separator."""
+
+    text: np.ndarray  # uint8
+    start: np.ndarray  # int64, and one more
+
+
+class _Style(NamedTuple):
+    queries: _Labels
+    haplotypes: _Labels
+    contigs: _Labels
+    bed_names: _Labels  # for BED alone: the two halves of a row's name, for the queries and then for the panel
+    contig_end: np.ndarray  # int64: the site after each contig
+    with_positions: bool  # or else site numbers
+    with_sites: bool
+    decimals: int  # of the length in cM; 0 for none
+    separator: int
+
+
+class _Coordinates(NamedTuple):
+    """Of the sites from `first` on. They are read-only, and empty if they are not written."""
+
+    first: int
+    positions: np.ndarray  # int64
+    cm: np.ndarray  # float64
+
+
+def write_text(
+    empty: Matches, chunks: Iterable[Matches], format: str, file: BinaryIO, pack: Callable[[Data], Data], threads: int
+) -> int:
+    """`empty` is a chunk without its rows. Returns how many there were."""
+    data, style, written = empty._data, _style(empty, format), 0
+    longest = [int(np.diff(labels.start).max(initial=0)) for labels in style[:4]]
+    row_bytes = _NUMBER_BYTES + sum(longest) + longest[3]
+    step = max(1, _PIECE_BYTES // row_bytes)
+
+    def pieces() -> Iterator[tuple[Rows, _Coordinates]]:
+        nonlocal written
+        for chunk in chunks:
+            written += len(chunk)
+            for start in range(0, len(chunk), step):
+                rows = checked_rows(chunk[start : start + step])
+                coordinates = _coordinates(data, rows, style)  # held here, so the next piece finds them unpacked
+                yield rows, coordinates
+            del chunk  # before the search makes the next
+
+    def as_text(piece: tuple[Rows, _Coordinates]) -> Data:
+        text = np.empty(len(piece[0].query) * row_bytes, np.uint8)
+        return pack(text[: _format(*piece, style, text)].data)
+
+    if format in ("tsv", "csv"):
+        file.write(pack(chr(style.separator).join(TSV_COLUMNS + ("cM",) * data.has_map).encode() + b"\n"))
+    file.writelines(thread_map(as_text, pieces(), threads))
+    return written
+
+
+def checked_rows(matches: Matches) -> Rows:
+    """The columns are the user's to change, and the kernel uses them as indices."""
+    rows = Rows(*(np.ascontiguousarray(field) for field in matches._rows))
+    limits = matches._queries.n_haplotypes, matches._data.samples.n_haplotypes, matches._data.n_sites
+    sound = all(field.view(np.uint32).max() < limit for field, limit in zip(rows, limits, strict=False))
+    if not sound or rows.end.max() > limits[2] or (rows.end <= rows.start).any():
+        raise InputError(
+            "these matches were altered, and no longer lie within their panel. Work on copies of the columns."
+        )
+    return rows
+
+
+def _style(matches: Matches, format: str) -> _Style:
+    data = matches._data
+    contig_end, sides = np.array(data.first_site[1:]), (matches._queries, data.samples)
+    if format == "pbwt":
+        queries = _labels([f"MATCH\t{number}\t" for number in range(matches._queries.n_haplotypes)])
+        haplotypes = _labels([f"{number}\t" for number in range(data.samples.n_haplotypes)])
+        return _Style(
+            queries, haplotypes, _labels([""] * len(contig_end)), _labels([]), contig_end, False, True, 0, _TAB
+        )
+    decimals = 3 if format == "hap-ibd" else 6 if data.has_map else 0
+    if decimals:
+        data.require_map()
+    cell, end = (_csv_cell, ",") if format == "csv" else (str, "\t")
+    queries, haplotypes = (_labels(_named(side, cell, end, end)) for side in sides)
+    contigs = _labels([cell(contig.name) + end for contig in data.contigs])
+    halves = _named(sides[0], str, ":", "|") + _named(sides[1], str, ":", "\t") if format == "bed" else []
+    return _Style(
+        queries, haplotypes, contigs, _labels(halves), contig_end, True, format != "hap-ibd", decimals, ord(end)
+    )
+
+
+def _csv_cell(name: str) -> str:
+    """A spreadsheet would run a name that begins like a formula, even in quotes, unless an apostrophe comes first."""
+    guard = "'" * unicodedata.normalize("NFKC", name).lstrip().startswith(("=", "+", "-", "@"))
+    return '"' + guard + name.replace('"', '""') + '"'
+
+
+def _coordinates(data: PanelData, rows: Rows, style: _Style) -> _Coordinates:
+    """Those of the rows' contig, so that a genome's are not all held. Only rows on several need the whole panel's."""
+    low, high = data.contig_of(np.array([rows.start.min(), rows.end.max() - 1]))
+    first, holder = (data.first_site[low], data.contigs[low]) if low == high else (0, data)
+    positions = holder.positions if style.with_positions else np.frombuffer(b"", np.int64)
+    return _Coordinates(first, positions, holder.cm if style.decimals else np.frombuffer(b"", np.float64))
+
+
+def _named(samples: Samples, cell: Callable[[str], str], middle: str, end: str) -> list[str]:
+    pairs = zip(map(cell, samples.names), samples.ploidy.tolist(), strict=True)
+    return [f"{name}{middle}{hap}{end}" for name, ploidy in pairs for hap in range(1, ploidy + 1)]
+
+
+def _labels(texts: Sequence[str]) -> _Labels:
+    encoded = [text.encode() for text in texts]
+    return _Labels(np.frombuffer(bytearray(b"".join(encoded)), np.uint8), np.cumsum([0, *map(len, encoded)]))
+
+
+@kernel
+def _format(rows: Rows, where: _Coordinates, style: _Style, text: np.ndarray) -> int:
+    at, scale, separator, is_bed = 0, 10**style.decimals, style.separator, len(style.bed_names.text) > 0
+    for row in range(len(rows.query)):
+        start, end = wide(rows.start[row]), wide(rows.end[row])
+        first, last = start - where.first, end - 1 - where.first
+        _prefetch_row(rows, min(row + 12, len(rows.query) - 1), where)
+        if not is_bed:
+            at = _put_pair(text, at, style, rows, row)
+        at = _put_label(text, at, style.contigs, first_at_least(style.contig_end, 0, len(style.contig_end) - 1, end))
+        begins = max(0, where.positions[first] - is_bed) if style.with_positions else start
+        at = _put_number(text, at, begins, 1, separator)
+        at = _put_number(text, at, where.positions[last] if style.with_positions else end, 1, separator)
+        if is_bed:
+            at = _put_label(text, at, style.bed_names, rows.query[row])
+            at = _put_label(text, at, style.bed_names, len(style.queries.start) - 1 + rows.haplotype[row])
+            at = _put_pair(text, at, style, rows, row)
+        if style.with_sites:
+            at = _put_number(text, at, end - start, 1, separator)
+        if style.decimals and np.isnan(where.cm[first]):  # the map lacks this contig
+            text[at], text[at + 1], at = _N, _A, at + 3
+        elif style.decimals:
+            length = min(max(0.0, where.cm[last] - where.cm[first]), 1e15) + 0.5 / scale
+            at = _put_number(text, at, length, 1, _POINT)
+            at = _put_number(text, at, (length - np.floor(length)) * scale, style.decimals, separator)
+        text[at - 1] = _NEWLINE
+    return at
+
+
+@helper
+def _prefetch_row(rows: Rows, row: int, where: _Coordinates) -> None:
+    """A chromosome's coordinates are too many for the processor's cache."""
+    for site in (wide(rows.start[row]) - where.first, wide(rows.end[row]) - 1 - where.first):
+        prefetch(where.positions, site)
+        prefetch(where.cm, site)
+
+
+@helper
+def _put_pair(text: np.ndarray, at: int, style: _Style, rows: Rows, row: int) -> int:
+    return _put_label(text, _put_label(text, at, style.queries, rows.query[row]), style.haplotypes, rows.haplotype[row])
+
+
+@helper
+def _put_label(text: np.ndarray, at: int, labels: _Labels, number: int) -> int:
+    source, end = labels.start[np.uint64(number)], labels.start[np.uint64(number + 1)]
+    while source < end:
+        text[np.uint64(at)] = labels.text[np.uint64(source)]
+        at, source = at + 1, source + 1
+    return at
+
+
+@helper
+def _put_number(text: np.ndarray, at: int, number: int, digits: int, separator: int) -> int:
+    """Write at least `digits` digits, then the separator."""
+    value, ten = np.uint64(number), np.uint64(10)
+    count, limit = 1, ten
+    while value >= limit or count < digits:
+        count, limit = count + 1, limit * ten
+    for place in range(at + count - 1, at - 1, -1):
+        text[np.uint64(place)] = np.uint64(_DIGIT_ZERO) + value % ten
+        value //= ten
+    text[np.uint64(at + count)] = separator
+    return at + count + 1

@@ -1,0 +1,1 @@
+"""Carrying out a search: here, on threads, or on a cluster."""

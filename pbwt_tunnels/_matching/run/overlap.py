@@ -1,0 +1,68 @@
+"""Keeping only the rows that touch some places, and telling which tiles can hold none."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._matching.kernels.rows import Rows
+from pbwt_tunnels._model.contig_names import pair_contigs
+from pbwt_tunnels._model.region import WHOLE, Bounds, Region
+from pbwt_tunnels._model.sites import list_names
+from pbwt_tunnels._store.contig import Contig
+
+Places = dict[str, list[Bounds]]
+"""By the panel's name for each contig."""
+
+_HELP = "Write --overlap (overlap=) as CONTIG:POS or CONTIG:START-END, such as chr2:135,800,000-135,840,000."
+
+
+def parse_places(given: Any) -> list[Region]:
+    texts = list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
+    return [Region.parse_place(text, _HELP) for text in texts or [given]]
+
+
+def places_on(contigs: list[str], origin: str, regions: list[Region]) -> Places:
+    places: Places = {}
+    for region in regions:
+        readings = {region.text: WHOLE, region.contig: region.bounds}  # a contig's own name may look like a place
+        paired = ((pair_contigs([name], contigs).get(name), bounds) for name, bounds in readings.items())
+        contig, bounds = next((pair for pair in paired if pair[0]), (None, WHOLE))
+        if contig is None:
+            raise InputError(
+                f"{origin}: {region.text!r} is not a place on the contigs searched ({list_names(contigs)}). {_HELP}"
+            )
+        places.setdefault(contig, []).append(bounds)
+    return places
+
+
+class Locus(NamedTuple):
+    """Places on one contig, in sites. A match [start, end) touches one if start < its stop and end > its first."""
+
+    first: np.ndarray  # rising: each place's first site, or the one after it if it has none
+    stop: np.ndarray  # one longer: the highest stop among the places before each, from 0
+
+    @classmethod
+    def of(cls, contig: Contig, places: list[Bounds]) -> "Locus | None":
+        """None if no match could touch any."""
+        sites = sorted((contig.sites_before(start), contig.sites_before(end + 1)) for start, end in places)
+        if not (sites := [(first, stop) for first, stop in sites if first < contig.n_sites and stop > 0]):
+            return None
+        first, stop = np.array(sites).T
+        return cls(first, np.maximum.accumulate(np.append(0, stop)))
+
+    def touches(self, start: Any, end: Any) -> Any:
+        return start < self.stop[np.searchsorted(self.first, end)]
+
+    def touching(self, rows: np.ndarray) -> np.ndarray:
+        """Of rows as a kernel writes them."""
+        return rows[self.touches(rows[:, 2], rows[:, 3])]
+
+    def among(self, rows: Rows) -> Rows:
+        kept = self.touches(rows.start, rows.end)
+        return Rows(*(field[kept] for field in rows))
+
+    def is_before(self, start: int) -> bool:
+        """Whether every match that starts there or later misses all the places."""
+        return bool(start >= self.stop[-1])

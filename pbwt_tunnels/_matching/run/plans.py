@@ -1,0 +1,117 @@
+"""From a search's arguments, checked, to what is done in each tile of a contig."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from pbwt_tunnels._base.checks import length, whole
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._matching.kernels.ibd import Extension, extension
+from pbwt_tunnels._matching.kernels.lane import Lane
+from pbwt_tunnels._matching.kernels.lengths import CM_TOLERANCE, Threshold
+from pbwt_tunnels._matching.kernels.long import Long
+from pbwt_tunnels._matching.kernels.set_maximal import SetMaximal
+from pbwt_tunnels._matching.kernels.within import LongWithin, SetMaximalWithin
+from pbwt_tunnels._matching.run.gaps import warn_of_gaps
+from pbwt_tunnels._matching.run.overlap import Locus, Places, parse_places, places_on
+from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.stored_tile import StoredTile
+
+
+class Plan(NamedTuple):
+    search: Callable[[StoredTile], Any]  # a `QuerySearch` or, within the panel, a `WithinSearch`
+    extension: Extension | None = None  # for rows that are only seeds
+    whole_queries: bool = False  # whether a query's rows must come in one chunk
+    cover: bool = False
+    locus: Locus | None = None  # what its rows must touch
+    threshold: Threshold | None = None  # of a long search
+
+    @property
+    def swept_locus(self) -> Locus | None:
+        """What a sweep's own rows must touch. A seed may lie any way off, and yet grow to reach a place."""
+        return None if self.extension else self.locus
+
+    def is_done(self, lane: Lane, offset: int) -> bool:
+        """Whether a lane has no more rows to give, at the mouth of the tile whose first site is `offset`."""
+        return bool((locus := self.swept_locus) and locus.is_before(offset + lane.earliest_start))
+
+
+class Question(NamedTuple):
+    plan: Callable[[Contig, bool], Plan | None]  # given whether the search is within the panel; None if it has no rows
+    needs_map: bool = False
+    places: Places | None = None
+    takes_wildcards: bool = False
+
+
+def overlapping(question: Question, data: PanelData, overlap: Any) -> Question:
+    """The same question, for only the rows that touch some places."""
+    if overlap is None:
+        return question
+    places = places_on([contig.name for contig in data.contigs], data.origin, parse_places(overlap))
+
+    def plan(contig: Contig, within: bool) -> Plan | None:
+        locus = Locus.of(contig, places[contig.name]) if contig.name in places else None
+        whole = question.plan(contig, within) if locus else None
+        return whole and whole._replace(locus=locus)
+
+    return question._replace(plan=plan, places=places)
+
+
+def set_maximal(min_sites: Any, min_count: Any) -> Question:
+    min_sites, min_count = whole("min_sites", min_sites, 1), whole("min_count", min_count, 1)
+
+    def plan(contig: Contig, within: bool) -> Plan | None:
+        search = (SetMaximalWithin if within else SetMaximal)(min_sites, min_count)
+        return Plan(lambda tile: search) if min_count <= contig.height - within else None
+
+    return Question(plan)
+
+
+def witnesses(cover: bool) -> Question:
+    """One haplotype for each set-maximal interval, or only for those of a smallest cover."""
+    return Question(lambda contig, within: Plan(lambda tile: SetMaximal(ties=False), whole_queries=True, cover=cover))
+
+
+def long(data: PanelData, min_sites: Any, min_bp: Any, min_cm: Any) -> Question:
+    if sum(value is not None for value in (min_sites, min_bp, min_cm)) != 1:
+        raise InputError("give exactly one of --min-sites, --min-bp and --min-cm (min_sites=, min_bp=, min_cm=).")
+    if min_sites is not None:
+        sites = whole("min_sites", min_sites, 1)
+        return Question(lambda contig, within: long_plan(contig, within, Threshold(sites)), takes_wildcards=True)
+    if min_bp is not None:
+        bp = whole("min_bp", min_bp, 1) - 1
+
+        def in_bp(contig: Contig, within: bool) -> Plan:
+            warn_of_gaps(contig, positions := contig.positions, bp, "bp")
+            return long_plan(contig, within, Threshold(1, float(bp), positions))
+
+        return Question(in_bp, takes_wildcards=True)
+    span = length("min_cm", min_cm, allow_zero=True) - CM_TOLERANCE
+    data.require_map()
+
+    def in_cm(contig: Contig, within: bool) -> Plan:
+        warn_of_gaps(contig, cm := contig.cm, span, "cM")
+        return long_plan(contig, within, Threshold(1, span, cm))
+
+    return Question(in_cm, needs_map=True, takes_wildcards=True)
+
+
+def ibd(data: PanelData, min_seed: Any, max_gap: Any, min_extend: Any, min_output: Any, min_markers: Any) -> Question:
+    seed, output = length("min_seed", min_seed), length("min_output", min_output)
+    extend = min(1.0, seed) if min_extend is None else length("min_extend", min_extend)
+    gap, markers = whole("max_gap", max_gap, -1), whole("min_markers", min_markers, 1)
+    if extend > seed:
+        raise InputError(f"--min-extend (min_extend=) is {extend:g} cM, and must not exceed the seed's {seed:g} cM.")
+    data.require_map()
+
+    def plan(contig: Contig, within: bool) -> Plan:
+        rule = extension(contig.positions, contig.cm, seed, extend, output, gap, markers)
+        warn_of_gaps(contig, rule.cm, rule.min_output, "cM")
+        return long_plan(contig, within, Threshold(markers, rule.min_seed, rule.cm))._replace(extension=rule)
+
+    return Question(plan, needs_map=True, takes_wildcards=True)
+
+
+def long_plan(contig: Contig, within: bool, threshold: Threshold) -> Plan:
+    kind = LongWithin if within else Long
+    return Plan(lambda tile: kind(threshold.latest_starts(tile.n_sites, *contig.bounds(tile))), threshold=threshold)

@@ -1,1 +1,0 @@
-"""Other programs' files and arrays in: genotype rules, maps, and the alignment of queries."""

@@ -1,1 +1,0 @@
-"""Matches and other results, and their writers."""

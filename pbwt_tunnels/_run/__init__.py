@@ -1,1 +1,0 @@
-"""Carrying out a build or a search: here, on threads, or on a cluster."""
