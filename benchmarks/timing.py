@@ -11,6 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
+BENCHMARKS = Path(__file__).parent
 COMMAND = str(Path(sys.executable).with_name("pbwt-tunnels"))
 
 # pip does this for users. Without it, a checkout under PYTHONDONTWRITEBYTECODE parses its source at every start.

@@ -116,7 +116,7 @@ def test_rows_are_those_of_a_local_run(client, panel, kind, monkeypatch):
 
 
 def test_an_index_of_format_version_1(client):
-    panel = pt.Panel.load(Path(__file__).parents[1] / "data/format-1.pbwtt")
+    panel = pt.Panel.load(Path(__file__).parent / "data/format-1.pbwtt")
     for queries in (None, panel.to_haplotypes([0, 2, 4])):
         expected = brute.in_order(panel.long_matches(queries, min_sites=9))
         assert expected and brute.in_order(panel.long_matches(queries, min_sites=9, client=client)) == expected

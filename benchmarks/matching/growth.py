@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-import ours
 import workloads
+from matching import ours
 from matplotlib.figure import Figure
 from timing import COMMAND, command, print_table, seconds
 

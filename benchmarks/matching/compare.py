@@ -8,9 +8,8 @@ import json
 import sys
 from pathlib import Path
 
-import ours
-import peers
 import workloads
+from matching import ours, peers
 from timing import figure, print_table
 
 import pbwt_tunnels as pt

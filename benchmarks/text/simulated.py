@@ -1,6 +1,6 @@
 """Compare no tunnels, unpatched tunnels and patched tunnels on simulated genomes, as a Markdown table.
 
-Run as `python benchmarks/text_index.py`. It uses one core.
+Run as `python benchmarks text.simulated`. It uses one core.
 """
 
 import argparse

@@ -10,8 +10,8 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import score_imputation as score
 import workloads
+from imputation import score_imputation as score
 from timing import COMMAND, Run, command, figure, print_table
 from workloads import Workload
 

@@ -1,6 +1,6 @@
 """Time the string index with and without tunnels on FASTA files, and beside ropebwt3, as Markdown tables.
 
-Run as `python benchmarks/text_genomes.py FASTA... --ropebwt3 PROGRAM`. It uses one core, and stops if
+Run as `python benchmarks text.genomes FASTA... --ropebwt3 PROGRAM`. It uses one core, and stops if
 any counts disagree.
 """
 
@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from text_index import BASES, PATTERN_LENGTHS, draw_patterns, share_skipped, time_searches
+from text.simulated import BASES, PATTERN_LENGTHS, draw_patterns, share_skipped, time_searches
 from timing import command, print_table
 
 from pbwt_tunnels.text import TextIndex

@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import simulate_admixture
+from ancestry import simulate_admixture
 from cyvcf2 import VCF
-from imputation import costs, in_turns
+from imputation.compare import costs, in_turns
 from timing import COMMAND, print_table
 
 

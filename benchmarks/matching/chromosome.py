@@ -7,8 +7,8 @@ import argparse
 import statistics
 from pathlib import Path
 
-import ours
 import workloads
+from matching import ours
 from timing import COMMAND, Run, command, figure, print_table
 
 REGION = "20:55000001-55100000"

@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 
-from peers import LONG_SITES, WITHIN_SITES, Figures, require_same, rows_of
+from matching.peers import LONG_SITES, WITHIN_SITES, Figures, require_same, rows_of
 from timing import COMMAND, command, seconds
 from workloads import EXAMPLE, Workload
 

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import workloads
-from timing import COMMAND, command, figure, print_table
+from timing import BENCHMARKS, COMMAND, command, figure, print_table
 
 import pbwt_tunnels as pt
 
@@ -64,7 +64,9 @@ def compare(work: workloads.Workload, other: Path, repeats: int) -> list[str]:
     """Their time over ours for each job, and then our file's size over theirs."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     old, new = (
-        subprocess.Popen([python, __file__, "--serve", work.folder, work.scratch / name], **pipes)
+        subprocess.Popen(
+            [python, BENCHMARKS, "matching.against_release", "--serve", work.folder, work.scratch / name], **pipes
+        )
         for python, name in [(other, "theirs.pbwtt"), (sys.executable, "ours.pbwtt")]
     )
     with old, new:

@@ -1,4 +1,4 @@
-"""The records that `impute` and `phase` write, for queries as people have them."""
+"""The records that `impute` writes, for queries as people have them, and what it shares with `phase`."""
 
 import os
 import subprocess
@@ -10,6 +10,7 @@ import cyvcf2
 import numpy as np
 import pytest
 from copying_model import Study, switch_errors
+from genotype_rows import EXACT, PANEL, calls, rows
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from panels import as_bcf, in_pieces, mosaic, needs_bcftools, run, vcf, write
@@ -17,33 +18,6 @@ from panels import as_bcf, in_pieces, mosaic, needs_bcftools, run, vcf, write
 import pbwt_tunnels as pt
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too few", "ignore:.*1 cM/Mb")
-
-# Two kinds of haplotype, so that a few typed sites decide all the others.
-PANEL = [
-    "1 10@rs1 A G 0|0 0|0 1|1 1|1",
-    "1 20@rs2 C T 1|1 1|1 0|0 0|0",
-    "1 30@rs3 A C,T 1|1 1|1 2|2 2|2",
-    "1 40@rs4 G GA 0|0 0|0 1|1 1|1",
-    "1 50@rs5 T C 0|0 0|0 1|1 1|1",
-    "1 60@rs6 T G 0|0 0|0 1|1 1|1",
-]
-EXACT = {"ne": 1, "error": 1e-6}
-
-
-def rows(genotypes):
-    """CHROM POS ID REF ALT INFO and the calls, as they are written."""
-    pt.write_genotypes(genotypes, "out.vcf")
-    lines = [line.split("\t") for line in Path("out.vcf").read_text("utf-8").splitlines() if line[0] != "#"]
-    return [" ".join([*cells[:5], cells[7], *cells[9:]]) for cells in lines]
-
-
-def calls(genotypes):
-    return [" ".join(row.split()[6:]) for row in rows(genotypes)]
-
-
-@pytest.fixture
-def panel(folder):
-    return pt.Panel.from_vcf(write(vcf("ABCD", *PANEL), "panel.vcf"))
 
 
 def test_impute_writes_every_panel_site_and_those_of_the_query_alone(panel):
@@ -61,19 +35,6 @@ def test_impute_writes_every_panel_site_and_those_of_the_query_alone(panel):
         "1 60 rs6 T G AF=0.75;DR2=1;IMP 0|1:1 1|1:2",
     ]
     assert cyvcf2.VCF("out.vcf").samples == ["Z", "Y"]
-
-
-def test_phase_writes_the_records_of_the_query(panel):
-    records = "10@a A G 0|1", "15 C G 0/1", "20 T C 0|1", "25 C G ./.", "30@b A T,C 1/2", "60 T G ./."
-    query = write(vcf("Q", *(f"chr1 {text}" for text in records)))
-    assert rows(panel.phase(query, **EXACT)) == [
-        "chr1 10 a A G . 0|1",
-        "chr1 15 . C G . 0/1",
-        "chr1 20 . T C . 0|1",
-        "chr1 25 . C G . ./.",
-        "chr1 30 b A T,C . 2|1",
-        "chr1 60 . T G . 0|1",
-    ]
 
 
 def test_a_typed_call_stays_even_where_the_panel_contradicts_it(panel):
@@ -143,16 +104,6 @@ def test_ploidy_may_change_either_way_in_a_file_or_a_callset(folder, written, re
 def test_a_typed_alt_rules_out_the_other_alts_of_its_snp(panel):
     query = write(vcf("Q", "1 10 A G 1|1", "1 20 C T 0|0", "1 30 A C 0|1", "1 50 T C 1|1", "1 60 T G 1|1"))
     assert calls(panel.impute(query, **EXACT))[2:4] == ["0|1:1", "1|0:1"]
-
-
-def test_several_phase_sets_are_phased_afresh(folder, recwarn):
-    study, lines = Study.of(), []
-    for number, line in enumerate(vcf(study.names, *study.records()).splitlines()):
-        cells, block = line.split("\t"), number // 20
-        in_blocks = [f"{call[:: 1 - 2 * (block % 2)]}:{block + 1}" for call in cells[9:-1]]
-        lines.append(line if line[0] == "#" else "\t".join([*cells[:8], "GT:PS", *in_blocks, f"{cells[-1]}:1"]))
-    found, truth = study.panel().phase(write("\n".join([*lines, ""])))["calldata/GT"], study.truth[study.typed]
-    assert switch_errors(truth, found) < 0.02 and np.array_equal(found[:, -1], truth[:, -1]) and not recwarn
 
 
 def test_a_sample_without_calls_is_left_missing(panel):

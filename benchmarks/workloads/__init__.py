@@ -7,7 +7,7 @@ from pathlib import Path
 
 from timing import COMMAND
 
-EXAMPLE = [Path(__file__).parents[1] / "examples/data" / name for name in ("panel.vcf.gz", "query.vcf.gz")]
+EXAMPLE = [Path(__file__).parents[2] / "examples/data" / name for name in ("panel.vcf.gz", "query.vcf.gz")]
 
 
 @dataclass(frozen=True)
