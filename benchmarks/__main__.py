@@ -1,4 +1,4 @@
-"""`python benchmarks JOB.SCRIPT ARGUMENTS` runs a benchmark. Unlike `python -m`, it leaves the checkout off the path."""
+"""`python benchmarks JOB.SCRIPT ...` runs a benchmark. Unlike `python -m`, it leaves the checkout off the path."""
 
 import runpy
 import sys

@@ -108,3 +108,17 @@ def searching(min_mac: int = 0) -> Decorator:
         reading(min_mac),
         scheduler,
     )
+
+
+MODEL_SETTINGS = "ne", "error", "states"
+
+
+def modelling(states: str) -> Decorator:
+    return together(
+        click.option("--ne", type=float, metavar="N", help="Effective population size; by default it is estimated."),
+        click.option("--error", type=float, default=0.01, metavar="P", help="Chance that a copied allele differs."),
+        whole("--states", f"Panel haplotypes weighed at each place; by default {states}."),
+        aligning_any,
+        reading(),
+        scheduler,
+    )

@@ -1,0 +1,35 @@
+"""The subcommands, in a file for each job. Nothing heavy is imported until one of them runs."""
+
+import click
+
+from pbwt_tunnels import __version__
+from pbwt_tunnels._cli.commands import ancestry, genotypes, matching, panels, pictures, relatives, text
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110})
+@click.version_option(__version__)
+def cli() -> None:
+    """Match haplotypes against a phased reference panel, find relatives, and impute, phase and paint.
+
+    PANEL and QUERY are each a VCF, a BCF, a VCF Zarr store, a .pgen or a tree sequence; a quoted glob for
+    several, such as 'chr*.vcf.gz'; or - for standard input. PANEL may also be an index. Without QUERY, a
+    search is within the panel.
+    """
+
+
+for command in (
+    panels.index,
+    matching.match,
+    matching.long,
+    matching.ibd,
+    matching.cover,
+    relatives.relatives,
+    panels.info,
+    panels.export,
+    pictures.plot,
+    genotypes.impute,
+    genotypes.phase,
+    ancestry.paint,
+    text.text,
+):
+    cli.add_command(command)

@@ -1,0 +1,43 @@
+"""The command that infers local ancestry."""
+
+from typing import Any
+
+import click
+
+from pbwt_tunnels._cli import help_texts, options
+from pbwt_tunnels._cli.job import open_job
+
+
+@click.command(epilog=help_texts.PAINT)
+@options.panel
+@click.argument("query")
+@click.option("--populations", metavar="FILE", required=True, help="A panel sample and its population on each line.")
+@click.option("--column", metavar="HEADING", help="Take the populations from this column, such as super_pop.")
+@click.option("--generations", type=float, default=10.0, metavar="N", help="Generations since the populations mixed.")
+@click.option("--shares", metavar="FILE", help="Also write each sample's share of each population.")
+@click.option("--plot", "picture_path", metavar="FILE", help="Also draw the first 20 samples: .png, .svg or .pdf.")
+@options.output("Write here, not to standard output; .gz compresses.", required=False)
+@options.modelling("512, shared among the populations")
+def paint(populations: str, column: str | None, shares: str | None, picture_path: str | None, **given: Any) -> None:
+    """Each query haplotype's local ancestry, as tracts.
+
+    QUERY may have missing and unphased calls. --missing and --unphased apply to the panel alone.
+    """
+    settings = {name: given.pop(name) for name in (*options.MODEL_SETTINGS, "generations")}
+    if picture_path:
+        from pbwt_tunnels._cli import picture
+        from pbwt_tunnels.plot import plot_ancestry
+
+        axes = picture.new_axes(picture_path, (10, 5.5))
+    more = [path for path in (shares, picture_path) if path]
+    with open_job(**given, genotypes=True, more_outputs=more, more_inputs=[populations]) as job:
+        found = job.panel.paint(
+            job.queries, populations, column=column, **settings, threads=job.threads, client=job.client
+        )
+        if shares:
+            found.write_shares(shares)
+        found.write(job.output)
+        if picture_path:
+            plot_ancestry(found, ax=axes)
+            picture.save(axes, picture_path)
+        job.done(f"painted {len(found):,} tracts")

@@ -1,0 +1,73 @@
+"""The commands of the exact searches."""
+
+from typing import Any
+
+import click
+
+from pbwt_tunnels._cli import advice, help_texts, options
+from pbwt_tunnels._cli.job import open_job
+
+
+@click.command(epilog=help_texts.MATCH)
+@options.panel
+@options.query
+@options.whole("--min-sites", "Shortest match, in sites.", 1)
+@options.whole("--min-count", "Fewest haplotypes that share a match.", 1, metavar="K")
+@options.overlap
+@options.searching()
+def match(min_sites: int, min_count: int, **common: Any) -> None:
+    """Set-maximal matches: the longest at each place, with all ties."""
+    with open_job(**common) as job:
+        rows = job.search(job.panel.iter_set_maximal_matches, min_sites=min_sites, min_count=min_count)
+        if not rows and not advice.blames_the_place(job):
+            advice.no_set_maximal(job.panel, job.queries is None, min_sites, min_count)
+
+
+@click.command(epilog=help_texts.LONG)
+@options.panel
+@options.query
+@options.thresholds
+@options.overlap
+@options.searching()
+def long(min_sites: int | None, min_bp: int | None, min_cm: float | None, **common: Any) -> None:
+    """Long matches: every one that reaches a length."""
+    if [min_sites, min_bp, min_cm].count(None) != 2:
+        raise click.UsageError("Give exactly one of --min-sites, --min-bp and --min-cm.")
+    with open_job(**common, needs_map=min_cm is not None, takes_wildcards=True) as job:
+        rows = job.search(job.panel.iter_long_matches, min_sites=min_sites, min_bp=min_bp, min_cm=min_cm)
+        if not rows and not advice.blames_the_place(job):
+            advice.no_long(job.panel, min_sites, min_bp, min_cm)
+
+
+@click.command(epilog=help_texts.IBD)
+@options.panel
+@options.query
+@options.centimorgans("--min-seed", "Shortest exact seed.", 2.0)
+@options.whole("--max-gap", "Widest gap of mismatches to cross, in bp; -1 for none.", 1000, lowest=-1)
+@options.centimorgans("--min-extend", "Shortest exact piece beyond a gap; by default the lesser of 1 and --min-seed.")
+@options.centimorgans("--min-output", "Shortest segment reported.", 2.0)
+@options.whole("--min-markers", "Fewest sites in a seed.", 100)
+@options.overlap
+@options.searching(min_mac=2)
+def ibd(**given: Any) -> None:
+    """Segments that are identical by descent (IBD).
+
+    As in hap-ibd, an exact seed is extended across mismatches. With many genotype errors few seeds are
+    left: lower --min-seed and --min-extend, or use `relatives`.
+    """
+    rule = {name: given.pop(name) for name in ("min_seed", "max_gap", "min_extend", "min_output", "min_markers")}
+    with open_job(**given, needs_map=True, takes_wildcards=True) as job:
+        rows = job.search(job.panel.iter_ibd_segments, **rule, min_mac=0)  # the panel was filtered as it was opened
+        if not rows and not advice.blames_the_place(job):
+            advice.no_ibd(job.panel, rule["min_seed"], rule["min_output"], rule["min_markers"])
+
+
+@click.command(epilog=help_texts.COVER)
+@options.panel
+@click.argument("query")
+@options.searching()
+def cover(**common: Any) -> None:
+    """The fewest matches that cover each query."""
+    with open_job(**common) as job:
+        if not job.search(job.panel.iter_cover):
+            advice.no_alleles_shared()

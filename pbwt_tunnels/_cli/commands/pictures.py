@@ -1,0 +1,35 @@
+"""The command that draws matches or tunnels."""
+
+from typing import Any
+
+import click
+
+from pbwt_tunnels._cli import help_texts, options
+from pbwt_tunnels._cli.job import open_job
+
+
+@click.command(epilog=help_texts.PLOT)
+@options.panel
+@options.query
+@options.output("The picture to write: .png, .svg or .pdf.")
+@click.option("--query-sample", metavar="NAME", help="Whose matches to draw; by default the first in QUERY.")
+@options.whole("--query-hap", "Which of that sample's haplotypes.", 1)
+@options.thresholds
+@options.aligning
+@options.reading()
+def plot(query_sample: str | None, query_hap: int, **given: Any) -> None:
+    """Draw one query's matches, or the panel's tunnels.
+
+    Without QUERY it draws the tunnels. The matches are set-maximal, or long if a threshold is given.
+    The picture is of the first contig, and for tunnels of its first 300 sites: choose another place with
+    --region.
+    """
+    from pbwt_tunnels._cli import picture
+
+    lengths = {name: value for name in ("min_sites", "min_bp", "min_cm") if (value := given.pop(name)) is not None}
+    if given["query"] is None and (lengths or query_sample):
+        raise click.UsageError("--query-sample and the thresholds need a QUERY.")
+    axes = picture.new_axes(given["output"])
+    with open_job(**given, needs_map="min_cm" in lengths, takes_wildcards=bool(lengths)) as job:
+        picture.draw(job.panel, job.queries, query_sample, query_hap, lengths, axes)
+        picture.save(axes, job.output)
