@@ -5,21 +5,31 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pbwt_tunnels._base.checks import amount, length, selection, whole
-from pbwt_tunnels._base.errors import FlagsNeeded, InputError
+from pbwt_tunnels._arguments import (
+    Alleles,
+    AnyQueries,
+    DaskClient,
+    GeneticMapSource,
+    Paths,
+    PopulationSource,
+    QuerySource,
+    RegionTexts,
+    SampleNames,
+    Selection,
+    SiteTexts,
+)
+from pbwt_tunnels._base.checks import amount, whole
+from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._copying.run import Settings
-from pbwt_tunnels._files.output import refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._formats import arrays
 from pbwt_tunnels._formats.inputs import Inputs
-from pbwt_tunnels._formats.tables.populations import read_populations
 from pbwt_tunnels._formats.vcf.export import export_panel
-from pbwt_tunnels._intake.genotypes import Policy
 from pbwt_tunnels._intake.panel import sources as panel_sources
 from pbwt_tunnels._intake.panel.sources import Filters, policy_of
 from pbwt_tunnels._intake.queries import sources as query_sources
-from pbwt_tunnels._intake.queries.contig_aligner import SiteRules
 from pbwt_tunnels._jobs.ancestry.result import Ancestry
 from pbwt_tunnels._jobs.ancestry.run import paint
 from pbwt_tunnels._jobs.imputation.run import impute
@@ -27,24 +37,16 @@ from pbwt_tunnels._jobs.phasing.result import Genotypes, all_of
 from pbwt_tunnels._jobs.phasing.run import phase
 from pbwt_tunnels._jobs.relatives.result import Relatives
 from pbwt_tunnels._jobs.relatives.run import find_relatives
-from pbwt_tunnels._matching.kernels.rows import Rows
 from pbwt_tunnels._matching.result.matches import Matches, MatchingStatistics, joined
 from pbwt_tunnels._matching.run import plans
-from pbwt_tunnels._matching.run.plans import Question
-from pbwt_tunnels._matching.run.search import run_search
-from pbwt_tunnels._matching.run.statistics import CELLS_PER_CHUNK, matching_statistics
-from pbwt_tunnels._model.samples import columns_for
+from pbwt_tunnels._matching.run.requests import Found, search
+from pbwt_tunnels._matching.run.statistics import matching_statistics
 from pbwt_tunnels._store import site_labels
-from pbwt_tunnels._store.alleles import read_alleles
-from pbwt_tunnels._store.index_file import index_writer
+from pbwt_tunnels._store.alleles import carriers
+from pbwt_tunnels._store.index_file import save_index
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.queries import Queries, check_aligned, contigs_on_sites
-from pbwt_tunnels._store.subset import subset
+from pbwt_tunnels._store.queries import Queries
 from pbwt_tunnels._store.summary import describe
-
-SampleNames = PathLike | Iterable[str] | None
-Paths = PathLike | Iterable[PathLike]
-RegionTexts = str | Iterable[str] | None
 
 
 class Panel:
@@ -64,7 +66,6 @@ class Panel:
         if not isinstance(data, PanelData):
             raise InputError("make a panel with Panel.from_vcf, Panel.from_haplotypes or Panel.load.")
         self._data = data
-        self._last_subset: tuple[Any, Panel, np.ndarray] | None = None
 
     @classmethod
     def from_vcf(
@@ -75,11 +76,11 @@ class Panel:
         region: RegionTexts = None,
         samples: SampleNames = None,
         min_mac: int = 0,
-        genetic_map: Any = None,
+        genetic_map: GeneticMapSource | None = None,
         missing: str = "error",
         unphased: str = "error",
         threads: int = 1,
-        client: Any = None,
+        client: DaskClient | None = None,
     ) -> "Panel":
         """Stream a VCF, a BCF, a VCF Zarr store, a .pgen or a tree sequence into an index. "-" is standard input.
 
@@ -95,15 +96,15 @@ class Panel:
     @classmethod
     def from_haplotypes(
         cls,
-        haplotypes: Any,
-        positions: Any = None,
+        haplotypes: Alleles,
+        positions: ArrayLike | None = None,
         *,
         tunnels: bool = True,
-        contigs: Any = None,
-        ref: Any = None,
-        alt: Any = None,
+        contigs: SiteTexts = None,
+        ref: SiteTexts = None,
+        alt: SiteTexts = None,
         sample_names: Iterable[str] | None = None,
-        genetic_map: Any = None,
+        genetic_map: GeneticMapSource | None = None,
         missing: str = "error",
         unphased: str = "error",
     ) -> "Panel":
@@ -129,7 +130,7 @@ class Panel:
         region: RegionTexts = None,
         samples: SampleNames = None,
         min_mac: int = 0,
-        genetic_map: Any = None,
+        genetic_map: GeneticMapSource | None = None,
         verify: bool = True,
     ) -> "Panel":
         """Open a saved index. Its tiles stay in the file until they are needed, and each is verified as it is read.
@@ -142,9 +143,7 @@ class Panel:
 
     def save(self, path: PathLike) -> None:
         """Write the index and any genetic map to one file, which appears only when complete."""
-        refuse_overwrite(path, [] if self._data.from_index else self._data.files)
-        with index_writer(path) as writer:
-            writer.finish(self._data)
+        save_index(self._data, path)
 
     def export(self, path: PathLike) -> None:
         """Write the genotypes, a record per site: BCF for `.bcf`, bgzipped VCF for `.gz`, else VCF."""
@@ -212,9 +211,7 @@ class Panel:
 
     @cache_mb.setter
     def cache_mb(self, megabytes: float) -> None:
-        self._data.cache.resize(1e6 * amount("cache_mb", megabytes))
-        if self._last_subset:
-            self._last_subset[1].cache_mb = megabytes
+        self._data.resize_cache(1e6 * amount("cache_mb", megabytes))
 
     def contig_sites(self, contig: str) -> slice:
         """The site numbers of one contig."""
@@ -227,31 +224,24 @@ class Panel:
     def __repr__(self) -> str:
         return f"<Panel: {self.n_haplotypes:,} haplotypes x {self.n_sites:,} sites on {len(self.contigs)} contig(s)>"
 
-    def to_haplotypes(self, haplotypes: Any = None, *, sites: Any = None) -> Any:
+    def to_haplotypes(self, haplotypes: Selection = None, *, sites: Selection = None) -> Any:
         """An int8 `allel.HaplotypeArray` (sites, haplotypes): 0 for REF and 1 for ALT.
 
         `haplotypes` and `sites` choose by numbers, mask or slice, and only those are decoded.
         A haplotype that does not exist on a contig is -1 there.
         """
-        import allel
-
-        haplotypes = selection("haplotypes", slice(None) if haplotypes is None else haplotypes, self.n_haplotypes)
-        sites = selection("sites", slice(None) if sites is None else sites, self.n_sites)
-        return allel.HaplotypeArray(read_alleles(self._data, haplotypes, sites), copy=False)
+        return arrays.haplotype_array(self._data, haplotypes, sites)
 
     def to_sorted_index(self, contig: str | None = None) -> Any:
         """An `allel.SortedIndex` of the positions (bp) on the only contig, or on the one named."""
-        import allel
-
-        return allel.SortedIndex(self._data.contigs[self._data.contig_number(contig)].positions.copy())
+        return arrays.sorted_index(self._data, contig)
 
     def carriers(self, site: int) -> np.ndarray:
         """The numbers, rising, of the haplotypes that have the ALT allele at a site number."""
-        sites = selection("site", whole("site", site, 0), self.n_sites)
-        return np.flatnonzero(read_alleles(self._data, np.arange(self.n_haplotypes), sites)[0] == 1)
+        return carriers(self._data, site)
 
     def subset(
-        self, *, region: RegionTexts = None, samples: SampleNames = None, min_mac: int = 0, sites: Any = None
+        self, *, region: RegionTexts = None, samples: SampleNames = None, min_mac: int = 0, sites: Selection = None
     ) -> "Panel":
         """A new panel, numbered afresh, as if the input had been filtered first.
 
@@ -259,19 +249,15 @@ class Panel:
         `samples` is names, or a file of them; they keep the panel's order. `min_mac` is the lowest
         minor allele count kept, among those samples. `sites` is a mask, a slice or site numbers.
         """
-        mask = None
-        if sites is not None:
-            mask = np.zeros(self.n_sites, bool)
-            mask[selection("sites", sites, self.n_sites)] = True
-        return Panel(panel_sources.filtered(self._data, Filters.of(region, samples, min_mac), mask))
+        return Panel(panel_sources.chosen(self._data, Filters.of(region, samples, min_mac), sites))
 
-    def with_map(self, genetic_map: Any) -> "Panel":
+    def with_map(self, genetic_map: GeneticMapSource) -> "Panel":
         """The same index with another genetic map: a file, a list of files, or an array (sites,) of cM."""
         return Panel(panel_sources.filtered(self._data, Filters.of(genetic_map=genetic_map)))
 
     def read_queries(
         self,
-        source: Any,
+        source: QuerySource,
         *,
         missing: str = "error",
         unphased: str = "error",
@@ -295,14 +281,11 @@ class Panel:
         """
         policy, rules = policy_of(missing, unphased, for_queries=True), query_sources.rules_of(absent, palindromic)
         filters, threads = Filters.of(region, samples), whole("threads", threads, 1)
-        try:
-            return query_sources.read_queries(self._data, source, filters, policy, rules, sample_names, threads)
-        except FlagsNeeded as error:
-            raise error.offering_any(in_flags=False) from None
+        return query_sources.read_haplotypes(self._data, source, filters, policy, rules, sample_names, threads)
 
     def read_genotypes(
         self,
-        source: Any,
+        source: QuerySource,
         *,
         absent: str = "skip",
         palindromic: str = "keep",
@@ -321,68 +304,74 @@ class Panel:
 
     def set_maximal_matches(
         self,
-        queries: Any = None,
+        queries: AnyQueries | None = None,
         *,
         min_sites: int = 1,
         min_count: int = 1,
         overlap: RegionTexts = None,
         threads: int = 1,
-        client: Any = None,
+        client: DaskClient | None = None,
     ) -> Matches:
         """The intervals of at least `min_sites` sites that `min_count` haplotypes share with a query,
         and that cannot grow and keep so many; a row for every haplotype that shares one.
 
         Without queries, each panel haplotype is the query in turn, against all the others.
         """
-        return self._all(queries, plans.set_maximal(min_sites, min_count), threads, client, overlap)
+        question = plans.set_maximal(min_sites, min_count)
+        found = search(self._data, queries, question, threads, client, overlap, bounded=False)
+        return joined(self._matches(found))
 
     def iter_set_maximal_matches(
         self,
-        queries: Any = None,
+        queries: AnyQueries | None = None,
         *,
         min_sites: int = 1,
         min_count: int = 1,
         overlap: RegionTexts = None,
         threads: int = 1,
-        client: Any = None,
+        client: DaskClient | None = None,
     ) -> Iterator[Matches]:
         """The rows of `set_maximal_matches`, in chunks."""
-        return self._search(queries, plans.set_maximal(min_sites, min_count), threads, client, overlap)
+        question = plans.set_maximal(min_sites, min_count)
+        return self._matches(search(self._data, queries, question, threads, client, overlap))
 
     def long_matches(
         self,
-        queries: Any = None,
+        queries: AnyQueries | None = None,
         *,
         min_sites: int | None = None,
         min_bp: int | None = None,
         min_cm: float | None = None,
         overlap: RegionTexts = None,
         threads: int = 1,
-        client: Any = None,
+        client: DaskClient | None = None,
     ) -> Matches:
         """Every match that cannot be extended and reaches the one threshold given, inclusive.
 
         Without queries, the matches within the panel: each pair once, the lower number as `query`.
         """
-        return self._all(queries, plans.long(self._data, min_sites, min_bp, min_cm), threads, client, overlap)
+        question = plans.long(self._data, min_sites, min_bp, min_cm)
+        found = search(self._data, queries, question, threads, client, overlap, bounded=False)
+        return joined(self._matches(found))
 
     def iter_long_matches(
         self,
-        queries: Any = None,
+        queries: AnyQueries | None = None,
         *,
         min_sites: int | None = None,
         min_bp: int | None = None,
         min_cm: float | None = None,
         overlap: RegionTexts = None,
         threads: int = 1,
-        client: Any = None,
+        client: DaskClient | None = None,
     ) -> Iterator[Matches]:
         """The rows of `long_matches`, in chunks."""
-        return self._search(queries, plans.long(self._data, min_sites, min_bp, min_cm), threads, client, overlap)
+        question = plans.long(self._data, min_sites, min_bp, min_cm)
+        return self._matches(search(self._data, queries, question, threads, client, overlap))
 
     def ibd_segments(
         self,
-        queries: Any = None,
+        queries: AnyQueries | None = None,
         *,
         min_seed: float = 2.0,
         max_gap: int = 1000,
@@ -392,7 +381,7 @@ class Panel:
         min_mac: int = 2,
         overlap: RegionTexts = None,
         threads: int = 1,
-        client: Any = None,
+        client: DaskClient | None = None,
     ) -> Matches:
         """Segments that are identical by descent, by hap-ibd's method. It needs a genetic map.
 
@@ -402,11 +391,12 @@ class Panel:
         `min_mac` are passed over, but `start` and `end` still count them. Without queries, within the panel.
         """
         question = plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers)
-        return self._all(queries, question, threads, client, overlap, whole("min_mac", min_mac, 0))
+        found = search(self._data, queries, question, threads, client, overlap, min_mac, bounded=False)
+        return joined(self._matches(found))
 
     def iter_ibd_segments(
         self,
-        queries: Any = None,
+        queries: AnyQueries | None = None,
         *,
         min_seed: float = 2.0,
         max_gap: int = 1000,
@@ -416,52 +406,63 @@ class Panel:
         min_mac: int = 2,
         overlap: RegionTexts = None,
         threads: int = 1,
-        client: Any = None,
+        client: DaskClient | None = None,
     ) -> Iterator[Matches]:
         """The rows of `ibd_segments`, in chunks."""
         question = plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers)
-        return self._search(queries, question, threads, client, overlap, whole("min_mac", min_mac, 0))
+        return self._matches(search(self._data, queries, question, threads, client, overlap, min_mac))
 
-    def cover(self, queries: Any, *, threads: int = 1, client: Any = None) -> Matches:
+    def cover(self, queries: AnyQueries, *, threads: int = 1, client: DaskClient | None = None) -> Matches:
         """The fewest matches that cover each query, left to right; neighbours may overlap.
 
         A site where no panel haplotype has the query's allele is a gap.
         """
-        return self._all(_required(queries), plans.witnesses(cover=True), threads, client)
+        question = plans.witnesses(cover=True)
+        found = search(self._data, queries, question, threads, client, bounded=False)
+        return joined(self._matches(found))
 
-    def iter_cover(self, queries: Any, *, threads: int = 1, client: Any = None) -> Iterator[Matches]:
+    def iter_cover(
+        self, queries: AnyQueries, *, threads: int = 1, client: DaskClient | None = None
+    ) -> Iterator[Matches]:
         """The rows of `cover`, in chunks."""
-        return self._search(_required(queries), plans.witnesses(cover=True), threads, client)
+        question = plans.witnesses(cover=True)
+        return self._matches(search(self._data, queries, question, threads, client))
 
-    def matching_statistics(self, queries: Any, *, threads: int = 1, client: Any = None) -> MatchingStatistics:
+    def matching_statistics(
+        self, queries: AnyQueries, *, threads: int = 1, client: DaskClient | None = None
+    ) -> MatchingStatistics:
         """The longest match that ends at each site, as (sites, queries) arrays; sites skipped are left out."""
-        return next(self._statistics(queries, None, threads, client))
+        return next(matching_statistics(self._data, queries, threads, client, bounded=False))
 
     def iter_matching_statistics(
-        self, queries: Any, *, threads: int = 1, client: Any = None
+        self, queries: AnyQueries, *, threads: int = 1, client: DaskClient | None = None
     ) -> Iterator[MatchingStatistics]:
         """The (sites, queries) arrays of `matching_statistics`, a few queries at a time."""
-        return self._statistics(queries, CELLS_PER_CHUNK, threads, client)
+        return matching_statistics(self._data, queries, threads, client)
 
-    def relatives(self, queries: Any = None, *, min_cm: float = 7.0, threads: int = 1, client: Any = None) -> Relatives:
+    def relatives(
+        self,
+        queries: AnyQueries | None = None,
+        *,
+        min_cm: float = 7.0,
+        threads: int = 1,
+        client: DaskClient | None = None,
+    ) -> Relatives:
         """The pairs of samples that share a segment of `min_cm` on an autosome, with their kinship. It needs a map.
 
         Without queries, the pairs within the panel. A query may have missing and unphased calls, and lack sites.
         """
-        min_cm, threads = length("min_cm", min_cm), whole("threads", threads, 1)
-        self._data.require_map()
-        queries = None if queries is None else self._genotypes(queries, threads, keeps_records=False)
         return find_relatives(self._data, queries, min_cm, threads, client)
 
     def impute(
         self,
-        queries: Any,
+        queries: AnyQueries,
         *,
         ne: float | None = None,
         error: float = 0.01,
         states: int | None = None,
         threads: int = 1,
-        client: Any = None,
+        client: DaskClient | None = None,
     ) -> Genotypes:
         """Each query sample's genotype and dosage at every site, and at those that only the query has.
 
@@ -473,27 +474,27 @@ class Panel:
 
     def iter_impute(
         self,
-        queries: Any,
+        queries: AnyQueries,
         *,
         ne: float | None = None,
         error: float = 0.01,
         states: int | None = None,
         threads: int = 1,
-        client: Any = None,
+        client: DaskClient | None = None,
     ) -> Iterator[Genotypes]:
         """The sites of `impute`, in chunks."""
         settings = Settings.of(ne, error, states, threads, client)
-        return impute(self._data, self._genotypes(queries, settings.threads), settings)
+        return impute(self._data, queries, settings)
 
     def phase(
         self,
-        queries: Any,
+        queries: AnyQueries,
         *,
         ne: float | None = None,
         error: float = 0.01,
         states: int | None = None,
         threads: int = 1,
-        client: Any = None,
+        client: DaskClient | None = None,
     ) -> Genotypes:
         """The query's own records, phased, with missing calls filled in. The arguments are as in `impute`.
 
@@ -503,22 +504,22 @@ class Panel:
 
     def iter_phase(
         self,
-        queries: Any,
+        queries: AnyQueries,
         *,
         ne: float | None = None,
         error: float = 0.01,
         states: int | None = None,
         threads: int = 1,
-        client: Any = None,
+        client: DaskClient | None = None,
     ) -> Iterator[Genotypes]:
         """The records of `phase`, in chunks."""
         settings = Settings.of(ne, error, states, threads, client)
-        return phase(self._data, self._genotypes(queries, settings.threads), settings)
+        return phase(self._data, queries, settings)
 
     def paint(
         self,
-        queries: Any,
-        populations: Any,
+        queries: AnyQueries,
+        populations: PopulationSource,
         *,
         column: str | None = None,
         generations: float = 10.0,
@@ -526,7 +527,7 @@ class Panel:
         error: float = 0.01,
         states: int | None = None,
         threads: int = 1,
-        client: Any = None,
+        client: DaskClient | None = None,
     ) -> Ancestry:
         """Each query haplotype's local ancestry, as tracts.
 
@@ -535,81 +536,8 @@ class Panel:
         `generations` have passed since the populations mixed. The rest is as in `impute`.
         """
         settings = Settings.of(ne, error, states, threads, client)
-        groups = read_populations(populations, self.samples, self._data.origin, column)
-        return paint(self._data, self._genotypes(queries, settings.threads, False), groups, generations, settings)
+        return paint(self._data, queries, populations, column, generations, settings)
 
-    def _genotypes(self, queries: Any, threads: int, keeps_records: bool = True) -> Queries:
-        if not isinstance(_required(queries), Queries):
-            policy, rules = query_sources.AS_GENOTYPES, SiteRules("skip", keeps_records=keeps_records)
-            queries = query_sources.read_queries(self._data, queries, Filters.of(), policy, rules, None, threads)
-        check_aligned(queries, self._data)
-        return queries
-
-    def _statistics(self, queries: Any, cells: int | None, threads: Any, client: Any) -> Iterator[MatchingStatistics]:
-        panel, queries = self._prepare(_required(queries), takes_wildcards=False)
-        return matching_statistics(panel._data, queries, cells, whole("threads", threads, 1), client)
-
-    def _all(
-        self, queries: Any, question: Question, threads: Any, client: Any, overlap: Any = None, min_mac: int = 0
-    ) -> Matches:
-        return joined(self._search(queries, question, threads, client, overlap, min_mac, bounded=False))
-
-    def _search(
-        self,
-        queries: Any,
-        question: Question,
-        threads: Any,
-        client: Any,
-        overlap: Any = None,
-        min_mac: int = 0,
-        bounded: bool = True,
-    ) -> Iterator[Matches]:
-        """Arguments are checked now, and the search runs as the chunks are asked for."""
-        threads, question = whole("threads", threads, 1), plans.overlapping(question, self._data, overlap)
-        panel, samples, contigs = self, self._data.samples, None
-        if queries is not None:
-            panel, queries = self._prepare(queries, question.takes_wildcards)
-            samples, contigs = queries._samples, queries._contigs
-        panel._data.check_map(question.needs_map, contigs, question.places)
-        if not min_mac:
-            found = run_search(panel._data, contigs, question, threads, client, bounded, samples)
-            return (Matches(panel, samples, rows) for rows in found)
-        common, kept = panel._fewer_sites(None, min_mac)
-        contigs = contigs and contigs_on_sites(contigs, panel._data, kept)
-        site = np.flatnonzero(kept).astype(np.int32)
-        haplotype = columns_for(common._data.samples.ploidy, panel._data.samples.ploidy).astype(np.int32)
-
-        def renumbered(rows: Rows) -> Rows:
-            query = haplotype[rows.query] if queries is None else rows.query
-            return Rows(query, haplotype[rows.haplotype], site[rows.start], site[rows.end - 1] + 1)
-
-        found = run_search(common._data, contigs, question, threads, client, bounded, samples)
-        return (Matches(panel, samples, renumbered(rows)) for rows in found)
-
-    def _prepare(self, queries: Any, takes_wildcards: bool) -> tuple["Panel", Queries]:
-        """The panel to search, which lacks any site that the queries skip, and the queries."""
-        if not isinstance(queries, Queries):
-            try:
-                queries = query_sources.read_queries(self._data, queries, Filters.of(), Policy(), SiteRules(), None, 1)
-            except FlagsNeeded as error:
-                raise error.offering_any(in_flags=True) if takes_wildcards else error from None
-        if queries._wild and not takes_wildcards:
-            raise InputError(query_sources.NO_WILDCARDS)
-        check_aligned(queries, self._data)
-        panel = self if queries._kept is None else self._fewer_sites(queries._kept, 0)[0]
-        return panel, queries
-
-    def _fewer_sites(self, sites: np.ndarray | None, min_mac: int) -> tuple["Panel", np.ndarray]:
-        """A subset and the mask of its sites. The last is remembered, for searches that repeat."""
-        key, last = (None if sites is None else np.packbits(sites).tobytes(), min_mac), self._last_subset
-        if last is None or last[0] != key:
-            kept = np.ones(self.n_sites, bool) if sites is None else sites.copy()
-            data = subset(self._data, sites=kept, min_mac=min_mac)
-            last = self._last_subset = key, Panel(data), kept
-        return last[1:]
-
-
-def _required(queries: Any) -> Any:
-    if queries is None:
-        raise InputError("this search needs queries: a file, an array, or the result of read_queries.")
-    return queries
+    def _matches(self, found: Found) -> Iterator[Matches]:
+        panel = self if found.data is self._data else Panel(found.data)
+        return (Matches(panel, found.queries, rows) for rows in found.chunks)

@@ -1,4 +1,4 @@
-"""Arrays and scikit-allel callsets as a source of calls, read a chunk at a time."""
+"""Arrays and scikit-allel callsets as a source of calls, a chunk at a time, and a panel as such arrays."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._base.checks import selection
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._formats.calls import Calls, Source, checked_calls
@@ -14,6 +15,8 @@ from pbwt_tunnels._kernels.bits import pack_rows, rows_to_words
 from pbwt_tunnels._model.contig_names import loose_key
 from pbwt_tunnels._model.samples import check_field, check_height, check_names
 from pbwt_tunnels._model.sites import MAX_POSITION, UNKNOWN_ALLELES, check_sites
+from pbwt_tunnels._store.alleles import read_alleles
+from pbwt_tunnels._store.panel_data import PanelData
 
 ORIGIN = "the array"
 _CELLS_PER_CHUNK = 2**24
@@ -281,3 +284,17 @@ def plain_words(array: Any) -> np.ndarray | None:
     if values.shape[1] >= 16:
         return rows_to_words(pack_rows(values.astype(np.uint8, copy=False)), values.shape[1])
     return np.ascontiguousarray(pack_rows(np.ascontiguousarray(values.T, np.uint8)).T)
+
+
+def haplotype_array(data: PanelData, haplotypes: Any, sites: Any) -> Any:
+    import allel
+
+    haplotypes = selection("haplotypes", slice(None) if haplotypes is None else haplotypes, data.samples.n_haplotypes)
+    sites = selection("sites", slice(None) if sites is None else sites, data.n_sites)
+    return allel.HaplotypeArray(read_alleles(data, haplotypes, sites), copy=False)
+
+
+def sorted_index(data: PanelData, contig: str | None) -> Any:
+    import allel
+
+    return allel.SortedIndex(data.contigs[data.contig_number(contig)].positions.copy())

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pbwt_tunnels._base.checks import selection, whole
 from pbwt_tunnels._kernels.bits import unpack_rows
 from pbwt_tunnels._store.panel_data import PanelData
 
@@ -27,3 +28,8 @@ def read_alleles(data: PanelData, haplotypes: np.ndarray, sites: np.ndarray) -> 
             cells = places if len(present) == len(haplotypes) else np.ix_(places, present)
             result[cells] = unpack_rows(rows[wanted[inside] - piece.start], len(local))
     return result
+
+
+def carriers(data: PanelData, site: int) -> np.ndarray:
+    sites = selection("site", whole("site", site, 0), data.n_sites)
+    return np.flatnonzero(read_alleles(data, np.arange(data.samples.n_haplotypes), sites)[0] == 1)

@@ -10,7 +10,7 @@ from typing import BinaryIO
 from pbwt_tunnels._base.errors import Damage, IndexFileError, IndexVersionError, InputError
 from pbwt_tunnels._files import byte_store
 from pbwt_tunnels._files.byte_store import ByteStore, SavedAs
-from pbwt_tunnels._files.output import is_direct, open_output
+from pbwt_tunnels._files.output import is_direct, open_output, refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike, Stream, name_of
 from pbwt_tunnels._store import format_1, format_2
 from pbwt_tunnels._store.blocks import Extent, naming_damage, require
@@ -104,3 +104,9 @@ def index_size(data: PanelData) -> int:
     placed = (Extent(offset, *tile[1:]) for offset, tile in zip(offsets, tiles, strict=False))
     extents = [list(islice(placed, len(contig.tiles))) for contig in data.contigs]
     return offsets[-1] + format_2.directory(data, extents, offsets[-1]).size
+
+
+def save_index(data: PanelData, path: PathLike) -> None:
+    refuse_overwrite(path, [] if data.from_index else data.files)
+    with index_writer(path) as writer:
+        writer.finish(data)

@@ -40,6 +40,7 @@ class PanelData:
         check_sites(self.n_sites, origin)
         self.files: tuple[str, ...] = ()  # that it was read from, and that no output may replace
         self.file_bytes: int | None = None  # if it is all of a file, and no more
+        self.last_subset: tuple[object, PanelData, np.ndarray] | None = None  # of `on_fewer_sites`
 
     def with_contigs(self, contigs: Sequence[Contig]) -> "PanelData":
         data = PanelData(self.origin, self.samples.names, contigs, self.tunnels, self.from_index, self.cache)
@@ -48,6 +49,11 @@ class PanelData:
     def read_from(self, files: tuple[str, ...]) -> "PanelData":
         self.files = files
         return self
+
+    def resize_cache(self, size: float) -> None:
+        self.cache.resize(size)
+        if self.last_subset:
+            self.last_subset[1].resize_cache(size)
 
     @cached_property
     def has_map(self) -> bool:

@@ -81,6 +81,15 @@ def retiled(data: PanelData, store: ByteStore) -> PanelData:
     return data.with_contigs(contigs)
 
 
+def on_fewer_sites(data: PanelData, sites: np.ndarray | None, min_mac: int) -> tuple[PanelData, np.ndarray]:
+    """A subset and the mask of its sites. The last is remembered, for searches that repeat."""
+    key, last = (None if sites is None else np.packbits(sites).tobytes(), min_mac), data.last_subset
+    if last is None or last[0] != key:
+        kept = np.ones(data.n_sites, bool) if sites is None else sites.copy()
+        last = data.last_subset = key, subset(data, sites=kept, min_mac=min_mac), kept
+    return last[1:]
+
+
 def _range_of(contig: Contig, bounds: Bounds | None) -> tuple[int, int]:
     return (contig.sites_before(bounds[0]), contig.sites_before(bounds[1] + 1)) if bounds else (0, 0)
 

@@ -147,7 +147,7 @@ def test_ties_are_not_ordered_by_sites_that_were_dropped():
 
 
 def test_matching_statistics_in_chunks(monkeypatch):
-    monkeypatch.setattr("pbwt_tunnels._panel.CELLS_PER_CHUNK", 250)
+    monkeypatch.setattr("pbwt_tunnels._matching.run.statistics.CELLS_PER_CHUNK", 250)
     alleles = mosaic(3, 100, 27)
     panel = build(alleles[:, :20], contigs=["1"] * 60 + ["2"] * 40)
     whole, parts = panel.matching_statistics(alleles[:, 20:]), list(panel.iter_matching_statistics(alleles[:, 20:]))

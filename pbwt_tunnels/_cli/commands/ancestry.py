@@ -31,6 +31,7 @@ def paint(populations: str, column: str | None, shares: str | None, picture_path
         axes = picture.new_axes(picture_path, (10, 5.5))
     more = [path for path in (shares, picture_path) if path]
     with open_job(**given, genotypes=True, more_outputs=more, more_inputs=[populations]) as job:
+        assert job.queries
         found = job.panel.paint(
             job.queries, populations, column=column, **settings, threads=job.threads, client=job.client
         )

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.checks import choice, whole
+from pbwt_tunnels._base.checks import choice, selection, whole
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._files.streams import Stream, open_input
@@ -147,6 +147,15 @@ def filtered(
 ) -> PanelData:
     samples = choose_samples(data.samples.names, filters.samples, data.origin)
     return _mapped(subset(data, samples, filters.regions, sites, filters.min_mac, tunnels, store), filters)
+
+
+def chosen(data: PanelData, filters: Filters, sites: Any) -> PanelData:
+    """`sites` is a caller's choice of them, or None."""
+    if sites is None:
+        return filtered(data, filters)
+    mask = np.zeros(data.n_sites, bool)
+    mask[selection("sites", sites, data.n_sites)] = True
+    return filtered(data, filters, mask)
 
 
 def without_palindromic(data: PanelData) -> PanelData:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pbwt_tunnels._base.checks import choice
-from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.errors import FlagsNeeded, InputError
 from pbwt_tunnels._formats import arrays
 from pbwt_tunnels._formats.calls import Reading
 from pbwt_tunnels._formats.inputs import Inputs, names_files
@@ -14,7 +14,8 @@ from pbwt_tunnels._intake.panel.sources import Filters
 from pbwt_tunnels._intake.queries.align import align, align_array
 from pbwt_tunnels._intake.queries.contig_aligner import SiteRules
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.queries import Queries, without_sites
+from pbwt_tunnels._store.queries import Queries, check_aligned, without_sites
+from pbwt_tunnels._store.subset import on_fewer_sites
 
 AS_GENOTYPES = Policy("any", "any", for_inference=True)
 """It keeps what each call says, and guesses nothing."""
@@ -54,3 +55,38 @@ def read_queries(
             queries = without_sites(queries, data, ~called)
     queries._lacks_phase = arrays.lacks_phase(given)
     return queries
+
+
+def read_haplotypes(
+    data: PanelData, given: Any, filters: Filters, policy: Policy, rules: SiteRules, names: Any, threads: int
+) -> Queries:
+    """For searches that are not known yet, so that a refusal offers wildcards without choosing them."""
+    try:
+        return read_queries(data, given, filters, policy, rules, names, threads)
+    except FlagsNeeded as error:
+        raise error.offering_any(in_flags=False) from None
+
+
+def for_search(data: PanelData, given: Any, takes_wildcards: bool) -> tuple[PanelData, Queries]:
+    """The panel to search, which lacks any site that the queries skip, and the queries."""
+    try:
+        queries = _aligned(data, given, Policy(), SiteRules(), 1)
+    except FlagsNeeded as error:
+        raise error.offering_any(in_flags=True) if takes_wildcards else error from None
+    if queries._wild and not takes_wildcards:
+        raise InputError(NO_WILDCARDS)
+    return data if queries._kept is None else on_fewer_sites(data, queries._kept, 0)[0], queries
+
+
+def for_model(data: PanelData, given: Any, threads: int, keeps_records: bool = True) -> Queries:
+    """Any missing or unphased call is taken, and sites that the queries lack are skipped."""
+    return _aligned(data, given, AS_GENOTYPES, SiteRules("skip", keeps_records=keeps_records), threads)
+
+
+def _aligned(data: PanelData, given: Any, policy: Policy, rules: SiteRules, threads: int) -> Queries:
+    if given is None:
+        raise InputError("this search needs queries: a file, an array, or the result of read_queries.")
+    if not isinstance(given, Queries):
+        given = read_queries(data, given, Filters.of(), policy, rules, None, threads)
+    check_aligned(given, data)
+    return given

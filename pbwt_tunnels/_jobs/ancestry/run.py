@@ -1,6 +1,7 @@
 """Painting queries with their local ancestry, window by window."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,20 +12,22 @@ from pbwt_tunnels._copying.markers import gather_markers, modelled_contigs
 from pbwt_tunnels._copying.passes import Model
 from pbwt_tunnels._copying.run import Batch, Settings, run_windows
 from pbwt_tunnels._copying.windows import Markers, Window, genetic_positions
-from pbwt_tunnels._formats.tables.populations import Populations
+from pbwt_tunnels._formats.tables.populations import read_populations
+from pbwt_tunnels._intake.queries.sources import for_model
 from pbwt_tunnels._jobs.ancestry.painting import Runs, likeliest_groups
 from pbwt_tunnels._jobs.ancestry.result import Ancestry, Tracts
 from pbwt_tunnels._jobs.phasing.run import phased
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.queries import Queries
 
 _STATES = 512
 """Shared among the populations."""
 
 
 def paint(
-    data: PanelData, queries: Queries, populations: Populations, generations: float, settings: Settings
+    data: PanelData, given: Any, groups: Any, column: str | None, generations: float, settings: Settings
 ) -> Ancestry:
+    populations = read_populations(groups, data.samples.names, data.origin, column)
+    queries = for_model(data, given, settings.threads, keeps_records=False)
     if not 1 <= amount("generations", generations) <= 1e6:
         raise InputError(f"generations (--generations) must be from 1 to 1,000,000, not {generations!r}.")
     sizes = np.bincount(populations.of_sample + 1).tolist()

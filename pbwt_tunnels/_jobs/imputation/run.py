@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import zstandard
@@ -15,13 +16,13 @@ from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.vcf.encoding import Chunk
 from pbwt_tunnels._formats.vcf.writer import Header
 from pbwt_tunnels._index.haplotypes import joined_haplotypes
+from pbwt_tunnels._intake.queries.sources import for_model
 from pbwt_tunnels._jobs.imputation.dosages import Stretch, minor_dosages
 from pbwt_tunnels._jobs.imputation.records import half_calls, imputed_chunk, merged, rival_alleles, unshared_chunks
 from pbwt_tunnels._jobs.phasing.result import Genotypes
 from pbwt_tunnels._jobs.phasing.run import phased
 from pbwt_tunnels._model.sites import Sites
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.queries import Queries
 from pbwt_tunnels._store.query_records import ContigRecords
 
 _STATES, _HAPLOTYPES_PER_STATE = (256, 1024), 48
@@ -31,8 +32,9 @@ WINDOW_SITES = 2**17
 CALLS_AT_ONCE = 2**19
 
 
-def impute(data: PanelData, queries: Queries, settings: Settings) -> Iterator[Genotypes]:
+def impute(data: PanelData, given: Any, settings: Settings) -> Iterator[Genotypes]:
     """The panel's contigs in its order, and then any others of the query's."""
+    queries = for_model(data, given, settings.threads)
     numbers = modelled_contigs(data, queries, "imputed")
     records = {own.panel_name: own for own in queries._records if own.panel_name in queries._contigs}
     others = [own for own in queries._records if own.panel_name not in records]

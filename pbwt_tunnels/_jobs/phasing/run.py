@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,18 +13,19 @@ from pbwt_tunnels._copying.run import Batch, Settings, run_windows
 from pbwt_tunnels._copying.windows import Markers, Window
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY
 from pbwt_tunnels._formats.vcf.writer import Header
+from pbwt_tunnels._intake.queries.sources import for_model
 from pbwt_tunnels._jobs.phasing import turning
 from pbwt_tunnels._jobs.phasing.own_records import as_records, completed, marker_records
 from pbwt_tunnels._jobs.phasing.result import Genotypes
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.queries import Queries
 from pbwt_tunnels._store.query_words import stored_pieces
 
 _STATES = 768
 
 
-def phase(data: PanelData, queries: Queries, settings: Settings) -> Iterator[Genotypes]:
+def phase(data: PanelData, given: Any, settings: Settings) -> Iterator[Genotypes]:
     """The query's own records, or without them its markers as the panel writes them."""
+    queries = for_model(data, given, settings.threads)
     numbers = {data.contigs[number].name: number for number in modelled_contigs(data, queries, "phased")}
     names = [own.name for own in queries._records] or list(numbers)
     header = Header(queries.samples, names, False, "the query", data.files + queries._files)

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from pbwt_tunnels._base.checks import length, whole
 from pbwt_tunnels._base.errors import InputError, InputWarning
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._base.workers import thread_map
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._index.haplotypes import joined_haplotypes
+from pbwt_tunnels._intake.queries.sources import for_model
 from pbwt_tunnels._jobs.relatives.kinship import MIN_GENOME_CM
 from pbwt_tunnels._jobs.relatives.markers import autosomes, choose_markers, closed_up
 from pbwt_tunnels._jobs.relatives.result import Extent, Relatives, SharedStretches
@@ -72,7 +74,10 @@ class _Autosome:
         return called.sum(axis=1) * is_diploid, np.pad(np.cumsum(blank, axis=1), ((0, 0), (1, 0)))
 
 
-def find_relatives(data: PanelData, queries: Queries | None, min_cm: float, threads: int, client: Any) -> Relatives:
+def find_relatives(data: PanelData, given: Any, min_cm: float, threads: int, client: Any) -> Relatives:
+    min_cm, threads = length("min_cm", min_cm), whole("threads", threads, 1)
+    data.require_map()
+    queries = None if given is None else for_model(data, given, threads, keeps_records=False)
     sides = (data.samples if queries is None else queries._samples), data.samples
     parts = list(_autosomes(data, queries))
     lengths = np.array([part.cm[-1] - part.cm[0] for part in parts])
@@ -91,10 +96,10 @@ def find_relatives(data: PanelData, queries: Queries | None, min_cm: float, thre
     pairs = np.stack(np.divmod(codes, len(data.samples.names)), axis=1)
     stretches, searched, (markers, spans) = [], np.zeros(len(pairs)), np.zeros((2, len(sides[0].names)))
     with bar("measuring", len(parts)) as advance:
-        for number, (part, length, ours, theirs) in enumerate(zip(parts, lengths, *has_calls, strict=True)):
+        for number, (part, whole_span, ours, theirs) in enumerate(zip(parts, lengths, *has_calls, strict=True)):
             called, blank = part.calls()
             stretches.append(_measured(part, number, pairs, blank, min_cm, threads))
-            span = np.maximum(length - blank[:, -1], 0) * ours
+            span = np.maximum(whole_span - blank[:, -1], 0) * ours
             searched += span[pairs[:, 0]] * theirs[pairs[:, 1]]
             markers, spans = markers + called, spans + span
             advance(1)
@@ -114,7 +119,6 @@ def find_relatives(data: PanelData, queries: Queries | None, min_cm: float, thre
 
 def _autosomes(data: PanelData, queries: Queries | None) -> Iterator[_Autosome]:
     """Each is rebuilt on its markers once, even if the queries skip sites as well."""
-    data.require_map()
     names = autosomes(data, [c.name for c in data.contigs if queries is None or c.name in queries._contigs])
     data.check_map(True, names)
     for number, contig in enumerate(data.contigs):

@@ -41,6 +41,7 @@ class Question(NamedTuple):
     needs_map: bool = False
     places: Places | None = None
     takes_wildcards: bool = False
+    needs_queries: bool = False
 
 
 def overlapping(question: Question, data: PanelData, overlap: Any) -> Question:
@@ -69,7 +70,8 @@ def set_maximal(min_sites: Any, min_count: Any) -> Question:
 
 def witnesses(cover: bool) -> Question:
     """One haplotype for each set-maximal interval, or only for those of a smallest cover."""
-    return Question(lambda contig, within: Plan(lambda tile: SetMaximal(ties=False), whole_queries=True, cover=cover))
+    plan = Plan(lambda tile: SetMaximal(ties=False), whole_queries=True, cover=cover)
+    return Question(lambda contig, within: plan, needs_queries=True)
 
 
 def long(data: PanelData, min_sites: Any, min_bp: Any, min_cm: Any) -> Question:

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from pbwt_tunnels._base.checks import whole
+from pbwt_tunnels._intake.queries.sources import for_search
 from pbwt_tunnels._matching.kernels.cover import fill_statistics
 from pbwt_tunnels._matching.result.matches import MatchingStatistics
 from pbwt_tunnels._matching.run.plans import witnesses
@@ -16,10 +18,15 @@ CELLS_PER_CHUNK = 2**24
 
 
 def matching_statistics(
-    data: PanelData, queries: Queries, cells: int | None, threads: int, client: Any
+    data: PanelData, queries: Any, threads: Any, client: Any, bounded: bool = True
 ) -> Iterator[MatchingStatistics]:
-    """Chunks of about `cells` sites x queries; one chunk for None."""
-    step = queries.n_haplotypes if cells is None else max(1, cells // data.n_sites)
+    """Arguments are checked now. Unless it is `bounded`, there is one chunk."""
+    data, queries = for_search(data, queries, takes_wildcards=False)
+    step = max(1, CELLS_PER_CHUNK // data.n_sites) if bounded else queries.n_haplotypes
+    return _chunks(data, queries, step, whole("threads", threads, 1), client)
+
+
+def _chunks(data: PanelData, queries: Queries, step: int, threads: int, client: Any) -> Iterator[MatchingStatistics]:
     for first in range(0, queries.n_haplotypes, step):
         stop = min(first + step, queries.n_haplotypes)
         length = np.zeros((stop - first, data.n_sites), np.int32)

@@ -1,0 +1,57 @@
+"""From a caller's queries and options to a search, on only the sites that those leave."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.checks import whole
+from pbwt_tunnels._intake.queries.sources import for_search
+from pbwt_tunnels._matching.kernels.rows import Rows
+from pbwt_tunnels._matching.run.plans import Question, overlapping
+from pbwt_tunnels._matching.run.search import run_search
+from pbwt_tunnels._model.samples import Samples, columns_for
+from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.queries import contigs_on_sites
+from pbwt_tunnels._store.subset import on_fewer_sites
+
+
+class Found(NamedTuple):
+    data: PanelData  # what was searched, which lacks any site that the queries skip
+    queries: Samples
+    chunks: Iterator[Rows]
+
+
+def search(
+    data: PanelData,
+    queries: Any,
+    question: Question,
+    threads: Any,
+    client: Any,
+    overlap: Any = None,
+    min_mac: Any = 0,
+    bounded: bool = True,
+) -> Found:
+    """Arguments are checked now, and the search runs as the chunks are asked for.
+
+    Sites that are rarer than `min_mac` are passed over, but the rows still count them.
+    """
+    min_mac, threads = whole("min_mac", min_mac, 0), whole("threads", threads, 1)
+    question, samples, contigs = overlapping(question, data, overlap), data.samples, None
+    if queries is not None or question.needs_queries:
+        data, queries = for_search(data, queries, question.takes_wildcards)
+        samples, contigs = queries._samples, queries._contigs
+    data.check_map(question.needs_map, contigs, question.places)
+    if not min_mac:
+        return Found(data, samples, run_search(data, contigs, question, threads, client, bounded, samples))
+    common, kept = on_fewer_sites(data, None, min_mac)
+    contigs = contigs and contigs_on_sites(contigs, data, kept)
+    site = np.flatnonzero(kept).astype(np.int32)
+    haplotype = columns_for(common.samples.ploidy, data.samples.ploidy).astype(np.int32)
+
+    def renumbered(rows: Rows) -> Rows:
+        query = haplotype[rows.query] if queries is None else rows.query
+        return Rows(query, haplotype[rows.haplotype], site[rows.start], site[rows.end - 1] + 1)
+
+    found = run_search(common, contigs, question, threads, client, bounded, samples)
+    return Found(data, samples, map(renumbered, found))
