@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._kernels.arrays import Int32, Int32_2d, UInt64_2d
 from pbwt_tunnels._kernels.bits import ONE, pack_rows
 from pbwt_tunnels._kernels.intrinsics import pick, popcount
 from pbwt_tunnels._kernels.jit import helper
@@ -22,11 +23,11 @@ SCAN_LIMIT = 1024
 class Grid(NamedTuple):
     """The CSR array's own buffers, and a wavelet matrix over `data` if any row is too long to scan."""
 
-    indptr: np.ndarray  # int32
-    indices: np.ndarray  # int32, rising in each row
-    data: np.ndarray  # int32
-    levels: np.ndarray  # uint64 (levels, words): one bit of every value, highest bit first
-    ones: np.ndarray  # int32 (levels, words + 1): the set bits before each word
+    indptr: Int32
+    indices: Int32  # rising in each row
+    data: Int32
+    levels: UInt64_2d  # (levels, words): one bit of every value, highest bit first
+    ones: Int32_2d  # (levels, words + 1): the set bits before each word
 
 
 def leak_matrix(indptr: np.ndarray, ranks: np.ndarray, columns: np.ndarray, height: int) -> "csr_array":

@@ -43,6 +43,10 @@ PLOT = _closing(
     "plot panel.pbwtt sequenced.vcf.gz --query-sample Q1 --region 2 -o matches.png",
     "Output: a picture, in the format that its name ends with.",
 )
+COMPILE = _closing(
+    "compile",
+    "Output: files in pbwt_tunnels-UID, under $NUMBA_CACHE_DIR, $XDG_CACHE_HOME or ~/.cache. Later runs use them.",
+)
 TEXT_INDEX = _closing("text index genomes.fasta -o genomes.pbwts", "Output: one file, for `count` and `locate`.")
 TEXT_COUNT = _closing(
     "text count genomes.pbwts primers.txt", "Output: a row for each pattern, with the columns pattern and count."

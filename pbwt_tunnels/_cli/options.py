@@ -1,11 +1,12 @@
 """Each argument and option, defined once."""
 
-import os
 import re
 from collections.abc import Callable
 from typing import Any
 
 import click
+
+from pbwt_tunnels._base.cores import cores
 
 Decorator = Callable[[Any], Any]
 _MAX_DEFAULT_THREADS = 4
@@ -54,11 +55,6 @@ def output(text: str, required: bool = True) -> Decorator:
     return click.option("-o", "--output", metavar="FILE", help=text, **presence)
 
 
-def _default_threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, _MAX_DEFAULT_THREADS)
-
-
 def reading(min_mac: int = 0, lenient: bool = False) -> Decorator:
     """What every command takes, after its own options. A `lenient` one fills and keeps a panel's calls."""
     return together(
@@ -78,7 +74,7 @@ def reading(min_mac: int = 0, lenient: bool = False) -> Decorator:
             f"An unphased heterozygote: take it as written, drop the site, {_ANY}",
             lenient,
         ),
-        whole("--threads", "Threads; by default the cores, up to 4.", _default_threads()),
+        whole("--threads", "Threads; by default the cores, up to 4.", min(cores(), _MAX_DEFAULT_THREADS)),
         quiet,
     )
 

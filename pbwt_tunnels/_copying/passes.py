@@ -15,6 +15,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._copying.states import BLOCK, STEPS, Targets, neighbours, spread_ranks
+from pbwt_tunnels._kernels.arrays import (
+    Float32,
+    Float32_2d,
+    Float32_3d,
+    Float32_4d,
+    Int32,
+    Int32_3d,
+    Int32_4d,
+    Int64,
+    UInt32_2d,
+    UInt32_3d,
+)
 from pbwt_tunnels._kernels.intrinsics import dot, total
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
@@ -31,28 +43,28 @@ _LEVELS = 256
 class Model(NamedTuple):
     """A window of markers."""
 
-    panel: np.ndarray  # uint32 (blocks, haplotypes)
-    members: np.ndarray  # int32: the haplotypes of each group in turn
-    edges: np.ndarray  # int64, per group and one more: its place in `members`
-    shares: np.ndarray  # float32, per group
-    switch: np.ndarray  # float32 (markers + 1): its chance just before each marker
-    mixing: np.ndarray  # likewise. It is 1 at both ends, where the chain begins
+    panel: UInt32_2d  # (blocks, haplotypes)
+    members: Int32  # the haplotypes of each group in turn
+    edges: Int64  # per group and one more: its place in `members`
+    shares: Float32  # per group
+    switch: Float32  # (markers + 1): its chance just before each marker
+    mixing: Float32  # likewise. It is 1 at both ends, where the chain begins
     mismatch: float  # how likely a copy is to differ, against its being the same
 
 
 class Chain(NamedTuple):
     """One sample's passes over a window. Its *tracks* are haplotypes that share their states."""
 
-    states: np.ndarray  # int32 (blocks, groups, slots)
-    words: np.ndarray  # uint32, likewise: their alleles
-    behind: np.ndarray  # float32 (markers, tracks, groups, slots): their chances, given the later markers
-    scales: np.ndarray  # float32 (markers, tracks): each marker's likelihood, given the later ones
-    value: np.ndarray  # float32 (tracks, groups, slots): the chances at the current marker
-    sums: np.ndarray  # float32 (tracks, groups), of `value`
-    spare: np.ndarray  # float32 (2, slots)
-    marks: np.ndarray  # int32, per haplotype: 1 if it is a state, 2 if it is a neighbour too, else 0
-    levels: np.ndarray  # int32 (_LEVELS + slots), and `arrivals`, are scratch for choosing states
-    arrivals: np.ndarray
+    states: Int32_3d  # (blocks, groups, slots)
+    words: UInt32_3d  # likewise: their alleles
+    behind: Float32_4d  # (markers, tracks, groups, slots): their chances, given the later markers
+    scales: Float32_2d  # (markers, tracks): each marker's likelihood, given the later ones
+    value: Float32_3d  # (tracks, groups, slots): the chances at the current marker
+    sums: Float32_2d  # (tracks, groups), of `value`
+    spare: Float32_2d  # (2, slots)
+    marks: Int32  # per haplotype: 1 if it is a state, 2 if it is a neighbour too, else 0
+    levels: Int32  # (_LEVELS + slots), and `arrivals`, are scratch for choosing states
+    arrivals: Int32
 
     @classmethod
     def on(cls, model: Model, tracks: int, slots: int) -> "Chain":
@@ -116,7 +128,7 @@ def _aligned(*shape: int) -> np.ndarray:
 
 
 @kernel
-def backward(model: Model, targets: Targets, near: np.ndarray, blind: bool, chain: Chain) -> None:
+def backward(model: Model, targets: Targets, near: Int32_4d, blind: bool, chain: Chain) -> None:
     """`targets` and `near` hold the tracks alone. If it is `blind`, unphased heterozygotes count as missing."""
     markers = len(chain.behind)
     begin(chain)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._kernels.arrays import Int32_2d, Int32_3d, Int64, Int64_2d, UInt8, UInt32_2d
 from pbwt_tunnels._kernels.intrinsics import lanes_like, lowest_bit, popcount
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
@@ -23,21 +24,21 @@ _GUIDES, _TURNS = 8, 16
 class Targets(NamedTuple):
     """Query haplotypes at the markers, as uint32 (haplotypes, blocks). Rows 2i and 2i + 1 are one sample."""
 
-    alleles: np.ndarray
-    missing: np.ndarray
-    unphased: np.ndarray  # heterozygotes whose two alleles may be the other way round
+    alleles: UInt32_2d
+    missing: UInt32_2d
+    unphased: UInt32_2d  # heterozygotes whose two alleles may be the other way round
 
     def part(self, rows: np.ndarray | slice) -> "Targets":
         return Targets(*(plane[rows] for plane in self))
 
 
 class _Sort(NamedTuple):
-    order: np.ndarray  # int32 (2, members): before and after a step
-    keys: np.ndarray  # uint8, per rank
-    queries: np.ndarray  # int32 (2, queries), by their place
-    place: np.ndarray  # int64, per query: the members above it
-    query_keys: np.ndarray  # uint8, per query
-    cursors: np.ndarray  # int64 (2, 256): for the members and for the queries
+    order: Int32_2d  # (2, members): before and after a step
+    keys: UInt8  # per rank
+    queries: Int32_2d  # (2, queries), by their place
+    place: Int64  # per query: the members above it
+    query_keys: UInt8  # per query
+    cursors: Int64_2d  # (2, 256): for the members and for the queries
 
 
 def neighbours(panel: np.ndarray, members: np.ndarray, targets: Targets, ranks: np.ndarray, guess: bool) -> np.ndarray:
@@ -72,7 +73,7 @@ def spread_ranks(count: int, reach: int) -> np.ndarray:
 
 @kernel
 def _find_neighbours(
-    panel: np.ndarray, targets: Targets, ranks: np.ndarray, guess: bool, sort: _Sort, near: np.ndarray
+    panel: UInt32_2d, targets: Targets, ranks: Int64_2d, guess: bool, sort: _Sort, near: Int32_3d
 ) -> None:
     height = len(sort.keys)
     for step in range(STEPS * len(panel)):

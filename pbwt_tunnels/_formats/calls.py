@@ -11,6 +11,7 @@ import numpy as np
 from pbwt_tunnels._base import progress
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.workers import read_ahead
+from pbwt_tunnels._kernels.arrays import Int8, Int64_2d, UInt8
 from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels._model.contig_names import contig_key
 from pbwt_tunnels._model.lines import Lines
@@ -127,7 +128,7 @@ class Calls:
 
 
 @kernel
-def _split(source: np.ndarray, samples: int, table: np.ndarray, codes: np.ndarray) -> None:
+def _split(source: Int8, samples: int, table: Int64_2d, codes: Int8) -> None:
     """Make each site a record of one ALT. Any padding becomes NO_ALLELE, and an allele out of range stays so."""
     place = 0
     for site in range(len(table)):
@@ -234,7 +235,7 @@ def whole_positions(parts: Iterable[Calls]) -> Iterator[Calls]:
 
 
 @kernel
-def _first_unsound(alleles: np.ndarray, table: np.ndarray) -> int:
+def _first_unsound(alleles: UInt8, table: Int64_2d) -> int:
     """The first line that is not a REF, a tab and an ALT, or -1. Only a symbolic ALT may hold a quote."""
     line = tabs = size = 0
     for place in range(len(alleles)):

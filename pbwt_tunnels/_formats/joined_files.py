@@ -23,6 +23,7 @@ from pbwt_tunnels._formats.calls import (
 )
 from pbwt_tunnels._formats.detection import open_file
 from pbwt_tunnels._formats.inputs import Inputs
+from pbwt_tunnels._kernels.arrays import Int8, Int64, Int64_2d
 from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels._model.samples import check_same_samples
 
@@ -93,7 +94,7 @@ def _reordered(calls: Calls, order: np.ndarray) -> Calls:
 
 
 @kernel
-def _gather(source: np.ndarray, table: np.ndarray, order: np.ndarray, codes: np.ndarray) -> None:
+def _gather(source: Int8, table: Int64_2d, order: Int64, codes: Int8) -> None:
     """Each record keeps its offset, and its sample i becomes the source's sample order[i]."""
     for site in range(len(table)):
         offset, width, before = table[site, OFFSET], table[site, WIDTH], table[max(site - 1, 0)]

@@ -9,6 +9,7 @@ import numpy as np
 
 from pbwt_tunnels._formats.calls import MAX_ALTS, NO_ALLELE, Calls, Note, allele_lines, id_lines
 from pbwt_tunnels._formats.symbolic import symbolic_lengths
+from pbwt_tunnels._kernels.arrays import Int8, Int8_2d, Int32_2d, Int64, UInt8_2d
 from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels._model.region import Bounds
 
@@ -107,7 +108,7 @@ def _by_contig(contigs: np.ndarray) -> list[tuple[int, int]]:
 
 @kernel
 def _encode(
-    alleles: np.ndarray, phased: np.ndarray, counts: np.ndarray, edges: np.ndarray, missing: int, codes: np.ndarray
+    alleles: Int32_2d | Int8_2d, phased: UInt8_2d, counts: Int64, edges: Int64, missing: int, codes: Int8
 ) -> None:
     for record in range(len(alleles)):
         values, out = alleles[record], codes[edges[record] : edges[record + 1]]

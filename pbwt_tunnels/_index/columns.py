@@ -12,20 +12,21 @@ import numpy as np
 from pbwt_tunnels._base.errors import Damage
 from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels._index.mouth import Mouth
+from pbwt_tunnels._kernels.arrays import Int32, Int64, UInt8, UInt64
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
 
 class Columns(NamedTuple):
     height: int
-    label: np.ndarray  # uint64, per word: the commoner alleles
-    first_run: np.ndarray  # int64, per site, and one more
-    first_allele: np.ndarray  # uint8, per site
-    zeros: np.ndarray  # int32, per site
-    end: np.ndarray  # int32, per run: the rank after its last
-    shift: np.ndarray  # int32, per run: what the step adds to its ranks
-    head: np.ndarray  # int32, per run: its first haplotype
-    tail: np.ndarray  # int32, per run: its last haplotype
-    match: np.ndarray  # int32, per run: the sites on which its head matches the haplotype above, after the step
+    label: UInt64  # per word: the commoner alleles
+    first_run: Int64  # per site, and one more
+    first_allele: UInt8  # per site
+    zeros: Int32  # per site
+    end: Int32  # per run: the rank after its last
+    shift: Int32  # per run: what the step adds to its ranks
+    head: Int32  # per run: its first haplotype
+    tail: Int32  # per run: its last haplotype
+    match: Int32  # per run: the sites on which its head matches the haplotype above, after the step
 
 
 def decode_columns(stored: Mapping[str, np.ndarray], mouth: Mouth, before: int) -> Columns:
@@ -43,7 +44,7 @@ def decode_columns(stored: Mapping[str, np.ndarray], mouth: Mouth, before: int) 
 
 
 @kernel
-def _decode_runs(columns: Columns, order: np.ndarray, before: int, above: np.ndarray) -> bool:
+def _decode_runs(columns: Columns, order: Int32, before: int, above: Int32) -> bool:
     """Turn the lengths in `end` into ends, and fill in shifts and tails. The order is followed as a linked list."""
     bottom, end, shift, head, tail = order[0], columns.end, columns.shift, columns.head, columns.tail
     for haplotype in order:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.errors import Damage
+from pbwt_tunnels._kernels.arrays import Int32, Int32_2d, Int64, UInt64, UInt64_2d
 from pbwt_tunnels._kernels.bits import ALL, ZERO, bit, n_words
 from pbwt_tunnels._kernels.intrinsics import leading_zeros
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
@@ -19,11 +20,11 @@ MAX_SPAN_WORDS = 64
 
 
 class Haplotypes(NamedTuple):
-    span_of: np.ndarray  # int32, per word
-    first_word: np.ndarray  # int64, per span, and one more
-    first_pattern: np.ndarray  # int64, per span: its place in `patterns`
-    numbers: np.ndarray  # int32 (spans, haplotypes)
-    patterns: np.ndarray  # uint64: for each span, (its patterns, its words), flat
+    span_of: Int32  # per word
+    first_word: Int64  # per span, and one more
+    first_pattern: Int64  # per span: its place in `patterns`
+    numbers: Int32_2d  # (spans, haplotypes)
+    patterns: UInt64  # for each span, (its patterns, its words), flat
 
 
 class SpanEncoder:
@@ -65,9 +66,7 @@ def ends_span(divergence: np.ndarray, start: int, end: int) -> bool:
 
 
 @kernel
-def _number_patterns(
-    order: np.ndarray, divergence: np.ndarray, start: int, numbers: np.ndarray, examples: np.ndarray
-) -> int:
+def _number_patterns(order: Int32, divergence: Int32, start: int, numbers: Int32, examples: Int32) -> int:
     count = 0
     for rank in range(len(order)):
         examples[np.uint64(count)] = order[rank]
@@ -77,7 +76,7 @@ def _number_patterns(
 
 
 @kernel
-def _note_changes(word: np.ndarray, examples: np.ndarray, changes: np.ndarray, w: int) -> None:
+def _note_changes(word: UInt64, examples: Int32, changes: UInt64_2d, w: int) -> None:
     """Neighbours differ in few sites, which compresses well."""
     previous = ZERO
     for pattern in range(len(examples)):
@@ -133,7 +132,7 @@ def read_words(haplotypes: Haplotypes, start: int, end: int, chosen: np.ndarray)
 
 
 @kernel
-def _read_words(haplotypes: Haplotypes, start: int, chosen: np.ndarray, words: np.ndarray) -> None:
+def _read_words(haplotypes: Haplotypes, start: int, chosen: Int64, words: UInt64_2d) -> None:
     for w in range(len(words)):
         span = haplotypes.span_of[start + w]
         for i in range(len(chosen)):
@@ -148,9 +147,7 @@ def picked_words(haplotypes: Haplotypes, sites: np.ndarray, chosen: np.ndarray) 
 
 
 @kernel
-def _pick_sites(
-    haplotypes: Haplotypes, sites: np.ndarray, chosen: np.ndarray, picked: np.ndarray, words: np.ndarray
-) -> None:
+def _pick_sites(haplotypes: Haplotypes, sites: Int64, chosen: Int64, picked: UInt64, words: UInt64_2d) -> None:
     """Bits are picked once for each of a span's patterns, and then handed out."""
     first = 0
     while first < len(sites):

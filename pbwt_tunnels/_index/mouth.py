@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.errors import Damage
+from pbwt_tunnels._kernels.arrays import Int32
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
 
 class Mouth(NamedTuple):
-    haplotype: np.ndarray  # int32, per rank
-    rank: np.ndarray  # int32, per haplotype
-    divergence: np.ndarray  # int32, per rank: where its match with the one above starts, at or before site 0
-    latest: np.ndarray  # int32: a tree of maxima, whose second half is `divergence`
+    haplotype: Int32  # per rank
+    rank: Int32  # per haplotype
+    divergence: Int32  # per rank: where its match with the one above starts, at or before site 0
+    latest: Int32  # a tree of maxima, whose second half is `divergence`
 
 
 def decode_mouth(stored: Mapping[str, np.ndarray], height: int, first: int) -> Mouth:
@@ -29,7 +30,7 @@ def decode_mouth(stored: Mapping[str, np.ndarray], height: int, first: int) -> M
 
 
 @kernel
-def _fill(mouth: Mouth, match: np.ndarray, first: int) -> bool:
+def _fill(mouth: Mouth, match: Int32, first: int) -> bool:
     for rank in range(len(match)):
         haplotype = np.uint32(mouth.haplotype[rank])
         if haplotype >= len(match) or mouth.rank[haplotype] >= 0 or not 0 <= match[rank] <= first:

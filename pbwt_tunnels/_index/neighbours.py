@@ -12,6 +12,7 @@ import numpy as np
 
 from pbwt_tunnels._index.columns import Columns, last_run, top_after
 from pbwt_tunnels._index.mouth import Mouth
+from pbwt_tunnels._kernels.arrays import Int32_2d, Int64
 from pbwt_tunnels._kernels.intrinsics import pick, prefetch
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
@@ -30,8 +31,8 @@ _CURRENT, _REMEMBERING, _LISTED = range(3)
 
 
 class Lists(NamedTuple):
-    first_link: np.ndarray  # int64, at 2 * haplotype + side, and one more
-    links: np.ndarray  # int32 (links, 3)
+    first_link: Int64  # at 2 * haplotype + side, and one more
+    links: Int32_2d  # (links, 3)
 
 
 NO_LISTS = Lists(np.empty(0, np.int64), np.empty((0, 3), np.int32))
@@ -40,13 +41,13 @@ NO_LISTS = Lists(np.empty(0, np.int64), np.empty((0, 3), np.int32))
 class LinkCache(NamedTuple):
     """One sweep's own links."""
 
-    current: np.ndarray  # int32 (2 * height, 2): those at the column `horizon[0]`. It is empty unless following
+    current: Int32_2d  # (2 * height, 2): those at the column `horizon[0]`. It is empty unless following
     # int32 (2 * height, 2): their other two fields, which are right only for links made in the sweep's last step.
     # They lie apart so that more of `current` stays in the processor's cache.
-    history: np.ndarray
-    earlier: np.ndarray  # int32 (links, 4): those that were replaced in that step
-    horizon: np.ndarray
-    hints: np.ndarray  # int64, by list modulo its size: the link last found, which the next is close to
+    history: Int32_2d
+    earlier: Int32_2d  # (links, 4): those that were replaced in that step
+    horizon: Int64
+    hints: Int64  # by list modulo its size: the link last found, which the next is close to
 
 
 def follows_links(height: int, queries: int) -> bool:
@@ -99,7 +100,7 @@ def _link_mouth(mouth: Mouth, way: int, links: np.ndarray, free: np.ndarray) -> 
 
 
 @kernel
-def _list_links(columns: Columns, mouth: Mouth, lists: Lists, free: np.ndarray) -> None:
+def _list_links(columns: Columns, mouth: Mouth, lists: Lists, free: Int64) -> None:
     for run in range(len(columns.head)):
         free[np.uint64(2 * columns.head[run] + ABOVE)] += 1
         free[np.uint64(2 * columns.tail[run] + BELOW)] += 1

@@ -12,6 +12,7 @@ import numpy as np
 from pbwt_tunnels._grid import SCAN_LIMIT
 from pbwt_tunnels._index.haplotypes import ends_span
 from pbwt_tunnels._index.plan import Costs, plan_tunnels
+from pbwt_tunnels._kernels.arrays import Float64, Int32, Int64, UInt8, UInt64, UInt64_2d
 from pbwt_tunnels._kernels.bits import ONE, ZERO, bit, span_mask
 from pbwt_tunnels._kernels.intrinsics import lowest_bit
 from pbwt_tunnels._kernels.jit import helper, kernel
@@ -26,23 +27,23 @@ WORD_LEAKS = 32 * SCAN_LIMIT
 class Order(NamedTuple):
     """Durbin's prefix and divergence arrays at one column."""
 
-    haplotype: np.ndarray
-    divergence: np.ndarray  # where the match with the haplotype above starts
+    haplotype: Int32
+    divergence: Int32  # where the match with the haplotype above starts
 
 
 class _Segments(NamedTuple):
-    word: np.ndarray
-    rank: np.ndarray  # where it stood before the word; one more entry closes the last
-    divergence: np.ndarray  # of its first haplotype, at the current column
-    inner: np.ndarray  # the greatest divergence of its other haplotypes
-    order: np.ndarray  # the segments at the current column
-    rare: np.ndarray  # scratch: those that carry the current column's rare allele
+    word: UInt64
+    rank: Int32  # where it stood before the word; one more entry closes the last
+    divergence: Int32  # of its first haplotype, at the current column
+    inner: Int32  # the greatest divergence of its other haplotypes
+    order: Int32  # the segments at the current column
+    rare: Int32  # scratch: those that carry the current column's rare allele
 
 
 class _Plan(NamedTuple):
-    carriers: np.ndarray
-    total: np.ndarray
-    step_end: np.ndarray
+    carriers: Int64
+    total: Float64
+    step_end: Int64
 
 
 class Scratch(NamedTuple):
@@ -54,18 +55,18 @@ class Scratch(NamedTuple):
 class Output(NamedTuple):
     """Room for a tile's stored arrays, and how many sites, runs, tunnels and leaks they hold."""
 
-    label: np.ndarray
-    run_count: np.ndarray
-    first_allele: np.ndarray
-    run_length: np.ndarray
-    run_head: np.ndarray
-    run_match: np.ndarray
-    tunnel_start: np.ndarray
-    tunnel_length: np.ndarray
-    leak_count: np.ndarray
-    leak_gap: np.ndarray
-    leak_column: np.ndarray
-    used: np.ndarray
+    label: UInt64
+    run_count: Int32
+    first_allele: UInt8
+    run_length: Int32
+    run_head: Int32
+    run_match: Int32
+    tunnel_start: Int32
+    tunnel_length: Int32
+    leak_count: Int32
+    leak_gap: Int32
+    leak_column: Int32
+    used: Int64
 
 
 def new_scratch(height: int) -> Scratch:
@@ -78,7 +79,7 @@ def new_scratch(height: int) -> Scratch:
 
 @kernel
 def step_words(
-    words: np.ndarray, columns: int, first: int, span: int, order: Order, costs: Costs, scratch: Scratch, out: Output
+    words: UInt64_2d, columns: int, first: int, span: int, order: Order, costs: Costs, scratch: Scratch, out: Output
 ) -> tuple[int, int]:
     """Step words of so many columns until a span ends or `out` lacks room. Returns how many, and if a span ended.
 

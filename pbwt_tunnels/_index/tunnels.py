@@ -13,6 +13,7 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import Damage
 from pbwt_tunnels._grid import Grid, count_leaks, first_leak_from, grid_of, leak_matrix
+from pbwt_tunnels._kernels.arrays import Int32
 from pbwt_tunnels._kernels.bits import span_mask
 from pbwt_tunnels._kernels.intrinsics import lowest_bit
 from pbwt_tunnels._kernels.jit import helper, wide
@@ -25,9 +26,9 @@ LEAKS_PER_COLUMN_STEP = 8
 
 
 class Tunnels(NamedTuple):
-    at: np.ndarray  # int32, per site and one more: the tunnel that holds it, or -1
-    start: np.ndarray  # int32, per tunnel
-    end: np.ndarray  # int32, per tunnel
+    at: Int32  # per site and one more: the tunnel that holds it, or -1
+    start: Int32  # per tunnel
+    end: Int32  # per tunnel
     grid: Grid
 
 

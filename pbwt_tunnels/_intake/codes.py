@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._formats.calls import ALTS, OFFSET, PACKED, TARGET, WIDTH
+from pbwt_tunnels._kernels.arrays import Bools, Int8, Int32, Int64, Int64_2d, UInt8, UInt64_2d
 from pbwt_tunnels._kernels.bits import ALL, ZERO, bit
 from pbwt_tunnels._kernels.intrinsics import lanes_like
 from pbwt_tunnels._kernels.jit import helper, kernel
@@ -21,23 +22,21 @@ UNKNOWN = 2
 
 
 class Layout(NamedTuple):
-    sample: np.ndarray  # int64: the chosen samples' places in a record
-    ploidy: np.ndarray  # int32, per chosen sample
-    called: np.ndarray  # int32: how many alleles each had in its latest call; 0 before its first
-    seen: np.ndarray  # bool, per haplotype: whether it has had a call
-    filled: np.ndarray  # int32, per haplotype: how many of its alleles were filled in
+    sample: Int64  # the chosen samples' places in a record
+    ploidy: Int32  # per chosen sample
+    called: Int32  # how many alleles each had in its latest call; 0 before its first
+    seen: Bools  # per haplotype: whether it has had a call
+    filled: Int32  # per haplotype: how many of its alleles were filled in
     padded: bool  # as `Source.padded`
     blurs_unphased: bool  # whether unphased heterozygotes are wildcards
     plain_width: int  # the ploidy, if all the record's samples are chosen and share it; else 0
-    needs_phase: np.ndarray  # int8, per haplotype: 1 for all but a sample's first
-    alleles: np.ndarray  # uint8: scratch for one site, padded to whole words
-    unpacked: np.ndarray  # int8: scratch for the codes of a PACKED record
+    needs_phase: Int8  # per haplotype: 1 for all but a sample's first
+    alleles: UInt8  # scratch for one site, padded to whole words
+    unpacked: Int8  # scratch for the codes of a PACKED record
 
 
 @kernel
-def find_first_calls(
-    codes: np.ndarray, table: np.ndarray, samples: np.ndarray, padded: bool, ploidy: np.ndarray
-) -> int:
+def find_first_calls(codes: Int8, table: Int64_2d, samples: Int64, padded: bool, ploidy: Int32) -> int:
     """Fill in how many alleles each sample's first call has. `.` and `./.` do not say, and leave it 0.
 
     That call may yet be dropped. So this returns the sites before any of these samples has another ploidy.
@@ -70,13 +69,7 @@ def _ploidy_of(record: np.ndarray, first: int, width: int, real: int) -> int:
 
 @kernel
 def decode_sites(
-    codes: np.ndarray,
-    table: np.ndarray,
-    fill: np.ndarray,
-    layout: Layout,
-    rows: np.ndarray,
-    unknown: np.ndarray,
-    report: np.ndarray,
+    codes: Int8, table: Int64_2d, fill: Int8, layout: Layout, rows: UInt64_2d, unknown: UInt64_2d, report: Int64_2d
 ) -> bool:
     """Returns whether anything may have been written in the report. `unknown` is zeros, or has no columns."""
     reported = False

@@ -7,6 +7,7 @@ Unused bits are zero in both.
 
 import numpy as np
 
+from pbwt_tunnels._kernels.arrays import UInt64_2d
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
 ZERO = np.uint64(0)
@@ -97,7 +98,7 @@ def _transpose(squares: np.ndarray, count: int) -> None:
 
 
 @kernel
-def _rows_to_words(rows: np.ndarray, words: np.ndarray, squares: np.ndarray) -> None:
+def _rows_to_words(rows: UInt64_2d, words: UInt64_2d, squares: UInt64_2d) -> None:
     for w in range(len(words)):
         for first in range(0, rows.shape[1], _SQUARES):
             count = min(_SQUARES, rows.shape[1] - first)
@@ -112,7 +113,7 @@ def _rows_to_words(rows: np.ndarray, words: np.ndarray, squares: np.ndarray) -> 
 
 
 @kernel
-def _words_to_rows(words: np.ndarray, rows: np.ndarray, squares: np.ndarray) -> None:
+def _words_to_rows(words: UInt64_2d, rows: UInt64_2d, squares: UInt64_2d) -> None:
     for w in range(len(words)):
         for first in range(0, rows.shape[1], _SQUARES):
             count = min(_SQUARES, rows.shape[1] - first)

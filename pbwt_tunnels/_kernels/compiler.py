@@ -13,28 +13,27 @@ from types import FunctionType
 from typing import Any
 
 import numba
-import numpy as np
 from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils
 
 from pbwt_tunnels._base.progress import log
+from pbwt_tunnels._kernels.signatures import Array, Record, Signature
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _WORD = ir.IntType(64)
 _DATA, _SHAPE, _STRIDES = 0, 2, 3  # pointers into a NumPy array, after the header that every Python object has
 
 
-def machine_code(function: Callable[..., Any], example: tuple[Any, ...], name: str) -> bytes:
+def machine_code(function: Callable[..., Any], signature: Signature, name: str) -> bytes:
     """An object file that defines `bool name(int64 *frame, int64 *results)`, which returns whether the kernel raised.
 
-    The frame is that of `jit._flatten`, for arguments like those in `example`. The file is empty
-    if the kernel must be called `through_numba`.
+    The frame is that of `jit._flatten`. The file is empty if the kernel must be called `through_numba`.
     """
     if numba.config.DISABLE_JIT:
         return b""
     dispatcher = numba.njit(**_OPTIONS, no_cpython_wrapper=True)(_bound(function))
-    dispatcher.compile(kinds := tuple(map(_type_of, example)))
+    dispatcher.compile(kinds := tuple(map(_type_of, signature)))
     try:
         return _exported(dispatcher.overloads[kinds], name)
     except (AttributeError, TypeError, LookupError, ValueError, RuntimeError) as error:
@@ -79,13 +78,13 @@ def _widened(argument: types.Type) -> types.Type:
     return argument
 
 
-def _type_of(value: Any) -> types.Type:
-    if isinstance(value, np.ndarray):
-        layout = "C" if value.flags.c_contiguous else "A"
-        return types.Array(numba.from_dtype(value.dtype), value.ndim, layout, readonly=not value.flags.writeable)
-    if isinstance(value, tuple):
-        return types.BaseTuple.from_types([_type_of(part) for part in value], type(value))
-    return numba.typeof(value) if isinstance(value, float | bool | np.bool) else types.int64
+def _type_of(kind: Array | Record | type) -> types.Type:
+    if isinstance(kind, Array):
+        layout = "C" if kind.is_contiguous else "A"
+        return types.Array(numba.from_dtype(kind.dtype), kind.ndim, layout, readonly=not kind.is_writable)
+    if isinstance(kind, Record):
+        return types.BaseTuple.from_types([_type_of(part) for part in kind.parts], kind.kind)
+    return {int: types.int64, float: types.float64, bool: types.boolean}[kind]
 
 
 def _exported(compiled: Any, name: str) -> bytes:

@@ -1,7 +1,7 @@
 """The decorators of every kernel in the package, and calling one from Python.
 
-Importing Numba takes longer than a small job. So it is imported only to compile, and a later run
-loads the cached machine code and calls it through ctypes.
+Importing Numba takes longer than a small job. So it is imported only to compile. Machine code
+comes from the wheel or the cache, and is called through ctypes.
 
 Kernels allocate nothing: callers pass every buffer. That lets them run without Numba's runtime,
 whose reference counting would cost an atomic operation per array of a named tuple on every call
@@ -10,15 +10,19 @@ of a helper.
 
 import ctypes
 import functools
+import logging
 import struct
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
+from pbwt_tunnels._base.errors import OutputError
 from pbwt_tunnels._base.progress import log
-from pbwt_tunnels._kernels import cache as kernel_cache
+from pbwt_tunnels._kernels import cache, identity, linker, shipped
+from pbwt_tunnels._kernels.signatures import Signature, declared, signature_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,32 +43,37 @@ _LOADING = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
-    """A function that Python calls. It is compiled on first use, kept on disk, and runs without the interpreter lock.
+    """A function that Python calls. It runs without the interpreter lock.
 
-    It takes arrays, numbers and named tuples of those, by position. It returns None, a bool, an int or two ints.
+    It takes arrays, numbers and named tuples of those, by position, and its annotations say exactly which. It returns
+    None, a bool, an int or two ints.
     """
+    identity.note_source(function)
     calls: dict[tuple[Any, ...], Callable[[tuple[Any, ...], list[int]], Any]] = {}
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         kinds: list[Any] = []
         _flatten(arguments, kinds, frame := [])  # type: ignore[var-annotated]
-        if (loaded := calls.get(signature := tuple(kinds))) is None:
+        if (loaded := calls.get(key := tuple(kinds))) is None:
             with _LOADING:
-                loaded = calls[signature] = calls.get(signature) or _load(function, signature, arguments, len(frame))
+                loaded = calls[key] = calls.get(key) or _load(function, arguments, len(frame))
         return loaded(arguments, frame)
 
+    call.is_kernel = True  # type: ignore[attr-defined]
     return call  # type: ignore[return-value]
 
 
 def helper(function: Function) -> Function:
     """A function that only kernels call, inlined into them."""
+    identity.note_source(function)
     function.compiled_as = "helper"  # type: ignore[attr-defined]
     return function
 
 
 def intrinsic(function: Callable[..., Any]) -> Any:
     """A function that gives a Numba signature and a generator of LLVM code, as for `numba.extending.intrinsic`."""
+    identity.note_source(function)
     function.compiled_as = "intrinsic"  # type: ignore[attr-defined]
     return function
 
@@ -90,16 +99,20 @@ def _flatten(values: tuple[Any, ...], kinds: list[Any], frame: list[int]) -> Non
 
 
 def _load(
-    function: Callable[..., Any], signature: tuple[Any, ...], example: tuple[Any, ...], size: int
+    function: Callable[..., Any], example: tuple[Any, ...], size: int
 ) -> Callable[[tuple[Any, ...], list[int]], Any]:
-    name = kernel_cache.name_for(function, signature)
-    if (code := kernel_cache.read(name)) is None:
-        _announce_compiling()
-        kernel_cache.write(name, code := _compiler().machine_code(function, example, name))
+    """The cache comes first, because code that was compiled here suits this processor best."""
+    signature = signature_of(example, notes_read_only="NUMBA_BOUNDSCHECK" in cache.numba_settings())
+    name = identity.name_for(function, signature)
+    if (code := cache.read(name)) is None and (code := shipped.read(name)) is None:
+        level, why = _why_compile(function, signature)
+        _say_once(level, f"compiling kernels, because {why}. Later runs use the cache.")
+        _keep(function, name, code := _compiler().machine_code(function, signature, name))
     if not code:
-        dispatcher = _compiler().through_numba(function, kernel_cache.folder())
+        folder = _keep(function, name, code)
+        dispatcher = _compiler().through_numba(function, folder and str(folder / name))
         return lambda arguments, frame: dispatcher(*arguments)
-    entry, pack = _Entry(kernel_cache.link(name, code)), struct.Struct(f"{size}q").pack
+    entry, pack = _Entry(linker.link(name, code)), struct.Struct(f"{size}q").pack
     returned = _RETURNED[function.__annotations__["return"]]
 
     def call(arguments: tuple[Any, ...], frame: list[int]) -> Any:
@@ -117,6 +130,28 @@ def _compiler() -> Any:
     return compiler
 
 
+def _keep(function: Callable[..., Any], name: str, code: bytes) -> Path | None:
+    """Returns the folder that holds it, if any does."""
+    try:
+        return cache.write(name, code) if identity.is_as_named(function) else None
+    except OutputError as error:
+        _say_once(logging.WARNING, f"every run will compile again: {error}")
+        return None
+
+
+def _why_compile(function: Callable[..., Any], signature: Signature) -> tuple[int, str]:
+    """It is worth a warning only if a wheel's user could not have expected it."""
+    if settings := cache.numba_settings():
+        return logging.INFO, f"{min(settings)} is set"
+    if not shipped.FOLDER.is_dir():
+        return logging.INFO, "this installation has none ready"
+    if why := shipped.unfit():
+        return logging.WARNING, why
+    if signature not in declared(function):
+        return logging.WARNING, f"{function.__name__} is not ready for these types of array"
+    return logging.WARNING, "some of the installed ones are missing, damaged or out of date"
+
+
 @functools.cache
-def _announce_compiling() -> None:
-    log.info("compiling kernels for this machine; later runs use the cache")
+def _say_once(level: int, message: str) -> None:
+    log.log(level, message)

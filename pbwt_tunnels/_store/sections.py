@@ -7,6 +7,7 @@ import numpy as np
 import zstandard
 
 from pbwt_tunnels._base.errors import Damage
+from pbwt_tunnels._kernels.arrays import Int32, UInt8_2d
 from pbwt_tunnels._kernels.jit import kernel
 
 MAX_RATIO = 2**15
@@ -63,7 +64,7 @@ def _decompressor() -> zstandard.ZstdDecompressor:
 
 
 @kernel
-def _join_planes(planes: np.ndarray, values: np.ndarray) -> None:
+def _join_planes(planes: UInt8_2d, values: Int32) -> None:
     last = len(planes) - 1
     mask = np.int32((1 << 8 * len(planes)) - 1)
     # A plane that is not stored is read as the last one and masked off, to keep one vectorised loop.

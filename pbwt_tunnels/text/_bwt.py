@@ -4,11 +4,12 @@ Each run records where its rows go, and the run in which the first of them lands
 the runs of its two ends along, so a step is usually a few neighbouring reads and no search.
 """
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._grid import first_at_least
+from pbwt_tunnels._kernels.arrays import Int32, Int32_2d
 from pbwt_tunnels._kernels.jit import helper
 from pbwt_tunnels.text._suffixes import N_SYMBOLS, SORT_KEY, Suffixes
 
@@ -20,9 +21,9 @@ PROBES = 32
 
 
 class Bwt(NamedTuple):
-    runs: np.ndarray  # RUN, in row order, and one more that starts at the number of rows
-    by_symbol: np.ndarray  # int32: run numbers, in the order of the rows that they step to
-    groups: np.ndarray  # int32 (N_SYMBOLS, 2): each symbol's stretch of `by_symbol`
+    runs: Annotated[np.ndarray, RUN, 1]  # in row order, and one more that starts at the number of rows
+    by_symbol: Int32  # run numbers, in the order of the rows that they step to
+    groups: Int32_2d  # (N_SYMBOLS, 2): each symbol's stretch of `by_symbol`
 
 
 class Interval(NamedTuple):

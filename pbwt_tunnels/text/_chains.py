@@ -9,12 +9,13 @@ that leaks above it. Neighbouring rows that leak at one column make one *patch*.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._grid import Grid, grid_from
+from pbwt_tunnels._kernels.arrays import Int32, Int32_2d, Int64, UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels.text._bwt import Bwt, Interval, interval_of, run_at, step
 from pbwt_tunnels.text._results import Tunnel
@@ -31,20 +32,20 @@ PATCH = np.dtype([("lane", np.int32), ("size", np.int32)])
 class Plan(NamedTuple):
     """All that defines some tunnels."""
 
-    mouths: np.ndarray  # int32 (tunnels, 2)
-    lengths: np.ndarray  # int32, none of them 0
-    tails: np.ndarray  # int32: how many of the last steps a search can take only if it came in before them
-    symbols: np.ndarray  # uint8: the labels end to end, each from right to left
+    mouths: Int32_2d  # (tunnels, 2)
+    lengths: Int32  # none of them 0
+    tails: Int32  # how many of the last steps a search can take only if it came in before them
+    symbols: UInt8  # the labels end to end, each from right to left
 
 
 class Chains(NamedTuple):
     """Columns are numbered in the order in which a search meets them."""
 
-    labels: np.ndarray  # uint8: column c goes on by labels[-1 - c], which is `$` at a chain's end; WORD more precede
-    columns: np.ndarray  # COLUMN
-    patches: np.ndarray  # PATCH
-    links: np.ndarray  # int32: the column of each tunnel's mouth, and then the number of columns
-    tops: np.ndarray  # int32: the lane of the first row in each tunnel's columns
+    labels: UInt8  # column c goes on by labels[-1 - c], which is `$` at a chain's end; WORD more precede
+    columns: Annotated[np.ndarray, COLUMN, 1]
+    patches: Annotated[np.ndarray, PATCH, 1]
+    links: Int32  # the column of each tunnel's mouth, and then the number of columns
+    tops: Int32  # the lane of the first row in each tunnel's columns
     grid: Grid  # the same leaks row by row, for where the patches are too many to go through
 
 
@@ -104,7 +105,7 @@ def describe(plan: Plan, chains: Chains, tunnel: int) -> Tunnel:
 
 
 @kernel
-def _trace_columns(bwt: Bwt, plan: Plan, chains: Chains, rows: np.ndarray, leaks: np.ndarray) -> tuple[int, int]:
+def _trace_columns(bwt: Bwt, plan: Plan, chains: Chains, rows: Int32_2d, leaks: Int64) -> tuple[int, int]:
     """Fill in all but the patches and the grid, with `labels` in the order of the columns.
 
     Returns the first tunnel that loses all its rows, and how far it got; if none does, their number.
@@ -145,7 +146,7 @@ def _ends_patch(bwt: Bwt, run: int, bottom: int, symbol: int) -> bool:
 
 
 @kernel
-def _trace_leaks(bwt: Bwt, plan: Plan, chains: Chains, rows: np.ndarray, ranks: np.ndarray, out: np.ndarray) -> None:
+def _trace_leaks(bwt: Bwt, plan: Plan, chains: Chains, rows: Int32_2d, ranks: Int32, out: Int32_2d) -> None:
     """Fill in the patches, and write (rank, column) for every leak. `ranks` follows the rows still inside."""
     written = 0
     for tunnel in range(len(plan.lengths)):

@@ -5,11 +5,12 @@ Of those with the right next symbol, a search takes the last to start. Among nes
 narrowest, whose label follows the closest relatives of the search's own rows.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._grid import first_at_least
+from pbwt_tunnels._kernels.arrays import Int32, Int32_2d
 from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels.text._chains import Chains, Plan
 from pbwt_tunnels.text._suffixes import END, N_SYMBOLS
@@ -24,10 +25,10 @@ class Entrances(NamedTuple):
     Pickles of release 1 hold one of these, which is never used but must have six fields.
     """
 
-    starts: np.ndarray  # int32, rising in each list
-    points: np.ndarray  # ENTRANCE, one for each of `starts`
-    lists: np.ndarray  # int32 (N_SYMBOLS,): each symbol's row of `directory`
-    directory: np.ndarray  # int32: [s, b] is the place of list s's first start from b << shift on
+    starts: Int32  # rising in each list
+    points: Annotated[np.ndarray, ENTRANCE, 1]  # one for each of `starts`
+    lists: Int32  # (N_SYMBOLS,): each symbol's row of `directory`
+    directory: Int32_2d  # [s, b] is the place of list s's first start from b << shift on
     shift: int
     tallest: int  # no taller interval fits in any column
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._grid import first_at_least
+from pbwt_tunnels._kernels.arrays import Int32, Int64_2d
 from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels.text._bwt import Bwt, step_forward
 from pbwt_tunnels.text._suffixes import END, Suffixes
@@ -15,10 +16,10 @@ SPACING = 64
 class Samples(NamedTuple):
     """The rows of every SPACING-th place in the text and of every `$`, so no walk leaves its string."""
 
-    rows: np.ndarray  # int32, rising
-    places: np.ndarray  # int32: where each of those rows starts in the text
-    starts: np.ndarray  # int32: where each string starts in the text
-    numbers: np.ndarray  # int32: each of those strings' number in the user's collection
+    rows: Int32  # rising
+    places: Int32  # where each of those rows starts in the text
+    starts: Int32  # where each string starts in the text
+    numbers: Int32  # each of those strings' number in the user's collection
 
 
 def sample(suffixes: Suffixes) -> Samples:
@@ -40,7 +41,7 @@ def locate_rows(bwt: Bwt, samples: Samples, start: int, end: int) -> list[tuple[
 
 
 @kernel
-def _walk_to_samples(bwt: Bwt, samples: Samples, start: int, trail: np.ndarray, places: np.ndarray) -> None:
+def _walk_to_samples(bwt: Bwt, samples: Samples, start: int, trail: Int64_2d, places: Int32) -> None:
     """Neighbouring rows walk side by side, so `trail` keeps the next sample and the run last met after each step."""
     rows, last = samples.rows, len(samples.rows) - 1
     for i in range(len(places)):

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._grid import first_at_least
+from pbwt_tunnels._kernels.arrays import Bools, Int32, Int64, UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels.text._bwt import Bwt, Interval, interval_of, run_at, step
 from pbwt_tunnels.text._chains import Plan, plan_of
@@ -44,11 +45,11 @@ CROWDED_LENGTH = 48
 class _Blocks(NamedTuple):
     """In row order."""
 
-    starts: np.ndarray  # int32
-    ends: np.ndarray  # int32
-    symbols: np.ndarray  # uint8: the next symbol of most rows; `$` where no tunnel may step, or one already does
-    traffic: np.ndarray  # int32: the rows with that symbol
-    onward: np.ndarray  # int32: the block that they step into, or -1
+    starts: Int32
+    ends: Int32
+    symbols: UInt8  # the next symbol of most rows; `$` where no tunnel may step, or one already does
+    traffic: Int32  # the rows with that symbol
+    onward: Int32  # the block that they step into, or -1
 
 
 def plan_tunnels(bwt: Bwt, suffixes: Suffixes, patched: bool) -> Plan:
@@ -108,7 +109,7 @@ def _share_tails(rows: np.ndarray, columns: int) -> np.ndarray:
 
 
 @kernel
-def _mark_contexts(suffixes: Suffixes, context: int, opens: np.ndarray) -> None:
+def _mark_contexts(suffixes: Suffixes, context: int, opens: Bools) -> None:
     for row in range(1, len(suffixes.places)):
         opens[row] = common_prefix(suffixes.text, suffixes.places[row - 1], suffixes.places[row], context) < context
 
@@ -130,7 +131,7 @@ def _survey(bwt: Bwt, blocks: _Blocks, patched: bool) -> None:
 
 
 @kernel
-def _dig(bwt: Bwt, blocks: _Blocks, tails: np.ndarray, seeds: np.ndarray, crowded: int, plan: Plan) -> tuple[int, int]:
+def _dig(bwt: Bwt, blocks: _Blocks, tails: Int32, seeds: Int64, crowded: int, plan: Plan) -> tuple[int, int]:
     """Dig a chain from each seed block in turn. Returns how many tunnels and symbols there are."""
     n_tunnels = n_symbols = 0
     for seed in seeds:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pbwt_tunnels._kernels.arrays import Int64, Int64_2d, UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels.text._bwt import Bwt, Interval, interval_of, run_holding, step
 from pbwt_tunnels.text._chains import Chains
@@ -11,7 +12,7 @@ from pbwt_tunnels.text._words import common_suffix
 
 
 @kernel
-def search_plainly(bwt: Bwt, start: int, end: int, text: np.ndarray, bounds: np.ndarray, out: np.ndarray) -> None:
+def search_plainly(bwt: Bwt, start: int, end: int, text: UInt8, bounds: Int64, out: Int64_2d) -> None:
     """Search for each pattern text[bounds[p]:bounds[p + 1]] from the rows [start, end), which exist.
 
     out[p] is the interval found, the steps taken and the steps skipped.
@@ -27,14 +28,7 @@ def search_plainly(bwt: Bwt, start: int, end: int, text: np.ndarray, bounds: np.
 
 @kernel
 def search_with_tunnels(
-    bwt: Bwt,
-    chains: Chains,
-    entrances: Entrances,
-    start: int,
-    end: int,
-    text: np.ndarray,
-    bounds: np.ndarray,
-    out: np.ndarray,
+    bwt: Bwt, chains: Chains, entrances: Entrances, start: int, end: int, text: UInt8, bounds: Int64, out: Int64_2d
 ) -> None:
     """As `search_plainly`. At least WORD bytes of `text` precede the first pattern."""
     origin = interval_of(bwt, start, end)

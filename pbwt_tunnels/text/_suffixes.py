@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.errors import import_extra
+from pbwt_tunnels._kernels.arrays import Int32, UInt8
 
 END = ord("$")
 N_SYMBOLS = 128
@@ -21,9 +22,9 @@ SORT_KEY = np.array([0 if byte == END else byte + (byte < END) for byte in range
 class Suffixes(NamedTuple):
     """The whole text and its suffix array, needed only while an index is built."""
 
-    text: np.ndarray  # uint8: the sorted strings, each followed by `$`, and then the byte 255
-    places: np.ndarray  # int32: the place in `text` at which each row starts
-    numbers: np.ndarray  # int32: each sorted string's number in the user's collection
+    text: UInt8  # the sorted strings, each followed by `$`, and then the byte 255
+    places: Int32  # the place in `text` at which each row starts
+    numbers: Int32  # each sorted string's number in the user's collection
 
 
 def sort_suffixes(strings: list[str]) -> Suffixes:

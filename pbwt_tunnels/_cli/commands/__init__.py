@@ -3,7 +3,7 @@
 import click
 
 from pbwt_tunnels import __version__
-from pbwt_tunnels._cli.commands import ancestry, genotypes, matching, panels, pictures, relatives, text
+from pbwt_tunnels._cli.commands import ancestry, genotypes, kernels, matching, panels, pictures, relatives, text
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110})
@@ -31,5 +31,6 @@ for command in (
     genotypes.phase,
     ancestry.paint,
     text.text,
+    kernels.compile_kernels,
 ):
     cli.add_command(command)

@@ -24,6 +24,7 @@ from pbwt_tunnels._formats.vcf.scan import (
     keep_whole,
     pack_calls,
 )
+from pbwt_tunnels._kernels.arrays import Int64_2d, UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
 STOPPED, BROKEN = -1, -2
@@ -40,7 +41,7 @@ _PACKED_FORM = 2, 0xFC, 3, 0xFD, 3, 0xFD, 4, 4  # the codes 2 to 5, and an odd o
 
 
 @kernel
-def scan_records(data: np.ndarray, place: int, kinds: np.ndarray, room: Room) -> tuple[int, int]:
+def scan_records(data: UInt8, place: int, kinds: Int64_2d, room: Room) -> tuple[int, int]:
     """Gather the whole records from `place` on, until the table is full. Returns the place reached, and why.
 
     Only the header says what the keys of a record's FORMAT fields mean. So each row of `kinds` is a

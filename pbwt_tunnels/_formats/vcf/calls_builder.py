@@ -9,6 +9,7 @@ import numpy as np
 
 from pbwt_tunnels._formats.calls import MAX_ALTS, NO_ALLELE, RECORD, Calls, Note, Reading, allele_lines, id_lines
 from pbwt_tunnels._formats.vcf.scan import ALTS, CODES, CONTIG, LINE, PLAIN, POSITION, WIDTH, Piece, SiteFields
+from pbwt_tunnels._kernels.arrays import Int8, Int32, Int64, Int64_2d
 from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels._model.lines import Lines
 
@@ -136,7 +137,7 @@ class CallsBuilder:
 
 
 @kernel
-def _list_sites(table: np.ndarray, counts: np.ndarray, rows: np.ndarray) -> None:
+def _list_sites(table: Int64_2d, counts: Int64, rows: Int64_2d) -> None:
     site = 0
     for order in range(len(table)):
         row = table[order]
@@ -148,7 +149,7 @@ def _list_sites(table: np.ndarray, counts: np.ndarray, rows: np.ndarray) -> None
 
 
 @kernel
-def _narrow(wide: np.ndarray, codes: np.ndarray) -> None:
+def _narrow(wide: Int32, codes: Int8) -> None:
     """Any padding becomes NO_ALLELE, and any allele too large for a byte stays too large for its record."""
     for i in range(len(wide)):
         codes[i] = min(max(wide[i], np.int32(NO_ALLELE)), np.int32(127))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._formats.calls import NO_ALLELE
+from pbwt_tunnels._kernels.arrays import Bools, Int8_3d, Int32, Int64, UInt8, UInt8_2d
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._model.sites import Sites
 
@@ -30,10 +31,10 @@ _DOSAGE_BITS[NO_DOSAGE] = _MISSING_FLOAT
 class Estimates(NamedTuple):
     """What imputation adds."""
 
-    dosage: np.ndarray  # uint8 (sites, samples), in hundredths
-    frequency: np.ndarray  # int32, per site, in FREQUENCY_UNIT
-    dr2: np.ndarray  # int32, in DR2_UNIT
-    is_imputed: np.ndarray  # bool
+    dosage: UInt8_2d  # (sites, samples), in hundredths
+    frequency: Int32  # per site, in FREQUENCY_UNIT
+    dr2: Int32  # in DR2_UNIT
+    is_imputed: Bools
 
 
 NO_ESTIMATES = Estimates(np.empty((0, 0), np.uint8), np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, bool))
@@ -49,13 +50,13 @@ class Chunk(NamedTuple):
 
 
 class _Fields(NamedTuple):
-    positions: np.ndarray
-    lengths: np.ndarray
-    ends: np.ndarray  # of a symbolic allele that covers the reference; else 0
-    ids: np.ndarray
-    id_edges: np.ndarray
-    alleles: np.ndarray
-    allele_edges: np.ndarray
+    positions: Int64
+    lengths: Int64
+    ends: Int64  # of a symbolic allele that covers the reference; else 0
+    ids: UInt8
+    id_edges: Int64
+    alleles: UInt8
+    allele_edges: Int64
 
 
 def encoded(chunk: Chunk, bcf_contig: int | None) -> memoryview:
@@ -84,7 +85,7 @@ def encoded(chunk: Chunk, bcf_contig: int | None) -> memoryview:
 
 
 @kernel
-def _write_text(contig: np.ndarray, fields: _Fields, codes: np.ndarray, estimates: Estimates, out: np.ndarray) -> int:
+def _write_text(contig: UInt8, fields: _Fields, codes: Int8_3d, estimates: Estimates, out: UInt8) -> int:
     at, has_dosage = 0, len(estimates.dosage) > 0
     for site in range(len(codes)):
         at = _decimal(out, _byte(out, _text(out, at, contig), _TAB), fields.positions[site], 1)
@@ -152,9 +153,7 @@ def _decimal(out: np.ndarray, at: int, value: int, unit: int) -> int:
 
 
 @kernel
-def _write_bcf(
-    contig: int, fields: _Fields, codes: np.ndarray, width: int, estimates: Estimates, out: np.ndarray
-) -> int:
+def _write_bcf(contig: int, fields: _Fields, codes: UInt8_2d, width: int, estimates: Estimates, out: UInt8) -> int:
     at, has_dosage, samples = 0, len(estimates.dosage) > 0, codes.shape[1] // width
     for site in range(len(codes)):
         start, name = at, fields.ids[fields.id_edges[site] : fields.id_edges[site + 1] - 1]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._kernels.arrays import Int64, Int64_2d, UInt8
 from pbwt_tunnels._kernels.bits import ALL, ONE, ZERO
 from pbwt_tunnels._kernels.intrinsics import lanes_like
 from pbwt_tunnels._kernels.jit import helper, wide
@@ -35,11 +36,11 @@ class Room(NamedTuple):
 
     samples: int
     reads_fields: bool
-    table: np.ndarray  # int64, with a row for each record
-    data: np.ndarray  # uint8: plain records' genotypes, and the other records
+    table: Int64_2d  # with a row for each record
+    data: UInt8  # plain records' genotypes, and the other records
     # uint8: plain records, without their samples. Unless it `reads_fields`, the lines of `Calls.alleles` instead.
-    sites: np.ndarray
-    cursor: np.ndarray  # int64
+    sites: UInt8
+    cursor: Int64
 
 
 class Piece(NamedTuple):

@@ -13,6 +13,7 @@ from pbwt_tunnels._formats.phase_sets import phase_set_numbers
 from pbwt_tunnels._formats.symbolic import info_field, symbolic_lengths
 from pbwt_tunnels._formats.vcf import htslib
 from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder, Site
+from pbwt_tunnels._kernels.arrays import UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels._model.samples import check_field
 from pbwt_tunnels._model.sites import MAX_POSITION
@@ -158,7 +159,7 @@ def _note_labels(builder: CallsBuilder, record: _Record) -> None:
 
 
 @kernel
-def _survey(text: np.ndarray) -> tuple[int, int]:
+def _survey(text: UInt8) -> tuple[int, int]:
     """The tabs, or -1 if there is a space or no call and newline at the end; and whether `_is_odd` may hold."""
     tabs = odd = pairs = np.int32(0)
     for i in range(len(text) - 1):
@@ -171,7 +172,7 @@ def _survey(text: np.ndarray) -> tuple[int, int]:
 
 
 @kernel
-def _is_odd(text: np.ndarray) -> bool:
+def _is_odd(text: UInt8) -> bool:
     """Whether a column's first value is empty, or ten digits stand together, other than after a decimal point."""
     digits = 0
     for i in range(len(text) - 1):

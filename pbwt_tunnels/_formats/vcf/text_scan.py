@@ -23,6 +23,7 @@ from pbwt_tunnels._formats.vcf.scan import (
     keep_whole,
     pack_calls,
 )
+from pbwt_tunnels._kernels.arrays import UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
 _TAB, _NEWLINE, _QUOTE, _HASH, _COMMA, _DOT, _COLON, _LESS, _PHASED, _UNPHASED, _ZERO = b'\t\n"#,.:<|/0'
@@ -33,7 +34,7 @@ _PACKED_FORM = 0x7C30, 0xFFFE, 0x0930, 0xFFFE, 0x0A30, 0xFFFE, 1, 1  # a digit, 
 
 
 @kernel
-def scan_lines(text: np.ndarray, place: int, contig: np.ndarray, number: int, room: Room) -> tuple[int, int]:
+def scan_lines(text: UInt8, place: int, contig: UInt8, number: int, room: Room) -> tuple[int, int]:
     """Gather the lines from `place` on, until the table is full or a line names another contig than this one.
 
     Returns the place reached, and the length of any such name. `text` ends with a newline.

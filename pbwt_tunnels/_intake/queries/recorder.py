@@ -8,6 +8,7 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._formats.calls import ALTS, NO_ALLELE, OFFSET, PACKED, TARGET, WIDTH, Calls, Source
 from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner
+from pbwt_tunnels._kernels.arrays import Int8, Int8_3d, Int64, Int64_2d
 from pbwt_tunnels._kernels.bits import bit
 from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels._store.query_records import ContigRecords, Pairing, RecordPiece
@@ -60,9 +61,7 @@ class Recorder:
 
 
 @kernel
-def _copy_codes(
-    source: np.ndarray, table: np.ndarray, chosen: np.ndarray, padded: bool, codes: np.ndarray
-) -> tuple[int, int]:
+def _copy_codes(source: Int8, table: Int64_2d, chosen: Int64, padded: bool, codes: Int8_3d) -> tuple[int, int]:
     """Returns the site and sample of the first call with an allele out of range, or with a third allele."""
     for site in range(len(table)):
         record, width = source[table[site, OFFSET] :], table[site, WIDTH]

@@ -10,6 +10,7 @@ import numpy as np
 
 from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels._intake.queries.position_rules import Entry, pair_position
+from pbwt_tunnels._kernels.arrays import Bools, Int32, Int64, UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels._model.sites import Sites, reduced, snp_codes
 
@@ -26,11 +27,11 @@ class Pairs(NamedTuple):
 
 
 class _Labels(NamedTuple):
-    positions: np.ndarray
-    repeats: np.ndarray
-    lengths: np.ndarray
-    alleles: np.ndarray
-    edges: np.ndarray
+    positions: Int64
+    repeats: Int32
+    lengths: Int64
+    alleles: UInt8
+    edges: Int64
 
 
 def pair_sites(query: Sites, panel: Sites) -> Pairs:
@@ -82,7 +83,7 @@ def _way_of(kind: int) -> int:
 
 
 @kernel
-def _pair_equal(query: _Labels, panel: _Labels, call_of: np.ndarray, used: np.ndarray) -> int:
+def _pair_equal(query: _Labels, panel: _Labels, call_of: Int64, used: Bools) -> int:
     """Returns how many. Symbolic alleles that have a length are left alone, since it comes before their order."""
     first, paired = first_at_least(panel.positions, 0, len(call_of), query.positions[0]), 0
     for call in range(len(used)):

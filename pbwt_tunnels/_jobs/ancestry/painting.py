@@ -6,6 +6,7 @@ import numpy as np
 
 from pbwt_tunnels._copying.passes import Chain, Model, posteriors
 from pbwt_tunnels._copying.states import Targets
+from pbwt_tunnels._kernels.arrays import Float32_2d
 from pbwt_tunnels._kernels.intrinsics import total
 from pbwt_tunnels._kernels.jit import kernel
 
@@ -48,7 +49,7 @@ def likeliest_groups(model: Model, targets: Targets, is_present: np.ndarray, cor
 
 
 @kernel
-def _add_up_groups(chain: Chain, first: int, chances: np.ndarray) -> None:
+def _add_up_groups(chain: Chain, first: int, chances: Float32_2d) -> None:
     for marker in range(len(chances)):
         for group in range(chances.shape[1]):
             chances[marker, group] = total(chain.behind[first + marker, 0, group])

@@ -11,6 +11,7 @@ import numpy as np
 from pbwt_tunnels._copying.passes import Chain, Model, allele_at, posteriors
 from pbwt_tunnels._copying.states import BLOCK, Targets
 from pbwt_tunnels._index.haplotypes import Haplotypes, pattern_origin
+from pbwt_tunnels._kernels.arrays import Float32, Int32, Int64, UInt8_2d, UInt64
 from pbwt_tunnels._kernels.bits import ONE, ZERO, bit, span_mask
 from pbwt_tunnels._kernels.intrinsics import lanes_like, lowest_bit
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
@@ -26,20 +27,20 @@ class Stretch(NamedTuple):
     """The sites [start, end) of some tiles, which number them from their first."""
 
     haplotypes: Haplotypes
-    label: np.ndarray  # uint64, per word: the commoner alleles
+    label: UInt64  # per word: the commoner alleles
     start: int
     end: int
-    marker_sites: np.ndarray  # int64, for each of the window's markers
-    along: np.ndarray  # float32, per site from `start`: how far it lies from the marker before it to the next
+    marker_sites: Int64  # for each of the window's markers
+    along: Float32  # per site from `start`: how far it lies from the marker before it to the next
 
 
 class _Sources(NamedTuple):
     """The states that count between two markers."""
 
-    haplotype: np.ndarray  # int32
-    left: np.ndarray  # float32: its chance at the first marker
-    right: np.ndarray
-    differing: np.ndarray  # float32 (64,): zeros between uses
+    haplotype: Int32
+    left: Float32  # its chance at the first marker
+    right: Float32
+    differing: Float32  # (64,): zeros between uses
 
 
 def minor_dosages(model: Model, targets: Targets, is_present: np.ndarray, stretch: Stretch, slots: int) -> np.ndarray:
@@ -55,7 +56,7 @@ def minor_dosages(model: Model, targets: Targets, is_present: np.ndarray, stretc
 
 @kernel
 def _add_dosages(
-    chain: Chain, targets: Targets, row: int, stretch: Stretch, sources: _Sources, cells: np.ndarray
+    chain: Chain, targets: Targets, row: int, stretch: Stretch, sources: _Sources, cells: UInt8_2d
 ) -> None:
     sites = stretch.marker_sites
     for marker in range(-1, len(sites)):

@@ -10,6 +10,7 @@ from pbwt_tunnels._formats.calls import NO_ALLELE
 from pbwt_tunnels._formats.vcf.encoding import DR2_UNIT, FREQUENCY_UNIT, NO_DOSAGE, Chunk, Estimates
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN
 from pbwt_tunnels._jobs.phasing.own_records import completed, ploidy_at
+from pbwt_tunnels._kernels.arrays import Int8_2d, UInt8_2d
 from pbwt_tunnels._kernels.jit import kernel, wide
 from pbwt_tunnels._model.sites import Sites
 from pbwt_tunnels._store.query_records import ContigRecords, Pairing, RecordPiece
@@ -124,7 +125,7 @@ def _chunk(contig: str, sites: Sites, cells: np.ndarray, is_imputed: np.ndarray)
 
 
 @kernel
-def _summarise(cells: np.ndarray, codes: np.ndarray, estimates: Estimates) -> None:
+def _summarise(cells: UInt8_2d, codes: Int8_2d, estimates: Estimates) -> None:
     """DR2 is the variance of the haplotypes' dosages, over the p(1 - p) that it would be if all were certain."""
     for site in range(len(cells)):
         row, out, dosages = cells[site], codes[site], estimates.dosage[site]

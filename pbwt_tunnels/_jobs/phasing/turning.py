@@ -20,6 +20,7 @@ from pbwt_tunnels._copying.passes import (
     step,
 )
 from pbwt_tunnels._copying.states import BLOCK, STEPS, Targets
+from pbwt_tunnels._kernels.arrays import UInt32
 from pbwt_tunnels._kernels.intrinsics import dot, total
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
@@ -93,7 +94,7 @@ def _split(chain: Chain, chances: np.ndarray, marker: int) -> None:
 
 
 @kernel
-def _fill_missing(chain: Chain, missing: np.ndarray, alleles: np.ndarray) -> None:
+def _fill_missing(chain: Chain, missing: UInt32, alleles: UInt32) -> None:
     for marker in range(len(chain.behind)):
         if missing[marker // BLOCK] >> marker % BLOCK & 1:
             _split(chain, chain.behind[marker, 0, 0], marker)

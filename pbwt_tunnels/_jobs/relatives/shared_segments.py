@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._index.haplotypes import Haplotypes, word_of
+from pbwt_tunnels._kernels.arrays import Bools, Float64, Int32_2d, Int64_2d, UInt64_2d
 from pbwt_tunnels._kernels.bits import ALL, ONE, ZERO, span_mask
 from pbwt_tunnels._kernels.intrinsics import leading_zeros, lowest_bit, popcount
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
@@ -29,11 +30,11 @@ class Genotypes(NamedTuple):
     """One contig's markers. Each side's samples are pairs of columns."""
 
     panel: Haplotypes
-    cm: np.ndarray  # float64, per marker
-    panel_columns: np.ndarray  # int32 (samples, 2); -1 for a sample that is not diploid here
-    query_columns: np.ndarray  # likewise
-    alleles: np.ndarray  # uint64 (columns, words) of the queries; empty within the panel
-    unknown: np.ndarray
+    cm: Float64  # per marker
+    panel_columns: Int32_2d  # (samples, 2); -1 for a sample that is not diploid here
+    query_columns: Int32_2d  # likewise
+    alleles: UInt64_2d  # (columns, words) of the queries; empty within the panel
+    unknown: UInt64_2d
 
 
 class Least(NamedTuple):
@@ -51,7 +52,7 @@ Pair = tuple[int, int, int, int]  # the query's two columns, and the panel sampl
 
 
 @kernel
-def confirm_seeds(genotypes: Genotypes, least: Least, seeds: np.ndarray, confirmed: np.ndarray) -> None:
+def confirm_seeds(genotypes: Genotypes, least: Least, seeds: Int32_2d, confirmed: Bools) -> None:
     """A seed is a query, a panel sample, a start and an end. It is confirmed if it grows into a segment."""
     for seed in range(len(seeds)):
         pair = _pair(genotypes, seeds[seed, 0], seeds[seed, 1])
@@ -61,7 +62,7 @@ def confirm_seeds(genotypes: Genotypes, least: Least, seeds: np.ndarray, confirm
 
 
 @kernel
-def find_segments(genotypes: Genotypes, least: Least, pairs: np.ndarray, segments: np.ndarray) -> int:
+def find_segments(genotypes: Genotypes, least: Least, pairs: Int64_2d, segments: Int64_2d) -> int:
     """Rows of a pair's number, 1 or 2, a start and an end. Each IBD1 row is followed by the IBD2 rows inside it.
 
     Returns how many there are, even if they do not fit.

@@ -6,6 +6,7 @@ rise as the ends do.
 
 import numpy as np
 
+from pbwt_tunnels._kernels.arrays import Bools, Int32_2d
 from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels._matching.kernels.rows import Rows
 
@@ -17,7 +18,7 @@ def smallest_cover(rows: Rows) -> Rows:
 
 
 @kernel
-def _choose(rows: Rows, kept: np.ndarray) -> None:
+def _choose(rows: Rows, kept: Bools) -> None:
     """Greedy: of the intervals that hold the first site still to cover, take the last."""
     covered = 0
     for row in range(len(kept)):
@@ -29,7 +30,7 @@ def _choose(rows: Rows, kept: np.ndarray) -> None:
 
 
 @kernel
-def fill_statistics(rows: Rows, length: np.ndarray, haplotype: np.ndarray) -> None:
+def fill_statistics(rows: Rows, length: Int32_2d, haplotype: Int32_2d) -> None:
     """Write into (queries, sites) arrays the longest match that ends at each covered site."""
     for row in range(len(rows.query)):
         query, start = rows.query[row], rows.start[row]

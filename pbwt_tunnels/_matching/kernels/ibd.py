@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._index.haplotypes import Haplotypes, word_of
+from pbwt_tunnels._kernels.arrays import Float64, Int32, Int64, UInt64_2d
 from pbwt_tunnels._kernels.bits import ALL
 from pbwt_tunnels._kernels.intrinsics import leading_zeros, lowest_bit
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
@@ -22,8 +23,8 @@ DONE = -1
 
 
 class Extension(NamedTuple):
-    positions: np.ndarray  # int64, of every site searched
-    cm: np.ndarray  # float64
+    positions: Int64  # of every site searched
+    cm: Float64
     min_seed: float
     min_extend: float
     min_output: float
@@ -36,21 +37,21 @@ class Growth(NamedTuple):
     """Segments that grow in one direction. Each waits for the tile that holds its `probe`. All arrays are int32."""
 
     step: int  # -1 for left, 1 for right
-    query: np.ndarray
-    haplotype: np.ndarray
-    edge: np.ndarray  # the outermost site so far
-    gap: np.ndarray  # the first mismatch beyond the edge, once it is met
-    near: np.ndarray  # the first and last called site, so far, of the piece after the gap
-    far: np.ndarray
-    probe: np.ndarray  # the next site to compare
+    query: Int32
+    haplotype: Int32
+    edge: Int32  # the outermost site so far
+    gap: Int32  # the first mismatch beyond the edge, once it is met
+    near: Int32  # the first and last called site, so far, of the piece after the gap
+    far: Int32
+    probe: Int32  # the next site to compare
 
 
 class Alleles(NamedTuple):
     """What one tile gives for comparing pairs."""
 
     panel: Haplotypes
-    queries: np.ndarray  # uint64 (queries, words); empty within the panel
-    called: np.ndarray  # likewise; empty without wildcards
+    queries: UInt64_2d  # (queries, words); empty within the panel
+    called: UInt64_2d  # likewise; empty without wildcards
     first_query: int
     offset: int  # the tile's site 0, among the sites searched
     start: int  # its sites that are searched, likewise numbered

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._kernels.arrays import Float64, Int32, Int64
 from pbwt_tunnels._kernels.jit import kernel
 
 CM_TOLERANCE = 1e-9
@@ -16,7 +17,7 @@ class Threshold(NamedTuple):
 
     min_sites: int
     span: float = 0.0
-    coordinates: np.ndarray = np.frombuffer(b"", np.float64)  # of every site searched, in bp or cM; read-only
+    coordinates: Float64 | Int64 = np.frombuffer(b"", np.float64)  # of every site searched, in bp or cM; read-only
 
     def shortest_end(self, start: int, sites: int) -> int:
         """The first end at which a match from `start` is long enough; beyond `sites` if there is none."""
@@ -36,7 +37,7 @@ class Threshold(NamedTuple):
 
 
 @kernel
-def _lower_to_span(coordinates: np.ndarray, span: float, floor: int, starts: np.ndarray) -> None:
+def _lower_to_span(coordinates: Float64 | Int64, span: float, floor: int, starts: Int32) -> None:
     """`count` is how many sites lie a whole span before the match's last. It is bisected once, and then only grows."""
     first = max(0, floor + 1)
     count, above = 0, first - floor

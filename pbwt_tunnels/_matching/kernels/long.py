@@ -15,6 +15,7 @@ from pbwt_tunnels._index.columns import run_allele, run_at, run_start, step_down
 from pbwt_tunnels._index.neighbours import ABOVE, BELOW, follow, neighbour
 from pbwt_tunnels._index.tile import Tables
 from pbwt_tunnels._index.tunnels import Tunnels, ride
+from pbwt_tunnels._kernels.arrays import Int32, Int32_2d
 from pbwt_tunnels._kernels.bits import bit
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._matching.kernels.edges import match_start
@@ -49,8 +50,8 @@ class Long:
 
 
 class _Rule(NamedTuple):
-    latest: np.ndarray
-    reach: np.ndarray  # int32, per site: a haplotype that matches from here is a member
+    latest: Int32
+    reach: Int32  # per site: a haplotype that matches from here is a member
 
 
 @kernel
@@ -72,7 +73,7 @@ def _fit_tunnels(tunnels: Tunnels, rule: _Rule) -> None:
 
 
 @kernel
-def _sweep(tables: Tables, batch: Batch, rule: _Rule, stop: int, buffer: np.ndarray) -> None:
+def _sweep(tables: Tables, batch: Batch, rule: _Rule, stop: int, buffer: Int32_2d) -> None:
     cursor = batch.cursor
     while cursor[PENDING] or cursor[STEP_END] < stop:
         if not cursor[PENDING]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from pbwt_tunnels._index.columns import Columns
 from pbwt_tunnels._index.tunnels import Tunnels
+from pbwt_tunnels._kernels.arrays import Int64, UInt16
 from pbwt_tunnels._kernels.intrinsics import fill_32
 from pbwt_tunnels._kernels.jit import helper, wide
 
@@ -21,9 +22,9 @@ class RankTable(NamedTuple):
     """
 
     cell_bits: int
-    cells: np.ndarray  # uint16: a place in `stretches`
-    stretches: np.ndarray  # int64: the end << 32, and in the low half 2 * the shift + the allele
-    found: np.ndarray  # int64, per query: the stretch at its window's first rank
+    cells: UInt16  # a place in `stretches`
+    stretches: Int64  # the end << 32, and in the low half 2 * the shift + the allele
+    found: Int64  # per query: the stretch at its window's first rank
 
 
 def new_rank_table(height: int, queries: int) -> RankTable:

@@ -4,16 +4,17 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._kernels.arrays import Int32, Int32_2d, Int64
 from pbwt_tunnels._kernels.jit import helper, kernel
 
 BUFFER_ROWS = 2**17
 
 
 class Rows(NamedTuple):
-    query: np.ndarray
-    haplotype: np.ndarray
-    start: np.ndarray
-    end: np.ndarray
+    query: Int32
+    haplotype: Int32
+    start: Int32
+    end: Int32
 
 
 @helper
@@ -60,13 +61,13 @@ def by_query(buffers: list[np.ndarray], queries: int, order: Literal["C", "F"]) 
 
 
 @kernel
-def _count_queries(buffer: np.ndarray, counts: np.ndarray) -> None:
+def _count_queries(buffer: Int32_2d, counts: Int64) -> None:
     for row in range(len(buffer)):
         counts[np.uint32(buffer[row, 0])] += 1
 
 
 @kernel
-def _place_rows(buffer: np.ndarray, places: np.ndarray, cells: np.ndarray, row_step: int, field_step: int) -> None:
+def _place_rows(buffer: Int32_2d, places: Int64, cells: Int32, row_step: int, field_step: int) -> None:
     for row in range(len(buffer)):
         query = np.uint32(buffer[row, 0])
         place = places[query] * row_step

@@ -14,6 +14,7 @@ from pbwt_tunnels._index.columns import run_allele, run_at, step_down, step_up, 
 from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, LinkCache, follow, neighbour
 from pbwt_tunnels._index.tile import Links, Tables
 from pbwt_tunnels._index.tunnels import ride
+from pbwt_tunnels._kernels.arrays import Int32_2d
 from pbwt_tunnels._kernels.bits import bit
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._matching.kernels.edges import match_start
@@ -51,7 +52,7 @@ class SetMaximal:
 
 
 @kernel
-def _sweep(tables: Tables, batch: Batch, min_sites: int, ties: bool, stop: int, buffer: np.ndarray) -> None:
+def _sweep(tables: Tables, batch: Batch, min_sites: int, ties: bool, stop: int, buffer: Int32_2d) -> None:
     cursor = batch.cursor
     while cursor[PENDING] or cursor[STEP_END] < stop:
         if not cursor[PENDING]:

@@ -14,6 +14,7 @@ import numpy as np
 from pbwt_tunnels._index.columns import top_before
 from pbwt_tunnels._index.neighbours import BELOW, LinkCache, entered, follow, neighbour, new_link_cache
 from pbwt_tunnels._index.tile import Tables
+from pbwt_tunnels._kernels.arrays import Int32, Int64, UInt8, UInt64_2d
 from pbwt_tunnels._kernels.bits import ONE, n_words, span_mask
 from pbwt_tunnels._kernels.intrinsics import lanes_like, lowest_bit, prefetch
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
@@ -27,17 +28,17 @@ MIN_TABLE_BATCH = 12
 
 
 class Batch(NamedTuple):
-    words: np.ndarray  # uint64 (words, queries)
-    low: np.ndarray  # int32: the window's first rank
-    width: np.ndarray  # int32
-    top: np.ndarray  # int32: the haplotype at the window's first rank
-    bottom: np.ndarray  # int32: the haplotype at its last rank
-    start: np.ndarray  # int32: a site, whose meaning the search gives
-    best: np.ndarray  # int32: the rank at the tile's mouth of a haplotype whose match there is longest
-    best_start: np.ndarray  # int32: where that match starts
-    pending: np.ndarray  # int32
-    stuck: np.ndarray  # uint8, padded to whole words: whether the last step left it pending
-    cursor: np.ndarray  # int64
+    words: UInt64_2d  # (words, queries)
+    low: Int32  # the window's first rank
+    width: Int32
+    top: Int32  # the haplotype at the window's first rank
+    bottom: Int32  # the haplotype at its last rank
+    start: Int32  # a site, whose meaning the search gives
+    best: Int32  # the rank at the tile's mouth of a haplotype whose match there is longest
+    best_start: Int32  # where that match starts
+    pending: Int32
+    stuck: UInt8  # padded to whole words: whether the last step left it pending
+    cursor: Int64
     table: RankTable
     links: LinkCache
 

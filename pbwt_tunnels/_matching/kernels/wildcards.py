@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._index.haplotypes import Haplotypes, pattern_origin
+from pbwt_tunnels._kernels.arrays import Int32, Int32_2d, Int64, Int64_2d, UInt64_2d
 from pbwt_tunnels._kernels.bits import ALL, ZERO, span_mask
 from pbwt_tunnels._kernels.intrinsics import leading_zeros, lowest_bit
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
@@ -28,8 +29,8 @@ class Block(NamedTuple):
     """Some consecutive tiles. Sites count from its first, except in rows."""
 
     panel: Haplotypes
-    alleles: np.ndarray  # uint64 (queries, words)
-    called: np.ndarray  # likewise: 0 for a wildcard
+    alleles: UInt64_2d  # (queries, words)
+    called: UInt64_2d  # likewise: 0 for a wildcard
     origin: int  # its site 0, among the sites searched
     stop: int  # after its last site that is searched
     is_last: bool
@@ -38,14 +39,14 @@ class Block(NamedTuple):
 class Groups(NamedTuple):
     """Scratch: the haplotypes of one span, by pattern. All are int32."""
 
-    first: np.ndarray  # per pattern, and two more
-    members: np.ndarray
-    agreeing: np.ndarray  # patterns
+    first: Int32  # per pattern, and two more
+    members: Int32
+    agreeing: Int32  # patterns
 
 
 @kernel
 def search_anchors(
-    block: Block, rule: Threshold, anchors: np.ndarray, groups: Groups, cursor: np.ndarray, buffer: np.ndarray
+    block: Block, rule: Threshold, anchors: Int64_2d, groups: Groups, cursor: Int64, buffer: Int32_2d
 ) -> None:
     """An anchor is its start, its end, and the last anchor's start: a match that reaches that was found there.
 
@@ -73,7 +74,7 @@ def search_anchors(
 
 
 @kernel
-def carry_on(block: Block, rule: Threshold, site: int, called_end: np.ndarray, rows: np.ndarray) -> None:
+def carry_on(block: Block, rule: Threshold, site: int, called_end: Int64, rows: Int32_2d) -> None:
     """Extend open rows from `site`. One that ends too short gets the end 0.
 
     `called_end` is the site after each query's last call before `site`, among the sites searched.
@@ -91,7 +92,7 @@ def carry_on(block: Block, rule: Threshold, site: int, called_end: np.ndarray, r
 
 
 @kernel
-def note_called(block: Block, site: int, called_end: np.ndarray) -> None:
+def note_called(block: Block, site: int, called_end: Int64) -> None:
     for query in range(len(called_end)):
         end = called_until(block.called[query], site, block.stop)
         if end > site:

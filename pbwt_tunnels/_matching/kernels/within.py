@@ -23,6 +23,7 @@ from pbwt_tunnels._index.neighbours import (
     scouted,
 )
 from pbwt_tunnels._index.tile import Links
+from pbwt_tunnels._kernels.arrays import Int32, Int32_2d, Int64
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._matching.kernels.rows import emit
 from pbwt_tunnels._matching.kernels.set_maximal import report_ties, widen
@@ -32,12 +33,12 @@ SITE, RUN, MEMBER, ROWS = range(4)
 
 
 class Walk(NamedTuple):
-    cursor: np.ndarray  # int64: where to go on after a full buffer
+    cursor: Int64  # where to go on after a full buffer
     links: LinkCache
     # Scratch for one block of neighbours that all match for long enough.
-    haplotype: np.ndarray
-    divergence: np.ndarray
-    allele: np.ndarray
+    haplotype: Int32
+    divergence: Int32
+    allele: Int32
 
 
 def new_walk(tables: Links, place: tuple[int, int, int]) -> Walk:
@@ -73,7 +74,7 @@ class SetMaximalWithin:
 
 
 @kernel
-def _long_pairs(tables: Links, walk: Walk, latest: np.ndarray, stop: int, buffer: np.ndarray) -> None:
+def _long_pairs(tables: Links, walk: Walk, latest: Int32, stop: int, buffer: Int32_2d) -> None:
     columns, cursor = tables.columns, walk.cursor
     while cursor[SITE] < stop:
         site, done = cursor[SITE], 0
@@ -152,7 +153,7 @@ def _note_alleles(tables: Links, walk: Walk, site: int, top: int, size: int) -> 
 
 
 @kernel
-def _set_maximal(tables: Links, walk: Walk, min_sites: int, min_count: int, stop: int, buffer: np.ndarray) -> None:
+def _set_maximal(tables: Links, walk: Walk, min_sites: int, min_count: int, stop: int, buffer: Int32_2d) -> None:
     """Only a haplotype within `min_count` ranks of a run's edge can lose one of its best matches."""
     columns, cursor = tables.columns, walk.cursor
     while cursor[SITE] < stop:

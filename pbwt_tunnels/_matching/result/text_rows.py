@@ -10,6 +10,7 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.workers import thread_map
 from pbwt_tunnels._files.output import Data
 from pbwt_tunnels._grid import first_at_least
+from pbwt_tunnels._kernels.arrays import Float64, Int64, UInt8
 from pbwt_tunnels._kernels.intrinsics import prefetch
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._matching.kernels.rows import Rows
@@ -26,8 +27,8 @@ _TAB, _NEWLINE, _POINT, _DIGIT_ZERO, _N, _A = b"\t\n.0NA"
 class _Labels(NamedTuple):
     """Texts that each end in their separator."""
 
-    text: np.ndarray  # uint8
-    start: np.ndarray  # int64, and one more
+    text: UInt8
+    start: Int64  # and one more
 
 
 class _Style(NamedTuple):
@@ -35,7 +36,7 @@ class _Style(NamedTuple):
     haplotypes: _Labels
     contigs: _Labels
     bed_names: _Labels  # for BED alone: the two halves of a row's name, for the queries and then for the panel
-    contig_end: np.ndarray  # int64: the site after each contig
+    contig_end: Int64  # the site after each contig
     with_positions: bool  # or else site numbers
     with_sites: bool
     decimals: int  # of the length in cM; 0 for none
@@ -46,8 +47,8 @@ class _Coordinates(NamedTuple):
     """Of the sites from `first` on. They are read-only, and empty if they are not written."""
 
     first: int
-    positions: np.ndarray  # int64
-    cm: np.ndarray  # float64
+    positions: Int64
+    cm: Float64
 
 
 def write_text(
@@ -137,7 +138,7 @@ def _labels(texts: Sequence[str]) -> _Labels:
 
 
 @kernel
-def _format(rows: Rows, where: _Coordinates, style: _Style, text: np.ndarray) -> int:
+def _format(rows: Rows, where: _Coordinates, style: _Style, text: UInt8) -> int:
     at, scale, separator, is_bed = 0, 10**style.decimals, style.separator, len(style.bed_names.text) > 0
     for row in range(len(rows.query)):
         start, end = wide(rows.start[row]), wide(rows.end[row])

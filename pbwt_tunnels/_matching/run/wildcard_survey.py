@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._kernels.arrays import Int64_2d, UInt64_2d
 from pbwt_tunnels._kernels.bits import ALL, ZERO
 from pbwt_tunnels._kernels.intrinsics import leading_zeros, lowest_bit
 from pbwt_tunnels._kernels.jit import helper, kernel
@@ -45,7 +46,7 @@ def warn_of_runs(contig: Contig, rule: Threshold, queries: ContigQueries, sample
 
 
 @kernel
-def _note_runs(words: np.ndarray, first: int, near: Threshold, runs: np.ndarray) -> None:
+def _note_runs(words: UInt64_2d, first: int, near: Threshold, runs: Int64_2d) -> None:
     """For each query: where a run that is still open began, and the run of most sites that is near the threshold."""
     for w in range(len(words)):
         site = first + 64 * w
