@@ -11,12 +11,15 @@ from pbwt_tunnels._formats.vcf.encoding import DR2_UNIT, FREQUENCY_UNIT, NO_DOSA
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN
 from pbwt_tunnels._jobs.phasing.own_records import completed, ploidy_at
 from pbwt_tunnels._kernels.arrays import Int8_2d, UInt8_2d
-from pbwt_tunnels._kernels.jit import kernel, wide
+from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels._model.sites import Sites
 from pbwt_tunnels._store.query_records import ContigRecords, Pairing, RecordPiece
 
 _MISSING, _HAPLOID = 254, 255
 """In place of a haplotype's dosage."""
+
+_SUMMED_AT_ONCE = 2**16
+"""Their squares fit 32 bits, and such sums are twice as fast."""
 
 
 def imputed_chunk(
@@ -129,20 +132,30 @@ def _summarise(cells: UInt8_2d, codes: Int8_2d, estimates: Estimates) -> None:
     """DR2 is the variance of the haplotypes' dosages, over the p(1 - p) that it would be if all were certain."""
     for site in range(len(cells)):
         row, out, dosages = cells[site], codes[site], estimates.dosage[site]
-        count, ones, squares = np.int32(0), np.int32(0), 0
+        count, ones, squares = 0, 0, 0
+        for first in range(0, len(row), _SUMMED_AT_ONCE):
+            sums = _sums(row[first : first + _SUMMED_AT_ONCE])
+            count, ones, squares = count + sums[0], ones + sums[1], squares + sums[2]
         for i in range(len(row)):
-            is_known = row[i] <= CERTAIN
-            known = np.int32(row[i] if is_known else 0)
-            count, ones = np.int32(count + is_known), np.int32(ones + known)
-            squares += wide(np.int32(known * known))
             code = np.int8(np.int8(4 if row[i] > CERTAIN // 2 else 2) | np.int8(i & 1))
-            out[i] = code if is_known else np.int8(NO_ALLELE if row[i] == _HAPLOID else i & 1)
+            out[i] = code if row[i] <= CERTAIN else np.int8(NO_ALLELE if row[i] == _HAPLOID else i & 1)
         for sample in range(len(dosages)):
             first, second = row[np.uint64(2 * sample)], row[np.uint64(2 * sample + 1)]
             both = np.uint8(first + np.uint8(0 if second == _HAPLOID else second))
             dosages[sample] = np.uint8(NO_DOSAGE) if (first == _MISSING) | (second == _MISSING) else both
-        called = max(wide(count), 1)
+        called = max(count, 1)
         mean = ones / called
         variance, most = squares / called - mean * mean, mean * (CERTAIN - mean)
         estimates.frequency[site] = mean / CERTAIN * FREQUENCY_UNIT + 0.5
         estimates.dr2[site] = variance / most * DR2_UNIT + 0.5 if most > 0 else 0
+
+
+@helper
+def _sums(cells: np.ndarray) -> tuple[np.int32, np.int32, np.int32]:
+    """Of those that are known: their number, their sum and that of their squares."""
+    count = ones = squares = np.int32(0)
+    for i in range(len(cells)):
+        known = np.int32(cells[i] if cells[i] <= CERTAIN else 0)
+        count, ones = np.int32(count + (cells[i] <= CERTAIN)), np.int32(ones + known)
+        squares = np.int32(squares + np.int32(known * known))
+    return count, ones, squares
