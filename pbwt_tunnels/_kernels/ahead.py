@@ -20,7 +20,7 @@ from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._kernels import cache, shipped
 from pbwt_tunnels._kernels.entries import write_entry
 from pbwt_tunnels._kernels.identity import is_as_named, name_for
-from pbwt_tunnels._kernels.signatures import Signature, declared
+from pbwt_tunnels._kernels.signatures import Signature, arrays_in, declared
 
 _MOST_PROCESSES = 16
 """With more, the longest kernel alone would set the time. Each takes about 400 MB."""
@@ -51,17 +51,20 @@ def fill_cache(processes: int | None) -> tuple[int, int, set[Path]]:
 
 
 def fill_wheel(folder: Path) -> None:
-    """For the stated level of processor, whatever the builder's own and its settings."""
+    """For the stated levels of processor, whatever the builder's own and its settings."""
     assert "numba" not in sys.modules, "Numba reads its settings as it is imported"
     for name in [name for name in os.environ if name.startswith("NUMBA_")]:
         del os.environ[name]
-    os.environ.update(NUMBA_CPU_NAME=shipped.level()[0], NUMBA_CPU_FEATURES="", NUMBA_DISABLE_INTEL_SVML="1")
-    (folder := folder / shipped.subfolder()).mkdir(parents=True)
-    for name, code in _compiled(variants(), None):
-        if code:
-            write_entry(folder / name, code)
-        else:
-            print(f"{name} cannot be compiled ahead on this system, and will be at its first use", file=sys.stderr)
+    wanted = variants()
+    for level in shipped.levels():
+        os.environ.update(NUMBA_CPU_NAME=level.name, NUMBA_CPU_FEATURES=level.tuning, NUMBA_DISABLE_INTEL_SVML="1")
+        (folder / level.folder).mkdir(parents=True)
+        for name, code in _compiled(wanted, None):
+            if code:
+                write_entry(folder / level.folder / name, code)
+            else:
+                print(f"{name} cannot be compiled ahead on this system, and will be at its first use", file=sys.stderr)
+        wanted = [variant for variant in wanted if any(a.dtype == "float32" for a in arrays_in(variant.signature))]
 
 
 def _compiled(wanted: Sequence[Variant], processes: int | None) -> Iterator[tuple[str, bytes]]:

@@ -1,6 +1,6 @@
 """All that a kernel's machine code needs to know of its arguments: from a call, or from its annotations."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import product
 from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
 
@@ -62,6 +62,14 @@ def _kinds(annotation: Any, place: str) -> list[Array | Record | type]:
     raise TypeError(
         f"{place} must be an int, a float, a bool, a type from _kernels/arrays.py or a named tuple of those"
     )
+
+
+def arrays_in(signature: Signature) -> Iterator[Array]:
+    for kind in signature:
+        if isinstance(kind, Array):
+            yield kind
+        elif isinstance(kind, Record):
+            yield from arrays_in(kind.parts)
 
 
 def described(signature: Signature) -> str:
