@@ -3,8 +3,10 @@
 import shutil
 import subprocess
 import sys
+import sysconfig
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from unittest import mock
 
 import cyvcf2
@@ -175,7 +177,8 @@ def mutated(draw, *seeds):
     return bytes(data)
 
 
-COMMAND = [sys.executable, "-m", "pbwt_tunnels"]
+COMMAND = [sys.executable, str(Path(sysconfig.get_path("scripts"), "pbwt-tunnels"))]
+"""Unlike `python -m`, this runs what is installed even in the checkout."""
 
 
 def run(*arguments, status=0, **options):
@@ -184,4 +187,5 @@ def run(*arguments, status=0, **options):
     done = subprocess.run([*COMMAND, *map(str, arguments)], **options)
     done.stdout, done.stderr = (done.stdout or b"").decode(), done.stderr.decode()
     assert done.returncode == status and "Traceback" not in done.stderr, done.stderr
+    assert "is not ready for these types" not in done.stderr, done.stderr
     return done

@@ -79,7 +79,7 @@ def test_the_example_in_each_help_runs_and_has_the_columns_that_it_names(folder)
         (folder / path.name).symlink_to(path)
     Path("genomes.fasta").write_text(">a\nGATTACA\n"), Path("primers.txt").write_text("TTA\n")
     for command in [*cli.commands.values(), *cli.commands["text"].commands.values()]:
-        if not hasattr(command, "commands"):
+        if not hasattr(command, "commands") and command.name != "compile":  # which has a test of its own
             words, output = re.search(r"Example:\n(.*)\n\n(.*)", command.epilog).groups()
             said, last = execute(*words.split()), words.split()[-1]
             assert command.name in words.split() and (said or Path(last).stat().st_size)

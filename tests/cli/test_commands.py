@@ -225,13 +225,6 @@ def test_help_imports_nothing_heavy():
     assert "numpy" not in done.stderr and "numba" not in done.stderr
 
 
-def test_processes_share_a_cold_cache_and_fall_back_from_an_unwritable_one(folder):
-    """The home folder is a file, and the package is only read."""
-    environment = {**os.environ, "XDG_CACHE_HOME": str(folder / "map"), "TMPDIR": str(folder), "NUMBA_CACHE_DIR": ""}
-    command = [*COMMAND, "match", "panel.vcf", "query.vcf", "--format", "pbwt"]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    outputs = [p.communicate() for p in [subprocess.Popen(command, env=environment, **pipes) for _ in range(2)]]
-    assert [rows(stdout) for stdout, _ in outputs] == [brute.set_maximal(PANEL, QUERIES)] * 2
-    assert all("compiling" in stderr for _, stderr in outputs)
-    assert "compiling" not in run(*command[3:], env=environment).stderr
-    assert not list(Path(pt.__file__).parent.rglob("*.nbi"))
+def test_python_runs_the_package_as_the_command():
+    said = subprocess.check_output([sys.executable, "-m", "pbwt_tunnels", "--version"], text=True)
+    assert said == run("--version").stdout and pt.__version__ in said

@@ -94,12 +94,13 @@ def test_an_index_survives_pickling(index):
     assert pickle.loads(pickle.dumps(index)).search("GATTA") == index.search("GATTA")
 
 
-def test_a_pickle_of_release_1_opens_whole():
-    """The fixture is never rewritten. It names the modules of its classes, so they must stay importable."""
+@pytest.mark.parametrize(("release", "tunnels"), [(1, 24), (2, 39)])
+def test_a_released_pickle_opens_whole(release, tunnels):
+    """The fixtures are never rewritten. They name the modules of their classes, so they must stay importable."""
     data = Path(__file__).parents[1] / "data"
-    old = pickle.loads((data / "release-1-text.pickle").read_bytes())
+    old = pickle.loads((data / f"release-{release}-text.pickle").read_bytes())
     strings = (data / "release-1-text.txt").read_text().split()
-    assert (old.bwt, len(old.tunnels)) == (TextIndex(strings).bwt, 24)
+    assert (old.bwt, len(old.tunnels)) == (TextIndex(strings).bwt, tunnels)
     for pattern in (string[start : start + 90] for string in strings for start in (0, 40, 210)):
         places = [(n, at) for n, string in enumerate(strings) for at in range(300) if string.startswith(pattern, at)]
         assert (old.count(pattern), old.locate(pattern)) == (len(places), places)

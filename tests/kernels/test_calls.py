@@ -1,4 +1,4 @@
-"""Calling cached machine code without Numba, and falling back on Numba."""
+"""Calling machine code without Numba, and falling back on Numba."""
 
 import logging
 import os
@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 from panels import COMMAND
 
-from pbwt_tunnels._kernels import cache as kernel_cache
 from pbwt_tunnels._kernels import compiler
 from pbwt_tunnels._kernels.jit import helper, kernel
+from pbwt_tunnels._kernels.signatures import declared
 
 EXAMPLE = [Path(__file__).parents[2] / "examples/data" / name for name in ("panel.vcf.gz", "query.vcf.gz")]
 
@@ -45,46 +45,25 @@ def check(function):
         assert out.tolist() == (offset + array[:, 1] * (-0.5 if negate else 0.5)).tolist()
 
 
-@pytest.fixture
-def cache(tmp_path, monkeypatch):
-    """A kernel's source is part of the real folder's name only if it lies in the package."""
-    monkeypatch.setattr(kernel_cache, "folder", lambda: str(tmp_path))
-    return tmp_path
-
-
 def refuse(*arguments):
     raise AttributeError("this part of Numba has gone")
 
 
-def test_every_kind_of_argument_from_the_compiler_and_from_the_cache(cache, monkeypatch):
+def test_every_kind_of_argument_from_the_compiler_and_from_the_cache(home, monkeypatch):
     monkeypatch.setattr(compiler, "through_numba", refuse)
     check(kernel(weigh))
     monkeypatch.setattr(compiler, "machine_code", refuse)
     check(kernel(weigh))
 
 
-@pytest.mark.parametrize(
-    "damage", [lambda code: code[:-1], lambda code: b"", lambda code: code.replace(b"ELF", b"ELK")]
-)
-def test_a_damaged_entry_is_replaced(cache, damage, monkeypatch):
-    arguments = Weights(np.ones((1, 2)), 1.0, False), 7, np.zeros(1)
-    kernel(weigh)(*arguments)
-    (entry,) = cache.iterdir()
-    entry.write_bytes(damage(entry.read_bytes()))
-    assert kernel_cache.read(entry.name) is None
-    assert kernel(weigh)(*arguments) == (7, 2)
-    monkeypatch.setattr(compiler, "machine_code", refuse)
-    assert kernel(weigh)(*arguments) == (7, 2)
-
-
-def test_numba_calls_a_kernel_that_cannot_be_exported(cache, monkeypatch, caplog):
+def test_numba_calls_a_kernel_that_cannot_be_exported(home, monkeypatch, caplog):
     monkeypatch.setattr(compiler, "_entry", refuse)
     with caplog.at_level(logging.DEBUG, "pbwt_tunnels"):
         check(kernel(weigh))
-    assert "weigh is called through Numba" in caplog.text and list(cache.rglob("*.nbi"))
+    assert "weigh is called through Numba" in caplog.text and list(home.rglob("*.nbi"))
 
 
-def test_a_failed_check_is_raised(cache):
+def test_a_failed_check_is_raised(home):
     def as_words(octets) -> int:
         return len(octets.view(np.uint64))
 
@@ -93,11 +72,12 @@ def test_a_failed_check_is_raised(cache):
         kernel(as_words)(np.zeros(15, np.uint8))
 
 
-def test_unlike_processors_have_their_own_folders(monkeypatch, tmp_path):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    ours = kernel_cache.folder.__wrapped__()
-    monkeypatch.setattr("llvmlite.binding.get_host_cpu_name", lambda: "another")
-    assert ours.startswith(str(tmp_path)) and ours != kernel_cache.folder.__wrapped__()
+def test_a_kernel_must_declare_its_arrays():
+    def total(values: np.ndarray) -> int:
+        return values.sum()
+
+    with pytest.raises(TypeError, match="total's values must be"):
+        declared(total)
 
 
 def test_a_warm_command_imports_only_what_it_needs(folder):
