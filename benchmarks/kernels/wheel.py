@@ -41,6 +41,12 @@ def at_home(folder: str) -> dict[str, str]:
     return {"HOME": folder, "TMPDIR": folder, "XDG_CACHE_HOME": "", "XDG_CONFIG_HOME": "", "NUMBA_CACHE_DIR": ""}
 
 
+def medians(turns: list[list[float]]) -> list[object]:
+    """Of each side's seconds, and of the ratio within a turn, which a drift in the machine's speed hardly moves."""
+    ratio = statistics.median(one / other for one, other in turns)
+    return [*map(statistics.median, zip(*turns, strict=True)), f"{figure(ratio)}x"]
+
+
 def first_runs(repeats: int) -> list[list[object]]:
     """On the tutorial's small study, where a start-up cost shows most."""
     rows, genome = [], "".join(random.Random(1).choices("ACGT", k=30_000))
@@ -55,9 +61,8 @@ def first_runs(repeats: int) -> list[list[object]]:
             for _ in range(repeats):
                 with tempfile.TemporaryDirectory() as home:
                     pairs.append([command(COMMAND, *line.split(), repeats=1, **at_home(home)) for _ in range(2)])
-            first, second = (statistics.median(pair[side].seconds for pair in pairs) for side in (0, 1))
             name = " ".join(line.split()[: 1 + line.startswith("text")])
-            rows.append([f"`{name}`", first, second, f"{figure(first / second)}x"])
+            rows.append([f"`{name}`", *medians([[run.seconds for run in pair] for pair in pairs])])
         os.chdir(BENCHMARKS)
     return rows
 
@@ -88,8 +93,7 @@ def warm_runs(work: workloads.Workload, other: Path, repeats: int) -> list[list[
             raise SystemExit(f"{work.name}: {name}: the rows differ")
         if name == "index":
             outputs[0].replace(work.index)
-        theirs, ours = map(statistics.median, zip(*turns, strict=True))
-        rows.append([f"`{name}`, {work.name}", theirs, ours, f"{figure(theirs / ours)}x"])
+        rows.append([f"`{name}`, {work.name}", *medians(turns)])
     return rows
 
 
@@ -104,7 +108,7 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="a folder for workloads and scratch files")
     parser.add_argument("python", type=Path, help="the Python of the other installation")
     parser.add_argument("--workloads", nargs="*", default=["cohort", "biobank"])
-    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--repeats", type=int, default=11)
     given = parser.parse_args()
     loads = [workloads.simulated(kind, given.work) for kind in given.workloads]
     rows = [row for work in loads for row in warm_runs(work, given.python.absolute(), given.repeats)]

@@ -89,14 +89,13 @@ def _with_helpers(function: Any) -> list[Any]:
 
 
 def _constant(value: Any) -> bytes:
+    """Empty for all but data and named tuples. What other objects are, such as `Any`, differs between Pythons."""
     if isinstance(value, np.ndarray | np.generic):
         return repr((value.dtype.descr, value.shape)).encode() + value.tobytes()
     if isinstance(value, tuple):
-        return b"(" + b",".join(map(_constant, value)) + b")"
+        return b"(" + b",".join(filter(None, map(_constant, value))) + b")"
     if isinstance(value, np.dtype):
         return repr(value.descr).encode()
-    return repr(
-        value
-        if isinstance(value, int | float | bytes | str)
-        else isinstance(value, type) and getattr(value, "_fields", None)
-    ).encode()
+    if isinstance(value, int | float | bytes | str):
+        return repr(value).encode()
+    return " ".join(getattr(value, "_fields", ())).encode()

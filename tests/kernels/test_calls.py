@@ -12,6 +12,7 @@ import pytest
 from panels import COMMAND
 
 from pbwt_tunnels._kernels import compiler
+from pbwt_tunnels._kernels.identity import name_for
 from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels._kernels.signatures import declared
 
@@ -78,6 +79,16 @@ def test_a_kernel_must_declare_its_arrays():
 
     with pytest.raises(TypeError, match="total's values must be"):
         declared(total)
+
+
+def test_a_name_depends_on_constants_and_not_on_what_differs_between_pythons(monkeypatch):
+    """`typing.Any` is an object in Python 3.10, and a class from 3.11."""
+
+    def name(value):
+        monkeypatch.setitem(globals(), "len", value)
+        return name_for(weigh, (int,))
+
+    assert name(object()) == name(object) != name(1) != name(2)
 
 
 def test_a_warm_command_imports_only_what_it_needs(folder):

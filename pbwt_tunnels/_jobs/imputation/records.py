@@ -11,7 +11,7 @@ from pbwt_tunnels._formats.vcf.encoding import DR2_UNIT, FREQUENCY_UNIT, NO_DOSA
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN
 from pbwt_tunnels._jobs.phasing.own_records import completed, ploidy_at
 from pbwt_tunnels._kernels.arrays import Int8_2d, UInt8_2d
-from pbwt_tunnels._kernels.jit import helper, kernel
+from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._model.sites import Sites
 from pbwt_tunnels._store.query_records import ContigRecords, Pairing, RecordPiece
 
@@ -151,11 +151,11 @@ def _summarise(cells: UInt8_2d, codes: Int8_2d, estimates: Estimates) -> None:
 
 
 @helper
-def _sums(cells: np.ndarray) -> tuple[np.int32, np.int32, np.int32]:
+def _sums(cells: np.ndarray) -> tuple[int, int, int]:
     """Of those that are known: their number, their sum and that of their squares."""
     count = ones = squares = np.int32(0)
     for i in range(len(cells)):
         known = np.int32(cells[i] if cells[i] <= CERTAIN else 0)
         count, ones = np.int32(count + (cells[i] <= CERTAIN)), np.int32(ones + known)
         squares = np.int32(squares + np.int32(known * known))
-    return count, ones, squares
+    return wide(count), wide(ones), wide(squares)
