@@ -42,6 +42,7 @@ validation:
 
 nav:
   - Home: README.md
+  - docs/installation.md
   - docs/tutorial.md
   - Questions:
       - docs/searches.md
