@@ -59,3 +59,6 @@ Selection = int | np.integer | slice | Sequence[int] | ArrayLike | None
 """Numbers, a mask or a slice."""
 
 PopulationSource = PathLike | Mapping[str, str] | Labelled
+
+FieldNames = str | Iterable[str]
+"""A list of them, or one text with commas between."""

@@ -11,6 +11,7 @@ from pbwt_tunnels._arguments import (
     Alleles,
     AnyQueries,
     DaskClient,
+    FieldNames,
     GeneticMapSource,
     Paths,
     PopulationSource,
@@ -461,6 +462,8 @@ class Panel:
         ne: float | None = None,
         error: float = 0.01,
         states: int | None = None,
+        region: RegionTexts = None,
+        fields: FieldNames = "GT,DS",
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Genotypes:
@@ -469,8 +472,10 @@ class Panel:
         `queries` is the result of `read_genotypes`, or anything that it reads. Unphased calls are phased first.
         `ne` is the effective population size, by default estimated from the panel. `error` is the chance that a
         copied allele differs, and `states` the panel haplotypes that are weighed at each place.
+        `region` is as in `subset`, but the typed sites on either side of it are used too.
+        `fields` are those for each sample, from GT, DS, GP and HDS.
         """
-        return all_of(self.iter_impute(queries, ne=ne, error=error, states=states, threads=threads, client=client))
+        return all_of(impute(self._data, queries, region, fields, Settings.of(ne, error, states, threads, client)))
 
     def iter_impute(
         self,
@@ -479,12 +484,14 @@ class Panel:
         ne: float | None = None,
         error: float = 0.01,
         states: int | None = None,
+        region: RegionTexts = None,
+        fields: FieldNames = "GT,DS",
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Iterator[Genotypes]:
         """The sites of `impute`, in chunks."""
         settings = Settings.of(ne, error, states, threads, client)
-        return impute(self._data, queries, settings)
+        return impute(self._data, queries, region, fields, settings)
 
     def phase(
         self,
@@ -493,6 +500,7 @@ class Panel:
         ne: float | None = None,
         error: float = 0.01,
         states: int | None = None,
+        region: RegionTexts = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Genotypes:
@@ -500,7 +508,7 @@ class Panel:
 
         No called allele changes. A heterozygote at a site that the panel lacks stays unphased.
         """
-        return all_of(self.iter_phase(queries, ne=ne, error=error, states=states, threads=threads, client=client))
+        return all_of(phase(self._data, queries, region, Settings.of(ne, error, states, threads, client)))
 
     def iter_phase(
         self,
@@ -509,12 +517,13 @@ class Panel:
         ne: float | None = None,
         error: float = 0.01,
         states: int | None = None,
+        region: RegionTexts = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Iterator[Genotypes]:
         """The records of `phase`, in chunks."""
         settings = Settings.of(ne, error, states, threads, client)
-        return phase(self._data, queries, settings)
+        return phase(self._data, queries, region, settings)
 
     def paint(
         self,
@@ -526,6 +535,7 @@ class Panel:
         ne: float | None = None,
         error: float = 0.01,
         states: int | None = None,
+        region: RegionTexts = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Ancestry:
@@ -536,7 +546,7 @@ class Panel:
         `generations` have passed since the populations mixed. The rest is as in `impute`.
         """
         settings = Settings.of(ne, error, states, threads, client)
-        return paint(self._data, queries, populations, column, generations, settings)
+        return paint(self._data, queries, populations, column, generations, region, settings)
 
     def _matches(self, found: Found) -> Iterator[Matches]:
         panel = self if found.data is self._data else Panel(found.data)

@@ -7,31 +7,52 @@ import numpy as np
 from panels import build, mosaic
 
 
-def posterior(panel, query, cm, rate, error, groups=None, generations=0):
-    """(markers, haplotypes): the chance that each is the one copied. -1 in the query is missing."""
-    groups = np.zeros(panel.shape[1], int) if groups is None else groups
-    sizes = np.bincount(groups)[groups]
-    prior, within = 1 / sizes / len(set(groups)), (groups[:, None] == groups) / sizes
-    fit = np.where(query[:, None] < 0, 1, np.where(panel == query[:, None], 1 - error, error))
+def moves(gap, groups, rates, shares):
+    """(haplotypes, haplotypes): the chances of going from each to each."""
+    switch = 1 - np.exp(-gap * rates[groups])
+    entry = switch * shares[groups] / np.bincount(groups)[groups]
+    return np.diag(1 - switch) + np.outer(switch, entry / entry.sum())
 
-    def moves(gap):
-        switch, mixing = 1 - np.exp(-gap * rate), 1 - np.exp(-gap * generations / 100)
-        return (1 - mixing) * ((1 - switch) * np.eye(len(prior)) + switch * within) + mixing * prior
 
-    steps, ahead, behind = [moves(gap) for gap in np.diff(cm)], [prior * fit[0]], [np.ones(len(prior))]
+def forward_backward(prior, steps, fit):
+    """(markers, states) of chances, and for each gap the chances of the states on its two sides, less the step."""
+    ahead, behind = [prior * fit[0]], [np.ones(len(prior))]
     for step, weights in zip(steps, fit[1:], strict=True):
         ahead.append(ahead[-1] / ahead[-1].sum() @ step * weights)
     for step, weights in zip(steps[::-1], fit[:0:-1], strict=True):
         behind.append(step @ (weights * behind[-1] / behind[-1].sum()))
     both = np.array(ahead) * behind[::-1]
-    return both / both.sum(axis=1, keepdims=True)
+    return both / both.sum(axis=1, keepdims=True), list(zip(ahead, (fit * behind[::-1])[1:], strict=False))
+
+
+def fits(panel, query, error):
+    """-1 in the query is missing."""
+    return np.where(query[:, None] < 0, 1, np.where(panel == query[:, None], 1, error / (1 - error)))
+
+
+def posterior(panel, query, cm, rate, error):
+    """(markers, haplotypes): the chance that each is the one copied. Also that of a switch in each gap."""
+    height, one = panel.shape[1], np.ones(1)
+    steps = [moves(gap, np.zeros(height, int), rate * one, one) for gap in np.diff(cm)]
+    chances, sides = forward_backward(np.ones(height), steps, fits(panel, query, error))
+    stays = zip(np.exp(-rate * np.diff(cm)), steps, sides, strict=True)
+    return chances, np.array([1 - stay * (left @ right) / (left @ step @ right) for stay, step, (left, right) in stays])
 
 
 def dosages(panel, query, typed, cm, rate, error):
-    """A called allele is certain. Between typed sites, the chances are interpolated by cM."""
-    chances = posterior(panel[typed], query[typed], cm[typed], rate, error)
-    between = np.array([np.interp(cm, cm[typed], column) for column in chances.T]).T
-    return np.where(typed & (query >= 0), query, (between * panel).sum(axis=1))
+    """A called allele is certain. Elsewhere a mismatch counts as if errors were three times as common.
+
+    Between typed sites each side's chances weigh as its copy is likely to reach there. If there is a switch between
+    them and neither does, the frequency stands. Copies end at a third of the rate at which the model switches.
+    """
+    chances, switched = posterior(panel[typed], query[typed], cm[typed], rate, 3 * error / (1 + 4 * error))
+    following, around = np.cumsum(typed), np.concatenate([[-np.inf], cm[typed], [np.inf]])
+    left, right = (np.exp(-np.clip(rate / 3 * abs(cm - around[following + n]), 1e-12, 40)) for n in (0, 1))
+    weights = np.array([left * (1 - right), right * (1 - left), (1 - left) * (1 - right)])
+    sides = [(chances[np.clip(following + n, 0, len(chances) - 1)] * panel).sum(axis=1) for n in (-1, 0)]
+    copied = (weights[:2] * sides).sum(axis=0) / weights[:2].sum(axis=0)
+    forgotten = weights[2] / weights.sum(axis=0) * np.concatenate([[1], switched, [1]])[following]
+    return np.where(typed & (query >= 0), query, copied + forgotten * (panel.mean(axis=1) - copied))
 
 
 def windows_of(markers):

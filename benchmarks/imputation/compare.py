@@ -42,12 +42,12 @@ def prepare(work: Workload, peers: bool = True) -> None:
         )
 
 
-def in_turns(jobs: dict[str, list], turns: int = 3) -> dict[str, Run]:
-    """Each job's median run. One that takes over 20 s is run once."""
+def in_turns(jobs: dict[str, list], turns: int = 3, once_over: float = 20) -> dict[str, Run]:
+    """Each job's median run. A peer that takes over so many seconds is run once."""
     runs: dict[str, list[Run]] = {name: [] for name in jobs}
     for _ in range(turns):
         for name, words in jobs.items():
-            if not runs[name] or name == "ours" or runs[name][0].seconds < 20:
+            if not runs[name] or name == "ours" or runs[name][0].seconds < once_over:
                 runs[name].append(command(*ONE_CORE, *words, repeats=1))
     return {name: statistics.median_low(own) for name, own in runs.items()}
 
@@ -135,7 +135,7 @@ def edge_errors(work: Workload, near: int = 500) -> list[object]:
     for chunk in panel.iter_impute(queries):
         true = np.asarray(truth.to_haplotypes(slice(200), sites=slice(start, start := start + chunk.n_sites)))
         errors.append(((chunk["calldata/DS"] - true[:, ::2] - true[:, 1::2]) ** 2).mean(axis=1))
-    errors, markers = np.concatenate(errors), model_input.gather_markers(panel._data, 0, queries)
+    errors, markers = np.concatenate(errors), model_input.gather_markers(panel._data, 0, queries, range(panel.n_sites))
     tiles = [markers.contig.offset(tile) for tile in markers.contig.tiles]
     windows = [window.sites.start for window in markers.windows(impute.WINDOW_SITES)]
     means = [np.mean([errors[edge - near : edge + near].mean() for edge in edges[1:]]) for edges in (tiles, windows)]

@@ -5,15 +5,17 @@
     score_imputation.py switches FOLDER PHASED            switch errors between consecutive heterozygous targets
 
 FOLDER holds panel.bcf and query.bcf (the truth): one contig, diploid, phased, complete, one ALT per record.
-Needs numpy and cyvcf2.
 """
 
 import argparse
+import functools
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from cyvcf2 import VCF, Variant, Writer
+
+import pbwt_tunnels as pt
 
 WINDOW_BP, TYPED_FREQUENCY = 3_000, 0.05
 BIN_EDGES, BIN_NAMES = (0.001, 0.005, 0.05), ("<0.1%", "0.1-0.5%", "0.5-5%", ">=5%")
@@ -31,10 +33,14 @@ def calls(record: Variant) -> np.ndarray:
     return record.genotype.array()[:, :2].astype(np.int8)
 
 
+@functools.cache
 def frequencies(folder: Path) -> dict[Key, float]:
     """The panel's ALT frequency at each site."""
-    height = 2 * len(VCF(str(folder / "panel.bcf")).samples)
-    return {key: (record.num_het + 2 * record.num_hom_alt) / height for key, record in records(folder / "panel.bcf")}
+    panel = pt.Panel.from_vcf(folder / "panel.bcf")
+    parts = (slice(start, start + 2048) for start in range(0, panel.n_sites, 2048))
+    counts = np.concatenate([np.asarray(panel.to_haplotypes(sites=part)).sum(axis=1, dtype=np.int32) for part in parts])
+    keys = zip(panel.positions.tolist(), panel.ref.tolist(), panel.alt.tolist(), strict=True)
+    return dict(zip(keys, (counts / panel.n_haplotypes).tolist(), strict=True))
 
 
 def typed(sites: dict[Key, float]) -> set[Key]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pbwt_tunnels._base import progress
-from pbwt_tunnels._base.errors import FlagsNeeded, InputError, import_extra
+from pbwt_tunnels._base.errors import FlagsNeeded, InputError, InputWarning, import_extra
 from pbwt_tunnels._cli.running import check_paths, running
 
 if TYPE_CHECKING:
@@ -78,6 +78,7 @@ def open_job(
     takes_wildcards: bool = False,
     genotypes: bool = False,
     keeps_records: bool = False,
+    margin: int = 0,
     more_outputs: Sequence[str] = (),
     more_inputs: Sequence[str] = (),
     verify: bool = False,
@@ -86,6 +87,7 @@ def open_job(
     """With `saves_index`, the output is the panel's index, and its tiles are written as they are built.
 
     A job on `genotypes` reads any query, whatever the flags, and itself says which contigs need a map.
+    Regions are read with a `margin` of so many bp on each side.
     """
     if query_samples and query is None:
         raise click.UsageError("--query-samples needs a QUERY. To keep some of the panel's samples, use --samples.")
@@ -116,21 +118,40 @@ def open_job(
             filters.need_whole_map()
         calls = {"missing": missing, "unphased": unphased}
 
-        def open_panel(calls: dict[str, str], store: Any = None) -> Panel:
+        def open_panel(calls: dict[str, str], store: Any = None, margin: int = 0) -> Panel:
             strict = {flag: value.replace("any", "error") for flag, value in calls.items()}
             policy = replace(panel_sources.policy_of(strict["missing"], strict["unphased"]), for_inference=genotypes)
             return Panel(
-                panel_sources.from_any(inputs, filters, policy, tunnels, needs_map, threads, client, verify, store)
+                panel_sources.from_any(
+                    inputs, filters.widened(margin), policy, tunnels, needs_map, threads, client, verify, store
+                )
             )
 
         def read_queries(opened: Panel) -> "Queries":
             policy = query_sources.AS_GENOTYPES if genotypes else panel_sources.policy_of(missing, unphased, True)
             rules = SiteRules(absent, palindromic, keeps_records)
-            return query_sources.read_queries(opened._data, query, query_filters, policy, rules, None, threads)
+            return query_sources.read_queries(
+                opened._data, query, query_filters.widened(margin), policy, rules, None, threads
+            )
+
+        def open_widened(store: Any) -> Panel:
+            """A fault in the margin alone is no reason to refuse."""
+            try:
+                return open_panel(calls, store, margin)
+            except InputError as error:
+                if not (region and margin and all(map(can_reopen, inputs.paths))):
+                    raise
+                alone, cause = open_panel(calls, store), getattr(error, "causes", error)
+                warnings.warn(
+                    f"the region is modelled without its margins, which is less accurate. {cause}",
+                    InputWarning,
+                    stacklevel=1,
+                )
+                return alone
 
         with index_writer(output) if saves_index else nullcontext() as writer:
             try:
-                opened = open_panel(calls, writer.store if writer else None)
+                opened = open_widened(writer.store if writer else None)
             except FlagsNeeded as error:
                 if "any" in map(calls.get, error.flags):
                     raise InputError(f"{error.causes}\n{_INDEX_FIRST}") from None

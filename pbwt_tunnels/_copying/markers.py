@@ -1,11 +1,11 @@
-"""Gathering each contig's markers for the copying model, and saying where there are too few."""
+"""Gathering each contig's markers for the copying model."""
 
 import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.errors import InputWarning
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._copying.windows import Markers, evenly, genetic_positions
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
@@ -19,69 +19,28 @@ from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import Queries, on_sites
 from pbwt_tunnels._store.query_words import QueryWords, WordsWriter, stored_pieces
 
-_FEW_MARKERS, _FEW_PER_CM = 20, 3
+_FEW_MARKERS = 20
 _FEW_CALLS = 0.2
 _COMMON = 0.01
 _BITS_AT_ONCE = 2**25
 
 
-def modelled_contigs(data: PanelData, queries: Queries, verb: str) -> list[int]:
-    """The numbers of those that can be modelled. Warnings name the others, and those without a map."""
-    samples = queries._samples
-    for sample in np.flatnonzero(samples.ploidy > 2)[:1]:
-        raise InputError(
-            f"query sample {samples.names[sample]!r} has ploidy {samples.ploidy[sample]}, and only haploid and diploid "
-            "samples are modelled. Leave it out with --query-samples (samples= in Python)."
-        )
-    numbers = [number for number, contig in enumerate(data.contigs) if contig.name in queries._contigs]
-    if not numbers:
-        raise InputError("no query sample has a call at a site of the panel. Give a file with genotypes (GT).")
-    names = [contig.name for contig in data.contigs] + [own.name for own in queries._records if not own.panel_name]
-    if others := [name for name in names if name not in queries._contigs]:
-        _warn(
-            f"contig {list_names(others)}: the query and the panel share no called site there, so it is not {verb}. "
-            "If they should, check that both are on the same genome build."
-        )
-    if unmapped := [data.contigs[n].name for n in numbers if data.contigs[n].genetic_map is None]:
-        what = (
-            f"the genetic map lacks, or is flat on, contig {list_names(unmapped)}"
-            if data.has_map
-            else "there is no genetic map"
-        )
-        _warn(f"{what}, so 1 cM/Mb is assumed. A map (--map, or genetic_map= in Python) gives better results.")
-    _check_densities(data, queries, numbers)
-    return numbers
-
-
-def _check_densities(data: PanelData, queries: Queries, numbers: list[int]) -> None:
-    sparse = []
-    for contig in (data.contigs[number] for number in numbers):
-        ends = np.array([contig.position(0), contig.position(contig.n_sites - 1)])
-        count, span = queries._contigs[contig.name].words.n_sites, np.ptp(genetic_positions(contig, ends))
-        if count < max(_FEW_MARKERS, _FEW_PER_CM * span):
-            sparse.append((contig.name, count, span))
-    if sparse:
-        (name, count, span), others = sparse[0], [name for name, *_ in sparse[1:]]
-        _warn(
-            f"contig {name!r}: the query shares only {count:,} site(s) with the panel in {span:,.1f} cM. That is too "
-            f"few{f', as it is on {list_names(others)}' * bool(others)}, and results there say little more than allele "
-            "frequencies do. Check that both are on the same genome build and cover the same region."
-        )
-
-
 def gather_markers(
-    data: PanelData, number: int, queries: Queries, members: np.ndarray | None = None, afresh: bool = False
+    data: PanelData,
+    number: int,
+    queries: Queries,
+    wanted: range,
+    members: np.ndarray | None = None,
+    only_common: bool = False,
+    afresh: bool = False,
 ) -> Markers:
-    """With `members`, only those of the contig's haplotypes are copied, and only at sites where they differ much.
-
-    `afresh` leaves all phase to be found again.
-    """
+    """With `members`, only those of the contig's haplotypes are copied. `afresh` leaves all phase to be found again."""
     contig = data.contigs[number]
     words, haplotypes = queries._contigs[contig.name]
     shared = np.ones(contig.n_sites, bool) if queries._kept is None else queries._kept[data.sites_of(number)]
     positions, chosen = contig.positions, np.arange(contig.height) if members is None else members
-    panel, kept = _panel_words(contig, shared, chosen, 0 if members is None else int(_COMMON * len(members)))
-    if panel.n_sites < _FEW_MARKERS and members is not None:
+    panel, kept = _panel_words(contig, shared, chosen, only_common * int(_COMMON * len(chosen)))
+    if panel.n_sites < _FEW_MARKERS and only_common:
         panel, kept = _panel_words(contig, shared, chosen, 0)
     sites = np.flatnonzero(kept).astype(np.int32)
     columns = sample_columns(queries._samples, haplotypes)
@@ -90,7 +49,9 @@ def gather_markers(
     _check_call_rates(contig.name, queries.samples, planes[1])
     ploidy = np.where((columns >= 0).any(axis=1), 1 + (columns[:, 1] >= 0), queries._samples.ploidy)
     cm, everyone = genetic_positions(contig, positions[sites]), np.arange(len(chosen), dtype=np.int32)
-    return Markers(contig, positions, sites, cm, panel, everyone, planes, columns.ravel() >= 0, ploidy, is_anchored)
+    owners = data.samples.sample_of[data.members[number][chosen]].astype(np.int32)
+    queried = planes, columns.ravel() >= 0, ploidy, is_anchored
+    return Markers(contig, wanted, positions, sites, cm, panel, everyone, owners, *queried)
 
 
 def sample_columns(samples: Samples, haplotypes: np.ndarray) -> np.ndarray:
@@ -106,10 +67,8 @@ def _panel_words(contig: Contig, shared: np.ndarray, chosen: np.ndarray, min_mac
     with bar(f"reading {contig.name}", len(contig.tiles)) as advance:
         for tile in contig.tiles:
             offset = contig.offset(tile)
-            sites, unpacked = (
-                max(offset, 0) + np.flatnonzero(shared[max(offset, 0) : offset + tile.n_sites]),
-                contig.unpacked(tile, keep=False),
-            )
+            sites = max(offset, 0) + np.flatnonzero(shared[max(offset, 0) : offset + tile.n_sites])
+            unpacked = contig.unpacked(tile, keep=False)
             for part in evenly(len(sites), max(64, _BITS_AT_ONCE // len(chosen))):
                 some = sites[part.start : part.stop]
                 rows = words_to_rows(picked_words(unpacked.haplotypes, some - offset, chosen))[: len(some)]

@@ -1,8 +1,8 @@
 """The model of Li and Stephens (2003): a query copies a panel haplotype, and now and then switches to another.
 
-The panel is in groups. A *switch* goes to any haplotype of the same group, and a *mixing* to any group,
-by its share. With one group it is the plain model. Only paths through the chosen haplotypes, the
-*states*, are summed, so the result is exact when the panel fits the slots.
+With one group of haplotypes it is the plain model. With several, a query spends a share of its length on each, and
+leaves each at a rate of its own. A model may hold several such *kinds* of query. Only paths through the chosen
+haplotypes, the *states*, are summed, so the result is exact when the panel fits the slots.
 
 The chain is reversible, so one step serves both directions. The backward pass comes first and chooses
 the states: at each block the query's neighbours come in, and the least likely states make room.
@@ -13,10 +13,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pbwt_tunnels._copying.states import BLOCK, STEPS, Targets, neighbours, spread_ranks
 from pbwt_tunnels._kernels.arrays import (
-    Float32,
     Float32_2d,
     Float32_3d,
     Float32_4d,
@@ -35,9 +35,14 @@ SLOT_UNIT = 64
 _REACH = 50
 """Neighbours are sought within one part in so many of the prefix order, on each side."""
 
+_EARLY = 4
+"""Neighbours come in a block early, so that a match has its full weight, and so many early while there is room."""
+
 _LEAST_CM = 1e-6
 _ZERO, _ONE = np.float32(0), np.float32(1)
-_LEVELS = 256
+_BARRED, _ARRIVING = -1, -2
+_STAYS = 255
+"""The level of a state that is a neighbour again."""
 
 
 class Model(NamedTuple):
@@ -46,9 +51,8 @@ class Model(NamedTuple):
     panel: UInt32_2d  # (blocks, haplotypes)
     members: Int32  # the haplotypes of each group in turn
     edges: Int64  # per group and one more: its place in `members`
-    shares: Float32  # per group
-    switch: Float32  # (markers + 1): its chance just before each marker
-    mixing: Float32  # likewise. It is 1 at both ends, where the chain begins
+    switch: Float32_3d  # (markers + 1, kinds, groups): the chance of leaving, just before each marker; 1 at both ends
+    entry: Float32_3d  # likewise: where a switch goes
     mismatch: float  # how likely a copy is to differ, against its being the same
 
 
@@ -57,45 +61,57 @@ class Chain(NamedTuple):
 
     states: Int32_3d  # (blocks, groups, slots)
     words: UInt32_3d  # likewise: their alleles
-    behind: Float32_4d  # (markers, tracks, groups, slots): their chances, given the later markers
-    scales: Float32_2d  # (markers, tracks): each marker's likelihood, given the later ones
+    behind: Float32_4d  # (markers, tracks, groups, slots): their chances, given the later markers; it may be empty
+    fits: Float32_3d  # (markers, tracks, groups): the chance of being in a group and fitting, given the later markers
     value: Float32_3d  # (tracks, groups, slots): the chances at the current marker
     sums: Float32_2d  # (tracks, groups), of `value`
     spare: Float32_2d  # (2, slots)
-    marks: Int32  # per haplotype: 1 if it is a state, 2 if it is a neighbour too, else 0
-    levels: Int32  # (_LEVELS + slots), and `arrivals`, are scratch for choosing states
+    marks: Int32  # per haplotype: one more than its slot if it is a state, _BARRED, _ARRIVING, or else 0
+    sizes: Int64  # per group: its haplotypes that are not barred
+    levels: Int32  # by mark. This and `arrivals` are scratch for choosing states
     arrivals: Int32
 
     @classmethod
-    def on(cls, model: Model, tracks: int, slots: int) -> "Chain":
+    def on(cls, model: Model, tracks: int, slots: int, keeps_states: bool = True) -> "Chain":
         """`slots` is a multiple of `SLOT_UNIT`, and holds two blocks' neighbours of every track."""
-        slots = min(slots, whole_slots(int(np.diff(model.edges).max())))
-        (blocks, height), markers, shape = model.panel.shape, len(model.switch) - 1, (len(model.shares), slots)
+        sizes = np.diff(model.edges)
+        slots = min(slots, whole_slots(int(sizes.max())))
+        (blocks, height), markers, shape = model.panel.shape, len(model.switch) - 1, (len(sizes), slots)
         return cls(
             np.zeros((blocks, *shape), np.int32),
             _aligned(blocks, *shape).view(np.uint32),
-            _aligned(markers, tracks, *shape),
-            np.zeros((markers, tracks), np.float32),
+            _aligned(markers * keeps_states, tracks, *shape),
+            np.zeros((markers, tracks, len(sizes)), np.float32),
             _aligned(tracks, *shape),
-            np.zeros((tracks, len(model.shares)), np.float32),
+            np.zeros((tracks, len(sizes)), np.float32),
             _aligned(2, slots),
             np.zeros(height, np.int32),
-            np.zeros(_LEVELS + slots, np.int32),
-            np.zeros(slots, np.int32),
+            sizes,
+            np.zeros(slots + 1, np.int32),
+            np.zeros(slots + 1, np.int32),
         )
+
+    def bar(self, model: Model, haplotypes: np.ndarray) -> None:
+        """Until it is called again, these are not copied, unless there is no other."""
+        self.marks[:] = 0
+        self.marks[haplotypes] = _BARRED * (len(haplotypes) < len(model.members))
+        self.sizes[:] = np.add.reduceat(self.marks[model.members] == 0, model.edges[:-1], dtype=np.int64)
 
 
 def chain_model(
-    panel: np.ndarray, groups: Sequence[np.ndarray], cm: np.ndarray, rate: float, error: float, generations: float = 0
+    panel: np.ndarray,
+    groups: Sequence[np.ndarray],
+    cm: np.ndarray,
+    rates: ArrayLike,
+    error: float,
+    shares: ArrayLike = 1,
 ) -> Model:
-    """`rate` is the switches for each cM, and `error` the chance that a copy differs. The groups have equal shares."""
-    gaps = np.maximum(np.diff(cm), _LEAST_CM)
-    switch, mixing = (
-        np.pad(-np.expm1(-gaps * per_cm), 1, constant_values=1).astype(np.float32)
-        for per_cm in (rate, generations / 100)
-    )
-    edges, shares = np.cumsum([0, *map(len, groups)]), np.full(len(groups), 1 / len(groups), np.float32)
-    return Model(panel, np.concatenate(groups).astype(np.int32), edges, shares, switch, mixing, error / (1 - error))
+    """`rates` (switches for each cM) and `shares` are (kinds, groups). `error` is the chance that a copy differs."""
+    gaps = np.pad(np.maximum(np.diff(cm), _LEAST_CM), 1, constant_values=np.inf)
+    switch = -np.expm1(-gaps[:, None, None] * np.atleast_2d(rates))
+    entry = (flow := switch * shares) / flow.sum(axis=2, keepdims=True)  # which keeps the shares, and is reversible
+    members, edges = np.concatenate(groups).astype(np.int32), np.cumsum([0, *map(len, groups)])
+    return Model(panel, members, edges, switch.astype(np.float32), entry.astype(np.float32), error / (1 - error))
 
 
 def whole_slots(count: int) -> int:
@@ -112,13 +128,24 @@ def near_haplotypes(model: Model, targets: Targets, count: int, guess: bool = Fa
 
 
 def posteriors(model: Model, targets: Targets, rows: np.ndarray, slots: int, stop: int) -> Iterator[tuple[int, Chain]]:
-    """Each of these haplotypes, with a chain whose `behind` holds each state's chance at the markers before `stop`."""
+    """Each of these haplotypes, with a chain whose `behind` holds each state's chance at the markers before `stop`.
+
+    Its `fits` then hold the chance of a switch just before each of those. The model has one group.
+    """
     near, chain = near_haplotypes(model, targets.part(rows), slots // (2 * STEPS)), Chain.on(model, 1, slots)
     for number, row in enumerate(rows.tolist()):
         own = targets.part(slice(row, row + 1))
         backward(model, own, np.ascontiguousarray(near[:, number : number + 1]), False, chain)
         _forward(model, own, stop, chain)
         yield row, chain
+
+
+def fits_both_ways(model: Model, own: Targets, near: np.ndarray, chain: Chain) -> tuple[np.ndarray, np.ndarray]:
+    """Of one haplotype under each kind: `Chain.fits` given the earlier markers, and the chain's own."""
+    tracks, ahead = own.part(np.zeros(len(chain.value), int)), np.empty_like(chain.fits)
+    backward(model, tracks, np.ascontiguousarray(near), False, chain)
+    _forward_fits(model, tracks, chain, ahead)
+    return ahead, chain.fits
 
 
 def _aligned(*shape: int) -> np.ndarray:
@@ -130,17 +157,18 @@ def _aligned(*shape: int) -> np.ndarray:
 @kernel
 def backward(model: Model, targets: Targets, near: Int32_4d, blind: bool, chain: Chain) -> None:
     """`targets` and `near` hold the tracks alone. If it is `blind`, unphased heterozygotes count as missing."""
-    markers = len(chain.behind)
+    markers, keep = len(chain.fits), len(chain.behind) > 0
     begin(chain)
     for block in range(len(model.panel) - 1, -1, -1):
-        for group in range(len(model.shares)):
+        for group in range(len(chain.sizes)):
             _choose_states(model, near, block, group, chain)
         for marker in range(min(markers, BLOCK * block + BLOCK) - 1, BLOCK * block - 1, -1):
             for track in range(len(chain.value)):
-                allele = allele_at(targets, track, marker, blind)
-                chain.scales[marker, track] = step(model, chain, track, marker, marker + 1, allele, True)
-    for group in range(len(model.shares)):
-        for slot in range(used_slots(model, chain, group)):
+                step(model, chain, track, marker, marker + 1, allele_at(targets, track, marker, blind), keep)
+                for group in range(len(chain.sizes)):
+                    chain.fits[marker, track, group] = chain.sums[track, group]
+    for group in range(len(chain.sizes)):
+        for slot in range(used_slots(chain, group)):
             chain.marks[chain.states[0, group, slot]] = 0
 
 
@@ -151,24 +179,36 @@ def _forward(model: Model, targets: Targets, stop: int, chain: Chain) -> None:
     for marker in range(stop):
         enter(chain, marker)
         step(model, chain, 0, marker, marker, allele_at(targets, 0, marker, False), False)
-        value, behind, both = chain.value[0], chain.behind[marker, 0], _ZERO
-        for group in range(len(value)):
-            both += dot(value[group], behind[group]) * _rarity(model, group)
-        for group in range(len(value)):
-            ahead, result, scale = value[group], behind[group], _rarity(model, group) / both
-            for slot in range(len(result)):
-                result[slot] *= ahead[slot] * scale
+        ahead, result = chain.value[0, 0], chain.behind[marker, 0, 0]
+        scale = _ONE / dot(ahead, result)
+        chain.fits[marker, 0, 0] *= scale * model.switch[marker, 0, 0] / np.float32(chain.sizes[0])
+        for slot in range(len(result)):
+            result[slot] *= ahead[slot] * scale
+
+
+@kernel
+def _forward_fits(model: Model, targets: Targets, chain: Chain, fits: Float32_3d) -> None:
+    """After `backward`, over the states that it chose."""
+    begin(chain)
+    for marker in range(len(fits)):
+        enter(chain, marker)
+        for track in range(len(chain.value)):
+            step(model, chain, track, marker, marker, allele_at(targets, track, marker, False), False)
+            for group in range(len(chain.sizes)):
+                fits[marker, track, group] = chain.sums[track, group]
 
 
 @helper
-def _rarity(model: Model, group: int) -> np.float32:
-    """Both passes hold a state's chance before any marker, which must count only once."""
-    return np.float32(model.edges[group + 1] - model.edges[group]) / model.shares[group]
+def added(values: np.ndarray) -> float:
+    result = 0.0
+    for value in values:
+        result += value
+    return result
 
 
 @helper
-def used_slots(model: Model, chain: Chain, group: int) -> int:
-    return min(chain.value.shape[2], model.edges[group + 1] - model.edges[group])
+def used_slots(chain: Chain, group: int) -> int:
+    return min(chain.value.shape[2], chain.sizes[group])
 
 
 @helper
@@ -200,74 +240,95 @@ def enter(chain: Chain, marker: int) -> None:
 
 
 @helper
-def step(model: Model, chain: Chain, track: int, marker: int, gap: int, allele: int, keep: bool) -> np.float32:
-    """Cross a gap to a marker, and weigh its allele. Returns its likelihood. `keep` fills in `behind`."""
-    sums, scale, after = chain.sums[track], _ZERO, _ZERO
+def step(model: Model, chain: Chain, track: int, marker: int, gap: int, allele: int, keep: bool) -> None:
+    """Cross a gap to a marker, and weigh its allele. `keep` fills in `behind`. Tracks are of each kind in turn."""
+    kind, scale, leaving = min(track, model.switch.shape[1] - 1), _ZERO, _ZERO
+    sums, switch, entry = chain.sums[track], model.switch[gap, kind], model.entry[gap, kind]
     for group in range(len(sums)):
-        scale += sums[group]
-    switch, mixing, mask = model.switch[gap], model.mixing[gap], np.uint32(1 << marker % BLOCK)
-    mismatch, unmixed = np.float32(model.mismatch), (_ONE - mixing) / scale
-    if_zero, if_one, stay = (
-        mismatch if allele == 1 else _ONE,
-        mismatch if allele == 0 else _ONE,
-        unmixed * (_ONE - switch),
-    )
+        scale, leaving = scale + sums[group], leaving + sums[group] * switch[group]
+    mask, mismatch, scale = np.uint32(1 << marker % BLOCK), np.float32(model.mismatch), _ONE / scale
+    if_zero, if_one = mismatch if allele == 1 else _ONE, mismatch if allele == 0 else _ONE
     for group in range(len(sums)):
-        jump = unmixed * switch * sums[group] + mixing * model.shares[group]
-        jump /= np.float32(model.edges[group + 1] - model.edges[group])
-        value, words = chain.value[track, group], chain.words[marker // BLOCK, group]
-        before = chain.behind[marker, track, group] if keep else chain.spare[0]
-        for slot in range(used_slots(model, chain, group)):
-            before[slot] = chance = stay * value[slot] + jump
-            value[slot] = chance * (if_one if np.uint32(words[slot] & mask) else if_zero)
+        stay = scale * (_ONE - switch[group])
+        jump = scale * leaving * (entry[group] / np.float32(max(chain.sizes[group], 1)))
+        used, words = np.int32(used_slots(chain, group)), chain.words[marker // BLOCK, group]
+        value = chain.value[
+            track, group, : used + SLOT_UNIT - 1 & -SLOT_UNIT
+        ]  # whole vectors are faster than fewer slots
+        if keep:
+            before = chain.behind[marker, track, group]
+            for slot in range(len(value)):
+                before[slot] = chance = stay * value[slot] + (jump if np.int32(slot) < used else _ZERO)
+                value[slot] = chance * (if_one if np.uint32(words[slot] & mask) else if_zero)
+        else:
+            for slot in range(len(value)):
+                chance = stay * value[slot] + (jump if np.int32(slot) < used else _ZERO)
+                value[slot] = chance * (if_one if np.uint32(words[slot] & mask) else if_zero)
         sums[group] = total(value)
-        after += sums[group]
-    return after
 
 
 @helper
 def _choose_states(model: Model, near: np.ndarray, block: int, group: int, chain: Chain) -> None:
-    states, marks, used = chain.states[block, group], chain.marks, used_slots(model, chain, group)
-    is_last = block == len(model.panel) - 1
-    source = model.members[model.edges[group] :] if is_last else chain.states[block + 1, group]
-    for slot in range(used):
-        states[slot] = source[slot]
-        marks[np.uint32(source[slot])] = 1
-    count = 0
-    for track in range(len(chain.value) if used < model.edges[group + 1] - model.edges[group] else 0):
-        for coming in range(max(0, block - 1), block + 1):  # a block early, so that a match has its full weight
-            for haplotype in near[group, track, coming]:
-                if marks[np.uint32(haplotype)] == 0:
-                    chain.arrivals[np.uint64(count)], count = haplotype, count + 1
-                marks[np.uint32(haplotype)] = 2
-    _replace_least_likely(chain, group, states[:used], count)
+    states, marks = chain.states[block, group, : used_slots(chain, group)], chain.marks
+    if block == len(model.panel) - 1:
+        place = model.edges[group]
+        for slot in range(len(states)):
+            while marks[model.members[place]] == _BARRED:
+                place += 1
+            states[slot], marks[model.members[place]], place = model.members[place], slot + 1, place + 1
+    else:
+        later = chain.states[block + 1, group]
+        for slot in range(len(states)):
+            states[slot] = later[slot]
+    if len(states) < chain.sizes[group]:
+        _rank_states(chain, group, len(states))
+        count, room, spared = np.uint64(0), len(states), len(states) // 2 * (block < len(model.panel) - 1)
+        for coming in range(block, max(-1, block - _EARLY - 1), -1):
+            for track in range(near.shape[1]):
+                for haplotype in near[group, track, coming][: max(0, room - spared * (coming < block - 1))]:
+                    mark = marks[np.uint32(haplotype)]
+                    chain.arrivals[count], count = haplotype, count + np.uint64(mark == 0)
+                    marks[np.uint32(haplotype)] = mark + _ARRIVING * (mark == 0)
+                    room -= wide(mark == 0) + wide(chain.levels[np.uint32(max(mark, 0))] != _STAYS)
+                    chain.levels[np.uint32(max(mark, 0))] = _STAYS
+        _replace_least_likely(chain, group, states, wide(count))
     words, panel = chain.words[block, group], model.panel[block]
-    for slot in range(used):
+    for slot in range(len(states)):
         words[slot] = panel[np.uint32(states[slot])]
 
 
 @helper
-def _replace_least_likely(chain: Chain, group: int, states: np.ndarray, count: int) -> None:
-    """Chances are ranked by their exponents alone. States that are neighbours again (marked 2) stay."""
-    counts, level, chance = chain.levels[:_LEVELS], chain.levels[_LEVELS:], chain.spare[0]
-    for slot in range(len(states)):
+def _rank_states(chain: Chain, group: int, used: int) -> None:
+    """By the exponents of their chances alone."""
+    levels, chance, chain.levels[0] = chain.levels[1:], chain.spare[0], _STAYS
+    for slot in range(used):
         chance[slot] = _ZERO
     for track in range(len(chain.value)):
         value, scale = chain.value[track, group], _ONE / chain.sums[track, group]
-        for slot in range(len(states)):
+        for slot in range(used):
             chance[slot] += value[slot] * scale
-    for i in range(_LEVELS):
-        counts[i] = 0
-    for slot in range(len(states)):
-        exponent = chance.view(np.int32)[slot] >> 23
-        level[slot] = _LEVELS - 1 if chain.marks[np.uint32(states[slot])] == 2 else exponent
-        counts[np.uint32(level[slot])] += 1
-    limit, ties = 0, count
-    while ties > counts[limit]:
-        limit, ties = limit + 1, ties - counts[limit]
-    for slot in range(len(states)):
-        if level[slot] < limit or (level[slot] == limit and ties > 0):
-            ties, count = ties - (level[slot] == limit), count - 1
-            chain.marks[np.uint32(states[slot])], states[slot] = 0, chain.arrivals[count]
-            for track in range(len(chain.value)):
-                chain.value[track, group, slot] = _ZERO
+    bits = chance.view(np.int32)
+    for slot in range(used):
+        levels[slot] = min(bits[slot] >> 23 & _STAYS, _STAYS - 1)
+
+
+@helper
+def _replace_least_likely(chain: Chain, group: int, states: np.ndarray, count: int) -> None:
+    levels, leaving = chain.levels[1 : len(states) + 1], chain.spare[0].view(np.int32)
+    limit = below = 0
+    for step in range(7, -1, -1):  # to the highest level with fewer than `count` under it
+        tried, under = np.int32(limit + (1 << step)), np.int32(0)
+        for slot in range(len(levels)):
+            under = np.int32(under + (levels[slot] < tried))
+        limit, below = (wide(tried), wide(under)) if under < count else (limit, below)
+    ties, found = count - below, np.uint64(0)
+    for slot in range(len(levels)):
+        is_tie = wide(levels[slot] == limit)
+        leaving[found] = slot
+        found, ties = found + np.uint64(levels[slot] < limit + (ties > 0)), ties - is_tie
+    for i in range(count):
+        gone, haplotype = np.uint32(leaving[i]), chain.arrivals[count - 1 - i]
+        chain.marks[np.uint32(states[gone])], chain.marks[np.uint32(haplotype)] = 0, gone + 1
+        states[gone] = haplotype
+        for track in range(len(chain.value)):
+            chain.value[track, group, gone] = _ZERO

@@ -19,8 +19,6 @@ from pbwt_tunnels._copying.windows import Markers, Window, evenly
 
 _BATCH_SAMPLES = 64
 _MOST_STATES = 2**16
-_STRETCHES, _STRETCH_MARKERS = 2, 2**10
-"""From which Ne is estimated."""
 
 
 @dataclass(frozen=True)
@@ -49,22 +47,14 @@ class Settings:
     def estimated_on(self, markers: Markers) -> "Settings":
         if self.ne is not None:
             return self
-        count = len(markers.sites)
-        middles = (count * (2 * n + 1) // (2 * _STRETCHES) for n in range(_STRETCHES))
-        starts = {max(0, min(middle - _STRETCH_MARKERS // 2, count - _STRETCH_MARKERS)) & -64 for middle in middles}
-        parts = (range(start, min(start + _STRETCH_MARKERS, count)) for start in sorted(starts))
-        ne = estimate_ne(((markers.panel_blocks(p), markers.cm[p.start : p.stop]) for p in parts), markers.members)
+        count, ne = len(markers.sites), estimate_ne(markers)
         log.info("contig %s: %s markers; Ne is estimated at %s", markers.contig.name, f"{count:,}", f"{ne:,.0f}")
         return replace(self, ne=ne)
 
-    def model(
-        self, markers: Markers, window: Window, slots: int, groups: Sequence[np.ndarray] = (), generations: float = 0
-    ) -> Model:
+    def model(self, markers: Markers, window: Window, slots: int) -> Model:
         assert self.ne is not None
-        groups, outer = groups or [markers.members], window.outer
-        rate = switch_rate(self.ne, len(markers.members), slots * len(groups))
-        cm = markers.cm[outer.start : outer.stop]
-        return chain_model(markers.panel_blocks(outer), groups, cm, rate, self.error, generations)
+        panel, cm = markers.panel_blocks(window.outer), markers.cm[window.outer.start : window.outer.stop]
+        return chain_model(panel, [markers.members], cm, switch_rate(self.ne, len(markers.members), slots), self.error)
 
 
 @dataclass(frozen=True)

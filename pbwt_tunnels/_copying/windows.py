@@ -28,20 +28,25 @@ class Window(NamedTuple):
 @dataclass(frozen=True)
 class Markers:
     contig: Contig
+    wanted: range  # the sites for which results are given
     positions: np.ndarray  # of all the contig's sites
     sites: np.ndarray  # int32, per marker
     cm: np.ndarray  # per marker
     panel: QueryWords
     members: np.ndarray  # the panel's haplotypes that may be copied
+    owners: np.ndarray  # int32: the number of each one's sample
     planes: tuple[QueryWords, ...]  # those of `Targets`, with two columns for each query sample
     is_present: np.ndarray  # bool, per column
     ploidy: np.ndarray  # per sample
     is_anchored: np.ndarray  # bool, per sample: whether the phase that it came with is kept
 
-    def windows(self, most_sites: int | None = None) -> list[Window]:
-        """They depend on the markers alone. Without `most_sites`, each core begins on a whole word."""
+    def windows(self, most_sites: int | None = None, longer: int = 1) -> list[Window]:
+        """They depend on the markers alone. Without `most_sites`, each core begins on a whole word.
+
+        A model that keeps no chances of states has room for `longer` ones.
+        """
         count = len(self.sites)
-        words = np.linspace(0, n_words(count), -(-count // CORE_MARKERS) + 1).round().astype(int)
+        words = np.linspace(0, n_words(count), -(-count // (longer * CORE_MARKERS)) + 1).round().astype(int)
         edges = [0, *self.sites[64 * words[1:-1]].tolist(), self.contig.n_sites]
         parts = (np.linspace(a, b, -(-(b - a) // (most_sites or b - a)) + 1).astype(int) for a, b in pairwise(edges))
         return [self._around(range(*pair)) for part in parts for pair in pairwise(part.tolist())]

@@ -1,7 +1,7 @@
 """The one form in which files and arrays hand over their genotypes."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple, Protocol
@@ -149,6 +149,7 @@ class Source(NamedTuple):
     calls: Iterator[Calls]
     padded: bool = False  # whether a call of lower ploidy ends in missing alleles, as in scikit-allel
     paths: Sequence[str] = ()  # of its files, if they are read from end to end
+    lengths: Mapping[str, int] = {}  # of the contigs, where a header tells
 
 
 class Reading(NamedTuple):

@@ -33,7 +33,8 @@ def open_source(
             file = stack.enter_context(open_file(inputs.paths[0], reading))
         calls = _in_regions(file, inputs, reading.regions, reading.is_panel) if reading.regions else _whole(file)
         paths = () if reading.regions else inputs.paths
-        yield Source(file.origin, file.samples, stack.enter_context(closing(calls)), paths=paths)  # type: ignore[type-var]
+        stack.enter_context(closing(calls))  # type: ignore[type-var]
+        yield Source(file.origin, file.samples, calls, paths=paths, lengths=getattr(file, "lengths", {}))
 
 
 def count_sites(path: str) -> Counter[str]:

@@ -91,7 +91,7 @@ class GenotypeDecoder:
         for rest in calls.in_bytes(len(self._source.samples)):
             while len(rest):
                 trial = self._try(rest, fill[done:])
-                if self._is_modelled_query and self._made_diploid(trial):
+                if self.policy.for_inference and self._made_diploid(trial):
                     trial = self._try(rest, fill[done:])
                 yield Decoded(done, *self._keep(trial, fill[done:], min_mac))
                 done, rest = done + len(trial.calls), rest.part(len(trial.calls), len(rest))

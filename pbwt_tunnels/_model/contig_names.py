@@ -20,8 +20,12 @@ def loose_key(name: str) -> str:
     return contig_key(name.upper())
 
 
-def pair_contigs(ours: Iterable[str], theirs: Iterable[str]) -> dict[str, str]:
-    """Their name for each of ours that has one. Letter case is overlooked only where that leaves no doubt."""
+def pair_contigs(ours: Iterable[str], theirs: Iterable[str], aliases: bool = False) -> dict[str, str]:
+    """Their name for each of ours that has one. Letter case is overlooked only where that leaves no doubt.
+
+    With `aliases`, PLINK's 23 is X, and so on, if both sides could be human.
+    """
+    ours, theirs = list(ours), list(theirs)
     free = {contig_key(name): name for name in theirs}
     pairs, left = {}, defaultdict[str, tuple[list[str], list[str]]](lambda: ([], []))
     for name in ours:
@@ -31,6 +35,9 @@ def pair_contigs(ours: Iterable[str], theirs: Iterable[str]) -> dict[str, str]:
             left[loose_key(name)][0].append(name)
     for name in free.values():
         left[loose_key(name)][1].append(name)
+    for key, alias in human_aliases(ours).items() if aliases and may_be_human(theirs) else ():
+        if not (left[key][1] or left[alias][0]):
+            left[key][1].extend(left[alias][1])
     return pairs | {one[0]: other[0] for one, other in left.values() if len(one) == len(other) == 1}
 
 
@@ -40,3 +47,9 @@ def may_be_human(names: Iterable[str]) -> bool:
     if any(key.isdecimal() and int(key) > 26 for key in keys):
         return False
     return not any(number in keys and ("X" in keys or name in keys) for name, number in HUMAN_NUMBERS.items())
+
+
+def human_aliases(names: Iterable[str]) -> dict[str, str]:
+    """By loose key: what else each of these contigs may be called, if they could be human."""
+    keys, others = set(map(loose_key, names)), HUMAN_NUMBERS | {number: name for name, number in HUMAN_NUMBERS.items()}
+    return {key: others[key] for key in keys & set(others)} if may_be_human(keys) else {}

@@ -10,6 +10,11 @@ END_CM = 5.0
 _SITES_AT_ONCE = 2**15
 
 
+def may_be_morgans(span: float, rise: float, highest: float) -> bool:
+    """Of a map over `span` bp. People have 1.2 cM/Mb and wheat 0.2, and no chromosome is 10 morgans long."""
+    return span >= 1e6 and 0 < rise < 0.04e-6 * span and highest < 10
+
+
 class GeneticMap(NamedTuple):
     positions: np.ndarray  # int64, rising, at least two
     cm: np.ndarray  # float64, not falling, not all equal

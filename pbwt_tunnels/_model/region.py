@@ -1,8 +1,9 @@
 """Stretches of contigs, as users write them."""
 
+import copy
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pbwt_tunnels._base.errors import InputError
@@ -16,6 +17,10 @@ WHOLE = 0, MAX_POSITION
 _NUMBER = r"\s*([0-9]{1,18}|[0-9]{1,3}(?:[,_][0-9]{3}){1,5})\s*"
 _OVERLAP = "For the matches that cross a place, give `match`, `long` or `ibd` --overlap (overlap=) instead."
 _HELP = "Write --region (region=) as CONTIG or CONTIG:START-END, such as chr20:1,000,000-2,000,000."
+
+
+def widened(bounds: Bounds, margin: int) -> Bounds:
+    return max(bounds[0] - margin, 0), min(bounds[1] + margin, MAX_POSITION)
 
 
 class Region(NamedTuple):
@@ -58,6 +63,7 @@ class Regions:
 
     def __init__(self, regions: Iterable[Region], from_user: bool = True) -> None:
         self._regions, self.from_user = list(dict.fromkeys(regions)), from_user
+        self.has_margins = False
         self._readings: dict[str, list[_Reading]] = defaultdict(list)
         for region in self._regions:
             for contig, bounds in {region.text: WHOLE, region.contig: region.bounds}.items():
@@ -72,6 +78,18 @@ class Regions:
     def of(cls, bounds: dict[str, Bounds]) -> "Regions":
         """For contigs under the very names that a file has. They need not hold a site."""
         return cls((Region(name, name, part) for name, part in bounds.items()), from_user=False)
+
+    def widened(self, margin: int) -> "Regions":
+        wider = Regions((r._replace(bounds=widened(r.bounds, margin)) for r in self._regions), self.from_user)
+        wider.has_margins = True
+        return wider
+
+    def under_aliases(self, aliases: Mapping[str, str]) -> "Regions":
+        """The same, and each region also on the contig that is its own's alias. The names are loose keys."""
+        more = copy.deepcopy(self)
+        for name, alias in aliases.items():
+            more._readings[alias] += [one._replace(key=alias) for one in self._readings.get(name, ())]
+        return more
 
     def _on(self, contig: str, keys: Collection[str] = ()) -> list[_Reading]:
         readings, key = self._readings.get(loose_key(contig), ()), contig_key(contig)

@@ -32,6 +32,7 @@ class Contig:
     absent: np.ndarray  # int32, rising: which of the haplotypes that `ploidy` gives have no call here
     genetic_map: GeneticMap | None = None
     map_fault: str = ""  # why it has none, if a map was given
+    filled: np.ndarray | None = None  # per sample: the share of its calls that were filled in. It is not stored
     cache: Cache = field(default_factory=lambda: Cache(0))
     _key: object = field(default_factory=object, init=False)  # the cache must not hold the contig, which holds it
 
@@ -107,6 +108,11 @@ class Contig:
         tiles = self.tiles_between(start, end)
         lead = start - self.offset(tiles[0])
         return np.concatenate([tile.major_alleles() for tile in tiles])[lead : lead + end - start]
+
+    def minor_counts(self) -> np.ndarray:
+        zeros = np.concatenate([self.unpacked(tile, keep=False).columns.zeros for tile in self.tiles])
+        lead = -self.offset(self.tiles[0])
+        return self.height - zeros[lead : lead + self.n_sites]
 
     def rows(self, chosen: np.ndarray, start: int, end: int, keep: bool = True) -> Iterator[tuple[slice, np.ndarray]]:
         """Packed rows of the chosen haplotypes at sites [start, end), in pieces, each with its sites."""

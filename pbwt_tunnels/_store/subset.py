@@ -52,7 +52,8 @@ def subset(
             lead = _first_common(part, samples, mask, min_mac) if min_mac else 0
             first_ploidy = _ploidy_at(part, changes, lead)
             # Only for a region is a later rise an error, as it is in the file. Other filters then change no ploidy.
-            if _ploidy_holds(data, part, changes, first_ploidy, lead, strict=bounds[contig.name] != WHOLE):
+            strict = bounds[contig.name] != WHOLE and not (regions and regions.has_margins)
+            if _ploidy_holds(data, part, changes, first_ploidy, lead, strict):
                 if mask is not None:
                     mask[:lead] = False
                     mask = mask[lead:]
@@ -130,7 +131,8 @@ def _rebuild(
     changes = _changes_of(contig, samples)
     changes[:, 1] = np.searchsorted(samples, changes[:, 1])
     labels = {"ploidy": ploidy, "ploidy_changes": changes, "absent": np.flatnonzero(is_absent).astype(np.int32)}
-    return replace(contig, tiles=writer.finish(), first=0, n_sites=writer.n_sites, **labels)  # type: ignore[arg-type]
+    filled = None if contig.filled is None else contig.filled[samples]
+    return replace(contig, tiles=writer.finish(), first=0, n_sites=writer.n_sites, filled=filled, **labels)  # type: ignore[arg-type]
 
 
 def _changes_of(contig: Contig, samples: np.ndarray) -> np.ndarray:

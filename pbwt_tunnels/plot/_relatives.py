@@ -10,8 +10,8 @@ from pbwt_tunnels._jobs.relatives.result import Relatives
 from pbwt_tunnels.plot._style import BLUE, GREY, ORANGE, axes_or_new
 
 _UNSHARED = "#e6e6e6"
-_COLOURS = "#000000", BLUE, ORANGE, "#009e73", "#cc79a7", "#56b4e9", GREY, GREY
-_MARKERS = "D", "s", "o", "^", "v", "P", ".", "o"
+_COLOURS = "#000000", BLUE, ORANGE, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", GREY, GREY
+_MARKERS = "D", "s", "o", "X", "^", "v", "P", ".", "o"
 _NAMED_CONTIGS = 40
 
 

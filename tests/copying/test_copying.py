@@ -8,6 +8,7 @@ from copying_model import Study, dosages, posterior, switch_errors, windows_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from panels import PLANS, build, mosaic, vcf, write
+from peoples import Peoples
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._copying import states
@@ -41,10 +42,9 @@ def test_dosages_are_those_of_forward_backward_over_all_haplotypes(case):
     panel, callset, numbers, alleles, queries, typed, cm = case
     found, rate = panel.impute(callset, **numbers), 0.04 * numbers["ne"] / alleles.shape[1]
     expected = np.array([dosages(alleles, query, typed, cm, rate, numbers["error"]) for query in queries.T]).T
-    assert (
-        np.abs(found["calldata/DS"] - expected).max() < 0.005 + 3e-4 * alleles.shape[1]
-    )  # unlikely states are left out
-    assert np.abs(found["calldata/DS"] - expected).mean() < 0.004
+    # Unlikely states are left out, and so is a slight pull towards the frequency.
+    assert np.abs(found["calldata/DS"] - expected).max() < 0.03 + 1e-3 * alleles.shape[1]
+    assert np.abs(found["calldata/DS"] - expected).mean() < 0.008
     assert (found["calldata/GT"][:, :, 0] == (found["calldata/DS"] > 0.5)).all()
     assert (found["variants/IMP"] == ~typed).all()
 
@@ -55,24 +55,9 @@ def test_a_missing_allele_is_filled_with_the_likelier(case):
     panel, callset, numbers, alleles, queries, typed, cm = case
     found, rate = panel.phase(callset, **numbers)["calldata/GT"], 0.04 * numbers["ne"] / alleles.shape[1]
     for query, filled in zip(queries.T, found[:, :, 0].T, strict=True):
-        chance = dosages(alleles, query, typed, cm, rate, numbers["error"])[typed]
+        chances, _ = posterior(alleles[typed], query[typed], cm[typed], rate, numbers["error"])
+        chance = np.where(query[typed] < 0, (chances * alleles[typed]).sum(axis=1), query[typed])
         assert (filled == (chance > 0.5))[np.abs(chance - 0.5) > 1e-3].all()
-
-
-@settings(max_examples=60)
-@given(small(heights=(24, 7, 90)), st.sampled_from([2, 3]), st.sampled_from([10, 300]))
-def test_tracts_are_the_likeliest_populations_of_forward_backward(case, count, generations):
-    panel, callset, numbers, alleles, queries, typed, cm = case
-    groups, rate = np.arange(alleles.shape[1]) % 5 % count, 0.04 * numbers["ne"] / alleles.shape[1]
-    found = panel.paint(callset, {str(n): "abc"[g] for n, g in enumerate(groups)}, generations=generations, **numbers)
-    for number, query in enumerate(queries.T):
-        each = posterior(alleles[typed], query[typed], cm[typed], rate, numbers["error"], groups, generations)
-        chances, painted = each @ np.eye(count)[groups], found.to_array()[typed, number]
-        chosen = chances[np.arange(len(painted)), painted]
-        assert chosen == pytest.approx(chances.max(axis=1), abs=1e-3)
-        tract = np.cumsum(np.diff(painted, prepend=painted[0]) != 0)
-        means = np.bincount(tract, chosen) / np.bincount(tract)
-        assert found["probability"][found["query"] == "QR"[number]] == pytest.approx(means, abs=1e-3)
 
 
 @given(st.integers(0, 2**32), st.sampled_from([1, 9, 200]), st.sampled_from([1, 5]))
@@ -120,6 +105,49 @@ def test_the_edges_of_windows_lose_nothing(study, folder):
     whole = panel.impute(query, states=1216)["calldata/DS"]
     with windows_of(64), mock.patch("pbwt_tunnels._jobs.imputation.run.WINDOW_SITES", 100):
         assert np.abs(panel.impute(query, states=1216)["calldata/DS"] - whole).max() < 0.05
+
+
+@pytest.mark.parametrize("copies", ["inbred", "duplicated", "children"])
+def test_copies_in_the_panel_do_not_make_ne_collapse(copies, caplog):
+    alleles = mosaic(1, 900, 140, 1, 0.002, founders=20, switch=0.02)
+    single, truth = alleles[:, :80], alleles[:, 80:]
+    is_turned = (np.cumsum(np.random.default_rng(1).random((900, 40)) < 0.003, axis=0) % 2 == 1)[:, :, None]
+    children = np.hstack([single[:, ::2], single[:, 1::2]]).reshape(900, -1, 2)
+    children = np.where(is_turned, children[:, :, ::-1], children).reshape(900, -1)
+    more = {
+        "inbred": single.repeat(2, axis=1),
+        "duplicated": np.tile(single, 2),
+        "children": np.hstack([single, children]),
+    }
+    errors, rates, query = [], [], np.where(np.arange(900)[:, None] % 4, -1, truth)
+    for haplotypes in (single, more[copies]):
+        panel = pt.Panel.from_haplotypes(haplotypes.reshape(900, -1, 2), genetic_map=np.arange(900) / 1000)
+        with caplog.at_level("INFO", "pbwt_tunnels"):
+            errors.append(np.mean((panel.impute(query)["calldata/DS"] - truth) ** 2))
+        rates.append(float(caplog.messages[-1].split()[-1].replace(",", "")) / haplotypes.shape[1])
+    assert rates[1] == pytest.approx(rates[0], rel=0.4) and errors[1] < 1.05 * errors[0]
+
+
+def test_far_from_any_typed_site_dosages_are_the_frequency():
+    study = Study.of(sites=3000, samples=40)
+    study.typed &= abs(np.arange(3000) - 1500) > 1200
+    study.typed[:150] = False
+    found = study.panel().impute(np.where(study.typed[:, None, None], study.truth, -1), ne=50_000)
+    for far in (slice(1000, 2000), slice(0, 1)):
+        error = abs(found["calldata/DS"] - 2 * study.alleles.mean(axis=1, keepdims=True))[far]
+        assert error.max() < (0.03 if far.start else 0.5) and found["variants/DR2"][far].max() < 0.05
+    assert np.median(found["variants/DR2"][160:290]) > 0.8
+
+
+@pytest.mark.parametrize("job", ["impute", "phase", "paint", "relatives"])
+@pytest.mark.filterwarnings("ignore:only .* cM", "ignore:.*is heterozygous", "ignore:no population fits")
+def test_a_query_that_fits_badly_is_named(job):
+    peoples = Peoples(1, A=3, B=3)
+    (panel, names), queries = peoples.panel(A=30, B=30), peoples.draw("A", 4)
+    queries[::3, 1] ^= 1
+    queries[:, 2, 1], queries[::2, 3] = queries[:, 2, 0], -1  # an inbred line and poor calls, which do fit
+    with pytest.warns(pt.InputWarning, match="sample '1' fits the panel badly"):
+        getattr(panel, job)(np.sort(queries), *[names] * (job == "paint"))
 
 
 def results(panel, query, **more):

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from pbwt_tunnels._base.margins import PAINTING_MARGIN_BP
 from pbwt_tunnels._cli import help_texts, options
 from pbwt_tunnels._cli.job import open_job
 
@@ -15,10 +16,20 @@ from pbwt_tunnels._cli.job import open_job
 @click.option("--column", metavar="HEADING", help="Take the populations from this column, such as super_pop.")
 @click.option("--generations", type=float, default=10.0, metavar="N", help="Generations since the populations mixed.")
 @click.option("--shares", metavar="FILE", help="Also write each sample's share of each population.")
+@click.option("--vcf", metavar="FILE", help="Also write genotypes with their ancestry, as FLARE's GT:AN1:AN2.")
+@click.option("--msp", metavar="FILE", help="Also write ancestry by stretch, as RFMix's .msp.")
 @click.option("--plot", "picture_path", metavar="FILE", help="Also draw the first 20 samples: .png, .svg or .pdf.")
 @options.output("Write here, not to standard output; .gz compresses.", required=False)
-@options.modelling("512, shared among the populations")
-def paint(populations: str, column: str | None, shares: str | None, picture_path: str | None, **given: Any) -> None:
+@options.modelling("256, shared among the populations")
+def paint(
+    populations: str,
+    column: str | None,
+    shares: str | None,
+    vcf: str | None,
+    msp: str | None,
+    picture_path: str | None,
+    **given: Any,
+) -> None:
     """Each query haplotype's local ancestry, as tracts.
 
     QUERY may have missing and unphased calls. --missing and --unphased apply to the panel alone.
@@ -29,14 +40,26 @@ def paint(populations: str, column: str | None, shares: str | None, picture_path
         from pbwt_tunnels.plot import plot_ancestry
 
         axes = picture.new_axes(picture_path, (10, 5.5))
-    more = [path for path in (shares, picture_path) if path]
-    with open_job(**given, genotypes=True, more_outputs=more, more_inputs=[populations]) as job:
+    more = [path for path in (shares, vcf, msp, picture_path) if path]
+    with open_job(
+        **given, genotypes=True, more_outputs=more, more_inputs=[populations], margin=PAINTING_MARGIN_BP
+    ) as job:
         assert job.queries
         found = job.panel.paint(
-            job.queries, populations, column=column, **settings, threads=job.threads, client=job.client
+            job.queries,
+            populations,
+            column=column,
+            **settings,
+            region=job.regions or None,
+            threads=job.threads,
+            client=job.client,
         )
         if shares:
             found.write_shares(shares)
+        if vcf:
+            found.write_vcf(vcf, threads=job.threads)
+        if msp:
+            found.write_msp(msp)
         found.write(job.output)
         if picture_path:
             plot_ancestry(found, ax=axes)

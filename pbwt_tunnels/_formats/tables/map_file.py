@@ -1,22 +1,25 @@
 """Reading one genetic map: PLINK, Eagle, SHAPEIT, HapMap and IMPUTE, and spreadsheet exports of them."""
 
 import re
+import warnings
 from array import array
 from collections.abc import Collection
+from contextlib import suppress
 from itertools import chain, islice
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.errors import InputError, InputWarning
 from pbwt_tunnels._files.encodings import Text, decode
 from pbwt_tunnels._files.streams import PathLike, name_of, open_input
 from pbwt_tunnels._formats.tables.map_layout import DECIMAL, HELP, LINES_TO_TELL, find_layout, is_comment, split
 from pbwt_tunnels._model.contig_names import contig_key
-from pbwt_tunnels._model.genetic_map import GeneticMap
+from pbwt_tunnels._model.genetic_map import GeneticMap, may_be_morgans
 from pbwt_tunnels._model.sites import MAX_POSITION
 
 MAX_CM = 1e9
 _MAX_CM_PER_MB = 100_000
+_TELLING_BP = 20_000_000
 
 
 class FlatMap(InputError):
@@ -44,6 +47,25 @@ class MapFile:
                     self._keep(number, line)
         if not self._lines:
             raise InputError(f"{self.origin}: no genetic map was found in it. {HELP}")
+        self._scale = 100 if header is None and self._is_in_morgans() else 1
+        if self._scale > 1:
+            warnings.warn(
+                f"{self.origin}: the map rises by under 0.04 for each Mb, so it is taken to be in morgans, and "
+                "multiplied by 100. If it is in cM, give it a header that names the columns, such as `chr id cM bp`.",
+                InputWarning,
+                stacklevel=7,
+            )
+
+    def _is_in_morgans(self) -> bool:
+        """As PLINK's may be. It is judged from each contig's first and last line, and only if it is long."""
+        ends = []
+        for numbers, text in self._lines.values():
+            with suppress(InputError):
+                lines = text[: text.index(b"\n")], text[text.rfind(b"\n", 0, -1) + 1 : -1]
+                ends.append([self._point(numbers[0], line.decode()) for line in lines])
+        points = np.array(ends).reshape(-1, 2, 2)
+        span, rise = abs(points[:, 1] - points[:, 0]).sum(axis=0)
+        return span >= _TELLING_BP and may_be_morgans(span, rise, points[:, :, 1].max())
 
     @property
     def contigs(self) -> Collection[str]:
@@ -84,7 +106,7 @@ class MapFile:
                 f"{place}: the map rises by {np.ptp(cm):,.10g} cM over {span:,} bp, and no map has over "
                 f"{_MAX_CM_PER_MB:,} cM/Mb. Its cM column holds bp, or the two columns are swapped. {HELP}"
             )
-        return checked_map(positions, cm, place, np.array(numbers))
+        return checked_map(positions, cm * self._scale, place, np.array(numbers))
 
     def _point(self, number: int, line: str) -> tuple[int, float]:
         cells = self._cells(number, line)

@@ -20,6 +20,7 @@ from pbwt_tunnels._formats.calls import MAX_ALTS, Calls, Reading
 from pbwt_tunnels._formats.symbolic import symbolic_lengths
 from pbwt_tunnels._formats.vcf import bcf_scan, htslib, scan
 from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder
+from pbwt_tunnels._formats.vcf.header import contig_lengths
 from pbwt_tunnels._formats.vcf.scan import (
     CODES,
     CONTIG,
@@ -51,6 +52,7 @@ class BcfReader:
         text = stream.exactly(struct.unpack("<I", start[5:])[0])
         meta, _, last = text.rstrip(b"\0\n").rpartition(b"\n")
         self.samples = decode_names(sample_names(last.split(b"\t")), origin)
+        self.lengths = contig_lengths(meta)
         sites = meta + b"\n" + b"\t".join(last.split(b"\t", 8)[:8]) + b"\n\0"
         self._header, self._sites_header = start + text, start[:5] + struct.pack("<I", len(sites)) + sites
         self._contigs: dict[int, str] = {}

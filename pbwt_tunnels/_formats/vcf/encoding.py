@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._formats.calls import NO_ALLELE
-from pbwt_tunnels._kernels.arrays import Bools, Int8_3d, Int32, Int64, UInt8, UInt8_2d
+from pbwt_tunnels._formats.vcf.fields import COUNT, KEY, NO_MORE, UNIT, Layout
+from pbwt_tunnels._kernels.arrays import Bools, Int8_3d, Int32, Int32_3d, Int64, UInt8, UInt8_2d
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._model.sites import Sites
 
@@ -17,13 +18,12 @@ BCF_POSITIONS = 2**31 - 1
 FREQUENCY_UNIT, DR2_UNIT = 10**6, 10**3
 
 _TAB, _NEWLINE, _COMMA, _DOT, _COLON, _SLASH, _BAR, _DIGIT = b"\t\n,.:/|0"
-_QUAL_AND_FILTER, _SVLEN_IS, _END_IS, _AF_IS, _DR2_IS, _IMPUTED, _GT_ALONE, _GT_AND_DS = (
-    np.frombuffer(text, np.uint8)
-    for text in (b"\t.\t.\t", b"SVLEN=", b";END=", b"AF=", b";DR2=", b";IMP", b"\tGT\t", b"\tGT:DS\t")
+_QUAL_AND_FILTER, _SVLEN_IS, _END_IS, _AF_IS, _DR2_IS, _IMPUTED = (
+    np.frombuffer(text, np.uint8) for text in (b"\t.\t.\t", b"SVLEN=", b";END=", b"AF=", b";DR2=", b";IMP")
 )
 _INT8, _INT32, _FLOAT, _CHARACTER = 1, 3, 5, 7
-_GT, _SVLEN, _END, _DS, _AF, _DR2, _IMP = range(1, 8)  # their numbers in the header, after PASS
-_MISSING_FLOAT = 0x7F800001
+_GT, _SVLEN, _END, _AF, _DR2, _IMP = range(1, 7)  # their numbers in the header, after PASS
+_MISSING_FLOAT, _MISSING_INTEGER = 0x7F800001, 0x80000000  # one more ends a field
 _DOSAGE_BITS = np.append(np.arange(NO_DOSAGE) / 100, 0).astype(np.float32).view(np.uint32)
 _DOSAGE_BITS[NO_DOSAGE] = _MISSING_FLOAT
 
@@ -38,6 +38,7 @@ class Estimates(NamedTuple):
 
 
 NO_ESTIMATES = Estimates(np.empty((0, 0), np.uint8), np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, bool))
+_NO_NUMBERS = np.empty((0, 0, 0), np.int32)
 
 
 class Chunk(NamedTuple):
@@ -47,6 +48,7 @@ class Chunk(NamedTuple):
     sites: Sites
     codes: np.ndarray  # int8 (sites, samples, ploidy), as in BCF
     estimates: Estimates = NO_ESTIMATES
+    numbers: np.ndarray = _NO_NUMBERS  # int32 (sites, samples, values): those of `Layout.others`
 
 
 class _Fields(NamedTuple):
@@ -57,9 +59,11 @@ class _Fields(NamedTuple):
     id_edges: Int64
     alleles: UInt8
     allele_edges: Int64
+    numbers: Int32_3d
+    layout: Layout
 
 
-def encoded(chunk: Chunk, bcf_contig: int | None) -> memoryview:
+def encoded(chunk: Chunk, layout: Layout, bcf_contig: int | None) -> memoryview:
     """As text, unless it is given the contig's number in a BCF header."""
     sites, name, (count, samples, width) = chunk.sites, chunk.contig.encode(), chunk.codes.shape
     lengths = np.where(sites.lengths <= BCF_POSITIONS, sites.lengths, 0)
@@ -74,8 +78,10 @@ def encoded(chunk: Chunk, bcf_contig: int | None) -> memoryview:
         sites.ids.edges,
         sites.alleles.array,
         sites.alleles.edges,
+        np.ascontiguousarray(chunk.numbers),
+        layout,
     )
-    per_site = len(name) + 160 + samples * (3 * width + 5 * bool(len(chunk.estimates.dosage)))
+    per_site = len(name) + 200 + samples * (3 * width + 5 * bool(layout.dosage_key) + 9 * chunk.numbers.shape[2])
     out = np.empty(count * per_site + len(sites.ids.text) + 4 * len(sites.alleles.text), np.uint8)
     codes = np.ascontiguousarray(chunk.codes)
     if bcf_contig is None:
@@ -86,7 +92,7 @@ def encoded(chunk: Chunk, bcf_contig: int | None) -> memoryview:
 
 @kernel
 def _write_text(contig: UInt8, fields: _Fields, codes: Int8_3d, estimates: Estimates, out: UInt8) -> int:
-    at, has_dosage = 0, len(estimates.dosage) > 0
+    at, has_estimates = 0, len(estimates.dosage) > 0
     for site in range(len(codes)):
         at = _decimal(out, _byte(out, _text(out, at, contig), _TAB), fields.positions[site], 1)
         at = _text(out, _byte(out, at, _TAB), fields.ids[fields.id_edges[site] : fields.id_edges[site + 1] - 1])
@@ -94,7 +100,7 @@ def _write_text(contig: UInt8, fields: _Fields, codes: Int8_3d, estimates: Estim
             out, _byte(out, at, _TAB), fields.alleles[fields.allele_edges[site] : fields.allele_edges[site + 1] - 1]
         )
         at = _text(out, at, _QUAL_AND_FILTER)
-        if has_dosage:
+        if has_estimates:
             at = _decimal(out, _text(out, at, _AF_IS), estimates.frequency[site], FREQUENCY_UNIT)
             at = _decimal(out, _text(out, at, _DR2_IS), estimates.dr2[site], DR2_UNIT)
             at = _text(out, at, _IMPUTED[: len(_IMPUTED) * estimates.is_imputed[site]])
@@ -102,12 +108,15 @@ def _write_text(contig: UInt8, fields: _Fields, codes: Int8_3d, estimates: Estim
         if fields.lengths[site]:
             at = _decimal(out, _text(out, at, _SVLEN_IS), fields.lengths[site], 1)
             at = _decimal(out, _text(out, at, _END_IS), fields.ends[site], 1) if fields.ends[site] else at
-        elif not has_dosage:
+        elif not has_estimates:
             at = _byte(out, at, _DOT)
-        if has_dosage:
-            at = _calls_with_dosages(out, _text(out, at, _GT_AND_DS), codes[site], estimates.dosage[site])
+        at = _text(out, at, fields.layout.names)
+        if len(fields.layout.others) or not fields.layout.has_calls:
+            for sample in range(codes.shape[1]):
+                at = _any_fields(out, at, fields, codes[site, sample], estimates, site, sample)
+        elif fields.layout.dosage_key:
+            at = _calls_with_dosages(out, at, codes[site], estimates.dosage[site])
         else:
-            at = _text(out, at, _GT_ALONE)
             for sample in range(codes.shape[1]):
                 at = _byte(out, _call(out, at, codes[site, sample]), _TAB)
         out[at - 1] = _NEWLINE
@@ -117,14 +126,35 @@ def _write_text(contig: UInt8, fields: _Fields, codes: Int8_3d, estimates: Estim
 @helper
 def _calls_with_dosages(out: np.ndarray, at: int, codes: np.ndarray, dosages: np.ndarray) -> int:
     for sample in range(len(dosages)):
-        dosage = wide(dosages[sample])
-        at = _byte(out, _call(out, at, codes[sample]), _COLON)
-        if dosage == 0:
-            at = _byte(out, at, _DIGIT)
+        if dosages[sample] == 0 and codes[sample, 0] == 2 and codes[sample, 1] == 3:  # as nearly all are
+            at = _byte(out, _byte(out, _byte(out, _byte(out, _byte(out, at, _DIGIT), _BAR), _DIGIT), _COLON), _DIGIT)
         else:
-            at = _byte(out, at, _DOT) if dosage == NO_DOSAGE else _decimal(out, at, dosage, 100)
+            at = _dosage(out, _byte(out, _call(out, at, codes[sample]), _COLON), dosages[sample])
         at = _byte(out, at, _TAB)
     return at
+
+
+@helper
+def _any_fields(
+    out: np.ndarray, at: int, fields: _Fields, codes: np.ndarray, estimates: Estimates, site: int, sample: int
+) -> int:
+    layout, first = fields.layout, 0
+    at = _byte(out, _call(out, at, codes), _COLON) if layout.has_calls else at
+    at = _byte(out, _dosage(out, at, estimates.dosage[site, sample]), _COLON) if layout.dosage_key else at
+    for field in layout.others:
+        for value in fields.numbers[site, sample, first : first + field[COUNT]]:
+            if value != NO_MORE:
+                at = _byte(out, _byte(out, at, _DOT) if value < 0 else _decimal(out, at, value, field[UNIT]), _COMMA)
+        out[at - 1], first = _COLON, first + field[COUNT]
+    out[at - 1] = _TAB
+    return at
+
+
+@helper
+def _dosage(out: np.ndarray, at: int, dosage: int) -> int:
+    if dosage == 0:
+        return _byte(out, at, _DIGIT)
+    return _byte(out, at, _DOT) if dosage == NO_DOSAGE else _decimal(out, at, wide(dosage), 100)
 
 
 @helper
@@ -154,7 +184,7 @@ def _decimal(out: np.ndarray, at: int, value: int, unit: int) -> int:
 
 @kernel
 def _write_bcf(contig: int, fields: _Fields, codes: UInt8_2d, width: int, estimates: Estimates, out: UInt8) -> int:
-    at, has_dosage, samples = 0, len(estimates.dosage) > 0, codes.shape[1] // width
+    at, has_estimates, samples, layout = 0, len(estimates.dosage) > 0, codes.shape[1] // width, fields.layout
     for site in range(len(codes)):
         start, name = at, fields.ids[fields.id_edges[site] : fields.id_edges[site + 1] - 1]
         at = _string(out, at + 32, name[: 0 if len(name) == 1 and name[0] == _DOT else len(name)])
@@ -162,7 +192,7 @@ def _write_bcf(contig: int, fields: _Fields, codes: UInt8_2d, width: int, estima
             out, at, fields.alleles[fields.allele_edges[site] : fields.allele_edges[site + 1] - 1]
         )
         at, infos = _byte(out, at, 0), 0
-        if has_dosage:
+        if has_estimates:
             at = _float(out, _key(out, at, _AF, 1, _FLOAT), estimates.frequency[site] / FREQUENCY_UNIT)
             at, infos = _float(out, _key(out, at, _DR2, 1, _FLOAT), estimates.dr2[site] / DR2_UNIT), 2
             if estimates.is_imputed[site]:
@@ -173,17 +203,37 @@ def _write_bcf(contig: int, fields: _Fields, codes: UInt8_2d, width: int, estima
             at, infos = _integer(out, _key(out, at, _END, 1, _INT32), fields.ends[site]), infos + 1
             ref_length = fields.lengths[site] + 1
         middle = at
-        at = _text(out, _key(out, at, _GT, width, _INT8), codes[site])
-        if has_dosage:
-            at = _key(out, at, _DS, 1, _FLOAT)
+        at = _text(out, _key(out, at, _GT, width, _INT8), codes[site]) if layout.has_calls else at
+        if layout.dosage_key:
+            at = _key(out, at, layout.dosage_key, 1, _FLOAT)
             floats, dosages = out[at : at + 4 * samples].view(np.uint32), estimates.dosage[site]
             for sample in range(samples):
                 floats[sample] = _DOSAGE_BITS[dosages[sample]]
             at += 4 * samples
-        counts = alleles << 16 | infos, (1 + has_dosage) << 24 | samples
+        at = _bcf_numbers(out, at, fields.numbers[site], layout) if len(layout.others) else at
+        counts = (
+            alleles << 16 | infos,
+            (layout.has_calls + (layout.dosage_key > 0) + len(layout.others)) << 24 | samples,
+        )
         sizes, place = (middle - start - 8, at - middle), (contig, fields.positions[site] - 1, ref_length)
         for number, value in enumerate((*sizes, *place, wide(_MISSING_FLOAT), *counts)):
             _integer(out, start + 4 * number, value)
+    return at
+
+
+@helper
+def _bcf_numbers(out: np.ndarray, at: int, numbers: np.ndarray, layout: Layout) -> int:
+    first = 0
+    for field in layout.others:
+        is_float = field[UNIT] > 1
+        at = _key(out, at, field[KEY], field[COUNT], _FLOAT if is_float else _INT32)
+        for sample in range(len(numbers)):
+            for value in numbers[sample, first : first + field[COUNT]]:
+                if value < 0:
+                    at = _integer(out, at, (_MISSING_FLOAT if is_float else _MISSING_INTEGER) + (value == NO_MORE))
+                else:
+                    at = _float(out, at, value / field[UNIT]) if is_float else _integer(out, at, value)
+        first += field[COUNT]
     return at
 
 

@@ -15,7 +15,7 @@ from pbwt_tunnels._store.panel_data import PanelData
 
 
 def export_panel(data: PanelData, path: PathLike) -> None:
-    header = Header(data.samples.names, [contig.name for contig in data.contigs], False, data.origin, data.files)
+    header = Header(data.samples.names, [contig.name for contig in data.contigs], ("GT",), data.origin, data.files)
     write_vcf(header, _chunks(data), path)
 
 

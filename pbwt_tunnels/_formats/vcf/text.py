@@ -14,6 +14,7 @@ from pbwt_tunnels._files.streams import Stream, truncated
 from pbwt_tunnels._formats.calls import Calls, Reading
 from pbwt_tunnels._formats.vcf import htslib, scan, text_scan
 from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder
+from pbwt_tunnels._formats.vcf.header import contig_lengths
 from pbwt_tunnels._formats.vcf.scan import CONTIG, END, LINE, PLAIN, POSITION, START, Gatherer, Piece
 from pbwt_tunnels._formats.vcf.text_lines import FIXED, META, LineParser, header_columns, is_column_line, is_comment
 
@@ -25,6 +26,7 @@ class TextReader:
         self, origin: str, stream: Stream, wanted: Callable[[str, int], bool] | None, reading: Reading
     ) -> None:
         self.origin, self._text, self._reading = origin, Text(stream), reading
+        self.lengths: dict[str, int] = {}
         self._header_lines, columns = self._read_header()
         self._parser = LineParser(origin, columns, wanted, reading.is_panel)
         self.samples = self._parser.samples
@@ -42,6 +44,7 @@ class TextReader:
                 return number, columns
             if line and not line.startswith((b"#", b'"#')):
                 break
+            self.lengths |= contig_lengths(line)
         raise InputError(
             f"{self.origin}: this is not a VCF, a BCF or an index: no #CHROM line comes before its data. "
             "Give one of those, with its header, or a VCF Zarr store, a .pgen or a tree sequence."

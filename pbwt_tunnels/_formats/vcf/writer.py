@@ -4,7 +4,7 @@ import os
 import re
 import struct
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from pbwt_tunnels._base.errors import InputError, InputWarning
@@ -12,10 +12,16 @@ from pbwt_tunnels._base.workers import thread_map
 from pbwt_tunnels._files.output import Data, open_compressing, refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._formats.vcf.encoding import BCF_POSITIONS, Chunk, encoded
+from pbwt_tunnels._formats.vcf.fields import Layout, header_lines
 
 _OTHER_FORMATS = r"\.(pgen|bed|vcz|zarr|trees|haps?|bref3|parquet|csv|zst|xz|bz2|zip)$"
+_ALWAYS = (
+    '##FILTER=<ID=PASS,Description="All filters passed">',
+    '##FORMAT=<ID=GT,Number=1,Type=String,Description="Phased genotype">',
+    '##INFO=<ID=SVLEN,Number=A,Type=Integer,Description="Length of a symbolic allele">',
+    '##INFO=<ID=END,Number=1,Type=Integer,Description="Last position of a symbolic allele">',
+)
 _ESTIMATES = (
-    '##FORMAT=<ID=DS,Number=A,Type=Float,Description="Expected number of ALT alleles">',
     '##INFO=<ID=AF,Number=A,Type=Float,Description="Expected frequency of ALT in these samples">',
     '##INFO=<ID=DR2,Number=A,Type=Float,Description="Estimated squared correlation of DS with the true genotype">',
     '##INFO=<ID=IMP,Number=0,Type=Flag,Description="The query lacks this site, so all its calls are imputed">',
@@ -25,9 +31,12 @@ _ESTIMATES = (
 class Header(NamedTuple):
     samples: Sequence[str]
     contigs: Sequence[str]
-    has_estimates: bool
+    fields: Sequence[str]  # for each sample
     origin: str  # of the contigs' names, for messages
     files: Sequence[str]  # that no output may replace
+    lengths: Mapping[str, int] = {}  # of the contigs that have one
+    has_estimates: bool = False
+    lines: Sequence[str] = ()
 
 
 def write_vcf(header: Header, chunks: Iterable[Chunk], path: PathLike, threads: int = 1) -> int:
@@ -38,12 +47,13 @@ def write_vcf(header: Header, chunks: Iterable[Chunk], path: PathLike, threads: 
     if found := re.search(_OTHER_FORMATS, name.lower()):
         text = f"{name}: it is written as VCF, though its name says {found[0]}. Name it .vcf.gz or .bcf."
         warnings.warn(text, InputWarning, stacklevel=4)
+    layout = Layout.of(header.fields, len(_ALWAYS) + len(_ESTIMATES) * header.has_estimates)
     with open_compressing(path) as (file, pack):
 
         def packed(chunk: Chunk) -> tuple[int, Data]:
             if as_bcf and chunk.sites.positions[-1] > BCF_POSITIONS:
                 raise InputError(f"{name}: BCF cannot hold positions over {BCF_POSITIONS:,}. Write to .vcf.gz.")
-            return len(chunk.sites), pack(encoded(chunk, numbers[chunk.contig] if as_bcf else None))
+            return len(chunk.sites), pack(encoded(chunk, layout, numbers[chunk.contig] if as_bcf else None))
 
         lines = _header_lines(header, as_bcf)
         file.write(pack(b"BCF\2\2" + struct.pack("<I", len(lines) + 1) + lines + b"\0" if as_bcf else lines))
@@ -64,12 +74,14 @@ def _header_lines(header: Header, as_bcf: bool) -> bytes:
             )
     lines = [
         "##fileformat=VCFv4.2",
-        '##FILTER=<ID=PASS,Description="All filters passed">',
-        '##FORMAT=<ID=GT,Number=1,Type=String,Description="Phased genotype">',
-        '##INFO=<ID=SVLEN,Number=A,Type=Integer,Description="Length of a symbolic allele">',
-        '##INFO=<ID=END,Number=1,Type=Integer,Description="Last position of a symbolic allele">',
+        *_ALWAYS,
         *(_ESTIMATES if header.has_estimates else ()),
-        *(f"##contig=<ID={name}>" for name in declared),
+        *header_lines(header.fields),
+        *header.lines,
+        *(
+            f"##contig=<ID={name}{f',length={header.lengths.get(name)}' * (name in header.lengths)}>"
+            for name in declared
+        ),
         "\t".join(["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *header.samples]),
     ]
     return "".join(f"{line}\n" for line in lines).encode()

@@ -64,7 +64,8 @@ class PanelBuilder:
             contig = self._tiled(name, _laid_out_again(drafts, history, absent), ByteStore(), absent)
             self.store.truncate(start)
             contig = self._moved_in(contig)
-        self.contigs.append(replace(contig, ploidy_changes=history.ploidy_changes))
+        filled = history.filled * (history.called > 0) / history.decoded if history.filled.any() else None
+        self.contigs.append(replace(contig, ploidy_changes=history.ploidy_changes, filled=filled))
 
     def add_built(self, other: "PanelBuilder") -> None:
         self.contigs += map(self._moved_in, other.contigs)

@@ -9,7 +9,8 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError, InputWarning
 from pbwt_tunnels._formats.tables.map_file import MAX_CM, FlatMap, checked_map
 from pbwt_tunnels._formats.tables.maps import GeneticMaps
-from pbwt_tunnels._model.genetic_map import GeneticMap
+from pbwt_tunnels._model.genetic_map import GeneticMap, may_be_morgans
+from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._store.contig import Contig
 
 
@@ -39,6 +40,18 @@ def with_maps(contigs: Sequence[Contig], source: GeneticMaps | np.ndarray) -> li
         replace(c, genetic_map=None, map_fault=found) if isinstance(found, str) else replace(c, genetic_map=found)
         for c, found in pairs
     ]
+
+
+def warn_of_morgans(contigs: Sequence[Contig]) -> None:
+    """For maps that were not converted: those in an index or an array, and those that are short or say cM."""
+    maps = {contig.name: contig.genetic_map for contig in contigs if contig.genetic_map}
+    if low := [name for name, (bp, cm) in maps.items() if may_be_morgans(bp[-1] - bp[0], cm[-1] - cm[0], cm[-1])]:
+        warnings.warn(
+            f"the genetic map of contig {list_names(low)} has under 0.04 cM for each Mb, so it is probably in morgans. "
+            "It is read as cM, and lengths are then 100 times too short. Give one in cM with --map (genetic_map=).",
+            InputWarning,
+            stacklevel=5,
+        )
 
 
 def _from_array(contig: Contig, cm: np.ndarray) -> GeneticMap | str:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from pbwt_tunnels._formats.tables.sample_list import SampleList, choose_samples,
 from pbwt_tunnels._intake.genotypes import Policy
 from pbwt_tunnels._intake.panel.builder import Recipe, build_contigs
 from pbwt_tunnels._intake.panel.cluster_build import build_on
-from pbwt_tunnels._intake.panel.maps import with_maps
+from pbwt_tunnels._intake.panel.maps import warn_of_morgans, with_maps
 from pbwt_tunnels._model.region import Regions
 from pbwt_tunnels._model.sites import palindromic
 from pbwt_tunnels._store.index_file import is_index, read_index
@@ -53,6 +53,9 @@ class Filters:
             whole("min_mac", min_mac, 0),
             None if genetic_map is None else _map_source(genetic_map),
         )
+
+    def widened(self, margin: int) -> "Filters":
+        return replace(self, regions=self.regions.widened(margin)) if self.regions and margin else self
 
     def need_whole_map(self) -> None:
         """Every contig will be searched by cM, so one that the map lacks need not be built."""
@@ -164,4 +167,7 @@ def without_palindromic(data: PanelData) -> PanelData:
 
 
 def _mapped(data: PanelData, filters: Filters) -> PanelData:
-    return data if filters.genetic_map is None else data.with_contigs(with_maps(data.contigs, filters.genetic_map))
+    if filters.genetic_map is not None:
+        data = data.with_contigs(with_maps(data.contigs, filters.genetic_map))
+    warn_of_morgans(data.contigs)
+    return data

@@ -16,9 +16,10 @@ from pbwt_tunnels._formats.calls import Calls, Source
 from pbwt_tunnels._formats.tables.sample_list import SampleList, choose_samples
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder, Policy
 from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner, SiteRules
+from pbwt_tunnels._intake.queries.duplicates import Duplicates
 from pbwt_tunnels._intake.queries.recorder import Recorder
 from pbwt_tunnels._intake.tally import Tally
-from pbwt_tunnels._model.contig_names import contig_key, loose_key, pair_contigs
+from pbwt_tunnels._model.contig_names import contig_key, human_aliases, loose_key, pair_contigs
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._model.sites import UNKNOWN_ALLELES, list_names
 from pbwt_tunnels._store.panel_data import PanelData
@@ -32,6 +33,9 @@ _FEW_SHARED = 5
 def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lists: Sequence[SampleList]) -> Queries:
     """With `lists`, only the samples on them are read."""
     chosen = choose_samples(source.samples, lists, source.origin)
+    duplicates = Duplicates(source, chosen, data)
+    if policy.for_inference and not rules.by_order:
+        source = source._replace(calls=duplicates.joined())
     recorder = Recorder(source, chosen)
     if rules.keeps_records:
         source = source._replace(calls=recorder.passing())
@@ -43,6 +47,7 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lis
         counts.update(aligner.counts, panel=aligner.contig.n_sites, query=records[aligner.name])
     if not counts["shared"]:
         raise _nothing_shared(data, source, list(records), bool(aligners))
+    duplicates.report(tally)
     _check_build(source, counts, tally)
     _check_strand(source, counts, rules, tally)
     _apply_absent(source, aligners, counts, rules, tally)
@@ -69,6 +74,8 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lis
     own = recorder.finish(aligners)
     queries = Queries(samples, data.site_list, contigs, _kept(data, aligners), policy.has_wildcards, own)
     queries._in_blocks = {a.contig.name: a.history.in_blocks for a in aligners if a.history.in_blocks.any()}
+    queries._lengths = {a.contig.name: source.lengths[a.name] for a in aligners if a.name in source.lengths}
+    queries._lengths |= source.lengths
     return queries
 
 
@@ -79,6 +86,8 @@ def _read(
     by_key, alike = {contig_key(contig.name): contig for contig in data.contigs}, defaultdict(list)
     for contig in data.contigs:
         alike[loose_key(contig.name)].append(contig)
+    for key, alias in human_aliases(by_key).items():
+        alike[alias] = alike[key]
     stores, aligners, records = [ByteStore() for _ in range(1 + policy.has_wildcards)], [], Counter[str]()
     with reading_bar("reading queries", source.paths, " sites") as advance:
 
@@ -96,7 +105,8 @@ def _read(
                 decoder = GenotypeDecoder(source, chosen, policy, Tally())
                 aligners.append(ContigAligner(name, candidates[0], decoder, stores, rules))
                 aligners[-1].read(parts)
-    pairs = pair_contigs((contig.name for contig in data.contigs), records)
+    pairs = pair_contigs((contig.name for contig in data.contigs), records, aliases=True)
+    aligners = [a for a in aligners if loose_key(a.name) == loose_key(a.contig.name) or a.contig.name in pairs]
     for contig in (aligner.contig for aligner in aligners if aligner.contig.name not in pairs):
         raise _ambiguous(source, [aligner.name for aligner in aligners if aligner.contig is contig], [contig.name])
     return [aligner for aligner in aligners if pairs[aligner.contig.name] == aligner.name], records

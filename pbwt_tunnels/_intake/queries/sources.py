@@ -13,6 +13,7 @@ from pbwt_tunnels._intake.genotypes import Policy
 from pbwt_tunnels._intake.panel.sources import Filters
 from pbwt_tunnels._intake.queries.align import align, align_array
 from pbwt_tunnels._intake.queries.contig_aligner import SiteRules
+from pbwt_tunnels._model.contig_names import human_aliases
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import Queries, check_aligned, without_sites
 from pbwt_tunnels._store.subset import on_fewer_sites
@@ -39,7 +40,8 @@ def read_queries(
         if names is not None:
             raise InputError("sample_names= is for arrays. To choose among a file's samples, use samples=.")
         inputs = Inputs.of(given)
-        with open_source(inputs, Reading(False, filters.regions, threads, rules.keeps_records)) as source:
+        regions = filters.regions and filters.regions.under_aliases(human_aliases(c.name for c in data.contigs))
+        with open_source(inputs, Reading(False, regions, threads, rules.keeps_records)) as source:
             queries = align(data, source, policy, rules, filters.samples)
         queries._files = inputs.files
         return queries

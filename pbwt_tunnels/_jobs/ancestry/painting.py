@@ -1,14 +1,18 @@
-"""From the states' chances to runs of markers that are copied from one population."""
+"""From a sample's evidence along a contig to runs of markers that come from one population."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._copying.passes import Chain, Model, posteriors
-from pbwt_tunnels._copying.states import Targets
-from pbwt_tunnels._kernels.arrays import Float32_2d
-from pbwt_tunnels._kernels.intrinsics import total
+from pbwt_tunnels._kernels.arrays import Float32, Float32_2d, Float32_3d
 from pbwt_tunnels._kernels.jit import kernel
+
+_ROUNDS = 4
+_IMAGINED_TRACTS = 0.25
+"""Of each population, so that no share falls to nothing."""
+
+_MOST_LOG = 25.0
+"""No step is so sure that a product of chances would underflow."""
 
 
 class Runs(NamedTuple):
@@ -19,10 +23,11 @@ class Runs(NamedTuple):
     group: np.ndarray
     chance: np.ndarray  # the group's, added up over the markers
     markers: np.ndarray
+    known: np.ndarray  # the cM that its calls speak for
 
     @classmethod
     def joined(cls, parts: "list[Runs]") -> "Runs":
-        none = *np.empty((3, 0), np.int64), np.empty(0), np.empty(0, np.int64)
+        none = *np.empty((3, 0), np.int64), np.empty(0), np.empty(0, np.int64), np.empty(0)
         return cls(*map(np.concatenate, zip(none, *parts, strict=True)))
 
     def take(self, chosen: np.ndarray) -> "Runs":
@@ -31,25 +36,52 @@ class Runs(NamedTuple):
     def merged(self) -> "Runs":
         """With neighbours of one group as one. They must be in order."""
         firsts = np.flatnonzero((np.diff(self.row, prepend=-1) != 0) | (np.diff(self.group, prepend=-1) != 0))
-        chance, markers = (np.add.reduceat(column, firsts) for column in self[3:])
-        return Runs(self.row[firsts], self.start[firsts], self.group[firsts], chance, markers)
+        sums = (np.add.reduceat(column, firsts) for column in self[3:])
+        return Runs(self.row[firsts], self.start[firsts], self.group[firsts], *sums)
 
 
-def likeliest_groups(model: Model, targets: Targets, is_present: np.ndarray, core: range, slots: int) -> Runs:
-    """At the markers in `core`."""
-    chances, found = np.empty((len(core), len(model.shares)), np.float32), []
-    markers, ones = np.arange(core.start, core.stop), np.ones(len(core), np.int64)
-    for row, chain in (
-        posteriors(model, targets, np.flatnonzero(is_present), slots, core.stop) if is_present.any() else ()
-    ):
-        _add_up_groups(chain, core.start, chances)
-        best = chances.argmax(axis=1)
-        found.append(Runs(row * ones, markers, best, chances[markers - core.start, best].astype(float), ones).merged())
-    return Runs.joined(found)
+def chances_of(evidence: np.ndarray, known: np.ndarray, cm: np.ndarray, generations: float, trust: float) -> np.ndarray:
+    """(haplotypes, steps, populations), for one sample, whose shares are fitted on the stretches that are `known`.
+
+    `cm` is where each step begins.
+    """
+    logs = trust * evidence
+    logs[:, :, 0] -= np.maximum.reduce(np.moveaxis(logs[:, :, 0], 2, 0).copy())[:, :, None]
+    factors, count = np.exp(np.clip(logs, -_MOST_LOG, _MOST_LOG)), evidence.shape[3]
+    mixing = np.append(1, -np.expm1(-np.maximum(np.diff(cm), 1e-6) * generations / 100)).astype(np.float32)
+    lengths = known.sum(axis=1, keepdims=True)
+    tracts = (known * (generations / 100 + 1 / np.maximum(lengths, 1e-30))).astype(np.float32).ravel()
+    chances, shares = np.empty((*known.shape, count), np.float32), np.full(count, 1 / count, np.float32)
+    for _ in range(_ROUNDS):
+        for haplotype, own in enumerate(factors):
+            _smooth(own, mixing, shares, np.empty(count, np.float32), chances[haplotype])
+        shares = tracts @ chances.reshape(-1, count) + np.float32(_IMAGINED_TRACTS)
+        shares /= shares.sum()
+    return chances
 
 
 @kernel
-def _add_up_groups(chain: Chain, first: int, chances: Float32_2d) -> None:
-    for marker in range(len(chances)):
-        for group in range(chances.shape[1]):
-            chances[marker, group] = total(chain.behind[first + marker, 0, group])
+def _smooth(factors: Float32_3d, mixing: Float32, shares: Float32, later: Float32, chances: Float32_2d) -> None:
+    """Forward and backward over the populations. `factors` is as `Evidence` gives it, but not in logs."""
+    one, count = np.float32(1), len(shares)
+    for step in range(len(chances)):
+        both, stay, before = np.float32(0), one - mixing[step], chances[max(step - 1, 0)]
+        for group in range(count):
+            chance = mixing[step] * shares[group] * factors[step, 1, group] + (stay * before[group] if step else 0)
+            chances[step, group] = chance = chance * factors[step, 0, group]
+            both += np.float32(chance)
+        for group in range(count):
+            chances[step, group] /= both
+    for group in range(count):
+        later[group] = one
+    for step in range(len(chances) - 1, -1, -1):
+        both = entering = np.float32(0)
+        for group in range(count):
+            both += chances[step, group] * later[group]
+        for group in range(count):
+            later[group] /= both
+            chances[step, group] *= later[group]
+            later[group] *= factors[step, 0, group]
+            entering += later[group] * shares[group] * factors[step, 1, group]
+        for group in range(count):
+            later[group] += mixing[step] * (entering - later[group])

@@ -1,29 +1,20 @@
 """Local ancestry, as tracts."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.checks import selection
-from pbwt_tunnels._base.errors import import_extra
+from pbwt_tunnels._base.checks import selection, whole
+from pbwt_tunnels._base.errors import InputError, import_extra
+from pbwt_tunnels._copying.study import Study
+from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._formats.tables.writer import column_of, shown, write_table
-from pbwt_tunnels._model.samples import Samples
-from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._jobs.ancestry.by_site import PaintedContig, SiteWriter
+from pbwt_tunnels._jobs.ancestry.tracts import BySite, Tracts
 
-
-class Tracts(NamedTuple):
-    """By contig, haplotype and start."""
-
-    haplotype: np.ndarray
-    start: np.ndarray  # the panel's site numbers
-    end: np.ndarray
-    start_pos: np.ndarray
-    end_pos: np.ndarray
-    cm: np.ndarray  # its length, up to the next tract
-    population: np.ndarray
-    probability: np.ndarray
+_CELLS_AT_ONCE = 2**19
 
 
 class Ancestry:
@@ -34,10 +25,12 @@ class Ancestry:
     """
 
     def __init__(
-        self, data: PanelData, samples: Samples, populations: Sequence[str], tracts: Tracts, files: Sequence[str]
+        self, study: Study, populations: Sequence[str], tracts: Tracts, contigs: Sequence[PaintedContig]
     ) -> None:
+        data, samples = study.data, study.queries._samples
         self._samples, self._populations, self._tracts = samples, tuple(populations), tracts
-        self._n_sites, self._files = data.n_sites, files
+        self._n_sites, self._files = data.n_sites, study.files
+        self._writer: SiteWriter | None = SiteWriter(study, populations, tracts, contigs)
         self._columns = {
             "query": samples.name_array[samples.sample_of[tracts.haplotype]],
             "query_hap": samples.hap_of[tracts.haplotype],
@@ -47,6 +40,10 @@ class Ancestry:
             "population": np.array(populations, object)[tracts.population],
             "probability": tracts.probability,
         }
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the panel and the queries."""
+        return vars(self) | {"_writer": None}
 
     @property
     def populations(self) -> tuple[str, ...]:
@@ -71,17 +68,18 @@ class Ancestry:
 
         `sites` chooses some by numbers, mask or slice. `allel.HaplotypeArray` takes the result.
         """
-        sites, tracts = selection("sites", slice(None) if sites is None else sites, self._n_sites), self._tracts
-        result = np.full((len(sites), self._samples.n_haplotypes), -1, np.min_scalar_type(-len(self._populations)))
-        order = np.argsort(tracts.haplotype, kind="stable")
-        for own in np.split(order, np.flatnonzero(np.diff(tracts.haplotype[order])) + 1):
-            place = np.searchsorted(tracts.start[own], sites, side="right") - 1
-            inside = (place >= 0) & (sites < tracts.end[own[place]])
-            result[inside, tracts.haplotype[own[0]]] = tracts.population[own[place[inside]]]
+        sites, width = (
+            selection("sites", slice(None) if sites is None else sites, self._n_sites),
+            self._samples.n_haplotypes,
+        )
+        result = np.empty((len(sites), width), np.min_scalar_type(-len(self._populations)))
+        by_site = BySite(self._tracts, width, self._n_sites)
+        for part in evenly(len(sites), max(64, _CELLS_AT_ONCE // width)):
+            result[part.start : part.stop] = by_site.at(sites[part.start : part.stop])
         return result
 
     def shares(self) -> dict[str, np.ndarray]:
-        """Each sample's share of each population, by length in cM, as columns: query, population, share."""
+        """Each sample's share of each population, by the cM in which it has calls: query, population, share."""
         samples, tracts = self._samples, self._tracts
         lengths = np.zeros((len(samples.names), len(self._populations)))
         np.add.at(lengths, (samples.sample_of[tracts.haplotype], tracts.population), tracts.cm)
@@ -99,3 +97,19 @@ class Ancestry:
     def write_shares(self, path: PathLike) -> None:
         """Write `shares` likewise."""
         write_table(self.shares(), path, self._files)
+
+    def write_vcf(self, path: PathLike, *, threads: int = 1) -> None:
+        """Write `GT:AN1:AN2` at each site that query and panel share, as FLARE does, in the phase that was painted.
+
+        The file is BCF for `.bcf`, bgzipped VCF for `.gz`, and else VCF.
+        """
+        self._by_site().write_vcf(path, whole("threads", threads, 1))
+
+    def write_msp(self, path: PathLike) -> None:
+        """Write RFMix's .msp: a row for each stretch in which no haplotype changes its population."""
+        self._by_site().write_msp(path)
+
+    def _by_site(self) -> SiteWriter:
+        if not (writer := getattr(self, "_writer", None)):
+            raise InputError("an Ancestry that was pickled no longer has the genotypes. Write by site before that.")
+        return writer

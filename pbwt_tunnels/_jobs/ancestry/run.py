@@ -1,5 +1,6 @@
-"""Painting queries with their local ancestry, window by window."""
+"""Painting queries with their local ancestry: the evidence window by window, and then each sample's whole contig."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,24 +8,32 @@ import numpy as np
 
 from pbwt_tunnels._base.checks import amount
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.margins import PAINTING_MARGIN_BP
 from pbwt_tunnels._base.progress import in_turn, log
-from pbwt_tunnels._copying.markers import gather_markers, modelled_contigs
-from pbwt_tunnels._copying.passes import Model
-from pbwt_tunnels._copying.run import Batch, Settings, run_windows
-from pbwt_tunnels._copying.windows import Markers, Window, genetic_positions
+from pbwt_tunnels._base.workers import thread_map
+from pbwt_tunnels._copying.passes import chain_model
+from pbwt_tunnels._copying.run import Settings, run_windows
+from pbwt_tunnels._copying.study import Study
+from pbwt_tunnels._copying.windows import Markers, Window
+from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.tables.populations import read_populations
 from pbwt_tunnels._intake.queries.sources import for_model
-from pbwt_tunnels._jobs.ancestry.painting import Runs, likeliest_groups
-from pbwt_tunnels._jobs.ancestry.result import Ancestry, Tracts
+from pbwt_tunnels._jobs.ancestry.by_site import PaintedContig
+from pbwt_tunnels._jobs.ancestry.evidence import Evidence, Steps
+from pbwt_tunnels._jobs.ancestry.fitting import Habits, fit_habits
+from pbwt_tunnels._jobs.ancestry.painting import Runs, chances_of
+from pbwt_tunnels._jobs.ancestry.references import Costs, own_references, warn_of_filled_groups
+from pbwt_tunnels._jobs.ancestry.result import Ancestry
+from pbwt_tunnels._jobs.ancestry.tracts import Tracts
 from pbwt_tunnels._jobs.phasing.run import phased
 from pbwt_tunnels._store.panel_data import PanelData
 
-_STATES = 512
+_STATES = 256
 """Shared among the populations."""
 
 
 def paint(
-    data: PanelData, given: Any, groups: Any, column: str | None, generations: float, settings: Settings
+    data: PanelData, given: Any, groups: Any, column: str | None, generations: float, region: Any, settings: Settings
 ) -> Ancestry:
     populations = read_populations(groups, data.samples.names, data.origin, column)
     queries = for_model(data, given, settings.threads, keeps_records=False)
@@ -33,62 +42,100 @@ def paint(
     sizes = np.bincount(populations.of_sample + 1).tolist()
     listed = ", ".join(f"{name} {size:,}" for name, size in zip(populations.names, sizes[1:], strict=True))
     log.info("panel samples: %s; %s in no population, and left out", listed, f"{sizes[0]:,}")
-    found, numbers = [], modelled_contigs(data, queries, "painted")
-    for number in in_turn("all contigs", numbers, [data.contigs[number].n_sites for number in numbers]):
+    study, found, painted = Study(data, queries, region, "painted", PAINTING_MARGIN_BP), [], []
+    warn_of_filled_groups(study, populations)
+    costs, themselves = Costs(queries.samples), set[int]()
+    for number in in_turn("all contigs", study.numbers, [data.contigs[number].n_sites for number in study.numbers]):
         labels = populations.of_sample[data.samples.sample_of[data.members[number]]]
         if not len(members := np.flatnonzero(labels >= 0)):
             raise InputError(
                 f"{data.origin}: no sample in a population has calls on contig {data.contigs[number].name!r}. "
                 "Leave it out with --region (region= in Python)."
             )
-        markers = gather_markers(data, number, queries, members)
-        tuned = settings.estimated_on(markers)
-        runs = _runs(phased(markers, tuned), labels[members], generations, tuned)
+        markers = phased(study.markers(number, members), settings)
+        # In the panel's order, so that their names decide nothing.
+        present = labels[members][np.sort(np.unique(labels[members], return_index=True)[1])]
+        barred = own_references(study, markers, themselves)
+        runs = _runs(
+            markers, [np.flatnonzero(labels[members] == p) for p in present], barred, generations, costs, settings
+        )
         haplotype = queries._samples.first[runs.row // 2] + runs.row % 2
-        found.append(_tracts(markers, runs._replace(row=haplotype), data.first_site[number]))
-    tracts = Tracts(*map(np.concatenate, zip(*found, strict=True)))
-    return Ancestry(data, queries._samples, populations.names, tracts, data.files + queries._files)
+        found.append(_tracts(markers, runs._replace(row=haplotype, group=present[runs.group]), data.first_site[number]))
+        painted.append(PaintedContig.of(number, members, markers, settings))
+    costs.warn()
+    return Ancestry(study, populations.names, Tracts(*map(np.concatenate, zip(*found, strict=True))), painted)
 
 
-def _runs(markers: Markers, labels: np.ndarray, generations: float, settings: Settings) -> Runs:
-    present = np.unique(labels)
-    groups, slots = [np.flatnonzero(labels == label) for label in present], settings.slots(_STATES, len(present))
+def _runs(
+    markers: Markers,
+    groups: Sequence[np.ndarray],
+    barred: dict[int, np.ndarray],
+    generations: float,
+    costs: Costs,
+    settings: Settings,
+) -> Runs:
+    slots, windows = settings.slots(_STATES, len(groups)), markers.windows(longer=4)
+    habits, steps = fit_habits(markers, groups, slots, settings.error, settings.threads), Steps.of(markers, windows)
 
-    def work_on(window: Window) -> _Work:
-        return _Work(settings.model(markers, window, slots, groups, generations), window, slots)
+    def work_on(window: Window) -> Evidence:
+        panel, cm = markers.panel_blocks(window.outer), markers.cm[window.outer.start : window.outer.stop]
+        model = chain_model(panel, groups, cm, habits.rates, settings.error, habits.shares)
+        return Evidence(model, slots, steps.edges_in(window), barred)
 
-    results = run_windows("painting", markers, markers.windows(), work_on, settings, len(groups))
-    runs = Runs.joined([part for _, parts in results for part in parts])
-    return runs._replace(group=present[runs.group]).take(np.argsort(runs.row, kind="stable"))
+    # Batches give windows, and painting needs whole contigs, so the evidence waits until all is there.
+    store, places = ByteStore(share=ONE_OF_MANY), []
+    for _, parts in run_windows("painting", markers, windows, work_on, settings, len(groups)):
+        places.append([(store.append(own), own.nbytes) for part in parts for own in np.split(part, len(part) // 2)])
+
+    def samples() -> Iterator[_Sample]:
+        for number, own in enumerate(zip(*places, strict=True)):
+            if len(rows := np.flatnonzero(markers.is_present[2 * number : 2 * number + 2])):
+                parts = [np.frombuffer(store.read(*place), np.float32).reshape(2, -1, 2, len(groups)) for place in own]
+                evidence = np.concatenate(parts, axis=1)
+                yield _Sample(2 * number + rows, evidence[rows], markers, steps, habits, generations)
+
+    found = []
+    for runs, cost in thread_map(_Sample.painted, samples(), settings.threads):
+        found.append(runs)
+        costs.add(int(runs.row[0]) // 2, *cost)
+    return Runs.joined(found)
 
 
 @dataclass(frozen=True)
-class _Work:
-    model: Model
-    window: Window
-    slots: int
+class _Sample:
+    rows: np.ndarray
+    evidence: np.ndarray
+    markers: Markers
+    steps: Steps
+    habits: Habits
+    generations: float
 
-    def __call__(self, batch: Batch) -> Runs:
-        core, first = self.window.core, self.window.outer.start
-        inside = range(core.start - first, core.stop - first)
-        runs = likeliest_groups(self.model, batch.targets, batch.is_present, inside, self.slots)
-        return runs._replace(row=runs.row + 2 * batch.samples.start, start=runs.start + first)
+    def painted(self) -> tuple[Runs, np.ndarray]:
+        """Also the cost of its calls, what held-out references would have cost, and their number."""
+        steps, parts, sums = self.steps, [], np.zeros(3)
+        known, calls = steps.called(self.markers, self.rows)
+        chances = chances_of(self.evidence, known, steps.cm, self.generations, self.habits.trust)
+        for own, row in enumerate(self.rows.tolist()):
+            best, every = chances[own].argmax(axis=1), np.arange(len(steps.sizes))
+            summed = chances[own, every, best] * steps.sizes, steps.sizes, known[own]
+            parts.append(Runs(np.full(len(best), row), steps.starts, best, *summed).take(steps.wanted).merged())
+            # Missing calls make the others harder to foresee.
+            counts = (2 * calls[own] > steps.sizes) & np.isfinite(expected := self.habits.cost[best] * calls[own])
+            sums += [field[counts].sum() for field in (-self.evidence[own, every, 0, best], expected, calls[own])]
+        return Runs.joined(parts), sums
 
 
 def _tracts(markers: Markers, runs: Runs, first_site: int) -> Tracts:
     """A tract begins at the first site past the middle of the gap before its first marker. No position is split."""
-    positions = markers.positions
+    positions, wanted = markers.positions, markers.wanted
     gap = positions[markers.sites[runs.start - 1]], positions[markers.sites[runs.start]]
-    runs = runs._replace(start=np.searchsorted(positions, (gap[0] + gap[1] + 1) // 2) * (runs.start > 0))
-    runs = runs.take(runs.start < _ends(runs, len(positions))).merged()
-    start, end = runs.start, _ends(runs, len(positions))
-    edges, place = np.unique(np.minimum([start, end], len(positions) - 1), return_inverse=True)
-    cm = genetic_positions(markers.contig, positions[edges])[place.reshape(2, -1)]
+    start = np.searchsorted(positions, (gap[0] + gap[1] + 1) // 2) * (np.diff(runs.row, prepend=-1) == 0)
+    runs = runs._replace(start=np.clip(start, wanted.start, wanted.stop))
+    runs = runs.take(runs.start < _ends(runs, wanted.stop)).merged()
+    start, end = runs.start, _ends(runs, wanted.stop)
     places = first_site + start, first_site + end, positions[start], positions[end - 1]
-    return Tracts(
-        runs.row, *places, np.maximum(cm[1] - cm[0], 1e-9), runs.group, np.minimum(runs.chance / runs.markers, 1)
-    )
+    return Tracts(runs.row, *places, runs.known, runs.group, np.minimum(runs.chance / runs.markers, 1))
 
 
-def _ends(runs: Runs, sites: int) -> np.ndarray:
-    return np.where(np.diff(runs.row, append=-1) == 0, np.roll(runs.start, -1), sites)
+def _ends(runs: Runs, stop: int) -> np.ndarray:
+    return np.where(np.diff(runs.row, append=-1) == 0, np.roll(runs.start, -1), stop)

@@ -1,7 +1,8 @@
 """From the states' chances at the markers to a dosage at every site.
 
-Between two markers the chances are interpolated. Likely states nearly all agree with the likeliest,
-and nearly all sites have the commoner allele, so only the few bits that differ cost anything.
+Between two markers the chances are interpolated, and far from both they give way to the frequency. Likely
+states nearly all agree with the likeliest, and nearly all sites have the commoner allele, so only the few bits
+that differ cost anything.
 """
 
 from typing import NamedTuple
@@ -10,17 +11,21 @@ import numpy as np
 
 from pbwt_tunnels._copying.passes import Chain, Model, allele_at, posteriors
 from pbwt_tunnels._copying.states import BLOCK, Targets
-from pbwt_tunnels._index.haplotypes import Haplotypes, pattern_origin
+from pbwt_tunnels._copying.windows import Markers, Window, genetic_positions
+from pbwt_tunnels._index.haplotypes import Haplotypes, joined_haplotypes
 from pbwt_tunnels._kernels.arrays import Float32, Int32, Int64, UInt8_2d, UInt64
 from pbwt_tunnels._kernels.bits import ONE, ZERO, bit, span_mask
 from pbwt_tunnels._kernels.intrinsics import lanes_like, lowest_bit
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
+from pbwt_tunnels._store.contig import Contig
 
 CERTAIN = 100
 """Dosages are in hundredths."""
 
-_LEAST_CHANCE = int(np.float32(3e-4).view(np.int32))
+_LEAST_CHANCE = int(np.float32(1e-3).view(np.int32))
 """Less likely states are passed over. Positive floats are in the order of their bits."""
+
+_MUCH_FORGOTTEN = 0.02
 
 
 class Stretch(NamedTuple):
@@ -32,6 +37,9 @@ class Stretch(NamedTuple):
     end: int
     marker_sites: Int64  # for each of the window's markers
     along: Float32  # per site from `start`: how far it lies from the marker before it to the next
+    forgotten: Float32  # likewise: the chance that neither marker's state holds there, if there is a switch between
+    most_forgotten: Float32  # before each marker, and after the last
+    frequency: Float32  # per site from `start`, of the rarer allele. It is empty if nothing is much forgotten
 
 
 class _Sources(NamedTuple):
@@ -40,23 +48,58 @@ class _Sources(NamedTuple):
     haplotype: Int32
     left: Float32  # its chance at the first marker
     right: Float32
+
+
+class _Patterns(NamedTuple):
+    """The likeliest source, and those that differ from it somewhere in one span of the index."""
+
+    origin: Int64  # as `pattern_origin` gives it
+    source: Int32
     differing: Float32  # (64,): zeros between uses
+
+
+def stretch_of(markers: Markers, window: Window, rate: float) -> Stretch:
+    """`rate` is the switches for each cM."""
+    contig, sites, outer = markers.contig, window.sites, slice(window.outer.start, window.outer.stop)
+    stored = contig.tiles_between(sites.start, sites.stop)
+    haplotypes = joined_haplotypes([contig.unpacked(tile, keep=False).haplotypes for tile in stored])
+    label, offset = np.concatenate([tile.label() for tile in stored]), contig.offset(stored[0])
+    cm = genetic_positions(contig, markers.positions[sites.start : sites.stop])
+    following = np.searchsorted(markers.sites[outer], np.arange(sites.start, sites.stop, dtype=np.int32), side="right")
+    around = np.concatenate([[-np.inf], markers.cm[outer], [np.inf]])
+    # The odds of a switch between a site and the marker on each side.
+    left, right = (
+        np.expm1(np.clip(rate * gap, 1e-12, 40)) for gap in (cm - around[following], around[following + 1] - cm)
+    )
+    along, forgotten = (left / (left + right)).astype(np.float32), (1 / (1 + 1 / left + 1 / right)).astype(np.float32)
+    most, firsts = np.zeros(len(around) - 1, np.float32), np.flatnonzero(np.diff(following, prepend=-1))
+    most[following[firsts]] = np.maximum.reduceat(forgotten, firsts)
+    frequency = minor_frequencies(contig, sites) if most.max() > _MUCH_FORGOTTEN else forgotten[:0]
+    places = sites.start - offset, sites.stop - offset, markers.sites[outer].astype(np.int64) - offset
+    return Stretch(haplotypes, label, *places, along, forgotten, most, frequency)
+
+
+def minor_frequencies(contig: Contig, sites: range) -> np.ndarray:
+    return (contig.part(sites.start, sites.stop).minor_counts() / contig.height).astype(np.float32)
 
 
 def minor_dosages(model: Model, targets: Targets, is_present: np.ndarray, stretch: Stretch, slots: int) -> np.ndarray:
     """uint8 (sites, haplotypes): the chance of the panel's rarer allele. A called allele is certain."""
     cells = np.zeros((stretch.end - stretch.start, len(is_present)), np.uint8)
-    left, right = np.empty((2, 2 * slots), np.float32)
-    sources = _Sources(np.empty(2 * slots, np.int32), left, right, np.zeros(64, np.float32))
+    (haplotypes, numbers), (left, right) = np.empty((2, 2 * slots), np.int32), np.empty((2, 2 * slots), np.float32)
+    sources, patterns = (
+        _Sources(haplotypes, left, right),
+        _Patterns(np.empty(2 * slots, np.int64), numbers, np.zeros(64, np.float32)),
+    )
     stop = min(int(np.searchsorted(stretch.marker_sites, stretch.end)) + 1, len(stretch.marker_sites))
     for row, chain in posteriors(model, targets, np.flatnonzero(is_present), slots, stop) if is_present.any() else ():
-        _add_dosages(chain, targets, row, stretch, sources, cells)
+        _add_dosages(chain, targets, row, stretch, sources, patterns, cells)
     return cells
 
 
 @kernel
 def _add_dosages(
-    chain: Chain, targets: Targets, row: int, stretch: Stretch, sources: _Sources, cells: UInt8_2d
+    chain: Chain, targets: Targets, row: int, stretch: Stretch, sources: _Sources, patterns: _Patterns, cells: UInt8_2d
 ) -> None:
     sites = stretch.marker_sites
     for marker in range(-1, len(sites)):
@@ -69,10 +112,19 @@ def _add_dosages(
             cells[start - stretch.start, row] = CERTAIN * (allele ^ bit(stretch.label[start >> 6], start))
             start += 1
         count = _gather(chain, max(marker, 0), min(marker + 1, len(sites) - 1), sources) if start < end else 0
+        first, span, distinct = start, -1, 0
         while start < end:
             stop = min(end, (start | 63) + 1)
-            _add_word(stretch, sources, count, start, stop, row, cells)
+            if stretch.haplotypes.span_of[start >> 6] != span:
+                span = wide(stretch.haplotypes.span_of[start >> 6])
+                distinct = _list_patterns(stretch.haplotypes, span, sources, count, patterns)
+            _add_word(stretch, sources, patterns, distinct, start, stop, row, cells)
             start = stop
+        switched = chain.fits[marker + 1, 0, 0] if 0 <= marker < len(sites) - 1 else np.float32(1)
+        if len(stretch.frequency) and switched * stretch.most_forgotten[marker + 1] > _MUCH_FORGOTTEN:
+            for site in range(first - stretch.start, end - stretch.start):
+                weight, copied = switched * stretch.forgotten[site], cells[site, row]
+                cells[site, row] = copied + weight * (CERTAIN * stretch.frequency[site] - copied) + 0.5
 
 
 @helper
@@ -103,21 +155,42 @@ def _gather(chain: Chain, marker: int, following: int, sources: _Sources) -> int
 
 
 @helper
+def _list_patterns(haplotypes: Haplotypes, span: int, sources: _Sources, count: int, patterns: _Patterns) -> int:
+    numbers, first = haplotypes.numbers[span], haplotypes.first_word[span]
+    start, width = haplotypes.first_pattern[span] - first, haplotypes.first_word[span + 1] - first
+    usual, distinct = numbers[sources.haplotype[0]], np.uint64(1)
+    patterns.origin[0] = start + usual * width
+    for i in range(1, count):
+        number = numbers[np.uint32(sources.haplotype[np.uint64(i)])]
+        patterns.origin[distinct], patterns.source[distinct] = start + number * width, i
+        distinct += np.uint64(number != usual)
+    return wide(distinct)
+
+
+@helper
 def _add_word(
-    stretch: Stretch, sources: _Sources, count: int, start: int, end: int, row: int, cells: np.ndarray
+    stretch: Stretch,
+    sources: _Sources,
+    patterns: _Patterns,
+    count: int,
+    start: int,
+    end: int,
+    row: int,
+    cells: np.ndarray,
 ) -> None:
     """The first source's own chances are not read: it has whatever the others leave."""
     haplotypes, w, mask = stretch.haplotypes, start >> 6, span_mask(start, end)
-    span, offset, differing = haplotypes.span_of[w], 64 * w - stretch.start, sources.differing
-    usual, touched = haplotypes.patterns[pattern_origin(haplotypes, span, sources.haplotype[0]) + w], ZERO
+    offset, differing = 64 * w - stretch.start, patterns.differing
+    usual, touched = haplotypes.patterns[patterns.origin[0] + w], ZERO
     for i in range(1, count):
-        differ = (
-            haplotypes.patterns[np.uint64(pattern_origin(haplotypes, span, sources.haplotype[i]) + w)] ^ usual
-        ) & mask
+        differ = (haplotypes.patterns[np.uint64(patterns.origin[np.uint64(i)] + w)] ^ usual) & mask
         touched |= differ
         while differ:
-            place, left = lowest_bit(differ), sources.left[i]
-            differing[np.uint64(place)] += left + (sources.right[i] - left) * stretch.along[np.uint64(offset + place)]
+            place, source = lowest_bit(differ), np.uint32(patterns.source[np.uint64(i)])
+            left = sources.left[source]
+            differing[np.uint64(place)] += (
+                left + (sources.right[source] - left) * stretch.along[np.uint64(offset + place)]
+            )
             differ &= differ - ONE
     minor = (usual ^ stretch.label[w]) & mask
     touched |= minor

@@ -7,84 +7,102 @@ from typing import Any
 import numpy as np
 import zstandard
 
-from pbwt_tunnels._base.progress import in_turn
-from pbwt_tunnels._copying.markers import gather_markers, modelled_contigs
+from pbwt_tunnels._base.progress import in_turn, log
 from pbwt_tunnels._copying.passes import Model
+from pbwt_tunnels._copying.population_size import likeliest_rate
 from pbwt_tunnels._copying.run import Batch, Settings, run_windows
-from pbwt_tunnels._copying.windows import Markers, Window, evenly, genetic_positions
+from pbwt_tunnels._copying.study import Study
+from pbwt_tunnels._copying.windows import Markers, Window, evenly
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.vcf.encoding import Chunk
 from pbwt_tunnels._formats.vcf.writer import Header
-from pbwt_tunnels._index.haplotypes import joined_haplotypes
 from pbwt_tunnels._intake.queries.sources import for_model
-from pbwt_tunnels._jobs.imputation.dosages import Stretch, minor_dosages
-from pbwt_tunnels._jobs.imputation.records import half_calls, imputed_chunk, merged, rival_alleles, unshared_chunks
-from pbwt_tunnels._jobs.phasing.result import Genotypes
+from pbwt_tunnels._jobs.imputation.dosages import Stretch, minor_dosages, stretch_of
+from pbwt_tunnels._jobs.imputation.estimates import as_chunk, fields_of
+from pbwt_tunnels._jobs.imputation.one_allele import reconciled
+from pbwt_tunnels._jobs.imputation.records import Dosed, at_own_sites, at_panel_sites, half_calls, merged
+from pbwt_tunnels._jobs.phasing.ploidy import ploidy_changes
+from pbwt_tunnels._jobs.phasing.result import Genotypes, at_least_one
 from pbwt_tunnels._jobs.phasing.run import phased
 from pbwt_tunnels._model.sites import Sites
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.query_records import ContigRecords
 
-_STATES, _HAPLOTYPES_PER_STATE = (256, 1024), 48
+_STATES, _HAPLOTYPES_PER_STATE = (256, 2048), 24
 """In a taller panel, more haplotypes match a query equally well."""
+
+_TOLERANCE = 3
+"""Dosages weigh a mismatch as if errors were so many times as common. Near matches say much of rare alleles."""
+
+_ENOUGH_FOR_DR2 = 50
 
 WINDOW_SITES = 2**17
 CALLS_AT_ONCE = 2**19
 
 
-def impute(data: PanelData, given: Any, settings: Settings) -> Iterator[Genotypes]:
+def impute(data: PanelData, given: Any, region: Any, fields: Any, settings: Settings) -> Iterator[Genotypes]:
     """The panel's contigs in its order, and then any others of the query's."""
-    queries = for_model(data, given, settings.threads)
-    numbers = modelled_contigs(data, queries, "imputed")
-    records = {own.panel_name: own for own in queries._records if own.panel_name in queries._contigs}
-    others = [own for own in queries._records if own.panel_name not in records]
+    fields, study = fields_of(fields), Study(data, for_model(data, given, settings.threads), region, "imputed")
+    samples, numbers = study.queries.samples, study.numbers
+    records = {own.panel_name: own for own in study.records if own.panel_name in study.queries._contigs}
+    others = [own for own in study.records if own.panel_name not in records]
     names = [data.contigs[number].name for number in numbers] + [own.name for own in others]
-    header = Header(queries.samples, names, True, data.origin, data.files + queries._files)
+    header = Header(samples, names, fields, data.origin, study.files, study.lengths, has_estimates=True)
+    if len(samples) < _ENOUGH_FOR_DR2:
+        log.info(
+            "DR2 is measured across samples, and with only %s it is 0 even at sure sites if all have the same allele. "
+            "Do not filter on it. %s",
+            len(samples),
+            "Keep the calls whose highest GP is 0.9 or more"
+            + " instead, with --fields GT,DS,GP" * ("GP" not in fields),
+        )
+
+    def own_sites(own: ContigRecords, markers: Markers | None, changes: np.ndarray) -> Iterator[Dosed]:
+        for part in at_own_sites(own, markers, changes):
+            if (inside := study.inside(own.panel_name or own.name, part.sites.positions)).any():
+                yield part if inside.all() else part.some(np.flatnonzero(inside))
 
     def chunks() -> Iterator[Chunk]:
         for number in in_turn("all contigs", numbers, [data.contigs[number].n_sites for number in numbers]):
-            markers = gather_markers(data, number, queries)
-            own = records.get(markers.contig.name) or ContigRecords(markers.contig.name, ByteStore())
-            tuned = settings.estimated_on(markers)
-            yield from merged(_imputed(phased(markers, tuned), own, tuned), unshared_chunks(own, markers))
+            markers, name = study.markers(number), data.contigs[number].name
+            own, tuned = records.get(name) or ContigRecords(name, ByteStore()), settings.estimated_on(markers)
+            changes = ploidy_changes(markers, own.ploidy_changes)
+            parts = merged(_imputed(phased(markers, tuned), own, changes, tuned), own_sites(own, markers, changes))
+            yield from (as_chunk(name, part, fields) for part in reconciled(parts, markers))
         for own in others:
-            yield from unshared_chunks(own, None)
+            parts = reconciled(own_sites(own, None, own.ploidy_changes), None)
+            yield from (as_chunk(own.name, part, fields) for part in parts)
 
-    return (Genotypes(header, [chunk]) for chunk in chunks())
+    return at_least_one(header, chunks())
 
 
-def _imputed(markers: Markers, own: ContigRecords, settings: Settings) -> Iterator[Chunk]:
+def _imputed(markers: Markers, own: ContigRecords, changes: np.ndarray, settings: Settings) -> Iterator[Dosed]:
     """Batches give samples and records need sites, so a window's dosages wait, compressed, until all are there."""
     slots = settings.slots(int(np.clip(len(markers.members) // _HAPLOTYPES_PER_STATE, *_STATES)))
-    step, halves = max(64, CALLS_AT_ONCE // len(markers.ploidy)), half_calls(own)
+    step, halves, wanted = max(64, CALLS_AT_ONCE // len(markers.ploidy)), half_calls(own), markers.wanted
+    windows = [
+        window._replace(sites=sites)
+        for window in markers.windows(WINDOW_SITES)
+        if (sites := range(max(window.sites.start, wanted.start), min(window.sites.stop, wanted.stop)))
+    ]
 
     def work_on(window: Window) -> _Work:
-        return _Work(settings.model(markers, window, slots), _stretch(markers, window), slots, step)
+        assert settings.ne is not None
+        stretch = stretch_of(markers, window, likeliest_rate(settings.ne, len(markers.members)))
+        model = settings.model(markers, window, slots)
+        mismatch = _TOLERANCE * model.mismatch / (1 + (_TOLERANCE - 1) * model.mismatch)
+        return _Work(model._replace(mismatch=mismatch), stretch, slots, step)
 
-    for window, results in run_windows("imputing", markers, markers.windows(WINDOW_SITES), work_on, settings):
+    for window, results in run_windows("imputing", markers, windows, work_on, settings):
         store, start = ByteStore(share=ONE_OF_MANY), window.sites.start
         extents = np.array([[(store.append(piece), len(piece)) for piece in pieces] for pieces in results])
         region = markers.contig.part(start, window.sites.stop)
-        sites, major = Sites.joined(list(region.sites())), region.major_alleles(0, region.n_sites)
-        rivals = rival_alleles(markers, start, sites)
-        for number, part in enumerate(evenly(len(sites), step)):
+        labels, major = Sites.joined(list(region.sites())), region.major_alleles(0, region.n_sites)
+        for number, part in enumerate(evenly(len(labels), step)):
             pieces = (zstandard.decompress(store.read(*extent)) for extent in extents[:, number].tolist())
             cells = np.concatenate([np.frombuffer(piece, np.uint8).reshape(len(part), -1) for piece in pieces], axis=1)
-            some = sites.part(part.start, part.stop), major[part.start : part.stop]
-            yield imputed_chunk(markers, start + part.start, *some, cells, own.ploidy_changes, halves, rivals)
-
-
-def _stretch(markers: Markers, window: Window) -> Stretch:
-    contig, sites, outer = markers.contig, window.sites, slice(window.outer.start, window.outer.stop)
-    stored = contig.tiles_between(sites.start, sites.stop)
-    haplotypes = joined_haplotypes([contig.unpacked(tile, keep=False).haplotypes for tile in stored])
-    label, offset = np.concatenate([tile.label() for tile in stored]), contig.offset(stored[0])
-    cm, marker_cm = genetic_positions(contig, markers.positions[sites.start : sites.stop]), markers.cm[outer]
-    following = np.searchsorted(markers.sites[outer], np.arange(sites.start, sites.stop, dtype=np.int32), side="right")
-    left, right = marker_cm[np.maximum(following - 1, 0)], marker_cm[np.minimum(following, len(marker_cm) - 1)]
-    along = np.clip((cm - left) / np.maximum(right - left, 1e-12), 0, 1).astype(np.float32)
-    marker_sites = markers.sites[outer].astype(np.int64) - offset
-    return Stretch(haplotypes, label, sites.start - offset, sites.stop - offset, marker_sites, along)
+            some = labels.part(part.start, part.stop), major[part.start : part.stop]
+            yield at_panel_sites(markers, start + part.start, *some, cells, changes, halves)
 
 
 @dataclass(frozen=True)

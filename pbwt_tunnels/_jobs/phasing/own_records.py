@@ -8,6 +8,7 @@ import numpy as np
 from pbwt_tunnels._copying.windows import Markers, evenly
 from pbwt_tunnels._formats.calls import NO_ALLELE
 from pbwt_tunnels._formats.vcf.encoding import Chunk
+from pbwt_tunnels._jobs.phasing.ploidy import ploidy_at
 from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._store.query_records import Pairing, RecordPiece
 
@@ -53,17 +54,6 @@ def _model_alleles(piece: RecordPiece, pairing: Pairing, markers: Markers) -> np
     return np.where(model < 0, model, model % _EXACT)
 
 
-def ploidy_at(markers: Markers, changes: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """(positions, samples), or (1, samples) if they are all alike: that of each sample's latest call."""
-    first, stop = np.searchsorted(changes[:, 0], positions[[0, -1]], side="right")
-    ploidy = markers.ploidy.astype(np.int8)
-    ploidy[changes[:first, 1]] = changes[:first, 2]
-    ploidy = np.tile(ploidy, (len(positions) if first < stop else 1, 1))
-    for position, sample, called in changes[first:stop].tolist():
-        ploidy[np.searchsorted(positions, position) :, sample] = called
-    return ploidy
-
-
 def as_records(contig: str, piece: RecordPiece) -> Chunk:
     """With the sites of each record joined again."""
     if (begins := piece.allele == 1).all():
@@ -75,15 +65,14 @@ def as_records(contig: str, piece: RecordPiece) -> Chunk:
     return Chunk(contig, sites, piece.codes[begins])
 
 
-def marker_records(markers: Markers) -> Iterator[Chunk]:
-    """For queries that came without records."""
-    is_marker, first, done = np.zeros(markers.contig.n_sites, bool), 0, 0
-    is_marker[markers.sites] = True
-    for tile in markers.contig.sites():
-        sites, first = tile.take(is_marker[first : first + len(tile)]), first + len(tile)
-        for part in evenly(len(sites), max(1, _CALLS_AT_ONCE // len(markers.ploidy))):
-            codes = 2 * markers.records(0, done + np.array(part)).view(np.int8) + np.array([2, 3], np.int8)
+def marker_records(markers: Markers) -> Iterator[tuple[np.ndarray, Chunk]]:
+    """The markers that are wanted, as the panel writes them, with their numbers."""
+    first, wanted = markers.wanted.start, markers.wanted
+    for tile in markers.contig.part(wanted.start, wanted.stop).sites() if wanted else ():
+        low, high = np.searchsorted(markers.sites, [first, first + len(tile)])
+        for part in evenly(high - low, max(1, _CALLS_AT_ONCE // len(markers.ploidy))):
+            codes = 2 * markers.records(0, numbers := low + np.array(part)).view(np.int8) + np.array([2, 3], np.int8)
             codes[:, ~markers.is_present.reshape(-1, 2)] = 0
             codes[:, markers.ploidy == 1, 1] = NO_ALLELE
-            yield Chunk(markers.contig.name, sites.part(part.start, part.stop), codes)
-        done += len(sites)
+            yield numbers, Chunk(markers.contig.name, tile.chosen(markers.sites[numbers] - first), codes)
+        first += len(tile)

@@ -1,6 +1,7 @@
 """Imputed or phased genotypes."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -10,6 +11,7 @@ from pbwt_tunnels._base.checks import whole
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._formats.vcf.encoding import DR2_UNIT, FREQUENCY_UNIT, NO_DOSAGE, Chunk
+from pbwt_tunnels._formats.vcf.fields import number_columns
 from pbwt_tunnels._formats.vcf.writer import Header, write_vcf
 
 _DOSAGES = np.append(np.arange(NO_DOSAGE) / 100, np.nan).astype(np.float32)
@@ -17,6 +19,10 @@ _DOSAGES = np.append(np.arange(NO_DOSAGE) / 100, np.nan).astype(np.float32)
 
 def _allele(chunk: Chunk, number: int) -> np.ndarray:
     return np.array([text.split("\t")[number] for text in chunk.sites.alleles.strings()], object)
+
+
+def _hundredths(columns: slice, chunk: Chunk) -> np.ndarray:
+    return _DOSAGES[np.maximum(chunk.numbers[:, :, columns], -1)]
 
 
 _FIELDS: dict[str, Callable[[Chunk], np.ndarray]] = {
@@ -41,13 +47,17 @@ class Genotypes(Mapping[str, np.ndarray]):
     Its keys are "samples", "variants/CHROM", "variants/POS", "variants/ID", "variants/REF", "variants/ALT" (as a
     VCF has it) and "calldata/GT": int8 (sites, samples, 2), with -1 for a missing allele or a haploid call's second.
     `impute` adds "calldata/DS", float32 (sites, samples), and "variants/AF", "variants/DR2" and "variants/IMP".
+    Its `fields` may add "calldata/GP" (sites, samples, 3) and "calldata/HDS" (sites, samples, 2), padded with NaN.
     """
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
     def __init__(self, header: Header, chunks: Sequence[Chunk]) -> None:
         self._header, self._chunks = header, chunks
-        self._fields = _FIELDS | (_ESTIMATES if header.has_estimates else {})
+        fields = _FIELDS | (_ESTIMATES if header.has_estimates else {})
+        for name, first, count in number_columns(header.fields):
+            fields[f"calldata/{name}"] = partial(_hundredths, slice(first, first + count))
+        self._fields = {key: make for key, make in fields.items() if key != "calldata/DS" or "DS" in header.fields}
         self._made = {"samples": np.array(header.samples, object)}
 
     @property
@@ -110,3 +120,11 @@ def write_genotypes(genotypes: Genotypes | Iterable[Genotypes], path: PathLike, 
 def all_of(parts: Iterable[Genotypes]) -> Genotypes:
     kept = list(parts)
     return Genotypes(kept[0]._header, [chunk for part in kept for chunk in part._chunks])
+
+
+def at_least_one(header: Header, chunks: Iterator[Chunk]) -> Iterator[Genotypes]:
+    chunk = None
+    for chunk in chunks:
+        yield Genotypes(header, [chunk])
+    if chunk is None:
+        raise InputError("the query has no record in the region. Widen --region (region=).")

@@ -5,8 +5,11 @@ import numpy as np
 MIN_GENOME_CM = 500
 """On less, two people of one relationship differ too much in what they share."""
 
-RELATIONSHIPS = "duplicate", "parent-child", "full sibling", "second degree", "third degree", "fourth degree", "distant"
-_DEGREES = np.array([0, 1, 1, 2, 3, 4, np.nan, np.nan])
+RELATIONSHIPS = (
+    *("duplicate", "parent-child", "full sibling"),
+    *("first degree", "second degree", "third degree", "fourth degree", "distant"),
+)
+_DEGREES = np.array([0, 1, 1, 1, 2, 3, 4, np.nan, np.nan])
 
 
 def classify(ibd1: np.ndarray, ibd2: np.ndarray, searched: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -15,9 +18,10 @@ def classify(ibd1: np.ndarray, ibd2: np.ndarray, searched: np.ndarray) -> tuple[
     Degree d takes the kinships from 2^-(d + 1.5) to twice that, as in KING (Manichaikul and others, 2010).
     """
     one, both = ibd1 / searched, ibd2 / searched
-    kinship = one / 4 + both / 2
-    is_first = kinship >= 2**-2.5
-    tests = [both >= 0.8, (one + both >= 0.9) & (both < 0.08), both >= np.where(is_first, 0.04, 0.15)]
-    tests += [kinship >= 2 ** -(degree + 1.5) for degree in (2, 3, 4)]
+    kinship, neither = one / 4 + both / 2, 1 - one - both
+    tests = [kinship >= 2 ** -(degree + 1.5) for degree in range(5)]
+    # Inbreeding adds IBD2 to a parent and child, but errors alone leave them anything unshared. Inbred lines lack IBD1.
+    is_parent = (neither < np.where(both < 0.08, 0.1, 0.04)) & (one > both)
+    tests[1:1] = tests[1] & is_parent, tests[1] & (both >= 0.04) & (one >= 0.15)
     kind = np.where(searched < MIN_GENOME_CM, len(RELATIONSHIPS), np.select(tests, range(len(tests)), len(tests)))
     return kinship, _DEGREES[kind], np.array([*RELATIONSHIPS, None], object)[kind]

@@ -13,7 +13,9 @@ from pbwt_tunnels._store.panel_data import PanelData
 _NOT_AUTOSOMES = {*HUMAN_NUMBERS, "PAR1", "PAR2", "Z", "W"}
 _COMMON = 0.05
 _PER_CM = 150
-_GAP_CM = 5
+_GAP_CM, _GAP_SPACINGS = (0.5, 5), 15
+"""A gap is wider than so many times the markers' mean spacing, within these limits."""
+
 _SHORT_CONTIG = 2000
 """So many markers are never thinned, whatever their span."""
 
@@ -30,7 +32,7 @@ def autosomes(data: PanelData, searched: list[str]) -> list[str]:
 
 def choose_markers(contig: Contig, usable: np.ndarray) -> np.ndarray:
     """A mask within `usable`. Rare sites say little, and an error at any site cuts an exact match."""
-    is_common = _minor_counts(contig) >= max(1, _COMMON * contig.height)
+    is_common = contig.minor_counts() >= max(1, _COMMON * contig.height)
     if _COMMON * contig.height < 1:  # the only opposite homozygotes of one sample are where the panel does not vary
         is_common |= contig.major_alleles(0, contig.n_sites) == 1
     common = np.flatnonzero(usable & is_common)
@@ -45,10 +47,5 @@ def choose_markers(contig: Contig, usable: np.ndarray) -> np.ndarray:
 def closed_up(cm: np.ndarray) -> np.ndarray:
     """The markers' positions, without the gaps that are too wide to say anything of."""
     gaps = np.diff(cm, prepend=cm[:1])
-    return cm - np.cumsum(gaps * (gaps > _GAP_CM))
-
-
-def _minor_counts(contig: Contig) -> np.ndarray:
-    zeros = np.concatenate([contig.unpacked(tile, keep=False).columns.zeros for tile in contig.tiles])
-    lead = -contig.offset(contig.tiles[0])
-    return contig.height - zeros[lead : lead + contig.n_sites]
+    widest = np.clip(_GAP_SPACINGS * gaps[gaps <= _GAP_CM[1]].mean(), *_GAP_CM)
+    return cm - np.cumsum(gaps * (gaps > widest))

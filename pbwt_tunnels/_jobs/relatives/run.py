@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,24 +11,22 @@ from pbwt_tunnels._base.checks import length, whole
 from pbwt_tunnels._base.errors import InputError, InputWarning
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._base.workers import thread_map
-from pbwt_tunnels._files.byte_store import ByteStore
-from pbwt_tunnels._index.haplotypes import joined_haplotypes
+from pbwt_tunnels._copying.misfits import Misfits
 from pbwt_tunnels._intake.queries.sources import for_model
+from pbwt_tunnels._jobs.relatives.allowance import strictness
+from pbwt_tunnels._jobs.relatives.autosomes import Autosome, on_markers
 from pbwt_tunnels._jobs.relatives.kinship import MIN_GENOME_CM
-from pbwt_tunnels._jobs.relatives.markers import autosomes, choose_markers, closed_up
 from pbwt_tunnels._jobs.relatives.result import Extent, Relatives, SharedStretches
-from pbwt_tunnels._jobs.relatives.shared_segments import MIN_MARKERS, Genotypes, Least, confirm_seeds, find_segments
-from pbwt_tunnels._kernels.bits import n_words
+from pbwt_tunnels._jobs.relatives.shared_segments import MIN_MARKERS, Least, confirm_seeds, find_segments
+from pbwt_tunnels._jobs.relatives.sketch import are_close, close_pairs, quality_of, sketches
 from pbwt_tunnels._matching.kernels.lengths import Threshold
 from pbwt_tunnels._matching.run.plans import Question, long_plan
 from pbwt_tunnels._matching.run.search import run_search
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._model.sites import list_names
-from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.queries import ContigQueries, Queries, on_sites
-from pbwt_tunnels._store.query_words import QueryWords, stored_pieces
-from pbwt_tunnels._store.subset import retiled, subset
+from pbwt_tunnels._store.queries import ContigQueries
+from pbwt_tunnels._store.query_words import stored_pieces
 
 _SEED_SHARE = {True: 1 / 7, False: 2 / 7}
 """Of a segment's least length, within the panel and for queries, whose homozygous calls alone must match."""
@@ -37,49 +35,12 @@ _SEED_MARKERS = 100
 _PAIRS_AT_ONCE = 2**10
 
 
-@dataclass(frozen=True)
-class _Autosome:
-    data: PanelData  # of this contig's markers alone, from the first site of a tile
-    cm: np.ndarray  # per marker, with wide gaps closed up
-    words: QueryWords | None
-    panel_columns: np.ndarray
-    query_columns: np.ndarray
-
-    @property
-    def contig(self) -> Contig:
-        return self.data.contigs[0]
-
-    def genotypes(self) -> Genotypes:
-        contig = self.contig
-        panel = joined_haplotypes([contig.unpacked(tile, keep=False).haplotypes for tile in contig.tiles])
-        planes = (self.words, self.words and self.words.unknown)
-        alleles, unknown = (
-            np.ascontiguousarray(plane.read(0, contig.n_sites).T) if plane else np.empty((0, 0), np.uint64)
-            for plane in planes
-        )
-        unknown = unknown if len(unknown) else np.zeros_like(alleles)
-        columns = self.panel_columns, self.query_columns
-        return Genotypes(panel, self.cm, *columns, alleles, unknown)
-
-    def calls(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each query sample: its called markers, and its cM in words without any, before each word and in all."""
-        size, is_diploid = len(self.cm), self.query_columns[:, 0] >= 0
-        if self.words is None or self.words.unknown is None:
-            return size * is_diploid, np.broadcast_to(0.0, (len(is_diploid), n_words(size) + 1))
-        alleles, unknown = (plane.read(0, size)[:, self.query_columns].T for plane in (self.words, self.words.unknown))
-        missing = (unknown[0] | unknown[1]) & ~(unknown[0] & unknown[1] & (alleles[0] ^ alleles[1]))
-        edges = np.minimum(64 * np.arange(n_words(size) + 1), size)
-        called = np.diff(edges) - np.bitwise_count(missing)
-        blank = (called == 0) * np.diff(self.cm[np.minimum(edges, size - 1)])
-        return called.sum(axis=1) * is_diploid, np.pad(np.cumsum(blank, axis=1), ((0, 0), (1, 0)))
-
-
 def find_relatives(data: PanelData, given: Any, min_cm: float, threads: int, client: Any) -> Relatives:
     min_cm, threads = length("min_cm", min_cm), whole("threads", threads, 1)
     data.require_map()
     queries = None if given is None else for_model(data, given, threads, keeps_records=False)
     sides = (data.samples if queries is None else queries._samples), data.samples
-    parts = list(_autosomes(data, queries))
+    parts = list(on_markers(data, queries))
     lengths = np.array([part.cm[-1] - part.cm[0] for part in parts])
     has_calls = [
         np.array([part_columns[:, 0] >= 0 for part_columns in columns], bool).reshape(len(parts), len(side.names))
@@ -90,15 +51,12 @@ def find_relatives(data: PanelData, given: Any, min_cm: float, threads: int, cli
     for side, called in dict(zip(sides, has_calls, strict=True)).items() if parts else ():
         _check_diploid(side, called.sum(axis=0) > 0)
     min_cm = float(min(min_cm, lengths.max(initial=0) / 2))
-    codes = np.empty(0, np.int64)
-    for part in parts:
-        codes = np.union1d(codes, _proposed(part, min_cm, threads, client))
-    pairs = np.stack(np.divmod(codes, len(data.samples.names)), axis=1)
+    pairs, strict = _pairs(parts, sides, min_cm, threads, client)
     stretches, searched, (markers, spans) = [], np.zeros(len(pairs)), np.zeros((2, len(sides[0].names)))
     with bar("measuring", len(parts)) as advance:
         for number, (part, whole_span, ours, theirs) in enumerate(zip(parts, lengths, *has_calls, strict=True)):
             called, blank = part.calls()
-            stretches.append(_measured(part, number, pairs, blank, min_cm, threads))
+            stretches.append(_measured(part, number, pairs, strict, blank, min_cm, threads))
             span = np.maximum(whole_span - blank[:, -1], 0) * ours
             searched += span[pairs[:, 0]] * theirs[pairs[:, 1]]
             markers, spans = markers + called, spans + span
@@ -117,35 +75,20 @@ def find_relatives(data: PanelData, given: Any, min_cm: float, threads: int, cli
     return Relatives(sides, pairs, searched, found, extents, data.files + (queries._files if queries else ()))
 
 
-def _autosomes(data: PanelData, queries: Queries | None) -> Iterator[_Autosome]:
-    """Each is rebuilt on its markers once, even if the queries skip sites as well."""
-    names = autosomes(data, [c.name for c in data.contigs if queries is None or c.name in queries._contigs])
-    data.check_map(True, names)
-    for number, contig in enumerate(data.contigs):
-        if contig.name not in names:
-            continue
-        usable = np.ones(contig.n_sites, bool)
-        if queries is not None and queries._kept is not None:
-            usable = queries._kept[data.sites_of(number)]
-        markers = choose_markers(contig, usable)
-        if np.count_nonzero(markers) < MIN_MARKERS[0] or np.ptp(cm := closed_up(contig.cm[markers])) <= 1e-6:
-            continue
-        alone = retiled(subset(data.with_contigs([contig]), sites=markers.copy()), ByteStore())
-        columns = _columns(alone.samples, alone.members[0])
-        if queries is None:
-            yield _Autosome(alone, cm, None, columns, columns)
-        else:
-            words, members = queries._contigs[contig.name]
-            yield _Autosome(alone, cm, on_sites(words, markers[usable]), columns, _columns(queries._samples, members))
-
-
-def _columns(samples: Samples, members: np.ndarray) -> np.ndarray:
-    owners = samples.sample_of[members]
-    first, counts = (
-        np.searchsorted(owners, np.arange(len(samples.names))),
-        np.bincount(owners, minlength=len(samples.names)),
-    )
-    return np.where(counts[:, None] == 2, first[:, None] + [0, 1], -1).astype(np.int32)
+def _pairs(
+    parts: Sequence[Autosome], sides: tuple[Samples, Samples], min_cm: float, threads: int, client: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those that are worth measuring, and how strictly."""
+    if not parts:
+        return np.empty((0, 2), np.int64), np.empty((0, 3), np.int64)
+    (sketch, panel), count = sketches(parts, Misfits(sides[0].names)), len(sides[1].names)
+    theirs = quality_of(panel, panel, sides[1].names)
+    ours = theirs if parts[0].words is None else quality_of(sketch, panel, sides[0].names)
+    codes = np.unique(close_pairs(sketch, panel, ours, theirs, threads) @ [count, 1])
+    for part in parts:
+        codes = np.union1d(codes, _proposed(part, min_cm, threads, client))
+    pairs = np.stack(np.divmod(codes, count), axis=1)
+    return pairs, strictness(parts, pairs, are_close(sketch, panel, pairs), ours, theirs)
 
 
 def _check_diploid(samples: Samples, is_diploid: np.ndarray) -> None:
@@ -175,7 +118,7 @@ def _warn_if_sparse(names: Sequence[str], markers: np.ndarray, spans: np.ndarray
         )
 
 
-def _proposed(part: _Autosome, min_cm: float, threads: int, client: Any) -> np.ndarray:
+def _proposed(part: Autosome, min_cm: float, threads: int, client: Any) -> np.ndarray:
     """The pairs with a match that grows into a segment, each as its query * panel samples + its sample."""
     within, diploid = part.words is None, np.flatnonzero(part.query_columns[:, 0] >= 0)
     if not len(diploid):
@@ -200,7 +143,7 @@ def _proposed(part: _Autosome, min_cm: float, threads: int, client: Any) -> np.n
     return np.concatenate(found)
 
 
-def _homozygous(part: _Autosome, diploid: np.ndarray) -> Mapping[str, ContigQueries] | None:
+def _homozygous(part: Autosome, diploid: np.ndarray) -> Mapping[str, ContigQueries] | None:
     """Each query sample as one haplotype with a wildcard wherever it is not homozygous, so that phase is not used."""
     if (words := part.words) is None:
         return None
@@ -216,14 +159,14 @@ def _homozygous(part: _Autosome, diploid: np.ndarray) -> Mapping[str, ContigQuer
 
 
 def _measured(
-    part: _Autosome, number: int, pairs: np.ndarray, blank: np.ndarray, min_cm: float, threads: int
+    part: Autosome, number: int, pairs: np.ndarray, strict: np.ndarray, blank: np.ndarray, min_cm: float, threads: int
 ) -> SharedStretches:
-    """A segment's length leaves out what is `blank` in its query, as `_Autosome.calls` gives that."""
+    """A segment's length leaves out what is `blank` in its query, as `Autosome.calls` gives that."""
     genotypes, least = part.genotypes(), Least.on(part.cm, min_cm)
 
     def segments_from(first: int) -> np.ndarray:
         some, rows = pairs[first : first + _PAIRS_AT_ONCE], np.empty((4 * _PAIRS_AT_ONCE, 4), np.int64)
-        while (count := find_segments(genotypes, least, some, rows)) > len(rows):
+        while (count := find_segments(genotypes, least, some, strict[first:], rows)) > len(rows):
             rows = np.empty((count, 4), np.int64)
         return rows[:count] + np.array([first, 0, 0, 0])
 

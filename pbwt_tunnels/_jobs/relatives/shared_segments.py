@@ -19,11 +19,11 @@ from pbwt_tunnels._kernels.jit import helper, kernel, wide
 MIN_MARKERS = 240, 400
 """A segment needs as many, called in both people, as its least length holds on average, but within these limits."""
 
-_PENALTY = 0, 100, 20
+PENALTIES = 100, 20
 """For IBD1 and IBD2. At common markers, one in about 18 breaks the first rule by chance, and one in 3 the second."""
 
 _GIVE_UP = 4
-"""Growth stops so many penalties below its best score."""
+"""Growth stops so many of those penalties below its best score."""
 
 
 class Genotypes(NamedTuple):
@@ -49,84 +49,93 @@ class Least(NamedTuple):
 
 
 Pair = tuple[int, int, int, int]  # the query's two columns, and the panel sample's
+Rule = tuple[int, int, int]  # 1 or 2, the penalty for breaking it, and the markers that IBD1 needs
 
 
 @kernel
 def confirm_seeds(genotypes: Genotypes, least: Least, seeds: Int32_2d, confirmed: Bools) -> None:
     """A seed is a query, a panel sample, a start and an end. It is confirmed if it grows into a segment."""
+    rule = 1, PENALTIES[0], least.markers
     for seed in range(len(seeds)):
-        pair = _pair(genotypes, seeds[seed, 0], seeds[seed, 1])
+        pair = pair_of(genotypes, seeds[seed, 0], seeds[seed, 1])
         start, end = wide(seeds[seed, 2]), wide(seeds[seed, 3])
-        start, end = (_grow_left(genotypes, pair, 1, start, 0), _grow_right(genotypes, pair, 1, end, len(genotypes.cm)))
-        confirmed[seed] = _is_segment(genotypes, pair, 1, start, end, least)
+        start, end = (
+            _grow_left(genotypes, pair, rule, start, 0),
+            _grow_right(genotypes, pair, rule, end, len(genotypes.cm)),
+        )
+        confirmed[seed] = _is_segment(genotypes, pair, rule, start, end, least)
 
 
 @kernel
-def find_segments(genotypes: Genotypes, least: Least, pairs: Int64_2d, segments: Int64_2d) -> int:
+def find_segments(genotypes: Genotypes, least: Least, pairs: Int64_2d, strictness: Int64_2d, segments: Int64_2d) -> int:
     """Rows of a pair's number, 1 or 2, a start and an end. Each IBD1 row is followed by the IBD2 rows inside it.
 
+    `strictness` has the percentage of the least markers that each pair needs, and its two penalties.
     Returns how many there are, even if they do not fit.
     """
     count = 0
     for number in range(len(pairs)):
-        pair, site = _pair(genotypes, pairs[number, 0], pairs[number, 1]), 0
+        pair, site = pair_of(genotypes, pairs[number, 0], pairs[number, 1]), 0
+        markers = least.markers * strictness[number, 0] // 100
+        one, both = (1, strictness[number, 1], markers), (2, strictness[number, 2], markers)
         while site < len(genotypes.cm) and pair[0] >= 0 and pair[2] >= 0:
-            start, site = _next_segment(genotypes, pair, 1, site, len(genotypes.cm), least)
+            start, site = _next_segment(genotypes, pair, one, site, len(genotypes.cm), least)
             state, first, end = 1, start, site
             while first < site:
                 if count < len(segments):
                     row = segments[count]
                     row[0], row[1], row[2], row[3] = number, state, first, end
-                first, end = _next_segment(genotypes, pair, 2, start if state == 1 else end, site, least)
+                first, end = _next_segment(genotypes, pair, both, start if state == 1 else end, site, least)
                 state, count = 2, count + 1
     return count
 
 
 @helper
-def _pair(genotypes: Genotypes, query: int, sample: int) -> Pair:
+def pair_of(genotypes: Genotypes, query: int, sample: int) -> Pair:
     ours, theirs = genotypes.query_columns[query], genotypes.panel_columns[sample]
     return wide(ours[0]), wide(ours[1]), wide(theirs[0]), wide(theirs[1])
 
 
 @helper
-def _next_segment(genotypes: Genotypes, pair: Pair, state: int, floor: int, stop: int, least: Least) -> tuple[int, int]:
-    """The first within [floor, stop), or an empty one at `stop`. A core is a word that never breaks the rule."""
+def _next_segment(genotypes: Genotypes, pair: Pair, rule: Rule, floor: int, stop: int, least: Least) -> tuple[int, int]:
+    """The first within [floor, stop), or an empty one at `stop`. A core is a word that hardly breaks the rule."""
     w = (floor + 63) >> 6
     while 64 * w + 64 <= stop:
-        broken, called = _compare(genotypes, pair, state, w)
-        if broken or not called:
+        broken, called = _compare(genotypes, pair, rule[0], w)
+        if popcount(broken) * rule[1] >= 16 or not called:
             w += 1
             continue
         start, end = (
-            _grow_left(genotypes, pair, state, 64 * w, floor),
-            _grow_right(genotypes, pair, state, 64 * w, stop),
+            _grow_left(genotypes, pair, rule, 64 * w, floor),
+            _grow_right(genotypes, pair, rule, 64 * w, stop),
         )
-        if _is_segment(genotypes, pair, state, start, end, least):
+        if _is_segment(genotypes, pair, rule, start, end, least):
             return start, end
         w = max(w + 1, (end + 63) >> 6)
     return stop, stop
 
 
 @helper
-def _is_segment(genotypes: Genotypes, pair: Pair, state: int, start: int, end: int, least: Least) -> bool:
-    if state * (end - start) < least.markers:
+def _is_segment(genotypes: Genotypes, pair: Pair, rule: Rule, start: int, end: int, least: Least) -> bool:
+    state, _, needed = rule
+    if state * (end - start) < needed:
         return False
     if state * (genotypes.cm[end - 1] - genotypes.cm[start]) < least.cm:
         return False
     markers, w = 0, start >> 6
-    while 64 * w < end and state * markers < least.markers:
+    while 64 * w < end and state * markers < needed:
         markers += popcount(
             _compare(genotypes, pair, state, w)[1] & span_mask(max(start, 64 * w), min(end, 64 * w + 64))
         )
         w += 1
-    return state * markers >= least.markers
+    return state * markers >= needed
 
 
 @helper
-def _grow_right(genotypes: Genotypes, pair: Pair, state: int, site: int, stop: int) -> int:
+def _grow_right(genotypes: Genotypes, pair: Pair, rule: Rule, site: int, stop: int) -> int:
     """The end, just after a called marker, that scores highest."""
-    score, best, end = 0, 0, site
-    while site < stop and score > best - _GIVE_UP * _PENALTY[state]:
+    (state, penalty, _), score, best, end = rule, 0, 0, site
+    while site < stop and score > best - _GIVE_UP * max(penalty, PENALTIES[state - 1]):
         broken, called = _compare(genotypes, pair, state, site >> 6)
         called &= span_mask(site, min(stop, (site | 63) + 1))
         while called:
@@ -134,16 +143,16 @@ def _grow_right(genotypes: Genotypes, pair: Pair, state: int, site: int, stop: i
             score += popcount(called & before)
             if score > best:
                 best, end = score, (site | 63) + 1 - leading_zeros(called & before)
-            score -= _PENALTY[state] * (before != ALL)
+            score -= penalty * (before != ALL)
             called &= ~(before << ONE | ONE)
         site = (site | 63) + 1
     return end
 
 
 @helper
-def _grow_left(genotypes: Genotypes, pair: Pair, state: int, site: int, floor: int) -> int:
-    score, best, start = 0, 0, site
-    while site > floor and score > best - _GIVE_UP * _PENALTY[state]:
+def _grow_left(genotypes: Genotypes, pair: Pair, rule: Rule, site: int, floor: int) -> int:
+    (state, penalty, _), score, best, start = rule, 0, 0, site
+    while site > floor and score > best - _GIVE_UP * max(penalty, PENALTIES[state - 1]):
         first = (site - 1) & -64
         broken, called = _compare(genotypes, pair, state, first >> 6)
         called &= span_mask(max(floor, first), site)
@@ -153,7 +162,7 @@ def _grow_left(genotypes: Genotypes, pair: Pair, state: int, site: int, floor: i
             score += popcount(called & after)
             if score > best:
                 best, start = score, first + lowest_bit(called & after)
-            score -= _PENALTY[state] * (zeros < 64)
+            score -= penalty * (zeros < 64)
             called &= ZERO if zeros == 64 else ALL >> np.uint64(zeros) >> ONE
         site = first
     return start
@@ -162,6 +171,13 @@ def _grow_left(genotypes: Genotypes, pair: Pair, state: int, site: int, floor: i
 @helper
 def _compare(genotypes: Genotypes, pair: Pair, state: int, w: int) -> tuple[np.uint64, np.uint64]:
     """The markers of a word that break the rule, and those that both have called."""
+    ours, theirs, opposite, called = genotypes_at(genotypes, pair, w)
+    return (opposite if state == 1 else opposite | ours ^ theirs) & called, called
+
+
+@helper
+def genotypes_at(genotypes: Genotypes, pair: Pair, w: int) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64]:
+    """In a word: each one's heterozygotes, their opposite homozygotes, and the markers that both have called."""
     panel, alleles, unknown = genotypes.panel, genotypes.alleles, genotypes.unknown
     third, fourth, called = word_of(panel, pair[2], w), word_of(panel, pair[3], w), ALL
     if len(alleles):
@@ -171,5 +187,4 @@ def _compare(genotypes: Genotypes, pair: Pair, state: int, w: int) -> tuple[np.u
     else:
         first, second = word_of(panel, pair[0], w), word_of(panel, pair[1], w)
     ours, theirs = first ^ second, third ^ fourth
-    opposite = (first ^ third) & ~(ours | theirs)
-    return (opposite if state == 1 else opposite | ours ^ theirs) & called, called
+    return ours, theirs, (first ^ third) & ~(ours | theirs), called

@@ -3,7 +3,7 @@ import gzip
 import numpy as np
 import pytest
 from map_forms import FORMS
-from panels import run, vcf
+from panels import run, vcf, write
 
 import pbwt_tunnels as pt
 
@@ -165,3 +165,15 @@ def test_maps_that_disagree(folder, other):
 def test_cm_without_a_map_names_the_flag():
     with pytest.raises(pt.InputError, match="--map"):
         pt.Panel.from_haplotypes([[0]]).iter_long_matches(min_cm=1)
+
+
+def test_a_map_in_morgans_is_converted_or_named(folder):
+    panel = pt.Panel.from_haplotypes(np.eye(3, dtype=int), [1, 1_000_001, 2_000_001], contigs="2")
+    whole = "1 . 0 1\n1 . 2.8 280000001\n2 . 0 1\n2 . 0.02 2000001\n"
+    with pytest.warns(pt.InputWarning, match="taken to be in morgans"):
+        assert panel.with_map(write(whole)).cm == pytest.approx([0, 1, 2])
+    for source in ([0, 0.01, 0.02], write("chr id cM bp\n" + whole, "named"), write(whole[26:], "short")):
+        with pytest.warns(pt.InputWarning, match="probably in morgans"):
+            (mapped := panel.with_map(source)).save("index")
+        assert mapped.cm == pytest.approx([0, 0.01, 0.02])
+    assert "probably in morgans" in run("info", "index").stderr

@@ -265,10 +265,7 @@ def test_the_commands_need_no_flag_and_write_what_python_does(folder, command):
     assert "warning" not in done.stderr.lower()
     assert "134 sites shared, 0 swapped; 1 only in the query; 266 only in the panel;" in done.stderr
     flags = "--region", "20:100000-200000", "--ne", 5000, "--error", 0.001, "--states", 64, "--quiet"
-    part = panel.subset(region=flags[1])
-    getattr(part, command)(part.read_genotypes(query, region=flags[1]), ne=5000, error=0.001, states=64).write(
-        "part.vcf"
-    )
+    getattr(panel, command)(query, region=flags[1], ne=5000, error=0.001, states=64).write("part.vcf")
     assert run(command, "index", query, "-o", "-", *flags).stdout == Path("part.vcf").read_text()
 
 

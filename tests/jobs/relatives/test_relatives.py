@@ -2,12 +2,14 @@
 
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from panels import build, run, tiles_of, vcf, write
+from peoples import Peoples
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._jobs.relatives.kinship import classify
@@ -17,9 +19,9 @@ CONTIGS, SITES, CM = 6, 6000, 100
 NAMES = ["father", "mother", "sibling", "half", "twin", *(f"other{i}" for i in range(15))]
 
 
-def segments_by_definition(ours, theirs, cm, state, floor, stop, least):
+def segments_by_definition(ours, theirs, cm, penalties, state, floor, stop, least):
     """`ours` and `theirs` count ALT alleles, with -1 for a missing call."""
-    called, penalty = ours >= 0, {1: 100, 2: 20}[state]
+    called, penalty = ours >= 0, penalties[state - 1]
     broken = called & (abs(ours - theirs) > (state == 1))
     score = np.where(broken, -penalty, called)
 
@@ -27,7 +29,7 @@ def segments_by_definition(ours, theirs, cm, state, floor, stop, least):
         """Growth is given up only at the edge of a word."""
         total = best = 0
         for site in sites:
-            if site % 64 == (0 if sites.step > 0 else 63) and total <= best - 4 * penalty:
+            if site % 64 == (0 if sites.step > 0 else 63) and total <= best - 4 * {1: 100, 2: 20}[state]:
                 break
             if (total := total + score[site]) > best:
                 best, edge = total, site + (sites.step > 0)
@@ -35,7 +37,7 @@ def segments_by_definition(ours, theirs, cm, state, floor, stop, least):
 
     core = -(-floor // 64) * 64
     while core + 64 <= stop:
-        if called[core : core + 64].any() and not broken[core : core + 64].any():
+        if called[core : core + 64].any() and broken[core : core + 64].sum() * penalty < 16:
             start, end = grown(range(core - 1, floor - 1, -1), core), grown(range(core, stop), core)
             if state * (cm[end - 1] - cm[start]) >= least[0] and state * called[start:end].sum() >= least[1]:
                 yield start, end
@@ -46,8 +48,14 @@ def segments_by_definition(ours, theirs, cm, state, floor, stop, least):
 
 @pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
 @settings(max_examples=settings().max_examples // 4)
-@given(st.integers(0, 2**32), st.sampled_from([0, 0.002, 0.01]), st.sampled_from([0, 0.02, 0.3]), st.booleans())
-def test_segments_are_those_of_the_definition(tmp_path_factory, seed, errors, missing, within):
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from([0, 0.002, 0.01]),
+    st.sampled_from([0, 0.02, 0.3]),
+    st.booleans(),
+    st.sampled_from([(100, 20), (30, 7)]),
+)
+def test_segments_are_those_of_the_definition(tmp_path_factory, seed, errors, missing, within, penalties):
     rng, sites = np.random.default_rng(seed), 3000
     alleles, cm = rng.integers(2, size=(sites, 12)), np.arange(sites) / 64
     copied = np.repeat(rng.random((30, 2)) < 0.8, 100, axis=0)
@@ -56,13 +64,16 @@ def test_segments_are_those_of_the_definition(tmp_path_factory, seed, errors, mi
     query[600:] ^= rng.random((sites - 600, 2)) < errors
     counts = query.sum(axis=1)
     if within:
-        found = build(np.hstack([query, alleles]).reshape(sites, -1, 2), genetic_map=cm).relatives(min_cm=5)
+        panel, given_ = build(np.hstack([query, alleles]).reshape(sites, -1, 2), genetic_map=cm), None
     else:
         counts[600:][rng.random(sites - 600) < missing] = -1
         calls = (f"1 {site + 1} A G {['0/0', '0/1', '1/1', './.'][count]}" for site, count in enumerate(counts))
         panel = build(alleles.reshape(sites, -1, 2), genetic_map=cm, ref="A", alt="G")
-        found = panel.relatives(write(vcf("Q", *calls), tmp_path_factory.getbasetemp() / "query"), min_cm=5)
-    sides, expected = (counts, alleles[:, :2].sum(axis=1), cm), []
+        given_ = write(vcf("Q", *calls), tmp_path_factory.getbasetemp() / "query")
+    with mock.patch("pbwt_tunnels._jobs.relatives.run.strictness") as strictness:
+        strictness.side_effect = lambda parts, pairs, *rest: np.tile([100, *penalties], (len(pairs), 1))
+        found = panel.relatives(given_, min_cm=5)
+    sides, expected = (counts, alleles[:, :2].sum(axis=1), cm, penalties), []
     for start, end in segments_by_definition(*sides, 1, 0, sites, (5, 320)):
         inner = [edge for s, e in segments_by_definition(*sides, 2, start, end, (5, 320)) for edge in (s + 1, e)]
         edges = [start + 1, *inner, end]
@@ -171,6 +182,48 @@ def test_a_stretch_without_calls_is_neither_shared_nor_searched(as_gap):
     assert found["ibd1_cM"].max() == pytest.approx(5 * CM * 2 / 3, rel=0.05) and set(kinships) <= set(KINDS)
 
 
+def lost(alleles, share):
+    """With a share of the heterozygotes called as either homozygote."""
+    rng = np.random.default_rng(2)
+    kept = np.take_along_axis(alleles, rng.integers(2, size=(*alleles.shape[:-1], 1)), -1)
+    return np.where(rng.random(kept.shape) < share, kept, alleles)
+
+
+@pytest.mark.parametrize("limit", [0, 2500])
+@pytest.mark.parametrize("within", [False, True])
+@pytest.mark.filterwarnings("ignore:.*fits the panel badly")
+def test_a_shallow_sample_is_named_and_keeps_its_relatives(within, limit):
+    alleles, child, truth = family()
+    alleles, name = alleles.copy(), "twin" if within else "0"
+    alleles[:, 4] = lost(child, 0.2) if within else alleles[:, 4]
+    with (
+        mock.patch("pbwt_tunnels._jobs.relatives.sketch._ALL_PAIRS_UP_TO", limit),
+        pytest.warns(pt.InputWarning, match=f"sample '{name}' is heterozygous at as few as"),
+    ):
+        found = panel_of(alleles).relatives(None if within else lost(child, 0.2)[:, None]).to_dataframe()
+    found = found[found["sample"] == "twin"].set_index("query") if within else found.set_index("sample")
+    others = set(KINDS) - {name}
+    assert found.relationship.to_dict() == {other: KINDS[other][1] for other in others}
+    assert found.kinship.to_dict() == pytest.approx({other: truth[other] for other in others}, abs=0.02)
+
+
+def test_a_contaminated_sample_is_named_and_is_no_relative_of_strangers():
+    peoples = Peoples(15, 600, P=3)
+    (panel, _), guest = peoples.panel(P=(people := peoples.draw("P", 30))), peoples.draw("P", 1)
+    mixture = np.where((guest != people[:, :1, :1]).any(axis=2, keepdims=True), np.array([0, 1]), people[:, :1])
+    with pytest.warns(pt.InputWarning, match="sample '0' is heterozygous at up to .* Contamination"):
+        found = panel.relatives(mixture)
+    assert found["sample"][found["kinship"] > 0.022].tolist() == ["P0"]
+
+
+@pytest.mark.filterwarnings("ignore:only .* cM")
+def test_gaps_between_markers_make_no_segments():
+    peoples = Peoples(23, 40, P=3)
+    panel, cm = peoples.panel(P=300)[0], np.arange(4000) / 100
+    plain, with_gaps = (len(panel.with_map(cm + np.arange(4000) // 800 * gap).relatives()) for gap in (0, 4.8))
+    assert with_gaps == pytest.approx(plain, abs=2 + plain / 10)
+
+
 def test_poorly_called_samples_are_named():
     alleles, child, _ = family()
     sparse = np.where(np.arange(len(child))[:, None] % 10, -1, child)
@@ -199,11 +252,15 @@ def test_sex_chromosomes_are_left_out_and_too_little_gives_no_degree(folder):
     ("ibd1", "ibd2", "expected"),
     [
         (0, 990, (0, "duplicate")),
-        (500, 480, (1, "full sibling")),
-        (250, 225, (1, "full sibling")),
+        (500, 480, (0, "duplicate")),
+        (500, 250, (1, "full sibling")),
+        (250, 225, (2, "second degree")),
+        (850, 140, (1, "parent-child")),  # of first cousins
+        (0, 500, (1, "first degree")),  # inbred lines
+        (0, 170, (3, "third degree")),
         (375, 63, (2, "second degree")),
         (970, 10, (1, "parent-child")),
-        (750, 0, (2, "second degree")),
+        (750, 0, (1, "first degree")),
         (250, 0, (3, "third degree")),
         (89, 0, (4, "fourth degree")),
         (88, 0, (None, "distant")),

@@ -1,0 +1,136 @@
+"""What a model is run on: a panel, its queries, and the regions that are wanted. It says where there is too little."""
+
+import copy
+import warnings
+from typing import Any
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.margins import MARGIN_BP
+from pbwt_tunnels._copying.markers import gather_markers
+from pbwt_tunnels._copying.misfits import Misfits, spread_words
+from pbwt_tunnels._copying.windows import Markers, genetic_positions
+from pbwt_tunnels._kernels.bits import n_words
+from pbwt_tunnels._model.region import WHOLE, Bounds, Regions, widened
+from pbwt_tunnels._model.sites import list_names
+from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.queries import Queries, without_sites
+from pbwt_tunnels._store.query_records import ContigRecords
+
+_FEW_MARKERS, _FEW_PER_CM = 20, 3
+
+
+class Study:
+    """`numbers` are the contigs that can be modelled. Warnings name the others, and those without a map."""
+
+    def __init__(self, data: PanelData, queries: Queries, region: Any, verb: str, margin: int = MARGIN_BP) -> None:
+        _check_ploidy(queries)
+        self.data, self._margin, self._misfits = data, margin, Misfits(queries.samples)
+        names = [contig.name for contig in data.contigs]
+        self._bounds = dict.fromkeys(names + [own.name for own in queries._records if not own.panel_name], WHOLE)
+        if region is not None:
+            self._bounds = (regions := Regions.parse(region)).on(self._bounds)
+            regions.check(data.origin, names, (contig.name for contig in data.contigs if self._sites(contig, 0)))
+            queries = self._near_regions(queries)
+        self.queries = queries
+        self.numbers = [number for number, name in enumerate(names) if name in queries._contigs]
+        if not self.numbers:
+            where = "" if region is None else f" within {margin / 1e6:g} Mb of the region"
+            raise InputError(
+                f"no query sample has a call at a site of the panel{where}. Give a file with genotypes (GT)"
+                f"{' there, or widen --region (region=)' * bool(where)}."
+            )
+        if others := [name for name in self._bounds if name not in queries._contigs]:
+            _warn(
+                f"contig {list_names(others)}: the query and the panel share no called site there, so it is not "
+                f"{verb}. If they should, check that both are on the same genome build."
+            )
+        self._check_maps()
+        self._check_densities()
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return self.data.files + self.queries._files
+
+    @property
+    def records(self) -> list[ContigRecords]:
+        """The query's own, on the contigs that are wanted."""
+        return [own for own in self.queries._records if (own.panel_name or own.name) in self._bounds]
+
+    @property
+    def lengths(self) -> dict[str, int]:
+        """Of the contigs, under the panel's names and the query's, where the query's header tells."""
+        return self.queries._lengths
+
+    def inside(self, contig: str, positions: np.ndarray) -> np.ndarray:
+        first, last = self._bounds[contig]
+        return (positions >= first) & (positions <= last)
+
+    def markers(self, number: int, members: np.ndarray | None = None, afresh: bool = False) -> Markers:
+        """As `gather_markers`. A warning names any sample that fits them badly."""
+        wanted = self._sites(self.data.contigs[number], 0)
+        markers = gather_markers(self.data, number, self.queries, wanted, members, members is not None, afresh)
+        starts = [64 * word for word in spread_words(n_words(len(markers.sites)))]
+        panel, alleles, missing = (
+            np.concatenate([plane.read(start, 64) for start in starts])
+            for plane in (markers.panel, *markers.planes[:2])
+        )
+        spare = np.clip(np.array(starts) + 64 - len(markers.sites), 0, 63).astype(np.uint64)[:, None]
+        unusable = missing[:, ::2] | (missing[:, 1::2] | alleles[:, ::2] ^ alleles[:, 1::2]) * markers.is_present[1::2]
+        usable = (~unusable << spare >> spare) * markers.is_present[::2]
+        self._misfits.check(markers.contig.name, panel, markers.owners, alleles[:, ::2], usable)
+        return markers
+
+    def _sites(self, contig: Contig, margin: int) -> range:
+        if contig.name not in self._bounds:
+            return range(0)
+        bounds: Bounds = widened(self._bounds[contig.name], margin)
+        return range(contig.sites_before(bounds[0]), contig.sites_before(bounds[1] + 1))
+
+    def _near_regions(self, queries: Queries) -> Queries:
+        dropped = np.ones(self.data.n_sites, bool)
+        for number, contig in enumerate(self.data.contigs):
+            near = self._sites(contig, self._margin)
+            dropped[self.data.sites_of(number)][near.start : near.stop] = False
+        fewer, queries = without_sites(queries, self.data, dropped), copy.copy(queries)
+        queries._contigs, queries._kept = fewer._contigs, fewer._kept
+        return queries
+
+    def _check_maps(self) -> None:
+        contigs = self.data.contigs
+        if unmapped := [contigs[number].name for number in self.numbers if contigs[number].genetic_map is None]:
+            what = "there is no genetic map"
+            if self.data.has_map:
+                what = f"the genetic map lacks, or is flat on, contig {list_names(unmapped)}"
+            _warn(f"{what}, so 1 cM/Mb is assumed. A map (--map, or genetic_map= in Python) gives better results.")
+
+    def _check_densities(self) -> None:
+        sparse = []
+        for contig in (self.data.contigs[number] for number in self.numbers):
+            near = self._sites(contig, self._margin)
+            ends = np.array([contig.position(near[0]), contig.position(near[-1])])
+            count, span = self.queries._contigs[contig.name].words.n_sites, np.ptp(genetic_positions(contig, ends))
+            if count < max(_FEW_MARKERS, _FEW_PER_CM * span):
+                sparse.append((contig.name, count, span))
+        if sparse:
+            (name, count, span), others = sparse[0], [name for name, *_ in sparse[1:]]
+            _warn(
+                f"contig {name!r}: the query shares only {count:,} site(s) with the panel in {span:,.1f} cM. That is "
+                f"too few{f', as it is on {list_names(others)}' * bool(others)}, and results there say little more "
+                "than allele frequencies do. Check that both are on the same genome build and cover the same region."
+            )
+
+
+def _check_ploidy(queries: Queries) -> None:
+    samples = queries._samples
+    for sample in np.flatnonzero(samples.ploidy > 2)[:1]:
+        raise InputError(
+            f"query sample {samples.names[sample]!r} has ploidy {samples.ploidy[sample]}, and only haploid and diploid "
+            "samples are modelled. Leave it out with --query-samples (samples= in Python)."
+        )
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, InputWarning, stacklevel=6)

@@ -1,0 +1,80 @@
+"""What can be wrong with the references: a query is one of them, their calls were made up, or none fits a query."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._base.progress import log
+from pbwt_tunnels._copying.kin import Glimpse, haplotypes_of
+from pbwt_tunnels._copying.study import Study
+from pbwt_tunnels._copying.windows import Markers
+from pbwt_tunnels._formats.tables.populations import Populations
+from pbwt_tunnels._model.sites import list_names
+
+_TELLING_CM, _TELLING_MARKERS = 10, 500
+"""On less, two strangers may have the same genotypes."""
+
+_MUCH_FILLED = 0.02
+_TIMES, _MORE, _ENOUGH_CALLS = 1.35, 0.05, 1000
+"""No population fits a sample whose calls each cost so many times those of a held-out reference, and so much more."""
+
+
+def own_references(study: Study, markers: Markers, named: set[int]) -> dict[int, np.ndarray]:
+    """By query sample: the haplotypes of any reference that has its name or its genotypes. It adds to those `named`."""
+    names, number_of = study.queries.samples, {study.data.samples.names[n]: n for n in markers.owners.tolist()}
+    same = {sample: [number_of[name]] for sample, name in enumerate(names) if name in number_of}
+    if np.ptp(markers.cm) >= _TELLING_CM and len(markers.sites) >= _TELLING_MARKERS:
+        glimpse = Glimpse.of(markers, 0, len(markers.sites))
+        alleles, missing = (
+            np.concatenate([p.read(start, 64) for start in glimpse.starts]).T for p in markers.planes[:2]
+        )
+        for sample in np.flatnonzero(markers.is_present[::2]).tolist():
+            close = glimpse.close_samples(alleles[[2 * sample] * 2].T, missing[2 * sample])
+            if len(close) and markers.is_present[2 * sample + 1]:
+                close = np.intersect1d(
+                    close, glimpse.close_samples(alleles[[2 * sample + 1] * 2].T, missing[2 * sample + 1])
+                )
+            if len(close):
+                same.setdefault(sample, []).extend(close.tolist())
+    if new := [names[sample] for sample in sorted(set(same) - named)]:
+        log.info("sample %s is also a reference, and does not copy from itself", list_names(new))
+        named.update(same)
+    return {sample: haplotypes_of(markers.owners, np.array(own)) for sample, own in same.items()}
+
+
+def warn_of_filled_groups(study: Study, populations: Populations) -> None:
+    """Only a panel that was just read from its genotypes knows this."""
+    contigs = [contig for contig in map(study.data.contigs.__getitem__, study.numbers) if contig.filled is not None]
+    for number, name in enumerate(populations.names if contigs else ()):
+        shares = [contig.filled[populations.of_sample == number].mean() for contig in contigs]  # type: ignore[index]
+        if max(shares) > _MUCH_FILLED:
+            _warn(
+                f"{study.data.origin}: {max(shares):.0%} of the calls of population {name!r} on contig "
+                f"{contigs[int(np.argmax(shares))].name!r} are missing, and were filled in with the commoner allele. "
+                "Its share may be misjudged. Fill them with `phase` first, or drop those sites with --missing skip."
+            )
+
+
+class Costs:
+    """How much less likely each sample's calls are than those of references from the populations that it is given."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names, self._sums = names, np.zeros((len(names), 3))
+
+    def add(self, sample: int, cost: float, expected: float, calls: float) -> None:
+        self._sums[sample] += cost, expected, calls
+
+    def warn(self) -> None:
+        cost, expected, calls = self._sums.T
+        if len(bad := np.flatnonzero((cost > _TIMES * expected + _MORE * calls) & (calls >= _ENOUGH_CALLS))):
+            _warn(
+                f"no population fits sample {list_names([self._names[sample] for sample in bad.tolist()])}: the "
+                "references explain it much worse than they explain each other, and its tracts name only the least "
+                "unlike. Add references for its ancestry, or check its calls."
+            )
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, InputWarning, stacklevel=5)

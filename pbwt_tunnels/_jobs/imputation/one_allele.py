@@ -1,0 +1,60 @@
+"""Holding the records of one position to one allele for each haplotype, and each variant to one record."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pbwt_tunnels._copying.windows import Markers
+from pbwt_tunnels._jobs.imputation.dosages import CERTAIN
+from pbwt_tunnels._jobs.imputation.records import OWN, Dosed
+from pbwt_tunnels._jobs.phasing.rivals import rival_groups
+
+
+def reconciled(parts: Iterator[Dosed], markers: Markers | None) -> Iterator[Dosed]:
+    held = next(parts, None)
+    for part in parts:
+        assert held
+        if count := int(np.searchsorted(part.sites.positions, held.sites.positions[-1], side="right")):
+            held = held.followed_by(part.some(np.arange(count)))
+            if count == len(part.sites):
+                continue
+            part = part.some(np.arange(count, len(part.sites)))
+        yield _reconciled(held, markers)
+        held = part
+    if held:
+        yield _reconciled(held, markers)
+
+
+def _reconciled(part: Dosed, markers: Markers | None) -> Dosed:
+    is_kept = np.ones(len(part.sites), bool)
+    for group in rival_groups(part.sites):
+        for _, *repeats in group.values():
+            is_kept[repeats] = part.marker[repeats] != OWN
+        if len(group) > 1:
+            _share_out(part, list(group.values()), markers)
+    return part if is_kept.all() else part.some(np.flatnonzero(is_kept))
+
+
+def _share_out(part: Dosed, alleles: list[list[int]], markers: Markers | None) -> None:
+    """A called ALT takes its haplotype whole, and an unphased one takes that on which the others are less likely.
+
+    The imputed ones are scaled to fit what is left. `alleles` has the sites of each, of which the first counts.
+    """
+    sites = np.array([site for own in alleles for site in own])
+    is_first, cells = np.isin(sites, [own[0] for own in alleles])[:, None], part.cells[sites].astype(np.int32)
+    dosages, marker = cells * (cells <= CERTAIN) * is_first, part.marker[sites]
+    if (marker != OWN).all() and dosages.sum(axis=0).max() <= CERTAIN:
+        return
+    is_called = np.repeat(marker[:, None] == OWN, cells.shape[1], axis=1)
+    if markers and (is_shared := marker >= 0).any():
+        is_called[is_shared] = markers.records(1, marker[is_shared]).reshape(-1, cells.shape[1]) == 0
+    is_loose = part.unphased_at(sites).repeat(2, axis=1)
+    taken, imputed = (dosages * (is_called & ~is_loose)).sum(axis=0), (dosages * ~is_called).sum(axis=0)
+    loose, claims = (
+        (dosages * is_loose).sum(axis=0).reshape(-1, 2).sum(axis=1),
+        (len(sites) * taken + imputed).reshape(-1, 2),
+    )
+    is_lesser = np.arange(2) == claims.argmin(axis=1)[:, None]
+    is_free = (taken == 0) & (loose[:, None] <= CERTAIN * ~is_lesser).ravel()
+    scaled = cells * CERTAIN * is_free // np.maximum(imputed, CERTAIN)
+    part.cells[sites] = np.where(is_called | (cells > CERTAIN), cells, scaled)

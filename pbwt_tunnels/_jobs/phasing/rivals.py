@@ -1,0 +1,59 @@
+"""Rivals are different ALTs of one base. No haplotype has two."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from pbwt_tunnels._copying.windows import Markers
+from pbwt_tunnels._model.sites import Sites, reduced
+
+
+def rival_groups(sites: Sites) -> Iterator[dict[tuple[str, str], list[int]]]:
+    """At each position the SNPs, and then the indels, if there are several: the sites that each allele has."""
+    shared = np.unique(sites.positions[1:][np.diff(sites.positions) == 0])
+    for start, stop in zip(
+        *(np.searchsorted(sites.positions, shared, s).tolist() for s in ("left", "right")), strict=True
+    ):
+        snps, indels = (defaultdict[tuple[str, str], list[int]](list) for _ in range(2))
+        for site in range(start, stop):
+            ref, alt = alleles = reduced(sites.alleles[site])
+            if (ref + alt).isalpha() and min(len(ref), len(alt)) == 1 and ref != alt:
+                (snps if len(ref) == len(alt) else indels)[alleles].append(site)
+        yield from (group for group in (snps, indels) if sum(map(len, group.values())) > 1)
+
+
+def marker_rivals(markers: Markers) -> np.ndarray:
+    """(pairs, 2) of markers."""
+    pairs, crowded = list[tuple[int, int]](), np.flatnonzero(np.diff(markers.positions[markers.sites]) == 0)
+    if len(crowded := np.union1d(crowded, crowded + 1)):
+        first, parts, sites = int(markers.sites[crowded[0]]), [], markers.sites[crowded]
+        for tile in markers.contig.part(first, int(sites[-1]) + 1).sites():
+            parts.append(tile.chosen(sites[(sites >= first) & (sites < first + len(tile))] - first))
+            first += len(tile)
+        for group in rival_groups(Sites.joined(parts)):
+            pairs += combinations(sorted(crowded[own[0]] for own in group.values()), 2)
+    return np.array(pairs, np.int64).reshape(-1, 2)
+
+
+def part_rivals(markers: Markers, pairs: np.ndarray, outer: range, words: np.ndarray) -> None:
+    """Where phasing or filling has put two on one haplotype, undo that for the one whose guess is the weaker.
+
+    That is a filled allele, or else the rarer heterozygote. `words` are the window's alleles.
+    """
+    pairs = pairs[(pairs[:, 0] >= outer.start) & (pairs[:, 1] < outer.stop)] - outer.start
+    if not len(pairs):
+        return
+    panel, missing, unphased = (plane.read(outer.start, len(outer)) for plane in (markers.panel, *markers.planes[1:]))
+
+    def bits(plane: np.ndarray, marker: int) -> np.ndarray:
+        return plane[marker >> 6] >> np.uint64(marker & 63) & np.uint64(1)
+
+    for pair in pairs.tolist():
+        order = sorted(pair, key=lambda marker: bits(panel, marker).sum())
+        for plane, marker in ((plane, marker) for plane in (missing, unphased) for marker in order):
+            wrong = bits(words, pair[0]) & bits(words, pair[1]) & bits(plane, marker)
+            if plane is unphased:
+                wrong = (wrong[::2] | wrong[1::2]).repeat(2)
+            words[marker >> 6] ^= wrong << np.uint64(marker & 63)

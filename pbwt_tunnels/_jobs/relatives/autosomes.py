@@ -1,0 +1,88 @@
+"""Each autosome on its markers alone, with the queries' calls there."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._index.haplotypes import Haplotypes, joined_haplotypes
+from pbwt_tunnels._jobs.relatives.markers import autosomes, choose_markers, closed_up
+from pbwt_tunnels._jobs.relatives.shared_segments import MIN_MARKERS, Genotypes
+from pbwt_tunnels._kernels.bits import n_words
+from pbwt_tunnels._model.samples import Samples
+from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.queries import Queries, on_sites
+from pbwt_tunnels._store.query_words import QueryWords
+from pbwt_tunnels._store.subset import retiled, subset
+
+
+@dataclass(frozen=True)
+class Autosome:
+    data: PanelData  # of this contig's markers alone, from the first site of a tile
+    cm: np.ndarray  # per marker, with wide gaps closed up
+    words: QueryWords | None
+    panel_columns: np.ndarray
+    query_columns: np.ndarray
+
+    @property
+    def contig(self) -> Contig:
+        return self.data.contigs[0]
+
+    def haplotypes(self) -> Haplotypes:
+        return joined_haplotypes([self.contig.unpacked(tile, keep=False).haplotypes for tile in self.contig.tiles])
+
+    def genotypes(self) -> Genotypes:
+        contig, panel = self.contig, self.haplotypes()
+        planes = (self.words, self.words and self.words.unknown)
+        alleles, unknown = (
+            np.ascontiguousarray(plane.read(0, contig.n_sites).T) if plane else np.empty((0, 0), np.uint64)
+            for plane in planes
+        )
+        unknown = unknown if len(unknown) else np.zeros_like(alleles)
+        columns = self.panel_columns, self.query_columns
+        return Genotypes(panel, self.cm, *columns, alleles, unknown)
+
+    def calls(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each query sample: its called markers, and its cM in words without any, before each word and in all."""
+        size, is_diploid = len(self.cm), self.query_columns[:, 0] >= 0
+        if self.words is None or self.words.unknown is None:
+            return size * is_diploid, np.broadcast_to(0.0, (len(is_diploid), n_words(size) + 1))
+        alleles, unknown = (plane.read(0, size)[:, self.query_columns].T for plane in (self.words, self.words.unknown))
+        missing = (unknown[0] | unknown[1]) & ~(unknown[0] & unknown[1] & (alleles[0] ^ alleles[1]))
+        edges = np.minimum(64 * np.arange(n_words(size) + 1), size)
+        called = np.diff(edges) - np.bitwise_count(missing)
+        blank = (called == 0) * np.diff(self.cm[np.minimum(edges, size - 1)])
+        return called.sum(axis=1) * is_diploid, np.pad(np.cumsum(blank, axis=1), ((0, 0), (1, 0)))
+
+
+def on_markers(data: PanelData, queries: Queries | None) -> Iterator[Autosome]:
+    """Each is rebuilt on its markers once, even if the queries skip sites as well."""
+    names = autosomes(data, [c.name for c in data.contigs if queries is None or c.name in queries._contigs])
+    data.check_map(True, names)
+    for number, contig in enumerate(data.contigs):
+        if contig.name not in names:
+            continue
+        usable = np.ones(contig.n_sites, bool)
+        if queries is not None and queries._kept is not None:
+            usable = queries._kept[data.sites_of(number)]
+        markers = choose_markers(contig, usable)
+        if np.count_nonzero(markers) < MIN_MARKERS[0] or np.ptp(cm := closed_up(contig.cm[markers])) <= 1e-6:
+            continue
+        alone = retiled(subset(data.with_contigs([contig]), sites=markers.copy()), ByteStore())
+        columns = _columns(alone.samples, alone.members[0])
+        if queries is None:
+            yield Autosome(alone, cm, None, columns, columns)
+        else:
+            words, members = queries._contigs[contig.name]
+            yield Autosome(alone, cm, on_sites(words, markers[usable]), columns, _columns(queries._samples, members))
+
+
+def _columns(samples: Samples, members: np.ndarray) -> np.ndarray:
+    owners = samples.sample_of[members]
+    first, counts = (
+        np.searchsorted(owners, np.arange(len(samples.names))),
+        np.bincount(owners, minlength=len(samples.names)),
+    )
+    return np.where(counts[:, None] == 2, first[:, None] + [0, 1], -1).astype(np.int32)

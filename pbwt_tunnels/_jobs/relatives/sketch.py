@@ -1,0 +1,178 @@
+"""Each sample's genotypes at some thousands of scattered markers. They show its quality, and its closest relatives."""
+
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._base.workers import thread_map
+from pbwt_tunnels._copying.misfits import Misfits, spread_words
+from pbwt_tunnels._copying.windows import evenly
+from pbwt_tunnels._index.haplotypes import picked_words, read_words
+from pbwt_tunnels._jobs.relatives.autosomes import Autosome
+from pbwt_tunnels._kernels.arrays import Int32_2d, Int64_2d, UInt64_2d
+from pbwt_tunnels._kernels.bits import ALL, ZERO, n_words
+from pbwt_tunnels._kernels.intrinsics import popcount
+from pbwt_tunnels._kernels.jit import kernel
+from pbwt_tunnels._model.sites import list_names
+from pbwt_tunnels._store.queries import on_sites
+from pbwt_tunnels._store.query_words import QueryWords
+
+_MARKERS = 10_240
+_STRANGERS, _ENOUGH_SAMPLES = 33, 10
+_OUT_OF_LINE, _DEVIATIONS, _LEAST_DIFFERENCE = 0.07, 4, 0.02
+_ALL_PAIRS_UP_TO = 2500
+"""In a larger panel, only samples that lack heterozygotes are compared with everyone."""
+
+_CLOSE_KINSHIP = 0.05
+
+
+class Sketch(NamedTuple):
+    """(samples, words) of bits. A missing call has none."""
+
+    ref: UInt64_2d  # homozygous
+    alt: UInt64_2d
+    het: UInt64_2d
+
+    def part(self, samples: np.ndarray | slice) -> "Sketch":
+        return Sketch(*(plane[samples] for plane in self))
+
+
+class Quality(NamedTuple):
+    """Per sample."""
+
+    deviation: np.ndarray  # -1 if it has too few heterozygotes, 1 if too many, else 0
+    opposite: np.ndarray  # the share of markers at which it and a stranger are opposite homozygotes
+    blindness: np.ndarray  # how many times fewer those are than usual, if it has too many heterozygotes; else 1
+
+
+def sketches(parts: Sequence[Autosome], misfits: Misfits) -> tuple[Sketch, Sketch]:
+    """Of the queries and of the panel. On the way, a warning names any query that fits the panel badly."""
+    total, sides = sum(len(part.cm) for part in parts), list[list[Sketch]]()
+    for part in parts:
+        size, haplotypes = len(part.cm), part.haplotypes()
+        sites = np.unique(np.linspace(0, size - 1, 64 * n_words(_MARKERS * size // total + 1)).astype(np.int64))
+        words = picked_words(haplotypes, sites, np.arange(part.contig.height))
+        ours = theirs = _sketch(words, np.zeros_like(words), part.panel_columns, len(sites))
+        if part.words is not None:
+            is_picked = np.zeros(size, bool)
+            is_picked[sites] = True
+            ours = _sketch(*_read(on_sites(part.words, is_picked), 0, len(sites)), part.query_columns, len(sites))
+            whole, everyone = spread_words(size // 64), np.arange(part.contig.height)
+            panel = np.concatenate([read_words(haplotypes, w, w + 1, everyone) for w in whole])
+            planes = map(np.concatenate, zip(*(_read(part.words, 64 * w, 64) for w in whole), strict=True))
+            ref, alt, _ = _sketch(next(planes), next(planes), part.query_columns, 64 * len(whole))
+            owners = part.data.samples.sample_of[part.data.members[0]].astype(np.int32)
+            misfits.check(part.contig.name, panel, owners, alt.T, (ref | alt).T)
+        sides.append([ours, theirs])
+    ours, theirs = (Sketch(*map(np.hstack, zip(*side, strict=True))) for side in zip(*sides, strict=True))
+    return ours, theirs
+
+
+def _read(words: QueryWords, start: int, sites: int) -> tuple[np.ndarray, np.ndarray]:
+    alleles = words.read(start, sites)
+    return alleles, words.unknown.read(start, sites) if words.unknown else np.zeros_like(alleles)
+
+
+def _sketch(alleles: np.ndarray, unknown: np.ndarray, columns: np.ndarray, sites: int) -> Sketch:
+    (first, second), (one, other) = (plane.T[columns.T] for plane in (alleles, unknown))
+    real = np.where(columns[:, :1] >= 0, ALL, ZERO).repeat(len(alleles), axis=1)
+    real[:, -1] >>= np.uint64(-sites % 64)
+    called = ~(one | other) & real
+    planes = ~(first | second) & called, first & second & called, (first ^ second) & ~(one ^ other) & real
+    return Sketch(*map(np.ascontiguousarray, planes))
+
+
+def quality_of(sketch: Sketch, panel: Sketch, names: Sequence[str]) -> Quality:
+    """A warning names the samples whose heterozygosity is out of line with the panel's."""
+    (hets, calls), (panel_hets, panel_calls) = _heterozygosity(sketch), _heterozygosity(panel)
+    (diploid,) = np.nonzero(panel_calls)
+    strangers = panel.part(diploid[np.unique(np.linspace(0, len(diploid) - 1, _STRANGERS).astype(int))])
+    opposite, usual_opposite = (_median(_opposite_shares(side, strangers)) for side in (sketch, strangers))
+    usual = float(_median(panel_hets[diploid]))
+    from_fewer_calls = usual * (1 / np.maximum(calls, 1) - 1 / panel_calls.max()).clip(0)
+    spread = np.sqrt((1.48 * _median(abs(panel_hets[diploid] - usual))) ** 2 + from_fewer_calls)
+    limit = np.maximum(max((_OUT_OF_LINE + 0.5 / len(diploid)) * usual, _LEAST_DIFFERENCE), _DEVIATIONS * spread)
+    deviation = np.sign(hets - usual) * (abs(hets - usual) > limit) * (calls > 0) * (len(diploid) >= _ENOUGH_SAMPLES)
+    for sign, causes in (
+        (1, "Contamination does that. Its shorter segments are not counted, and a duplicate may look like a parent."),
+        (-1, "Shallow sequencing does that, and its kinships past the second degree are then too low."),
+    ):
+        if len(odd := np.flatnonzero(deviation == sign)):
+            warnings.warn(
+                f"sample {list_names([names[sample] for sample in odd.tolist()])} is heterozygous at "
+                f"{'up to' if sign > 0 else 'as few as'} {sign * (sign * hets[odd]).max():.1%} of the markers, against "
+                f"{usual:.1%} in the panel. {causes} {'Inbreeding or a' if sign < 0 else 'A'}nother ancestry can be "
+                "the cause too.",
+                InputWarning,
+                stacklevel=4,
+            )
+    blindness = np.where(deviation > 0, np.clip(_median(usual_opposite) / np.maximum(opposite, 1e-9), 1, 100), 1)
+    return Quality(deviation, opposite, blindness)
+
+
+def close_pairs(sketch: Sketch, panel: Sketch, ours: Quality, theirs: Quality, threads: int) -> np.ndarray:
+    """(pairs, 2) that `are_close`. Unlike the index, this finds those that errors leave no long match."""
+    everyone, is_within = np.arange(len(panel.het)), ours is theirs
+    is_small = len(everyone) <= _ALL_PAIRS_UP_TO
+
+    def of(sample: int) -> np.ndarray:
+        others = everyone[sample + 1 :] if is_within and is_small else everyone
+        others = others if is_small or ours.deviation[sample] < 0 else shallow
+        others = others[(theirs.deviation[others] <= 0) & (ours.deviation[sample] <= 0)]  # or it is close to all
+        pairs = np.stack([np.full(len(others), sample), others], axis=1)
+        return pairs[are_close(sketch, panel, pairs)]
+
+    shallow = np.flatnonzero(theirs.deviation < 0)
+    found = thread_map(lambda part: np.concatenate(list(map(of, part))), evenly(len(sketch.het), 64), threads)
+    pairs = np.concatenate(list(found))
+    return np.sort(pairs[pairs[:, 0] != pairs[:, 1]]) if is_within else pairs
+
+
+def are_close(sketch: Sketch, panel: Sketch, pairs: np.ndarray) -> np.ndarray:
+    return kinship_of(_counts(sketch, panel, pairs)) > _CLOSE_KINSHIP
+
+
+def kinship_of(counts: np.ndarray) -> np.ndarray:
+    """KING's, from rows as `_counts` has them, as if the one with fewer heterozygotes had lost the difference."""
+    both, opposite, ours, theirs = counts.T
+    return (both - 2 * opposite + abs(ours - theirs)) / (2 * np.maximum(both + np.maximum(ours, theirs), 1))
+
+
+def _heterozygosity(sketch: Sketch) -> tuple[np.ndarray, np.ndarray]:
+    """And the calls that it is of."""
+    ref, alt, het = (np.bitwise_count(plane).sum(axis=1, dtype=np.int64) for plane in sketch)
+    return het / np.maximum(ref + alt + het, 1), ref + alt + het
+
+
+def _opposite_shares(sketch: Sketch, strangers: Sketch) -> np.ndarray:
+    pairs = np.indices((len(sketch.het), len(strangers.het))).reshape(2, -1).T
+    opposite = _counts(sketch, strangers, pairs)[:, 1].reshape(len(sketch.het), -1)
+    return opposite / np.maximum(_heterozygosity(sketch)[1], 1)[:, None]
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    return np.sort(values)[..., values.shape[-1] // 2]
+
+
+def _counts(sketch: Sketch, others: Sketch, pairs: np.ndarray) -> np.ndarray:
+    """(pairs, 4) of markers: both are heterozygous, they are opposite homozygotes, and each alone is heterozygous."""
+    _count_pairs(sketch, others, np.ascontiguousarray(pairs), counts := np.empty((len(pairs), 4), np.int32))
+    return counts
+
+
+@kernel
+def _count_pairs(sketch: Sketch, others: Sketch, pairs: Int64_2d, counts: Int32_2d) -> None:
+    for number in range(len(pairs)):
+        sample, other = pairs[number, 0], pairs[number, 1]
+        ref, alt, het = sketch.ref[sample], sketch.alt[sample], sketch.het[sample]
+        their_ref, their_alt, their_het = others.ref[other], others.alt[other], others.het[other]
+        both = opposite = ours = theirs = 0
+        for w in range(len(het)):
+            both += popcount(het[w] & their_het[w])
+            opposite += popcount(ref[w] & their_alt[w] | alt[w] & their_ref[w])
+            ours += popcount(het[w] & (their_ref[w] | their_alt[w]))
+            theirs += popcount(their_het[w] & (ref[w] | alt[w]))
+        counts[number, 0], counts[number, 1], counts[number, 2], counts[number, 3] = both, opposite, ours, theirs

@@ -1,0 +1,160 @@
+"""Painting against the plain model, and against the truth."""
+
+import numpy as np
+import pytest
+from copying_model import fits, forward_backward, moves, windows_of
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from panels import mosaic
+from peoples import Peoples, painted
+
+import pbwt_tunnels as pt
+from pbwt_tunnels._copying.passes import Chain, chain_model, fits_both_ways
+from pbwt_tunnels._copying.run import Batch
+from pbwt_tunnels._copying.states import Targets
+from pbwt_tunnels._jobs.ancestry import evidence, fitting, painting
+
+unwarned = pytest.mark.filterwarnings("error::pbwt_tunnels.InputWarning")
+
+
+def packed(bits):
+    return np.packbits(bits.T, axis=1, bitorder="little").copy().view(np.uint32)
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 2**32), st.sampled_from([2, 3]), st.sampled_from([7, 90]), st.sampled_from([0, 2]))
+def test_evidence_and_switches_are_those_of_the_plain_model(seed, count, height, barred):
+    rng, alleles = np.random.default_rng(seed), mosaic(seed, 64, height + 1, 1, 0.05)
+    panel, query = alleles[:, 1:], np.where(rng.random(64) < 0.1, -1, alleles[:, 0])
+    groups, cm, starts = np.arange(height) % count, np.cumsum(rng.choice([0.01, 0.3], 64)), np.array([5, 6, 20, 60])
+    rates, shares = rng.uniform(0.5, 9, (count, count)), rng.dirichlet(np.ones(count), count)
+    members, targets = (
+        [np.flatnonzero(groups == g) for g in range(count)],
+        Targets(*(packed(q[:, None]) for q in (query > 0, query < 0, query > 1))),
+    )
+    model, batch = (
+        chain_model(packed(panel).T.copy(), members, cm, rates, 0.01, shares),
+        Batch(range(1), targets, np.ones(1, bool), np.ones(1, bool)),
+    )
+    (found,) = evidence.Evidence(model, 64, starts, {0: np.arange(barred)})(batch)
+    fit, groups = fits(panel[:, barred:], query, 0.01), groups[barred:]
+    for kind in range(count):
+        steps, prior = (
+            [moves(gap, groups, rates[kind], shares[kind]) for gap in np.diff(cm)],
+            (shares[kind] / np.bincount(groups))[groups],
+        )
+
+        def log_likelihood(first, stop, steps=steps, prior=prior):
+            chances = prior * fit[first]
+            for marker in range(first + 1, stop):
+                chances = chances @ steps[marker - 1] * fit[marker]
+            return np.log(chances.sum())
+
+        before, after = np.array([[log_likelihood(0, at), log_likelihood(at, 64)] for at in starts]).T
+        assert found[:, 0, kind] == pytest.approx(np.diff(before), abs=1e-3)
+        assert found[:, 1, kind] == pytest.approx((before + after - log_likelihood(0, 64))[:-1], abs=1e-3)
+    model, counts = chain_model(model.panel, members, cm, rates[-1], 0.01, shares[-1]), np.zeros((2, count))
+    (chain := Chain.on(model, 1, 64, False)).bar(model, np.arange(barred))
+    fitting._count_switches(
+        model, *fits_both_ways(model, targets, np.zeros((count, 1, 2, 0), np.int32), chain), np.empty(count), counts
+    )
+    chances, sides = forward_backward(prior, steps, fit)
+    stays = np.exp(-np.diff(cm)[:, None] * rates[-1][groups])
+    into = sum(
+        a @ (step - np.diag(s)) * b / (a @ step @ b) for step, s, (a, b) in zip(steps, stays, sides, strict=True)
+    )
+    expected = [np.bincount(groups, each) for each in (into, (chances[:-1] * (1 - stays)).sum(axis=0))]
+    assert counts == pytest.approx(np.array(expected), abs=2e-3)
+
+
+@given(st.integers(0, 2**32), st.sampled_from([2, 5]), st.sampled_from([1, 40]))
+def test_chances_are_those_of_forward_backward_over_the_populations(seed, count, length):
+    rng = np.random.default_rng(seed)
+    factors, shares = np.exp(rng.normal(0, 3, (length, 2, count))), rng.dirichlet(np.ones(count))
+    mixing, found = np.append(1, rng.random(length - 1) / 10), np.empty((length, count), np.float32)
+    painting._smooth(*(np.float32(array) for array in (factors, mixing, shares, shares)), found)
+    steps = [(1 - mix) * np.eye(count) + mix * shares * own[1] for mix, own in zip(mixing, factors, strict=True)]
+    assert found == pytest.approx(forward_backward(steps[0][0], steps[1:], factors[:, 0])[0], abs=1e-4)
+
+
+@unwarned
+def test_unadmixed_people_get_no_foreign_tracts():
+    peoples = Peoples(1, A=60, B=12)
+    panel, names = peoples.panel(A=25, B=25)
+    assert panel.paint(peoples.draw("A", 8), names)["population"].tolist() == ["A"] * 16
+
+
+@pytest.mark.parametrize(("few", "core", "wrong"), [(5, 64, 0.025), (5, 2048, 0.025), (1, 2048, 0.1)])
+@pytest.mark.filterwarnings("ignore:.*fits")
+def test_a_group_with_few_references_keeps_its_share(few, core, wrong):
+    peoples = Peoples(3, A=10, B=4)
+    (panel, names), (query, truth) = peoples.panel(A=few, B=40), peoples.admixed(8, A=0.7, B=0.3)
+    with windows_of(core):
+        found = painted(panel.paint(query, names))
+    assert (found == truth).mean() > 0.985 - wrong and (found == "A").mean() == pytest.approx(
+        (truth == "A").mean(), abs=wrong
+    )
+
+
+@pytest.mark.parametrize("diversity", [12, 60, 2000])
+@unwarned
+def test_probability_is_not_too_high_however_alike_the_populations(diversity):
+    peoples = Peoples(5, A=diversity, B=diversity)
+    (panel, names), (query, truth) = peoples.panel(A=20, B=20), peoples.admixed(30, A=0.6, B=0.4)
+    found = panel.paint(query, names)
+    claimed = np.average(found["probability"], weights=found["end_pos"] - found["start_pos"])
+    assert claimed < (painted(found) == truth).mean() + 0.07
+
+
+@unwarned
+def test_an_uncalled_stretch_counts_for_none_and_names_decide_nothing():
+    peoples = Peoples(7, A=8, B=8)
+    (panel, names), query = (
+        peoples.panel(A=30, B=30),
+        np.vstack([peoples.draw("A", 1)[:1000], peoples.draw("B", 1)[1000:]]),
+    )
+    query[2000:] = -1
+    found = panel.paint(panel.read_genotypes(np.hstack([query, peoples.draw("B", 1)])), names)
+    assert found.shares()["share"] == pytest.approx([0.5, 0.5, 0, 1], abs=0.02) and found.to_array().min() == 0
+    other = panel.paint(
+        np.hstack([query, peoples.draw("B", 1)]), {name: "ZY"[own == "B"] for name, own in names.items()}
+    )
+    assert np.array_equal(1 - other.to_array()[:, :2], found.to_array()[:, :2])
+    assert other["probability"][other["query"] == "0"].tolist() == found["probability"][found["query"] == "0"].tolist()
+
+
+@pytest.mark.parametrize("name", ["B0", "another name"])
+@unwarned
+def test_a_mislabelled_reference_does_not_copy_itself(name, caplog):
+    peoples = Peoples(9, A=12, B=12)
+    panel, names = peoples.panel(A=25, B=np.hstack([wrong := peoples.draw("A", 1), peoples.draw("B", 24)]))
+    with caplog.at_level("INFO", "pbwt_tunnels"):
+        assert set(panel.paint(panel.read_genotypes(np.sort(wrong), sample_names=[name]), names)["population"]) == {"A"}
+    assert f"{name!r} is also a reference" in caplog.text
+
+
+@pytest.mark.filterwarnings("ignore:.*fits the panel badly")
+def test_a_sample_from_none_of_the_populations_is_named():
+    peoples = Peoples(2, A=3, B=3, C=3)
+    panel, names = peoples.panel(A=25, B=25)
+    with pytest.warns(pt.InputWarning, match="no population fits sample '1':"):
+        panel.paint(np.hstack([peoples.admixed(1, A=0.5, B=0.5)[0], peoples.draw("C", 1)]), names)
+
+
+@pytest.mark.filterwarnings("ignore:.*were filled in. That cuts")
+def test_a_group_whose_calls_were_filled_in_is_named():
+    peoples = Peoples(2, A=3, B=3)
+    (poor := peoples.draw("B", 20))[peoples.rng.random((peoples.sites, 20)) < 0.1] = -1
+    panel, names = peoples.panel("major", A=20, B=poor)
+    del names["A0"]
+    with pytest.warns(pt.InputWarning, match="10% of the calls of population 'B'"):
+        panel.subset(samples=names).paint(peoples.draw("A", 1), names)
+
+
+@unwarned
+def test_a_region_is_painted_as_in_the_whole():
+    peoples = Peoples(4, A=4, B=4)
+    (panel, names), (query, _) = peoples.panel(A=20, B=20), peoples.admixed(6, A=0.5, B=0.5)
+    whole, part = (panel.paint(query, names, region=region) for region in (None, "1:20,000,001-21,000,000"))
+    assert (part.to_array()[2000:2100] == whole.to_array()[2000:2100]).mean() > 0.99
+    assert np.flatnonzero((part.to_array() >= 0).any(axis=1)).tolist() == list(range(2000, 2100))
