@@ -36,16 +36,16 @@ class Study:
             queries = self._near_regions(queries)
         self.queries = queries
         self.numbers = [number for number, name in enumerate(names) if name in queries._contigs]
+        where = "" if region is None else f" within {margin / 1e6:g} Mb of the region"
         if not self.numbers:
-            where = "" if region is None else f" within {margin / 1e6:g} Mb of the region"
             raise InputError(
                 f"no query sample has a call at a site of the panel{where}. Give a file with genotypes (GT)"
                 f"{' there, or widen --region (region=)' * bool(where)}."
             )
         if others := [name for name in self._bounds if name not in queries._contigs]:
             _warn(
-                f"contig {list_names(others)}: the query and the panel share no called site there, so it is not "
-                f"{verb}. If they should, check that both are on the same genome build."
+                f"contig {list_names(others)}: the query and the panel share no called site{where or ' there'}, "
+                f"so it is not {verb}. If they should, check that both are on the same genome build."
             )
         self._check_maps()
         self._check_densities()

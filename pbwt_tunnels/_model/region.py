@@ -63,7 +63,7 @@ class Regions:
 
     def __init__(self, regions: Iterable[Region], from_user: bool = True) -> None:
         self._regions, self.from_user = list(dict.fromkeys(regions)), from_user
-        self.has_margins = False
+        self.margin = 0
         self._readings: dict[str, list[_Reading]] = defaultdict(list)
         for region in self._regions:
             for contig, bounds in {region.text: WHOLE, region.contig: region.bounds}.items():
@@ -81,7 +81,7 @@ class Regions:
 
     def widened(self, margin: int) -> "Regions":
         wider = Regions((r._replace(bounds=widened(r.bounds, margin)) for r in self._regions), self.from_user)
-        wider.has_margins = True
+        wider.margin = margin
         return wider
 
     def under_aliases(self, aliases: Mapping[str, str]) -> "Regions":
@@ -141,6 +141,11 @@ class Regions:
 
     def _not_found(self, region: Region, origin: str, contigs: Sequence[str], keys: set[str]) -> InputError:
         if any(one.region == region for contig in contigs for one in self._on(contig, keys)):
+            if self.margin:
+                return InputError(
+                    f"{origin}: no site lies within {self.margin / 1e6:g} Mb of the region {region.text!r}, so nothing "
+                    "can be learnt of it. Widen --region (region=), or leave that one out."
+                )
             return InputError(
                 f"{origin}: no site lies in the region {region.text!r}. Widen --region (region=). {_OVERLAP}"
             )

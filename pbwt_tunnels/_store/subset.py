@@ -52,7 +52,7 @@ def subset(
             lead = _first_common(part, samples, mask, min_mac) if min_mac else 0
             first_ploidy = _ploidy_at(part, changes, lead)
             # Only for a region is a later rise an error, as it is in the file. Other filters then change no ploidy.
-            strict = bounds[contig.name] != WHOLE and not (regions and regions.has_margins)
+            strict = bounds[contig.name] != WHOLE and not (regions and regions.margin)
             if _ploidy_holds(data, part, changes, first_ploidy, lead, strict):
                 if mask is not None:
                     mask[:lead] = False

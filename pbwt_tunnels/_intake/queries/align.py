@@ -74,6 +74,7 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lis
     own = recorder.finish(aligners)
     queries = Queries(samples, data.site_list, contigs, _kept(data, aligners), policy.has_wildcards, own)
     queries._in_blocks = {a.contig.name: a.history.in_blocks for a in aligners if a.history.in_blocks.any()}
+    queries._ploidy_changes = {a.contig.name: a.history.ploidy_changes for a in aligners}
     queries._lengths = {a.contig.name: source.lengths[a.name] for a in aligners if a.name in source.lengths}
     queries._lengths |= source.lengths
     return queries

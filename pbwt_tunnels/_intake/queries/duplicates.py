@@ -4,19 +4,31 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._formats.calls import ALTS, NO_ALLELE, OFFSET, WIDTH, Calls, Source, whole_positions
+from pbwt_tunnels._formats.calls import ALTS, MAX_ALTS, NO_ALLELE, OFFSET, TARGET, WIDTH, Calls, Source, whole_positions
 from pbwt_tunnels._intake.tally import Tally
 from pbwt_tunnels._model.contig_names import pair_contigs
 from pbwt_tunnels._model.sites import COMPLEMENT, Sites, reduced
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 
+_BEYOND = MAX_ALTS + 1
+"""An allele number that is out of range stays so, for the reader to refuse."""
+
+Variant = tuple[tuple[str, ...], bool]
+"""What all spellings of it share, and whether this one counts the other allele."""
+
+
+class _Record(NamedTuple):
+    sites: slice
+    variants: list[Variant]  # for each ALT
+
 
 class Duplicates:
-    """A sample gets the call that its probes give, or none if they disagree. The first record's labels are kept.
+    """A sample gets the call that its probes give, or none if they disagree. The record with most ALTs is kept.
 
     A variant that the panel has twice as well is left alone, since each record then has a site of its own.
     """
@@ -35,46 +47,50 @@ class Duplicates:
         if self._records:
             tally.warnings["duplicates"] = (
                 f"{self._first}: this variant is typed more than once. In all, {self._records:,} repeated record(s) "
-                "were joined to the first of their variant"
+                "were joined to another of their variant"
                 + f", and {self._conflicts:,} call(s) on which they disagree are taken as missing"
                 * bool(self._conflicts)
                 + "."
             )
 
     def _joined(self, calls: Calls, contig: Contig | None) -> Calls:
-        same, variants = np.diff(calls.positions) == 0, defaultdict(list)
-        crowded = np.flatnonzero((np.append(same, False) | np.append(False, same)) & (calls.table[:, ALTS] == 1))
-        faulty = {site for site, note in calls.noted() if note.fault} if len(crowded) else ()
-        for site in crowded.tolist():
-            if site not in faulty and abs(calls.table[site, WIDTH]) <= 2 and (found := _variant(calls.alleles[site])):
-                variants[int(calls.positions[site]), found[0]].append((site, found[1]))
         kept, table, added, size = np.ones(len(calls), bool), calls.table.copy(), [], len(calls.codes)
-        for (position, variant), probes in variants.items():
-            if len(probes) > 1 and (contig is None or self._count_in_panel(contig, position, variant) < 2):
-                added.append(self._consensus(calls, probes).ravel())
-                table[probes[0][0], [OFFSET, WIDTH]], size = (size, 2), size + len(added[-1])
-                kept[[site for site, _ in probes[1:]]] = False
-                self._first = self._first or calls.place(self._source.origin, probes[1][0])
-                self._records += len(probes) - 1
+        for position, records in _crowded_records(calls).items():
+            while records:
+                host, *others = sorted(records, key=lambda record: -len(record.variants))
+                guests = [(other, way) for other in others if (way := _numbering(other, host))]
+                records = [other for other in others if not _numbering(other, host)]
+                if guests and not (
+                    contig and any(self._count_in_panel(contig, position, v) > 1 for v, _ in host.variants)
+                ):
+                    added.append(self._consensus(calls, [(host, list(range(len(host.variants) + 1))), *guests]).ravel())
+                    table[host.sites, OFFSET], table[host.sites, WIDTH], size = size, 2, size + len(added[-1])
+                    for guest, _ in guests:
+                        kept[guest.sites] = False
+                    self._first = self._first or calls.place(self._source.origin, guests[0][0].sites.start)
+                    self._records += len(guests)
         if not added:
             return calls
         codes = np.concatenate([calls.codes, *added, np.zeros(64, np.int8)])
         return replace(calls, table=table, codes=codes).take(np.flatnonzero(kept))
 
-    def _consensus(self, calls: Calls, probes: list[tuple[int, bool]]) -> np.ndarray:
+    def _consensus(self, calls: Calls, probes: list[tuple[_Record, list[int]]]) -> np.ndarray:
+        """Each probe comes with the first one's numbers for its alleles. It says nothing of any other ALT."""
         records = np.full((len(probes), len(self._source.samples), 2), NO_ALLELE, np.int8)
-        for codes, (site, is_turned) in zip(records, probes, strict=True):
-            own = calls.record(site, len(codes))
-            codes[:, : own.shape[1]] = np.where((own >= 2) & (own < 6), own ^ 6 * (is_turned != probes[0][1]), own)
-        has_ref, has_alt = ((records >> 1 == allele + 1).any(axis=2) for allele in (0, 1))
-        called, samples = (records >= 2).sum(axis=2) + 2 * (records >= 6).any(axis=2), np.arange(records.shape[1])
-        result = records[best := called.argmax(axis=0), samples]
-        is_conflict = ((has_ref != has_ref[best, samples]) | (has_alt != has_alt[best, samples])) & (
-            called == called.max(0)
-        )
-        is_conflict = is_conflict.any(axis=0) & (result < 6).all(
-            axis=1
-        )  # an allele out of range is for others to refuse
+        for codes, (record, numbers) in zip(records, probes, strict=True):
+            own = calls.record(record.sites.start, len(codes))
+            renumbered = 2 * np.array([-1, *numbers, _BEYOND])[np.clip(own >> 1, 0, len(numbers) + 1)] + 2 + (own & 1)
+            codes[:, : own.shape[1]] = np.where(own < 0, own, renumbered)
+        alleles, samples = (records >> 1) - 1, np.arange(records.shape[1])
+        called = (alleles >= 0).sum(axis=2) + 2 * (alleles == _BEYOND).any(axis=2)
+        best, is_conflict = called.argmax(axis=0), np.zeros(len(samples), bool)
+        for allele in probes[0][1][1:]:
+            counts, tells = (alleles == allele).sum(axis=2), np.array([allele in numbers for _, numbers in probes])
+            is_conflict |= ((counts != counts[best, samples]) & (called == called.max(axis=0)))[tells].any(
+                axis=0
+            ) & tells[best]
+        result = records[best, samples]
+        is_conflict &= (alleles[best, samples] < _BEYOND).all(axis=1)
         result[is_conflict] = np.minimum(result[is_conflict], 0)
         self._conflicts += int(np.count_nonzero(is_conflict[self._chosen]))
         return result
@@ -89,8 +105,33 @@ class Duplicates:
         return count
 
 
-def _variant(alleles: str) -> tuple[tuple[str, ...], bool] | None:
-    """What all spellings of it share, and whether this one counts the other allele. None if it is symbolic."""
+def _crowded_records(calls: Calls) -> dict[int, list[_Record]]:
+    """By position: the sound records of plain alleles, where there are several records."""
+    firsts, found = np.flatnonzero(calls.table[:, TARGET] == 1), defaultdict(list)
+    same = np.diff(calls.positions[firsts]) == 0
+    faulty = {site for site, note in calls.noted() if note.fault} if same.any() else ()
+    for first in firsts[np.append(same, False) | np.append(False, same)].tolist():
+        alts = int(calls.table[first, ALTS])
+        is_whole = calls.table[first : first + alts, TARGET].tolist() == list(range(1, alts + 1))
+        if first not in faulty and is_whole and 0 < alts <= MAX_ALTS and abs(calls.table[first, WIDTH]) <= 2:
+            variants = [variant for site in range(first, first + alts) if (variant := _variant(calls.alleles[site]))]
+            if len(variants) == alts:
+                found[int(calls.positions[first])].append(_Record(slice(first, first + alts), variants))
+    return found
+
+
+def _numbering(guest: _Record, host: _Record) -> list[int]:
+    """The host's number for each of the guest's alleles, if it has them all."""
+    if all(variant in host.variants for variant in guest.variants):
+        return [0, *(1 + host.variants.index(variant) for variant in guest.variants)]
+    (variant, is_turned), *more = guest.variants
+    return (
+        [1 + host.variants.index(other), 0] if not more and (other := (variant, not is_turned)) in host.variants else []
+    )
+
+
+def _variant(alleles: str) -> Variant | None:
+    """None if it is symbolic."""
     ref, alt = reduced(alleles)
     if not (ref + alt).isalpha():
         return None

@@ -90,9 +90,9 @@ class SiteWriter:
     def _chunks(self, contig: PaintedContig) -> Iterator[Chunk]:
         markers = contig.on_all_sites(self._study)
         for numbers, chunk in marker_records(markers):
-            is_missing = (markers.records(1, numbers) > 0) | ~markers.is_present.reshape(-1, 2)
-            codes = np.where(is_missing, np.array([0, 1], np.int8), chunk.codes)
+            is_missing = markers.records(1, numbers) > 0
             found = self._at(contig, markers.sites[numbers])
+            codes = np.where(is_missing | (found < 0), np.array([0, 1], np.int8), chunk.codes)
             yield chunk._replace(codes=codes, numbers=np.where(found < 0, NO_NUMBER, found).astype(np.int32))
 
     def _msp_rows(self, painted: PaintedContig) -> Iterator[str]:

@@ -57,6 +57,14 @@ def warn_of_filled_groups(study: Study, populations: Populations) -> None:
             )
 
 
+def warn_of_absent_groups(contig: str, populations: Populations, present: np.ndarray) -> None:
+    if absent := [name for number, name in enumerate(populations.names) if number not in present]:
+        _warn(
+            f"contig {contig!r}: population {list_names(absent)} has no reference with calls there, so its stretches "
+            "go to others, in the shares too. Leave the contig out with --region (region= in Python)."
+        )
+
+
 class Costs:
     """How much less likely each sample's calls are than those of references from the populations that it is given."""
 

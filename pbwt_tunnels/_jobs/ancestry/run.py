@@ -22,11 +22,13 @@ from pbwt_tunnels._jobs.ancestry.by_site import PaintedContig
 from pbwt_tunnels._jobs.ancestry.evidence import Evidence, Steps
 from pbwt_tunnels._jobs.ancestry.fitting import Habits, fit_habits
 from pbwt_tunnels._jobs.ancestry.painting import Runs, chances_of
-from pbwt_tunnels._jobs.ancestry.references import Costs, own_references, warn_of_filled_groups
+from pbwt_tunnels._jobs.ancestry.references import Costs, own_references, warn_of_absent_groups, warn_of_filled_groups
 from pbwt_tunnels._jobs.ancestry.result import Ancestry
 from pbwt_tunnels._jobs.ancestry.tracts import Tracts
+from pbwt_tunnels._jobs.phasing.ploidy import ploidy_at
 from pbwt_tunnels._jobs.phasing.run import phased
 from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.queries import Queries
 
 _STATES = 256
 """Shared among the populations."""
@@ -55,15 +57,27 @@ def paint(
         markers = phased(study.markers(number, members), settings)
         # In the panel's order, so that their names decide nothing.
         present = labels[members][np.sort(np.unique(labels[members], return_index=True)[1])]
+        warn_of_absent_groups(markers.contig.name, populations, present)
         barred = own_references(study, markers, themselves)
         runs = _runs(
             markers, [np.flatnonzero(labels[members] == p) for p in present], barred, generations, costs, settings
         )
+        runs = runs.take((runs.row % 2 == 0) | _is_ever_diploid(markers, queries)[runs.row // 2])
         haplotype = queries._samples.first[runs.row // 2] + runs.row % 2
         found.append(_tracts(markers, runs._replace(row=haplotype, group=present[runs.group]), data.first_site[number]))
         painted.append(PaintedContig.of(number, members, markers, settings))
     costs.warn()
     return Ancestry(study, populations.names, Tracts(*map(np.concatenate, zip(*found, strict=True))), painted)
+
+
+def _is_ever_diploid(markers: Markers, queries: Queries) -> np.ndarray:
+    """Per sample, where it is wanted. A male may be diploid in a region's margin alone."""
+    changes, ends = (
+        queries._ploidy_changes.get(markers.contig.name, np.empty((0, 3), np.int64)),
+        markers.positions[[markers.wanted[0], markers.wanted[-1]]],
+    )
+    places = np.unique(np.clip(np.append(changes[:, 0], ends), *ends))
+    return ploidy_at(markers, changes, places).max(axis=0) == 2
 
 
 def _runs(

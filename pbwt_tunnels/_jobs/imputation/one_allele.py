@@ -6,7 +6,7 @@ import numpy as np
 
 from pbwt_tunnels._copying.windows import Markers
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN
-from pbwt_tunnels._jobs.imputation.records import OWN, Dosed
+from pbwt_tunnels._jobs.imputation.records import MISSING, OWN, Dosed
 from pbwt_tunnels._jobs.phasing.rivals import rival_groups
 
 
@@ -28,8 +28,11 @@ def reconciled(parts: Iterator[Dosed], markers: Markers | None) -> Iterator[Dose
 def _reconciled(part: Dosed, markers: Markers | None) -> Dosed:
     is_kept = np.ones(len(part.sites), bool)
     for group in rival_groups(part.sites):
-        for _, *repeats in group.values():
-            is_kept[repeats] = part.marker[repeats] != OWN
+        for first, repeat in ((own[0], site) for own in group.values() for site in own[1:] if part.marker[site] == OWN):
+            is_kept[repeat], is_wanted = False, part.cells[first] == MISSING
+            if markers and part.marker[first] >= 0:
+                is_wanted = markers.records(1, part.marker[[first]]).ravel() > 0
+            np.copyto(part.cells[first], part.cells[repeat], where=is_wanted & (part.cells[repeat] <= CERTAIN))
         if len(group) > 1:
             _share_out(part, list(group.values()), markers)
     return part if is_kept.all() else part.some(np.flatnonzero(is_kept))

@@ -8,6 +8,7 @@ import numpy as np
 
 from pbwt_tunnels._copying.windows import Markers
 from pbwt_tunnels._model.sites import Sites, reduced
+from pbwt_tunnels._store.query_records import RecordPiece
 
 
 def rival_groups(sites: Sites) -> Iterator[dict[tuple[str, str], list[int]]]:
@@ -57,3 +58,15 @@ def part_rivals(markers: Markers, pairs: np.ndarray, outer: range, words: np.nda
             if plane is unphased:
                 wrong = (wrong[::2] | wrong[1::2]).repeat(2)
             words[marker >> 6] ^= wrong << np.uint64(marker & 63)
+
+
+def unfill_rivals(piece: RecordPiece, codes: np.ndarray) -> None:
+    """In the piece's completed `codes`, a filled ALT becomes REF if other records leave it no haplotype."""
+    for group in rival_groups(piece.sites):
+        sites = np.array([own[0] for own in group.values()])
+        for site in sites[(piece.codes[sites] >> 1 == 0).any(axis=(1, 2))].tolist():
+            for side in (0, 1):
+                is_alt = codes[sites] >> 1 == piece.allele[sites, None, None] + 1
+                is_over = is_alt.sum(axis=(0, 2)) > (codes[site] >= 0).sum(axis=1)
+                is_filled = (piece.codes[site] < 2).all(axis=1) & (codes[site, :, side] >> 1 == piece.allele[site] + 1)
+                codes[site, is_over & is_filled, side] -= 2 * piece.allele[site]

@@ -19,7 +19,7 @@ from pbwt_tunnels._jobs.phasing import turning
 from pbwt_tunnels._jobs.phasing.own_records import as_records, completed, marker_records
 from pbwt_tunnels._jobs.phasing.ploidy import ploidy_changes
 from pbwt_tunnels._jobs.phasing.result import Genotypes, at_least_one
-from pbwt_tunnels._jobs.phasing.rivals import marker_rivals, part_rivals
+from pbwt_tunnels._jobs.phasing.rivals import marker_rivals, part_rivals, unfill_rivals
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.query_records import RecordPiece
 from pbwt_tunnels._store.query_words import stored_pieces
@@ -45,7 +45,7 @@ def phase(data: PanelData, given: Any, region: Any, settings: Settings) -> Itera
             changes = ploidy_changes(markers, own.ploidy_changes)
             for piece, pairing in own.pieces():
                 if (inside := study.inside(own.panel_name or own.name, piece.sites.positions)).any():
-                    codes = completed(piece, pairing, markers, changes)
+                    unfill_rivals(piece, codes := completed(piece, pairing, markers, changes))
                     yield as_records(
                         own.name, RecordPiece(piece.sites.take(inside), piece.allele[inside], codes[inside])
                     )

@@ -98,7 +98,7 @@ def quality_of(sketch: Sketch, panel: Sketch, names: Sequence[str]) -> Quality:
     deviation = np.sign(hets - usual) * (abs(hets - usual) > limit) * (calls > 0) * (len(diploid) >= _ENOUGH_SAMPLES)
     for sign, causes in (
         (1, "Contamination does that. Its shorter segments are not counted, and a duplicate may look like a parent."),
-        (-1, "Shallow sequencing does that, and its kinships past the second degree are then too low."),
+        (-1, "Shallow sequencing does that. Its kinships may be too low, and are lost if it lacks over a quarter."),
     ):
         if len(odd := np.flatnonzero(deviation == sign)):
             warnings.warn(

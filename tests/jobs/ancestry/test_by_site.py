@@ -70,3 +70,13 @@ def test_the_command_with_a_haploid_sample_and_a_region():
     ]
     assert Path("out.msp").read_text().splitlines()[2:] == ["X\t20\t41\t0.00\t0.00\t1\t1\t.\t0\t1"]
     assert "input" in run("paint", "panel.vcf", query, *flags, "--vcf", query, status=1).stderr
+
+
+@pytest.mark.filterwarnings("ignore:.*too few", "ignore:.*1 cM/Mb", "ignore:.*have no call")
+def test_a_male_is_haploid_in_a_region_whatever_its_margin_and_an_absent_population_is_named():
+    lines = "X 10 A G 0|0 1|1 .|.", "X 20 A G 0|0 1|1 .|.", "X 30 A G 0|0 1|1 .|."
+    panel = pt.Panel.from_vcf(write(vcf("ABC", *lines), "panel.vcf"), missing="major")
+    query, groups = write(vcf("M", "X 10 A G 0|1", "X 20 A G 1", "X 30 A G 1")), {name: name for name in "ABC"}
+    with pytest.warns(pt.InputWarning, match="population 'C' has no reference with calls"):
+        part, whole = (set(panel.paint(query, groups, region=region)["query_hap"]) for region in ("X:20-30", None))
+    assert (part, whole) == ({1}, {1, 2})

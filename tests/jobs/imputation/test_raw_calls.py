@@ -179,3 +179,40 @@ def test_the_querys_contig_lengths_are_kept(job, form):
     text = Path(query_with()).read_text().replace("ID=20>", 'ID=chr20,about="a,length=1,",length=64444167>')
     getattr(panel_with(), job)(write(form(text.replace("\n20\t", "\nchr20\t")), "query")).write("out.bcf")
     assert cyvcf2.VCF("out.bcf").seqlens == [64444167]
+
+
+@pytest.mark.parametrize("job", ["impute", "phase"])
+@pytest.mark.parametrize("first", ["G ./. 0/1 0/0 1/1 0/0 ./.", "G,C ./. 0/1 2/2 1/1 0/0 ./."])
+def test_a_record_of_several_alts_is_joined_too(job, first):
+    query = query_with(f"20 2000 A {first}", "20 2000 A C,G 2/2 ./. 1/1 0/0 0/0 1/2")
+    with pytest.warns(pt.InputWarning, match=r"1 repeated record.* 1 call\(s\)"):
+        found = getattr(panel_with(), job)(query)
+    alts, calls = at(found, 2000, "variants/ALT"), at(found, 2000, "calldata/GT")
+    assert sorted(",".join(alts).split(",")) == ["C", "G"]
+    counts = {
+        alt: (row == n + 1).sum(axis=1)
+        for text, row in zip(alts, calls, strict=True)
+        for n, alt in enumerate(text.split(","))
+    }
+    assert np.delete([counts["G"], counts["C"]], 3, axis=1).tolist() == [[2, 1, 0, 0, 1], [0, 0, 2, 0, 1]]
+
+
+def test_a_repeat_among_other_alts_fills_the_first_records_gaps():
+    found = panel_with().impute(
+        query_with("20 2000 A G,C" + " ./." * 3 + " 0/0" * 3, "20 2000 A G,T 1/1 0/0 0/1" + " ./." * 3)
+    )
+    assert at(found, 2000, "variants/ALT").tolist() == ["G", "C", "T"]
+    assert at(found, 2000, "calldata/DS")[0].tolist() == [2, 0, 1, 0, 0, 0]
+
+
+def test_phase_fills_in_no_rival_of_an_allele_that_only_the_query_has():
+    query = query_with("20 100500 A G" + " ./." * 6, "20 100500 A T" + " 1/1 0/1 0/0" * 2)
+    found = panel_with("20 100500 A G" + " 1|1" * 30).phase(query)
+    assert at(found, 100500, "calldata/GT").sum(axis=2).tolist() == [[0, 1, 2] * 2, [2, 1, 0] * 2]
+
+
+def test_a_region_far_from_every_typed_site_says_so():
+    panel_with("20 9000000 A G" + " 0|1" * 30)
+    assert (
+        "within 2 Mb" in run("impute", "panel.vcf", query_with(), "-o", "-", "--region", "20:8000000-", status=1).stderr
+    )
