@@ -36,7 +36,7 @@ class Glimpse(NamedTuple):
     @classmethod
     def of(cls, markers: Markers, first: int, stop: int) -> "Glimpse":
         starts = (64 * np.unique(np.linspace(first // 64, n_words(stop) - 1, _WORDS).astype(int))).tolist()
-        return cls(starts, np.concatenate([markers.panel.read(start, 64) for start in starts]), markers.owners)
+        return cls(starts, markers.panel.at(starts), markers.owners)
 
     def close_samples(self, alleles: np.ndarray, missing: np.ndarray) -> np.ndarray:
         """Those that share one of two haplotypes all along. `alleles` is (words, 2). The closest come first."""

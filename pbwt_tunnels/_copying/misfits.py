@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._copying.kin import spread
 from pbwt_tunnels._kernels.arrays import Int32, UInt32_2d
 from pbwt_tunnels._kernels.intrinsics import popcount
 from pbwt_tunnels._kernels.jit import kernel
@@ -32,7 +33,7 @@ class Misfits:
         self, contig: str, panel: np.ndarray, owners: np.ndarray, alleles: np.ndarray, usable: np.ndarray
     ) -> None:
         """The arrays are uint64 (words, haplotypes or samples). `usable` marks the homozygous calls."""
-        some = np.unique(np.linspace(0, len(owners) - 1, _HAPLOTYPES).round().astype(int))
+        some = spread(np.arange(len(owners)), _HAPLOTYPES)
         if not usable.size or len(np.unique(owners[some])) < 4:
             return
         blocks, held = _blocks(panel[:, some]).T.copy(), np.unique(some[:: -(-len(some) // _HELD_OUT)])
@@ -64,7 +65,7 @@ class Misfits:
 
 
 def spread_words(count: int) -> list[int]:
-    return np.unique(np.linspace(0, count - 1, WORDS).round().astype(int)).tolist()
+    return spread(np.arange(count), WORDS).tolist()
 
 
 def _blocks(words: np.ndarray) -> np.ndarray:

@@ -73,10 +73,7 @@ class Study:
         wanted = self._sites(self.data.contigs[number], 0)
         markers = gather_markers(self.data, number, self.queries, wanted, members, members is not None, afresh)
         starts = [64 * word for word in spread_words(n_words(len(markers.sites)))]
-        panel, alleles, missing = (
-            np.concatenate([plane.read(start, 64) for start in starts])
-            for plane in (markers.panel, *markers.planes[:2])
-        )
+        panel, alleles, missing = (plane.at(starts) for plane in (markers.panel, *markers.planes[:2]))
         spare = np.clip(np.array(starts) + 64 - len(markers.sites), 0, 63).astype(np.uint64)[:, None]
         unusable = missing[:, ::2] | (missing[:, 1::2] | alleles[:, ::2] ^ alleles[:, 1::2]) * markers.is_present[1::2]
         usable = (~unusable << spare >> spare) * markers.is_present[::2]

@@ -7,6 +7,8 @@ from functools import lru_cache
 HUMAN_NUMBERS = {"X": "23", "Y": "24", "XY": "25", "MT": "26"}
 """PLINK's numbers. In other species they may be autosomes."""
 
+HUMAN_ALIASES = HUMAN_NUMBERS | {number: name for name, number in HUMAN_NUMBERS.items()}
+
 
 @lru_cache(maxsize=256)
 def contig_key(name: str) -> str:
@@ -51,5 +53,5 @@ def may_be_human(names: Iterable[str]) -> bool:
 
 def human_aliases(names: Iterable[str]) -> dict[str, str]:
     """By loose key: what else each of these contigs may be called, if they could be human."""
-    keys, others = set(map(loose_key, names)), HUMAN_NUMBERS | {number: name for name, number in HUMAN_NUMBERS.items()}
-    return {key: others[key] for key in keys & set(others)} if may_be_human(keys) else {}
+    keys = set(map(loose_key, names))
+    return {key: HUMAN_ALIASES[key] for key in keys & set(HUMAN_ALIASES)} if may_be_human(keys) else {}

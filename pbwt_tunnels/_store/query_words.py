@@ -48,6 +48,10 @@ class QueryWords:
             words = np.pad(words, ((low - first, stop - high), (0, 0)))
         return words[:-1] >> shift | words[1:] << (np.uint64(64) - shift) if shift else words
 
+    def at(self, starts: Iterable[int]) -> np.ndarray:
+        """The one word that begins at each of these sites."""
+        return np.concatenate([self.read(start, 64) for start in starts])
+
     def rows(self, chosen: np.ndarray | slice = slice(None)) -> Iterator[np.ndarray]:
         """Every site's packed row of the chosen queries, in pieces. The store may grow meanwhile."""
         return (words_to_rows(self.read(start, sites)[:, chosen])[:sites] for start, sites in self._steps())

@@ -8,11 +8,10 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError, InputWarning
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._formats.tables.map_file import FlatMap, MapFile
-from pbwt_tunnels._model.contig_names import HUMAN_NUMBERS, contig_key, loose_key, may_be_human, pair_contigs
+from pbwt_tunnels._model.contig_names import HUMAN_ALIASES, contig_key, loose_key, may_be_human, pair_contigs
 from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.sites import list_names
 
-_ALIASES = HUMAN_NUMBERS | {number: name for name, number in HUMAN_NUMBERS.items()}
 _AGREEING_CM = 1e-4
 
 
@@ -58,7 +57,7 @@ class GeneticMaps:
         """The maps' name for a contig. It is empty for a map that names none."""
         if name in pairs:
             return pairs[name]
-        if human and (aliases := self._by_loose_key.get(_ALIASES.get(loose_key(name), "?"))):
+        if human and (aliases := self._by_loose_key.get(HUMAN_ALIASES.get(loose_key(name), "?"))):
             return aliases[0]
         if "" not in self._by_loose_key:
             return None
@@ -73,7 +72,7 @@ class GeneticMaps:
 
     def _map_of(self, name: str, found: str | None) -> GeneticMap | str:
         if found is None:
-            alias = self._by_loose_key.get(_ALIASES.get(loose_key(name), "?"))
+            alias = self._by_loose_key.get(HUMAN_ALIASES.get(loose_key(name), "?"))
             why = f" Its {alias[0]!r} is not taken for it, since the other contigs are not human ones." if alias else ""
             return (
                 f"{self._origin}: the map lacks contig {name!r}; it has {list_names(self._names)}.{why} "

@@ -15,6 +15,7 @@ from pbwt_tunnels._copying.run import Batch
 from pbwt_tunnels._copying.states import STEPS
 from pbwt_tunnels._copying.windows import Markers, Window
 from pbwt_tunnels._kernels.arrays import Float32_3d, Int64
+from pbwt_tunnels._kernels.bits import unpack_rows
 from pbwt_tunnels._kernels.jit import kernel
 
 STEP_CM = 0.02
@@ -55,7 +56,7 @@ class Steps(NamedTuple):
         known, calls = np.tile(self.known, (len(rows), 1)), np.tile(self.sizes, (len(rows), 1))
         words = np.array(markers.planes[1].part(rows[0], rows[-1] + 1).read(0, len(markers.cm)).T, order="C")
         for own in np.flatnonzero(words.any(axis=1)):
-            is_called = np.unpackbits(words[own].view(np.uint8), count=len(markers.cm), bitorder="little") == 0
+            is_called = unpack_rows(words[own : own + 1], len(markers.cm))[0] == 0
             lengths = np.zeros(len(is_called))
             lengths[is_called] = _spoken_for(markers.cm[is_called])
             known[own], calls[own] = (np.add.reduceat(each, self.starts, dtype=float) for each in (lengths, is_called))

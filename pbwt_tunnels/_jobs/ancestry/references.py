@@ -27,9 +27,7 @@ def own_references(study: Study, markers: Markers, named: set[int]) -> dict[int,
     same = {sample: [number_of[name]] for sample, name in enumerate(names) if name in number_of}
     if np.ptp(markers.cm) >= _TELLING_CM and len(markers.sites) >= _TELLING_MARKERS:
         glimpse = Glimpse.of(markers, 0, len(markers.sites))
-        alleles, missing = (
-            np.concatenate([p.read(start, 64) for start in glimpse.starts]).T for p in markers.planes[:2]
-        )
+        alleles, missing = (plane.at(glimpse.starts).T for plane in markers.planes[:2])
         for sample in np.flatnonzero(markers.is_present[::2]).tolist():
             close = glimpse.close_samples(alleles[[2 * sample] * 2].T, missing[2 * sample])
             if len(close) and markers.is_present[2 * sample + 1]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pbwt_tunnels._copying.windows import Markers
+from pbwt_tunnels._kernels.bits import unpack_rows
 
 
 def ploidy_changes(markers: Markers | None, called: np.ndarray) -> np.ndarray:
@@ -18,7 +19,7 @@ def ploidy_changes(markers: Markers | None, called: np.ndarray) -> np.ndarray:
         if not len(own) and markers.ploidy[sample] == 2:
             continue
         words = markers.planes[1].part(2 * sample, 2 * sample + 1).read(0, len(positions))
-        typed = positions[np.unpackbits(words.ravel().view(np.uint8), count=len(positions), bitorder="little") == 0]
+        typed = positions[unpack_rows(words.reshape(1, -1), len(positions))[0] == 0]
         steps = [(0, int(markers.ploidy[sample])), *own[:, ::2].tolist()]
         steps = steps[len(own) and not own[0, 0] :]
         changes += [(at, sample, ploidy) for at, ploidy in (_moved(steps, typed, edges) if len(typed) else steps)]
