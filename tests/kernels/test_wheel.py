@@ -20,6 +20,7 @@ from panels import COMMAND, as_bcf, mosaic, run, write
 import pbwt_tunnels as pt
 from pbwt_tunnels._cli.commands import cli
 from pbwt_tunnels._kernels import shipped
+from pbwt_tunnels.text import TextIndex
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests/data"
@@ -162,7 +163,7 @@ def count_patterns(*before):
     """A job of few kernels. Returns what it said."""
     words = [*before, *COMMAND, "text", "count", DATA / "strings-1.pbwts", write("A\nAC\n", "patterns"), "--quiet"]
     done = subprocess.run(words, capture_output=True, text=True, check=True)
-    index = pt.text.TextIndex.load(DATA / "strings-1.pbwts")
+    index = TextIndex.load(DATA / "strings-1.pbwts")
     assert done.stdout.split()[2:] == ["A", str(index.count("A")), "AC", str(index.count("AC"))]
     return done.stderr
 
