@@ -14,6 +14,7 @@ from pbwt_tunnels._base.errors import (
 )
 
 if TYPE_CHECKING:
+    from pbwt_tunnels._cohort import iter_phase_cohort, phase_cohort
     from pbwt_tunnels._jobs.ancestry.result import Ancestry
     from pbwt_tunnels._jobs.phasing.result import Genotypes, write_genotypes
     from pbwt_tunnels._jobs.relatives.result import Relatives
@@ -39,6 +40,8 @@ __all__ = [
     "PbwtTunnelsError",
     "Queries",
     "Relatives",
+    "iter_phase_cohort",
+    "phase_cohort",
     "shared_lengths",
     "write_genotypes",
     "write_matches",
@@ -54,6 +57,8 @@ _HOMES = {
     "Panel": "_panel",
     "Queries": "_store.queries",
     "Relatives": "_jobs.relatives.result",
+    "iter_phase_cohort": "_cohort",
+    "phase_cohort": "_cohort",
     "shared_lengths": "_matching.result.matches",
     "write_genotypes": "_jobs.phasing.result",
     "write_matches": "_matching.result.writer",

@@ -34,8 +34,9 @@ from pbwt_tunnels._intake.queries import sources as query_sources
 from pbwt_tunnels._jobs.ancestry.result import Ancestry
 from pbwt_tunnels._jobs.ancestry.run import paint
 from pbwt_tunnels._jobs.imputation.run import impute
+from pbwt_tunnels._jobs.phasing.flags import phase_queries, phaser_for
 from pbwt_tunnels._jobs.phasing.result import Genotypes, all_of
-from pbwt_tunnels._jobs.phasing.run import phase
+from pbwt_tunnels._jobs.phasing.run import read_phased
 from pbwt_tunnels._jobs.relatives.result import Relatives
 from pbwt_tunnels._jobs.relatives.run import find_relatives
 from pbwt_tunnels._matching.result.matches import Matches, MatchingStatistics, joined
@@ -80,6 +81,7 @@ class Panel:
         genetic_map: GeneticMapSource | None = None,
         missing: str = "error",
         unphased: str = "error",
+        pedigree: PathLike | None = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> "Panel":
@@ -88,11 +90,13 @@ class Panel:
         A glob or a list names several files with the same samples, which are read as one.
         `region`, `samples` and `min_mac` are as in `subset`, and `genetic_map` as in `with_map`.
         `missing` is "error", "major" (fill with the commoner allele) or "skip" (drop the site).
-        `unphased` is "error", "keep" (take the alleles as written) or "skip".
+        `unphased` is "error", "phase" (phase it first as `phase_cohort` does, with any `pedigree`, which also fills
+        missing calls), "keep" (take the alleles as written) or "skip".
         """
         policy, threads = policy_of(missing, unphased), whole("threads", threads, 1)
         filters = Filters.of(region, samples, min_mac, genetic_map)
-        return cls(panel_sources.from_genotypes(Inputs.of(path), filters, policy, bool(tunnels), threads, client))
+        inputs, phaser = Inputs.of(path), phaser_for(policy, filters, pedigree, threads, client)
+        return cls(panel_sources.from_genotypes(inputs, filters, policy, bool(tunnels), threads, client, phaser))
 
     @classmethod
     def from_haplotypes(
@@ -108,6 +112,8 @@ class Panel:
         genetic_map: GeneticMapSource | None = None,
         missing: str = "error",
         unphased: str = "error",
+        pedigree: PathLike | None = None,
+        threads: int = 1,
     ) -> "Panel":
         """Index an array of alleles, (sites, haplotypes) or (sites, samples, ploidy), or a callset.
 
@@ -121,7 +127,8 @@ class Panel:
             arrays.Labels(positions, contigs, ref, alt, sample_names),
             Filters.of(genetic_map=genetic_map),
         )
-        return cls(panel_sources.from_array(haplotypes, labels, filters, policy_of(missing, unphased), bool(tunnels)))
+        phaser = phaser_for(policy := policy_of(missing, unphased), filters, pedigree, whole("threads", threads, 1))
+        return cls(panel_sources.from_array(haplotypes, labels, filters, policy, bool(tunnels), phaser))
 
     @classmethod
     def load(
@@ -274,7 +281,7 @@ class Panel:
         Files, as in `from_vcf`, and callsets are aligned by contig, position and alleles. An array has a
         row for each panel site: (sites,), (sites, haplotypes) or (sites, samples, ploidy).
         `missing` and `unphased` are as in `from_vcf`, or "any": such a call then matches either allele,
-        in `long_matches` and `ibd_segments`. `absent`, for panel sites that the source
+        in `long_matches` and `ibd_segments`. "phase" phases against this panel. `absent`, for its sites that the source
         lacks, is "error", "ref" or "skip". `palindromic` is "keep", or "skip" to drop A/T and C/G
         SNPs. Skipped sites leave the panel too: results then number the sites of `Matches.panel`.
         `region` reads only that part of a file, and `samples` only those samples: names, or a file of them.
@@ -282,6 +289,8 @@ class Panel:
         """
         policy, rules = policy_of(missing, unphased, for_queries=True), query_sources.rules_of(absent, palindromic)
         filters, threads = Filters.of(region, samples), whole("threads", threads, 1)
+        if policy.unphased == "phase":
+            return read_phased(self._data, source, filters, policy, rules, sample_names, Settings.usual(threads))
         return query_sources.read_haplotypes(self._data, source, filters, policy, rules, sample_names, threads)
 
     def read_genotypes(
@@ -501,14 +510,18 @@ class Panel:
         error: float = 0.01,
         states: int | None = None,
         region: RegionTexts = None,
+        joint: bool = False,
+        pedigree: PathLike | None = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Genotypes:
         """The query's own records, phased, with missing calls filled in. The arguments are as in `impute`.
 
-        No called allele changes. A heterozygote at a site that the panel lacks stays unphased.
+        No called allele changes. A heterozygote at a site that the panel lacks stays unphased, unless `joint`
+        is true: then the queries also learn from one another. `pedigree` is as in `phase_cohort`, and implies `joint`.
         """
-        return all_of(phase(self._data, queries, region, Settings.of(ne, error, states, threads, client)))
+        settings = Settings.of(ne, error, states, threads, client)
+        return all_of(phase_queries(self._data, queries, region, joint, pedigree, settings))
 
     def iter_phase(
         self,
@@ -518,12 +531,14 @@ class Panel:
         error: float = 0.01,
         states: int | None = None,
         region: RegionTexts = None,
+        joint: bool = False,
+        pedigree: PathLike | None = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Iterator[Genotypes]:
         """The records of `phase`, in chunks."""
         settings = Settings.of(ne, error, states, threads, client)
-        return phase(self._data, queries, region, settings)
+        return phase_queries(self._data, queries, region, joint, pedigree, settings)
 
     def paint(
         self,

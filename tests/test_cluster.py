@@ -11,6 +11,7 @@ from pathlib import Path
 import brute
 import numpy as np
 import pytest
+from cohorts import cohort_vcf
 from copying_model import Study, windows_of
 from distributed import Client, LocalCluster, get_task_stream
 from panels import build, genotypes, mosaic, needs_bcftools, records, run, tiles_of, vcf
@@ -224,3 +225,20 @@ def test_impute_phase_and_paint(client, folder):
             assert np.array_equal(method(query, client=client)[field], method(query)[field])
         remote, local = (panel.paint(query, populations, client=where).to_dataframe() for where in (client, None))
     assert remote.equals(local) and len({task["worker"] for task in stream.data}) == 2
+
+
+@pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
+def test_phasing_a_cohort(client, folder):
+    calls = np.sort(ALLELES.reshape(900, -1, 2))
+    calls[::9, ::7] = -1
+    path, panel = cohort_vcf(calls, np.arange(1, 901)), build(ALLELES[:, :40], ref="A", alt="G")
+    with windows_of(64), get_task_stream(client) as tasks:
+        expected = pt.phase_cohort(path)["calldata/GT"]
+        assert np.array_equal(pt.phase_cohort(path, client=client)["calldata/GT"], expected)
+        assert genotypes(pt.Panel.from_vcf(path, unphased="phase", client=client)) == expected.reshape(900, -1).tolist()
+        assert np.array_equal(*(panel.phase(path, joint=True, client=c)["calldata/GT"] for c in (client, None)))
+    assert len(tasks.data) > 6
+    here, there = (
+        pt.Panel.from_vcf(path, missing="major", unphased="keep", client=c)._data.gaps for c in (None, client)
+    )
+    assert np.array_equal(*(gaps.words("1", np.arange(1, 901), gaps.samples) for gaps in (here, there)))

@@ -28,7 +28,7 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def bar(label: str, total: int | None, unit: str = "") -> Iterator[Callable[[int], object]]:
+def bar(label: str, total: int | None, unit: str = "") -> Iterator[Callable[[float], object]]:
     """Yield a function that adds to the work done. Without a unit, only the share is shown."""
     if not show_bars:
         yield lambda done: None

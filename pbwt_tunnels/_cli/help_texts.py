@@ -28,7 +28,9 @@ IMPUTE = _closing(
     "Output: a record for each site, with GT and DS (the expected number of ALT alleles) for each sample, and in INFO "
     "AF (the frequency of ALT), DR2 (the estimated accuracy, from 0 to 1) and IMP (if QUERY lacks the site).",
 )
-PHASE = _closing("phase panel.pbwtt array.vcf.gz -o phased.vcf.gz", "Output: the records of QUERY, with GT phased.")
+PHASE = _closing(
+    "phase panel.pbwtt array.vcf.gz -o phased.vcf.gz", "Output: the records of COHORT or QUERY, with GT phased."
+)
 PAINT = _closing(
     "paint panel.pbwtt sequenced.vcf.gz --populations populations.txt -o tracts.tsv",
     "Output: a row for each tract, with the columns query, query_hap (1 or 2), chrom, start_pos, end_pos (its first "

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _QUERY_ALONE = (
     "`any` applies to the QUERY of `long` and `ibd` alone. "
-    "For a panel, use --missing major or skip, and --unphased keep or skip."
+    "For a panel, use --missing major or skip, and --unphased phase or skip."
 )
 _INDEX_FIRST = (
     "`any` applies to the query alone. Give the panel's flags to `pbwt-tunnels index`, and search that index."
@@ -66,6 +66,7 @@ def open_job(
     unphased: str,
     threads: int,
     quiet: bool,
+    pedigree: str | None = None,
     query: str | None = None,
     query_samples: tuple[str, ...] = (),
     overlap: tuple[str, ...] = (),
@@ -78,6 +79,7 @@ def open_job(
     takes_wildcards: bool = False,
     genotypes: bool = False,
     keeps_records: bool = False,
+    keeps_gaps: bool = False,
     margin: int = 0,
     more_outputs: Sequence[str] = (),
     more_inputs: Sequence[str] = (),
@@ -92,11 +94,14 @@ def open_job(
     if query_samples and query is None:
         raise click.UsageError("--query-samples needs a QUERY. To keep some of the panel's samples, use --samples.")
     with running(quiet) as done, ExitStack() as stack:
+        from pbwt_tunnels._copying.run import Settings
         from pbwt_tunnels._formats.inputs import Inputs
         from pbwt_tunnels._formats.joined_files import can_reopen
         from pbwt_tunnels._intake.panel import sources as panel_sources
         from pbwt_tunnels._intake.queries import sources as query_sources
         from pbwt_tunnels._intake.queries.contig_aligner import SiteRules
+        from pbwt_tunnels._jobs.phasing.flags import phaser_for
+        from pbwt_tunnels._jobs.phasing.run import read_phased
         from pbwt_tunnels._matching.result.writer import check_format
         from pbwt_tunnels._matching.run.overlap import parse_places, places_on
         from pbwt_tunnels._panel import Panel
@@ -106,10 +111,11 @@ def open_job(
             raise click.UsageError(query_sources.NO_WILDCARDS if query else _QUERY_ALONE)
         inputs, *others = (Inputs.of(name) for name in (panel, query) if name is not None)
         files = [path for some in (inputs, *others) for path in some.files]
-        check_paths([output, *more_outputs], [*genetic_map, *samples, *query_samples, *more_inputs], files)
+        tables = [*genetic_map, *samples, *query_samples, *more_inputs, *filter(None, [pedigree])]
+        check_paths([output, *more_outputs], tables, files)
         check_format(format, output)
         wanted = parse_places(overlap) if overlap else []
-        client = stack.enter_context(_connect(scheduler)) if scheduler else None
+        client = stack.enter_context(connected(scheduler))
         lists = panel_sources.SampleFiles(samples), panel_sources.SampleFiles(query_samples)
         filters = panel_sources.Filters.of(region or None, lists[0], min_mac, genetic_map or None)
         query_filters = panel_sources.Filters.of(region or None, lists[1])
@@ -120,16 +126,25 @@ def open_job(
 
         def open_panel(calls: dict[str, str], store: Any = None, margin: int = 0) -> Panel:
             strict = {flag: value.replace("any", "error") for flag, value in calls.items()}
-            policy = replace(panel_sources.policy_of(strict["missing"], strict["unphased"]), for_inference=genotypes)
+            policy = replace(
+                panel_sources.policy_of(strict["missing"], strict["unphased"]),
+                for_inference=genotypes,
+                keeps_gaps=keeps_gaps,
+            )
+            phaser = phaser_for(policy, filters, pedigree, threads, client)
             return Panel(
                 panel_sources.from_any(
-                    inputs, filters.widened(margin), policy, tunnels, needs_map, threads, client, verify, store
+                    inputs, filters.widened(margin), policy, tunnels, needs_map, threads, client, verify, store, phaser
                 )
             )
 
         def read_queries(opened: Panel) -> "Queries":
             policy = query_sources.AS_GENOTYPES if genotypes else panel_sources.policy_of(missing, unphased, True)
             rules = SiteRules(absent, palindromic, keeps_records)
+            if policy.unphased == "phase":
+                return read_phased(
+                    opened._data, query, query_filters, policy, rules, None, Settings.usual(threads, client)
+                )
             return query_sources.read_queries(
                 opened._data, query, query_filters.widened(margin), policy, rules, None, threads
             )
@@ -160,6 +175,7 @@ def open_job(
                 raise _with_flags_for_query(error, lambda flags: read_queries(open_panel(calls | flags))) from None
             if writer:
                 opened._data.check_map(False)
+                opened._data.check_phase()
                 writer.finish(opened._data)
         places = places_on(list(opened.contigs), inputs.origin, wanted) or None
         try:
@@ -179,13 +195,16 @@ def _with_flags_for_query(error: FlagsNeeded, read: Callable[[dict[str, str]], o
     with warnings.catch_warnings(), suppress(InputError):
         warnings.simplefilter("ignore")
         try:
-            read(error.flags)
+            read({flag: value.replace("phase", "keep") for flag, value in error.flags.items()})  # which takes no time
         except FlagsNeeded as more:
             return FlagsNeeded(f"{error.causes}\n{more.causes}", error.flags | more.flags)
     return error
 
 
-def _connect(address: str) -> Any:
+def connected(address: str | None) -> Any:
+    """A context that gives a Dask client, or None."""
+    if not address:
+        return nullcontext()
     distributed = import_extra("distributed", "dask")
     try:
         return distributed.Client(address, set_as_default=False)

@@ -70,9 +70,14 @@ def reading(min_mac: int = 0, lenient: bool = False) -> Decorator:
         ),
         _choice(
             "--unphased",
-            "error keep skip any",
-            f"An unphased heterozygote: take it as written, drop the site, {_ANY}",
+            "error keep skip any phase",
+            f"An unphased heterozygote: phase the file first, take it as written, drop the site, {_ANY}",
             lenient,
+        ),
+        click.option(
+            "--pedigree",
+            metavar="FILE",
+            help="For phasing: a PLINK .fam or .ped, whose parents fix their children's phase.",
         ),
         whole("--threads", "Threads; by default the cores, up to 4.", min(cores(), _MAX_DEFAULT_THREADS)),
         quiet,

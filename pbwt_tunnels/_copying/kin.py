@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._copying.states import Targets
-from pbwt_tunnels._copying.windows import Markers
+from pbwt_tunnels._copying.windows import Copied
 from pbwt_tunnels._kernels.arrays import Int32, UInt64, UInt64_2d
 from pbwt_tunnels._kernels.bits import n_words
 from pbwt_tunnels._kernels.intrinsics import popcount
@@ -34,7 +34,7 @@ class Glimpse(NamedTuple):
     owners: np.ndarray  # int32 per haplotype, rising
 
     @classmethod
-    def of(cls, markers: Markers, first: int, stop: int) -> "Glimpse":
+    def of(cls, markers: Copied, first: int, stop: int) -> "Glimpse":
         starts = (64 * np.unique(np.linspace(first // 64, n_words(stop) - 1, _WORDS).astype(int))).tolist()
         return cls(starts, markers.panel.at(starts), markers.owners)
 
@@ -57,9 +57,9 @@ class HeldOut(NamedTuple):
     barred: list[np.ndarray]  # for each: the haplotypes that it may not copy
 
 
-def held_out(markers: Markers, haplotypes: np.ndarray, count: int, size: int) -> Iterator[HeldOut]:
+def held_out(markers: Copied, haplotypes: np.ndarray, count: int, size: int) -> Iterator[HeldOut]:
     """On up to `count` stretches of `size` markers, spread along the contig."""
-    total = len(markers.sites)
+    total = len(markers.cm)
     count = min(count, -(-total // size))
     middles = (total * (2 * n + 1) // (2 * count) for n in range(count))
     for start in sorted({max(0, min(middle - size // 2, total - size)) & -64 for middle in middles}):

@@ -48,10 +48,10 @@ def gather_markers(
     planes, is_anchored = _planes(on_sites(words, kept[shared]), columns.ravel(), is_loose)
     _check_call_rates(contig.name, queries.samples, planes[1])
     ploidy = np.where((columns >= 0).any(axis=1), 1 + (columns[:, 1] >= 0), queries._samples.ploidy)
-    cm, everyone = genetic_positions(contig, positions[sites]), np.arange(len(chosen), dtype=np.int32)
+    cm, everyone = genetic_positions(contig.genetic_map, positions[sites]), np.arange(len(chosen), dtype=np.int32)
     owners = data.samples.sample_of[data.members[number][chosen]].astype(np.int32)
     queried = planes, columns.ravel() >= 0, ploidy, is_anchored
-    return Markers(contig, wanted, positions, sites, cm, panel, everyone, owners, *queried)
+    return Markers(cm, panel, everyone, owners, contig, wanted, positions, sites, *queried)
 
 
 def sample_columns(samples: Samples, haplotypes: np.ndarray) -> np.ndarray:

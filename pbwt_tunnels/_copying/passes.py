@@ -32,9 +32,6 @@ from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
 SLOT_UNIT = 64
 
-_REACH = 50
-"""Neighbours are sought within one part in so many of the prefix order, on each side."""
-
 _EARLY = 4
 """Neighbours come in a block early, so that a match has its full weight, and so many early while there is room."""
 
@@ -79,12 +76,12 @@ class Chain(NamedTuple):
         (blocks, height), markers, shape = model.panel.shape, len(model.switch) - 1, (len(sizes), slots)
         return cls(
             np.zeros((blocks, *shape), np.int32),
-            _aligned(blocks, *shape).view(np.uint32),
-            _aligned(markers * keeps_states, tracks, *shape),
+            aligned(blocks, *shape).view(np.uint32),
+            aligned(markers * keeps_states, tracks, *shape),
             np.zeros((markers, tracks, len(sizes)), np.float32),
-            _aligned(tracks, *shape),
+            aligned(tracks, *shape),
             np.zeros((tracks, len(sizes)), np.float32),
-            _aligned(2, slots),
+            aligned(2, slots),
             np.zeros(height, np.int32),
             sizes,
             np.zeros(slots + 1, np.int32),
@@ -121,7 +118,7 @@ def whole_slots(count: int) -> int:
 def near_haplotypes(model: Model, targets: Targets, count: int, guess: bool = False) -> np.ndarray:
     """int32 (groups, queries, blocks, neighbours), with `count` from each group at each step."""
     parts = [
-        neighbours(model.panel, group, targets, spread_ranks(count, max(count, len(group) // _REACH)), guess)
+        neighbours(model.panel, group, targets, spread_ranks(count, len(group)), guess)
         for group in np.split(model.members, model.edges[1:-1])
     ]
     return parts[0][None] if len(parts) == 1 else np.stack(parts)
@@ -148,7 +145,7 @@ def fits_both_ways(model: Model, own: Targets, near: np.ndarray, chain: Chain) -
     return ahead, chain.fits
 
 
-def _aligned(*shape: int) -> np.ndarray:
+def aligned(*shape: int) -> np.ndarray:
     """float32 zeros that begin on a cache line, so that no vector straddles two."""
     room = np.zeros(math.prod(shape) + 16, np.float32)
     return room[-room.ctypes.data % 64 // 4 :][: len(room) - 16].reshape(shape)
@@ -161,15 +158,13 @@ def backward(model: Model, targets: Targets, near: Int32_4d, blind: bool, chain:
     begin(chain)
     for block in range(len(model.panel) - 1, -1, -1):
         for group in range(len(chain.sizes)):
-            _choose_states(model, near, block, group, chain)
+            choose_states(model, near, block, group, chain)
         for marker in range(min(markers, BLOCK * block + BLOCK) - 1, BLOCK * block - 1, -1):
             for track in range(len(chain.value)):
                 step(model, chain, track, marker, marker + 1, allele_at(targets, track, marker, blind), keep)
                 for group in range(len(chain.sizes)):
                     chain.fits[marker, track, group] = chain.sums[track, group]
-    for group in range(len(chain.sizes)):
-        for slot in range(used_slots(chain, group)):
-            chain.marks[chain.states[0, group, slot]] = 0
+    release_states(chain)
 
 
 @kernel
@@ -229,6 +224,14 @@ def begin(chain: Chain) -> None:
 
 
 @helper
+def release_states(chain: Chain) -> None:
+    """After a backward pass."""
+    for group in range(len(chain.sizes)):
+        for slot in range(used_slots(chain, group)):
+            chain.marks[chain.states[0, group, slot]] = 0
+
+
+@helper
 def enter(chain: Chain, marker: int) -> None:
     """Going forward into a block, a slot that changes its state starts from nothing."""
     block = marker // BLOCK
@@ -268,7 +271,7 @@ def step(model: Model, chain: Chain, track: int, marker: int, gap: int, allele: 
 
 
 @helper
-def _choose_states(model: Model, near: np.ndarray, block: int, group: int, chain: Chain) -> None:
+def choose_states(model: Model, near: np.ndarray, block: int, group: int, chain: Chain) -> None:
     states, marks = chain.states[block, group, : used_slots(chain, group)], chain.marks
     if block == len(model.panel) - 1:
         place = model.edges[group]

@@ -5,7 +5,7 @@ import numpy as np
 from pbwt_tunnels._copying.kin import held_out, spread
 from pbwt_tunnels._copying.passes import Chain, backward, chain_model, near_haplotypes
 from pbwt_tunnels._copying.states import STEPS
-from pbwt_tunnels._copying.windows import Markers
+from pbwt_tunnels._copying.windows import Copied
 
 _HELD_OUT, _SLOTS, _ERROR = 24, 256, 0.01
 _STRETCHES, _STRETCH_MARKERS = 2, 2**10
@@ -27,7 +27,7 @@ def likeliest_rate(ne: float, haplotypes: int) -> float:
     return 0.04 * ne / haplotypes / _LOOSENING
 
 
-def estimate_ne(markers: Markers) -> float:
+def estimate_ne(markers: Copied) -> float:
     """From how well the panel explains a few of its own haplotypes, without their close relatives."""
     members, fits = markers.members, np.zeros(len(_RATES))
     for panel, cm, targets, barred in held_out(markers, spread(members, _HELD_OUT), _STRETCHES, _STRETCH_MARKERS):

@@ -40,6 +40,10 @@ class Settings:
         states = None if states is None else min(whole("states", states, 1), _MOST_STATES)
         return cls(ne and float(ne), float(error), states, whole("threads", threads, 1), client)
 
+    @classmethod
+    def usual(cls, threads: int = 1, client: Any = None) -> "Settings":
+        return cls.of(None, 0.01, None, threads, client)
+
     def slots(self, default: int, groups: int = 1) -> int:
         """For each group."""
         return whole_slots(-(-(self.states or default) // groups))

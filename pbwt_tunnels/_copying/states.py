@@ -19,6 +19,8 @@ STEPS = 4
 """Bytes in a block."""
 
 _GUIDES, _TURNS = 8, 16
+_REACH = 50
+"""Neighbours are sought within one part in so many of the prefix order, on each side."""
 
 
 class Targets(NamedTuple):
@@ -60,12 +62,12 @@ def neighbours(panel: np.ndarray, members: np.ndarray, targets: Targets, ranks: 
     return near
 
 
-def spread_ranks(count: int, reach: int) -> np.ndarray:
-    """(turns, count): the nearest ranks on both sides, and ever fewer out to `reach`, which differ at each turn.
+def spread_ranks(count: int, height: int) -> np.ndarray:
+    """(turns, count): the nearest ranks on both sides, and ever fewer farther out, which differ at each turn.
 
     Far ones add variety where matches are short, and sample the crowd where very many haplotypes match equally.
     """
-    side = np.arange(count // 2)
+    side, reach = np.arange(count // 2), max(count, height // _REACH)
     shifts = np.arange(_TURNS)[:, None] * 7 % _TURNS / _TURNS
     below = np.maximum(side, (float(reach) ** ((side + shifts) / len(side)) - 0.999).astype(np.int64))
     return np.concatenate([-1 - below, below], axis=1)
@@ -136,8 +138,8 @@ def _guess_phase(targets: Targets, query: int, block: int, shift: int, sort: _So
 def _step(sort: _Sort, side: int) -> None:
     """Sort the members and the queries by their keys, stably."""
     cursor, query_cursor = sort.cursors[0], sort.cursors[1]
-    _count(sort.keys, cursor)
-    _count(sort.query_keys, query_cursor)
+    count_keys(sort.keys, cursor)
+    count_keys(sort.query_keys, query_cursor)
     before, after, done = sort.order[side], sort.order[1 - side], 0
     for number in range(len(sort.place) + 1):
         query = sort.queries[side, min(number, len(sort.place) - 1)]
@@ -155,7 +157,8 @@ def _step(sort: _Sort, side: int) -> None:
 
 
 @helper
-def _count(keys: np.ndarray, starts: np.ndarray) -> None:
+def count_keys(keys: np.ndarray, starts: np.ndarray) -> None:
+    """Where each key's run will start, once they are sorted."""
     for key in range(256):
         starts[key] = 0
     done = before = 0

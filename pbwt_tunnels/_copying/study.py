@@ -27,6 +27,7 @@ class Study:
 
     def __init__(self, data: PanelData, queries: Queries, region: Any, verb: str, margin: int = MARGIN_BP) -> None:
         _check_ploidy(queries)
+        data.check_phase()
         self.data, self._margin, self._misfits = data, margin, Misfits(queries.samples)
         names = [contig.name for contig in data.contigs]
         self._bounds = dict.fromkeys(names + [own.name for own in queries._records if not own.panel_name], WHOLE)
@@ -34,7 +35,7 @@ class Study:
             self._bounds = (regions := Regions.parse(region)).on(self._bounds)
             regions.check(data.origin, names, (contig.name for contig in data.contigs if self._sites(contig, 0)))
             queries = self._near_regions(queries)
-        self.queries = queries
+        self.queries, self.has_regions = queries, region is not None
         self.numbers = [number for number, name in enumerate(names) if name in queries._contigs]
         where = "" if region is None else f" within {margin / 1e6:g} Mb of the region"
         if not self.numbers:
@@ -47,7 +48,7 @@ class Study:
                 f"contig {list_names(others)}: the query and the panel share no called site{where or ' there'}, "
                 f"so it is not {verb}. If they should, check that both are on the same genome build."
             )
-        self._check_maps()
+        warn_of_unmapped([names[n] for n in self.numbers if data.contigs[n].genetic_map is None], data.has_map)
         self._check_densities()
 
     @property
@@ -64,8 +65,8 @@ class Study:
         """Of the contigs, under the panel's names and the query's, where the query's header tells."""
         return self.queries._lengths
 
-    def inside(self, contig: str, positions: np.ndarray) -> np.ndarray:
-        first, last = self._bounds[contig]
+    def inside(self, contig: str, positions: np.ndarray, with_margins: bool = False) -> np.ndarray:
+        first, last = widened(self._bounds[contig], self._margin * with_margins)
         return (positions >= first) & (positions <= last)
 
     def markers(self, number: int, members: np.ndarray | None = None, afresh: bool = False) -> Markers:
@@ -95,20 +96,15 @@ class Study:
         queries._contigs, queries._kept = fewer._contigs, fewer._kept
         return queries
 
-    def _check_maps(self) -> None:
-        contigs = self.data.contigs
-        if unmapped := [contigs[number].name for number in self.numbers if contigs[number].genetic_map is None]:
-            what = "there is no genetic map"
-            if self.data.has_map:
-                what = f"the genetic map lacks, or is flat on, contig {list_names(unmapped)}"
-            _warn(f"{what}, so 1 cM/Mb is assumed. A map (--map, or genetic_map= in Python) gives better results.")
-
     def _check_densities(self) -> None:
         sparse = []
         for contig in (self.data.contigs[number] for number in self.numbers):
             near = self._sites(contig, self._margin)
             ends = np.array([contig.position(near[0]), contig.position(near[-1])])
-            count, span = self.queries._contigs[contig.name].words.n_sites, np.ptp(genetic_positions(contig, ends))
+            count, span = (
+                self.queries._contigs[contig.name].words.n_sites,
+                np.ptp(genetic_positions(contig.genetic_map, ends)),
+            )
             if count < max(_FEW_MARKERS, _FEW_PER_CM * span):
                 sparse.append((contig.name, count, span))
         if sparse:
@@ -118,6 +114,16 @@ class Study:
                 f"too few{f', as it is on {list_names(others)}' * bool(others)}, and results there say little more "
                 "than allele frequencies do. Check that both are on the same genome build and cover the same region."
             )
+
+
+def warn_of_unmapped(contigs: list[str], others_have: bool) -> None:
+    if contigs:
+        what = (
+            f"the genetic map lacks, or is flat on, contig {list_names(contigs)}"
+            if others_have
+            else "there is no genetic map"
+        )
+        _warn(f"{what}, so 1 cM/Mb is assumed. A map (--map, or genetic_map= in Python) gives better results.")
 
 
 def _check_ploidy(queries: Queries) -> None:

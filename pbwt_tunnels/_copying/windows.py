@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._copying.states import BLOCK, Targets
+from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._kernels.bits import n_words
+from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._store.contig import Contig
-from pbwt_tunnels._store.query_words import QueryWords
+from pbwt_tunnels._store.query_words import QueryWords, stored_words
 
 CORE_MARKERS = 2**11
 MARGIN_CM, MARGIN_MARKERS = 2.0, 2**10
@@ -26,15 +28,30 @@ class Window(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Markers:
-    contig: Contig
-    wanted: range  # the sites for which results are given
-    positions: np.ndarray  # of all the contig's sites
-    sites: np.ndarray  # int32, per marker
+class Copied:
+    """The haplotypes that are copied, at the markers."""
+
     cm: np.ndarray  # per marker
     panel: QueryWords
     members: np.ndarray  # the panel's haplotypes that may be copied
     owners: np.ndarray  # int32: the number of each one's sample
+
+    @staticmethod
+    def of(blocks: np.ndarray, cm: np.ndarray) -> "Copied":
+        """From those of diploid samples."""
+        everyone = np.arange(blocks.shape[1], dtype=np.int32)
+        return Copied(cm, stored_words(ByteStore(), as_words(blocks), len(cm)), everyone, everyone // 2)
+
+    def panel_blocks(self, markers: range) -> np.ndarray:
+        return read_blocks(self.panel, markers)
+
+
+@dataclass(frozen=True)
+class Markers(Copied):
+    contig: Contig
+    wanted: range  # the sites for which results are given
+    positions: np.ndarray  # of all the contig's sites
+    sites: np.ndarray  # int32, per marker
     planes: tuple[QueryWords, ...]  # those of `Targets`, with two columns for each query sample
     is_present: np.ndarray  # bool, per column
     ploidy: np.ndarray  # per sample
@@ -45,24 +62,13 @@ class Markers:
 
         A model that keeps no chances of states has room for `longer` ones.
         """
-        count = len(self.sites)
-        words = np.linspace(0, n_words(count), -(-count // (longer * CORE_MARKERS)) + 1).round().astype(int)
-        edges = [0, *self.sites[64 * words[1:-1]].tolist(), self.contig.n_sites]
+        edges = [0, *self.sites[core_starts(len(self.sites), longer)[1:]].tolist(), self.contig.n_sites]
         parts = (np.linspace(a, b, -(-(b - a) // (most_sites or b - a)) + 1).astype(int) for a, b in pairwise(edges))
         return [self._around(range(*pair)) for part in parts for pair in pairwise(part.tolist())]
 
     def _around(self, sites: range) -> Window:
-        first, stop = np.searchsorted(self.sites, np.array([sites.start, sites.stop], np.int32)).tolist()
-        ends = self.cm[[min(first, len(self.cm) - 1), max(stop - 1, 0)]]
-        low, high = np.searchsorted(self.cm, ends + np.array([-MARGIN_CM, MARGIN_CM])).tolist()
-        low, high = min(max(low, first - MARGIN_MARKERS), first - 64), max(min(high, stop + MARGIN_MARKERS), stop + 64)
-        return Window(sites, range(first, stop), range(max(low, 0) & -64, min(high, len(self.cm))))
-
-    def panel_blocks(self, markers: range) -> np.ndarray:
-        """uint32 (blocks, haplotypes)."""
-        words = self.panel.read(markers.start, len(markers))
-        halves = words.view(np.uint32).reshape(len(words), -1, 2).transpose(0, 2, 1)
-        return np.array(halves, order="C").reshape(2 * len(words), -1)[: -(-len(markers) // BLOCK)]
+        core = range(*np.searchsorted(self.sites, np.array([sites.start, sites.stop], np.int32)).tolist())
+        return Window(sites, core, with_margins(self.cm, core))
 
     def targets(self, markers: range, samples: range) -> Targets:
         parts = (plane.part(2 * samples.start, 2 * samples.stop) for plane in self.planes)
@@ -79,11 +85,37 @@ class Markers:
         return (bytes_ >> (places & 7).astype(np.uint8)[:, None] & 1).reshape(len(markers), -1, 2)
 
 
-def genetic_positions(contig: Contig, positions: np.ndarray) -> np.ndarray:
+def core_starts(markers: int, longer: int) -> list[int]:
+    count = -(-markers // (longer * CORE_MARKERS))
+    return (64 * np.linspace(0, n_words(markers), count + 1).round().astype(int)[:-1]).tolist()
+
+
+def with_margins(cm: np.ndarray, core: range) -> range:
+    first, stop = core.start, core.stop
+    ends = cm[[min(first, len(cm) - 1), max(stop - 1, 0)]]
+    low, high = np.searchsorted(cm, ends + np.array([-MARGIN_CM, MARGIN_CM])).tolist()
+    low, high = min(max(low, first - MARGIN_MARKERS), first - 64), max(min(high, stop + MARGIN_MARKERS), stop + 64)
+    return range(max(low, 0) & -64, min(high, len(cm)))
+
+
+def read_blocks(plane: QueryWords, markers: range) -> np.ndarray:
+    """uint32 (blocks, columns)."""
+    words = plane.read(markers.start, len(markers))
+    halves = words.view(np.uint32).reshape(len(words), -1, 2).transpose(0, 2, 1)
+    return np.array(halves, order="C").reshape(2 * len(words), -1)[: -(-len(markers) // BLOCK)]
+
+
+def as_words(blocks: np.ndarray) -> np.ndarray:
+    words = blocks[::2].astype(np.uint64)
+    words[: len(blocks) // 2] |= blocks[1::2].astype(np.uint64) << np.uint64(BLOCK)
+    return words
+
+
+def genetic_positions(points: GeneticMap | None, positions: np.ndarray) -> np.ndarray:
     """1 cM/Mb without a map. Where a map is flat they still rise a little, so that sites keep their places."""
-    if contig.genetic_map is None:
+    if points is None:
         return positions / 1e6
-    return contig.genetic_map.interpolate(positions) + positions / 1e9
+    return points.interpolate(positions) + positions / 1e9
 
 
 def evenly(count: int, most: int) -> Iterator[range]:

@@ -118,7 +118,9 @@ def array_source(value: Any, labels: Labels, is_panel: bool, for_inference: bool
     calls = _calls(
         array, len(names), _Records(positions, contigs, ref, alt, ids, ends, lengths), is_panel, phased, for_inference
     )
-    return Source(ORIGIN, names, checked_calls(ORIGIN, calls), padded=len(array.shape) == 3)
+    return Source(
+        ORIGIN, names, checked_calls(ORIGIN, calls), padded=len(array.shape) == 3, lacks_phase=lacks_phase(array)
+    )
 
 
 def sample_names(array: Any, given: Any) -> list[str]:

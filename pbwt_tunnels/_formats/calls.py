@@ -60,13 +60,15 @@ class Calls:
     codes: np.ndarray  # int8
     notes: dict[int, Note] = field(default_factory=dict)
     origin: str = ""  # their own file, if the source has several
+    remarks: Lines | None = None  # its record's QUAL, FILTER and INFO, if they are wanted and the format has them
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def take(self, sites: np.ndarray | slice) -> "Calls":
         arrays = {name: getattr(self, name)[sites] for name in ("positions", "lengths", "table")}
-        return replace(self, alleles=self.alleles.take(sites), ids=self.ids.take(sites), **arrays)
+        remarks = self.remarks and self.remarks.take(sites)
+        return replace(self, alleles=self.alleles.take(sites), ids=self.ids.take(sites), remarks=remarks, **arrays)
 
     def part(self, start: int, end: int) -> "Calls":
         return self if end - start == len(self) else self.take(slice(start, end))
@@ -79,6 +81,7 @@ class Calls:
         table, first = later.table.copy(), int(self.table[-1, RECORD]) + 1
         table[:, [OFFSET, RECORD]] += len(codes), first
         notes = {key: note for key, note in self.notes.items() if key < first}
+        remarks = [part.remarks or Lines(b".\t.\t.\n" * len(part)) for part in (self, later)]
         return Calls(
             self.contig,
             np.append(self.positions, later.positions),
@@ -89,6 +92,7 @@ class Calls:
             np.append(codes, later.codes),
             notes | {first + key: note for key, note in later.notes.items()},
             self.origin if self.origin == later.origin else f"{self.origin} or {later.origin}",
+            Lines.joined(remarks) if self.remarks or later.remarks else None,
         )
 
     def in_bytes(self, samples: int) -> Iterator["Calls"]:
@@ -103,7 +107,7 @@ class Calls:
                 part = self.part(first, min(first + step, end))
                 table, codes = part.table.copy(), np.empty(samples * int(part.table[:, WIDTH].sum()), np.int8)
                 _split(self.codes, samples, table, codes)
-                yield replace(part, table=table, codes=codes)
+                yield replace(part, table=table, codes=codes, remarks=None)
 
     def record(self, site: int, samples: int) -> np.ndarray:
         """A site's codes, (samples, width), if they are in bytes."""
@@ -150,6 +154,8 @@ class Source(NamedTuple):
     padded: bool = False  # whether a call of lower ploidy ends in missing alleles, as in scikit-allel
     paths: Sequence[str] = ()  # of its files, if they are read from end to end
     lengths: Mapping[str, int] = {}  # of the contigs, where a header tells
+    lines: Sequence[str] = ()  # of a header, which say what `Calls.remarks` mean
+    lacks_phase: bool = False  # whether it is an array that does not say which calls are phased
 
 
 class Reading(NamedTuple):
@@ -159,6 +165,7 @@ class Reading(NamedTuple):
     regions: Regions | None = None
     threads: int = 1
     wants_ids: bool = False  # of a query; a panel's are always read
+    wants_remarks: bool = False  # and then IDs too
 
     @property
     def reads_fields(self) -> bool:

@@ -34,7 +34,8 @@ def open_source(
         calls = _in_regions(file, inputs, reading.regions, reading.is_panel) if reading.regions else _whole(file)
         paths = () if reading.regions else inputs.paths
         stack.enter_context(closing(calls))  # type: ignore[type-var]
-        yield Source(file.origin, file.samples, calls, paths=paths, lengths=getattr(file, "lengths", {}))
+        lengths, lines = getattr(file, "lengths", {}), getattr(file, "lines", ())
+        yield Source(file.origin, file.samples, calls, paths=paths, lengths=lengths, lines=lines)
 
 
 def count_sites(path: str) -> Counter[str]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._formats.calls import ALTS, OFFSET, PACKED, TARGET, WIDTH
-from pbwt_tunnels._kernels.arrays import Bools, Int8, Int32, Int64, Int64_2d, UInt8, UInt64_2d
+from pbwt_tunnels._kernels.arrays import Bools, Int8, Int32, Int64, Int64_2d, UInt8, UInt8_2d, UInt64_2d
 from pbwt_tunnels._kernels.bits import ALL, ZERO, bit
 from pbwt_tunnels._kernels.intrinsics import lanes_like
 from pbwt_tunnels._kernels.jit import helper, kernel
@@ -55,6 +55,16 @@ def find_first_calls(codes: Int8, table: Int64_2d, samples: Int64, padded: bool,
                     return site
         all_diploid |= width == PACKED
     return len(table)
+
+
+@kernel
+def find_missing(codes: Int8, table: Int64_2d, samples: Int64, is_missing: UInt8_2d) -> None:
+    """Whether each call lacks either of its first two alleles. No record is PACKED."""
+    for site in range(len(table)):
+        record, width = codes[table[site, OFFSET] :], table[site, WIDTH]
+        for i in range(len(samples)):
+            first, second = record[np.uint64(samples[i] * width)], record[np.uint64(samples[i] * width + (width > 1))]
+            is_missing[site, i] = (first < 2) | (np.uint8(second) < 2)
 
 
 @helper

@@ -1,7 +1,7 @@
 """Turning one contig's calls into packed rows, under the rules for ploidy, phase and missing alleles."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +23,13 @@ from pbwt_tunnels._intake.codes import (
     Layout,
     decode_sites,
     find_first_calls,
+    find_missing,
 )
 from pbwt_tunnels._intake.ploidy import CallHistory
 from pbwt_tunnels._intake.tally import Tally
-from pbwt_tunnels._kernels.bits import n_words
+from pbwt_tunnels._kernels.bits import n_words, pack_rows
 from pbwt_tunnels._model.samples import MAX_PLOIDY, check_height
-
-_MANY_UNPHASED = 0.03
+from pbwt_tunnels._store.gaps import packed_gaps
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class Policy:
     missing: str = "error"
     unphased: str = "error"
     for_inference: bool = False  # for relatives or the copying model, and not an exact search
+    keeps_gaps: bool = False  # whether a panel remembers which calls `major` filled in, for `relatives`
 
     @property
     def has_wildcards(self) -> bool:
@@ -46,6 +47,10 @@ class Policy:
     def fills(self) -> bool:
         """A file that is refused is filled in too, to learn whether it would then need --unphased."""
         return self.missing == "major" or self.missing == self.unphased == "error"
+
+    def once_phased(self) -> "Policy":
+        """For what `phase` has made, where calls are missing only if nothing could be said of them."""
+        return replace(self, missing=self.missing.replace("error", "major"), unphased="keep")
 
 
 class Decoded(NamedTuple):
@@ -143,22 +148,21 @@ class GenotypeDecoder:
         if len(trial.report):
             if self.policy.missing == "major":
                 history.filled += np.maximum.reduceat(trial.layout.filled, np.cumsum(history.ploidy) - history.ploidy)
+                self._note_gaps(trial.calls, np.flatnonzero(wanted & (trial.report[:, MISSING_ALLELES] > 0)))
             self.tally.counts["filled"] += int(trial.report[wanted, MISSING_ALLELES].sum())
             self.tally.counts["doubled"] += int(trial.report[wanted, DOUBLED].sum())
-            self._count_unphased(int(trial.report[wanted, UNPHASED_CALLS].sum()), len(rows))
+            history.unphased += (unphased := int(trial.report[wanted, UNPHASED_CALLS].sum()))
+            self.tally.counts["blurred"] += unphased * (self.policy.unphased == "any")
             for site in np.flatnonzero(trial.report[:, CHANGED]).tolist():
                 self._note_ploidy_change(trial.calls, site)
         self._check_phase_sets(trial.calls, wanted)
         return kept, rows, unknown
 
-    def _count_unphased(self, calls: int, sites: int) -> None:
-        self.tally.counts["blurred"] += calls * (self.policy.unphased == "any")
-        is_taken_as_phased = self.policy.for_inference and self.policy.unphased == "keep"
-        if is_taken_as_phased and calls > _MANY_UNPHASED * max(sites, 64) * len(self._chosen):
-            self.tally.warnings["phase"] = (
-                f"{self._source.origin}: many of its calls are unphased. Results rest on the panel's haplotypes, "
-                "so relatives will be missed and alleles misjudged. Phase it first. Only a QUERY may be unphased."
-            )
+    def _note_gaps(self, calls: Calls, sites: np.ndarray) -> None:
+        if self.policy.keeps_gaps and len(sites):
+            is_missing = np.empty((len(sites), len(self._chosen)), np.uint8)
+            find_missing(calls.codes, calls.table[sites], self._chosen, is_missing)
+            self.history.gaps.append(packed_gaps(calls.positions[sites], pack_rows(is_missing)))
 
     def _may_leave_trace(self, trial: _Trial, kept: np.ndarray) -> bool:
         """Whether a dropped site may hold a haplotype's first call, or a change of ploidy."""
@@ -215,6 +219,7 @@ class GenotypeDecoder:
             raise InputError(f"{calls.place(self._source.origin, site)}: {self._sample(sample)} {why}")
         for fault in (fault for fault, rule in rules.items() if rule == "error"):
             if len(sites := np.flatnonzero(kept & (report[:, fault] > 0))):
+                self.tally.counts["polyploid"] += int(trial.layout.ploidy.max() > 2)
                 self._need_flag(calls, report, sites, fault)
         return kept
 
@@ -239,17 +244,12 @@ class GenotypeDecoder:
         history.called[samples] = called[samples]
 
     def _check_phase_sets(self, calls: Calls, kept: np.ndarray) -> None:
-        history = self.history
         for site, note in calls.noted():
             if "phase sets" in self.tally.warnings:
                 return
             if note.phase_sets is None or not kept[site]:
                 continue
-            codes = self._codes(calls, site)
-            is_phased = ((codes[:, 1:] > 0) & (codes[:, 1:] & 1 == 1)).any(axis=1) & (codes >= 2).any(axis=1)
-            sets = np.where(is_phased, note.phase_sets[self._chosen], -1)
-            history.phase_set = np.where(history.phase_set < 0, sets, history.phase_set)
-            history.in_blocks |= (is_another := (sets >= 0) & (sets != history.phase_set))
+            is_another = self.history.note_phase_sets(self._codes(calls, site), note.phase_sets[self._chosen])
             for sample in () if self._is_modelled_query else np.flatnonzero(is_another)[:1]:
                 self.tally.warnings["phase sets"] = (
                     f"{calls.place(self._source.origin, site)}: {self._sample(sample)} has several phase sets (PS or "

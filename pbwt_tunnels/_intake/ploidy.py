@@ -10,6 +10,7 @@ from pbwt_tunnels._model.samples import absent_counts, columns_for
 from pbwt_tunnels._model.sites import list_names
 
 _MUCH_FILLED, _ENOUGH_SITES = 0.05, 5000
+_MANY_UNPHASED = 0.01
 
 
 @dataclass
@@ -29,9 +30,11 @@ class CallHistory:
     filled: np.ndarray  # int64, per sample: its calls that `major` has filled in
     decoded: int = 0  # the sites that those are among
     changes: list[np.ndarray] = field(default_factory=list)  # as `Contig.ploidy_changes`
+    gaps: list[bytes] = field(default_factory=list)  # as `packed_gaps` makes them, if the policy keeps them
     sites: int = 0  # kept so far
     cells: int = 0  # their alleles, in the layout that each had
     skipped: int = 0  # sites that a `skip` flag has dropped
+    unphased: int = 0  # heterozygotes at the sites kept
 
     @classmethod
     def new(cls, samples: int) -> "CallHistory":
@@ -41,6 +44,10 @@ class CallHistory:
     @property
     def ploidy_changes(self) -> np.ndarray:
         return np.concatenate([np.empty((0, 3), np.int64), *self.changes])
+
+    @property
+    def has_many_unphased(self) -> bool:
+        return self.unphased > _MANY_UNPHASED * max(self.sites, 256) * len(self.called)
 
     def with_first_calls(self, first: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """What `ploidy`, `called` and `seen` would be. `first` is the ploidy of each sample's first call, or 0."""
@@ -57,6 +64,14 @@ class CallHistory:
         self.ploidy, self.seen = ploidy, self.seen[columns_for(ploidy, self.ploidy)]
         self.changes.insert(0, np.stack([np.zeros_like(samples), samples, np.ones_like(samples)], axis=1))
 
+    def note_phase_sets(self, codes: np.ndarray, sets: np.ndarray) -> np.ndarray:
+        """From a record. Returns which samples are phased there in a set that is not their first."""
+        is_phased = ((codes[:, 1:] > 0) & (codes[:, 1:] & 1 == 1)).any(axis=1) & (codes >= 2).any(axis=1)
+        sets = np.where(is_phased, sets, -1)
+        self.phase_set = np.where(self.phase_set < 0, sets, self.phase_set)
+        self.in_blocks |= (is_another := (sets >= 0) & (sets != self.phase_set))
+        return is_another
+
     def resumed(self) -> "CallHistory":
         """What the reading of later records needs, with nothing counted yet."""
         blank = (np.zeros_like(field) for field in (self.seen, self.in_blocks, self.filled))
@@ -72,8 +87,9 @@ class CallHistory:
         self.seen = self.seen[columns_for(later.ploidy, self.ploidy)] | later.seen
         self.ploidy, self.called, self.phase_set = later.ploidy, later.called, later.phase_set
         self.changes += later.changes
+        self.gaps += later.gaps
         self.sites, self.cells = self.sites + later.sites, self.cells + later.cells
-        self.skipped += later.skipped
+        self.skipped, self.unphased = self.skipped + later.skipped, self.unphased + later.unphased
         self.in_blocks, self.filled = self.in_blocks | later.in_blocks, self.filled + later.filled
         self.decoded += later.decoded
 
@@ -85,8 +101,8 @@ class CallHistory:
         if poor := [names[sample] for sample in np.flatnonzero(is_poor).tolist()]:
             text = (
                 f"{origin}: over {_MUCH_FILLED:.0%} of the calls of {list_names(poor)} on {contig} are missing, and "
-                "were filled in. That cuts their true matches, and can make them look related to each other. For "
-                "`long`, `ibd` and `relatives`, give such samples as the QUERY, where calls may stay missing."
+                "were filled in. That cuts their true matches, and can make them look related to each other in a "
+                "search or a saved index. For those, use --unphased phase, which fills them from the other samples."
             )
             tally.warnings.setdefault("much filled", text)
         if self.skipped and not self.sites:

@@ -14,9 +14,9 @@ _CHOICES = {
         "fill them with the panel's commoner allele, or --missing skip to drop those sites.",
     ),
     "unphased": (
-        "keep",
-        "In all, {unphased_calls:,} call(s) are unphased, at {unphased_sites:,} site(s). Phase the file, or use "
-        "--unphased keep to take alleles as written, or --unphased skip to drop those sites.",
+        "phase",
+        "In all, {unphased_calls:,} call(s) are unphased, at {unphased_sites:,} site(s). Use --unphased phase to phase "
+        "them first, which also fills missing calls. If they are only a few, --unphased skip drops those sites.",
     ),
     "absent": (
         "skip",
@@ -25,6 +25,12 @@ _CHOICES = {
     ),
 }
 """For each flag, a value that reads any file, and the advice."""
+
+_POLYPLOID = (
+    "keep",
+    "In all, {unphased_calls:,} call(s) are unphased, at {unphased_sites:,} site(s), and polyploid samples cannot be "
+    "phased here. Phase the file first. If they are only a few, --unphased keep takes them as written.",
+)
 
 
 @dataclass
@@ -44,6 +50,8 @@ class Tally:
 
     def require_flags(self) -> None:
         if needed := {flag: choice for flag, choice in _CHOICES.items() if flag in self.needs}:
+            if "unphased" in needed and self.counts["polyploid"]:
+                needed["unphased"] = _POLYPLOID
             causes = (f"{self.needs[flag]} {advice.format_map(self.counts)}" for flag, (_, advice) in needed.items())
             raise FlagsNeeded("\n".join(causes), {flag: value for flag, (value, _) in needed.items()})
 

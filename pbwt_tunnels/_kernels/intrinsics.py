@@ -8,7 +8,7 @@ from typing import Any
 
 from pbwt_tunnels._kernels.jit import intrinsic
 
-FLOAT_LANES = 32
+FLOAT_LANES, WORD_LANES = 32, 8
 
 
 def _on_word(generate: Any) -> Any:
@@ -89,6 +89,30 @@ def lanes_like(typing_context: Any, array: Any, first: Any, base: Any, mask: Any
         return builder.bitcast(is_like, args[1].type)
 
     return types.uint64(array, types.int64, types.int64, types.int64), generate
+
+
+@intrinsic
+def set_twice(typing_context: Any, rows: Any, listed: Any, first: Any, out: Any) -> Any:
+    """For `WORD_LANES` columns of a uint64 array from `first` on, write to `out` the bits that two listed rows have."""
+    from numba import types
+    from numba.core import cgutils
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        table, numbers = (context.make_array(signature.args[n])(context, builder, args[n]) for n in (0, 1))
+        target = _vector_at(context, builder, out, (args[3], args[2]), WORD_LANES)
+        once, twice = (cgutils.alloca_once_value(builder, target.type.pointee(None)) for _ in range(2))
+        with cgutils.for_range(builder, builder.extract_value(numbers.shape, 0)) as loop:
+            start = builder.mul(
+                builder.load(builder.gep(numbers.data, [loop.index])), builder.extract_value(table.shape, 1)
+            )
+            place = _vector_at(context, builder, rows, (args[0], builder.add(start, args[2])), WORD_LANES)
+            row, seen = builder.load(place, align=8), builder.load(once)
+            builder.store(builder.or_(builder.load(twice), builder.and_(seen, row)), twice)
+            builder.store(builder.or_(seen, row), once)
+        builder.store(builder.load(twice), target, align=8)
+        return context.get_dummy_value()
+
+    return types.none(rows, listed, types.int64, out), generate
 
 
 @intrinsic

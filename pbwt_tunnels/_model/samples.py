@@ -11,6 +11,7 @@ from pbwt_tunnels._model.sites import list_names
 
 MAX_HAPLOTYPES = 2**24
 MAX_PLOIDY = 64
+ENOUGH_HETEROZYGOTES, _ONE_IN = 500, 100
 
 
 class Samples:
@@ -59,6 +60,11 @@ def columns_for(wanted: np.ndarray, ploidy: np.ndarray) -> np.ndarray:
     """The columns, laid out by `ploidy`, that give each sample as many as `wanted`. Its last stands for any more."""
     slot = np.arange(wanted.sum()) - (np.cumsum(wanted) - wanted).repeat(wanted)
     return (np.cumsum(ploidy) - ploidy).repeat(wanted) + np.minimum(slot, ploidy.repeat(wanted) - 1)
+
+
+def is_in_written_order(rising: int, falling: int) -> bool:
+    """Of counts of heterozygotes. Callers sort the alleles of an unphased one, and phase gives both orders."""
+    return rising + falling >= ENOUGH_HETEROZYGOTES and _ONE_IN * min(rising, falling) < rising + falling
 
 
 def check_names(names: Sequence[str], origin: str, advice: str = "Rename one, as with `bcftools reheader -s`.") -> None:

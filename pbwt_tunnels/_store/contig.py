@@ -33,6 +33,7 @@ class Contig:
     genetic_map: GeneticMap | None = None
     map_fault: str = ""  # why it has none, if a map was given
     filled: np.ndarray | None = None  # per sample: the share of its calls that were filled in. It is not stored
+    has_unphased: bool = False  # whether many unphased calls were taken as written. Nor is this
     cache: Cache = field(default_factory=lambda: Cache(0))
     _key: object = field(default_factory=object, init=False)  # the cache must not hold the contig, which holds it
 

@@ -13,7 +13,9 @@ from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._model.sites import check_sites, list_names
 from pbwt_tunnels._store.cache import Cache
 from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.gaps import Gaps
 from pbwt_tunnels._store.site_list import SiteList
+from pbwt_tunnels._store.written_order import looks_unphased
 
 
 class PanelData:
@@ -39,12 +41,17 @@ class PanelData:
         self.n_sites = self.first_site[-1]
         check_sites(self.n_sites, origin)
         self.files: tuple[str, ...] = ()  # that it was read from, and that no output may replace
+        self.gaps: Gaps | None = None
         self.file_bytes: int | None = None  # if it is all of a file, and no more
         self.last_subset: tuple[object, PanelData, np.ndarray] | None = None  # of `on_fewer_sites`
 
     def with_contigs(self, contigs: Sequence[Contig]) -> "PanelData":
         data = PanelData(self.origin, self.samples.names, contigs, self.tunnels, self.from_index, self.cache)
-        return data.read_from(self.files)
+        return data.made_from(self)
+
+    def made_from(self, other: "PanelData") -> "PanelData":
+        self.gaps = other.gaps
+        return self.read_from(other.files)
 
     def read_from(self, files: tuple[str, ...]) -> "PanelData":
         self.files = files
@@ -59,6 +66,20 @@ class PanelData:
     def has_map(self) -> bool:
         """For any contig."""
         return any(contig.genetic_map is not None for contig in self.contigs)
+
+    @cached_property
+    def looks_unphased(self) -> bool:
+        return looks_unphased(self.contigs)
+
+    def check_phase(self) -> None:
+        """Before its haplotypes are searched or copied."""
+        if self.looks_unphased:
+            warnings.warn(
+                f"{self.origin}: the panel looks unphased, so its haplotypes are not real ones, and most matches will "
+                'be missed. Read its genotypes with --unphased phase (unphased="phase"), which phases them first.',
+                InputWarning,
+                stacklevel=5,
+            )
 
     def require_map(self) -> None:
         if not self.has_map:

@@ -9,6 +9,7 @@ import numpy as np
 import zstandard
 
 from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._model.sites import Sites
 
 
@@ -30,6 +31,13 @@ class RecordPiece(NamedTuple):
     sites: Sites
     allele: np.ndarray  # int8, per site: its ALT's number, which is 1 where a record begins
     codes: np.ndarray  # int8 (sites, samples, 2): its record's, as in BCF
+    remarks: Lines | None = None  # per site: its record's QUAL, FILTER and INFO, if they are kept
+
+    def take(self, mask: np.ndarray) -> "RecordPiece":
+        if mask.all():
+            return self
+        remarks = self.remarks and self.remarks.take(np.flatnonzero(mask))
+        return RecordPiece(self.sites.take(mask), self.allele[mask], self.codes[mask], remarks)
 
 
 @dataclass
@@ -45,6 +53,10 @@ class ContigRecords:
     # int64 (calls, 3): the site, sample and allele (1 for the site's ALT, 0 for REF, else 2) of calls such as ./1
     halves: list[np.ndarray] = field(default_factory=list)
     _extents: list[tuple[int, int]] = field(default_factory=list)
+
+    @property
+    def positions(self) -> np.ndarray:
+        return np.concatenate([piece.sites.positions for piece, _ in self.pieces()])
 
     def add(self, piece: RecordPiece) -> None:
         packed = zstandard.compress(pickle.dumps(piece), 1)

@@ -69,7 +69,7 @@ def subset(
     names = [data.samples.names[i] for i in samples]
     from_index = data.from_index and not rebuilt and not any(contig.is_region for contig in contigs)
     cache = Cache(data.cache.budget) if rebuilt else data.cache
-    return PanelData(data.origin, names, contigs, tunnels, from_index, cache).read_from(data.files)
+    return PanelData(data.origin, names, contigs, tunnels, from_index, cache).made_from(data)
 
 
 def retiled(data: PanelData, store: ByteStore) -> PanelData:

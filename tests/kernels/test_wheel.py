@@ -131,7 +131,7 @@ def test_every_command_on_a_released_index(version, without_numba):
 
 
 def test_the_other_ways_of_searching_and_writing(without_numba):
-    written("vcf"), write("S1\nS2\nS5\n", "few")
+    written("bcf", blemished=True), written("vcf"), write("S1\nS2\nS5\n", "few")
     lines = [
         "match in.vcf --format parquet -o out.parquet",
         "long in.vcf --min-sites 50 --overlap 20:300000 --format bed",
@@ -141,6 +141,10 @@ def test_the_other_ways_of_searching_and_writing(without_numba):
         "index in.vcf --no-tunnels -o index --threads 2",
         "export index -o out.vcf.gz",
         "plot index -o out.png",
+        "phase given.bcf -o out.bcf",
+        "phase index given.bcf --joint -o out.vcf",
+        "relatives given.bcf",
+        "match given.bcf given.bcf --unphased phase",
         "match in.vcf in.vcf --query-samples few --format pbwt --threads 2",
     ]
     run_all("in.vcf", lines)

@@ -6,13 +6,15 @@ import click
 
 from pbwt_tunnels._base.margins import MARGIN_BP
 from pbwt_tunnels._cli import help_texts, options
-from pbwt_tunnels._cli.job import open_job
+from pbwt_tunnels._cli.job import connected, open_job
+from pbwt_tunnels._cli.running import check_paths, running
 
 _VCF = "The file to write: .bcf, .vcf.gz or .vcf; - for VCF on standard output."
+_NOT_FOR_COHORT = "missing", "unphased", "palindromic"
 
 
-def _write_genotypes(method: str, verb: str, given: dict[str, Any]) -> None:
-    settings = {name: given.pop(name) for name in (*options.MODEL_SETTINGS, "fields") if name in given}
+def _write_genotypes(method: str, verb: str, given: dict[str, Any], **settings: Any) -> None:
+    settings |= {name: given.pop(name) for name in (*options.MODEL_SETTINGS, "fields") if name in given}
     with open_job(**given, genotypes=True, keeps_records=True, margin=MARGIN_BP) as job:
         from pbwt_tunnels._jobs.phasing.result import write_genotypes
 
@@ -38,13 +40,44 @@ def impute(**given: Any) -> None:
 
 
 @click.command(epilog=help_texts.PHASE)
-@options.panel
-@click.argument("query")
+@click.argument("panel", metavar="COHORT|PANEL")
+@options.query
 @options.output(_VCF)
-@options.modelling("768")
-def phase(**given: Any) -> None:
-    """Phase the query's genotypes, and fill its missing calls.
+@click.option("--joint", is_flag=True, help="With a QUERY: its samples also learn from one another, at all its sites.")
+@options.modelling("128 for a cohort or with --joint, and else 768")
+def phase(joint: bool, pedigree: str | None, **given: Any) -> None:
+    """Phase genotypes, and fill their missing calls.
 
+    A COHORT's samples are phased from one another. With two files, QUERY is phased against the PANEL, and
     --missing and --unphased apply to the panel alone.
     """
-    _write_genotypes("iter_phase", "phased and wrote", given)
+    if given["query"] is None:
+        _phase_cohort(pedigree=pedigree, **given)
+    else:
+        given["more_inputs"] = [pedigree] if pedigree else []
+        _write_genotypes("iter_phase", "phased and wrote", given, joint=joint, pedigree=pedigree)
+
+
+def _phase_cohort(panel: str, output: str, pedigree: str | None, threads: int, **given: Any) -> None:
+    unusable = [f"--{name} skip" for name in _NOT_FOR_COHORT if given[name] == "skip"]
+    for flag in unusable + ["--query-samples"] * bool(given["query_samples"]):
+        raise click.UsageError(
+            f"{flag} is for a PANEL with a QUERY. To leave out part of a cohort, use --samples, --region or --min-mac."
+        )
+    with running(given["quiet"]) as done:
+        from pbwt_tunnels._cohort import iter_phase_cohort
+        from pbwt_tunnels._formats.inputs import Inputs
+        from pbwt_tunnels._intake.panel.sources import SampleFiles
+        from pbwt_tunnels._jobs.phasing.result import write_genotypes
+
+        check_paths(
+            [output], [*given["genetic_map"], *given["samples"], *filter(None, [pedigree])], Inputs.of(panel).files
+        )
+        settings = {name: given[name] for name in (*options.MODEL_SETTINGS, "min_mac")}
+        settings |= {name: given[name] or None for name in ("genetic_map", "region")}
+        with connected(given["scheduler"]) as client:
+            samples = SampleFiles(given["samples"])
+            chunks = iter_phase_cohort(
+                panel, **settings, samples=samples, pedigree=pedigree, threads=threads, client=client
+            )
+            done(f"phased and wrote {write_genotypes(chunks, output, threads=threads):,} records")

@@ -24,7 +24,7 @@ def relatives(
 ) -> None:
     """Related pairs of samples, closest first, with their kinship.
 
-    It needs a genetic map. QUERY may have missing and unphased calls, and fewer sites than the panel.
+    It needs a genetic map. Either file may have missing and unphased calls, and QUERY fewer sites than the panel.
     --missing and --unphased apply to the panel alone.
     """
     if pair and not picture_path:
@@ -34,7 +34,7 @@ def relatives(
 
         axes = picture.new_axes(picture_path, (10, 5.5) if pair else (7.5, 6))
     more = [path for path in (segments, picture_path) if path]
-    with open_job(**common, needs_map=True, genotypes=True, more_outputs=more) as job:
+    with open_job(**common, needs_map=True, genotypes=True, keeps_gaps=True, more_outputs=more) as job:
         found = job.panel.relatives(job.queries, min_cm=min_cm, threads=job.threads, client=job.client)
         if segments:
             found.write_segments(segments)

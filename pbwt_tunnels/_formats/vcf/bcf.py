@@ -18,7 +18,7 @@ from pbwt_tunnels._files.encodings import decode, decode_names, sample_names
 from pbwt_tunnels._files.streams import Stream
 from pbwt_tunnels._formats.calls import MAX_ALTS, Calls, Reading
 from pbwt_tunnels._formats.symbolic import symbolic_lengths
-from pbwt_tunnels._formats.vcf import bcf_scan, htslib, scan
+from pbwt_tunnels._formats.vcf import bcf_scan, htslib, remarks, scan
 from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder
 from pbwt_tunnels._formats.vcf.header import contig_lengths
 from pbwt_tunnels._formats.vcf.scan import (
@@ -53,6 +53,7 @@ class BcfReader:
         meta, _, last = text.rstrip(b"\0\n").rpartition(b"\n")
         self.samples = decode_names(sample_names(last.split(b"\t")), origin)
         self.lengths = contig_lengths(meta)
+        self.lines = remarks.declarations_in(meta) if reading.wants_remarks else []
         sites = meta + b"\n" + b"\t".join(last.split(b"\t", 8)[:8]) + b"\n\0"
         self._header, self._sites_header = start + text, start[:5] + struct.pack("<I", len(sites)) + sites
         self._contigs: dict[int, str] = {}
@@ -68,9 +69,7 @@ class BcfReader:
         return None if first is None or first.contigs[first.table[0, CONTIG]] != contig else chain([first], pieces)
 
     def _pieces(self, stream: Stream) -> Iterator[Piece]:
-        gatherer = Gatherer(
-            len(self.samples), self._reading.reads_fields, 0, len(self._sites_header), len(self._header)
-        )
+        gatherer = Gatherer(len(self.samples), self._reading, 0, len(self._sites_header), len(self._header))
         rest = b""
         while data := _completed(rest, stream) if rest else stream.up_to(scan.BLOCK_BYTES):
             block, place = np.frombuffer(data, np.uint8), 0
@@ -111,7 +110,18 @@ class BcfReader:
         builder = CallsBuilder(len(self.samples), self._reading, piece.data.view(np.int8))
         if len(others := piece.others):
             self._add_whole(builder, piece, others)
-        return builder.finish_with(piece, self._read_fields)
+        found = builder.finish_with(piece, self._read_fields)
+        return remarks.with_remarks(found, self._remarks(piece)) if self._reading.wants_remarks else found
+
+    def _remarks(self, piece: Piece) -> list[list[bytes]]:
+        places, found = piece.table[:, [PLAIN, START]].tolist(), list[list[bytes]]()
+        records = (_without_samples((piece.sites if is_plain else piece.data)[start:]) for is_plain, start in places)
+        with _parsed(
+            [self._sites_header, *records], lambda: self._undecodable(piece, np.arange(len(places)), len(found))
+        ) as variants:
+            for variant in variants:
+                found.append(htslib.as_text(variant).split(b"\t")[5:8])
+        return found
 
     def _read_fields(self, piece: Piece) -> SiteFields:
         def error() -> InputError:
@@ -174,6 +184,12 @@ def _parsed(parts: Iterable[Any], error: Callable[[], InputError]) -> Iterator[A
         raise
     except Exception:  # cyvcf2 raises the bare class
         raise error() from None
+
+
+def _without_samples(data: np.ndarray) -> bytes:
+    """The first record."""
+    site = data[: 8 + struct.unpack_from("<I", data.data)[0]].tobytes()
+    return site[:4] + bytes(4) + site[8:28] + bytes(4) + site[32:]
 
 
 def _record_size(start: Any) -> int:

@@ -11,6 +11,7 @@ from pbwt_tunnels._formats.calls import NO_ALLELE
 from pbwt_tunnels._formats.vcf.fields import COUNT, KEY, NO_MORE, UNIT, Layout
 from pbwt_tunnels._kernels.arrays import Bools, Int8_3d, Int32, Int32_3d, Int64, UInt8, UInt8_2d
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
+from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._model.sites import Sites
 
 NO_DOSAGE = 255
@@ -49,6 +50,17 @@ class Chunk(NamedTuple):
     codes: np.ndarray  # int8 (sites, samples, ploidy), as in BCF
     estimates: Estimates = NO_ESTIMATES
     numbers: np.ndarray = _NO_NUMBERS  # int32 (sites, samples, values): those of `Layout.others`
+    remarks: Lines | None = None  # each record's own QUAL, FILTER and INFO
+
+
+class Encoded(NamedTuple):
+    """Bytes for each record, or for none."""
+
+    data: UInt8
+    edges: Int64
+
+
+_NO_REMARKS = Encoded(np.empty(0, np.uint8), np.empty(0, np.int64))
 
 
 class _Fields(NamedTuple):
@@ -61,10 +73,12 @@ class _Fields(NamedTuple):
     allele_edges: Int64
     numbers: Int32_3d
     layout: Layout
+    remarks: Encoded
 
 
-def encoded(chunk: Chunk, layout: Layout, bcf_contig: int | None) -> memoryview:
-    """As text, unless it is given the contig's number in a BCF header."""
+def encoded(chunk: Chunk, layout: Layout, bcf_contig: int | None, remarks: Encoded | None = None) -> memoryview:
+    """As text, unless it is given the contig's number in a BCF header, and any remarks as BCF has them."""
+    remarks = remarks or (Encoded(chunk.remarks.array, chunk.remarks.edges) if chunk.remarks else _NO_REMARKS)
     sites, name, (count, samples, width) = chunk.sites, chunk.contig.encode(), chunk.codes.shape
     lengths = np.where(sites.lengths <= BCF_POSITIONS, sites.lengths, 0)
     ends = np.zeros_like(lengths)
@@ -80,9 +94,10 @@ def encoded(chunk: Chunk, layout: Layout, bcf_contig: int | None) -> memoryview:
         sites.alleles.edges,
         np.ascontiguousarray(chunk.numbers),
         layout,
+        remarks,
     )
     per_site = len(name) + 200 + samples * (3 * width + 5 * bool(layout.dosage_key) + 9 * chunk.numbers.shape[2])
-    out = np.empty(count * per_site + len(sites.ids.text) + 4 * len(sites.alleles.text), np.uint8)
+    out = np.empty(count * per_site + len(sites.ids.text) + len(remarks.data) + 4 * len(sites.alleles.text), np.uint8)
     codes = np.ascontiguousarray(chunk.codes)
     if bcf_contig is None:
         return out[: _write_text(np.frombuffer(name, np.uint8), fields, codes, chunk.estimates, out)].data
@@ -92,24 +107,17 @@ def encoded(chunk: Chunk, layout: Layout, bcf_contig: int | None) -> memoryview:
 
 @kernel
 def _write_text(contig: UInt8, fields: _Fields, codes: Int8_3d, estimates: Estimates, out: UInt8) -> int:
-    at, has_estimates = 0, len(estimates.dosage) > 0
+    at, remarks = 0, fields.remarks
     for site in range(len(codes)):
         at = _decimal(out, _byte(out, _text(out, at, contig), _TAB), fields.positions[site], 1)
         at = _text(out, _byte(out, at, _TAB), fields.ids[fields.id_edges[site] : fields.id_edges[site + 1] - 1])
         at = _text(
             out, _byte(out, at, _TAB), fields.alleles[fields.allele_edges[site] : fields.allele_edges[site + 1] - 1]
         )
-        at = _text(out, at, _QUAL_AND_FILTER)
-        if has_estimates:
-            at = _decimal(out, _text(out, at, _AF_IS), estimates.frequency[site], FREQUENCY_UNIT)
-            at = _decimal(out, _text(out, at, _DR2_IS), estimates.dr2[site], DR2_UNIT)
-            at = _text(out, at, _IMPUTED[: len(_IMPUTED) * estimates.is_imputed[site]])
-            at = _text(out, at, _IMPUTED[: fields.lengths[site] > 0])
-        if fields.lengths[site]:
-            at = _decimal(out, _text(out, at, _SVLEN_IS), fields.lengths[site], 1)
-            at = _decimal(out, _text(out, at, _END_IS), fields.ends[site], 1) if fields.ends[site] else at
-        elif not has_estimates:
-            at = _byte(out, at, _DOT)
+        if len(remarks.edges):
+            at = _text(out, _byte(out, at, _TAB), remarks.data[remarks.edges[site] : remarks.edges[site + 1] - 1])
+        else:
+            at = _text_info(out, _text(out, at, _QUAL_AND_FILTER), fields, estimates, site)
         at = _text(out, at, fields.layout.names)
         if len(fields.layout.others) or not fields.layout.has_calls:
             for sample in range(codes.shape[1]):
@@ -121,6 +129,19 @@ def _write_text(contig: UInt8, fields: _Fields, codes: Int8_3d, estimates: Estim
                 at = _byte(out, _call(out, at, codes[site, sample]), _TAB)
         out[at - 1] = _NEWLINE
     return at
+
+
+@helper
+def _text_info(out: np.ndarray, at: int, fields: _Fields, estimates: Estimates, site: int) -> int:
+    if len(estimates.dosage):
+        at = _decimal(out, _text(out, at, _AF_IS), estimates.frequency[site], FREQUENCY_UNIT)
+        at = _decimal(out, _text(out, at, _DR2_IS), estimates.dr2[site], DR2_UNIT)
+        at = _text(out, at, _IMPUTED[: len(_IMPUTED) * estimates.is_imputed[site]])
+        at = _text(out, at, _IMPUTED[: fields.lengths[site] > 0])
+    if fields.lengths[site]:
+        at = _decimal(out, _text(out, at, _SVLEN_IS), fields.lengths[site], 1)
+        return _decimal(out, _text(out, at, _END_IS), fields.ends[site], 1) if fields.ends[site] else at
+    return at if len(estimates.dosage) else _byte(out, at, _DOT)
 
 
 @helper
@@ -184,24 +205,15 @@ def _decimal(out: np.ndarray, at: int, value: int, unit: int) -> int:
 
 @kernel
 def _write_bcf(contig: int, fields: _Fields, codes: UInt8_2d, width: int, estimates: Estimates, out: UInt8) -> int:
-    at, has_estimates, samples, layout = 0, len(estimates.dosage) > 0, codes.shape[1] // width, fields.layout
+    at, samples, layout = 0, codes.shape[1] // width, fields.layout
     for site in range(len(codes)):
         start, name = at, fields.ids[fields.id_edges[site] : fields.id_edges[site + 1] - 1]
         at = _string(out, at + 32, name[: 0 if len(name) == 1 and name[0] == _DOT else len(name)])
         at, alleles, ref_length = _bcf_alleles(
             out, at, fields.alleles[fields.allele_edges[site] : fields.allele_edges[site + 1] - 1]
         )
-        at, infos = _byte(out, at, 0), 0
-        if has_estimates:
-            at = _float(out, _key(out, at, _AF, 1, _FLOAT), estimates.frequency[site] / FREQUENCY_UNIT)
-            at, infos = _float(out, _key(out, at, _DR2, 1, _FLOAT), estimates.dr2[site] / DR2_UNIT), 2
-            if estimates.is_imputed[site]:
-                at, infos = _key(out, at, _IMP, 0, 0), 3
-        if fields.lengths[site]:
-            at, infos = _integer(out, _key(out, at, _SVLEN, 1, _INT32), fields.lengths[site]), infos + 1
-        if fields.ends[site]:
-            at, infos = _integer(out, _key(out, at, _END, 1, _INT32), fields.ends[site]), infos + 1
-            ref_length = fields.lengths[site] + 1
+        at, infos, quality = _bcf_info(out, at, fields, estimates, site)
+        ref_length = fields.lengths[site] + 1 if fields.ends[site] else ref_length
         middle = at
         at = _text(out, _key(out, at, _GT, width, _INT8), codes[site]) if layout.has_calls else at
         if layout.dosage_key:
@@ -216,9 +228,30 @@ def _write_bcf(contig: int, fields: _Fields, codes: UInt8_2d, width: int, estima
             (layout.has_calls + (layout.dosage_key > 0) + len(layout.others)) << 24 | samples,
         )
         sizes, place = (middle - start - 8, at - middle), (contig, fields.positions[site] - 1, ref_length)
-        for number, value in enumerate((*sizes, *place, wide(_MISSING_FLOAT), *counts)):
+        for number, value in enumerate((*sizes, *place, quality, *counts)):
             _integer(out, start + 4 * number, value)
     return at
+
+
+@helper
+def _bcf_info(out: np.ndarray, at: int, fields: _Fields, estimates: Estimates, site: int) -> tuple[int, int, int]:
+    """With FILTER. Also returns the count of INFO's fields, and the bits of QUAL."""
+    if len(fields.remarks.edges):
+        own, first = fields.remarks.data[fields.remarks.edges[site] : fields.remarks.edges[site + 1]], 0
+        for i in range(6):
+            first |= wide(own[i]) << 8 * i
+        return _text(out, at, own[6:]), first >> 32, first
+    at, infos = _byte(out, at, 0), 0
+    if len(estimates.dosage):
+        at = _float(out, _key(out, at, _AF, 1, _FLOAT), estimates.frequency[site] / FREQUENCY_UNIT)
+        at, infos = _float(out, _key(out, at, _DR2, 1, _FLOAT), estimates.dr2[site] / DR2_UNIT), 2
+        if estimates.is_imputed[site]:
+            at, infos = _key(out, at, _IMP, 0, 0), 3
+    if fields.lengths[site]:
+        at, infos = _integer(out, _key(out, at, _SVLEN, 1, _INT32), fields.lengths[site]), infos + 1
+    if fields.ends[site]:
+        at, infos = _integer(out, _key(out, at, _END, 1, _INT32), fields.ends[site]), infos + 1
+    return at, infos, wide(_MISSING_FLOAT)
 
 
 @helper

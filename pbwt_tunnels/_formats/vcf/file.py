@@ -37,6 +37,7 @@ class VcfFile:
             self._reader = TextReader(self.origin, stream, regions.may_hold if regions else None, reading)
         self.samples: list[str] = self._reader.samples
         self.lengths: dict[str, int] = self._reader.lengths
+        self.lines: list[str] = self._reader.lines
         check_names(self.samples, self.origin)
         self._reads_ahead = threads > 1 and is_regular(path)  # a thread that waits on a pipe could not be stopped
         self._threads = threads if len(self.samples) >= _SAMPLES_FOR_THREADS else 1

@@ -5,11 +5,12 @@ a user's file directly. Pieces go through a file in memory, not a pipe, because 
 interpreter lock while it reads a header; that also lets threads parse several pieces at once.
 """
 
+import gzip
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from pbwt_tunnels._formats.phase_sets import phase_set_numbers
 from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder, Site
@@ -25,8 +26,7 @@ def parsed(parts: Iterable[Any]) -> Iterator["cyvcf2.VCF"]:
     import cyvcf2  # plain queries against a saved index do not need it
 
     cyvcf2.cyvcf2.set_htslib_log_level(0)
-    in_memory = hasattr(os, "memfd_create")
-    with open(os.memfd_create("vcf"), "w+b") if in_memory else tempfile.TemporaryFile() as file:
+    with _file_in_memory() as file:
         file.writelines(parts)
         file.seek(0)
         reader = cyvcf2.VCF(f"/dev/fd/{file.fileno()}")
@@ -34,6 +34,32 @@ def parsed(parts: Iterable[Any]) -> Iterator["cyvcf2.VCF"]:
             yield reader
         finally:
             reader.close()
+
+
+def _file_in_memory() -> BinaryIO:
+    return open(os.memfd_create("vcf"), "w+b") if hasattr(os, "memfd_create") else tempfile.TemporaryFile()
+
+
+def as_bcf(parts: Iterable[Any]) -> bytes:
+    """A text VCF, not compressed. It is empty if the records use a key that the header lacks."""
+    import cyvcf2
+
+    with parsed(parts) as reader, _file_in_memory() as file:
+        header, writer = reader.raw_header, cyvcf2.Writer(f"/dev/fd/{file.fileno()}", reader, "wb0")
+        try:
+            for variant in reader:
+                writer.write_record(variant)
+        finally:
+            writer.close()
+        file.seek(0)
+        return gzip.decompress(file.read()) if reader.raw_header == header else b""
+
+
+def as_text(variant: "cyvcf2.Variant") -> bytes:
+    try:
+        return str(variant).encode()
+    except UnicodeDecodeError as error:
+        return error.object
 
 
 def add_record(builder: CallsBuilder, variant: "cyvcf2.Variant", site: Site) -> None:

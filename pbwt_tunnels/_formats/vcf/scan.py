@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._formats.calls import Reading
 from pbwt_tunnels._kernels.arrays import Int64, Int64_2d, UInt8
 from pbwt_tunnels._kernels.bits import ALL, ONE, ZERO
 from pbwt_tunnels._kernels.intrinsics import lanes_like
@@ -25,6 +26,9 @@ PLAIN, START, END, LINE, CONTIG, POSITION, CODES, WIDTH, ALTS, INTEGERS, COLUMNS
 """Columns of the table. A record lies from START to END in `sites` if it is PLAIN, and in `data` if not. CODES and
 WIDTH are as OFFSET and WIDTH in `Calls.table`. POSITION is -1 and LINE is 0 if unknown. INTEGERS is for BCF."""
 
+REMARKS = INTEGERS
+"""For a plain line of text: where its QUAL lies in `data`, followed by the columns up to FORMAT."""
+
 ROWS, DATA, SITES, NEXT_LINE = range(4)
 """Places in `Room.cursor`."""
 
@@ -36,6 +40,7 @@ class Room(NamedTuple):
 
     samples: int
     reads_fields: bool
+    keeps_remarks: bool  # of plain text lines, in `data`
     table: Int64_2d  # with a row for each record
     data: UInt8  # plain records' genotypes, and the other records
     # uint8: plain records, without their samples. Unless it `reads_fields`, the lines of `Calls.alleles` instead.
@@ -76,12 +81,13 @@ class SiteFields(NamedTuple):
 class Gatherer:
     """Keeps room for a block's records. Each piece that cyvcf2 reads repeats a header, so a long one lengthens them."""
 
-    def __init__(self, samples: int, reads_fields: bool, line: int, sites_header: int, whole_header: int) -> None:
+    def __init__(self, samples: int, reading: Reading, line: int, sites_header: int, whole_header: int) -> None:
+        reads_fields, table = reading.reads_fields, np.empty((0, COLUMNS), np.int64)
         self._limit, self._whole_limit = _piece_bytes(sites_header * reads_fields), _piece_bytes(whole_header)
         self._records = PIECE_RECORDS * (4 if self._limit > PIECE_BYTES else 1)
         nothing, self._slack = np.empty(0, np.uint8), 0
         self.room = Room(
-            samples, reads_fields, np.empty((0, COLUMNS), np.int64), nothing, nothing, np.array([0, 0, 0, line])
+            samples, reads_fields, reading.wants_remarks, table, nothing, nothing, np.array([0, 0, 0, line])
         )
 
     @property
@@ -96,7 +102,7 @@ class Gatherer:
             yield from self.finish()
             buffers = (np.empty(self._limit + self._slack, np.uint8) for _ in range(2))
             table = np.empty((self._records, COLUMNS), np.int64)
-            self.room = Room(room.samples, room.reads_fields, table, *buffers, room.cursor)  # type: ignore[call-arg]
+            self.room = room._replace(table=table, data=next(buffers), sites=next(buffers))
 
     def finish(self) -> Iterator[Piece]:
         """What has been gathered, if anything, without the names of its contigs."""

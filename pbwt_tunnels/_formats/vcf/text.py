@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 
 import numpy as np
@@ -12,13 +12,22 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.encodings import Text, bare
 from pbwt_tunnels._files.streams import Stream, truncated
 from pbwt_tunnels._formats.calls import Calls, Reading
-from pbwt_tunnels._formats.vcf import htslib, scan, text_scan
+from pbwt_tunnels._formats.vcf import htslib, remarks, scan, text_scan
 from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder
 from pbwt_tunnels._formats.vcf.header import contig_lengths
-from pbwt_tunnels._formats.vcf.scan import CONTIG, END, LINE, PLAIN, POSITION, START, Gatherer, Piece
-from pbwt_tunnels._formats.vcf.text_lines import FIXED, META, LineParser, header_columns, is_column_line, is_comment
+from pbwt_tunnels._formats.vcf.scan import CONTIG, END, LINE, PLAIN, POSITION, REMARKS, START, Gatherer, Piece
+from pbwt_tunnels._formats.vcf.text_lines import (
+    FIXED,
+    META,
+    LineParser,
+    header_columns,
+    is_column_line,
+    is_comment,
+    split_columns,
+)
 
 _SITES_HEADER = META + b"\t".join(FIXED[:8]) + b"\n"
+_THREE_COLUMNS = re.compile(rb"([^\t]*)\t([^\t]*)\t([^\t]*)")
 
 
 class TextReader:
@@ -27,6 +36,7 @@ class TextReader:
     ) -> None:
         self.origin, self._text, self._reading = origin, Text(stream), reading
         self.lengths: dict[str, int] = {}
+        self.lines: list[str] = []
         self._header_lines, columns = self._read_header()
         self._parser = LineParser(origin, columns, wanted, reading.is_panel)
         self.samples = self._parser.samples
@@ -45,6 +55,7 @@ class TextReader:
             if line and not line.startswith((b"#", b'"#')):
                 break
             self.lengths |= contig_lengths(line)
+            self.lines += remarks.declarations_in(line) if self._reading.wants_remarks else ()
         raise InputError(
             f"{self.origin}: this is not a VCF, a BCF or an index: no #CHROM line comes before its data. "
             "Give one of those, with its header, or a VCF Zarr store, a .pgen or a tree sequence."
@@ -66,7 +77,7 @@ class TextReader:
 
     def _pieces(self, text: Text, line: int) -> Iterator[Piece]:
         """`line` is the number of the next, or 0 if it is unknown."""
-        gatherer = Gatherer(len(self.samples), self._reading.reads_fields, line, 0, len(self._parser.header))
+        gatherer = Gatherer(len(self.samples), self._reading, line, 0, len(self._parser.header))
         names: list[str] = []
         contig = np.frombuffer(b"", np.uint8)
 
@@ -120,8 +131,19 @@ class TextReader:
             for order, (number, start, end) in rows
         )
         self._parser.add(builder, lines)
-        return builder.finish_with(piece, self._read_fields)
+        found = builder.finish_with(piece, self._read_fields)
+        return remarks.with_remarks(found, _remarks(piece)) if self._reading.wants_remarks else found
 
     def _read_fields(self, piece: Piece) -> scan.SiteFields:
         with htslib.parsed([_SITES_HEADER, piece.plain_sites]) as variants:
             return scan.read_fields(variants, self._reading.is_panel)
+
+
+def _remarks(piece: Piece) -> Iterator[Sequence[bytes]]:
+    data = piece.data.tobytes()
+    for is_plain, place, start, end in piece.table[:, [PLAIN, REMARKS, START, END]].tolist():
+        if is_plain:
+            yield _THREE_COLUMNS.match(data, place).groups()  # type: ignore[union-attr]
+        else:
+            line = data[start:end]
+            yield split_columns(b"\t".join(line.lstrip().split(b"\t", 8)[:8]))[5:8]

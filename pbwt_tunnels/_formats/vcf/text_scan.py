@@ -13,6 +13,7 @@ from pbwt_tunnels._formats.vcf.scan import (
     CODES,
     CONTIG,
     POSITION,
+    REMARKS,
     ROWS,
     SITES,
     WIDTH,
@@ -79,6 +80,9 @@ def _read_plain(text: np.ndarray, position: int, name: int, room: Room, row: np.
             while text[np.uint64(place)] not in (_TAB, _COMMA):
                 room.sites[np.uint64(out)], out, place = text[np.uint64(place)], out + 1, place + 1
             room.sites[np.uint64(out)], out, place = _NEWLINE, out + 1, place + 1
+    if room.keeps_remarks:
+        row[REMARKS] = row[CODES] + size
+        size = copy_bytes(text[alts_end + 1 : calls], room.data, row[REMARKS]) - row[CODES]
     keep_plain(room, row, size, out)
     return end
 

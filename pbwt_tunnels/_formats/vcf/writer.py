@@ -11,6 +11,7 @@ from pbwt_tunnels._base.errors import InputError, InputWarning
 from pbwt_tunnels._base.workers import thread_map
 from pbwt_tunnels._files.output import Data, open_compressing, refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike
+from pbwt_tunnels._formats.vcf import remarks
 from pbwt_tunnels._formats.vcf.encoding import BCF_POSITIONS, Chunk, encoded
 from pbwt_tunnels._formats.vcf.fields import Layout, header_lines
 
@@ -53,7 +54,8 @@ def write_vcf(header: Header, chunks: Iterable[Chunk], path: PathLike, threads: 
         def packed(chunk: Chunk) -> tuple[int, Data]:
             if as_bcf and chunk.sites.positions[-1] > BCF_POSITIONS:
                 raise InputError(f"{name}: BCF cannot hold positions over {BCF_POSITIONS:,}. Write to .vcf.gz.")
-            return len(chunk.sites), pack(encoded(chunk, layout, numbers[chunk.contig] if as_bcf else None))
+            own = remarks.in_bcf(chunk.remarks, lines, chunk.contig, name) if as_bcf and chunk.remarks else None
+            return len(chunk.sites), pack(encoded(chunk, layout, numbers[chunk.contig] if as_bcf else None, own))
 
         lines = _header_lines(header, as_bcf)
         file.write(pack(b"BCF\2\2" + struct.pack("<I", len(lines) + 1) + lines + b"\0" if as_bcf else lines))
@@ -72,12 +74,14 @@ def _header_lines(header: Header, as_bcf: bool) -> bytes:
             raise InputError(
                 f"{header.origin}: a {'BCF' if as_bcf else 'VCF'} cannot hold the contig name {name!r}. {way}."
             )
+    # A file's own line for a key takes the place of ours, so that BCF's numbers for them stay.
+    own = {remarks.declared(line) or line: line for line in header.lines}
     lines = [
         "##fileformat=VCFv4.2",
-        *_ALWAYS,
+        *(own.pop(remarks.declared(line) or line, line) for line in _ALWAYS),
         *(_ESTIMATES if header.has_estimates else ()),
         *header_lines(header.fields),
-        *header.lines,
+        *own.values(),
         *(
             f"##contig=<ID={name}{f',length={header.lengths.get(name)}' * (name in header.lengths)}>"
             for name in declared

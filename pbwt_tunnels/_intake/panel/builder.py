@@ -17,6 +17,7 @@ from pbwt_tunnels._intake.ploidy import CallHistory
 from pbwt_tunnels._intake.tally import Tally
 from pbwt_tunnels._model.sites import RepeatCounter, Sites, check_sites
 from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.gaps import Gaps
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.tile_writer import TileWriter
 
@@ -50,6 +51,9 @@ class PanelBuilder:
     contigs: list[Contig] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
 
+    def __post_init__(self) -> None:
+        self.gaps = Gaps(self.names)
+
     def add_contig(self, name: str, pieces: Iterable[Piece], history: CallHistory) -> None:
         """`history` is complete once the pieces have all been taken."""
         start, drafts = self.store.size, []
@@ -65,16 +69,21 @@ class PanelBuilder:
             self.store.truncate(start)
             contig = self._moved_in(contig)
         filled = history.filled * (history.called > 0) / history.decoded if history.filled.any() else None
-        self.contigs.append(replace(contig, ploidy_changes=history.ploidy_changes, filled=filled))
+        self.gaps.add(name, history.gaps)
+        changes, has_unphased = history.ploidy_changes, history.has_many_unphased
+        self.contigs.append(replace(contig, ploidy_changes=changes, filled=filled, has_unphased=has_unphased))
 
     def add_built(self, other: "PanelBuilder") -> None:
         self.contigs += map(self._moved_in, other.contigs)
         self.tally.add(other.tally)
+        self.gaps.extend(other.gaps)
 
     def panel(self) -> PanelData:
         self.tally.require_flags()
         self.tally.report(self.origin)
-        return PanelData(self.origin, self.names, self.contigs, self.tunnels)
+        data = PanelData(self.origin, self.names, self.contigs, self.tunnels)
+        data.gaps = self.gaps
+        return data
 
     def _tiled(self, name: str, pieces: Iterable[Piece], store: ByteStore, absent: np.ndarray | None = None) -> Contig:
         """There must be a piece, and all must be laid out alike."""

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -14,8 +15,17 @@ from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._store.contig import Contig
 
 
-def with_maps(contigs: Sequence[Contig], source: GeneticMaps | np.ndarray) -> list[Contig]:
-    """The contigs with maps from files, or from an array of cM for every site. At least one must get a map."""
+class _Located(Protocol):
+    @property
+    def name(self) -> str: ...
+    @property
+    def n_sites(self) -> int: ...
+    @property
+    def positions(self) -> np.ndarray: ...
+
+
+def maps_of(contigs: Sequence[_Located], source: GeneticMaps | np.ndarray) -> list[GeneticMap | str]:
+    """From files, or from an array of cM for every site: each one's map, or why it has none. One must have a map."""
     if isinstance(source, GeneticMaps):
         maps = source.for_contigs([contig.name for contig in contigs])
     else:
@@ -25,10 +35,14 @@ def with_maps(contigs: Sequence[Contig], source: GeneticMaps | np.ndarray) -> li
                 f"genetic_map must be a file, a list of files, or one number of cM for each of the {edges[-1]} sites."
             )
         maps = list(map(_from_array, contigs, np.split(source.astype(float), edges[:-1])))
-    pairs = list(zip(contigs, maps, strict=True))
-    mapped = [(contig, points) for contig, points in pairs if isinstance(points, GeneticMap)]
-    if not mapped:
+    if all(isinstance(points, str) for points in maps):
         raise InputError(maps[0])
+    return maps
+
+
+def with_maps(contigs: Sequence[Contig], source: GeneticMaps | np.ndarray) -> list[Contig]:
+    pairs = list(zip(contigs, maps_of(contigs, source), strict=True))
+    mapped = [(contig, points) for contig, points in pairs if isinstance(points, GeneticMap)]
     if outside := sum(_count_outside(contig, points) for contig, points in mapped):
         warnings.warn(
             f"{outside:,} of {sum(contig.n_sites for contig, _ in mapped):,} sites lie outside the genetic map, "
@@ -54,7 +68,7 @@ def warn_of_morgans(contigs: Sequence[Contig]) -> None:
         )
 
 
-def _from_array(contig: Contig, cm: np.ndarray) -> GeneticMap | str:
+def _from_array(contig: _Located, cm: np.ndarray) -> GeneticMap | str:
     try:
         return checked_map(contig.positions, cm, f"genetic_map: contig {contig.name!r}")
     except FlatMap as error:

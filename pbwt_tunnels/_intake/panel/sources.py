@@ -1,7 +1,7 @@
 """Making a panel's data from a file or an array, with its filters and genetic map."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,14 +13,14 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._files.streams import Stream, open_input
 from pbwt_tunnels._formats import arrays
-from pbwt_tunnels._formats.calls import Reading
+from pbwt_tunnels._formats.calls import Reading, Source
 from pbwt_tunnels._formats.detection import open_content
 from pbwt_tunnels._formats.inputs import Inputs
 from pbwt_tunnels._formats.sources import open_source
 from pbwt_tunnels._formats.tables.maps import GeneticMaps
 from pbwt_tunnels._formats.tables.sample_list import SampleList, choose_samples, read_sample_list
 from pbwt_tunnels._intake.genotypes import Policy
-from pbwt_tunnels._intake.panel.builder import Recipe, build_contigs
+from pbwt_tunnels._intake.panel.builder import PanelBuilder, Recipe, build_contigs
 from pbwt_tunnels._intake.panel.cluster_build import build_on
 from pbwt_tunnels._intake.panel.maps import warn_of_morgans, with_maps
 from pbwt_tunnels._model.region import Regions
@@ -29,6 +29,9 @@ from pbwt_tunnels._store.index_file import is_index, read_index
 from pbwt_tunnels._store.joined_indexes import joined_indexes
 from pbwt_tunnels._store.panel_data import PanelData, no_map
 from pbwt_tunnels._store.subset import subset
+
+Phaser = Callable[[Source], Source]
+"""It phases a cohort and fills its missing calls, for the samples that the filters keep."""
 
 
 class SampleFiles(tuple[str, ...]):
@@ -75,7 +78,9 @@ def policy_of(missing: Any, unphased: Any, for_queries: bool = False) -> Policy:
         raise InputError('"any" is for queries alone: give it to read_queries.')
     wild = ("any",) * for_queries
     missing = choice("missing", missing, ("error", "major", "skip", *wild))
-    return Policy(missing, choice("unphased", unphased, ("error", "keep", "skip", *wild)))
+    return Policy(
+        missing, choice("unphased", unphased, ("error", "keep", "skip", "phase", *wild)), keeps_gaps=not for_queries
+    )
 
 
 def from_any(
@@ -88,6 +93,7 @@ def from_any(
     client: Any,
     verify: bool,
     store: ByteStore | None,
+    phaser: Phaser | None,
 ) -> PanelData:
     """Indexes or genotypes, told apart by content. With `tunnels` None, an index stays as it was built.
 
@@ -98,7 +104,7 @@ def from_any(
         if needs_map and filters.genetic_map is None and not (data and data.has_map):
             raise no_map()
         if data is None:
-            data = from_genotypes(inputs, filters, policy, tunnels is not False, threads, client, stream, store)
+            data = from_genotypes(inputs, filters, policy, tunnels is not False, threads, client, phaser, stream, store)
         else:
             data = filtered(data, filters, tunnels=tunnels, store=store)
     data.cache.resize(0)
@@ -121,24 +127,33 @@ def from_genotypes(
     tunnels: bool,
     threads: int,
     client: Any,
+    phaser: Phaser | None,
     first: Stream | None = None,
     store: ByteStore | None = None,
 ) -> PanelData:
     recipe, store = Recipe(tunnels, filters.samples, filters.min_mac, policy), store or ByteStore()
-    if client is not None:
+    if client is not None and phaser is None:
         built = build_on(client, inputs, filters.regions, recipe, store)
     else:
         maps = filters.genetic_map if isinstance(filters.genetic_map, GeneticMaps) else None
         with open_source(inputs, Reading(True, filters.regions, threads), first) as source:
-            built = build_contigs(source, recipe, store, maps)
+            built = _built(source, recipe, store, maps, phaser)
     return _mapped(built.panel().read_from(inputs.files), filters)
 
 
-def from_array(value: Any, labels: arrays.Labels, filters: Filters, policy: Policy, tunnels: bool) -> PanelData:
-    built = build_contigs(
-        arrays.array_source(value, labels, is_panel=True), Recipe(tunnels, policy=policy), ByteStore()
-    )
-    return _mapped(built.panel(), filters)
+def from_array(
+    value: Any, labels: arrays.Labels, filters: Filters, policy: Policy, tunnels: bool, phaser: Phaser | None
+) -> PanelData:
+    source = arrays.array_source(value, labels, is_panel=True, for_inference=phaser is not None)
+    return _mapped(_built(source, Recipe(tunnels, policy=policy), ByteStore(), None, phaser).panel(), filters)
+
+
+def _built(
+    source: Source, recipe: Recipe, store: ByteStore, maps: GeneticMaps | None, phaser: Phaser | None
+) -> PanelBuilder:
+    if phaser:
+        source, recipe = phaser(source), replace(recipe, samples=(), policy=recipe.policy.once_phased())
+    return build_contigs(source, recipe, store, maps)
 
 
 def filtered(

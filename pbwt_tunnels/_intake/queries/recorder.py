@@ -1,6 +1,7 @@
 """Keeping a query's records as they pass on their way to be aligned."""
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,14 +24,10 @@ class Recorder:
 
     def passing(self) -> Iterator[Calls]:
         for calls in self._source.calls:
-            for site, note in calls.noted():
-                if note.fault:
-                    raise InputError(f"{calls.place(self._source.origin, site)}: {note.fault}")
             records = self._contigs.setdefault(calls.contig, ContigRecords(calls.contig, self._store))
-            for part in calls.in_bytes(len(self._source.samples)):
-                firsts = np.flatnonzero(part.table[:, TARGET] == 1)[:: max(1, _CALLS_AT_ONCE // len(self._chosen))]
-                for start, end in zip(firsts.tolist(), [*firsts[1:].tolist(), len(part)], strict=True):
-                    self._add(records, part.part(start, end))
+            for piece in record_pieces(self._source, self._chosen, calls, "--query-samples"):
+                _note_halves(records, piece)
+                records.add(piece)
             yield calls
 
     def finish(self, aligners: Iterable[ContigAligner]) -> list[ContigRecords]:
@@ -40,24 +37,38 @@ class Recorder:
             records.pairing = Pairing(*map(np.concatenate, zip(Pairing.none(), *aligner.pairings, strict=True)))
         return list(self._contigs.values())
 
-    def _add(self, records: ContigRecords, calls: Calls) -> None:
-        codes = np.empty((len(calls), len(self._chosen), 2), np.int8)
-        site, sample = _copy_codes(calls.codes, calls.table, self._chosen, self._source.padded, codes)
-        if site >= 0:
-            name, place = self._source.samples[self._chosen[sample]], calls.place(self._source.origin, site)
-            why = "has an allele number beyond the record's ALTs. Correct the record."
-            if codes[site, sample].max() <= 2 * calls.table[site, ALTS] + 3:
-                why = "has more than two alleles. Only haploid and diploid samples are modelled: leave it out with "
-                why += "--query-samples (samples= in Python)."
-            raise InputError(f"{place}: sample {name!r} {why}")
-        allele, second = calls.table[:, TARGET].astype(np.int8), codes[:, :, 1]
-        is_half = ((codes[:, :, 0] < 2) != (second < 2)) & (second >= 0) & (second & 1 == 0)
-        if is_half.any():
-            sites, samples = np.nonzero(is_half)
-            called = codes[sites, samples].max(axis=1) // 2 - 1
-            kind = np.where(called == allele[sites], 1, 2 * (called > 0))
-            records.halves.append(np.stack([records.n_sites + sites, samples, kind], axis=1))
-        records.add(RecordPiece(calls.sites(np.zeros(len(calls), np.int32)), allele, codes))
+
+def record_pieces(source: Source, chosen: np.ndarray, calls: Calls, flag: str) -> Iterator[RecordPiece]:
+    """They part only between positions. `flag` is the one that chooses samples."""
+    for site, note in calls.noted():
+        if note.fault:
+            raise InputError(f"{calls.place(source.origin, site)}: {note.fault}")
+    for part in calls.in_bytes(len(source.samples)):
+        firsts = np.flatnonzero(np.diff(part.positions, prepend=-1))[:: max(1, _CALLS_AT_ONCE // len(chosen))]
+        for start, end in pairwise([*firsts.tolist(), len(part)]):
+            yield _piece(source, chosen, part.part(start, end), flag)
+
+
+def _piece(source: Source, chosen: np.ndarray, calls: Calls, flag: str) -> RecordPiece:
+    codes = np.empty((len(calls), len(chosen), 2), np.int8)
+    site, sample = _copy_codes(calls.codes, calls.table, chosen, source.padded, codes)
+    if site >= 0:
+        why = "has an allele number beyond the record's ALTs. Correct the record."
+        if codes[site, sample].max() <= 2 * calls.table[site, ALTS] + 3:
+            why = "has more than two alleles. Only haploid and diploid samples are modelled: leave it out with "
+            why += f"{flag} (samples= in Python)."
+        raise InputError(f"{calls.place(source.origin, site)}: sample {source.samples[chosen[sample]]!r} {why}")
+    allele = calls.table[:, TARGET].astype(np.int8)
+    return RecordPiece(calls.sites(np.zeros(len(calls), np.int32)), allele, codes, calls.remarks)
+
+
+def _note_halves(records: ContigRecords, piece: RecordPiece) -> None:
+    first, second = piece.codes[:, :, 0], piece.codes[:, :, 1]
+    if (is_half := ((first < 2) != (second < 2)) & (second >= 0) & (second & 1 == 0)).any():
+        sites, samples = np.nonzero(is_half)
+        called = piece.codes[sites, samples].max(axis=1) // 2 - 1
+        kind = np.where(called == piece.allele[sites], 1, 2 * (called > 0))
+        records.halves.append(np.stack([records.n_sites + sites, samples, kind], axis=1))
 
 
 @kernel

@@ -23,7 +23,7 @@ AS_GENOTYPES = Policy("any", "any", for_inference=True)
 
 NO_WILDCARDS = (
     "`any` is only for `long` and `ibd` (long_matches, ibd_segments). Use one of those, or for this search "
-    "--missing major or skip, and --unphased keep or skip (missing=, unphased=)."
+    "--missing major or skip, and --unphased phase or skip (missing=, unphased=)."
 )
 
 

@@ -89,11 +89,13 @@ class SiteWriter:
 
     def _chunks(self, contig: PaintedContig) -> Iterator[Chunk]:
         markers = contig.on_all_sites(self._study)
-        for numbers, chunk in marker_records(markers):
+        for numbers, piece in marker_records(markers):
             is_missing = markers.records(1, numbers) > 0
             found = self._at(contig, markers.sites[numbers])
-            codes = np.where(is_missing | (found < 0), np.array([0, 1], np.int8), chunk.codes)
-            yield chunk._replace(codes=codes, numbers=np.where(found < 0, NO_NUMBER, found).astype(np.int32))
+            codes = np.where(is_missing | (found < 0), np.array([0, 1], np.int8), piece.codes)
+            yield Chunk(
+                markers.contig.name, piece.sites, codes, numbers=np.where(found < 0, NO_NUMBER, found).astype(np.int32)
+            )
 
     def _msp_rows(self, painted: PaintedContig) -> Iterator[str]:
         """A row for each stretch in which no haplotype changes. Its end is the next one's start."""
@@ -104,7 +106,10 @@ class SiteWriter:
         positions = np.append(contig.positions[starts], contig.position(wanted.stop - 1) + 1)
         kept, edges = self._study.queries._kept, np.append(starts, wanted.stop)
         typed = edges if kept is None else np.searchsorted(np.flatnonzero(kept[data.sites_of(painted.number)]), edges)
-        cm, texts = genetic_positions(contig, positions), np.array([*map(str, range(len(self._populations))), "."])
+        cm, texts = (
+            genetic_positions(contig.genetic_map, positions),
+            np.array([*map(str, range(len(self._populations))), "."]),
+        )
         for part in evenly(len(starts), max(1, _CELLS_AT_ONCE // self._columns.size)):
             rows = texts[self._at(painted, starts[part.start : part.stop]).reshape(len(part), -1)].tolist()
             yield "".join(

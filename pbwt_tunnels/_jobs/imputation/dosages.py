@@ -64,7 +64,7 @@ def stretch_of(markers: Markers, window: Window, rate: float) -> Stretch:
     stored = contig.tiles_between(sites.start, sites.stop)
     haplotypes = joined_haplotypes([contig.unpacked(tile, keep=False).haplotypes for tile in stored])
     label, offset = np.concatenate([tile.label() for tile in stored]), contig.offset(stored[0])
-    cm = genetic_positions(contig, markers.positions[sites.start : sites.stop])
+    cm = genetic_positions(contig.genetic_map, markers.positions[sites.start : sites.stop])
     following = np.searchsorted(markers.sites[outer], np.arange(sites.start, sites.stop, dtype=np.int32), side="right")
     around = np.concatenate([[-np.inf], markers.cm[outer], [np.inf]])
     # The odds of a switch between a site and the marker on each side.

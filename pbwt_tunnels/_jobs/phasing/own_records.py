@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from pbwt_tunnels._copying.windows import Markers, evenly
-from pbwt_tunnels._formats.calls import NO_ALLELE
+from pbwt_tunnels._formats.calls import NO_ALLELE, Calls
 from pbwt_tunnels._formats.vcf.encoding import Chunk
+from pbwt_tunnels._jobs.phasing.completion import complete
 from pbwt_tunnels._jobs.phasing.ploidy import ploidy_at
 from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._store.query_records import Pairing, RecordPiece
@@ -18,23 +19,12 @@ _EXACT = 64
 
 
 def completed(piece: RecordPiece, pairing: Pairing, markers: Markers | None, changes: np.ndarray) -> np.ndarray:
-    """The piece's codes, in the order of the model's haplotypes and filled in from them. No called allele is lost."""
-    alleles, was_phased = np.maximum((piece.codes >> 1) - 1, -1), piece.codes[:, :, 1] & 1 == 1
-    is_haploid, is_decided = piece.codes[:, :, 1] == NO_ALLELE, np.zeros_like(was_phased)
-    if markers is not None:
-        model, is_uncalled = _model_alleles(piece, pairing, markers), (alleles < 0).all(axis=2)
-        is_filled = (alleles < 0).any(axis=2) & (model >= 0).all(axis=2)
-        ploidy = ploidy_at(markers, changes, piece.sites.positions)
-        is_haploid = np.where(is_uncalled, ploidy == 1, is_haploid | (markers.ploidy == 1) & (alleles[:, :, 1] < 0))
-        same, turned = (((model == order) & (model >= 0)).sum(axis=2) for order in (alleles, alleles[:, :, ::-1]))
-        was_phased &= markers.is_anchored
-        is_turned = (turned > same) & ~is_haploid & ~was_phased
-        alleles = np.where(is_turned[:, :, None], alleles[:, :, ::-1], alleles)
-        alleles, is_decided = np.where(alleles < 0, model, alleles), (same != turned) | is_filled
-    is_phased = was_phased | is_decided | (alleles[:, :, 0] == alleles[:, :, 1]) & (alleles[:, :, 0] >= 0)
-    codes = 2 * alleles + 2
-    codes[:, :, 1] = np.where(is_haploid, np.int8(NO_ALLELE), codes[:, :, 1] + is_phased)
-    return codes
+    """The piece's codes, in the order of the model's haplotypes and filled in from them."""
+    if markers is None:
+        nothing = np.zeros((1, piece.codes.shape[1]), np.int8)
+        return complete(piece.codes, np.full_like(piece.codes, -1), nothing, nothing[0], nothing[0] == 0)
+    model, latest = _model_alleles(piece, pairing, markers), ploidy_at(markers, changes, piece.sites.positions)
+    return complete(piece.codes, model, latest, markers.ploidy, markers.is_anchored)
 
 
 def _model_alleles(piece: RecordPiece, pairing: Pairing, markers: Markers) -> np.ndarray:
@@ -57,15 +47,27 @@ def _model_alleles(piece: RecordPiece, pairing: Pairing, markers: Markers) -> np
 def as_records(contig: str, piece: RecordPiece) -> Chunk:
     """With the sites of each record joined again."""
     if (begins := piece.allele == 1).all():
-        return Chunk(contig, piece.sites, piece.codes)
+        return Chunk(contig, piece.sites, piece.codes, remarks=piece.remarks)
     texts = zip(piece.sites.alleles.strings(), begins.tolist(), strict=True)
     joined = "".join("\n" + text if is_first else "," + text.partition("\t")[2] for text, is_first in texts)
     sites, is_alone = piece.sites.take(begins), np.append(begins[1:], True)[begins]
     sites = replace(sites, alleles=Lines(joined[1:].encode() + b"\n"), lengths=sites.lengths * is_alone)
-    return Chunk(contig, sites, piece.codes[begins])
+    return Chunk(
+        contig, sites, piece.codes[begins], remarks=piece.remarks and piece.remarks.take(np.flatnonzero(begins))
+    )
 
 
-def marker_records(markers: Markers) -> Iterator[tuple[np.ndarray, Chunk]]:
+def as_calls(contig: str, piece: RecordPiece) -> Calls:
+    """As if its records had been written and read again."""
+    sites, starts = piece.sites, np.flatnonzero(piece.allele == 1)
+    record, ends = np.cumsum(piece.allele == 1) - 1, sites.alleles.array[sites.alleles.edges[1:, None] - [3, 2]]
+    alts = np.diff(starts, append=len(sites))[record] * (ends != tuple(b"\t.")).any(axis=1)
+    columns = starts[record] * piece.codes[0].size, 2, alts, piece.allele, 0, record
+    table = np.stack(np.broadcast_arrays(*columns), axis=1).astype(np.int64)
+    return Calls(contig, sites.positions, sites.alleles, sites.ids, sites.lengths, table, piece.codes.ravel())
+
+
+def marker_records(markers: Markers) -> Iterator[tuple[np.ndarray, RecordPiece]]:
     """The markers that are wanted, as the panel writes them, with their numbers."""
     first, wanted = markers.wanted.start, markers.wanted
     for tile in markers.contig.part(wanted.start, wanted.stop).sites() if wanted else ():
@@ -74,5 +76,5 @@ def marker_records(markers: Markers) -> Iterator[tuple[np.ndarray, Chunk]]:
             codes = 2 * markers.records(0, numbers := low + np.array(part)).view(np.int8) + np.array([2, 3], np.int8)
             codes[:, ~markers.is_present.reshape(-1, 2)] = 0
             codes[:, markers.ploidy == 1, 1] = NO_ALLELE
-            yield numbers, Chunk(markers.contig.name, tile.chosen(markers.sites[numbers] - first), codes)
+            yield numbers, RecordPiece(tile.chosen(markers.sites[numbers] - first), np.ones(len(part), np.int8), codes)
         first += len(tile)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -70,3 +70,22 @@ def unfill_rivals(piece: RecordPiece, codes: np.ndarray) -> None:
                 is_over = is_alt.sum(axis=(0, 2)) > (codes[site] >= 0).sum(axis=1)
                 is_filled = (piece.codes[site] < 2).all(axis=1) & (codes[site, :, side] >> 1 == piece.allele[site] + 1)
                 codes[site, is_over & is_filled, side] -= 2 * piece.allele[site]
+
+
+def part_record_rivals(piece: RecordPiece, codes: np.ndarray, is_anchored: np.ndarray) -> None:
+    """In the piece's completed `codes`, where two records have put theirs on one haplotype, turn the rarer."""
+    record = np.cumsum(piece.allele == 1)
+
+    def has_alt(site: int) -> np.ndarray:
+        return codes[site] >> 1 == piece.allele[site] + 1
+
+    for group in rival_groups(piece.sites):
+        sites = sorted((own[0] for own in group.values()), key=lambda site: np.count_nonzero(has_alt(site)))
+        for site, other in permutations(sites, 2):
+            if record[site] != record[other] and (both := has_alt(site) & has_alt(other)).any():
+                is_free = (codes[site, :, 1] >= 0) & ~(is_anchored & (piece.codes[site, :, 1] & 1 == 1))
+                wrong, own = (
+                    both.any(axis=1) & is_free,
+                    slice(*np.searchsorted(record, [record[site], record[site] + 1])),
+                )
+                codes[own, wrong] = codes[site, wrong, ::-1] & -2 | np.array([0, 1], np.int8)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._index.haplotypes import Haplotypes, joined_haplotypes
 from pbwt_tunnels._jobs.relatives.markers import autosomes, choose_markers, closed_up
 from pbwt_tunnels._jobs.relatives.shared_segments import MIN_MARKERS, Genotypes
@@ -14,7 +14,7 @@ from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import Queries, on_sites
-from pbwt_tunnels._store.query_words import QueryWords
+from pbwt_tunnels._store.query_words import QueryWords, stored_pieces
 from pbwt_tunnels._store.subset import retiled, subset
 
 
@@ -25,6 +25,7 @@ class Autosome:
     words: QueryWords | None
     panel_columns: np.ndarray
     query_columns: np.ndarray
+    gaps: QueryWords | None  # for each of the panel's haplotypes: where its sample's call was filled in
 
     @property
     def contig(self) -> Contig:
@@ -35,22 +36,26 @@ class Autosome:
 
     def genotypes(self) -> Genotypes:
         contig, panel = self.contig, self.haplotypes()
-        planes = (self.words, self.words and self.words.unknown)
-        alleles, unknown = (
+        planes = (self.words, self.words and self.words.unknown, self.gaps)
+        alleles, unknown, gaps = (
             np.ascontiguousarray(plane.read(0, contig.n_sites).T) if plane else np.empty((0, 0), np.uint64)
             for plane in planes
         )
         unknown = unknown if len(unknown) else np.zeros_like(alleles)
         columns = self.panel_columns, self.query_columns
-        return Genotypes(panel, self.cm, *columns, alleles, unknown)
+        return Genotypes(panel, self.cm, *columns, alleles, unknown, gaps)
 
     def calls(self) -> tuple[np.ndarray, np.ndarray]:
         """For each query sample: its called markers, and its cM in words without any, before each word and in all."""
         size, is_diploid = len(self.cm), self.query_columns[:, 0] >= 0
-        if self.words is None or self.words.unknown is None:
+        if self.words is None and self.gaps:
+            missing = self.gaps.read(0, size)[:, self.query_columns[:, 0]].T
+        elif self.words and self.words.unknown:
+            planes = self.words, self.words.unknown
+            alleles, unknown = (plane.read(0, size)[:, self.query_columns].T for plane in planes)
+            missing = (unknown[0] | unknown[1]) & ~(unknown[0] & unknown[1] & (alleles[0] ^ alleles[1]))
+        else:
             return size * is_diploid, np.broadcast_to(0.0, (len(is_diploid), n_words(size) + 1))
-        alleles, unknown = (plane.read(0, size)[:, self.query_columns].T for plane in (self.words, self.words.unknown))
-        missing = (unknown[0] | unknown[1]) & ~(unknown[0] & unknown[1] & (alleles[0] ^ alleles[1]))
         edges = np.minimum(64 * np.arange(n_words(size) + 1), size)
         called = np.diff(edges) - np.bitwise_count(missing)
         blank = (called == 0) * np.diff(self.cm[np.minimum(edges, size - 1)])
@@ -72,11 +77,21 @@ def on_markers(data: PanelData, queries: Queries | None) -> Iterator[Autosome]:
             continue
         alone = retiled(subset(data.with_contigs([contig]), sites=markers.copy()), ByteStore())
         columns = _columns(alone.samples, alone.members[0])
+        gaps = _gaps(alone)
         if queries is None:
-            yield Autosome(alone, cm, None, columns, columns)
+            yield Autosome(alone, cm, None, columns, columns, gaps)
         else:
             words, members = queries._contigs[contig.name]
-            yield Autosome(alone, cm, on_sites(words, markers[usable]), columns, _columns(queries._samples, members))
+            yield Autosome(
+                alone, cm, on_sites(words, markers[usable]), columns, _columns(queries._samples, members), gaps
+            )
+
+
+def _gaps(alone: PanelData) -> QueryWords | None:
+    contig, samples = alone.contigs[0], alone.samples
+    if alone.gaps is None or (words := alone.gaps.words(contig.name, contig.positions, samples.names)) is None:
+        return None
+    return stored_pieces([words[:, samples.sample_of[alone.members[0]]]], contig.n_sites, ONE_OF_MANY)
 
 
 def _columns(samples: Samples, members: np.ndarray) -> np.ndarray:

@@ -1,8 +1,9 @@
-"""Finding relatives: the index proposes pairs, and then each is measured along every autosome."""
+"""Finding relatives: the index and a scan of genotypes propose pairs, and each is measured along every autosome."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from pbwt_tunnels._jobs.relatives.allowance import strictness
 from pbwt_tunnels._jobs.relatives.autosomes import Autosome, on_markers
 from pbwt_tunnels._jobs.relatives.kinship import MIN_GENOME_CM
 from pbwt_tunnels._jobs.relatives.result import Extent, Relatives, SharedStretches
+from pbwt_tunnels._jobs.relatives.scan import scanned_seeds
 from pbwt_tunnels._jobs.relatives.shared_segments import MIN_MARKERS, Least, confirm_seeds, find_segments
 from pbwt_tunnels._jobs.relatives.sketch import are_close, close_pairs, quality_of, sketches
 from pbwt_tunnels._matching.kernels.lengths import Threshold
@@ -33,6 +35,8 @@ _SEED_SHARE = {True: 1 / 7, False: 2 / 7}
 
 _SEED_MARKERS = 100
 _PAIRS_AT_ONCE = 2**10
+_SCANNED_UP_TO = 20_000
+"""The scan compares all pairs, so a larger panel is scanned only if it looks unphased."""
 
 
 def find_relatives(data: PanelData, given: Any, min_cm: float, threads: int, client: Any) -> Relatives:
@@ -51,7 +55,8 @@ def find_relatives(data: PanelData, given: Any, min_cm: float, threads: int, cli
     for side, called in dict(zip(sides, has_calls, strict=True)).items() if parts else ():
         _check_diploid(side, called.sum(axis=0) > 0)
     min_cm = float(min(min_cm, lengths.max(initial=0) / 2))
-    pairs, strict = _pairs(parts, sides, min_cm, threads, client)
+    scans = (queries is None and len(data.samples.names) <= _SCANNED_UP_TO) or data.looks_unphased
+    pairs, strict = _pairs(parts, sides, scans, min_cm, threads, client)
     stretches, searched, (markers, spans) = [], np.zeros(len(pairs)), np.zeros((2, len(sides[0].names)))
     with bar("measuring", len(parts)) as advance:
         for number, (part, whole_span, ours, theirs) in enumerate(zip(parts, lengths, *has_calls, strict=True)):
@@ -76,7 +81,7 @@ def find_relatives(data: PanelData, given: Any, min_cm: float, threads: int, cli
 
 
 def _pairs(
-    parts: Sequence[Autosome], sides: tuple[Samples, Samples], min_cm: float, threads: int, client: Any
+    parts: Sequence[Autosome], sides: tuple[Samples, Samples], scans: bool, min_cm: float, threads: int, client: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """Those that are worth measuring, and how strictly."""
     if not parts:
@@ -86,7 +91,7 @@ def _pairs(
     ours = theirs if parts[0].words is None else quality_of(sketch, panel, sides[0].names)
     codes = np.unique(close_pairs(sketch, panel, ours, theirs, threads) @ [count, 1])
     for part in parts:
-        codes = np.union1d(codes, _proposed(part, min_cm, threads, client))
+        codes = np.union1d(codes, _proposed(part, scans, min_cm, threads, client))
     pairs = np.stack(np.divmod(codes, count), axis=1)
     return pairs, strictness(parts, pairs, are_close(sketch, panel, pairs), ours, theirs)
 
@@ -118,29 +123,31 @@ def _warn_if_sparse(names: Sequence[str], markers: np.ndarray, spans: np.ndarray
         )
 
 
-def _proposed(part: Autosome, min_cm: float, threads: int, client: Any) -> np.ndarray:
-    """The pairs with a match that grows into a segment, each as its query * panel samples + its sample."""
-    within, diploid = part.words is None, np.flatnonzero(part.query_columns[:, 0] >= 0)
-    if not len(diploid):
-        return np.empty(0, np.int64)
-    threshold = Threshold(_SEED_MARKERS, min_cm * _SEED_SHARE[within], part.cm)
-    question, owner = Question(lambda contig, within: long_plan(contig, within, threshold)), part.data.samples.sample_of
+def _proposed(part: Autosome, scans: bool, min_cm: float, threads: int, client: Any) -> np.ndarray:
+    """The pairs with a seed that grows into a segment, each as its query * panel samples + its sample."""
     genotypes, least, found = part.genotypes(), Least.on(part.cm, min_cm), [np.empty(0, np.int64)]
 
     def confirmed(seeds: np.ndarray) -> np.ndarray:
         confirm_seeds(genotypes, least, seeds, is_segment := np.empty(len(seeds), bool))
         return np.unique(seeds[is_segment, 0].astype(np.int64) * len(part.panel_columns) + seeds[is_segment, 1])
 
-    for rows in run_search(part.data, _homozygous(part, diploid), question, threads, client):
-        query, sample = owner[rows.query] if within else rows.query, owner[rows.haplotype]
-        wanted = (
-            (part.query_columns[query, 0] >= 0)
-            & (part.panel_columns[sample, 0] >= 0)
-            & ((query != sample) | (not within))
-        )
-        seeds = np.stack([query, sample, rows.start, rows.end], axis=1).compress(wanted, axis=0).astype(np.int32)
+    for seeds in chain(
+        _matched_seeds(part, min_cm, threads, client), scanned_seeds(part, least, threads) if scans else ()
+    ):
+        seeds = seeds[(part.query_columns[seeds[:, 0], 0] >= 0) & (part.panel_columns[seeds[:, 1], 0] >= 0)]
         found += thread_map(confirmed, np.array_split(seeds, threads), threads)
     return np.concatenate(found)
+
+
+def _matched_seeds(part: Autosome, min_cm: float, threads: int, client: Any) -> Iterator[np.ndarray]:
+    """As `scanned_seeds`, from long matches to the panel's haplotypes."""
+    within, diploid = part.words is None, np.flatnonzero(part.query_columns[:, 0] >= 0)
+    threshold = Threshold(_SEED_MARKERS, min_cm * _SEED_SHARE[within], part.cm)
+    question, owner = Question(lambda contig, within: long_plan(contig, within, threshold)), part.data.samples.sample_of
+    for rows in run_search(part.data, _homozygous(part, diploid), question, threads, client) if len(diploid) else ():
+        query, sample = owner[rows.query] if within else rows.query, owner[rows.haplotype]
+        seeds = np.stack([query, sample, rows.start, rows.end], axis=1)
+        yield seeds.compress((query != sample) | (not within), axis=0).astype(np.int32)
 
 
 def _homozygous(part: Autosome, diploid: np.ndarray) -> Mapping[str, ContigQueries] | None:

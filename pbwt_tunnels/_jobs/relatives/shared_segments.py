@@ -35,6 +35,7 @@ class Genotypes(NamedTuple):
     query_columns: Int32_2d  # likewise
     alleles: UInt64_2d  # (columns, words) of the queries; empty within the panel
     unknown: UInt64_2d
+    gaps: UInt64_2d  # (columns, words) of the panel's calls that were filled in; it may be empty
 
 
 class Least(NamedTuple):
@@ -186,5 +187,7 @@ def genotypes_at(genotypes: Genotypes, pair: Pair, w: int) -> tuple[np.uint64, n
         called = ~(one | other) | one & other & (first ^ second)  # or an unphased heterozygote
     else:
         first, second = word_of(panel, pair[0], w), word_of(panel, pair[1], w)
+    if len(genotypes.gaps):
+        called &= ~(genotypes.gaps[pair[2], w] | (ZERO if len(alleles) else genotypes.gaps[pair[0], w]))
     ours, theirs = first ^ second, third ^ fourth
     return ours, theirs, (first ^ third) & ~(ours | theirs), called

@@ -55,15 +55,19 @@ def sketches(parts: Sequence[Autosome], misfits: Misfits) -> tuple[Sketch, Sketc
         size, haplotypes = len(part.cm), part.haplotypes()
         sites = np.unique(np.linspace(0, size - 1, 64 * n_words(_MARKERS * size // total + 1)).astype(np.int64))
         words = picked_words(haplotypes, sites, np.arange(part.contig.height))
-        ours = theirs = _sketch(words, np.zeros_like(words), part.panel_columns, len(sites))
+        is_picked = np.zeros(size, bool)
+        is_picked[sites] = True
+        ours = theirs = panel_sketch(
+            words, part.gaps and on_sites(part.gaps, is_picked), part.panel_columns, len(sites)
+        )
         if part.words is not None:
-            is_picked = np.zeros(size, bool)
-            is_picked[sites] = True
-            ours = _sketch(*_read(on_sites(part.words, is_picked), 0, len(sites)), part.query_columns, len(sites))
+            ours = sketch_of(
+                *read_planes(on_sites(part.words, is_picked), 0, len(sites)), part.query_columns, len(sites)
+            )
             whole, everyone = spread_words(size // 64), np.arange(part.contig.height)
             panel = np.concatenate([read_words(haplotypes, w, w + 1, everyone) for w in whole])
-            planes = map(np.concatenate, zip(*(_read(part.words, 64 * w, 64) for w in whole), strict=True))
-            ref, alt, _ = _sketch(next(planes), next(planes), part.query_columns, 64 * len(whole))
+            planes = map(np.concatenate, zip(*(read_planes(part.words, 64 * w, 64) for w in whole), strict=True))
+            ref, alt, _ = sketch_of(next(planes), next(planes), part.query_columns, 64 * len(whole))
             owners = part.data.samples.sample_of[part.data.members[0]].astype(np.int32)
             misfits.check(part.contig.name, panel, owners, alt.T, (ref | alt).T)
         sides.append([ours, theirs])
@@ -71,12 +75,17 @@ def sketches(parts: Sequence[Autosome], misfits: Misfits) -> tuple[Sketch, Sketc
     return ours, theirs
 
 
-def _read(words: QueryWords, start: int, sites: int) -> tuple[np.ndarray, np.ndarray]:
+def panel_sketch(words: np.ndarray, gaps: QueryWords | None, columns: np.ndarray, sites: int) -> Sketch:
+    unknown = gaps.read(0, sites) if gaps else np.zeros_like(words)
+    return sketch_of(words & ~unknown, unknown, columns, sites)
+
+
+def read_planes(words: QueryWords, start: int, sites: int) -> tuple[np.ndarray, np.ndarray]:
     alleles = words.read(start, sites)
     return alleles, words.unknown.read(start, sites) if words.unknown else np.zeros_like(alleles)
 
 
-def _sketch(alleles: np.ndarray, unknown: np.ndarray, columns: np.ndarray, sites: int) -> Sketch:
+def sketch_of(alleles: np.ndarray, unknown: np.ndarray, columns: np.ndarray, sites: int) -> Sketch:
     (first, second), (one, other) = (plane.T[columns.T] for plane in (alleles, unknown))
     real = np.where(columns[:, :1] >= 0, ALL, ZERO).repeat(len(alleles), axis=1)
     real[:, -1] >>= np.uint64(-sites % 64)

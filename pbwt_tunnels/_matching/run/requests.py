@@ -37,6 +37,7 @@ def search(
     Sites that are rarer than `min_mac` are passed over, but the rows still count them.
     """
     min_mac, threads = whole("min_mac", min_mac, 0), whole("threads", threads, 1)
+    data.check_phase()
     question, samples, contigs = overlapping(question, data, overlap), data.samples, None
     if queries is not None or question.needs_queries:
         data, queries = for_search(data, queries, question.takes_wildcards)

@@ -21,6 +21,7 @@ def matching_statistics(
     data: PanelData, queries: Any, threads: Any, client: Any, bounded: bool = True
 ) -> Iterator[MatchingStatistics]:
     """Arguments are checked now. Unless it is `bounded`, there is one chunk."""
+    data.check_phase()
     data, queries = for_search(data, queries, takes_wildcards=False)
     step = max(1, CELLS_PER_CHUNK // data.n_sites) if bounded else queries.n_haplotypes
     return _chunks(data, queries, step, whole("threads", threads, 1), client)

@@ -312,5 +312,3 @@ def test_the_command(folder):
         .startswith("query\tsample\tchrom\tstart_pos\tend_pos\tcM\tibd\nchild\ttwin\t1\t")
     )
     assert Path("pair.png").read_bytes().startswith(b"\x89PNG")
-    write("1 . 0 1\n1 . 100 6000000\n", "map")
-    assert "Phase it first" in run("relatives", "query.vcf", "--map", "map", "--region", "1").stderr

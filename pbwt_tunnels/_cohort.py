@@ -1,0 +1,71 @@
+"""The functions that phase a cohort, which needs no panel."""
+
+from collections.abc import Iterable, Iterator
+
+from numpy.typing import ArrayLike
+
+from pbwt_tunnels._arguments import DaskClient, GeneticMapSource, QuerySource, RegionTexts, SampleNames, SiteTexts
+from pbwt_tunnels._copying.run import Settings
+from pbwt_tunnels._files.streams import PathLike
+from pbwt_tunnels._formats.arrays import Labels
+from pbwt_tunnels._intake.panel.sources import Filters
+from pbwt_tunnels._jobs.phasing.cohort import run
+from pbwt_tunnels._jobs.phasing.result import Genotypes, all_of
+
+
+def phase_cohort(
+    source: QuerySource,
+    *,
+    genetic_map: GeneticMapSource | None = None,
+    pedigree: PathLike | None = None,
+    region: RegionTexts = None,
+    samples: SampleNames = None,
+    min_mac: int = 0,
+    positions: ArrayLike | None = None,
+    contigs: SiteTexts = None,
+    sample_names: Iterable[str] | None = None,
+    ne: float | None = None,
+    error: float = 0.01,
+    states: int | None = None,
+    threads: int = 1,
+    client: DaskClient | None = None,
+) -> Genotypes:
+    """A cohort's own records, phased from one another, with missing calls filled in. No called allele changes.
+
+    `source` is files as in `Panel.from_vcf`, a callset, or an array (sites, samples, 2). `positions`, `contigs` and
+    `sample_names` label an array, as in `Panel.from_haplotypes`. `pedigree` is a PLINK .fam or .ped, whose parents
+    fix their children's phase, with the father's allele first. `genetic_map`, `samples` and `min_mac` are as in
+    `Panel.from_vcf`, and the rest as in `Panel.phase`.
+    """
+    filters, settings = (
+        Filters.of(region, samples, min_mac, genetic_map),
+        Settings.of(ne, error, states, threads, client),
+    )
+    return all_of(
+        run.phase_cohort(source, Labels(positions, contigs, samples=sample_names), filters, pedigree, settings)
+    )
+
+
+def iter_phase_cohort(
+    source: QuerySource,
+    *,
+    genetic_map: GeneticMapSource | None = None,
+    pedigree: PathLike | None = None,
+    region: RegionTexts = None,
+    samples: SampleNames = None,
+    min_mac: int = 0,
+    positions: ArrayLike | None = None,
+    contigs: SiteTexts = None,
+    sample_names: Iterable[str] | None = None,
+    ne: float | None = None,
+    error: float = 0.01,
+    states: int | None = None,
+    threads: int = 1,
+    client: DaskClient | None = None,
+) -> Iterator[Genotypes]:
+    """The records of `phase_cohort`, in chunks."""
+    filters, settings = (
+        Filters.of(region, samples, min_mac, genetic_map),
+        Settings.of(ne, error, states, threads, client),
+    )
+    return run.phase_cohort(source, Labels(positions, contigs, samples=sample_names), filters, pedigree, settings)

@@ -1,0 +1,97 @@
+"""A record's *remarks* are its QUAL, FILTER and INFO. They are carried as text, from a file to its phased copy."""
+
+import re
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._files.encodings import decode
+from pbwt_tunnels._formats.calls import RECORD, Calls
+from pbwt_tunnels._formats.vcf import htslib
+from pbwt_tunnels._formats.vcf.encoding import Encoded
+from pbwt_tunnels._model.lines import Lines
+
+_VALUE = r'(?:"(?:[^"\\]|\\.)*"|[^,"<>]*)'
+_DECLARATION = re.compile(rf"##(INFO|FILTER|ALT)=<ID=([^,\"<>\s]+)((?:,\s*\w+={_VALUE})*)>")
+_TYPED = re.compile(r",\s*Number=([0-9]+|[AGR.]),\s*Type=(Integer|Float|Flag|Character|String)(,|$)")
+_VALUES = re.compile(rb"(?m)^[^\t]+|(=)[^;\t\n]*")
+_KEY = re.compile(r"[^\s,\"<>=]+")
+_ALWAYS_DECLARED = "PASS", "SVLEN", "END"
+_BARE_SITE = 3  # the bytes of a BCF record's ID and alleles, for `_SITE`
+_SITE = b"\t1\t.\tN\t.\t"
+
+
+def declarations_in(meta: bytes) -> list[str]:
+    """The header's lines that say what remarks and symbolic alleles mean, if they are well formed."""
+    found = (
+        _DECLARATION.fullmatch(decode(line).strip())
+        for line in meta.split(b"\n")
+        if line.startswith((b"##INFO", b"##FILTER", b"##ALT"))
+    )
+    sound = (line for line in found if line and (line[1] != "INFO" or _TYPED.match(line[3])))
+    return [re.sub(r",IDX=[0-9]+>$", ">", line[0]) for line in sound]
+
+
+def declared(line: str) -> tuple[str, str] | None:
+    """The kind and the ID."""
+    return (found[1], found[2]) if (found := _DECLARATION.fullmatch(line)) else None
+
+
+class Declarations:
+    """A header's lines, and one for each key that records use and it lacks. BCF cannot do without those."""
+
+    def __init__(self, lines: Iterable[str]) -> None:
+        self._lines = {declared(line): line for line in lines}
+
+    @property
+    def lines(self) -> list[str]:
+        return list(self._lines.values())
+
+    def add(self, remarks: Lines | None) -> None:
+        shapes = _VALUES.sub(rb"\1", remarks.text).decode().split("\n")[:-1] if remarks else ()
+        for _, filters, info in (shape.split("\t", 2) for shape in dict.fromkeys(shapes)):
+            for name in filter(_is_key, filters.split(";")):
+                self._lines.setdefault(("FILTER", name), f'##FILTER=<ID={name},Description="">')
+            for name, equals, _ in (item.partition("=") for item in info.split(";")):
+                kind = "Number=.,Type=String" if equals else "Number=0,Type=Flag"
+                if _is_key(name):
+                    self._lines.setdefault(("INFO", name), f'##INFO=<ID={name},{kind},Description="">')
+
+
+def _is_key(name: str) -> bool:
+    return name not in (".", *_ALWAYS_DECLARED) and _KEY.fullmatch(name) is not None
+
+
+def with_remarks(parts: Sequence[Calls], columns: Iterable[Sequence[bytes]]) -> list[Calls]:
+    """`columns` are those of each record of the piece that the calls are from."""
+    lines = Lines.of(["\t".join([decode(column.strip()) or "." for column in record]) for record in columns])
+    return [replace(calls, remarks=lines.take(calls.table[:, RECORD])) for calls in parts]
+
+
+def in_bcf(remarks: Lines, header: bytes, contig: str, origin: str) -> Encoded:
+    """The bytes of each one's QUAL, its count of INFO fields in two, and its FILTER and INFO."""
+    site, header = contig.encode() + _SITE, header.partition(b"\tFORMAT\t")[0] + b"\n"
+    try:
+        data = htslib.as_bcf([header, site, remarks.text[:-1].replace(b"\n", b"\n" + site), b"\n"])
+        parts = [record[20:26] + record[32 + _BARE_SITE :] for record in _records(data)]
+    except MemoryError:
+        raise
+    except Exception:  # cyvcf2 raises the bare class
+        parts = []
+    if len(parts) != len(remarks.edges) - 1:
+        raise InputError(
+            f"{origin}: on contig {contig!r}, a record's FILTER or INFO does not fit the header, so BCF cannot hold "
+            "it. Write to .vcf.gz, which keeps it as it is."
+        )
+    return Encoded(np.frombuffer(b"".join(parts), np.uint8), np.cumsum([0, *map(len, parts)]))
+
+
+def _records(data: bytes) -> Iterator[bytes]:
+    place = 9 + struct.unpack_from("<I", data, 5)[0]
+    while place < len(data):
+        end = place + 8 + sum(struct.unpack_from("<II", data, place))
+        yield data[place:end]
+        place = end

@@ -1,0 +1,1 @@
+"""Phasing a cohort, whose samples copy one another."""

@@ -1,0 +1,95 @@
+"""Phasing one contig of a cohort, window by window, here or on a cluster."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.heap import release_freed_memory
+from pbwt_tunnels._base.progress import bar
+from pbwt_tunnels._base.workers import cluster_slots, in_order
+from pbwt_tunnels._copying.run import Settings
+from pbwt_tunnels._copying.windows import as_words, core_starts, genetic_positions, with_margins
+from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
+from pbwt_tunnels._jobs.phasing.cohort.rare import SAMPLE
+from pbwt_tunnels._jobs.phasing.cohort.rounds import Phased, phase_window
+from pbwt_tunnels._jobs.phasing.cohort.scaffold import Members, Reference, Scaffold
+from pbwt_tunnels._jobs.phasing.cohort.stretch import Stretch
+from pbwt_tunnels._jobs.phasing.cohort.survey import latest_ploidies
+from pbwt_tunnels._jobs.phasing.completion import complete
+from pbwt_tunnels._jobs.phasing.rivals import part_record_rivals, unfill_rivals
+from pbwt_tunnels._jobs.phasing.seams import Seams
+from pbwt_tunnels._model.genetic_map import GeneticMap
+from pbwt_tunnels._store.query_records import RecordPiece
+from pbwt_tunnels._store.query_words import QueryWords, stored_pieces
+
+_LONGER = 3
+"""Than the windows of a panel's model, since a step takes less room than its markers would."""
+
+
+class Cohort(NamedTuple):
+    """On one contig."""
+
+    name: str
+    pieces: Callable[[], Iterator[RecordPiece]]
+    ploidy: np.ndarray  # int8, per sample: that of its first call, or 0 if it has none
+    is_anchored: np.ndarray  # bool: whether its phased calls keep their phase
+    genetic_map: GeneticMap | None
+
+
+def phased_pieces(cohort: Cohort, settings: Settings, reference: Reference | None = None) -> Iterator[RecordPiece]:
+    """With a `reference`, common sites that it lacks are left as they are."""
+    samples = np.flatnonzero(cohort.ploidy)
+    if len(samples) + bool(reference) < 2:
+        yield from cohort.pieces()
+        return
+    flags = (mask[samples].astype(np.uint8) for mask in (cohort.ploidy == 1, cohort.is_anchored))
+    scaffold = Scaffold(cohort.pieces(), Members(samples, next(flags), next(flags)), reference)
+    words, rare = _phased(cohort, scaffold, settings)
+    latest = cohort.ploidy.copy()
+    for piece, alleles in scaffold.modelled(cohort.pieces(), words, rare):
+        model = alleles
+        if len(samples) < len(latest):
+            model = np.full(piece.codes.shape, -1, np.int8)
+            model[:, samples] = alleles
+        codes = complete(piece.codes, model, latest_ploidies(piece.codes, latest), cohort.ploidy, cohort.is_anchored)
+        unfill_rivals(piece, codes)
+        part_record_rivals(piece, codes, cohort.is_anchored)
+        yield piece._replace(codes=codes)
+
+
+def _phased(cohort: Cohort, scaffold: Scaffold, settings: Settings) -> tuple[QueryWords, ByteStore]:
+    """The members' alleles at the markers, and the sides of the rare calls."""
+    cm, client = genetic_positions(cohort.genetic_map, scaffold.positions), settings.client
+    cores = [range(*pair) for pair in pairwise([*core_starts(len(cm), _LONGER), len(cm)])]
+    windows, rare = [(core, with_margins(cm, core)) for core in cores], ByteStore(share=ONE_OF_MANY)
+
+    def tasks() -> Iterator[tuple[Stretch, np.ndarray]]:
+        for core, outer in windows:
+            release_freed_memory()  # the last window's
+            yield scaffold.stretch(outer, cm), scaffold.rare_calls(core, outer.start)
+
+    def results(advance: Callable[[float], object]) -> Iterator[tuple[tuple[Stretch, np.ndarray], Phased]]:
+        if client is None:
+            return ((task, phase_window(*task, settings, advance)) for task in tasks())
+        alone = replace(settings, threads=1, client=None)
+        return in_order(
+            tasks(), lambda task: client.submit(phase_window, *task, alone, pure=False), cluster_slots(client)
+        )
+
+    def core_words() -> Iterator[np.ndarray]:
+        seams = Seams()
+        with bar(f"phasing {cohort.name}", len(windows)) as advance:
+            for (core, outer), ((stretch, calls), phased) in zip(windows, results(advance), strict=True):
+                is_anchored = (stretch.heterozygotes & ~stretch.unphased).any(axis=0)
+                words, turned = seams.joined(
+                    core, outer, as_words(phased.alleles), as_words(stretch.unphased), is_anchored
+                )
+                sides = phased.rare
+                rare.append(np.where(np.isin(calls[:, SAMPLE], turned), sides >> 1 | (sides & 1) << 1, sides))
+                advance(client is not None)
+                yield words
+
+    return stored_pieces(core_words(), len(cm), ONE_OF_MANY), rare

@@ -1,0 +1,116 @@
+"""Phasing queries as a cohort that copies a panel too."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pbwt_tunnels._base.progress import in_turn
+from pbwt_tunnels._copying.run import Settings
+from pbwt_tunnels._copying.study import Study
+from pbwt_tunnels._copying.windows import Markers
+from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._formats.tables.pedigree import Pedigree
+from pbwt_tunnels._formats.vcf.encoding import Chunk
+from pbwt_tunnels._formats.vcf.writer import Header
+from pbwt_tunnels._intake.queries.sources import for_model
+from pbwt_tunnels._jobs.phasing.cohort.contig import Cohort, phased_pieces
+from pbwt_tunnels._jobs.phasing.cohort.reading import Read
+from pbwt_tunnels._jobs.phasing.cohort.run import cohorts_of
+from pbwt_tunnels._jobs.phasing.cohort.scaffold import Reference
+from pbwt_tunnels._jobs.phasing.cohort.survey import Survey
+from pbwt_tunnels._jobs.phasing.own_records import as_records, marker_records
+from pbwt_tunnels._jobs.phasing.result import Genotypes, at_least_one
+from pbwt_tunnels._kernels.bits import n_words, pack_rows, words_to_rows
+from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.query_records import ContigRecords, Pairing
+
+
+def phase_jointly(data: PanelData, given: Any, region: Any, pedigree: Any, settings: Settings) -> Iterator[Genotypes]:
+    family = None if pedigree is None else Pedigree(pedigree)
+    study = Study(data, for_model(data, given, settings.threads), region, "phased against the panel")
+    queries, numbers = study.queries, {data.contigs[number].name: number for number in study.numbers}
+    records = [_near(study, own) for own in study.records] or [_as_records(study, n) for n in study.numbers]
+    records, surveys = [own for own in records if own.n_sites], []
+    for own in records:
+        surveys.append(survey := Survey(len(queries.samples)))
+        survey.is_loose |= queries._in_blocks.get(own.panel_name or "", False) | queries._lacks_phase
+        for piece, _ in own.pieces():
+            survey.add(piece.codes)
+    maps = {contig.name: contig.genetic_map for contig in data.contigs}
+    read = Read("the query", queries.samples, records, surveys, study.lengths)
+    cohorts = cohorts_of(read, [maps.get(own.panel_name or "") for own in records], family)
+
+    def chunks() -> Iterator[Chunk]:
+        for own, cohort in in_turn(
+            "all contigs", list(zip(records, cohorts, strict=True)), [r.n_sites for r in records]
+        ):
+            if own.panel_name in numbers:
+                cohort = _against_panel(
+                    cohort, _reference(study.markers(numbers[own.panel_name]), own.pairing), settings
+                )
+            for piece in phased_pieces(cohort, settings):
+                if (inside := study.inside(own.panel_name or own.name, piece.sites.positions)).any():
+                    yield as_records(own.name, piece.take(inside))
+
+    names, files = [own.name for own in records], study.files + ((family.path,) if family else ())
+    return at_least_one(Header(queries.samples, names, ("GT",), "the query", files, study.lengths), chunks())
+
+
+def _against_panel(cohort: Cohort, reference: Reference, settings: Settings) -> Cohort:
+    """What is left to phase is the common sites that the panel lacks, for which only the cohort can speak."""
+    done = ContigRecords(cohort.name, ByteStore())
+    for piece in phased_pieces(cohort, settings, reference):
+        done.add(piece)
+    return cohort._replace(
+        pieces=lambda: (piece for piece, _ in done.pieces()), is_anchored=np.ones_like(cohort.is_anchored)
+    )
+
+
+def _reference(markers: Markers, pairing: Pairing) -> Reference:
+    places = np.minimum(np.searchsorted(markers.sites, pairing.panel), len(markers.sites) - 1)
+    own, _, swapped, places = (column[markers.sites[places] == pairing.panel] for column in (*pairing, places))
+    columns = np.minimum(np.arange(height := len(markers.members) + 1 & -2), len(markers.members) - 1)
+    everyone = pack_rows(np.ones((1, height), np.uint8))
+
+    def rows(sites: range) -> tuple[np.ndarray, np.ndarray]:
+        some = slice(*np.searchsorted(own, [sites.start, sites.stop]))
+        is_shared, found = np.zeros(len(sites), bool), np.zeros((len(sites), n_words(height)), np.uint64)
+        if len(wanted := places[some]):
+            first = int(wanted.min()) & -64
+            words = markers.panel.read(first, int(wanted.max()) + 1 - first)[:, columns]
+            is_shared[own[some] - sites.start] = True
+            found[own[some] - sites.start] = words_to_rows(words)[wanted - first] ^ everyone * swapped[some, None]
+        return is_shared, found
+
+    return Reference(height, rows)
+
+
+def _near(study: Study, own: ContigRecords) -> ContigRecords:
+    """Those within the margins of the regions."""
+    if not study.has_regions:
+        return own
+    near, masks = ContigRecords(own.name, ByteStore(), own.panel_name), []
+    for piece, _ in own.pieces():
+        masks.append(mask := study.inside(own.panel_name or own.name, piece.sites.positions, with_margins=True))
+        if mask.any():
+            near.add(piece.take(mask))
+    kept = np.concatenate(masks)
+    sites, *others = (column[kept[own.pairing.own]] for column in own.pairing)
+    near.pairing = Pairing((np.cumsum(kept) - 1)[sites], *others)
+    return near
+
+
+def _as_records(study: Study, number: int) -> ContigRecords:
+    """An array has no records of its own, so its markers stand for them."""
+    markers = study.markers(number)
+    markers, name = replace(markers, wanted=range(markers.contig.n_sites)), markers.contig.name
+    count = len(markers.sites)
+    records = ContigRecords(name, ByteStore(), name, Pairing(np.arange(count), markers.sites, np.zeros(count, bool)))
+    for some, piece in marker_records(markers):
+        codes, is_called = piece.codes, piece.codes >= 0
+        codes[is_called & (markers.records(2, some) == 1)] &= -2
+        codes[is_called & (markers.records(1, some) == 1)] = 0
+        records.add(piece)
+    return records

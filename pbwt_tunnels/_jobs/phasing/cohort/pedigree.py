@@ -1,0 +1,124 @@
+"""Parents fix their children's phase: the father's allele comes first. A call that they cannot give is an error."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._base.progress import log
+from pbwt_tunnels._formats.tables.pedigree import Families
+from pbwt_tunnels._model.contig_names import human_aliases, loose_key
+from pbwt_tunnels._model.sites import list_names
+from pbwt_tunnels._store.query_records import ContigRecords, RecordPiece
+
+_STRANGER_SHARE, _STRANGER_RECORDS = 0.05, 25
+"""Of the records at which either has an ALT, strangers share no allele at about one in ten."""
+
+_ONE_PARENT = "Y", "MT", "W"
+_MOST_NAMED = 5
+
+
+class _Ways(NamedTuple):
+    """bool (sites, children)."""
+
+    is_called: np.ndarray
+    straight: np.ndarray  # the father may have given the first allele, and the mother the second
+    crossed: np.ndarray
+    strangers: np.ndarray  # (sites, children, 2): that parent has neither allele
+    telling: np.ndarray  # likewise: both are called, and one has an ALT
+
+
+class Inheritance:
+    """Making one reads the records, drops any parent that they rule out, and reports the Mendel errors."""
+
+    def __init__(self, families: Families, names: Sequence[str], records: Sequence[ContigRecords]) -> None:
+        self._families, aliases = families, human_aliases(own.name for own in records)
+        self._keys = {own.name: {key := loose_key(own.name), aliases.get(key, key)} for own in records}
+        if not len(families.children):
+            return
+        errors, calls, strangers, telling = self._counts(records)
+        ruled_out = (strangers > _STRANGER_SHARE * telling) & (strangers >= _STRANGER_RECORDS)
+        self._report(names, errors, int(calls.sum()))
+        for child, side in np.argwhere(ruled_out)[:1]:
+            _warn(
+                f"{families.origin}: {names[families.parents[child, side]]!r} cannot be the parent of "
+                f"{names[families.children[child]]!r}: they share no allele at {strangers[child, side]:,} records. "
+                f"That parent{f' and {ruled_out.sum() - 1} more are' if ruled_out.sum() > 1 else ' is'} not used. "
+                "Check the pedigree with `relatives`."
+            )
+        parents = np.where(ruled_out, -1, families.parents)
+        kept = (parents >= 0).any(axis=1)
+        self._families = Families(families.origin, families.children[kept], parents[kept], families.is_male[kept])
+
+    def children_on(self, contig: str) -> np.ndarray:
+        return self._families.children[: None if self._keys[contig].isdisjoint(_ONE_PARENT) else 0]
+
+    def applied(self, contig: str, piece: RecordPiece) -> RecordPiece:
+        """A child's heterozygotes are phased if its parents leave only one way, and are otherwise unphased."""
+        if not len(children := self.children_on(contig)):
+            return piece
+        ways, codes = self._ways(contig, piece.codes), piece.codes.copy()
+        first, second = (piece.codes[:, children, side] for side in (0, 1))
+        is_fixed = ways.is_called & (ways.straight != ways.crossed) & (second >= 0)
+        is_turned = is_fixed & ways.crossed
+        codes[:, children, 0] = np.where(is_turned, second, first) & -2
+        codes[:, children, 1] = np.where(second < 0, second, np.where(is_turned, first, second) & -2 | is_fixed)
+        return piece._replace(codes=codes)
+
+    def _counts(self, records: Iterable[ContigRecords]) -> list[np.ndarray]:
+        """Each child's errors and calls; and for each of its parents, the sums of `strangers` and `telling`."""
+        counts = [
+            np.zeros(shape, np.int64)
+            for shape in [len(self._families.children)] * 2 + [self._families.parents.shape] * 2
+        ]
+        for own in records:
+            for piece, _ in own.pieces() if len(self.children_on(own.name)) else ():
+                ways = self._ways(own.name, piece.codes[piece.allele == 1])
+                found = ways.is_called & ~ways.straight & ~ways.crossed, ways.is_called, ways.strangers, ways.telling
+                for count, mask in zip(counts, found, strict=True):
+                    count += mask.sum(axis=0)
+        return counts
+
+    def _ways(self, contig: str, codes: np.ndarray) -> _Ways:
+        families = self._families
+        first, second = _alleles(codes[:, families.children])
+        is_called, is_haploid = np.minimum(first, second) > 0, codes[:, families.children, 1] < 0
+        gives, strangers, telling = [], [], []
+        for side, parents in enumerate(families.parents.T):
+            one, other = _alleles(codes[:, parents])
+            is_known = (np.minimum(one, other) > 0) & (parents >= 0)
+            if "X" not in self._keys[contig]:
+                is_known &= ~is_haploid
+            elif side == 0:  # a son's X is his mother's, though some programs write it twice
+                is_known &= ~(is_haploid | families.is_male & (first == second))
+            gives.append([~is_known | (one == allele) | (other == allele) for allele in (first, second)])
+            strangers.append(is_called & ~gives[side][0] & ~gives[side][1])
+            telling.append(is_called & is_known & (np.maximum(first, second) + np.maximum(one, other) > 2))
+        ways = gives[0][0] & gives[1][1], gives[0][1] & gives[1][0]
+        return _Ways(is_called, *ways, np.stack(strangers, axis=2), np.stack(telling, axis=2))
+
+    def _report(self, names: Sequence[str], errors: np.ndarray, calls: int) -> None:
+        families, worst = self._families, np.argsort(-errors, kind="stable")[: np.count_nonzero(errors)]
+        text = (
+            f"{families.origin}: {errors.sum():,} Mendel error(s) in the {calls:,} calls of {len(errors):,} child(ren)"
+        )
+        if not len(worst):
+            log.info("%s", text)
+            return
+        each = (
+            f"{errors[child]:,} in {list_names([names[families.children[child]]])}" for child in worst[:_MOST_NAMED]
+        )
+        more = f" and the rest in {len(worst) - _MOST_NAMED:,} more" * (len(worst) > _MOST_NAMED)
+        _warn(f"{text}: {', '.join(each)}{more}. Those calls are kept, and are phased without the parents.")
+
+
+def _alleles(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From 1, with 0 for a missing one. A haploid call has its allele twice."""
+    first, second = codes[:, :, 0] >> 1, codes[:, :, 1] >> 1
+    return first, np.where(second < 0, first, second)
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, InputWarning, stacklevel=6)

@@ -1,0 +1,152 @@
+"""Placing rare alleles on the finished haplotypes.
+
+An allele goes to the haplotype that is likelier to be copying another carrier. Failing that it is taken for a new
+mutation, and goes to the one whose match is shorter, since that has had longer to gain one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._copying.passes import begin, enter, used_slots
+from pbwt_tunnels._copying.states import BLOCK
+from pbwt_tunnels._jobs.phasing.cohort.orders import list_neighbours
+from pbwt_tunnels._jobs.phasing.cohort.pairs import START, Round, Walk, cross, plan_steps, walk_back, walk_on
+from pbwt_tunnels._kernels.arrays import Float32_2d, Int32_2d, Int64
+from pbwt_tunnels._kernels.intrinsics import dot, leading_zeros, lowest_bit
+from pbwt_tunnels._kernels.jit import helper, kernel, wide
+
+SITE, MARKER, SAMPLE, KIND = range(4)
+"""Columns of the calls at rare sites that are not the commoner homozygote. MARKER is the last before the site."""
+
+UNPHASED, MISSING = 4, 8
+"""As a KIND. Any other has a bit for each haplotype that has the rare allele."""
+
+_NEW = 1e-9
+"""How likely an allele is to be new, against its being copied. The least sign of another carrier outweighs it."""
+
+_DOUBT = 0.1
+"""That is left of a carrier's side, when others learn from it."""
+
+_SURE_CM = 1.0
+"""A missing call takes a singleton's allele only from a match of over about so much."""
+
+
+class Rare(NamedTuple):
+    calls: Int32_2d  # by site, with the missing ones last
+    carriers: Int64  # for each call, the first and the stop of those at its site that are not missing
+    doubtful: Int64  # the calls that are unphased or missing, by sample
+    edges: Int64  # per sample and one more: its place in `doubtful`
+
+    @classmethod
+    def of(cls, calls: np.ndarray, samples: int) -> "Rare":
+        keys = 2 * calls[:, SITE].astype(np.int64) + (calls[:, KIND] == MISSING)
+        carriers = np.searchsorted(keys, (keys & -2)[:, None] + [0, 1]).ravel()
+        doubtful = np.flatnonzero(calls[:, KIND] >= UNPHASED)
+        doubtful = doubtful[np.argsort(calls[doubtful, SAMPLE], kind="stable")]
+        return cls(calls, carriers, doubtful, np.searchsorted(calls[doubtful, SAMPLE], np.arange(samples + 1)))
+
+    def chances(self) -> np.ndarray:
+        """float32 (calls, 2), before any is placed: that each haplotype has the rare allele."""
+        kinds = self.calls[:, KIND, None]
+        return np.where(kinds == UNPHASED, 0.5, kinds >> np.arange(2) & 1).astype(np.float32)
+
+    def decided(self, chances: np.ndarray) -> np.ndarray:
+        """uint8 per call: a bit for each haplotype that has the rare allele."""
+        first, second = (chances > 0.5).T
+        return (first + 2 * np.where(self.calls[:, KIND] == UNPHASED, ~first, second)).astype(np.uint8)
+
+
+@kernel
+def place_alleles(round_: Round, rare: Rare, before: Float32_2d, after: Float32_2d, walk: Walk, samples: Int64) -> None:
+    """From the other carriers' chances `before`, write those of these samples' doubtful calls."""
+    chain = walk.chain
+    for sample in samples:
+        own = rare.doubtful[rare.edges[sample] : rare.edges[sample + 1]]
+        list_neighbours(round_.orders, sample, walk.near)
+        _list_carriers(rare, own, walk.near)
+        count, done = plan_steps(round_, walk, sample), 0
+        walk_back(round_, walk, sample, count)
+        begin(chain)
+        for step in range(count):
+            enter(chain, walk.steps[step, START])
+            for track in range(2):
+                cross(chain, track, walk.switch[step])
+            first = done
+            while done < len(own) and rare.calls[own[done], MARKER] < walk.steps[step + 1, START]:
+                done += 1
+            if first < done:
+                _place(round_, rare, walk, step, own[first:done], before, after)
+            walk_on(round_, walk, sample, step, 0)
+
+
+@helper
+def _list_carriers(rare: Rare, own: np.ndarray, near: np.ndarray) -> None:
+    """They take the places of up to half the neighbours."""
+    block, count = -1, 0
+    for call in own:
+        if rare.calls[call, KIND] == UNPHASED:
+            count, block = count * (block == rare.calls[call, MARKER] // BLOCK), wide(rare.calls[call, MARKER]) // BLOCK
+            for other in range(rare.carriers[2 * call], rare.carriers[2 * call + 1]):
+                if other != call and 2 * count + 1 < near.shape[3]:
+                    for track in range(2):
+                        near[0, track, block, 2 * count + 1] = 2 * rare.calls[other, SAMPLE] + track
+                    count += 1
+
+
+@helper
+def _place(
+    round_: Round, rare: Rare, walk: Walk, step: int, calls: np.ndarray, before: np.ndarray, after: np.ndarray
+) -> None:
+    chain = walk.chain
+    states = chain.states[walk.steps[step, START] // BLOCK, 0, : used_slots(chain, 0)]
+    for track in range(2):
+        value, behind, chances = chain.value[track, 0], chain.behind[step, track, 0], walk.weights[track]
+        scale = np.float32(1) / dot(value, behind)
+        for slot in range(len(value)):
+            chances[slot] = value[slot] * behind[slot] * scale
+    for slot in range(len(states)):
+        chain.marks[np.uint32(states[slot])] = slot + 1
+    for call in calls:
+        first = second = 0.0
+        for carrier in range(rare.carriers[2 * call], rare.carriers[2 * call + 1]):
+            for side in range(2):
+                slot = chain.marks[2 * rare.calls[carrier, SAMPLE] + side] - 1
+                if slot >= 0:
+                    first += walk.weights[0, slot] * before[carrier, side]
+                    second += walk.weights[1, slot] * before[carrier, side]
+        is_unphased, row = rare.calls[call, KIND] == UNPHASED, rare.calls[call]
+        if is_unphased or max(first, second) > 0.5:
+            one, other = _match_cm(round_, walk, states, row, 0), _match_cm(round_, walk, states, row, 1)
+            if is_unphased:
+                new = _NEW * other / (one + other)
+                odds = (first + new) * (1.01 - second) / ((second + _NEW - new) * (1.01 - first))
+                first = _DOUBT + (1 - 2 * _DOUBT) * odds / (1 + odds)
+                second = 1 - first
+            else:
+                count = rare.carriers[2 * call + 1] - rare.carriers[2 * call]
+                first *= 1 - _SURE_CM / (one + _SURE_CM) / count
+                second *= 1 - _SURE_CM / (other + _SURE_CM) / count
+        after[call, 0], after[call, 1] = first, second
+    for slot in range(len(states)):
+        chain.marks[np.uint32(states[slot])] = 0
+
+
+@helper
+def _match_cm(round_: Round, walk: Walk, states: np.ndarray, call: np.ndarray, track: int) -> float:
+    """Between the nearest markers on each side at which a haplotype differs from its likeliest state."""
+    chances, best = walk.weights[track], 0
+    for slot in range(len(states)):
+        best = slot if chances[slot] > chances[best] else best
+    alleles, cm, own, other = round_.stretch.alleles, round_.stretch.cm, 2 * call[SAMPLE] + track, states[best]
+    left = right = wide(call[MARKER]) // BLOCK
+    wrong, so_far = wide(alleles[left, own] ^ alleles[left, other]), (2 << call[MARKER] % BLOCK) - 1
+    earlier, later = wrong & so_far, wrong & ~so_far
+    while not earlier and left > 0:
+        left -= 1
+        earlier = wide(alleles[left, own] ^ alleles[left, other])
+    while not later and right < len(alleles) - 1:
+        right += 1
+        later = wide(alleles[right, own] ^ alleles[right, other])
+    end = BLOCK * right + min(lowest_bit(np.uint64(later)), BLOCK - 1)
+    return cm[end] - cm[BLOCK * left + max(63 - leading_zeros(np.uint64(earlier)), 0)] + 1e-9

@@ -1,0 +1,108 @@
+"""Phasing one window.
+
+Rounds soon settle, each sample agreeing with what the others have made of it. Where they settle depends on where they
+began, so several short *chains* of rounds, from different starts, vote on each link. The last rounds follow the votes.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.workers import thread_map
+from pbwt_tunnels._copying.passes import chain_model
+from pbwt_tunnels._copying.population_size import estimate_ne, switch_rate
+from pbwt_tunnels._copying.run import Settings
+from pbwt_tunnels._copying.states import STEPS
+from pbwt_tunnels._copying.windows import Copied, evenly
+from pbwt_tunnels._jobs.phasing.cohort.links import Ballot, turn_links
+from pbwt_tunnels._jobs.phasing.cohort.orders import Orders
+from pbwt_tunnels._jobs.phasing.cohort.pairs import Round, Walk
+from pbwt_tunnels._jobs.phasing.cohort.rare import Rare, place_alleles
+from pbwt_tunnels._jobs.phasing.cohort.start import started
+from pbwt_tunnels._jobs.phasing.cohort.stretch import Stretch
+from pbwt_tunnels._jobs.phasing.cohort.twins import twin_spans
+
+_STATES = 128
+_CHAINS, _LAST_ROUNDS = 4, 2
+_WEIGHTS = 64.0, 128.0, 256.0
+"""Of the votes of each round of a chain."""
+
+_TRUST = 0.9
+_BATCH_SAMPLES = 256
+
+
+class Phased(NamedTuple):
+    alleles: np.ndarray  # uint32 (blocks, the cohort's haplotypes)
+    rare: np.ndarray  # uint8, for each rare call: a bit for each haplotype that has the rare allele
+
+
+def phase_window(
+    stretch: Stretch, calls: np.ndarray, settings: Settings, advance: Callable[[float], object] = float
+) -> Phased:
+    """`calls` are those at its rare sites. `advance` is told of each share of the work as it is done."""
+    work = _Work(stretch, settings, advance)
+    stretch = work.scaffold()
+    return Phased(stretch.alleles[:, : 2 * stretch.missing.shape[1]], work.placed(stretch, calls))
+
+
+class _Work:
+    def __init__(self, given: Stretch, settings: Settings, advance: Callable[[float], object]) -> None:
+        self._given, self._settings, self._advance = given, settings, advance
+        self._random = np.random.RandomState(0)  # whose numbers are the same in every release of NumPy
+        self._slots, self._ne = settings.slots(_STATES), settings.ne
+        self._orders = Orders.room(given.alleles, given.missing.shape[1], self._slots // (4 * STEPS))
+
+    def scaffold(self) -> Stretch:
+        stretch, way = self._given, 1
+        if not len(samples := np.flatnonzero((stretch.missing | stretch.unphased).any(axis=0))):
+            return stretch
+        links = np.bitwise_count(stretch.heterozygotes).sum(axis=0, dtype=np.int64) + 1
+        votes, ends = np.zeros(links.sum(), np.int16), np.cumsum(links)
+
+        def turned(stretch: Stretch, way: int, weight: float, trust: float) -> Stretch:
+            ballot = Ballot(votes, ends - links if way > 0 else ends - 1, way, weight, trust)
+            round_, alleles = self._round(stretch), stretch.alleles.copy()
+            self._in_batches(round_, samples, partial(turn_links, round_, ballot, alleles))
+            return stretch._replace(alleles=alleles)
+
+        for chain in range(_CHAINS):
+            way = 1 - 2 * (chain & 1)
+            stretch = started(self._given if way > 0 else self._given.reversed(), self._shuffled())
+            for weight in _WEIGHTS:
+                stretch = turned(stretch.reversed(), way := -way, weight, 0.0)
+        for _ in range(_LAST_ROUNDS):
+            stretch = turned(stretch.reversed(), way := -way, 0.0, _TRUST / (_CHAINS * sum(_WEIGHTS)))
+        return stretch if way > 0 else stretch.reversed()
+
+    def placed(self, stretch: Stretch, calls: np.ndarray) -> np.ndarray:
+        """A missing call can only be filled from carriers that have been placed, so it has a round of its own."""
+        rare = Rare.of(calls, stretch.missing.shape[1])
+        chances = rare.chances()
+        if len(samples := np.flatnonzero(np.diff(rare.edges))):
+            round_ = self._round(stretch._replace(unphased=np.zeros_like(stretch.unphased)))
+            for _ in range(2):
+                self._in_batches(round_, samples, partial(place_alleles, round_, rare, chances.copy(), chances))
+        return rare.decided(chances)
+
+    def _round(self, stretch: Stretch) -> Round:
+        height = stretch.alleles.shape[1]
+        self._ne = self._ne or estimate_ne(Copied.of(stretch.alleles, stretch.cm))
+        rate = switch_rate(self._ne, height, height)
+        model = chain_model(stretch.alleles, [np.arange(height)], stretch.cm, rate, self._settings.error)
+        self._orders.sort(stretch.alleles, self._shuffled())
+        return Round(stretch, model, self._orders, twin_spans(stretch.cm), rate)
+
+    def _shuffled(self) -> np.ndarray:
+        return self._random.permutation(self._given.alleles.shape[1]).astype(np.int32)
+
+    def _in_batches(self, round_: Round, samples: np.ndarray, run: Callable[[Walk, np.ndarray], None]) -> None:
+        def batch(part: range) -> int:
+            run(Walk.on(round_, self._slots), samples[part.start : part.stop])
+            return len(part)
+
+        threads, rounds = self._settings.threads, _CHAINS * len(_WEIGHTS) + _LAST_ROUNDS + 2
+        parts = evenly(len(samples), min(_BATCH_SAMPLES, -(-len(samples) // threads)))
+        for count in thread_map(batch, parts, threads):
+            self._advance(count / len(samples) / rounds)

@@ -1,0 +1,59 @@
+"""Two samples are *twins* where they share both haplotypes, as duplicates do, and siblings for a quarter of the way.
+
+Each could copy the other's errors for ever, so there they may not copy each other, unless the twin's phase was given.
+"""
+
+import numpy as np
+
+from pbwt_tunnels._copying.states import BLOCK, STEPS
+from pbwt_tunnels._jobs.phasing.cohort.orders import Orders
+from pbwt_tunnels._jobs.phasing.cohort.stretch import Stretch
+from pbwt_tunnels._kernels.intrinsics import popcount
+from pbwt_tunnels._kernels.jit import helper, wide
+
+_SPAN_CM, _LEAST_BLOCKS, _MOST_BLOCKS = 2.0, 3, 32
+_LEAST_HETEROZYGOTES = 8
+_PER_DIFFERENCE = 16
+"""Twins may differ at two markers, and at one more for so many heterozygotes."""
+
+
+def twin_spans(cm: np.ndarray) -> np.ndarray:
+    """int64 (blocks, 2, 2): for each block, the first and the stop of the span that it ends and of that it begins."""
+    starts, blocks = cm[::BLOCK], np.arange(len(cm) // BLOCK)
+    left = blocks + 1 - np.searchsorted(starts, starts - _SPAN_CM)
+    right = np.searchsorted(starts, starts + _SPAN_CM) - blocks
+    sizes = np.minimum(np.maximum(left, right).clip(_LEAST_BLOCKS, _MOST_BLOCKS), len(blocks))[:, None]
+    firsts = np.stack([blocks + 1 - sizes[:, 0], blocks], axis=1).clip(0, len(blocks) - sizes)
+    return np.stack([firsts, firsts + sizes], axis=2)
+
+
+@helper
+def is_beside_twin(stretch: Stretch, spans: np.ndarray, orders: Orders, sample: int, block: int) -> bool:
+    step, found = STEPS * block + STEPS - 1, False
+    order, rank = orders.haplotypes[step], wide(orders.ranks[step, 2 * sample + (block & 1)])
+    for other in (max(rank - 1, 0), min(rank + 1, len(order) - 1)):
+        found |= are_twins(stretch, spans, sample, wide(order[other]) >> 1, block)
+    return found
+
+
+@helper
+def are_twins(stretch: Stretch, spans: np.ndarray, sample: int, other: int, block: int) -> bool:
+    if other == sample or other >= stretch.missing.shape[1] or _differences(stretch, sample, other, block) > 2:
+        return False
+    for side in range(2):
+        differences = doubts = 0
+        for some in range(spans[block, side, 0], spans[block, side, 1]):
+            differences += _differences(stretch, sample, other, some)
+            doubts += popcount(np.uint64(stretch.unphased[some, other]))
+            if _PER_DIFFERENCE * (differences - 6) > doubts:
+                break
+        if doubts >= max(_LEAST_HETEROZYGOTES, _PER_DIFFERENCE * (differences - 2)):
+            return True
+    return False
+
+
+@helper
+def _differences(stretch: Stretch, sample: int, other: int, block: int) -> int:
+    words, missing = stretch.alleles[block], stretch.missing[block]
+    a, b, c, d = words[2 * sample], words[2 * sample + 1], words[2 * other], words[2 * other + 1]
+    return popcount(np.uint64(np.uint32((a ^ b ^ c ^ d | a & b ^ c & d) & ~(missing[sample] | missing[other]))))
