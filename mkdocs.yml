@@ -1,5 +1,5 @@
 site_name: pbwt_tunnels
-site_description: Exact haplotype matching, relatives, imputation, phasing and local ancestry against a phased panel
+site_description: Exact haplotype matching, relatives, imputation, phasing and local ancestry from raw genotypes or a phased panel
 
 # The site is the repository's own pages, so that the same links work in both.
 docs_dir: .
@@ -47,6 +47,7 @@ nav:
   - Questions:
       - docs/searches.md
       - docs/relatives.md
+      - docs/phasing.md
       - docs/imputation.md
       - docs/ancestry.md
       - docs/string-index.md

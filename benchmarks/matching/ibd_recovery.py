@@ -30,17 +30,22 @@ def share_within(these: Stretches, those: Stretches) -> str:
     return f"{inside / max(1, sum(map(np.count_nonzero, these.values()))):.1%}"
 
 
-def main() -> None:
+def simulated() -> tuple[list[tuple[int, int, float, float]], np.ndarray, np.ndarray]:
+    """The true segments, and the alleles and positions."""
     history = msprime.sim_ancestry(
         500, population_size=10_000, sequence_length=LENGTH, recombination_rate=0.01 / BP_PER_CM, random_seed=1
     )
     found = history.ibd_segments(min_span=MIN_CM * BP_PER_CM, max_time=1000, store_segments=True)
-    truth = covered((*pair, segment.left, segment.right) for pair, segments in found.items() for segment in segments)
+    truth = [(*pair, segment.left, segment.right) for pair, segments in found.items() for segment in segments]
     history = msprime.sim_mutations(history, rate=1.25e-8, model=msprime.BinaryMutationModel(), random_seed=1)
     alleles = history.genotype_matrix().astype(np.int8)
     common = abs(alleles.mean(axis=1) - 0.5) <= 0.45
-    alleles, positions = alleles[common], history.sites_position[common] + 1
-    rows = []
+    return truth, alleles[common], history.sites_position[common] + 1
+
+
+def main() -> None:
+    segments, alleles, positions = simulated()
+    truth, rows = covered(segments), []
     for rate in (0, 0.0001, 0.0002, 0.0005):
         errors = np.random.default_rng(1).random(alleles.shape) < rate
         panel = pt.Panel.from_haplotypes(alleles ^ errors, positions, genetic_map=positions / BP_PER_CM)
@@ -52,7 +57,7 @@ def main() -> None:
         masks = [covered(zip(m.query, m.haplotype, m.start_pos, m.end_pos, strict=True)) for m in results]
         rows.append([f"{rate:.2%}", *(f"{share_within(truth, m)} ({share_within(m, truth)})" for m in masks)])
     header = ["alleles flipped", "`long --min-cm 2`", "`ibd`", "`ibd --min-seed 0.5 --min-extend 0.2`"]
-    print_table(f"{found.num_segments:,} true segments, {len(positions):,} sites", header, rows)
+    print_table(f"{len(segments):,} true segments, {len(positions):,} sites", header, rows)
 
 
 if __name__ == "__main__":

@@ -50,13 +50,17 @@ def real(folder: Path, work: Path) -> Workload:
     return Workload(folder.name, folder.absolute(), scratch.absolute())
 
 
-def simulated(kind: str, work: Path, haplotypes: int | None = None, megabases: float | None = None) -> Workload:
+def simulated(
+    kind: str, work: Path, haplotypes: int | None = None, megabases: float | None = None, seed: int = 1
+) -> Workload:
     """Simulate it, unless an earlier run has."""
-    folder = work / (f"{kind}-{haplotypes}-{megabases:g}" if haplotypes else kind)
+    folder = work / (f"{kind}-{haplotypes}-{megabases:g}" if haplotypes else kind + f"-seed-{seed}" * (seed != 1))
     if not (folder / "map.txt").exists():
         size = ["--haplotypes", str(haplotypes), "--megabases", str(megabases)] if haplotypes else []
         script = Path(__file__).with_name("simulate_workload.py")
-        subprocess.run([sys.executable, script, kind, folder, *size], check=True, stdout=sys.stderr)
+        subprocess.run(
+            [sys.executable, script, kind, folder, *size, "--seed", str(seed)], check=True, stdout=sys.stderr
+        )
     return real(folder, work)
 
 

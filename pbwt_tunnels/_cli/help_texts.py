@@ -29,7 +29,8 @@ IMPUTE = _closing(
     "AF (the frequency of ALT), DR2 (the estimated accuracy, from 0 to 1) and IMP (if QUERY lacks the site).",
 )
 PHASE = _closing(
-    "phase panel.pbwtt array.vcf.gz -o phased.vcf.gz", "Output: the records of COHORT or QUERY, with GT phased."
+    "phase panel.pbwtt array.vcf.gz -o phased.vcf.gz",
+    "Output: the records of COHORT or QUERY, with GT phased. For a cohort alone: phase cohort.vcf.gz -o phased.vcf.gz",
 )
 PAINT = _closing(
     "paint panel.pbwtt sequenced.vcf.gz --populations populations.txt -o tracts.tsv",

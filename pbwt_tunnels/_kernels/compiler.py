@@ -18,11 +18,14 @@ from numba import extending, types
 from numba.core import cgutils
 
 from pbwt_tunnels._base.progress import log
+from pbwt_tunnels._kernels import lanes
 from pbwt_tunnels._kernels.signatures import Array, Record, Signature
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _WORD = ir.IntType(64)
 _DATA, _SHAPE, _STRIDES = 0, 2, 3  # pointers into a NumPy array, after the header that every Python object has
+
+lanes.numba_type()
 
 
 def machine_code(function: Callable[..., Any], signature: Signature, name: str) -> bytes:

@@ -70,8 +70,8 @@ def fill_32(typing_context: Any, array: Any, first: Any, value: Any) -> Any:
     from numba import types
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _vector_at(context, builder, array, args, 32)
-        builder.store(_spread(builder, args[2], array, 32), address, align=1)
+        address = vector_at(context, builder, array, args, 32)
+        builder.store(_spread_integer(builder, args[2], array, 32), address, align=1)
         return context.get_dummy_value()
 
     return types.none(array, types.int64, types.int64), generate
@@ -83,8 +83,8 @@ def lanes_like(typing_context: Any, array: Any, first: Any, base: Any, mask: Any
     from numba import types
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = builder.load(_vector_at(context, builder, array, args, 64), align=1)
-        base, mask = (_spread(builder, value, array, 64) for value in args[2:])
+        values = builder.load(vector_at(context, builder, array, args, 64), align=1)
+        base, mask = (_spread_integer(builder, value, array, 64) for value in args[2:])
         is_like = builder.icmp_unsigned("==", builder.and_(builder.sub(values, base), mask), base.type(None))
         return builder.bitcast(is_like, args[1].type)
 
@@ -99,13 +99,13 @@ def set_twice(typing_context: Any, rows: Any, listed: Any, first: Any, out: Any)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         table, numbers = (context.make_array(signature.args[n])(context, builder, args[n]) for n in (0, 1))
-        target = _vector_at(context, builder, out, (args[3], args[2]), WORD_LANES)
+        target = vector_at(context, builder, out, (args[3], args[2]), WORD_LANES)
         once, twice = (cgutils.alloca_once_value(builder, target.type.pointee(None)) for _ in range(2))
         with cgutils.for_range(builder, builder.extract_value(numbers.shape, 0)) as loop:
             start = builder.mul(
                 builder.load(builder.gep(numbers.data, [loop.index])), builder.extract_value(table.shape, 1)
             )
-            place = _vector_at(context, builder, rows, (args[0], builder.add(start, args[2])), WORD_LANES)
+            place = vector_at(context, builder, rows, (args[0], builder.add(start, args[2])), WORD_LANES)
             row, seen = builder.load(place, align=8), builder.load(once)
             builder.store(builder.or_(builder.load(twice), builder.and_(seen, row)), twice)
             builder.store(builder.or_(seen, row), once)
@@ -136,32 +136,44 @@ def _sum_of_products(context: Any, builder: Any, signature: Any, args: Any) -> A
     from llvmlite import ir
     from numba.core import cgutils
 
-    vector, index = ir.VectorType(ir.FloatType(), FLOAT_LANES), ir.IntType(32)
+    vector = ir.VectorType(ir.FloatType(), FLOAT_LANES)
     rows = [context.make_array(kind)(context, builder, row) for kind, row in zip(signature.args, args, strict=True)]
     sums, length = cgutils.alloca_once_value(builder, vector(None)), builder.extract_value(rows[0].shape, 0)
     with cgutils.for_range(builder, builder.udiv(length, length.type(FLOAT_LANES))) as loop:
         places = (builder.gep(builder.bitcast(row.data, vector.as_pointer()), [loop.index]) for row in rows)
         product = functools.reduce(builder.fmul, [builder.load(place, align=4) for place in places])
         builder.store(builder.fadd(builder.load(sums), product), sums)
-    lanes = builder.load(sums)
+    return sum_of_lanes(builder, builder.load(sums))
+
+
+def sum_of_lanes(builder: Any, lanes: Any) -> Any:
+    from llvmlite import ir
+
+    index = ir.IntType(32)
     while half := lanes.type.count // 2:
         halves = (ir.VectorType(index, half)(list(range(first, first + half))) for first in (0, half))
         lanes = builder.fadd(*(builder.shuffle_vector(lanes, lanes, chosen) for chosen in halves))
     return builder.extract_element(lanes, index(0))
 
 
-def _vector_at(context: Any, builder: Any, array: Any, args: Any, lanes: int) -> Any:
+def vector_at(context: Any, builder: Any, array: Any, args: Any, lanes: int) -> Any:
     """The address of element `args[1]` of the array `args[0]`, as that of a vector."""
     from llvmlite import ir
 
     address = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
-    return builder.bitcast(address, ir.VectorType(ir.IntType(array.dtype.bitwidth), lanes).as_pointer())
+    return builder.bitcast(address, ir.VectorType(context.get_data_type(array.dtype), lanes).as_pointer())
 
 
-def _spread(builder: Any, value: Any, array: Any, lanes: int) -> Any:
+def _spread_integer(builder: Any, value: Any, array: Any, lanes: int) -> Any:
     """An int64 in every lane of a vector of the array's elements."""
     from llvmlite import ir
 
-    lane, index = ir.IntType(array.dtype.bitwidth), ir.IntType(32)
-    one = builder.insert_element(ir.VectorType(lane, lanes)(None), builder.trunc(value, lane), index(0))
+    return spread(builder, builder.trunc(value, ir.IntType(array.dtype.bitwidth)), lanes)
+
+
+def spread(builder: Any, value: Any, lanes: int) -> Any:
+    from llvmlite import ir
+
+    index = ir.IntType(32)
+    one = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, index(0))
     return builder.shuffle_vector(one, one, ir.VectorType(index, lanes)(None))

@@ -44,7 +44,7 @@ def impute(**given: Any) -> None:
 @options.query
 @options.output(_VCF)
 @click.option("--joint", is_flag=True, help="With a QUERY: its samples also learn from one another, at all its sites.")
-@options.modelling("128 for a cohort or with --joint, and else 768")
+@options.modelling("128 for a cohort, 256 with --joint, and else 768")
 def phase(joint: bool, pedigree: str | None, **given: Any) -> None:
     """Phase genotypes, and fill their missing calls.
 

@@ -25,7 +25,7 @@ from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._store.query_records import RecordPiece
 from pbwt_tunnels._store.query_words import QueryWords, stored_pieces
 
-_LONGER = 3
+_LONGER = 2
 """Than the windows of a panel's model, since a step takes less room than its markers would."""
 
 

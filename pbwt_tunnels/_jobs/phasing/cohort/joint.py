@@ -10,7 +10,7 @@ from pbwt_tunnels._base.progress import in_turn
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._copying.windows import Markers
-from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.tables.pedigree import Pedigree
 from pbwt_tunnels._formats.vcf.encoding import Chunk
 from pbwt_tunnels._formats.vcf.writer import Header
@@ -60,7 +60,7 @@ def phase_jointly(data: PanelData, given: Any, region: Any, pedigree: Any, setti
 
 def _against_panel(cohort: Cohort, reference: Reference, settings: Settings) -> Cohort:
     """What is left to phase is the common sites that the panel lacks, for which only the cohort can speak."""
-    done = ContigRecords(cohort.name, ByteStore())
+    done = ContigRecords(cohort.name, ByteStore(share=ONE_OF_MANY))
     for piece in phased_pieces(cohort, settings, reference):
         done.add(piece)
     return cohort._replace(
@@ -91,7 +91,7 @@ def _near(study: Study, own: ContigRecords) -> ContigRecords:
     """Those within the margins of the regions."""
     if not study.has_regions:
         return own
-    near, masks = ContigRecords(own.name, ByteStore(), own.panel_name), []
+    near, masks = ContigRecords(own.name, ByteStore(share=ONE_OF_MANY), own.panel_name), []
     for piece, _ in own.pieces():
         masks.append(mask := study.inside(own.panel_name or own.name, piece.sites.positions, with_margins=True))
         if mask.any():
@@ -107,7 +107,9 @@ def _as_records(study: Study, number: int) -> ContigRecords:
     markers = study.markers(number)
     markers, name = replace(markers, wanted=range(markers.contig.n_sites)), markers.contig.name
     count = len(markers.sites)
-    records = ContigRecords(name, ByteStore(), name, Pairing(np.arange(count), markers.sites, np.zeros(count, bool)))
+    records = ContigRecords(
+        name, ByteStore(share=ONE_OF_MANY), name, Pairing(np.arange(count), markers.sites, np.zeros(count, bool))
+    )
     for some, piece in marker_records(markers):
         codes, is_called = piece.codes, piece.codes >= 0
         codes[is_called & (markers.records(2, some) == 1)] &= -2

@@ -12,16 +12,22 @@ from pbwt_tunnels._jobs.phasing.cohort.pairs import (
     HETS,
     LINK,
     START,
+    Gap,
     Round,
     Walk,
-    cross,
+    across,
+    calls_of,
+    gap_of,
     plan_steps,
     walk_back,
-    walk_on,
+    weigh,
 )
 from pbwt_tunnels._kernels.arrays import Int16, Int64, UInt32_2d
-from pbwt_tunnels._kernels.intrinsics import dot, leading_zeros
+from pbwt_tunnels._kernels.intrinsics import leading_zeros
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
+from pbwt_tunnels._kernels.lanes import LANES, added_up, by_differences, lanes_at, no_lanes
+
+_SIGNS = np.float32(-1), np.float32(1), np.float32(1)
 
 
 class Ballot(NamedTuple):
@@ -68,11 +74,10 @@ def _walk_forward(round_: Round, ballot: Ballot, walk: Walk, sample: int, count:
         block, link, size = row[START] // BLOCK, row[LINK], walk.steps[step + 1, START] - row[START]
         own = (1 << size) - 1 << row[START] % BLOCK
         enter(chain, row[START])
-        for track in range(2):
-            cross(chain, track, walk.switch[step])
-        gaps, lies = own & ~row[CALLED], flip  # how the tracks behind lie
-        if link >= 0 or (gaps and not row[HETS]):
-            straight, crossed = _fit(walk, step, flip), _fit(walk, step, 1 - flip)
+        gap = gap_of(chain, walk.switch[step])
+        missing, lies = own & ~row[CALLED], flip  # how the tracks behind lie
+        if link >= 0 or (missing and not row[HETS]):
+            straight, crossed = _both_ways(walk, step, gap, flip)
             lies ^= crossed > straight
             if link >= 0:
                 # This is tanh of a quarter of the log-odds, so that no one round can outvote the rest.
@@ -82,25 +87,31 @@ def _walk_forward(round_: Round, ballot: Ballot, walk: Walk, sample: int, count:
                 lies = flip = flip ^ (crossed * walk.priors[step] * (1 - lean) > straight * lean)
         for track in range(2):
             called = round_.stretch.alleles[block, 2 * sample + (track ^ flip)] & row[CALLED]
-            filled = _filled(walk, step, track, track ^ lies, gaps) if gaps else 0
+            filled = _filled(walk, step, gap, track, track ^ lies, missing) if missing else 0
             alleles[block, 2 * sample + track] = alleles[block, 2 * sample + track] & ~own | called | filled
-        walk_on(round_, walk, sample, step, flip)
+        weigh(walk, step, gap, calls_of(round_, walk, sample, step, flip), False)
 
 
 @helper
-def _fit(walk: Walk, step: int, flip: int) -> float:
-    value, behind = walk.chain.value, walk.chain.behind[step]
-    return np.float64(dot(value[0, 0], behind[flip, 0])) * dot(value[1, 0], behind[1 - flip, 0])
+def _both_ways(walk: Walk, step: int, gap: Gap, flip: int) -> tuple[float, float]:
+    """How likely the tracks are to go on as they have, and to change places."""
+    w = x = y = z = no_lanes()
+    for slot in range(0, len(walk.is_used), LANES):
+        (first, second), behind = across(walk, gap, slot), walk.chain.behind[step]
+        ours, theirs = lanes_at(behind[flip, 0], slot), lanes_at(behind[1 - flip, 0], slot)
+        w, x, y, z = w + first * ours, x + first * theirs, y + second * ours, z + second * theirs
+    return np.float64(added_up(w)) * added_up(z), np.float64(added_up(x)) * added_up(y)
 
 
 @helper
-def _filled(walk: Walk, step: int, track: int, later: int, gaps: int) -> int:
-    """Those of the gaps at which a track more likely has ALT. It goes on as the track `later` of the backward pass."""
-    value, behind, signed = walk.chain.value[track, 0], walk.chain.behind[step, later, 0], walk.weights[0]
-    words, found = walk.chain.words[walk.steps[step, START] // BLOCK, 0], 0
-    while gaps:
-        mask, gaps = np.uint32(gaps & -gaps), gaps & gaps - 1
-        for slot in range(len(value)):
-            signed[slot] = value[slot] if np.uint32(words[slot] & mask) else -value[slot]
-        found |= wide(mask) * (dot(signed, behind) > 0)
+def _filled(walk: Walk, step: int, gap: Gap, track: int, later: int, missing: int) -> int:
+    """Those missing markers at which a track more likely has ALT. It goes on as the backward pass's track `later`."""
+    behind, words, found = walk.chain.behind[step, later, 0], walk.chain.words[walk.steps[step, START] // BLOCK, 0], 0
+    while missing:
+        mask, missing, lead = np.uint32(missing & -missing), missing & missing - 1, no_lanes()
+        for slot in range(0, len(words), LANES):
+            first, second = across(walk, gap, slot)
+            signs = by_differences(words, slot, np.uint32(0), mask, _SIGNS)
+            lead = lead + (second if track else first) * lanes_at(behind, slot) * signs
+        found |= wide(mask) * (added_up(lead) > 0)
     return found

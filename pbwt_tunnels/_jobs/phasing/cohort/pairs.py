@@ -8,7 +8,7 @@ go on as either, so each becomes a mixture of both, weighted by how well the oth
 the phases of the later markers, nearly exactly, and so no earlier guess of this sample's can support itself.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,9 @@ from pbwt_tunnels._copying.states import BLOCK, STEPS
 from pbwt_tunnels._jobs.phasing.cohort.orders import Orders
 from pbwt_tunnels._jobs.phasing.cohort.stretch import Stretch
 from pbwt_tunnels._jobs.phasing.cohort.twins import are_twins, is_beside_twin
-from pbwt_tunnels._kernels.arrays import Float32, Float32_2d, Float64, Int32_4d, Int64_2d, Int64_3d
-from pbwt_tunnels._kernels.intrinsics import dot, total
+from pbwt_tunnels._kernels.arrays import Float32, Float64, Int32_4d, Int64_2d, Int64_3d
 from pbwt_tunnels._kernels.jit import helper, wide
+from pbwt_tunnels._kernels.lanes import LANES, Lanes, added_up, by_differences, lanes_at, no_lanes, put_lanes
 
 START, CALLED, HETS, LINK = range(4)
 """Columns of `Walk.steps`: its first marker, two masks of its block, and the number of its open link or else -1."""
@@ -27,7 +27,10 @@ START, CALLED, HETS, LINK = range(4)
 _STEP_SWITCHES = 0.3
 """A step is no longer than the way in which so many switches are expected."""
 
-_ZERO, _ONE = np.float32(0), np.float32(1)
+_ONE = np.float32(1)
+
+Gap = tuple[Any, ...]  # float32: what each track keeps of a state's chance, and what any state gains
+Calls = tuple[Any, ...]  # a block, each track's word, a mask, and three weights
 
 
 class Round(NamedTuple):
@@ -49,14 +52,16 @@ class Walk(NamedTuple):
     switch: Float32  # per step and one more: the chance of a switch just before it
     priors: Float64  # per step: the odds that its link is crossed, before the markers are seen
     leans: Float64  # per step: the chance that it lies as it does now, given later heterozygotes whose phase is known
-    weights: Float32_2d  # (2, slots)
+    is_used: Float32  # per slot: 1 if it has a state, and else 0
 
     @classmethod
     def on(cls, round_: Round, slots: int) -> "Walk":
         chain, size = Chain.on(round_.model, 2, slots), len(round_.stretch.cm) + 1
         near = np.empty((1, 2, len(chain.states), STEPS * round_.orders.offsets.shape[1]), np.int32)
         rows = np.empty((size, 4), np.int64), np.empty(size, np.float32), np.ones(size), np.empty(size)
-        return cls(chain, near, *rows, aligned(*chain.spare.shape))
+        is_used = aligned(chain.spare.shape[1])
+        is_used[: len(chain.marks) - 2] = 1
+        return cls(chain, near, *rows, is_used)
 
 
 @helper
@@ -101,19 +106,14 @@ def walk_back(round_: Round, walk: Walk, sample: int, count: int) -> None:
                 has_twins = _bar_twins(round_, chain, sample, block)
         hets = walk.steps[step, HETS]
         is_fixed = hets & ~wide(stretch.unphased[block, sample]) != 0
-        for track in range(2):
-            cross(chain, track, walk.switch[step + 1])
-            weigh(round_, walk, 2 * sample + track, step, walk.weights[track])
+        gap, calls = gap_of(chain, walk.switch[step + 1]), calls_of(round_, walk, sample, step, 0)
         if hets and waiting >= 0:
             odds, waiting = walk.priors[waiting], -1
-            straight, crossed = _mix(walk, step, lean if is_fixed else 1.0, odds * (1 - lean) if is_fixed else odds)
+            odds = (lean, odds * (1 - lean)) if is_fixed else (1.0, odds)
+            straight, crossed = _mix(walk, step, gap, calls, odds)
             lean = straight * lean + crossed * (1 - lean)
         else:
-            for track in range(2):
-                value, weights, behind = chain.value[track, 0], walk.weights[track], chain.behind[step, track, 0]
-                for slot in range(len(value)):
-                    behind[slot] = value[slot] = value[slot] * weights[slot]
-                chain.sums[track, 0] = total(value)
+            weigh(walk, step, gap, calls, True)
         walk.leans[step] = lean = 1.0 if is_fixed else lean
         waiting = step if walk.steps[step, LINK] >= 0 else waiting
     release_states(chain)
@@ -121,52 +121,75 @@ def walk_back(round_: Round, walk: Walk, sample: int, count: int) -> None:
 
 
 @helper
-def cross(chain: Chain, track: int, switch: float) -> None:
-    """The gap before a step. The track then sums to 1."""
-    value, used = chain.value[track, 0], np.int32(used_slots(chain, 0))
-    stay, jump = (_ONE - switch) / chain.sums[track, 0], switch / np.float32(chain.sizes[0])
-    for slot in range(len(value)):
-        value[slot] = stay * value[slot] + (jump if np.int32(slot) < used else _ZERO)
+def gap_of(chain: Chain, switch: float) -> Gap:
+    return (_ONE - switch) / chain.sums[0, 0], (_ONE - switch) / chain.sums[1, 0], switch / np.float32(chain.sizes[0])
 
 
 @helper
-def weigh(round_: Round, walk: Walk, haplotype: int, step: int, weights: np.ndarray) -> None:
-    """How well each state fits a haplotype in a step. Mismatches come in clusters, so the later ones count less."""
+def across(walk: Walk, gap: Gap, slot: int) -> tuple[Lanes, Lanes]:
+    """Some states' chances on each track, once a gap has been crossed. Each track then sums to 1."""
+    value, jump = walk.chain.value, lanes_at(walk.is_used, slot) * gap[2]
+    return lanes_at(value[0, 0], slot) * gap[0] + jump, lanes_at(value[1, 0], slot) * gap[1] + jump
+
+
+@helper
+def calls_of(round_: Round, walk: Walk, sample: int, step: int, flip: int) -> Calls:
+    """Each track has the other haplotype if `flip` is 1. Mismatches come in clusters, so the later ones count less."""
     block, once = walk.steps[step, START] // BLOCK, np.float32(round_.model.mismatch)
-    words, own, mask = (
-        walk.chain.words[block, 0],
-        round_.stretch.alleles[block, haplotype],
-        np.uint32(walk.steps[step, CALLED]),
+    first, second = (
+        round_.stretch.alleles[block, 2 * sample + flip],
+        round_.stretch.alleles[block, 2 * sample + 1 - flip],
     )
-    more = once * np.sqrt(once)
-    for slot in range(len(weights)):
-        wrong = np.uint32(np.uint32(words[slot] ^ own) & mask)
-        weight = more if np.uint32(wrong & np.uint32(wrong - np.uint32(1))) else once
-        weights[slot] = weight if wrong else _ONE
+    return block, first, second, np.uint32(walk.steps[step, CALLED]), (_ONE, once, once * np.sqrt(once))
 
 
 @helper
-def _mix(walk: Walk, step: int, straight: float, crossed: float) -> tuple[float, float]:
-    """Weigh a step across an open link. It takes the odds of the link's two ways, and returns their chances."""
-    chain, first, second = walk.chain, walk.chain.value[0, 0], walk.chain.value[1, 0]
-    ours, theirs, behind = walk.weights[0], walk.weights[1], chain.behind[step]
-    a, b, c, d = dot(first, ours), dot(first, theirs), dot(second, ours), dot(second, theirs)
-    scale = 1 / (straight * a * d + crossed * b * c)
-    straight, crossed = straight * scale, crossed * scale
+def _fits(walk: Walk, calls: Calls, slot: int) -> tuple[Lanes, Lanes]:
+    block, first, second, mask, weights = calls
+    words = walk.chain.words[block, 0]
+    return by_differences(words, slot, first, mask, weights), by_differences(words, slot, second, mask, weights)
+
+
+@helper
+def weigh(walk: Walk, step: int, gap: Gap, calls: Calls, keep: bool) -> None:
+    """Cross a gap to a step, and weigh its alleles. `keep` fills in `behind`."""
+    one = other = no_lanes()
+    for slot in range(0, len(walk.is_used), LANES):
+        (first, second), (ours, theirs) = across(walk, gap, slot), _fits(walk, calls, slot)
+        _put(walk.chain, step, slot, first * ours, second * theirs, keep)
+        one, other = one + first * ours, other + second * theirs
+    walk.chain.sums[0, 0], walk.chain.sums[1, 0] = added_up(one), added_up(other)
+
+
+@helper
+def _mix(walk: Walk, step: int, gap: Gap, calls: Calls, odds: tuple[float, float]) -> tuple[float, float]:
+    """As `weigh`, across an open link. It takes the odds of straight and crossed, and returns their chances."""
+    w = x = y = z = no_lanes()
+    for slot in range(0, len(walk.is_used), LANES):
+        (first, second), (ours, theirs) = across(walk, gap, slot), _fits(walk, calls, slot)
+        w, x, y, z = w + first * ours, x + first * theirs, y + second * ours, z + second * theirs
+    a, b, c, d = added_up(w), added_up(x), added_up(y), added_up(z)
+    scale = 1 / (odds[0] * a * d + odds[1] * b * c)
+    straight, crossed = odds[0] * scale, odds[1] * scale
     keep, take = (
         (np.float32(straight * d), np.float32(straight * a)),
         (np.float32(crossed * b), np.float32(crossed * c)),
     )
-    kept = behind[0, 0]
-    for slot in range(len(first)):
-        kept[slot] = ours[slot] * (keep[0] * first[slot] + take[0] * second[slot])
-    also = behind[1, 0]
-    for slot in range(len(first)):
-        also[slot] = second[slot] = theirs[slot] * (keep[1] * second[slot] + take[1] * first[slot])
-    for slot in range(len(first)):
-        first[slot] = kept[slot]
-    chain.sums[0, 0] = chain.sums[1, 0] = _ONE
+    for slot in range(0, len(walk.is_used), LANES):
+        (first, second), (ours, theirs) = across(walk, gap, slot), _fits(walk, calls, slot)
+        first, second = first * keep[0] + second * take[0], second * keep[1] + first * take[1]
+        _put(walk.chain, step, slot, first * ours, second * theirs, True)
+    walk.chain.sums[0, 0] = walk.chain.sums[1, 0] = _ONE
     return straight * a * d, crossed * b * c
+
+
+@helper
+def _put(chain: Chain, step: int, slot: int, first: Lanes, second: Lanes, keep: bool) -> None:
+    put_lanes(chain.value[0, 0], slot, first)
+    put_lanes(chain.value[1, 0], slot, second)
+    if keep:
+        put_lanes(chain.behind[step, 0, 0], slot, first)
+        put_lanes(chain.behind[step, 1, 0], slot, second)
 
 
 @helper
@@ -177,14 +200,3 @@ def _bar_twins(round_: Round, chain: Chain, sample: int, block: int) -> bool:
         if are_twins(round_.stretch, round_.spans, sample, wide(chain.states[block, 0, slot]) >> 1, block):
             chain.words[block, 0, slot], found = ~round_.stretch.alleles[block, 2 * sample], True
     return found
-
-
-@helper
-def walk_on(round_: Round, walk: Walk, sample: int, step: int, flip: int) -> None:
-    """Going forward, weigh a step that has been crossed to. Each track follows the other haplotype if `flip` is 1."""
-    for track in range(2):
-        value, weights = walk.chain.value[track, 0], walk.weights[0]
-        weigh(round_, walk, 2 * sample + (track ^ flip), step, weights)
-        for slot in range(len(value)):
-            value[slot] *= weights[slot]
-        walk.chain.sums[track, 0] = total(value)

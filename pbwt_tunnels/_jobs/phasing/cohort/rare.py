@@ -11,10 +11,22 @@ import numpy as np
 from pbwt_tunnels._copying.passes import begin, enter, used_slots
 from pbwt_tunnels._copying.states import BLOCK
 from pbwt_tunnels._jobs.phasing.cohort.orders import list_neighbours
-from pbwt_tunnels._jobs.phasing.cohort.pairs import START, Round, Walk, cross, plan_steps, walk_back, walk_on
+from pbwt_tunnels._jobs.phasing.cohort.pairs import (
+    START,
+    Gap,
+    Round,
+    Walk,
+    across,
+    calls_of,
+    gap_of,
+    plan_steps,
+    walk_back,
+    weigh,
+)
 from pbwt_tunnels._kernels.arrays import Float32_2d, Int32_2d, Int64
-from pbwt_tunnels._kernels.intrinsics import dot, leading_zeros, lowest_bit
+from pbwt_tunnels._kernels.intrinsics import leading_zeros, lowest_bit, total
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
+from pbwt_tunnels._kernels.lanes import LANES, lanes_at, put_lanes
 
 SITE, MARKER, SAMPLE, KIND = range(4)
 """Columns of the calls at rare sites that are not the commoner homozygote. MARKER is the last before the site."""
@@ -70,14 +82,13 @@ def place_alleles(round_: Round, rare: Rare, before: Float32_2d, after: Float32_
         begin(chain)
         for step in range(count):
             enter(chain, walk.steps[step, START])
-            for track in range(2):
-                cross(chain, track, walk.switch[step])
-            first = done
+            gap, first = gap_of(chain, walk.switch[step]), done
             while done < len(own) and rare.calls[own[done], MARKER] < walk.steps[step + 1, START]:
                 done += 1
             if first < done:
+                _note_chances(walk, step, gap)
                 _place(round_, rare, walk, step, own[first:done], before, after)
-            walk_on(round_, walk, sample, step, 0)
+            weigh(walk, step, gap, calls_of(round_, walk, sample, step, 0), False)
 
 
 @helper
@@ -95,16 +106,22 @@ def _list_carriers(rare: Rare, own: np.ndarray, near: np.ndarray) -> None:
 
 
 @helper
+def _note_chances(walk: Walk, step: int, gap: Gap) -> None:
+    """In the rows of `spare`: those of each track's states, given all the markers, though they do not sum to 1."""
+    behind, spare = walk.chain.behind[step], walk.chain.spare
+    for slot in range(0, len(walk.is_used), LANES):
+        first, second = across(walk, gap, slot)
+        put_lanes(spare[0], slot, first * lanes_at(behind[0, 0], slot))
+        put_lanes(spare[1], slot, second * lanes_at(behind[1, 0], slot))
+
+
+@helper
 def _place(
     round_: Round, rare: Rare, walk: Walk, step: int, calls: np.ndarray, before: np.ndarray, after: np.ndarray
 ) -> None:
     chain = walk.chain
     states = chain.states[walk.steps[step, START] // BLOCK, 0, : used_slots(chain, 0)]
-    for track in range(2):
-        value, behind, chances = chain.value[track, 0], chain.behind[step, track, 0], walk.weights[track]
-        scale = np.float32(1) / dot(value, behind)
-        for slot in range(len(value)):
-            chances[slot] = value[slot] * behind[slot] * scale
+    sums = total(chain.spare[0]), total(chain.spare[1])
     for slot in range(len(states)):
         chain.marks[np.uint32(states[slot])] = slot + 1
     for call in calls:
@@ -113,8 +130,8 @@ def _place(
             for side in range(2):
                 slot = chain.marks[2 * rare.calls[carrier, SAMPLE] + side] - 1
                 if slot >= 0:
-                    first += walk.weights[0, slot] * before[carrier, side]
-                    second += walk.weights[1, slot] * before[carrier, side]
+                    first += chain.spare[0, slot] / sums[0] * before[carrier, side]
+                    second += chain.spare[1, slot] / sums[1] * before[carrier, side]
         is_unphased, row = rare.calls[call, KIND] == UNPHASED, rare.calls[call]
         if is_unphased or max(first, second) > 0.5:
             one, other = _match_cm(round_, walk, states, row, 0), _match_cm(round_, walk, states, row, 1)
@@ -135,7 +152,7 @@ def _place(
 @helper
 def _match_cm(round_: Round, walk: Walk, states: np.ndarray, call: np.ndarray, track: int) -> float:
     """Between the nearest markers on each side at which a haplotype differs from its likeliest state."""
-    chances, best = walk.weights[track], 0
+    chances, best = walk.chain.spare[track], 0
     for slot in range(len(states)):
         best = slot if chances[slot] > chances[best] else best
     alleles, cm, own, other = round_.stretch.alleles, round_.stretch.cm, 2 * call[SAMPLE] + track, states[best]

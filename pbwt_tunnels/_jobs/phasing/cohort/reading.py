@@ -8,7 +8,7 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.progress import reading_bar
-from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.calls import Calls, Source, whole_positions
 from pbwt_tunnels._formats.tables.maps import GeneticMaps
 from pbwt_tunnels._formats.tables.sample_list import choose_samples
@@ -37,7 +37,7 @@ def read_cohort(source: Source, filters: Filters, skips_missing: bool = False) -
             f"{source.origin}: one sample cannot be phased alone, because samples are phased from one another. Phase "
             "it against a reference panel, with `pbwt-tunnels phase PANEL QUERY` (Panel.phase)."
         )
-    store, records, surveys, declarations = ByteStore(), [], [], Declarations(source.lines)
+    store, records, surveys, declarations = ByteStore(share=ONE_OF_MANY), [], [], Declarations(source.lines)
     with reading_bar("reading", source.paths, " sites") as advance:
         for name, parts in groupby(source.calls, lambda calls: calls.contig):
             if isinstance(filters.genetic_map, GeneticMaps):

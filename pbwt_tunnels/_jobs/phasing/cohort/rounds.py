@@ -24,12 +24,15 @@ from pbwt_tunnels._jobs.phasing.cohort.start import started
 from pbwt_tunnels._jobs.phasing.cohort.stretch import Stretch
 from pbwt_tunnels._jobs.phasing.cohort.twins import twin_spans
 
-_STATES = 128
-_CHAINS, _LAST_ROUNDS = 4, 2
+_STATES, _STATES_WITH_PANEL, _SLOTS_PER_NEIGHBOUR = 128, 256, 8
+_CHAINS = (1.0, 1.0), (2.0, 0.3), (0.5, 0.3), (2.0, 1.0), (1.0, 0.1)
+"""Each chain's rates of switches and of errors, over the given ones. No one pair suits every stretch of a contig."""
+
+_LAST, _RARE, _LAST_ROUNDS = (1.4, 0.3), (2.0, 1.0), 2
 _WEIGHTS = 64.0, 128.0, 256.0
 """Of the votes of each round of a chain."""
 
-_TRUST = 0.9
+_TRUST = 0.97
 _BATCH_SAMPLES = 256
 
 
@@ -51,8 +54,9 @@ class _Work:
     def __init__(self, given: Stretch, settings: Settings, advance: Callable[[float], object]) -> None:
         self._given, self._settings, self._advance = given, settings, advance
         self._random = np.random.RandomState(0)  # whose numbers are the same in every release of NumPy
-        self._slots, self._ne = settings.slots(_STATES), settings.ne
-        self._orders = Orders.room(given.alleles, given.missing.shape[1], self._slots // (4 * STEPS))
+        has_panel = given.alleles.shape[1] > 2 * given.missing.shape[1]
+        self._slots, self._ne = settings.slots(_STATES_WITH_PANEL if has_panel else _STATES), settings.ne
+        self._orders = Orders.room(given.alleles, given.missing.shape[1], self._slots // (_SLOTS_PER_NEIGHBOUR * STEPS))
 
     def scaffold(self) -> Stretch:
         stretch, way = self._given, 1
@@ -61,19 +65,19 @@ class _Work:
         links = np.bitwise_count(stretch.heterozygotes).sum(axis=0, dtype=np.int64) + 1
         votes, ends = np.zeros(links.sum(), np.int16), np.cumsum(links)
 
-        def turned(stretch: Stretch, way: int, weight: float, trust: float) -> Stretch:
+        def turned(stretch: Stretch, way: int, scales: tuple[float, float], weight: float, trust: float) -> Stretch:
             ballot = Ballot(votes, ends - links if way > 0 else ends - 1, way, weight, trust)
-            round_, alleles = self._round(stretch), stretch.alleles.copy()
+            round_, alleles = self._round(stretch, scales), stretch.alleles.copy()
             self._in_batches(round_, samples, partial(turn_links, round_, ballot, alleles))
             return stretch._replace(alleles=alleles)
 
-        for chain in range(_CHAINS):
+        for chain, scales in enumerate(_CHAINS):
             way = 1 - 2 * (chain & 1)
             stretch = started(self._given if way > 0 else self._given.reversed(), self._shuffled())
             for weight in _WEIGHTS:
-                stretch = turned(stretch.reversed(), way := -way, weight, 0.0)
+                stretch = turned(stretch.reversed(), way := -way, scales, weight, 0.0)
         for _ in range(_LAST_ROUNDS):
-            stretch = turned(stretch.reversed(), way := -way, 0.0, _TRUST / (_CHAINS * sum(_WEIGHTS)))
+            stretch = turned(stretch.reversed(), way := -way, _LAST, 0.0, _TRUST / (len(_CHAINS) * sum(_WEIGHTS)))
         return stretch if way > 0 else stretch.reversed()
 
     def placed(self, stretch: Stretch, calls: np.ndarray) -> np.ndarray:
@@ -81,16 +85,16 @@ class _Work:
         rare = Rare.of(calls, stretch.missing.shape[1])
         chances = rare.chances()
         if len(samples := np.flatnonzero(np.diff(rare.edges))):
-            round_ = self._round(stretch._replace(unphased=np.zeros_like(stretch.unphased)))
+            round_ = self._round(stretch._replace(unphased=np.zeros_like(stretch.unphased)), _RARE)
             for _ in range(2):
                 self._in_batches(round_, samples, partial(place_alleles, round_, rare, chances.copy(), chances))
         return rare.decided(chances)
 
-    def _round(self, stretch: Stretch) -> Round:
+    def _round(self, stretch: Stretch, scales: tuple[float, float]) -> Round:
         height = stretch.alleles.shape[1]
         self._ne = self._ne or estimate_ne(Copied.of(stretch.alleles, stretch.cm))
-        rate = switch_rate(self._ne, height, height)
-        model = chain_model(stretch.alleles, [np.arange(height)], stretch.cm, rate, self._settings.error)
+        rate, error = scales[0] * switch_rate(self._ne, height, height), scales[1] * self._settings.error
+        model = chain_model(stretch.alleles, [np.arange(height)], stretch.cm, rate, error)
         self._orders.sort(stretch.alleles, self._shuffled())
         return Round(stretch, model, self._orders, twin_spans(stretch.cm), rate)
 
@@ -102,7 +106,7 @@ class _Work:
             run(Walk.on(round_, self._slots), samples[part.start : part.stop])
             return len(part)
 
-        threads, rounds = self._settings.threads, _CHAINS * len(_WEIGHTS) + _LAST_ROUNDS + 2
+        threads, rounds = self._settings.threads, len(_CHAINS) * len(_WEIGHTS) + _LAST_ROUNDS + 2
         parts = evenly(len(samples), min(_BATCH_SAMPLES, -(-len(samples) // threads)))
         for count in thread_map(batch, parts, threads):
             self._advance(count / len(samples) / rounds)

@@ -29,8 +29,11 @@ def twin_spans(cm: np.ndarray) -> np.ndarray:
 
 @helper
 def is_beside_twin(stretch: Stretch, spans: np.ndarray, orders: Orders, sample: int, block: int) -> bool:
+    """It looks about eight times in a span."""
+    if block % ((spans[block, 0, 1] - spans[block, 0, 0]) // 8 + 1):
+        return False
     step, found = STEPS * block + STEPS - 1, False
-    order, rank = orders.haplotypes[step], wide(orders.ranks[step, 2 * sample + (block & 1)])
+    order, rank = orders.haplotypes[step], wide(orders.ranks[step, 2 * sample])
     for other in (max(rank - 1, 0), min(rank + 1, len(order) - 1)):
         found |= are_twins(stretch, spans, sample, wide(order[other]) >> 1, block)
     return found
