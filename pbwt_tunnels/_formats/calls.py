@@ -107,7 +107,9 @@ class Calls:
                 part = self.part(first, min(first + step, end))
                 table, codes = part.table.copy(), np.empty(samples * int(part.table[:, WIDTH].sum()), np.int8)
                 _split(self.codes, samples, table, codes)
-                yield replace(part, table=table, codes=codes, remarks=None)
+                # INFO may have a value for each ALT, so it does not fit the parts.
+                remarks = part.remarks and Lines(re.sub(rb"\t[^\t\n]*\n", b"\t.\n", part.remarks.text))
+                yield replace(part, table=table, codes=codes, remarks=remarks)
 
     def record(self, site: int, samples: int) -> np.ndarray:
         """A site's codes, (samples, width), if they are in bytes."""

@@ -117,6 +117,8 @@ def _rows(origin: str, lines: Sequence[list[str]], find: Callable[[str, bool], i
         # Samples may be called "child", "father" and "mother" too.
         if is_first and (found := _heading(cells)) and find(cells[found[1] + (cells[0] == "#")], True) is None:
             columns = found
+        elif is_first and cells[:1] in (["#IID"], ["#FID"]):
+            raise InputError(f"{origin}: it has no columns PAT and MAT, so it names no parents. Give a file that does.")
         elif any(cells) and not cells[0].startswith("#"):
             columns, is_first = columns or (_TRIOS if len(cells) == 3 else _FAM), False
             if len(cells) <= max(columns[:4]) or not cells[columns[1]] or (any(cells[3:]) and columns is _TRIOS):

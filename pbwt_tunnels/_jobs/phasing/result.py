@@ -122,9 +122,9 @@ def all_of(parts: Iterable[Genotypes]) -> Genotypes:
     return Genotypes(kept[0]._header, [chunk for part in kept for chunk in part._chunks])
 
 
-def at_least_one(header: Header, chunks: Iterator[Chunk]) -> Iterator[Genotypes]:
+def at_least_one(header: Header, chunks: Iterator[Chunk], origin: str = "the query") -> Iterator[Genotypes]:
     chunk = None
     for chunk in chunks:
         yield Genotypes(header, [chunk])
     if chunk is None:
-        raise InputError("the query has no record in the region. Widen --region (region=).")
+        raise InputError(f"{origin} has no record in the region. Widen --region (region=).")

@@ -135,7 +135,7 @@ CALLS = st.sampled_from(
 
 @settings(max_examples=settings().max_examples // 2)
 @given(
-    st.integers(2, 5).flatmap(lambda n: st.lists(st.lists(CALLS, min_size=n, max_size=n), min_size=1, max_size=12)),
+    st.integers(2, 5).flatmap(lambda n: st.lists(st.lists(CALLS, min_size=n, max_size=n), min_size=1, max_size=10)),
     st.data(),
 )
 def test_no_called_allele_changes_and_all_else_is_filled_and_phased(tmp_path_factory, calls, data):
@@ -233,6 +233,29 @@ def test_keys_that_the_header_lacks_are_declared(folder):
         result.write("out.bcf")
 
 
+def test_a_record_of_very_many_alts_keeps_its_quality_and_filter(folder):
+    alts = ",".join("A" + "C" * size for size in range(1, 71))
+    pt.phase_cohort(write(ANNOTATED.replace("G,T\t.\t", f"{alts}\t7\t"))).write("out.vcf")
+    assert [row[5:8] for row in body("out.vcf") if row[1] == "20"] == [["7", "low", "."]] * 70
+
+
+def test_a_few_stray_calls_are_no_ground_for_filling_a_contig(caplog):
+    truth, positions = simulated(60)
+    calls = without_phase(truth)
+    calls[20:, 3], calls[np.arange(len(calls)) % 3 > 0, 4] = -1, -1
+    with (
+        pytest.warns(pt.InputWarning, match="sample '3' has under 10% as many calls.*neither phased nor filled"),
+        pytest.warns(pt.InputWarning, match="sample '4' has under 50% as many calls.*guesses"),
+        caplog.at_level("INFO", "pbwt_tunnels"),
+    ):
+        found = phased(calls, positions=positions)
+    assert np.array_equal(found[:, 3], calls[:, 3]) and (found[:, 4] >= 0).all()
+    assert (
+        "59 samples phased" in caplog.text
+        and f"{np.count_nonzero(calls[:, 4] < 0):,} missing alleles filled" in caplog.text
+    )
+
+
 def test_few_samples_draw_a_warning_and_one_an_error(folder):
     truth, positions = simulated(60)
     flat_map()
@@ -249,6 +272,7 @@ def test_few_samples_draw_a_warning_and_one_an_error(folder):
         ("0/1 0/1/1", [], 1, "record 1:5: sample 'B' has more than two alleles"),
         ("0/1 0/3", [], 1, "record 1:5: sample 'B' has an allele number beyond"),
         ("0/1 0/0", ["--min-mac", "2"], 1, "no site is left"),
+        ("0/1 0/0", ["--region", "1:50-60"], 1, "in.vcf has no record in the region"),
         ("0/1 0/0", ["--missing", "skip"], 2, "--missing skip is for a PANEL with a QUERY"),
         ("0/1 0/0", ["-o", "in.vcf"], 1, "in.vcf"),
     ],

@@ -7,7 +7,7 @@ from panels import run, vcf, write
 
 import pbwt_tunnels as pt
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*1 cM/Mb")
+pytestmark = pytest.mark.filterwarnings("ignore:.*1 cM/Mb", "ignore:.*too few")
 
 
 def panel_of(alleles, positions):
@@ -62,3 +62,9 @@ def test_an_array_a_region_and_the_command(folder):
     run("phase", "index", query, "--joint", "--region", "1:400000-450000", "-o", "out.bcf")
     inside = (positions >= 400_000) & (positions <= 450_000)
     assert np.array_equal(pt.Panel.from_vcf("out.bcf").to_haplotypes(), whole[inside].reshape(inside.sum(), -1))
+
+
+def test_absent_sites_are_not_used(panel):
+    queries = panel.read_genotypes(write(vcf("QR", "1 10 A G 0/1 0/1")), absent="ref")
+    with pytest.warns(pt.InputWarning, match="--absent ref adds nothing to --joint"):
+        assert panel.phase(queries, joint=True).n_sites == 1

@@ -126,6 +126,7 @@ def test_names_as_plink_joins_them(folder):
         ("f A B C\nf B\n", r"line 2: it has 2 column\(s\)"),
         ("A B C\nf B 0 0 1 0\n", r"line 2: it has 6 column\(s\)"),
         ("f x y z\n", "line 1: in.vcf has no sample 'x', 'y', 'z', nor any other.*such as 'A'"),
+        ("#IID\tSEX\nA\t1\n", "it has no columns PAT and MAT"),
         ("# none\n", "the pedigree is empty"),
     ],
 )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.heap import release_freed_memory
-from pbwt_tunnels._base.progress import bar
+from pbwt_tunnels._base.progress import bar, log
 from pbwt_tunnels._base.workers import cluster_slots, in_order
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.windows import as_words, core_starts, genetic_positions, with_margins
@@ -48,7 +48,7 @@ def phased_pieces(cohort: Cohort, settings: Settings, reference: Reference | Non
     flags = (mask[samples].astype(np.uint8) for mask in (cohort.ploidy == 1, cohort.is_anchored))
     scaffold = Scaffold(cohort.pieces(), Members(samples, next(flags), next(flags)), reference)
     words, rare = _phased(cohort, scaffold, settings)
-    latest = cohort.ploidy.copy()
+    latest, filled = cohort.ploidy.copy(), 0
     for piece, alleles in scaffold.modelled(cohort.pieces(), words, rare):
         model = alleles
         if len(samples) < len(latest):
@@ -57,7 +57,10 @@ def phased_pieces(cohort: Cohort, settings: Settings, reference: Reference | Non
         codes = complete(piece.codes, model, latest_ploidies(piece.codes, latest), cohort.ploidy, cohort.is_anchored)
         unfill_rivals(piece, codes)
         part_record_rivals(piece, codes, cohort.is_anchored)
+        filled += int(np.count_nonzero(((piece.codes >> 1 == 0) & (codes >= 2))[piece.allele == 1]))
         yield piece._replace(codes=codes)
+    counts = (f"{count:,}" for count in (len(samples), len(scaffold.positions) - 1, filled))
+    log.info("contig %s: %s samples phased on %s markers; %s missing alleles filled", cohort.name, *counts)
 
 
 def _phased(cohort: Cohort, scaffold: Scaffold, settings: Settings) -> tuple[QueryWords, ByteStore]:

@@ -1,11 +1,13 @@
 """Phasing queries as a cohort that copies a panel too."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from pbwt_tunnels._base.errors import InputWarning
 from pbwt_tunnels._base.progress import in_turn
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.study import Study
@@ -71,6 +73,9 @@ def _against_panel(cohort: Cohort, reference: Reference, settings: Settings) -> 
 def _reference(markers: Markers, pairing: Pairing) -> Reference:
     places = np.minimum(np.searchsorted(markers.sites, pairing.panel), len(markers.sites) - 1)
     own, _, swapped, places = (column[markers.sites[places] == pairing.panel] for column in (*pairing, places))
+    if len(np.unique(places)) < len(markers.sites):
+        text = "--absent ref adds nothing to --joint, which uses only the query's own records. Leave one of them out."
+        warnings.warn(text, InputWarning, stacklevel=2)
     columns = np.minimum(np.arange(height := len(markers.members) + 1 & -2), len(markers.members) - 1)
     everyone = pack_rows(np.ones((1, height), np.uint8))
 

@@ -23,6 +23,7 @@ from pbwt_tunnels._jobs.phasing.cohort.pairs import (
     walk_back,
     weigh,
 )
+from pbwt_tunnels._jobs.phasing.cohort.stretch import Stretch
 from pbwt_tunnels._kernels.arrays import Float32_2d, Int32_2d, Int64
 from pbwt_tunnels._kernels.intrinsics import leading_zeros, lowest_bit, total
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
@@ -40,7 +41,10 @@ _NEW = 1e-9
 _DOUBT = 0.1
 """That is left of a carrier's side, when others learn from it."""
 
-_SURE_CM = 1.0
+_LIKELY, _MISMATCHES = 0.002, 4
+"""A match ends at that mismatch on each side. The first is too often an error, of a call or of its phase."""
+
+_SURE_CM = 2.0
 """A missing call takes a singleton's allele only from a match of over about so much."""
 
 
@@ -151,19 +155,37 @@ def _place(
 
 @helper
 def _match_cm(round_: Round, walk: Walk, states: np.ndarray, call: np.ndarray, track: int) -> float:
-    """Between the nearest markers on each side at which a haplotype differs from its likeliest state."""
-    chances, best = walk.chain.spare[track], 0
+    """The longest that a haplotype has at a call with any likely state."""
+    chances, stretch, longest = walk.chain.spare[track], round_.stretch, 1e-9
+    least, own, marker = _LIKELY * total(chances), 2 * wide(call[SAMPLE]) + track, wide(call[MARKER])
     for slot in range(len(states)):
-        best = slot if chances[slot] > chances[best] else best
-    alleles, cm, own, other = round_.stretch.alleles, round_.stretch.cm, 2 * call[SAMPLE] + track, states[best]
-    left = right = wide(call[MARKER]) // BLOCK
-    wrong, so_far = wide(alleles[left, own] ^ alleles[left, other]), (2 << call[MARKER] % BLOCK) - 1
-    earlier, later = wrong & so_far, wrong & ~so_far
-    while not earlier and left > 0:
-        left -= 1
-        earlier = wide(alleles[left, own] ^ alleles[left, other])
-    while not later and right < len(alleles) - 1:
-        right += 1
-        later = wide(alleles[right, own] ^ alleles[right, other])
-    end = BLOCK * right + min(lowest_bit(np.uint64(later)), BLOCK - 1)
-    return cm[end] - cm[BLOCK * left + max(63 - leading_zeros(np.uint64(earlier)), 0)] + 1e-9
+        if chances[slot] > least:
+            start, end = _left_end(stretch, own, states[slot], marker), _right_end(stretch, own, states[slot], marker)
+            longest = max(longest, stretch.cm[end] - stretch.cm[start])
+    return longest
+
+
+@helper
+def _left_end(stretch: Stretch, own: int, other: int, marker: int) -> int:
+    count, mask = 0, (2 << marker % BLOCK) - 1
+    for block in range(marker // BLOCK, -1, -1):
+        wrong, mask = wide(stretch.alleles[block, own] ^ stretch.alleles[block, other]) & mask, -1
+        while wrong:
+            place = 63 - leading_zeros(np.uint64(wrong))
+            wrong, count = wrong ^ 1 << place, count + 1
+            if count == _MISMATCHES:
+                return BLOCK * block + place
+    return 0
+
+
+@helper
+def _right_end(stretch: Stretch, own: int, other: int, marker: int) -> int:
+    count, mask = 0, -2 << marker % BLOCK
+    for block in range(marker // BLOCK, len(stretch.alleles)):
+        wrong, mask = wide(stretch.alleles[block, own] ^ stretch.alleles[block, other]) & mask, -1
+        while wrong:
+            place = lowest_bit(np.uint64(wrong))
+            wrong, count = wrong ^ 1 << place, count + 1
+            if count == _MISMATCHES:
+                return BLOCK * block + place
+    return len(stretch.cm) - 1

@@ -31,6 +31,7 @@ from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._store.query_records import ContigRecords, RecordPiece
 
 _FEW_SAMPLES = 50
+_LEAST_CALLED, _POORLY_CALLED, _ENOUGH_SITES = 0.1, 0.5, 50
 
 
 def phase_cohort(
@@ -62,7 +63,7 @@ def phase_cohort(
             if (inside := (piece.sites.positions >= first) & (piece.sites.positions <= last)).any():
                 yield as_records(name, piece.take(inside))
 
-    return at_least_one(header, chunks(_phased(read, filters, family, settings)))
+    return at_least_one(header, chunks(_phased(read, filters, family, settings)), read.origin)
 
 
 def panel_phaser(
@@ -86,11 +87,9 @@ def cohorts_of(read: Read, maps: Sequence[GeneticMap | None], pedigree: Pedigree
         return lambda: (inheritance.applied(own.name, piece) if inheritance else piece for piece, _ in own.pieces())
 
     if marked := [own.name for own, survey in zip(read.records, read.surveys, strict=True) if survey.is_only_marked]:
-        warnings.warn(
+        _warn(
             f"{read.origin}: on contig {list_names(marked)} the calls are marked as phased, but nearly every "
-            "heterozygote has its alleles in the same order. So they are taken as unphased.",
-            InputWarning,
-            stacklevel=5,
+            "heterozygote has its alleles in the same order. So they are taken as unphased."
         )
     cohorts = []
     for own, survey, points in zip(read.records, read.surveys, maps, strict=True):
@@ -109,18 +108,43 @@ def _phased(
         found = maps_of(read.records, filters.genetic_map)
     maps = [None if isinstance(points, str) else points for points in found]
     warn_of_unmapped([own.name for own, points in zip(read.records, maps, strict=True) if not points], any(maps))
-    cohorts = cohorts_of(read, maps, pedigree)
+    cohorts = _without_sparse(read, cohorts_of(read, maps, pedigree))
     _warn_if_few(read)
     sizes = [own.n_sites for own in read.records]
     return ((c.name, piece) for c in in_turn("all contigs", cohorts, sizes) for piece in phased_pieces(c, settings))
 
 
+def _without_sparse(read: Read, cohorts: list[Cohort]) -> list[Cohort]:
+    """A few stray calls, as females have on Y, are no ground for filling in a whole contig."""
+    found, texts = [], dict[str, str]()
+    for cohort, survey in zip(cohorts, read.surveys, strict=True):
+        share = survey.calls / max(1, survey.calls.max())
+        is_stray, is_poor = (share > 0) & (share < _LEAST_CALLED), (share >= _LEAST_CALLED) & (share < _POORLY_CALLED)
+        for mask, limit, outcome in (
+            (is_stray, _LEAST_CALLED, "so it is neither phased nor filled there"),
+            (
+                is_poor & (survey.calls.max() >= _ENOUGH_SITES),
+                _POORLY_CALLED,
+                "so most of its genotypes there are guesses",
+            ),
+        ):
+            if names := [read.samples[sample] for sample in np.flatnonzero(mask).tolist()]:
+                text = f"sample {list_names(names)} has under {limit:.0%} as many calls as the best called, {outcome}"
+                texts.setdefault(outcome, f"contig {cohort.name!r}: {text}. To leave it out, use --samples (samples=).")
+        found.append(cohort._replace(ploidy=cohort.ploidy * ~is_stray))
+    for text in texts.values():
+        _warn(f"{read.origin}: {text}")
+    return found
+
+
 def _warn_if_few(read: Read) -> None:
     counts = [np.count_nonzero(survey.ploidy) for survey in read.surveys if survey.has_unphased]
     if counts and max(counts) < _FEW_SAMPLES:
-        warnings.warn(
+        _warn(
             f"{read.origin}: {max(counts)} samples are too few to phase one another well, so expect many switch "
-            f"errors. With under {_FEW_SAMPLES}, use a reference panel: `pbwt-tunnels phase PANEL QUERY --joint`.",
-            InputWarning,
-            stacklevel=5,
+            f"errors. With under {_FEW_SAMPLES}, use a reference panel: `pbwt-tunnels phase PANEL QUERY --joint`."
         )
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, InputWarning, stacklevel=6)

@@ -6,12 +6,12 @@ from pbwt_tunnels._kernels.arrays import Int8, Int8_2d, Int32_2d
 from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels._model.samples import is_in_written_order
 
-_HETS, _PHASED, _FALLING, _PAIRS = range(4)
+_HETS, _PHASED, _FALLING, _PAIRS, _CALLS = range(5)
 
 
 class Survey:
     def __init__(self, samples: int) -> None:
-        self._first, self._counts = np.zeros(samples, np.int8), np.zeros((4, samples), np.int32)
+        self._first, self._counts = np.zeros(samples, np.int8), np.zeros((5, samples), np.int32)
         self.is_loose = np.zeros(samples, bool)  # whether any phase that it has is known to be of no use
 
     def add(self, codes: np.ndarray) -> None:
@@ -25,6 +25,11 @@ class Survey:
     def ploidy(self) -> np.ndarray:
         """int8: that of the first call, or 0. An array pads haploid calls, so one that never has two alleles is 1."""
         return np.where(self._counts[_PAIRS], self._first, np.minimum(self._first, 1))
+
+    @property
+    def calls(self) -> np.ndarray:
+        """How many sites have one."""
+        return self._counts[_CALLS]
 
     @property
     def is_only_marked(self) -> bool:
@@ -64,7 +69,8 @@ def _follow_ploidy(codes: Int8_2d, latest: Int8, found: Int8_2d) -> None:
 
 @kernel
 def _count_calls(codes: Int8_2d, counts: Int32_2d) -> None:
-    hets, phased, falling, pairs = counts[_HETS], counts[_PHASED], counts[_FALLING], counts[_PAIRS]
+    hets, phased, falling = counts[_HETS], counts[_PHASED], counts[_FALLING]
+    pairs, called = counts[_PAIRS], counts[_CALLS]
     for site in range(len(codes)):
         calls = codes[site].view(np.int16)
         for sample in range(len(calls)):
@@ -75,3 +81,4 @@ def _count_calls(codes: Int8_2d, counts: Int32_2d) -> None:
             phased[sample] += np.int32(is_pair & (first != second) & (np.int8(code & 1) != 0))
             falling[sample] += np.int32(is_pair & (first > second) & (np.int8(code & 1) != 0))
             pairs[sample] += np.int32(is_pair)
+            called[sample] += np.int32((first > 0) | (second > 0))
