@@ -70,21 +70,21 @@ def errors(truth: Path, phased: Path) -> list[str]:
     return subprocess.check_output(words, text=True).splitlines()[-1].replace("nan", "").split("\t")
 
 
-def cohort_rows(real: list[Workload], cohort: Workload, peer: Path | None) -> Iterator[list[object]]:
+def cohort_rows(real: list[Workload], cohort: Workload, other: Workload, peer: Path | None) -> Iterator[list[object]]:
     first, second, *others = real
-    sequence = part_of(cohort.query, cohort.scratch / "sequence.bcf", region="20:1-2000000")
+    sequence = part_of(other.query, other.scratch / "sequence.bcf", region="20:1-2000000")
     for name, work, truth, array, blemish in (
         (f"{first.name} as an array", first, first.panel, True, True),
         (f"{first.name} as sequence", first, first.query, False, False),
         (f"{second.name} as sequence", second, second.panel, False, True),
         ("simulated array", cohort, cohort.panel, True, True),
-        ("simulated sequence", cohort, sequence, False, False),
+        ("simulated sequence", other, sequence, False, False),
         *((work.name, work, work.panel, False, True) for work in others),
     ):
         given = scrambled(truth, work.scratch, name.replace(" ", "-"), array, blemish)
         programs = {"ours": ours(given, work.map), "Beagle": beagle(given, work.map)}
         runs = in_turns(
-            programs | ({"SHAPEIT5": shapeit(peer, given, work.map, not array)} if peer else {}), once_over=5
+            programs | ({"SHAPEIT5": shapeit(peer, given, work.map, "sequence" in name)} if peer else {}), once_over=5
         )
         for program in runs:
             phased = given.with_name(program + (".bcf" if program == "SHAPEIT5" else ".vcf.gz"))
@@ -165,12 +165,17 @@ def growth_rows(cohort: Workload, biobank: Workload) -> Iterator[list[object]]:
     yield row("2,500 samples, 100 Mb", longer, cohort.map)
 
 
+def noted(rows: Iterator[list[object]]) -> Iterator[list[object]]:
+    """A table takes half an hour, so each row is shown at once."""
+    for row in rows:
+        print(*row, file=sys.stderr, flush=True)
+        yield row
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path, help="a folder for workloads and scratch files")
-    parser.add_argument(
-        "real", type=Path, nargs="+", metavar="FOLDER", help="1000g, chr20, and any more real workloads"
-    )
+    parser.add_argument("real", type=Path, nargs="+", metavar="FOLDER", help="1000g, chr20, and any real arrays")
     parser.add_argument(
         "--shapeit", type=Path, metavar="FOLDER", help="with SHAPEIT5_phase_common and SHAPEIT5_phase_rare"
     )
@@ -179,8 +184,8 @@ def main() -> None:
     given = parser.parse_args()
     real, cohort = [workloads.real(folder, given.work) for folder in given.real], workloads.named("cohort", given.work)
     if "cohorts" in given.tables:
-        rows = cohort_rows(real, workloads.simulated("cohort", given.work, seed=2), given.shapeit)
-        print_table("Errors, %", ["", "", "common", "rare", "singletons", *COSTS], rows)
+        rows = cohort_rows(real, cohort, workloads.simulated("cohort", given.work, seed=2), given.shapeit)
+        print_table("Errors, %", ["", "", "common", "rare", "singletons", *COSTS], noted(rows))
     if "joint" in given.tables:
         print_table("--joint", ["", "", "switch errors, %", *COSTS], joint_rows([*real[:2], cohort]))
     if "ibd" in given.tables and given.hap_ibd:

@@ -118,15 +118,11 @@ def _without_sparse(read: Read, cohorts: list[Cohort]) -> list[Cohort]:
     """A few stray calls, as females have on Y, are no ground for filling in a whole contig."""
     found, texts = [], dict[str, str]()
     for cohort, survey in zip(cohorts, read.surveys, strict=True):
-        share = survey.calls / max(1, survey.calls.max())
+        share = survey.calls / most if (most := survey.calls.max()) >= _ENOUGH_SITES else np.ones(len(survey.calls))
         is_stray, is_poor = (share > 0) & (share < _LEAST_CALLED), (share >= _LEAST_CALLED) & (share < _POORLY_CALLED)
         for mask, limit, outcome in (
             (is_stray, _LEAST_CALLED, "so it is neither phased nor filled there"),
-            (
-                is_poor & (survey.calls.max() >= _ENOUGH_SITES),
-                _POORLY_CALLED,
-                "so most of its genotypes there are guesses",
-            ),
+            (is_poor, _POORLY_CALLED, "so most of its genotypes there are guesses"),
         ):
             if names := [read.samples[sample] for sample in np.flatnonzero(mask).tolist()]:
                 text = f"sample {list_names(names)} has under {limit:.0%} as many calls as the best called, {outcome}"

@@ -1,5 +1,6 @@
 """A contig's calls as the model takes them. Common sites are markers, and of a rare one only the carriers are kept."""
 
+from array import array
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
@@ -38,14 +39,6 @@ class Members(NamedTuple):
     is_anchored: np.ndarray  # uint8: whether its phased calls keep their phase
 
 
-class _Sorted(NamedTuple):
-    """What became of a piece."""
-
-    roles: np.ndarray  # int8, per site
-    carriers: np.ndarray  # uint8, per site: how many samples have ALT, up to 255
-    calls: int  # at its rare sites
-
-
 class Scaffold:
     """Its first marker is no site, and has no ALT. So there is always one, and one lies before every rare site."""
 
@@ -54,19 +47,17 @@ class Scaffold:
         self.height = 2 * count + (reference.height if reference else 0)
         widths = 2 * count, 2 * count, self.height - 2 * count  # alleles; missing and unphased; the panel's alleles
         self._writers = [WordsWriter(ByteStore(share=ONE_OF_MANY), width) for width in widths if width]
-        self._rare, self._sorted, self._sites = ByteStore(share=ONE_OF_MANY), list[_Sorted](), 0
-        self._positions, self._counts = [np.zeros(1, np.int64)], [np.zeros(2, np.int64)]
+        self._rare, self._sizes = ByteStore(share=ONE_OF_MANY), array("q")  # the rare calls, and each piece's count
+        self._roles, self._carriers = array("b"), array("B")  # per site. Those of ALT are counted up to 255
+        self._positions, self._counts = array("q", [0]), array("q", [0, 0])  # per marker; the rare calls before each
         for writer in self._writers:
             writer.add_reference(1)
         for piece in pieces:
-            parts = [self._add(piece, part) for part in evenly(len(piece.sites), max(1, _BITS_AT_ONCE // self.height))]
-            roles, carriers, calls = zip(*parts, strict=True)
-            self._sorted.append(_Sorted(np.concatenate(roles), np.concatenate(carriers), sum(calls)))
-        self._planes = [writer.finish() for writer in self._writers]
-        self.positions = np.concatenate(self._positions)
+            parts = evenly(len(piece.sites), max(1, _BITS_AT_ONCE // self.height))
+            self._sizes.append(sum(self._add(piece, part) for part in parts))
+        self._planes, self._edges = [writer.finish() for writer in self._writers], np.cumsum(self._counts)
+        self.positions = np.frombuffer(self._positions, np.int64)
         self.positions[0] = self.positions[min(1, len(self.positions) - 1)]
-        self._edges = np.cumsum(np.concatenate(self._counts))  # per marker and one more: the rare calls before it
-        del self._positions, self._counts
 
     def stretch(self, markers: range, cm: np.ndarray) -> Stretch:
         own, doubts, *panel = (read_blocks(plane, markers) for plane in self._planes)
@@ -86,7 +77,8 @@ class Scaffold:
     ) -> Iterator[tuple[RecordPiece, np.ndarray]]:
         """The same pieces, each with the allele that the model gives each member's haplotypes at each site, or -1."""
         count, site, marker, done = len(self._members.samples), 0, 1, 0
-        for piece, (roles, carriers, size) in zip(pieces, self._sorted, strict=True):
+        for piece, size in zip(pieces, self._sizes, strict=True):
+            roles, carriers = (np.array(own[site : site + len(piece.sites)]) for own in (self._roles, self._carriers))
             has_alt, common = np.zeros((len(roles), count, 2), np.uint8), np.flatnonzero(roles == COMMON)
             has_alt[roles == RARE_REF] = 1
             if len(common):
@@ -101,7 +93,8 @@ class Scaffold:
     def _read_rare(self, first: int, stop: int) -> np.ndarray:
         return np.frombuffer(self._rare.read(16 * first, 16 * (stop - first)), np.int32).reshape(-1, 4)
 
-    def _add(self, piece: RecordPiece, part: range) -> _Sorted:
+    def _add(self, piece: RecordPiece, part: range) -> int:
+        """Returns how many rare calls it has."""
         members, some, count = self._members, slice(part.start, part.stop), len(self._members.samples)
         codes = piece.codes[some] if count == piece.codes.shape[1] else piece.codes[some][:, members.samples]
         kinds, carriers = np.empty((len(part), count), np.uint8), np.empty((len(part), 2), np.int64)
@@ -109,7 +102,7 @@ class Scaffold:
         _read_kinds(flat, piece.allele[some], members.is_haploid, members.is_anchored, kinds, carriers)
         is_common, is_known, panel = carriers.min(axis=1) > _most_carriers(count), carriers.any(axis=1), None
         if self._reference:
-            is_shared, panel = self._reference.rows(range(self._sites, self._sites + len(part)))
+            is_shared, panel = self._reference.rows(range(len(self._roles), len(self._roles) + len(part)))
             ones = np.bitwise_count(panel).sum(axis=1, dtype=np.int64)
             carriers += np.stack([self._reference.height - ones, ones], axis=1) * is_shared[:, None]
             is_known = is_shared | is_known & ~is_common
@@ -122,15 +115,15 @@ class Scaffold:
             calls = np.concatenate([calls, _panel_carriers(panel, wanted, roles, count, self.height - 2 * count)])
         calls = calls[np.argsort(2 * calls[:, SITE] + (calls[:, KIND] == MISSING), kind="stable")]
         passed = np.cumsum(is_common)[calls[:, SITE]]
-        counts, markers = np.bincount(passed, minlength=is_common.sum() + 1), sum(map(len, self._positions))
-        calls[:, SITE], calls[:, MARKER] = calls[:, SITE] + self._sites, markers - 1 + passed
+        counts = np.bincount(passed, minlength=is_common.sum() + 1).tolist()
+        calls[:, SITE], calls[:, MARKER] = calls[:, SITE] + len(self._roles), len(self._positions) - 1 + passed
         self._rare.append(calls)
-        self._counts[-1][-1] += counts[0]
-        if is_common.any():
-            self._counts.append(counts[1:])
-            self._positions.append(piece.sites.positions[some][is_common])
-        self._sites += len(part)
-        return _Sorted(roles, carriers[:, 1].clip(0, 255).astype(np.uint8), len(calls))
+        self._counts[-1] += counts[0]
+        self._counts.extend(counts[1:])
+        self._positions.extend(piece.sites.positions[some][is_common].tolist())
+        self._roles.extend(roles.tolist())
+        self._carriers.extend(carriers[:, 1].clip(0, 255).tolist())
+        return len(calls)
 
     def _add_markers(self, kinds: np.ndarray, panel: np.ndarray | None) -> None:
         alleles = np.stack([kinds & 1, kinds & (2 | UNPHASED)], axis=2).reshape(len(kinds), 2 * kinds.shape[1])
