@@ -15,7 +15,8 @@ from pbwt_tunnels._files.streams import name_of, open_input
 from pbwt_tunnels._formats.tables.sample_list import name_finder, tidied
 from pbwt_tunnels._model.sites import list_names
 
-_UNKNOWN = "", "0", ".", "-9", "NA", "N/A"
+_UNKNOWN = "", "0", "0.0", ".", "-9", "NA", "N/A"
+_MALE = r"(?i)m|male|1(\.0*)?(e\+?0+)?"
 _HEADINGS = {
     "family": r"fid|fam(ily)?",
     "child": r"iid|id|sample|subject|ind(ividual)?|child|kid|offspring|proband",
@@ -80,7 +81,7 @@ class Pedigree:
             [label for key, label in labels.items() if not isinstance(key, int)], len(labels), names, origin
         )
         table = [
-            (child, *(key if isinstance(key, int) else -1 for key in parents), row.sex.upper() in ("1", "M", "MALE"))
+            (child, *(key if isinstance(key, int) else -1 for key in parents), bool(re.fullmatch(_MALE, row.sex)))
             for child, (parents, row) in people.items()
             if isinstance(child, int) and any(isinstance(key, int) for key in parents)
         ]

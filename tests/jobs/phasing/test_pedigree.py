@@ -111,6 +111,11 @@ def test_forms_of_pedigree(folder, text):
     assert (found.children.tolist(), found.parents.tolist()) == ([1], [[0, 2]])
 
 
+def test_numbers_as_a_spreadsheet_writes_them(folder):
+    found = Pedigree(write("f A C 0.0 1.0\nf B C 0 2.0\n", "fam")).families("ABC", "in.vcf")
+    assert (found.parents.tolist(), found.is_male.tolist()) == ([[2, -1], [2, -1]], [True, False])
+
+
 def test_names_as_plink_joins_them(folder):
     found = Pedigree(write("a 3 1 2\nb 3 1 0\n", "fam")).families(["a_1", "a_2", "a_3", "b_1", "b_3"], "in.vcf")
     assert (found.children.tolist(), found.parents.tolist()) == ([2, 4], [[0, 1], [3, -1]])
