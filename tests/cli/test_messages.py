@@ -22,7 +22,7 @@ def test_the_command_in_the_error_reads_the_file(panel):
     command = shlex.split(said.splitlines()[-1])
     assert command[:4] == ["pbwt-tunnels", "match", "panel.vcf", "my array.vcf"]
     flags = dict(zip(command[4::2], command[5::2], strict=True))
-    assert flags == {"--missing": "major", "--unphased": "keep", "--absent": "skip"}
+    assert flags == {"--missing": "major", "--unphased": "phase", "--absent": "skip"}
     assert len(run(*command[1:]).stdout.splitlines()) > 4
 
 
@@ -30,7 +30,7 @@ def test_the_error_in_python_names_every_argument():
     panel = pt.Panel.from_vcf(write(vcf("AB", *PANEL)))
     with pytest.raises(pt.InputError, match=r"3 allele.* are missing, at 2 site") as error:
         panel.read_queries(write(ARRAY, "array.vcf"))
-    assert str(error.value).endswith('missing="major", unphased="keep", absent="skip"')
+    assert str(error.value).endswith('missing="major", unphased="phase", absent="skip"')
 
 
 @pytest.mark.parametrize(
