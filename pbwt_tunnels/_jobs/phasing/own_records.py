@@ -27,10 +27,15 @@ def completed(piece: RecordPiece, pairing: Pairing, markers: Markers | None, cha
     return complete(piece.codes, model, latest, markers.ploidy, markers.is_anchored)
 
 
+def paired_markers(pairing: Pairing, markers: Markers) -> Pairing:
+    """The pairs whose panel site is a marker, with the marker's number in place of the site's."""
+    places = np.minimum(np.searchsorted(markers.sites, pairing.panel), len(markers.sites) - 1)
+    return Pairing(*(column[markers.sites[places] == pairing.panel] for column in pairing._replace(panel=places)))
+
+
 def _model_alleles(piece: RecordPiece, pairing: Pairing, markers: Markers) -> np.ndarray:
     """int8, as its codes: the allele of each record that the markers give each haplotype, or -1."""
-    places = np.minimum(np.searchsorted(markers.sites, pairing.panel), len(markers.sites) - 1)
-    own, _, swapped, places = (column[markers.sites[places] == pairing.panel] for column in (*pairing, places))
+    own, places, swapped = paired_markers(pairing, markers)
     model, begins = np.full(piece.codes.shape, -1, np.int8), piece.allele == 1
     if len(own):
         has_alt = markers.records(0, places) != swapped[:, None, None]
@@ -50,11 +55,9 @@ def as_records(contig: str, piece: RecordPiece) -> Chunk:
         return Chunk(contig, piece.sites, piece.codes, remarks=piece.remarks)
     texts = zip(piece.sites.alleles.strings(), begins.tolist(), strict=True)
     joined = "".join("\n" + text if is_first else "," + text.partition("\t")[2] for text, is_first in texts)
-    sites, is_alone = piece.sites.take(begins), np.append(begins[1:], True)[begins]
+    (sites, _, codes, remarks), is_alone = piece.take(begins), np.append(begins[1:], True)[begins]
     sites = replace(sites, alleles=Lines(joined[1:].encode() + b"\n"), lengths=sites.lengths * is_alone)
-    return Chunk(
-        contig, sites, piece.codes[begins], remarks=piece.remarks and piece.remarks.take(np.flatnonzero(begins))
-    )
+    return Chunk(contig, sites, codes, remarks=remarks)
 
 
 def as_calls(contig: str, piece: RecordPiece) -> Calls:

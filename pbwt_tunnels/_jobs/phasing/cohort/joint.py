@@ -22,7 +22,7 @@ from pbwt_tunnels._jobs.phasing.cohort.reading import Read
 from pbwt_tunnels._jobs.phasing.cohort.run import cohorts_of
 from pbwt_tunnels._jobs.phasing.cohort.scaffold import Reference
 from pbwt_tunnels._jobs.phasing.cohort.survey import Survey
-from pbwt_tunnels._jobs.phasing.own_records import as_records, marker_records
+from pbwt_tunnels._jobs.phasing.own_records import as_records, marker_records, paired_markers
 from pbwt_tunnels._jobs.phasing.result import Genotypes, at_least_one
 from pbwt_tunnels._kernels.bits import n_words, pack_rows, words_to_rows
 from pbwt_tunnels._store.panel_data import PanelData
@@ -71,8 +71,7 @@ def _against_panel(cohort: Cohort, reference: Reference, settings: Settings) -> 
 
 
 def _reference(markers: Markers, pairing: Pairing) -> Reference:
-    places = np.minimum(np.searchsorted(markers.sites, pairing.panel), len(markers.sites) - 1)
-    own, _, swapped, places = (column[markers.sites[places] == pairing.panel] for column in (*pairing, places))
+    own, places, swapped = paired_markers(pairing, markers)
     if len(np.unique(places)) < len(markers.sites):
         text = "--absent ref adds nothing to --joint, which uses only the query's own records. Leave one of them out."
         warnings.warn(text, InputWarning, stacklevel=2)
