@@ -153,9 +153,9 @@ class Panel:
         """Write the index and any genetic map to one file, which appears only when complete."""
         save_index(self._data, path)
 
-    def export(self, path: PathLike) -> None:
+    def export(self, path: PathLike, *, sites_only: bool = False) -> None:
         """Write the genotypes, a record per site: BCF for `.bcf`, bgzipped VCF for `.gz`, else VCF."""
-        export_panel(self._data, path)
+        export_panel(self._data, path, sites_only)
 
     @property
     def n_sites(self) -> int:
@@ -302,13 +302,16 @@ class Panel:
         region: RegionTexts = None,
         samples: SampleNames = None,
         sample_names: Iterable[str] | None = None,
+        likelihoods: bool = False,
         threads: int = 1,
     ) -> Queries:
         """`read_queries` for `impute`, `phase`, `paint` and `relatives`, which take any missing or unphased call.
 
         It also keeps the source's own records, so that sites that the panel lacks can be written again.
+        With `likelihoods`, or if there is no GT, it reads those as `impute` does, and then only `impute` takes them.
         """
-        rules, filters = query_sources.rules_of(absent, palindromic, keeps_records=True), Filters.of(region, samples)
+        rules = query_sources.rules_of(absent, palindromic, keeps_records=True, likelihoods=bool(likelihoods) or None)
+        filters = Filters.of(region, samples)
         policy, threads = query_sources.AS_GENOTYPES, whole("threads", threads, 1)
         return query_sources.read_queries(self._data, source, filters, policy, rules, sample_names, threads)
 
@@ -473,6 +476,7 @@ class Panel:
         states: int | None = None,
         region: RegionTexts = None,
         fields: FieldNames = "GT,DS",
+        likelihoods: bool = False,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Genotypes:
@@ -483,8 +487,10 @@ class Panel:
         copied allele differs, and `states` the panel haplotypes that are weighed at each place.
         `region` is as in `subset`, but the typed sites on either side of it are used too.
         `fields` are those for each sample, from GT, DS, GP and HDS.
+        With `likelihoods`, or if there is no GT, it reads PL, else GL, else AD, and writes only the panel's sites.
         """
-        return all_of(impute(self._data, queries, region, fields, Settings.of(ne, error, states, threads, client)))
+        settings = Settings.of(ne, error, states, threads, client)
+        return all_of(impute(self._data, queries, region, fields, likelihoods, settings))
 
     def iter_impute(
         self,
@@ -495,12 +501,13 @@ class Panel:
         states: int | None = None,
         region: RegionTexts = None,
         fields: FieldNames = "GT,DS",
+        likelihoods: bool = False,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Iterator[Genotypes]:
         """The sites of `impute`, in chunks."""
         settings = Settings.of(ne, error, states, threads, client)
-        return impute(self._data, queries, region, fields, settings)
+        return impute(self._data, queries, region, fields, likelihoods, settings)
 
     def phase(
         self,

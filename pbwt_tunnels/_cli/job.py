@@ -79,6 +79,7 @@ def open_job(
     takes_wildcards: bool = False,
     genotypes: bool = False,
     keeps_records: bool = False,
+    likelihoods: bool | None = False,
     keeps_gaps: bool = False,
     margin: int = 0,
     more_outputs: Sequence[str] = (),
@@ -140,7 +141,7 @@ def open_job(
 
         def read_queries(opened: Panel) -> "Queries":
             policy = query_sources.AS_GENOTYPES if genotypes else panel_sources.policy_of(missing, unphased, True)
-            rules = SiteRules(absent, palindromic, keeps_records)
+            rules = SiteRules(absent, palindromic, keeps_records, likelihoods=likelihoods)
             if policy.unphased == "phase":
                 return read_phased(
                     opened._data, query, query_filters, policy, rules, None, Settings.usual(threads, client)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputWarning
 from pbwt_tunnels._base.progress import bar
-from pbwt_tunnels._copying.windows import Markers, evenly, genetic_positions
+from pbwt_tunnels._copying.windows import Copied, Markers, Typed, evenly, genetic_positions
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._index.build import common_enough
 from pbwt_tunnels._index.haplotypes import picked_words
@@ -22,6 +22,7 @@ from pbwt_tunnels._store.query_words import QueryWords, WordsWriter, stored_piec
 _FEW_MARKERS = 20
 _FEW_CALLS = 0.2
 _COMMON = 0.01
+_ARRAY_SITES, _ARRAY_COMMON, _ARRAY_CM, _ARRAY_MARKERS = 2**16, 0.05, 0.003, 128
 _BITS_AT_ONCE = 2**25
 
 
@@ -35,23 +36,53 @@ def gather_markers(
     afresh: bool = False,
 ) -> Markers:
     """With `members`, only those of the contig's haplotypes are copied. `afresh` leaves all phase to be found again."""
-    contig = data.contigs[number]
-    words, haplotypes = queries._contigs[contig.name]
-    shared = np.ones(contig.n_sites, bool) if queries._kept is None else queries._kept[data.sites_of(number)]
-    positions, chosen = contig.positions, np.arange(contig.height) if members is None else members
+    contig, shared = data.contigs[number], _shared(data, number, queries)
+    chosen = np.arange(contig.height) if members is None else members
     panel, kept = _panel_words(contig, shared, chosen, only_common * int(_COMMON * len(chosen)))
     if panel.n_sites < _FEW_MARKERS and only_common:
         panel, kept = _panel_words(contig, shared, chosen, 0)
-    sites = np.flatnonzero(kept).astype(np.int32)
+    typed = gather_typed(data, number, queries, wanted, kept, afresh)
+    _check_call_rates(contig.name, queries.samples, typed.planes[1])
+    return Markers(**vars(_copied(data, number, panel, typed.positions[typed.sites], chosen)), **vars(typed))
+
+
+def gather_typed(
+    data: PanelData, number: int, queries: Queries, wanted: range, kept: np.ndarray | None = None, afresh: bool = False
+) -> Typed:
+    """At all the shared sites, or at those in a mask of the contig's."""
+    contig, shared = data.contigs[number], _shared(data, number, queries)
+    (words, haplotypes), kept = queries._contigs[contig.name], shared if kept is None else kept
     columns = sample_columns(queries._samples, haplotypes)
     is_loose = queries._in_blocks.get(contig.name, np.zeros(len(columns), bool)) | afresh
     planes, is_anchored = _planes(on_sites(words, kept[shared]), columns.ravel(), is_loose)
-    _check_call_rates(contig.name, queries.samples, planes[1])
     ploidy = np.where((columns >= 0).any(axis=1), 1 + (columns[:, 1] >= 0), queries._samples.ploidy)
-    cm, everyone = genetic_positions(contig.genetic_map, positions[sites]), np.arange(len(chosen), dtype=np.int32)
-    owners = data.samples.sample_of[data.members[number][chosen]].astype(np.int32)
-    queried = planes, columns.ravel() >= 0, ploidy, is_anchored
-    return Markers(cm, panel, everyone, owners, contig, wanted, positions, sites, *queried)
+    sites = np.flatnonzero(kept).astype(np.int32)
+    return Typed(contig, wanted, contig.positions, sites, planes, columns.ravel() >= 0, ploidy, is_anchored)
+
+
+def as_on_an_array(data: PanelData, number: int, sites: range) -> Copied:
+    """The panel at common sites that lie a little apart, from the middle of these. No query has a say in them."""
+    middle = (sites.start + sites.stop) // 2
+    part = data.contigs[number].part(max(sites.start, middle - _ARRAY_SITES), min(sites.stop, middle + _ARRAY_SITES))
+    counts, positions = part.minor_counts(), part.positions
+    common = np.flatnonzero(counts >= min(_ARRAY_COMMON * part.height, counts.max()))
+    places = genetic_positions(part.genetic_map, positions[common]) // _ARRAY_CM
+    kept, everyone = np.zeros(part.n_sites, bool), np.arange(part.height)
+    kept[common[np.unique(places, return_index=True)[1]]] = True
+    kept[common] |= np.count_nonzero(kept) < _ARRAY_MARKERS and len(common) < 16 * _ARRAY_MARKERS
+    return _copied(data, number, _panel_words(part, kept, everyone, 0)[0], positions[kept], everyone)
+
+
+def _shared(data: PanelData, number: int, queries: Queries) -> np.ndarray:
+    sites = data.sites_of(number)
+    return np.ones(sites.stop - sites.start, bool) if queries._kept is None else queries._kept[sites]
+
+
+def _copied(data: PanelData, number: int, panel: QueryWords, positions: np.ndarray, chosen: np.ndarray) -> Copied:
+    cm, owners = genetic_positions(data.contigs[number].genetic_map, positions), data.samples.sample_of
+    return Copied(
+        cm, panel, np.arange(len(chosen), dtype=np.int32), owners[data.members[number][chosen]].astype(np.int32)
+    )
 
 
 def sample_columns(samples: Samples, haplotypes: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from pbwt_tunnels._base.workers import cluster_slots, in_order, thread_pool
 from pbwt_tunnels._copying.passes import Model, chain_model, whole_slots
 from pbwt_tunnels._copying.population_size import estimate_ne, switch_rate
 from pbwt_tunnels._copying.states import Targets
-from pbwt_tunnels._copying.windows import Markers, Window, evenly
+from pbwt_tunnels._copying.windows import Copied, Markers, Typed, Window, evenly
 
 _BATCH_SAMPLES = 64
 _MOST_STATES = 2**16
@@ -49,10 +49,11 @@ class Settings:
         return whole_slots(-(-(self.states or default) // groups))
 
     def estimated_on(self, markers: Markers) -> "Settings":
-        if self.ne is not None:
-            return self
-        count, ne = len(markers.sites), estimate_ne(markers)
-        log.info("contig %s: %s markers; Ne is estimated at %s", markers.contig.name, f"{count:,}", f"{ne:,.0f}")
+        return self if self.ne is not None else self.estimated_from(markers.contig.name, markers)
+
+    def estimated_from(self, contig: str, markers: Copied) -> "Settings":
+        count, ne = len(markers.cm), estimate_ne(markers)
+        log.info("contig %s: %s markers; Ne is estimated at %s", contig, f"{count:,}", f"{ne:,.0f}")
         return replace(self, ne=ne)
 
     def model(self, markers: Markers, window: Window, slots: int) -> Model:
@@ -77,12 +78,30 @@ def run_windows(
     settings: Settings,
     groups: int = 1,
 ) -> Iterator[tuple[Window, Iterator[Any]]]:
-    """Each window with its batches' results. A task must leave its batch as it was, so that it can be run again."""
-    client, count = settings.client, len(markers.ploidy)
-    workers = settings.threads if client is None else cluster_slots(client)
-    size = max(1, min(_BATCH_SAMPLES // groups, -(-count * len(windows) // workers)))
+    """Each window with its batches' results."""
 
-    def tasks() -> Iterator[tuple[Window, Any, Batch]]:
+    def batch_of(window: Window, samples: range) -> Batch:
+        own = markers.is_present[2 * samples.start : 2 * samples.stop], markers.is_anchored[samples]
+        return Batch(samples, markers.targets(window.outer, samples), *own)
+
+    return run_batches(label, markers, windows, work_on, batch_of, _BATCH_SAMPLES // groups, settings)
+
+
+def run_batches(
+    label: str,
+    typed: Typed,
+    windows: Sequence[Window],
+    work_on: Callable[[Window], Callable[[Any], Any]],
+    batch_of: Callable[[Window, range], Any],
+    most_samples: int,
+    settings: Settings,
+) -> Iterator[tuple[Window, Iterator[Any]]]:
+    """As `run_windows`. A task must leave its batch as it was, so that it can be run again."""
+    client, count = settings.client, len(typed.ploidy)
+    workers = settings.threads if client is None else cluster_slots(client)
+    size = max(1, min(most_samples, -(-count * len(windows) // workers)))
+
+    def tasks() -> Iterator[tuple[Window, int, Any, Any]]:
         for window in windows:
             release_freed_memory()  # the last window's
             work = work_on(window)
@@ -90,18 +109,17 @@ def run_windows(
             # As a task's result and not scattered, so that it outlives the worker that holds it.
             shared = work if client is None else client.submit(_same, work, pure=False)
             for samples in evenly(count, size):
-                own = markers.is_present[2 * samples.start : 2 * samples.stop], markers.is_anchored[samples]
-                yield window, shared, Batch(samples, markers.targets(window.outer, samples), *own)
+                yield window, len(samples), shared, batch_of(window, samples)
 
     total = count * sum(len(window.outer) for window in windows)
-    with thread_pool(settings.threads) as (submit, _), bar(f"{label} {markers.contig.name}", total) as advance:
+    with thread_pool(settings.threads) as (submit, _), bar(f"{label} {typed.contig.name}", total) as advance:
 
-        def start(task: tuple[Window, Any, Batch]) -> Any:
-            return submit(*task[1:]) if client is None else client.submit(_call, *task[1:], pure=False)
+        def start(task: tuple[Window, int, Any, Any]) -> Any:
+            return submit(*task[2:]) if client is None else client.submit(_call, *task[2:], pure=False)
 
         def results() -> Iterator[tuple[Window, Any]]:
-            for (window, _, batch), result in in_order(tasks(), start, workers):
-                advance(len(batch.samples) * len(window.outer))
+            for (window, samples, *_), result in in_order(tasks(), start, workers):
+                advance(samples * len(window.outer))
                 yield window, result
 
         for window, some in groupby(results(), lambda pair: pair[0]):
@@ -112,5 +130,5 @@ def _same(value: Any) -> Any:
     return value
 
 
-def _call(work: Callable[[Batch], Any], batch: Batch) -> Any:
+def _call(work: Callable[[Any], Any], batch: Any) -> Any:
     return work(batch)

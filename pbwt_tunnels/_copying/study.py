@@ -49,7 +49,8 @@ class Study:
                 f"so it is not {verb}. If they should, check that both are on the same genome build."
             )
         warn_of_unmapped([names[n] for n in self.numbers if data.contigs[n].genetic_map is None], data.has_map)
-        self._check_densities()
+        if not queries._leans:  # whose file may list only the sites that have reads
+            self._check_densities()
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -69,9 +70,13 @@ class Study:
         first, last = widened(self._bounds[contig], self._margin * with_margins)
         return (positions >= first) & (positions <= last)
 
+    def sites(self, number: int, with_margins: bool = False) -> range:
+        """Those of a contig that are wanted."""
+        return self._sites(self.data.contigs[number], self._margin * with_margins)
+
     def markers(self, number: int, members: np.ndarray | None = None, afresh: bool = False) -> Markers:
         """As `gather_markers`. A warning names any sample that fits them badly."""
-        wanted = self._sites(self.data.contigs[number], 0)
+        wanted = self.sites(number)
         markers = gather_markers(self.data, number, self.queries, wanted, members, members is not None, afresh)
         starts = [64 * word for word in spread_words(n_words(len(markers.sites)))]
         panel, alleles, missing = (plane.at(starts) for plane in (markers.panel, *markers.planes[:2]))

@@ -47,7 +47,9 @@ class Copied:
 
 
 @dataclass(frozen=True)
-class Markers(Copied):
+class Typed:
+    """The queries on one contig, at the markers."""
+
     contig: Contig
     wanted: range  # the sites for which results are given
     positions: np.ndarray  # of all the contig's sites
@@ -57,6 +59,9 @@ class Markers(Copied):
     ploidy: np.ndarray  # per sample
     is_anchored: np.ndarray  # bool, per sample: whether the phase that it came with is kept
 
+
+@dataclass(frozen=True)
+class Markers(Typed, Copied):
     def windows(self, most_sites: int | None = None, longer: int = 1) -> list[Window]:
         """They depend on the markers alone. Without `most_sites`, each core begins on a whole word.
 

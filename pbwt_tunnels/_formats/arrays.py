@@ -9,10 +9,12 @@ import numpy as np
 from pbwt_tunnels._base.checks import selection
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.encodings import decode
-from pbwt_tunnels._formats.calls import Calls, Source, checked_calls
-from pbwt_tunnels._formats.records import PAD, Records, record_calls, split_alts, texts
+from pbwt_tunnels._formats import array_values
+from pbwt_tunnels._formats.calls import Calls, Reading, Source, checked_calls
+from pbwt_tunnels._formats.likelihoods import KEYS
+from pbwt_tunnels._formats.records import CELLS_AT_ONCE, PAD, Records, record_calls, split_alts, texts
 from pbwt_tunnels._kernels.bits import pack_rows, rows_to_words
-from pbwt_tunnels._model.contig_names import loose_key
+from pbwt_tunnels._model.contig_names import SEX_CONTIGS, loose_key
 from pbwt_tunnels._model.samples import check_field, check_height, check_names
 from pbwt_tunnels._model.sites import MAX_POSITION, UNKNOWN_ALLELES, check_sites
 from pbwt_tunnels._store.alleles import read_alleles
@@ -21,7 +23,6 @@ from pbwt_tunnels._store.panel_data import PanelData
 ORIGIN = "the array"
 _CELLS_PER_CHUNK = 2**24
 _RISING_PER_FALLING = 19
-_SEX_CONTIGS = "X", "Y", "Z", "W", "MT", "23", "24"
 _CALLSET_FIELDS = {
     "positions": "variants/POS",
     "contigs": "variants/CHROM",
@@ -56,6 +57,18 @@ class _Records(NamedTuple):
     ids: list[str] | None
     ends: Any
     lengths: Any
+
+    def part(self, start: int, end: int) -> Records:
+        counts, alts = split_alts(self.alt[start:end])
+        return Records(
+            texts(self.contigs[start:end]),
+            self.positions[start:end],
+            texts(self.ref[start:end]),
+            counts,
+            alts,
+            texts(self.ids[start:end]) if self.ids else None,
+            None if self.ends is self.lengths else partial(_svlen_and_end, self, start, counts),
+        )
 
 
 def is_callset(value: Any) -> bool:
@@ -92,16 +105,25 @@ def lacks_phase(value: Any) -> bool:
     return len(array.shape) == 3 and getattr(array, "is_phased", None) is None
 
 
-def array_source(value: Any, labels: Labels, is_panel: bool, for_inference: bool = False) -> Source:
-    """`for_inference`, an array that `lacks_phase` is not simply taken as phased, and [1, -1] on X is haploid."""
+def array_source(
+    value: Any, labels: Labels, is_panel: bool, for_inference: bool = False, reading: Reading | None = None
+) -> Source:
+    """`for_inference`, an array that `lacks_phase` is not simply taken as phased, and [1, -1] on X is haploid.
+
+    `reading` says what a callset's other fields are wanted for.
+    """
+    fields, reading = {}, reading or Reading(is_panel)
     if is_callset(value):
-        if "calldata/GT" not in value:
+        fields = {key: value[f"calldata/{key}"] for key in array_values.KEYS if f"calldata/{key}" in value}
+        reading = array_values.settled(reading, fields)
+        if not (keys := [key for key in (KEYS if reading.likelihoods else ["GT"]) if key in fields]):
+            wanted = "'calldata/PL', 'calldata/GL' or 'calldata/AD'" if reading.likelihoods else "'calldata/GT'"
             raise InputError(
-                "the callset has no 'calldata/GT'. Read it with that field, or give one contig's group. "
+                f"the callset has no {wanted}. Read it with that field, or give one contig's group. "
                 "For a VCF Zarr store, give its path."
             )
         found = {k: value[key][:] for k, key in _CALLSET_FIELDS.items() if getattr(labels, k) is None and key in value}
-        value, labels = value["calldata/GT"], labels._replace(**found)
+        value, labels = fields[keys[0]], labels._replace(**found)
     array = as_array(value)
     sites = array.shape[0]
     names = sample_names(array, labels.samples)
@@ -114,10 +136,14 @@ def array_source(value: Any, labels: Labels, is_panel: bool, for_inference: bool
         ref, alt = _texts(labels.ref, sites, "ref"), _alts(labels.alt, sites)
     ids = [_text(name) or "." for name in labels.ids] if np.shape(labels.ids) == (sites,) else None
     ends, lengths = (given if np.shape(given)[:1] == (sites,) else None for given in (labels.ends, labels.lengths))
+    records = _Records(positions, contigs, ref, alt, ids, ends, lengths)
+    fields = {key: field for key, field in fields.items() if np.shape(field)[:2] == array.shape[:2]}
+    if reading.likelihoods:
+        calls = _lean_calls(array, names, records, array_values.for_likelihoods(reading, fields))
+        return Source(ORIGIN, names, checked_calls(ORIGIN, calls))
+    array_values.probe(reading, names, fields, is_zarr=False)
     phased = _phased_samples(array) if for_inference and lacks_phase(array) else None
-    calls = _calls(
-        array, len(names), _Records(positions, contigs, ref, alt, ids, ends, lengths), is_panel, phased, for_inference
-    )
+    calls = _calls(array, len(names), records, is_panel, phased, for_inference)
     return Source(
         ORIGIN, names, checked_calls(ORIGIN, calls), padded=len(array.shape) == 3, lacks_phase=lacks_phase(array)
     )
@@ -198,29 +224,26 @@ def _calls(
     for start, end in _chunks(array):
         values, phased = _read(array, start, end)
         phased = phased if by_sample is None else np.tile(by_sample, (end - start, 1))
-        values, part = values.reshape(end - start, samples, -1), slice(start, end)
-        counts, alts = split_alts(labels.alt[part])
+        values, records = values.reshape(end - start, samples, -1), labels.part(start, end)
+        counts = records.counts
         _check_alleles(values, counts, start)
         if not counts.all():  # a fault there matters only if the panel has the site
             values = np.where((counts == 0)[:, None, None] & (values != 0) & (values != -1), np.int8(1), values)
         if for_inference and len(array.shape) == 3 and values.shape[2] == 2:
-            values = _with_haploid_calls(values, labels.contigs[part])
-        records = Records(
-            texts(labels.contigs[part]),
-            labels.positions[part],
-            texts(labels.ref[part]),
-            counts,
-            alts,
-            texts(labels.ids[part]) if labels.ids else None,
-            None if labels.ends is labels.lengths else partial(_svlen_and_end, labels, start, counts),
-        )
+            values = _with_haploid_calls(values, labels.contigs[start:end])
         yield from record_calls(
             records, values.astype(np.int8 if counts.max() < 128 else np.int32, copy=False), phased, is_panel
         )
 
 
+def _lean_calls(array: Any, samples: Sequence[str], labels: _Records, fields: dict[str, Any]) -> Iterator[Calls]:
+    for start, end in _chunks(array, CELLS_AT_ONCE):
+        held = {key: np.asarray(field[start:end]) for key, field in fields.items()}
+        yield from array_values.lean_calls(labels.part(start, end), samples, held, is_zarr=False)
+
+
 def _with_haploid_calls(values: np.ndarray, contigs: list[str]) -> np.ndarray:
-    on_sex = {name: loose_key(name) in _SEX_CONTIGS for name in set(contigs)}
+    on_sex = {name: loose_key(name) in SEX_CONTIGS for name in set(contigs)}
     if not any(on_sex.values()):
         return values
     is_haploid = (values[:, :, 0] >= 0) & (values[:, :, 1] == -1) & np.array([on_sex[c] for c in contigs])[:, None]
@@ -238,8 +261,8 @@ def _svlen_and_end(labels: _Records, first: int, counts: np.ndarray, record: int
     return svlen, end
 
 
-def _chunks(array: Any) -> Iterator[tuple[int, int]]:
-    sites, step = array.shape[0], max(64, _CELLS_PER_CHUNK // int(np.prod(array.shape[1:])))
+def _chunks(array: Any, cells: int = 0) -> Iterator[tuple[int, int]]:
+    sites, step = array.shape[0], max(64, (cells or _CELLS_PER_CHUNK) // int(np.prod(array.shape[1:])))
     if chunks := getattr(array, "chunks", None):  # whole stored chunks, or each would be unpacked many times
         stored = int(np.max(chunks[0]))
         step = max(stored, step // stored * stored) if stored < 16 * step else step

@@ -1,7 +1,7 @@
 """The one form in which files and arrays hand over their genotypes."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple, Protocol
@@ -61,6 +61,7 @@ class Calls:
     notes: dict[int, Note] = field(default_factory=dict)
     origin: str = ""  # their own file, if the source has several
     remarks: Lines | None = None  # its record's QUAL, FILTER and INFO, if they are wanted and the format has them
+    has_leans: bool = False  # whether `codes` is as `with_leans` makes it
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -93,6 +94,7 @@ class Calls:
             notes | {first + key: note for key, note in later.notes.items()},
             self.origin if self.origin == later.origin else f"{self.origin} or {later.origin}",
             Lines.joined(remarks) if self.remarks or later.remarks else None,
+            self.has_leans,
         )
 
     def in_bytes(self, samples: int) -> Iterator["Calls"]:
@@ -168,6 +170,13 @@ class Reading(NamedTuple):
     threads: int = 1
     wants_ids: bool = False  # of a query; a panel's are always read
     wants_remarks: bool = False  # and then IDs too
+    likelihoods: bool | None = False  # whether they are read in place of GT. With None, they are if there is no GT
+    probe: Callable[..., None] | None = None  # `Depths.add`
+
+    def settled(self, has_likelihoods_alone: bool) -> "Reading":
+        if self.likelihoods or (self.likelihoods is None and has_likelihoods_alone):
+            return self._replace(likelihoods=True, wants_ids=False, probe=None)
+        return self._replace(likelihoods=False)
 
     @property
     def reads_fields(self) -> bool:

@@ -13,7 +13,9 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, InputWarning, PbwtTunnelsError, import_extra
 from pbwt_tunnels._files.encodings import decode
+from pbwt_tunnels._formats import array_values
 from pbwt_tunnels._formats.calls import Calls, Note, Reading, checked_calls
+from pbwt_tunnels._formats.likelihoods import KEYS
 from pbwt_tunnels._formats.phase_sets import phase_set_numbers
 from pbwt_tunnels._formats.records import PAD, Records, record_calls, records_at_once, texts, wanted_runs
 from pbwt_tunnels._model.samples import check_field, check_names
@@ -34,7 +36,7 @@ _FIELDS = {
 
 class ZarrStore:
     def __init__(self, path: str, reading: Reading) -> None:
-        self.origin, self._reading = path, reading
+        self.origin = path
         if os.path.isdir(path) and not {".zgroup", "zarr.json"} & set(os.listdir(path)):
             raise InputError(
                 f"{path}: this is a folder, and not a VCF Zarr store. To read the files in it as one, give a quoted "
@@ -43,8 +45,14 @@ class ZarrStore:
         zarr = import_extra("zarr", "zarr")
         with self._naming_damage():
             group = _open_group(zarr, path)
-            names = *_FIELDS, "sample_id", "contig_id", "variant_END", "variant_SVLEN", "call_PS"
-            self._arrays = {name: group[name] for name in names if name in group}
+            wanted = *_FIELDS, "sample_id", "contig_id", "variant_END", "variant_SVLEN", "call_PS"
+            self._arrays = {name: group[name] for name in wanted if name in group}
+            names = {key: "call_genotype" if key == "GT" else f"call_{key}" for key in array_values.KEYS}
+            self._fields = {key: group[name] for key, name in names.items() if name in group}
+            self._reading = array_values.settled(reading, self._fields)
+            main = next((key for key in KEYS if key in self._fields and self._reading.likelihoods), "GT")
+            self._main = names[main]  # the array by which records are read
+            self._arrays |= {names[key]: array for key, array in self._fields.items() if self._reading.likelihoods}
             self._check_arrays(group)
             self.samples: list[str] = _texts(self._arrays["sample_id"][:]).tolist()
             self._contigs = _texts(self._arrays["contig_id"][:] if "contig_id" in group else group.attrs["contigs"])
@@ -64,7 +72,7 @@ class ZarrStore:
         return self._contigs[runs].tolist()
 
     def calls(self) -> Iterator[Calls]:
-        records = self._arrays["call_genotype"].shape[0]
+        records = self._arrays[self._main].shape[0]
         return checked_calls(self.origin, self._reading.ahead(self._calls(), self.origin, records))
 
     @contextmanager
@@ -80,12 +88,13 @@ class ZarrStore:
         return InputError(f"{self.origin}: the store is damaged or incomplete ({sign}). Copy or convert it again.")
 
     def _check_arrays(self, group: Any) -> None:
-        for name in [*list(_FIELDS)[:4], "sample_id"]:
+        for name in [self._main, *list(_FIELDS)[1:4], "sample_id"]:
             if name not in self._arrays:
                 way = "Convert a VCF that has genotypes with `vcf2zarr convert`"
+                way = "For likelihoods, use `impute`" if self._fields.keys() & KEYS else way
                 way = "This is a compressed tree sequence: run `tsunzip`" if "edges" in group else way
                 raise InputError(f"{self.origin}: this Zarr store has no {name!r}, so it is not VCF Zarr. {way}.")
-        shape = self._arrays["call_genotype"].shape
+        shape = self._arrays[self._main].shape
         for name, array in self._arrays.items():
             dimensions, kinds = _FIELDS.get(name, (array.ndim, array.dtype.kind))
             fits = name == "contig_id" or array.shape[0] == shape[name == "sample_id"]
@@ -95,9 +104,7 @@ class ZarrStore:
 
     def _check_chunks(self) -> None:
         """Zarr reads a lost chunk as zeros or empty text. But it may also leave out a chunk that holds nothing else."""
-        for name in filter(
-            self._arrays.__contains__, ("variant_position", "variant_allele", "variant_id", "call_genotype")
-        ):
+        for name in filter(self._arrays.__contains__, ("variant_position", "variant_allele", "variant_id", self._main)):
             array = self._arrays[name]
             shape = getattr(array, "shards", None) or array.chunks
             count = math.prod(-(-size // step) for size, step in zip(array.shape, shape, strict=True))
@@ -114,15 +121,16 @@ class ZarrStore:
             )
 
     def _calls(self) -> Iterator[Calls]:
-        genotypes, regions = self._arrays["call_genotype"], self._reading.regions
+        genotypes, regions = self._arrays[self._main], self._reading.regions
         listed = self.listed_contigs()
         if (bounds := regions.on(listed) if regions else None) == {}:
             return
-        cells, stored = genotypes.shape[1] * genotypes.shape[2], genotypes.chunks[0]
+        cells, stored = math.prod(genotypes.shape[1:]), genotypes.chunks[0]
         step = stored * max(1, records_at_once(cells) // stored)
         held = -(-step // -(-step * cells // _CELLS_HELD))
         with self._naming_damage():
             self._check_chunks()
+            array_values.probe(self._reading, self.samples, self._fields, is_zarr=True)
             for first in range(0, genotypes.shape[0], step):
                 contigs = self._contigs[self._arrays["variant_contig"][first : first + step]]
                 positions = self._arrays["variant_position"][first : first + step]
@@ -132,9 +140,11 @@ class ZarrStore:
                         yield from self._read(first + start, contigs[part], positions[part])
 
     def _read(self, first: int, contigs: np.ndarray, positions: np.ndarray) -> Iterator[Calls]:
-        names = "call_genotype", "call_genotype_phased", "call_PS", "variant_allele", "variant_id"
+        names, wanted = ["variant_allele", "variant_id"], array_values.for_likelihoods(self._reading, self._fields)
+        names += () if self._reading.likelihoods else ("call_genotype", "call_genotype_phased", "call_PS")
         held = {name: self._arrays[name][first : first + len(contigs)] for name in names if name in self._arrays}
-        alleles, step = _texts(held["variant_allele"]), records_at_once(held["call_genotype"][0].size)
+        fields = {key: array[first : first + len(contigs)] for key, array in wanted.items()}
+        alleles, step = _texts(held["variant_allele"]), records_at_once(math.prod(self._arrays[self._main].shape[1:]))
         ends: dict[str, np.ndarray] = {}
 
         def numbers(name: str, record: int) -> tuple[Any, ...] | None:
@@ -146,7 +156,7 @@ class ZarrStore:
 
         for start in range(0, len(contigs), step):
             part = slice(start, start + step)
-            alts, genotypes = alleles[part, 1:], held["call_genotype"][part]
+            alts = alleles[part, 1:]
             is_alt = np.logical_or.accumulate(((alts != "") & (alts != "."))[:, ::-1], axis=1)[:, ::-1]
             records = Records(
                 contigs[part],
@@ -157,6 +167,11 @@ class ZarrStore:
                 _texts(held["variant_id"][part]) if "variant_id" in held else None,
                 lambda n, start=start: (numbers("variant_SVLEN", start + n), numbers("variant_END", start + n)),  # type: ignore[misc]
             )
+            if self._reading.likelihoods:
+                some = {key: array[part] for key, array in fields.items()}
+                yield from array_values.lean_calls(records, self.samples, some, is_zarr=True)
+                continue
+            genotypes = held["call_genotype"][part]
             phased = held["call_genotype_phased"][part] if "call_genotype_phased" in held else None
             phased = np.zeros(genotypes.shape[:2], bool) if phased is None else phased
             notes = _phase_sets(held["call_PS"][part]) if "call_PS" in held else None

@@ -79,7 +79,8 @@ class GenotypeDecoder:
     def __init__(
         self, source: Source, chosen: np.ndarray, policy: Policy, tally: Tally, history: CallHistory | None = None
     ) -> None:
-        self._source, self._chosen, self.policy, self.tally = source, chosen, policy, tally
+        self._source, self.chosen, self.policy, self.tally = source, chosen, policy, tally
+        self.width = len(source.samples)
         self.history = history or CallHistory.new(len(chosen))
         self._last_layout: Layout | None = None
         self._is_modelled_query = policy.for_inference and policy.has_wildcards
@@ -93,7 +94,7 @@ class GenotypeDecoder:
         if not self.policy.fills:
             fill[:] = UNKNOWN
         done = 0
-        for rest in calls.in_bytes(len(self._source.samples)):
+        for rest in calls.in_bytes(self.width):
             while len(rest):
                 trial = self._try(rest, fill[done:])
                 if self.policy.for_inference and self._made_diploid(trial):
@@ -103,11 +104,11 @@ class GenotypeDecoder:
 
     def _try(self, calls: Calls, fill: np.ndarray) -> _Trial:
         """It stops where a sample that has had no call changes its ploidy, so each record is judged by its own."""
-        history, first = self.history, np.zeros(len(self._chosen), np.int32)
+        history, first = self.history, np.zeros(len(self.chosen), np.int32)
         ploidy, called, seen = history.ploidy, history.called, history.seen
         if len(waiting := np.flatnonzero(called == 0)):
             found = first[waiting]
-            stop = find_first_calls(calls.codes, calls.table, self._chosen[waiting], self._source.padded, found)
+            stop = find_first_calls(calls.codes, calls.table, self.chosen[waiting], self._source.padded, found)
             calls, first[waiting] = calls.part(0, stop), found
             if first.max() > MAX_PLOIDY:
                 raise InputError(f"{calls.place(self._source.origin, 0)}: a ploidy is over the limit of {MAX_PLOIDY}.")
@@ -123,7 +124,7 @@ class GenotypeDecoder:
 
     def _made_diploid(self, trial: _Trial) -> bool:
         """Whether a sample that began haploid has a diploid call here. Its haploid calls then count as homozygous."""
-        grows = np.zeros(len(self._chosen), bool)
+        grows = np.zeros(len(self.chosen), bool)
         for site in np.flatnonzero(trial.report[:, BAD_PLOIDY]).tolist():
             grows |= (self._called_alleles(trial.calls, site) == 2) & (self.history.ploidy == 1)
         if (grows := grows & (self.history.called > 0)).any():
@@ -160,8 +161,8 @@ class GenotypeDecoder:
 
     def _note_gaps(self, calls: Calls, sites: np.ndarray) -> None:
         if self.policy.keeps_gaps and len(sites):
-            is_missing = np.empty((len(sites), len(self._chosen)), np.uint8)
-            find_missing(calls.codes, calls.table[sites], self._chosen, is_missing)
+            is_missing = np.empty((len(sites), len(self.chosen)), np.uint8)
+            find_missing(calls.codes, calls.table[sites], self.chosen, is_missing)
             self.history.gaps.append(packed_gaps(calls.positions[sites], pack_rows(is_missing)))
 
     def _may_leave_trace(self, trial: _Trial, kept: np.ndarray) -> bool:
@@ -171,12 +172,12 @@ class GenotypeDecoder:
 
     def _layout(self, ploidy: np.ndarray) -> Layout:
         if self._last_layout is None or self._last_layout.ploidy is not ploidy:
-            samples, needs_phase = len(self._source.samples), np.ones(ploidy.sum(), np.int8)
+            samples, needs_phase = self.width, np.ones(ploidy.sum(), np.int8)
             needs_phase[np.cumsum(ploidy) - ploidy] = 0
-            width = int(ploidy[0]) if len(self._chosen) == samples and ploidy.min() == ploidy.max() else 0
+            width = int(ploidy[0]) if len(self.chosen) == samples and ploidy.min() == ploidy.max() else 0
             scratch = np.zeros(64 * n_words(len(needs_phase)), np.uint8), np.empty(2 * samples, np.int8)
             self._last_layout = Layout(
-                self._chosen,
+                self.chosen,
                 ploidy,
                 ploidy,
                 self.history.seen,
@@ -190,7 +191,7 @@ class GenotypeDecoder:
         return self._last_layout
 
     def _codes(self, calls: Calls, site: int) -> np.ndarray:
-        return calls.record(site, len(self._source.samples))[self._chosen]
+        return calls.record(site, self.width)[self.chosen]
 
     def _called_alleles(self, calls: Calls, site: int) -> np.ndarray:
         """How many alleles each chosen sample has at a site; 0 for `.` or `./.`, which do not say."""
@@ -235,7 +236,7 @@ class GenotypeDecoder:
             self.tally.needs.setdefault("missing", f"{place}: {blank or f'{sample} has a missing allele'}.")
 
     def _sample(self, number: int) -> str:
-        return f"sample {self._source.samples[self._chosen[number]]!r}"
+        return f"sample {self._source.samples[self.chosen[number]]!r}"
 
     def _note_ploidy_change(self, calls: Calls, site: int) -> None:
         history, called = self.history, self._called_alleles(calls, site)
@@ -249,7 +250,7 @@ class GenotypeDecoder:
                 return
             if note.phase_sets is None or not kept[site]:
                 continue
-            is_another = self.history.note_phase_sets(self._codes(calls, site), note.phase_sets[self._chosen])
+            is_another = self.history.note_phase_sets(self._codes(calls, site), note.phase_sets[self.chosen])
             for sample in () if self._is_modelled_query else np.flatnonzero(is_another)[:1]:
                 self.tally.warnings["phase sets"] = (
                     f"{calls.place(self._source.origin, site)}: {self._sample(sample)} has several phase sets (PS or "

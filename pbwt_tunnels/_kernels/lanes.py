@@ -13,6 +13,12 @@ from pbwt_tunnels._kernels.jit import intrinsic
 
 LANES = 16
 
+SCORES_AT_ONCE, POINTS_PER_BIT = 128, 16
+"""A *score* is a logarithm in whole points, so that it is the same in whatever order it is added up."""
+
+LOWEST_SCORE = -32 * POINTS_PER_BIT
+"""Against the best. Products of smaller chances would leave the range in which float32 is fast."""
+
 Lanes = Any
 
 
@@ -89,6 +95,47 @@ def by_differences(typing_context: Any, words: Any, first: Any, own: Any, mask: 
         return builder.select(are_more, more, builder.select(is_any, one, none))
 
     return numba_type()(words, types.int64, types.uint32, types.uint32, types.UniTuple(types.float32, 3)), generate
+
+
+@intrinsic
+def powers_at(typing_context: Any, scores: Any, first: Any, best: Any) -> Any:
+    """The chances that some int16 scores stand for, against the best. Between powers of two they rise in a line."""
+    from llvmlite import ir
+    from numba import types
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        word = ir.VectorType(ir.IntType(32), LANES)
+        found = builder.load(vector_at(context, builder, scores, args, LANES), align=2)
+        below = builder.sub(builder.sext(found, word), _spread(builder, builder.trunc(args[2], word.element)))
+        lowest, point, one = (word([value] * LANES) for value in (LOWEST_SCORE, 2**23 // POINTS_PER_BIT, 127 << 23))
+        below = builder.select(builder.icmp_signed("<", below, lowest), lowest, below)
+        return builder.bitcast(builder.add(builder.mul(below, point), one), ir.VectorType(ir.FloatType(), LANES))
+
+    return numba_type()(scores, types.int64, types.int64), generate
+
+
+@intrinsic
+def add_up_scores(typing_context: Any, scores: Any, first: Any, rows: Any, points: Any, start: Any, end: Any) -> Any:
+    """Set `SCORES_AT_ONCE` scores from `first` on. Each adds the int16 points of the packed rows that have its bit."""
+    from llvmlite import ir
+    from numba import types
+    from numba.core import cgutils
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        table, weights = (context.make_array(signature.args[n])(context, builder, args[n]) for n in (2, 3))
+        target, width = vector_at(context, builder, scores, args, SCORES_AT_ONCE), builder.extract_value(table.shape, 1)
+        kind, word = target.type.pointee, builder.ashr(args[1], width.type(6))
+        sums = cgutils.alloca_once_value(builder, kind(None))
+        with cgutils.for_range(builder, args[5], start=args[4]) as loop:
+            place = builder.gep(table.data, [builder.add(builder.mul(loop.index, width), word)])
+            bits = builder.bitcast(place, ir.VectorType(ir.IntType(1), SCORES_AT_ONCE).as_pointer())
+            weight = spread(builder, builder.load(builder.gep(weights.data, [loop.index])), SCORES_AT_ONCE)
+            before = builder.load(sums)
+            builder.store(builder.select(builder.load(bits, align=8), builder.add(before, weight), before), sums)
+        builder.store(builder.load(sums), target, align=2)
+        return context.get_dummy_value()
+
+    return types.none(scores, types.int64, rows, points, types.int64, types.int64), generate
 
 
 def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:

@@ -7,6 +7,11 @@ from functools import lru_cache
 HUMAN_NUMBERS = {"X": "23", "Y": "24", "XY": "25", "MT": "26"}
 """PLINK's numbers. In other species they may be autosomes."""
 
+SEX_CONTIGS = "X", "Y", "Z", "W", "MT", "23", "24"
+"""By `loose_key`: those on which a sample may be haploid."""
+
+ONE_SEX_CONTIGS = "Y", "W", "24"
+
 HUMAN_ALIASES = HUMAN_NUMBERS | {number: name for name, number in HUMAN_NUMBERS.items()}
 
 

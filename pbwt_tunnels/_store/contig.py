@@ -115,6 +115,11 @@ class Contig:
         lead = -self.offset(self.tiles[0])
         return self.height - zeros[lead : lead + self.n_sites]
 
+    def run_counts(self) -> np.ndarray:
+        """Per site: the runs of equal alleles in the prefix order."""
+        lead = -self.offset(self.tiles[0])
+        return np.concatenate([tile.run_counts() for tile in self.tiles])[lead : lead + self.n_sites]
+
     def rows(self, chosen: np.ndarray, start: int, end: int, keep: bool = True) -> Iterator[tuple[slice, np.ndarray]]:
         """Packed rows of the chosen haplotypes at sites [start, end), in pieces, each with its sites."""
         stride = max(1, _BITS_PER_READ // 64 // max(64, len(chosen)))

@@ -10,6 +10,7 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.query_leans import QueryLeans
 from pbwt_tunnels._store.query_records import ContigRecords
 from pbwt_tunnels._store.query_words import QueryWords, WordsWriter
 from pbwt_tunnels._store.site_list import SiteList
@@ -41,6 +42,7 @@ class Queries:
         self._lengths: dict[str, int] = {}  # of the contigs whose header gives one, under both sides' names
         self._ploidy_changes: dict[str, np.ndarray] = {}  # by contig, as `Contig.ploidy_changes`
         self._lacks_phase = False  # whether they are from an array that does not say which calls are phased
+        self._leans: dict[str, QueryLeans] = {}  # by contig, if likelihoods were read. Calls then only mark reads
 
     @property
     def samples(self) -> tuple[str, ...]:

@@ -98,6 +98,10 @@ class StoredTile:
         with self.arrays() as block:
             return block["label"]
 
+    def run_counts(self) -> np.ndarray:
+        with self.arrays() as block:
+            return block["run_count"]
+
     def major_alleles(self) -> np.ndarray:
         """uint8 per site: the commoner allele, REF where they tie."""
         return np.unpackbits(self.label().view(np.uint8), count=self.n_sites, bitorder="little")

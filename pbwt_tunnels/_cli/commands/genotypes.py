@@ -30,13 +30,18 @@ def _write_genotypes(method: str, verb: str, given: dict[str, Any], **settings: 
 @click.argument("query")
 @options.output(_VCF)
 @click.option("--fields", metavar="LIST", default="GT,DS", help="What to write for each sample: of GT, DS, GP and HDS.")
-@options.modelling("256 to 2,048, by the panel's size")
-def impute(**given: Any) -> None:
+@click.option(
+    "--likelihoods",
+    is_flag=True,
+    help="For low-coverage sequence: use PL, else GL, else AD, in place of GT. A QUERY without GT needs no flag.",
+)
+@options.modelling("256 to 2,048, by the panel's size, and 512 with likelihoods")
+def impute(likelihoods: bool, **given: Any) -> None:
     """Each query sample's genotype and dosage at every panel site.
 
     QUERY may have missing and unphased calls. --missing and --unphased apply to the panel alone.
     """
-    _write_genotypes("iter_impute", "imputed and wrote", given)
+    _write_genotypes("iter_impute", "imputed and wrote", given | {"likelihoods": likelihoods or None})
 
 
 @click.command(epilog=help_texts.PHASE)

@@ -48,9 +48,10 @@ def _readable(facts: dict[str, Any]) -> str:
 @click.command(epilog=help_texts.EXPORT)
 @options.panel
 @options.output("The file to write: .bcf, .vcf.gz or .vcf; - for VCF on standard output.")
+@click.option("--sites-only", is_flag=True, help="Leave out the samples, as for `bcftools mpileup -T`.")
 @options.reading()
-def export(**common: Any) -> None:
+def export(sites_only: bool, **common: Any) -> None:
     """Write the panel's genotypes as VCF or BCF."""
     with open_job(**common) as job:
-        job.panel.export(job.output)
+        job.panel.export(job.output, sites_only=sites_only)
         job.done(f"exported {job.panel.n_sites:,} sites")

@@ -34,6 +34,7 @@ from pbwt_tunnels._formats.vcf.scan import (
     Piece,
     SiteFields,
 )
+from pbwt_tunnels._formats.vcf.values import Columns
 from pbwt_tunnels._model.samples import check_field
 
 _BARE_RECORD = struct.Struct("<I4xI14xH4x4s")  # its size, contig, alleles and `_BARE_SITE`
@@ -56,6 +57,7 @@ class BcfReader:
         self.lines = remarks.declarations_in(meta) if reading.wants_remarks else []
         sites = meta + b"\n" + b"\t".join(last.split(b"\t", 8)[:8]) + b"\n\0"
         self._header, self._sites_header = start + text, start[:5] + struct.pack("<I", len(sites)) + sites
+        self.columns = Columns(self.samples, reading, meta)
         self._contigs: dict[int, str] = {}
         self._kinds = np.empty((0, 2), np.int64)  # as for `scan_records`
 
@@ -69,9 +71,11 @@ class BcfReader:
         return None if first is None or first.contigs[first.table[0, CONTIG]] != contig else chain([first], pieces)
 
     def _pieces(self, stream: Stream) -> Iterator[Piece]:
+        self.columns.settle([data := stream.up_to(scan.BLOCK_BYTES)])
+        self._reading = self.columns.reading
         gatherer = Gatherer(len(self.samples), self._reading, 0, len(self._sites_header), len(self._header))
-        rest = b""
-        while data := _completed(rest, stream) if rest else stream.up_to(scan.BLOCK_BYTES):
+        while data:
+            self.columns.probe(data)
             block, place = np.frombuffer(data, np.uint8), 0
             while True:
                 yield from gatherer.make_room(len(block) - place)
@@ -82,7 +86,7 @@ class BcfReader:
                     self._kinds = np.vstack([self._kinds, [kind, self._is_plain_kind(block[place:])]])
                 elif not gatherer.is_full:
                     break
-            rest = data[place:]
+            data = _completed(data[place:], stream) if place < len(data) else stream.up_to(scan.BLOCK_BYTES)
         yield from gatherer.finish()
 
     def _is_plain_kind(self, records: np.ndarray) -> bool:
@@ -111,6 +115,8 @@ class BcfReader:
         if len(others := piece.others):
             self._add_whole(builder, piece, others)
         found = builder.finish_with(piece, self._read_fields)
+        if self._reading.likelihoods:
+            return list(map(self.columns.as_leans, found))
         return remarks.with_remarks(found, self._remarks(piece)) if self._reading.wants_remarks else found
 
     def _remarks(self, piece: Piece) -> list[list[bytes]]:
@@ -143,7 +149,7 @@ class BcfReader:
                 # POS wraps at 2**31, and `start` does not.
                 position, alts, fields = variant.start + 1, variant.ALT, variant.FORMAT
                 site = position, variant.REF, alts
-                if width and fields[0] == "GT" and len(alts) <= MAX_ALTS:
+                if builder.keeps_columns or (width and fields[0] == "GT" and len(alts) <= MAX_ALTS):
                     builder.add_shared(site, offset, width)
                 elif "GT" not in fields or integers >> fields.index("GT") & 1:
                     htslib.add_record(builder, variant, site)

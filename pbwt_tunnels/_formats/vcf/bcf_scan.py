@@ -1,7 +1,7 @@
 """The kernels that find the records of a BCF, and read those that are plain.
 
 A plain record has printable ASCII in its ID and alleles, and no symbolic ALT. Its first FORMAT field is
-GT, in one-byte integers, and no other is PS or PSL.
+GT, in one-byte integers, and no other is PS or PSL. For likelihoods, any fields will do.
 """
 
 import numpy as np
@@ -20,6 +20,7 @@ from pbwt_tunnels._formats.vcf.scan import (
     Room,
     begin_row,
     copy_bytes,
+    is_symbolic,
     keep_plain,
     keep_whole,
     pack_calls,
@@ -34,8 +35,8 @@ FIXED_BYTES = 32
 """Two lengths, then the fields that every record has."""
 
 _INT8, _INT32, _CHAR = 1, 3, 7
-_BYTES_OF_KIND = (0, 1, 2, 4, 8, 4, 0, 1)
-_TAB, _NEWLINE, _LESS = b"\t\n<"
+BYTES_OF_KIND = (0, 1, 2, 4, 8, 4, 0, 1)
+_TAB, _NEWLINE = b"\t\n"
 _NO_ALT = np.frombuffer(b"\t.\n", np.uint8)
 _PACKED_FORM = 2, 0xFC, 3, 0xFD, 3, 0xFD, 4, 4  # the codes 2 to 5, and an odd one for a second allele
 
@@ -66,8 +67,11 @@ def scan_records(data: UInt8, place: int, kinds: Int64_2d, room: Room) -> tuple[
             kind += 1
         if kind == len(kinds):
             return place, keys
-        if kinds[kind, 1] and row[WIDTH] and row[POSITION] < 2**31 and _has_plain_site(record[: 8 + shared], row[ALTS]):
-            _read_plain(record[: 8 + shared], record[calls : calls + row[WIDTH] * room.samples], room, row)
+        size, is_plain = row[WIDTH] * room.samples, kinds[kind, 1] > 0 and row[WIDTH] > 0
+        if room.keeps_columns:
+            calls, size, row[WIDTH], is_plain = 8 + shared, own, own, True
+        if is_plain and row[POSITION] < 2**31 and _has_plain_site(record[: 8 + shared], row[ALTS], room):
+            _read_plain(record[: 8 + shared], record[calls : calls + size], room, row)
         else:
             row[CODES] = room.cursor[DATA] + calls
             keep_whole(room, row, record)
@@ -84,8 +88,8 @@ def _survey_fields(record: np.ndarray, place: int, samples: int, row: np.ndarray
     """
     keys = calls = 0
     for field in range(record[31]):
-        key, place = _typed_integer(record, place)
-        kind, count, place = _typed_start(record, place)
+        key, place = typed_integer(record, place)
+        kind, count, place = typed_start(record, place)
         if place > len(record):
             return -1, 0
         if not field and kind == _INT8:
@@ -93,34 +97,34 @@ def _survey_fields(record: np.ndarray, place: int, samples: int, row: np.ndarray
         if field < 63 and _INT8 <= kind <= _INT32:
             row[INTEGERS] |= 1 << field
         keys += ((keys >> 32) * 0x9E3779B0 + key + 1) << 32 if field else key
-        place += count * samples * _BYTES_OF_KIND[kind & 7]
+        place += count * samples * BYTES_OF_KIND[kind & 7]
     return keys & (2**63 - 1) if place == len(record) else -1, calls
 
 
 @helper
-def _has_plain_site(site: np.ndarray, alts: int) -> bool:
+def _has_plain_site(site: np.ndarray, alts: int, room: Room) -> bool:
     place = FIXED_BYTES
     for field in range(alts + 2):  # ID, REF and the ALTs
-        kind, size, place = _typed_start(site, place)
+        kind, size, place = typed_start(site, place)
         if kind != _CHAR or place + size > len(site) or (field and not size):
             return False
         if field == 1 and alts * (size + 1) > len(site):  # a REF is written once for each ALT
             return False
         for i in range(place, place + size):
-            if not 32 < site[np.uint64(i)] < 127 or site[np.uint64(i)] == _LESS:
+            if not 32 < site[np.uint64(i)] < 127 or is_symbolic(site, i, room):
                 return False
         place += size
     for field in range(1 + 2 * (_word(site, 24) & 0xFFFF)):  # FILTER, then INFO's keys and values, are not read
-        kind, count, place = _typed_start(site, place)
+        kind, count, place = typed_start(site, place)
         if count and not _INT8 <= kind <= (_CHAR if field and field % 2 == 0 else _INT32):
             return False
-        place += count * _BYTES_OF_KIND[kind & 7]
+        place += count * BYTES_OF_KIND[kind & 7]
     return place == len(site) and alts <= MAX_ALTS
 
 
 @helper
 def _read_plain(site: np.ndarray, calls: np.ndarray, room: Room, row: np.ndarray) -> None:
-    size = pack_calls(calls, _PACKED_FORM, room, row) if row[WIDTH] == 2 else 0
+    size = pack_calls(calls, _PACKED_FORM, room, row) if row[WIDTH] == 2 and not room.keeps_columns else 0
     if size:
         row[WIDTH] = PACKED
     else:
@@ -131,13 +135,13 @@ def _read_plain(site: np.ndarray, calls: np.ndarray, room: Room, row: np.ndarray
         for i in range(4):  # the genotypes' length, and the counts of samples and of FORMAT fields
             room.sites[np.uint64(start + 4 + i)] = room.sites[np.uint64(start + 28 + i)] = 0
     else:
-        _, length, place = _typed_start(site, FIXED_BYTES)
-        _, length, place = _typed_start(site, place + length)
+        _, length, place = typed_start(site, FIXED_BYTES)
+        _, length, place = typed_start(site, place + length)
         ref = site[place : place + length]
         if not row[ALTS]:
             out = copy_bytes(_NO_ALT, room.sites, copy_bytes(ref, room.sites, out))
         for _ in range(row[ALTS]):
-            _, length, place = _typed_start(site, place + length)
+            _, length, place = typed_start(site, place + length)
             tab = copy_bytes(ref, room.sites, out)
             out = copy_bytes(site[place : place + length], room.sites, tab + 1) + 1
             room.sites[np.uint64(tab)], room.sites[np.uint64(out - 1)] = _TAB, _NEWLINE
@@ -145,19 +149,19 @@ def _read_plain(site: np.ndarray, calls: np.ndarray, room: Room, row: np.ndarray
 
 
 @helper
-def _typed_start(data: np.ndarray, place: int) -> tuple[int, int, int]:
+def typed_start(data: np.ndarray, place: int) -> tuple[int, int, int]:
     """The kind and count of some values, and their place, which is past the data if these do not fit."""
     if place >= len(data):
         return 0, 0, place + 1
     kind, count = wide(data[np.uint64(place)] & 15), wide(data[np.uint64(place)] >> 4)
-    count, place = _typed_integer(data, place + 1) if count == 15 else (count, place + 1)
+    count, place = typed_integer(data, place + 1) if count == 15 else (count, place + 1)
     return kind, count, place
 
 
 @helper
-def _typed_integer(data: np.ndarray, place: int) -> tuple[int, int]:
+def typed_integer(data: np.ndarray, place: int) -> tuple[int, int]:
     """Its value and the place after it, which is past the data if it does not fit."""
-    value, size = 0, _BYTES_OF_KIND[data[np.uint64(place)] & 3] if place < len(data) else 0
+    value, size = 0, BYTES_OF_KIND[data[np.uint64(place)] & 3] if place < len(data) else 0
     for i in range(size if place + size < len(data) else 0):
         value |= wide(data[np.uint64(place + 1 + i)]) << 8 * i
     return value, place + 1 + size

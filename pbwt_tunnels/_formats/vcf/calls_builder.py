@@ -24,6 +24,7 @@ class CallsBuilder:
 
     def __init__(self, samples: int, reading: Reading, shared: np.ndarray | None = None) -> None:
         self._samples, self._is_panel, self._reads_fields = samples, reading.is_panel, reading.reads_fields
+        self.keeps_columns = bool(reading.likelihoods)
         self._codes = [] if shared is None else [shared]
         self._size = 0 if shared is None else len(shared)
         self._contigs: dict[str, int] = {}
@@ -52,6 +53,10 @@ class CallsBuilder:
         else:
             _narrow(codes.ravel(), kept := np.empty(codes.size, np.int8))
         self.add_shared(site, self._keep(kept), codes.shape[1])
+
+    def add_columns(self, site: Site, columns: bytes) -> None:
+        """As `Room.keeps_columns`."""
+        self.add_shared(site, self._keep(np.frombuffer(columns, np.int8)), len(columns))
 
     def add_without_calls(self, site: Site) -> None:
         if self._no_calls < 0:

@@ -14,9 +14,17 @@ from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 
 
-def export_panel(data: PanelData, path: PathLike) -> None:
+def export_panel(data: PanelData, path: PathLike, sites_only: bool = False) -> None:
     header = Header(data.samples.names, [contig.name for contig in data.contigs], ("GT",), data.origin, data.files)
-    write_vcf(header, _chunks(data), path)
+    if sites_only:
+        write_vcf(header._replace(samples=(), fields=()), _sites(data), path)
+    else:
+        write_vcf(header, _chunks(data), path)
+
+
+def _sites(data: PanelData) -> Iterator[Chunk]:
+    for contig in data.contigs:
+        yield from (Chunk(contig.name, sites, np.empty((len(sites), 0, 1), np.int8)) for sites in contig.sites())
 
 
 def _chunks(data: PanelData) -> Iterator[Chunk]:

@@ -44,7 +44,7 @@ class Layout(NamedTuple):
         """Any GT comes first, and then any DS. `first_key` is that of the first of `header_lines`."""
         keys = {name: first_key + place for place, name in enumerate(name for name in names if name != "GT")}
         others = [(key, _FIELDS[name].size, _FIELDS[name].unit) for name, key in keys.items() if name != "DS"]
-        text = np.frombuffer(f"\t{':'.join(names)}\t".encode(), np.uint8)
+        text = np.frombuffer((f"\t{':'.join(names)}\t" if names else "\t").encode(), np.uint8)
         return cls(text, "GT" in names, keys.get("DS", 0), np.array(others, np.int64).reshape(-1, 3))
 
 

@@ -62,6 +62,7 @@ class VcfFile:
         with closing(read_ahead(pieces)) if self._reads_ahead else nullcontext(pieces) as pieces:  # type: ignore[type-var]
             parts = thread_map(self._reader.parse, pieces, self._threads, lambda piece: len(piece.others))
             yield from checked_calls(self.origin, chain.from_iterable(parts))
+        self._reader.columns.report_probed()
 
     def _open_run(self, run: Run, stack: ExitStack) -> Iterator[Piece] | None:
         """None if the whole file must be read after all."""

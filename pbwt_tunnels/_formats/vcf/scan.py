@@ -32,6 +32,7 @@ REMARKS = INTEGERS
 ROWS, DATA, SITES, NEXT_LINE = range(4)
 """Places in `Room.cursor`."""
 
+_LESS, _STAR, _N = b"<*N"
 _EVEN_BITS = np.uint64(0x5555555555555555)
 
 
@@ -41,6 +42,7 @@ class Room(NamedTuple):
     samples: int
     reads_fields: bool
     keeps_remarks: bool  # of plain text lines, in `data`
+    keeps_columns: bool  # for likelihoods: the bytes from FORMAT on, in place of genotypes. WIDTH then counts them
     table: Int64_2d  # with a row for each record
     data: UInt8  # plain records' genotypes, and the other records
     # uint8: plain records, without their samples. Unless it `reads_fields`, the lines of `Calls.alleles` instead.
@@ -86,9 +88,8 @@ class Gatherer:
         self._limit, self._whole_limit = _piece_bytes(sites_header * reads_fields), _piece_bytes(whole_header)
         self._records = PIECE_RECORDS * (4 if self._limit > PIECE_BYTES else 1)
         nothing, self._slack = np.empty(0, np.uint8), 0
-        self.room = Room(
-            samples, reads_fields, reading.wants_remarks, table, nothing, nothing, np.array([0, 0, 0, line])
-        )
+        kept = reads_fields, reading.wants_remarks, bool(reading.likelihoods)
+        self.room = Room(samples, *kept, table, nothing, nothing, np.array([0, 0, 0, line]))
 
     @property
     def is_full(self) -> bool:
@@ -182,6 +183,13 @@ def keep_whole(room: Room, row: np.ndarray, record: np.ndarray) -> None:
 def _count(room: Room) -> None:
     room.cursor[ROWS] += 1
     room.cursor[NEXT_LINE] += room.cursor[NEXT_LINE] > 0
+
+
+@helper
+def is_symbolic(text: np.ndarray, place: int, room: Room) -> bool:
+    """Whether an allele that may have a length begins here. Likelihoods often have <*> or <NON_REF>, which has none."""
+    following = text[np.uint64(min(place + 1, len(text) - 1))]
+    return text[np.uint64(place)] == _LESS and not (room.keeps_columns and following in (_STAR, _N))
 
 
 @helper

@@ -4,7 +4,7 @@ import codecs
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from pbwt_tunnels._formats.vcf.text_lines import (
     is_comment,
     split_columns,
 )
+from pbwt_tunnels._formats.vcf.values import Columns
 
 _SITES_HEADER = META + b"\t".join(FIXED[:8]) + b"\n"
 _THREE_COLUMNS = re.compile(rb"([^\t]*)\t([^\t]*)\t([^\t]*)")
@@ -40,6 +41,7 @@ class TextReader:
         self._header_lines, columns = self._read_header()
         self._parser = LineParser(origin, columns, wanted, reading.is_panel)
         self.samples = self._parser.samples
+        self.columns = Columns(self.samples, reading)
 
     def _read_header(self) -> tuple[int, list[bytes]]:
         for number, line in enumerate(self._text.lines(), 1):
@@ -77,6 +79,9 @@ class TextReader:
 
     def _pieces(self, text: Text, line: int) -> Iterator[Piece]:
         """`line` is the number of the next, or 0 if it is unknown."""
+        blocks = self._ended(text.blocks())
+        self.columns.settle(first := list(islice(blocks, 2)))  # one may be a single line
+        self._reading = self.columns.reading
         gatherer = Gatherer(len(self.samples), self._reading, line, 0, len(self._parser.header))
         names: list[str] = []
         contig = np.frombuffer(b"", np.uint8)
@@ -84,7 +89,8 @@ class TextReader:
         def named(pieces: Iterator[Piece]) -> Iterator[Piece]:
             return (piece._replace(contigs={n: names[n] for n in piece.contig_numbers}) for piece in pieces)
 
-        for block in self._ended(text.blocks()):
+        for block in chain(first, blocks):
+            self.columns.probe(block)
             place = 0
             while place < len(block):
                 yield from named(gatherer.make_room(len(block) - place))
@@ -132,6 +138,8 @@ class TextReader:
         )
         self._parser.add(builder, lines)
         found = builder.finish_with(piece, self._read_fields)
+        if self._reading.likelihoods:
+            return list(map(self.columns.as_leans, found))
         return remarks.with_remarks(found, _remarks(piece)) if self._reading.wants_remarks else found
 
     def _read_fields(self, piece: Piece) -> scan.SiteFields:

@@ -66,6 +66,10 @@ class LineParser:
                 if not record.genotypes:
                     builder.add_fault(record.site, "it lies outside the region.")
                     continue
+                if builder.keeps_columns:
+                    builder.add_columns(record.site, record.genotypes)
+                    _note_labels(builder, record)
+                    continue
                 try:
                     variant = next(variants)
                 except Exception:  # cyvcf2 raises the bare class, and goes on at the next line

@@ -2,7 +2,7 @@
 
 A plain line has tabs between its columns, and printable ASCII in those that are read. Its ALTs are not
 symbolic. Its FORMAT begins with GT and has no PS or PSL. Each call has one or two alleles, each `.` or a
-number below 63.
+number below 63. For likelihoods, any FORMAT will do, with a column for each sample.
 """
 
 import numpy as np
@@ -20,6 +20,7 @@ from pbwt_tunnels._formats.vcf.scan import (
     Room,
     begin_row,
     copy_bytes,
+    is_symbolic,
     keep_plain,
     keep_whole,
     pack_calls,
@@ -27,7 +28,7 @@ from pbwt_tunnels._formats.vcf.scan import (
 from pbwt_tunnels._kernels.arrays import UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
-_TAB, _NEWLINE, _QUOTE, _HASH, _COMMA, _DOT, _COLON, _LESS, _PHASED, _UNPHASED, _ZERO = b'\t\n"#,.:<|/0'
+_TAB, _NEWLINE, _QUOTE, _HASH, _COMMA, _DOT, _COLON, _PHASED, _UNPHASED, _ZERO = b'\t\n"#,.:|/0'
 _GT, _PS, _PSL = (int.from_bytes(key, "big") for key in (b"GT", b"PS", b"PSL"))
 _LAST_POSITION = 2**31 - 2  # that every release of cyvcf2 reads
 _BEFORE_POSITION, _AFTER_ALT = np.frombuffer(b"c\t", np.uint8), np.frombuffer(b"\t.\t.\t.\n", np.uint8)
@@ -64,9 +65,13 @@ def _read_plain(text: np.ndarray, position: int, name: int, room: Room, row: np.
     ref = _field_end(text, name) + 1
     alt = _field_end(text, ref) + 1 if ref else 0
     alts_end = _field_end(text, alt) if alt else -1
-    row[ALTS] = _count_alts(text, ref, alt, alts_end) if alts_end > 0 else -1
-    calls = _first_call(text, alts_end) if 0 <= row[ALTS] <= MAX_ALTS else 0
-    size, end = _genotypes(text, calls, room, row) if calls else (0, 0)
+    row[ALTS] = _count_alts(text, ref, alt, alts_end, room) if alts_end > 0 else -1
+    calls = _format_start(text, alts_end) if 0 <= row[ALTS] <= MAX_ALTS else 0
+    if room.keeps_columns:
+        size, end = _columns(text, calls, room, row) if calls else (0, 0)
+    else:
+        calls = _format_end(text, calls) + 1 if calls else 0
+        size, end = _genotypes(text, calls, room, row) if calls else (0, 0)
     if not size or row[ALTS] * (alt - ref) > end - position:  # a REF is written once for each ALT
         return 0
     out = room.cursor[SITES]
@@ -119,7 +124,7 @@ def _same_bytes(one: np.ndarray, other: np.ndarray) -> bool:
 
 
 @helper
-def _count_alts(text: np.ndarray, ref: int, alt: int, end: int) -> int:
+def _count_alts(text: np.ndarray, ref: int, alt: int, end: int, room: Room) -> int:
     """-1 if any allele is not plain."""
     if end == alt + 1 and text[np.uint64(alt)] == _DOT:
         return 0
@@ -130,18 +135,18 @@ def _count_alts(text: np.ndarray, ref: int, alt: int, end: int) -> int:
             sound &= i > first + (text[np.uint64(first)] == _DOT)
             alts, first = alts + 1, i + 1
         else:
-            sound &= byte not in (_COMMA, _LESS)
+            sound &= byte != _COMMA and not is_symbolic(text, i, room)
     return alts if sound else -1
 
 
 @helper
-def _first_call(text: np.ndarray, place: int) -> int:
+def _format_start(text: np.ndarray, place: int) -> int:
     """From the tab after ALT. It is 0 if the columns between are not plain."""
     for _ in range(3):  # QUAL, FILTER and INFO
         place = _unread_end(text, place + 1)
         if text[np.uint64(place)] != _TAB:
             return 0
-    return _format_end(text, place + 1) + 1
+    return place + 1
 
 
 @helper
@@ -179,6 +184,19 @@ def _line_end(text: np.ndarray, place: int) -> int:
     while text[np.uint64(place)] != _NEWLINE:
         place += 1
     return place + 1
+
+
+@helper
+def _columns(text: np.ndarray, start: int, room: Room, row: np.ndarray) -> tuple[int, int]:
+    """As `_genotypes`, from the place of FORMAT."""
+    line, tabs, others = text[start : _line_end(text, start)], np.int32(0), np.int32(0)
+    for i in range(len(line)):
+        tabs = np.int32(tabs + (line[i] == _TAB))
+        others = np.int32(others + ((line[i] <= 32) | (line[i] == _QUOTE)))
+    if tabs != room.samples or others != tabs + 1:
+        return 0, 0
+    row[WIDTH] = copy_bytes(line, room.data, row[CODES]) - row[CODES]
+    return row[WIDTH], start + len(line)
 
 
 @helper

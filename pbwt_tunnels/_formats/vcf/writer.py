@@ -86,6 +86,19 @@ def _header_lines(header: Header, as_bcf: bool) -> bytes:
             f"##contig=<ID={name}{f',length={header.lengths.get(name)}' * (name in header.lengths)}>"
             for name in declared
         ),
-        "\t".join(["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *header.samples]),
+        "\t".join(
+            [
+                "#CHROM",
+                "POS",
+                "ID",
+                "REF",
+                "ALT",
+                "QUAL",
+                "FILTER",
+                "INFO",
+                *["FORMAT"] * bool(header.samples),
+                *header.samples,
+            ]
+        ),
     ]
     return "".join(f"{line}\n" for line in lines).encode()

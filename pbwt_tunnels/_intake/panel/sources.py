@@ -19,6 +19,7 @@ from pbwt_tunnels._formats.inputs import Inputs
 from pbwt_tunnels._formats.sources import open_source
 from pbwt_tunnels._formats.tables.maps import GeneticMaps
 from pbwt_tunnels._formats.tables.sample_list import SampleList, choose_samples, read_sample_list
+from pbwt_tunnels._intake.depths import Depths
 from pbwt_tunnels._intake.genotypes import Policy
 from pbwt_tunnels._intake.panel.builder import PanelBuilder, Recipe, build_contigs
 from pbwt_tunnels._intake.panel.cluster_build import build_on
@@ -136,7 +137,9 @@ def from_genotypes(
         built = build_on(client, inputs, filters.regions, recipe, store)
     else:
         maps = filters.genetic_map if isinstance(filters.genetic_map, GeneticMaps) else None
-        with open_source(inputs, Reading(True, filters.regions, threads), first) as source:
+        depths = Depths()  # a panel that is phased throughout has been through a model, whatever its other fields say
+        reading = Reading(True, filters.regions, threads, probe=None if policy.unphased == "error" else depths.add)
+        with open_source(inputs, reading, first) as source, depths.warning(source, filters.samples):
             built = _built(source, recipe, store, maps, phaser)
     return _mapped(built.panel().read_from(inputs.files), filters)
 

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import chain, groupby, islice
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,17 @@ from pbwt_tunnels._formats.tables.sample_list import SampleList, choose_samples
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder, Policy
 from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner, SiteRules
 from pbwt_tunnels._intake.queries.duplicates import Duplicates
+from pbwt_tunnels._intake.queries.lean_aligner import LeanAligner, all_alike
 from pbwt_tunnels._intake.queries.recorder import Recorder
 from pbwt_tunnels._intake.tally import Tally
-from pbwt_tunnels._model.contig_names import contig_key, human_aliases, loose_key, pair_contigs
+from pbwt_tunnels._model.contig_names import ONE_SEX_CONTIGS, contig_key, human_aliases, loose_key, pair_contigs
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._model.sites import UNKNOWN_ALLELES, list_names
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import ContigQueries, Queries
 from pbwt_tunnels._store.query_words import stored_words
+
+GIVE_GENOTYPES = "Give a file with genotypes (GT). If it has only likelihoods, run `impute` on it first."
 
 _FEW_SHARED = 5
 """Under one in so many of either side's sites, those that are shared are probably so by chance."""
@@ -33,8 +36,10 @@ _FEW_SHARED = 5
 def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lists: Sequence[SampleList]) -> Queries:
     """With `lists`, only the samples on them are read."""
     chosen = choose_samples(source.samples, lists, source.origin)
+    if rules.likelihoods is not False:
+        source, rules = _settled(source, rules)
     duplicates = Duplicates(source, chosen, data)
-    if policy.for_inference and not rules.by_order:
+    if policy.for_inference and not rules.by_order and not rules.likelihoods:
         source = source._replace(calls=duplicates.joined())
     recorder = Recorder(source, chosen)
     if rules.keeps_records:
@@ -58,6 +63,8 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lis
             f"{source.origin}: every shared site was dropped. Choose another --missing, --unphased or --palindromic."
         )
     absent = {a: a.history.close(source.origin, a.contig.name, names, tally) for a in aligners}
+    for aligner in aligners if rules.likelihoods else ():
+        _warn_of_no_reads(source.origin, aligner, names, tally)
     samples = Samples(names, ((aligner.history.ploidy, absent[aligner]) for aligner in called))
     contigs = {
         aligner.contig.name: aligner.queries(samples, absent[aligner])
@@ -70,14 +77,43 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lis
     elif not rules.by_order or tally.counts["filled"] or tally.counts["dropped"] or tally.warnings:
         tally.report(source.origin, _summary(data, aligners, counts, records.total(), rules), policy.missing == "any")
     if not contigs and not policy.has_wildcards:
-        raise InputError(f"{source.origin}: no sample has a call at a shared site. Give a file with genotypes (GT).")
+        raise InputError(f"{source.origin}: no sample has a call at a shared site. {GIVE_GENOTYPES}")
+    if not contigs and rules.likelihoods:
+        raise InputError(
+            f"{source.origin}: no sample has reads (PL, GL or AD) at a shared site. If it has only genotypes (GT), "
+            "leave out --likelihoods (likelihoods= in Python)."
+        )
     own = recorder.finish(aligners)
     queries = Queries(samples, data.site_list, contigs, _kept(data, aligners), policy.has_wildcards, own)
+    queries._leans = {a.contig.name: a.leans for a in aligners if isinstance(a, LeanAligner)}
     queries._in_blocks = {a.contig.name: a.history.in_blocks for a in aligners if a.history.in_blocks.any()}
     queries._ploidy_changes = {a.contig.name: a.history.ploidy_changes for a in aligners}
     queries._lengths = {a.contig.name: source.lengths[a.name] for a in aligners if a.name in source.lengths}
     queries._lengths |= source.lengths
     return queries
+
+
+def _settled(source: Source, rules: SiteRules) -> tuple[Source, SiteRules]:
+    """The first calls tell whether likelihoods are being read. Their records are not written again."""
+    first = list(islice(source.calls, 1))
+    has_leans = any(calls.has_leans for calls in first)
+    if rules.likelihoods and first and not has_leans:
+        raise InputError(
+            f"{source.origin}: this kind of file holds no likelihoods. Give a VCF, a BCF or a VCF Zarr store that has "
+            "PL, GL or AD, or leave out --likelihoods (likelihoods= in Python)."
+        )
+    calls = all_alike(source._replace(calls=chain(first, source.calls)), has_leans)
+    rules = replace(rules, likelihoods=has_leans, keeps_records=rules.keeps_records and not has_leans)
+    return source._replace(calls=calls), rules
+
+
+def _warn_of_no_reads(origin: str, aligner: ContigAligner, names: Sequence[str], tally: Tally) -> None:
+    contig, is_unread = aligner.contig.name, aligner.history.called == 0
+    if is_unread.any():
+        unread = list_names([names[sample] for sample in np.flatnonzero(is_unread).tolist()])
+        is_left = is_unread.all() or loose_key(contig) in ONE_SEX_CONTIGS
+        fate = "It is not imputed there" if is_left else "Its dosages there are only the panel's frequencies"
+        tally.warnings[f"absent on {contig}"] = f"{origin}: sample {unread} has no reads on {contig}. {fate}."
 
 
 def _read(
@@ -89,7 +125,8 @@ def _read(
         alike[loose_key(contig.name)].append(contig)
     for key, alias in human_aliases(by_key).items():
         alike[alias] = alike[key]
-    stores, aligners, records = [ByteStore() for _ in range(1 + policy.has_wildcards)], [], Counter[str]()
+    kind = LeanAligner if rules.likelihoods else ContigAligner
+    stores, aligners, records = kind.new_stores(policy.has_wildcards), [], Counter[str]()
     with reading_bar("reading queries", source.paths, " sites") as advance:
 
         def counted() -> Iterator[Calls]:
@@ -104,7 +141,7 @@ def _read(
                 raise _ambiguous(source, [name], [contig.name for contig in candidates])
             if candidates:
                 decoder = GenotypeDecoder(source, chosen, policy, Tally())
-                aligners.append(ContigAligner(name, candidates[0], decoder, stores, rules))
+                aligners.append(kind(name, candidates[0], decoder, stores, rules))
                 aligners[-1].read(parts)
     pairs = pair_contigs((contig.name for contig in data.contigs), records, aliases=True)
     aligners = [a for a in aligners if loose_key(a.name) == loose_key(a.contig.name) or a.contig.name in pairs]
@@ -198,6 +235,12 @@ def _genotype_summary(counts: Counter[str], calls: Counter[str], total: int, rul
         "unphased heterozygotes": calls["blurred"],
         "haploid calls read as homozygous": calls["doubled"],
     }
+    if rules.likelihoods:
+        others = {what: count for what, count in others.items() if what not in ("missing alleles", "only in the query")}
+        others |= {
+            "alleles that the panel lacks, left out": total - counts["used"],
+            "calls with reads": counts["with reads"],
+        }
     return "; ".join([always, *(f"{count:,} {what}" for what, count in others.items() if count)])
 
 

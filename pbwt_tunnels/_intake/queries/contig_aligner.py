@@ -18,8 +18,6 @@ from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.queries import ContigQueries
 from pbwt_tunnels._store.query_records import Pairing
 
-_CALLS_PER_PAGE = 2**24
-
 
 @dataclass(frozen=True)
 class SiteRules:
@@ -27,9 +25,10 @@ class SiteRules:
     palindromic: str = "keep"
     keeps_records: bool = False  # whether the query's own records will be written again
     by_order: bool = False  # whether the source has the panel's very sites, so that its labels are not compared
+    likelihoods: bool | None = False  # as in `Reading`
 
 
-class _Page:
+class Page:
     def __init__(self, first: int, sites: Sites) -> None:
         self.first, self.stop, self.sites = first, first + len(sites), sites
         self.shared, self.palindromic = np.zeros(len(sites), bool), palindromic(sites.alleles)
@@ -38,10 +37,11 @@ class _Page:
 class ContigAligner:
     """It stores each page that is complete. `name` is the query's for the contig."""
 
+    CALLS_PER_PAGE = 2**24
+
     def __init__(
         self, name: str, contig: Contig, decoder: GenotypeDecoder, stores: Sequence[ByteStore], rules: SiteRules
     ) -> None:
-        """There is a store for the alleles and, with `any`, one for the wildcards."""
         self.name, self.contig, self._decoder, self._rules = name, contig, decoder, rules
         self.history, self.tally = decoder.history, decoder.tally
         self.kept = np.ones(contig.n_sites, bool)
@@ -49,9 +49,14 @@ class ContigAligner:
         self.first_lacking = ""
         self.pairings: list[Pairing] = []
         self._calls_done = 0
-        self._pages = _pages(contig, max(64, _CALLS_PER_PAGE // len(self.history.ploidy)))
+        self._pages = _pages(contig, max(64, self.CALLS_PER_PAGE // len(self.history.ploidy)))
         self._page = next(self._pages, None)
-        self._planes = [QueryPlane(store, self.history) for store in stores]
+        self._planes = [QueryPlane(store, self.history) for store in stores[: 1 + decoder.policy.has_wildcards]]
+
+    @staticmethod
+    def new_stores(has_wildcards: bool) -> list[ByteStore]:
+        """For all the contigs: one for the alleles and, with `any`, one for the wildcards."""
+        return [ByteStore() for _ in range(1 + has_wildcards)]
 
     @property
     def has_calls(self) -> bool:
@@ -78,12 +83,14 @@ class ContigAligner:
         words, *unknown = (plane.words(len(members), absent) for plane in self._planes)
         return ContigQueries(replace(words, unknown=unknown[0]) if unknown else words, members)
 
-    def _add(self, page: _Page, calls: Calls, repeats: np.ndarray) -> None:
+    def _pair(self, page: Page, calls: Calls, repeats: np.ndarray) -> Pairs:
         if self._rules.by_order:
             numbers = np.arange(len(calls))
-            pairs = Pairs(numbers, np.count_nonzero(page.shared) + numbers, np.zeros(len(calls), np.int8))
-        else:
-            pairs = pair_sites(calls.sites(repeats), page.sites)
+            return Pairs(numbers, np.count_nonzero(page.shared) + numbers, np.zeros(len(calls), np.int8))
+        return pair_sites(calls.sites(repeats), page.sites)
+
+    def _add(self, page: Page, calls: Calls, repeats: np.ndarray) -> None:
+        pairs = self._pair(page, calls, repeats)
         page.shared[pairs.sites] = True
         if self._rules.keeps_records:
             numbers = np.stack([self._calls_done + pairs.calls, page.first + pairs.sites]).astype(np.int32)
@@ -100,7 +107,7 @@ class ContigAligner:
                 self.counts[kind] += int(np.count_nonzero(pairs.ways & way))
         self._decode(page, calls, pairs.sites)
 
-    def _decode(self, page: _Page, calls: Calls, sites: np.ndarray) -> None:
+    def _decode(self, page: Page, calls: Calls, sites: np.ndarray) -> None:
         fill = self.contig.major_alleles(page.first, page.stop)[sites] if self._decoder.policy.fills else None
         for start, kept, *bits in self._decoder.decode(calls, fill):
             decoded = sites[start : start + len(kept)]
@@ -108,7 +115,7 @@ class ContigAligner:
             for plane, rows in zip(self._planes, bits, strict=False) if kept.any() else ():
                 plane.put(len(page.sites), decoded[kept], rows)
 
-    def _turn(self, page: _Page) -> None:
+    def _turn(self, page: Page) -> None:
         kept, skipped = self.kept[page.first : page.stop], page.palindromic & (self._rules.palindromic == "skip")
         lacking = np.flatnonzero(~page.shared & ~skipped)
         self.counts["lacking"] += len(lacking)
@@ -122,7 +129,7 @@ class ContigAligner:
         self._page = next(self._pages, None)
 
 
-def _pages(contig: Contig, size: int) -> Iterator[_Page]:
+def _pages(contig: Contig, size: int) -> Iterator[Page]:
     """Runs of about `size` sites or fewer. All the sites at one position are in one."""
     held, first = list[Sites](), 0
     for tile in contig.sites():
@@ -130,7 +137,7 @@ def _pages(contig: Contig, size: int) -> Iterator[_Page]:
         last = int(np.searchsorted(sites.positions, sites.positions[-1]))  # its position may go on in the next tile
         while start < last:
             stop = int(np.searchsorted(sites.positions, sites.positions[min(start + size, last) - 1], side="right"))
-            yield _Page(first + start, sites.part(start, stop))
+            yield Page(first + start, sites.part(start, stop))
             start = stop
         held, first = [sites.part(last, len(sites))], first + last
-    yield _Page(first, held[0])
+    yield Page(first, held[0])

@@ -9,6 +9,7 @@ from pbwt_tunnels._formats import arrays
 from pbwt_tunnels._formats.calls import Reading
 from pbwt_tunnels._formats.inputs import Inputs, names_files
 from pbwt_tunnels._formats.sources import open_source
+from pbwt_tunnels._intake.depths import Depths
 from pbwt_tunnels._intake.genotypes import Policy
 from pbwt_tunnels._intake.panel.sources import Filters
 from pbwt_tunnels._intake.queries.align import align, align_array
@@ -27,35 +28,41 @@ NO_WILDCARDS = (
 )
 
 
-def rules_of(absent: Any, palindromic: Any, keeps_records: bool = False) -> SiteRules:
+def rules_of(absent: Any, palindromic: Any, keeps_records: bool = False, likelihoods: bool | None = False) -> SiteRules:
     absent = choice("absent", absent, ("error", "ref", "skip"))
-    return SiteRules(absent, choice("palindromic", palindromic, ("keep", "skip")), keeps_records)
+    return SiteRules(absent, choice("palindromic", palindromic, ("keep", "skip")), keeps_records, False, likelihoods)
 
 
 def read_queries(
     data: PanelData, given: Any, filters: Filters, policy: Policy, rules: SiteRules, names: Any, threads: int
 ) -> Queries:
     given = list(given) if isinstance(given, Iterator | set) else given
+    depths = Depths()
     if names_files(given):
         if names is not None:
             raise InputError("sample_names= is for arrays. To choose among a file's samples, use samples=.")
         inputs = Inputs.of(given)
         regions = filters.regions and filters.regions.under_aliases(human_aliases(c.name for c in data.contigs))
-        with open_source(inputs, Reading(False, regions, threads, rules.keeps_records)) as source:
+        reading = Reading(False, regions, threads, rules.keeps_records, False, rules.likelihoods, depths.add)
+        with open_source(inputs, reading) as source, depths.warning(source, filters.samples):
             queries = align(data, source, policy, rules, filters.samples)
         queries._files = inputs.files
         return queries
     if filters.regions:
         raise InputError("region= is for files. For an array or a callset, subset the panel.")
     if arrays.is_callset(given):
-        source = arrays.array_source(given, arrays.Labels(samples=names), False, policy.for_inference)
-        queries = align(data, source, policy, rules, filters.samples)
+        reading = Reading(False, likelihoods=rules.likelihoods, probe=depths.add)
+        source = arrays.array_source(given, arrays.Labels(samples=names), False, policy.for_inference, reading)
+        with depths.warning(source, filters.samples):
+            queries = align(data, source, policy, rules, filters.samples)
+    elif rules.likelihoods:
+        raise InputError("likelihoods= takes a file, or a callset that has PL, GL or AD. An array holds only alleles.")
     else:
         queries = align_array(data, given := arrays.as_array(given), policy, rules, names, filters.samples)
         # An array has no other way to say which sites the query lacks.
         if policy.for_inference and 0 < (called := arrays.called_sites(given)).mean() < 0.5:
             queries = without_sites(queries, data, ~called)
-    queries._lacks_phase = arrays.lacks_phase(given)
+    queries._lacks_phase = not queries._leans and arrays.lacks_phase(given)
     return queries
 
 
@@ -85,10 +92,20 @@ def for_model(data: PanelData, given: Any, threads: int, keeps_records: bool = T
     return _aligned(data, given, AS_GENOTYPES, SiteRules("skip", keeps_records=keeps_records), threads)
 
 
+def for_imputing(data: PanelData, given: Any, threads: int, likelihoods: bool) -> Queries:
+    """As `for_model`, but with likelihoods if they are asked for, or there are no genotypes."""
+    queries = _aligned(data, given, AS_GENOTYPES, rules_of("skip", "keep", True, likelihoods or None), threads)
+    if likelihoods and not queries._leans:
+        raise InputError("these queries hold genotypes. Read them again with read_genotypes(..., likelihoods=True).")
+    return queries
+
+
 def _aligned(data: PanelData, given: Any, policy: Policy, rules: SiteRules, threads: int) -> Queries:
     if given is None:
         raise InputError("this search needs queries: a file, an array, or the result of read_queries.")
     if not isinstance(given, Queries):
         given = read_queries(data, given, Filters.of(), policy, rules, None, threads)
     check_aligned(given, data)
+    if given._leans and rules.likelihoods is False:
+        raise InputError("these queries hold likelihoods, which only `impute` takes. Use its result as the queries.")
     return given

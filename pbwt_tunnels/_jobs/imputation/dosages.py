@@ -61,9 +61,7 @@ class _Patterns(NamedTuple):
 def stretch_of(markers: Markers, window: Window, rate: float) -> Stretch:
     """`rate` is the switches for each cM."""
     contig, sites, outer = markers.contig, window.sites, slice(window.outer.start, window.outer.stop)
-    stored = contig.tiles_between(sites.start, sites.stop)
-    haplotypes = joined_haplotypes([contig.unpacked(tile, keep=False).haplotypes for tile in stored])
-    label, offset = np.concatenate([tile.label() for tile in stored]), contig.offset(stored[0])
+    haplotypes, label, offset = tiles_over(contig, sites)
     cm = genetic_positions(contig.genetic_map, markers.positions[sites.start : sites.stop])
     following = np.searchsorted(markers.sites[outer], np.arange(sites.start, sites.stop, dtype=np.int32), side="right")
     around = np.concatenate([[-np.inf], markers.cm[outer], [np.inf]])
@@ -77,6 +75,13 @@ def stretch_of(markers: Markers, window: Window, rate: float) -> Stretch:
     frequency = minor_frequencies(contig, sites) if most.max() > _MUCH_FORGOTTEN else forgotten[:0]
     places = sites.start - offset, sites.stop - offset, markers.sites[outer].astype(np.int64) - offset
     return Stretch(haplotypes, label, *places, along, forgotten, most, frequency)
+
+
+def tiles_over(contig: Contig, sites: range) -> tuple[Haplotypes, np.ndarray, int]:
+    """The haplotypes and commoner alleles of the tiles that hold these sites, and the number of their first site."""
+    stored = contig.tiles_between(sites.start, sites.stop)
+    haplotypes = joined_haplotypes([contig.unpacked(tile, keep=False).haplotypes for tile in stored])
+    return haplotypes, np.concatenate([tile.label() for tile in stored]), contig.offset(stored[0])
 
 
 def minor_frequencies(contig: Contig, sites: range) -> np.ndarray:

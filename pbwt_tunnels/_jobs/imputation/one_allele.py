@@ -10,7 +10,8 @@ from pbwt_tunnels._jobs.imputation.records import MISSING, OWN, Dosed
 from pbwt_tunnels._jobs.phasing.rivals import rival_groups
 
 
-def reconciled(parts: Iterator[Dosed], markers: Markers | None) -> Iterator[Dosed]:
+def reconciled(parts: Iterator[Dosed], markers: Markers | None, may_turn: bool = False) -> Iterator[Dosed]:
+    """If it `may_turn`, a sample's two dosages change places where that makes room."""
     held = next(parts, None)
     for part in parts:
         assert held
@@ -19,13 +20,13 @@ def reconciled(parts: Iterator[Dosed], markers: Markers | None) -> Iterator[Dose
             if count == len(part.sites):
                 continue
             part = part.some(np.arange(count, len(part.sites)))
-        yield _reconciled(held, markers)
+        yield _reconciled(held, markers, may_turn)
         held = part
     if held:
-        yield _reconciled(held, markers)
+        yield _reconciled(held, markers, may_turn)
 
 
-def _reconciled(part: Dosed, markers: Markers | None) -> Dosed:
+def _reconciled(part: Dosed, markers: Markers | None, may_turn: bool) -> Dosed:
     is_kept = np.ones(len(part.sites), bool)
     for group in rival_groups(part.sites):
         for first, repeat in ((own[0], site) for own in group.values() for site in own[1:] if part.marker[site] == OWN):
@@ -34,8 +35,19 @@ def _reconciled(part: Dosed, markers: Markers | None) -> Dosed:
                 is_wanted = markers.records(1, part.marker[[first]]).ravel() > 0
             np.copyto(part.cells[first], part.cells[repeat], where=is_wanted & (part.cells[repeat] <= CERTAIN))
         if len(group) > 1:
+            if may_turn:
+                _turn([own[0] for own in group.values()], part.cells.reshape(len(part.cells), -1, 2))
             _share_out(part, list(group.values()), markers)
     return part if is_kept.all() else part.some(np.flatnonzero(is_kept))
+
+
+def _turn(sites: list[int], pairs: np.ndarray) -> None:
+    room = CERTAIN - pairs[sites[0]].astype(np.int32)
+    for site in sites[1:]:
+        if (over := np.maximum(pairs[site] - room, 0).sum(axis=1)).any():
+            wrong = (np.maximum(pairs[site, :, ::-1] - room, 0).sum(axis=1) < over) & (pairs[site, :, 1] <= CERTAIN)
+            pairs[site, wrong] = pairs[site, wrong, ::-1]
+        room -= pairs[site]
 
 
 def _share_out(part: Dosed, alleles: list[list[int]], markers: Markers | None) -> None:

@@ -1,16 +1,19 @@
 """The dosages of every haplotype at the panel's sites, with the sites that only the query has among them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+import zstandard
 
-from pbwt_tunnels._copying.windows import Markers
+from pbwt_tunnels._copying.windows import Markers, Typed, evenly
+from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.calls import NO_ALLELE
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN, minor_frequencies
 from pbwt_tunnels._jobs.phasing.own_records import completed
 from pbwt_tunnels._jobs.phasing.ploidy import ploidy_at
 from pbwt_tunnels._model.sites import Sites
+from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.query_records import ContigRecords, Pairing, RecordPiece
 
 MISSING, HAPLOID = 254, 255
@@ -41,8 +44,27 @@ class Dosed(NamedTuple):
         return Dosed(Sites.joined([self.sites, other.sites]), *map(np.concatenate, zip(*both, strict=True)))
 
 
+def packed(cells: np.ndarray, step: int) -> list[bytes]:
+    """A batch's (sites, haplotypes), for `by_site`."""
+    pack = zstandard.ZstdCompressor(-1).compress
+    return [pack(cells[part.start : part.stop].data) for part in evenly(len(cells), step)]
+
+
+def by_site(
+    contig: Contig, sites: range, batches: Iterable[list[bytes]], step: int
+) -> Iterator[tuple[int, Sites, np.ndarray, np.ndarray]]:
+    """As `at_panel_sites` takes them. Batches give samples and records need sites, so they wait until all are there."""
+    store, region = ByteStore(share=ONE_OF_MANY), contig.part(sites.start, sites.stop)
+    extents = np.array([[(store.append(piece), len(piece)) for piece in pieces] for pieces in batches])
+    labels, major = Sites.joined(list(region.sites())), region.major_alleles(0, region.n_sites)
+    for number, part in enumerate(evenly(len(labels), step)):
+        pieces = (zstandard.decompress(store.read(*extent)) for extent in extents[:, number].tolist())
+        cells = np.concatenate([np.frombuffer(piece, np.uint8).reshape(len(part), -1) for piece in pieces], axis=1)
+        yield sites.start + part.start, labels.part(part.start, part.stop), major[part.start : part.stop], cells
+
+
 def at_panel_sites(
-    markers: Markers,
+    markers: Typed,
     first: int,
     sites: Sites,
     major: np.ndarray,

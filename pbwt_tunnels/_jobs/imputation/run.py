@@ -5,28 +5,35 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import zstandard
 
 from pbwt_tunnels._base.progress import in_turn, log
 from pbwt_tunnels._copying.passes import Model
 from pbwt_tunnels._copying.population_size import likeliest_rate
 from pbwt_tunnels._copying.run import Batch, Settings, run_windows
 from pbwt_tunnels._copying.study import Study
-from pbwt_tunnels._copying.windows import Markers, Window, evenly
-from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
+from pbwt_tunnels._copying.windows import Markers, Window
+from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._formats.vcf.encoding import Chunk
 from pbwt_tunnels._formats.vcf.writer import Header
-from pbwt_tunnels._intake.queries.sources import for_model
+from pbwt_tunnels._intake.queries.sources import for_imputing
 from pbwt_tunnels._jobs.imputation.dosages import Stretch, minor_dosages, stretch_of
 from pbwt_tunnels._jobs.imputation.estimates import as_chunk, fields_of
 from pbwt_tunnels._jobs.imputation.one_allele import reconciled
-from pbwt_tunnels._jobs.imputation.records import Dosed, at_own_sites, at_panel_sites, half_calls, merged
+from pbwt_tunnels._jobs.imputation.records import (
+    Dosed,
+    at_own_sites,
+    at_panel_sites,
+    by_site,
+    half_calls,
+    merged,
+    packed,
+)
 from pbwt_tunnels._jobs.phasing.ploidy import ploidy_changes
 from pbwt_tunnels._jobs.phasing.result import Genotypes, at_least_one
 from pbwt_tunnels._jobs.phasing.run import phased
-from pbwt_tunnels._model.sites import Sites
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.query_records import ContigRecords
+from pbwt_tunnels._store.subset import retiled
 
 _STATES, _HAPLOTYPES_PER_STATE = (256, 2048), 24
 """In a taller panel, more haplotypes match a query equally well."""
@@ -40,10 +47,16 @@ WINDOW_SITES = 2**17
 CALLS_AT_ONCE = 2**19
 
 
-def impute(data: PanelData, given: Any, region: Any, fields: Any, settings: Settings) -> Iterator[Genotypes]:
+def impute(
+    data: PanelData, given: Any, region: Any, fields: Any, likelihoods: Any, settings: Settings
+) -> Iterator[Genotypes]:
     """The panel's contigs in its order, and then any others of the query's."""
-    fields, study = fields_of(fields), Study(data, for_model(data, given, settings.threads), region, "imputed")
+    fields, queries = fields_of(fields), for_imputing(data, given, settings.threads, bool(likelihoods))
+    if queries._leans and region is None and any(contig.first for contig in data.contigs):
+        data = retiled(data, ByteStore())  # or its runs would tell of the sites before it
+    study = Study(data, queries, region, "imputed")
     samples, numbers = study.queries.samples, study.numbers
+    step = max(64, CALLS_AT_ONCE // len(samples))
     records = {own.panel_name: own for own in study.records if own.panel_name in study.queries._contigs}
     others = [own for own in study.records if own.panel_name not in records]
     names = [data.contigs[number].name for number in numbers] + [own.name for own in others]
@@ -64,10 +77,19 @@ def impute(data: PanelData, given: Any, region: Any, fields: Any, settings: Sett
 
     def chunks() -> Iterator[Chunk]:
         for number in in_turn("all contigs", numbers, [data.contigs[number].n_sites for number in numbers]):
-            markers, name = study.markers(number), data.contigs[number].name
+            name = data.contigs[number].name
+            if queries._leans:
+                from pbwt_tunnels._jobs.imputation.shallow.run import from_likelihoods
+
+                parts = reconciled(from_likelihoods(study, number, step, settings), None, may_turn=True)
+                yield from (as_chunk(name, part, fields) for part in parts)
+                continue
+            markers = study.markers(number)
             own, tuned = records.get(name) or ContigRecords(name, ByteStore()), settings.estimated_on(markers)
             changes = ploidy_changes(markers, own.ploidy_changes)
-            parts = merged(_imputed(phased(markers, tuned), own, changes, tuned), own_sites(own, markers, changes))
+            parts = merged(
+                _imputed(phased(markers, tuned), own, changes, step, tuned), own_sites(own, markers, changes)
+            )
             yield from (as_chunk(name, part, fields) for part in reconciled(parts, markers))
         for own in others:
             parts = reconciled(own_sites(own, None, own.ploidy_changes), None)
@@ -76,10 +98,11 @@ def impute(data: PanelData, given: Any, region: Any, fields: Any, settings: Sett
     return at_least_one(header, chunks())
 
 
-def _imputed(markers: Markers, own: ContigRecords, changes: np.ndarray, settings: Settings) -> Iterator[Dosed]:
-    """Batches give samples and records need sites, so a window's dosages wait, compressed, until all are there."""
+def _imputed(
+    markers: Markers, own: ContigRecords, changes: np.ndarray, step: int, settings: Settings
+) -> Iterator[Dosed]:
     slots = settings.slots(int(np.clip(len(markers.members) // _HAPLOTYPES_PER_STATE, *_STATES)))
-    step, halves, wanted = max(64, CALLS_AT_ONCE // len(markers.ploidy)), half_calls(own), markers.wanted
+    halves, wanted = half_calls(own), markers.wanted
     windows = [
         window._replace(sites=sites)
         for window in markers.windows(WINDOW_SITES)
@@ -94,15 +117,8 @@ def _imputed(markers: Markers, own: ContigRecords, changes: np.ndarray, settings
         return _Work(model._replace(mismatch=mismatch), stretch, slots, step)
 
     for window, results in run_windows("imputing", markers, windows, work_on, settings):
-        store, start = ByteStore(share=ONE_OF_MANY), window.sites.start
-        extents = np.array([[(store.append(piece), len(piece)) for piece in pieces] for pieces in results])
-        region = markers.contig.part(start, window.sites.stop)
-        labels, major = Sites.joined(list(region.sites())), region.major_alleles(0, region.n_sites)
-        for number, part in enumerate(evenly(len(labels), step)):
-            pieces = (zstandard.decompress(store.read(*extent)) for extent in extents[:, number].tolist())
-            cells = np.concatenate([np.frombuffer(piece, np.uint8).reshape(len(part), -1) for piece in pieces], axis=1)
-            some = labels.part(part.start, part.stop), major[part.start : part.stop]
-            yield at_panel_sites(markers, start + part.start, *some, cells, changes, halves)
+        for part in by_site(markers.contig, window.sites, results, step):
+            yield at_panel_sites(markers, *part, changes, halves)
 
 
 @dataclass(frozen=True)
@@ -113,6 +129,4 @@ class _Work:
     step: int
 
     def __call__(self, batch: Batch) -> list[bytes]:
-        cells = minor_dosages(self.model, batch.targets, batch.is_present, self.stretch, self.slots)
-        pack = zstandard.ZstdCompressor(-1).compress
-        return [pack(cells[part.start : part.stop].data) for part in evenly(len(cells), self.step)]
+        return packed(minor_dosages(self.model, batch.targets, batch.is_present, self.stretch, self.slots), self.step)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pbwt_tunnels._copying.windows import Markers
+from pbwt_tunnels._copying.windows import Typed
 from pbwt_tunnels._kernels.bits import unpack_rows
 
 
-def ploidy_changes(markers: Markers | None, called: np.ndarray) -> np.ndarray:
+def ploidy_changes(markers: Typed | None, called: np.ndarray) -> np.ndarray:
     """As `Contig.ploidy_changes`: those that the calls show, moved to the panel's edges where no call says otherwise.
 
     A sample that is haploid between the edges is diploid beyond them, even if it was not typed there.
@@ -50,7 +50,7 @@ def _moved(steps: list[tuple[int, int]], typed: np.ndarray, edges: list[tuple[in
     return moved
 
 
-def ploidy_at(markers: Markers, changes: np.ndarray, positions: np.ndarray) -> np.ndarray:
+def ploidy_at(markers: Typed, changes: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """(positions, samples), or (1, samples) if they are all alike: that of each sample's latest call."""
     first, stop = np.searchsorted(changes[:, 0], positions[[0, -1]], side="right")
     ploidy = markers.ploidy.astype(np.int8)

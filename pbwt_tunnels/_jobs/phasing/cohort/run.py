@@ -18,6 +18,7 @@ from pbwt_tunnels._formats.sources import open_source
 from pbwt_tunnels._formats.tables.pedigree import Pedigree
 from pbwt_tunnels._formats.vcf.encoding import Chunk
 from pbwt_tunnels._formats.vcf.writer import Header
+from pbwt_tunnels._intake.depths import Depths
 from pbwt_tunnels._intake.panel.maps import maps_of
 from pbwt_tunnels._intake.panel.sources import Filters
 from pbwt_tunnels._jobs.phasing.cohort.contig import Cohort, phased_pieces
@@ -40,19 +41,20 @@ def phase_cohort(
     """The cohort is read now, and phased as the chunks are asked for."""
     family, files = None if pedigree is None else Pedigree(pedigree), tuple[str, ...]()
     given = list(given) if isinstance(given, Iterator | set) else given
+    depths = Depths()
     if names_files(given):
         if any(label is not None for label in labels):
             raise InputError("positions=, contigs= and sample_names= are for arrays. Leave them out for a file.")
         inputs = Inputs.of(given)
-        reading = Reading(
-            False, filters.widened(MARGIN_BP).regions, settings.threads, wants_ids=True, wants_remarks=True
-        )
-        with open_source(inputs, reading) as source:
+        reading = Reading(False, filters.widened(MARGIN_BP).regions, settings.threads, True, True, probe=depths.add)
+        with open_source(inputs, reading) as source, depths.warning(source, filters.samples):
             read, files = read_cohort(source, filters), inputs.files
     elif filters.regions:
         raise InputError("region= is for files. For an array or a callset, give only the rows that you want.")
     else:
-        read = read_cohort(arrays.array_source(given, labels, is_panel=False, for_inference=True), filters)
+        source = arrays.array_source(given, labels, False, True, Reading(False, probe=depths.add))
+        with depths.warning(source, filters.samples):
+            read = read_cohort(source, filters)
     names, files = [own.name for own in read.records], files + ((family.path,) if family else ())
     header = Header(read.samples, names, ("GT",), read.origin, files, read.lengths, lines=read.lines)
     bounds = filters.regions.on(names) if filters.regions else dict.fromkeys(names, WHOLE)

@@ -1,0 +1,81 @@
+"""The numbers for each call in a VCF Zarr store or a scikit-allel callset."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pbwt_tunnels._formats import likelihoods
+from pbwt_tunnels._formats.calls import Calls, Reading
+from pbwt_tunnels._formats.likelihoods import END, MISSING, Values, with_leans
+from pbwt_tunnels._formats.records import PAD, Records, record_calls
+
+KEYS = "GT", *likelihoods.DEPTH_KEYS
+
+_ZARR_NANS = {0x7F800001: MISSING, 0x7F800002: END}
+_PROBED_RUNS, _PROBED_RECORDS = 3, 64
+
+
+def settled(reading: Reading, fields: Mapping[str, Any]) -> Reading:
+    """`fields` has the arrays of those `KEYS` that are there. A header may declare a GT that no record has."""
+    if reading.likelihoods is None and fields.keys() & likelihoods.KEYS:
+        given = (np.asarray(fields[key][: 16 * _PROBED_RECORDS]) for key in ("GT", *likelihoods.KEYS) if key in fields)
+        has_calls = "GT" in fields and (next(given) >= 0).any()
+        return reading.settled(not has_calls and ("GT" not in fields or any((abs(own) > 2).any() for own in given)))
+    return reading.settled(False)
+
+
+def probe(reading: Reading, samples: Sequence[str], fields: Mapping[str, Any], is_zarr: bool) -> None:
+    """A few runs of records are enough, and each costs a stored chunk."""
+    if reading.probe and "GT" in fields and (keys := [key for key in likelihoods.DEPTH_KEYS if key in fields]):
+        total = fields["GT"].shape[0]
+        middles = (total * (2 * run + 1) // (2 * _PROBED_RUNS) for run in range(_PROBED_RUNS))
+        for start in sorted({middle - middle % _PROBED_RECORDS for middle in middles}):
+            held = {key: np.asarray(fields[key][start : start + _PROBED_RECORDS]) for key in ("GT", *keys)}
+            reading.probe(samples, _values(held, is_zarr), np.ones(len(held["GT"])))
+
+
+def for_likelihoods(reading: Reading, fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The arrays that `lean_calls` reads, if it is to."""
+    return {key: array for key, array in fields.items() if key != "DP" and reading.likelihoods}
+
+
+def lean_calls(records: Records, samples: Sequence[str], held: Mapping[str, np.ndarray], is_zarr: bool) -> list[Calls]:
+    parts = record_calls(records, np.zeros((len(records.positions), 1, 1), np.int8), None, is_panel=False)
+    return [with_leans(calls, samples, _values(held, is_zarr)) for calls in parts]
+
+
+def _values(held: Mapping[str, np.ndarray], is_zarr: bool) -> Values:
+    """A record lacks a key if all its values are missing."""
+
+    def read(key: str, records: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+        if (given := held.get(key)) is None:
+            return np.zeros(len(records), bool), np.empty((0, next(iter(held.values())).shape[1], width), np.float32)
+        values = _marked(np.atleast_3d(given[records])[:, :, :width], is_zarr)
+        has_key = np.count_nonzero(~(values >= MISSING), axis=(1, 2)) > 0
+        values = np.pad(values[has_key], ((0, 0), (0, 0), (0, width - values.shape[2])), constant_values=END)
+        if not is_zarr and key != "GT":
+            _unpad(key, values, given.shape[-1])
+        return has_key, values
+
+    return read
+
+
+def _marked(given: np.ndarray, is_zarr: bool) -> np.ndarray:
+    """scikit-allel has one mark for both, so there a sample's values end at its last."""
+    values = given.astype(np.float32)
+    if is_zarr and given.dtype.kind == "f":
+        for bits, mark in _ZARR_NANS.items():
+            values[(values.view(np.uint32) | 0x400000) == (bits | 0x400000)] = mark  # which a copy may have made quiet
+        return values
+    values[np.isnan(values) if given.dtype.kind == "f" else given == -1] = MISSING
+    is_end = given == PAD if is_zarr else np.logical_and.accumulate(values[:, :, ::-1] == MISSING, axis=2)[:, :, ::-1]
+    values[is_end] = END
+    return values
+
+
+def _unpad(key: str, values: np.ndarray, stored: int) -> None:
+    """Values that stop after a whole allele's are a diploid's, cut by `allel.read_vcf` or by merging files."""
+    counts = (values != END).sum(axis=2, keepdims=True)
+    is_cut = counts >= min(2, stored) if key == "AD" else np.isin(counts, np.cumsum(np.arange(1, values.shape[2]))[1:])
+    values[:, :, :-1][is_cut & (values[:, :, :-1] == END)] = MISSING

@@ -1,0 +1,174 @@
+"""Reading PL, GL or AD in place of genotypes.
+
+The likelihoods of 0, 1 and 2 copies of an allele are those of two haplotypes, each with reads of its own, when it is
+not known which has which. So a call is kept as two *leans*: how much each haplotype's reads favour the allele, in
+phred. The stronger comes first. One read gives one lean and a 0, and a haploid call has the same lean twice.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pbwt_tunnels._formats.calls import ALTS, MAX_ALTS, NO_ALLELE, OFFSET, RECORD, TARGET, WIDTH, Calls, Note
+from pbwt_tunnels._model.contig_names import SEX_CONTIGS, loose_key
+
+KEYS = "PL", "GL", "AD"
+DEPTH_KEYS = "DP", "AD", "PL", "GL"
+"""Those that tell of few reads. GQ is not among them, since arrays have a low one too."""
+
+MISSING, END = np.float32(2.0**126), np.float32(2.0**127)
+"""In place of a value: a dot, and one after a sample's last."""
+
+SUREST = 127
+
+Values = Callable[[str, np.ndarray, int], tuple[np.ndarray, np.ndarray]]
+"""For a FORMAT key and some records' numbers: which have it, and of those float32 (records, samples, so many values).
+
+A call's GT has a value for each allele.
+"""
+
+_WRONG_BASES = 0.005
+"""AD does not say how sure its reads are."""
+
+_MOST_PHRED = 255
+_RULES = {
+    "PL": "PL is -10 log10 of a likelihood, so it is a number of 0 or more",
+    "GL": "GL is log10 of a likelihood, so it is a number of 0 or less",
+    "AD": "AD counts reads, so it is a number of 0 or more",
+}
+
+
+def with_leans(calls: Calls, samples: Sequence[str], values: Values) -> Calls:
+    """Each record's codes say only who has reads, and their ploidy. They are followed by each allele's leans."""
+    begins = calls.table[:, TARGET] == 1
+    numbers, alleles = calls.table[begins, RECORD], calls.table[begins, ALTS] + 1
+    alleles[alleles > MAX_ALTS + 1] = 0  # whose likelihoods run to thousands
+    first_row = np.append(0, np.cumsum(1 + np.maximum(alleles, 2)))
+    rows = np.zeros((first_row[-1], len(samples), 2), np.int8)
+    ploidy, told = np.zeros((2, len(numbers), len(samples)), np.int8)
+    notes, is_left = {key: Note(note.fault) for key, note in calls.notes.items() if note.fault}, alleles > 0
+    for key, count in ((key, count) for count in np.unique(alleles[is_left]).tolist() for key in KEYS):
+        some = np.flatnonzero(is_left & (alleles == count) & (count > 1 or key == "AD"))
+        has_key, found = values(key, numbers[some], 1 + (count if key == "AD" else count * (count + 1) // 2))
+        if len(some := some[has_key]):
+            is_left[some], told[some] = False, _told_ploidy(values, numbers[some], len(samples))
+            ploidy[some], faults = _checked(key, count, found, told[some])
+            for place, (sample, why) in faults.items():
+                notes[int(numbers[some[place]])] = Note(f"sample {samples[sample]!r} {why}")
+            leans = _leans(key, count, found[:, :, :-1], ploidy[some] == 1)
+            rows[first_row[some, None] + 1 + np.arange(leans.shape[1])] = leans
+            told[some] |= key == "AD"
+    if loose_key(calls.contig) not in SEX_CONTIGS:
+        for place, sample in _strays(ploidy, told)[:1].tolist():
+            why = "has too few or too many likelihoods for the ploidy that it has at the records around. Correct it."
+            notes.setdefault(int(numbers[place]), Note(f"sample {samples[sample]!r} {why}"))
+    has_reads = np.logical_or.reduceat(rows[:, :, 0] != 0, first_row[:-1])
+    rows[first_row[:-1], :, 0] = 2 * has_reads
+    rows[first_row[:-1], :, 1] = np.where(has_reads & (ploidy == 1), np.int8(NO_ALLELE), rows[first_row[:-1], :, 0])
+    table, record = calls.table.copy(), np.cumsum(begins) - 1
+    table[:, OFFSET], table[:, WIDTH] = rows[0].size * first_row[record], 2
+    table[alleles[record] == 0, ALTS : TARGET + 1] = 1
+    return replace(calls, table=table, codes=rows.ravel(), notes=notes, has_leans=True)
+
+
+def leans_of(calls: Calls, samples: int, chosen: np.ndarray) -> np.ndarray:
+    """int8 (sites, chosen samples, 2): for the allele that each site stands for."""
+    first = calls.table[:, OFFSET] // 2 + samples * (1 + calls.table[:, TARGET])
+    return calls.codes.view(np.int16)[first[:, None] + chosen].view(np.int8).reshape(len(calls), -1, 2)
+
+
+def _told_ploidy(values: Values, records: np.ndarray, samples: int) -> np.ndarray:
+    """By GT, or 0."""
+    has_key, calls = values("GT", records, 3)
+    ploidy = np.zeros((len(records), samples), np.int8)
+    ploidy[has_key] = _over(np.add, (calls != END).view(np.int8)) * (calls[:, :, 0] < MISSING)
+    return ploidy
+
+
+def _over(operation: np.ufunc, values: np.ndarray) -> np.ndarray:
+    """Along the last axis, which is too short for NumPy to be quick."""
+    return functools.reduce(operation, np.moveaxis(values, -1, 0))
+
+
+def _checked(key: str, alleles: int, values: np.ndarray, told: np.ndarray) -> tuple[np.ndarray, dict[int, tuple]]:
+    """Each call's ploidy, or 0 if it has no values. Also, for each record at fault, a sample and what is wrong."""
+    counts, whole = _over(np.add, (values != END).astype(np.int16)), values.shape[2] - 1
+    is_blank = _over(np.logical_and, values >= MISSING)
+    ploidy = np.where(told > 0, told, np.int8(2) if key == "AD" else np.int8(2) - (counts == alleles)) * ~is_blank
+    is_miscounted = (counts != whole) & ((counts != alleles) | (ploidy > 1)) & ~is_blank
+    is_sound = (values == MISSING) | (values == END) | (values <= 0 if key == "GL" else (values >= 0) & (values < END))
+    is_wrong, faults = is_miscounted | (ploidy > 2) | ~_over(np.logical_and, is_sound), {}
+    for record in np.flatnonzero(is_wrong.any(axis=1)).tolist():
+        call = record, (sample := int(is_wrong[record].argmax()))
+        if ploidy[call] > 2:
+            why = "has more than two alleles. Only haploid and diploid samples are modelled: remove it from the file."
+        elif is_miscounted[call]:
+            found = f"over {whole}" if counts[call] > whole else counts[call]
+            haploid = f", or {alleles} if it is haploid" * (key != "AD")
+            why = f"has {found} {key} value(s), where {alleles} allele(s) need {whole}{haploid}. Correct the record."
+        else:
+            value = values[call][~is_sound[call]][0]
+            found = "a value that is not a number" if np.isnan(value) else f"the value {value:g}"
+            why = f"has {found} in {key}. {_RULES[key]}, or a dot if there are no reads. Correct the record."
+        faults[record] = sample, why
+    values[is_wrong] = MISSING
+    # A haploid call may come with a diploid's likelihoods, of which those of the homozygotes count.
+    if key != "AD" and (is_long := (ploidy == 1) & (counts == whole)).any():
+        values[is_long, :alleles] = values[is_long][:, np.cumsum(np.arange(1, alleles + 1)) - 1]
+    return ploidy, faults
+
+
+def _strays(ploidy: np.ndarray, told: np.ndarray) -> np.ndarray:
+    """The records and samples whose count of values says that they have the ploidy that they mostly have not."""
+    usual = np.int8(1) + ((ploidy == 2).sum(axis=0) >= (ploidy == 1).sum(axis=0))
+    return np.argwhere((ploidy > 0) & (ploidy != usual) & (told == 0))
+
+
+def _leans(key: str, alleles: int, values: np.ndarray, is_haploid: np.ndarray) -> np.ndarray:
+    """int8 (records, alleles, samples, 2). Each allele is weighed against the likeliest way to lack it."""
+    if key == "AD":
+        values = np.pad(np.where(values < MISSING, values, 0), ((0, 0), (0, 0), (0, max(0, 2 - alleles))))
+        depth, (wrong, right) = (
+            _over(np.add, values),
+            -10 * np.log10([_WRONG_BASES, 1 - _WRONG_BASES], dtype=np.float32),
+        )
+    elif key == "GL":
+        values = np.where(values < MISSING, -10 * np.maximum(values, -1e9), MISSING)
+    leans = np.empty((len(values), max(alleles, 2), values.shape[1]), np.int16)
+    for allele in range(leans.shape[1]):
+        if key == "AD":
+            own, rest = values[:, :, allele], depth - values[:, :, allele]
+            costs = [own * wrong + rest * right, depth * np.float32(10 * np.log10(2)), own * right + rest * wrong]
+        else:
+            copies = (np.array(np.tril_indices(alleles)) == allele).sum(axis=0)
+            costs = [_over(np.minimum, values[:, :, copies == count]) for count in range(3)]
+            if is_haploid.any():
+                costs[0][is_haploid] = _over(np.minimum, np.delete(values[is_haploid][:, :alleles], allele, axis=1))
+                costs[2][is_haploid] = values[is_haploid][:, allele]
+        leans[:, allele] = _from_costs(costs, is_haploid)
+    return leans[..., None].view(np.int8)
+
+
+def _from_costs(costs: list[np.ndarray], is_haploid: np.ndarray) -> np.ndarray:
+    """Each pair of leans as one int16, from the phreds of 0, 1 and 2 copies."""
+    none, one, two = costs
+    is_known = (np.maximum(none, two) < MISSING) & (is_haploid | (one < MISSING))
+    best = np.minimum(np.minimum(none, two), np.where(is_haploid, MISSING, one))
+    none, one, two = ((np.minimum(cost - best, _MOST_PHRED) + 0.5).astype(np.int32) for cost in costs)
+    pairs = _pairs()[none - one + _MOST_PHRED, none - two + _MOST_PHRED] if not is_haploid.all() else 0
+    return (
+        np.where(is_haploid, np.clip(none - two, -SUREST, SUREST).astype(np.uint8) * np.uint16(257), pairs) * is_known
+    )
+
+
+@functools.cache
+def _pairs() -> np.ndarray:
+    """By how much likelier one copy is than none, and two. The leans are the roots of a quadratic."""
+    one, two = np.ix_(*[10.0 ** (np.arange(-_MOST_PHRED, _MOST_PHRED + 1) / 10)] * 2)
+    # Reads cannot make both homozygotes likelier than that, though rounding can.
+    higher = np.maximum(one + np.sqrt(np.maximum(one * one - two, 0)), np.sqrt(two))
+    leans = np.rint(10 * np.log10(np.stack([higher, two / higher], axis=2)) + 1e-3).clip(-SUREST, SUREST)
+    leans = np.where(np.abs(leans[:, :, :1]) < np.abs(leans[:, :, 1:]), leans[:, :, ::-1], leans)
+    return leans.astype(np.int8, order="C").view(np.uint16)[:, :, 0]

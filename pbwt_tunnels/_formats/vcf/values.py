@@ -1,0 +1,234 @@
+"""The numbers in the samples' columns of a VCF or BCF. They are read from a record's bytes, from its FORMAT on."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pbwt_tunnels._formats import likelihoods
+from pbwt_tunnels._formats.calls import OFFSET, RECORD, WIDTH, Calls, Reading
+from pbwt_tunnels._formats.likelihoods import END, MISSING, Values, with_leans
+from pbwt_tunnels._formats.vcf.bcf_scan import BYTES_OF_KIND, FIXED_BYTES, typed_integer, typed_start
+from pbwt_tunnels._kernels.arrays import Bools, Float32_3d, Int64_2d, UInt8
+from pbwt_tunnels._kernels.jit import helper, kernel, wide
+
+_TAB, _NEWLINE, _PLUS, _COMMA, _MINUS, _DOT, _SLASH, _ZERO, _COLON, _E, _I, _BAR = b"\t\n+,-./0:ei|"
+_INT32, _FLOAT, _MISSING_FLOAT = 3, 5, 0x7F800001
+_FIRST_PROBES, _LATER_PROBES, _PROBED_CALLS = 128, 2, 2**17
+
+
+class Columns:
+    """Those of one file. `meta` is the header of a BCF, which numbers the keys, or else None."""
+
+    def __init__(self, samples: Sequence[str], reading: Reading, meta: bytes | None = None) -> None:
+        self.samples, self.reading, self.meta = samples, reading, meta
+        self._is_settled, self._wanted = reading.likelihoods is not None and reading.probe is None, _FIRST_PROBES
+        self._probed: list[bytes] = []
+        self._weights: list[float] = []
+
+    def values(self, data: np.ndarray, spans: np.ndarray) -> Values:
+        """`spans` has each record's place in the data, and its bytes."""
+
+        def read(key: str, records: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+            has_key, found = (
+                np.zeros(len(records), bool),
+                np.empty((len(records), len(self.samples), width), np.float32),
+            )
+            if self.meta is None:
+                count = _text_values(data, spans[records], int.from_bytes(key.encode(), "big"), has_key, found)
+            else:
+                count = _bcf_values(data, spans[records], self._numbers.get(key, -1), has_key, found)
+                if key == "GT":
+                    found[:count][found[:count] < 2] = MISSING
+            return has_key, found[:count]
+
+        return read
+
+    def as_leans(self, calls: Calls) -> Calls:
+        """For calls whose OFFSET and WIDTH are those of their bytes."""
+        spans = np.zeros((calls.table[-1, RECORD] + 1, 2), np.int64)
+        spans[calls.table[:, RECORD]] = calls.table[:, [OFFSET, WIDTH]]
+        return with_leans(calls, self.samples, self.values(calls.codes.view(np.uint8), spans))
+
+    def settle(self, blocks: Sequence[Any]) -> None:
+        """The first records that are read tell whether the file has genotypes, and whether it tells of reads."""
+        if not self._is_settled:
+            keys = self._keys_in(b"".join(blocks))
+            reading = self.reading.settled("GT" not in keys and not keys.isdisjoint(likelihoods.KEYS))
+            self.reading = reading._replace(probe=None) if keys.isdisjoint(likelihoods.DEPTH_KEYS) else reading
+            self._is_settled = True
+
+    def probe(self, block: Any) -> None:
+        """It begins with a record. The first blocks are probed more, since there may be no others."""
+        if self.reading.probe and (records := list(self._some(bytes(block), self._wanted))):
+            self._probed += records
+            self._weights += [len(block) / len(records)] * len(records)
+            self._wanted = max(_LATER_PROBES, self._wanted - len(records))
+            if len(self._probed) * len(self.samples) > _PROBED_CALLS:
+                self.report_probed()
+
+    def report_probed(self) -> None:
+        if self.reading.probe and self._probed:
+            self.reading.probe(self.samples, self._joined(self._probed), np.array(self._weights))
+            self._probed, self._weights = [], []
+
+    def _keys_in(self, block: bytes) -> set[str]:
+        """Only GT and those that tell of reads are sure to be listed."""
+        if self.meta is not None and self._numbers.keys().isdisjoint(likelihoods.DEPTH_KEYS):
+            return set()
+        records = list(self._some(block, _FIRST_PROBES))
+        if self.meta is None:
+            return {key for record in records for key in record.partition(b"\t")[0].decode("latin-1").split(":")}
+        values = self._joined(records)
+        return {key for key in ("GT", *likelihoods.DEPTH_KEYS) if values(key, np.arange(len(records)), 0)[0].any()}
+
+    def _joined(self, records: Sequence[bytes]) -> Values:
+        sizes = np.array([len(record) for record in records], np.int64)
+        data = np.frombuffer(bytearray().join(records), np.uint8)
+        return self.values(data, np.stack([np.cumsum(sizes) - sizes, sizes], axis=1))
+
+    def _some(self, block: bytes, count: int) -> Iterator[bytes]:
+        """Up to so many of a block's records, spread along it if they are lines."""
+        place = 0
+        for number in range(1, count + 1):
+            if self.meta is None:
+                if not (end := block.find(b"\n", place) + 1):
+                    return
+                columns = block[place:end].split(b"\t", 8)
+                yield from [columns[8]] if len(columns) > 8 and block[place] != ord("#") else ()
+                place = block.find(b"\n", max(end - 1, len(block) * number // count)) + 1 or len(block)
+            else:
+                shared, own = (int.from_bytes(block[at : at + 4], "little") for at in (place, place + 4))
+                if (end := place + 8 + shared + own) > len(block) or shared < FIXED_BYTES - 8:
+                    return
+                yield block[end - own : end]
+                place = end
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        numbers = {"PASS": 0}
+        for line in re.findall(rb"^##(?:FILTER|INFO|FORMAT)=(<.*>)", self.meta or b"", re.MULTILINE):
+            if name := re.search(rb"[<,]ID=([^,>]*)", line):
+                number = re.search(rb",IDX=([0-9]{1,9})[,>]", line)
+                numbers.setdefault(name[1].decode("latin-1"), int(number[1]) if number else len(numbers))
+        return numbers
+
+
+@kernel
+def _text_values(text: UInt8, spans: Int64_2d, key: int, has_key: Bools, found: Float32_3d) -> int:
+    """Each record ends with a newline. Returns how many have the key."""
+    count = 0
+    for record in range(len(spans)):
+        place, field, before, name = spans[record, 0], -1, 0, 0
+        while spans[record, 1]:
+            byte = wide(text[np.uint64(place)])
+            if byte == _COLON or byte <= _NEWLINE:
+                field, before, name = before if name == key else field, before + 1, 0
+                if byte != _COLON:
+                    break
+            else:
+                name = name << 8 | byte if name < 2**32 else name
+            place += 1
+        for sample in range(found.shape[1] * (field >= 0)):
+            place = _text_column(text, place, field, found[count, sample])
+        has_key[record], count = field >= 0, count + (field >= 0)
+    return count
+
+
+@helper
+def _text_column(text: np.ndarray, place: int, field: int, values: np.ndarray) -> int:
+    """From the tab before a sample's column to the one after it."""
+    passed = count = 0
+    place += text[np.uint64(place)] == _TAB
+    while passed < field and text[np.uint64(place)] > _NEWLINE:
+        passed, place = passed + (text[np.uint64(place)] == _COLON), place + 1
+    place += text[np.uint64(place)] == _BAR or text[np.uint64(place)] == _SLASH  # as VCF 4.4 allows in GT
+    while count < len(values):
+        values[count], place = _number(text, place)
+        count += 1
+        if not _parts_values(text[np.uint64(place)]):
+            break
+        place += 1
+    for rest in range(count, len(values)):
+        values[rest] = END
+    while text[np.uint64(place)] > _NEWLINE:
+        place += 1
+    return place
+
+
+@helper
+def _parts_values(byte: int) -> bool:
+    return (byte == _COMMA) | (byte == _SLASH) | (byte == _BAR)
+
+
+@helper
+def _number(text: np.ndarray, start: int) -> tuple[np.float32, int]:
+    """It is NaN if it cannot be read. Also returns the place after it."""
+    sign = -1.0 if text[np.uint64(start)] == _MINUS else 1.0
+    first = start + (text[np.uint64(start)] == _MINUS or text[np.uint64(start)] == _PLUS)
+    value, _, place = _digits(text, first, 0.0)
+    digits = place - first
+    if text[np.uint64(place)] == _DOT:
+        value, scale, after = _digits(text, place + 1, value)
+        value, digits, place = value / scale, digits + after - place - 1, after
+    if digits and text[np.uint64(place)] | 32 == _E:
+        is_small = text[np.uint64(place + 1)] == _MINUS
+        power, scale, place = _digits(text, place + 1 + (is_small or text[np.uint64(place + 1)] == _PLUS), 0.0)
+        for _ in range(int(min(power, 400.0))):
+            value = value / 10 if is_small else value * 10
+        digits *= scale > 1
+    end = place
+    while (
+        text[np.uint64(end)] > _NEWLINE and text[np.uint64(end)] != _COLON and not _parts_values(text[np.uint64(end)])
+    ):
+        end += 1
+    if end == place and digits:
+        return np.float32(sign * min(value, 1e30)), end
+    if end == place and end - start <= (first == start):
+        return MISSING, end
+    is_infinite = text[np.uint64(first)] | 32 == _I and (end - first == 3 or end - first == 8)
+    return np.float32(sign * np.inf if is_infinite else np.nan), end
+
+
+@helper
+def _digits(text: np.ndarray, place: int, value: float) -> tuple[float, float, int]:
+    """The value with more digits, ten to the power of their number, and the place after them."""
+    scale = 1.0
+    while np.uint8(text[np.uint64(place)] - _ZERO) < 10:
+        value, scale, place = 10 * value + (text[np.uint64(place)] - _ZERO), 10 * scale, place + 1
+    return value, scale, place
+
+
+@kernel
+def _bcf_values(data: UInt8, spans: Int64_2d, key: int, has_key: Bools, found: Float32_3d) -> int:
+    """Returns how many records have the key."""
+    count, samples = 0, found.shape[1]
+    for record in range(len(spans)):
+        own, place = data[spans[record, 0] : spans[record, 0] + spans[record, 1]], 0
+        while place < len(own) and not has_key[record]:
+            name, place = typed_integer(own, place)
+            kind, width, place = typed_start(own, place)
+            size = BYTES_OF_KIND[kind & 7]
+            has_key[record] = name == key and width > 0 and place + width * samples * size <= len(own)
+            for sample in range(samples * has_key[record]):
+                for i in range(found.shape[2]):
+                    at = place + (sample * width + i) * size
+                    found[count, sample, i] = _bcf_number(own, at, kind) if i < width else END
+            place += width * samples * size
+        count += has_key[record]
+    return count
+
+
+@helper
+def _bcf_number(data: np.ndarray, place: int, kind: int) -> np.float32:
+    bits, size = 0, BYTES_OF_KIND[kind & 7]
+    for i in range(size):
+        bits |= wide(data[np.uint64(place + i)]) << 8 * i
+    missing = _MISSING_FLOAT if kind == _FLOAT else 1 << 8 * size >> 1
+    if bits == missing or bits == missing + 1:
+        return MISSING if bits == missing else END
+    if kind == _FLOAT:
+        return np.uint32(bits).view(np.float32)
+    return np.float32(bits - 2 * (bits & missing) if 0 < kind <= _INT32 else np.nan)

@@ -1,0 +1,78 @@
+"""Telling from some of a file's records whether its calls rest on few reads."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import FlagsNeeded, InputWarning
+from pbwt_tunnels._formats.calls import Source
+from pbwt_tunnels._formats.likelihoods import DEPTH_KEYS, MISSING, Values
+from pbwt_tunnels._formats.tables.sample_list import SampleList, choose_samples
+from pbwt_tunnels._model.sites import list_names
+
+_FEW_READS, _PHRED_PER_READ = 5, 3
+_SHALLOW_SHARE, _ENOUGH_CALLS = 0.25, 5
+_WIDTH = 6
+
+
+class Depths:
+    def __init__(self) -> None:
+        self._sums: dict[tuple[str, ...], np.ndarray] = {}
+        self._keys: set[str] = set()
+
+    def add(self, samples: Sequence[str], values: Values, weights: np.ndarray) -> None:
+        """Each record stands for so much of its file."""
+        has_calls, calls = values("GT", np.arange(len(weights)), 1)
+        records, is_called = np.flatnonzero(has_calls), calls[:, :, 0] < MISSING
+        sums = self._sums.setdefault(tuple(samples), np.zeros((3, len(samples))))
+        for key in DEPTH_KEYS:
+            has_key, found = values(key, records, 1 if key == "DP" else _WIDTH)
+            reads, weight = _reads(key, found), weights[records[has_key], None]
+            is_known = is_called[has_key] & ~np.isnan(reads)
+            for row, terms in enumerate((is_known, weight * is_known, weight * (is_known & (reads <= _FEW_READS)))):
+                sums[row] += terms.sum(axis=0)
+            self._keys.update([key] * bool(is_known.any()))
+            records, is_called = records[~has_key], is_called[~has_key]
+
+    @contextmanager
+    def warning(self, source: Source, lists: Sequence[SampleList]) -> Iterator[None]:
+        """Once the source has been read, of the samples on the lists. Flags may be asked for, but would not help."""
+        try:
+            yield
+        except FlagsNeeded:
+            self._warn(source, lists)
+            raise
+        self._warn(source, lists)
+
+    def _warn(self, source: Source, lists: Sequence[SampleList]) -> None:
+        if not self._sums:
+            return
+        chosen = (source.samples[sample] for sample in choose_samples(source.samples, lists, source.origin))
+        sums = defaultdict[str, np.ndarray](lambda: np.zeros(3))
+        for samples, columns in self._sums.items():
+            for name, column in zip(samples, columns.T, strict=True):
+                sums[name] += column
+        judged = (name for name in chosen if name in sums and sums[name][0] >= _ENOUGH_CALLS)
+        if shallow := [name for name in judged if sums[name][2] > _SHALLOW_SHARE * sums[name][1]]:
+            _, calls, few = sum(map(sums.__getitem__, shallow), np.zeros(3))
+            warnings.warn(
+                f"{source.origin}: the calls of {list_names(shallow)} are from low coverage: by "
+                f"{' and '.join(sorted(self._keys))}, {few / calls:.0%} of them rest on {_FEW_READS} reads or fewer. "
+                "Many heterozygotes are then called as homozygous, and GT is taken as certain, so results cannot be "
+                "trusted. Run `pbwt-tunnels impute PANEL QUERY --likelihoods` (likelihoods=True in Python), which "
+                "reads PL, GL or AD, and use its output.",
+                InputWarning,
+                stacklevel=4,
+            )
+
+
+def _reads(key: str, values: np.ndarray) -> np.ndarray:
+    """Per call, or NaN. Each read sets a homozygote a little further from a heterozygote."""
+    values = np.where(np.abs(values) < 1e9, np.abs(values), np.nan)
+    if key in ("DP", "AD"):
+        return np.where(np.isnan(values[:, :, 0]), np.nan, np.nansum(values, axis=2))
+    ranked = np.sort(values, axis=2) * (10 if key == "GL" else 1)
+    return np.floor((ranked[:, :, 1] - ranked[:, :, 0]) / _PHRED_PER_READ)

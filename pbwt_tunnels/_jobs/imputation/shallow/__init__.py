@@ -1,0 +1,1 @@
+"""Imputing from the likelihoods of shallow sequence."""

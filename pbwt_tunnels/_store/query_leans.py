@@ -1,0 +1,39 @@
+"""What the queries' reads say at each of a contig's sites. It waits, compressed, in a byte store."""
+
+from bisect import bisect_left, bisect_right
+
+import numpy as np
+import zstandard
+
+from pbwt_tunnels._files.byte_store import ByteStore
+
+GROUP = 8
+"""So many samples are packed together."""
+
+
+class QueryLeans:
+    """Pages of the panel's sites are added in turn."""
+
+    def __init__(self, store: ByteStore) -> None:
+        self._store, self._edges = store, [0]
+        self._offsets: list[np.ndarray] = []  # per page: of each group, and one more
+
+    def add(self, leans: np.ndarray) -> None:
+        """int8 (sites, samples, 2), as `leans_of` gives them."""
+        pairs, pack = leans.view(np.int16)[:, :, 0], zstandard.ZstdCompressor(1).compress
+        parts = [pack(pairs[:, first : first + GROUP].T.tobytes()) for first in range(0, pairs.shape[1], GROUP)]
+        self._offsets.append(np.cumsum([self._store.append(b"".join(parts)), *map(len, parts)]))
+        self._edges.append(self._edges[-1] + len(leans))
+
+    def read(self, sites: range, samples: range) -> np.ndarray:
+        """int8 (samples, sites, 2)."""
+        pages = range(bisect_right(self._edges, sites.start) - 1, bisect_left(self._edges, sites.stop))
+        groups = range(samples.start // GROUP, -(-samples.stop // GROUP))
+        pairs = np.block([[self._part(page, group) for page in pages] for group in groups])
+        first, start = samples.start % GROUP, sites.start - self._edges[pages.start]
+        return pairs[first : first + len(samples), start : start + len(sites), None].copy().view(np.int8)
+
+    def _part(self, page: int, group: int) -> np.ndarray:
+        start, end = self._offsets[page][group : group + 2].tolist()
+        pairs = np.frombuffer(zstandard.decompress(self._store.read(start, end - start)), np.int16)
+        return pairs.reshape(-1, self._edges[page + 1] - self._edges[page])
