@@ -6,7 +6,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -75,3 +75,10 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
     for row in [header, ["---", *["---:"] * (len(header) - 1)], *rows]:
         cells = [figure(cell) if isinstance(cell, int | float) else cell or "" for cell in row]
         print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def noted(rows: Iterator[list[object]]) -> Iterator[list[object]]:
+    """A table takes half an hour, so each row is shown at once."""
+    for row in rows:
+        print(*row, file=sys.stderr, flush=True)
+        yield row

@@ -14,6 +14,7 @@ import pytest
 from cohorts import cohort_vcf
 from copying_model import Study, windows_of
 from distributed import Client, LocalCluster, get_task_stream
+from low_coverage import reads_file
 from panels import build, genotypes, mosaic, needs_bcftools, records, run, tiles_of, vcf
 
 import pbwt_tunnels as pt
@@ -225,6 +226,14 @@ def test_impute_phase_and_paint(client, folder):
             assert np.array_equal(method(query, client=client)[field], method(query)[field])
         remote, local = (panel.paint(query, populations, client=where).to_dataframe() for where in (client, None))
     assert remote.equals(local) and len({task["worker"] for task in stream.data}) == 2
+
+
+def test_impute_from_likelihoods(client, folder):
+    study = Study.of(sites=400, height=600, samples=4)
+    panel, query = study.panel(), reads_file(study)
+    with get_task_stream(client) as stream:
+        remote, local = (panel.impute(query, fields="HDS", client=where)["calldata/HDS"] for where in (client, None))
+    assert np.array_equal(remote, local) and len(stream.data) > 2
 
 
 @pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")

@@ -75,15 +75,16 @@ def costs(runs: dict[str, Run], name: str) -> list[object]:
     ]
 
 
-def calibration(work: Workload) -> list[str]:
-    """The mean DR2 and true r^2 of the imputed sites in each range of DR2."""
+def calibration(work: Workload, imputed_only: bool = True) -> list[str]:
+    """The mean DR2 and true r^2 of the sites in each range of DR2. The samples are the first of the queries."""
     truth, pairs = (
         {key: score.calls(record).sum(axis=1, dtype=np.int8) for key, record in score.records(work.query)},
         [],
     )
     for key, record in score.records(work.scratch / "ours.vcf.gz"):
-        true, dosage = truth[key].astype(float), record.format("DS")[:, 0]
-        if record.INFO.get("IMP") and min(true.sum(), (2 - true).sum()) >= LEAST_COPIES:
+        dosage = record.format("DS")[:, 0]
+        true = truth[key][: len(dosage)].astype(float)
+        if (record.INFO.get("IMP") or not imputed_only) and min(true.sum(), (2 - true).sum()) >= LEAST_COPIES:
             pairs.append((record.INFO["DR2"], np.corrcoef(true, dosage)[0, 1] ** 2 if np.ptp(dosage) else 0))
     pairs = np.array(pairs)
     ranges = (pairs[np.digitize(pairs[:, 0], DR2_EDGES) == number] for number in range(len(DR2_EDGES) + 1))

@@ -16,7 +16,7 @@ import workloads
 from imputation.compare import ONE_CORE, costs, in_turns, jobs, prepare, scored
 from matching.ibd_recovery import BP_PER_CM, covered, share_within, simulated
 from phasing import score_phasing
-from timing import COMMAND, command, print_table
+from timing import COMMAND, command, noted, print_table
 from workloads import Workload
 
 import pbwt_tunnels as pt
@@ -50,12 +50,8 @@ def beagle(cohort: Path, genetic_map: Path) -> list:
 
 def shapeit(folder: Path, cohort: Path, genetic_map: Path, is_sequence: bool) -> list:
     """Its input, with AC and AN, is made untimed. On sequence, `phase_rare` places the alleles of under 0.5%."""
-    given, points, out = (cohort.with_name(name) for name in ("counted.bcf", "gmap.txt", "SHAPEIT5.bcf"))
-    subprocess.run(["bcftools", "+fill-tags", cohort, "-Ob", "-o", given, "--", "-t", "AC,AN"], check=True)
-    subprocess.run(["bcftools", "index", "-f", given], check=True)
-    rows = [line.split() for line in genetic_map.read_text().splitlines()]
-    points.write_text("pos\tchr\tcM\n" + "".join(f"{bp}\t{contig}\t{cm}\n" for contig, _, cm, bp in rows))
-    both, contig = ["--input", given, "--map", points], rows[0][0]
+    given, points, contig = workloads.counted(cohort, genetic_map, cohort.parent)
+    both, out = ["--input", given, "--map", points], cohort.with_name("SHAPEIT5.bcf")
     common = [folder / "SHAPEIT5_phase_common", *both, "--region", contig, "--output"]
     if not is_sequence:
         return [*common, out]
@@ -163,13 +159,6 @@ def growth_rows(cohort: Workload, biobank: Workload) -> Iterator[list[object]]:
         file.writelines(f"20\t{int(bp) + copy * 10**7}\t{rest}" for copy in range(10) for _, bp, rest in records)
     yield row("2,500 samples, 10 Mb", given, cohort.map)
     yield row("2,500 samples, 100 Mb", longer, cohort.map)
-
-
-def noted(rows: Iterator[list[object]]) -> Iterator[list[object]]:
-    """A table takes half an hour, so each row is shown at once."""
-    for row in rows:
-        print(*row, file=sys.stderr, flush=True)
-        yield row
 
 
 def main() -> None:

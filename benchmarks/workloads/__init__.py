@@ -91,6 +91,16 @@ def one_sample(work: Workload) -> Path:
     return path
 
 
+def counted(panel: Path, genetic_map: Path, folder: Path) -> tuple[Path, Path, str]:
+    """As SHAPEIT5 and GLIMPSE2 want them: an indexed BCF with AC and AN, a map of their own kind, and the contig."""
+    given, points = folder / "counted.bcf", folder / "gmap.txt"
+    subprocess.run(["bcftools", "+fill-tags", panel, "-Ob", "-o", given, "--", "-t", "AC,AN"], check=True)
+    subprocess.run(["bcftools", "index", "-f", given], check=True)
+    rows = [line.split() for line in genetic_map.read_text().splitlines()]
+    points.write_text("pos\tchr\tcM\n" + "".join(f"{bp}\t{contig}\t{cm}\n" for contig, _, cm, bp in rows))
+    return given, points, rows[0][0]
+
+
 def _bgzip(words: list, path: Path) -> None:
     partial = path.with_suffix(".partial")
     with subprocess.Popen(words, stdout=subprocess.PIPE) as source, open(partial, "wb") as file:

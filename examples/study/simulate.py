@@ -2,7 +2,8 @@
 
 The panel has 40 samples from each of three populations. Q1 is a child of the panel's N7, Q2 is a full sibling of
 its S3, and Q3 descends from all three populations. The queries are given twice: sequenced and phased, and as an
-array would give them, at common sites only, unphased, and with some missing and wrong calls.
+array would give them, at common sites only, unphased, and with some missing and wrong calls. The first 20 Mb
+of their first contig are also given as the likelihoods of reads at a depth of 1.
 """
 
 import subprocess
@@ -44,7 +45,20 @@ def lines(contig: str, positions: np.ndarray, calls: np.ndarray, mark: str = "|"
     return ["\t".join([*site, *map(mark.join, row)]) for site, row in zip(fields, texts, strict=True)]
 
 
-files: dict[str, list[str]] = {"panel": [], "sequenced": [], "array": []}
+def shallow(contig: str, positions: np.ndarray, calls: np.ndarray) -> list[str]:
+    own, chance = np.random.default_rng(2), np.array([0.005, 0.5, 0.995])
+    alt = own.binomial(depth := own.poisson(1, calls.shape[:2]), chance[calls.sum(axis=2)])
+    costs = -10 * (alt[..., None] * np.log10(chance) + (depth - alt)[..., None] * np.log10(1 - chance))
+    costs = np.rint(costs - costs.min(axis=2, keepdims=True)).astype(int)
+    texts = (
+        [f"{('0/0', '0/1', '1/1')[c.argmin()] if c.any() else './.'}:{c[0]},{c[1]},{c[2]}" for c in row]
+        for row in costs
+    )
+    fields = ([contig, str(position), ".", "A", "G", ".", ".", ".", "GT:PL"] for position in positions)
+    return ["\t".join([*site, *row]) for site, row in zip(fields, texts, strict=True)]
+
+
+files: dict[str, list[str]] = {"panel": [], "sequenced": [], "array": [], "shallow": []}
 for contig in CONTIGS:
     positions, people = founders(int(contig))
     north, south = people[:, 0], people[:, 1]
@@ -60,6 +74,8 @@ for contig in CONTIGS:
     files["panel"] += lines(contig, positions[varies], panel[varies])
     files["sequenced"] += lines(contig, positions[varies], queries[varies])
     files["array"] += lines(contig, positions[typed], array[typed], "/")
+    if contig == CONTIGS[0]:
+        files["shallow"] = shallow(contig, positions[read := varies & (positions < 2e7)], queries[read])
 
 members = {f"{name[0].upper()}{number + 1}": name for name in POPULATIONS for number in range(SIZE)}
 for name, records in files.items():
@@ -67,6 +83,7 @@ for name, records in files.items():
     header = [
         "##fileformat=VCFv4.2",
         '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">',
+        *['##FORMAT=<ID=PL,Number=G,Type=Integer,Description="Phred-scaled likelihoods">'] * (name == "shallow"),
         *(f"##contig=<ID={contig},length={LENGTH}>" for contig in CONTIGS),
         "\t".join(["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *samples]),
     ]

@@ -135,7 +135,7 @@ def _leans(key: str, alleles: int, values: np.ndarray, is_haploid: np.ndarray) -
             -10 * np.log10([_WRONG_BASES, 1 - _WRONG_BASES], dtype=np.float32),
         )
     elif key == "GL":
-        values = np.where(values < MISSING, -10 * np.maximum(values, -1e9), MISSING)
+        values = np.where(values < MISSING, -10 * values.clip(-1e9, 0), MISSING)
     leans = np.empty((len(values), max(alleles, 2), values.shape[1]), np.int16)
     for allele in range(leans.shape[1]):
         if key == "AD":

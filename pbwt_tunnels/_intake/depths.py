@@ -71,8 +71,11 @@ class Depths:
 
 def _reads(key: str, values: np.ndarray) -> np.ndarray:
     """Per call, or NaN. Each read sets a homozygote a little further from a heterozygote."""
-    values = np.where(np.abs(values) < 1e9, np.abs(values), np.nan)
     if key in ("DP", "AD"):
-        return np.where(np.isnan(values[:, :, 0]), np.nan, np.nansum(values, axis=2))
-    ranked = np.sort(values, axis=2) * (10 if key == "GL" else 1)
+        return np.where(
+            values[:, :, 0] < MISSING, np.where(values >= MISSING, 0, values.clip(0, 1e9)).sum(axis=2), np.nan
+        )
+    ranked = np.sort(np.where(values < MISSING, np.abs(values).clip(0, 1e9), np.nan), axis=2) * (
+        10 if key == "GL" else 1
+    )
     return np.floor((ranked[:, :, 1] - ranked[:, :, 0]) / _PHRED_PER_READ)

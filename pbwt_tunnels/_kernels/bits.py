@@ -29,6 +29,12 @@ def span_mask(start: int, end: int) -> np.uint64:
     return ALL >> np.uint64(64 - (end - start)) << np.uint64(start & 63)
 
 
+@helper
+def word_mask(w: int, start: int, end: int) -> np.uint64:
+    """The bits of a word that lie in [start, end), of which there are some."""
+    return span_mask(max(start, 64 * w), min(end, 64 * w + 64))
+
+
 def n_words(bits: int) -> int:
     return (bits + 63) // 64
 

@@ -14,6 +14,8 @@ from pathlib import Path
 import msprime
 import numpy as np
 import pytest
+from copying_model import Study
+from low_coverage import reads_file
 from other_formats import write_pgen, write_vcf, write_zarr
 from panels import COMMAND, as_bcf, mosaic, run, write
 
@@ -132,6 +134,8 @@ def test_every_command_on_a_released_index(version, without_numba):
 
 def test_the_other_ways_of_searching_and_writing(without_numba):
     written("bcf", blemished=True), written("vcf"), write("S1\nS2\nS5\n", "few")
+    study = Study.of(sites=200, height=140)
+    study.panel().save("tall"), write(as_bcf(Path(reads_file(study, keys="GT:PL")).read_text()), "reads.bcf")
     lines = [
         "match in.vcf --format parquet -o out.parquet",
         "long in.vcf --min-sites 50 --overlap 20:300000 --format bed",
@@ -141,6 +145,10 @@ def test_the_other_ways_of_searching_and_writing(without_numba):
         "index in.vcf --no-tunnels -o index --threads 2",
         "export index -o out.vcf.gz",
         "plot index -o out.png",
+        "export index --sites-only -o out.bcf",
+        "impute index reads.vcf --likelihoods -o out.vcf",
+        "impute tall reads.bcf --likelihoods --states 1 -o out.vcf",
+        "impute index reads.bcf -o out.vcf",
         "phase given.bcf -o out.bcf",
         "phase index given.bcf --joint -o out.vcf",
         "relatives given.bcf",

@@ -27,7 +27,7 @@ from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import ContigQueries, Queries
 from pbwt_tunnels._store.query_words import stored_words
 
-GIVE_GENOTYPES = "Give a file with genotypes (GT). If it has only likelihoods, run `impute` on it first."
+ONLY_LIKELIHOODS = "If it has only likelihoods (PL, GL or AD), run `impute` on it first."
 
 _FEW_SHARED = 5
 """Under one in so many of either side's sites, those that are shared are probably so by chance."""
@@ -77,7 +77,10 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lis
     elif not rules.by_order or tally.counts["filled"] or tally.counts["dropped"] or tally.warnings:
         tally.report(source.origin, _summary(data, aligners, counts, records.total(), rules), policy.missing == "any")
     if not contigs and not policy.has_wildcards:
-        raise InputError(f"{source.origin}: no sample has a call at a shared site. {GIVE_GENOTYPES}")
+        raise InputError(
+            f"{source.origin}: no sample has a call at a shared site. Give a file with genotypes (GT). "
+            + ONLY_LIKELIHOODS
+        )
     if not contigs and rules.likelihoods:
         raise InputError(
             f"{source.origin}: no sample has reads (PL, GL or AD) at a shared site. If it has only genotypes (GT), "

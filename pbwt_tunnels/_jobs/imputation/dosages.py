@@ -11,6 +11,7 @@ import numpy as np
 
 from pbwt_tunnels._copying.passes import Chain, Model, allele_at, posteriors
 from pbwt_tunnels._copying.states import BLOCK, Targets
+from pbwt_tunnels._copying.strays import stray_losses
 from pbwt_tunnels._copying.windows import Markers, Window, genetic_positions
 from pbwt_tunnels._index.haplotypes import Haplotypes, joined_haplotypes
 from pbwt_tunnels._kernels.arrays import Float32, Int32, Int64, UInt8_2d, UInt64
@@ -26,6 +27,7 @@ _LEAST_CHANCE = int(np.float32(1e-3).view(np.int32))
 """Less likely states are passed over. Positive floats are in the order of their bits."""
 
 _MUCH_FORGOTTEN = 0.02
+_HARMLESS_RUNS = 50
 
 
 class Stretch(NamedTuple):
@@ -86,6 +88,13 @@ def tiles_over(contig: Contig, sites: range) -> tuple[Haplotypes, np.ndarray, in
 
 def minor_frequencies(contig: Contig, sites: range) -> np.ndarray:
     return (contig.part(sites.start, sites.stop).minor_counts() / contig.height).astype(np.float32)
+
+
+def strayed(contig: Contig, sites: range, markers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The imputed sites that have very many strays, and a copy's chances of losing and of gaining the rarer allele."""
+    loss = stray_losses(contig, sites, carriers := contig.part(sites.start, sites.stop).minor_counts(), _HARMLESS_RUNS)
+    some = np.setdiff1d(np.flatnonzero(loss), markers - sites.start)
+    return sites.start + some, loss[some], loss[some] * carriers[some] / (contig.height - carriers[some])
 
 
 def minor_dosages(model: Model, targets: Targets, is_present: np.ndarray, stretch: Stretch, slots: int) -> np.ndarray:

@@ -16,7 +16,7 @@ from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._formats.vcf.encoding import Chunk
 from pbwt_tunnels._formats.vcf.writer import Header
 from pbwt_tunnels._intake.queries.sources import for_imputing
-from pbwt_tunnels._jobs.imputation.dosages import Stretch, minor_dosages, stretch_of
+from pbwt_tunnels._jobs.imputation.dosages import CERTAIN, Stretch, minor_dosages, strayed, stretch_of
 from pbwt_tunnels._jobs.imputation.estimates import as_chunk, fields_of
 from pbwt_tunnels._jobs.imputation.one_allele import reconciled
 from pbwt_tunnels._jobs.imputation.records import (
@@ -52,8 +52,8 @@ def impute(
 ) -> Iterator[Genotypes]:
     """The panel's contigs in its order, and then any others of the query's."""
     fields, queries = fields_of(fields), for_imputing(data, given, settings.threads, bool(likelihoods))
-    if queries._leans and region is None and any(contig.first for contig in data.contigs):
-        data = retiled(data, ByteStore())  # or its runs would tell of the sites before it
+    if region is None and any(contig.first for contig in data.contigs):
+        data = retiled(data, ByteStore())  # or its strays would depend on the sites before it
     study = Study(data, queries, region, "imputed")
     samples, numbers = study.queries.samples, study.numbers
     step = max(64, CALLS_AT_ONCE // len(samples))
@@ -117,8 +117,12 @@ def _imputed(
         return _Work(model._replace(mismatch=mismatch), stretch, slots, step)
 
     for window, results in run_windows("imputing", markers, windows, work_on, settings):
-        for part in by_site(markers.contig, window.sites, results, step):
-            yield at_panel_sites(markers, *part, changes, halves)
+        strays, loss, gain = strayed(markers.contig, window.sites, markers.sites[window.core.start : window.core.stop])
+        for first, labels, major, cells in by_site(markers.contig, window.sites, results, step):
+            some = slice(*np.searchsorted(strays, [first, first + len(labels)]))
+            copied = cells[strays[some] - first]
+            cells[strays[some] - first] = copied * (1 - loss[some, None]) + (CERTAIN - copied) * gain[some, None] + 0.5
+            yield at_panel_sites(markers, first, labels, major, cells, changes, halves)
 
 
 @dataclass(frozen=True)

@@ -283,3 +283,17 @@ def test_results_are_the_same_when_everything_waits_on_disk_in_small_pieces(monk
     monkeypatch.setattr("pbwt_tunnels._files.byte_store.MEMORY_BYTES", 100)
     monkeypatch.setattr("pbwt_tunnels._store.query_words._WORDS_AT_ONCE", 64)
     assert results() == expected
+
+
+@pytest.mark.parametrize("founders", [8, 600])
+def test_a_site_that_follows_no_haplotype_is_doubted(founders, folder):
+    """With 600 founders no site follows its neighbours more than another does, and none is doubted."""
+    alleles = mosaic(1, 3000, 600, common=1, noise=0, founders=founders, switch=0.002)
+    alleles[2501] = np.random.default_rng(1).random(600) < 0.4
+    queries = np.where((np.arange(3000) % 3 == 0)[:, None], alleles[:, :40], -1)
+    panel = pt.Panel.from_haplotypes(alleles, positions=np.arange(3000) * 1000 + 1)
+    found = panel.impute(queries, ne=100)
+    errors = np.abs(found["calldata/DS"] - alleles[:, :40]).mean(axis=1)
+    assert np.quantile(errors, 0.99) < 0.02 and (errors[2501] > 0.2) == (founders == 8) == (
+        found["variants/DR2"][2501] < 0.4
+    )

@@ -57,7 +57,10 @@ def _side(voters: np.ndarray, voter: int, site: int) -> int:
 
 @helper
 def _dosages(ground: Ground, site: int, odds: tuple[float, float], one: float, both: float) -> tuple[int, int]:
-    """The mosaics have the rarer allele once or twice with these chances. The site's own reads may overrule them."""
+    """The mosaics have the rarer allele once or twice with these chances. The site's own reads may overrule them.
+
+    Here a read that it shares with its neighbours counts as if it were its own.
+    """
     gain, kept = np.float64(ground.gain[site]), 1 - np.float64(ground.loss[site])
     mean = product = 0.0
     for rare in range(3):

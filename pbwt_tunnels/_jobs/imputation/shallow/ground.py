@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._copying.strays import MOST_LOSS, stray_losses
 from pbwt_tunnels._index.haplotypes import Haplotypes
 from pbwt_tunnels._jobs.imputation.dosages import tiles_over
 from pbwt_tunnels._kernels.arrays import Float32, Float64, Int32, Int64, Int64_2d, UInt64
-from pbwt_tunnels._kernels.bits import ONE, bit, span_mask
+from pbwt_tunnels._kernels.bits import ONE, bit, word_mask
 from pbwt_tunnels._kernels.intrinsics import lowest_bit
-from pbwt_tunnels._kernels.jit import helper, kernel
+from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels._store.contig import Contig
 
 LEAST_SWITCH = 1e-4
@@ -21,7 +22,7 @@ _LEG_SWITCHES, _MOST_LEGS = 0.1, 96
 _ERROR_SHARE = 0.05
 """The likelihoods hold the errors of the calls, so only this share of `error` is left for the panel and mutation."""
 
-_OWN_LOSSES, _HALF_RUNS, _MOST_LOSS, _GAIN = 0.55, 50, 0.7, 0.5
+_YOUNG_LOSSES, _STRAY_SHARE, _HARMLESS_RUNS = 0.6, 0.7, 15
 
 SPAN, FIRST_SITE, LEG, FIRST_PATTERN = range(4)
 """Columns of `Legs.pieces`."""
@@ -57,16 +58,17 @@ class Legs(NamedTuple):
 def ground_of(contig: Contig, sites: range, positions: np.ndarray, along: np.ndarray, error: float) -> Ground:
     """`positions` and `along` are for these sites.
 
-    A rare allele is often younger than the ancestor that its carrier shares with the query, so a copy loses it about
-    once among all its carriers. More do where the carriers lie in many runs of the prefix order, as at a site that
-    mutates often or is called badly.
+    A rare allele is often younger than the ancestor that a carrier shares with the query, so copies lose it more often
+    than they gain it. At a site that has strays they do both, in step with its frequency.
     """
-    (haplotypes, label, offset), part = tiles_over(contig, sites), contig.part(sites.start, sites.stop)
-    carriers, runs, start = part.minor_counts(), part.run_counts() / 2, sites.start - offset
+    haplotypes, label, offset = tiles_over(contig, sites)
+    carriers, start = contig.part(sites.start, sites.stop).minor_counts(), sites.start - offset
     frequency = np.maximum(carriers, 0.5) / max(contig.height, 2)
-    loss = _ERROR_SHARE * error + _OWN_LOSSES * (1 + runs * runs / (runs + _HALF_RUNS)) / np.maximum(carriers, 1)
-    loss = np.minimum(loss, _MOST_LOSS * (1 - frequency))
-    chances = frequency, _GAIN * loss * frequency / (1 - frequency), loss
+    young = _ERROR_SHARE * error + _YOUNG_LOSSES / np.maximum(carriers, 1)
+    loss = np.minimum(
+        young + _STRAY_SHARE * stray_losses(contig, sites, carriers, _HARMLESS_RUNS), MOST_LOSS * (1 - frequency)
+    )
+    chances = frequency, (loss - np.minimum(young, loss) / 2) * frequency / (1 - frequency), loss
     padded = (np.pad(each, (start, 0)) for each in (along - along[0], *(each.astype(np.float32) for each in chances)))
     return Ground(haplotypes, label, start, start + len(sites), np.diff(positions, prepend=0), *padded)
 
@@ -90,12 +92,6 @@ def legs_of(ground: Ground) -> Legs:
     _list_flips(ground, found)
     _list_flips(ground, found := found._replace(flips=np.empty(found.first_flip[-1], np.int32)))
     return found
-
-
-@helper
-def word_mask(w: int, start: int, end: int) -> np.uint64:
-    """The bits of a word that lie in [start, end), of which there are some."""
-    return span_mask(max(start, 64 * w), min(end, 64 * w + 64))
 
 
 @kernel

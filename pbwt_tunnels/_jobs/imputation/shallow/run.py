@@ -34,7 +34,8 @@ CORE_SITES, CORE_SWITCHES, WHOLE_PANEL_SWITCHES = 2**17, 6.0, 24.0
 
 _MARGIN_SITES, _MARGIN_SWITCHES = 24_000, 1.0
 _SEAM_HETS, _SURE_HET = 5, 0.8 * CERTAIN
-_MISFIT, _DEVIATIONS = 0.04, 4
+_MISFIT, _DEVIATIONS = 0.03, 4
+"""Samples that are like the panel have about 1% of such sites."""
 
 Hets = dict[int, bool]
 """Sure heterozygotes: by site, whether the rarer allele is on the first haplotype."""
@@ -155,10 +156,6 @@ class _Seams:
 
 
 def _warn_of_misfits(contig: str, names: tuple[str, ...], covered: np.ndarray, unexplained: np.ndarray) -> None:
-    import os
-
-    if os.environ.get("FIT"):
-        print(np.quantile(unexplained / covered, [0, 0.5, 1]), np.median(covered))
     limit = _MISFIT * covered
     if len(bad := np.flatnonzero(unexplained > limit + _DEVIATIONS * np.sqrt(limit + 1))):
         warnings.warn(

@@ -15,7 +15,7 @@ import numpy as np
 from pbwt_tunnels._copying.passes import aligned
 from pbwt_tunnels._index.haplotypes import pattern_origin
 from pbwt_tunnels._jobs.imputation.shallow.evidence import BESIDE_ANY, FIRST, SECOND, Evidence
-from pbwt_tunnels._jobs.imputation.shallow.ground import LEAST_SWITCH, Ground, word_mask
+from pbwt_tunnels._jobs.imputation.shallow.ground import LEAST_SWITCH, Ground
 from pbwt_tunnels._jobs.imputation.shallow.steps import advance, uniform
 from pbwt_tunnels._kernels.arrays import (
     Float32,
@@ -30,7 +30,7 @@ from pbwt_tunnels._kernels.arrays import (
     UInt64,
     UInt64_2d,
 )
-from pbwt_tunnels._kernels.bits import ALL, ONE, ZERO, bit
+from pbwt_tunnels._kernels.bits import ALL, ONE, ZERO, bit, word_mask
 from pbwt_tunnels._kernels.intrinsics import lanes_like, lowest_bit, pick
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._kernels.lanes import (
