@@ -49,6 +49,7 @@ nav:
       - docs/relatives.md
       - docs/phasing.md
       - docs/imputation.md
+      - docs/low-coverage.md
       - docs/ancestry.md
       - docs/string-index.md
   - Your data:

@@ -154,7 +154,10 @@ class Panel:
         save_index(self._data, path)
 
     def export(self, path: PathLike, *, sites_only: bool = False) -> None:
-        """Write the genotypes, a record per site: BCF for `.bcf`, bgzipped VCF for `.gz`, else VCF."""
+        """Write the genotypes, a record per site: BCF for `.bcf`, bgzipped VCF for `.gz`, else VCF.
+
+        With `sites_only` the file has no samples.
+        """
         export_panel(self._data, path, sites_only)
 
     @property

@@ -26,7 +26,8 @@ RELATIVES = _closing(
 IMPUTE = _closing(
     "impute panel.pbwtt array.vcf.gz -o imputed.vcf.gz",
     "Output: a record for each site, with GT and DS (the expected number of ALT alleles) for each sample, and in INFO "
-    "AF (the frequency of ALT), DR2 (the estimated accuracy, from 0 to 1) and IMP (if QUERY lacks the site).",
+    "AF (the frequency of ALT), DR2 (the estimated accuracy, from 0 to 1) and IMP (if QUERY lacks the site). "
+    "For low-coverage sequence, add --likelihoods.",
 )
 PHASE = _closing(
     "phase panel.pbwtt array.vcf.gz -o phased.vcf.gz",

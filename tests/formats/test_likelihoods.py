@@ -94,6 +94,12 @@ def test_what_a_record_says_of_each_site(panel, record, expected):
         assert leans(panel, path) == [[expected.get(site, NONE) for site in range(5)]]
 
 
+def test_a_pileup_on_another_build_is_noticed(panel):
+    with pytest.warns(pt.InputWarning, match="at 1 of the panel's SNPs its REF is neither"):
+        found = leans(panel, write(vcf("Q", "1 10 T <*> PL 0,3,23", "1 20 C <*> PL 0,3,23")))
+    assert found[0][:2] == [NONE, REF_READ]
+
+
 def test_ploidy_follows_the_number_of_values_on_x(panel):
     text = vcf("MF", "X 10 A G PL 0,3,23 0,3,23", "X 20 C T PL 23,0 23,3,0", "X 30 A C,T PL 23,23,0 .")
     for path in forms(text):

@@ -173,7 +173,15 @@ def _nothing_shared(data: PanelData, source: Source, seen: list[str], contig_sha
 
 
 def _check_build(source: Source, counts: Counter[str], tally: Tally) -> None:
-    if _FEW_SHARED * counts["shared"] < counts["panel"] and _FEW_SHARED * counts["used"] < counts["query"]:
+    if _FEW_SHARED * counts["foreign REF"] > counts["shared"]:
+        tally.warnings["build"] = (
+            f"{source.origin}: at {counts['foreign REF']:,} of the panel's SNPs its REF is neither of their alleles. "
+            "The likely cause is another genome build, and then the results mean nothing. Align the reads to the "
+            "panel's build."
+        )
+    elif 2 * counts["unnamed"] > counts["query"]:  # a pileup, which may list every base that has a read
+        return
+    elif _FEW_SHARED * counts["shared"] < counts["panel"] and _FEW_SHARED * counts["used"] < counts["query"]:
         tally.warnings["build"] = (
             f"{source.origin}: only {counts['shared']:,} site(s) are shared, of its {counts['query']:,} and the "
             f"panel's {counts['panel']:,} on the contigs that both have. The likely cause is another genome build, "
@@ -239,11 +247,9 @@ def _genotype_summary(counts: Counter[str], calls: Counter[str], total: int, rul
         "haploid calls read as homozygous": calls["doubled"],
     }
     if rules.likelihoods:
-        others = {what: count for what, count in others.items() if what not in ("missing alleles", "only in the query")}
-        others |= {
-            "alleles that the panel lacks, left out": total - counts["used"],
-            "calls with reads": counts["with reads"],
-        }
+        del others["missing alleles"], others["only in the query"]
+        others["only in the query, and left out"] = total - counts["unnamed"] - counts["named and used"]
+        others["calls with reads"] = counts["with reads"]
     return "; ".join([always, *(f"{count:,} {what}" for what, count in others.items() if count)])
 
 

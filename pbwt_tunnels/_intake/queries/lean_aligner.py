@@ -12,6 +12,7 @@ from pbwt_tunnels._formats.calls import Calls, Source
 from pbwt_tunnels._formats.likelihoods import SUREST, leans_of
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder
 from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner, Page, SiteRules
+from pbwt_tunnels._intake.queries.position_rules import OTHER_STRAND
 from pbwt_tunnels._intake.queries.site_pairing import Pairs
 from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._model.sites import snp_codes
@@ -51,12 +52,21 @@ class LeanAligner(ContigAligner):
         return [ByteStore(share=ONE_OF_MANY) for _ in range(2 + has_wildcards)]
 
     def read(self, parts: Iterable[Calls]) -> None:
-        super().read(map(_without_wildcards, parts))
+        super().read(map(self._with_dots, parts))
+
+    def _with_dots(self, calls: Calls) -> Calls:
+        alleles = Lines(_ANY_OTHER.sub(b"\t.\n", calls.alleles.text))
+        self.counts["unnamed"] += alleles.text.count(b"\t.\n")
+        return replace(calls, alleles=alleles)
 
     def _pair(self, page: Page, calls: Calls, repeats: np.ndarray) -> Pairs:
+        """The REF of such a record is from a reference genome, so it is not taken to be on the other strand."""
         pairs, alleles = super()._pair(page, calls, repeats), calls.alleles
-        is_named = alleles.array[alleles.edges[pairs.calls + 1] - 2] != ord(".")
-        kept = is_named | (snp_codes(page.sites.alleles, pairs.sites) > 0)
+        is_unnamed = alleles.array[alleles.edges[pairs.calls + 1] - 2] == ord(".")
+        is_snp, is_foreign = snp_codes(page.sites.alleles, pairs.sites) > 0, pairs.ways & OTHER_STRAND > 0
+        kept = ~is_unnamed | (is_snp & ~is_foreign)
+        self.counts["foreign REF"] += int(np.count_nonzero(is_unnamed & is_foreign))
+        self.counts["named and used"] += len(np.unique(pairs.calls[~is_unnamed]))
         return Pairs(*(field[kept] for field in pairs))
 
     def _decode(self, page: Page, calls: Calls, sites: np.ndarray) -> None:
@@ -76,7 +86,3 @@ class LeanAligner(ContigAligner):
         if self._held is None:
             self._held = np.zeros((len(page.sites), len(self._decoder.chosen), 2), np.int8)
         return self._held
-
-
-def _without_wildcards(calls: Calls) -> Calls:
-    return replace(calls, alleles=Lines(_ANY_OTHER.sub(b"\t.\n", calls.alleles.text)))

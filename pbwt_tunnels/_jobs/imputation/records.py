@@ -55,7 +55,7 @@ def by_site(
 ) -> Iterator[tuple[int, Sites, np.ndarray, np.ndarray]]:
     """As `at_panel_sites` takes them. Batches give samples and records need sites, so they wait until all are there."""
     store, region = ByteStore(share=ONE_OF_MANY), contig.part(sites.start, sites.stop)
-    extents = np.array([[(store.append(piece), len(piece)) for piece in pieces] for pieces in batches])
+    extents = np.array([np.array([(store.append(piece), len(piece)) for piece in pieces]) for pieces in batches])
     labels, major = Sites.joined(list(region.sites())), region.major_alleles(0, region.n_sites)
     for number, part in enumerate(evenly(len(labels), step)):
         pieces = (zstandard.decompress(store.read(*extent)) for extent in extents[:, number].tolist())

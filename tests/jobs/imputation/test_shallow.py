@@ -166,7 +166,7 @@ def test_a_sample_whose_alleles_are_the_wrong_way_round_is_named(folder):
     reads = sequenced(study.truth, 6.0)
     reads[:, 1] = reads[:, 1, ::-1]
     with pytest.warns(pt.InputWarning, match="sample 'R' fits the panel badly"):
-        study.panel().impute(write(vcf("QR", *records(study.positions, reads))))
+        study.panel().impute(write(vcf("QR", *records(study.positions, reads))), ne=1)
 
 
 def test_other_commands_take_the_output_as_it_is(study, imputed, folder):
