@@ -51,9 +51,9 @@ class Settings:
     def estimated_on(self, markers: Markers) -> "Settings":
         return self if self.ne is not None else self.estimated_from(markers.contig.name, markers)
 
-    def estimated_from(self, contig: str, markers: Copied) -> "Settings":
+    def estimated_from(self, contig: str, markers: Copied, what: str = "markers") -> "Settings":
         count, ne = len(markers.cm), estimate_ne(markers)
-        log.info("contig %s: %s markers; Ne is estimated at %s", contig, f"{count:,}", f"{ne:,.0f}")
+        log.info("contig %s: %s %s; Ne is estimated at %s", contig, f"{count:,}", what, f"{ne:,.0f}")
         return replace(self, ne=ne)
 
     def model(self, markers: Markers, window: Window, slots: int) -> Model:

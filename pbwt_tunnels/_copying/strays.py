@@ -26,7 +26,7 @@ def stray_losses(contig: Contig, sites: range, carriers: np.ndarray, harmless: i
         usual = np.interp(
             np.arange(len(runs)), common[::_AROUND] / 2 + groups.max(axis=1) / 2, np.median(runs[groups], axis=1)
         )
-    runs = np.maximum(runs - np.maximum(_USUAL * usual, harmless * max(1, contig.height / _TALL) ** 0.5), 0)
+    runs = np.maximum(runs - np.maximum(_USUAL * usual, harmless * max(1, contig.height / _TALL)), 0)
     runs[: max(0, _settled_from(contig) - sites.start)] = 0
     return np.minimum(_LOSSES * runs / np.maximum(carriers, 1), MOST_LOSS * (1 - carriers / contig.height))
 

@@ -11,7 +11,6 @@ from pbwt_tunnels._base.margins import MARGIN_BP
 from pbwt_tunnels._copying.markers import gather_markers
 from pbwt_tunnels._copying.misfits import Misfits, spread_words
 from pbwt_tunnels._copying.windows import Markers, genetic_positions
-from pbwt_tunnels._intake.queries.align import ONLY_LIKELIHOODS
 from pbwt_tunnels._kernels.bits import n_words
 from pbwt_tunnels._model.region import WHOLE, Bounds, Regions, widened
 from pbwt_tunnels._model.sites import list_names
@@ -42,7 +41,7 @@ class Study:
         if not self.numbers:
             raise InputError(
                 f"no query sample has a call at a site of the panel{where}. Give a file with genotypes (GT)"
-                f"{' there, or widen --region (region=)' * bool(where)}. {ONLY_LIKELIHOODS}"
+                f"{' there, or widen --region (region=)' * bool(where)}."
             )
         if others := [name for name in self._bounds if name not in queries._contigs]:
             _warn(

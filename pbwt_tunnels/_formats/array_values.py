@@ -13,16 +13,21 @@ from pbwt_tunnels._formats.records import PAD, Records, record_calls
 KEYS = "GT", *likelihoods.DEPTH_KEYS
 
 _ZARR_NANS = {0x7F800001: MISSING, 0x7F800002: END}
-_PROBED_RUNS, _PROBED_RECORDS = 3, 64
+_PROBED_RUNS, _PROBED_RECORDS, _FIRST_RECORDS = 3, 64, 1024
 
 
-def settled(reading: Reading, fields: Mapping[str, Any]) -> Reading:
+def settled(reading: Reading, origin: str, fields: Mapping[str, Any]) -> Reading:
     """`fields` has the arrays of those `KEYS` that are there. A header may declare a GT that no record has."""
-    if reading.likelihoods is None and fields.keys() & likelihoods.KEYS:
-        given = (np.asarray(fields[key][: 16 * _PROBED_RECORDS]) for key in ("GT", *likelihoods.KEYS) if key in fields)
-        has_calls = "GT" in fields and (next(given) >= 0).any()
-        return reading.settled(not has_calls and ("GT" not in fields or any((abs(own) > 2).any() for own in given)))
-    return reading.settled(False)
+    keys = [key for key in likelihoods.KEYS if key in fields]
+    if reading.likelihoods or not keys or "GT" not in fields:
+        return reading.settled(origin, bool(keys))
+    if reading.likelihoods is False and reading.probe is None:  # a panel, whose first chunk may be costly
+        return reading
+    calls, *given = (fields[key] for key in ("GT", *keys))
+    has_reads = (np.abs(np.asarray(own[:_FIRST_RECORDS])) > 2 for own in given)
+    return reading.settled(
+        origin, np.asarray(calls[:_FIRST_RECORDS]).max(initial=-1) < 0 and any(map(np.any, has_reads))
+    )
 
 
 def probe(reading: Reading, samples: Sequence[str], fields: Mapping[str, Any], is_zarr: bool) -> None:
@@ -78,4 +83,5 @@ def _unpad(key: str, values: np.ndarray, stored: int) -> None:
     """Values that stop after a whole allele's are a diploid's, cut by `allel.read_vcf` or by merging files."""
     counts = (values != END).sum(axis=2, keepdims=True)
     is_cut = counts >= min(2, stored) if key == "AD" else np.isin(counts, np.cumsum(np.arange(1, values.shape[2]))[1:])
+    is_cut |= (counts == 1) & (stored < values.shape[2] - 1)
     values[:, :, :-1][is_cut & (values[:, :, :-1] == END)] = MISSING

@@ -1,5 +1,6 @@
 """Arrays and scikit-allel callsets as a source of calls, a chunk at a time, and a panel as such arrays."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.checks import selection
-from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.errors import InputError, InputWarning
 from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._formats import array_values
 from pbwt_tunnels._formats.calls import Calls, Reading, Source, checked_calls
@@ -115,7 +116,7 @@ def array_source(
     fields, reading = {}, reading or Reading(is_panel)
     if is_callset(value):
         fields = {key: value[f"calldata/{key}"] for key in array_values.KEYS if f"calldata/{key}" in value}
-        reading = array_values.settled(reading, fields)
+        reading = array_values.settled(reading, ORIGIN, fields)
         if not (keys := [key for key in (KEYS if reading.likelihoods else ["GT"]) if key in fields]):
             wanted = "'calldata/PL', 'calldata/GL' or 'calldata/AD'" if reading.likelihoods else "'calldata/GT'"
             raise InputError(
@@ -237,6 +238,16 @@ def _calls(
 
 
 def _lean_calls(array: Any, samples: Sequence[str], labels: _Records, fields: dict[str, Any]) -> Iterator[Calls]:
+    most = 1 + max(alts.count(",") + 1 for alts in labels.alt)
+    if "PL" in fields or "GL" in fields:
+        key, needed = "PL" if "PL" in fields else "GL", most * (most + 1) // 2
+        if np.shape(fields[key])[-1] < needed:
+            warnings.warn(
+                f"the callset's {key} is cut short for records with {most} alleles, so only their first count. Read it "
+                f"with allel.read_vcf(..., numbers={{'calldata/{key}': {needed}}}).",
+                InputWarning,
+                stacklevel=2,
+            )
     for start, end in _chunks(array, CELLS_AT_ONCE):
         held = {key: np.asarray(field[start:end]) for key, field in fields.items()}
         yield from array_values.lean_calls(labels.part(start, end), samples, held, is_zarr=False)

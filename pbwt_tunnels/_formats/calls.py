@@ -173,7 +173,12 @@ class Reading(NamedTuple):
     likelihoods: bool | None = False  # whether they are read in place of GT. With None, they are if there is no GT
     probe: Callable[..., None] | None = None  # `Depths.add`
 
-    def settled(self, has_likelihoods_alone: bool) -> "Reading":
+    def settled(self, origin: str, has_likelihoods_alone: bool) -> "Reading":
+        if has_likelihoods_alone and self.likelihoods is False:
+            raise InputError(
+                f"{origin}: it has likelihoods (PL, GL or AD), but no genotypes (GT). Run `impute` on it first, as in "
+                "`pbwt-tunnels impute PANEL QUERY -o imputed.bcf`, and use the output."
+            )
         if self.likelihoods or (self.likelihoods is None and has_likelihoods_alone):
             return self._replace(likelihoods=True, wants_ids=False, probe=None)
         return self._replace(likelihoods=False)

@@ -6,6 +6,7 @@ phred. The stronger comes first. One read gives one lean and a 0, and a haploid 
 """
 
 import functools
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -22,6 +23,11 @@ MISSING, END = np.float32(2.0**126), np.float32(2.0**127)
 """In place of a value: a dot, and one after a sample's last."""
 
 SUREST = 127
+
+ANY_OTHER = re.compile(rb"\t<(\*|NON_REF|X)>\n")
+"""The end of a line of `Calls.alleles` whose ALT stands for any that the record does not name."""
+
+ONLY_GT = Note(blank="it has genotypes alone")
 
 Values = Callable[[str, np.ndarray, int], tuple[np.ndarray, np.ndarray]]
 """For a FORMAT key and some records' numbers: which have it, and of those float32 (records, samples, so many values).
@@ -64,12 +70,16 @@ def with_leans(calls: Calls, samples: Sequence[str], values: Values) -> Calls:
         for place, sample in _strays(ploidy, told)[:1].tolist():
             why = "has too few or too many likelihoods for the ploidy that it has at the records around. Correct it."
             notes.setdefault(int(numbers[place]), Note(f"sample {samples[sample]!r} {why}"))
+    notes |= dict.fromkeys(
+        numbers[is_left][_told_ploidy(values, numbers[is_left], len(samples)).any(axis=1)].tolist(), ONLY_GT
+    )
+    table, record = calls.table.copy(), np.cumsum(begins) - 1
+    table[alleles[record] == 0, ALTS : TARGET + 1] = 1
+    _fill_from_any_other(calls, record, first_row[record] + 1 + table[:, TARGET], rows)
     has_reads = np.logical_or.reduceat(rows[:, :, 0] != 0, first_row[:-1])
     rows[first_row[:-1], :, 0] = 2 * has_reads
     rows[first_row[:-1], :, 1] = np.where(has_reads & (ploidy == 1), np.int8(NO_ALLELE), rows[first_row[:-1], :, 0])
-    table, record = calls.table.copy(), np.cumsum(begins) - 1
     table[:, OFFSET], table[:, WIDTH] = rows[0].size * first_row[record], 2
-    table[alleles[record] == 0, ALTS : TARGET + 1] = 1
     return replace(calls, table=table, codes=rows.ravel(), notes=notes, has_leans=True)
 
 
@@ -77,6 +87,16 @@ def leans_of(calls: Calls, samples: int, chosen: np.ndarray) -> np.ndarray:
     """int8 (sites, chosen samples, 2): for the allele that each site stands for."""
     first = calls.table[:, OFFSET] // 2 + samples * (1 + calls.table[:, TARGET])
     return calls.codes.view(np.int16)[first[:, None] + chosen].view(np.int8).reshape(len(calls), -1, 2)
+
+
+def _fill_from_any_other(calls: Calls, record: np.ndarray, row: np.ndarray, rows: np.ndarray) -> None:
+    """Where files were merged, a sample has no values for an ALT that only others had. Arrays are per site."""
+    ends = [found.end() for found in ANY_OTHER.finditer(calls.alleles.text)]
+    others, other_row = np.searchsorted(calls.alleles.edges, ends) - 1, np.full(record[-1] + 1, -1)
+    other_row[record[others]] = row[others]
+    named = np.flatnonzero((other_row[record] >= 0) & (other_row[record] != row))
+    own = rows[row[named]]
+    rows[row[named]] = np.where(own[:, :, :1] == 0, rows[other_row[record[named]]], own)
 
 
 def _told_ploidy(values: Values, records: np.ndarray, samples: int) -> np.ndarray:
@@ -106,7 +126,7 @@ def _checked(key: str, alleles: int, values: np.ndarray, told: np.ndarray) -> tu
             why = "has more than two alleles. Only haploid and diploid samples are modelled: remove it from the file."
         elif is_miscounted[call]:
             found = f"over {whole}" if counts[call] > whole else counts[call]
-            haploid = f", or {alleles} if it is haploid" * (key != "AD")
+            haploid = f", or {alleles} with a haploid GT" * (key != "AD")
             why = f"has {found} {key} value(s), where {alleles} allele(s) need {whole}{haploid}. Correct the record."
         else:
             value = values[call][~is_sound[call]][0]

@@ -49,7 +49,7 @@ class ZarrStore:
             self._arrays = {name: group[name] for name in wanted if name in group}
             names = {key: "call_genotype" if key == "GT" else f"call_{key}" for key in array_values.KEYS}
             self._fields = {key: group[name] for key, name in names.items() if name in group}
-            self._reading = array_values.settled(reading, self._fields)
+            self._reading = array_values.settled(reading, path, self._fields)
             main = next((key for key in KEYS if key in self._fields and self._reading.likelihoods), "GT")
             self._main = names[main]  # the array by which records are read
             self._arrays |= {names[key]: array for key, array in self._fields.items() if self._reading.likelihoods}
@@ -91,7 +91,6 @@ class ZarrStore:
         for name in [self._main, *list(_FIELDS)[1:4], "sample_id"]:
             if name not in self._arrays:
                 way = "Convert a VCF that has genotypes with `vcf2zarr convert`"
-                way = "For likelihoods, use `impute`" if self._fields.keys() & KEYS else way
                 way = "This is a compressed tree sequence: run `tsunzip`" if "edges" in group else way
                 raise InputError(f"{self.origin}: this Zarr store has no {name!r}, so it is not VCF Zarr. {way}.")
         shape = self._arrays[self._main].shape

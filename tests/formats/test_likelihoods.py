@@ -77,6 +77,7 @@ def test_two_leans_give_back_the_likelihoods(panel, ref, alt, keys):
         ("10 A T PL 23,3,0", {}),
         ("10 A G,T PL 23,3,0,.,.,.", {0: ALT_READ}),
         ("10 A T,G PL 23,3,0,.,.,.", {}),
+        ("10 A G,<*> PL 0,.,.,3,.,23", {0: REF_READ}),
         ("30 A T,C AD 0,1,0", {2: REF_READ, 3: ALT_READ}),
         ("30 A C,T PL 46,26,23,26,6,23", {2: [20, -20], 3: [20, -20]}),
         ("30 A C,<*> PL 23,3,0,23,3,23", {2: ALT_READ, 3: REF_READ}),
@@ -98,6 +99,16 @@ def test_a_pileup_on_another_build_is_noticed(panel):
     with pytest.warns(pt.InputWarning, match="at 1 of the panel's SNPs its REF is neither"):
         found = leans(panel, write(vcf("Q", "1 10 T <*> PL 0,3,23", "1 20 C <*> PL 0,3,23")))
     assert found[0][:2] == [NONE, REF_READ]
+
+
+def test_records_with_only_gt_are_counted(panel):
+    with pytest.warns(pt.InputWarning, match="1 of the 2 shared sites on 1 have GT but no PL"):
+        leans(panel, write(vcf("Q", "1 10 A . GT 0/0", "1 20 C T GT:PL 0/0:0,3,23")))
+
+
+def test_a_file_that_stops_after_a_comma_is_cut(panel):
+    with pytest.raises(pt.InputError, match="stops short"):
+        leans(panel, write(vcf("Q", "1 10 A G PL 0,3,23", "1 20 C T PL 0,3,23")[:-3]))
 
 
 def test_ploidy_follows_the_number_of_values_on_x(panel):
@@ -204,11 +215,12 @@ def test_a_store_and_a_callset_give_what_their_file_gives(panel, key, tmp_path):
 
 
 def test_a_callset_that_was_cut_to_three_values_keeps_the_first_alt(panel):
-    found, whole = (leans(panel, source) for source in (allel.read_vcf(write(SOUND), fields="*"), "in.vcf"))
+    callset = allel.read_vcf(write(SOUND.replace("0/0:0,3,23,3,23,23:1,0,0\n", "0/0:0,.,.,3,.,23:1,.,0\n")), fields="*")
+    with pytest.warns(pt.InputWarning, match="numbers={'calldata/PL': 6}"):
+        found, whole = (leans(panel, source) for source in (callset, "in.vcf"))
     assert [own[:2] for own in found] == [own[:2] for own in whole] and found[0][3] == NONE
 
 
-@pytest.mark.filterwarnings("ignore:.*no sample has a call")
 def test_a_source_without_genotypes_needs_no_flag(panel):
     text = vcf("QR", "1 10 A G PL 0,3,23 23,3,0", "1 20 C T PL 0,3,23 .")
     callset = allel.read_vcf(write(text), fields="*")
@@ -219,11 +231,14 @@ def test_a_source_without_genotypes_needs_no_flag(panel):
         assert panel.impute(source)["calldata/DS"].tolist() == expected
     Path(store, "call_genotype").rename("gone")
     assert panel.impute(store)["calldata/DS"].tolist() == expected
-    for source in ("in.vcf", store):
-        with pytest.raises(pt.InputError, match="`impute`"):
-            panel.phase(source)
+    for source, use in itertools.product(
+        (*forms(text), callset, store), (panel.phase, panel.cover, pt.phase_cohort)
+    ):
+        with pytest.raises(pt.InputError, match=r"but no genotypes .* Run `impute`"):
+            use(source)
 
 
+@pytest.mark.filterwarnings("ignore:.*have GT but no PL")
 def test_likelihoods_and_genotypes_are_not_taken_for_each_other(panel):
     path = write(SOUND)
     with pytest.raises(pt.InputError, match="only `impute` takes"):

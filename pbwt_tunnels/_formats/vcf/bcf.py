@@ -57,7 +57,7 @@ class BcfReader:
         self.lines = remarks.declarations_in(meta) if reading.wants_remarks else []
         sites = meta + b"\n" + b"\t".join(last.split(b"\t", 8)[:8]) + b"\n\0"
         self._header, self._sites_header = start + text, start[:5] + struct.pack("<I", len(sites)) + sites
-        self.columns = Columns(self.samples, reading, meta)
+        self.columns = Columns(origin, self.samples, reading, meta)
         self._contigs: dict[int, str] = {}
         self._kinds = np.empty((0, 2), np.int64)  # as for `scan_records`
 

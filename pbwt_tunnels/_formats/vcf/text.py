@@ -41,7 +41,7 @@ class TextReader:
         self._header_lines, columns = self._read_header()
         self._parser = LineParser(origin, columns, wanted, reading.is_panel)
         self.samples = self._parser.samples
-        self.columns = Columns(self.samples, reading)
+        self.columns = Columns(origin, self.samples, reading)
 
     def _read_header(self) -> tuple[int, list[bytes]]:
         for number, line in enumerate(self._text.lines(), 1):
@@ -123,7 +123,7 @@ class TextReader:
             others += calls
         ploidy = [len(re.findall(rb"[^|/]+", call)) for call in (calls[-1], *others)]
         cut = not fields[-1].count(b":") and (ploidy[0] < max(ploidy) or calls[-1][-1:] in b"|/")
-        if cut or len(fields) < len(self._parser.columns):
+        if cut or fields[-1][-1:] in b",:" or len(fields) < len(self._parser.columns):
             where = b":".join(fields[:2]).decode(errors="replace")
             raise truncated(
                 self.origin, f"its last line ({where}) has no newline and stops short (if it is whole, add one)"

@@ -1,6 +1,7 @@
 """The numbers in the samples' columns of a VCF or BCF. They are read from a record's bytes, from its FORMAT on."""
 
 import re
+import struct
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -22,8 +23,8 @@ _FIRST_PROBES, _LATER_PROBES, _PROBED_CALLS = 128, 2, 2**17
 class Columns:
     """Those of one file. `meta` is the header of a BCF, which numbers the keys, or else None."""
 
-    def __init__(self, samples: Sequence[str], reading: Reading, meta: bytes | None = None) -> None:
-        self.samples, self.reading, self.meta = samples, reading, meta
+    def __init__(self, origin: str, samples: Sequence[str], reading: Reading, meta: bytes | None = None) -> None:
+        self.origin, self.samples, self.reading, self.meta = origin, samples, reading, meta
         self._is_settled, self._wanted = reading.likelihoods is not None and reading.probe is None, _FIRST_PROBES
         self._probed: list[bytes] = []
         self._weights: list[float] = []
@@ -56,7 +57,7 @@ class Columns:
         """The first records that are read tell whether the file has genotypes, and whether it tells of reads."""
         if not self._is_settled:
             keys = self._keys_in(b"".join(blocks))
-            reading = self.reading.settled("GT" not in keys and not keys.isdisjoint(likelihoods.KEYS))
+            reading = self.reading.settled(self.origin, "GT" not in keys and not keys.isdisjoint(likelihoods.KEYS))
             self.reading = reading._replace(probe=None) if keys.isdisjoint(likelihoods.DEPTH_KEYS) else reading
             self._is_settled = True
 
@@ -90,21 +91,23 @@ class Columns:
         return self.values(data, np.stack([np.cumsum(sizes) - sizes, sizes], axis=1))
 
     def _some(self, block: bytes, count: int) -> Iterator[bytes]:
-        """Up to so many of a block's records, spread along it if they are lines."""
-        place = 0
-        for number in range(1, count + 1):
+        """Up to so many of a block's records. A few are its first, and more are spread along it."""
+        place, stride = 0, len(block) // count * (count > _LATER_PROBES)
+        for _ in range(count):
             if self.meta is None:
                 if not (end := block.find(b"\n", place) + 1):
                     return
                 columns = block[place:end].split(b"\t", 8)
-                yield from [columns[8]] if len(columns) > 8 and block[place] != ord("#") else ()
-                place = block.find(b"\n", max(end - 1, len(block) * number // count)) + 1 or len(block)
-            else:
-                shared, own = (int.from_bytes(block[at : at + 4], "little") for at in (place, place + 4))
-                if (end := place + 8 + shared + own) > len(block) or shared < FIXED_BYTES - 8:
+                yield from columns[8:] if block[place] != ord("#") else ()
+                place = block.find(b"\n", max(end - 1, place + stride)) + 1 or len(block)
+                continue
+            goal = place + stride
+            while place <= goal:
+                if place + FIXED_BYTES > len(block):
                     return
-                yield block[end - own : end]
-                place = end
+                shared, own = struct.unpack_from("<II", block, place)
+                place += 8 + shared + own
+            yield block[place - own : place]
 
     @cached_property
     def _numbers(self) -> dict[str, int]:

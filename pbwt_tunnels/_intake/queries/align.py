@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, groupby, islice
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -17,17 +17,15 @@ from pbwt_tunnels._formats.tables.sample_list import SampleList, choose_samples
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder, Policy
 from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner, SiteRules
 from pbwt_tunnels._intake.queries.duplicates import Duplicates
-from pbwt_tunnels._intake.queries.lean_aligner import LeanAligner, all_alike
+from pbwt_tunnels._intake.queries.lean_aligner import LeanAligner, settled
 from pbwt_tunnels._intake.queries.recorder import Recorder
 from pbwt_tunnels._intake.tally import Tally
-from pbwt_tunnels._model.contig_names import ONE_SEX_CONTIGS, contig_key, human_aliases, loose_key, pair_contigs
+from pbwt_tunnels._model.contig_names import contig_key, human_aliases, loose_key, pair_contigs
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._model.sites import UNKNOWN_ALLELES, list_names
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import ContigQueries, Queries
 from pbwt_tunnels._store.query_words import stored_words
-
-ONLY_LIKELIHOODS = "If it has only likelihoods (PL, GL or AD), run `impute` on it first."
 
 _FEW_SHARED = 5
 """Under one in so many of either side's sites, those that are shared are probably so by chance."""
@@ -37,7 +35,7 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lis
     """With `lists`, only the samples on them are read."""
     chosen = choose_samples(source.samples, lists, source.origin)
     if rules.likelihoods is not False:
-        source, rules = _settled(source, rules)
+        source, rules = settled(source, rules)
     duplicates = Duplicates(source, chosen, data)
     if policy.for_inference and not rules.by_order and not rules.likelihoods:
         source = source._replace(calls=duplicates.joined())
@@ -63,8 +61,9 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lis
             f"{source.origin}: every shared site was dropped. Choose another --missing, --unphased or --palindromic."
         )
     absent = {a: a.history.close(source.origin, a.contig.name, names, tally) for a in aligners}
-    for aligner in aligners if rules.likelihoods else ():
-        _warn_of_no_reads(source.origin, aligner, names, tally)
+    with_leans = [aligner for aligner in aligners if isinstance(aligner, LeanAligner)]
+    for aligner in with_leans:
+        aligner.warn_of_no_reads(source.origin, names, tally)
     samples = Samples(names, ((aligner.history.ploidy, absent[aligner]) for aligner in called))
     contigs = {
         aligner.contig.name: aligner.queries(samples, absent[aligner])
@@ -77,10 +76,7 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lis
     elif not rules.by_order or tally.counts["filled"] or tally.counts["dropped"] or tally.warnings:
         tally.report(source.origin, _summary(data, aligners, counts, records.total(), rules), policy.missing == "any")
     if not contigs and not policy.has_wildcards:
-        raise InputError(
-            f"{source.origin}: no sample has a call at a shared site. Give a file with genotypes (GT). "
-            + ONLY_LIKELIHOODS
-        )
+        raise InputError(f"{source.origin}: no sample has a call at a shared site. Give a file with genotypes (GT).")
     if not contigs and rules.likelihoods:
         raise InputError(
             f"{source.origin}: no sample has reads (PL, GL or AD) at a shared site. If it has only genotypes (GT), "
@@ -88,35 +84,12 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lis
         )
     own = recorder.finish(aligners)
     queries = Queries(samples, data.site_list, contigs, _kept(data, aligners), policy.has_wildcards, own)
-    queries._leans = {a.contig.name: a.leans for a in aligners if isinstance(a, LeanAligner)}
+    queries._leans = {a.contig.name: a.leans for a in with_leans}
     queries._in_blocks = {a.contig.name: a.history.in_blocks for a in aligners if a.history.in_blocks.any()}
     queries._ploidy_changes = {a.contig.name: a.history.ploidy_changes for a in aligners}
     queries._lengths = {a.contig.name: source.lengths[a.name] for a in aligners if a.name in source.lengths}
     queries._lengths |= source.lengths
     return queries
-
-
-def _settled(source: Source, rules: SiteRules) -> tuple[Source, SiteRules]:
-    """The first calls tell whether likelihoods are being read. Their records are not written again."""
-    first = list(islice(source.calls, 1))
-    has_leans = any(calls.has_leans for calls in first)
-    if rules.likelihoods and first and not has_leans:
-        raise InputError(
-            f"{source.origin}: this kind of file holds no likelihoods. Give a VCF, a BCF or a VCF Zarr store that has "
-            "PL, GL or AD, or leave out --likelihoods (likelihoods= in Python)."
-        )
-    calls = all_alike(source._replace(calls=chain(first, source.calls)), has_leans)
-    rules = replace(rules, likelihoods=has_leans, keeps_records=rules.keeps_records and not has_leans)
-    return source._replace(calls=calls), rules
-
-
-def _warn_of_no_reads(origin: str, aligner: ContigAligner, names: Sequence[str], tally: Tally) -> None:
-    contig, is_unread = aligner.contig.name, aligner.history.called == 0
-    if is_unread.any():
-        unread = list_names([names[sample] for sample in np.flatnonzero(is_unread).tolist()])
-        is_left = is_unread.all() or loose_key(contig) in ONE_SEX_CONTIGS
-        fate = "It is not imputed there" if is_left else "Its dosages there are only the panel's frequencies"
-        tally.warnings[f"absent on {contig}"] = f"{origin}: sample {unread} has no reads on {contig}. {fate}."
 
 
 def _read(

@@ -1,28 +1,44 @@
 """Gathering one contig's likelihoods in the panel's order of sites."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, islice
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.calls import Calls, Source
-from pbwt_tunnels._formats.likelihoods import SUREST, leans_of
+from pbwt_tunnels._formats.likelihoods import ANY_OTHER, SUREST, leans_of
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder
 from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner, Page, SiteRules
 from pbwt_tunnels._intake.queries.position_rules import OTHER_STRAND
 from pbwt_tunnels._intake.queries.site_pairing import Pairs
+from pbwt_tunnels._intake.tally import Tally
+from pbwt_tunnels._model.contig_names import ONE_SEX_CONTIGS, loose_key
 from pbwt_tunnels._model.lines import Lines
-from pbwt_tunnels._model.sites import snp_codes
+from pbwt_tunnels._model.sites import list_names, snp_codes
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.query_leans import QueryLeans
 
-_ANY_OTHER = re.compile(rb"\t<(\*|NON_REF|X)>\n")
+_MANY_WITHOUT = 0.05
 
 
-def all_alike(source: Source, has_leans: bool) -> Iterator[Calls]:
+def settled(source: Source, rules: SiteRules) -> tuple[Source, SiteRules]:
+    """The first calls tell whether likelihoods are being read. Their records are not written again."""
+    first = list(islice(source.calls, 1))
+    has_leans = any(calls.has_leans for calls in first)
+    if rules.likelihoods and first and not has_leans:
+        raise InputError(
+            f"{source.origin}: this kind of file holds no likelihoods. Give a VCF, a BCF or a VCF Zarr store that has "
+            "PL, GL or AD, or leave out --likelihoods (likelihoods= in Python)."
+        )
+    calls = _all_alike(source._replace(calls=chain(first, source.calls)), has_leans)
+    rules = replace(rules, likelihoods=has_leans, keeps_records=rules.keeps_records and not has_leans)
+    return source._replace(calls=calls), rules
+
+
+def _all_alike(source: Source, has_leans: bool) -> Iterator[Calls]:
     """Each of several files is read for its likelihoods if it has no genotypes."""
     for calls in source.calls:
         if calls.has_leans != has_leans:
@@ -31,7 +47,8 @@ def all_alike(source: Source, has_leans: bool) -> Iterator[Calls]:
                 "Impute each kind apart or, if all have likelihoods, use --likelihoods (likelihoods=True in Python)."
             )
         for site, note in calls.noted() if has_leans else ():
-            raise InputError(f"{calls.place(source.origin, site)}: {note.fault}")
+            if note.fault:
+                raise InputError(f"{calls.place(source.origin, site)}: {note.fault}")
         yield calls
 
 
@@ -54,8 +71,23 @@ class LeanAligner(ContigAligner):
     def read(self, parts: Iterable[Calls]) -> None:
         super().read(map(self._with_dots, parts))
 
+    def warn_of_no_reads(self, origin: str, names: Sequence[str], tally: Tally) -> None:
+        """Of samples, in place of the warning of absent haplotypes, and of records."""
+        if self.counts["only GT"] > _MANY_WITHOUT * self.counts["shared"]:
+            tally.warnings["only GT"] = (
+                f"{origin}: {self.counts['only GT']:,} of the {self.counts['shared']:,} shared sites on {self.name} "
+                "have GT but no PL, GL or AD, and are taken to have no reads. That loses accuracy. `bcftools call` "
+                "keeps the reads of such sites if its input is from `bcftools mpileup -a AD`."
+            )
+        contig, is_unread = self.contig.name, self.history.called == 0
+        if is_unread.any():
+            unread = list_names([names[sample] for sample in np.flatnonzero(is_unread).tolist()])
+            is_left = is_unread.all() or loose_key(contig) in ONE_SEX_CONTIGS
+            fate = "It is not imputed there" if is_left else "Its dosages there are only the panel's frequencies"
+            tally.warnings[f"absent on {contig}"] = f"{origin}: sample {unread} has no reads on {contig}. {fate}."
+
     def _with_dots(self, calls: Calls) -> Calls:
-        alleles = Lines(_ANY_OTHER.sub(b"\t.\n", calls.alleles.text))
+        alleles = Lines(ANY_OTHER.sub(b"\t.\n", calls.alleles.text))
         self.counts["unnamed"] += alleles.text.count(b"\t.\n")
         return replace(calls, alleles=alleles)
 
@@ -73,6 +105,7 @@ class LeanAligner(ContigAligner):
         super()._decode(page, calls, sites)
         leans = leans_of(calls, self._decoder.width, self._decoder.chosen)
         self._on(page)[sites] = leans
+        self.counts["only GT"] += sum(1 for _ in calls.noted())
         self.counts["with reads"] += int(np.count_nonzero(leans[:, :, 0]))
 
     def _turn(self, page: Page) -> None:
