@@ -15,7 +15,7 @@ from unittest import mock
 import numpy as np
 import workloads
 from imputation import score_imputation, simulate_coverage
-from imputation.compare import DR2_EDGES, ONE_CORE, calibration, costs, in_turns
+from imputation.compare import DR2_EDGES, LEAST_COPIES, ONE_CORE, calibration, costs, in_turns
 from timing import COMMAND, command, figure, noted, print_table
 from workloads import Workload
 
@@ -113,9 +113,42 @@ def growth(work: Workload, folder: Path) -> Iterator[list[object]]:
     for name, own, samples in (
         ("as it is", work, 20),
         ("ten times the samples", work, 200),
-        ("the length", longer, 20),
+        ("ten times the length", longer, 20),
     ):
         yield [name, *command(*ONE_CORE, *ours(own, reads(own, 1, samples)), repeats=1)[:2]]
+
+
+def troubles(work: Workload) -> Iterator[list[object]]:
+    """At 1x, from AD. The mean true r^2 and DR2 are of sites with five or more minor alleles in the queries."""
+    panel, rng = pt.Panel.load(work.index), np.random.default_rng(SEED)
+    truth = np.asarray(pt.Panel.from_vcf(work.query).to_haplotypes(slice(2 * SAMPLES))).reshape(panel.n_sites, -1, 2)
+    labels = {"positions": panel.positions, "contigs": panel.contigs[0], "ref": panel.ref, "alt": panel.alt}
+    lines = np.asarray(panel.to_haplotypes())[:, ::2, None].repeat(2, axis=2)
+    cases = {
+        "as it is": {},
+        "3% of reads wrong, and not 0.5%": {"wrong": 0.03},
+        "inbred samples": {"truth": truth[:, :, [0, 0]]},
+        "a panel of inbred lines": {"panel": pt.Panel.from_haplotypes(lines, **labels, genetic_map=panel.cm)},
+        "a panel of 30 samples": {"panel": panel.subset(samples=panel.samples[:: len(panel.samples) // 30][:30])},
+        "no reads in every other 50 kb": {"depth": panel.positions[:, None] // 50_000 % 2},
+    }
+    for name, case in cases.items():
+        true, wrong = case.get("truth", truth).sum(axis=2), case.get("wrong", 0.005)
+        alt = rng.binomial(depth := rng.poisson(case.get("depth", 1), true.shape), wrong + (0.5 - wrong) * true)
+        callset = dict(
+            zip(["variants/POS", "variants/CHROM", "variants/REF", "variants/ALT"], labels.values(), strict=True)
+        )
+        callset |= {
+            "variants/CHROM": [panel.contigs[0]] * len(true),
+            "calldata/AD": np.stack([depth - alt, alt], axis=2),
+        }
+        found = case.get("panel", panel).impute(callset, fields="DS,GP", threads=2)
+        some = np.minimum(true.sum(axis=1), (2 - true).sum(axis=1)) >= LEAST_COPIES
+        pairs = zip(true[some], found["calldata/DS"][some], strict=True)
+        r2 = np.mean([np.corrcoef(a, b)[0, 1] ** 2 if np.ptp(a) and np.ptp(b) else 0 for a, b in pairs])
+        is_sure = (chances := found["calldata/GP"][some]).max(axis=2) >= 0.9
+        right = (chances.argmax(axis=2) == true[some])[is_sure].mean()
+        yield [name, f"{r2:.3f}", f"{found['variants/DR2'][some].mean():.3f}", f"{is_sure.mean():.1%}", f"{right:.1%}"]
 
 
 def main() -> None:
@@ -124,7 +157,7 @@ def main() -> None:
     parser.add_argument("--real", type=Path, action="append", default=[], metavar="FOLDER", help="a real workload")
     parser.add_argument("--simulated", nargs="*", default=["biobank"], metavar="NAME")
     parser.add_argument("--glimpse", type=Path, help="a folder with GLIMPSE2_phase and GLIMPSE2_split_reference")
-    parser.add_argument("--tables", nargs="*", default=["peer", "dr2", "skipping", "growth"])
+    parser.add_argument("--tables", nargs="*", default=["peer", "dr2", "troubles", "skipping", "growth"])
     given = parser.parse_args()
     works = [workloads.real(folder, given.work) for folder in given.real]
     works = [held_out(work) for work in (*works, *(workloads.named(name, given.work) for name in given.simulated))]
@@ -132,6 +165,7 @@ def main() -> None:
     tables = {
         "peer": (["", "", *score_imputation.BIN_NAMES, "switch errors, %", *cost], compared(works, given.glimpse)),
         "dr2": (["DR2 from", "0", *map(str, DR2_EDGES)], calibrated(works)),
+        "troubles": ([works[0].name, "true r^2", "DR2", "calls with a GP of 0.9", "those right"], troubles(works[0])),
         "skipping": (["", *(f"{depth}x" for depth in DEPTHS)], skipping(works)),
         "growth": ([works[-1].name, "seconds", "peak MB"], growth(works[-1], given.work)),
     }

@@ -101,24 +101,27 @@ def run_batches(
     workers = settings.threads if client is None else cluster_slots(client)
     size = max(1, min(most_samples, -(-count * len(windows) // workers)))
 
-    def tasks() -> Iterator[tuple[Window, int, Any, Any]]:
+    def tasks() -> Iterator[tuple[Window, int, list[Any]]]:
         for window in windows:
+            work = shared = None
             release_freed_memory()  # the last window's
             work = work_on(window)
             release_freed_memory()  # what it took to make this one
             # As a task's result and not scattered, so that it outlives the worker that holds it.
             shared = work if client is None else client.submit(_same, work, pure=False)
             for samples in evenly(count, size):
-                yield window, len(samples), shared, batch_of(window, samples)
+                yield window, len(samples), [shared, batch_of(window, samples)]
 
     total = count * sum(len(window.outer) for window in windows)
     with thread_pool(settings.threads) as (submit, _), bar(f"{label} {typed.contig.name}", total) as advance:
 
-        def start(task: tuple[Window, int, Any, Any]) -> Any:
-            return submit(*task[2:]) if client is None else client.submit(_call, *task[2:], pure=False)
+        def start(task: tuple[Window, int, list[Any]]) -> Any:
+            work, batch = task[2]
+            task[2].clear()  # a task is remembered until the next is done, and must not keep its window
+            return submit(work, batch) if client is None else client.submit(_call, work, batch, pure=False)
 
         def results() -> Iterator[tuple[Window, Any]]:
-            for (window, samples, *_), result in in_order(tasks(), start, workers):
+            for (window, samples, _), result in in_order(tasks(), start, workers):
                 advance(samples * len(window.outer))
                 yield window, result
 

@@ -231,9 +231,7 @@ def test_a_source_without_genotypes_needs_no_flag(panel):
         assert panel.impute(source)["calldata/DS"].tolist() == expected
     Path(store, "call_genotype").rename("gone")
     assert panel.impute(store)["calldata/DS"].tolist() == expected
-    for source, use in itertools.product(
-        (*forms(text), callset, store), (panel.phase, panel.cover, pt.phase_cohort)
-    ):
+    for source, use in itertools.product((*forms(text), callset, store), (panel.phase, panel.cover, pt.phase_cohort)):
         with pytest.raises(pt.InputError, match=r"but no genotypes .* Run `impute`"):
             use(source)
 

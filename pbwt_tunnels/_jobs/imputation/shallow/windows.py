@@ -7,8 +7,11 @@ import numpy as np
 from pbwt_tunnels._copying.windows import Window
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN
 
-CORE_SITES, _CORE_SWITCHES, _WHOLE_PANEL_SWITCHES = 2**17, 6.0, 24.0
+_CORE_SWITCHES, _WHOLE_PANEL_SWITCHES = 6.0, 24.0
 """A window's states must hold all that a sample copies in it, unless they are the whole panel."""
+
+_WINDOW_SITES = 2**17
+"""With its margins. This bounds the memory."""
 
 _MARGIN_SITES, _MARGIN_SWITCHES, _LEAST_MARGIN = 24_000, 1.0, 64
 _SEAM_HETS, _SURE_HET = 5, 0.8 * CERTAIN
@@ -20,12 +23,13 @@ Hets = dict[int, bool]
 def windows_of(along: np.ndarray, near: range, wanted: range, is_whole: bool) -> list[Window]:
     """They depend on the panel alone. `along` is for the sites that are `near` enough to learn from."""
     switches = _WHOLE_PANEL_SWITCHES if is_whole else _CORE_SWITCHES
+    sites = _WINDOW_SITES - 2 * _MARGIN_SITES * (len(near) > _WINDOW_SITES)
     edges, end = [wanted.start - near.start], wanted.stop - near.start
     while edges[-1] < end:
         rest = along[edges[-1] : end]
-        parts = max(len(rest) / CORE_SITES, (rest[-1] - rest[0]) / switches, 1)
+        parts = max(len(rest) / sites, (rest[-1] - rest[0]) / switches, 1)
         share = parts / np.ceil(parts)  # so that the last is not much shorter than the others
-        most = min(np.searchsorted(rest, rest[0] + share * switches, side="right"), share * CORE_SITES + 1)
+        most = min(np.searchsorted(rest, rest[0] + share * switches, side="right"), share * sites + 1)
         edges.append(end if parts == 1 else edges[-1] + int(most))
     return [Window(near[a:b], near[a:b], near[_with_margins(along, a, b)]) for a, b in pairwise(edges)]
 
