@@ -16,8 +16,20 @@ _ZARR_NANS = {0x7F800001: MISSING, 0x7F800002: END}
 _PROBED_RUNS, _PROBED_RECORDS, _FIRST_RECORDS = 3, 64, 1024
 
 
+def usable(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Of the arrays of some `KEYS`: GT, and any others that hold numbers for each call of the first."""
+    shape = np.shape(next(iter(fields.values()), None))[:2]
+
+    def fits(array: Any) -> bool:
+        return (
+            hasattr(array, "dtype") and array.dtype.kind in "iuf" and array.shape[:2] == shape and 2 <= array.ndim <= 3
+        )
+
+    return {key: array for key, array in fields.items() if key == "GT" or fits(array)}
+
+
 def settled(reading: Reading, origin: str, fields: Mapping[str, Any]) -> Reading:
-    """`fields` has the arrays of those `KEYS` that are there. A header may declare a GT that no record has."""
+    """`fields` are `usable`. A header may declare a GT that no record has."""
     keys = [key for key in likelihoods.KEYS if key in fields]
     if reading.likelihoods or not keys or "GT" not in fields:
         return reading.settled(origin, bool(keys))
@@ -33,7 +45,7 @@ def settled(reading: Reading, origin: str, fields: Mapping[str, Any]) -> Reading
 def probe(reading: Reading, samples: Sequence[str], fields: Mapping[str, Any], is_zarr: bool) -> None:
     """A few runs of records are enough, and each costs a stored chunk."""
     if reading.probe and "GT" in fields and (keys := [key for key in likelihoods.DEPTH_KEYS if key in fields]):
-        total = fields["GT"].shape[0]
+        total = fields[keys[0]].shape[0]
         middles = (total * (2 * run + 1) // (2 * _PROBED_RUNS) for run in range(_PROBED_RUNS))
         for start in sorted({middle - middle % _PROBED_RECORDS for middle in middles}):
             held = {key: np.asarray(fields[key][start : start + _PROBED_RECORDS]) for key in ("GT", *keys)}

@@ -116,7 +116,7 @@ def array_source(
     fields, reading = {}, reading or Reading(is_panel)
     if is_callset(value):
         fields = {key: value[f"calldata/{key}"] for key in array_values.KEYS if f"calldata/{key}" in value}
-        reading = array_values.settled(reading, ORIGIN, fields)
+        reading = array_values.settled(reading, ORIGIN, fields := array_values.usable(fields))
         if not (keys := [key for key in (KEYS if reading.likelihoods else ["GT"]) if key in fields]):
             wanted = "'calldata/PL', 'calldata/GL' or 'calldata/AD'" if reading.likelihoods else "'calldata/GT'"
             raise InputError(
@@ -138,7 +138,6 @@ def array_source(
     ids = [_text(name) or "." for name in labels.ids] if np.shape(labels.ids) == (sites,) else None
     ends, lengths = (given if np.shape(given)[:1] == (sites,) else None for given in (labels.ends, labels.lengths))
     records = _Records(positions, contigs, ref, alt, ids, ends, lengths)
-    fields = {key: field for key, field in fields.items() if np.shape(field)[:2] == array.shape[:2]}
     if reading.likelihoods:
         calls = _lean_calls(array, names, records, array_values.for_likelihoods(reading, fields))
         return Source(ORIGIN, names, checked_calls(ORIGIN, calls))

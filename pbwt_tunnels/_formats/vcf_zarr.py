@@ -48,7 +48,7 @@ class ZarrStore:
             wanted = *_FIELDS, "sample_id", "contig_id", "variant_END", "variant_SVLEN", "call_PS"
             self._arrays = {name: group[name] for name in wanted if name in group}
             names = {key: "call_genotype" if key == "GT" else f"call_{key}" for key in array_values.KEYS}
-            self._fields = {key: group[name] for key, name in names.items() if name in group}
+            self._fields = array_values.usable({key: group[name] for key, name in names.items() if name in group})
             self._reading = array_values.settled(reading, path, self._fields)
             main = next((key for key in KEYS if key in self._fields and self._reading.likelihoods), "GT")
             self._main = names[main]  # the array by which records are read

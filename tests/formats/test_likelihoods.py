@@ -253,6 +253,13 @@ def test_likelihoods_and_genotypes_are_not_taken_for_each_other(panel):
             panel.impute(source, likelihoods=True)
 
 
+def test_odd_fields_do_not_keep_genotypes_from_being_read(panel):
+    text = vcf("Q", "1 10 A G GT:AD:PL 0|1:9,9:99,0,99", "1 20 C T GT:AD:PL 1|1:0,20:99,60,0")
+    callset = allel.read_vcf(write(text)) | {"calldata/PL": np.full((2, 1), "x"), "calldata/DP": np.ones(7)}
+    for source in (write(text.replace("GT:AD:PL", '"GT:AD:PL"')), callset):
+        assert panel.phase(source)["calldata/GT"].sum(axis=2).tolist() == [[1], [2]]
+
+
 def test_pieces_and_blocks_change_nothing(folder):
     study = Study.of(sites=200, height=20, samples=11)
     panel, text = study.panel(), Path(reads_file(study, keys="GT:AD:PL")).read_text()

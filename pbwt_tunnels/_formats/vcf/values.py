@@ -81,7 +81,7 @@ class Columns:
             return set()
         records = list(self._some(block, _FIRST_PROBES))
         if self.meta is None:
-            return {key for record in records for key in record.partition(b"\t")[0].decode("latin-1").split(":")}
+            return {key.decode() for record in records for key in re.findall(rb"\w+", record.partition(b"\t")[0])}
         values = self._joined(records)
         return {key for key in ("GT", *likelihoods.DEPTH_KEYS) if values(key, np.arange(len(records)), 0)[0].any()}
 
