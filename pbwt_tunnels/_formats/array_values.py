@@ -18,7 +18,7 @@ _PROBED_RUNS, _PROBED_RECORDS, _FIRST_RECORDS = 3, 64, 1024
 
 def usable(fields: Mapping[str, Any]) -> dict[str, Any]:
     """Of the arrays of some `KEYS`: GT, and any others that hold numbers for each call of the first."""
-    shape = np.shape(next(iter(fields.values()), None))[:2]
+    shape = np.shape(next(iter(fields.values()), ()))[:2]
 
     def fits(array: Any) -> bool:
         return (
