@@ -67,7 +67,7 @@ def with_leans(calls: Calls, samples: Sequence[str], values: Values) -> Calls:
             rows[first_row[some, None] + 1 + np.arange(leans.shape[1])] = leans
             told[some] |= key == "AD"
     if loose_key(calls.contig) not in SEX_CONTIGS:
-        for place, sample in _strays(ploidy, told)[:1].tolist():
+        for place, sample in _odd_ploidies(ploidy, told)[:1].tolist():
             why = "has too few or too many likelihoods for the ploidy that it has at the records around. Correct it."
             notes.setdefault(int(numbers[place]), Note(f"sample {samples[sample]!r} {why}"))
     notes |= dict.fromkeys(
@@ -140,7 +140,7 @@ def _checked(key: str, alleles: int, values: np.ndarray, told: np.ndarray) -> tu
     return ploidy, faults
 
 
-def _strays(ploidy: np.ndarray, told: np.ndarray) -> np.ndarray:
+def _odd_ploidies(ploidy: np.ndarray, told: np.ndarray) -> np.ndarray:
     """The records and samples whose count of values says that they have the ploidy that they mostly have not."""
     usual = np.int8(1) + ((ploidy == 2).sum(axis=0) >= (ploidy == 1).sum(axis=0))
     return np.argwhere((ploidy > 0) & (ploidy != usual) & (told == 0))
