@@ -63,12 +63,16 @@ def mask(folder: Path, path: Path, unphased: bool) -> None:
 
 
 def dosages(folder: Path, path: Path) -> None:
-    """Dosages count the minor allele: counting ALT would let nearly fixed sites inflate the rare bins."""
     sites, samples = frequencies(folder), VCF(str(folder / "query.bcf")).samples
     untyped = sites.keys() - typed(sites)
     truth = {
         key: calls(record).sum(1, dtype=np.int8) for key, record in records(folder / "query.bcf") if key in untyped
     }
+    print_r2(path, samples, truth, sites)
+
+
+def print_r2(path: Path, samples: list[str], truth: dict[Key, np.ndarray], sites: dict[Key, float]) -> None:
+    """Dosages count the minor allele: counting ALT would let nearly fixed sites inflate the rare bins."""
     sums = np.zeros((len(BIN_NAMES), 6))
     for key, record in records(path, samples):
         if key in truth:

@@ -126,6 +126,12 @@ class Calls:
         keys = self.table[:, RECORD].tolist() if self.notes else []
         return ((site, self.notes[key]) for site, key in enumerate(keys) if key in self.notes)
 
+    def refuse_faults(self, origin: str) -> None:
+        """Once these sites are known to be wanted."""
+        for site, note in self.noted():
+            if note.fault:
+                raise InputError(f"{self.place(origin, site)}: {note.fault}")
+
     def place(self, origin: str, site: int) -> str:
         line = self.table[site, NUMBER]
         return (

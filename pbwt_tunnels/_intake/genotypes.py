@@ -87,9 +87,7 @@ class GenotypeDecoder:
 
     def decode(self, calls: Calls, fill: np.ndarray | None = None, min_mac: int = 0) -> Iterator[Decoded]:
         """`fill` is for each site's missing alleles. By default it is the commoner of its own."""
-        for site, note in calls.noted():
-            if note.fault:
-                raise InputError(f"{calls.place(self._source.origin, site)}: {note.fault}")
+        calls.refuse_faults(self._source.origin)
         fill = np.full(len(calls), OWN_MAJOR, np.int8) if fill is None else fill.astype(np.int8)
         if not self.policy.fills:
             fill[:] = UNKNOWN

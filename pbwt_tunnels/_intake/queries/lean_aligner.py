@@ -46,9 +46,8 @@ def _all_alike(source: Source, has_leans: bool) -> Iterator[Calls]:
                 f"{calls.origin or source.origin}: some of the files have genotypes (GT), and some only likelihoods. "
                 "Impute each kind apart or, if all have likelihoods, use --likelihoods (likelihoods=True in Python)."
             )
-        for site, note in calls.noted() if has_leans else ():
-            if note.fault:
-                raise InputError(f"{calls.place(source.origin, site)}: {note.fault}")
+        if has_leans:
+            calls.refuse_faults(source.origin)
         yield calls
 
 

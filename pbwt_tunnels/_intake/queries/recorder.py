@@ -40,9 +40,7 @@ class Recorder:
 
 def record_pieces(source: Source, chosen: np.ndarray, calls: Calls, flag: str) -> Iterator[RecordPiece]:
     """They part only between positions. `flag` is the one that chooses samples."""
-    for site, note in calls.noted():
-        if note.fault:
-            raise InputError(f"{calls.place(source.origin, site)}: {note.fault}")
+    calls.refuse_faults(source.origin)
     for part in calls.in_bytes(len(source.samples)):
         firsts = np.flatnonzero(np.diff(part.positions, prepend=-1))[:: max(1, _CALLS_AT_ONCE // len(chosen))]
         for start, end in pairwise([*firsts.tolist(), len(part)]):

@@ -17,7 +17,7 @@ from pbwt_tunnels._jobs.relatives.autosomes import Autosome
 from pbwt_tunnels._jobs.relatives.shared_segments import Least
 from pbwt_tunnels._jobs.relatives.sketch import Sketch, panel_sketch, read_planes, sketch_of
 from pbwt_tunnels._kernels.arrays import Int32_2d, Int64, UInt64, UInt64_2d, UInt64_3d
-from pbwt_tunnels._kernels.bits import ALL, ONE, ZERO, bit, n_words, span_mask, words_to_rows
+from pbwt_tunnels._kernels.bits import ALL, ONE, ZERO, bit, n_words, word_mask, words_to_rows
 from pbwt_tunnels._kernels.intrinsics import WORD_LANES, lowest_bit, set_twice
 from pbwt_tunnels._kernels.jit import helper, kernel
 
@@ -111,7 +111,7 @@ def _list_rows(own: Sketch, sample: int, start: int, end: int, listed: np.ndarra
     count = 0
     for w in range(start >> 6, (end + 63) >> 6):
         alt = own.alt[sample, w]
-        markers = (own.ref[sample, w] | alt) & span_mask(max(start, 64 * w), min(end, 64 * w + 64))
+        markers = (own.ref[sample, w] | alt) & word_mask(w, start, end)
         while markers:
             place, markers = lowest_bit(markers), markers & markers - ONE
             listed[np.uint64(count)], count = 2 * (64 * w + place) + bit(alt, place), count + 1

@@ -12,7 +12,7 @@ import numpy as np
 
 from pbwt_tunnels._index.haplotypes import Haplotypes, word_of
 from pbwt_tunnels._kernels.arrays import Bools, Float64, Int32_2d, Int64_2d, UInt64_2d
-from pbwt_tunnels._kernels.bits import ALL, ONE, ZERO, span_mask
+from pbwt_tunnels._kernels.bits import ALL, ONE, ZERO, span_mask, word_mask
 from pbwt_tunnels._kernels.intrinsics import leading_zeros, lowest_bit, popcount
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
@@ -125,9 +125,7 @@ def _is_segment(genotypes: Genotypes, pair: Pair, rule: Rule, start: int, end: i
         return False
     markers, w = 0, start >> 6
     while 64 * w < end and state * markers < needed:
-        markers += popcount(
-            _compare(genotypes, pair, state, w)[1] & span_mask(max(start, 64 * w), min(end, 64 * w + 64))
-        )
+        markers += popcount(_compare(genotypes, pair, state, w)[1] & word_mask(w, start, end))
         w += 1
     return state * markers >= needed
 

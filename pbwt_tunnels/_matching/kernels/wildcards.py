@@ -12,7 +12,7 @@ import numpy as np
 
 from pbwt_tunnels._index.haplotypes import Haplotypes, pattern_origin
 from pbwt_tunnels._kernels.arrays import Int32, Int32_2d, Int64, Int64_2d, UInt64_2d
-from pbwt_tunnels._kernels.bits import ALL, ZERO, span_mask
+from pbwt_tunnels._kernels.bits import ALL, ZERO, word_mask
 from pbwt_tunnels._kernels.intrinsics import leading_zeros, lowest_bit
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._matching.kernels.lengths import Threshold
@@ -125,7 +125,7 @@ def _agreeing(block: Block, query: int, span: int, count: int, start: int, end: 
     for pattern in range(count):
         agreeing[pattern] = pattern
     for w in range((end - 1) >> 6, (start >> 6) - 1, -1):
-        mask = block.called[query, w] & span_mask(max(start, 64 * w), min(end, 64 * w + 64))
+        mask = block.called[query, w] & word_mask(w, start, end)
         word, origin, kept = block.alleles[query, w], panel.first_pattern[span] - panel.first_word[span] + w, 0
         for place in range(count):
             pattern = wide(agreeing[place])

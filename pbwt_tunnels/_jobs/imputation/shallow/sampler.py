@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._copying.passes import aligned
-from pbwt_tunnels._index.haplotypes import pattern_origin
+from pbwt_tunnels._index.haplotypes import pattern_origin, word_of
 from pbwt_tunnels._jobs.imputation.shallow.evidence import BESIDE_ANY, FIRST, SECOND, Evidence
 from pbwt_tunnels._jobs.imputation.shallow.ground import LEAST_SWITCH, Ground
 from pbwt_tunnels._jobs.imputation.shallow.steps import advance, uniform
@@ -227,8 +227,8 @@ def _draw_mosaic(ground: Ground, sampler: Sampler, count: int, track: int) -> No
             step += 1
         haplotypes, end, words = ground.haplotypes, sampler.steps[step, _SITE], sampler.copies[track]
         for w in range(start >> 6, (end + 63) >> 6):
-            origin = pattern_origin(haplotypes, haplotypes.span_of[w], sampler.states[slot])
-            words[w] ^= (words[w] ^ haplotypes.patterns[origin + w] ^ ground.label[w]) & word_mask(w, start, end)
+            copied = word_of(haplotypes, sampler.states[slot], w) ^ ground.label[w]
+            words[w] ^= (words[w] ^ copied) & word_mask(w, start, end)
 
 
 @helper
