@@ -1,6 +1,13 @@
 """The exceptions and warnings that users meet."""
 
+import errno
 import importlib
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
 
 
@@ -44,6 +51,10 @@ class OutputError(PbwtTunnelsError, OSError):
     """A file could not be written. Any earlier file of that name is intact."""
 
 
+class MachineError(PbwtTunnelsError, OSError):
+    """The system or a cluster failed, and no input is at fault."""
+
+
 class MissingExtraError(PbwtTunnelsError, ImportError):
     """An optional dependency is not installed."""
 
@@ -56,12 +67,64 @@ class InputWarning(UserWarning):
     """The input was used, but the result may not mean what it seems to."""
 
 
+_GATHERED = ContextVar[dict[str, str] | None]("warnings", default=None)
+
+
+def warn_of_file(text: str) -> None:
+    """For readers, which may run on a cluster's worker, where nobody would see a warning."""
+    if (gathered := _GATHERED.get()) is None:
+        warnings.warn(text, InputWarning, stacklevel=3)
+    else:
+        gathered[text] = text
+
+
+@contextmanager
+def gathering_warnings() -> Iterator[dict[str, str]]:
+    """Those of `warn_of_file` on this thread, as `Tally.warnings` holds them."""
+    gathered: dict[str, str] = {}
+    token = _GATHERED.set(gathered)
+    try:
+        yield gathered
+    finally:
+        _GATHERED.reset(token)
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        if shortage := shortage_in(error):
+            raise shortage from error
         raise MissingExtraError(
             f"this needs {module.partition('.')[0]}, which comes with the '{extra}' extra. "
             f'In a clone of pbwt_tunnels, run: pip install ".[{extra}]"'
         ) from error
+
+
+_WAYS_OUT = {
+    errno.EMFILE: "Raise `ulimit -n`, or give fewer files.",
+    errno.ENFILE: "Close other programs, or give fewer files.",
+    errno.EFBIG: "Raise `ulimit -f`, which limits scratch files too.",
+    errno.ENOSPC: "Free some space, or set TMPDIR to a folder that has more.",
+    errno.EDQUOT: "Free some space, or set TMPDIR to a folder that has more.",
+}
+_NO_MEMORY = r"(?i)cannot allocate|allocation error|out of memory|not enough memory|failed to map segment"
+
+
+def shortage_in(error: BaseException) -> Exception | None:
+    """What to raise in its place, if it means that the system has run out of something."""
+    number = error.errno if isinstance(error, OSError) else None
+    if number in _WAYS_OUT:
+        return MachineError(f"the system has reached a limit ({os.strerror(number)}). {_WAYS_OUT[number]}")
+    if isinstance(error, RuntimeError) and "can't start new thread" in str(error):
+        return MachineError("the system will not start another thread. Use --threads 1, or raise `ulimit -u` or `-v`.")
+    return MemoryError() if number == errno.ENOMEM or re.search(_NO_MEMORY, str(error)) else None
+
+
+def reraise_unless_damage(error: Exception) -> None:
+    """Call this before blaming a file for what a library raised while it was read."""
+    if isinstance(error, PbwtTunnelsError | MemoryError | ImportError | Warning):
+        raise error
+    if shortage := shortage_in(error):
+        raise shortage from None

@@ -8,8 +8,6 @@ from contextlib import contextmanager
 from itertools import repeat
 from typing import Any, Protocol, TypeVar
 
-from pbwt_tunnels._base.errors import InputError, import_extra
-
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -87,13 +85,6 @@ def in_order(
         for _, pending in queue:
             if pending is not None:
                 pending.cancel()
-
-
-def cluster_slots(client: Any) -> int:
-    """How many tasks a cluster can run at once. One that is still starting counts as two."""
-    if not isinstance(client, import_extra("distributed", "dask").Client):
-        raise InputError(f"client must be a dask.distributed.Client, not {type(client).__name__}.")
-    return max(2, sum(client.nthreads().values()))
 
 
 def read_ahead(items: Iterable[Item]) -> Iterator[Item]:

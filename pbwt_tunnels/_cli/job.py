@@ -20,6 +20,7 @@ _QUERY_ALONE = (
     "`any` applies to the QUERY of `long` and `ibd` alone. "
     "For a panel, use --missing major or skip, and --unphased phase or skip."
 )
+_SECONDS_TO_CLOSE = 3
 _INDEX_FIRST = (
     "`any` applies to the query alone. Give the panel's flags to `pbwt-tunnels index`, and search that index."
 )
@@ -202,14 +203,23 @@ def _with_flags_for_query(error: FlagsNeeded, read: Callable[[dict[str, str]], o
     return error
 
 
-def connected(address: str | None) -> Any:
-    """A context that gives a Dask client, or None."""
+@contextmanager
+def connected(address: str | None) -> Iterator[Any]:
+    """Gives a Dask client, or None."""
     if not address:
-        return nullcontext()
+        yield None
+        return
     distributed = import_extra("distributed", "dask")
+    for name in ("distributed", "tornado", "asyncio"):  # they log the tracebacks of what our own errors explain
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
-        return distributed.Client(address, set_as_default=False)
+        client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"{address}: no Dask scheduler answers there ({error}). Give the address that `dask scheduler` prints."
         ) from None
+    try:
+        yield client
+    finally:
+        with suppress(OSError, distributed.TimeoutError):  # from a scheduler that is gone
+            client.close(_SECONDS_TO_CLOSE)

@@ -13,10 +13,18 @@ from typing import Any, NoReturn
 
 import click
 
-from pbwt_tunnels._base.errors import FlagsNeeded, InputWarning, PbwtTunnelsError
+from pbwt_tunnels._base.errors import FlagsNeeded, InputWarning, PbwtTunnelsError, shortage_in
 from pbwt_tunnels._base.progress import log, say
 from pbwt_tunnels._cli.commands import cli
 from pbwt_tunnels._files.partial import remove_partial_files
+
+_ENDING = "INT TERM HUP QUIT XCPU USR1 USR2 ALRM VTALRM PROF PWR"
+"""The signals with which a person, a limit or a batch system ends a job, or warns it that its time is up."""
+
+_NO_MEMORY = (
+    "out of memory. Use fewer --threads, or a machine with more. If the index is from release 1, "
+    "upgrade it first with `pbwt-tunnels index OLD -o NEW`."
+)
 
 
 class _Notes(logging.Handler):
@@ -32,7 +40,7 @@ def main() -> NoReturn:
     log.propagate = False
     warnings.simplefilter("always", InputWarning)
     warnings.showwarning = lambda message, *rest, **more: say(f"warning: {message}")
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in (getattr(signal, f"SIG{name}") for name in _ENDING.split() if hasattr(signal, f"SIG{name}")):
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _stop)
     _leave(_run())
@@ -51,11 +59,11 @@ def _run() -> int:
         say(f"error: {error.causes}\nThis command reads it:\n  {_command_with(error.flags)}")
     except PbwtTunnelsError as error:
         say(f"error: {error}")
-    except MemoryError:
-        say(
-            "error: out of memory. Use fewer --threads, or a machine with more. If the index is from release 1, "
-            "upgrade it first with `pbwt-tunnels index OLD -o NEW`."
-        )
+    except Exception as error:
+        cause = shortage_in(error) or error
+        if not isinstance(cause, MemoryError | OSError):
+            raise
+        say(f"error: {_NO_MEMORY if isinstance(cause, MemoryError) else cause}")
     return 1
 
 

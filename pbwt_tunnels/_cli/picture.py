@@ -37,11 +37,8 @@ def draw(
     plot_matches(panel.long_matches(one, **lengths) if lengths else panel.set_maximal_matches(one), query, ax=axes)
 
 
-def draw_relatives(relatives: Relatives, pair: tuple[str, str] | None, axes: Any) -> None:
-    if pair:
-        plot_pair(relatives, *pair, ax=axes)
-    else:
-        plot_relatives(relatives, ax=axes)
+def draw_relatives(relatives: Relatives, pair: tuple[str, str] | None, axes: Any) -> Any:
+    return plot_pair(relatives, *pair, ax=axes) if pair else plot_relatives(relatives, ax=axes)
 
 
 def save(axes: Any, output: str) -> None:

@@ -31,6 +31,19 @@ def running(quiet: bool) -> Iterator[Callable[[str], None]]:
         raise click.exceptions.Exit(0) from None
 
 
+def write_each(*outputs: tuple[str | None, Callable[[str], object]]) -> None:
+    """Those that have a path. A reader that stops early, such as `head`, must not cost the others."""
+    closed = None
+    for path, write in outputs:
+        try:
+            if path:
+                write(path)
+        except BrokenPipeError as error:
+            closed = error
+    if closed:
+        raise closed
+
+
 def check_paths(outputs: Sequence[str], inputs: Sequence[str], found: Sequence[str] = ()) -> None:
     """Find what would fail later, before a long build. `found` are more inputs, which need not exist."""
     from pbwt_tunnels._files.output import check_writable, refuse_overwrite

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._base.checks import amount, whole
+from pbwt_tunnels._base.cluster import Task, cluster_slots
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.heap import release_freed_memory
 from pbwt_tunnels._base.progress import bar, log
-from pbwt_tunnels._base.workers import cluster_slots, in_order, thread_pool
+from pbwt_tunnels._base.workers import in_order, thread_pool
 from pbwt_tunnels._copying.passes import Model, chain_model, whole_slots
 from pbwt_tunnels._copying.population_size import estimate_ne, switch_rate
 from pbwt_tunnels._copying.states import Targets
@@ -108,7 +109,7 @@ def run_batches(
             work = work_on(window)
             release_freed_memory()  # what it took to make this one
             # As a task's result and not scattered, so that it outlives the worker that holds it.
-            shared = work if client is None else client.submit(_same, work, pure=False)
+            shared = work if client is None else Task(client, _same, work).future
             for samples in evenly(count, size):
                 yield window, len(samples), [shared, batch_of(window, samples)]
 
@@ -118,7 +119,7 @@ def run_batches(
         def start(task: tuple[Window, int, list[Any]]) -> Any:
             work, batch = task[2]
             task[2].clear()  # a task is remembered until the next is done, and must not keep its window
-            return submit(work, batch) if client is None else client.submit(_call, work, batch, pure=False)
+            return submit(work, batch) if client is None else Task(client, _call, work, batch)
 
         def results() -> Iterator[tuple[Window, Any]]:
             for (window, samples, _), result in in_order(tasks(), start, workers):

@@ -2,13 +2,12 @@
 
 import codecs
 import io
-import warnings
 from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._base.errors import warn_of_file
 from pbwt_tunnels._files.streams import Stream
 
 
@@ -107,10 +106,8 @@ def decode_names(names: list[bytes], origin: str) -> list[str]:
     """Sample names, with a warning if their code page had to be assumed."""
     texts = [decode(name) for name in names]
     if guessed := [text for text, name in zip(texts, names, strict=True) if text.encode() != name]:
-        warnings.warn(
+        warn_of_file(
             f"{origin}: {len(guessed):,} sample name(s) are not UTF-8 and were read as Windows-1252, such as "
-            f"{guessed[0]!r}. If that is wrong, convert the file with `iconv`.",
-            InputWarning,
-            stacklevel=2,
+            f"{guessed[0]!r}. If that is wrong, convert the file with `iconv`."
         )
     return texts

@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 from isal import isal_zlib
 
-from pbwt_tunnels._base.errors import InputError, OutputError
+from pbwt_tunnels._base.errors import InputError, PbwtTunnelsError
 from pbwt_tunnels._files.byte_store import cannot_write
 from pbwt_tunnels._files.partial import partial_files
 from pbwt_tunnels._files.streams import BGZF_END, PathLike, name_of
@@ -80,9 +80,11 @@ def _writing(path: PathLike) -> Iterator[None]:
         if path != "-" and (os.path.isdir(os.path.realpath(path)) or name.endswith(os.sep)):
             raise IsADirectoryError(errno.EISDIR, "it is a folder")
         yield
-    except (BrokenPipeError, OutputError):
+    except PbwtTunnelsError:
         raise
     except OSError as error:
+        if isinstance(error, BrokenPipeError) and is_direct(path):
+            raise
         raise cannot_write(name, error) from None
 
 

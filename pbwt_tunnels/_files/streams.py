@@ -20,7 +20,7 @@ import zstandard
 from zlib_ng import gzip_ng, zlib_ng
 
 from pbwt_tunnels._base import progress
-from pbwt_tunnels._base.errors import InputError, OutputError
+from pbwt_tunnels._base.errors import InputError, reraise_unless_damage
 from pbwt_tunnels._files.byte_store import ByteStore
 
 PathLike = str | os.PathLike[str]
@@ -151,9 +151,8 @@ def _reading(name: str) -> Iterator[None]:
         yield
     except EOFError:
         raise truncated(name, "its data stop short of their end") from None
-    except OutputError:
-        raise
     except DAMAGE as error:
+        reraise_unless_damage(error)
         if isinstance(error, OSError) and error.errno:
             raise InputError(f"{name}: cannot be read: {error.strerror}.") from None
         raise InputError(f"{name}: the file is damaged or incomplete ({error}). Copy or make it again.") from None
@@ -172,6 +171,7 @@ def _open(name: str) -> BinaryIO:
     try:
         return open(name, "rb")
     except (OSError, ValueError) as error:
+        reraise_unless_damage(error)
         hint = "Download it first." if "://" in name else "Check the path."
         raise InputError(f"{name}: cannot be opened: {getattr(error, 'strerror', error)}. {hint}") from None
 

@@ -16,6 +16,13 @@ _ZARR_NANS = {0x7F800001: MISSING, 0x7F800002: END}
 _PROBED_RUNS, _PROBED_RECORDS, _FIRST_RECORDS = 3, 64, 1024
 
 
+def zero_filled(array: Any) -> Any:
+    """Where a chunk is not stored and there is no fill value, zarr 3 reads zeros, but zarr 2 leaves stale memory."""
+    if type(array).__module__ == "zarr.core" and array.fill_value is None:
+        return array.view(fill_value="" if array.dtype.kind in "OSU" else 0)
+    return array
+
+
 def usable(fields: Mapping[str, Any]) -> dict[str, Any]:
     """Of the arrays of some `KEYS`: GT, and any others that hold numbers for each call of the first."""
     shape = np.shape(next(iter(fields.values()), ()))[:2]
@@ -25,7 +32,7 @@ def usable(fields: Mapping[str, Any]) -> dict[str, Any]:
             hasattr(array, "dtype") and array.dtype.kind in "iuf" and array.shape[:2] == shape and 2 <= array.ndim <= 3
         )
 
-    return {key: array for key, array in fields.items() if key == "GT" or fits(array)}
+    return {key: zero_filled(array) for key, array in fields.items() if key == "GT" or fits(array)}
 
 
 def settled(reading: Reading, origin: str, fields: Mapping[str, Any]) -> Reading:

@@ -97,7 +97,7 @@ def as_array(value: Any) -> Any:
         raise InputError(f"{ORIGIN} holds {value.dtype} values. Give allele numbers: 0 for REF and 1 for ALT.")
     check_sites(value.shape[0], ORIGIN)
     check_height(int(np.prod(value.shape[1:])), ORIGIN)
-    return value
+    return array_values.zero_filled(value)
 
 
 def lacks_phase(value: Any) -> bool:
@@ -123,7 +123,8 @@ def array_source(
                 f"the callset has no {wanted}. Read it with that field, or give one contig's group. "
                 "For a VCF Zarr store, give its path."
             )
-        found = {k: value[key][:] for k, key in _CALLSET_FIELDS.items() if getattr(labels, k) is None and key in value}
+        wanted_labels = {k: key for k, key in _CALLSET_FIELDS.items() if getattr(labels, k) is None and key in value}
+        found = {k: array_values.zero_filled(value[key])[:] for k, key in wanted_labels.items()}
         value, labels = fields[keys[0]], labels._replace(**found)
     array = as_array(value)
     sites = array.shape[0]
@@ -167,7 +168,7 @@ def sample_names(array: Any, given: Any) -> list[str]:
 def _positions(given: Any, shape: Sequence[int]) -> np.ndarray:
     if given is None:
         return np.arange(1, shape[0] + 1)
-    positions = np.asarray(given)
+    positions = np.asarray(array_values.zero_filled(given))
     if positions.shape != (shape[0],):
         transposed = len(shape) == 2 and positions.shape == (shape[1],)
         hint = "It looks transposed: pass its .T." if transposed else "Give one position for each site."

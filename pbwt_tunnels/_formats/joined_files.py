@@ -1,14 +1,13 @@
 """Several files with the same samples, read as one."""
 
 import os
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._base.errors import warn_of_file
 from pbwt_tunnels._files.streams import is_regular
 from pbwt_tunnels._formats.calls import (
     ALTS,
@@ -83,7 +82,7 @@ def _warning_of_repeats(parts: Iterator[Calls]) -> Iterator[Calls]:
             at_cut = last.alleles.take(np.flatnonzero(last.positions == calls.positions[0]))
             if calls.alleles[0] in at_cut.strings():
                 text = f"{calls.place('', 0)}: {last.origin} ends with the same site, which is read twice. Drop one."
-                warnings.warn(text, InputWarning, stacklevel=2)
+                warn_of_file(text)
         yield (last := calls)
 
 

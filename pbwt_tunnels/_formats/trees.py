@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, import_extra
+from pbwt_tunnels._base.errors import InputError, import_extra, reraise_unless_damage
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._files.streams import Stream, name_of
 from pbwt_tunnels._formats.calls import Calls, Reading, checked_calls
@@ -29,6 +29,7 @@ class TreesFile:
         self._nodes = self._model.individuals_nodes[has_nodes]
         self.samples = [str(name) for name in self._model.individuals_name[has_nodes]]
         check_names(self.samples, self.origin)
+        self.lengths = {self._model.contig_id: int(self._model.contig_length)}
 
     def listed_contigs(self) -> list[str]:
         return [self._model.contig_id]
@@ -45,9 +46,8 @@ class TreesFile:
             with store.as_file() if store.size else open(path, "rb") as file:
                 file.seek(0)
                 return self._tskit.load(file)
-        except MemoryError:
-            raise
         except Exception as error:  # tskit's errors have no common base
+            reraise_unless_damage(error)
             raise InputError(
                 f"{self.origin}: tskit cannot load it ({str(error) or 'it stops short'}). Copy or make it again."
             ) from None

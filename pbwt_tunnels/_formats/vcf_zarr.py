@@ -3,15 +3,15 @@
 import math
 import os
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, InputWarning, PbwtTunnelsError, import_extra
+from pbwt_tunnels._base.errors import InputError, import_extra, reraise_unless_damage, warn_of_file
 from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._formats import array_values
 from pbwt_tunnels._formats.calls import Calls, Note, Reading, checked_calls
@@ -46,7 +46,8 @@ class ZarrStore:
         with self._naming_damage():
             group = _open_group(zarr, path)
             wanted = *_FIELDS, "sample_id", "contig_id", "variant_END", "variant_SVLEN", "call_PS"
-            self._arrays = {name: group[name] for name in wanted if name in group}
+            self._arrays = {name: array_values.zero_filled(group[name]) for name in wanted if name in group}
+            self._index = array_values.zero_filled(group["region_index"]) if "region_index" in group else None
             names = {key: "call_genotype" if key == "GT" else f"call_{key}" for key in array_values.KEYS}
             self._fields = array_values.usable({key: group[name] for key, name in names.items() if name in group})
             self._reading = array_values.settled(reading, path, self._fields)
@@ -56,13 +57,20 @@ class ZarrStore:
             self._check_arrays(group)
             self.samples: list[str] = _texts(self._arrays["sample_id"][:]).tolist()
             self._contigs = _texts(self._arrays["contig_id"][:] if "contig_id" in group else group.attrs["contigs"])
+            lengths = array_values.zero_filled(group["contig_length"])[:].tolist() if "contig_length" in group else ()
+            self.lengths = {name: int(bp) for name, bp in zip(self._contigs, lengths, strict=False) if bp > 0}
         check_names(self.samples, path)
         for name in self._contigs:
             check_field(name, "contig name", path)
 
     def listed_contigs(self) -> list[str]:
         """Those that have records, in their order."""
+        return self._listed
+
+    @cached_property
+    def _listed(self) -> list[str]:
         with self._naming_damage():
+            self._check_places()
             numbers = self._arrays["variant_contig"][:]
             if not ((numbers >= 0) & (numbers < len(self._contigs))).all():
                 raise self._damaged("variant_contig names a contig that the store lacks")
@@ -79,9 +87,10 @@ class ZarrStore:
     def _naming_damage(self) -> Iterator[None]:
         try:
             yield
-        except (PbwtTunnelsError, MemoryError, Warning):
-            raise
         except Exception as error:  # each codec has errors of its own
+            reraise_unless_damage(error)
+            if isinstance(error, OSError) and error.errno:
+                raise InputError(f"{error.filename or self.origin}: cannot be read: {error.strerror}.") from None
             raise self._damaged(f"{type(error).__name__}: {error}") from None
 
     def _damaged(self, sign: str) -> InputError:
@@ -101,23 +110,40 @@ class ZarrStore:
             if not fits or array.ndim != dimensions or array.dtype.kind not in kinds or 0 in array.shape[2:]:
                 raise self._damaged(f"{name} is {array.dtype} of shape {array.shape}, which does not fit")
 
-    def _check_chunks(self) -> None:
+    def _lacking(self, name: str) -> str:
         """Zarr reads a lost chunk as zeros or empty text. But it may also leave out a chunk that holds nothing else."""
-        for name in filter(self._arrays.__contains__, ("variant_position", "variant_allele", "variant_id", self._main)):
-            array = self._arrays[name]
-            shape = getattr(array, "shards", None) or array.chunks
-            count = math.prod(-(-size // step) for size, step in zip(array.shape, shape, strict=True))
-            if (lacking := count - _stored_chunks(self.origin, array.path)) <= 0:
+        array = self._arrays[name]
+        shape = getattr(array, "shards", None) or array.chunks
+        count = math.prod(-(-size // step) for size, step in zip(array.shape, shape, strict=True))
+        lacking = count - _stored_chunks(self.origin, array.path)
+        return f"{lacking:,} of the {count:,} chunks of {name} are not stored" * (lacking > 0)
+
+    def _check_places(self) -> None:
+        """A row of `region_index` has a chunk's number, one of its contigs, and the first and last position there."""
+        for name, column in {"variant_contig": 1, "variant_position": 3}.items():
+            if not (sign := self._lacking(name)):
                 continue
-            sign = f"{lacking:,} of the {count:,} chunks of {name} are not stored"
-            if name == "variant_position" or (name == "variant_allele" and shape[1] >= array.shape[1]):
+            if self._index is not None:
+                values, step = self._arrays[name][:], self._arrays[name].chunks[0]
+                rows = self._index[:].tolist()
+                if not all(row[-1] and row[column] in values[row[0] * step : (row[0] + 1) * step] for row in rows):
+                    raise self._damaged(f"{sign}, and region_index shows that they held other values")
+            elif name == "variant_position":
                 raise self._damaged(sign)
-            warnings.warn(
-                f"{self.origin}: {sign}, and are read as {'REF' if name == 'call_genotype' else 'empty'} throughout. "
-                "If that cannot be right, copy the store again.",
-                InputWarning,
-                stacklevel=2,
-            )
+            elif len(self._contigs) > 1:
+                self._warn_of_chunks(sign, f"contig {self._contigs[0]!r}")
+
+    def _check_chunks(self) -> None:
+        for name in filter(self._arrays.__contains__, ("variant_allele", "variant_id", self._main)):
+            if sign := self._lacking(name):
+                if name == "variant_allele" and self._arrays[name].chunks[1] >= self._arrays[name].shape[1]:
+                    raise self._damaged(sign)
+                self._warn_of_chunks(sign, "REF" if name == "call_genotype" else "empty")
+
+    def _warn_of_chunks(self, sign: str, value: str) -> None:
+        warn_of_file(
+            f"{self.origin}: {sign}, and are read as {value} throughout. If that cannot be right, copy the store again."
+        )
 
     def _calls(self) -> Iterator[Calls]:
         genotypes, regions = self._arrays[self._main], self._reading.regions

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import zstandard
 
-from pbwt_tunnels._base.errors import Damage
+from pbwt_tunnels._base.errors import Damage, reraise_unless_damage
 from pbwt_tunnels._kernels.arrays import Int32, UInt8_2d
 from pbwt_tunnels._kernels.jit import kernel
 
@@ -51,8 +51,8 @@ def _expand(frame: Any, size: int | None) -> np.ndarray:
             data = np.empty(claimed, np.uint8)
             if not claimed or _decompressor().stream_reader(frame).readinto(data) == claimed:
                 return data
-    except zstandard.ZstdError:
-        pass
+    except zstandard.ZstdError as error:
+        reraise_unless_damage(error)
     raise Damage("a section does not hold what the header says")
 
 

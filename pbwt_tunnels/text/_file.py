@@ -7,7 +7,7 @@ import numpy as np
 import zstandard
 from isal.isal_zlib import crc32
 
-from pbwt_tunnels._base.errors import Damage, IndexFileError, IndexVersionError
+from pbwt_tunnels._base.errors import Damage, IndexFileError, IndexVersionError, reraise_unless_damage
 from pbwt_tunnels._files.output import open_output
 from pbwt_tunnels._files.streams import PathLike, Stream, name_of, open_input
 from pbwt_tunnels.text._bwt import Bwt, bwt_of_runs
@@ -106,7 +106,8 @@ def _read_sections(stream: Stream, origin: str) -> dict[str, np.ndarray]:
         try:
             _require(zstandard.frame_content_size(frame) <= _MAX_RATIO * size, f"its {name} have an impossible size")
             arrays[name] = np.frombuffer(zstandard.decompress(frame), dtype).astype(np.dtype(dtype).type)
-        except (zstandard.ZstdError, ValueError):
+        except (zstandard.ZstdError, ValueError) as error:
+            reraise_unless_damage(error)
             raise Damage(f"its {name} cannot be unpacked") from None
     _require(not stream.read(1), "more bytes follow its end")
     return arrays

@@ -7,6 +7,7 @@ import click
 from pbwt_tunnels._base.margins import PAINTING_MARGIN_BP
 from pbwt_tunnels._cli import help_texts, options
 from pbwt_tunnels._cli.job import open_job
+from pbwt_tunnels._cli.running import write_each
 
 
 @click.command(epilog=help_texts.PAINT)
@@ -54,14 +55,11 @@ def paint(
             threads=job.threads,
             client=job.client,
         )
-        if shares:
-            found.write_shares(shares)
-        if vcf:
-            found.write_vcf(vcf, threads=job.threads)
-        if msp:
-            found.write_msp(msp)
-        found.write(job.output)
-        if picture_path:
-            plot_ancestry(found, ax=axes)
-            picture.save(axes, picture_path)
+        write_each(
+            (shares, found.write_shares),
+            (vcf, lambda path: found.write_vcf(path, threads=job.threads)),
+            (msp, found.write_msp),
+            (job.output, found.write),
+            (picture_path, lambda path: picture.save(plot_ancestry(found, ax=axes), path)),
+        )
         job.done(f"painted {len(found):,} tracts")

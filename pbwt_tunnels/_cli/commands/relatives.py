@@ -6,6 +6,7 @@ import click
 
 from pbwt_tunnels._cli import help_texts, options
 from pbwt_tunnels._cli.job import open_job
+from pbwt_tunnels._cli.running import write_each
 
 
 @click.command(epilog=help_texts.RELATIVES)
@@ -36,10 +37,9 @@ def relatives(
     more = [path for path in (segments, picture_path) if path]
     with open_job(**common, needs_map=True, genotypes=True, keeps_gaps=True, more_outputs=more) as job:
         found = job.panel.relatives(job.queries, min_cm=min_cm, threads=job.threads, client=job.client)
-        if segments:
-            found.write_segments(segments)
-        found.write(job.output)
-        if picture_path:
-            picture.draw_relatives(found, pair, axes)
-            picture.save(axes, picture_path)
+        write_each(
+            (segments, found.write_segments),
+            (job.output, found.write),
+            (picture_path, lambda path: picture.save(picture.draw_relatives(found, pair, axes), path)),
+        )
         job.done(f"found {len(found):,} related pairs")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, import_extra
+from pbwt_tunnels._base.errors import InputError, import_extra, reraise_unless_damage
 from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._files.streams import Stream, name_of
 from pbwt_tunnels._formats.calls import Calls, Note, Reading, checked_calls
@@ -72,6 +72,7 @@ class PgenFile:
         try:
             yield
         except RuntimeError as error:
+            reraise_unless_damage(error)
             cause = error.args[0].decode() if isinstance(error.args[0], bytes) else str(error)
             raise InputError(
                 f"{self.origin}: it is damaged, or does not fit the {len(self.samples):,} samples of {self._psam} and "

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.errors import InputError, reraise_unless_damage
 from pbwt_tunnels._files.encodings import decode, decode_names, sample_names
 from pbwt_tunnels._files.streams import Stream
 from pbwt_tunnels._formats.calls import MAX_ALTS, Calls, Reading
@@ -186,9 +186,8 @@ def _parsed(parts: Iterable[Any], error: Callable[[], InputError]) -> Iterator[A
     try:
         with htslib.parsed(parts) as variants:
             yield variants
-    except MemoryError:
-        raise
-    except Exception:  # cyvcf2 raises the bare class
+    except Exception as cause:  # cyvcf2 raises the bare class
+        reraise_unless_damage(cause)
         raise error() from None
 
 

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, BinaryIO
 
+from pbwt_tunnels._base.errors import MachineError, PbwtTunnelsError, shortage_in
 from pbwt_tunnels._formats.phase_sets import phase_set_numbers
 from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder, Site
 
@@ -29,15 +30,28 @@ def parsed(parts: Iterable[Any]) -> Iterator["cyvcf2.VCF"]:
     with _file_in_memory() as file:
         file.writelines(parts)
         file.seek(0)
-        reader = cyvcf2.VCF(f"/dev/fd/{file.fileno()}")
+        try:
+            reader = cyvcf2.VCF(path := f"/dev/fd/{file.fileno()}")
+        except OSError:
+            os.close(os.open(path, os.O_RDONLY))  # cyvcf2 does not say whether the system was the cause
+            raise
         try:
             yield reader
         finally:
             reader.close()
 
 
-def _file_in_memory() -> BinaryIO:
-    return open(os.memfd_create("vcf"), "w+b") if hasattr(os, "memfd_create") else tempfile.TemporaryFile()
+@contextmanager
+def _file_in_memory() -> Iterator[BinaryIO]:
+    try:
+        with open(os.memfd_create("vcf"), "w+b") if hasattr(os, "memfd_create") else tempfile.TemporaryFile() as file:
+            yield file
+    except OSError as error:
+        if not error.errno or isinstance(error, PbwtTunnelsError):
+            raise
+        raise shortage_in(error) or MachineError(
+            f"a scratch file in memory cannot be used: {error.strerror}. Check that /proc and /dev/fd are mounted."
+        ) from None
 
 
 def as_bcf(parts: Iterable[Any]) -> bytes:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.errors import InputError, reraise_unless_damage
 from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._formats.calls import RECORD, Calls
 from pbwt_tunnels._formats.vcf import htslib
@@ -77,9 +77,8 @@ def in_bcf(remarks: Lines, header: bytes, contig: str, origin: str) -> Encoded:
     try:
         data = htslib.as_bcf([header, site, remarks.text[:-1].replace(b"\n", b"\n" + site), b"\n"])
         parts = [record[20:26] + record[32 + _BARE_SITE :] for record in _records(data)]
-    except MemoryError:
-        raise
-    except Exception:  # cyvcf2 raises the bare class
+    except Exception as error:  # cyvcf2 raises the bare class
+        reraise_unless_damage(error)
         parts = []
     if len(parts) != len(remarks.edges) - 1:
         raise InputError(

@@ -10,11 +10,12 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.encodings import Text, bare
-from pbwt_tunnels._files.streams import Stream, truncated
+from pbwt_tunnels._files.streams import Stream
 from pbwt_tunnels._formats.calls import Calls, Reading
 from pbwt_tunnels._formats.vcf import htslib, remarks, scan, text_scan
 from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder
 from pbwt_tunnels._formats.vcf.header import contig_lengths
+from pbwt_tunnels._formats.vcf.last_line import check_last_line
 from pbwt_tunnels._formats.vcf.scan import CONTIG, END, LINE, PLAIN, POSITION, REMARKS, START, Gatherer, Piece
 from pbwt_tunnels._formats.vcf.text_lines import (
     FIXED,
@@ -107,27 +108,12 @@ class TextReader:
             if block[-1] != ord("\n"):
                 line = bare(block.tobytes())
                 if not is_comment(line):
-                    self._check_last_line(line, b"".join(recent))  # type: ignore[arg-type]
+                    earlier = map(bare, reversed(b"".join(recent).split(b"\n")))  # type: ignore[arg-type]
+                    previous = next((text for text in earlier if not is_comment(text)), b"")
+                    check_last_line(self.origin, line, previous, len(self.samples))
                 block = np.frombuffer(line + b"\n", np.uint8)
             recent.append(block)
             yield block
-
-    def _check_last_line(self, line: bytes, before: bytes) -> None:
-        """With no newline after it, a last call with fewer alleles than expected has been cut."""
-        earlier = (bare(text) for text in reversed(before.split(b"\n")))
-        previous = next((text for text in earlier if not is_comment(text)), b"")
-        fields = line.split()
-        calls = [field.partition(b":")[0] for field in fields[-len(self.samples) :]]
-        others = [call.partition(b":")[0] for call in previous.split()[-1:]]
-        if previous.split()[:1] != fields[:1] or others == [b"."]:  # there are only the other samples to go by
-            others += calls
-        ploidy = [len(re.findall(rb"[^|/]+", call)) for call in (calls[-1], *others)]
-        cut = not fields[-1].count(b":") and (ploidy[0] < max(ploidy) or calls[-1][-1:] in b"|/")
-        if cut or fields[-1][-1:] in b",:" or len(fields) < len(self._parser.columns):
-            where = b":".join(fields[:2]).decode(errors="replace")
-            raise truncated(
-                self.origin, f"its last line ({where}) has no newline and stops short (if it is whole, add one)"
-            )
 
     def parse(self, piece: Piece) -> list[Calls]:
         builder, others = CallsBuilder(len(self.samples), self._reading, piece.data.view(np.int8)), piece.others

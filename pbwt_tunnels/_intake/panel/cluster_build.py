@@ -15,9 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import zstandard
 
-from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.cluster import Task, cluster_slots
+from pbwt_tunnels._base.errors import InputError, gathering_warnings
 from pbwt_tunnels._base.progress import bar
-from pbwt_tunnels._base.workers import cluster_slots, in_order
+from pbwt_tunnels._base.workers import in_order
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._files.streams import name_of
 from pbwt_tunnels._formats.calls import Reading, Source
@@ -84,7 +85,7 @@ def build_on(client: Any, inputs: Inputs, regions: Regions | None, recipe: Recip
         raise InputError(f"{name_of(path)}: workers cannot open this. Give a file on storage that they share.")
     paths = [os.path.abspath(path) if os.path.splitext(path)[1] else os.path.realpath(path) for path in inputs.paths]
     several = len(paths) > 1
-    surveys = client.gather([client.submit(_survey, path, several or not regions, pure=False) for path in paths])
+    surveys = [task.result() for task in [Task(client, _survey, path, several or not regions) for path in paths]]
     samples, sizes, homes = surveys[0].samples, Counter[str](), defaultdict[str, list[int]](list)
     for number, survey in enumerate(surveys):
         check_same_samples(samples, inputs.paths[0], survey.samples, inputs.paths[number])
@@ -109,7 +110,7 @@ def build_on(client: Any, inputs: Inputs, regions: Regions | None, recipe: Recip
     builder = PanelBuilder(origin, names, recipe.tunnels, store)
 
     def submit(job: _Job) -> Any:
-        return client.submit(_build, part(job.parts[0]), recipe, pure=False)
+        return Task(client, _build, part(job.parts[0]), recipe)
 
     with bar("indexing", sum(len(job.parts) for job in jobs)) as advance:
         for contig, group in groupby(jobs, lambda job: job.chained):
@@ -127,7 +128,7 @@ def build_on(client: Any, inputs: Inputs, regions: Regions | None, recipe: Recip
         try:
             regions.check(origin, list(sizes), (contig.name for contig in builder.contigs))
         except InputError:  # unless it was a filter that left a region no site
-            client.submit(_read_through, part(regions), pure=False).result()
+            Task(client, _read_through, part(regions)).result()
     return builder
 
 
@@ -177,7 +178,7 @@ def _chained(
                 while queue:
                     queue.pop().cancel()
             for stretch in stretches[done + len(queue) : done + (ahead if history.called.any() else 1)]:
-                queue.append(client.submit(_parse, stretch, recipe, assumed.resumed, pure=False))
+                queue.append(Task(client, _parse, stretch, recipe, assumed.resumed))
             parsed: _Parsed = queue.popleft().result()
             history.extend(parsed.history)
             tally.add(parsed.tally)
@@ -200,8 +201,10 @@ def _survey(path: str, every_contig: bool) -> _Survey:
 
 
 def _build(part: _Part, recipe: Recipe) -> PanelBuilder:
-    with part.open() as source:
-        return build_contigs(source, recipe, ByteStore())
+    with gathering_warnings() as said, part.open() as source:
+        built = build_contigs(source, recipe, ByteStore())
+    built.tally.warnings |= said
+    return built
 
 
 def _read_through(part: _Part) -> None:
@@ -210,7 +213,7 @@ def _read_through(part: _Part) -> None:
 
 
 def _parse(stretch: _Part, recipe: Recipe, history: Callable[[], CallHistory]) -> _Parsed:
-    with stretch.open() as source:
+    with gathering_warnings() as said, stretch.open() as source:
         chosen, tally = choose_samples(source.samples, recipe.samples, source.origin), Tally()
         decoder = GenotypeDecoder(source, chosen, recipe.policy, tally, history())
         pieces = [
@@ -218,4 +221,5 @@ def _parse(stretch: _Part, recipe: Recipe, history: Callable[[], CallHistory]) -
             for piece in decoded(source.calls, decoder, recipe.min_mac)
             if len(piece.sites)
         ]
+    tally.warnings |= said
     return _Parsed(pieces, decoder.history, tally)

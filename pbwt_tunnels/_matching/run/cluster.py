@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from pbwt_tunnels._base.cluster import Task, cluster_slots
 from pbwt_tunnels._base.errors import IndexFileError, InputError
-from pbwt_tunnels._base.workers import cluster_slots
 from pbwt_tunnels._files.byte_store import ByteStore, SavedAs
 from pbwt_tunnels._files.streams import open_input
 from pbwt_tunnels._index.tile import Tile
@@ -65,7 +65,7 @@ class Cluster:
                 for tile in contig.tiles[done : first + TILES_PER_TASK]
             ]
             tickets = self._tickets(contig.tiles[first : first + TILES_PER_TASK + 1])
-            task = self._client.submit(_cross, lane, visits, tickets, done - first, ROWS_PER_TASK, pure=False)
+            task = Task(self._client, _cross, lane, visits, tickets, done - first, ROWS_PER_TASK)
             lane, rows, crossed = task.result()
             done += crossed
             yield np.require(rows, requirements="W"), done
@@ -74,7 +74,7 @@ class Cluster:
         self, contig: Contig, stored: StoredTile, task: WithinTask, budget: float, check: Callable[[], None]
     ) -> tuple[list[np.ndarray], list[WithinTask]]:
         arguments = task, self._tickets((stored,)), contig.bounds(stored), min(budget, ROWS_PER_TASK)
-        return self._client.submit(_walk, *arguments, pure=False).result()
+        return Task(self._client, _walk, *arguments).result()
 
 
 def _tickets(client: Any, tiles: tuple[StoredTile, ...]) -> Any:
@@ -83,7 +83,7 @@ def _tickets(client: Any, tiles: tuple[StoredTile, ...]) -> Any:
         return [_Ticket((saved_as, tile.block.extent), tile, saved_as) for tile in places]
     store = ByteStore(tiles[0].block.store.name)
     # As a task's result and not scattered, so that it outlives the worker that holds it.
-    return client.submit(list, [_Ticket(uuid.uuid4(), tile.copied_to(store), None) for tile in tiles], pure=False)
+    return Task(client, list, [_Ticket(uuid.uuid4(), tile.copied_to(store), None) for tile in tiles]).future
 
 
 def _cross(

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._base.cluster import Task, cluster_slots
 from pbwt_tunnels._base.heap import release_freed_memory
 from pbwt_tunnels._base.progress import bar, log
-from pbwt_tunnels._base.workers import cluster_slots, in_order
+from pbwt_tunnels._base.workers import in_order
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.windows import as_words, core_starts, genetic_positions, with_margins
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
@@ -78,9 +79,7 @@ def _phased(cohort: Cohort, scaffold: Scaffold, settings: Settings) -> tuple[Que
         if client is None:
             return ((task, phase_window(*task, settings, advance)) for task in tasks())
         alone = replace(settings, threads=1, client=None)
-        return in_order(
-            tasks(), lambda task: client.submit(phase_window, *task, alone, pure=False), cluster_slots(client)
-        )
+        return in_order(tasks(), lambda task: Task(client, phase_window, *task, alone), cluster_slots(client))
 
     def core_words() -> Iterator[np.ndarray]:
         seams = Seams()

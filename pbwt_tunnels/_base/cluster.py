@@ -1,0 +1,84 @@
+"""Tasks on a dask.distributed cluster. Its failures become our own errors, and a wait without workers is reported."""
+
+import warnings
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from pbwt_tunnels._base.errors import InputError, InputWarning, MachineError, PbwtTunnelsError, import_extra
+
+PATIENCE = 5.0
+"""The seconds between looks at whether there is a worker."""
+
+_REPORTED = weakref.WeakSet[Any]()  # the clients that have no worker, and whose user has been told
+_OR_HERE = "or leave out --scheduler (client=) to run on this machine"
+
+
+def cluster_slots(client: Any) -> int:
+    """How many tasks a cluster can run at once. One that is still starting counts as two."""
+    if not isinstance(client, import_extra("distributed", "dask").Client):
+        raise InputError(f"client must be a dask.distributed.Client, not {type(client).__name__}.")
+    with _explaining(client):
+        return max(2, sum(client.nthreads().values()))
+
+
+class Task:
+    """Another task may take its `future` as an argument."""
+
+    def __init__(self, client: Any, function: Callable[..., Any], *arguments: Any) -> None:
+        self._client = client
+        with _explaining(client):
+            self.future = client.submit(function, *arguments, pure=False)
+
+    def result(self) -> Any:
+        import distributed
+
+        with _explaining(self._client):
+            while not self.future.done():
+                try:
+                    return self.future.result(PATIENCE)
+                except distributed.TimeoutError:
+                    _report_no_workers(self._client)
+            return self.future.result()
+
+    def cancel(self) -> None:
+        if self._client.status == "running":
+            self.future.cancel()
+
+
+def _report_no_workers(client: Any) -> None:
+    if client.nthreads():
+        _REPORTED.discard(client)
+    elif client not in _REPORTED:
+        _REPORTED.add(client)
+        warnings.warn(
+            f"the Dask cluster has no worker, and the run waits for one. Start one with `dask worker`, {_OR_HERE}.",
+            InputWarning,
+            stacklevel=2,
+        )
+
+
+@contextmanager
+def _explaining(client: Any) -> Iterator[None]:
+    import distributed
+
+    try:
+        yield
+    except (PbwtTunnelsError, Warning):
+        raise
+    except (distributed.KilledWorker, MemoryError) as error:
+        raise MachineError(
+            "a Dask worker died or ran out of memory at a task, which was given up. Give the workers more memory or "
+            f"fewer threads, {_OR_HERE}."
+        ) from error
+    except Exception as error:
+        if client.status != "running" or isinstance(error, distributed.comm.CommClosedError):
+            raise MachineError(
+                f"the connection to the Dask scheduler was lost. Start the cluster and the run again, {_OR_HERE}."
+            ) from error
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+        raise MachineError(
+            f"the Dask cluster failed at a task ({cause}). Check that its scheduler and workers are running, and have "
+            f"this release of pbwt_tunnels, {_OR_HERE}."
+        ) from error
