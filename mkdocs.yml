@@ -55,6 +55,7 @@ nav:
   - Your data:
       - docs/input.md
       - docs/formats.md
+      - docs/panels.md
       - docs/scikit-allel.md
       - docs/clusters.md
       - docs/other-tools.md

@@ -12,6 +12,7 @@ from pbwt_tunnels._base.errors import (
     OutputError,
     PbwtTunnelsError,
 )
+from pbwt_tunnels._base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from pbwt_tunnels._cohort import iter_phase_cohort, phase_cohort
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from pbwt_tunnels._panel import Panel
     from pbwt_tunnels._store.queries import Queries
 
-__version__ = "2.0.0"
 __all__ = [
     "Ancestry",
     "Genotypes",

@@ -20,6 +20,7 @@ def phase_cohort(
     pedigree: PathLike | None = None,
     region: RegionTexts = None,
     samples: SampleNames = None,
+    exclude_samples: SampleNames = None,
     min_mac: int = 0,
     positions: ArrayLike | None = None,
     contigs: SiteTexts = None,
@@ -34,11 +35,11 @@ def phase_cohort(
 
     `source` is files as in `Panel.from_vcf`, a callset, or an array (sites, samples, 2). `positions`, `contigs` and
     `sample_names` label an array, as in `Panel.from_haplotypes`. `pedigree` is a PLINK .fam or .ped, whose parents
-    fix their children's phase, with the father's allele first. `genetic_map`, `samples` and `min_mac` are as in
-    `Panel.from_vcf`, and the rest as in `Panel.phase`.
+    fix their children's phase, with the father's allele first. `genetic_map`, `samples`, `exclude_samples` and
+    `min_mac` are as in `Panel.from_vcf`, and the rest as in `Panel.phase`.
     """
     filters, settings = (
-        Filters.of(region, samples, min_mac, genetic_map),
+        Filters.of(region, samples, min_mac, genetic_map, exclude_samples),
         Settings.of(ne, error, states, threads, client),
     )
     return all_of(
@@ -53,6 +54,7 @@ def iter_phase_cohort(
     pedigree: PathLike | None = None,
     region: RegionTexts = None,
     samples: SampleNames = None,
+    exclude_samples: SampleNames = None,
     min_mac: int = 0,
     positions: ArrayLike | None = None,
     contigs: SiteTexts = None,
@@ -65,7 +67,7 @@ def iter_phase_cohort(
 ) -> Iterator[Genotypes]:
     """The records of `phase_cohort`, in chunks."""
     filters, settings = (
-        Filters.of(region, samples, min_mac, genetic_map),
+        Filters.of(region, samples, min_mac, genetic_map, exclude_samples),
         Settings.of(ne, error, states, threads, client),
     )
     return run.phase_cohort(source, Labels(positions, contigs, samples=sample_names), filters, pedigree, settings)

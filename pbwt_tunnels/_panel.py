@@ -34,6 +34,7 @@ from pbwt_tunnels._intake.queries import sources as query_sources
 from pbwt_tunnels._jobs.ancestry.result import Ancestry
 from pbwt_tunnels._jobs.ancestry.run import paint
 from pbwt_tunnels._jobs.imputation.run import impute
+from pbwt_tunnels._jobs.merging.run import merge
 from pbwt_tunnels._jobs.phasing.flags import phase_queries, phaser_for
 from pbwt_tunnels._jobs.phasing.result import Genotypes, all_of
 from pbwt_tunnels._jobs.phasing.run import read_phased
@@ -77,6 +78,7 @@ class Panel:
         tunnels: bool = True,
         region: RegionTexts = None,
         samples: SampleNames = None,
+        exclude_samples: SampleNames = None,
         min_mac: int = 0,
         genetic_map: GeneticMapSource | None = None,
         missing: str = "error",
@@ -85,16 +87,16 @@ class Panel:
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> "Panel":
-        """Stream a VCF, a BCF, a VCF Zarr store, a .pgen or a tree sequence into an index. "-" is standard input.
+        """Stream a VCF or a BCF into an index; or a .pgen, a .bed, a .hap or .haps, VCF Zarr or a tree sequence.
 
-        A glob or a list names several files with the same samples, which are read as one.
-        `region`, `samples` and `min_mac` are as in `subset`, and `genetic_map` as in `with_map`.
+        "-" is standard input. A glob or a list names several files with the same samples, which are read as one.
+        `region`, `samples`, `exclude_samples` and `min_mac` are as in `subset`, and `genetic_map` as in `with_map`.
         `missing` is "error", "major" (fill with the commoner allele) or "skip" (drop the site).
         `unphased` is "error", "phase" (phase it first as `phase_cohort` does, with any `pedigree`, which also fills
         missing calls), "keep" (take the alleles as written) or "skip".
         """
         policy, threads = policy_of(missing, unphased), whole("threads", threads, 1)
-        filters = Filters.of(region, samples, min_mac, genetic_map)
+        filters = Filters.of(region, samples, min_mac, genetic_map, exclude_samples)
         inputs, phaser = Inputs.of(path), phaser_for(policy, filters, pedigree, threads, client)
         return cls(panel_sources.from_genotypes(inputs, filters, policy, bool(tunnels), threads, client, phaser))
 
@@ -137,6 +139,7 @@ class Panel:
         *,
         region: RegionTexts = None,
         samples: SampleNames = None,
+        exclude_samples: SampleNames = None,
         min_mac: int = 0,
         genetic_map: GeneticMapSource | None = None,
         verify: bool = True,
@@ -146,19 +149,49 @@ class Panel:
         A glob or a list names indexes of different contigs, with the same samples.
         `verify` also checks the whole file now, even for a region. The other arguments are as in `from_vcf`.
         """
-        filters = Filters.of(region, samples, min_mac, genetic_map)
+        filters = Filters.of(region, samples, min_mac, genetic_map, exclude_samples)
         return cls(panel_sources.filtered(panel_sources.from_indexes(Inputs.of(path), bool(verify)), filters))
+
+    def merge(
+        *panels: "Panel | Paths | Iterable[Panel]",
+        absent: str = "error",
+        palindromic: str = "keep",
+        tunnels: bool = True,
+        region: RegionTexts = None,
+        samples: SampleNames = None,
+        exclude_samples: SampleNames = None,
+        min_mac: int = 0,
+        genetic_map: GeneticMapSource | None = None,
+        missing: str = "error",
+        unphased: str = "error",
+        pedigree: PathLike | None = None,
+        threads: int = 1,
+    ) -> "Panel":
+        """One panel of all their samples, in order: `Panel.merge(a, b)`, `Panel.merge([a, b])` or `a.merge(b)`.
+
+        Each is a panel, a saved index, or files as in `from_vcf`. Sites are paired as a query's are. `absent`, for
+        those that not all have, is "error", "ref" or "skip", and `palindromic` is as in `read_queries`. Their maps are
+        kept, unless `genetic_map` is given. The rest is as in `from_vcf`, and `min_mac` counts among all the samples.
+        """
+        parts = panels[0] if len(panels) == 1 and isinstance(panels[0], list | tuple | Iterator) else panels
+        filters, policy = (
+            Filters.of(region, samples, min_mac, genetic_map, exclude_samples),
+            policy_of(missing, unphased),
+        )
+        given = [part._data if isinstance(part, Panel) else Inputs.of(part) for part in parts]
+        rules, threads = query_sources.rules_of(absent, palindromic), whole("threads", threads, 1)
+        return Panel(merge(given, filters, policy, rules, bool(tunnels), pedigree, threads))
 
     def save(self, path: PathLike) -> None:
         """Write the index and any genetic map to one file, which appears only when complete."""
         save_index(self._data, path)
 
-    def export(self, path: PathLike, *, sites_only: bool = False) -> None:
+    def export(self, path: PathLike, *, sites_only: bool = False, write_index: bool = False) -> None:
         """Write the genotypes, a record per site: BCF for `.bcf`, bgzipped VCF for `.gz`, else VCF.
 
-        With `sites_only` the file has no samples.
+        With `sites_only` the file has no samples. `write_index` puts a .csi beside a `.bcf` or `.gz`.
         """
-        export_panel(self._data, path, sites_only)
+        export_panel(self._data, path, sites_only, write_index)
 
     @property
     def n_sites(self) -> int:
@@ -252,18 +285,26 @@ class Panel:
         return carriers(self._data, site)
 
     def subset(
-        self, *, region: RegionTexts = None, samples: SampleNames = None, min_mac: int = 0, sites: Selection = None
+        self,
+        *,
+        region: RegionTexts = None,
+        samples: SampleNames = None,
+        exclude_samples: SampleNames = None,
+        min_mac: int = 0,
+        sites: Selection = None,
     ) -> "Panel":
         """A new panel, numbered afresh, as if the input had been filtered first.
 
         `region` is "CONTIG" or "CONTIG:START-END" (bp from 1, inclusive), or a list of those.
-        `samples` is names, or a file of them; they keep the panel's order. `min_mac` is the lowest
-        minor allele count kept, among those samples. `sites` is a mask, a slice or site numbers.
+        `samples` is names, or a file of them; they keep the panel's order. `exclude_samples` are dropped.
+        `min_mac` is the lowest minor allele count kept, among the samples that are left.
+        `sites` is a mask, a slice or site numbers.
         """
-        return Panel(panel_sources.chosen(self._data, Filters.of(region, samples, min_mac), sites))
+        filters = Filters.of(region, samples, min_mac, None, exclude_samples)
+        return Panel(panel_sources.chosen(self._data, filters, sites))
 
     def with_map(self, genetic_map: GeneticMapSource) -> "Panel":
-        """The same index with another genetic map: a file, a list of files, or an array (sites,) of cM."""
+        """The same index with another genetic map: a file, glob or folder, a list of those, or cM for each site."""
         return Panel(panel_sources.filtered(self._data, Filters.of(genetic_map=genetic_map)))
 
     def read_queries(

@@ -5,6 +5,8 @@ import pgenlib
 import zarr
 from panels import vcf, write
 
+FORMAT_2 = {"zarr_format": 2} if zarr.__version__ >= "3" else {}
+
 
 def write_vcf(records, calls, phased):
     lines = [
@@ -28,12 +30,15 @@ def write_zarr(records, calls, phased, text=str):
         "contig_id": np.array([*names, "unused"], text),
         "sample_id": np.array([f"S{i}" for i in range(calls.shape[1])], text),
     }
-    options = {"zarr_format": 2} if zarr.__version__ >= "3" else {}
-    zarr.open_group("in.vcz", mode="w", **options)
+    zarr.open_group("in.vcz", mode="w", **FORMAT_2)
     for name, values in fields.items():
-        chunks = (16, *values.shape[1:])
-        zarr.create(values.shape, chunks=chunks, dtype=values.dtype, store=f"in.vcz/{name}", **options)[:] = values
+        add_array(name, values)
     return "in.vcz"
+
+
+def add_array(name, values):
+    chunks = (16, *values.shape[1:])
+    zarr.create(values.shape, chunks=chunks, dtype=values.dtype, store=f"in.vcz/{name}", **FORMAT_2)[:] = values
 
 
 def write_pgen(records, calls, phased):

@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -15,9 +16,10 @@ from cohorts import cohort_vcf
 from copying_model import Study, windows_of
 from distributed import Client, LocalCluster, get_task_stream
 from low_coverage import reads_file
-from panels import build, genotypes, mosaic, needs_bcftools, records, run, tiles_of, vcf
+from panels import COMMAND, build, genotypes, mosaic, needs_bcftools, records, run, tiles_of, vcf
 
 import pbwt_tunnels as pt
+from pbwt_tunnels._base.cluster import Task
 from pbwt_tunnels._intake.panel import cluster_build
 from pbwt_tunnels._matching.run import cluster as cluster_search
 from pbwt_tunnels._matching.run import search
@@ -251,3 +253,43 @@ def test_phasing_a_cohort(client, folder):
         pt.Panel.from_vcf(path, missing="major", unphased="keep", client=c)._data.gaps for c in (None, client)
     )
     assert np.array_equal(*(gaps.words("1", np.arange(1, 901), gaps.samples) for gaps in (here, there)))
+
+
+@needs_bcftools
+@pytest.mark.parametrize("region", [None, "X:1-9000000"])
+def test_a_build_joins_the_parts_of_x_and_passes_warnings_on(client, folder, region):
+    lines = ["1 5 A G 0|1", "X 9000000 A G 1", "Y 5 A G 1", "XY 70000 A G 0|1", "XY 155000000 A G 1|0"]
+    text = vcf("A", *lines).replace("ID=X>", "ID=X,length=156000000>")
+    (folder / "in.vcf").write_text(text), (folder / "cut.vcf").write_text(text.replace("\tGT\t", "\tGT:DP\t").rstrip())
+    subprocess.run("bcftools view -o in.bcf in.vcf && bcftools index in.bcf", shell=True, check=True)
+    pt.Panel.from_vcf("in.vcf", region=region).save("local")
+    pt.Panel.from_vcf("in.bcf", region=region, client=client).save("remote")
+    assert Path("remote").read_bytes() == Path("local").read_bytes()
+    with pytest.warns(pt.InputWarning, match="may be cut short"):
+        pt.Panel.from_vcf("cut.vcf", region=region, client=client)
+
+
+def test_a_cluster_without_workers_is_reported_and_a_lost_scheduler_is_one_line(panel):
+    words = ["--port", "0", "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    pipes = {"stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-m", "distributed.cli.dask_scheduler", *words], **pipes) as scheduler:
+        try:
+            address = next(line.split()[-1] for line in scheduler.stderr if "Scheduler at" in line)
+            with subprocess.Popen(
+                [*COMMAND, "match", "index", "-o", "out", "--scheduler", address], **pipes
+            ) as command:
+                first = next(line for line in command.stderr if "compiling" not in line)
+                scheduler.kill()
+                said = command.communicate(timeout=60)[1]
+        finally:
+            scheduler.kill()
+    assert "warning: the Dask cluster has no worker" in first
+    assert command.returncode == 1 and said.count("\n") == 1 and "scheduler was lost" in said, said
+    assert not list(Path().glob("*out*")) and not list(Path().glob(".*.partial"))
+
+
+def test_a_task_that_kills_its_workers_is_our_own_error(client):
+    """It comes last, since the workers must start again."""
+    client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
+    with pytest.raises(pt.PbwtTunnelsError, match=r"a Dask worker died .* more memory"):
+        Task(client, os._exit, 9).result()

@@ -1,6 +1,6 @@
 """Building from each format of one panel, and writing each format of rows: two tables of docs/performance.md.
 
-It needs plink2 and bio2zarr.
+It needs plink2, bcftools and bio2zarr.
 """
 
 import argparse
@@ -27,6 +27,9 @@ def main() -> None:
         rows.append([name, *command(COMMAND, "index", path, "-o", work.out, "--threads", 1)[:2]])
         if not filecmp.cmp(work.index, work.out, shallow=False):
             sys.exit(f"the index from {name} differs")
+    if not (hap := work.panel.with_suffix(".hap.gz")).exists():
+        subprocess.run(["bcftools", "convert", "--haplegendsample", pgen.with_suffix(""), work.panel], check=True)
+    rows.append([".hap.gz", *command(COMMAND, "index", hap, "-o", work.out, "--threads", 1)[:2]])
     print_table("Building", ["`index` from", "seconds", "peak MB"], rows)
     search, rows = ("long", work.index, "--min-sites", 2000, "--map", work.map, "--threads", 1, "-o", work.out), []
     for name in ("tsv", "csv", "bed", "parquet"):

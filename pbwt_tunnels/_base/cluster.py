@@ -17,10 +17,10 @@ _OR_HERE = "or leave out --scheduler (client=) to run on this machine"
 
 def cluster_slots(client: Any) -> int:
     """How many tasks a cluster can run at once. One that is still starting counts as two."""
-    if not isinstance(client, import_extra("distributed", "dask").Client):
+    distributed = import_extra("distributed", "dask")
+    if not isinstance(client, distributed.Client):
         raise InputError(f"client must be a dask.distributed.Client, not {type(client).__name__}.")
-    with _explaining(client):
-        return max(2, sum(client.nthreads().values()))
+    return max(2, sum(_threads_of_workers(client)))
 
 
 class Task:
@@ -32,23 +32,38 @@ class Task:
             self.future = client.submit(function, *arguments, pure=False)
 
     def result(self) -> Any:
-        import distributed
+        return _waiting(self._client, self.future.result, self._look)
 
-        with _explaining(self._client):
-            while not self.future.done():
-                try:
-                    return self.future.result(PATIENCE)
-                except distributed.TimeoutError:
-                    _report_no_workers(self._client)
-            return self.future.result()
+    def _look(self) -> None:
+        if self.future.done():  # the time-out may be the task's own error
+            self.future.result()
+        _report_no_workers(self._client)
 
     def cancel(self) -> None:
         if self._client.status == "running":
             self.future.cancel()
 
 
+def _threads_of_workers(client: Any) -> list[int]:
+    return list(_waiting(client, lambda seconds: client.nthreads(callback_timeout=seconds), lambda: None).values())
+
+
+def _waiting(client: Any, ask: Callable[[float], Any], meanwhile: Callable[[], None]) -> Any:
+    """Dask would try for half a minute to find a lost scheduler again, though the tasks are lost with it."""
+    import distributed
+
+    with _explaining(client):
+        while True:
+            try:
+                return ask(PATIENCE)
+            except distributed.TimeoutError:
+                if client.status != "running":
+                    raise
+            meanwhile()
+
+
 def _report_no_workers(client: Any) -> None:
-    if client.nthreads():
+    if _threads_of_workers(client):
         _REPORTED.discard(client)
     elif client not in _REPORTED:
         _REPORTED.add(client)

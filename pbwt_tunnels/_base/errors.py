@@ -119,7 +119,8 @@ def shortage_in(error: BaseException) -> Exception | None:
         return MachineError(f"the system has reached a limit ({os.strerror(number)}). {_WAYS_OUT[number]}")
     if isinstance(error, RuntimeError) and "can't start new thread" in str(error):
         return MachineError("the system will not start another thread. Use --threads 1, or raise `ulimit -u` or `-v`.")
-    return MemoryError() if number == errno.ENOMEM or re.search(_NO_MEMORY, str(error)) else None
+    causes = f"{error} {error.__context__}"  # a library that cannot be loaded may say why only there
+    return MemoryError() if number == errno.ENOMEM or re.search(_NO_MEMORY, causes) else None
 
 
 def reraise_unless_damage(error: Exception) -> None:

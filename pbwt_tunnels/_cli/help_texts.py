@@ -14,6 +14,10 @@ INDEX = _closing(
     "index panel.vcf.gz --map map.txt -o panel.pbwtt",
     "Output: one file, which every other command takes as its PANEL. It holds the map too.",
 )
+MERGE = _closing(
+    "merge panel.pbwtt sequenced.vcf.gz -o all.pbwtt",
+    "Output: one index, with the samples in the order given. It keeps the panels' map.",
+)
 MATCH = _closing("match panel.pbwtt sequenced.vcf.gz --min-sites 500 -o matches.tsv", _ROWS.format(what="match"))
 LONG = _closing("long panel.pbwtt sequenced.vcf.gz --min-cm 5 --overlap 2:40,000,000", _ROWS.format(what="match"))
 IBD = _closing("ibd panel.pbwtt --min-output 5 -o segments.tsv.gz", _ROWS.format(what="segment"))

@@ -15,6 +15,10 @@ from pbwt_tunnels._cli.running import check_paths, running
 
 if TYPE_CHECKING:
     from pbwt_tunnels import Matches, Panel, Queries
+    from pbwt_tunnels._formats.inputs import Inputs
+    from pbwt_tunnels._intake.panel.sources import Filters
+    from pbwt_tunnels._store.index_file import IndexWriter
+    from pbwt_tunnels._store.panel_data import PanelData
 
 _QUERY_ALONE = (
     "`any` applies to the QUERY of `long` and `ibd` alone. "
@@ -47,12 +51,6 @@ class Job:
         self.done(f"wrote {rows:,} rows")
         return rows
 
-    def write_text(self, text: str) -> None:
-        from pbwt_tunnels._files.output import open_compressing
-
-        with open_compressing(self.output) as (file, pack):
-            file.write(pack(f"{text}\n".encode()))
-
 
 @contextmanager
 def open_job(
@@ -62,6 +60,7 @@ def open_job(
     genetic_map: tuple[str, ...],
     region: tuple[str, ...],
     samples: tuple[str, ...],
+    exclude_samples: tuple[str, ...],
     min_mac: int,
     missing: str,
     unphased: str,
@@ -112,16 +111,13 @@ def open_job(
         if "any" in (missing, unphased) and not (query and (takes_wildcards or genotypes)):
             raise click.UsageError(query_sources.NO_WILDCARDS if query else _QUERY_ALONE)
         inputs, *others = (Inputs.of(name) for name in (panel, query) if name is not None)
-        files = [path for some in (inputs, *others) for path in some.files]
-        tables = [*genetic_map, *samples, *query_samples, *more_inputs, *filter(None, [pedigree])]
-        check_paths([output, *more_outputs], tables, files)
         check_format(format, output)
         wanted = parse_places(overlap) if overlap else []
+        flags = genetic_map, region, samples, exclude_samples, min_mac, pedigree
+        filters = checked_filters([output, *more_outputs], [inputs, *others], *flags, [*query_samples, *more_inputs])
+        query_filters = panel_sources.Filters.of(region or None, panel_sources.SampleFiles(query_samples))
         client = stack.enter_context(connected(scheduler))
-        lists = panel_sources.SampleFiles(samples), panel_sources.SampleFiles(query_samples)
-        filters = panel_sources.Filters.of(region or None, lists[0], min_mac, genetic_map or None)
-        query_filters = panel_sources.Filters.of(region or None, lists[1])
-        needs_map |= format == "hap-ibd"
+        is_by_cm, needs_map = needs_map, needs_map or format == "hap-ibd"
         if needs_map and query is None and not overlap and not genotypes:
             filters.need_whole_map()
         calls = {"missing": missing, "unphased": unphased}
@@ -176,9 +172,7 @@ def open_job(
                     raise
                 raise _with_flags_for_query(error, lambda flags: read_queries(open_panel(calls | flags))) from None
             if writer:
-                opened._data.check_map(False)
-                opened._data.check_phase()
-                writer.finish(opened._data)
+                finish_index(writer, opened._data)
         places = places_on(list(opened.contigs), inputs.origin, wanted) or None
         try:
             queries = None if query is None else read_queries(opened)
@@ -187,8 +181,37 @@ def open_job(
         if queries is None and palindromic == "skip":
             opened = Panel(panel_sources.without_palindromic(opened._data))
         if needs_map and not genotypes:
-            opened._data.check_map(True, queries._contigs if queries else None, places)
+            limits = queries._contigs if queries else None, places
+            opened._data.check_map(True, opened._data.searched_by_cm(*limits) if is_by_cm else None, *limits)
         yield Job(opened, queries, output, format, threads, client, done, region, overlap)
+
+
+def checked_filters(
+    outputs: Sequence[str],
+    inputs: Sequence["Inputs"],
+    genetic_map: tuple[str, ...],
+    region: tuple[str, ...],
+    samples: tuple[str, ...],
+    exclude_samples: tuple[str, ...],
+    min_mac: int,
+    pedigree: str | None,
+    more_inputs: Sequence[str] = (),
+    **other_flags: Any,
+) -> "Filters":
+    """The panel's, once every path of the command has been checked."""
+    from pbwt_tunnels._formats.tables.map_sets import map_paths
+    from pbwt_tunnels._intake.panel.sources import Filters, SampleFiles
+
+    maps = (path for name in genetic_map for path in map_paths(name))
+    tables = [*maps, *samples, *exclude_samples, *more_inputs, *filter(None, [pedigree])]
+    check_paths(outputs, tables, [path for some in inputs for path in some.files])
+    return Filters.of(region or None, SampleFiles(samples), min_mac, genetic_map or None, SampleFiles(exclude_samples))
+
+
+def finish_index(writer: "IndexWriter", data: "PanelData") -> None:
+    data.check_map(False)
+    data.check_phase()
+    writer.finish(data)
 
 
 def _with_flags_for_query(error: FlagsNeeded, read: Callable[[dict[str, str]], object]) -> FlagsNeeded:
@@ -210,8 +233,8 @@ def connected(address: str | None) -> Iterator[Any]:
         yield None
         return
     distributed = import_extra("distributed", "dask")
-    for name in ("distributed", "tornado", "asyncio"):  # they log the tracebacks of what our own errors explain
-        logging.getLogger(name).setLevel(logging.CRITICAL)
+    for name in list(logging.root.manager.loggerDict):  # they log the tracebacks of what our own errors explain
+        logging.getLogger(name).disabled |= name.startswith(("distributed", "tornado", "asyncio"))
     try:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -22,7 +22,7 @@ _ENDING = "INT TERM HUP QUIT XCPU USR1 USR2 ALRM VTALRM PROF PWR"
 """The signals with which a person, a limit or a batch system ends a job, or warns it that its time is up."""
 
 _NO_MEMORY = (
-    "out of memory. Use fewer --threads, or a machine with more. If the index is from release 1, "
+    "out of memory. Use fewer --threads, or a machine or a limit with more. If the index is from release 1, "
     "upgrade it first with `pbwt-tunnels index OLD -o NEW`."
 )
 
@@ -41,7 +41,7 @@ def main() -> NoReturn:
     warnings.simplefilter("always", InputWarning)
     warnings.showwarning = lambda message, *rest, **more: say(f"warning: {message}")
     for number in (getattr(signal, f"SIG{name}") for name in _ENDING.split() if hasattr(signal, f"SIG{name}")):
-        if signal.getsignal(number) != signal.SIG_IGN:
+        if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
             signal.signal(number, _stop)
     _leave(_run())
 

@@ -7,10 +7,10 @@ from typing import Any
 import click
 
 from pbwt_tunnels._base.cores import cores
+from pbwt_tunnels._cli.flag_words import FlagWords
 
 Decorator = Callable[[Any], Any]
 _MAX_DEFAULT_THREADS = 4
-_ANY = "or (in the QUERY of long and ibd) let it match either allele."
 
 
 class _Whole(click.IntRange):
@@ -42,8 +42,11 @@ def centimorgans(flag: str, text: str, default: float | None = None) -> Decorato
     return click.option(flag, type=click.FloatRange(0), default=default, metavar="CM", help=text)
 
 
-def _choice(flag: str, choices: str, text: str, default: int = 0) -> Decorator:
-    return click.option(flag, type=click.Choice(choices.split()), default=choices.split()[default], help=text)
+def _choice(flag: str, choices: str, text: str, default: int = 0, hidden: str = "") -> Decorator:
+    """The `hidden` choice is taken, so that the command can say why it does not apply."""
+    names = choices.split()
+    shown = f"[{'|'.join(name for name in names if name != hidden)}]"
+    return click.option(flag, type=click.Choice(names), default=names[default], metavar=shown, help=text)
 
 
 def _repeated(flag: str, metavar: str, text: str, *name: str) -> Decorator:
@@ -55,44 +58,50 @@ def output(text: str, required: bool = True) -> Decorator:
     return click.option("-o", "--output", metavar="FILE", help=text, **presence)
 
 
-def reading(min_mac: int = 0, lenient: bool = False) -> Decorator:
+def reading(words: FlagWords, min_mac: int = 0, lenient: bool = False) -> Decorator:
     """What every command takes, after its own options. A `lenient` one fills and keeps a panel's calls."""
+    hidden = "" if words.takes_any else "any"
     return together(
-        _repeated("--map", "FILE", "Genetic map; it overrides one stored in the index.", "genetic_map"),
-        _repeated("--region", "REGION", "Keep CONTIG or CONTIG:START-END (from 1, inclusive)."),
-        _repeated("--samples", "FILE", "Keep the panel samples named in FILE, one on each line."),
-        whole("--min-mac", "Keep panel sites with at least this minor allele count.", min_mac, lowest=0),
-        _choice(
-            "--missing",
-            "error major skip any",
-            f"A missing allele: fill in the panel's commoner one, drop the site, {_ANY}",
-            lenient,
+        _repeated("--map", "FILE", f"{words.map} A folder, an archive or a quoted glob gives a set.", "genetic_map"),
+        _repeated("--region", "REGION", words.region),
+        _repeated("--samples", "FILE", f"Keep the samples of {words.panel} that FILE names, one on each line."),
+        _repeated("--exclude-samples", "FILE", f"Drop the samples of {words.panel} that FILE names."),
+        whole(
+            "--min-mac", f"Keep the sites of {words.panel} with at least this minor allele count.", min_mac, lowest=0
         ),
-        _choice(
-            "--unphased",
-            "error keep skip any phase",
-            f"An unphased heterozygote: phase the file first, take it as written, drop the site, {_ANY}",
-            lenient,
-        ),
-        click.option(
-            "--pedigree",
-            metavar="FILE",
-            help="For phasing: a PLINK .fam or .ped, whose parents fix their children's phase.",
-        ),
+        _choice("--missing", "error major skip any", words.missing, lenient, hidden),
+        _choice("--unphased", "error keep skip any phase", words.unphased, lenient, hidden),
+        click.option("--pedigree", metavar="FILE", help=words.pedigree),
         whole("--threads", "Threads; by default the cores, up to 4.", min(cores(), _MAX_DEFAULT_THREADS)),
         quiet,
     )
+
+
+def pairing(words: FlagWords, lenient: bool = False) -> Decorator:
+    return together(
+        _choice("--absent", "error ref skip", words.absent, 2 * lenient),
+        _choice("--palindromic", "keep skip", words.palindromic),
+    )
+
+
+def aligning(words: FlagWords, lenient: bool = False) -> Decorator:
+    return together(
+        _repeated("--query-samples", "FILE", "Keep the samples of QUERY that FILE names, one on each line."),
+        pairing(words, lenient),
+    )
+
+
+def write_index(output: str = "the output") -> Decorator:
+    return click.option("--write-index", is_flag=True, help=f"Write a .csi beside {output}, a .bcf or .vcf.gz.")
 
 
 quiet = click.option("--quiet", is_flag=True, help="Say nothing but warnings and errors.")
 panel = click.argument("panel")
 query = click.argument("query", required=False)
 overlap = _repeated("--overlap", "REGION", "Keep the rows that touch CONTIG:POS or CONTIG:START-END, at full length.")
-query_samples = _repeated("--query-samples", "FILE", "Keep the query samples named in FILE, one on each line.")
-palindromic = _choice("--palindromic", "keep skip", "A/T and C/G SNPs, whose strand cannot be told: keep or drop them.")
-_ABSENT = "A panel site that QUERY lacks: read it as reference, or drop it."
-aligning = together(query_samples, _choice("--absent", "error ref skip", _ABSENT), palindromic)
-aligning_any = together(query_samples, _choice("--absent", "error ref skip", _ABSENT, default=2), palindromic)
+no_tunnels = click.option(
+    "--no-tunnels", is_flag=True, help="Step over every site. Searches give the same rows, more slowly."
+)
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 thresholds = together(
     whole("--min-sites", "Shortest match, in sites."),
@@ -101,12 +110,12 @@ thresholds = together(
 )
 
 
-def searching(min_mac: int = 0) -> Decorator:
+def searching(words: FlagWords, min_mac: int = 0) -> Decorator:
     return together(
         output("Write here, not to standard output; .gz compresses.", required=False),
         _choice("--format", "tsv csv bed parquet pbwt hap-ibd", "Layout of the rows."),
-        aligning,
-        reading(min_mac),
+        aligning(words),
+        reading(words, min_mac),
         scheduler,
     )
 
@@ -114,12 +123,12 @@ def searching(min_mac: int = 0) -> Decorator:
 MODEL_SETTINGS = "ne", "error", "states"
 
 
-def modelling(states: str) -> Decorator:
+def modelling(words: FlagWords, states: str) -> Decorator:
     return together(
         click.option("--ne", type=float, metavar="N", help="Effective population size; by default it is estimated."),
         click.option("--error", type=float, default=0.01, metavar="P", help="Chance that a copied allele differs."),
-        whole("--states", f"Panel haplotypes weighed at each place; by default {states}."),
-        aligning_any,
-        reading(),
+        whole("--states", f"Haplotypes weighed at each place; by default {states}."),
+        aligning(words, lenient=True),
+        reading(words),
         scheduler,
     )

@@ -14,7 +14,7 @@ from pbwt_tunnels.plot import plot_matches, plot_pair, plot_relatives, plot_tunn
 _KINDS = ("png", "svg", "pdf")
 
 
-def new_axes(output: str, inches: tuple[float, float] = (10, 4.5)) -> Any:
+def new_axes(output: str, inches: tuple[float, float]) -> Any:
     if _kind(output) not in _KINDS:
         raise InputError(f"{output}: a picture's name must end in .png, .svg or .pdf.")
     return import_extra("matplotlib.figure", "plot").Figure(figsize=inches, layout="constrained").subplots()

@@ -44,6 +44,22 @@ def write_each(*outputs: tuple[str | None, Callable[[str], object]]) -> None:
         raise closed
 
 
+def write_text(output: str, text: str) -> None:
+    from pbwt_tunnels._files.output import open_compressing
+
+    with open_compressing(output) as (file, pack):
+        file.write(pack(f"{text}\n".encode()))
+
+
+def index_files(output: str | None, write_index: bool) -> list[str]:
+    """The .csi that will be written, if any."""
+    if not (output and write_index):
+        return []
+    from pbwt_tunnels._formats.vcf.csi import index_path
+
+    return [index_path(output)]
+
+
 def check_paths(outputs: Sequence[str], inputs: Sequence[str], found: Sequence[str] = ()) -> None:
     """Find what would fail later, before a long build. `found` are more inputs, which need not exist."""
     from pbwt_tunnels._files.output import check_writable, refuse_overwrite

@@ -63,8 +63,8 @@ class Study:
 
     @property
     def lengths(self) -> dict[str, int]:
-        """Of the contigs, under the panel's names and the query's, where the query's header tells."""
-        return self.queries._lengths
+        """Of the contigs, under the panel's names and the query's, where either tells."""
+        return self.data.lengths(self.queries._lengths)
 
     def inside(self, contig: str, positions: np.ndarray, with_margins: bool = False) -> np.ndarray:
         first, last = widened(self._bounds[contig], self._margin * with_margins)

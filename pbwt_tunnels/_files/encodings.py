@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterator
 from itertools import chain
 
@@ -55,6 +56,12 @@ def bare(line: bytes) -> bytes:
     return line.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
 
 
+def head_text(stream: Stream) -> str:
+    """Its first lines, for telling its format. The last may be cut."""
+    text = stream.head.decode(_wide_encoding(stream.head) or "utf-8-sig", "replace")
+    return re.sub("\r\n?", "\n", text)
+
+
 def _with_newlines(stream: Stream) -> Iterator[bytes]:
     pieces = stream.pieces()
     if encoding := _wide_encoding(stream.head):
@@ -92,6 +99,14 @@ def decode(text: bytes) -> str:
 def unquoted(cell: bytes) -> bytes:
     """A cell as it was before a spreadsheet wrote it."""
     return cell[1:-1].replace(b'""', b'"') if len(cell) > 1 and cell[:1] == cell[-1:] == b'"' else cell
+
+
+def cells_of(line: bytes, width: int) -> list[bytes]:
+    """Of a table that is parted by white space. Where tabs part just so many, a cell may be empty or hold a space."""
+    cells = line.split()
+    if len(cells) != width <= line.count(b"\t") + 1 and len(by_tabs := line.strip().split(b"\t")) == width:
+        cells = list(map(bytes.strip, by_tabs))
+    return list(map(unquoted, cells)) if b'"' in line else cells
 
 
 def sample_names(cells: list[bytes]) -> list[bytes]:

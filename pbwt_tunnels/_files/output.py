@@ -18,7 +18,7 @@ from pbwt_tunnels._files.streams import BGZF_END, PathLike, name_of
 
 Data = bytes | memoryview
 
-_BGZF_BLOCK = 0xFF00
+BGZF_BLOCK = 0xFF00
 
 
 @contextmanager
@@ -48,7 +48,7 @@ def open_compressing(path: PathLike) -> Iterator[tuple[BinaryIO, Callable[[Data]
     """The output, and what to pass its data through: compression if its name asks for that."""
     with open_output(path) as file:
         if os.fspath(path).lower().endswith((".gz", ".bgz", ".bcf")):
-            yield file, _bgzf
+            yield file, bgzf
             file.write(BGZF_END)
         else:
             yield file, lambda data: data
@@ -111,14 +111,14 @@ def refuse_overwrite(output: PathLike, inputs: Iterable[PathLike | None]) -> Non
                 raise InputError(f"{os.fspath(output)}: this is also an input, and would be lost. Name another output.")
 
 
-def _bgzf(data: Data) -> bytes:
+def bgzf(data: Data) -> bytes:
     """Data as BGZF blocks, which gzip and htslib both read. A file of them ends with `BGZF_END`.
 
     xopen writes no BGZF, which tabix needs, and cyvcf2 writes only VCF records. Any thread may also pack these.
     """
     blocks = []
-    for start in range(0, len(data), _BGZF_BLOCK):
-        piece = memoryview(data)[start : start + _BGZF_BLOCK]
+    for start in range(0, len(data), BGZF_BLOCK):
+        piece = memoryview(data)[start : start + BGZF_BLOCK]
         packed = isal_zlib.compress(piece, 2, -15)
         sizes = struct.pack("<H", len(packed) + 25), struct.pack("<II", isal_zlib.crc32(piece), len(piece))
         blocks += [BGZF_END[:16], sizes[0], packed, sizes[1]]

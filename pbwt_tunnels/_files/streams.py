@@ -5,9 +5,11 @@ xopen takes a bgzip file that is cut between blocks for a whole one, and opens n
 
 import bz2
 import errno
+import glob
 import io
 import lzma
 import os
+import re
 import stat
 import sys
 import zipfile
@@ -73,6 +75,13 @@ class Stream:
         while piece := self.read(_PIECE):
             yield piece
 
+    def on_disk(self) -> BinaryIO:
+        """The rest, in a temporary file, for a library that must seek."""
+        store = ByteStore(share=0)
+        for piece in self.pieces():
+            store.append(piece)
+        return store.as_file()
+
     def up_to(self, size: int) -> bytes:
         """Fewer only at the end."""
         pieces = []
@@ -97,6 +106,20 @@ def name_of(path: PathLike) -> str:
     return "standard input" if os.fspath(path) == "-" else os.fspath(path)
 
 
+def is_glob(name: str) -> bool:
+    """A file that has the very name wins."""
+    return glob.has_magic(name) and not (os.path.lexists(name) or "://" in name or "\0" in name)
+
+
+def matching_paths(pattern: str) -> list[str]:
+    return sorted(glob.glob(os.path.expanduser(pattern)), key=natural_order)
+
+
+def natural_order(path: str) -> tuple[list[Any], str]:
+    """chr2 comes before chr10, and that before chrX."""
+    return [int(part) if place % 2 else part for place, part in enumerate(re.split("([0-9]+)", path))], path
+
+
 def is_regular(path: PathLike) -> bool:
     """Whether a path can be opened twice and read from any place."""
     return os.fspath(path) != "-" and os.path.isfile(path)
@@ -119,13 +142,24 @@ def open_input(path: PathLike, offset: int = 0) -> Iterator[Stream]:
             raise InputError(f"{name}: the file is empty. Check the command that made it.")
         if _is_bgzf(stream.head) and _lacks_bgzf_end(file.fileno()):
             raise EOFError
-        for _ in range(_MAX_LAYERS):
-            if (read := _decompressor(stream, name, stack)) is None:
-                break
-            stream = Stream(read)
-        if not stream.head:
-            raise InputError(f"{name}: the file is empty once decompressed. Check the command that made it.")
-        yield stream
+        yield _decompressed(stream, name, stack)
+
+
+@contextmanager
+def open_member(name: str, read: Callable[[], bytes | bytearray]) -> Iterator[Stream]:
+    """As `open_input`, for a file in an archive."""
+    with ExitStack() as stack, _reading(name):
+        yield _decompressed(Stream(io.BytesIO(read()).read), name, stack)
+
+
+def _decompressed(stream: Stream, name: str, stack: ExitStack) -> Stream:
+    for _ in range(_MAX_LAYERS):
+        if (read := _decompressor(stream, name, stack)) is None:
+            break
+        stream = Stream(read)
+    if not stream.head:
+        raise InputError(f"{name}: the file is empty once decompressed. Check the command that made it.")
+    return stream
 
 
 def _noting_share(file: Any, path: str) -> Callable[[int], bytes]:
@@ -155,6 +189,8 @@ def _reading(name: str) -> Iterator[None]:
         reraise_unless_damage(error)
         if isinstance(error, OSError) and error.errno:
             raise InputError(f"{name}: cannot be read: {error.strerror}.") from None
+        if type(error) is OSError and "data stream" not in str(error):  # of the decompressors, only bz2's raises it
+            raise
         raise InputError(f"{name}: the file is damaged or incomplete ({error}). Copy or make it again.") from None
 
 
@@ -204,10 +240,7 @@ def _zstd_pieces(stream: Stream) -> Iterator[bytes]:
 
 
 def _only_member(stream: Stream, name: str, stack: ExitStack) -> Callable[[int], bytes]:
-    store = ByteStore(share=0)
-    for piece in stream.pieces():
-        store.append(piece)
-    copy = stack.enter_context(store.as_file())
+    copy = stack.enter_context(stream.on_disk())
     try:
         archive = zipfile.ZipFile(copy)
         members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX/")]

@@ -13,10 +13,11 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.workers import read_ahead
 from pbwt_tunnels._kernels.arrays import Int8, Int64_2d, UInt8
 from pbwt_tunnels._kernels.jit import kernel
-from pbwt_tunnels._model.contig_names import contig_key
+from pbwt_tunnels._model.contig_names import contig_key, loose_key
 from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._model.region import Regions
 from pbwt_tunnels._model.sites import MAX_POSITION, Sites
+from pbwt_tunnels._store.panel_data import PanelData
 
 NO_ALLELE = -127
 """The code that pads a call of lower ploidy. Other codes are BCF's: 2 * (allele + 1) + phased."""
@@ -55,7 +56,7 @@ class Calls:
     positions: np.ndarray  # int64
     alleles: Lines  # REF, tab, ALT
     ids: Lines
-    lengths: np.ndarray  # int64, as `Sites.lengths`
+    lengths: np.ndarray  # int64, as `Sites.lengths`. A gVCF's block has the count of its bases after the first
     table: np.ndarray  # int64 (sites, 6)
     codes: np.ndarray  # int8
     notes: dict[int, Note] = field(default_factory=dict)
@@ -79,7 +80,7 @@ class Calls:
 
     def followed_by(self, later: "Calls") -> "Calls":
         codes = np.pad(self.codes, (0, -len(self.codes) % 8))
-        table, first = later.table.copy(), int(self.table[-1, RECORD]) + 1
+        table, first = later.table.copy(), int(self.table[:, RECORD].max()) + 1
         table[:, [OFFSET, RECORD]] += len(codes), first
         notes = {key: note for key, note in self.notes.items() if key < first}
         remarks = [part.remarks or Lines(b".\t.\t.\n" * len(part)) for part in (self, later)]
@@ -178,6 +179,8 @@ class Reading(NamedTuple):
     wants_remarks: bool = False  # and then IDs too
     likelihoods: bool | None = False  # whether they are read in place of GT. With None, they are if there is no GT
     probe: Callable[..., None] | None = None  # `Depths.add`
+    panel: PanelData | None = None  # that a query will be aligned to
+    joins_x: bool = True  # whether contigs that are parts of X are read as X
 
     def settled(self, origin: str, has_likelihoods_alone: bool) -> "Reading":
         if has_likelihoods_alone and self.likelihoods is False:
@@ -208,9 +211,34 @@ class Reading(NamedTuple):
         return read_ahead(calls_noted) if self.threads > 1 else calls_noted
 
 
+@dataclass
+class Meta:
+    """What a file says before its calls."""
+
+    # The contigs that it names, with or without records. Each has its `loose_key`, or what PLINK takes it for.
+    kinds: dict[str, str] = field(default_factory=dict)
+    lengths: dict[str, int] = field(default_factory=dict)  # as `Source.lengths`
+    lines: list[str] = field(default_factory=list)  # as `Source.lines`
+
+    def declare(self, contigs: Iterable[tuple[str, int]]) -> None:
+        """Each with its length, or 0."""
+        for name, length in contigs:
+            self.kinds.setdefault(name, loose_key(name))
+            if length > 0:
+                self.lengths[name] = max(length, self.lengths.get(name, 0))
+
+    def add(self, other: "Meta") -> None:
+        self.kinds |= other.kinds
+        self.declare(other.lengths.items())
+        self.lines += other.lines
+
+
 class GenotypeFile(Protocol):
     origin: str
     samples: list[str]
+
+    @property
+    def meta(self) -> Meta: ...
 
     def listed_contigs(self) -> list[str]:
         """Those that it is known to have, without reading its genotypes."""

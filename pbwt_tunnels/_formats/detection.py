@@ -8,30 +8,30 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._files.encodings import head_text
 from pbwt_tunnels._files.streams import Stream, is_regular, name_of, open_input
 from pbwt_tunnels._formats.calls import GenotypeFile, Reading
+from pbwt_tunnels._formats.companions import find_beside, is_companion, stem_of
 from pbwt_tunnels._formats.vcf.file import VcfFile
 from pbwt_tunnels._store.index_file import is_index
 
-_PGEN, _TREES = b"\x6c\x1b", b"\x89KAS\r\n\x1a\n"
-_HAP_LEGEND = (
-    "Convert it, under the names that its three files have, with "
-    "`bcftools convert --haplegendsample2vcf {stem}.hap.gz,{stem}.legend.gz,{stem}.samples -o {stem}.bcf` or, if the "
-    "legend's IDs are not CHROM:POS_REF_ALT, with `plink2 --haps FILE --legend FILE CHROM --sample FILE --export vcf`"
-)
+_PLINK, _TREES = b"\x6c\x1b", b"\x89KAS\r\n\x1a\n"
 _FOREIGN = {
-    rb"\x6c\x1b[\0\1]": "a PLINK 1 .bed, which holds no phase. Convert it with `plink2 --bfile {stem} --export vcf "
-    "bgz id-paste=iid --ref-from-fa --fa REFERENCE.fa --out {stem}`, and phase the result",
     rb"(?s).{16}bgen": "a BGEN file. Convert it with `plink2 --bgen {path} ref-first --export vcf bgz --out {stem}`",
     rb"\x89PBWT-STRINGS": "a string index, which holds no haplotypes. Search it with `pbwt-tunnels text count`",
     rb"\x7a\x88\x74\xf4": "a Beagle .bref3. Convert it with `java -jar unbref3.jar {path} | bgzip > {stem}.vcf.gz`",
-    rb"([01?-]\*? ){5}|([01?-]\*? )+[01?-]\*?\r?\n": f"an IMPUTE .hap file. {_HAP_LEGEND}",
-    rb"\S+ \S+ [0-9]+ \S+ \S+( [01?-]\*?){2,}\s": "a .haps file. Convert it with `plink2 --haps {path} ref-first "
-    "--sample {stem}.sample --export vcf bgz id-paste=iid --out {stem}`. Check the name of the .sample file, "
-    "and say ref-last if REF is the second allele, as when PLINK wrote it",
-    rb"(?i)\S*id\s+pos(ition)?\s+a(llele)?0\s": f"a .legend file. {_HAP_LEGEND}",
 }
 """How each format that is not read begins, and the way out."""
+
+_ALLELES = r"([01?.-]\*?[ \t]+)+[01?.-]\*?\s"
+_HAP = r"\s*(([01?.-]\*?[ \t]+){5}|([01?.-]\*?[ \t]+)+[01?.-]\*?[ \t]*(\n|$))"
+_HAPS = rf"\s*[^\s#]\S*[ \t]+\S+[ \t]+[0-9]+[ \t]+\S+[ \t]+\S+[ \t]+{_ALLELES}"
+_GAP = r'[ \t,;"]+'
+_CONSUMER = (
+    rf'(?im)^[#" \t]*rsid{_GAP}chr(om(osome)?)?{_GAP}pos(ition)?{_GAP}(genotype|result|allele1)\b'
+    rf'|^"?(rs|i)[0-9]+{_GAP}\w+{_GAP}[0-9]+{_GAP}[ACGTDI0-]({_GAP})?[ACGTDI0-]?[ \t,;"]*$'
+)
+_OWNERS = ".pgen", ".bed", ".hap", ".haps", ".haplotypes"
 
 
 @contextmanager
@@ -56,14 +56,24 @@ def file_of(path: str, stream: Stream | None, reading: Reading) -> GenotypeFile:
 
         return ZarrStore(path, reading)
     _refuse_foreign(path, stream.head)
-    if stream.head.startswith(_PGEN):
-        from pbwt_tunnels._formats.plink.pgen import PgenFile
+    if stream.head.startswith(_PLINK):
+        from pbwt_tunnels._formats.plink.genotypes import PlinkFile
 
-        return PgenFile(path, stream, reading)
+        return PlinkFile(path, stream, reading)
     if stream.head.startswith(_TREES):
         from pbwt_tunnels._formats.trees import TreesFile
 
         return TreesFile(path, stream, reading)
+    if not stream.head.startswith((b"BCF", b"##fileformat=VCF")):
+        text = head_text(stream)
+        if re.match(_HAP, text) or re.match(_HAPS, text):
+            from pbwt_tunnels._formats.haps.file import HapsFile
+
+            return HapsFile(path, stream, reading, has_sites=not re.match(_HAP, text))
+        if re.search(_CONSUMER, text):
+            from pbwt_tunnels._formats.consumer import ConsumerFile
+
+            return ConsumerFile(path, stream, reading)
     return VcfFile(path, stream, reading)
 
 
@@ -83,10 +93,11 @@ def _refuse_foreign(path: str, head: bytes) -> None:
             "Open it as the panel (Panel.load), or turn it into a VCF with `pbwt-tunnels export`."
         )
     path, origin = "FILE" if path == "-" else path, name_of(path)
-    stem = re.sub(r"(\.(bed|bgen|bref3|haps?|legend|pvar|psam|bim|fam))?(\.(gz|zst))?$", "", path, count=1)
     for start, text in _FOREIGN.items():
         if re.match(start, head) and not head.startswith(b"#"):
-            raise InputError(f"{origin}: this is {text.format(path=shlex.quote(path), stem=shlex.quote(stem))}.")
-    if path[len(stem) :].startswith((".pvar", ".psam", ".bim", ".fam")) and b"\tFORMAT\t" not in head:
-        for ending in (ending for ending in (".pgen", ".bed") if os.path.isfile(stem + ending)):
-            raise InputError(f"{origin}: this file holds no genotypes. Give {stem}{ending}.")
+            raise InputError(
+                f"{origin}: this is {text.format(path=shlex.quote(path), stem=shlex.quote(stem_of(path)))}."
+            )
+    if is_companion(path) and b"\tFORMAT\t" not in head:
+        owner = find_beside(path, _OWNERS) or "the .pgen, .bed or .hap that it belongs to"
+        raise InputError(f"{origin}: this file holds no genotypes. Give {owner}.")

@@ -1,16 +1,12 @@
 """The files that one PANEL or QUERY stands for."""
 
-import glob
 import os
-import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._files.streams import check_exists, name_of
-from pbwt_tunnels._formats.plink.endings import PSAM_ENDINGS, PVAR_ENDINGS
-
-_COMPANIONS = ".csi", ".tbi", ".log", ".md5", *PVAR_ENDINGS, *PSAM_ENDINGS
+from pbwt_tunnels._files.streams import check_exists, is_glob, matching_paths, name_of
+from pbwt_tunnels._formats.companions import companions_of, is_companion
 
 
 class Inputs(NamedTuple):
@@ -30,8 +26,7 @@ class Inputs(NamedTuple):
     @property
     def files(self) -> tuple[str, ...]:
         """With those that are read beside them. No output may replace any."""
-        stems = [os.path.splitext(path)[0] for path in self.paths]
-        return (*self.paths, *(stem + ending for stem in stems for ending in PVAR_ENDINGS + PSAM_ENDINGS))
+        return (*self.paths, *(other for path in self.paths for other in companions_of(path)))
 
 
 def names_files(value: Any) -> bool:
@@ -41,16 +36,12 @@ def names_files(value: Any) -> bool:
 
 
 def _matches(name: str) -> list[str]:
-    if name == "-" or os.path.lexists(name) or "://" in name or "\0" in name or not glob.has_magic(name):
-        if not os.path.lexists(name) and os.path.isfile(f"{name}.pgen"):
-            raise InputError(f"{name}: there is no such file. For PLINK 2 files, give {name}.pgen.")
+    if not is_glob(name):
+        for ending in (".pgen", ".bed") * (not os.path.lexists(name)):
+            if os.path.isfile(name + ending):
+                raise InputError(f"{name}: there is no such file. For PLINK's files, give {name}{ending}.")
         check_exists(name)
         return [name]
-    if paths := [path for path in glob.glob(os.path.expanduser(name)) if not path.endswith(_COMPANIONS)]:
-        return sorted(paths, key=_natural)
+    if paths := [path for path in matching_paths(name) if not is_companion(path)]:
+        return paths
     raise InputError(f"{name}: no file has this name, and no file of genotypes matches it as a glob. Check the path.")
-
-
-def _natural(path: str) -> tuple[list[Any], str]:
-    """chr2 comes before chr10, and that before chrX."""
-    return [int(part) if place % 2 else part for place, part in enumerate(re.split("([0-9]+)", path))], path

@@ -17,6 +17,7 @@ from pbwt_tunnels._formats.calls import (
     WIDTH,
     Calls,
     GenotypeFile,
+    Meta,
     Reading,
     checked_calls,
 )
@@ -42,13 +43,12 @@ class JoinedFiles:
         self._first: GenotypeFile | None = self._first_open.enter_context(open_file(inputs.paths[0], reading))
         self.samples, self._first_origin = list(samples or self._first.samples), self._first.origin
         self._listed = self._first.listed_contigs() if reading.regions else []
-        self.lengths = dict(getattr(self._first, "lengths", {}))
-        self.lines = list(getattr(self._first, "lines", ()))
+        self.meta = Meta()
+        self.meta.add(self._first.meta)
         for path in filter(can_reopen, self._others):
             with open_file(path, reading) as file:
                 check_same_samples(self.samples, self._first_origin, file.samples, file.origin)
-                self.lengths |= getattr(file, "lengths", {})
-                self.lines += getattr(file, "lines", ())
+                self.meta.add(file.meta)
                 self._listed += file.listed_contigs() if reading.regions else []
 
     def listed_contigs(self) -> list[str]:

@@ -6,13 +6,13 @@ phred. The stronger comes first. One read gives one lean and a 0, and a haploid 
 """
 
 import functools
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from pbwt_tunnels._formats.calls import ALTS, MAX_ALTS, NO_ALLELE, OFFSET, RECORD, TARGET, WIDTH, Calls, Note
+from pbwt_tunnels._formats.symbolic import is_any_other
 from pbwt_tunnels._model.contig_names import SEX_CONTIGS, loose_key
 
 KEYS = "PL", "GL", "AD"
@@ -23,9 +23,6 @@ MISSING, END = np.float32(2.0**126), np.float32(2.0**127)
 """In place of a value: a dot, and one after a sample's last."""
 
 SUREST = 127
-
-ANY_OTHER = re.compile(rb"\t<(\*|NON_REF|X)>\n")
-"""The end of a line of `Calls.alleles` whose ALT stands for any that the record does not name."""
 
 ONLY_GT = Note(blank="it has genotypes alone")
 
@@ -91,8 +88,7 @@ def leans_of(calls: Calls, samples: int, chosen: np.ndarray) -> np.ndarray:
 
 def _fill_from_any_other(calls: Calls, record: np.ndarray, row: np.ndarray, rows: np.ndarray) -> None:
     """Where files were merged, a sample has no values for an ALT that only others had. Arrays are per site."""
-    ends = [found.end() for found in ANY_OTHER.finditer(calls.alleles.text)]
-    others, other_row = np.searchsorted(calls.alleles.edges, ends) - 1, np.full(record[-1] + 1, -1)
+    others, other_row = is_any_other(calls.alleles), np.full(record[-1] + 1, -1)
     other_row[record[others]] = row[others]
     named = np.flatnonzero((other_row[record] >= 0) & (other_row[record] != row))
     own = rows[row[named]]

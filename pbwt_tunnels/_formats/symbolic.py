@@ -1,10 +1,40 @@
-"""The length of a symbolic allele, such as <DEL>, which tells it from another at the same position."""
+"""Symbolic alleles: the length that tells one <DEL> from another, and those that stand for any allele."""
 
 import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._model.sites import MAX_POSITION
+
+ANY_OTHER = "<*>", "<NON_REF>", "<X>"
+"""An ALT that stands for any that its record does not name."""
+
+
+def has_alt(alleles: Lines, *alts: str) -> np.ndarray:
+    """Which lines of `Calls.alleles` have one of these."""
+    found = np.zeros(len(ends := alleles.edges[1:] - 1), bool)
+    for text in (f"\t{alt}".encode() for alt in alts):
+        if text + b"\n" in alleles.text:
+            places = np.maximum(ends[:, None] - np.arange(len(text), 0, -1), 0)
+            found |= alleles.array[places].view(f"S{len(text)}")[:, 0] == text
+    return found
+
+
+def is_any_other(alleles: Lines) -> np.ndarray:
+    return has_alt(alleles, *ANY_OTHER)
+
+
+def is_deletion(alt: str) -> bool:
+    return alt.upper().startswith(("<DEL", "<CN0>"))
+
+
+def block_span(position: int, ref: str, alts: Sequence[str], end: Any) -> int:
+    """The bases of a gVCF's reference block, or 0 for any other record."""
+    span = max(len(ref), _numbers(end)[0] - position + 1)
+    return span if (len(alts) == 1 and alts[0] in ANY_OTHER) or (not alts and span > len(ref)) else 0
 
 
 def symbolic_lengths(position: int, alts: Sequence[str], svlen: Any, end: Any) -> list[int]:

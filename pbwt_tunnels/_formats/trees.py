@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, import_extra, reraise_unless_damage
-from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._files.streams import Stream, name_of
-from pbwt_tunnels._formats.calls import Calls, Reading, checked_calls
+from pbwt_tunnels._formats.calls import Calls, Meta, Reading, checked_calls
 from pbwt_tunnels._formats.records import PAD, Records, record_calls, records_at_once, texts, wanted_runs
 from pbwt_tunnels._model.samples import check_names
 
@@ -29,7 +28,8 @@ class TreesFile:
         self._nodes = self._model.individuals_nodes[has_nodes]
         self.samples = [str(name) for name in self._model.individuals_name[has_nodes]]
         check_names(self.samples, self.origin)
-        self.lengths = {self._model.contig_id: int(self._model.contig_length)}
+        self.meta = Meta()
+        self.meta.declare([(self._model.contig_id, int(self._model.contig_length))])
 
     def listed_contigs(self) -> list[str]:
         return [self._model.contig_id]
@@ -39,11 +39,9 @@ class TreesFile:
         return checked_calls(self.origin, self._reading.ahead(self._calls(), self.origin, records))
 
     def _load(self, path: str, stream: Stream) -> Any:
-        store = ByteStore(share=0)
-        for piece in stream.pieces() if stream.descriptor is None else ():
-            store.append(piece)
+        copy = stream.on_disk() if stream.descriptor is None else None
         try:
-            with store.as_file() if store.size else open(path, "rb") as file:
+            with copy or open(path, "rb") as file:
                 file.seek(0)
                 return self._tskit.load(file)
         except Exception as error:  # tskit's errors have no common base

@@ -7,6 +7,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError, import_extra, reraise_unless_damage, warn_of_file
 from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._formats import array_values
-from pbwt_tunnels._formats.calls import Calls, Note, Reading, checked_calls
+from pbwt_tunnels._formats.calls import Calls, Meta, Note, Reading, checked_calls
 from pbwt_tunnels._formats.likelihoods import KEYS
 from pbwt_tunnels._formats.phase_sets import phase_set_numbers
 from pbwt_tunnels._formats.records import PAD, Records, record_calls, records_at_once, texts, wanted_runs
@@ -58,7 +59,8 @@ class ZarrStore:
             self.samples: list[str] = _texts(self._arrays["sample_id"][:]).tolist()
             self._contigs = _texts(self._arrays["contig_id"][:] if "contig_id" in group else group.attrs["contigs"])
             lengths = array_values.zero_filled(group["contig_length"])[:].tolist() if "contig_length" in group else ()
-            self.lengths = {name: int(bp) for name, bp in zip(self._contigs, lengths, strict=False) if bp > 0}
+            self.meta = Meta()
+            self.meta.declare(zip(self._contigs, chain(map(int, lengths), repeat(0)), strict=False))
         check_names(self.samples, path)
         for name in self._contigs:
             check_field(name, "contig name", path)
@@ -123,14 +125,14 @@ class ZarrStore:
         for name, column in {"variant_contig": 1, "variant_position": 3}.items():
             if not (sign := self._lacking(name)):
                 continue
+            values, step = self._arrays[name][:], self._arrays[name].chunks[0]
             if self._index is not None:
-                values, step = self._arrays[name][:], self._arrays[name].chunks[0]
                 rows = self._index[:].tolist()
                 if not all(row[-1] and row[column] in values[row[0] * step : (row[0] + 1) * step] for row in rows):
                     raise self._damaged(f"{sign}, and region_index shows that they held other values")
             elif name == "variant_position":
                 raise self._damaged(sign)
-            elif len(self._contigs) > 1:
+            elif values.any():
                 self._warn_of_chunks(sign, f"contig {self._contigs[0]!r}")
 
     def _check_chunks(self) -> None:

@@ -37,6 +37,7 @@ class Policy:
     missing: str = "error"
     unphased: str = "error"
     for_inference: bool = False  # for relatives or the copying model, and not an exact search
+    is_after_phasing: bool = False
     keeps_gaps: bool = False  # whether a panel remembers which calls `major` filled in, for `relatives`
 
     @property
@@ -50,7 +51,7 @@ class Policy:
 
     def once_phased(self) -> "Policy":
         """For what `phase` has made, where calls are missing only if nothing could be said of them."""
-        return replace(self, missing=self.missing.replace("error", "major"), unphased="keep")
+        return replace(self, missing=self.missing.replace("error", "major"), unphased="keep", is_after_phasing=True)
 
 
 class Decoded(NamedTuple):
@@ -95,7 +96,7 @@ class GenotypeDecoder:
         for rest in calls.in_bytes(self.width):
             while len(rest):
                 trial = self._try(rest, fill[done:])
-                if self.policy.for_inference and self._made_diploid(trial):
+                if (self.policy.for_inference or self.policy.is_after_phasing) and self._made_diploid(trial):
                     trial = self._try(rest, fill[done:])
                 yield Decoded(done, *self._keep(trial, fill[done:], min_mac))
                 done, rest = done + len(trial.calls), rest.part(len(trial.calls), len(rest))
@@ -209,7 +210,8 @@ class GenotypeDecoder:
             why = "has an allele number beyond the record's ALTs. Correct the record."
             if fault != BAD_ALLELE:
                 advice = next((note.ploidy_advice for _, note in calls.part(site, site + 1).noted()), "") or (
-                    "Read the parts one at a time with --region (region=), such as X without its pseudo-autosomal ends."
+                    "Read the parts one at a time with --region (region=), such as X without its pseudo-autosomal "
+                    "ends. If it is a stray heterozygote of a haploid sample, make it missing."
                 )
                 why = (
                     f"has ploidy {self._called_alleles(calls, site)[sample]}, but began the contig with "

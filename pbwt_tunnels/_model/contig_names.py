@@ -1,8 +1,10 @@
 """Telling when two files mean the same contig."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import lru_cache
+
+import numpy as np
 
 HUMAN_NUMBERS = {"X": "23", "Y": "24", "XY": "25", "MT": "26"}
 """PLINK's numbers. In other species they may be autosomes."""
@@ -11,6 +13,12 @@ SEX_CONTIGS = "X", "Y", "Z", "W", "MT", "23", "24"
 """By `loose_key`: those on which a sample may be haploid."""
 
 ONE_SEX_CONTIGS = "Y", "W", "24"
+
+X_ENDS = "XY", "PAR1", "PAR2"
+"""The names under which files set the pseudo-autosomal parts of X apart."""
+
+NEVER_MAPPED = "Y", "MT", "0", "24", "26"
+"""Genetic maps leave out what does not recombine, and PLINK's 0, which has no place."""
 
 HUMAN_ALIASES = HUMAN_NUMBERS | {number: name for name, number in HUMAN_NUMBERS.items()}
 
@@ -60,3 +68,13 @@ def human_aliases(names: Iterable[str]) -> dict[str, str]:
     """By loose key: what else each of these contigs may be called, if they could be human."""
     keys = set(map(loose_key, names))
     return {key: HUMAN_ALIASES[key] for key in keys & set(HUMAN_ALIASES)} if may_be_human(keys) else {}
+
+
+def never_mapped(names: Collection[str]) -> list[str]:
+    keys = NEVER_MAPPED if may_be_human(names) else set(NEVER_MAPPED) - set(HUMAN_NUMBERS.values())
+    return [name for name in names if loose_key(name) in keys]
+
+
+def may_be_x_ends(positions: np.ndarray) -> bool:
+    """Of a contig numbered 25. People's XY has next to no site from 3 to 56 Mb, where other species' 25 has most."""
+    return 4 * int(np.count_nonzero((positions > 3e6) & (positions < 56e6))) <= len(positions)

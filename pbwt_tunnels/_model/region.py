@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._model.contig_names import contig_key, loose_key
+from pbwt_tunnels._model.contig_names import HUMAN_ALIASES, contig_key, loose_key, may_be_human
 from pbwt_tunnels._model.sites import MAX_POSITION, list_names
 
 Bounds = tuple[int, int]
@@ -59,7 +59,10 @@ class _Reading(NamedTuple):
 
 
 class Regions:
-    """They leave at most one stretch of each contig. Letter case is overlooked where no contig has the very name."""
+    """They leave at most one stretch of each contig. Letter case is overlooked where no contig has the very name.
+
+    In a file that could be human, a user's X is also PLINK's 23, and so on.
+    """
 
     def __init__(self, regions: Iterable[Region], from_user: bool = True) -> None:
         self._regions, self.from_user = list(dict.fromkeys(regions)), from_user
@@ -93,7 +96,11 @@ class Regions:
 
     def _on(self, contig: str, keys: Collection[str] = ()) -> list[_Reading]:
         readings, key = self._readings.get(loose_key(contig), ()), contig_key(contig)
-        return [one for one in readings if one.key == key or (self.from_user and one.key not in keys)]
+        found = [one for one in readings if one.key == key or (self.from_user and one.key not in keys)]
+        alias = HUMAN_ALIASES.get(loose_key(contig))
+        if self.from_user and not found and alias in self._readings and may_be_human([contig, *keys]):
+            return self._readings[alias]
+        return found
 
     def may_hold(self, contig: str, position: int) -> bool:
         return any(one.bounds[0] <= position <= one.bounds[1] for one in self._on(contig))
@@ -127,6 +134,8 @@ class Regions:
         keys, served = set(map(contig_key, contigs)), set[Region]()
         for contig in found:
             for one in self._on(contig, keys) or self._on(contig):
+                if loose_key(one.key) != loose_key(contig) and not may_be_human(keys):
+                    raise self._not_found(one.region, origin, contigs, keys)
                 served.add(one.region)
                 if one.key != contig_key(contig):
                     alike = [name for name in contigs if loose_key(name) == loose_key(contig)]

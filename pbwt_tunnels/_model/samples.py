@@ -86,7 +86,7 @@ def check_same_samples(names: Sequence[str], origin: str, others: Sequence[str],
     faults = [f"{verb} {list_names(some)}" for verb, some in (("lacks", lacking), ("adds", extra)) if some]
     raise InputError(
         f"{other_origin}: its samples are not those of {origin}: it {' and '.join(faults)}. Give the files the same "
-        "samples (`bcftools view -S`), or read each on its own."
+        "samples (`bcftools view -S`), or join their samples with `pbwt-tunnels merge FILE FILE`."
     )
 
 

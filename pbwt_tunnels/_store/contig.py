@@ -31,6 +31,7 @@ class Contig:
     ploidy_changes: np.ndarray
     absent: np.ndarray  # int32, rising: which of the haplotypes that `ploidy` gives have no call here
     genetic_map: GeneticMap | None = None
+    length: int = 0  # in bp, if its file said
     map_fault: str = ""  # why it has none, if a map was given
     filled: np.ndarray | None = None  # per sample: the share of its calls that were filled in. It is not stored
     has_unphased: bool = False  # whether many unphased calls were taken as written. Nor is this
@@ -44,6 +45,10 @@ class Contig:
     @property
     def is_region(self) -> bool:
         return self.first > 0 or self.n_sites < self.tiles[-1].first + self.tiles[-1].n_sites
+
+    @property
+    def last_position(self) -> int:
+        return self.position(self.n_sites - 1) if self.is_region else self.tiles[-1].last_position
 
     @property
     def positions(self) -> np.ndarray:

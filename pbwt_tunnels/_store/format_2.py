@@ -3,6 +3,7 @@
 import json
 import struct
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,8 @@ def directory(data: PanelData, extents: Sequence[Sequence[Extent]], offset: int)
             "tiles": np.ravel([[*place, t.n_sites, t.first_position, t.last_position] for place, t in tiles]),
         }
         extent = Block.written(store, SECTIONS, arrays).extent
-        contigs.append({"name": contig.name, "block": extent._replace(offset=offset + extent.offset)})
+        length = {"length": contig.length} if contig.length else {}
+        contigs.append({"name": contig.name, "block": extent._replace(offset=offset + extent.offset), **length})
     header = json.dumps({"tunnels": data.tunnels, "samples": data.samples.names, "contigs": contigs}).encode()
     header = zstandard.compress(header)
     store.append(header + _TRAILER.pack(len(header), crc32(header), _END))
@@ -67,7 +69,8 @@ def read(store: ByteStore) -> tuple[Any, list[Contig]]:
         block = Block(store, Extent(*listed["block"]), SECTIONS)
         absent = block["absent"]
         tiles = _tiles(block, checked_height(block, absent, len(header["samples"])))
-        contigs.append(checked_contig(listed["name"], block, tiles, absent))
+        require(type(length := listed.get("length", 0)) is int and length >= 0, "its header is malformed")
+        contigs.append(replace(checked_contig(listed["name"], block, tiles, absent), length=length))
         extents += [block.extent, *(tile.block.extent for tile in tiles)]
     # With no gap between the blocks, every byte is under a checksum.
     extents.sort()

@@ -1,14 +1,14 @@
 """What a panel holds: its samples and its contigs."""
 
 import warnings
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, InputWarning
-from pbwt_tunnels._model.contig_names import pair_contigs
+from pbwt_tunnels._model.contig_names import never_mapped, pair_contigs
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._model.sites import check_sites, list_names
 from pbwt_tunnels._store.cache import Cache
@@ -31,9 +31,7 @@ class PanelData:
         cache: Cache | None = None,
     ) -> None:
         if not contigs:
-            raise InputError(
-                f"{origin}: no site is left. Loosen --min-mac, --missing, --unphased or the other filters."
-            )
+            raise no_site_left(origin)
         self.origin, self.tunnels, self.from_index, self.cache = origin, tunnels, from_index, cache or Cache()
         self.contigs = tuple(c if c.cache is self.cache else replace(c, cache=self.cache) for c in contigs)
         self.samples = Samples(names, ((contig.ploidy, contig.absent) for contig in contigs))
@@ -83,12 +81,22 @@ class PanelData:
 
     def require_map(self) -> None:
         if not self.has_map:
-            raise no_map()
+            raise next((InputError(c.map_fault) for c in self.contigs if c.map_fault), no_map())
+
+    def within(self, *limits: Container[str] | None) -> list[Contig]:
+        return [c for c in self.contigs if all(names is None or c.name in names for names in limits)]
+
+    def searched_by_cm(self, *limits: Container[str] | None) -> list[str]:
+        """The contigs within the `limits`. One such as Y, which no map has, is left out unless it is the only kind."""
+        searched = self.within(*limits)
+        passed = never_mapped([contig.name for contig in self.contigs])
+        kept = [c.name for c in searched if c.genetic_map or c.name not in passed] or [c.name for c in searched]
+        self.check_map(True, kept)
+        return kept
 
     def check_map(self, needed: bool, *limits: Container[str] | None) -> None:
         """A map may lack some contigs. Say so, unless one of the `limits` keeps them from being searched."""
-        searched = (c for c in self.contigs if all(names is None or c.name in names for names in limits))
-        lacking = [contig for contig in searched if contig.genetic_map is None]
+        lacking = [contig for contig in self.within(*limits) if contig.genetic_map is None]
         if not (lacking and self.has_map):
             return
         if needed:
@@ -122,6 +130,15 @@ class PanelData:
         """For each contig, the panel's number for each of its haplotypes."""
         return [self.samples.members(contig.ploidy, contig.absent) for contig in self.contigs]
 
+    def lengths(self, others: Mapping[str, int]) -> dict[str, int]:
+        """Of the contigs: the panel's own, or else those given. None ends before a site, as PLINK's may."""
+        lengths = dict(others)
+        for contig in self.contigs:
+            lengths[contig.name] = contig.length or lengths.get(contig.name, 0)
+            if not lengths[contig.name] or lengths[contig.name] < contig.last_position:
+                del lengths[contig.name]
+        return lengths
+
     def contig_number(self, name: str | None) -> int:
         names = [contig.name for contig in self.contigs]
         if name is None and len(names) == 1:
@@ -130,11 +147,24 @@ class PanelData:
             return names.index(found)
         raise InputError(f"contig must be one of the panel's ({list_names(names)}), not {name!r}.")
 
+    def paired_contig(self, name: str) -> Contig | None:
+        """For a query's name, by itself."""
+        found = pair_contigs([name], self._by_name, aliases=True)
+        return self._by_name[found[name]] if found else None
+
+    @cached_property
+    def _by_name(self) -> dict[str, Contig]:
+        return {contig.name: contig for contig in self.contigs}
+
     def contig_of(self, sites: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.first_site, sites, side="right") - 1
 
     def sites_of(self, number: int) -> slice:
         return slice(self.first_site[number], self.first_site[number + 1])
+
+
+def no_site_left(origin: str) -> InputError:
+    return InputError(f"{origin}: no site is left. Loosen --min-mac, --missing, --unphased or the other filters.")
 
 
 def no_map() -> InputError:

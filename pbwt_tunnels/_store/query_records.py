@@ -1,14 +1,13 @@
 """A query's records as its file has them, kept so that they can be written again."""
 
-import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-import zstandard
 
 from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._files.spool import Spool
 from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._model.sites import Sites
 
@@ -52,22 +51,22 @@ class ContigRecords:
     n_sites: int = 0
     # int64 (calls, 3): the site, sample and allele (1 for the site's ALT, 0 for REF, else 2) of calls such as ./1
     halves: list[np.ndarray] = field(default_factory=list)
-    _extents: list[tuple[int, int]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._pieces = Spool[RecordPiece](self.store)
 
     @property
     def positions(self) -> np.ndarray:
         return np.concatenate([piece.sites.positions for piece, _ in self.pieces()])
 
     def add(self, piece: RecordPiece) -> None:
-        packed = zstandard.compress(pickle.dumps(piece), 1)
-        self._extents.append((self.store.append(packed), len(packed)))
+        self._pieces.append(piece)
         self.n_sites += len(piece.sites)
 
     def pieces(self) -> Iterator[tuple[RecordPiece, Pairing]]:
         """Each with the pairing of its sites, which it numbers from 0."""
         first = 0
-        for extent in self._extents:
-            piece = pickle.loads(zstandard.decompress(self.store.read(*extent)))
+        for piece in self._pieces:
             low, high = np.searchsorted(self.pairing.own, np.array([first, first + len(piece.sites)], np.int32))
             own, panel, swapped = (column[low:high] for column in self.pairing)
             yield piece, Pairing(own - first, panel, swapped)

@@ -1,41 +1,27 @@
 """VCF Zarr, PLINK 2 and tree sequences give what the equivalent VCF gives, as panel and as query."""
 
 import gzip
+import json
 import os
 import shutil
 import subprocess
 import sys
-import warnings
 from pathlib import Path
 from unittest import mock
 
-import brute
 import msprime
 import numpy as np
 import pytest
 import tskit
+from equivalence import LENIENT, outcome
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from other_formats import write_pgen, write_vcf, write_zarr
+from other_formats import add_array, write_pgen, write_vcf, write_zarr
 from panels import genotypes, needs_bcftools, needs_plink2, run, vcf, write
 
 import pbwt_tunnels as pt
 
 pytestmark = pytest.mark.usefixtures("folder")
-LENIENT = {"missing": "major", "unphased": "keep"}
-
-
-def outcome(path, **options):
-    """All that reading a file gives, as a panel and as a query of in.vcf; or the cause of its error."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pt.InputWarning)
-        try:
-            pt.Panel.from_vcf(path, **options).export("out.vcf")
-            panel = pt.Panel.from_vcf("in.vcf", **LENIENT)
-            rows = brute.rows(panel.set_maximal_matches(panel.read_queries(path, absent="skip", **options)))
-        except pt.InputError as error:
-            return str(error).replace(f"{path}: ", "").rpartition("record ")[2]
-    return Path("out.vcf").read_text(), rows
 
 
 @st.composite
@@ -115,6 +101,47 @@ def test_a_lost_chunk_is_not_read_in_silence():
         pt.Panel.from_vcf("in.vcz")
 
 
+def on_two_contigs():
+    """In chunks of 16 records. Contig 2 comes first and is numbered 0, so its chunk of contigs is not stored."""
+    records = [("21"[site // 16 > 0], 1 + site, ".", ["A", "G"]) for site in range(48)]
+    write_zarr(records, np.ones((48, 1, 2), int), np.ones((48, 1), bool))
+    Path("in.vcz/variant_contig/0").unlink(missing_ok=True)
+    return np.array([[chunk, chunk > 0, 16 * chunk + 1, *[16 * chunk + 16] * 2, 16] for chunk in range(3)])
+
+
+@pytest.mark.filterwarnings("error::pbwt_tunnels.InputWarning")
+def test_region_index_tells_a_lost_chunk_of_contigs_from_one_that_is_left_out():
+    index = on_two_contigs()
+    with pytest.warns(pt.InputWarning, match="1 of the 3 chunks of variant_contig .* read as contig '2'"):
+        pt.Panel.from_vcf("in.vcz")
+    add_array("region_index", index), add_array("contig_length", np.array([99, -1, 5]))
+    panel = pt.Panel.from_vcf("in.vcz")
+    assert [(c.name, c.n_sites, c.length) for c in panel._data.contigs] == [("2", 16, 99), ("1", 32, 0)]
+    os.unlink("in.vcz/variant_contig/1")
+    with pytest.raises(pt.InputError, match="2 of the 3 chunks of variant_contig are not stored, and region_index"):
+        pt.Panel.from_vcf("in.vcz")
+
+
+def test_a_chunk_that_is_left_out_is_zeros_under_any_release_of_zarr():
+    """Without a fill value, zarr 2 leaves the memory of such a chunk as it finds it."""
+    calls = np.arange(64)[:, None, None] % 32 // 16 + np.zeros((64, 500, 2), int)
+    write_zarr([("1", 1 + site, ".", ["A", "G"]) for site in range(64)], calls, np.ones((64, 500), bool))
+    layout = Path("in.vcz/call_genotype/.zarray")
+    layout.write_text(json.dumps(json.loads(layout.read_text()) | {"fill_value": None}))
+    for chunk in (0, 2):
+        Path(f"in.vcz/call_genotype/{chunk}.0.0").unlink(missing_ok=True)
+    script = (
+        "import zarr, pbwt_tunnels as pt\n"
+        "array = zarr.open('in.vcz/call_genotype', mode='r')\n"
+        "for panel in pt.Panel.from_vcf('in.vcz'), pt.Panel.from_haplotypes(array):"
+        "print(panel.to_haplotypes().values.sum())"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, env=os.environ | {"MALLOC_PERTURB_": "254"}
+    )
+    assert done.stdout.split() == [b"32000"] * 2, done.stderr
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -125,7 +152,7 @@ def test_a_lost_chunk_is_not_read_in_silence():
         (lambda: write("#CHROM POS ID REF ALT\nX 5 . A G\nX 6 . A", "in.pvar"), "line 3 has 4 columns"),
         (lambda: write("#CHROM POS ID REF ALT\nX 5 . A G\nX 6e1 . A G", "in.pvar"), r"in\.pvar: line 3.*position"),
         (lambda: os.truncate("in.pgen", os.path.getsize("in.pgen") - 1), "damaged"),
-        (lambda: write(gzip.compress(Path("in.pgen").read_bytes()), "in.pgen"), "cannot be compressed"),
+        (lambda: write(b"\x6c\x1b\0\xff", "in.pgen"), "an old .bed, by sample"),
     ],
 )
 def test_bad_plink_files(change, message):
@@ -216,29 +243,25 @@ def test_a_tree_sequence_is_what_its_own_vcf_is(kind):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("my.bed", b"\x6c\x1b\x01\xff", "PLINK 1 .bed.*`plink2 --bfile my --export vcf"),
+        ("my.bed", b"\x6c\x1b\x01\xff", "no my.bim beside it"),
         ("a b.bref3", b"\x7a\x88\x74\xf4\0\5", "`java -jar unbref3.jar 'a b.bref3' | bgzip > 'a b'.vcf.gz`"),
-        ("my.haps", b"1 rs1 5 A G 0 1 1 0\n", "`plink2 --haps my.haps ref-first --sample my.sample"),
-        (
-            "my.hap.gz",
-            gzip.compress(b"0 1 1 0 " * 900),
-            "`bcftools convert --haplegendsample2vcf my.hap.gz,my.legend.gz",
-        ),
-        ("my.legend", b"id position a0 a1\nrs1 5 A G\n", "`bcftools convert --haplegendsample2vcf my.hap.gz"),
+        ("my.haps", b"1 rs1 5 A G 0 1 1 0\n", "no my.sample beside it"),
+        ("my.hap.gz", gzip.compress(b"0 1 1 0 " * 900), "no my.legend beside it"),
+        ("my.legend", b"id position a0 a1\nrs1 5 A G\n", "holds no genotypes. Give the .pgen, .bed or .hap"),
         ("my.bgen", bytes(16) + b"bgen", "`plink2 --bgen my.bgen"),
         ("my.pbwts", b"\x89PBWT-STRINGS\r\n\x1a", "text count"),
         ("in.psam", b"#IID\nA\n", "holds no genotypes. Give in.pgen"),
     ],
 )
-def test_other_formats_get_the_command_that_converts_them(name, content, message):
+def test_other_files_get_the_way_out(name, content, message):
     write_pgen(*SMALL)
     with pytest.raises(pt.InputError, match=message.replace("|", r"\|")):
         pt.Panel.from_vcf(write(content, name))
 
 
-@pytest.mark.parametrize(("module", "extra"), [("zarr", "zarr"), ("pgenlib", "pgen"), ("tskit", "trees")])
+@pytest.mark.parametrize(("module", "extra"), [("zarr", "zarr"), ("tskit", "trees")])
 def test_a_missing_extra_is_named(module, extra, monkeypatch):
-    paths = {"zarr": write_zarr(*SMALL), "pgen": write_pgen(*SMALL), "trees": write(b"\x89KAS\r\n\x1a\n", "in.trees")}
+    paths = {"zarr": write_zarr(*SMALL), "trees": write(b"\x89KAS\r\n\x1a\n", "in.trees")}
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(pt.MissingExtraError, match=rf'{module}.*"\.\[{extra}\]"'):
         pt.Panel.from_vcf(paths[extra])

@@ -290,6 +290,15 @@ def test_only_the_shallow_samples_are_named(keys, folder):
     assert keys == "GT:DP" or not shallow_warnings(lambda: panel.impute("in.vcf", likelihoods=True))
 
 
+@pytest.mark.parametrize("alt", [".", "<*>"])
+def test_shallow_blocks_between_deep_sites_are_no_reason_to_warn(alt, folder):
+    panel = pt.Panel.from_haplotypes([[0]] * 30, range(10, 310, 10), ref="A", alt="G")
+    for depth in 30, 2:
+        lines = (f"1 {n} A {alt} GT:DP 0/0:1" if n % 10 else f"1 {n} A G GT:DP 0/1:{depth}" for n in range(1, 301))
+        for path in forms(vcf("Q", *lines)):
+            assert len(shallow_warnings(lambda path=path: panel.read_genotypes(path))) == (depth == 2)
+
+
 def test_a_shallow_start_is_no_reason_to_warn(folder):
     study = Study.of(sites=3000, height=20, samples=2)
     reads = sequenced(study.truth, np.where(np.arange(3000) < 300, 1, 30)[:, None])

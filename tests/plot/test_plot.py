@@ -1,5 +1,4 @@
 import io
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -25,17 +24,18 @@ def test_a_few_matches_are_named_bars_and_dollars_stay_dollars(ax):
     assert [(bar.get_x(), bar.get_width()) for bar in ax.patches] == [pytest.approx((1, 1), abs=1e-5)]
 
 
-def test_more_matches_are_stacked_without_overlap(ax):
-    alleles = mosaic(1, 200, 61)
-    found = build(alleles[:, 1:]).long_matches(alleles[:, 0], min_sites=30)
-    segments = sorted((a[1], a[0], b[0]) for a, b in plot_matches(found, ax=ax).collections[0].get_segments())
-    assert len(segments) == len(found)
-    assert all(one[0] < two[0] or one[2] < two[1] for one, two in pairwise(segments))
-
-
-def test_very_many_matches_are_shaded_by_count(ax):
-    found = build(np.zeros((10, 1000), int)).set_maximal_matches(np.zeros(10, int))
-    assert set(plot_matches(found, ax=ax).collections[0].get_array().compressed()) == {1000}
+def test_of_many_haplotypes_the_closest_are_named_and_all_are_counted(ax):
+    alleles = np.ones((900, 1000), int)
+    for haplotype in range(1000):
+        alleles[: 10 + haplotype // 2, haplotype] = 0
+    alleles[509:800, 999] = np.arange(509, 800) == 650
+    plot_matches(build(alleles).long_matches(np.zeros(900, int), min_sites=10), ax=ax)
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    assert names[:3] == ["999 (1)", "998 (1)", "996 (1)"] and names[20:] == ["all 1,000\nhaplotypes"]
+    assert len(ax.containers[0]) == 21 and [line[0, 1] for line in ax.collections[0].get_segments()] == [-0.4]
+    (marks,), (heights, _, bottom) = ax.child_axes, ax.patches[-1].get_data()
+    height_of = {label.get_text(): label.get_position()[1] for label in marks.get_yticklabels()}
+    assert heights[[0, 700, 850]] == pytest.approx([height_of["1,000 matches"], height_of["1 match"], float(bottom)])
 
 
 def test_no_matches(ax):

@@ -11,14 +11,15 @@ from pbwt_tunnels._cli.commands import ancestry, genotypes, kernels, matching, p
 def cli() -> None:
     """Match haplotypes against a phased reference panel, find relatives, and impute, phase and paint.
 
-    PANEL and QUERY are each a VCF, a BCF, a VCF Zarr store, a .pgen or a tree sequence; a quoted glob for
-    several, such as 'chr*.vcf.gz'; or - for standard input. PANEL may also be an index. Without QUERY, a
-    search is within the panel.
+    PANEL and QUERY are each a VCF, a BCF, a PLINK .bed or .pgen, a .hap or .haps, a VCF Zarr store or a tree
+    sequence; a quoted glob for several, such as 'chr*.vcf.gz'; or - for standard input. PANEL may also be an
+    index, and QUERY a gVCF or a raw file of 23andMe or AncestryDNA. Without QUERY, a search is within the panel.
     """
 
 
 for command in (
     panels.index,
+    panels.merge,
     matching.match,
     matching.long,
     matching.ibd,

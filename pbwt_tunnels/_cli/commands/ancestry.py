@@ -5,9 +5,9 @@ from typing import Any
 import click
 
 from pbwt_tunnels._base.margins import PAINTING_MARGIN_BP
-from pbwt_tunnels._cli import help_texts, options
+from pbwt_tunnels._cli import flag_words, help_texts, options
 from pbwt_tunnels._cli.job import open_job
-from pbwt_tunnels._cli.running import write_each
+from pbwt_tunnels._cli.running import index_files, write_each
 
 
 @click.command(epilog=help_texts.PAINT)
@@ -18,15 +18,17 @@ from pbwt_tunnels._cli.running import write_each
 @click.option("--generations", type=float, default=10.0, metavar="N", help="Generations since the populations mixed.")
 @click.option("--shares", metavar="FILE", help="Also write each sample's share of each population.")
 @click.option("--vcf", metavar="FILE", help="Also write genotypes with their ancestry, as FLARE's GT:AN1:AN2.")
+@options.write_index("the file of --vcf")
 @click.option("--msp", metavar="FILE", help="Also write ancestry by stretch, as RFMix's .msp.")
 @click.option("--plot", "picture_path", metavar="FILE", help="Also draw the first 20 samples: .png, .svg or .pdf.")
 @options.output("Write here, not to standard output; .gz compresses.", required=False)
-@options.modelling("256, shared among the populations")
+@options.modelling(flag_words.PAINT, "256, shared among the populations")
 def paint(
     populations: str,
     column: str | None,
     shares: str | None,
     vcf: str | None,
+    write_index: bool,
     msp: str | None,
     picture_path: str | None,
     **given: Any,
@@ -36,12 +38,14 @@ def paint(
     QUERY may have missing and unphased calls. --missing and --unphased apply to the panel alone.
     """
     settings = {name: given.pop(name) for name in (*options.MODEL_SETTINGS, "generations")}
+    if write_index and not vcf:
+        raise click.UsageError("--write-index is for the file of --vcf. Give --vcf FILE too.")
     if picture_path:
         from pbwt_tunnels._cli import picture
         from pbwt_tunnels.plot import plot_ancestry
 
         axes = picture.new_axes(picture_path, (10, 5.5))
-    more = [path for path in (shares, vcf, msp, picture_path) if path]
+    more = [path for path in (shares, vcf, msp, picture_path) if path] + index_files(vcf, write_index)
     with open_job(
         **given, genotypes=True, more_outputs=more, more_inputs=[populations], margin=PAINTING_MARGIN_BP
     ) as job:
@@ -57,7 +61,7 @@ def paint(
         )
         write_each(
             (shares, found.write_shares),
-            (vcf, lambda path: found.write_vcf(path, threads=job.threads)),
+            (vcf, lambda path: found.write_vcf(path, threads=job.threads, write_index=write_index)),
             (msp, found.write_msp),
             (job.output, found.write),
             (picture_path, lambda path: picture.save(plot_ancestry(found, ax=axes), path)),

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from pbwt_tunnels._cli import advice, help_texts, options
+from pbwt_tunnels._cli import advice, flag_words, help_texts, options
 from pbwt_tunnels._cli.job import open_job
 
 
@@ -14,7 +14,7 @@ from pbwt_tunnels._cli.job import open_job
 @options.whole("--min-sites", "Shortest match, in sites.", 1)
 @options.whole("--min-count", "Fewest haplotypes that share a match.", 1, metavar="K")
 @options.overlap
-@options.searching()
+@options.searching(flag_words.SEARCH)
 def match(min_sites: int, min_count: int, **common: Any) -> None:
     """Set-maximal matches: the longest at each place, with all ties."""
     with open_job(**common) as job:
@@ -28,7 +28,7 @@ def match(min_sites: int, min_count: int, **common: Any) -> None:
 @options.query
 @options.thresholds
 @options.overlap
-@options.searching()
+@options.searching(flag_words.LONG_SEARCH)
 def long(min_sites: int | None, min_bp: int | None, min_cm: float | None, **common: Any) -> None:
     """Long matches: every one that reaches a length."""
     if [min_sites, min_bp, min_cm].count(None) != 2:
@@ -48,7 +48,7 @@ def long(min_sites: int | None, min_bp: int | None, min_cm: float | None, **comm
 @options.centimorgans("--min-output", "Shortest segment reported.", 2.0)
 @options.whole("--min-markers", "Fewest sites in a seed.", 100)
 @options.overlap
-@options.searching(min_mac=2)
+@options.searching(flag_words.LONG_SEARCH, min_mac=2)
 def ibd(**given: Any) -> None:
     """Segments that are identical by descent (IBD).
 
@@ -65,7 +65,7 @@ def ibd(**given: Any) -> None:
 @click.command(epilog=help_texts.COVER)
 @options.panel
 @click.argument("query")
-@options.searching()
+@options.searching(flag_words.SEARCH)
 def cover(**common: Any) -> None:
     """The fewest matches that cover each query."""
     with open_job(**common) as job:

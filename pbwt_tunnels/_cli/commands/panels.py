@@ -1,36 +1,86 @@
-"""The commands that build, describe and export a panel."""
+"""The commands that build, join, describe and export a panel."""
 
 import json
 from typing import Any
 
 import click
 
-from pbwt_tunnels._cli import help_texts, options
-from pbwt_tunnels._cli.job import open_job
+from pbwt_tunnels._cli import advice, flag_words, help_texts, options
+from pbwt_tunnels._cli.job import checked_filters, finish_index, open_job
+from pbwt_tunnels._cli.running import index_files, running, write_text
 
 
 @click.command(epilog=help_texts.INDEX)
 @options.panel
 @options.output("The index to write, such as panel.pbwtt.")
-@click.option("--no-tunnels", is_flag=True, help="Step over every site. Searches give the same rows, more slowly.")
-@options.reading()
+@options.no_tunnels
+@options.reading(flag_words.INDEX)
 @options.scheduler
 def index(no_tunnels: bool, **common: Any) -> None:
     """Build and save an index, or upgrade an older one."""
     with open_job(**common, tunnels=not no_tunnels, saves_index=True) as job:
+        if common["exclude_samples"]:
+            advice.note_sites_without_carriers(job.panel._data)
         job.done(f"indexed {job.panel.n_haplotypes:,} haplotypes at {job.panel.n_sites:,} sites")
+
+
+@click.command(epilog=help_texts.MERGE)
+@click.argument("panels", metavar="PANEL PANEL...", nargs=-1, required=True)
+@options.output("The index to write, such as all.pbwtt.")
+@options.no_tunnels
+@options.pairing(flag_words.MERGE)
+@options.reading(flag_words.MERGE)
+def merge(panels: tuple[str, ...], output: str, no_tunnels: bool, **given: Any) -> None:
+    """Join panels that have different samples into one index.
+
+    Each PANEL is an index or a file of genotypes. Sites are paired by position and alleles.
+    """
+    with running(given["quiet"]) as done:
+        from pbwt_tunnels._formats.inputs import Inputs
+        from pbwt_tunnels._intake.panel.sources import policy_of
+        from pbwt_tunnels._intake.queries.sources import rules_of
+        from pbwt_tunnels._jobs.merging import run
+        from pbwt_tunnels._store.index_file import index_writer
+
+        inputs = list(map(Inputs.of, panels))
+        filters = checked_filters([output], inputs, **given)
+        rules = policy_of(given["missing"], given["unphased"]), rules_of(given["absent"], given["palindromic"])
+        with index_writer(output) as writer:
+            data = run.merge(inputs, filters, *rules, not no_tunnels, given["pedigree"], given["threads"], writer.store)
+            finish_index(writer, data)
+        if given["exclude_samples"]:
+            advice.note_sites_without_carriers(data)
+        done(f"merged {data.samples.n_haplotypes:,} haplotypes at {data.n_sites:,} sites")
 
 
 @click.command(epilog=help_texts.INFO)
 @options.panel
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--list-samples", is_flag=True, help="Print only the samples' names, one on each line.")
 @options.output("Write here, not to standard output.", required=False)
-@options.reading()
-def info(as_json: bool, **common: Any) -> None:
+@options.reading(flag_words.INFO)
+def info(as_json: bool, list_samples: bool, **common: Any) -> None:
     """Describe a panel and its index."""
+    if list_samples:
+        if as_json:
+            raise click.UsageError("Give --list-samples or --json, not both.")
+        _list_samples(**common)
+        return
     with open_job(**common, verify=True) as job:
         facts = job.panel.info()
-        job.write_text(json.dumps(facts, indent=2) if as_json else _readable(facts))
+        write_text(job.output, json.dumps(facts, indent=2) if as_json else _readable(facts))
+
+
+def _list_samples(panel: str, output: str, **given: Any) -> None:
+    """No genotype is read, so it takes any file at once."""
+    with running(given["quiet"]):
+        from pbwt_tunnels._formats.inputs import Inputs
+        from pbwt_tunnels._formats.tables.sample_list import choose_samples
+        from pbwt_tunnels._intake.panel.sources import sample_names
+
+        inputs = Inputs.of(panel)
+        filters, names = checked_filters([output], [inputs], **given), sample_names(inputs)
+        write_text(output, "\n".join(names[sample] for sample in choose_samples(names, filters.samples, inputs.origin)))
 
 
 def _readable(facts: dict[str, Any]) -> str:
@@ -49,9 +99,10 @@ def _readable(facts: dict[str, Any]) -> str:
 @options.panel
 @options.output("The file to write: .bcf, .vcf.gz or .vcf; - for VCF on standard output.")
 @click.option("--sites-only", is_flag=True, help="Leave out the samples, as for `bcftools mpileup -T`.")
-@options.reading()
-def export(sites_only: bool, **common: Any) -> None:
+@options.write_index()
+@options.reading(flag_words.EXPORT)
+def export(sites_only: bool, write_index: bool, **common: Any) -> None:
     """Write the panel's genotypes as VCF or BCF."""
-    with open_job(**common) as job:
-        job.panel.export(job.output, sites_only=sites_only)
+    with open_job(**common, more_outputs=index_files(common["output"], write_index)) as job:
+        job.panel.export(job.output, sites_only=sites_only, write_index=write_index)
         job.done(f"exported {job.panel.n_sites:,} sites")

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from pbwt_tunnels._cli import help_texts, options
+from pbwt_tunnels._cli import flag_words, help_texts, options
 from pbwt_tunnels._cli.job import open_job
 
 
@@ -15,8 +15,8 @@ from pbwt_tunnels._cli.job import open_job
 @click.option("--query-sample", metavar="NAME", help="Whose matches to draw; by default the first in QUERY.")
 @options.whole("--query-hap", "Which of that sample's haplotypes.", 1)
 @options.thresholds
-@options.aligning
-@options.reading()
+@options.aligning(flag_words.PLOT)
+@options.reading(flag_words.PLOT)
 def plot(query_sample: str | None, query_hap: int, **given: Any) -> None:
     """Draw one query's matches, or the panel's tunnels.
 
@@ -29,7 +29,7 @@ def plot(query_sample: str | None, query_hap: int, **given: Any) -> None:
     lengths = {name: value for name in ("min_sites", "min_bp", "min_cm") if (value := given.pop(name)) is not None}
     if given["query"] is None and (lengths or query_sample):
         raise click.UsageError("--query-sample and the thresholds need a QUERY.")
-    axes = picture.new_axes(given["output"])
+    axes = picture.new_axes(given["output"], (10, 5.5 if given["query"] else 4.5))
     with open_job(**given, needs_map="min_cm" in lengths, takes_wildcards=bool(lengths)) as job:
         picture.draw(job.panel, job.queries, query_sample, query_hap, lengths, axes)
         picture.save(axes, job.output)

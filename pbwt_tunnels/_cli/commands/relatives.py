@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from pbwt_tunnels._cli import help_texts, options
+from pbwt_tunnels._cli import flag_words, help_texts, options
 from pbwt_tunnels._cli.job import open_job
 from pbwt_tunnels._cli.running import write_each
 
@@ -12,13 +12,13 @@ from pbwt_tunnels._cli.running import write_each
 @click.command(epilog=help_texts.RELATIVES)
 @options.panel
 @options.query
-@options.centimorgans("--min-cm", "Shortest segment that counts.", 7.0)
+@options.centimorgans("--min-cm", "Shortest segment that counts; at most half the longest contig is used.", 7.0)
 @click.option("--segments", metavar="FILE", help="Also write the segments behind each row.")
 @click.option("--plot", "picture_path", metavar="FILE", help="Also draw IBD1 against IBD2: .png, .svg or .pdf.")
 @click.option("--pair", nargs=2, metavar="NAME NAME", help="For --plot: draw these two samples' segments instead.")
 @options.output("Write here, not to standard output; .gz compresses.", required=False)
-@options.aligning_any
-@options.reading(lenient=True)
+@options.aligning(flag_words.RELATIVES, lenient=True)
+@options.reading(flag_words.RELATIVES, lenient=True)
 @options.scheduler
 def relatives(
     min_cm: float, segments: str | None, picture_path: str | None, pair: tuple[str, str] | None, **common: Any

@@ -1,9 +1,8 @@
-"""The .psam and .pvar beside a PLINK 2 .pgen, or a .fam and .bim in their place.
+"""The .psam and .pvar beside a .pgen, and the .fam and .bim beside a .bed.
 
 pgenlib reads no .psam, and its reader of a .pvar holds the whole file and leaves out INFO.
 """
 
-import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice, takewhile
@@ -12,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._files.encodings import Text, bare, decode, decode_names
+from pbwt_tunnels._files.encodings import Text, bare, cells_of, decode, decode_names
 from pbwt_tunnels._files.streams import open_input
 from pbwt_tunnels._formats.calls import position_error
+from pbwt_tunnels._formats.header import declared_contigs
 from pbwt_tunnels._formats.records import Records, split_alts, texts
 from pbwt_tunnels._formats.symbolic import info_field
 from pbwt_tunnels._model.samples import check_names
@@ -26,13 +26,6 @@ Row = tuple[int, list[bytes]]
 class Psam(NamedTuple):
     names: list[str]
     is_male: np.ndarray
-
-
-def beside(pgen: str, endings: Sequence[str]) -> str:
-    stem = os.path.splitext(pgen)[0]
-    for path in (stem + ending for ending in endings if os.path.isfile(stem + ending)):
-        return path
-    raise InputError(f"{pgen}: there is no {stem}{endings[0]} beside it. Keep PLINK 2's three files together.")
 
 
 def read_psam(path: str) -> Psam:
@@ -51,12 +44,19 @@ def read_psam(path: str) -> Psam:
     return psam
 
 
-def autosomes_of(path: str) -> int | None:
-    """How many the species has, if the header of a .pvar says."""
+class PvarHeader(NamedTuple):
+    lengths: dict[str, int]
+    autosomes: int  # how many the species has, or 0 if it does not say
+    is_haploid: bool
+
+
+def read_pvar_header(path: str) -> PvarHeader:
     with open_input(path) as stream:
-        header = takewhile(lambda line: line.startswith(b"##"), Text(stream).lines())
-        found = (re.match(rb"##chrSet=<.*autosomePairCt=([0-9]+)", line) for line in header)
-        return next((int(match[1]) for match in found if match), None)
+        lines = takewhile(lambda line: line.startswith(b"##"), Text(stream).lines())
+        header = b"".join(lines)
+    found = re.search(rb"(?m)^##chrSet=<.*(autosomePair|haploidAutosome)Ct=([0-9]+)", header)
+    is_haploid = bool(found and found[1] == b"haploidAutosome")
+    return PvarHeader(dict(declared_contigs(header)), int(found[2]) if found else 0, is_haploid)
 
 
 def read_pvar(path: str, step: int) -> Iterator[list[Row]]:
@@ -74,16 +74,23 @@ def read_pvar(path: str, step: int) -> Iterator[list[Row]]:
             yield block
 
 
-def pvar_records(path: str, rows: list[Row]) -> Records:
-    contigs, positions, ids, ref, alt, info = islice(zip(*(cells for _, cells in rows), strict=False), 6)
+def pvar_positions(path: str, rows: list[Row]) -> np.ndarray:
+    """PLINK leaves out a record whose position is negative."""
+    positions = [cells[1] for _, cells in rows]
     if not b"".join(positions).isdigit() or max(map(len, positions)) > 15:
-        line = next(number for number, cells in rows if not cells[1].isdigit() or len(cells[1]) > 15)
-        raise position_error(f"{path}: line {line}")
+        for line, _ in (row for row in rows if not re.fullmatch(rb"-?[0-9]{1,15}", row[1][1])):
+            raise position_error(f"{path}: line {line}")
+    return np.array(list(map(int, positions)), np.int64)
+
+
+def pvar_records(path: str, rows: list[Row]) -> Records:
+    """A .bim has 0 for an allele that it does not know."""
+    contigs, _, ids, ref, alt, info = islice(zip(*(cells for _, cells in rows), strict=False), 6)
     return Records(
         texts(_decoded(contigs)),
-        np.array(list(map(int, positions)), np.int64),
-        texts(_decoded(ref)),
-        *split_alts(["." if text == "0" else text for text in _decoded(alt)]),  # 0 is how a .bim says none
+        pvar_positions(path, rows),
+        texts(["N" if text in ("0", ".") else text for text in _decoded(ref)]),
+        *split_alts(["." if text == "0" else text for text in _decoded(alt)]),
         texts(_decoded(ids)),
         lambda record: (info_field(info[record], b"SVLEN"), info_field(info[record], b"END")),
     )
@@ -99,13 +106,13 @@ def _table(
     """Each column's place, and the rows. `unnamed` gives the columns of a file of some width without a header."""
     lines, names, width = enumerate(text.lines(), 1), [], 0
     for number, line in lines:
-        if not (cells := bare(line).split()) or (line.startswith(b"#") and cells[0] not in header):
+        if not (cells := cells_of(bare(line), 6)) or (line.startswith(b"#") and cells[0] not in header):
             continue
         if cells[0] in header:
             names, first = decode(line.strip()[1:]).split(), []
         else:
             names, first = unnamed(len(cells)).split(), [(number, line)]
-        width = len(names)
+        width, usual = len(names), len(cells) if first else len(names)
         rest = (line for block in text.blocks() for line in block.tobytes().splitlines())
         break
     else:
@@ -113,7 +120,7 @@ def _table(
 
     def rows() -> Iterator[Row]:
         for place, line in chain(first, enumerate(rest, number + 1)):
-            if len(cells := line.split()) >= width and line[0] != ord("#"):
+            if len(cells := cells_of(line, usual)) >= width and line[0] != ord("#"):
                 yield place, cells
             elif bare(line).strip() and not line.startswith(b"#"):
                 raise InputError(

@@ -1,47 +1,100 @@
 """Finding a contig's genetic map in one file or several."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, InputWarning
-from pbwt_tunnels._files.streams import PathLike
-from pbwt_tunnels._formats.tables.map_file import FlatMap, MapFile
-from pbwt_tunnels._model.contig_names import HUMAN_ALIASES, contig_key, loose_key, may_be_human, pair_contigs
+from pbwt_tunnels._files.streams import PathLike, is_regular, name_of
+from pbwt_tunnels._formats.companions import contig_in_name
+from pbwt_tunnels._formats.tables.map_file import FlatMap, MapFile, NoMap
+from pbwt_tunnels._formats.tables.map_layout import HELP
+from pbwt_tunnels._formats.tables.map_sets import MapSource, map_sources
+from pbwt_tunnels._model.contig_names import (
+    HUMAN_ALIASES,
+    NEVER_MAPPED,
+    X_ENDS,
+    contig_key,
+    loose_key,
+    may_be_human,
+    may_be_x_ends,
+    pair_contigs,
+)
 from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.sites import list_names
 
 _AGREEING_CM = 1e-4
+_X_PARTS = *X_ENDS, "X_PAR1", "X_PAR2"
 
 
 class GeneticMaps:
-    """A contig that they lack, or on which they are flat, is an error only if it is searched by cM."""
+    """A contig that they lack, or on which they are flat, can be an error only if it is searched by cM.
 
-    def __init__(self, paths: Iterable[PathLike]) -> None:
-        self._files = [MapFile(path) for path in dict.fromkeys(paths)]
-        self._origin = ", ".join(file.origin for file in self._files)
-        self._names = list(dict.fromkeys(name for file in self._files for name in file.contigs))
+    Of several files, one that is named after a contig is read only when that is needed, or when no other has one.
+    """
+
+    def __init__(self, given: Iterable[PathLike]) -> None:
+        given = list(dict.fromkeys(given))
+        self._origin = ", ".join(map(name_of, given))
+        self._files, self._unread, self._others = dict[str, MapFile](), dict[str, list[MapSource]](), list[NoMap]()
         self._by_loose_key: dict[str, list[str]] = {}
-        for name in self._names:
-            self._by_loose_key.setdefault(loose_key(name), []).append(name)
-        self._may_be_human = may_be_human(self._names)
+        for path in given:
+            for source in map_sources(path):
+                named = contig_in_name(source.origin) if source.in_set or (given[1:] and is_regular(path)) else None
+                if named:
+                    self._unread.setdefault(loose_key(named), []).append(source)
+                else:
+                    self._read(source)
+        if not (self._files or self._unread):
+            raise InputError(*self._others[0].args if self._others else [f"{self._origin}: it holds no map. {HELP}"])
+        self._is_human = may_be_human(self._by_loose_key) and may_be_human(self._unread)
         self._parsed: dict[str, GeneticMap | str] = {}
         self._tried: set[str] = set()
         self.all_needed = False
 
+    @property
+    def _names(self) -> list[str]:
+        return list(dict.fromkeys([*(name for file in self._files.values() for name in file.contigs), *self._unread]))
+
+    def _read(self, source: MapSource, contig: str = "") -> None:
+        try:
+            with source.open() as stream:
+                file = self._files[source.origin] = MapFile(source.origin, stream, contig)
+        except NoMap as error:
+            if contig or not source.in_set:
+                raise
+            self._others.append(error)
+            return
+        for name in file.contigs:
+            if name not in self._by_loose_key.setdefault(loose_key(name), []):
+                self._by_loose_key[loose_key(name)].append(name)
+        self._is_human = may_be_human(self._by_loose_key) and may_be_human(self._unread)
+
+    def _read_for(self, name: str) -> None:
+        keys = [key := loose_key(name), HUMAN_ALIASES.get(key, key)]
+        keys += ["X", "23"] * (key in (*X_ENDS, "25") and self._is_human and self._unread.keys().isdisjoint(keys))
+        for wanted in keys + ["XY", "25"] * ("X" in keys and self._is_human):
+            for source in self._unread.pop(wanted, ()):
+                self._read(source, wanted)
+        while self._unread and key not in NEVER_MAPPED and self._by_loose_key.keys().isdisjoint(keys):
+            wanted, sources = self._unread.popitem()
+            for source in sources:
+                self._read(source, wanted)
+
     def try_contig(self, name: str) -> None:
         """Find any fault that will be an error, before a contig is built."""
-        found = self._map_of(name, self._name_of(name, self._paired([name]), self._may_be_human))
-        if isinstance(found, str) and self.all_needed:
+        pairs = self._paired([name])
+        found = self._map_of(name, self._name_of(name, pairs, self._is_human))
+        if isinstance(found, str) and self.all_needed and loose_key(name) not in NEVER_MAPPED:
             raise InputError(found)
 
     def for_contigs(self, names: Sequence[str]) -> list[GeneticMap | str]:
         """Each one's map, or why it has none."""
-        pairs, human = self._paired(names), self._may_be_human and may_be_human(names)
+        pairs, human = self._paired(names), self._is_human and may_be_human(names)
         found = {name: self._name_of(name, pairs, human) for name in names}
         aliased = [name for name, other in found.items() if other and name not in pairs]
-        if aliased and all(str(number) in self._by_loose_key for number in range(1, 27)):
+        if aliased and {*self._by_loose_key, *self._unread} >= set(map(str, range(1, 27))):
             warnings.warn(
                 f"{self._origin}: contig {aliased[0]!r} takes the map of {found[aliased[0]]!r}, as PLINK numbers it in "
                 "humans. If the species has 26 autosomes, as sheep do, that is wrong: rename the map's contigs.",
@@ -51,6 +104,8 @@ class GeneticMaps:
         return [self._map_of(*pair) for pair in found.items()]
 
     def _paired(self, names: Sequence[str]) -> dict[str, str]:
+        for name in names:
+            self._read_for(name)
         return pair_contigs(names, {other for name in names for other in self._by_loose_key.get(loose_key(name), ())})
 
     def _name_of(self, name: str, pairs: dict[str, str], human: bool) -> str | None:
@@ -59,11 +114,14 @@ class GeneticMaps:
             return pairs[name]
         if human and (aliases := self._by_loose_key.get(HUMAN_ALIASES.get(loose_key(name), "?"))):
             return aliases[0]
+        if loose_key(name) in X_ENDS or (human and loose_key(name) == "25" and "24" not in self._by_loose_key):
+            for key in (key for key in ("X", "23")[: 1 + human] if key in self._by_loose_key):
+                return self._by_loose_key[key][0]
         if "" not in self._by_loose_key:
             return None
         self._tried.add(contig_key(name))
         if len(self._tried) > 1:
-            origin = next(file.origin for file in self._files if "" in file.contigs)
+            origin = next(file.origin for file in self._files.values() if "" in file.contigs)
             raise InputError(
                 f"{origin}: the map names no contig, and the panel has several. Add a `chr` column, "
                 "or choose one contig with --region (region=)."
@@ -74,33 +132,56 @@ class GeneticMaps:
         if found is None:
             alias = self._by_loose_key.get(HUMAN_ALIASES.get(loose_key(name), "?"))
             why = f" Its {alias[0]!r} is not taken for it, since the other contigs are not human ones." if alias else ""
+            why += (
+                f" One file was passed over: {str(self._others[0]).removesuffix(HELP).strip()}" if self._others else ""
+            )
             return (
                 f"{self._origin}: the map lacks contig {name!r}; it has {list_names(self._names)}.{why} "
                 "Give a map that has it, or leave the contig out with --region (region=)."
             )
         if found not in self._parsed:
-            try:
-                maps = {file.origin: file.points(found, name) for file in self._files if found in file.contigs}
-                self._parsed[found] = _merged(maps, name)
-            except FlatMap as error:
-                self._parsed[found] = str(error)
+            self._parsed[found] = self._whole_map(found, name)
         return self._parsed[found]
 
+    def _whole_map(self, key: str, contig: str) -> GeneticMap | str:
+        parts = [(file, file.columns(key)) for file in self._files.values() if key in file.contigs]
+        if loose_key(key) == "X" or (loose_key(key) == "23" and self._is_human):
+            parts += self._x_ends(np.concatenate([positions for _, (_, positions, _) in parts]), key == "23")
+        maps, flat = [], ""
+        for file, columns in parts:
+            try:
+                maps.append((file.origin, file.points(columns, contig)))
+            except FlatMap as error:
+                flat = flat or str(error)
+        return merged_maps(maps, contig, "Give only one for each contig.") if maps else flat
 
-def _merged(maps: dict[str, GeneticMap], contig: str) -> GeneticMap:
-    """One contig's maps from several files. They must agree where they overlap, and rise where they do not."""
-    (origin, whole), *others = sorted(maps.items(), key=lambda item: item[1].positions[0])
+    def _x_ends(self, middle: np.ndarray, is_numbered: bool) -> Iterator[tuple[MapFile, list[np.ndarray]]]:
+        """Those that have names of their own, and lie wholly before or after the rest of X."""
+        for file in self._files.values():
+            for key in (key for key in file.contigs if loose_key(key) in _X_PARTS or (key == "25" and is_numbered)):
+                _, positions, _ = columns = file.columns(key)
+                before, after = positions < middle.min(), positions > middle.max()
+                if key != "25" or (may_be_x_ends(positions) and (before | (positions > 3e6)).all()):
+                    yield from ((file, [column[end] for column in columns]) for end in (before, after) if end.any())
+
+
+def merged_maps(maps: Iterable[tuple[str, GeneticMap]], contig: str, advice: str) -> GeneticMap:
+    """One contig's maps, each with its origin. They must agree where they overlap.
+
+    One that begins afresh beyond the others, as each part of X does, goes on from where they end.
+    """
+    (origin, whole), *others = sorted(maps, key=lambda item: item[1].positions[0])
     for other, part in others:
         end = min(whole.positions[-1], part.positions[-1])
         both = np.union1d(whole.positions, part.positions)
         both = both[(both >= part.positions[0]) & (both <= end)]
         ours, theirs = np.interp(both, *whole), np.interp(both, *part)
         if not len(both) and part.cm[0] < whole.cm[-1]:
-            both, ours, theirs = part.positions[:1], whole.cm[-1:], part.cm[:1]
+            part = part._replace(cm=part.cm - part.cm[0] + whole.cm[-1])
         for at in np.flatnonzero(abs(ours - theirs) > _AGREEING_CM)[:1]:
             raise InputError(
                 f"{origin} and {other}: the maps disagree on contig {contig!r}: position {both[at]} is at "
-                f"{ours[at]:g} cM by one, and {theirs[at]:g} cM by the other. Give only one for each contig."
+                f"{ours[at]:g} cM by one, and {theirs[at]:g} cM by the other. {advice}"
             )
         later = part.positions > whole.positions[-1]
         cm = np.maximum.accumulate(np.append(whole.cm, part.cm[later]))

@@ -5,6 +5,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ _HEADINGS = {
     "sex": r"sex|gender",
 }
 _FAM, _TRIOS = [0, 1, 2, 3, 4], [-1, 0, 1, 2, -1]
+_MOST_TITLE_LINES = 10
 _NOT_ASCII = bytes(range(128, 256))
 _LONGEST, _MOST_COLUMNS = 1024, 32
 """The bytes and the columns of a line that are read. The rest of a .ped's are genotypes."""
@@ -114,9 +116,16 @@ class Pedigree:
 
 def _rows(origin: str, lines: Sequence[list[str]], find: Callable[[str, bool], int | None]) -> Iterator[_Row]:
     columns, is_first = list[int](), True
-    for number, cells in enumerate(lines, 1):
-        # Samples may be called "child", "father" and "mother" too.
-        if is_first and (found := _heading(cells)) and find(cells[found[1] + (cells[0] == "#")], True) is None:
+
+    def heading(cells: list[str]) -> list[int] | None:
+        """Samples may be called "child", "father" and "mother" too."""
+        found = _heading(cells)
+        return found if found and find(cells[found[1] + (cells[0] == "#")], True) is None else None
+
+    untitled = takewhile(lambda cells: all(find(cell, True) is None for cell in cells), lines[:_MOST_TITLE_LINES])
+    start = next((number for number, cells in enumerate(untitled) if heading(cells)), 0)
+    for number, cells in enumerate(lines[start:], start + 1):
+        if is_first and (found := heading(cells)):
             columns = found
         elif is_first and cells[:1] in (["#IID"], ["#FID"]):
             raise InputError(f"{origin}: it has no columns PAT and MAT, so it names no parents. Give a file that does.")

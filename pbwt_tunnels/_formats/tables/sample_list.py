@@ -2,29 +2,34 @@
 
 import os
 import unicodedata
+import warnings
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.errors import InputError, InputWarning
 from pbwt_tunnels._files.encodings import Text, decode
 from pbwt_tunnels._files.streams import PathLike, name_of, open_input
 from pbwt_tunnels._model.sites import list_names
 
 
-class SampleList(NamedTuple):
+@dataclass
+class SampleList:
     names: dict[str, int]  # each with its line, or 0 if it came from no file
     origin: str
+    drops: bool = False  # whether they are the samples to leave out
+    has_warned: bool = False
 
 
-def read_sample_list(given: PathLike | Iterable[str]) -> SampleList:
+def read_sample_list(given: PathLike | Iterable[str], drops: bool = False) -> SampleList:
     if isinstance(given, str | os.PathLike):
-        return SampleList({line: number for number, line in read_lines(given).items()}, name_of(given))
+        return SampleList({line: number for number, line in read_lines(given).items()}, name_of(given), drops)
     names: list[object] = list(given) if isinstance(given, Iterable) else [given]
+    argument = "exclude_samples=" if drops else "samples="
     if not all(isinstance(name, str | bytes) for name in names):
-        raise InputError("samples= takes sample names, or the path of a file with one on each line.")
-    return SampleList({decode(name) if isinstance(name, bytes) else str(name): 0 for name in names}, "samples=")
+        raise InputError(f"{argument} takes sample names, or the path of a file with one on each line.")
+    return SampleList({decode(name) if isinstance(name, bytes) else str(name): 0 for name in names}, argument, drops)
 
 
 def read_lines(path: PathLike) -> dict[int, str]:
@@ -52,25 +57,44 @@ def name_finder(names: Sequence[str]) -> Callable[[str, bool], int | None]:
 
 
 def choose_samples(names: Sequence[str], lists: Sequence[SampleList], origin: str) -> np.ndarray:
-    """The numbers of the samples on any list, in the order of `names`. Without a list, all."""
-    if not lists:
-        return np.arange(len(names))
-    return np.unique([number for wanted in lists for number in _find(names, wanted, origin)])
+    """The numbers, rising, of the samples that are on a list to keep, if there is one, and on none to drop."""
+    kept = np.full(len(names), all(wanted.drops for wanted in lists))
+    for wanted in sorted(lists, key=lambda wanted: wanted.drops):
+        kept[_find(names, wanted, origin)] = not wanted.drops
+        if not kept.any():
+            raise InputError(f"{wanted.origin}: it drops every sample of {origin} that is kept. Leave some out of it.")
+    return np.flatnonzero(kept)
 
 
 def _find(names: Sequence[str], wanted: SampleList, origin: str) -> list[int]:
+    """A list of people who have withdrawn may well name some who were never there."""
     find, chosen, unknown = name_finder(names), [], {}
     for name, line in wanted.names.items():
-        if (found := find(name, bool(line))) is not None:
+        if (found := find(name, bool(line))) is not None or (
+            line and (found := _in_plink_list(find, name)) is not None
+        ):
             chosen.append(found)
         elif not line or tidied(name)[:1] not in ("", "#"):
             unknown[name.strip()[:60]] = line
     if unknown:
         line = next(iter(unknown.values()))
-        raise InputError(
-            f"{wanted.origin}: {f'line {line}: ' if line else ''}{origin} has no sample {list_names(list(unknown))}. "
-            f"List names alone, with no header, spelled as they are there, such as {names[0]!r}."
-        )
-    if not chosen:
+        text = f"{wanted.origin}: {f'line {line}: ' if line else ''}{origin} has no sample {list_names(list(unknown))}"
+        if not (wanted.drops and chosen):
+            raise InputError(
+                f"{text}. List names alone, with no header, spelled as they are there, such as {names[0]!r}."
+            )
+        if not wanted.has_warned:
+            text += f", so {len(unknown):,} name(s) drop nobody. If they should, spell them as they are there."
+            warnings.warn(text, InputWarning, stacklevel=6)
+        wanted.has_warned = True
+    if not chosen and not wanted.drops:
         raise InputError(f"{wanted.origin}: the list of samples is empty. Give one name on each line.")
     return chosen
+
+
+def _in_plink_list(find: Callable[[str, bool], int | None], line: str) -> int | None:
+    """A line for `plink --keep` has a family and a name. Two samples on one line are not that."""
+    if len(cells := line.split()) not in (2, 6):
+        return None
+    family, own, both = (find(text, True) for text in (*cells[:2], "_".join(cells[:2])))
+    return both if both is not None else own if family in (None, own) else None

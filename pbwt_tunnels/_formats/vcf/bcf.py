@@ -16,11 +16,12 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError, reraise_unless_damage
 from pbwt_tunnels._files.encodings import decode, decode_names, sample_names
 from pbwt_tunnels._files.streams import Stream
-from pbwt_tunnels._formats.calls import MAX_ALTS, Calls, Reading
+from pbwt_tunnels._formats.calls import MAX_ALTS, Calls, Meta, Reading
+from pbwt_tunnels._formats.header import declared_contigs
 from pbwt_tunnels._formats.symbolic import symbolic_lengths
 from pbwt_tunnels._formats.vcf import bcf_scan, htslib, remarks, scan
+from pbwt_tunnels._formats.vcf.blocks import mark_blocks
 from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder
-from pbwt_tunnels._formats.vcf.header import contig_lengths
 from pbwt_tunnels._formats.vcf.scan import (
     CODES,
     CONTIG,
@@ -28,6 +29,7 @@ from pbwt_tunnels._formats.vcf.scan import (
     INTEGERS,
     PLAIN,
     POSITION,
+    SPAN,
     START,
     WIDTH,
     Gatherer,
@@ -53,8 +55,8 @@ class BcfReader:
         text = stream.exactly(struct.unpack("<I", start[5:])[0])
         meta, _, last = text.rstrip(b"\0\n").rpartition(b"\n")
         self.samples = decode_names(sample_names(last.split(b"\t")), origin)
-        self.lengths = contig_lengths(meta)
-        self.lines = remarks.declarations_in(meta) if reading.wants_remarks else []
+        self.meta = Meta(lines=remarks.declarations_in(meta) if reading.wants_remarks else [])
+        self.meta.declare(declared_contigs(meta))
         sites = meta + b"\n" + b"\t".join(last.split(b"\t", 8)[:8]) + b"\n\0"
         self._header, self._sites_header = start + text, start[:5] + struct.pack("<I", len(sites)) + sites
         self.columns = Columns(origin, self.samples, reading, meta)
@@ -115,6 +117,8 @@ class BcfReader:
         if len(others := piece.others):
             self._add_whole(builder, piece, others)
         found = builder.finish_with(piece, self._read_fields)
+        for calls in found if piece.table[:, SPAN].any() else ():
+            mark_blocks(calls, piece, self.columns)
         if self._reading.likelihoods:
             return list(map(self.columns.as_leans, found))
         return remarks.with_remarks(found, self._remarks(piece)) if self._reading.wants_remarks else found

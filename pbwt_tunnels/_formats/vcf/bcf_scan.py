@@ -1,7 +1,7 @@
 """The kernels that find the records of a BCF, and read those that are plain.
 
-A plain record has printable ASCII in its ID and alleles, and no symbolic ALT. Its first FORMAT field is
-GT, in one-byte integers, and no other is PS or PSL. For likelihoods, any fields will do.
+A plain record has printable ASCII in its ID and alleles, and no symbolic ALT except for one such as <*>. Its
+first FORMAT field is GT, in one-byte integers, and no other is PS or PSL. For likelihoods, any fields will do.
 """
 
 import numpy as np
@@ -9,18 +9,24 @@ import numpy as np
 from pbwt_tunnels._formats.calls import MAX_ALTS, PACKED
 from pbwt_tunnels._formats.vcf.scan import (
     ALTS,
+    BASE,
     CODES,
     CONTIG,
     DATA,
+    FIELD_BYTES,
+    FIELDS,
     INTEGERS,
     POSITION,
     ROWS,
     SITES,
+    SPAN,
     WIDTH,
     Room,
     begin_row,
     copy_bytes,
+    is_any_other,
     is_symbolic,
+    keep_fields,
     keep_plain,
     keep_whole,
     pack_calls,
@@ -70,10 +76,12 @@ def scan_records(data: UInt8, place: int, kinds: Int64_2d, room: Room) -> tuple[
         size, is_plain = row[WIDTH] * room.samples, kinds[kind, 1] > 0 and row[WIDTH] > 0
         if room.keeps_columns:
             calls, size, row[WIDTH], is_plain = 8 + shared, own, own, True
-        if is_plain and row[POSITION] < 2**31 and _has_plain_site(record[: 8 + shared], row[ALTS], room):
-            _read_plain(record[: 8 + shared], record[calls : calls + size], room, row)
+        row[SPAN] = _block_span(record[: 8 + shared], row[ALTS]) if row[ALTS] <= 1 else 0
+        if is_plain and row[POSITION] < 2**31 and _has_plain_site(record[: 8 + shared], row[ALTS]):
+            _read_plain(record[: 8 + shared], record[calls : calls + size], record[8 + shared :], room, row)
         else:
             row[CODES] = room.cursor[DATA] + calls
+            row[FIELDS], row[FIELD_BYTES] = room.cursor[DATA] + 8 + shared, own
             keep_whole(room, row, record)
         place += len(record)
     return place, STOPPED
@@ -102,7 +110,19 @@ def _survey_fields(record: np.ndarray, place: int, samples: int, row: np.ndarray
 
 
 @helper
-def _has_plain_site(site: np.ndarray, alts: int, room: Room) -> bool:
+def _block_span(site: np.ndarray, alts: int) -> int:
+    """A record states the length that its END gives it."""
+    _, size, place = typed_start(site, FIXED_BYTES)
+    _, ref, place = typed_start(site, place + size)
+    span = _word(site, 16) if _word(site, 16) < 2**31 else 0
+    if not alts:
+        return span if span > ref else 0
+    _, size, place = typed_start(site, place + ref)
+    return max(span, ref) if size >= 3 and is_any_other(site, place) else 0
+
+
+@helper
+def _has_plain_site(site: np.ndarray, alts: int) -> bool:
     place = FIXED_BYTES
     for field in range(alts + 2):  # ID, REF and the ALTs
         kind, size, place = typed_start(site, place)
@@ -111,7 +131,7 @@ def _has_plain_site(site: np.ndarray, alts: int, room: Room) -> bool:
         if field == 1 and alts * (size + 1) > len(site):  # a REF is written once for each ALT
             return False
         for i in range(place, place + size):
-            if not 32 < site[np.uint64(i)] < 127 or is_symbolic(site, i, room):
+            if not 32 < site[np.uint64(i)] < 127 or is_symbolic(site, i):
                 return False
         place += size
     for field in range(1 + 2 * (_word(site, 24) & 0xFFFF)):  # FILTER, then INFO's keys and values, are not read
@@ -123,20 +143,22 @@ def _has_plain_site(site: np.ndarray, alts: int, room: Room) -> bool:
 
 
 @helper
-def _read_plain(site: np.ndarray, calls: np.ndarray, room: Room, row: np.ndarray) -> None:
-    size = pack_calls(calls, _PACKED_FORM, room, row) if row[WIDTH] == 2 and not room.keeps_columns else 0
+def _read_plain(site: np.ndarray, calls: np.ndarray, fields: np.ndarray, room: Room, row: np.ndarray) -> None:
+    packs = row[WIDTH] == 2 and not (room.keeps_columns or row[SPAN])
+    size = pack_calls(calls, _PACKED_FORM, room, row) if packs else 0
     if size:
         row[WIDTH] = PACKED
     else:
         size = copy_bytes(calls, room.data, row[CODES]) - row[CODES]
     start = out = room.cursor[SITES]
-    if room.reads_fields:
+    _, length, place = typed_start(site, FIXED_BYTES)
+    _, length, place = typed_start(site, place + length)
+    size = keep_fields(room, row, size, fields, site[np.uint64(place)])
+    if room.reads_fields and not row[BASE]:
         out = copy_bytes(site, room.sites, out)
         for i in range(4):  # the genotypes' length, and the counts of samples and of FORMAT fields
             room.sites[np.uint64(start + 4 + i)] = room.sites[np.uint64(start + 28 + i)] = 0
-    else:
-        _, length, place = typed_start(site, FIXED_BYTES)
-        _, length, place = typed_start(site, place + length)
+    elif not room.reads_fields:
         ref = site[place : place + length]
         if not row[ALTS]:
             out = copy_bytes(_NO_ALT, room.sites, copy_bytes(ref, room.sites, out))

@@ -8,7 +8,21 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._formats.calls import MAX_ALTS, NO_ALLELE, RECORD, Calls, Note, Reading, allele_lines, id_lines
-from pbwt_tunnels._formats.vcf.scan import ALTS, CODES, CONTIG, LINE, PLAIN, POSITION, WIDTH, Piece, SiteFields
+from pbwt_tunnels._formats.vcf.scan import (
+    ALTS,
+    BASE,
+    CODES,
+    CONTIG,
+    FIELD_BYTES,
+    FIELDS,
+    LINE,
+    PLAIN,
+    POSITION,
+    SPAN,
+    WIDTH,
+    Piece,
+    SiteFields,
+)
 from pbwt_tunnels._kernels.arrays import Int8, Int32, Int64, Int64_2d
 from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels._model.lines import Lines
@@ -34,6 +48,7 @@ class CallsBuilder:
         self._ids: list[str] = []  # up to the last site that has one
         self._lengths: dict[int, int] = {}
         self._notes: dict[int, Note] = {}
+        self._blocks: dict[int, tuple[int, int, int]] = {}
         self._no_calls = -1  # the offset of codes that are all missing, once there are any
         self._last_sets = np.empty(0, np.int32)
 
@@ -89,18 +104,24 @@ class CallsBuilder:
         """Give the last record's ALTs their lengths as symbolic alleles."""
         self._lengths.update(enumerate(lengths, len(self._alleles) - len(lengths)))
 
+    def note_block(self, span: int, columns: bytes) -> None:
+        """The record under way is a reference block, with these bytes from FORMAT on."""
+        self._blocks[self._place[1]] = span, self._keep(np.frombuffer(columns, np.int8)), len(columns)
+
     def finish(self) -> list[Calls]:
         """The calls of each run of records on one contig."""
         return self._by_contig(*self._single())
 
     def finish_with(self, piece: Piece, read_fields: Callable[[Piece], SiteFields]) -> list[Calls]:
         """The same, with the plain records of the piece whose codes are shared."""
+        for order, block in self._blocks.items():
+            piece.table[order, [SPAN, FIELDS, FIELD_BYTES]] = block
         plain = piece.table[:, PLAIN]
         if not plain.any():
             return self.finish()
         counts = plain * np.maximum(piece.table[:, ALTS], not self._is_panel)
         if self._reads_fields:
-            return self._by_contig(*self._with_plain(piece, counts, read_fields(piece)))
+            return self._by_contig(*self._with_plain(piece, counts, _with_blocks(read_fields(piece), piece, counts)))
         fields = SiteFields(Lines(piece.plain_sites.tobytes()), Lines.dots(counts.sum()))
         return self._by_contig(*self._with_plain(piece, counts, fields))
 
@@ -139,6 +160,18 @@ class CallsBuilder:
         order = np.argsort(np.append(rows[:, RECORD], others[:, RECORD]), kind="stable")
         alleles, ids = (Lines.joined(pair).take(order) for pair in ((plain.alleles, alleles), (plain.ids, ids)))
         return np.concatenate([rows, others])[order], alleles, ids, np.append(lengths, other_lengths)[order]
+
+
+def _with_blocks(fields: SiteFields, piece: Piece, counts: np.ndarray) -> SiteFields:
+    """cyvcf2 has read those of the other plain records."""
+    if not piece.table[:, BASE].any():
+        return fields
+    bases = piece.table[:, BASE].repeat(counts)
+    is_block = bases > 0
+    lines = np.tile(np.frombuffer(b"N\t<*>\n", np.uint8), (int(is_block.sum()), 1))
+    lines[:, 0], order = bases[is_block], np.argsort(np.argsort(is_block, kind="stable"))
+    both = (fields.alleles, Lines(lines.tobytes())), (fields.ids, Lines.dots(len(lines)))
+    return SiteFields(*(Lines.joined(pair).take(order) for pair in both))
 
 
 @kernel

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._formats.calls import NO_ALLELE
+from pbwt_tunnels._formats.symbolic import is_deletion
 from pbwt_tunnels._formats.vcf.fields import COUNT, KEY, NO_MORE, UNIT, Layout
 from pbwt_tunnels._kernels.arrays import Bools, Int8_3d, Int32, Int32_3d, Int64, UInt8, UInt8_2d
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
@@ -18,7 +19,7 @@ NO_DOSAGE = 255
 BCF_POSITIONS = 2**31 - 1
 FREQUENCY_UNIT, DR2_UNIT = 10**6, 10**3
 
-_TAB, _NEWLINE, _COMMA, _DOT, _COLON, _SLASH, _BAR, _DIGIT = b"\t\n,.:/|0"
+_TAB, _NEWLINE, _COMMA, _DOT, _COLON, _SLASH, _BAR, _DIGIT, _MINUS = b"\t\n,.:/|0-"
 _QUAL_AND_FILTER, _SVLEN_IS, _END_IS, _AF_IS, _DR2_IS, _IMPUTED = (
     np.frombuffer(text, np.uint8) for text in (b"\t.\t.\t", b"SVLEN=", b";END=", b"AF=", b";DR2=", b";IMP")
 )
@@ -65,7 +66,7 @@ _NO_REMARKS = Encoded(np.empty(0, np.uint8), np.empty(0, np.int64))
 
 class _Fields(NamedTuple):
     positions: Int64
-    lengths: Int64
+    lengths: Int64  # as SVLEN has them up to VCF 4.3, where a deletion's is negative
     ends: Int64  # of a symbolic allele that covers the reference; else 0
     ids: UInt8
     id_edges: Int64
@@ -74,9 +75,10 @@ class _Fields(NamedTuple):
     numbers: Int32_3d
     layout: Layout
     remarks: Encoded
+    edges: Int64  # where each record is written
 
 
-def encoded(chunk: Chunk, layout: Layout, bcf_contig: int | None, remarks: Encoded | None = None) -> memoryview:
+def encoded(chunk: Chunk, layout: Layout, bcf_contig: int | None, remarks: Encoded | None = None) -> Encoded:
     """As text, unless it is given the contig's number in a BCF header, and any remarks as BCF has them."""
     remarks = remarks or (Encoded(chunk.remarks.array, chunk.remarks.edges) if chunk.remarks else _NO_REMARKS)
     sites, name, (count, samples, width) = chunk.sites, chunk.contig.encode(), chunk.codes.shape
@@ -84,6 +86,8 @@ def encoded(chunk: Chunk, layout: Layout, bcf_contig: int | None, remarks: Encod
     ends = np.zeros_like(lengths)
     for site in np.flatnonzero((lengths > 0) & (sites.positions + lengths <= BCF_POSITIONS)).tolist():
         ends[site] = (sites.positions[site] + lengths[site]) * ("<INS" not in sites.alleles[site].upper())
+    for site in np.flatnonzero(lengths).tolist():
+        lengths[site] *= -1 if is_deletion(sites.alleles[site].partition("\t")[2]) else 1
     fields = _Fields(
         sites.positions.copy(),
         lengths,
@@ -95,20 +99,24 @@ def encoded(chunk: Chunk, layout: Layout, bcf_contig: int | None, remarks: Encod
         np.ascontiguousarray(chunk.numbers),
         layout,
         remarks,
+        np.empty(count, np.int64),
     )
     per_site = len(name) + 200 + samples * (3 * width + 5 * bool(layout.dosage_key) + 9 * chunk.numbers.shape[2])
     out = np.empty(count * per_site + len(sites.ids.text) + len(remarks.data) + 4 * len(sites.alleles.text), np.uint8)
     codes = np.ascontiguousarray(chunk.codes)
     if bcf_contig is None:
-        return out[: _write_text(np.frombuffer(name, np.uint8), fields, codes, chunk.estimates, out)].data
-    flat = codes.reshape(count, samples * width).view(np.uint8)
-    return out[: _write_bcf(bcf_contig, fields, flat, width, chunk.estimates, out)].data
+        size = _write_text(np.frombuffer(name, np.uint8), fields, codes, chunk.estimates, out)
+    else:
+        flat = codes.reshape(count, samples * width).view(np.uint8)
+        size = _write_bcf(bcf_contig, fields, flat, width, chunk.estimates, out)
+    return Encoded(out[:size], np.append(fields.edges, size))
 
 
 @kernel
 def _write_text(contig: UInt8, fields: _Fields, codes: Int8_3d, estimates: Estimates, out: UInt8) -> int:
     at, remarks = 0, fields.remarks
     for site in range(len(codes)):
+        fields.edges[site] = at
         at = _decimal(out, _byte(out, _text(out, at, contig), _TAB), fields.positions[site], 1)
         at = _text(out, _byte(out, at, _TAB), fields.ids[fields.id_edges[site] : fields.id_edges[site + 1] - 1])
         at = _text(
@@ -137,9 +145,10 @@ def _text_info(out: np.ndarray, at: int, fields: _Fields, estimates: Estimates, 
         at = _decimal(out, _text(out, at, _AF_IS), estimates.frequency[site], FREQUENCY_UNIT)
         at = _decimal(out, _text(out, at, _DR2_IS), estimates.dr2[site], DR2_UNIT)
         at = _text(out, at, _IMPUTED[: len(_IMPUTED) * estimates.is_imputed[site]])
-        at = _text(out, at, _IMPUTED[: fields.lengths[site] > 0])
+        at = _text(out, at, _IMPUTED[: fields.lengths[site] != 0])
     if fields.lengths[site]:
-        at = _decimal(out, _text(out, at, _SVLEN_IS), fields.lengths[site], 1)
+        at = _text(out, at, _SVLEN_IS)
+        at = _decimal(out, _byte(out, at, _MINUS) if fields.lengths[site] < 0 else at, abs(fields.lengths[site]), 1)
         return _decimal(out, _text(out, at, _END_IS), fields.ends[site], 1) if fields.ends[site] else at
     return at if len(estimates.dosage) else _byte(out, at, _DOT)
 
@@ -207,13 +216,14 @@ def _decimal(out: np.ndarray, at: int, value: int, unit: int) -> int:
 def _write_bcf(contig: int, fields: _Fields, codes: UInt8_2d, width: int, estimates: Estimates, out: UInt8) -> int:
     at, samples, layout = 0, codes.shape[1] // width, fields.layout
     for site in range(len(codes)):
+        fields.edges[site] = at
         start, name = at, fields.ids[fields.id_edges[site] : fields.id_edges[site + 1] - 1]
         at = _string(out, at + 32, name[: 0 if len(name) == 1 and name[0] == _DOT else len(name)])
         at, alleles, ref_length = _bcf_alleles(
             out, at, fields.alleles[fields.allele_edges[site] : fields.allele_edges[site + 1] - 1]
         )
         at, infos, quality = _bcf_info(out, at, fields, estimates, site)
-        ref_length = fields.lengths[site] + 1 if fields.ends[site] else ref_length
+        ref_length = abs(fields.lengths[site]) + 1 if fields.ends[site] else ref_length
         middle = at
         at = _text(out, _key(out, at, _GT, width, _INT8), codes[site]) if layout.has_calls else at
         if layout.dosage_key:

@@ -14,12 +14,12 @@ from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 
 
-def export_panel(data: PanelData, path: PathLike, sites_only: bool = False) -> None:
-    header = Header(data.samples.names, [contig.name for contig in data.contigs], ("GT",), data.origin, data.files)
+def export_panel(data: PanelData, path: PathLike, sites_only: bool, write_index: bool) -> None:
+    names = [contig.name for contig in data.contigs]
+    header = Header(data.samples.names, names, ("GT",), data.origin, data.files, data.lengths({}))
     if sites_only:
-        write_vcf(header._replace(samples=(), fields=()), _sites(data), path)
-    else:
-        write_vcf(header, _chunks(data), path)
+        header = header._replace(samples=(), fields=())
+    write_vcf(header, _sites(data) if sites_only else _chunks(data), path, write_index=write_index)
 
 
 def _sites(data: PanelData) -> Iterator[Chunk]:

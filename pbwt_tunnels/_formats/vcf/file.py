@@ -9,7 +9,7 @@ from typing import Any
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.workers import read_ahead, thread_map
 from pbwt_tunnels._files.streams import DAMAGE, Stream, is_regular, name_of
-from pbwt_tunnels._formats.calls import Calls, Reading, checked_calls
+from pbwt_tunnels._formats.calls import Calls, Meta, Reading, checked_calls
 from pbwt_tunnels._formats.vcf.bcf import BcfReader
 from pbwt_tunnels._formats.vcf.scan import Piece, Run, between
 from pbwt_tunnels._formats.vcf.tabix import Bins, open_at, read_bins
@@ -36,8 +36,7 @@ class VcfFile:
         else:
             self._reader = TextReader(self.origin, stream, regions.may_hold if regions else None, reading)
         self.samples: list[str] = self._reader.samples
-        self.lengths: dict[str, int] = self._reader.lengths
-        self.lines: list[str] = self._reader.lines
+        self.meta: Meta = self._reader.meta
         check_names(self.samples, self.origin)
         self._reads_ahead = threads > 1 and is_regular(path)  # a thread that waits on a pipe could not be stopped
         self._threads = threads if len(self.samples) >= _SAMPLES_FOR_THREADS else 1

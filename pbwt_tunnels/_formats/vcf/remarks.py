@@ -10,6 +10,7 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError, reraise_unless_damage
 from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._formats.calls import RECORD, Calls
+from pbwt_tunnels._formats.symbolic import is_deletion
 from pbwt_tunnels._formats.vcf import htslib
 from pbwt_tunnels._formats.vcf.encoding import Encoded
 from pbwt_tunnels._model.lines import Lines
@@ -69,6 +70,30 @@ def with_remarks(parts: Sequence[Calls], columns: Iterable[Sequence[bytes]]) -> 
     """`columns` are those of each record of the piece that the calls are from."""
     lines = Lines.of(["\t".join([decode(column.strip()) or "." for column in record]) for record in columns])
     return [replace(calls, remarks=lines.take(calls.table[:, RECORD])) for calls in parts]
+
+
+def with_old_signs(remarks: Lines, alleles: Lines) -> Lines:
+    """From VCF 4.4 on a deletion's SVLEN is positive. We write 4.2, where it is negative."""
+    if b"SVLEN=" not in remarks.text or b"<" not in alleles.text:
+        return remarks
+
+    def signed(line: str, alts: list[str]) -> str:
+        if not (found := re.search(r"(?<=[\t;]SVLEN=)[^;]*", line)) or len(values := found[0].split(",")) != len(alts):
+            return line
+        values = ["-" * (is_deletion(alt) and bp.isdecimal()) + bp for alt, bp in zip(alts, values, strict=True)]
+        return line[: found.start()] + ",".join(values) + line[found.end() :]
+
+    alts = (pair.partition("\t")[2].split(",") for pair in alleles.strings())
+    return Lines.of(list(map(signed, remarks.strings(), alts)))
+
+
+def stated_ends(remarks: Lines) -> np.ndarray:
+    """Each one's END, or 0."""
+    ends = np.zeros(len(remarks.edges) - 1, np.int64)
+    found = [(end.start(), int(end[1])) for end in re.finditer(rb"[\t;]END=([0-9]{1,12})\b", remarks.text)]
+    places, values = np.array(found, np.int64).reshape(-1, 2).T
+    ends[np.searchsorted(remarks.edges, places, "right") - 1] = values
+    return ends
 
 
 def in_bcf(remarks: Lines, header: bytes, contig: str, origin: str) -> Encoded:

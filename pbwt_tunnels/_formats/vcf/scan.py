@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pbwt_tunnels._formats.calls import Reading
+from pbwt_tunnels._formats.symbolic import ANY_OTHER
 from pbwt_tunnels._kernels.arrays import Int64, Int64_2d, UInt8
 from pbwt_tunnels._kernels.bits import ALL, ONE, ZERO
 from pbwt_tunnels._kernels.intrinsics import lanes_like
@@ -22,9 +23,13 @@ BLOCK_BYTES = 2**20
 PIECE_BYTES = 2**21
 PIECE_RECORDS = 2**14
 
-PLAIN, START, END, LINE, CONTIG, POSITION, CODES, WIDTH, ALTS, INTEGERS, COLUMNS = range(11)
+PLAIN, START, END, LINE, CONTIG, POSITION, CODES, WIDTH, ALTS, INTEGERS, SPAN, FIELDS, FIELD_BYTES, BASE, COLUMNS = (
+    range(15)
+)
 """Columns of the table. A record lies from START to END in `sites` if it is PLAIN, and in `data` if not. CODES and
-WIDTH are as OFFSET and WIDTH in `Calls.table`. POSITION is -1 and LINE is 0 if unknown. INTEGERS is for BCF."""
+WIDTH are as OFFSET and WIDTH in `Calls.table`. POSITION is -1 and LINE is 0 if unknown. INTEGERS is for BCF.
+SPAN is as `block_span`. A block's bytes from FORMAT on lie at FIELDS in `data`, if its genotypes are read.
+Most of a gVCF is such blocks, so cyvcf2 never reads their fields: BASE, the first of REF, is all that is needed."""
 
 REMARKS = INTEGERS
 """For a plain line of text: where its QUAL lies in `data`, followed by the columns up to FORMAT."""
@@ -32,7 +37,8 @@ REMARKS = INTEGERS
 ROWS, DATA, SITES, NEXT_LINE = range(4)
 """Places in `Room.cursor`."""
 
-_LESS, _STAR, _N = b"<*N"
+_LESS = ord("<")
+_STAR, _NON_REF, _X = (np.frombuffer(alt.encode(), np.uint8) for alt in ANY_OTHER)
 _EVEN_BITS = np.uint64(0x5555555555555555)
 
 
@@ -150,7 +156,8 @@ def between(pieces: Iterable[Piece], run: Run) -> Iterator[Piece]:
             for names in (run.contigs[:1], run.contigs[-1:], wanted)
         )
         stop = np.append((positions >= 0) & (~on_any | (on_last & (positions > run.end))), True).argmax()
-        first = np.append(((positions < 0) | ~on_first | (positions >= run.start))[:stop], True).argmax()
+        reaches = positions + np.maximum(piece.table[:, SPAN], 1) > run.start
+        first = np.append(((positions < 0) | ~on_first | reaches)[:stop], True).argmax()
         if first < stop:
             yield piece._replace(table=piece.table[first:stop])
         if stop < len(piece.table):
@@ -186,10 +193,31 @@ def _count(room: Room) -> None:
 
 
 @helper
-def is_symbolic(text: np.ndarray, place: int, room: Room) -> bool:
-    """Whether an allele that may have a length begins here. Likelihoods often have <*> or <NON_REF>, which has none."""
-    following = text[np.uint64(min(place + 1, len(text) - 1))]
-    return text[np.uint64(place)] == _LESS and not (room.keeps_columns and following in (_STAR, _N))
+def is_symbolic(text: np.ndarray, place: int) -> bool:
+    """Whether an allele that may have a length of its own begins here."""
+    return text[np.uint64(place)] == _LESS and not is_any_other(text, place)
+
+
+@helper
+def is_any_other(text: np.ndarray, place: int) -> bool:
+    return begins_with(text, place, _STAR) or begins_with(text, place, _NON_REF) or begins_with(text, place, _X)
+
+
+@helper
+def begins_with(text: np.ndarray, place: int, start: np.ndarray) -> bool:
+    same = place + len(start) <= len(text)
+    for i in range(len(start) if same else 0):
+        same &= text[np.uint64(place + i)] == start[i]
+    return same
+
+
+@helper
+def keep_fields(room: Room, row: np.ndarray, code_bytes: int, fields: np.ndarray, base: int) -> int:
+    """Those of a block, after its genotypes. Returns the bytes of both."""
+    if not row[SPAN] or room.keeps_columns or room.keeps_remarks:
+        return code_bytes
+    row[FIELDS], row[FIELD_BYTES], row[BASE] = row[CODES] + code_bytes, len(fields), base
+    return copy_bytes(fields, room.data, row[FIELDS]) - row[CODES]
 
 
 @helper

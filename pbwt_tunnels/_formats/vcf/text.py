@@ -11,12 +11,13 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.encodings import Text, bare
 from pbwt_tunnels._files.streams import Stream
-from pbwt_tunnels._formats.calls import Calls, Reading
+from pbwt_tunnels._formats.calls import Calls, Meta, Reading
+from pbwt_tunnels._formats.header import declared_contigs
 from pbwt_tunnels._formats.vcf import htslib, remarks, scan, text_scan
+from pbwt_tunnels._formats.vcf.blocks import mark_blocks
 from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder
-from pbwt_tunnels._formats.vcf.header import contig_lengths
 from pbwt_tunnels._formats.vcf.last_line import check_last_line
-from pbwt_tunnels._formats.vcf.scan import CONTIG, END, LINE, PLAIN, POSITION, REMARKS, START, Gatherer, Piece
+from pbwt_tunnels._formats.vcf.scan import CONTIG, END, LINE, PLAIN, POSITION, REMARKS, SPAN, START, Gatherer, Piece
 from pbwt_tunnels._formats.vcf.text_lines import (
     FIXED,
     META,
@@ -37,8 +38,7 @@ class TextReader:
         self, origin: str, stream: Stream, wanted: Callable[[str, int], bool] | None, reading: Reading
     ) -> None:
         self.origin, self._text, self._reading = origin, Text(stream), reading
-        self.lengths: dict[str, int] = {}
-        self.lines: list[str] = []
+        self.meta = Meta()
         self._header_lines, columns = self._read_header()
         self._parser = LineParser(origin, columns, wanted, reading.is_panel)
         self.samples = self._parser.samples
@@ -57,11 +57,12 @@ class TextReader:
                 return number, columns
             if line and not line.startswith((b"#", b'"#')):
                 break
-            self.lengths |= contig_lengths(line)
-            self.lines += remarks.declarations_in(line) if self._reading.wants_remarks else ()
+            self.meta.declare(declared_contigs(line))
+            self.meta.lines += remarks.declarations_in(line) if self._reading.wants_remarks else ()
         raise InputError(
             f"{self.origin}: this is not a VCF, a BCF or an index: no #CHROM line comes before its data. "
-            "Give one of those, with its header, or a VCF Zarr store, a .pgen or a tree sequence."
+            "Give one of those, with its header, or a .pgen, a .bed, a .hap or .haps, a VCF Zarr store, a tree "
+            "sequence, or a raw file of 23andMe or AncestryDNA."
         )
 
     def pieces(self) -> Iterator[Piece]:
@@ -124,6 +125,8 @@ class TextReader:
         )
         self._parser.add(builder, lines)
         found = builder.finish_with(piece, self._read_fields)
+        for calls in found if piece.table[:, SPAN].any() else ():
+            mark_blocks(calls, piece, self.columns)
         if self._reading.likelihoods:
             return list(map(self.columns.as_leans, found))
         return remarks.with_remarks(found, _remarks(piece)) if self._reading.wants_remarks else found

@@ -10,7 +10,7 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.encodings import decode, decode_names, sample_names, unquoted
 from pbwt_tunnels._formats.calls import position_error
 from pbwt_tunnels._formats.phase_sets import phase_set_numbers
-from pbwt_tunnels._formats.symbolic import info_field, symbolic_lengths
+from pbwt_tunnels._formats.symbolic import block_span, info_field, symbolic_lengths
 from pbwt_tunnels._formats.vcf import htslib
 from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder, Site
 from pbwt_tunnels._kernels.arrays import UInt8
@@ -40,6 +40,7 @@ class _Record(NamedTuple):
     line: int
     name: bytes
     info: bytes  # if it has a symbolic ALT
+    span: int  # as `block_span`
 
 
 class LineParser:
@@ -113,16 +114,19 @@ class LineParser:
             raise InputError(f"{self._place(number, fields)}: the line holds a NUL byte. Copy or make the file again.")
         if alt == b"." and self._is_panel:
             return None
-        genotypes = fields[8] if not self._wanted or self._wanted(decode(contig), int(position)) else b""
+        site = int(position), decode(ref), [] if alt == b"." else decode(alt).split(",")
+        span = block_span(*site, info_field(fields[7], b"END")) if alt[:1] in b".<" else 0
+        genotypes = fields[8] if span or not self._wanted or self._wanted(decode(contig), site[0]) else b""
         return _Record(
             contig,
-            (int(position), decode(ref), [] if alt == b"." else decode(alt).split(",")),
+            site,
             genotypes,
             bool(may_be_odd) and _is_odd(np.frombuffer(genotypes, np.uint8)),
             order,
             number,
             fields[2].strip(),
             fields[7] if b"<" in alt else b"",
+            span,
         )
 
     def _add_refused(self, builder: CallsBuilder, record: _Record) -> None:
@@ -158,7 +162,9 @@ def _note_labels(builder: CallsBuilder, record: _Record) -> None:
     position, _, alts = record.site
     if record.name not in (b".", b""):
         builder.name_last(len(alts), decode(record.name))
-    if info := record.info:
+    if record.span:
+        builder.note_block(record.span, record.genotypes)
+    elif info := record.info:
         builder.measure_last(symbolic_lengths(position, alts, info_field(info, b"SVLEN"), info_field(info, b"END")))
 
 

@@ -1,8 +1,8 @@
 """The kernels that find the lines of a text VCF, and read those that are plain.
 
-A plain line has tabs between its columns, and printable ASCII in those that are read. Its ALTs are not
-symbolic. Its FORMAT begins with GT and has no PS or PSL. Each call has one or two alleles, each `.` or a
-number below 63. For likelihoods, any FORMAT will do, with a column for each sample.
+A plain line has tabs between its columns, and printable ASCII in those that are read. No ALT is symbolic,
+except for one such as <*>. Its FORMAT begins with GT and has no PS or PSL. Each call has one or two alleles, each
+`.` or a number below 63. For likelihoods, any FORMAT will do, with a column for each sample.
 """
 
 import numpy as np
@@ -10,17 +10,22 @@ import numpy as np
 from pbwt_tunnels._formats.calls import MAX_ALTS, NO_ALLELE, PACKED
 from pbwt_tunnels._formats.vcf.scan import (
     ALTS,
+    BASE,
     CODES,
     CONTIG,
     POSITION,
     REMARKS,
     ROWS,
     SITES,
+    SPAN,
     WIDTH,
     Room,
     begin_row,
+    begins_with,
     copy_bytes,
+    is_any_other,
     is_symbolic,
+    keep_fields,
     keep_plain,
     keep_whole,
     pack_calls,
@@ -32,6 +37,7 @@ _TAB, _NEWLINE, _QUOTE, _HASH, _COMMA, _DOT, _COLON, _PHASED, _UNPHASED, _ZERO =
 _GT, _PS, _PSL = (int.from_bytes(key, "big") for key in (b"GT", b"PS", b"PSL"))
 _LAST_POSITION = 2**31 - 2  # that every release of cyvcf2 reads
 _BEFORE_POSITION, _AFTER_ALT = np.frombuffer(b"c\t", np.uint8), np.frombuffer(b"\t.\t.\t.\n", np.uint8)
+_END_IS, _SEMICOLON = np.frombuffer(b"END=", np.uint8), ord(";")
 _PACKED_FORM = 0x7C30, 0xFFFE, 0x0930, 0xFFFE, 0x0A30, 0xFFFE, 1, 1  # a digit, then `|`, a tab or a newline
 
 
@@ -46,7 +52,7 @@ def scan_lines(text: UInt8, place: int, contig: UInt8, number: int, room: Room) 
         begin_row(room, row)
         row[POSITION], at = _position(text, end + 1) if end > place and text[place] != _HASH else (-1, place)
         if row[POSITION] >= 0:
-            if not _same_bytes(text[place:end], contig):
+            if end - place != len(contig) or not begins_with(text, place, contig):
                 return place, end - place
             row[CONTIG] = number
             after = _read_plain(text, end + 1, at, room, row)
@@ -65,8 +71,12 @@ def _read_plain(text: np.ndarray, position: int, name: int, room: Room, row: np.
     ref = _field_end(text, name) + 1
     alt = _field_end(text, ref) + 1 if ref else 0
     alts_end = _field_end(text, alt) if alt else -1
-    row[ALTS] = _count_alts(text, ref, alt, alts_end, room) if alts_end > 0 else -1
+    row[ALTS] = _count_alts(text, ref, alt, alts_end) if alts_end > 0 else -1
     calls = _format_start(text, alts_end) if 0 <= row[ALTS] <= MAX_ALTS else 0
+    if calls and (row[ALTS] == 0 or (row[ALTS] == 1 and is_any_other(text, alt))):
+        span = _end_position(text, alts_end, calls) - row[POSITION] + 1
+        row[SPAN] = max(span, alt - ref - 1) if row[ALTS] or span >= alt - ref else 0
+    keys = calls
     if room.keeps_columns:
         size, end = _columns(text, calls, room, row) if calls else (0, 0)
     else:
@@ -74,11 +84,12 @@ def _read_plain(text: np.ndarray, position: int, name: int, room: Room, row: np.
         size, end = _genotypes(text, calls, room, row) if calls else (0, 0)
     if not size or row[ALTS] * (alt - ref) > end - position:  # a REF is written once for each ALT
         return 0
+    size = keep_fields(room, row, size, text[keys:end], text[np.uint64(ref)])
     out = room.cursor[SITES]
-    if room.reads_fields:
+    if room.reads_fields and not row[BASE]:
         out = copy_bytes(text[position:alts_end], room.sites, copy_bytes(_BEFORE_POSITION, room.sites, out))
         out = copy_bytes(_AFTER_ALT, room.sites, out)
-    else:
+    elif not room.reads_fields:
         place = alt
         for _ in range(max(row[ALTS], 1)):
             out = copy_bytes(text[ref:alt], room.sites, out)
@@ -107,24 +118,23 @@ def _field_end(text: np.ndarray, start: int) -> int:
 
 
 @helper
-def _position(text: np.ndarray, start: int) -> tuple[int, int]:
-    """Its value or -1, and the next field's place."""
-    value, place = 0, start
+def _digits(text: np.ndarray, place: int) -> tuple[int, int]:
+    """Their value, and the place after them. It stops once they are too many for a plain line's position."""
+    value = 0
     while _ZERO <= text[np.uint64(place)] <= _ZERO + 9 and value <= _LAST_POSITION:
         value, place = 10 * value + wide(text[np.uint64(place)]) - _ZERO, place + 1
+    return value, place
+
+
+@helper
+def _position(text: np.ndarray, start: int) -> tuple[int, int]:
+    """Its value or -1, and the next field's place."""
+    value, place = _digits(text, start)
     return value if place > start and value <= _LAST_POSITION and text[np.uint64(place)] == _TAB else -1, place + 1
 
 
 @helper
-def _same_bytes(one: np.ndarray, other: np.ndarray) -> bool:
-    same = len(one) == len(other)
-    for i in range(len(one) if same else 0):
-        same &= one[i] == other[i]
-    return same
-
-
-@helper
-def _count_alts(text: np.ndarray, ref: int, alt: int, end: int, room: Room) -> int:
+def _count_alts(text: np.ndarray, ref: int, alt: int, end: int) -> int:
     """-1 if any allele is not plain."""
     if end == alt + 1 and text[np.uint64(alt)] == _DOT:
         return 0
@@ -135,7 +145,7 @@ def _count_alts(text: np.ndarray, ref: int, alt: int, end: int, room: Room) -> i
             sound &= i > first + (text[np.uint64(first)] == _DOT)
             alts, first = alts + 1, i + 1
         else:
-            sound &= byte != _COMMA and not is_symbolic(text, i, room)
+            sound &= byte != _COMMA and not is_symbolic(text, i)
     return alts if sound else -1
 
 
@@ -147,6 +157,15 @@ def _format_start(text: np.ndarray, place: int) -> int:
         if text[np.uint64(place)] != _TAB:
             return 0
     return place + 1
+
+
+@helper
+def _end_position(text: np.ndarray, start: int, stop: int) -> int:
+    """The END among these columns, or 0."""
+    for place in range(start + 1, stop):
+        if text[np.uint64(place - 1)] in (_TAB, _SEMICOLON) and begins_with(text, place, _END_IS):
+            return _digits(text, place + len(_END_IS))[0]
+    return 0
 
 
 @helper

@@ -11,13 +11,15 @@ import numpy as np
 from pbwt_tunnels._formats import likelihoods
 from pbwt_tunnels._formats.calls import OFFSET, RECORD, WIDTH, Calls, Reading
 from pbwt_tunnels._formats.likelihoods import END, MISSING, Values, with_leans
+from pbwt_tunnels._formats.symbolic import ANY_OTHER
 from pbwt_tunnels._formats.vcf.bcf_scan import BYTES_OF_KIND, FIXED_BYTES, typed_integer, typed_start
 from pbwt_tunnels._kernels.arrays import Bools, Float32_3d, Int64_2d, UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
 _TAB, _NEWLINE, _PLUS, _COMMA, _MINUS, _DOT, _SLASH, _ZERO, _COLON, _E, _I, _BAR = b"\t\n+,-./0:ei|"
 _INT32, _FLOAT, _MISSING_FLOAT = 3, 5, 0x7F800001
-_FIRST_PROBES, _LATER_PROBES, _PROBED_CALLS = 128, 2, 2**17
+_FIRST_PROBES, _LATER_PROBES, _PROBED_CALLS, _BLOCKS_PASSED = 128, 2, 2**17, 64
+_NO_ALT = b".", *(alt.encode() for alt in ANY_OTHER)
 
 
 class Columns:
@@ -63,7 +65,7 @@ class Columns:
 
     def probe(self, block: Any) -> None:
         """It begins with a record. The first blocks are probed more, since there may be no others."""
-        if self.reading.probe and (records := list(self._some(bytes(block), self._wanted))):
+        if self.reading.probe and (records := list(self._some(bytes(block), self._wanted, _BLOCKS_PASSED))):
             self._probed += records
             self._weights += [len(block) / len(records)] * len(records)
             self._wanted = max(_LATER_PROBES, self._wanted - len(records))
@@ -90,24 +92,37 @@ class Columns:
         data = np.frombuffer(bytearray().join(records), np.uint8)
         return self.values(data, np.stack([np.cumsum(sizes) - sizes, sizes], axis=1))
 
-    def _some(self, block: bytes, count: int) -> Iterator[bytes]:
-        """Up to so many of a block's records. A few are its first, and more are spread along it."""
+    def _some(self, block: bytes, count: int, passed: int = 0) -> Iterator[bytes]:
+        """Up to so many of a block's records. A few are its first, and more are spread along it.
+
+        For each, so many without ALT may be `passed` over: a gVCF has those even where nothing was to be sequenced.
+        """
         place, stride = 0, len(block) // count * (count > _LATER_PROBES)
         for _ in range(count):
-            if self.meta is None:
-                if not (end := block.find(b"\n", place) + 1):
-                    return
-                columns = block[place:end].split(b"\t", 8)
-                yield from columns[8:] if block[place] != ord("#") else ()
-                place = block.find(b"\n", max(end - 1, place + stride)) + 1 or len(block)
-                continue
             goal = place + stride
-            while place <= goal:
-                if place + FIXED_BYTES > len(block):
+            for _ in range(1 + passed):
+                if not (found := self._record_at(block, place, goal)):
                     return
-                shared, own = struct.unpack_from("<II", block, place)
-                place += 8 + shared + own
-            yield block[place - own : place]
+                record, has_alt, place = found
+                if has_alt or not passed:
+                    yield from filter(None, [record])
+                    break
+
+    def _record_at(self, block: bytes, place: int, goal: int) -> tuple[bytes, bool, int] | None:
+        """One from `place` to `goal`, whether it has an ALT, and where the next after `goal` begins."""
+        if self.meta is None:
+            if not (end := block.find(b"\n", place) + 1):
+                return None
+            columns = (block[place:end].rstrip(b" \r\n") + b"\n").split(b"\t", 8) if block[place] != ord("#") else []
+            after = block.find(b"\n", max(end - 1, goal)) + 1 or len(block)
+            return b"".join(columns[8:]), len(columns) > 8 and columns[4] not in _NO_ALT, after
+        while True:
+            if place + FIXED_BYTES > len(block):
+                return None
+            (shared, own, alleles), start = struct.unpack_from("<II18xH", block, place), place + FIXED_BYTES
+            if (place := place + 8 + shared + own) > goal:
+                unnamed = any(alt in block[start : place - own] for alt in _NO_ALT[1:])
+                return block[place - own : place], alleles > 1 + unnamed, place
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
@@ -132,7 +147,7 @@ def _text_values(text: UInt8, spans: Int64_2d, key: int, has_key: Bools, found: 
                 if byte != _COLON:
                     break
             else:
-                name = name << 8 | byte if name < 2**32 else name
+                name = name << 8 | byte if name < 2**48 else name
             place += 1
         for sample in range(found.shape[1] * (field >= 0)):
             place = _text_column(text, place, field, found[count, sample])

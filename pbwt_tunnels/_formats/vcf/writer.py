@@ -7,11 +7,15 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.version import __version__
 from pbwt_tunnels._base.workers import thread_map
 from pbwt_tunnels._files.output import Data, open_compressing, refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._formats.vcf import remarks
+from pbwt_tunnels._formats.vcf.csi import CsiWriter, Runs
 from pbwt_tunnels._formats.vcf.encoding import BCF_POSITIONS, Chunk, encoded
 from pbwt_tunnels._formats.vcf.fields import Layout, header_lines
 
@@ -40,44 +44,61 @@ class Header(NamedTuple):
     lines: Sequence[str] = ()
 
 
-def write_vcf(header: Header, chunks: Iterable[Chunk], path: PathLike, threads: int = 1) -> int:
+def write_vcf(
+    header: Header, chunks: Iterable[Chunk], path: PathLike, threads: int = 1, write_index: bool = False
+) -> int:
     """BCF for `.bcf`, bgzipped VCF for `.gz`, else VCF. Returns the number of records."""
     name, records = os.fspath(path), 0
     refuse_overwrite(path, header.files)
     as_bcf, numbers = name.lower().endswith((".bcf", ".bcf.gz")), {c: n for n, c in enumerate(header.contigs)}
+    index = CsiWriter(path, header.contigs if as_bcf else None) if write_index else None
     if found := re.search(_OTHER_FORMATS, name.lower()):
         text = f"{name}: it is written as VCF, though its name says {found[0]}. Name it .vcf.gz or .bcf."
         warnings.warn(text, InputWarning, stacklevel=4)
     layout = Layout.of(header.fields, len(_ALWAYS) + len(_ESTIMATES) * header.has_estimates)
     with open_compressing(path) as (file, pack):
 
-        def packed(chunk: Chunk) -> tuple[int, Data]:
+        def packed(chunk: Chunk) -> tuple[str, int, Data, Runs | None]:
             if as_bcf and chunk.sites.positions[-1] > BCF_POSITIONS:
                 raise InputError(f"{name}: BCF cannot hold positions over {BCF_POSITIONS:,}. Write to .vcf.gz.")
+            chunk = chunk._replace(remarks=chunk.remarks and remarks.with_old_signs(chunk.remarks, chunk.sites.alleles))
             own = remarks.in_bcf(chunk.remarks, lines, chunk.contig, name) if as_bcf and chunk.remarks else None
-            return len(chunk.sites), pack(encoded(chunk, layout, numbers[chunk.contig] if as_bcf else None, own))
+            raw, edges = encoded(chunk, layout, numbers[chunk.contig] if as_bcf else None, own)
+            data = pack(raw.data)
+            runs = Runs.of(chunk.sites.positions, _last_positions(chunk), edges, data) if index else None
+            return chunk.contig, len(chunk.sites), data, runs
 
         lines = _header_lines(header, as_bcf)
-        file.write(pack(b"BCF\2\2" + struct.pack("<I", len(lines) + 1) + lines + b"\0" if as_bcf else lines))
-        for count, data in thread_map(packed, chunks, threads):
-            records += count
-            file.write(data)
+        place = file.write(pack(b"BCF\2\2" + struct.pack("<I", len(lines) + 1) + lines + b"\0" if as_bcf else lines))
+        for contig, count, data, runs in thread_map(packed, chunks, threads):
+            if index and runs:
+                index.add(contig, runs, place)
+            records, place = records + count, place + file.write(data)
+    if index:
+        index.write()
+    for old in (old for old in [f"{name}.tbi", f"{name}.csi"][: 2 - write_index] if os.path.isfile(old)):
+        text = f"{old}: it is the index of an earlier {name}, and no longer fits. Delete it."
+        warnings.warn(text + " --write-index writes a new one." * (not write_index), InputWarning, stacklevel=4)
     return records
 
 
+def _last_positions(chunk: Chunk) -> np.ndarray:
+    """Those that each record covers, by its REF, its length or its END. An index may overstate them."""
+    alleles = chunk.sites.alleles
+    ref_lengths = np.flatnonzero(alleles.array == ord("\t")) - alleles.edges[:-1]
+    last = chunk.sites.positions + np.maximum(ref_lengths - 1, chunk.sites.lengths)
+    return np.maximum(last, remarks.stated_ends(chunk.remarks)) if chunk.remarks else last
+
+
 def _header_lines(header: Header, as_bcf: bool) -> bytes:
-    """A text VCF need not declare its contigs, so it leaves out any whose name a header cannot hold."""
-    declared = [name for name in header.contigs if re.fullmatch(r'<[^\s,<>"]+>|[^\s,<>"#][^\s,<>"]*', name)]
-    for name in set(header.contigs).difference(declared):
-        if as_bcf or name[0] in '#" ' or name[-1] == " ":
-            way = "Write to .vcf.gz, or rename it" if as_bcf else "Rename it"
-            raise InputError(
-                f"{header.origin}: a {'BCF' if as_bcf else 'VCF'} cannot hold the contig name {name!r}. {way}."
-            )
+    declared = [name for name in header.contigs if _can_declare(name, header.origin, as_bcf)]
+    for name in (name for name in header.samples if name.isspace()):
+        raise InputError(f"a VCF cannot hold the sample name {name!r}, which is only spaces. Rename it.")
     # A file's own line for a key takes the place of ours, so that BCF's numbers for them stay.
     own = {remarks.declared(line) or line: line for line in header.lines}
     lines = [
         "##fileformat=VCFv4.2",
+        f"##source=pbwt_tunnels {__version__}",
         *(own.pop(remarks.declared(line) or line, line) for line in _ALWAYS),
         *(_ESTIMATES if header.has_estimates else ()),
         *header_lines(header.fields),
@@ -102,3 +123,17 @@ def _header_lines(header: Header, as_bcf: bool) -> bytes:
         ),
     ]
     return "".join(f"{line}\n" for line in lines).encode()
+
+
+def _can_declare(contig: str, origin: str, as_bcf: bool) -> bool:
+    """A text VCF need not declare its contigs. htslib takes a value that begins with `[` as a list."""
+    if re.fullmatch(r'<[^\s,<>"]+>|[^\s,<>"#[][^\s,<>"]*', contig):
+        return True
+    is_impossible = contig[0] in '#" [' or contig[-1] == " "
+    if as_bcf or is_impossible:
+        way = "Rename it" if is_impossible else "Write to .vcf.gz, or rename it"
+        raise InputError(f"{origin}: a {'BCF' if as_bcf else 'VCF'} cannot hold the contig name {contig!r}. {way}.")
+    if re.search("[,<>]", contig):
+        text = f"{origin}: the contig name {contig!r} is written as it is, but bcftools cannot read it. Rename it."
+        warnings.warn(text, InputWarning, stacklevel=7)
+    return False

@@ -1,6 +1,6 @@
 """Building a panel's contigs from a source of calls, a tile at a time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import NamedTuple
@@ -48,6 +48,7 @@ class PanelBuilder:
     names: list[str]
     tunnels: bool
     store: ByteStore
+    lengths: Mapping[str, int]
     contigs: list[Contig] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
 
@@ -71,6 +72,7 @@ class PanelBuilder:
         filled = history.filled * (history.called > 0) / history.decoded if history.filled.any() else None
         self.gaps.add(name, history.gaps)
         changes, has_unphased = history.ploidy_changes, history.has_many_unphased
+        contig = replace(contig, length=self.lengths.get(name, 0))
         self.contigs.append(replace(contig, ploidy_changes=changes, filled=filled, has_unphased=has_unphased))
 
     def add_built(self, other: "PanelBuilder") -> None:
@@ -111,8 +113,18 @@ def _laid_out_again(drafts: list[Contig], history: CallHistory, absent: np.ndarr
 def build_contigs(source: Source, recipe: Recipe, store: ByteStore, maps: GeneticMaps | None = None) -> PanelBuilder:
     """`maps` is only tried, as each contig begins, so that a bad map does not cost a whole build."""
     chosen = choose_samples(source.samples, recipe.samples, source.origin)
-    builder = PanelBuilder(source.origin, [source.samples[i] for i in chosen], recipe.tunnels, store)
-    with reading_bar("indexing", source.paths, " sites") as advance:
+    builder = PanelBuilder(source.origin, [source.samples[i] for i in chosen], recipe.tunnels, store, source.lengths)
+    for name, pieces, history in decoded_contigs("indexing", source, chosen, recipe, builder.tally):
+        if maps:
+            maps.try_contig(name)
+        builder.add_contig(name, pieces, history)
+    return builder
+
+
+def decoded_contigs(
+    label: str, source: Source, chosen: np.ndarray, recipe: Recipe, tally: Tally
+) -> Iterator[tuple[str, Iterator[Piece], CallHistory]]:
+    with reading_bar(label, source.paths, " sites") as advance:
 
         def counted(parts: Iterable[Calls]) -> Iterator[Calls]:
             for calls in parts:
@@ -120,11 +132,8 @@ def build_contigs(source: Source, recipe: Recipe, store: ByteStore, maps: Geneti
                 advance(len(calls))
 
         for name, parts in groupby(counted(source.calls), lambda calls: calls.contig):
-            if maps:
-                maps.try_contig(name)
-            decoder = GenotypeDecoder(source, chosen, recipe.policy, builder.tally)
-            builder.add_contig(name, decoded(parts, decoder, recipe.min_mac), decoder.history)
-    return builder
+            decoder = GenotypeDecoder(source, chosen, recipe.policy, tally)
+            yield name, decoded(parts, decoder, recipe.min_mac), decoder.history
 
 
 def decoded(parts: Iterable[Calls], decoder: GenotypeDecoder, min_mac: int) -> Iterator[Piece]:

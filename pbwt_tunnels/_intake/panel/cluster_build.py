@@ -21,7 +21,7 @@ from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._base.workers import in_order
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._files.streams import name_of
-from pbwt_tunnels._formats.calls import Reading, Source
+from pbwt_tunnels._formats.calls import Meta, Reading, Source
 from pbwt_tunnels._formats.detection import open_file
 from pbwt_tunnels._formats.inputs import Inputs
 from pbwt_tunnels._formats.joined_files import ORDER_ADVICE, can_reopen
@@ -29,11 +29,12 @@ from pbwt_tunnels._formats.sources import count_sites, no_sites, open_source
 from pbwt_tunnels._formats.tables.sample_list import choose_samples
 from pbwt_tunnels._formats.vcf.file import VcfFile
 from pbwt_tunnels._formats.vcf.tabix import Bins
+from pbwt_tunnels._formats.whole_x import names_x_end, x_parts
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder
 from pbwt_tunnels._intake.panel.builder import PanelBuilder, Piece, Recipe, build_contigs, decoded
 from pbwt_tunnels._intake.ploidy import CallHistory
 from pbwt_tunnels._intake.tally import Tally
-from pbwt_tunnels._model.contig_names import contig_key
+from pbwt_tunnels._model.contig_names import contig_key, loose_key
 from pbwt_tunnels._model.region import WHOLE, Bounds, Regions
 from pbwt_tunnels._model.samples import check_same_samples
 
@@ -65,6 +66,7 @@ class _Survey(NamedTuple):
     samples: list[str]
     sizes: dict[str, int]  # of its contigs, in bytes or in sites
     bins: dict[str, Bins]
+    meta: Meta
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,10 @@ class _Part:
     inputs: Inputs
     regions: Regions
     samples: list[str]  # their order, where that may not be its first file's
+    joins_x: bool
 
     def open(self) -> AbstractContextManager[Source]:
-        return open_source(self.inputs, Reading(True, self.regions), samples=self.samples)
+        return open_source(self.inputs, Reading(True, self.regions, joins_x=self.joins_x), samples=self.samples)
 
 
 def build_on(client: Any, inputs: Inputs, regions: Regions | None, recipe: Recipe, store: ByteStore) -> PanelBuilder:
@@ -87,27 +90,31 @@ def build_on(client: Any, inputs: Inputs, regions: Regions | None, recipe: Recip
     several = len(paths) > 1
     surveys = [task.result() for task in [Task(client, _survey, path, several or not regions) for path in paths]]
     samples, sizes, homes = surveys[0].samples, Counter[str](), defaultdict[str, list[int]](list)
+    meta = Meta()
     for number, survey in enumerate(surveys):
+        meta.add(survey.meta)
         check_same_samples(samples, inputs.paths[0], survey.samples, inputs.paths[number])
         sizes.update(survey.sizes)
         for contig in survey.sizes:
             homes[contig].append(number)
     _check_order(origin, [contig for survey in surveys for contig in survey.sizes], regions)
+    joins_x, together = not names_x_end(regions), _span_of_x(list(sizes), meta)
+    homes |= {name: [number for contig in together for number in homes[contig]] for name in together}
     bins = {c: surveys[at[0]].bins[c] for c, at in homes.items() if len(at) == 1 and c in surveys[at[0]].bins}
 
     def part(wanted: dict[str, Bounds] | Regions) -> _Part:
         if isinstance(wanted, Regions):
-            return _Part(Inputs(origin, tuple(paths)), wanted, [])
+            return _Part(Inputs(origin, tuple(paths)), wanted, [], joins_x)
         files = sorted({number for contig in wanted for number in homes[contig]})
         order = samples if surveys[files[0]].samples != samples else []
-        return _Part(Inputs(origin, tuple(paths[number] for number in files)), Regions.of(wanted), order)
+        return _Part(Inputs(origin, tuple(paths[number] for number in files)), Regions.of(wanted), order, joins_x)
 
     names = [samples[i] for i in choose_samples(samples, recipe.samples, origin)]
     wanted = regions.on(sizes) if regions else dict.fromkeys(sizes, WHOLE)
     if not (wanted or regions):
         raise no_sites(origin)
-    jobs = list(_jobs(wanted, sizes, bins, slots)) if wanted or not regions else [_Job([regions])]
-    builder = PanelBuilder(origin, names, recipe.tunnels, store)
+    jobs = list(_jobs(wanted, sizes, bins, slots, together)) if wanted or not regions else [_Job([regions])]
+    builder = PanelBuilder(origin, names, recipe.tunnels, store, meta.lengths)
 
     def submit(job: _Job) -> Any:
         return Task(client, _build, part(job.parts[0]), recipe)
@@ -139,7 +146,15 @@ def _check_order(origin: str, contigs: list[str], regions: Regions | None) -> No
         raise InputError(f"{origin}: contig {contig!r} has two names, or others come between its parts. {ORDER_ADVICE}")
 
 
-def _jobs(wanted: dict[str, Bounds], sizes: dict[str, int], bins: dict[str, Bins], slots: int) -> Iterator[_Job]:
+def _span_of_x(contigs: list[str], meta: Meta) -> list[str]:
+    """From the first part of X to the last, if it is in parts. One task must read them all."""
+    parts = x_parts({name: meta.kinds.get(name, loose_key(name)) for name in contigs})
+    return contigs[contigs.index(parts[0]) : contigs.index(parts[-1]) + 1] if parts else []
+
+
+def _jobs(
+    wanted: dict[str, Bounds], sizes: dict[str, int], bins: dict[str, Bins], slots: int, together: list[str]
+) -> Iterator[_Job]:
     """A contig that is more than a worker's share is cut. Each job reads the header, so short contigs share one."""
     share = sum(sizes[name] for name in wanted) // slots
     run, size, limit = dict[str, Bounds](), 0, min(share // 4, WHOLE_CONTIG_BYTES)
@@ -148,7 +163,7 @@ def _jobs(wanted: dict[str, Bounds], sizes: dict[str, int], bins: dict[str, Bins
         if name in bins and sizes[name] > min(share, WHOLE_CONTIG_BYTES):
             step = np.clip(sizes[name] // (4 * slots), *STRETCH_BYTES)
             cuts = [cut for cut in bins[name].cuts(step) if start < cut <= end]
-        if run and (cuts or size + sizes[name] > limit):
+        if run and (cuts or size + sizes[name] > limit) and name not in together[1:]:
             yield _Job([run])
             run, size = {}, 0
         if cuts:
@@ -195,9 +210,11 @@ def _survey(path: str, every_contig: bool) -> _Survey:
     """Without an index, it takes a whole read to count a VCF's sites."""
     with open_file(path, Reading(is_panel=False)) as file:
         if isinstance(file, VcfFile) and file.bins:
-            return _Survey(file.samples, {name: c.size + _CONTIG_BYTES for name, c in file.bins.items()}, file.bins)
+            return _Survey(
+                file.samples, {name: c.size + _CONTIG_BYTES for name, c in file.bins.items()}, file.bins, file.meta
+            )
         sizes = dict.fromkeys(file.listed_contigs(), _CONTIG_BYTES)
-        return _Survey(file.samples, sizes or (count_sites(path) if every_contig else {}), {})
+        return _Survey(file.samples, sizes or (count_sites(path) if every_contig else {}), {}, file.meta)
 
 
 def _build(part: _Part, recipe: Recipe) -> PanelBuilder:

@@ -10,6 +10,7 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError, InputWarning
 from pbwt_tunnels._formats.tables.map_file import MAX_CM, FlatMap, checked_map
 from pbwt_tunnels._formats.tables.maps import GeneticMaps
+from pbwt_tunnels._model.contig_names import never_mapped
 from pbwt_tunnels._model.genetic_map import GeneticMap, may_be_morgans
 from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._store.contig import Contig
@@ -25,7 +26,10 @@ class _Located(Protocol):
 
 
 def maps_of(contigs: Sequence[_Located], source: GeneticMaps | np.ndarray) -> list[GeneticMap | str]:
-    """From files, or from an array of cM for every site: each one's map, or why it has none. One must have a map."""
+    """From files, or from an array of cM for every site: each one's map, or why it has none.
+
+    One must have a map, unless none of them ever has.
+    """
     if isinstance(source, GeneticMaps):
         maps = source.for_contigs([contig.name for contig in contigs])
     else:
@@ -35,7 +39,8 @@ def maps_of(contigs: Sequence[_Located], source: GeneticMaps | np.ndarray) -> li
                 f"genetic_map must be a file, a list of files, or one number of cM for each of the {edges[-1]} sites."
             )
         maps = list(map(_from_array, contigs, np.split(source.astype(float), edges[:-1])))
-    if all(isinstance(points, str) for points in maps):
+    names = [contig.name for contig in contigs]
+    if all(isinstance(points, str) for points in maps) and never_mapped(names) != names:
         raise InputError(maps[0])
     return maps
 

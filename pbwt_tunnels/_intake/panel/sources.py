@@ -1,8 +1,8 @@
 """Making a panel's data from a file or an array, with its filters and genetic map."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,7 +21,7 @@ from pbwt_tunnels._formats.tables.maps import GeneticMaps
 from pbwt_tunnels._formats.tables.sample_list import SampleList, choose_samples, read_sample_list
 from pbwt_tunnels._intake.depths import Depths
 from pbwt_tunnels._intake.genotypes import Policy
-from pbwt_tunnels._intake.panel.builder import PanelBuilder, Recipe, build_contigs
+from pbwt_tunnels._intake.panel.builder import Recipe, build_contigs
 from pbwt_tunnels._intake.panel.cluster_build import build_on
 from pbwt_tunnels._intake.panel.maps import warn_of_morgans, with_maps
 from pbwt_tunnels._model.region import Regions
@@ -47,13 +47,17 @@ class Filters:
     genetic_map: GeneticMaps | np.ndarray | None
 
     @classmethod
-    def of(cls, region: Any = None, samples: Any = None, min_mac: Any = 0, genetic_map: Any = None) -> "Filters":
+    def of(
+        cls, region: Any = None, samples: Any = None, min_mac: Any = 0, genetic_map: Any = None, excluded: Any = None
+    ) -> "Filters":
         """Check the arguments and read their small files, before any long work begins."""
         return cls(
             None if region is None else Regions.parse(region),
-            ()
-            if samples is None
-            else tuple(map(read_sample_list, samples if isinstance(samples, SampleFiles) else [samples])),
+            tuple(
+                read_sample_list(one, drops)
+                for given, drops in ((samples, False), (excluded, True))
+                for one in (given if isinstance(given, SampleFiles) else () if given is None else [given])
+            ),
             whole("min_mac", min_mac, 0),
             None if genetic_map is None else _map_source(genetic_map),
         )
@@ -137,26 +141,49 @@ def from_genotypes(
         built = build_on(client, inputs, filters.regions, recipe, store)
     else:
         maps = filters.genetic_map if isinstance(filters.genetic_map, GeneticMaps) else None
-        depths = Depths()  # a panel that is phased throughout has been through a model, whatever its other fields say
-        reading = Reading(True, filters.regions, threads, probe=None if policy.unphased == "error" else depths.add)
-        with open_source(inputs, reading, first) as source, depths.warning(source, filters.samples):
-            built = _built(source, recipe, store, maps, phaser)
-    return _mapped(built.panel().read_from(inputs.files), filters)
+        with open_genotypes(inputs, filters, policy, threads, first) as source:
+            built = build_contigs(*once_phased(source, recipe, phaser), store, maps)
+    return mapped(built.panel().read_from(inputs.files), filters)
+
+
+@contextmanager
+def open_genotypes(
+    inputs: Inputs,
+    filters: Filters,
+    policy: Policy,
+    threads: int,
+    first: Stream | None = None,
+    without_alt: bool = False,
+) -> Iterator[Source]:
+    """With `without_alt`, records that are no sites of a panel come too."""
+    depths = Depths()  # a panel that is phased throughout has been through a model, whatever its other fields say
+    probe = None if policy.unphased == "error" else depths.add
+    reading = Reading(not without_alt, filters.regions, threads, wants_ids=True, probe=probe)
+    with open_source(inputs, reading, first) as source, depths.warning(source, filters.samples):
+        yield source
+
+
+def sample_names(inputs: Inputs) -> Sequence[str]:
+    """No genotype is read."""
+    with open_content(inputs.paths[0]) as stream:
+        if stream and is_index(stream.head):
+            return from_indexes(inputs, False, stream).samples.names
+        with open_source(inputs, Reading(True), stream) as source:
+            return source.samples
 
 
 def from_array(
     value: Any, labels: arrays.Labels, filters: Filters, policy: Policy, tunnels: bool, phaser: Phaser | None
 ) -> PanelData:
     source = arrays.array_source(value, labels, is_panel=True, for_inference=phaser is not None)
-    return _mapped(_built(source, Recipe(tunnels, policy=policy), ByteStore(), None, phaser).panel(), filters)
+    built = build_contigs(*once_phased(source, Recipe(tunnels, policy=policy), phaser), ByteStore())
+    return mapped(built.panel(), filters)
 
 
-def _built(
-    source: Source, recipe: Recipe, store: ByteStore, maps: GeneticMaps | None, phaser: Phaser | None
-) -> PanelBuilder:
-    if phaser:
-        source, recipe = phaser(source), replace(recipe, samples=(), policy=recipe.policy.once_phased())
-    return build_contigs(source, recipe, store, maps)
+def once_phased(source: Source, recipe: Recipe, phaser: Phaser | None) -> tuple[Source, Recipe]:
+    if phaser is None:
+        return source, recipe
+    return phaser(source), replace(recipe, samples=(), policy=recipe.policy.once_phased())
 
 
 def filtered(
@@ -167,7 +194,7 @@ def filtered(
     store: ByteStore | None = None,
 ) -> PanelData:
     samples = choose_samples(data.samples.names, filters.samples, data.origin)
-    return _mapped(subset(data, samples, filters.regions, sites, filters.min_mac, tunnels, store), filters)
+    return mapped(subset(data, samples, filters.regions, sites, filters.min_mac, tunnels, store), filters)
 
 
 def chosen(data: PanelData, filters: Filters, sites: Any) -> PanelData:
@@ -184,7 +211,7 @@ def without_palindromic(data: PanelData) -> PanelData:
     return subset(data, sites=~np.concatenate(masks))
 
 
-def _mapped(data: PanelData, filters: Filters) -> PanelData:
+def mapped(data: PanelData, filters: Filters) -> PanelData:
     if filters.genetic_map is not None:
         data = data.with_contigs(with_maps(data.contigs, filters.genetic_map))
     warn_of_morgans(data.contigs)

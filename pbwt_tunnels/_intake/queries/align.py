@@ -19,6 +19,7 @@ from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner, SiteRules
 from pbwt_tunnels._intake.queries.duplicates import Duplicates
 from pbwt_tunnels._intake.queries.lean_aligner import LeanAligner, settled
 from pbwt_tunnels._intake.queries.recorder import Recorder
+from pbwt_tunnels._intake.queries.reference_blocks import ReferenceBlocks
 from pbwt_tunnels._intake.tally import Tally
 from pbwt_tunnels._model.contig_names import contig_key, human_aliases, loose_key, pair_contigs
 from pbwt_tunnels._model.samples import Samples
@@ -39,6 +40,9 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lis
     duplicates = Duplicates(source, chosen, data)
     if policy.for_inference and not rules.by_order and not rules.likelihoods:
         source = source._replace(calls=duplicates.joined())
+    blocks = ReferenceBlocks(source, data)
+    if not rules.by_order:
+        source = source._replace(calls=blocks.at_sites())
     recorder = Recorder(source, chosen)
     if rules.keeps_records:
         source = source._replace(calls=recorder.passing())
@@ -49,9 +53,10 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lis
         tally.add(aligner.tally)
         counts.update(aligner.counts, panel=aligner.contig.n_sites, query=records[aligner.name])
     if not counts["shared"]:
-        raise _nothing_shared(data, source, list(records), bool(aligners))
+        raise _nothing_shared(data, source, blocks.contigs or list(records))
     duplicates.report(tally)
     _check_build(source, counts, tally)
+    blocks.report(tally)
     _check_strand(source, counts, rules, tally)
     _apply_absent(source, aligners, counts, rules, tally)
     tally.require_flags()
@@ -133,8 +138,8 @@ def _ambiguous(source: Source, ours: list[str], panels: list[str]) -> InputError
     )
 
 
-def _nothing_shared(data: PanelData, source: Source, seen: list[str], contig_shared: bool) -> InputError:
-    if not contig_shared:
+def _nothing_shared(data: PanelData, source: Source, seen: list[str]) -> InputError:
+    if not pair_contigs((contig.name for contig in data.contigs), seen, aliases=True):
         return InputError(
             f"{source.origin}: no contig is shared with the panel: the query has {list_names(seen)}, and the panel "
             f"has {list_names([contig.name for contig in data.contigs])}. Check the files, or rename the contigs."
@@ -166,13 +171,15 @@ def _check_strand(source: Source, counts: Counter[str], rules: SiteRules, tally:
     if rules.palindromic == "skip":
         tally.counts["dropped"] += counts["palindromic"]
     if counts["other strand"]:
-        text = f"{source.origin}: {counts['other strand']:,} SNP(s) are on the other strand, and were complemented."
-        if rules.palindromic == "keep" and counts["palindromic"]:
-            text += (
-                f" The strand of {counts['palindromic']:,} A/T and C/G SNP(s) cannot be told, so some may be read "
-                "wrongly. Drop those with --palindromic skip (palindromic= in Python)."
-            )
-        tally.warnings["strand"] = text
+        unsure = counts["palindromic"] * (rules.palindromic == "keep")
+        tally.warnings["strand"] = strand_warning(source.origin, counts["other strand"], unsure)
+
+
+def strand_warning(origin: str, complemented: int, palindromic: int) -> str:
+    return f"{origin}: {complemented:,} SNP(s) are on the other strand, and were complemented." + (
+        f" The strand of {palindromic:,} A/T and C/G SNP(s) cannot be told, so some may be read wrongly. Drop those "
+        "with --palindromic skip (palindromic= in Python)."
+    ) * bool(palindromic)
 
 
 def _apply_absent(

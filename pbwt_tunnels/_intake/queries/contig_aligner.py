@@ -49,7 +49,7 @@ class ContigAligner:
         self.first_lacking = ""
         self.pairings: list[Pairing] = []
         self._calls_done = 0
-        self._pages = _pages(contig, max(64, self.CALLS_PER_PAGE // len(self.history.ploidy)))
+        self._pages = pages(contig, max(64, self.CALLS_PER_PAGE // len(self.history.ploidy)))
         self._page = next(self._pages, None)
         self._planes = [QueryPlane(store, self.history) for store in stores[: 1 + decoder.policy.has_wildcards]]
 
@@ -129,7 +129,7 @@ class ContigAligner:
         self._page = next(self._pages, None)
 
 
-def _pages(contig: Contig, size: int) -> Iterator[Page]:
+def pages(contig: Contig, size: int) -> Iterator[Page]:
     """Runs of about `size` sites or fewer. All the sites at one position are in one."""
     held, first = list[Sites](), 0
     for tile in contig.sites():

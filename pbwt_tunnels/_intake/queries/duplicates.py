@@ -10,7 +10,6 @@ import numpy as np
 
 from pbwt_tunnels._formats.calls import ALTS, MAX_ALTS, NO_ALLELE, OFFSET, TARGET, WIDTH, Calls, Source, whole_positions
 from pbwt_tunnels._intake.tally import Tally
-from pbwt_tunnels._model.contig_names import pair_contigs
 from pbwt_tunnels._model.sites import COMPLEMENT, Sites, reduced
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
@@ -34,13 +33,13 @@ class Duplicates:
     """
 
     def __init__(self, source: Source, chosen: np.ndarray, data: PanelData) -> None:
-        self._source, self._chosen, self._contigs = source, chosen, {contig.name: contig for contig in data.contigs}
+        self._source, self._chosen, self._data = source, chosen, data
         self._first, self._records, self._conflicts = "", 0, 0
         self._tile: tuple[object, Sites] | None = None
 
     def joined(self) -> Iterator[Calls]:
         for name, parts in groupby(self._source.calls, lambda calls: calls.contig):
-            contig = self._contigs.get(pair_contigs([name], self._contigs, aliases=True).get(name, ""))
+            contig = self._data.paired_contig(name)
             yield from (self._joined(calls, contig) for calls in whole_positions(parts))
 
     def report(self, tally: Tally) -> None:

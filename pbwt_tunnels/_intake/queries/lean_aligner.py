@@ -9,7 +9,8 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.calls import Calls, Source
-from pbwt_tunnels._formats.likelihoods import ANY_OTHER, SUREST, leans_of
+from pbwt_tunnels._formats.likelihoods import SUREST, leans_of
+from pbwt_tunnels._formats.symbolic import ANY_OTHER
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder
 from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner, Page, SiteRules
 from pbwt_tunnels._intake.queries.position_rules import OTHER_STRAND
@@ -76,7 +77,7 @@ class LeanAligner(ContigAligner):
             tally.warnings["only GT"] = (
                 f"{origin}: {self.counts['only GT']:,} of the {self.counts['shared']:,} shared sites on {self.name} "
                 "have GT but no PL, GL or AD, and are taken to have no reads. That loses accuracy. `bcftools call` "
-                "keeps the reads of such sites if its input is from `bcftools mpileup -a AD`."
+                "keeps the reads of such sites if its input is from `bcftools mpileup -a AD`, and neither has --gvcf."
             )
         contig, is_unread = self.contig.name, self.history.called == 0
         if is_unread.any():
@@ -86,9 +87,11 @@ class LeanAligner(ContigAligner):
             tally.warnings[f"absent on {contig}"] = f"{origin}: sample {unread} has no reads on {contig}. {fate}."
 
     def _with_dots(self, calls: Calls) -> Calls:
-        alleles = Lines(ANY_OTHER.sub(b"\t.\n", calls.alleles.text))
-        self.counts["unnamed"] += alleles.text.count(b"\t.\n")
-        return replace(calls, alleles=alleles)
+        text = calls.alleles.text
+        for alt in ANY_OTHER:
+            text = text.replace(f"\t{alt}\n".encode(), b"\t.\n")
+        self.counts["unnamed"] += text.count(b"\t.\n")
+        return replace(calls, alleles=Lines(text))
 
     def _pair(self, page: Page, calls: Calls, repeats: np.ndarray) -> Pairs:
         """The REF of such a record is from a reference genome, so it is not taken to be on the other strand."""

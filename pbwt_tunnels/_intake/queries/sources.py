@@ -9,6 +9,7 @@ from pbwt_tunnels._formats import arrays
 from pbwt_tunnels._formats.calls import Reading
 from pbwt_tunnels._formats.inputs import Inputs, names_files
 from pbwt_tunnels._formats.sources import open_source
+from pbwt_tunnels._formats.whole_x import for_whole_x, with_whole_x
 from pbwt_tunnels._intake.depths import Depths
 from pbwt_tunnels._intake.genotypes import Policy
 from pbwt_tunnels._intake.panel.sources import Filters
@@ -43,7 +44,7 @@ def read_queries(
             raise InputError("sample_names= is for arrays. To choose among a file's samples, use samples=.")
         inputs = Inputs.of(given)
         regions = filters.regions and filters.regions.under_aliases(human_aliases(c.name for c in data.contigs))
-        reading = Reading(False, regions, threads, rules.keeps_records, False, rules.likelihoods, depths.add)
+        reading = Reading(False, regions, threads, rules.keeps_records, False, rules.likelihoods, depths.add, data)
         with open_source(inputs, reading) as source, depths.warning(source, filters.samples):
             queries = align(data, source, policy, rules, filters.samples)
         queries._files = inputs.files
@@ -51,8 +52,9 @@ def read_queries(
     if filters.regions:
         raise InputError("region= is for files. For an array or a callset, subset the panel.")
     if arrays.is_callset(given):
-        reading = Reading(False, likelihoods=rules.likelihoods, probe=depths.add)
+        reading = for_whole_x(Reading(False, likelihoods=rules.likelihoods, probe=depths.add, panel=data))
         source = arrays.array_source(given, arrays.Labels(samples=names), False, policy.for_inference, reading)
+        source = source._replace(calls=with_whole_x(source.origin, source.calls, {}, reading))
         with depths.warning(source, filters.samples):
             queries = align(data, source, policy, rules, filters.samples)
     elif rules.likelihoods:

@@ -65,12 +65,13 @@ class SiteWriter:
         self._columns = sample_columns(samples, np.arange(samples.n_haplotypes))
         self._by_site = BySite(tracts, samples.n_haplotypes, study.data.n_sites)
 
-    def write_vcf(self, path: PathLike, threads: int) -> None:
+    def write_vcf(self, path: PathLike, threads: int, write_index: bool) -> None:
         study = self._study
         names = [study.data.contigs[contig.number].name for contig in self._contigs]
         fields, lines = ("GT", *ANCESTRIES), _ancestry_lines(self._populations)
         header = Header(self._samples.names, names, fields, study.data.origin, study.files, study.lengths, lines=lines)
-        write_vcf(header, (chunk for contig in self._contigs for chunk in self._chunks(contig)), path, threads)
+        chunks = (chunk for contig in self._contigs for chunk in self._chunks(contig))
+        write_vcf(header, chunks, path, threads, write_index)
 
     def write_msp(self, path: PathLike) -> None:
         refuse_overwrite(path, self._study.files)

@@ -98,12 +98,12 @@ class Ancestry:
         """Write `shares` likewise."""
         write_table(self.shares(), path, self._files)
 
-    def write_vcf(self, path: PathLike, *, threads: int = 1) -> None:
+    def write_vcf(self, path: PathLike, *, threads: int = 1, write_index: bool = False) -> None:
         """Write `GT:AN1:AN2` at each site that query and panel share, as FLARE does, in the phase that was painted.
 
-        The file is BCF for `.bcf`, bgzipped VCF for `.gz`, and else VCF.
+        The file is BCF for `.bcf`, bgzipped VCF for `.gz`, and else VCF. `write_index` puts a .csi beside those two.
         """
-        self._by_site().write_vcf(path, whole("threads", threads, 1))
+        self._by_site().write_vcf(path, whole("threads", threads, 1), write_index)
 
     def write_msp(self, path: PathLike) -> None:
         """Write RFMix's .msp: a row for each stretch in which no haplotype changes its population."""

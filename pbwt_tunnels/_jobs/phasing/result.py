@@ -92,16 +92,18 @@ class Genotypes(Mapping[str, np.ndarray]):
         array.is_phased = np.concatenate([chunk.codes[:, :, 1] & 1 == 1 for chunk in self._chunks])
         return array
 
-    def write(self, path: PathLike) -> None:
+    def write(self, path: PathLike, *, write_index: bool = False) -> None:
         """As `write_genotypes`."""
-        write_genotypes(self, path)
+        write_genotypes(self, path, write_index=write_index)
 
 
-def write_genotypes(genotypes: Genotypes | Iterable[Genotypes], path: PathLike, *, threads: int = 1) -> int:
+def write_genotypes(
+    genotypes: Genotypes | Iterable[Genotypes], path: PathLike, *, threads: int = 1, write_index: bool = False
+) -> int:
     """Write genotypes, or the chunks of `iter_impute` or `iter_phase`, and return the number of records.
 
     The file is BCF for `.bcf`, bgzipped VCF for `.gz`, and else VCF; "-" is standard output. It appears under
-    its name only when complete.
+    its name only when complete. `write_index` puts a .csi beside a `.bcf` or `.gz`.
     """
     parts = iter([genotypes] if isinstance(genotypes, Genotypes) or not isinstance(genotypes, Iterable) else genotypes)
     threads, first = whole("threads", threads, 1), next(parts, None)
@@ -114,7 +116,7 @@ def write_genotypes(genotypes: Genotypes | Iterable[Genotypes], path: PathLike, 
                 raise InputError("these chunks are not all from one call of iter_impute or iter_phase.")
             yield from part._chunks
 
-    return write_vcf(first._header, chunks(), path, threads)
+    return write_vcf(first._header, chunks(), path, threads, write_index)
 
 
 def all_of(parts: Iterable[Genotypes]) -> Genotypes:

@@ -27,7 +27,7 @@ def places_on(contigs: list[str], origin: str, regions: list[Region]) -> Places:
     places: Places = {}
     for region in regions:
         readings = {region.text: WHOLE, region.contig: region.bounds}  # a contig's own name may look like a place
-        paired = ((pair_contigs([name], contigs).get(name), bounds) for name, bounds in readings.items())
+        paired = ((pair_contigs([name], contigs, aliases=True).get(name), bounds) for name, bounds in readings.items())
         contig, bounds = next((pair for pair in paired if pair[0]), (None, WHOLE))
         if contig is None:
             raise InputError(

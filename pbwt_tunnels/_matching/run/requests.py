@@ -1,16 +1,19 @@
 """From a caller's queries and options to a search, on only the sites that those leave."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Container, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._base.checks import whole
+from pbwt_tunnels._base.errors import InputWarning
 from pbwt_tunnels._intake.queries.sources import for_search
 from pbwt_tunnels._matching.kernels.rows import Rows
 from pbwt_tunnels._matching.run.plans import Question, overlapping
 from pbwt_tunnels._matching.run.search import run_search
 from pbwt_tunnels._model.samples import Samples, columns_for
+from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import contigs_on_sites
 from pbwt_tunnels._store.subset import on_fewer_sites
@@ -42,7 +45,10 @@ def search(
     if queries is not None or question.needs_queries:
         data, queries = for_search(data, queries, question.takes_wildcards)
         samples, contigs = queries._samples, queries._contigs
-    data.check_map(question.needs_map, contigs, question.places)
+    if question.needs_map:
+        _warn_of_unmapped(data, contigs, question.places)
+    else:
+        data.check_map(False, contigs, question.places)
     if not min_mac:
         return Found(data, samples, run_search(data, contigs, question, threads, client, bounded, samples))
     common, kept = on_fewer_sites(data, None, min_mac)
@@ -56,3 +62,13 @@ def search(
 
     found = run_search(common, contigs, question, threads, client, bounded, samples)
     return Found(data, samples, map(renumbered, found))
+
+
+def _warn_of_unmapped(data: PanelData, *limits: Container[str] | None) -> None:
+    kept = data.searched_by_cm(*limits)
+    if passed := [contig.name for contig in data.within(*limits) if contig.name not in kept]:
+        warnings.warn(
+            f"contig {list_names(passed)} has no map, and is not searched by cM. `long --min-sites` needs none.",
+            InputWarning,
+            stacklevel=5,
+        )

@@ -155,7 +155,7 @@ def test_several_maps(folder):
 
 
 @pytest.mark.usefixtures("two_contigs")
-@pytest.mark.parametrize("other", ["1 . 0 1000\n1 . 2 9000\n", "1 . 0 9500\n1 . 2 20000\n"])
+@pytest.mark.parametrize("other", ["1 . 0 1000\n1 . 2 9000\n", "1 . 0 8500\n1 . 2 20000\n"])
 def test_maps_that_disagree(folder, other):
     (folder / "other").write_text(other)
     with pytest.raises(pt.InputError, match="one and other: the maps disagree on contig '1'"):
@@ -177,3 +177,25 @@ def test_a_map_in_morgans_is_converted_or_named(folder):
             (mapped := panel.with_map(source)).save("index")
         assert mapped.cm == pytest.approx([0, 0.01, 0.02])
     assert "probably in morgans" in run("info", "index").stderr
+
+
+@pytest.mark.parametrize("contig", ["chrY", "MT", "24"])
+def test_a_search_by_cm_passes_over_what_no_map_has(folder, contig):
+    write(vcf("A", *(f"{name} {position} A G 0|0" for name in ("1", contig) for position in (1000, 9000))), "all.vcf")
+    write(lines("1"), "one")
+    panel = pt.Panel.from_vcf("all.vcf", genetic_map="one")
+    with pytest.warns(pt.InputWarning, match=f"contig '{contig}' has no map, and is not searched by cM"):
+        assert panel.long_matches(min_cm=1).cm.tolist() == [1]
+    assert run("long", "all.vcf", "--map", "one", "--min-cm", "1").stdout.count("\n") == 2
+    assert (
+        "lacks contig"
+        in run("long", "all.vcf", "--map", "one", "--min-sites", "1", "--format", "hap-ibd", status=1).stderr
+    )
+    alone = pt.Panel.from_vcf("all.vcf", genetic_map="one", region=contig)
+    with pytest.raises(pt.InputError, match=f"lacks contig '{contig}'"):
+        alone.long_matches(min_cm=1)
+
+
+@pytest.mark.parametrize(("contig", "in_map"), [("XY", "X"), ("25", "X"), ("25", "23"), ("PAR1", "chrX")])
+def test_an_end_of_x_alone_takes_the_map_of_x(mapped, contig, in_map):
+    assert mapped(lines(in_map), (1000, 9000), contig) == [0, 1]

@@ -241,6 +241,18 @@ def test_bad_text(content, message):
         read(content)
 
 
+@pytest.mark.parametrize("samples", [1, 2])
+def test_no_cut_in_a_last_column_of_several_fields_goes_unnoticed(samples):
+    calls = " 0|1:12,17:41:512,0,498" * samples
+    text = vcf("AB"[:samples], f"1 1 A G{calls}", f"1 2 A G{calls}").replace("\tGT\t", "\tGT:AD:DP:PL\t").rstrip()
+    for lost in range(3, 22):
+        with pytest.raises(pt.InputError, match="truncated"):
+            read(text[:-lost])
+    for lost in range(3):  # these could be whole
+        with pytest.warns(pt.InputWarning, match=r"last line \(1:2\) has no newline, so the file may be cut"):
+            assert read(text[: len(text) - lost]).n_sites == 2
+
+
 def test_a_haploid_last_call_needs_no_newline():
     assert genotypes(read(vcf("AB", "X 1 A G 0|1 1", "X 2 A G 0|1 0").rstrip())) == [[0, 1, 1], [0, 1, 0]]
 

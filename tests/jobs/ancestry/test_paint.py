@@ -57,7 +57,11 @@ def test_several_contigs_and_a_haploid_sample(folder):
         *("M 1 X 10 30 b", "F 1 X 10 30 a", "F 2 X 10 30 b"),
     ]
     assert found.to_array()[-1].tolist() == [1, -1, 0, 1]
-    assert [label.get_text() for label in plot_ancestry(found).get_xticklabels()] == ["1", "X"]
+    axes = plot_ancestry(found)
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["1", "X"]
+    assert [label.get_text() for label in axes.get_yticklabels(minor=True)] == ["1", "2"] * 2
+    megabases = [float(label.get_text()) for label in axes.get_xticklabels(minor=True)]
+    assert megabases == pytest.approx([bp / 1e6 for bp in range(12, 30, 2)] * 2)
 
 
 @pytest.mark.parametrize(
@@ -73,9 +77,20 @@ def test_several_contigs_and_a_haploid_sample(folder):
         "#FID\tIID\tSEX\tPOP\n1\tA\t2\tx\n1\tB b\t1\ty z\n2\t007\t1\tx\n",
         "A A x\nB b\tB b\ty z\n007 007 x\n",
         "subject group\nA x # checked\nB b\ty z\n007 x\n",
+        "Table 1. Populations of each sample\nMade 2024-01-05\n\nsample\tpop\nA\tx\nB b\ty z\n007\tx\n",
+        "Table 1. Populations\nA\tx\tE\nB b\ty z\tF\n007\tx\tE\n",
+        "Populations,\n,\nA,x\nB b,y z\n007,x\n",
+        ",sample,,population\n,A,,x\n,B b,,y z\n,007,,x\n",
+        "\tA\t\tx\n\tB b\t\ty z\n\t007\t\tx\n",
+        "Person;;Origin\nSample;Sex;Population\nA;F;x\nB b;M;y z\n007;M;x\n",
+        "Sample,Sex,Population\n(ID),,(code)\nA,F,x\nB b,M,y z\n007,M,x\n",
+        "Sample,Super,Population\nID,population,code\nA,E,x\nB b,F,y z\n007,E,x\n",
+        "1\tA\tx\n1\tB b\ty z\n2\t007\tx\n",
+        "x\tA\ny z\tB b\nx\t007\n",
         gzip.compress(b"#IID\tPOP\nA\tx\nB b\ty z\n007\tx\n"),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_forms_of_the_populations_file(folder, content):
     found = read_populations(write(content), NAMES, "panel", None)
     assert (found.names, found.of_sample.tolist()) == (("x", "y z"), [0, 1, 0, -1])
@@ -96,6 +111,13 @@ def test_a_likely_misreading_draws_a_warning(folder, content, message):
         read_populations(write(content), NAMES, "panel", None)
 
 
+@pytest.mark.parametrize("heading", ["", "sample pop\n"])
+def test_names_that_the_panel_lacks_are_counted(folder, heading):
+    with pytest.warns(pt.InputWarning, match="no sample 'C', 'D'.* 2 name"):
+        found = read_populations(write(heading + "C z\nA x\nD x\n007 y\n"), NAMES, "panel", None)
+    assert (found.names, found.of_sample.tolist()) == (("x", "y"), [0, -1, 1, -1])
+
+
 def test_another_column_and_a_sample_named_like_a_heading(folder):
     assert read_populations(write("sample a b\nA x p\n007 x q\n"), NAMES, "panel", "b").names == ("p", "q")
     assert read_populations(write("id y\nA x\n"), NAMES, "panel", None).of_sample.tolist() == [0, -1, -1, 1]
@@ -104,7 +126,7 @@ def test_another_column_and_a_sample_named_like_a_heading(folder):
 @pytest.mark.parametrize(
     ("given_", "column", "message"),
     [
-        ("A x\n7 y\nC y\n", None, "line 2: panel has no sample '7', 'C'"),
+        ("sample pop\n7 y\nC y\n", None, "line 2: panel has no sample '7', 'C'.* nor any other"),
         ("A x\n007\n", None, "line 2: sample '007' has no population"),
         ("A x\n007 y\nA y\n", None, "line 3: sample 'A' is in both 'x' and 'y'"),
         ("A x\n007 x\n", None, "in 1 population"),
@@ -112,7 +134,7 @@ def test_another_column_and_a_sample_named_like_a_heading(folder):
         ("sample pop\nA x\n007 y\n", "super_pop", "no heading names a column 'super_pop'"),
         ("sample sex area\nA f x\n007 m y\n", None, "line 1: .* Give --column .* one of 'sex', 'area'"),
         ("A x\n007 y\n", "pop", "it has no heading"),
-        ({"A": "x", "C": "y"}, None, "no sample 'C'"),
+        ({"B": "x", "C": "y"}, None, "no sample 'B', 'C'"),
         ({"A": "x", "007": "y\tz"}, None, "population"),
         ({"A": 1, "007": 2}, None, "a dict from sample names"),
         (["x", "y"], None, "a dict from sample names"),

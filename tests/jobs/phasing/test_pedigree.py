@@ -103,6 +103,7 @@ def test_the_command_reports_errors_even_when_quiet(folder):
         "# trios\n\nchild mother father\nkid mum dad  # checked\n",
         '\ufeff"f","kid","dad","mum",1\n',
         "kid\tdad\tmum",
+        "Our families\n\nWho\t\tParents\t\nFID\tIID\tPAT\tMAT\nf\tkid\tdad\tmum\n",
         "f kid dad mum\ng kid dad mum\n",
     ],
 )

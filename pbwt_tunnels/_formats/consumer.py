@@ -1,0 +1,199 @@
+"""The raw file of 23andMe, AncestryDNA or a like service as a file of genotypes.
+
+It gives a person's bases on the forward strand, and not which of them the reference has. The panel tells that,
+so only the markers at its SNPs are read.
+"""
+
+import os
+import re
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError, warn_of_file
+from pbwt_tunnels._base.progress import log
+from pbwt_tunnels._files.encodings import Text, bare, decode
+from pbwt_tunnels._files.streams import Stream, name_of, natural_order, truncated
+from pbwt_tunnels._formats.calls import Calls, Meta, Reading, checked_calls, position_error
+from pbwt_tunnels._formats.records import PAD, Records, record_calls, split_alts, texts
+from pbwt_tunnels._model.contig_names import HUMAN_NUMBERS, X_ENDS, loose_key
+from pbwt_tunnels._model.samples import check_names
+from pbwt_tunnels._model.sites import reduced, snp_codes
+from pbwt_tunnels._store.contig import Contig
+
+_BASES = "ACGT"
+_NO_CALL, _NONE, _INDEL, _UNKNOWN = range(4, 8)
+"""After the bases' numbers. `_NONE` is a haploid call's second."""
+
+_NUMBER_OF = np.full(256, _UNKNOWN, np.uint8)
+_NUMBER_OF[list(b"ACGT-0N_?\0DI")] = [*range(4), *[_NO_CALL] * 5, _NONE, _INDEL, _INDEL]
+_SPACED = bytes.maketrans(b',;"', b"   ")
+_NAME_OF = {number: name for name, number in HUMAN_NUMBERS.items()}
+_CHROMOSOME = "[0-9]{1,2}|X|Y|MT|XY|PAR[12]"
+_BETWEEN_X_ENDS = 2_781_479, 154_931_044  # in either build
+_STRAY_HETEROZYGOTES, _ENOUGH_CALLS = 0.03, 1000
+_RECORDS_AT_ONCE, _FEW_SHARED = 2**16, 5
+
+
+class _Table(NamedTuple):
+    kinds: np.ndarray  # of objects: each record's contig, under its usual name
+    positions: np.ndarray
+    ids: np.ndarray
+    bases: np.ndarray  # uint8 (records, 2)
+
+
+class ConsumerFile:
+    """It is held whole, since its lines may come in any order."""
+
+    def __init__(self, path: str, stream: Stream, reading: Reading) -> None:
+        self.origin = name_of(path)
+        if reading.panel is None:
+            raise InputError(
+                f"{self.origin}: a raw file of 23andMe or AncestryDNA names no reference alleles, so it serves only as "
+                "the QUERY beside a panel. To make a VCF of it, run `pbwt-tunnels phase PANEL QUERY -o FILE`."
+            )
+        self._stream, self._panel, self.meta = stream, reading.panel, Meta()
+        name = re.sub(r"(?i)(\.(txt|tsv|csv|zip|gz|bz2|xz|zst))+$", "", os.path.basename(path))
+        self.samples = ["sample" if path == "-" or path.startswith("/dev/") else name or "sample"]
+        check_names(self.samples, self.origin, "Rename the file.")
+
+    def listed_contigs(self) -> list[str]:
+        return [*map(str, range(1, 23)), "X", "Y", "MT"]
+
+    def calls(self) -> Iterator[Calls]:
+        return checked_calls(self.origin, self._calls())
+
+    def _calls(self) -> Iterator[Calls]:
+        kinds, positions, ids, bases = table = _read(self.origin, self._stream)
+        _make_haploid(table)
+        kept = (bases != _INDEL).all(axis=1)
+        kinds[np.isin(kinds, X_ENDS)] = "X"
+        shared = compared = in_panel = 0
+        for name in sorted(set(kinds[kept]), key=lambda name: (name == "MT", natural_order(name))):
+            if (contig := self._panel.paired_contig(name)) is None:
+                continue
+            own = np.flatnonzero(kept & (kinds == name))
+            known = _panel_snps(contig, positions[own := own[np.argsort(positions[own], kind="stable")]])
+            compared, in_panel = compared + len(own), in_panel + contig.n_sites
+            own, known = own[known > 0], known[known > 0]
+            shared += len(own)
+            for start in range(0, len(own), _RECORDS_AT_ONCE):
+                part = own[start : start + _RECORDS_AT_ONCE]
+                yield from _as_calls(name, positions[part], ids[part], bases[part], known[start : start + len(part)])
+        self._report(len(kept), shared, _FEW_SHARED * shared < min(compared, in_panel))
+
+    def _report(self, markers: int, shared: int, are_few: bool) -> None:
+        counts = f"{shared:,} of its {markers:,} markers are at a SNP of the panel"
+        if are_few or not shared:
+            text = (
+                f"{self.origin}: only {counts}. The likely cause is another genome build, and then the results mean "
+                "nothing. These files are on GRCh37 unless their first lines say otherwise: use a panel on that build."
+            )
+            if not shared:
+                raise InputError(text)
+            warn_of_file(text)
+        elif shared < markers:
+            log.info("%s: %s. The others are left out, since their REF is not known", self.origin, counts)
+
+
+def _read(origin: str, stream: Stream) -> _Table:
+    parts, first, is_titled, lines = list[_Table](), 1, True, [b""]
+    for block in Text(stream).blocks():
+        lines, numbers, cells = bare(block.tobytes()).translate(_SPACED).split(b"\n"), [], list[bytes]()
+        for number, row in enumerate(map(bytes.split, lines), first):
+            if len(row) in (4, 5) and row[2].isdigit() and row[0][0] != ord("#"):
+                numbers.append(number)
+                cells += row if len(row) == 4 else (*row[:3], row[3] + row[4])
+                is_titled = False
+            elif b"".join(row[:2]).lstrip(b"#").lower().startswith(b"rsid"):
+                is_titled = False
+            elif row and row[0][0] != ord("#") and (not is_titled or re.fullmatch(rb"(rs|i)[0-9]+", row[0])):
+                raise InputError(
+                    f"{origin}: line {number}: expected an ID, a chromosome, a position in digits, and a genotype. If "
+                    "the file is cut short or was saved by a spreadsheet, download it again."
+                )
+        parts += [_table(origin, numbers, cells)] if numbers else []
+        first += len(lines) - 1
+    if not parts:
+        raise InputError(f"{origin}: it has no genotypes. Download it again.")
+    kinds, _, _, bases = table = _Table(*map(np.concatenate, zip(*parts, strict=True)))
+    if lines[-1].strip() and bases[-1, 1] == _NONE and (bases[kinds == kinds[-1]][-2:, 1] != _NONE).any():
+        raise truncated(origin, "its last line has no newline and only one allele (if it is whole, add a newline)")
+    return table
+
+
+def _table(origin: str, numbers: list[int], cells: list[bytes]) -> _Table:
+    """From some lines' numbers, and four cells of each."""
+    if len(longest := max(cells[2::4], key=len)) > 12:
+        raise position_error(f"{origin}: line {numbers[cells[2::4].index(longest)]}")
+    letters = np.frombuffer(np.array(cells[3::4], "S3").tobytes().upper(), np.uint8).reshape(-1, 3)
+    bases = _NUMBER_OF[letters[:, :2]]
+    for place in np.flatnonzero((bases == _UNKNOWN).any(axis=1) | (letters[:, 2] > 0))[:1]:
+        raise InputError(
+            f"{origin}: line {numbers[place]}: {decode(cells[4 * place + 3])[:20]!r} is not a genotype. Write one or "
+            "two bases, or -- for no call."
+        )
+    kind_of = {name: _NAME_OF.get(key := loose_key(decode(name)), key) for name in set(cells[1::4])}
+    for name in (name for name, kind in kind_of.items() if not re.fullmatch(_CHROMOSOME, kind)):
+        raise InputError(
+            f"{origin}: line {numbers[cells[1::4].index(name)]}: {decode(name)[:20]!r} is not a human chromosome. "
+            "Correct it, or download the file again."
+        )
+    kinds = texts([kind_of[name] for name in cells[1::4]])
+    ids = texts(decode(b"\n".join(cells[::4])).split("\n"))
+    return _Table(kinds, np.array(list(map(int, cells[2::4])), np.int64), ids, bases)
+
+
+def _make_haploid(table: _Table) -> None:
+    """AncestryDNA writes a haploid call twice. A male has calls on Y, and next to no heterozygote on X."""
+    kinds, positions, _, bases = table
+    is_pair, differ = (bases < _NO_CALL).all(axis=1), bases[:, 0] != bases[:, 1]
+    on_x, on_y = kinds == "X", kinds == "Y"
+    haploid = on_y | (kinds == "MT")
+    if not (bases[on_x, 1] == _NONE).any():
+        if not np.isin(kinds, X_ENDS).any():
+            on_x &= (positions > _BETWEEN_X_ENDS[0]) & (positions < _BETWEEN_X_ENDS[1])
+        calls, has_y = np.count_nonzero(on_x & is_pair), 2 * np.count_nonzero(bases[on_y, 0] < _NO_CALL) > on_y.sum()
+        if np.count_nonzero(on_x & is_pair & differ) <= _STRAY_HETEROZYGOTES * calls:
+            haploid |= on_x & (has_y or (calls >= _ENOUGH_CALLS and not on_y.any()))
+    haploid &= is_pair
+    bases[haploid & differ, 0], bases[haploid, 1] = _NO_CALL, _NONE
+
+
+def _panel_snps(contig: Contig, positions: np.ndarray) -> np.ndarray:
+    """For each position: 16 times the number of its REF, and a bit for each ALT. It is 0 without a SNP there."""
+    distinct, place_of = np.unique(positions, return_inverse=True)
+    ref, alts = np.zeros((2, len(distinct)), np.uint8)
+    for sites in contig.sites():
+        places = np.minimum(np.searchsorted(distinct, sites.positions), len(distinct) - 1)
+        places = places[shared := np.flatnonzero(distinct[places] == sites.positions)]
+        codes = snp_codes(sites.alleles, shared)
+        for at in np.flatnonzero(codes == 0).tolist():  # a SNP may share its record with an indel
+            pair = "".join(reduced(sites.alleles[shared[at]])).encode()
+            codes[at] = int.from_bytes(pair, "big") * (len(pair) == 2)
+        own_ref, own_alt = _NUMBER_OF[codes >> 8], _NUMBER_OF[codes & 255]
+        is_snp = (own_ref < _NO_CALL) & (own_alt < _NO_CALL)
+        ref[places[is_snp]] = own_ref[is_snp]
+        np.bitwise_or.at(alts, places[is_snp], np.uint8(1) << own_alt[is_snp] | np.uint8(1) << own_ref[is_snp])
+    return (16 * ref + (alts & ~(np.uint8(1) << ref)))[place_of]
+
+
+def _as_calls(contig: str, positions: np.ndarray, ids: np.ndarray, bases: np.ndarray, known: np.ndarray) -> list[Calls]:
+    kinds, kind_of = np.unique(known.astype(int) << 6 | bases[:, 0] << 3 | bases[:, 1], return_inverse=True)
+    ref, alt, alleles = zip(*(_record(kind >> 6, kind >> 3 & 7, kind & 7) for kind in kinds.tolist()), strict=True)
+    contigs, alts = np.full(len(positions), contig, object), split_alts(texts(alt)[kind_of].tolist())
+    calls = np.array(alleles, np.int8)[kind_of, None]
+    records = Records(contigs, positions, texts(ref)[kind_of], *alts, ids)
+    return record_calls(records, calls, np.zeros(calls.shape[:2], bool), is_panel=False)
+
+
+@cache
+def _record(known: int, *call: int) -> tuple[str, str, list[int]]:
+    """REF, ALT and the call's alleles. A base that the panel lacks makes another variant."""
+    ref, alts = known >> 4, {base for base in range(4) if known >> base & 1}
+    called = {base for base in call if base < _NO_CALL} - {ref}
+    order = [ref, *sorted(alts if called <= alts else called)]
+    alleles = [order.index(base) if base < _NO_CALL else PAD if base == _NONE else -1 for base in call]
+    return _BASES[ref], ",".join(_BASES[base] for base in order[1:]), alleles

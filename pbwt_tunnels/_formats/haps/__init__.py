@@ -1,0 +1,1 @@
+"""The haplotype files of SHAPEIT and IMPUTE."""

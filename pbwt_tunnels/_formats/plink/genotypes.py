@@ -1,0 +1,187 @@
+"""A PLINK .pgen or .bed as a file of genotypes: those that `plink2 --export vcf` would write."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from functools import cached_property
+from itertools import groupby, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pgenlib
+
+from pbwt_tunnels._base.errors import InputError, reraise_unless_damage, warn_of_file
+from pbwt_tunnels._files.encodings import decode
+from pbwt_tunnels._files.streams import Stream, is_regular, name_of
+from pbwt_tunnels._formats.calls import Calls, Meta, Note, Reading, checked_calls
+from pbwt_tunnels._formats.companions import PLINK_SAMPLES, PLINK_SITES, beside
+from pbwt_tunnels._formats.plink.ploidy import Haploid, find_haploid
+from pbwt_tunnels._formats.plink.tables import pvar_positions, pvar_records, read_psam, read_pvar, read_pvar_header
+from pbwt_tunnels._formats.records import PAD, Records, record_calls, records_at_once, texts, wanted_runs
+from pbwt_tunnels._model.contig_names import HUMAN_NUMBERS, loose_key, may_be_human, may_be_x_ends
+from pbwt_tunnels._model.region import WHOLE, Bounds
+from pbwt_tunnels._model.samples import check_field
+from pbwt_tunnels._model.sites import list_names
+
+_MISSING = -9
+_BY_SAMPLE, _BED = b"\0", b"\1"  # the third byte of a file
+_TOGETHER = "Keep PLINK's three files together."
+_SORT = "Sort it with `plink2 --sort-vars --make-pgen`."
+_HETEROZYGOUS = Note(
+    ploidy_advice="PLINK takes it as haploid here, yet it is heterozygous. Use `plink2 --split-par` for the ends of X, "
+    "and `plink2 --set-hh-missing --set-mixed-mt-missing` for calls that are wrong."
+)
+_WRONG = Note(blank="a haploid sample's call is heterozygous, and so counts as missing")
+
+
+class _Survey(NamedTuple):
+    names: dict[str, str]  # for each contig of the .pvar, that of the VCF: PAR1 and PAR2 are parts of X
+    haploid: dict[str, bool]  # the contigs where some calls are: whether for males alone
+    records: dict[str, range]
+    human_x: dict[str, np.ndarray]  # its positions, if it may be there
+    allele_edges: np.ndarray  # uintp: the alleles before each record, and one more
+    meta: Meta
+
+
+class PlinkFile:
+    def __init__(self, path: str, stream: Stream, reading: Reading) -> None:
+        self.origin, self._stream, self._reading, mode = name_of(path), stream, reading, stream.head[2:3]
+        if not is_regular(path):
+            raise InputError(f"{self.origin}: PLINK's genotypes cannot come from a pipe. Give the file itself.")
+        if mode == _BY_SAMPLE:
+            raise InputError(f"{self.origin}: this is an old .bed, by sample. Rewrite it with `plink --make-bed`.")
+        order = -1 if mode == _BED else 1  # one name may have both sets
+        self._pvar, self._psam = (beside(path, endings[::order], _TOGETHER) for endings in (PLINK_SITES, PLINK_SAMPLES))
+        self.samples, self._is_male = read_psam(self._psam)
+        self._haploid, self._wrong = dict[str, Haploid](), Counter[str]()
+
+    @property
+    def meta(self) -> Meta:
+        return self._survey.meta
+
+    def listed_contigs(self) -> list[str]:
+        return list(self.meta.kinds)
+
+    def calls(self) -> Iterator[Calls]:
+        records = len(self._survey.allele_edges) - 1
+        return checked_calls(self.origin, self._reading.ahead(self._calls(), self.origin, records), _SORT)
+
+    @cached_property
+    def _survey(self) -> _Survey:
+        """pgenlib must know every record's count of alleles before it reads any."""
+        records, counts, done = dict[str, range](), [np.zeros(1, np.uintp)], 0
+        kept: dict[str, list[np.ndarray]] = {key: [np.empty(0, np.int64)] for key in ("X", "23", "25")}
+        for rows in read_pvar(self._pvar, 2**14):
+            counts.append(np.array([cells[4].count(b",") + 2 for _, cells in rows], np.uintp))
+            for contig, run in groupby(rows, lambda row: row[1][0]):
+                name, own = decode(contig), list(run)
+                records[name] = range(records[name].start if name in records else done, done := done + len(own))
+                if loose_key(name) in kept:
+                    kept[loose_key(name)].append(pvar_positions(self._pvar, own))
+        positions = {key: np.concatenate(parts) for key, parts in kept.items()}
+        kinds, header = {name: loose_key(name) for name in records}, read_pvar_header(self._pvar)
+        for name in kinds:
+            check_field(name, "contig name", self._pvar)
+        if autosomes := header.autosomes or 22 * (may_be_human(kinds) and may_be_x_ends(positions["25"])):
+            numbered = {str(autosomes + place): kind for place, kind in enumerate(HUMAN_NUMBERS, 1)}
+            kinds = {name: numbered.get(kind, kind) for name, kind in kinds.items()}
+        x = next((name for name, kind in kinds.items() if kind == "X"), "X")
+        names = {name: x if kind in ("PAR1", "PAR2") else name for name, kind in kinds.items()}
+        meta = Meta({name: kinds.get(name, "X") for name in names.values()})
+        meta.declare((name, length) for name, length in header.lengths.items() if name in meta.kinds)
+        haploid = {name: kind == "X" for name, kind in kinds.items() if header.is_haploid or kind in ("X", "Y", "MT")}
+        on_x = positions.get(loose_key(x), ())
+        human_x = {x: np.asarray(on_x)} if autosomes == 22 and len(on_x) == len(records.get(x, ())) else {}
+        return _Survey(names, haploid, records, human_x, np.cumsum(np.concatenate(counts), dtype=np.uintp), meta)
+
+    @contextmanager
+    def _opened(self) -> Iterator[Any]:
+        edges = self._survey.allele_edges
+        offsets = edges if edges[-1] > 2 * (len(edges) - 1) else None
+        arguments = {"raw_sample_ct": len(self.samples), "variant_ct": len(edges) - 1, "allele_idx_offsets": offsets}
+        with self._stream.on_disk() if self._stream.descriptor is None else nullcontext() as copy:
+            path = f"/dev/fd/{copy.fileno()}" if copy else self.origin
+            try:
+                with pgenlib.PgenReader(os.fsencode(path), **arguments) as reader:
+                    yield reader
+            except RuntimeError as error:
+                reraise_unless_damage(error)
+                cause = error.args[0].decode() if isinstance(error.args[0], bytes) else str(error)
+                raise InputError(
+                    f"{self.origin}: it is damaged, or does not fit the {len(self.samples):,} samples of {self._psam} "
+                    f"and the {len(edges) - 1:,} records of {self._pvar} ({' '.join(cause.split())}). "
+                    "Copy or make the three again."
+                ) from None
+
+    def _bounds(self) -> dict[str, Bounds] | None:
+        """What is wanted of X is wanted of XY, whatever the species numbers them."""
+        if not (regions := self._reading.regions):
+            return None
+        bounds, named = regions.on(self.meta.kinds), {kind: name for name, kind in self.meta.kinds.items()}
+        return {named["XY"]: bounds[named["X"]]} | bounds if "XY" in named and named.get("X") in bounds else bounds
+
+    def _calls(self) -> Iterator[Calls]:
+        if (bounds := self._bounds()) == {} or len(self._survey.allele_edges) == 1:
+            return
+        with self._opened() as reader:
+            done = 0
+            for rows in read_pvar(self._pvar, records_at_once(2 * len(self.samples))):
+                block = pvar_records(self._pvar, rows)
+                for wanted in wanted_runs(self._renamed(block.contigs), block.positions, bounds):
+                    excluded = (wanted.start + np.flatnonzero(block.positions[wanted.start : wanted.stop] < 0)).tolist()
+                    for before, stop in pairwise([wanted.start - 1, *excluded, wanted.stop]):
+                        if run := rows[before + 1 : stop]:
+                            records = block if len(run) == len(rows) else pvar_records(self._pvar, run)
+                            yield from self._read(reader, done + before + 1, records)
+                done += len(rows)
+        if wrong := +self._wrong:
+            warn_of_file(
+                f"{self.origin}: {wrong.total():,} call(s) of haploid samples on contig {list_names(list(wrong))} are "
+                "heterozygous, and count as missing."
+            )
+
+    def _renamed(self, contigs: np.ndarray) -> np.ndarray:
+        return texts([self._survey.names[name] for name in contigs])
+
+    def _read(self, reader: Any, first: int, records: Records) -> list[Calls]:
+        count, samples = len(records.positions), len(self.samples)
+        alleles, phased = np.empty((count, samples, 2), np.int32), np.empty((count, samples), bool)
+        reader.read_alleles_and_phasepresent_range(first, first + count, alleles.reshape(count, -1), phased)
+        notes = dict[int, Note]()
+        for contig in (name for name in dict.fromkeys(records.contigs) if name in self._survey.haploid):
+            # PLINK stores a haploid call as a homozygous one.
+            found, positions = self._haploid_on(contig, reader), records.positions
+            within = (records.contigs == contig) & (positions >= found.bounds[0]) & (positions <= found.bounds[1])
+            haploid = within[:, None] & found.samples
+            mixed = haploid & (alleles[:, :, 0] != alleles[:, :, 1])
+            if found.is_sure:
+                alleles[mixed] = _MISSING
+                self._wrong[contig] += int(np.count_nonzero(mixed))
+            alleles[:, :, 1][haploid if found.is_sure else haploid & ~mixed] = PAD
+            sites = np.flatnonzero(mixed.any(axis=1)).tolist()
+            notes |= dict.fromkeys(sites, _WRONG if found.is_sure else _HETEROZYGOUS)
+        records = records._replace(contigs=self._renamed(records.contigs))
+        return record_calls(records, alleles, phased, self._reading.is_panel, _MISSING, notes)
+
+    def _haploid_on(self, contig: str, reader: Any) -> Haploid:
+        def counts(numbers: np.ndarray) -> np.ndarray:
+            reader.read_list(numbers.astype(np.uint32), found := np.empty((len(numbers), len(self.samples)), np.int8))
+            return found
+
+        if contig not in self._haploid:
+            survey, stated = self._survey, self._is_male | (not self._survey.haploid[contig])
+            found = self._haploid[contig] = find_haploid(
+                stated, survey.records[contig], survey.human_x.get(contig), counts
+            )
+            if found.bounds != WHOLE:
+                warn_of_file(
+                    f"{self.origin}: the pseudo-autosomal ends of X are not set apart. Males are read as diploid "
+                    f"before position {found.bounds[0]:,} and after {found.bounds[1]:,}."
+                )
+            if odd := [self.samples[sample] for sample in np.flatnonzero(stated & ~found.samples).tolist()]:
+                warn_of_file(
+                    f"{self.origin}: sample {list_names(odd)} should be haploid on contig {contig!r}, but is often "
+                    f"heterozygous, and is read as diploid there. Check for a wrong sex in {self._psam}, or mixed DNA."
+                )
+        return self._haploid[contig]

@@ -1,0 +1,107 @@
+"""Reading X as one contig where a file sets its pseudo-autosomal ends apart, as PLINK's XY (25) or as PAR1 and PAR2.
+
+The ends may come after the rest, so from the first part on the calls wait in a byte store.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
+from pbwt_tunnels._files.spool import Spool
+from pbwt_tunnels._formats.calls import Calls, Reading
+from pbwt_tunnels._model.contig_names import X_ENDS, loose_key, may_be_human, may_be_x_ends
+from pbwt_tunnels._model.region import Regions
+
+_MIDDLES, _ENDS = ("X", "23"), (*X_ENDS, "25")
+
+
+def for_whole_x(reading: Reading) -> Reading:
+    """A region of X then takes in its ends. They stay apart if a user's region names them, or the panel has them so."""
+    regions, panel = reading.regions, [contig.name for contig in reading.panel.contigs] if reading.panel else []
+    is_wanted = not regions or any(regions.bounds(name, ()) for name in _MIDDLES)
+    if not (reading.joins_x and is_wanted) or any(loose_key(name) in _ENDS for name in panel) or names_x_end(regions):
+        return reading._replace(joins_x=False)
+    for middle, end in [*((middle, end) for middle in _MIDDLES for end in X_ENDS), ("23", "25")]:
+        regions = regions and regions.under_aliases({middle: end})
+    return reading._replace(regions=regions)
+
+
+def names_x_end(regions: Regions | None) -> bool:
+    return bool(regions and regions.from_user and any(regions.bounds(name, ()) for name in _ENDS))
+
+
+def x_parts(kinds: Mapping[str, str]) -> list[str]:
+    """Of contigs as `Meta.kinds` has them, those that may have to be joined."""
+    middles, ends = (_MIDDLES, _ENDS) if may_be_human(kinds) else (("X",), X_ENDS)
+    has_ends = any(kind in ends for kind in kinds.values())
+    return [name for name, kind in kinds.items() if has_ends and kind in (*middles, *ends)]
+
+
+def with_whole_x(origin: str, parts: Iterable[Calls], declared: Mapping[str, str], reading: Reading) -> Iterator[Calls]:
+    """`declared` is `Meta.kinds`. Where it has X and no end of it, nothing waits."""
+    if not reading.joins_x:
+        yield from parts
+        return
+    kinds, expected, passed, held = dict(declared), x_parts(declared), False, dict[str, _Held]()
+    store = ByteStore(share=ONE_OF_MANY)
+    for name, own in groupby(parts, lambda calls: calls.contig):
+        kind = kinds.setdefault(name, loose_key(name))
+        if passed and kind in X_ENDS:
+            raise InputError(
+                f"{origin}: contig {name!r} is the pseudo-autosomal part of X, but no header declares it. "
+                f"Add the line ##contig=<ID={name}>."
+            )
+        if held or name in expected or (name not in declared and kind in (*_MIDDLES, *_ENDS)):
+            held[name] = _Held(store, own, keeps_positions=kind in ("23", "25"))
+        else:
+            passed |= kind == "X"
+            yield from own
+    whole, joined = _joined_parts(kinds, held, reading)
+    for name in held:
+        if name not in joined:
+            yield from held[name]
+        elif name == joined[0]:
+            yield from (replace(calls, contig=whole) for calls in _by_position([held[part] for part in joined]))
+
+
+class _Held(Spool[Calls]):
+    def __init__(self, store: ByteStore, parts: Iterable[Calls], keeps_positions: bool) -> None:
+        super().__init__(store)
+        positions = [np.empty(0, np.int64)]
+        for calls in parts:
+            self.append(calls)
+            positions += [calls.positions] * keeps_positions
+        self.positions = np.concatenate(positions)
+
+
+def _joined_parts(kinds: Mapping[str, str], held: Mapping[str, _Held], reading: Reading) -> tuple[str, list[str]]:
+    """X's name, and the contigs that make it. Ends with no X here or in the panel are left as they are."""
+    parts = x_parts(kinds)
+    middle = next((name for name in parts if kinds[name] in _MIDDLES), "")
+    in_panel = [c.name for c in reading.panel.contigs if loose_key(c.name) in _MIDDLES] if reading.panel else []
+    ends = [name for name in parts if name in held and kinds[name] not in _MIDDLES]
+    on_23 = held[middle].positions if middle in held else np.empty(0, np.int64)
+    ends = [name for name in ends if kinds[name] != "25" or _are_ends(held[name].positions, on_23)]
+    whole = middle or "".join(in_panel[:1])
+    return whole, [name for name in held if name in (middle, *ends)] if whole and ends else []
+
+
+def _are_ends(on_25: np.ndarray, on_23: np.ndarray) -> bool:
+    """In a species where both are autosomes, they have sites over the same stretch."""
+    low = on_25[on_25 <= 3e6]
+    return may_be_x_ends(on_25) and 10 * np.searchsorted(on_23, low.max(initial=0), "right") <= len(low)
+
+
+def _by_position(parts: Iterable[Iterable[Calls]]) -> Iterator[Calls]:
+    heads = [(calls, rest) for rest in map(iter, parts) if (calls := next(rest, None))]
+    while heads:
+        heads.sort(key=lambda head: head[0].positions[0])
+        (calls, rest), *heads = heads
+        count = int(np.searchsorted(calls.positions, heads[0][0].positions[0], "right")) if heads else len(calls)
+        yield calls.part(0, count)
+        if following := calls.part(count, len(calls)) if count < len(calls) else next(rest, None):
+            heads.insert(0, (following, rest))

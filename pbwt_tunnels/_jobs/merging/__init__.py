@@ -1,0 +1,1 @@
+"""Joining panels by sample."""
