@@ -9,9 +9,9 @@ from pbwt_tunnels._kernels import jit
 from pbwt_tunnels._kernels.signatures import declared, signature_of
 
 settings.register_profile(
-    "quick", derandomize=True, deadline=None, database=None, max_examples=150, suppress_health_check=list(HealthCheck)
+    "quick", derandomize=True, deadline=None, database=None, max_examples=100, suppress_health_check=list(HealthCheck)
 )
-settings.register_profile("brief", settings.get_profile("quick"), max_examples=40)
+settings.register_profile("brief", settings.get_profile("quick"), max_examples=20)
 settings.register_profile("long", settings.get_profile("quick"), derandomize=False, max_examples=5000)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 

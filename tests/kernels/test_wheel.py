@@ -17,7 +17,7 @@ import pytest
 from copying_model import Study
 from low_coverage import reads_file
 from other_formats import write_pgen, write_vcf, write_zarr
-from panels import COMMAND, as_bcf, mosaic, run, write
+from panels import COMMAND, as_bcf, mosaic, run, vcf, write
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._cli.commands import cli
@@ -87,6 +87,7 @@ def jobs(panel, query, rough):
     return [
         f"index {panel} -o index",
         f"info {panel}",
+        f"merge {panel} joining.vcf --absent ref -o merged",
         f"export {panel} -o out.bcf",
         f"match {panel} {query} --min-count 2",
         f"long {panel} {rough} --min-cm 1 --missing any --unphased any",
@@ -107,6 +108,7 @@ def run_all(panel, lines):
     opened = pt.Panel.load(panel) if str(panel).endswith("pbwtt") else pt.Panel.from_vcf(panel)
     write("".join(f"{name} {'AB'[n % 2]}\n" for n, name in enumerate(opened.samples)), "groups")
     write("".join(f"{contig} . 0 0\n{contig} . 30 1000000\n" for contig in opened.contigs), "map")
+    write(vcf(["new"], f"{opened.contigs[0]} 1 A G 0|1"), "joining.vcf")
     for line in lines:
         assert "compiling" not in run(*line.split(), "--map", "map").stderr
 
