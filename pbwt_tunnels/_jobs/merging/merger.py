@@ -47,7 +47,7 @@ class Merger:
             built = [self._contig(name, own, advance) for name, own in table.items()]
         self._report()
         contigs = [replace(contig, genetic_map=maps[contig.name]) for contig in built if contig]
-        if not contigs and self._counts["lacking"]:
+        if self._rules.absent == "skip" and self._counts["lacking"] == self._counts["sites"]:
             raise InputError(f"{self._origin}: no site is in all of them. Check that they are on one genome build.")
         return PanelData(self._origin, [name for part in self._parts for name in part.names], contigs, self._tunnels)
 

@@ -38,6 +38,7 @@ def merged(*texts, **options):
 )
 def test_any_panels(seed, parts, absent, min_mac):
     rng, edges = np.random.default_rng(seed), np.cumsum([0, *(size for size, _ in parts)])
+    min_mac = min(min_mac, int(edges[-1]) // 2)
     calls = mosaic(seed, 200, 2 * edges[-1]).reshape(200, -1, 2)
     sites = [f"{1 + n // 130} {n // 3 + 1}@rs{n} A A{'C' * (n % 3 + 1)}" for n in range(200)]
     has = rng.random((len(parts), 200)) >= (absent != "error") * rng.choice([0.02, 0.3], (len(parts), 1))
@@ -203,3 +204,10 @@ def test_records_without_alt_are_calls(order):
 
     assert calls(absent="skip") == {5: ["0|0", "0|0"], 6: ["1|1", "1|1"], 9: ["0|0", "1|1"]}
     assert calls(missing="major") == calls(absent="ref") == calls(absent="skip") | {7: ["0|0", "0|0"]}
+
+
+def test_an_empty_result_names_its_cause():
+    texts = vcf("A", "1 5 A G 0|1", "1 6 A G 0|1"), vcf("B", "1 5 A G 0|0")
+    for absent in "ref", "skip":
+        with pytest.raises(pt.InputError, match=r"no site is left\. Loosen --min-mac"):
+            merged(*texts, absent=absent, min_mac=2)
