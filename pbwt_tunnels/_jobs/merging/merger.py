@@ -1,13 +1,12 @@
 """Building the tiles of the joined panel, under the rules for sites that not all its parts have."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import FlagsNeeded, InputError, InputWarning
+from pbwt_tunnels._base.errors import FlagsNeeded, InputError, warn_of_file
 from pbwt_tunnels._base.progress import bar, log
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._formats.tables.maps import merged_maps
@@ -71,7 +70,7 @@ class Merger:
         for part in (part for part, contig in zip(self._parts, given, strict=True) if not contig):
             if is_of_one_sex or self._rules.absent == "ref":
                 fate = "are left out there" if is_of_one_sex else "are read as reference all along it"
-                _warn(f"{part.origin}: it lacks contig {name!r}, so its samples {fate}.")
+                warn_of_file(f"{part.origin}: it lacks contig {name!r}, so its samples {fate}.")
         heights = [contig.height for contig in own]
         check_height(height := sum(heights), self._origin)
         if not height:
@@ -112,13 +111,13 @@ class Merger:
         sites, lacking, palindromes = (self._counts[kind] for kind in ("sites", "lacking", "palindromic"))
         for part, counts in zip(self._parts[1:], self._by_part[1:], strict=True):
             if _FEW_SHARED * counts["shared"] < min(counts["sites"], self._by_part[0]["sites"]):
-                _warn(
+                warn_of_file(
                     f"{part.origin}: only {counts['shared']:,} of its {counts['sites']:,} sites are in an earlier "
                     "panel. If it is on another genome build, the merged panel means nothing: lift it over first."
                 )
             if counts["other strand"]:
                 unsure = palindromes * (self._rules.palindromic == "keep")
-                _warn(strand_warning(part.origin, counts["other strand"], unsure))
+                warn_of_file(strand_warning(part.origin, counts["other strand"], unsure))
         if self._is_refused:
             raise FlagsNeeded(
                 f"{self._first_lacking}. In all, {lacking:,} of the {sites:,} sites are not in every panel. Use "
@@ -152,7 +151,3 @@ def _joined_contig(name: str, parts: Sequence[PartContig], writer: TileWriter) -
     return replace(
         contig, length=max(part.length for part in parts), has_unphased=any(part.has_unphased for part in parts)
     )
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, InputWarning, stacklevel=6)

@@ -69,8 +69,8 @@ def run_search(
     runs of wildcards draw a warning.
     """
     place = Here(threads) if client is None else Cluster(client)
-    searched = [(n, c) for n, c in enumerate(data.contigs) if queries is None or c.name in queries]
-    searched = [(n, c) for n, c in searched if question.places is None or c.name in question.places]
+    wanted = {contig.name for contig in data.within(queries, question.places)}
+    searched = [(n, c) for n, c in enumerate(data.contigs) if c.name in wanted]
     searched = [(n, c) for n, c in searched if c.genetic_map or not (question.needs_map and data.has_map)]
 
     def part_of(number: int, contig: Contig, plan: Plan) -> _Part:
