@@ -86,11 +86,12 @@ def open_job(
     more_inputs: Sequence[str] = (),
     verify: bool = False,
     saves_index: bool = False,
+    thin: bool = False,
 ) -> Iterator[Job]:
     """With `saves_index`, the output is the panel's index, and its tiles are written as they are built.
 
     A job on `genotypes` reads any query, whatever the flags, and itself says which contigs need a map.
-    Regions are read with a `margin` of so many bp on each side.
+    Regions are read with a `margin` of so many bp on each side. With `thin`, an index is not rebuilt for `min_mac`.
     """
     if query_samples and query is None:
         raise click.UsageError("--query-samples needs a QUERY. To keep some of the panel's samples, use --samples.")
@@ -101,6 +102,7 @@ def open_job(
         from pbwt_tunnels._intake.panel import sources as panel_sources
         from pbwt_tunnels._intake.queries import sources as query_sources
         from pbwt_tunnels._intake.queries.contig_aligner import SiteRules
+        from pbwt_tunnels._intake.queries.paged import read_near
         from pbwt_tunnels._jobs.phasing.flags import phaser_for
         from pbwt_tunnels._jobs.phasing.run import read_phased
         from pbwt_tunnels._matching.result.writer import check_format
@@ -120,6 +122,7 @@ def open_job(
         is_by_cm, needs_map = needs_map, needs_map or format == "hap-ibd"
         if needs_map and query is None and not overlap and not genotypes:
             filters.need_whole_map()
+        may_thin = thin and unphased != "phase"  # which needs the PBWT
         calls = {"missing": missing, "unphased": unphased}
 
         def open_panel(calls: dict[str, str], store: Any = None, margin: int = 0) -> Panel:
@@ -132,7 +135,17 @@ def open_job(
             phaser = phaser_for(policy, filters, pedigree, threads, client)
             return Panel(
                 panel_sources.from_any(
-                    inputs, filters.widened(margin), policy, tunnels, needs_map, threads, client, verify, store, phaser
+                    inputs,
+                    filters.widened(margin),
+                    policy,
+                    tunnels,
+                    needs_map,
+                    threads,
+                    client,
+                    verify,
+                    store,
+                    phaser,
+                    may_thin,
                 )
             )
 
@@ -174,10 +187,19 @@ def open_job(
             if writer:
                 finish_index(writer, opened._data)
         places = places_on(list(opened.contigs), inputs.origin, wanted) or None
-        try:
-            queries = None if query is None else read_queries(opened)
-        except FlagsNeeded as error:
-            raise error.offering_any(in_flags=True) if takes_wildcards else error from None
+
+        def read_whole(opened: Panel = opened) -> "Queries":
+            try:
+                return read_queries(opened)
+            except FlagsNeeded as error:
+                raise error.offering_any(in_flags=True) if takes_wildcards else error from None
+
+        queries: Queries | None
+        if query and places:
+            policy, rules = panel_sources.policy_of(missing, unphased, True), SiteRules(absent, palindromic)
+            queries = read_near(opened._data, places, query, query_filters, policy, rules, read_whole)
+        else:
+            queries = None if query is None else read_whole()
         if queries is None and palindromic == "skip":
             opened = Panel(panel_sources.without_palindromic(opened._data))
         if needs_map and not genotypes:

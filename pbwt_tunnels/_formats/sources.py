@@ -55,6 +55,12 @@ def count_sites(path: str) -> Counter[str]:
     return sites
 
 
+def has_index(path: str) -> bool:
+    """Whether it is a VCF or BCF with a sound index beside it."""
+    with open_file(path, Reading(is_panel=False)) as file:
+        return bool(getattr(file, "bins", None))
+
+
 def no_sites(origin: str) -> InputError:
     return InputError(f"{origin}: it has no sites: no record, or none with an ALT. Check how it was made.")
 

@@ -73,6 +73,28 @@ def _decode_runs(columns: Columns, order: Int32, before: int, above: Int32) -> b
     return True
 
 
+def count_minor(stored: Mapping[str, np.ndarray], height: int) -> np.ndarray:
+    """Each site's carriers of the rarer allele, which takes a fraction of the time that the columns do."""
+    counts = stored["run_count"]
+    if not _add_up_runs(counts, stored["first_allele"], stored["run_length"], height):
+        raise Damage("its runs do not fit the panel")
+    return counts
+
+
+@kernel
+def _add_up_runs(counts: Int32, first_allele: UInt8, lengths: Int32, height: int) -> bool:
+    """Each site's count of runs becomes its count of ones."""
+    first, sound = 0, True
+    for site in range(len(counts)):
+        total = ones = 0
+        for run in range(counts[site]):
+            length = wide(lengths[np.uint64(first + run)])
+            total, ones = total + length, ones + length * ((run ^ first_allele[site]) & 1)
+        first, counts[site] = first + counts[site], ones
+        sound &= total == height and 0 <= 2 * ones <= height
+    return sound
+
+
 @helper
 def run_allele(columns: Columns, site: int, run: int) -> int:
     return (run - columns.first_run[np.uint64(site)] + columns.first_allele[np.uint64(site)]) & 1

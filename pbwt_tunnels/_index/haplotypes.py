@@ -85,24 +85,27 @@ def _note_changes(word: UInt64, examples: Int32, changes: UInt64_2d, w: int) -> 
 
 
 def decode_haplotypes(stored: Mapping[str, np.ndarray], height: int) -> Haplotypes:
+    _apply_changes(haplotypes := stored_changes(stored, height))
+    return haplotypes
+
+
+def stored_changes(stored: Mapping[str, np.ndarray], height: int) -> Haplotypes:
+    """In place of each pattern, its changes from the one before."""
     counts, widths = stored["span_patterns"], stored["span_words"]
     numbers, changes = stored["pattern_number"].reshape(len(counts), height), stored["pattern_change"]
     if (numbers.view(np.uint32).max(axis=1) >= counts).any():
         raise Damage("a pattern number is out of range")
-    haplotypes = Haplotypes(
+    return Haplotypes(
         np.repeat(np.arange(len(widths), dtype=np.int32), widths),
         np.concatenate([[0], np.cumsum(widths, dtype=np.int64)]),
         np.concatenate([[0], np.cumsum(counts.astype(np.int64) * widths)]),
         numbers,
         changes,
     )
-    _apply_changes(haplotypes)
-    return haplotypes
 
 
 @kernel
 def _apply_changes(haplotypes: Haplotypes) -> None:
-    """The patterns begin as their changes from the one before."""
     for span in range(len(haplotypes.numbers)):
         start, end = haplotypes.first_pattern[span], haplotypes.first_pattern[span + 1]
         width = haplotypes.first_word[span + 1] - haplotypes.first_word[span]

@@ -7,6 +7,7 @@ Ranks and haplotypes are those of the whole contig.
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from pbwt_tunnels._index.columns import Columns, decode_columns
 from pbwt_tunnels._index.haplotypes import Haplotypes, decode_haplotypes
 from pbwt_tunnels._index.mouth import Mouth, decode_mouth
 from pbwt_tunnels._index.neighbours import NO_LISTS, Lists, follows_links, list_links
+from pbwt_tunnels._index.spans import Spans, all_sites
 from pbwt_tunnels._index.tunnels import Tunnels, decode_leaks, tunnels_of, tunnels_within
 
 if TYPE_CHECKING:
@@ -119,6 +121,15 @@ class Tile:
     @property
     def haplotypes(self) -> Haplotypes:
         return self._table("haplotypes", lambda stored: decode_haplotypes(stored, self._packed.height))
+
+    @cached_property
+    def spans(self) -> Spans:
+        return all_sites(self.haplotypes, self._packed.n_sites)
+
+    @property
+    def is_used(self) -> bool:
+        """Whether a search has unpacked any of it."""
+        return "haplotypes" in self._tables
 
     @property
     def is_busy(self) -> bool:

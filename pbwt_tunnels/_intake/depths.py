@@ -1,13 +1,12 @@
 """Telling from some of a file's records whether its calls rest on few reads."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import FlagsNeeded, InputWarning
+from pbwt_tunnels._base.errors import FlagsNeeded, warn_of_file
 from pbwt_tunnels._formats.calls import Source
 from pbwt_tunnels._formats.likelihoods import DEPTH_KEYS, MISSING, Values
 from pbwt_tunnels._formats.tables.sample_list import SampleList, choose_samples
@@ -58,14 +57,12 @@ class Depths:
         judged = (name for name in chosen if name in sums and sums[name][0] >= _ENOUGH_CALLS)
         if shallow := [name for name in judged if sums[name][2] > _SHALLOW_SHARE * sums[name][1]]:
             _, calls, few = sum(map(sums.__getitem__, shallow), np.zeros(3))
-            warnings.warn(
+            warn_of_file(
                 f"{source.origin}: the calls of {list_names(shallow)} are from low coverage: by "
                 f"{' and '.join(sorted(self._keys))}, {few / calls:.0%} of them rest on {_FEW_READS} reads or fewer. "
                 "Many heterozygotes are then called as homozygous, and GT is taken as certain, so results cannot be "
                 "trusted. Run `pbwt-tunnels impute PANEL QUERY --likelihoods` (likelihoods=True in Python), which "
-                "reads PL, GL or AD, and use its output.",
-                InputWarning,
-                stacklevel=4,
+                "reads PL, GL or AD, and use its output."
             )
 
 

@@ -2,11 +2,13 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 
 from pbwt_tunnels._index.haplotypes import read_words
+from pbwt_tunnels._index.spans import Spans
 from pbwt_tunnels._index.tile import Tile
 from pbwt_tunnels._kernels.bits import n_words, words_to_rows
 from pbwt_tunnels._model.genetic_map import GeneticMap
@@ -72,6 +74,13 @@ class Contig:
     def unpacked(self, tile: StoredTile, keep: bool = True) -> Tile:
         return self.cache.get(tile, lambda: Tile(tile), (lambda: tile.unpacked_bytes) if keep else None)
 
+    def spans(self, tile: StoredTile) -> Spans:
+        return self.unpacked(tile).spans
+
+    def inside(self, tile: StoredTile) -> tuple[int, int]:
+        """The sites [start, end) that the tile holds."""
+        return max(self.offset(tile), 0), min(self.offset(tile) + tile.n_sites, self.n_sites)
+
     def tiles_between(self, start: int, end: int) -> tuple[StoredTile, ...]:
         """Those that hold any of the sites [start, end)."""
         low = bisect_right(self.tiles, start, key=self.offset) - 1
@@ -82,6 +91,14 @@ class Contig:
         if end - start == self.n_sites:
             return self
         return replace(self, tiles=self.tiles_between(start, end), first=self.first + start, n_sites=end - start)
+
+    def on_tiles(
+        self, tiles: tuple[Any, ...], first: int, n_sites: int, kind: "type[Contig] | None" = None
+    ) -> "Contig":
+        """Other sites, under the same labels."""
+        labels: dict[str, Any] = {each.name: getattr(self, each.name) for each in fields(Contig) if each.init}
+        labels.update(tiles=tiles, first=first, n_sites=n_sites)
+        return (kind or Contig)(**labels)
 
     def position(self, site: int) -> int:
         (tile,) = self.tiles_between(site, site + 1)
@@ -116,9 +133,8 @@ class Contig:
         return np.concatenate([tile.major_alleles() for tile in tiles])[lead : lead + end - start]
 
     def minor_counts(self) -> np.ndarray:
-        zeros = np.concatenate([self.unpacked(tile, keep=False).columns.zeros for tile in self.tiles])
         lead = -self.offset(self.tiles[0])
-        return self.height - zeros[lead : lead + self.n_sites]
+        return np.concatenate([tile.minor_counts() for tile in self.tiles])[lead : lead + self.n_sites]
 
     def run_counts(self) -> np.ndarray:
         """Per site: the runs of equal alleles in the prefix order."""

@@ -1,6 +1,6 @@
 """Query haplotypes, aligned to a panel's sites and packed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._model.samples import Samples
+from pbwt_tunnels._store.paged_words import Pages
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.query_leans import QueryLeans
 from pbwt_tunnels._store.query_records import ContigRecords
@@ -42,6 +43,7 @@ class Queries:
         self._lengths: dict[str, int] = {}  # of the contigs whose header gives one, under both sides' names
         self._ploidy_changes: dict[str, np.ndarray] = {}  # by contig, as `Contig.ploidy_changes`
         self._lacks_phase = False  # whether they are from an array that does not say which calls are phased
+        self._report: Callable[[], None] | None = None  # if they are read as a search goes: it says how that went
         self._leans: dict[str, QueryLeans] = {}  # by contig, if likelihoods were read. Calls then only mark reads
 
     @property
@@ -74,16 +76,29 @@ def some_haplotypes(queries: Queries, first: int, stop: int) -> Queries:
 
 
 def contigs_on_sites(
-    contigs: Mapping[str, ContigQueries], data: PanelData, kept: np.ndarray
+    contigs: Mapping[str, ContigQueries], data: PanelData, kept: np.ndarray, by_pages: bool
 ) -> dict[str, ContigQueries]:
-    """The queries at some of the panel's sites."""
+    """The queries at some of the panel's sites. Those that are taken `by_pages` are not read until they are needed."""
     fewer, store = {}, ByteStore()
     for number, contig in enumerate(data.contigs):
         mask = kept[data.sites_of(number)]
         if contig.name in contigs and mask.any():
             words, members = contigs[contig.name]
-            fewer[contig.name] = ContigQueries(on_sites(words, mask, store), members)
+            fewer[contig.name] = ContigQueries(
+                _paged(words, mask) if by_pages else on_sites(words, mask, store), members
+            )
     return fewer
+
+
+def _paged(words: QueryWords, mask: np.ndarray) -> QueryWords:
+    site = np.flatnonzero(mask)
+
+    def fetch(start: int, stop: int) -> tuple[QueryWords, int]:
+        sites = range(site[start] & -64, site[stop - 1] + 1)
+        some = mask[sites.start : sites.stop]
+        return on_sites(words.between(sites), some), int(np.count_nonzero(mask[sites.start : site[start]]))
+
+    return Pages(len(site), len(words.columns), fetch).words(words.unknown is not None)
 
 
 def without_sites(queries: Queries, data: PanelData, dropped: np.ndarray) -> Queries:

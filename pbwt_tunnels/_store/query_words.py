@@ -33,9 +33,14 @@ class QueryWords:
         words = stored_pieces((piece[:, chosen] for _, piece in self.pieces()), self.n_sites)
         return replace(words, unknown=self.unknown and self.unknown.some(chosen))
 
-    def pieces(self, share: float = 1) -> Iterator[tuple[int, np.ndarray]]:
-        """All the words, some at a time, with the first site of each piece. A `share` makes them smaller."""
-        return ((start, self.read(start, sites)) for start, sites in self._steps(share))
+    def between(self, sites: range) -> "QueryWords":
+        """A copy of some sites."""
+        words = stored_pieces((piece for _, piece in self.pieces(sites=sites)), len(sites))
+        return replace(words, unknown=self.unknown and self.unknown.between(sites))
+
+    def pieces(self, share: float = 1, sites: range | None = None) -> Iterator[tuple[int, np.ndarray]]:
+        """The words of all the sites or some, in pieces, each with its first site. A `share` makes them smaller."""
+        return ((start, self.read(start, count)) for start, count in self._steps(share, sites))
 
     def read(self, start: int, sites: int) -> np.ndarray:
         """Words whose first bit is site `start`. Any that lie outside the contig are zero."""
@@ -56,9 +61,10 @@ class QueryWords:
         """Every site's packed row of the chosen queries, in pieces. The store may grow meanwhile."""
         return (words_to_rows(self.read(start, sites)[:, chosen])[:sites] for start, sites in self._steps())
 
-    def _steps(self, share: float = 1) -> Iterator[tuple[int, int]]:
+    def _steps(self, share: float = 1, sites: range | None = None) -> Iterator[tuple[int, int]]:
         step = 64 * max(1, int(share * _WORDS_AT_ONCE) // max(64, len(self.columns)))
-        return ((start, min(step, self.n_sites - start)) for start in range(0, self.n_sites, step))
+        sites = range(self.n_sites) if sites is None else sites
+        return ((start, min(step, sites.stop - start)) for start in sites[::step])
 
 
 class WordsWriter:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from pbwt_tunnels._store.cache import Cache
 from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.thinning import ThinContig
 
 
 class SiteList:
@@ -39,6 +40,6 @@ class SiteList:
 
 def _origin(contig: Contig) -> object:
     """Equal for the same sites of the same tiles, or of a file that has been opened twice."""
-    saved_as = contig.tiles[0].block.store.saved_as
+    saved_as = None if isinstance(contig, ThinContig) else contig.tiles[0].block.store.saved_as
     tiles = [(saved_as, tile.block.extent) for tile in contig.tiles] if saved_as else contig.tiles
     return contig.name, tiles, contig.first, contig.n_sites

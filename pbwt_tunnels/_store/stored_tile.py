@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._index.build import BuiltTile
+from pbwt_tunnels._index.columns import count_minor
 from pbwt_tunnels._index.tile import STORED, UNPACKED_BYTES, UNPACKED_BYTES_PER_HAPLOTYPE
 from pbwt_tunnels._kernels.bits import n_words
 from pbwt_tunnels._model.lines import Lines
@@ -23,6 +24,15 @@ SECTIONS: dict[str, Any] = {
     "allele_length": np.int64,
     **STORED,
 }
+
+
+class Sizes(NamedTuple):
+    """What a search of a tile passes over, for each of its sites."""
+
+    sites: float  # that are stored
+    steps: float  # columns outside tunnels, and tunnels
+    runs: float
+    pattern_values: float
 
 
 @dataclass(eq=False)
@@ -48,6 +58,11 @@ class StoredTile:
         return cls(block, height, built.first, built.n_sites, int(sites.positions[0]), int(sites.positions[-1]), True)
 
     @property
+    def whole(self) -> "StoredTile":
+        """Itself, unless some of its sites are left out."""
+        return self
+
+    @property
     def is_format_1(self) -> bool:
         """Then it is a whole contig, and has no IDs or lengths."""
         return "ids" not in self.block
@@ -57,6 +72,11 @@ class StoredTile:
         with naming_damage(self.block.store):
             tables = sum(size * self.block.length(name) for name, size in UNPACKED_BYTES.items())
         return tables + UNPACKED_BYTES_PER_HAPLOTYPE * self.height
+
+    @property
+    def pattern_bytes(self) -> int:
+        with naming_damage(self.block.store):
+            return sum(UNPACKED_BYTES[name] * self.block.length(name) for name in ("pattern_number", "pattern_change"))
 
     @contextmanager
     def arrays(self) -> Iterator[Block]:
@@ -101,6 +121,16 @@ class StoredTile:
     def run_counts(self) -> np.ndarray:
         with self.arrays() as block:
             return block["run_count"]
+
+    def minor_counts(self) -> np.ndarray:
+        with self.arrays() as block:
+            return count_minor(block, self.height)
+
+    def sizes(self) -> Sizes:
+        with self.arrays() as block:
+            steps = self.n_sites - int(block["tunnel_length"].sum()) + block.length("tunnel_length")
+            values = block.length("pattern_number") + block.length("pattern_change")
+            return Sizes(*(size / self.n_sites for size in (self.n_sites, steps, block.length("run_head"), values)))
 
     def major_alleles(self) -> np.ndarray:
         """uint8 per site: the commoner allele, REF where they tie."""

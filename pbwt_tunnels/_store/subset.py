@@ -1,4 +1,4 @@
-"""A panel over some of another's samples and sites. A region shares its tiles; other filters rebuild them."""
+"""A panel over some of another's samples and sites. A region shares its tiles; other filters rebuild or thin them."""
 
 from dataclasses import replace
 from itertools import chain, pairwise
@@ -14,6 +14,7 @@ from pbwt_tunnels._model.samples import columns_for
 from pbwt_tunnels._store.cache import Cache
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.thinning import ThinContig, thinned
 from pbwt_tunnels._store.tile_writer import TileWriter
 
 
@@ -25,11 +26,15 @@ def subset(
     min_mac: int = 0,
     tunnels: bool | None = None,
     store: ByteStore | None = None,
+    thin: bool = False,
 ) -> PanelData:
-    """`sites` is a mask, in which those that are too rare are cleared. New tiles go to `store`."""
+    """`sites` is a mask, in which those that are too rare are cleared. New tiles go to `store`.
+
+    With `thin`, a contig that only loses sites is not rebuilt. Only `long` and `ibd` can search such a panel.
+    """
     samples = np.arange(len(data.samples.names)) if samples is None else samples
     tunnels, store = data.tunnels if tunnels is None else tunnels, store or ByteStore()
-    same_columns = len(samples) == len(data.samples.names) and not min_mac and tunnels == data.tunnels
+    same_samples = len(samples) == len(data.samples.names) and tunnels == data.tunnels
     names = [contig.name for contig in data.contigs]
     bounds = regions.on(names) if regions else dict.fromkeys(names, WHOLE)
     ranges = [_range_of(contig, bounds.get(contig.name)) for contig in data.contigs]
@@ -58,11 +63,16 @@ def subset(
                     mask[:lead] = False
                     mask = mask[lead:]
                 part, ploidy = part.part(lead, part.n_sites), first_ploidy[samples]
-        if same_columns and same_start and np.array_equal(ploidy, contig.ploidy) and (mask is None or mask.all()):
+        same_haplotypes = same_samples and np.array_equal(ploidy, contig.ploidy)
+        if same_haplotypes and not min_mac and same_start and (mask is None or mask.all()):
             contigs.append(part)
             continue
         rebuilt = True
-        if new := _rebuild(part, samples, ploidy, mask, min_mac, tunnels, store):
+        if thin and same_haplotypes:
+            new = thinned(part, mask, min_mac)
+        else:
+            new = _rebuild(part, samples, ploidy, mask, min_mac, tunnels, store)
+        if new:
             contigs.append(new)
     if not rebuilt and tuple(contigs) == data.contigs:
         return data
@@ -82,12 +92,15 @@ def retiled(data: PanelData, store: ByteStore) -> PanelData:
     return data.with_contigs(contigs)
 
 
-def on_fewer_sites(data: PanelData, sites: np.ndarray | None, min_mac: int) -> tuple[PanelData, np.ndarray]:
+def on_fewer_sites(
+    data: PanelData, sites: np.ndarray | None, min_mac: int, thin: bool = False
+) -> tuple[PanelData, np.ndarray]:
     """A subset and the mask of its sites. The last is remembered, for searches that repeat."""
-    key, last = (None if sites is None else np.packbits(sites).tobytes(), min_mac), data.last_subset
+    key, last = (None if sites is None else np.packbits(sites).tobytes(), min_mac, thin), data.last_subset
+    thin = thin or any(isinstance(contig, ThinContig) for contig in data.contigs)
     if last is None or last[0] != key:
         kept = np.ones(data.n_sites, bool) if sites is None else sites.copy()
-        last = data.last_subset = key, subset(data, sites=kept, min_mac=min_mac), kept
+        last = data.last_subset = key, subset(data, sites=kept, min_mac=min_mac, thin=thin), kept
     return last[1:]
 
 
@@ -132,7 +145,7 @@ def _rebuild(
     changes[:, 1] = np.searchsorted(samples, changes[:, 1])
     labels = {"ploidy": ploidy, "ploidy_changes": changes, "absent": np.flatnonzero(is_absent).astype(np.int32)}
     filled = None if contig.filled is None else contig.filled[samples]
-    return replace(contig, tiles=writer.finish(), first=0, n_sites=writer.n_sites, filled=filled, **labels)  # type: ignore[arg-type]
+    return replace(contig.on_tiles(writer.finish(), 0, writer.n_sites), filled=filled, **labels)  # type: ignore[arg-type]
 
 
 def _changes_of(contig: Contig, samples: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ def looks_unphased(contigs: Sequence[Contig]) -> bool:
     if any(contig.has_unphased for contig in contigs):
         return True
     counts = np.zeros(2, np.int64)
-    for contig, tile in islice(((each, tile) for each in contigs for tile in each.tiles), _MOST_TILES):
+    for contig, tile in islice(((each, tile.whole) for each in contigs for tile in each.tiles), _MOST_TILES):
         firsts = _pairs(contig)
         firsts = firsts[:: max(1, -(-len(firsts) // _MOST_SAMPLES))]
         haplotypes, stop = contig.unpacked(tile, keep=False).haplotypes, min(n_words(tile.n_sites), _MOST_WORDS)

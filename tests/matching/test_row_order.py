@@ -18,7 +18,7 @@ every_search = pytest.mark.parametrize(
 )
 SMALL = {
     "_matching.run.search.ROW_BUDGET": 60,
-    "_matching.run.search.MAX_BATCH": 25,
+    "_matching.run.batches.MAX_BATCH": 25,
     "_matching.run.seed_extension.SEEDS_AT_ONCE": 40,
     "_matching.run.seed_extension.QUERIES_AT_ONCE": 7,
     "_matching.kernels.rows.BUFFER_ROWS": 3,

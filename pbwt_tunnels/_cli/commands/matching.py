@@ -33,7 +33,7 @@ def long(min_sites: int | None, min_bp: int | None, min_cm: float | None, **comm
     """Long matches: every one that reaches a length."""
     if [min_sites, min_bp, min_cm].count(None) != 2:
         raise click.UsageError("Give exactly one of --min-sites, --min-bp and --min-cm.")
-    with open_job(**common, needs_map=min_cm is not None, takes_wildcards=True) as job:
+    with open_job(**common, needs_map=min_cm is not None, takes_wildcards=True, thin=bool(common["query"])) as job:
         rows = job.search(job.panel.iter_long_matches, min_sites=min_sites, min_bp=min_bp, min_cm=min_cm)
         if not rows and not advice.blames_the_place(job):
             advice.no_long(job.panel, min_sites, min_bp, min_cm)
@@ -56,7 +56,7 @@ def ibd(**given: Any) -> None:
     left: lower --min-seed and --min-extend, or use `relatives`.
     """
     rule = {name: given.pop(name) for name in ("min_seed", "max_gap", "min_extend", "min_output", "min_markers")}
-    with open_job(**given, needs_map=True, takes_wildcards=True) as job:
+    with open_job(**given, needs_map=True, takes_wildcards=True, thin=True) as job:
         rows = job.search(job.panel.iter_ibd_segments, **rule, min_mac=0)  # the panel was filtered as it was opened
         if not rows and not advice.blames_the_place(job):
             advice.no_ibd(job.panel, rule["min_seed"], rule["min_output"], rule["min_markers"])

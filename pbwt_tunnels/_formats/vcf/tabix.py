@@ -4,11 +4,13 @@ The records are then read from there like any others. cyvcf2's own region querie
 checks for cut and untidy files, and do not tell the order of the contigs in the file.
 """
 
+import functools
 import os
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +50,7 @@ def read_bins(path: str, header_contigs: Callable[[], list[str]]) -> dict[str, B
         try:
             if int(os.stat(index).st_mtime) >= int(os.stat(path).st_mtime):
                 with open_input(index) as stream:
-                    bins = _parse(stream, header_contigs)
+                    bins = _named(b"".join(stream.pieces()), header_contigs)
                 if _ends_at(path, max(contig.end for contig in bins.values())):
                     return bins
         except (OSError, InputError, ValueError, OverflowError, struct.error):
@@ -71,36 +73,46 @@ def open_at(path: str, offset: int) -> Iterator[Stream]:
         yield stream
 
 
-def _parse(stream: Stream, header_contigs: Callable[[], list[str]]) -> dict[str, Bins]:
-    def take(layout: str) -> tuple[int, ...]:
-        return struct.unpack(layout, stream.exactly(struct.calcsize(layout)))
+def _named(index: bytes, header_contigs: Callable[[], list[str]]) -> dict[str, Bins]:
+    names, listed = _parse(index)
+    if len(listed) > len(contigs := names or header_contigs()):
+        raise ValueError("not this file's index")
+    found = {contig: bins for contig, bins in zip(contigs, listed, strict=False) if bins}
+    return dict(sorted(found.items(), key=lambda item: item[1].offset.min()))
 
-    magic = stream.exactly(4)
-    if magic == b"CSI\1":
+
+@functools.lru_cache(maxsize=1)  # a file may be opened again for each of many stretches
+def _parse(index: bytes) -> tuple[list[str], list[Bins | None]]:
+    """The contigs' names, unless the header has them, and each one's bins."""
+    place = 4
+
+    def take(layout: str) -> tuple[Any, ...]:
+        nonlocal place
+        values = struct.unpack_from(layout, index, place)
+        place += struct.calcsize(layout)
+        return values
+
+    if is_csi := index.startswith(b"CSI\1"):
         shift, depth, size = take("<III")
-        names = stream.exactly(size)[28:]
-        (count,) = take("<I")
-    elif magic == b"TBI\1":
+        names, count = take(f"<{size}sI")
+    elif index.startswith(b"TBI\1"):
         shift, depth, (count, size) = 14, 5, take("<I24xI")
-        names = stream.exactly(size)
+        (names,) = take(f"<{size}s")
     else:
         raise ValueError("not an index")
-    contigs = names.decode().split("\0")[:-1] or header_contigs()
-    if count > len(contigs) or shift + 3 * depth > 62:
+    if shift + 3 * depth > 62:
         raise ValueError("not this file's index")
-    found = {}
-    for contig in contigs[:count]:
+    listed = []
+    for _ in range(count):
         bins, end = [], 0
         for _ in range(take("<I")[0]):
-            number, chunks = take("<I8xI" if magic == b"CSI\1" else "<II")
-            offsets = np.frombuffer(stream.exactly(16 * chunks), "<i8")
-            level = ((7 * number + 1).bit_length() - 1) // 3
+            number, chunks = take("<I8xI" if is_csi else "<II")
+            offsets, level = take(f"<{2 * chunks}q"), ((7 * number + 1).bit_length() - 1) // 3
             if level <= depth and chunks:  # one more bin holds counts, not offsets
-                place, width = number - (8**level - 1) // 7, 1 << (shift + 3 * (depth - level))
-                bins.append((place * width + 1, (place + 1) * width, offsets.min()))
-                end = max(end, int(offsets.max()))
-        if magic == b"TBI\1":
-            stream.exactly(8 * take("<I")[0])
-        if bins:
-            found[contig] = Bins(*np.array(bins, np.int64).T, end=end)  # type: ignore[misc]
-    return dict(sorted(found.items(), key=lambda item: item[1].offset.min()))
+                rank, width = number - (8**level - 1) // 7, 1 << (shift + 3 * (depth - level))
+                bins.append((rank * width + 1, (rank + 1) * width, min(offsets)))
+                end = max(end, *offsets)
+        if not is_csi:
+            take(f"<{8 * take('<I')[0]}x")
+        listed.append(Bins(*np.array(bins, np.int64).T, end=end) if bins else None)  # type: ignore[misc]
+    return names[28 * is_csi :].decode().split("\0")[:-1], listed

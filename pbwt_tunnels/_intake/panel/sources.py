@@ -99,10 +99,11 @@ def from_any(
     verify: bool,
     store: ByteStore | None,
     phaser: Phaser | None,
+    thin: bool = False,
 ) -> PanelData:
     """Indexes or genotypes, told apart by content. With `tunnels` None, an index stays as it was built.
 
-    Any new tiles go to `store`. The panel is used once, so it keeps none that it unpacks.
+    Any new tiles go to `store`. The panel is used once, so it keeps none that it unpacks. `thin` is as in `subset`.
     """
     with open_content(inputs.paths[0]) as stream:
         data = from_indexes(inputs, verify, stream) if stream and is_index(stream.head) else None
@@ -111,7 +112,7 @@ def from_any(
         if data is None:
             data = from_genotypes(inputs, filters, policy, tunnels is not False, threads, client, phaser, stream, store)
         else:
-            data = filtered(data, filters, tunnels=tunnels, store=store)
+            data = filtered(data, filters, tunnels=tunnels, store=store, thin=thin)
     data.cache.resize(0)
     return data
 
@@ -192,9 +193,10 @@ def filtered(
     sites: np.ndarray | None = None,
     tunnels: bool | None = None,
     store: ByteStore | None = None,
+    thin: bool = False,
 ) -> PanelData:
     samples = choose_samples(data.samples.names, filters.samples, data.origin)
-    return mapped(subset(data, samples, filters.regions, sites, filters.min_mac, tunnels, store), filters)
+    return mapped(subset(data, samples, filters.regions, sites, filters.min_mac, tunnels, store, thin), filters)
 
 
 def chosen(data: PanelData, filters: Filters, sites: Any) -> PanelData:

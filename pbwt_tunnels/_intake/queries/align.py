@@ -57,7 +57,7 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lis
     duplicates.report(tally)
     _check_build(source, counts, tally)
     blocks.report(tally)
-    _check_strand(source, counts, rules, tally)
+    _check_strand(source.origin, counts, rules, tally)
     _apply_absent(source, aligners, counts, rules, tally)
     tally.require_flags()
     called = [aligner for aligner in aligners if aligner.has_calls]
@@ -75,11 +75,17 @@ def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lis
         for aligner in aligners
         if len(absent[aligner]) < len(aligner.history.seen) and aligner.kept.any()
     }
-    if policy.for_inference:
+    if rules.totals is not None:
+        rules.totals.add(tally)
+        rules.totals.counts.update(counts, records=records.total())
+    elif policy.for_inference:
         tally.warn()
         log.info("%s: %s", source.origin, _genotype_summary(counts, tally.counts, records.total(), rules))
     elif not rules.by_order or tally.counts["filled"] or tally.counts["dropped"] or tally.warnings:
-        tally.report(source.origin, _summary(data, aligners, counts, records.total(), rules), policy.missing == "any")
+        searched = {aligner.contig.name for aligner in aligners}
+        others = [contig.name for contig in data.contigs if contig.name not in searched]
+        text = _summary(counts, records.total(), rules) + f"not searched: {list_names(others)}; " * bool(others)
+        tally.report(source.origin, text, policy.missing == "any")
     if not contigs and not policy.has_wildcards:
         raise InputError(f"{source.origin}: no sample has a call at a shared site. Give a file with genotypes (GT).")
     if not contigs and rules.likelihoods:
@@ -167,12 +173,12 @@ def _check_build(source: Source, counts: Counter[str], tally: Tally) -> None:
         )
 
 
-def _check_strand(source: Source, counts: Counter[str], rules: SiteRules, tally: Tally) -> None:
+def _check_strand(origin: str, counts: Counter[str], rules: SiteRules, tally: Tally) -> None:
     if rules.palindromic == "skip":
         tally.counts["dropped"] += counts["palindromic"]
     if counts["other strand"]:
         unsure = counts["palindromic"] * (rules.palindromic == "keep")
-        tally.warnings["strand"] = strand_warning(source.origin, counts["other strand"], unsure)
+        tally.warnings["strand"] = strand_warning(origin, counts["other strand"], unsure)
 
 
 def strand_warning(origin: str, complemented: int, palindromic: int) -> str:
@@ -203,15 +209,19 @@ def _apply_absent(
         )
 
 
-def _summary(data: PanelData, aligners: list[ContigAligner], counts: Counter[str], total: int, rules: SiteRules) -> str:
+def report_stretches(origin: str, where: str, totals: Tally, policy: Policy, rules: SiteRules) -> None:
+    """Say once how some stretches of a file were aligned."""
+    _check_strand(origin, totals.counts, rules, totals)
+    text = f"read and checked only on {where}; {_summary(totals.counts, totals.counts['records'], rules)}"
+    totals.report(origin, text, policy.missing == "any")
+
+
+def _summary(counts: Counter[str], total: int, rules: SiteRules) -> str:
     strand = f"{counts['other strand']:,} on the other strand, " if counts["other strand"] else ""
     ignored = total - counts["used"]
     text = f"{counts['shared']:,} sites shared, {counts['swapped']:,} swapped, {strand}{ignored:,} ignored; "
     if rules.absent == "ref":
         text += f"{counts['lacking']:,} absent sites filled with reference; "
-    searched = {aligner.contig.name for aligner in aligners}
-    if others := [contig.name for contig in data.contigs if contig.name not in searched]:
-        text += f"not searched: {list_names(others)}; "
     return text
 
 

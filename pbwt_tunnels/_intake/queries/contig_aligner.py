@@ -12,6 +12,7 @@ from pbwt_tunnels._intake.genotypes import GenotypeDecoder
 from pbwt_tunnels._intake.queries.plane import QueryPlane
 from pbwt_tunnels._intake.queries.position_rules import OTHER_STRAND, SWAPPED
 from pbwt_tunnels._intake.queries.site_pairing import Pairs, pair_sites
+from pbwt_tunnels._intake.tally import Tally
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._model.sites import RepeatCounter, Sites, palindromic
 from pbwt_tunnels._store.contig import Contig
@@ -26,6 +27,7 @@ class SiteRules:
     keeps_records: bool = False  # whether the query's own records will be written again
     by_order: bool = False  # whether the source has the panel's very sites, so that its labels are not compared
     likelihoods: bool | None = False  # as in `Reading`
+    totals: Tally | None = None  # if the source is one of several stretches: it gathers what each would report
 
 
 class Page:

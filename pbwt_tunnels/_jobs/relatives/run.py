@@ -143,7 +143,7 @@ def _matched_seeds(part: Autosome, min_cm: float, threads: int, client: Any) -> 
     """As `scanned_seeds`, from long matches to the panel's haplotypes."""
     within, diploid = part.words is None, np.flatnonzero(part.query_columns[:, 0] >= 0)
     threshold = Threshold(_SEED_MARKERS, min_cm * _SEED_SHARE[within], part.cm)
-    question, owner = Question(lambda contig, within: long_plan(contig, within, threshold)), part.data.samples.sample_of
+    question, owner = Question(lambda contig, within: long_plan(within, threshold)), part.data.samples.sample_of
     for rows in run_search(part.data, _homozygous(part, diploid), question, threads, client) if len(diploid) else ():
         query, sample = owner[rows.query] if within else rows.query, owner[rows.haplotype]
         seeds = np.stack([query, sample, rows.start, rows.end], axis=1)

@@ -10,13 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._index.haplotypes import Haplotypes, word_of
-from pbwt_tunnels._kernels.arrays import Float64, Int32, Int64, UInt64_2d
-from pbwt_tunnels._kernels.bits import ALL
-from pbwt_tunnels._kernels.intrinsics import leading_zeros, lowest_bit
+from pbwt_tunnels._kernels.arrays import Float64, Int32, Int64
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._matching.kernels.lengths import CM_TOLERANCE
-from pbwt_tunnels._matching.kernels.wildcards import called_until, first_called
+from pbwt_tunnels._matching.kernels.pairs import Alleles, agrees_from, agrees_until, called_part
 
 DONE = -1
 """As a segment's `probe`, it has stopped growing; as its `edge`, it is dropped. Elsewhere it is no site yet."""
@@ -31,6 +28,9 @@ class Extension(NamedTuple):
     max_gap: int
     seed_markers: int
     extend_markers: int
+    # Whether any piece that is long enough joins, even inside a gap, and no seed is dropped. A piece then grows over
+    # every piece that could share a segment with it, whichever way that segment grew.
+    is_eager: bool = False
 
 
 class Growth(NamedTuple):
@@ -44,18 +44,6 @@ class Growth(NamedTuple):
     near: Int32  # the first and last called site, so far, of the piece after the gap
     far: Int32
     probe: Int32  # the next site to compare
-
-
-class Alleles(NamedTuple):
-    """What one tile gives for comparing pairs."""
-
-    panel: Haplotypes
-    queries: UInt64_2d  # (queries, words); empty within the panel
-    called: UInt64_2d  # likewise; empty without wildcards
-    first_query: int
-    offset: int  # the tile's site 0, among the sites searched
-    start: int  # its sites that are searched, likewise numbered
-    end: int
 
 
 def extension(
@@ -99,6 +87,8 @@ def _grow(alleles: Alleles, rule: Extension, growth: Growth, row: int) -> None:
         if is_inside and not alleles.start <= beyond < alleles.end:
             probe = beyond
             break
+        if rule.is_eager and gap != DONE and _reaches(rule, near, far, rule.min_extend, rule.extend_markers):
+            edge, gap = far, DONE
         gap = beyond if gap == DONE else gap
         if is_inside and abs(rule.positions[beyond] - rule.positions[gap]) <= rule.max_gap:
             if has_next:
@@ -108,23 +98,24 @@ def _grow(alleles: Alleles, rule: Extension, growth: Growth, row: int) -> None:
         probe = DONE
         if near == DONE or gap == beyond:
             break
-        length, markers = step * (rule.cm[far] - rule.cm[near]), step * (far - near) + 1
-        if step < 0 and length >= rule.min_seed and markers >= rule.seed_markers:
+        if step < 0 and not rule.is_eager and _reaches(rule, near, far, rule.min_seed, rule.seed_markers):
             edge = DONE
-        elif length >= rule.min_extend and markers >= rule.extend_markers:
+        elif _reaches(rule, near, far, rule.min_extend, rule.extend_markers):
             edge, gap, near, far, probe = far, beyond, DONE, DONE, beyond + step if is_inside and has_next else DONE
     growth.edge[row], growth.gap[row], growth.probe[row] = edge, gap, probe
     growth.near[row], growth.far[row] = near, far
 
 
 @helper
+def _reaches(rule: Extension, near: int, far: int, length: float, markers: int) -> bool:
+    return near != DONE and abs(rule.cm[far] - rule.cm[near]) >= length and abs(far - near) + 1 >= markers
+
+
+@helper
 def _called_ends(alleles: Alleles, query: int, site: int, beyond: int, step: int) -> tuple[int, int]:
     """The nearest and farthest called site from `site` to before `beyond`, or DONE."""
     start, stop = (site, beyond) if step > 0 else (beyond + 1, site + 1)
-    if len(alleles.called):
-        called, offset = alleles.called[query - alleles.first_query], alleles.offset
-        start = offset + first_called(called, start - offset, stop - offset)
-        stop = offset + called_until(called, start - offset, stop - offset)
+    start, stop = called_part(alleles, query, start, stop)
     if start == stop:
         return DONE, DONE
     return (start, stop - 1) if step > 0 else (stop - 1, start)
@@ -133,15 +124,6 @@ def _called_ends(alleles: Alleles, query: int, site: int, beyond: int, step: int
 @helper
 def _next_mismatch(alleles: Alleles, query: int, haplotype: int, site: int, step: int) -> int:
     """The first site from `site` on, in a direction, where the pair differs; else the first beyond the tile."""
-    panel, queries = alleles.panel, alleles.queries
-    while alleles.start <= site < alleles.end:
-        w, offset = (site - alleles.offset) >> 6, (site - alleles.offset) & 63
-        theirs = queries[query - alleles.first_query, w] if len(queries) else word_of(panel, query, w)
-        differ = word_of(panel, haplotype, w) ^ theirs
-        differ &= alleles.called[query - alleles.first_query, w] if len(alleles.called) else ALL
-        differ &= ALL << np.uint64(offset) if step > 0 else ALL >> np.uint64(63 - offset)
-        if differ:
-            site += (lowest_bit(differ) if step > 0 else 63 - leading_zeros(differ)) - offset
-            break
-        site += (64 if step > 0 else -1) - offset
-    return min(max(site, alleles.start - 1), alleles.end)
+    if step > 0:
+        return agrees_until(alleles, query, haplotype, site, alleles.end)
+    return agrees_from(alleles, query, haplotype, site + 1, alleles.start) - 1

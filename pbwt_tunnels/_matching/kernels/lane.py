@@ -30,6 +30,10 @@ class Lane:
         return {"batch": self.batch and self.batch._replace(words=np.empty((0, 0), np.uint64))}
 
     @property
+    def is_at_mouth(self) -> bool:
+        return self.batch is not None and not self.batch.cursor[STEP_END]
+
+    @property
     def earliest_start(self) -> int:
         """At a tile's mouth: where the longest of the batch's matches starts, at or before the tile's site 0."""
         assert self.batch
@@ -44,7 +48,7 @@ class Lane:
         """
         if self.batch is None:
             self.batch = search.begin(tables, words)
-        elif not self.batch.cursor[STEP_END]:
+        elif self.is_at_mouth:
             self.batch = self.batch._replace(links=entered(self.batch.links, tables.columns, tables.mouth))
         batch = self.batch = self.batch._replace(words=words)
         sites, cursor, advance = len(tables.columns.zeros), batch.cursor, search.on(tables)

@@ -26,6 +26,13 @@ class Threshold(NamedTuple):
             return end
         return 1 + bisect_left(range(sites), True, end - 1, key=lambda last: bool(at[last] - at[start] >= self.span))
 
+    def latest_start(self, end: int) -> int:
+        """The last start from which a match to `end` is long enough; below 0 if there is none."""
+        start, at = end - self.min_sites, self.coordinates
+        if not len(at) or start < 0:
+            return start
+        return bisect_left(range(start + 1), True, key=lambda first: not at[end - 1] - at[first] >= self.span) - 1
+
     def latest_starts(self, sites: int, floor: int, end: int) -> np.ndarray:
         """For each end from 0 to a tile's `sites`, the latest start of a long enough match; below `floor` if none."""
         shortest = min(self.min_sites, end - floor + 1)

@@ -5,9 +5,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pbwt_tunnels._kernels.arrays import Int32, Int32_2d, Int64
-from pbwt_tunnels._kernels.jit import helper, kernel
+from pbwt_tunnels._kernels.bits import ONE
+from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
 BUFFER_ROWS = 2**17
+_FEW_TIES = 6
 
 
 class Rows(NamedTuple):
@@ -74,3 +76,45 @@ def _place_rows(buffer: Int32_2d, places: Int64, cells: Int32, row_step: int, fi
         places[query] += 1
         for field in range(4):
             cells[np.uint64(place + field * field_step)] = buffer[row, field]
+
+
+def order_ties(rows: np.ndarray) -> np.ndarray:
+    """Put neighbouring rows of one query and end in order of haplotype, in place."""
+    _order_ties(rows, *np.empty((3, len(rows) + 1), np.int32))
+    return rows
+
+
+@kernel
+def _order_ties(rows: Int32_2d, places: Int32, haplotypes: Int32, starts: Int32) -> None:
+    first = 0
+    while first < len(rows):
+        stop = first + 1
+        while stop < len(rows) and rows[stop, 3] == rows[first, 3] and rows[stop, 0] == rows[first, 0]:
+            stop += 1
+        ties = rows[first:stop]
+        if len(ties) > _FEW_TIES:
+            _spread(ties, places, haplotypes, starts)
+        for row in range(1, len(ties)):
+            haplotype, start, place = ties[row, 1], ties[row, 2], np.uint64(row)
+            while place and ties[place - ONE, 1] > haplotype:
+                ties[place, 1], ties[place, 2], place = ties[place - ONE, 1], ties[place - ONE, 2], place - ONE
+            ties[place, 1], ties[place, 2] = haplotype, start
+        first = stop
+
+
+@helper
+def _spread(ties: np.ndarray, places: np.ndarray, haplotypes: np.ndarray, starts: np.ndarray) -> None:
+    """A counting sort into as many bins as rows, which leaves each close to its place."""
+    low = high = wide(ties[0, 1])
+    for row in range(len(ties)):
+        haplotypes[row], starts[row], places[row + 1] = ties[row, 1], ties[row, 2], 0
+        low, high = min(low, wide(ties[row, 1])), max(high, wide(ties[row, 1]))
+    scale, places[0] = (len(ties) << 32) // (high - low + 1), 0
+    for row in range(len(ties)):
+        places[np.uint64(((haplotypes[row] - low) * scale >> 32) + 1)] += 1
+    for row in range(len(ties)):
+        places[row + 1] += places[row]
+    for row in range(len(ties)):
+        cell = np.uint64((haplotypes[row] - low) * scale >> 32)
+        ties[np.uint32(places[cell]), 1], ties[np.uint32(places[cell]), 2] = haplotypes[row], starts[row]
+        places[cell] += 1

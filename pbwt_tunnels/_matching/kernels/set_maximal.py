@@ -86,9 +86,12 @@ def _settle(tables: Tables, batch: Batch, query: int, min_sites: int, ties: bool
             window = (low, top, bottom, start)
             low, top, bottom, start = _step(tables, batch, query, site, bit(rare, site), window)
         if start > old_start and site - old_start >= min_sites:
-            rows = emit(buffer, rows, query, old_top, old_start, site, tables.floor)
-            if ties:
-                rows = report_ties(tables, batch.links, query, old_low, old_top, old_start, site, buffer, rows)
+            first, rows = rows, emit(buffer, rows, query, old_top, old_start, site, tables.floor)
+            for side in range(2 * ties):
+                match = (query, old_start, site)
+                rows = report_ties(tables, batch.links, match, old_low, old_top, side, buffer, rows)
+                if side == ABOVE and rows <= len(buffer):
+                    _turn_over(buffer, first, rows - 1)
         site += 1
     if rows > len(buffer):
         return False
@@ -140,20 +143,26 @@ def widen(tables: Tables | Links, links: LinkCache, site: int, window: Window, m
 def report_ties(
     tables: Tables | Links,
     links: LinkCache,
-    query: int,
+    match: tuple[int, int, int],
     rank: int,
-    anchor: int,
-    start: int,
-    end: int,
+    haplotype: int,
+    side: int,
     buffer: np.ndarray,
     rows: int,
 ) -> int:
-    """Emit every other haplotype that agrees on [start, end) with `anchor`, which stands at `rank`."""
-    for side in range(2):
-        haplotype = anchor
-        for _ in range(rank if side == ABOVE else tables.columns.height - 1 - rank):
-            haplotype, divergence = neighbour(tables.lists, links, haplotype, side, end)
-            if divergence > start:
-                break
-            rows = emit(buffer, rows, query, haplotype, start, end, tables.floor)
+    """Emit those on one side of a haplotype, which stands at `rank`, that share its match: a query, start and end."""
+    query, start, end = match
+    for _ in range(rank if side == ABOVE else tables.columns.height - 1 - rank):
+        haplotype, divergence = neighbour(tables.lists, links, haplotype, side, end)
+        if divergence > start:
+            break
+        rows = emit(buffer, rows, query, haplotype, start, end, tables.floor)
     return rows
+
+
+@helper
+def _turn_over(buffer: np.ndarray, first: int, last: int) -> None:
+    """Ties are given from the top down, since which of them the window holds depends on where the sweep began."""
+    while first < last:
+        upper, lower = buffer[np.uint64(first)], buffer[np.uint64(last)]
+        upper[1], lower[1], first, last = lower[1], upper[1], first + 1, last - 1

@@ -196,4 +196,6 @@ def _report_if_lost(
         return rows
     if site < tables.end and widen(tables, walk.links, site + 1, alone, min_count)[3] == start:
         return rows
-    return report_ties(tables, walk.links, haplotype, rank, haplotype, start, site, buffer, rows)
+    for side in range(2):
+        rows = report_ties(tables, walk.links, (haplotype, start, site), rank, haplotype, side, buffer, rows)
+    return rows

@@ -20,6 +20,7 @@ from pbwt_tunnels._matching.kernels.lane import Lane, QuerySearch
 from pbwt_tunnels._matching.kernels.rows import RowBuffer
 from pbwt_tunnels._matching.kernels.walks import WithinTask
 from pbwt_tunnels._matching.run.plans import Plan
+from pbwt_tunnels._matching.run.stretch import Stretch
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.query_words import QueryWords
 from pbwt_tunnels._store.stored_tile import StoredTile
@@ -53,22 +54,28 @@ class Cluster:
         self.workers, self._client = cluster_slots(client), client
         self._tickets = functools.lru_cache(maxsize=4)(functools.partial(_tickets, client))
 
-    def sweep(self, contig: Contig, plan: Plan, words: QueryWords) -> Iterator[tuple[np.ndarray, int]]:
-        """A batch's rows by end, in pieces, each with the number of tiles that are done."""
-        lane, done = Lane(), 0
-        while done < len(contig.tiles):
-            if done and plan.is_done(lane, contig.offset(contig.tiles[done])):
+    def sweep(
+        self, contig: Contig, plan: Plan, words: QueryWords, stretch: Stretch
+    ) -> Iterator[tuple[np.ndarray, int]]:
+        """A batch's rows by end, in pieces, each with the end of the last tile that is done."""
+        lane, tiles, done = Lane(), stretch.tiles(contig), 0
+        while done < len(tiles):
+            if done and lane.is_at_mouth and stretch.is_done(lane, contig.offset(tiles[done])):
                 return
             first = done - done % TILES_PER_TASK  # so that all batches share the tiles that are sent
             visits = [
-                _Visit(plan.search(tile), contig.bounds(tile), words.read(contig.offset(tile), tile.n_sites))
-                for tile in contig.tiles[done : first + TILES_PER_TASK]
+                _Visit(
+                    plan.search(contig, tile),
+                    stretch.bounds(contig, tile),
+                    words.read(contig.offset(tile), tile.n_sites),
+                )
+                for tile in tiles[done : first + TILES_PER_TASK]
             ]
-            tickets = self._tickets(contig.tiles[first : first + TILES_PER_TASK + 1])
+            tickets = self._tickets(tiles[first : first + TILES_PER_TASK + 1])
             task = Task(self._client, _cross, lane, visits, tickets, done - first, ROWS_PER_TASK)
             lane, rows, crossed = task.result()
             done += crossed
-            yield np.require(rows, requirements="W"), done
+            yield np.require(rows, requirements="W"), contig.inside(tiles[done - 1])[1] if done else stretch.floor
 
     def walk(
         self, contig: Contig, stored: StoredTile, task: WithinTask, budget: float, check: Callable[[], None]

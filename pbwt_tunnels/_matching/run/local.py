@@ -11,6 +11,7 @@ from pbwt_tunnels._matching.kernels.lane import Lane
 from pbwt_tunnels._matching.kernels.rows import RowBuffer
 from pbwt_tunnels._matching.kernels.walks import WithinTask
 from pbwt_tunnels._matching.run.plans import Plan
+from pbwt_tunnels._matching.run.stretch import Stretch
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.query_words import QueryWords
 from pbwt_tunnels._store.stored_tile import StoredTile
@@ -28,23 +29,25 @@ class Here:
         self.workers = threads
         self._recent: deque[Tile] = deque(maxlen=1 if threads == 1 else _SHARED_TILES)
 
-    def sweep(self, contig: Contig, plan: Plan, words: QueryWords) -> Iterator[tuple[np.ndarray, int]]:
-        """A batch's rows by end, in pieces, each with the number of tiles that are done."""
+    def sweep(
+        self, contig: Contig, plan: Plan, words: QueryWords, stretch: Stretch
+    ) -> Iterator[tuple[np.ndarray, int]]:
+        """A batch's rows by end, in pieces, each with the end of its tile."""
         lane, buffer = Lane(), RowBuffer()
-        for done, (stored, following) in enumerate(pairwise([*contig.tiles, contig.tiles[-1]])):
-            if done and plan.is_done(lane, contig.offset(stored)):
+        for stored, following in pairwise([*stretch.tiles(contig), contig.tiles[-1]]):
+            if lane.batch and stretch.is_done(lane, contig.offset(stored)):
                 return
             tile = self._open(contig, stored)
             if tile.is_busy:
                 _ = self._open(contig, following).columns  # rather than wait
             pieces = lane.cross(
-                plan.search(stored),
-                tile.tables(*contig.bounds(stored), len(words.columns)),
+                plan.search(contig, stored),
+                tile.tables(*stretch.bounds(contig, stored), len(words.columns)),
                 words.read(contig.offset(stored), stored.n_sites),
                 lambda following=following: self._open(contig, following).mouth,  # type: ignore[misc]
                 buffer,
             )
-            yield from ((rows, done) for rows in pieces)
+            yield from ((rows, contig.inside(stored)[1]) for rows in pieces)
 
     def walk(
         self, contig: Contig, stored: StoredTile, task: WithinTask, budget: float, check: Callable[[], None]

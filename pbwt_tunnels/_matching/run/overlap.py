@@ -1,5 +1,6 @@
 """Keeping only the rows that touch some places, and telling which tiles can hold none."""
 
+import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -46,11 +47,25 @@ class Locus(NamedTuple):
     @classmethod
     def of(cls, contig: Contig, places: list[Bounds]) -> "Locus | None":
         """None if no match could touch any."""
-        sites = sorted((contig.sites_before(start), contig.sites_before(end + 1)) for start, end in places)
-        if not (sites := [(first, stop) for first, stop in sites if first < contig.n_sites and stop > 0]):
-            return None
-        first, stop = np.array(sites).T
-        return cls(first, np.maximum.accumulate(np.append(0, stop)))
+        sites = [(contig.sites_before(start), contig.sites_before(end + 1)) for start, end in places]
+        sites = [(first, stop) for first, stop in sites if first < contig.n_sites and stop > 0]
+        return cls.around(*np.array(sites).T) if sites else None
+
+    @classmethod
+    def around(cls, first: np.ndarray, stop: np.ndarray) -> "Locus":
+        """Places that overlap become one."""
+        order = np.lexsort((stop, first))
+        first, stop = np.maximum(first[order], 0), np.maximum.accumulate(stop[order])
+        is_new = np.append(True, first[1:] >= stop[:-1])
+        return cls(first[is_new], np.append(0, stop[np.append(is_new[1:], True)]))
+
+    @property
+    def width(self) -> int:
+        """The sites in its places."""
+        return int((self.stop[1:] - self.first).sum())
+
+    def places(self) -> list[tuple[int, int]]:
+        return list(zip(self.first.tolist(), self.stop[1:].tolist(), strict=True))
 
     def touches(self, start: Any, end: Any) -> Any:
         return start < self.stop[np.searchsorted(self.first, end)]
@@ -63,6 +78,7 @@ class Locus(NamedTuple):
         kept = self.touches(rows.start, rows.end)
         return Rows(*(field[kept] for field in rows))
 
-    def is_before(self, start: int) -> bool:
-        """Whether every match that starts there or later misses all the places."""
-        return bool(start >= self.stop[-1])
+    def first_for(self, start: int) -> float:
+        """The first site of the first place that a match from `start` on could touch; infinite if there is none."""
+        place = int(np.searchsorted(self.stop[1:], start, "right"))
+        return int(self.first[place]) if place < len(self.first) else math.inf

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 from pbwt_tunnels._base.checks import length, whole
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._matching.kernels.ibd import Extension, extension
-from pbwt_tunnels._matching.kernels.lane import Lane
 from pbwt_tunnels._matching.kernels.lengths import CM_TOLERANCE, Threshold
 from pbwt_tunnels._matching.kernels.long import Long
 from pbwt_tunnels._matching.kernels.set_maximal import SetMaximal
@@ -19,21 +18,12 @@ from pbwt_tunnels._store.stored_tile import StoredTile
 
 
 class Plan(NamedTuple):
-    search: Callable[[StoredTile], Any]  # a `QuerySearch` or, within the panel, a `WithinSearch`
+    search: Callable[[Contig, StoredTile], Any]  # a `QuerySearch` or, within the panel, a `WithinSearch`
     extension: Extension | None = None  # for rows that are only seeds
     whole_queries: bool = False  # whether a query's rows must come in one chunk
     cover: bool = False
     locus: Locus | None = None  # what its rows must touch
     threshold: Threshold | None = None  # of a long search
-
-    @property
-    def swept_locus(self) -> Locus | None:
-        """What a sweep's own rows must touch. A seed may lie any way off, and yet grow to reach a place."""
-        return None if self.extension else self.locus
-
-    def is_done(self, lane: Lane, offset: int) -> bool:
-        """Whether a lane has no more rows to give, at the mouth of the tile whose first site is `offset`."""
-        return bool((locus := self.swept_locus) and locus.is_before(offset + lane.earliest_start))
 
 
 class Question(NamedTuple):
@@ -63,14 +53,14 @@ def set_maximal(min_sites: Any, min_count: Any) -> Question:
 
     def plan(contig: Contig, within: bool) -> Plan | None:
         search = (SetMaximalWithin if within else SetMaximal)(min_sites, min_count)
-        return Plan(lambda tile: search) if min_count <= contig.height - within else None
+        return Plan(lambda contig, tile: search) if min_count <= contig.height - within else None
 
     return Question(plan)
 
 
 def witnesses(cover: bool) -> Question:
     """One haplotype for each set-maximal interval, or only for those of a smallest cover."""
-    plan = Plan(lambda tile: SetMaximal(ties=False), whole_queries=True, cover=cover)
+    plan = Plan(lambda contig, tile: SetMaximal(ties=False), whole_queries=True, cover=cover)
     return Question(lambda contig, within: plan, needs_queries=True)
 
 
@@ -79,13 +69,13 @@ def long(data: PanelData, min_sites: Any, min_bp: Any, min_cm: Any) -> Question:
         raise InputError("give exactly one of --min-sites, --min-bp and --min-cm (min_sites=, min_bp=, min_cm=).")
     if min_sites is not None:
         sites = whole("min_sites", min_sites, 1)
-        return Question(lambda contig, within: long_plan(contig, within, Threshold(sites)), takes_wildcards=True)
+        return Question(lambda contig, within: long_plan(within, Threshold(sites)), takes_wildcards=True)
     if min_bp is not None:
         bp = whole("min_bp", min_bp, 1) - 1
 
         def in_bp(contig: Contig, within: bool) -> Plan:
             warn_of_gaps(contig, positions := contig.positions, bp, "bp")
-            return long_plan(contig, within, Threshold(1, float(bp), positions))
+            return long_plan(within, Threshold(1, float(bp), positions))
 
         return Question(in_bp, takes_wildcards=True)
     span = length("min_cm", min_cm, allow_zero=True) - CM_TOLERANCE
@@ -93,7 +83,7 @@ def long(data: PanelData, min_sites: Any, min_bp: Any, min_cm: Any) -> Question:
 
     def in_cm(contig: Contig, within: bool) -> Plan:
         warn_of_gaps(contig, cm := contig.cm, span, "cM")
-        return long_plan(contig, within, Threshold(1, span, cm))
+        return long_plan(within, Threshold(1, span, cm))
 
     return Question(in_cm, needs_map=True, takes_wildcards=True)
 
@@ -109,11 +99,13 @@ def ibd(data: PanelData, min_seed: Any, max_gap: Any, min_extend: Any, min_outpu
     def plan(contig: Contig, within: bool) -> Plan:
         rule = extension(contig.positions, contig.cm, seed, extend, output, gap, markers)
         warn_of_gaps(contig, rule.cm, rule.min_output, "cM")
-        return long_plan(contig, within, Threshold(markers, rule.min_seed, rule.cm))._replace(extension=rule)
+        return long_plan(within, Threshold(markers, rule.min_seed, rule.cm))._replace(extension=rule)
 
     return Question(plan, needs_map=True, takes_wildcards=True)
 
 
-def long_plan(contig: Contig, within: bool, threshold: Threshold) -> Plan:
-    kind = LongWithin if within else Long
-    return Plan(lambda tile: kind(threshold.latest_starts(tile.n_sites, *contig.bounds(tile))), threshold=threshold)
+def long_plan(within: bool, threshold: Threshold) -> Plan:
+    def search(contig: Contig, tile: StoredTile) -> Long | LongWithin:
+        return (LongWithin if within else Long)(threshold.latest_starts(tile.n_sites, *contig.bounds(tile)))
+
+    return Plan(search, threshold=threshold)

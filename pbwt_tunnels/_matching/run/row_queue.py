@@ -26,10 +26,17 @@ class RowQueue:
         if self._count > self._budget:
             self._spill()
 
+    def extend(self, later: "RowQueue") -> None:
+        """Take over the rows of a later stretch, which has the same store. Neither may be closed."""
+        if self._runs or later._runs:
+            self._spill()
+            self._runs += later._runs
+        self._held += later._held
+
     def close(self) -> None:
         if self._runs:
             self._spill()
-        else:
+        elif self._sorted is None:
             self._sorted, self._held = self._merged(self._held), []
 
     def chunks(self, size: int, whole_queries: bool) -> Iterator[Rows]:
@@ -57,6 +64,8 @@ class RowQueue:
         return Rows(*by_query(parts, self._queries, "F")[0].T)
 
     def _spill(self) -> None:
+        if not self._held:
+            return
         rows, ends = by_query(self._held, self._queries, "C")
         self._held, self._count = [], 0
         self._runs.append(self._store.append(rows) + _ROW_BYTES * np.append(0, ends))

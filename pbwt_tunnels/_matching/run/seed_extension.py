@@ -5,56 +5,103 @@ in another. A tile that no seed is waiting for is not read.
 """
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 
-from pbwt_tunnels._matching.kernels.ibd import DONE, Alleles, Extension, Growth, grow, new_growth
+from pbwt_tunnels._matching.kernels.hits import END, START
+from pbwt_tunnels._matching.kernels.ibd import DONE, Extension, grow, new_growth
+from pbwt_tunnels._matching.kernels.lengths import Threshold
 from pbwt_tunnels._matching.kernels.rows import Rows
+from pbwt_tunnels._matching.run.choice import TooMany, meter_for
+from pbwt_tunnels._matching.run.overlap import Locus
+from pbwt_tunnels._matching.run.pair_tiles import PairTiles
+from pbwt_tunnels._matching.run.skipping import as_rows, closed_hits
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.query_words import QueryWords
 
 SEEDS_AT_ONCE = 2**19
 QUERIES_AT_ONCE = 2**12
+_MANY_SEEDS = 2**17
 
 
 def segments(contig: Contig, rule: Extension, words: QueryWords | None, seeds: Iterable[Rows]) -> Iterator[Rows]:
-    """The segments, in the order of their seeds. `words` is None within the panel."""
+    """The segments, in the order of their seeds. Within the panel, `words` is None, and ties are put in order."""
+    waiting = [np.empty((5, 0), np.int32)]  # the segments whose seeds end last so far
+    for some in _gathered(seeds, words is not None):
+        start = _grown(contig, rule, words, -1, some, some.start)
+        some = Rows(*(field[start != DONE] for field in some._replace(start=start)))
+        last = _grown(contig, rule, words, 1, some, some.end - 1)
+        found = np.stack([*some[:3], last + 1, some.end])[:, rule.cm[last] - rule.cm[some.start] >= rule.min_output]
+        if words:
+            yield Rows(*np.ascontiguousarray(found[:4]))
+        elif found.size:
+            if (done := int(np.searchsorted(found[4], found[4, -1]))) or waiting[-1][4].max(initial=0) < found[4, -1]:
+                yield _with_ties_in_order([*waiting, found[:, :done]])
+                waiting = []
+            waiting.append(found[:, done:])
+    yield _with_ties_in_order(waiting)
+
+
+def seed_places(contig: Contig, rule: Extension, words: QueryWords | None, locus: Locus) -> Locus | None:
+    """What the seed of a segment that touches the locus must touch. None if there is no such segment.
+
+    A seed may lie any way off. But its segment has an exact piece within a gap's width of the locus, and each of
+    those is followed outwards. If they are too many, the places are the whole contig.
+    """
+    if rule.max_gap < 0:
+        return locus
+    at, sites, piece = rule.positions, contig.n_sites, Threshold(max(1, rule.extend_markers), rule.min_extend, rule.cm)
+    first = np.searchsorted(at, at[np.maximum(locus.first - 1, 0)] - rule.max_gap) - 1
+    near = Locus.around(first, np.searchsorted(at, at[locus.stop[1:].clip(max=sites - 1)] + rule.max_gap, "right") + 1)
+    eager, reach, queries = rule._replace(is_eager=True), [], len(words.columns) if words else 0
+    with suppress(TooMany):
+        for query in range(0, max(queries, 1), QUERIES_AT_ONCE):
+            some = words and words.part(query, query + QUERIES_AT_ONCE)
+            meter = meter_for(contig, piece, len(some.columns) if some else 0, range(sites + 1), near.width)
+            if meter is None:
+                raise TooMany
+            found = (hits for hits, _ in closed_hits(contig, piece, some, near.places(), sites, meter))
+            touching = (Rows(*as_rows(hits[near.touches(hits[:, START], hits[:, END])]).T) for hits in found)
+            for rows in _gathered(touching, False):
+                start = _grown(contig, eager, some, -1, rows, rows.start)
+                last = _grown(contig, eager, some, 1, rows, rows.end - 1)
+                if (holds_seed := rule.cm[last] - rule.cm[start] >= rule.min_seed).any():
+                    reach += Locus.around(start[holds_seed], last[holds_seed] + 1).places()
+        return Locus.around(*np.array(reach).T) if reach else None
+    return Locus.around(np.array([0]), np.array([sites]))
+
+
+def _gathered(seeds: Iterable[Rows], by_query: bool) -> Iterator[Rows]:
     held: list[Rows] = []
     count = 0
-    for rows in seeds:
-        if len(rows.query):
+    for rows in chain(seeds, [None]):
+        if rows and len(rows.query):
             held.append(rows)
             count += len(rows.query)
-            if count >= SEEDS_AT_ONCE or (words and rows.query[-1] - held[0].query[0] >= QUERIES_AT_ONCE):
-                yield _extended(contig, rule, words, held)
-                count = 0
-    if held:
-        yield _extended(contig, rule, words, held)
+        is_wide = by_query and held and held[-1].query[-1] - held[0].query[0] >= QUERIES_AT_ONCE
+        if held and (rows is None or count >= SEEDS_AT_ONCE or is_wide):
+            joined, held, count = Rows(*map(np.concatenate, zip(*held, strict=True))), [], 0
+            yield joined
 
 
-def _extended(contig: Contig, rule: Extension, words: QueryWords | None, held: list[Rows]) -> Rows:
-    query, haplotype, start, end = (np.concatenate(field) for field in zip(*held, strict=True))
-    held.clear()
-    start = _grown(contig, rule, words, new_growth(rule, -1, query, haplotype, start))
-    query, haplotype, start, end = (field[start != DONE] for field in (query, haplotype, start, end))
-    last = _grown(contig, rule, words, new_growth(rule, 1, query, haplotype, end - 1))
-    kept = rule.cm[last] - rule.cm[start] >= rule.min_output
-    return Rows(query[kept], haplotype[kept], start[kept], last[kept] + 1)
+def _with_ties_in_order(parts: list[np.ndarray]) -> Rows:
+    found = np.concatenate(parts, axis=1)
+    return Rows(*found[:4].take(np.lexsort((found[0].astype(np.int64) << 32 | found[1], found[4])), axis=1))
 
 
-def _grown(contig: Contig, rule: Extension, words: QueryWords | None, growth: Growth) -> np.ndarray:
+def _grown(
+    contig: Contig, rule: Extension, words: QueryWords | None, step: int, rows: Rows, edge: np.ndarray
+) -> np.ndarray:
+    """The outermost site of each, in one direction."""
+    if not len(edge):
+        return edge
+    first = int(rows.query.min()) if words else 0
+    growth = new_growth(rule, step, rows.query - first, rows.haplotype, edge)
+    tiles = PairTiles(contig, words and words.part(first, int(rows.query.max()) + 1), len(edge) > _MANY_SEEDS)
     waiting = growth.probe[growth.probe != DONE]
-    if not len(waiting):
-        return growth.edge
-    site, first = int(waiting.min() if growth.step > 0 else waiting.max()), int(growth.query.min())
-    words = words and words.part(first, int(growth.query.max()) + 1)
+    site = int(waiting.min() if step > 0 else waiting.max()) if len(waiting) else DONE
     while site != DONE:
-        (tile,) = contig.tiles_between(site, site + 1)
-        offset = contig.offset(tile)
-        queries, unknown = (
-            np.ascontiguousarray(side.read(offset, tile.n_sites).T) if side else np.empty((0, 0), np.uint64)
-            for side in (words, words and words.unknown)
-        )
-        inside = max(offset, 0), min(offset + tile.n_sites, contig.n_sites)
-        site = grow(Alleles(contig.unpacked(tile).haplotypes, queries, ~unknown, first, offset, *inside), rule, growth)
+        site = grow(tiles.at(site), rule, growth)
     return growth.edge

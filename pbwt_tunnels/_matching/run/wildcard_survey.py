@@ -23,14 +23,15 @@ def has_wildcards(unknown: QueryWords) -> np.ndarray:
     return np.any([words.any(axis=0) for _, words in unknown.pieces()], axis=0)
 
 
-def warn_of_runs(contig: Contig, rule: Threshold, queries: ContigQueries, samples: Samples) -> None:
-    if (unknown := queries.words.unknown) is None:
+def warn_of_runs(contig: Contig, rule: Threshold, queries: ContigQueries, samples: Samples, sites: range) -> None:
+    if (unknown := queries.words.unknown) is None or not sites:
         return
     near = rule._replace(min_sites=int(np.ceil(_NEAR * min(rule.min_sites, 2**32))), span=_NEAR * rule.span)
     runs = np.zeros((len(unknown.columns), 3), np.int64)
-    for first, words in unknown.pieces():
+    runs[:, _OPEN] = sites.start & -64
+    for first, words in unknown.pieces(sites=range(sites.start & -64, sites.stop)):
         _note_runs(words, first, near, runs)
-    _note_runs(np.zeros((1, len(runs)), np.uint64), (contig.n_sites + 63) & -64, near, runs)
+    _note_runs(np.zeros((1, len(runs)), np.uint64), (sites.stop + 63) & -64, near, runs)
     if len(found := np.flatnonzero(runs[:, _END])):
         query = found[np.argmax(runs[found, _END] - runs[found, _START])]
         (start, end), number = runs[query, _START:].tolist(), queries.members[query]

@@ -1,0 +1,75 @@
+"""Choosing between anchors and a sweep, by what each would cost. The rows do not depend on it.
+
+Anchors cost a little for each site and a lot for each hit. So they are tried first, and given up once their hits have
+cost more than a sweep would have. Costs are in nanoseconds, and only their ratios matter.
+"""
+
+import math
+
+from pbwt_tunnels._matching.kernels.lengths import Threshold
+from pbwt_tunnels._matching.kernels.pairs import Alleles
+from pbwt_tunnels._matching.kernels.sweep import MIN_TABLE_BATCH
+from pbwt_tunnels._matching.run.anchors import ANCHORS_PER_MATCH
+from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.thinning import ThinContig
+
+_LONE_STEP, _BATCH_STEP = 60.0, 2.5  # one query crosses a column or a tunnel
+_FOLLOWED_RUN, _UNPACKED_RUN = 20.0, 25.0
+_REBUILT_ALLELE = 0.4
+_HASHED_VALUE = 1.0  # a pattern's or a query's word, or a pattern number
+_PROBE = 4.0  # one haplotype or query at one anchor
+_HIT, _HIT_WORD, _CROSSED_WORD = 50.0, 0.8, 1.5
+
+_GRACE = 1 / 20
+"""Hits are many in some places, so this share of the whole allowance may be spent at the very start."""
+
+
+class TooMany(Exception):
+    """A sweep is the cheaper way on."""
+
+
+class Meter:
+    """It allows so much for each site passed since `start`, and for at least `least` sites."""
+
+    def __init__(self, per_site: float = math.inf, per_hit: float = _HIT, start: int = 0, least: float = 1) -> None:
+        self._per_site, self._per_hit, self._start, self._sites, self._spent = per_site, per_hit, start, least, 0.0
+
+    def count_hits(self, hits: int, site: int) -> None:
+        self._sites = max(self._sites, site - self._start)
+        self._spend(hits * self._per_hit)
+
+    def count_crossings(self, hits: int, tile: Alleles) -> None:
+        self._spend(hits * _CROSSED_WORD * (tile.end - tile.start) / 64)
+
+    def _spend(self, cost: float) -> None:
+        self._spent += cost
+        if self._spent > self._per_site * self._sites:
+            raise TooMany
+
+
+def meter_for(contig: Contig, rule: Threshold, queries: int, ends: range, covered: int) -> Meter | None:
+    """None if a sweep is cheaper even without hits. The anchors are for `covered` of the sites among the `ends`."""
+    middle = (ends.start + min(ends.stop, contig.n_sites)) // 2
+    sizes = contig.tiles_between(middle, middle + 1)[0].sizes()
+    # Each probe of a map's local rate costs a bisection, so its mean stands in.
+    at, span = rule.coordinates, rule.span
+    length = max(rule.min_sites, span * len(at) / (at[-1] - at[0]) if len(at) and at[-1] > at[0] else 1)
+    hashing = _HASHED_VALUE * (sizes.pattern_values + queries / 64)
+    hashing += _PROBE * (contig.height + queries) * ANCHORS_PER_MATCH / length
+    saved = sweep_cost(contig, queries, middle) - hashing * covered / len(ends)
+    if saved <= 0:
+        return None
+    return Meter(
+        saved, _HIT + _HIT_WORD * min(length, 2**15) / 64, ends.start, max(_GRACE * len(ends), len(ends) - covered)
+    )
+
+
+def sweep_cost(contig: Contig, queries: int, site: int) -> float:
+    """For each site, going by this one's tile. Unpacking counts only if no earlier search has kept the tile."""
+    (tile,) = contig.tiles_between(site, site + 1)
+    sizes, is_lone = tile.sizes(), 0 < queries < MIN_TABLE_BATCH
+    cost = queries * sizes.steps * (_LONE_STEP if is_lone else _BATCH_STEP) + sizes.runs * _FOLLOWED_RUN * (not is_lone)
+    if isinstance(contig, ThinContig):
+        rebuild = 0 if contig.is_indexed else _REBUILT_ALLELE * contig.height * sizes.sites + _UNPACKED_RUN * sizes.runs
+        return cost + rebuild
+    return cost + _UNPACKED_RUN * sizes.runs * (not contig.unpacked(tile, keep=False).is_used)
