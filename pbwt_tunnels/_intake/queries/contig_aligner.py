@@ -34,6 +34,7 @@ class Page:
     def __init__(self, first: int, sites: Sites) -> None:
         self.first, self.stop, self.sites = first, first + len(sites), sites
         self.shared, self.palindromic = np.zeros(len(sites), bool), palindromic(sites.alleles)
+        self.major: np.ndarray | None = None  # once it is needed
 
 
 class ContigAligner:
@@ -110,7 +111,9 @@ class ContigAligner:
         self._decode(page, calls, pairs.sites)
 
     def _decode(self, page: Page, calls: Calls, sites: np.ndarray) -> None:
-        fill = self.contig.major_alleles(page.first, page.stop)[sites] if self._decoder.policy.fills else None
+        if page.major is None and self._decoder.policy.fills:
+            page.major = self.contig.major_alleles(page.first, page.stop)
+        fill = None if page.major is None else page.major[sites]
         for start, kept, *bits in self._decoder.decode(calls, fill):
             decoded = sites[start : start + len(kept)]
             self.kept[page.first + decoded] = kept
