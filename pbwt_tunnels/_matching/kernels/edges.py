@@ -32,7 +32,7 @@ def leave_tile(tables: Tables, batch: Batch, following: Mouth) -> None:
     where the query does. Once one parts later, all below it are worse.
     """
     sites, height = len(tables.columns.zeros), tables.columns.height
-    for query in range(len(batch.low)):
+    for query in range(len(batch.pending)):
         best, start = max(wide(batch.low[query]), 0), wide(batch.start[query])
         if batch.width[query] > 1:
             best = min(best, height - 1)

@@ -24,31 +24,21 @@ class RankTable(NamedTuple):
     cell_bits: int
     cells: UInt16  # a place in `stretches`
     stretches: Int64  # the end << 32, and in the low half 2 * the shift + the allele
-    found: Int64  # per query: the stretch at its window's first rank
 
 
 def new_rank_table(height: int, queries: int) -> RankTable:
     bits = ((height - 1) // min(_CELLS_PER_QUERY * queries, _MAX_CELLS)).bit_length()
     cells = (height >> bits) + 2
-    return RankTable(bits, np.zeros(cells + 64, np.uint16), np.full(cells + 1, -1 << 32), np.empty(queries, np.int64))
+    return RankTable(bits, np.zeros(cells + 64, np.uint16), np.full(cells + 1, -1 << 32))
 
 
 @helper
-def look_up(table: RankTable, columns: Columns, tunnels: Tunnels, site: int, ranks: np.ndarray) -> None:
-    """Find each rank's stretch in the column, or the whole tunnel, that starts at `site`.
-
-    The store keeps LLVM from using the processor's gather instructions, which are several times slower.
-    """
+def tabulate(table: RankTable, columns: Columns, tunnels: Tunnels, site: int) -> None:
+    """Fill it from the column, or the whole tunnel, that starts at `site`."""
     if tunnels.at[site] < 0:
         _tabulate_column(columns, site, table)
     else:
         _tabulate_tunnel(tunnels, tunnels.at[site], columns.height, table)
-    cells, stretches, found, bits = table.cells, table.stretches, table.found, table.cell_bits & 31
-    for first in range(0, len(ranks) - 3, 4):
-        for query in range(first, first + 4):
-            found[np.uint64(query)] = stretches[cells[np.uint64((wide(ranks[np.uint64(query)]) >> bits) + 1)]]
-    for query in range(len(ranks) & -4, len(ranks)):
-        found[np.uint64(query)] = stretches[cells[np.uint64((wide(ranks[np.uint64(query)]) >> bits) + 1)]]
 
 
 @helper

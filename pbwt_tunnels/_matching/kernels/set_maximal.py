@@ -31,7 +31,7 @@ from pbwt_tunnels._matching.kernels.sweep import (
     next_step,
 )
 
-_NO_REACH = -(2**31) - 1  # below every int32, so that the test is compiled away
+_NO_REACH = -(2**31)
 
 Window = tuple[int, int, int, int]  # low, top, bottom, start
 

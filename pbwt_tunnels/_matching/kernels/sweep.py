@@ -14,11 +14,12 @@ import numpy as np
 from pbwt_tunnels._index.columns import top_before
 from pbwt_tunnels._index.neighbours import BELOW, LinkCache, entered, follow, neighbour, new_link_cache
 from pbwt_tunnels._index.tile import Tables
-from pbwt_tunnels._kernels.arrays import Int32, Int64, UInt8, UInt64_2d
-from pbwt_tunnels._kernels.bits import ONE, n_words, span_mask
-from pbwt_tunnels._kernels.intrinsics import lanes_like, lowest_bit, prefetch
+from pbwt_tunnels._kernels.arrays import Int32, Int64, UInt64_2d
+from pbwt_tunnels._kernels.bits import ONE, ZERO, span_mask
+from pbwt_tunnels._kernels.intrinsics import lowest_bit, prefetch
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
-from pbwt_tunnels._matching.kernels.rank_table import RankTable, look_up, new_rank_table
+from pbwt_tunnels._matching.kernels.rank_table import RankTable, new_rank_table, tabulate
+from pbwt_tunnels._matching.kernels.shifts import LANES, shift_windows
 
 SITE, STEP_END, PENDING, ROWS, STEPS = range(5)
 """Places in `Batch.cursor`. STEPS counts every query's column steps and tunnel rides."""
@@ -29,15 +30,17 @@ MIN_TABLE_BATCH = 12
 
 class Batch(NamedTuple):
     words: UInt64_2d  # (words, queries)
+    # The first five are padded to whole `LANES`.
     low: Int32  # the window's first rank
     width: Int32
+    start: Int32  # a site, whose meaning the search gives
+    lower: Int32  # the two halves of the current word, with a bit for each rare allele
+    upper: Int32
     top: Int32  # the haplotype at the window's first rank
     bottom: Int32  # the haplotype at its last rank
-    start: Int32  # a site, whose meaning the search gives
     best: Int32  # the rank at the tile's mouth of a haplotype whose match there is longest
     best_start: Int32  # where that match starts
     pending: Int32
-    stuck: UInt8  # padded to whole words: whether the last step left it pending
     cursor: Int64
     table: RankTable
     links: LinkCache
@@ -60,10 +63,11 @@ def new_batch(tables: Tables, words: np.ndarray, low: int, width: int) -> Batch:
         top, bottom = _top_ranks(tables, links, low + width)
     else:
         top, bottom = tables.mouth.haplotype[max(low, 0)], tables.mouth.haplotype[min(low + width, height) - 1]
-    state = np.array([low, width, top, bottom, site, 0, site, 0], np.int32).repeat(count).reshape(-1, count)
+    padded = np.array([low, width, site, 0, 0], np.int32).repeat(count + -count % LANES).reshape(5, -1)
+    padded[0, count:] = -1
+    state = np.array([top, bottom, 0, site, 0], np.int32).repeat(count).reshape(-1, count)
     cursor = np.array([site, site, 0, 0, 0], np.int64)
-    stuck = np.zeros(64 * n_words(count), np.uint8)
-    return Batch(words, *state, stuck, cursor, new_rank_table(height, count), links)  # type: ignore[call-arg]
+    return Batch(words, *padded, *state, cursor, new_rank_table(height, count), links)  # type: ignore[call-arg]
 
 
 @kernel
@@ -83,7 +87,7 @@ def next_step(tables: Tables, batch: Batch, reach: int) -> None:
     A query whose `start` is not above `reach` is always left pending.
     """
     columns, tunnels, cursor = tables.columns, tables.tunnels, batch.cursor
-    site, count = cursor[STEP_END], len(batch.low)
+    site, count = cursor[STEP_END], len(batch.pending)
     tunnel = wide(tunnels.at[site])
     end = site + 1 if tunnel < 0 else wide(tunnels.end[tunnel])
     if count < MIN_TABLE_BATCH:
@@ -95,11 +99,15 @@ def next_step(tables: Tables, batch: Batch, reach: int) -> None:
             batch.pending[query] = query
         cursor[PENDING] = count
         return
-    look_up(batch.table, columns, tunnels, site, batch.low)
-    _shift_windows(batch, site >> 6, columns.label[site >> 6], span_mask(site, end), reach)
-    pending = 0
+    if not site & 63 or site == tables.floor:
+        _split_word(batch, site >> 6, columns.label[site >> 6])
+    tabulate(batch.table, columns, tunnels, site)
+    windows, mask, pending = (batch.low, batch.width, batch.start, batch.lower, batch.upper), span_mask(site, end), 0
     for first in range(0, count, 64):
-        stuck = lanes_like(batch.stuck, first, 1, 1)
+        stuck = ZERO
+        for lane in range(0, min(64, count - first), LANES):
+            stuck |= shift_windows(windows, batch.table, first + lane, mask, reach) << np.uint64(lane)
+        stuck &= span_mask(0, min(64, count - first))
         while stuck:
             batch.pending[np.uint64(pending)] = first + lowest_bit(stuck)
             pending, stuck = pending + 1, stuck & (stuck - ONE)
@@ -132,13 +140,7 @@ def _prefetch_span(values: np.ndarray, start: int, end: int) -> None:
 
 
 @helper
-def _shift_windows(batch: Batch, w: int, label: np.uint64, mask: np.uint64, reach: int) -> None:
-    """Shift the windows without a branch, and mark each that could not be."""
-    words, found, low = batch.words[w], batch.table.found, batch.low
-    for query in range(len(low)):
-        end, move = np.int32(found[query] >> 32), np.int32(found[query])
-        follows = (words[query] ^ label ^ np.uint64(-(found[query] & 1))) & mask == 0
-        inside = np.int32(low[query] + batch.width[query]) <= end
-        fits = follows & inside & (batch.start[query] >= np.int32(reach + 1))
-        low[query] += move >> 1 if fits else 0
-        batch.stuck[query] = not fits
+def _split_word(batch: Batch, w: int, label: np.uint64) -> None:
+    words, lower, upper = batch.words[w], batch.lower, batch.upper
+    for query in range(len(words)):
+        lower[query], upper[query] = words[query] ^ label, (words[query] ^ label) >> np.uint64(32)
