@@ -13,8 +13,9 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import Damage
 from pbwt_tunnels._grid import Grid, count_leaks, first_leak_from, grid_of, leak_matrix
+from pbwt_tunnels._index.columns import Columns, run_allele, run_at
 from pbwt_tunnels._kernels.arrays import Int32
-from pbwt_tunnels._kernels.bits import span_mask
+from pbwt_tunnels._kernels.bits import bit, span_mask
 from pbwt_tunnels._kernels.intrinsics import lowest_bit
 from pbwt_tunnels._kernels.jit import helper, wide
 
@@ -93,6 +94,24 @@ def ride(tunnels: Tunnels, height: int, site: int, rare: np.uint64, low: int, hi
         leak += 1
     above = inside - first if stop == end else count_leaks(grid, first, inside, stop - mouth)
     return max(stop, site), low + gone - above
+
+
+@helper
+def walk(columns: Columns, tunnels: Tunnels, site: int, rare: np.uint64, low: int, width: int) -> tuple[int, int]:
+    """Carry an interval that cannot ride by columns, to its tunnel's exit or until it lacks the query's allele.
+
+    Rows that have leaked lie at the bottom of the order, so their run is sought from there.
+    """
+    tunnel = tunnels.at[site]
+    stop = wide(tunnels.end[tunnel]) if tunnel >= 0 else site
+    while site < stop:
+        first, run = columns.first_run[np.uint64(site)], columns.first_run[np.uint64(site + 1)] - 1
+        if run > first and low < columns.end[np.uint64(run - 1)]:
+            run = run_at(columns, site, low)
+        if low + width > columns.end[np.uint64(run)] or run_allele(columns, site, run) != bit(rare, site):
+            break
+        site, low = site + 1, low + columns.shift[np.uint64(run)]
+    return site, low
 
 
 @helper

@@ -13,7 +13,7 @@ import numpy as np
 from pbwt_tunnels._index.columns import run_allele, run_at, step_down, step_up, top_after
 from pbwt_tunnels._index.neighbours import ABOVE, BELOW, NEVER, LinkCache, follow, neighbour
 from pbwt_tunnels._index.tile import Links, Tables
-from pbwt_tunnels._index.tunnels import ride
+from pbwt_tunnels._index.tunnels import ride, walk
 from pbwt_tunnels._kernels.arrays import Int32_2d
 from pbwt_tunnels._kernels.bits import bit
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
@@ -82,6 +82,10 @@ def _settle(tables: Tables, batch: Batch, query: int, min_sites: int, ties: bool
             exit_site, low = ride(tables.tunnels, columns.height, site, rare, low, low + width)
             if exit_site > site:
                 site = exit_site
+                continue
+            exit_site, low = walk(columns, tables.tunnels, site, rare, low, width)
+            if exit_site > site:
+                site, steps = exit_site, steps + exit_site - site - 1
                 continue
             window = (low, top, bottom, start)
             low, top, bottom, start = _step(tables, batch, query, site, bit(rare, site), window)
