@@ -202,3 +202,19 @@ def shared_in_tile(haplotypes: Haplotypes, haplotype: int, words: np.ndarray, qu
                 return max(floor, 64 * w + 64 - leading_zeros(differ))
             w, mask = w - 1, ALL
     return floor
+
+
+@helper
+def shared_by_two(haplotypes: Haplotypes, one: int, other: int, end: int, floor: int) -> int:
+    """The same for two of the panel's haplotypes. A span in which they have one pattern is passed at once."""
+    while end > floor:
+        span = haplotypes.span_of[(end - 1) >> 6]
+        origin, theirs = pattern_origin(haplotypes, span, one), pattern_origin(haplotypes, span, other)
+        w, first, mask = (end - 1) >> 6, haplotypes.first_word[span], ALL >> np.uint64(-end & 63)
+        while w >= first and origin != theirs:
+            differ = (haplotypes.patterns[np.uint64(origin + w)] ^ haplotypes.patterns[np.uint64(theirs + w)]) & mask
+            if differ:
+                return max(floor, 64 * w + 64 - leading_zeros(differ))
+            w, mask = w - 1, ALL
+        end = 64 * first
+    return floor

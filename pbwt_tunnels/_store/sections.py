@@ -66,6 +66,11 @@ def _decompressor() -> zstandard.ZstdDecompressor:
 @kernel
 def _join_planes(planes: UInt8_2d, values: Int32) -> None:
     last = len(planes) - 1
+    if last < 2:  # as nearly all are
+        low, high, mask = planes[0], planes[last], np.int32(0xFFFF if last else 0xFF)
+        for i in range(len(values)):
+            values[i] = np.uint16(low[i] | np.uint16(high[i]) << 8) & mask
+        return
     mask = np.int32((1 << 8 * len(planes)) - 1)
     # A plane that is not stored is read as the last one and masked off, to keep one vectorised loop.
     first, second, third, fourth = planes[0], planes[min(1, last)], planes[min(2, last)], planes[min(3, last)]

@@ -21,7 +21,7 @@ def looks_unphased(contigs: Sequence[Contig]) -> bool:
     for contig, tile in islice(((each, tile.whole) for each in contigs for tile in each.tiles), _MOST_TILES):
         firsts = _pairs(contig)
         firsts = firsts[:: max(1, -(-len(firsts) // _MOST_SAMPLES))]
-        haplotypes, stop = contig.unpacked(tile, keep=False).haplotypes, min(n_words(tile.n_sites), _MOST_WORDS)
+        haplotypes, stop = contig.unpacked(tile).haplotypes, min(n_words(tile.n_sites), _MOST_WORDS)
         one, other = (read_words(haplotypes, 0, stop, firsts + side) for side in (0, 1))
         counts += [np.bitwise_count(word).sum(dtype=np.int64) for word in (other & ~one, one & ~other)]
         if counts.sum() >= ENOUGH_HETEROZYGOTES:

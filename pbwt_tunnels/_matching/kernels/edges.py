@@ -7,7 +7,7 @@ that best one, which the mouth's divergences tell.
 
 import numpy as np
 
-from pbwt_tunnels._index.haplotypes import shared_in_tile
+from pbwt_tunnels._index.haplotypes import shared_by_two, shared_in_tile
 from pbwt_tunnels._index.mouth import Mouth, shared_from
 from pbwt_tunnels._index.tile import Tables
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
@@ -22,6 +22,13 @@ def match_start(tables: Tables, batch: Batch, query: int, haplotype: int, end: i
         return start
     mouth = tables.mouth
     return shared_from(mouth, batch.best[query], mouth.rank[haplotype], max(floor, wide(batch.best_start[query])))
+
+
+@helper
+def start_with(tables: Tables, one: int, other: int, end: int, floor: int) -> int:
+    """The same for two of the panel's haplotypes."""
+    start, mouth = shared_by_two(tables.haplotypes, one, other, end, max(floor, 0)), tables.mouth
+    return start if start or floor >= 0 else shared_from(mouth, mouth.rank[one], mouth.rank[other], floor)
 
 
 @kernel

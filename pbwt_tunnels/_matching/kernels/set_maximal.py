@@ -17,7 +17,7 @@ from pbwt_tunnels._index.tunnels import ride, walk
 from pbwt_tunnels._kernels.arrays import Int32_2d
 from pbwt_tunnels._kernels.bits import bit
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
-from pbwt_tunnels._matching.kernels.edges import match_start
+from pbwt_tunnels._matching.kernels.edges import match_start, start_with
 from pbwt_tunnels._matching.kernels.rows import emit
 from pbwt_tunnels._matching.kernels.sweep import (
     PENDING,
@@ -119,14 +119,22 @@ def _step(tables: Tables, batch: Batch, query: int, site: int, allele: int, wind
         # Nobody is left, and the two haplotypes found are the neighbours above and below the query.
         # It matches both from where they match each other, and only one of them any further back.
         known = site + 1 - (columns.match[run + 1] if run + 1 < columns.first_run[site + 1] else 0)
-        up, down = match_start(tables, batch, query, bottom, known, start) if last >= 0 else NEVER, NEVER
+        up, down = _start_of(tables, batch, query, bottom, known, site, window) if last >= 0 else NEVER, NEVER
         if up > start and up >= known and low < columns.height:
-            down = match_start(tables, batch, query, top, known, start)
+            down = _start_of(tables, batch, query, top, known, site, window)
         low, top, start = (last, bottom, up) if up <= down else (low, top, down)
         if start > site:  # an allele that nobody has: start afresh among the rows that are still in the tunnel
             low, top = 0, top_after(columns, site)
         last, bottom = low, top
     return widen(tables, batch.links, site + 1, (low, top, bottom, start), width - (last + 1 - low))
+
+
+@helper
+def _start_of(tables: Tables, batch: Batch, query: int, haplotype: int, known: int, site: int, old: Window) -> int:
+    """Where a match that holds [known, site + 1) starts. Before the site, the old window's top stands for the query."""
+    if known > site and match_start(tables, batch, query, haplotype, known, site) > site:
+        return known
+    return start_with(tables, old[1], haplotype, min(known, site), old[3])
 
 
 @helper
