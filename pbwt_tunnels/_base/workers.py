@@ -104,10 +104,13 @@ def thread_map(
     items: Iterable[Item],
     threads: int,
     is_long: Callable[[Item], Any] = lambda item: True,
+    spare: int = 0,
 ) -> Iterator[Result]:
-    """Only work that `is_long` is given to another thread."""
+    """Only work that `is_long` is given to another thread. `spare` items keep them busy while a result is used."""
     with thread_pool(threads) as (submit, _):
         for _, result in in_order(
-            items, lambda item: (submit if is_long(item) else _Deferred)(function, item), threads
+            items,
+            lambda item: (submit if is_long(item) else _Deferred)(function, item),
+            threads + spare * (threads > 1),
         ):
             yield result

@@ -54,6 +54,16 @@ def open_compressing(path: PathLike) -> Iterator[tuple[BinaryIO, Callable[[Data]
             yield file, lambda data: data
 
 
+def write_through(file: BinaryIO, pieces: Iterable[Data]) -> None:
+    """Send each piece on to the disk at once, so that the wait at the end is for the last alone."""
+    start = 0
+    for piece in pieces:
+        file.write(piece)
+        with suppress(OSError, AttributeError):  # on a pipe, or a system without the call
+            os.posix_fadvise(file.fileno(), start, 0, os.POSIX_FADV_DONTNEED)  # which drops no page that is unwritten
+            start = file.tell()
+
+
 def check_writable(path: PathLike) -> None:
     with _writing(path):
         if not is_direct(path):

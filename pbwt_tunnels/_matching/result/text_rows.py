@@ -8,7 +8,7 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.workers import thread_map
-from pbwt_tunnels._files.output import Data
+from pbwt_tunnels._files.output import Data, write_through
 from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels._kernels.arrays import Float64, Int64, UInt8
 from pbwt_tunnels._kernels.intrinsics import prefetch
@@ -19,7 +19,7 @@ from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._store.panel_data import PanelData
 
 TSV_COLUMNS = "query", "query_hap", "sample", "sample_hap", "chrom", "start_pos", "end_pos", "sites"
-_PIECE_BYTES = 2**23
+_PIECE_BYTES = 2**22
 _NUMBER_BYTES = 96  # more than a row's numbers can need
 _TAB, _NEWLINE, _POINT, _DIGIT_ZERO, _N, _A = b"\t\n.0NA"
 
@@ -76,7 +76,7 @@ def write_text(
 
     if format in ("tsv", "csv"):
         file.write(pack(chr(style.separator).join(TSV_COLUMNS + ("cM",) * data.has_map).encode() + b"\n"))
-    file.writelines(thread_map(as_text, pieces(), threads))
+    write_through(file, thread_map(as_text, pieces(), threads, spare=2))
     return written
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._base.heap import release_freed_memory
 from pbwt_tunnels._base.workers import in_order
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._matching.kernels.rows import Rows, order_ties
@@ -54,6 +55,8 @@ def with_queries(parts: Iterator[Part], crew: Crew, chunk_rows: int) -> Iterator
 
     def numbered(queue: RowQueue, part: Part, batch: range) -> Iterator[Rows]:
         queue.close()
+        if queue.is_spilled:
+            release_freed_memory()  # what the workers have freed is not this thread's to use
         for rows in queue.chunks(chunk_rows, part.plan.whole_queries):
             if batch.start:
                 np.add(rows.query, batch.start, out=rows.query)

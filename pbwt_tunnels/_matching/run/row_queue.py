@@ -20,6 +20,10 @@ class RowQueue:
         self._runs: list[np.ndarray] = []  # where each query's rows start in the store, and one more
         self._sorted: Rows | None = None
 
+    @property
+    def is_spilled(self) -> bool:
+        return bool(self._runs)
+
     def add(self, rows: np.ndarray) -> None:
         self._held.append(rows)
         self._count += len(rows)
