@@ -436,6 +436,7 @@ class Panel:
         min_output: float = 2.0,
         min_markers: int = 100,
         min_mac: int = 2,
+        error_rate: float = 0.0,
         overlap: RegionTexts = None,
         threads: int = 1,
         client: DaskClient | None = None,
@@ -446,8 +447,11 @@ class Panel:
         `max_gap` bp (-1 for none) into exact pieces of `min_extend` cM (default: the lesser of 1 and
         `min_seed`), and kept if it reaches `min_output` cM. Sites whose minor allele count is under
         `min_mac` are passed over, but `start` and `end` still count them. Without queries, within the panel.
+
+        `error_rate` is the share of alleles that are wrong, such as 0.0005. With one, seeds are as short as those
+        errors require, and grow by a score, so `max_gap` and `min_extend` are not used.
         """
-        question = plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers)
+        question = plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers, error_rate)
         found = search(self._data, queries, question, threads, client, overlap, min_mac, bounded=False)
         return joined(self._matches(found))
 
@@ -461,12 +465,13 @@ class Panel:
         min_output: float = 2.0,
         min_markers: int = 100,
         min_mac: int = 2,
+        error_rate: float = 0.0,
         overlap: RegionTexts = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Iterator[Matches]:
         """The rows of `ibd_segments`, in chunks."""
-        question = plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers)
+        question = plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers, error_rate)
         return self._matches(search(self._data, queries, question, threads, client, overlap, min_mac))
 
     def cover(self, queries: AnyQueries, *, threads: int = 1, client: DaskClient | None = None) -> Matches:

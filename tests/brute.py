@@ -1,6 +1,6 @@
 """Each search, stated as its definition. Alleles are (sites, haplotypes); rows are sorted tuples."""
 
-from itertools import dropwhile
+from itertools import dropwhile, pairwise
 
 import numpy as np
 
@@ -69,7 +69,12 @@ def fewest_matches(panel, query):
     return fewest[-1]
 
 
-def ibd(panel, queries, positions, cm, min_seed, max_gap, min_extend, min_output, min_markers):
+def ibd(panel, queries, positions, cm, min_seed, max_gap, min_extend, min_output, min_markers, error_rate=0, cost=None):
+    if error_rate:
+        errors = 2 * error_rate * len(cm) * min_output / max(cm[-1] - cm[0], min_output)
+        return scored_ibd(
+            panel, queries, cm, min(min_seed, min_output / (3 + errors / 3)), min_output, min_markers, cost
+        )
     extend_markers = int(np.float32(min_extend) / np.float32(min_seed) * np.float32(min_markers))
 
     def reaches(sites, length, markers):
@@ -99,4 +104,36 @@ def ibd(panel, queries, positions, cm, min_seed, max_gap, min_extend, min_output
                 last = grown(agree, called, e - 1, range(e, len(panel)), False)
                 if first is not None and cm[last] - cm[first] >= min_output:
                     found.append((q, h, first, last + 1))
+    return sorted(found)
+
+
+def scored_ibd(panel, queries, cm, min_seed, min_output, min_markers, cost):
+    """Each mismatch costs so many sites. A segment ends where its score was best, once it has lost four times that."""
+
+    def is_seed(piece):
+        return len(piece) >= min_markers and abs(cm[piece[-1]] - cm[piece[0]]) >= min_seed - 1e-9
+
+    def grown(agree, called, edge, outward, leftward):
+        wrong = [i for i, site in enumerate(outward) if not agree[site]]
+        debt = crossed = 0
+        for met, (i, stop) in enumerate(pairwise([*wrong, len(outward)]), 1):
+            inner = np.flatnonzero(called[outward[i + 1 : stop]])
+            piece = outward[i + 1 + inner[0] : i + 2 + inner[-1]] if len(inner) else []
+            if debt + cost > 4 * cost:
+                break
+            debt += cost - len(piece)
+            if is_seed(piece) and leftward:
+                return None, 0
+            if is_seed(piece) or debt <= 0:
+                edge, crossed, debt = piece[-1], met, 0
+        return edge, crossed
+
+    found = []
+    for q, h, agree, called in pairs(panel, queries):
+        for s, e in (piece for piece in trimmed(agree, called) if is_seed(range(*piece))):
+            first, left = grown(agree, called, s, [*range(s - 1, -1, -1)], True)
+            last, right = grown(agree, called, e - 1, [*range(e, len(panel))], False)
+            if first is not None:
+                share = 1 - cost * (left + right) / (last + 1 - first)
+                found += [(q, h, first, last + 1)] * int((cm[last] - cm[first]) * share >= min_output - 1e-9)
     return sorted(found)

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from collections import defaultdict
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,7 @@ from hypothesis import strategies as st
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._index.plan import Costs
+from pbwt_tunnels._store.blocks import Block
 
 needs_bcftools = pytest.mark.skipif(not shutil.which("bcftools"), reason="bcftools is not installed")
 needs_plink2 = pytest.mark.skipif(not shutil.which("plink2"), reason="plink2 is not installed")
@@ -45,6 +47,16 @@ def in_pieces(records, block=1000):
         for name, value in limits.items():
             stack.enter_context(mock.patch(f"pbwt_tunnels.{name}", value))
         yield
+
+
+@contextmanager
+def sections_read():
+    """Yield the names of the sections that are unpacked meanwhile, by their block's extent."""
+    read, unpack = defaultdict(set), Block.__getitem__
+    with mock.patch.object(
+        Block, "__getitem__", lambda block, name: read[block.extent].add(name) or unpack(block, name)
+    ):
+        yield read
 
 
 def build(alleles, plan="eager", tile=64, **labels):

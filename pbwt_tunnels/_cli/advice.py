@@ -38,7 +38,7 @@ def no_ibd(panel: "Panel", min_seed: float, min_output: float, min_markers: int)
         _too_long(panel, "--min-seed", min_seed, "cM")
         or _too_long(panel, "--min-output", min_output, "cM")
         or _too_long(panel, "--min-markers", min_markers, "sites")
-        or "Try a lower --min-seed and --min-output or, on sequence data, a higher --min-mac."
+        or "Try --error-rate 0.0005, a lower --min-seed and --min-output or, on sequence data, a higher --min-mac."
     )
 
 

@@ -1,11 +1,15 @@
 """Every search against its definition."""
 
+from functools import partial
+from unittest import mock
+
 import brute
 import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from panels import PLANS, build, cases, mosaic
+from ways import WAYS, going_by
 
 import pbwt_tunnels as pt
 
@@ -13,31 +17,42 @@ import pbwt_tunnels as pt
 @given(cases(), st.booleans(), st.sampled_from([1, 1, 4, 30, 100]), st.sampled_from([1, 1, 2, 3, 6, 24]))
 def test_set_maximal(case, within, min_sites, min_count):
     queries = None if within else case.queries
-    found = case.panel().set_maximal_matches(queries, min_sites=min_sites, min_count=min_count)
-    assert brute.rows(found) == brute.set_maximal(case.alleles, queries, min_sites, min_count)
+    search = partial(case.panel().set_maximal_matches, queries, min_sites=min_sites, min_count=min_count)
+    assert brute.rows(found := search()) == brute.set_maximal(case.alleles, queries, min_sites, min_count)
+    with going_by("sweep"):
+        assert brute.in_order(search(threads=2)) == brute.in_order(found)
 
 
-@given(cases(), st.booleans(), st.sampled_from([1, 2, 3, 8, 20, 64, 70, 150, 200]))
-def test_long_by_sites(case, within, sites):
-    queries = None if within else case.queries
-    found = case.panel().long_matches(queries, min_sites=sites)
-    assert brute.rows(found) == brute.long_matches(case.alleles, queries, lambda s, e: e - s >= sites)
+def by_every_way(search, expected, small):
+    """The rows are those expected, and their order is the same."""
+    found = []
+    for way, threads in zip(WAYS, [1, 2, 1, 3, 2, 1], strict=True):
+        with going_by(way, small):
+            found.append(brute.in_order(search(threads=threads)))
+        assert (way, sorted(found[-1])) == (way, expected)
+        assert (way, found[-1]) == (way, found[0])
 
 
-@given(cases(), st.booleans(), st.sampled_from([1, 2, 41, 200, 800, 2000]))
-def test_long_by_bp(case, within, bp):
-    queries, at = None if within else case.queries, case.positions
-    found = case.panel().long_matches(queries, min_bp=bp)
-    assert brute.rows(found) == brute.long_matches(case.alleles, queries, lambda s, e: at[e - 1] - at[s] + 1 >= bp)
+@given(
+    cases(),
+    st.sampled_from([False, False, True]),
+    st.sampled_from(["sites", "bp", "cm"]),
+    st.integers(0, 8),
+    st.booleans(),
+)
+def test_long(case, within, unit, size, small):
+    assume(unit != "cm" or case.cm[0] < case.cm[-1])
+    queries, bp, cm = None if within else case.queries, case.positions, case.cm
+    sizes, length = {
+        "sites": ([1, 2, 3, 8, 20, 64, 70, 150, 200], lambda s, e: e - s),
+        "bp": ([1, 2, 41, 90, 200, 400, 800, 1200, 2000], lambda s, e: bp[e - 1] - bp[s] + 1),
+        "cm": ([0, 0.125, 2, 5, 10, 20, 30, 45, 70], lambda s, e: cm[e - 1] - cm[s]),
+    }[unit]
+    expected = brute.long_matches(case.alleles, queries, lambda s, e: length(s, e) >= sizes[size])
+    by_every_way(partial(case.panel().long_matches, queries, **{f"min_{unit}": sizes[size]}), expected, small)
 
 
-@given(cases().filter(lambda case: case.cm[0] < case.cm[-1]), st.booleans(), st.sampled_from([0, 0.125, 2, 10, 30]))
-def test_long_by_cm(case, within, cm):
-    queries, at = None if within else case.queries, case.cm
-    found = case.panel().long_matches(queries, min_cm=cm)
-    assert brute.rows(found) == brute.long_matches(case.alleles, queries, lambda s, e: at[e - 1] - at[s] >= cm)
-
-
+@mock.patch("pbwt_tunnels._matching.kernels.ibd.MISMATCH_SITES", 7)
 @given(
     cases().filter(lambda case: case.cm[0] < case.cm[-1]),
     st.booleans(),
@@ -49,17 +64,19 @@ def test_long_by_cm(case, within, cm):
             "min_extend": st.sampled_from([0.125, 2]),
             "min_output": st.sampled_from([1, 10]),
             "min_markers": st.sampled_from([1, 8, 20]),
+            "error_rate": st.sampled_from([0, 0, 0, 0.005, 0.0001]),
         }
     ),
+    st.booleans(),
 )
-def test_ibd(case, within, min_mac, rule):
+def test_ibd(case, within, min_mac, rule, small):
     ones = case.alleles.sum(axis=1)
     kept = np.flatnonzero(np.minimum(ones, case.alleles.shape[1] - ones) >= min_mac)
     assume(len(kept))
     queries = None if within else case.queries[kept]
-    expected = brute.ibd(case.alleles[kept], queries, case.positions[kept], case.cm[kept], **rule)
-    found = case.panel().ibd_segments(None if within else case.queries, min_mac=min_mac, **rule)
-    assert brute.rows(found) == [(q, h, kept[s], kept[e - 1] + 1) for q, h, s, e in expected]
+    expected = brute.ibd(case.alleles[kept], queries, case.positions[kept], case.cm[kept], **rule, cost=7)
+    search = partial(case.panel().ibd_segments, None if within else case.queries, min_mac=min_mac, **rule)
+    by_every_way(search, [(q, h, kept[s], kept[e - 1] + 1) for q, h, s, e in expected], small)
 
 
 @given(cases())

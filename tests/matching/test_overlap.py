@@ -1,15 +1,15 @@
 """`overlap` gives the rows of the whole search that touch a place, in their order."""
 
-from unittest import mock
+from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
-from panels import build, cases, mosaic, run
+from panels import build, cases, mosaic, run, sections_read
+from ways import going_by, ways
 
 import pbwt_tunnels as pt
-from pbwt_tunnels._index import tile
 
 SEARCHES = [
     ("set_maximal_matches", {}),
@@ -19,32 +19,70 @@ SEARCHES = [
     ("long_matches", {"min_bp": 100}),
     ("ibd_segments", {"min_seed": 1, "min_extend": 0.25, "min_output": 1, "min_markers": 4, "min_mac": 0}),
     ("ibd_segments", {"min_seed": 0.5, "min_output": 0.5, "min_markers": 2, "min_mac": 1}),
+    (
+        "ibd_segments",
+        {"min_seed": 6, "min_extend": 0.125, "min_output": 6, "min_markers": 9, "max_gap": 45, "min_mac": 1},
+    ),
+    ("ibd_segments", {"min_seed": 3, "min_extend": 1, "min_output": 4, "min_markers": 3, "max_gap": 0, "min_mac": 0}),
+    ("ibd_segments", {"min_output": 3, "min_markers": 5, "error_rate": 0.005, "min_mac": 1}),
 ]
 
 
-@given(cases(), st.sampled_from(SEARCHES), st.booleans(), st.data())
-def test_the_rows_that_touch_any_place(case, search, within, data):
+@pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
+@settings(max_examples=2 * settings().max_examples)
+@given(cases(), st.sampled_from(SEARCHES), st.sampled_from(["within", "called", "called", "wild"]), ways, st.data())
+def test_the_rows_that_touch_any_place(case, search, kind, way, data):
     near = st.builds(int.__add__, st.sampled_from(case.positions.tolist()), st.integers(-1, 1))
     places = data.draw(st.lists(st.tuples(near, st.sampled_from([0, 0, 2, 300])), min_size=1, max_size=3))
     if search[0] == "ibd_segments" and (case.cm[0] == case.cm[-1] or not np.ptp(case.alleles, axis=1).any()):
         return
-    method, queries = getattr(case.panel(), search[0]), None if within else case.queries
-    whole = method(queries, **search[1])
+    panel, queries = case.panel(), None if kind == "within" else case.queries
+    if kind == "wild" and search[0] != "set_maximal_matches":
+        is_wild = (np.arange(len(queries))[:, None] + 7 * np.arange(queries.shape[1])) % 41 < 12
+        queries = panel.read_queries(np.where(is_wild, -1, queries), missing="any")
+    whole = (method := getattr(panel, search[0]))(queries, **search[1])
     touching = np.any([(whole.start_pos <= at + size) & (whole.end_pos >= at) for at, size in places], axis=0)
     overlap = [f"chr1:{at}-{at + size}" if size else f"1:{at}" for at, size in places]
-    found = method(queries, **search[1], overlap=overlap, threads=data.draw(st.sampled_from([1, 3])))
+    with going_by(*way):
+        found = method(queries, **search[1], overlap=overlap, threads=data.draw(st.sampled_from([1, 3])))
     assert np.array_equal(found._rows, whole[touching]._rows)
 
 
-@pytest.mark.parametrize(("within", "tiles"), [(True, [10, 11]), (False, list(range(12)))])
-def test_only_the_tiles_that_can_hold_such_rows_are_unpacked(within, tiles):
-    alleles = np.random.default_rng(1).integers(2, size=(64 * 20, 9))
-    alleles[600:720, 1] = alleles[600:720, 8] = alleles[600:720, 0]
-    panel = build(alleles[:, :8])
-    with mock.patch.object(tile, "decode_columns", wraps=tile.decode_columns) as decode:
-        found = panel.long_matches(None if within else alleles[:, 8], min_sites=100, overlap="1:650")
-    assert len(found) == 2 - within
-    assert [call.args[2] // 64 for call in decode.call_args_list] == tiles
+@pytest.mark.parametrize(
+    ("search", "within", "way", "tiles"),
+    [
+        (("long_matches", {"min_sites": 100}), True, "sweep", {10, 11}),
+        (("long_matches", {"min_sites": 100}), False, "sweep", {9, 10, 11}),
+        (("long_matches", {"min_sites": 100}), False, "anchors", {9, 10, 11}),
+        (("set_maximal_matches", {"min_sites": 100}), False, "sweep", {9, 10, 11}),
+        (
+            ("ibd_segments", {"min_seed": 1, "min_extend": 0.5, "min_output": 1, "max_gap": 1}),
+            True,
+            "anchors",
+            {9, 10, 11},
+        ),
+    ],
+)
+def test_only_the_tiles_that_can_hold_such_rows_are_unpacked(search, within, way, tiles):
+    alleles = np.random.default_rng(1).integers(2, size=(64 * 20, 19))
+    alleles[600:720, 1] = alleles[600:720, 18] = alleles[600:720, 0]
+    panel = build(alleles[:, :18], genetic_map=np.arange(len(alleles)) / 100)
+    assert not panel._data.looks_unphased  # which reads the first tiles
+    with going_by(way), sections_read() as read:
+        found = getattr(panel, search[0])(None if within else alleles[:, 18], **search[1], overlap="1:650")
+    assert len(found) and (found.sites >= 120).all()
+    stored = panel._data.contigs[0].tiles
+    assert {t.first // 64 for t in stored if read[t.block.extent] & {"run_head", "pattern_change"}} == tiles
+
+
+@pytest.mark.parametrize("method", ["set_maximal_matches", "long_matches"])
+def test_a_sweep_leaps_between_places_that_lie_far_apart(method):
+    alleles = np.random.default_rng(2).integers(2, size=(64 * 20, 9))
+    search = partial(getattr(panel := build(alleles[:, :8]), method), alleles[:, 8], min_sites=3)
+    with going_by("sweep"), sections_read() as read:
+        found = search(overlap=["1:90-100", "1:1050-1060"])
+    assert [t.first // 64 for t in panel._data.contigs[0].tiles if "run_head" in read[t.block.extent]] == [1, 16]
+    assert list(found) == [row for row in search() if any(row.start < at + 10 and row.end >= at for at in (90, 1050))]
 
 
 def test_only_its_contig_is_searched_and_needs_a_map(folder):

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from panels import as_bcf, build, cases, in_pieces, mosaic, run, vcf, write
+from ways import going_by
 
 import pbwt_tunnels as pt
 
@@ -35,11 +36,8 @@ def test_long(case, unit, size, small):
         "bp": (8 * size - 7, lambda s, e: case.positions[e - 1] - case.positions[s] + 1),
         "cm": ((size - 1) / 4, lambda s, e: case.cm[e - 1] - case.cm[s]),
     }[unit]
-    panel, limits = case.panel(), {"BUFFER_ROWS": 5, "_MAX_BATCH": 2, "_LOOK_AHEAD": 3} if small else {"_MAX_BATCH": 9}
-    with (
-        mock.patch.multiple("pbwt_tunnels._matching.run.wildcard_sweep", **limits),
-        mock.patch("pbwt_tunnels._matching.run.search.ROW_BUDGET", 40),
-    ):
+    panel = case.panel()
+    with going_by("its own choice", small), mock.patch("pbwt_tunnels._matching.run.search.ROW_BUDGET", 40):
         queries, threshold = panel.read_queries(case.queries, missing="any"), {f"min_{unit}": least}
         found = [row for rows in panel.iter_long_matches(queries, **threshold, threads=1 + small) for row in rows]
     assert sorted(found) == brute.long_matches(case.alleles, case.queries, lambda s, e: length(s, e) >= least)
@@ -48,15 +46,17 @@ def test_long(case, unit, size, small):
     assert list(alone) == [row for row in found if row.query == 0]
 
 
-@given(blurred(), st.sampled_from([0.5, 3]), st.sampled_from([-1, 0, 3, 50]), st.sampled_from([1, 8]), st.booleans())
+@mock.patch("pbwt_tunnels._matching.kernels.ibd.MISMATCH_SITES", 7)
+@given(blurred(), st.sampled_from([0.5, 3]), st.sampled_from([-1, 0, 1, 3, 50]), st.sampled_from([1, 8]), st.booleans())
 def test_ibd(case, seed, gap, markers, common_only):
     ones = case.alleles.sum(axis=1)
     kept = np.flatnonzero(np.minimum(ones, case.alleles.shape[1] - ones) >= common_only)
     assume(case.cm[0] < case.cm[-1] and len(kept))
     rule = {"min_seed": seed, "max_gap": gap, "min_extend": 0.25, "min_output": seed, "min_markers": markers}
+    rule["error_rate"] = 0.001 * (gap == 3)
     panel = case.panel()
     found = panel.ibd_segments(panel.read_queries(case.queries, missing="any"), **rule, min_mac=int(common_only))
-    expected = brute.ibd(case.alleles[kept], case.queries[kept], case.positions[kept], case.cm[kept], **rule)
+    expected = brute.ibd(case.alleles[kept], case.queries[kept], case.positions[kept], case.cm[kept], **rule, cost=7)
     assert brute.rows(found) == [(q, h, kept[s], kept[e - 1] + 1) for q, h, s, e in expected]
 
 

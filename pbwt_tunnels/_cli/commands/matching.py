@@ -47,19 +47,29 @@ def long(min_sites: int | None, min_bp: int | None, min_cm: float | None, **comm
 @options.centimorgans("--min-extend", "Shortest exact piece beyond a gap; by default the lesser of 1 and --min-seed.")
 @options.centimorgans("--min-output", "Shortest segment reported.", 2.0)
 @options.whole("--min-markers", "Fewest sites in a seed.", 100)
+@click.option(
+    "--error-rate",
+    type=click.FloatRange(0),
+    default=0.0,
+    metavar="X",
+    help="Share of alleles that are wrong, such as 0.0005. Seeds are then shorter, and grow by a score.",
+)
 @options.overlap
 @options.searching(flag_words.LONG_SEARCH, min_mac=2)
 def ibd(**given: Any) -> None:
     """Segments that are identical by descent (IBD).
 
     As in hap-ibd, an exact seed is extended across mismatches. With many genotype errors few seeds are
-    left: lower --min-seed and --min-extend, or use `relatives`.
+    left: give --error-rate or, if the phase is poor too, use `relatives`.
     """
-    rule = {name: given.pop(name) for name in ("min_seed", "max_gap", "min_extend", "min_output", "min_markers")}
+    names = "min_seed", "max_gap", "min_extend", "min_output", "min_markers", "error_rate"
+    rule = {name: given.pop(name) for name in names}
     with open_job(**given, needs_map=True, takes_wildcards=True, thin=True) as job:
         rows = job.search(job.panel.iter_ibd_segments, **rule, min_mac=0)  # the panel was filtered as it was opened
         if not rows and not advice.blames_the_place(job):
-            advice.no_ibd(job.panel, rule["min_seed"], rule["min_output"], rule["min_markers"])
+            advice.no_ibd(
+                job.panel, 0 if rule["error_rate"] else rule["min_seed"], rule["min_output"], rule["min_markers"]
+            )
 
 
 @click.command(epilog=help_texts.COVER)

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from pbwt_tunnels._base.checks import length, whole
+from pbwt_tunnels._base.checks import amount, length, whole
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._matching.kernels.ibd import Extension, extension
+from pbwt_tunnels._matching.kernels.ibd import Extension, allowing_errors, extension
 from pbwt_tunnels._matching.kernels.lengths import CM_TOLERANCE, Threshold
 from pbwt_tunnels._matching.kernels.long import Long
 from pbwt_tunnels._matching.kernels.set_maximal import SetMaximal
@@ -15,6 +15,8 @@ from pbwt_tunnels._matching.run.overlap import Locus, Places, parse_places, plac
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.stored_tile import StoredTile
+
+MAX_ERROR_RATE = 0.005
 
 
 class Plan(NamedTuple):
@@ -88,16 +90,24 @@ def long(data: PanelData, min_sites: Any, min_bp: Any, min_cm: Any) -> Question:
     return Question(in_cm, needs_map=True, takes_wildcards=True)
 
 
-def ibd(data: PanelData, min_seed: Any, max_gap: Any, min_extend: Any, min_output: Any, min_markers: Any) -> Question:
+def ibd(
+    data: PanelData, min_seed: Any, max_gap: Any, min_extend: Any, min_output: Any, min_markers: Any, error_rate: Any
+) -> Question:
     seed, output = length("min_seed", min_seed), length("min_output", min_output)
     extend = min(1.0, seed) if min_extend is None else length("min_extend", min_extend)
     gap, markers = whole("max_gap", max_gap, -1), whole("min_markers", min_markers, 1)
     if extend > seed:
         raise InputError(f"--min-extend (min_extend=) is {extend:g} cM, and must not exceed the seed's {seed:g} cM.")
+    if (rate := amount("error_rate", error_rate)) > MAX_ERROR_RATE:
+        raise InputError(
+            f"--error-rate (error_rate=) is {rate:g}, and must not exceed {MAX_ERROR_RATE:g}. It is a share of the "
+            "alleles, so write 0.05% as 0.0005. For noisier calls, use `relatives`."
+        )
     data.require_map()
 
     def plan(contig: Contig, within: bool) -> Plan:
         rule = extension(contig.positions, contig.cm, seed, extend, output, gap, markers)
+        rule = allowing_errors(rule, rate) if rate else rule
         warn_of_gaps(contig, rule.cm, rule.min_output, "cM")
         return long_plan(within, Threshold(markers, rule.min_seed, rule.cm))._replace(extension=rule)
 

@@ -11,7 +11,7 @@ from itertools import chain
 import numpy as np
 
 from pbwt_tunnels._matching.kernels.hits import END, START
-from pbwt_tunnels._matching.kernels.ibd import DONE, Extension, grow, new_growth
+from pbwt_tunnels._matching.kernels.ibd import DONE, Extension, Growth, grow, new_growth
 from pbwt_tunnels._matching.kernels.lengths import Threshold
 from pbwt_tunnels._matching.kernels.rows import Rows
 from pbwt_tunnels._matching.run.choice import TooMany, meter_for
@@ -30,10 +30,15 @@ def segments(contig: Contig, rule: Extension, words: QueryWords | None, seeds: I
     """The segments, in the order of their seeds. Within the panel, `words` is None, and ties are put in order."""
     waiting = [np.empty((5, 0), np.int32)]  # the segments whose seeds end last so far
     for some in _gathered(seeds, words is not None):
-        start = _grown(contig, rule, words, -1, some, some.start)
-        some = Rows(*(field[start != DONE] for field in some._replace(start=start)))
-        last = _grown(contig, rule, words, 1, some, some.end - 1)
-        found = np.stack([*some[:3], last + 1, some.end])[:, rule.cm[last] - rule.cm[some.start] >= rule.min_output]
+        left = _grown(contig, rule, words, -1, some, some.start)
+        some = Rows(*(field[left.edge != DONE] for field in some._replace(start=left.edge)))
+        right = _grown(contig, rule, words, 1, some, some.end - 1)
+        length = rule.cm[right.edge] - rule.cm[some.start]
+        if rule.mismatch_cost:  # the sites that paid for mismatches do not count
+            length *= 1 - rule.mismatch_cost / (right.edge + 1 - some.start) * (
+                left.crossed[left.edge != DONE] + right.crossed
+            )
+        found = np.stack([*some[:3], right.edge + 1, some.end])[:, length >= rule.min_output]
         if words:
             yield Rows(*np.ascontiguousarray(found[:4]))
         elif found.size:
@@ -48,10 +53,11 @@ def seed_places(contig: Contig, rule: Extension, words: QueryWords | None, locus
     """What the seed of a segment that touches the locus must touch. None if there is no such segment.
 
     A seed may lie any way off. But its segment has an exact piece within a gap's width of the locus, and each of
-    those is followed outwards. If they are too many, the places are the whole contig.
+    those is followed outwards. If they are too many, or may be of any length, the places are the whole contig.
     """
-    if rule.max_gap < 0:
-        return locus
+    everywhere = Locus.around(np.array([0]), np.array([contig.n_sites]))
+    if rule.mismatch_cost or rule.max_gap < 0:
+        return everywhere if rule.mismatch_cost else locus
     at, sites, piece = rule.positions, contig.n_sites, Threshold(max(1, rule.extend_markers), rule.min_extend, rule.cm)
     first = np.searchsorted(at, at[np.maximum(locus.first - 1, 0)] - rule.max_gap) - 1
     near = Locus.around(first, np.searchsorted(at, at[locus.stop[1:].clip(max=sites - 1)] + rule.max_gap, "right") + 1)
@@ -65,12 +71,12 @@ def seed_places(contig: Contig, rule: Extension, words: QueryWords | None, locus
             found = (hits for hits, _ in closed_hits(contig, piece, some, near.places(), sites, meter))
             touching = (Rows(*as_rows(hits[near.touches(hits[:, START], hits[:, END])]).T) for hits in found)
             for rows in _gathered(touching, False):
-                start = _grown(contig, eager, some, -1, rows, rows.start)
-                last = _grown(contig, eager, some, 1, rows, rows.end - 1)
+                start = _grown(contig, eager, some, -1, rows, rows.start).edge
+                last = _grown(contig, eager, some, 1, rows, rows.end - 1).edge
                 if (holds_seed := rule.cm[last] - rule.cm[start] >= rule.min_seed).any():
                     reach += Locus.around(start[holds_seed], last[holds_seed] + 1).places()
         return Locus.around(*np.array(reach).T) if reach else None
-    return Locus.around(np.array([0]), np.array([sites]))
+    return everywhere
 
 
 def _gathered(seeds: Iterable[Rows], by_query: bool) -> Iterator[Rows]:
@@ -93,15 +99,13 @@ def _with_ties_in_order(parts: list[np.ndarray]) -> Rows:
 
 def _grown(
     contig: Contig, rule: Extension, words: QueryWords | None, step: int, rows: Rows, edge: np.ndarray
-) -> np.ndarray:
-    """The outermost site of each, in one direction."""
-    if not len(edge):
-        return edge
-    first = int(rows.query.min()) if words else 0
+) -> Growth:
+    """In one direction."""
+    first = int(rows.query.min()) if words and len(edge) else 0
     growth = new_growth(rule, step, rows.query - first, rows.haplotype, edge)
-    tiles = PairTiles(contig, words and words.part(first, int(rows.query.max()) + 1), len(edge) > _MANY_SEEDS)
+    tiles = PairTiles(contig, words and words.part(first, int(rows.query.max(initial=0)) + 1), len(edge) > _MANY_SEEDS)
     waiting = growth.probe[growth.probe != DONE]
     site = int(waiting.min() if step > 0 else waiting.max()) if len(waiting) else DONE
     while site != DONE:
         site = grow(tiles.at(site), rule, growth)
-    return growth.edge
+    return growth
