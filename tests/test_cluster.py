@@ -21,8 +21,8 @@ from panels import COMMAND, build, genotypes, mosaic, needs_bcftools, records, r
 import pbwt_tunnels as pt
 from pbwt_tunnels._base.cluster import Task
 from pbwt_tunnels._intake.panel import cluster_build
+from pbwt_tunnels._matching.run import batches
 from pbwt_tunnels._matching.run import cluster as cluster_search
-from pbwt_tunnels._matching.run import search
 
 ALLELES = mosaic(1, 900, 160, noise=0.01)
 LABELS = {"contigs": ["2"] * 300 + ["1"] * 300 + ["X"] * 300, "ref": "A", "alt": "G"}
@@ -148,7 +148,7 @@ def test_an_address_where_no_scheduler_listens(panel):
 
 @pytest.mark.parametrize("saved", [True, False])
 def test_a_worker_killed_mid_job_loses_and_repeats_no_row(client, panel, saved, monkeypatch):
-    monkeypatch.setattr(search, "MAX_BATCH", 10)
+    monkeypatch.setattr(batches, "MAX_BATCH", 10)
     client.wait_for_workers(2)
     expected = brute.in_order(panel.long_matches("query.vcf", min_sites=20))
     submit, tasks, victims = client.submit, itertools.count(), []

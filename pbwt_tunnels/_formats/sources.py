@@ -9,15 +9,16 @@ from itertools import chain, groupby
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, warn_of_file
+from pbwt_tunnels._base.errors import InputError, gathering_warnings, warn_of_file
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._files.spool import Spool
-from pbwt_tunnels._files.streams import Stream
+from pbwt_tunnels._files.streams import Stream, is_regular
 from pbwt_tunnels._formats.calls import Calls, GenotypeFile, Reading, Source
 from pbwt_tunnels._formats.detection import file_of, open_file
 from pbwt_tunnels._formats.inputs import Inputs
 from pbwt_tunnels._formats.joined_files import JoinedFiles, can_reopen
 from pbwt_tunnels._formats.symbolic import has_alt, is_any_other
+from pbwt_tunnels._formats.vcf.tabix import index_paths
 from pbwt_tunnels._formats.whole_x import for_whole_x, with_whole_x
 from pbwt_tunnels._model.contig_names import contig_key
 from pbwt_tunnels._model.lines import Lines
@@ -57,7 +58,9 @@ def count_sites(path: str) -> Counter[str]:
 
 def has_index(path: str) -> bool:
     """Whether it is a VCF or BCF with a sound index beside it."""
-    with open_file(path, Reading(is_panel=False)) as file:
+    if not (is_regular(path) and any(map(os.path.exists, index_paths(path)))):
+        return False
+    with gathering_warnings(), open_file(path, Reading(is_panel=False)) as file:
         return bool(getattr(file, "bins", None))
 
 

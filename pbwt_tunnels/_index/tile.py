@@ -7,7 +7,6 @@ Ranks and haplotypes are those of the whole contig.
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -92,7 +91,7 @@ class Tile:
         self._packed = packed
         self._tables: dict[str, Any] = {}
         self._locks = {
-            name: threading.Lock() for name in ("mouth", "columns", "lists", "leaks", "tunnels", "haplotypes")
+            name: threading.Lock() for name in ("mouth", "columns", "lists", "leaks", "tunnels", "haplotypes", "spans")
         }
 
     @property
@@ -122,9 +121,9 @@ class Tile:
     def haplotypes(self) -> Haplotypes:
         return self._table("haplotypes", lambda stored: decode_haplotypes(stored, self._packed.height))
 
-    @cached_property
+    @property
     def spans(self) -> Spans:
-        return all_sites(self.haplotypes, self._packed.n_sites)
+        return self._table("spans", lambda stored: all_sites(self.haplotypes, self._packed.n_sites))
 
     @property
     def is_used(self) -> bool:

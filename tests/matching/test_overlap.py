@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from panels import build, cases, mosaic, run, sections_read
-from ways import going_by, ways
+from ways import WAYS, going_by, ways
 
 import pbwt_tunnels as pt
 
@@ -83,6 +83,13 @@ def test_a_sweep_leaps_between_places_that_lie_far_apart(method):
         found = search(overlap=["1:90-100", "1:1050-1060"])
     assert [t.first // 64 for t in panel._data.contigs[0].tiles if "run_head" in read[t.block.extent]] == [1, 16]
     assert list(found) == [row for row in search() if any(row.start < at + 10 and row.end >= at for at in (90, 1050))]
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_place_in_a_gap_that_is_longer_than_the_threshold(way):
+    panel = pt.Panel.from_haplotypes([[0, 0], [0, 1], [0, 0]], [10, 20, 30])
+    with going_by(way):
+        assert list(panel.long_matches([0, 0, 1], min_sites=1, overlap="1:15")) == [(0, 0, 0, 2)]
 
 
 def test_only_its_contig_is_searched_and_needs_a_map(folder):

@@ -44,9 +44,13 @@ class Bins:
         return np.unique(starts[1:][np.diff(stretch) > 0]).tolist()
 
 
+def index_paths(path: str) -> tuple[str, str]:
+    return f"{path}.csi", f"{path}.tbi"
+
+
 def read_bins(path: str, header_contigs: Callable[[], list[str]]) -> dict[str, Bins] | None:
     """The contigs that have records, in the file's order. None if no sound, current index is beside it."""
-    for index in (f"{path}.csi", f"{path}.tbi"):
+    for index in index_paths(path):
         try:
             if int(os.stat(index).st_mtime) >= int(os.stat(path).st_mtime):
                 with open_input(index) as stream:

@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, gathering_warnings
-from pbwt_tunnels._files.streams import is_regular
 from pbwt_tunnels._formats.inputs import Inputs, names_files
 from pbwt_tunnels._formats.sources import has_index
 from pbwt_tunnels._intake.genotypes import Policy
@@ -46,9 +45,9 @@ def read_near(
 ) -> Queries:
     """Queries that only a search of these places may use."""
     flags = policy.missing, policy.unphased, rules.absent, rules.palindromic
-    if {"skip", "phase"} & set(flags) or not names_files(given) or len((inputs := Inputs.of(given)).paths) > 1:
+    if {"skip", "phase"} & set(flags) or not names_files(given):
         return read_whole()
-    if not (is_regular(inputs.paths[0]) and has_index(inputs.paths[0])):
+    if len((inputs := Inputs.of(given)).paths) > 1 or not has_index(inputs.paths[0]):
         return read_whole()
     reader, contigs = _Reader(data, inputs, filters, policy, rules, read_whole), {}
     for contig in data.within(places):

@@ -39,7 +39,7 @@ def placed(rule: Threshold, sites: int, places: Iterable[tuple[int, int]], windo
     """
     floor = -1
     for first, stop in places:
-        earliest = max(floor + 1, rule.latest_start(min(first + 1, sites)))
+        earliest = max(floor + 1, min(rule.latest_start(min(first + 1, sites)), stop - 1))
         while earliest < stop and (end := rule.shortest_end(earliest, sites)) <= sites:
             start, end = window(earliest, end)
             yield Anchor(start, end, floor)
