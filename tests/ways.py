@@ -15,6 +15,7 @@ def _metered(make):
 
 WAYS = {
     "anchors": _metered(Meter),
+    "sifted anchors": _metered(lambda: Meter(sifts=True)),
     "all hashes collide": _metered(Meter) | {"_matching.kernels.hashes.KEYS": 0 * KEYS},
     "most hashes collide": _metered(Meter) | {"_matching.kernels.hashes.KEYS": KEYS << 63},
     "anchors, then a sweep": _metered(Meter) | {"_matching.run.skipping.MAX_HELD": 12},
@@ -29,7 +30,7 @@ _SMALL = {
     "_matching.run.batches.STRETCH_TILES": 1,
     "_matching.run.pair_tiles._HELD_BYTES": 0,
     "_matching.run.seed_extension._MANY_SEEDS": 10,
-    "_matching.run.skipping.LEAD_SITES": 9,
+    "_matching.run.batches.LEAD_SITES": 9,
     "_matching.run.skipping.WILD_BATCH": 2,
     "_matching.run.stretch.FAR_SITES": 10,
     "_matching.run.within.STRETCH_TILES": 1,

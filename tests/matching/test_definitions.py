@@ -26,7 +26,7 @@ def test_set_maximal(case, within, min_sites, min_count):
 def by_every_way(search, expected, small):
     """The rows are those expected, and their order is the same."""
     found = []
-    for way, threads in zip(WAYS, [1, 2, 1, 3, 2, 1], strict=True):
+    for way, threads in zip(WAYS, [1, 2, 2, 1, 3, 2, 1], strict=True):
         with going_by(way, small):
             found.append(brute.in_order(search(threads=threads)))
         assert (way, sorted(found[-1])) == (way, expected)

@@ -10,7 +10,7 @@ from pbwt_tunnels._matching.kernels import hashes
 from pbwt_tunnels._matching.kernels.hits import HITS, STEP, new_cursor, new_hits
 from pbwt_tunnels._matching.kernels.lengths import Threshold
 from pbwt_tunnels._matching.kernels.pairs import Alleles
-from pbwt_tunnels._matching.kernels.wildcards import new_groups, sifted_hits
+from pbwt_tunnels._matching.kernels.sifting import new_groups, sifted_hits
 from pbwt_tunnels._store.contig import Contig
 
 HITS_AT_ONCE = 2**14

@@ -27,6 +27,9 @@ MAX_BATCH = 2048
 STRETCH_TILES = 8
 """A thread's stretch has at least so many, and the sweep that leads up to it has at most a quarter as many sites."""
 
+LEAD_SITES = 2**14
+"""A sweep inside a contig begins about so far ahead, and further only for the few matches that are longer."""
+
 Pieces = Iterator[tuple[np.ndarray, int]]
 """Each query's rows by end, with the site that the search has reached."""
 
@@ -80,7 +83,7 @@ def _jobs(part: Part, crew: Crew) -> Iterator[_Job]:
     is_local = isinstance(crew.place, Here) and workers > 1 and count <= MAX_BATCH and not part.plan.whole_queries
     stretches = part.stretches(workers, STRETCH_TILES) if is_local else [part.ends]
     if len(stretches) > 1 and all(
-        4 * (e.start - _floor(part.contig, part.words, e.start)) < len(e) for e in stretches[1:]
+        4 * (e.start - _floor(part, part.contig, part.words, e.start)) < len(e) for e in stretches[1:]
     ):
         store = ByteStore(share=0)
         yield from (_Job(part, range(count), ends, store) for ends in stretches)
@@ -135,7 +138,7 @@ def _swept(part: Part, words: QueryWords, ends: range, crew: Crew) -> Pieces:
     contig, locus, unserved = with_index(part.contig), part.locus, 0
     while (first := max(ends.start, locus.first_for(unserved) + 1 if locus else 0)) < ends.stop:
         ends = range(int(first), ends.stop)
-        stretch = Stretch(_floor(contig, words, ends.start), ends, locus)
+        stretch = Stretch(_floor(part, contig, words, ends.start), ends, locus)
         for rows, site in crew.place.sweep(contig, part.plan, words, stretch):
             if stretch.floor:
                 rows[:, 2:] += stretch.floor
@@ -146,12 +149,15 @@ def _swept(part: Part, words: QueryWords, ends: range, crew: Crew) -> Pieces:
         unserved = site
 
 
-def _floor(contig: Contig, words: QueryWords, end: int) -> int:
+def _floor(part: Part, contig: Contig, words: QueryWords, end: int) -> int:
     """Where a sweep must begin, to give the matches that end here or later."""
-    if end <= skipping.LEAD_SITES:
+    rule, lead = part.plan.threshold, LEAD_SITES
+    if rule and end:
+        lead = min(lead, max(lead // 4, 2 * (end - rule.latest_start(end))))
+    if end <= lead:
         return 0
     meter = Meter(sweep_cost(contig, len(words.columns), end - 1) / 4)
-    return skipping.earliest_start(contig, replace(words, unknown=None), end, meter)
+    return skipping.earliest_start(contig, replace(words, unknown=None), end, lead, meter)
 
 
 def _in_row_order(rows: Rows, is_wild: np.ndarray) -> Rows:

@@ -5,11 +5,12 @@ cost more than a sweep would have. Costs are in nanoseconds, and only their rati
 """
 
 import math
+from dataclasses import dataclass
 
 from pbwt_tunnels._matching.kernels.lengths import Threshold
 from pbwt_tunnels._matching.kernels.pairs import Alleles
 from pbwt_tunnels._matching.kernels.sweep import MIN_TABLE_BATCH
-from pbwt_tunnels._matching.run.anchors import ANCHORS_PER_MATCH
+from pbwt_tunnels._matching.run.anchors import ANCHORS_PER_MATCH, MAX_ANCHOR_SITES, MAX_SIFTED_SITES
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.thinning import ThinContig
 
@@ -18,6 +19,7 @@ _FOLLOWED_RUN, _UNPACKED_RUN = 20.0, 25.0
 _REBUILT_ALLELE = 0.4
 _HASHED_VALUE = 1.0  # a pattern's or a query's word, or a pattern number
 _PROBE = 4.0  # one haplotype or query at one anchor
+_GROUPED, _SIFTED = 4.0, 1.0  # for each haplotype at one sifted anchor: once, and for each query
 _HIT, _HIT_WORD, _CROSSED_WORD = 50.0, 0.8, 1.5
 
 _GRACE = 1 / 20
@@ -28,22 +30,27 @@ class TooMany(Exception):
     """A sweep is the cheaper way on."""
 
 
+@dataclass
 class Meter:
-    """It allows so much for each site passed since `start`, and for at least `least` sites."""
+    """It allows `per_site` for each site passed since `start`, and from the first for some `sites`."""
 
-    def __init__(self, per_site: float = math.inf, per_hit: float = _HIT, start: int = 0, least: float = 1) -> None:
-        self._per_site, self._per_hit, self._start, self._sites, self._spent = per_site, per_hit, start, least, 0.0
+    per_site: float = math.inf
+    per_hit: float = _HIT
+    start: int = 0
+    sites: float = 1
+    sifts: bool = False  # whether to find the hits so, and not by hashing
+    spent: float = 0
 
     def count_hits(self, hits: int, site: int) -> None:
-        self._sites = max(self._sites, site - self._start)
-        self._spend(hits * self._per_hit)
+        self.sites = max(self.sites, site - self.start)
+        self._spend(hits * self.per_hit)
 
     def count_crossings(self, hits: int, tile: Alleles) -> None:
         self._spend(hits * _CROSSED_WORD * (tile.end - tile.start) / 64)
 
     def _spend(self, cost: float) -> None:
-        self._spent += cost
-        if self._spent > self._per_site * self._sites:
+        self.spent += cost
+        if self.spent > self.per_site * self.sites:
             raise TooMany
 
 
@@ -56,12 +63,13 @@ def meter_for(contig: Contig, rule: Threshold, queries: int, ends: range, covere
     length = max(rule.min_sites, span * len(at) / (at[-1] - at[0]) if len(at) and at[-1] > at[0] else 1)
     hashing = _HASHED_VALUE * (sizes.pattern_values + queries / 64)
     hashing += _PROBE * (contig.height + queries) * ANCHORS_PER_MATCH / length
-    saved = sweep_cost(contig, queries, middle) - hashing * covered / len(ends)
+    sifting = (_GROUPED + _SIFTED * queries) * contig.height / max(length / 3, length - MAX_SIFTED_SITES)
+    sifts = queries > 0 and sifting < hashing
+    saved = sweep_cost(contig, queries, middle) - (sifting if sifts else hashing) * covered / len(ends)
     if saved <= 0:
         return None
-    return Meter(
-        saved, _HIT + _HIT_WORD * min(length, 2**15) / 64, ends.start, max(_GRACE * len(ends), len(ends) - covered)
-    )
+    per_hit = _HIT + _HIT_WORD * min(length, MAX_SIFTED_SITES if sifts else MAX_ANCHOR_SITES) / 64
+    return Meter(saved, per_hit, ends.start, max(_GRACE * len(ends), len(ends) - covered), sifts)
 
 
 def sweep_cost(contig: Contig, queries: int, site: int) -> float:

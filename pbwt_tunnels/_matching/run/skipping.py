@@ -1,6 +1,6 @@
 """Long matches from anchors, which need only the tiles' patterns, and only where a match could be."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -32,15 +32,12 @@ WILD_BATCH = 512
 _WILD_HITS = 2**25
 """Inside a long run of wildcards every haplotype may match, so a taller panel gets smaller batches."""
 
-LEAD_SITES = 2**14
-"""A sweep that begins inside a contig begins at least so far ahead, since few matches are longer."""
-
 
 def closed_hits(
     contig: Contig,
     rule: Threshold,
     words: QueryWords | None,
-    places: Iterable[tuple[int, int]],
+    places: Sequence[tuple[int, int]],
     stop: int,
     meter: Meter,
 ) -> Iterator[tuple[np.ndarray, int]]:
@@ -49,16 +46,23 @@ def closed_hits(
     Without wildcards, a piece is all that end in one tile, and comes with that tile's end. The `meter` may raise
     `TooMany`. `words` is None within the panel.
     """
+
+    def sifting() -> Finder:
+        return Sifting(placed(rule, contig.n_sites, places, sifted_windows(contig)), contig.height)
+
     if not (words and words.unknown):
-        anchors = placed(rule, contig.n_sites, places, hashed_window)
-        finder = Hashing(anchors, contig.height, len(words.columns) if words else 0)
-        for parts, site in _by_tile(PairTiles(contig, words, False), rule, finder, stop, meter):
+        queries, sifts = len(words.columns) if words else 0, bool(words) and meter.sifts
+        finder = (
+            sifting() if sifts else Hashing(placed(rule, contig.n_sites, places, hashed_window), contig.height, queries)
+        )
+        for parts, site in _by_tile(PairTiles(contig, words, sifts), rule, finder, stop, meter):
             yield _joined(parts), site
         return
-    step, places = int(np.clip(_WILD_HITS // contig.height, 1, WILD_BATCH)), list(places)
+    step = int(np.clip(_WILD_HITS // contig.height, 1, WILD_BATCH))
     for first in range(0, len(words.columns), step):
-        sifting = Sifting(placed(rule, contig.n_sites, places, sifted_windows(contig)), contig.height)
-        for parts, _ in _by_tile(PairTiles(contig, words.part(first, first + step), True), rule, sifting, stop, meter):
+        for parts, _ in _by_tile(
+            PairTiles(contig, words.part(first, first + step), True), rule, sifting(), stop, meter
+        ):
             for hits in parts:
                 hits[:, QUERY] += first
                 yield hits[hits[:, FLOOR] == CLOSED], 0
@@ -74,9 +78,12 @@ def in_order(rows: np.ndarray) -> np.ndarray:
     return rows.take(np.argsort(rows[:, 3].astype(np.int64) << 32 | rows[:, 1]), axis=0)
 
 
-def earliest_start(contig: Contig, words: QueryWords, end: int, meter: Meter) -> int:
-    """No match that reaches `end` starts before this site. So a sweep from there gives all such matches whole."""
-    earliest = end - LEAD_SITES
+def earliest_start(contig: Contig, words: QueryWords, end: int, lead: int, meter: Meter) -> int:
+    """No match that reaches `end` starts before this site. So a sweep from there gives all such matches whole.
+
+    Those that are at least `lead` sites long by then are followed back.
+    """
+    earliest = end - lead
     if earliest <= 0:
         return 0
     tiles = PairTiles(contig, words, False)

@@ -1,7 +1,7 @@
-"""Finding the pairs that agree on an anchor, for queries that have wildcards.
+"""Finding the pairs that agree on an anchor, by comparing each query with the distinct patterns there.
 
-A wildcard has no hash, and a run of them splits a window of the prefix order without bound. So each distinct pattern
-is compared on the anchor, under the query's mask. The cost does not depend on where the wildcards lie.
+A few queries do not repay hashing. And a wildcard has no hash, while a run of them splits a window of the prefix order
+without bound. Here it is only a mask, and the cost does not depend on where the wildcards lie.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 
 from pbwt_tunnels._index.spans import Spans, span_at
 from pbwt_tunnels._kernels.arrays import Int32, Int32_2d, Int64, Int64_2d
-from pbwt_tunnels._kernels.bits import ZERO, word_mask
+from pbwt_tunnels._kernels.bits import ALL, ZERO, word_mask
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._matching.kernels.hits import HITS, ITEM, STEP, add_hit
 from pbwt_tunnels._matching.kernels.pairs import Alleles, agrees_until
@@ -92,7 +92,10 @@ def _agreeing(alleles: Alleles, query: int, span: int, start: int, end: int, gro
         agreeing[pattern] = pattern
     for w in range((end - 1) >> 6, (start >> 6) - 1, -1):
         own = query * alleles.query_step + w
-        word, mask = alleles.queries[own], alleles.called[own] & word_mask(w, start, end)
+        word, mask = (
+            alleles.queries[own],
+            word_mask(w, start, end) & (alleles.called[own] if len(alleles.called) else ALL),
+        )
         origin, kept = panel.origins[span] + w, 0
         for place in range(count):
             pattern = wide(agreeing[place])
