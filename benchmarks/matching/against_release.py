@@ -4,15 +4,16 @@ Each release runs in a process of its own, on an index that it has built.
 """
 
 import argparse
-import filecmp
 import hashlib
 import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import workloads
 from timing import BENCHMARKS, COMMAND, command, figure, print_table
 
@@ -22,35 +23,37 @@ SEARCHES = {
     "set-maximal": lambda panel, queries, threads: panel.set_maximal_matches(queries, threads=threads),
     "long": lambda panel, queries, threads: panel.long_matches(queries, min_sites=10_000, threads=threads),
     "within": lambda panel, queries, threads: panel.long_matches(min_sites=20_000, threads=threads),
+    "ibd": lambda panel, queries, threads: panel.ibd_segments(queries, threads=threads),
 }
-JOBS = [f"{name}, {when}" for name in SEARCHES for when in ("first", "later", "later on 2 threads")] + ["one sample"]
+JOBS = [f"{name}, {when}" for name in SEARCHES for when in ("first", "later", "later on 2 threads")]
+JOBS += ["set-maximal, one sample", "long, one sample"]
 
 
 def serve(folder: Path, index: Path) -> None:
-    """Do each job that standard input names, and print its seconds and a digest of its rows in their order."""
-    pt.Panel.from_vcf(folder / "panel.bcf").save(index)
+    """Do each job that standard input names, and print its seconds and a digest of its rows."""
+    pt.Panel.from_vcf(folder / "panel.bcf", genetic_map=folder / "map.txt").save(index)
     panel = pt.Panel.load(index)
     queries, sample = panel.read_queries(folder / "query.bcf"), pt.Panel.from_vcf(folder / "query.bcf")
     pairs = [pair.copy() for pair in sample.to_haplotypes(slice(50)).values.reshape(-1, 25, 2).transpose(1, 0, 2)]
     print(index.stat().st_size, "ready", flush=True)
     for line in sys.stdin:
         name, _, when = line.strip().partition(", ")
-        if name == "one sample":
-            calls = [lambda pair=pair: panel.set_maximal_matches(pair) for pair in pairs]
-        else:
-            opened = pt.Panel.load(index) if when == "first" else panel
-            aligned = opened.read_queries(folder / "query.bcf") if when == "first" and name != "within" else queries
-            calls = [lambda n=name, o=opened, a=aligned, t=1 + ("2" in when): SEARCHES[n](o, a, t)]
-        times, digests = zip(*map(_timed, calls), strict=True)
-        opened = aligned = calls = None
+        opened = pt.Panel.load(index) if when == "first" else panel
+        asked = pairs if when == "one sample" else [queries]
+        calls = [partial(SEARCHES[name], opened, some, 1 + ("2" in when)) for some in asked]
+        times, digests = zip(*(_timed(call, name) for call in calls), strict=True)
+        opened = calls = None
         print(statistics.median(times), "".join(digests), flush=True)
 
 
-def _timed(call: Callable[[], pt.Matches]) -> tuple[float, str]:
+def _timed(call: Callable[[], pt.Matches], name: str) -> tuple[float, str]:
+    """The digest holds the rows, and their order apart from ties."""
     began = time.perf_counter()
     found = call()
-    seconds, columns = time.perf_counter() - began, (found.query, found.haplotype, found.start, found.end)
-    return seconds, hashlib.sha256(b"".join(column.tobytes() for column in columns)).hexdigest()[:8]
+    seconds, rows = time.perf_counter() - began, np.stack([found.query, found.haplotype, found.start, found.end])
+    order = rows[{"within": [3], "ibd": [0]}.get(name, [0, 3])]
+    mixed = np.array([1, 2**21 + 1, 2**42 + 5, 2**63 - 25], np.uint64) @ rows.astype(np.uint64)
+    return seconds, hashlib.sha256(np.sort(mixed).tobytes() + order.tobytes()).hexdigest()[:8]
 
 
 def _answer(process: subprocess.Popen, job: str = "") -> tuple[float, str]:
@@ -81,30 +84,35 @@ def compare(work: workloads.Workload, other: Path, repeats: int) -> list[str]:
 
 
 def compare_commands(work: workloads.Workload, other: Path, repeats: int) -> list[list[object]]:
-    """`match` on one thread, with each release's own index of a chromosome."""
+    """On one thread, with each release's own index of a chromosome."""
     programs = {work.scratch / "theirs.pbwtt": other.with_name("pbwt-tunnels"), work.scratch / "ours.pbwtt": COMMAND}
     for index, program in programs.items():
-        command(program, "index", work.panel, "-o", index, repeats=1)
-    jobs = [
-        ("the example files", lambda index: workloads.EXAMPLE, repeats),
-        (f"one sample, {work.name}", lambda index: [index, workloads.one_sample(work)], 3),
-        (f"1,000 haplotypes, {work.name}", lambda index: [index, work.query], 3),
-    ]
+        command(program, "index", work.panel, "--map", work.map, "-o", index, repeats=1)
+    jobs = {"`ibd` within the panel": ["ibd"]}
+    for who, query in [("one sample", workloads.one_sample(work)), ("1,000 haplotypes", work.query)]:
+        for search in ("match", "long --min-sites 10000", "ibd"):
+            jobs[f"`{search}`, {who}"] = [*search.split(), query]
     rows = []
-    for name, inputs, count in jobs:
+    for name, (search, *rest) in jobs.items():
         turns = [
             [
-                command(program, "match", *inputs(index), "-o", index.with_suffix(".tsv"), "--threads", 1, repeats=1)
+                command(program, search, index, *rest, "-o", index.with_suffix(".tsv"), "--threads", 1, repeats=1)
                 for index, program in programs.items()
             ]
-            for _ in range(count)
+            for _ in range(min(repeats, 5))
         ]
-        if not filecmp.cmp(*(index.with_suffix(".tsv") for index in programs), shallow=False):
+        if len({_lines_digest(index.with_suffix(".tsv")) for index in programs}) > 1:
             raise SystemExit(f"{name}: the rows differ")
         seconds, megabytes = ([statistics.median(t[side][part] for t in turns) for side in (0, 1)] for part in (0, 1))
         ratio = statistics.median(old.seconds / new.seconds for old, new in turns)
         rows.append([name, *seconds, f"{figure(ratio)}x", *megabytes])
     return rows
+
+
+def _lines_digest(path: Path) -> int:
+    """Whatever their order."""
+    with open(path, "rb") as lines:
+        return sum(map(hash, lines))
 
 
 def main() -> None:
@@ -122,7 +130,7 @@ def main() -> None:
     columns = [compare(work, given.python, given.repeats) for work in loads]
     rows = zip([*JOBS, "index file, ours / theirs"], *columns, strict=True)
     print_table("The other release's time over ours", ["", *(work.name for work in loads)], rows)
-    header = ["`match`", "theirs, s", "ours, s", "ratio", "theirs, peak MB", "ours, peak MB"]
+    header = ["", "theirs, s", "ours, s", "ratio", "theirs, peak MB", "ours, peak MB"]
     rows = compare_commands(workloads.named("chromosome", given.work), given.python, given.repeats)
     return print_table("Whole commands", header, rows)
 

@@ -22,6 +22,7 @@ def whole_commands(work: workloads.Workload, within: bool) -> dict[str, Run]:
         "`match`, one sample": ["match", work.index, workloads.one_sample(work), *rows],
         "`match`, 1,000 haplotypes": ["match", work.index, work.query, *rows],
         "`long --min-sites 30000`, 1,000 haplotypes": ["long", work.index, work.query, "--min-sites", 30_000, *rows],
+        "`ibd`, one sample": ["ibd", work.index, workloads.one_sample(work), *rows],
     }
     if within:
         jobs["`long --min-sites 20000` within the panel"] = ["long", work.index, "--min-sites", 20_000, *rows]
@@ -43,17 +44,23 @@ def print_places(work: workloads.Workload, turns: int = 15) -> None:
         "`long --min-sites 4000 --overlap`, within the panel": ["long", work.index, "--min-sites", 4000, *OVERLAP],
         "`match --overlap`, within the panel": ["match", work.index, *OVERLAP],
         "`match --overlap`, 1,000 haplotypes": ["match", work.index, work.query, *OVERLAP],
+        "`ibd --overlap`, within the panel": ["ibd", work.index, *OVERLAP],
+        "`ibd --overlap`, 1,000 haplotypes": ["ibd", work.index, work.query, *OVERLAP],
     }
     runs = [[command(COMMAND, *job, "--threads", 1, repeats=1) for job in jobs.values()] for _ in range(turns)]
-    rows = [
-        [
-            name,
-            *(statistics.median(turn[side][part] for turn in runs) for part in (0, 1)),
-            f"{figure(statistics.median(turn[side].seconds / turn[0].seconds for turn in runs))}x",
-        ]
-        for side, name in enumerate(jobs)
-    ]
+    medians = [[statistics.median(run[part] for run in job) for part in (0, 1)] for job in zip(*runs, strict=True)]
+    rows = [[name, *row, f"{figure(row[0] / medians[0][0])}x"] for name, row in zip(jobs, medians, strict=True)]
     print_table(f"One place on {work.name}", ["", "seconds", "peak MB", "ratio to the first"], rows)
+
+
+def print_threads(work: workloads.Workload, turns: int = 5) -> None:
+    rows = []
+    for search in ("match", "long --min-sites 10000", "ibd"):
+        words = [COMMAND, *search.split(), work.index, work.query, "-o", work.out, "--threads"]
+        runs = [[command(*words, threads, repeats=1).seconds for threads in (1, 2)] for _ in range(turns)]
+        one, two = map(statistics.median, zip(*runs, strict=True))
+        rows.append([f"`{search}`", one, two, f"{figure(one / two)}x"])
+    print_table(f"1,000 haplotypes on {work.name}", ["", "1 thread, s", "2 threads, s", "ratio"], rows)
 
 
 def main() -> None:
@@ -66,6 +73,7 @@ def main() -> None:
     ours.start_up()
     print_commands("A whole chromosome", [cohort, chromosome], within=True)
     print_places(chromosome)
+    print_threads(chromosome)
     if given.tall:
         tall = workloads.repeated(workloads.simulated("cohort", given.work, 500_000, 0.25), "tall", given.work)
         print_commands("500,000 haplotypes", [tall], within=False)  # it has billions of long pairs

@@ -46,17 +46,18 @@ def simulated() -> tuple[list[tuple[int, int, float, float]], np.ndarray, np.nda
 def main() -> None:
     segments, alleles, positions = simulated()
     truth, rows = covered(segments), []
-    for rate in (0, 0.0001, 0.0002, 0.0005):
+    for rate in (0, 0.0001, 0.0002, 0.0005, 0.001):
         errors = np.random.default_rng(1).random(alleles.shape) < rate
         panel = pt.Panel.from_haplotypes(alleles ^ errors, positions, genetic_map=positions / BP_PER_CM)
         results = (
             panel.long_matches(min_cm=MIN_CM),
             panel.ibd_segments(),
             panel.ibd_segments(min_seed=0.5, min_extend=0.2),
+            panel.ibd_segments(error_rate=0.0005),
         )
         masks = [covered(zip(m.query, m.haplotype, m.start_pos, m.end_pos, strict=True)) for m in results]
         rows.append([f"{rate:.2%}", *(f"{share_within(truth, m)} ({share_within(m, truth)})" for m in masks)])
-    header = ["alleles flipped", "`long --min-cm 2`", "`ibd`", "`ibd --min-seed 0.5 --min-extend 0.2`"]
+    header = ["alleles flipped", "`long --min-cm 2`", "`ibd`", "`ibd --min-seed 0.5 --min-extend 0.2`", "`ibd --error-rate 0.0005`"]
     print_table(f"{len(segments):,} true segments, {len(positions):,} sites", header, rows)
 
 
