@@ -57,7 +57,13 @@ def main() -> None:
         )
         masks = [covered(zip(m.query, m.haplotype, m.start_pos, m.end_pos, strict=True)) for m in results]
         rows.append([f"{rate:.2%}", *(f"{share_within(truth, m)} ({share_within(m, truth)})" for m in masks)])
-    header = ["alleles flipped", "`long --min-cm 2`", "`ibd`", "`ibd --min-seed 0.5 --min-extend 0.2`", "`ibd --error-rate 0.0005`"]
+    header = [
+        "alleles flipped",
+        "`long --min-cm 2`",
+        "`ibd`",
+        "`ibd --min-seed 0.5 --min-extend 0.2`",
+        "`ibd --error-rate 0.0005`",
+    ]
     print_table(f"{len(segments):,} true segments, {len(positions):,} sites", header, rows)
 
 

@@ -28,7 +28,8 @@ def test_it_sweeps_only_where_matches_are_many(min_sites, sweeps):
 
 
 def test_tiles_between_the_anchors_of_a_very_long_match_are_not_read(monkeypatch):
-    monkeypatch.setattr("pbwt_tunnels._matching.run.anchors.MAX_ANCHOR_SITES", 500)
+    for limit in ("MAX_ANCHOR_SITES", "MAX_SIFTED_SITES"):
+        monkeypatch.setattr(f"pbwt_tunnels._matching.run.anchors.{limit}", 500)
     panel = panel_of(ALLELES[:, :400], 512)
     with sections_read() as read:
         assert not panel.long_matches(ALLELES[:, 401:], min_sites=8000)
