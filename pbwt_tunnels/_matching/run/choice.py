@@ -21,6 +21,7 @@ _HASHED_VALUE = 1.0  # a pattern's or a query's word, or a pattern number
 _PROBE = 4.0  # one haplotype or query at one anchor
 _GROUPED, _SIFTED = 4.0, 1.0  # for each haplotype at one sifted anchor: once, and for each query
 _HIT, _HIT_WORD, _CROSSED_WORD = 50.0, 0.8, 1.5
+_CACHED_HAPLOTYPES = 2**16  # among so many a hit costs double, as their patterns outgrow the processor's cache
 
 _GRACE = 1 / 20
 """Hits are many in some places, so this share of the whole allowance may be spent at the very start."""
@@ -69,6 +70,7 @@ def meter_for(contig: Contig, rule: Threshold, queries: int, ends: range, covere
     if saved <= 0:
         return None
     per_hit = _HIT + _HIT_WORD * min(length, MAX_SIFTED_SITES if sifts else MAX_ANCHOR_SITES) / 64
+    per_hit *= 1 + contig.height / _CACHED_HAPLOTYPES
     return Meter(saved, per_hit, ends.start, max(_GRACE * len(ends), len(ends) - covered), sifts)
 
 
