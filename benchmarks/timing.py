@@ -65,6 +65,12 @@ def seconds(call: Callable[..., object], set_up: Callable[[], tuple] = tuple, re
     return statistics.median(times)
 
 
+def in_turns(timers: dict[str, Callable[[], float]], turns: int) -> dict[str, float]:
+    """The median of each one's seconds. A slow spell of the machine then falls on all alike."""
+    times = [[timer() for timer in timers.values()] for _ in range(turns)]
+    return dict(zip(timers, map(statistics.median, zip(*times, strict=True)), strict=True))
+
+
 def figure(value: float) -> str:
     """Three significant digits, without an exponent."""
     return f"{value:,.0f}" if value >= 100 or isinstance(value, int) else f"{value:#.3g}"

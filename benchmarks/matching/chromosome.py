@@ -5,11 +5,12 @@ It needs bgzip and bcftools.
 
 import argparse
 import statistics
+from functools import partial
 from pathlib import Path
 
 import workloads
 from matching import ours
-from timing import COMMAND, Run, command, figure, print_table
+from timing import COMMAND, Run, command, figure, in_turns, print_table
 
 REGION = "20:55000001-55100000"
 OVERLAP = "--overlap", "20:55000000"
@@ -54,12 +55,19 @@ def print_places(work: workloads.Workload, turns: int = 15) -> None:
 
 
 def print_threads(work: workloads.Workload, turns: int = 5) -> None:
+    jobs = {"index": ["index", work.panel, "-o", work.out]} | {
+        search: [*search.split(), work.index, work.query, "-o", work.out]
+        for search in ("match", "long --min-sites 10000", "ibd")
+    }
+
+    def timed(words: list, threads: int) -> float:
+        work.out.unlink(missing_ok=True)
+        return command(COMMAND, *words, "--threads", threads, repeats=1).seconds
+
     rows = []
-    for search in ("match", "long --min-sites 10000", "ibd"):
-        words = [COMMAND, *search.split(), work.index, work.query, "-o", work.out, "--threads"]
-        runs = [[command(*words, threads, repeats=1).seconds for threads in (1, 2)] for _ in range(turns)]
-        one, two = map(statistics.median, zip(*runs, strict=True))
-        rows.append([f"`{search}`", one, two, f"{figure(one / two)}x"])
+    for name, words in jobs.items():
+        one, two = in_turns({str(threads): partial(timed, words, threads) for threads in (1, 2)}, turns).values()
+        rows.append([f"`{name}`", one, two, f"{figure(one / two)}x"])
     print_table(f"1,000 haplotypes on {work.name}", ["", "1 thread, s", "2 threads, s", "ratio"], rows)
 
 

@@ -84,8 +84,6 @@ TABLES: dict[str, list[tuple]] = {
         ("tunnels, first search", ("plain",), "search"),
         ("tunnels, later search", ("plain again",), "search again"),
         ("a later search over the first", ("search",), "search again"),
-        ("2 threads, `index`", ("build",), "build, 2 threads"),
-        ("2 threads, `match`", ("command",), "command, 2 threads"),
         ("2 threads, later set-maximal search", ("search again",), "search, 2 threads"),
         ("2 threads, later long search", ("long again",), "long, 2 threads"),
         ("2 threads, later search within the panel", ("within again",), "within, 2 threads"),

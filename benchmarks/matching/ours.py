@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from matching.peers import LONG_SITES, WITHIN_SITES, Figures, require_same, rows_of
-from timing import COMMAND, command, seconds
+from timing import COMMAND, command, in_turns, seconds
 from workloads import EXAMPLE, Workload
 
 import pbwt_tunnels as pt
@@ -28,13 +28,8 @@ def warm_cache(work: Workload) -> None:
 
 def builds(work: Workload) -> Figures:
     text = command(COMMAND, "index", work.as_text(work.panel), "-o", work.index, "--threads", 1)
-    one, two = (command(COMMAND, "index", work.panel, "-o", work.index, "--threads", n) for n in (1, 2))
-    return {
-        **one.named("build"),
-        **text.named("text build"),
-        "build, 2 threads": two.seconds,
-        "megabytes": work.index.stat().st_size / 1e6,
-    }
+    one = command(COMMAND, "index", work.panel, "-o", work.index, "--threads", 1)
+    return {**one.named("build"), **text.named("text build"), "megabytes": work.index.stat().st_size / 1e6}
 
 
 def searches(work: Workload) -> Figures:
@@ -53,16 +48,19 @@ def searches(work: Workload) -> Figures:
         "long": lambda p, threads: p.long_matches(queries, min_sites=LONG_SITES, threads=threads),
         "within": lambda p, threads: p.long_matches(min_sites=WITHIN_SITES, threads=threads),
     }
-    few, many = (3, 3) if panel.n_sites > 10**6 else (5, 9)
+    turns = 3 if panel.n_sites > 10**6 else 15
     for name, ask in questions.items():
         found = ask(panel, 1)
         figures[f"{name} rows"] = len(found)
-        figures[name] = seconds(ask, lambda: (pt.Panel.load(work.index), 1), few)
-        figures[f"{name} again"] = seconds(ask, lambda: (panel, 1), many)
-        figures[f"{name}, 2 threads"] = seconds(ask, lambda: (panel, 2), many)
-        figures[f"{name} text"] = seconds(partial(pt.write_matches, found, work.out, format="pbwt"), repeats=few)
-    figures["plain"] = seconds(questions["search"], lambda: (pt.Panel.load(plain_index), 1), few)
-    figures["plain again"] = seconds(questions["search"], lambda: (plain, 1), many)
+        set_ups = {
+            name: lambda: (pt.Panel.load(work.index), 1),
+            f"{name} again": lambda: (panel, 1),
+            f"{name}, 2 threads": lambda: (panel, 2),
+        }
+        if name == "search":
+            set_ups |= {"plain": lambda: (pt.Panel.load(plain_index), 1), "plain again": lambda: (plain, 1)}
+        figures |= in_turns({job: partial(seconds, ask, set_up, 1) for job, set_up in set_ups.items()}, turns)
+        figures[f"{name} text"] = seconds(partial(pt.write_matches, found, work.out, format="pbwt"), repeats=3)
     figures["pair"] = pair_milliseconds(panel, work)
     return figures
 
@@ -75,9 +73,9 @@ def pair_milliseconds(panel: pt.Panel, work: Workload) -> float:
 
 
 def commands(work: Workload) -> Figures:
-    one, two = (command(COMMAND, "match", work.index, work.query, "-o", work.out, "--threads", n) for n in (1, 2))
+    one = command(COMMAND, "match", work.index, work.query, "-o", work.out, "--threads", 1)
     text = command(COMMAND, "match", work.index, work.as_text(work.query), "-o", work.out, "--threads", 1)
-    figures = one.named("command") | text.named("text command") | {"command, 2 threads": two.seconds}
+    figures = one.named("command") | text.named("text command")
     figures["ibd"] = command(COMMAND, "ibd", work.index, "--map", work.map, "--threads", 2, "-o", work.out).seconds
     return figures
 
