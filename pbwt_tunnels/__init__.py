@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pbwt_tunnels._jobs.ancestry.result import Ancestry
     from pbwt_tunnels._jobs.phasing.result import Genotypes, write_genotypes
     from pbwt_tunnels._jobs.relatives.result import Relatives
+    from pbwt_tunnels._jobs.scans.result import Scan
     from pbwt_tunnels._matching.result.matches import Match, Matches, MatchingStatistics, shared_lengths
     from pbwt_tunnels._matching.result.writer import write_matches
     from pbwt_tunnels._panel import Panel
@@ -40,6 +41,7 @@ __all__ = [
     "PbwtTunnelsError",
     "Queries",
     "Relatives",
+    "Scan",
     "iter_phase_cohort",
     "phase_cohort",
     "shared_lengths",
@@ -57,6 +59,7 @@ _HOMES = {
     "Panel": "_panel",
     "Queries": "_store.queries",
     "Relatives": "_jobs.relatives.result",
+    "Scan": "_jobs.scans.result",
     "iter_phase_cohort": "_cohort",
     "phase_cohort": "_cohort",
     "shared_lengths": "_matching.result.matches",
@@ -66,6 +69,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("plot", "selection", "text"):
+        return importlib.import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

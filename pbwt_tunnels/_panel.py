@@ -40,6 +40,9 @@ from pbwt_tunnels._jobs.phasing.result import Genotypes, all_of
 from pbwt_tunnels._jobs.phasing.run import read_phased
 from pbwt_tunnels._jobs.relatives.result import Relatives
 from pbwt_tunnels._jobs.relatives.run import find_relatives
+from pbwt_tunnels._jobs.scans.request import Request
+from pbwt_tunnels._jobs.scans.result import Scan
+from pbwt_tunnels._jobs.scans.run import scan
 from pbwt_tunnels._matching.result.matches import Matches, MatchingStatistics, joined
 from pbwt_tunnels._matching.run import plans
 from pbwt_tunnels._matching.run.requests import Found, search
@@ -618,6 +621,39 @@ class Panel:
         """
         settings = Settings.of(ne, error, states, threads, client)
         return paint(self._data, queries, populations, column, generations, region, settings)
+
+    def scan(
+        self,
+        stat: str,
+        *,
+        populations: PopulationSource | None = None,
+        population: str | None = None,
+        against: str | None = None,
+        column: str | None = None,
+        min_maf: float | None = None,
+        min_core_maf: float = 0.05,
+        min_ehh: float = 0.05,
+        include_edges: bool = False,
+        gap_scale: int = 20_000,
+        max_gap: int = 200_000,
+        window: int = 400,
+        step: int | None = None,
+        threads: int = 1,
+        client: DaskClient | None = None,
+    ) -> Scan:
+        """Scan every contig for recent selection. `stat` is "ihs", "nsl", "xpehh", "xpnsl" or "garud".
+
+        It takes all samples, or one `population` of `populations`, which with `column` is as in `paint`. "xpehh" and
+        "xpnsl" compare it with the one named `against`. Sites whose minor allele is rarer than `min_maf` among those
+        samples are dropped first: by default 0.05 for "ihs" and "nsl", and otherwise 0.
+
+        Distances are in cM if there is a map. `min_ehh`, `include_edges`, `gap_scale` and `max_gap` are as in
+        `selection.ihs`, whose `min_maf` is `min_core_maf` here. Garud's H is for each `window` of so many sites, and
+        those start `step` sites apart, by default end to end.
+        """
+        limits = min_maf, min_core_maf, min_ehh, include_edges, gap_scale, max_gap, window, step
+        request = Request.of(stat, populations, population, against, *limits)
+        return scan(self._data, request, populations, column, threads, client)
 
     def _matches(self, found: Found) -> Iterator[Matches]:
         panel = self if found.data is self._data else Panel(found.data)

@@ -77,3 +77,4 @@ PAINT = FlagWords(
     absent=f"{_LACKING} paint without it (skip).",
     palindromic=f"{_STRAND} use them (keep), or paint without them (skip).",
 )
+SCAN = FlagWords(map="Genetic map, in place of any in the index; without one, ihs and xpehh go by bp.")

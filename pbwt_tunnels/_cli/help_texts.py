@@ -42,6 +42,12 @@ PAINT = _closing(
     "Output: a row for each tract, with the columns query, query_hap (1 or 2), chrom, start_pos, end_pos (its first "
     "and last site), population and probability.",
 )
+SCAN = _closing(
+    "scan panel.pbwtt --stat ihs --plot ihs.png -o ihs.tsv",
+    "Output: a row for each site, with the columns chrom, pos, id, af (the frequency of ALT), af_against (for two "
+    "populations), score and z (the score, standardised). For garud, a row for each window: chrom, start_pos, end_pos, "
+    "h1, h12, h123 and h2_h1.",
+)
 INFO = _closing(
     "info panel.pbwtt",
     "Output: the counts of samples, haplotypes, sites, runs, tunnels and leaks, the index's bytes, and each contig.",

@@ -91,6 +91,15 @@ def aligning(words: FlagWords, lenient: bool = False) -> Decorator:
     )
 
 
+def populations(required: bool) -> Decorator:
+    return together(
+        click.option(
+            "--populations", metavar="FILE", required=required, help="A panel sample and its population on each line."
+        ),
+        click.option("--column", metavar="HEADING", help="Take the populations from this column, such as super_pop."),
+    )
+
+
 def write_index(output: str = "the output") -> Decorator:
     return click.option("--write-index", is_flag=True, help=f"Write a .csi beside {output}, a .bcf or .vcf.gz.")
 

@@ -22,4 +22,10 @@ class Spool(Generic[_Item]):
         self._extents.append((self._store.append(packed), len(packed)))
 
     def __iter__(self) -> Iterator[_Item]:
-        return (pickle.loads(zstandard.decompress(self._store.read(*extent))) for extent in self._extents)
+        return map(self._read, self._extents)
+
+    def __reversed__(self) -> Iterator[_Item]:
+        return map(self._read, reversed(self._extents))
+
+    def _read(self, extent: tuple[int, int]) -> _Item:
+        return pickle.loads(zstandard.decompress(self._store.read(*extent)))

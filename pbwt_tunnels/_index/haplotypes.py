@@ -12,7 +12,7 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import Damage
 from pbwt_tunnels._kernels.arrays import Int32, Int32_2d, Int64, UInt64, UInt64_2d
-from pbwt_tunnels._kernels.bits import ALL, ZERO, bit, n_words
+from pbwt_tunnels._kernels.bits import ALL, ZERO, bit, n_words, words_to_rows
 from pbwt_tunnels._kernels.intrinsics import leading_zeros
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
@@ -132,6 +132,11 @@ def read_words(haplotypes: Haplotypes, start: int, end: int, chosen: np.ndarray)
     words = np.empty((end - start, len(chosen)), np.uint64)
     _read_words(haplotypes, start, np.ascontiguousarray(chosen, np.int64), words)
     return words
+
+
+def read_rows(haplotypes: Haplotypes, chosen: np.ndarray, start: int, end: int) -> np.ndarray:
+    """Their packed rows at sites [start, end)."""
+    return words_to_rows(read_words(haplotypes, start // 64, n_words(end), chosen))[start % 64 :][: end - start]
 
 
 @kernel

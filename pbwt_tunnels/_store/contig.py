@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._index.haplotypes import read_words
+from pbwt_tunnels._index.haplotypes import read_rows
 from pbwt_tunnels._index.spans import Spans
 from pbwt_tunnels._index.tile import Tile
-from pbwt_tunnels._kernels.bits import n_words, words_to_rows
+from pbwt_tunnels._kernels.bits import n_words
 from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.sites import Sites
 from pbwt_tunnels._store.cache import Cache
@@ -148,9 +148,8 @@ class Contig:
             offset, haplotypes = self.offset(tile), self.unpacked(tile, keep).haplotypes
             low, high = max(start - offset, 0), min(end - offset, tile.n_sites)
             for w in range(low // 64, n_words(high), stride):
-                rows = words_to_rows(read_words(haplotypes, w, min(w + stride, n_words(high)), chosen))
                 first, stop = max(low, 64 * w), min(high, 64 * (w + stride))
-                yield slice(offset + first, offset + stop), rows[first - 64 * w : stop - 64 * w]
+                yield slice(offset + first, offset + stop), read_rows(haplotypes, chosen, first, stop)
 
     def records(self, chosen: np.ndarray) -> Iterator[tuple[Sites, np.ndarray]]:
         """All the sites, in pieces, each with its packed rows of the chosen haplotypes. Nothing is kept."""

@@ -69,12 +69,12 @@ class PanelData:
     def looks_unphased(self) -> bool:
         return looks_unphased(self.contigs)
 
-    def check_phase(self) -> None:
+    def check_phase(self, harm: str = "most matches will be missed") -> None:
         """Before its haplotypes are searched or copied."""
         if self.looks_unphased:
             warnings.warn(
-                f"{self.origin}: the panel looks unphased, so its haplotypes are not real ones, and most matches will "
-                'be missed. Read its genotypes with --unphased phase (unphased="phase"), which phases them first.',
+                f"{self.origin}: the panel looks unphased, so its haplotypes are not real ones, and {harm}. "
+                'Read its genotypes with --unphased phase (unphased="phase"), which phases them first.',
                 InputWarning,
                 stacklevel=5,
             )

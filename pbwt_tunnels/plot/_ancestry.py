@@ -8,10 +8,11 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError, import_extra
 from pbwt_tunnels._jobs.ancestry.result import Ancestry
 from pbwt_tunnels._model.sites import list_names
+from pbwt_tunnels.plot._genome import along_genome
 from pbwt_tunnels.plot._style import BLUE, ORANGE, axes_or_new
 
 _COLOURS = BLUE, ORANGE, "#009e73", "#cc79a7", "#f0e442", "#56b4e9", "#000000"
-_SAMPLES, _NAMED, _SCALE_MARKS = 20, 40, 32
+_SAMPLES, _NAMED = 20, 40
 
 
 def plot_ancestry(ancestry: Ancestry, samples: str | Iterable[str] | None = None, *, ax: Any = None) -> Any:
@@ -27,7 +28,8 @@ def plot_ancestry(ancestry: Ancestry, samples: str | Iterable[str] | None = None
     row = np.full(len(known.names), -1)
     row[[known.names.index(name) for name in names]] = range(len(names))
     row, ax = row[known.sample_of[tracts.haplotype]], axes_or_new(ax, (10, 5.5))
-    left, height = _along(ancestry, ax), _height(row, ancestry["query_hap"])
+    left = along_genome(ancestry["chrom"], tracts.start_pos / 1e6, tracts.end_pos / 1e6, ax)
+    height = _height(row, ancestry["query_hap"])
     goes_on = (tracts.haplotype[1:] == tracts.haplotype[:-1]) & (ancestry["chrom"][1:] == ancestry["chrom"][:-1])
     width = (
         np.where(np.append(goes_on, False), np.roll(tracts.start_pos, -1), tracts.end_pos) - tracts.start_pos
@@ -61,29 +63,3 @@ def _label_rows(ax: Any, names: list[str], ploidy: np.ndarray) -> None:
         ax.tick_params(axis="y", which="minor", length=0, pad=3, labelsize=7 if len(names) > 10 else 9)
         ax.tick_params(axis="y", which="major", length=0, pad=16)
     ax.set(ylim=(len(names) - 0.4, -0.6), ylabel="sample, and its haplotypes 1 and 2")
-
-
-def _along(ancestry: Ancestry, ax: Any) -> np.ndarray:
-    """Label the x axis, and return each tract's place on it."""
-    contigs, start, end = ancestry["chrom"], ancestry["start_pos"] / 1e6, ancestry["end_pos"] / 1e6
-    firsts = np.flatnonzero(np.append(True, contigs[1:] != contigs[:-1]))
-    if len(firsts) == 1:
-        ax.set_xlabel(f"position on {contigs[0]} (Mb)", parse_math=False)
-        return start
-    lengths = np.maximum.reduceat(end, firsts) - start[firsts]
-    rooms = lengths + lengths.sum() / 200
-    offsets, named = np.cumsum(rooms) - rooms, slice(None, None, -(-len(firsts) // _NAMED))
-    ax.set_xticks((offsets + lengths / 2)[named], contigs[firsts][named], parse_math=False)
-    least = max(rooms.sum() / _SCALE_MARKS, 1e-6)
-    step = next(step for step in np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(least)) if step >= least)
-    marks = {
-        offset - first + mb: f"{mb:g}"
-        for offset, first, length in zip(offsets, start[firsts], lengths, strict=True)
-        for mb in np.arange(np.ceil(first / step), (first + length) / step - 0.4) * step
-    }
-    ax.xaxis.remove_overlapping_locs = False
-    ax.set_xticks(list(marks), list(marks.values()), minor=True)
-    ax.tick_params(axis="x", which="minor", length=3, labelsize=7)
-    ax.tick_params(axis="x", which="major", length=0, pad=18)
-    ax.set_xlabel("position (Mb), and contig")
-    return start + (offsets - start[firsts]).repeat(np.diff(firsts, append=len(start)))

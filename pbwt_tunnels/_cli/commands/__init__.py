@@ -3,13 +3,13 @@
 import click
 
 from pbwt_tunnels import __version__
-from pbwt_tunnels._cli.commands import ancestry, genotypes, kernels, matching, panels, pictures, relatives, text
+from pbwt_tunnels._cli.commands import ancestry, genotypes, kernels, matching, panels, pictures, relatives, scans, text
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110})
 @click.version_option(__version__)
 def cli() -> None:
-    """Match haplotypes against a phased reference panel, find relatives, and impute, phase and paint.
+    """Match haplotypes against a phased reference panel, find relatives, impute, phase, paint, and scan for selection.
 
     PANEL and QUERY are each a VCF, a BCF, a PLINK .bed or .pgen, a .hap or .haps, a VCF Zarr store or a tree
     sequence; a quoted glob for several, such as 'chr*.vcf.gz'; or - for standard input. PANEL may also be an
@@ -31,6 +31,7 @@ for command in (
     genotypes.impute,
     genotypes.phase,
     ancestry.paint,
+    scans.scan,
     text.text,
     kernels.compile_kernels,
 ):

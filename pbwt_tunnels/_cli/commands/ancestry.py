@@ -13,8 +13,7 @@ from pbwt_tunnels._cli.running import index_files, write_each
 @click.command(epilog=help_texts.PAINT)
 @options.panel
 @click.argument("query")
-@click.option("--populations", metavar="FILE", required=True, help="A panel sample and its population on each line.")
-@click.option("--column", metavar="HEADING", help="Take the populations from this column, such as super_pop.")
+@options.populations(required=True)
 @click.option("--generations", type=float, default=10.0, metavar="N", help="Generations since the populations mixed.")
 @click.option("--shares", metavar="FILE", help="Also write each sample's share of each population.")
 @click.option("--vcf", metavar="FILE", help="Also write genotypes with their ancestry, as FLARE's GT:AN1:AN2.")

@@ -23,7 +23,9 @@ class Populations(NamedTuple):
     of_sample: np.ndarray  # int64: its number, or -1
 
 
-def read_populations(given: Any, names: Sequence[str], origin: str, column: str | None) -> Populations:
+def read_populations(
+    given: Any, names: Sequence[str], origin: str, column: str | None, needs_two: bool = True
+) -> Populations:
     """From a file or a dict. `column` is the heading of the file's column to use, if not the usual one."""
     find, found, unknown = name_finder(names), dict[int, str](), dict[str, str]()
     pairs: list[tuple[Any, Any]]
@@ -54,7 +56,9 @@ def read_populations(given: Any, names: Sequence[str], origin: str, column: str 
             )
         _warn(f"{text}. In all, {len(unknown):,} name(s) are passed over. If they should count, spell them as there.")
     labels = sorted(set(found.values()))
-    if len(labels) < 2:
+    if not labels and not needs_two:
+        raise InputError(f"{source}: it names no sample. Give a sample and its population on each line.")
+    if len(labels) < 2 and needs_two:
         raise InputError(
             f"{source}: it puts the panel's samples in {len(labels)} population(s), and painting needs two or "
             "more. Give a sample and its population on each line."

@@ -1,21 +1,14 @@
 """Searching tiles on a dask.distributed cluster. A task changes nothing that it is given, so it can be run again."""
 
 import functools
-import os
-import threading
-import uuid
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from copy import deepcopy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pbwt_tunnels._base.cluster import Task, cluster_slots
-from pbwt_tunnels._base.errors import IndexFileError, InputError
-from pbwt_tunnels._files.byte_store import ByteStore, SavedAs
-from pbwt_tunnels._files.streams import open_input
-from pbwt_tunnels._index.tile import Tile
 from pbwt_tunnels._matching.kernels.lane import Lane, QuerySearch
 from pbwt_tunnels._matching.kernels.rows import RowBuffer
 from pbwt_tunnels._matching.kernels.walks import WithinTask
@@ -24,20 +17,10 @@ from pbwt_tunnels._matching.run.stretch import Stretch
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.query_words import QueryWords
 from pbwt_tunnels._store.stored_tile import StoredTile
+from pbwt_tunnels._store.tickets import Ticket, open_ticket, tickets_for
 
 TILES_PER_TASK = 4
 ROWS_PER_TASK = 2**20
-
-_OPENING = threading.Lock()
-
-
-@dataclass(frozen=True)
-class _Ticket:
-    """A tile for a worker: its bytes or, for a saved index, only where they lie."""
-
-    key: Hashable
-    tile: StoredTile = field(compare=False)
-    saved_as: SavedAs | None = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -52,7 +35,7 @@ class Cluster:
 
     def __init__(self, client: Any) -> None:
         self.workers, self._client = cluster_slots(client), client
-        self._tickets = functools.lru_cache(maxsize=4)(functools.partial(_tickets, client))
+        self._tickets = functools.lru_cache(maxsize=4)(functools.partial(tickets_for, client))
 
     def sweep(
         self, contig: Contig, plan: Plan, words: QueryWords, stretch: Stretch
@@ -84,24 +67,15 @@ class Cluster:
         return Task(self._client, _walk, *arguments).result()
 
 
-def _tickets(client: Any, tiles: tuple[StoredTile, ...]) -> Any:
-    if saved_as := tiles[0].block.store.saved_as:
-        places = (replace(tile, block=tile.block.in_store(ByteStore())) for tile in tiles)
-        return [_Ticket((saved_as, tile.block.extent), tile, saved_as) for tile in places]
-    store = ByteStore(tiles[0].block.store.name)
-    # As a task's result and not scattered, so that it outlives the worker that holds it.
-    return Task(client, list, [_Ticket(uuid.uuid4(), tile.copied_to(store), None) for tile in tiles]).future
-
-
 def _cross(
-    lane: Lane, visits: list[_Visit], tickets: list[_Ticket], first: int, budget: int
+    lane: Lane, visits: list[_Visit], tickets: list[Ticket], first: int, budget: int
 ) -> tuple[Lane, np.ndarray, int]:
     """Also returns how many tiles it has left behind."""
     lane, buffer, found = deepcopy(lane), RowBuffer(), [np.empty((0, 4), np.int32)]
     for done, visit in enumerate(visits):
         words = np.require(visit.words, requirements="W")
-        tables = _open(tickets[first + done]).tables(*visit.bounds, words.shape[1])
-        following = functools.partial(lambda place: _open(tickets[place]).mouth, first + done + 1)
+        tables = open_ticket(tickets[first + done]).tables(*visit.bounds, words.shape[1])
+        following = functools.partial(lambda place: open_ticket(tickets[place]).mouth, first + done + 1)
         for rows in lane.cross(deepcopy(visit.search), tables, words, following, buffer):
             found.append(rows)
             if (budget := budget - len(rows)) < 0:
@@ -110,23 +84,5 @@ def _cross(
     return lane, np.concatenate(found), len(visits)
 
 
-def _walk(task: WithinTask, tickets: list[_Ticket], bounds: tuple[int, int], budget: float) -> tuple[Any, Any]:
-    return deepcopy(task).run(_open(tickets[0]).links(*bounds), budget, lambda: None)
-
-
-def _open(ticket: _Ticket) -> Tile:
-    with _OPENING:
-        return _recent_tile(ticket)
-
-
-@functools.lru_cache(maxsize=2)
-def _recent_tile(ticket: _Ticket) -> Tile:
-    if (saved_as := ticket.saved_as) is None:
-        return Tile(ticket.tile)
-    if not os.path.exists(saved_as.path):
-        raise InputError(f"{saved_as.path}: a worker cannot find the index. Keep it on storage that all workers share.")
-    with open_input(saved_as.path) as stream:
-        store = ByteStore(saved_as.path, stream.descriptor)
-    if store.ends() != saved_as.ends:
-        raise IndexFileError(f"{saved_as.path}: the index has changed since it was opened. Open it again.")
-    return Tile(replace(ticket.tile, block=ticket.tile.block.in_store(store)))
+def _walk(task: WithinTask, tickets: list[Ticket], bounds: tuple[int, int], budget: float) -> tuple[Any, Any]:
+    return deepcopy(task).run(open_ticket(tickets[0]).links(*bounds), budget, lambda: None)

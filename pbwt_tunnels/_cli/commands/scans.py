@@ -1,0 +1,68 @@
+"""The command that scans for selection."""
+
+from typing import Any
+
+import click
+
+from pbwt_tunnels._cli import flag_words, help_texts, options
+from pbwt_tunnels._cli.job import open_job
+from pbwt_tunnels._cli.running import write_each
+
+_STATS = "ihs", "nsl", "xpehh", "xpnsl", "garud"
+_BY_EHH = "ihs", "xpehh"
+_ONLY_FOR = {
+    "min_core_maf": ("ihs",),
+    **dict.fromkeys(("min_ehh", "include_edges", "gap_scale", "max_gap"), _BY_EHH),
+    **dict.fromkeys(("window", "step"), ("garud",)),
+}
+
+
+def _share(flag: str, most: float, default: float | None, text: str) -> options.Decorator:
+    return click.option(flag, type=click.FloatRange(0, most), default=default, metavar="X", help=text)
+
+
+@click.command(epilog=help_texts.SCAN)
+@options.panel
+@click.option("--stat", type=click.Choice(_STATS), required=True, help="The statistic.")
+@options.populations(required=False)
+@click.option("--population", metavar="NAME", help="Scan this population, and not all samples.")
+@click.option("--against", metavar="NAME", help="For xpehh and xpnsl: the population to compare it with.")
+@_share("--min-maf", 0.5, None, "Drop rarer sites first; by default 0.05 for ihs and nsl, and otherwise 0.")
+@_share("--min-core-maf", 0.5, 0.05, "For ihs: a rarer site that is kept has no score.")
+@_share("--min-ehh", 1, 0.05, "For ihs and xpehh: follow haplotypes until EHH has fallen to this.")
+@click.option("--include-edges", is_flag=True, help="For ihs and xpehh: score a site even if the contig ends first.")
+@options.whole("--gap-scale", "For ihs and xpehh: a longer gap counts as so long; 0 for no limit.", 20_000, 0, "BP")
+@options.whole("--max-gap", "For ihs and xpehh: no score across a longer gap; 0 for no limit.", 200_000, 0, "BP")
+@options.whole("--window", "For garud: the sites in a window.", 400)
+@options.whole("--step", "For garud: the sites from one window's start to the next; by default --window.")
+@click.option("--plot", "picture_path", metavar="FILE", help="Also draw the scores: .png, .svg or .pdf.")
+@options.output("Write here, not to standard output; .gz compresses.", required=False)
+@options.reading(flag_words.SCAN)
+@options.scheduler
+def scan(column: str | None, picture_path: str | None, **given: Any) -> None:
+    """Scan for recent selection, by the lengths of shared haplotypes.
+
+    ihs and nsl compare a site's two alleles, xpehh and xpnsl two populations, and garud the haplotypes of a window.
+    The scores are scikit-allel's.
+    """
+    names = "stat", "populations", "population", "against", "min_maf", *_ONLY_FOR
+    settings = {name: given.pop(name) for name in names}
+    for name, stats in _ONLY_FOR.items():
+        source = click.get_current_context().get_parameter_source(name)
+        if settings["stat"] not in stats and source is click.core.ParameterSource.COMMANDLINE:
+            raise click.UsageError(f"--{name.replace('_', '-')} is for --stat {' or '.join(stats)}. Leave it out.")
+    from pbwt_tunnels._jobs.scans.request import Request
+
+    Request.of(**settings)  # for its errors, before a long build
+    if picture_path:
+        from pbwt_tunnels._cli import picture
+        from pbwt_tunnels.plot import plot_scan
+
+        axes = picture.new_axes(picture_path, (10, 4.5))
+    outputs, inputs = ([path] if path else [] for path in (picture_path, settings["populations"]))
+    with open_job(**given, more_outputs=outputs, more_inputs=inputs) as job:
+        found = job.panel.scan(**settings, column=column, threads=job.threads, client=job.client)
+        write_each(
+            (job.output, found.write), (picture_path, lambda path: picture.save(plot_scan(found, ax=axes), path))
+        )
+        job.done(f"wrote {len(found):,} rows")

@@ -1,0 +1,1 @@
+"""Scans for selection: iHS, nSL, XP-EHH, XP-nSL and Garud's H."""

@@ -1,0 +1,103 @@
+"""A scan's arguments, checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pbwt_tunnels._base.checks import amount, choice, whole
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._formats.tables.populations import Populations, read_populations
+from pbwt_tunnels._jobs.scans.distances import GapRules
+from pbwt_tunnels._jobs.scans.homozygosity import IHS, NSL, XPEHH, XPNSL, Measure
+from pbwt_tunnels._model.sites import list_names
+from pbwt_tunnels._store.panel_data import PanelData
+
+STATS = "ihs", "nsl", "xpehh", "xpnsl", "garud"
+"""In the order of their kinds."""
+
+
+@dataclass(frozen=True)
+class Request:
+    measure: Measure
+    min_maf: float
+    gap_rules: GapRules
+    names: tuple[str, ...]  # of the population and any that it is compared with; none for all samples
+
+    @classmethod
+    def of(
+        cls,
+        stat: Any,
+        populations: Any,
+        population: Any,
+        against: Any,
+        min_maf: Any,
+        min_core_maf: Any,
+        min_ehh: Any,
+        include_edges: Any,
+        gap_scale: Any,
+        max_gap: Any,
+        window: Any,
+        step: Any,
+    ) -> "Request":
+        kind, window = STATS.index(choice("stat", stat, STATS)), whole("window", window, 1)
+        _check_groups(stat, kind in (XPEHH, XPNSL), populations, population, against)
+        limits = _share("min_ehh", min_ehh, 1), _share("min_core_maf", min_core_maf, 0.5), bool(include_edges)
+        return cls(
+            Measure(kind, *limits, window, window if step is None else whole("step", step, 1)),
+            0.05 * (kind in (IHS, NSL)) if min_maf is None else _share("min_maf", min_maf, 0.5),
+            GapRules(amount("gap_scale", gap_scale), amount("max_gap", max_gap)),
+            tuple(str(name) for name in (population, against) if name is not None),
+        )
+
+    @property
+    def stat(self) -> str:
+        return STATS[self.measure.kind]
+
+    @property
+    def is_by_allele(self) -> bool:
+        return self.measure.kind in (IHS, NSL)
+
+    @property
+    def is_by_distance(self) -> bool:
+        return self.measure.kind in (IHS, XPEHH)
+
+    def groups(self, data: PanelData, populations: Any, column: str | None) -> list[np.ndarray]:
+        """For each, a mask of the samples."""
+        if populations is None:
+            if column is not None:
+                raise InputError("--column (column=) is for the file of --populations. Give that too.")
+            return [np.ones(len(data.samples.names), bool)]
+        found = read_populations(populations, data.samples.names, data.origin, column, needs_two=False)
+        if not self.names:
+            raise InputError(f"choose the one to scan with --population (population=): {list_names(found.names)}.")
+        return [found.of_sample == _number_of(name, found) for name in self.names]
+
+
+def _share(name: str, value: Any, most: float) -> float:
+    if amount(name, value) > most:
+        raise InputError(f"{name} (--{name.replace('_', '-')}) must be from 0 to {most}, not {value!r}.")
+    return float(value)
+
+
+def _check_groups(stat: str, compares: bool, populations: Any, population: Any, against: Any) -> None:
+    if compares and (populations is None or population is None or against is None):
+        raise InputError(
+            f"{stat} compares two populations. Give --populations FILE, --population NAME and --against NAME "
+            "(populations=, population= and against=)."
+        )
+    if against is not None and not compares:
+        raise InputError(f"{stat} scans one population. Leave out --against (against=), or choose xpehh or xpnsl.")
+    if population is not None and populations is None:
+        raise InputError("--population needs --populations FILE (populations=), with each sample's population.")
+    if compares and str(population) == str(against):
+        raise InputError(f"--population and --against are both {population!r}. Name two populations.")
+
+
+def _number_of(name: str, found: Populations) -> int:
+    if name not in found.names:
+        raise InputError(
+            f"no sample of the panel is in population {name!r}. Choose among {list_names(found.names)}, or take "
+            "another column of the file with --column (column=)."
+        )
+    return found.names.index(name)
