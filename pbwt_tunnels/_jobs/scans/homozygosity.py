@@ -33,6 +33,9 @@ _VALUES = 2, 2, 1, 1, 4
 AT_EDGE = -1.0
 """In place of an area under EHH that has not decayed by the first site. One that meets a gap of NaN is NaN."""
 
+_WHOLE, _FOLLOWED, _OTHER = range(3)
+"""Whose pairs count. The slots hold the whole group's. Those of the rarer allele are found by following its tree."""
+
 _HAPLOTYPES_TIMES_SITES = 2**26
 
 
@@ -80,14 +83,17 @@ def _measure(tree: Tree, measure: Measure, words: Int64_2d, gaps: Float64, value
             if passed >= measure.window and (passed - measure.window) % measure.stride == 0:
                 _garud(tree, passed - measure.window, values[site])
         elif measure.kind == XPEHH:
-            values[site, 0] = _area(tree, measure, root, True)
+            values[site, 0] = _area(tree, measure, root, _WHOLE)
         elif measure.kind == XPNSL:
             values[site, 0] = _mean_length(tree, root)
         elif measure.kind == NSL:
             values[site, 0], values[site, 1] = _mean_length(tree, ref), _mean_length(tree, alt)
         elif not minor / height < measure.min_maf:
+            rarer = alt if get(tree, alt, SIZE) == minor else ref
+            _follow(tree, rarer)
             for allele in range(2):
-                values[site, allele] = _area(tree, measure, alt if allele else ref, False)
+                own = alt if allele else ref
+                values[site, allele] = _area(tree, measure, own, _FOLLOWED if own == rarer else _OTHER)
 
 
 @helper
@@ -102,22 +108,19 @@ def _mean_length(tree: Tree, root: int) -> float:
 
 
 @helper
-def _area(tree: Tree, measure: Measure, root: int, is_whole: bool) -> float:
+def _area(tree: Tree, measure: Measure, root: int, whose: int) -> float:
     """Under EHH, by the trapezium rule, back to the first site where it is at most `min_ehh`."""
     slots, pairs, newest = tree.slots, _pairs_in(tree, root), tree.state[NEWEST]
     if not pairs:
         return np.nan
     few, area = _most_pairs(pairs, measure.min_ehh), 0.0
-    matching = pairs - slots.pairs[newest] if is_whole else pairs
+    matching = pairs - slots.pairs[newest] if whose == _WHOLE else pairs
     if matching <= few:
         return 0.0
-    if not is_whole:
-        for slot in range(newest):
-            slots.scratch[slot] = 0
-        _wait(tree, root)
     for slot in range(newest - 1, 0, -1):
         area += matching * slots.reach[np.uint64(slot)]
-        matching -= slots.pairs[np.uint64(slot)] if is_whole else _open_slot(tree, slot)
+        followed = 0 if whose == _WHOLE else _followed_pairs(tree, slot)
+        matching -= followed if whose == _FOLLOWED else slots.pairs[np.uint64(slot)] - followed
         if matching <= few:
             return (area + matching * slots.lead[np.uint64(slot)]) / pairs
     area += matching * slots.reach[0]
@@ -134,6 +137,13 @@ def _most_pairs(pairs: int, share: float) -> int:
 
 
 @helper
+def _follow(tree: Tree, root: int) -> None:
+    for slot in range(tree.state[NEWEST]):
+        tree.slots.scratch[slot] = 0
+    _wait(tree, root)
+
+
+@helper
 def _wait(tree: Tree, node: int) -> None:
     """In its slot's list. Leaves are in slot 0, which is never opened."""
     slot = np.uint64(get(tree, node, SLOT))
@@ -142,14 +152,16 @@ def _wait(tree: Tree, node: int) -> None:
 
 
 @helper
-def _open_slot(tree: Tree, slot: int) -> int:
-    """The nodes that wait in it give way to their children. Returns how many pairs meet at them."""
-    node, pairs = tree.slots.scratch[np.uint64(slot)], 0
-    while node:
+def _followed_pairs(tree: Tree, slot: int) -> int:
+    """Ask from the newest slot down. Its nodes give way to their children, and their list to minus their pairs."""
+    node = tree.slots.scratch[np.uint64(slot)]
+    pairs = max(0, -node)
+    while node > 0:
         left, right = get(tree, node, LEFT), get(tree, node, RIGHT)
         _wait(tree, left)
         _wait(tree, right)
         node, pairs = get(tree, node, NEXT), pairs + get(tree, left, SIZE) * get(tree, right, SIZE)
+    tree.slots.scratch[np.uint64(slot)] = -pairs
     return pairs
 
 

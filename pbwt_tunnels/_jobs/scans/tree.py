@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._kernels.arrays import Float64, Int64
-from pbwt_tunnels._kernels.intrinsics import pick
+from pbwt_tunnels._kernels.intrinsics import pick, prefetch
 from pbwt_tunnels._kernels.jit import helper
 
 LEFT, RIGHT, SIZE, SLOT, STARTS, SOME, EVERY, NEXT, FIELDS = range(9)
@@ -22,6 +22,9 @@ below it. A node is named by the place of its first field, and 0 is the empty tr
 
 ROOT, SITES, NEWEST = range(3)
 """Places in `Tree.state`."""
+
+_AHEAD = 12
+"""A tall panel's tree outgrows the processor's cache, so nodes are fetched so many places early."""
 
 TIDY_SITES = 64
 """Unused slots are dropped so often. It is by count, so that rounding does not depend on how the sites come."""
@@ -47,7 +50,8 @@ class Tree(NamedTuple):
 
 def new_nodes(height: int) -> np.ndarray:
     """Before the first site all pairs match, so any shape will do. A balanced one is the quickest to split."""
-    nodes = np.zeros((2 * height, FIELDS), np.int64)
+    room = np.zeros(FIELDS * (2 * height + 1), np.int64)
+    nodes = room[-room.ctypes.data % 64 // 8 :][: 2 * height * FIELDS].reshape(-1, FIELDS)  # a line of the cache each
     nodes[1 : height + 1, SIZE], done = 1, 0
     while count := (height - done) // 2:
         children, made = 1 + 2 * done + np.arange(2 * count).reshape(-1, 2), nodes[height + 1 + done :][:count]
@@ -116,19 +120,32 @@ def _split(tree: Tree, mask: int) -> tuple[int, int]:
     """
     parts, count, place, free = tree.parts, _sort_out(tree, tree.state[ROOT], mask, 0, 0), 0, 0
     while place < count:
+        _prefetch_children(tree, min(place + _AHEAD, count - 1))
         node, place = tree.queue[np.uint64(place)], place + 1
         count = _sort_out(tree, get(tree, node, LEFT), mask, 4 * place, count)
         count = _sort_out(tree, get(tree, node, RIGHT), mask, 4 * place + 2, count)
     for place in range(count - 1, -1, -1):
+        _prefetch_children(tree, max(place - _AHEAD, 0))
         node, target = tree.queue[np.uint64(place)], tree.parent_part[np.uint64(place)]
         left_ref, left_alt = parts[np.uint64(4 * place + 4)], parts[np.uint64(4 * place + 5)]
         right_ref, right_alt = parts[np.uint64(4 * place + 6)], parts[np.uint64(4 * place + 7)]
-        slot, tree.free[np.uint64(free)] = get(tree, node, SLOT), node
-        parted = get(tree, left_ref, SIZE) * get(tree, right_alt, SIZE)
-        tree.slots.pairs[np.uint64(slot)] -= parted + get(tree, left_alt, SIZE) * get(tree, right_ref, SIZE)
-        parts[np.uint64(target)], free = _joined(tree, left_ref, right_ref, slot, free + 1)
-        parts[np.uint64(target + 1)], free = _joined(tree, left_alt, right_alt, slot, free)
+        # Nearly always just one allele is on both sides. Its tree keeps this node, and no branch depends on which.
+        is_alt, slot = min(left_ref, right_ref) == 0, get(tree, node, SLOT)
+        left, right = pick(is_alt, left_alt, left_ref), pick(is_alt, right_alt, right_ref)
+        other_left, other_right = left_ref + left_alt - left, right_ref + right_alt - right
+        parted = get(tree, left, SIZE) * get(tree, other_right, SIZE)
+        tree.slots.pairs[np.uint64(slot)] -= parted + get(tree, other_left, SIZE) * get(tree, right, SIZE)
+        _set(tree, node, left, right, slot)
+        is_spare, tree.free[np.uint64(free)] = min(left, right) == 0, node
+        parts[np.uint64(target + is_alt)] = pick(is_spare, left + right, node)
+        parts[np.uint64(target + 1 - is_alt)], free = _joined(tree, other_left, other_right, slot, free + is_spare)
     return parts[0], parts[1]
+
+
+@helper
+def _prefetch_children(tree: Tree, place: int) -> None:
+    for side in (LEFT, RIGHT):
+        prefetch(tree.nodes, get(tree, tree.queue[np.uint64(place)], side))
 
 
 @helper
@@ -144,9 +161,16 @@ def _sort_out(tree: Tree, node: int, mask: int, part: int, count: int) -> int:
 @helper
 def _joined(tree: Tree, left: int, right: int, slot: int, free: int) -> tuple[int, int]:
     """Returns the tree, and how many nodes are still free."""
-    if left == 0 or right == 0:
+    if min(left, right) == 0:
         return left + right, free
-    node, sizes = tree.free[np.uint64(free - 1)], (get(tree, left, SIZE), get(tree, right, SIZE))
+    node = tree.free[np.uint64(free - 1)]
+    _set(tree, node, left, right, slot)
+    return node, free - 1
+
+
+@helper
+def _set(tree: Tree, node: int, left: int, right: int, slot: int) -> None:
+    sizes = get(tree, left, SIZE), get(tree, right, SIZE)
     starts = get(tree, left, STARTS) + get(tree, right, STARTS)
     put(tree, node, LEFT, left)
     put(tree, node, RIGHT, right)
@@ -154,7 +178,6 @@ def _joined(tree: Tree, left: int, right: int, slot: int, free: int) -> tuple[in
     put(tree, node, SLOT, slot)
     put(tree, node, STARTS, starts + sizes[0] * sizes[1] * tree.slots.start[np.uint64(slot)])
     _merge_words(tree, node, left, right)
-    return node, free - 1
 
 
 @helper
