@@ -218,6 +218,16 @@ def test_wildcards_and_relatives(client, panel):
     assert (found["query"].tolist(), found["sample"].tolist(), found["kinship"].tolist()) == (["2"], ["5"], [0.25])
 
 
+@pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
+@pytest.mark.parametrize("is_saved", [False, True])
+def test_a_scan(client, panel, is_saved):
+    panel = pt.Panel.load("index", region=["2:100-250", "X"]) if is_saved else panel
+    with get_task_stream(client) as tasks:
+        remote = panel.scan("ihs", include_edges=True, client=client).to_dataframe()
+    assert remote.equals(panel.scan("ihs", include_edges=True).to_dataframe()) and remote["z"].count() > 50
+    assert len(tasks.data) > 10
+
+
 def test_impute_phase_and_paint(client, folder):
     study = Study.of(sites=900, height=400)
     panel, query = study.panel(), folder / "query.vcf"

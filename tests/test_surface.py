@@ -9,6 +9,7 @@ import pytest
 
 import pbwt_tunnels
 import pbwt_tunnels.plot
+import pbwt_tunnels.selection
 import pbwt_tunnels.text
 from pbwt_tunnels._cli.commands import cli
 
@@ -16,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 
 
 def members():
-    for module in (pbwt_tunnels, pbwt_tunnels.plot, pbwt_tunnels.text):
+    for module in (pbwt_tunnels, pbwt_tunnels.plot, pbwt_tunnels.text, pbwt_tunnels.selection):
         for name in module.__all__:
             value = getattr(module, name)
             yield f"{module.__name__}.{name}", value
@@ -57,7 +58,12 @@ def test_the_surface_is_the_promised_one():
 
 def test_no_other_module_looks_public():
     package = Path(pbwt_tunnels.__file__).parent
-    assert {path.name for path in package.iterdir() if path.name[0] != "_"} == {"plot", "py.typed", "text"}
+    assert {path.name for path in package.iterdir() if path.name[0] != "_"} == {
+        "plot",
+        "py.typed",
+        "selection.py",
+        "text",
+    }
 
 
 def test_everything_public_is_documented():

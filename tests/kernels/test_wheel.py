@@ -97,6 +97,7 @@ def jobs(panel, query, rough):
         f"impute {panel} {rough} -o out.vcf.gz",
         f"phase {panel} {rough} -o out.vcf",
         f"paint {panel} {rough} --populations groups --shares shares.tsv",
+        f"scan {panel} --stat ihs --include-edges",
         f"plot {panel} {query} -o out.svg",
     ]
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from panels import build, mosaic
 
 import pbwt_tunnels as pt
-from pbwt_tunnels.plot import plot_matches, plot_tunnels
+from pbwt_tunnels.plot import plot_matches, plot_scan, plot_tunnels
 
 
 @pytest.fixture
@@ -48,3 +48,19 @@ def test_every_leak_is_drawn(ax):
     assert len(ax.patches) == panel.info()["tunnels"]
     with pytest.raises(pt.InputError, match="at most 250"):
         plot_tunnels(panel, 0, 251)
+
+
+def test_a_scan_has_its_highest_score_at_its_place_on_its_contig(ax):
+    alleles = mosaic(1, 600, 60, common=1, founders=20, switch=0.1)
+    found = build(alleles, positions=1000 * np.tile(np.arange(1, 301), 2), contigs=["$a"] * 300 + ["b"] * 300).scan(
+        "nsl"
+    )
+    assert plot_scan(found, ax=ax) is ax
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["$a", "b"]
+    for line, contig in zip(ax.lines, ("$a", "b"), strict=True):
+        (x, y), own = line.get_data(), found["chrom"] == contig
+        assert y.max() == found["z"][own].max()
+        assert x[y.argmax()] - x.min() == pytest.approx(
+            (found["pos"][own][found["z"][own].argmax()] - found["pos"][own][0]) / 1e6
+        )
+    assert ax.lines[0].get_xdata().max() < ax.lines[1].get_xdata().min()

@@ -67,7 +67,7 @@ def _coordinates(name: str, value: Any) -> np.ndarray:
 
 
 def _accessible_bases(mask: np.ndarray, pos: np.ndarray) -> np.ndarray:
-    if mask.ndim != 1 or pos.dtype.kind == "f" or len(mask) <= pos[-1:].max(initial=-1):
+    if mask.ndim != 1 or pos.dtype.kind == "f" or (pos[-1:] >= len(mask)).any():
         raise InputError(
             "is_accessible must have a value for each base of the contig, to beyond the last site, and pos must be "
             "whole numbers from 1."
