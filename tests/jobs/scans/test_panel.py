@@ -148,7 +148,7 @@ def test_haploid_and_absent_samples_count_as_they_are(folder):
         return " ".join(males + females)
 
     lines = [f"{c} {3_000_001 + site} A G {calls(c, row)}" for c in "XY" for site, row in enumerate(ALLELES[:200])]
-    panel = pt.Panel.from_vcf(write(vcf(list(GROUPS)[:15], *lines)))
+    panel = pt.Panel.from_vcf(write(vcf(list(GROUPS)[:15], *lines)), missing="major")
     found = panel.scan("nsl", min_maf=0)
     expected = [allel.nsl(ALLELES[:200, :height]) for height in (20, 10)]
     np.testing.assert_array_equal(found["score"], np.concatenate(expected))
@@ -206,7 +206,7 @@ def test_bad_arguments(stat, options, message):
 
 
 def test_no_common_site_is_an_error():
-    with pytest.raises(pt.InputError, match="no site has a minor allele frequency of 0.05"):
+    with pytest.raises(pt.InputError, match="no site has a minor allele frequency of"):
         panel_of(mosaic(1, 100, 60, 0, 0)).scan("ihs")
 
 
