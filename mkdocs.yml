@@ -51,6 +51,7 @@ nav:
       - docs/imputation.md
       - docs/low-coverage.md
       - docs/ancestry.md
+      - docs/selection.md
       - docs/string-index.md
   - Your data:
       - docs/input.md

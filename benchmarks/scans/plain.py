@@ -5,7 +5,7 @@ import numpy as np
 
 
 @numba.njit
-def _mean_lengths(h):
+def _mean_lengths(h: np.ndarray) -> np.ndarray:
     height = h.shape[1]
     order, starts, moved = np.arange(height), np.zeros(height, np.int64), np.empty((2, height), np.int64)
     stack, means = np.empty((3, height + 1), np.int64), np.full((len(h), 2), np.nan)

@@ -231,12 +231,14 @@ def test_lesser_processors_meet_no_illegal_instruction(wheel, monkeypatch):
 
 
 def test_compile_fills_the_cache_with_all_that_commands_need(wheel, home):
-    shutil.rmtree(wheel / "_kernels/compiled")
+    """Of a package that is cut down to the string index. The wheel's own kernels come from the same list."""
+    for part in ("_kernels/compiled", "_jobs", "_copying", "_matching", "_intake", "_formats", "_store", "_index"):
+        shutil.rmtree(wheel / part)
     count = int(re.search(r"found 0 kernels in the cache, and added (\d+) to \S*/home/", run("compile").stderr)[1])
-    assert count == len(list(home.glob(".cache/*/*"))) > 60
+    assert count == len(list(home.glob(".cache/*/*"))) > 5
     wheel.with_name("numba.py").write_text("import os\nos._exit(70)\n")
     assert f"found {count} kernels in the cache, and added 0," in run("compile").stderr
-    run_all(clean := written("vcf"), jobs(clean, clean, clean))
+    assert count_patterns() == ""
 
 
 def test_processes_share_a_cold_cache(wheel):
