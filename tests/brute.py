@@ -13,10 +13,10 @@ def in_order(matches):
     return list(zip(*(f.tolist() for f in (matches.query, matches.haplotype, matches.start, matches.end)), strict=True))
 
 
-def stretches(agree):
+def stretches(agree, at_least=1):
     """The maximal intervals on which a 1-D mask holds."""
-    edges = np.flatnonzero(np.diff(np.concatenate([[0], agree, [0]])))
-    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+    edges = np.flatnonzero(np.diff(np.concatenate([[False], agree, [False]]))).reshape(-1, 2)
+    return list(map(tuple, edges[edges[:, 1] - edges[:, 0] >= at_least].tolist()))
 
 
 def pairs(panel, queries):

@@ -36,17 +36,20 @@ def crosses_every_edge(rows, folder):
     return len(edges) >= 2 and all(any(start < edge < end for *_, start, end in rows) for edge in edges)
 
 
-@pytest.mark.parametrize("index", ["tunnels", "plain"])
-def test_set_maximal_matches_are_those_that_no_other_holds(study, index):
+def test_set_maximal_matches_are_those_that_no_other_holds(study):
     folder, panel, queries = study
-    every, expected = np.array(brute.long_matches(panel, queries, lambda start, end: True)), []
+    every = np.array(
+        [(q, h, *span) for q, h, agree, _ in brute.pairs(panel, queries) for span in brute.stretches(agree)]
+    )
+    expected = []
     for query in range(QUERIES):
         own = every[every[:, 0] == query]
         furthest = np.zeros(SITES + 1, int)  # [s + 1]: of the matches that start at s or before
         np.maximum.at(furthest, own[:, 2] + 1, own[:, 3])
         furthest = np.maximum.accumulate(furthest)
         expected += map(tuple, own[(own[:, 3] == furthest[own[:, 2] + 1]) & (own[:, 3] > furthest[own[:, 2]])].tolist())
-    assert found(folder, "match", index, "query.vcf.gz", "--threads", 2) == sorted(expected)
+    for index in ("tunnels", "plain"):
+        assert found(folder, "match", index, "query.vcf.gz", "--threads", 2) == sorted(expected)
     assert crosses_every_edge(expected, folder)
 
 
@@ -55,7 +58,7 @@ def test_long_matches(study, within):
     folder, panel, queries = study
     expected = []
     for query, haplotype, agree, _ in brute.pairs(panel, None if within else queries):
-        expected += [(query, haplotype, start, end) for start, end in brute.stretches(agree) if end - start >= 1500]
+        expected += [(query, haplotype, start, end) for start, end in brute.stretches(agree, 1500)]
     for index in ("tunnels", "plain"):
         assert found(folder, "long", index, *["query.vcf.gz"] * (not within), "--min-sites", 1500) == expected
     assert crosses_every_edge(expected, folder)

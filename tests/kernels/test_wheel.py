@@ -102,6 +102,7 @@ def jobs(panel, query, rough):
     ]
 
 
+READERS = "index", "merge", "match", "long", "impute"  # the other jobs read their files as one of these does
 TEXT_JOBS = ["text index in.fasta -o strings", "text count strings patterns", "text locate strings patterns"]
 
 
@@ -121,11 +122,12 @@ def test_no_command_is_left_out():
 
 
 @pytest.mark.parametrize("kind", ["vcf", "vcf.gz", "bcf", "vcz", "pgen", "trees"])
-def test_every_command_on_every_format(kind, without_numba):
+def test_every_command_on_vcf_and_every_way_of_reading_on_every_format(kind, without_numba):
     os.mkdir("rough"), os.chdir("rough")
     rough = f"rough/{written(kind, blemished=True)}"
     os.chdir("..")
-    run_all(clean := written(kind), jobs(clean, clean, rough))
+    lines = jobs(clean := written(kind), clean, rough)
+    run_all(clean, [line for line in lines if kind == "vcf" or line.split()[0] in READERS])
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -174,9 +176,9 @@ def test_the_check_for_numba_can_fail(wheel):
     run("info", written("vcf"), status=70)
 
 
-def count_patterns(*before):
+def count_patterns():
     """A job of few kernels. Returns what it said."""
-    words = [*before, *COMMAND, "text", "count", DATA / "strings-1.pbwts", write("A\nAC\n", "patterns"), "--quiet"]
+    words = [*COMMAND, "text", "count", DATA / "strings-1.pbwts", write("A\nAC\n", "patterns"), "--quiet"]
     done = subprocess.run(words, capture_output=True, text=True, check=True)
     index = TextIndex.load(DATA / "strings-1.pbwts")
     assert done.stdout.split()[2:] == ["A", str(index.count("A")), "AC", str(index.count("AC"))]
@@ -209,11 +211,19 @@ def test_a_missing_kernel_is_compiled(wheel):
     assert "missing, damaged or out of date" in count_patterns()
 
 
+def call_a_small_kernel(dtype, *before):
+    """Returns what it said."""
+    script = f"""
+import numpy
+from pbwt_tunnels._store.sections import _join_planes
+_join_planes(numpy.full((1, 99), 7, 'u1'), out := numpy.zeros(99, '{dtype}'))
+assert (out == 7).all()
+"""
+    return subprocess.run([*before, sys.executable, "-c", script], capture_output=True, text=True, check=True).stderr
+
+
 def test_a_missing_signature_is_compiled(wheel):
-    script = "import numpy; from pbwt_tunnels._store.sections import _join_planes as k; k(*eval(input()))"
-    arguments = "numpy.ones((1, 4), 'u1'), numpy.ones(4, 'i8')"
-    done = subprocess.run([sys.executable, "-c", script], input=arguments, capture_output=True, text=True, check=True)
-    assert "_join_planes is not ready for these types of array" in done.stderr
+    assert "_join_planes is not ready for these types of array" in call_a_small_kernel("i8")
 
 
 @on_x86
@@ -227,7 +237,7 @@ def test_lesser_processors_meet_no_illegal_instruction(wheel, monkeypatch):
     assert b"compiling" not in done.stderr
     here, there = (re.findall(r"\t(\d\|\d)", Path(name).read_text()) for name in ("here.vcf", "there.vcf"))
     assert here == there != []
-    assert "this one lacks avx, avx2" in count_patterns("qemu-x86_64", "-cpu", "Nehalem")
+    assert "this one lacks avx, avx2" in call_a_small_kernel("i4", "qemu-x86_64", "-cpu", "Nehalem")
 
 
 def test_compile_fills_the_cache_with_all_that_commands_need(wheel, home):
