@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pbwt_tunnels._arguments import Sliced
-from pbwt_tunnels._jobs.scans.arrays import number, scores, steps_before
+from pbwt_tunnels._jobs.scans.arrays import least_ehh, number, scores, steps_before
 from pbwt_tunnels._jobs.scans.homozygosity import IHS, NSL, XPEHH, XPNSL, Measure
 
 __all__ = ["ihs", "nsl", "xpehh", "xpnsl"]
@@ -34,7 +34,7 @@ def ihs(
     does, unless `include_edges` is true. A gap of over `gap_scale` bp counts as one of that length. With
     `is_accessible`, a mask of the contig's bases, each gap instead counts by its share of accessible bases.
     """
-    measure = Measure(IHS, number("min_ehh", min_ehh), number("min_maf", min_maf), bool(include_edges))
+    measure = Measure(IHS, least_ehh(min_ehh), number("min_maf", min_maf), bool(include_edges))
     return scores(measure, {"h": h}, steps_before(pos, map_pos, gap_scale, max_gap, is_accessible), use_threads)
 
 
@@ -56,7 +56,7 @@ def xpehh(
     use_threads: bool = True,
 ) -> np.ndarray:
     """The natural log of the area under EHH in the group `h1`, over that in `h2`. The rest is as in `ihs`."""
-    measure = Measure(XPEHH, number("min_ehh", min_ehh), include_edges=bool(include_edges))
+    measure = Measure(XPEHH, least_ehh(min_ehh), include_edges=bool(include_edges))
     steps = steps_before(pos, map_pos, gap_scale, max_gap, is_accessible)
     return scores(measure, {"h1": h1, "h2": h2}, steps, use_threads)
 

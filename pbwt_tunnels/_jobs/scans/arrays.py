@@ -54,6 +54,13 @@ def number(name: str, value: Any) -> float:
     return float(value)
 
 
+def least_ehh(value: Any) -> float:
+    """Below 0, scikit-allel reads past the end of an array, so it has no values to match."""
+    if number("min_ehh", value) < 0:
+        raise InputError(f"min_ehh must be 0 or more, not {value!r}. Give 0 to follow haplotypes until all part.")
+    return float(value)
+
+
 def _unequal(counts: dict[str, int]) -> InputError:
     told = " and ".join(f"{name} has {count:,}" for name, count in counts.items())
     return InputError(f"the arguments must have the same sites, but {told}. Filter them all with one mask.")

@@ -32,7 +32,7 @@ def inputs(draw):
     steps = rng.random(sites) * (rng.random(sites) < draw(st.sampled_from([0.1, 1]))) - (rng.random(sites) < 0.01)
     options = {
         "map_pos": st.sampled_from([None, steps.cumsum(), steps.cumsum().astype("f4"), np.abs(steps).cumsum()]),
-        "min_ehh": st.sampled_from([0, 0.05, 0.1, 1 / 3, 0.5, 1]),  # below 0, scikit-allel reads past an array's end
+        "min_ehh": st.sampled_from([0, 0.05, 0.1, 1 / 3, 0.5, 1]),
         "include_edges": st.booleans(),
         "gap_scale": st.sampled_from([None, 0, 20, 50]),
         "max_gap": st.sampled_from([None, -1, 50, 399]),
@@ -117,6 +117,7 @@ def test_other_alleles_are_refused_with_a_way_out_that_works(allele, called):
         ({"h": np.zeros((10, 4))}, "whole numbers"),
         ({"is_accessible": [True] * 10}, "beyond the last site"),
         ({"min_ehh": "low"}, "min_ehh must be a number"),
+        ({"min_ehh": -1}, "min_ehh must be 0 or more"),
         ({"max_gap": np.nan}, "max_gap must be a number"),
     ],
 )
