@@ -36,6 +36,11 @@ def long_matches(panel, queries, is_long):
     return [(q, h, s, e) for q, h, *masks in pairs(panel, queries) for s, e in trimmed(*masks) if is_long(s, e)]
 
 
+def matches_of(min_sites, panel, queries):
+    """`long_matches` by sites, for queries that are wholly called. It is quick enough for large panels."""
+    return [(q, h, s, e) for q, h, agree, _ in pairs(panel, queries) for s, e in stretches(agree, min_sites)]
+
+
 def set_maximal(panel, queries, min_sites=1, min_count=1):
     found, sites = [], len(panel)
     for q in range((panel if queries is None else queries).shape[1]):

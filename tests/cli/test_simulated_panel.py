@@ -38,10 +38,7 @@ def crosses_every_edge(rows, folder):
 
 def test_set_maximal_matches_are_those_that_no_other_holds(study):
     folder, panel, queries = study
-    every = np.array(
-        [(q, h, *span) for q, h, agree, _ in brute.pairs(panel, queries) for span in brute.stretches(agree)]
-    )
-    expected = []
+    every, expected = np.array(brute.matches_of(1, panel, queries)), []
     for query in range(QUERIES):
         own = every[every[:, 0] == query]
         furthest = np.zeros(SITES + 1, int)  # [s + 1]: of the matches that start at s or before
@@ -56,9 +53,7 @@ def test_set_maximal_matches_are_those_that_no_other_holds(study):
 @pytest.mark.parametrize("within", [False, True])
 def test_long_matches(study, within):
     folder, panel, queries = study
-    expected = []
-    for query, haplotype, agree, _ in brute.pairs(panel, None if within else queries):
-        expected += [(query, haplotype, start, end) for start, end in brute.stretches(agree, 1500)]
+    expected = brute.matches_of(1500, panel, None if within else queries)
     for index in ("tunnels", "plain"):
         assert found(folder, "long", index, *["query.vcf.gz"] * (not within), "--min-sites", 1500) == expected
     assert crosses_every_edge(expected, folder)

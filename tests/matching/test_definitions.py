@@ -189,8 +189,7 @@ def test_more_than_65535_haplotypes(tmp_path):
     panel = pt.Panel.load(tmp_path / "tall")
     assert np.array_equal(panel.to_haplotypes(), alleles[:, :-2])
     assert (1, 69_999, 0, 70) in brute.rows(panel.set_maximal_matches(alleles[:, -2:]))
-    pairs = brute.pairs(alleles[:, :-2], alleles[:, -2:])
-    expected = [(q, h, *span) for q, h, agree, _ in pairs for span in brute.stretches(agree, 20)]
+    expected = brute.matches_of(20, alleles[:, :-2], alleles[:, -2:])
     assert brute.rows(panel.long_matches(alleles[:, -2:], min_sites=20)) == expected
 
 
