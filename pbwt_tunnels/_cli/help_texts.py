@@ -67,5 +67,6 @@ TEXT_COUNT = _closing(
 )
 TEXT_LOCATE = _closing(
     "text locate genomes.pbwts primers.txt -o places.bed",
-    "Output: BED, with a row for each place: the sequence, start (from 0), end and pattern.",
+    "Output: BED, with a row for each place: the sequence, start (from 0), end and pattern. For a graph, the "
+    "sequence is a path, and 0 and the strand follow.",
 )

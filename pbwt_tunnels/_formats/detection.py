@@ -19,6 +19,7 @@ _PLINK, _TREES = b"\x6c\x1b", b"\x89KAS\r\n\x1a\n"
 _FOREIGN = {
     rb"(?s).{16}bgen": "a BGEN file. Convert it with `plink2 --bgen {path} ref-first --export vcf bgz --out {stem}`",
     rb"\x89PBWT-STRINGS": "a string index, which holds no haplotypes. Search it with `pbwt-tunnels text count`",
+    rb"\x89PBWT-PANGRAPH": "the index of a graph's paths. Search it with `pbwt-tunnels text count`",
     rb"\x7a\x88\x74\xf4": "a Beagle .bref3. Convert it with `java -jar unbref3.jar {path} | bgzip > {stem}.vcf.gz`",
 }
 """How each format that is not read begins, and the way out."""

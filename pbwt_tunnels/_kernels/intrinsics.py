@@ -50,6 +50,16 @@ def pick(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> An
 @intrinsic
 def prefetch(typing_context: Any, array: Any, element: Any) -> Any:
     """Start loading an element of a contiguous array, counted flat. It need not exist."""
+    return _prefetching(array, 3)
+
+
+@intrinsic
+def prefetch_far(typing_context: Any, array: Any, element: Any) -> Any:
+    """The same, only as far as the second cache, which can wait for more lines at once."""
+    return _prefetching(array, 2)
+
+
+def _prefetching(array: Any, nearness: int) -> Any:
     from llvmlite import ir
     from numba import types
     from numba.core import cgutils
@@ -58,7 +68,7 @@ def prefetch(typing_context: Any, array: Any, element: Any) -> Any:
         address = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), *map(cgutils.int32_t, (0, 3, 1))])
+        builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), *map(cgutils.int32_t, (0, nearness, 1))])
         return context.get_dummy_value()
 
     return types.none(array, types.int64), generate
@@ -89,6 +99,19 @@ def lanes_like(typing_context: Any, array: Any, first: Any, base: Any, mask: Any
         return builder.bitcast(is_like, args[1].type)
 
     return types.uint64(array, types.int64, types.int64, types.int64), generate
+
+
+@intrinsic
+def lanes_equal(typing_context: Any, array: Any, first: Any, other: Any, other_first: Any) -> Any:
+    """For 64 integers of each of two contiguous arrays, a bit where they are equal."""
+    from numba import types
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        places = vector_at(context, builder, array, args, 64), vector_at(context, builder, other, args[2:], 64)
+        is_equal = builder.icmp_unsigned("==", *(builder.load(place, align=1) for place in places))
+        return builder.bitcast(is_equal, args[1].type)
+
+    return types.uint64(array, types.int64, other, types.int64), generate
 
 
 @intrinsic

@@ -10,8 +10,8 @@ import numpy as np
 
 from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels._kernels.arrays import Int32, Int32_2d
-from pbwt_tunnels._kernels.jit import helper
-from pbwt_tunnels.text._suffixes import N_SYMBOLS, SORT_KEY, Suffixes
+from pbwt_tunnels._kernels.jit import helper, wide
+from pbwt_tunnels.text._suffixes import END, N_SYMBOLS, SORT_KEY, Suffixes
 
 RUN = np.dtype([("start", np.int32), ("shift", np.int32), ("target", np.int32), ("symbol", np.int32)])
 """A backward step takes each row of a run to row + shift, which is in the run `target` or a later one."""
@@ -23,7 +23,7 @@ PROBES = 32
 class Bwt(NamedTuple):
     runs: Annotated[np.ndarray, RUN, 1]  # in row order, and one more that starts at the number of rows
     by_symbol: Int32  # run numbers, in the order of the rows that they step to
-    groups: Int32_2d  # (N_SYMBOLS, 2): each symbol's stretch of `by_symbol`
+    groups: Int32_2d  # (symbols, 2): each symbol's stretch of `by_symbol`
 
 
 class Interval(NamedTuple):
@@ -41,9 +41,10 @@ def build_bwt(suffixes: Suffixes) -> Bwt:
     return bwt_of_runs(np.diff(starts, append=len(last_column)), last_column[starts])
 
 
-def bwt_of_runs(lengths: np.ndarray, symbols: np.ndarray) -> Bwt:
+def bwt_of_runs(lengths: np.ndarray, symbols: np.ndarray, n_symbols: int = N_SYMBOLS) -> Bwt:
+    """Letters are uint8. A graph's steps are wider, and all greater than END."""
     starts = np.cumsum(lengths, dtype=np.int64) - lengths
-    by_symbol = np.argsort(SORT_KEY[symbols], kind="stable")
+    by_symbol = np.argsort(SORT_KEY[symbols] if symbols.itemsize == 1 else symbols, kind="stable")
     lands = np.empty_like(starts)
     lands[by_symbol] = np.cumsum(lengths[by_symbol]) - lengths[by_symbol]
 
@@ -52,14 +53,20 @@ def bwt_of_runs(lengths: np.ndarray, symbols: np.ndarray) -> Bwt:
     runs["shift"][:-1] = lands - starts
     runs["target"][:-1] = np.searchsorted(starts, lands, "right") - 1
     runs["symbol"][:-1] = symbols
-    keys, wanted = SORT_KEY[symbols[by_symbol]], SORT_KEY[:N_SYMBOLS]
-    groups = np.column_stack([np.searchsorted(keys, wanted), np.searchsorted(keys, wanted, "right")])
-    return Bwt(runs, by_symbol.astype(np.int32), groups.astype(np.int32))
+    sizes = np.bincount(symbols, minlength=n_symbols)
+    ends = sizes.cumsum()
+    ends[:END], ends[END] = ends[:END] + sizes[END], sizes[END]
+    return Bwt(runs, by_symbol.astype(np.int32), np.column_stack([ends - sizes, ends]).astype(np.int32))
 
 
-def expand(bwt: Bwt) -> str:
-    symbols = bwt.runs["symbol"][:-1].astype(np.uint8)
-    return np.repeat(symbols, np.diff(bwt.runs["start"])).tobytes().decode("ascii")
+def expand(bwt: Bwt, dtype: type) -> np.ndarray:
+    return np.repeat(bwt.runs["symbol"][:-1].astype(dtype), np.diff(bwt.runs["start"]))
+
+
+def first_rows(bwt: Bwt) -> np.ndarray:
+    """For each symbol after END, the first row that starts with it or a later one; and then the number of rows."""
+    lands = np.append((bwt.runs["start"] + bwt.runs["shift"])[bwt.by_symbol], bwt.runs["start"][-1])
+    return lands[np.append(bwt.groups[:, 0], len(bwt.by_symbol))]
 
 
 @helper
@@ -91,6 +98,12 @@ def interval_of(bwt: Bwt, start: int, end: int) -> Interval:
 @helper
 def step(bwt: Bwt, interval: Interval, symbol: int) -> Interval:
     """One backward step from an interval that is not empty."""
+    return settled(bwt, leap(bwt, interval, symbol))
+
+
+@helper
+def leap(bwt: Bwt, interval: Interval, symbol: int) -> Interval:
+    """The same, but it must be `settled` before the next."""
     start, end, top, bottom = interval
     if run_at(bwt, top).symbol != symbol:
         top = _next_run_of(bwt, symbol, top, bottom)
@@ -101,8 +114,25 @@ def step(bwt: Bwt, interval: Interval, symbol: int) -> Interval:
         bottom = _previous_run_of(bwt, symbol, bottom)
         end = run_at(bwt, bottom + 1).start
     first, last = run_at(bwt, top), run_at(bwt, bottom)
-    start, end = start + first.shift, end + last.shift
-    return Interval(start, end, run_holding(bwt, start, first.target), run_holding(bwt, end - 1, last.target))
+    return Interval(start + first.shift, end + last.shift, wide(first.target), wide(last.target))
+
+
+@helper
+def first_leap(bwt: Bwt, symbol: int) -> Interval:
+    """The leap from all rows, which needs no scan."""
+    first, last = bwt.groups[np.uint64(symbol), 0], bwt.groups[np.uint64(symbol), 1] - 1
+    if first > last:
+        return Interval(0, 0, 0, 0)
+    top, bottom = run_at(bwt, bwt.by_symbol[np.uint64(first)]), bwt.by_symbol[np.uint64(last)]
+    end = run_at(bwt, bottom + 1).start + run_at(bwt, bottom).shift
+    return Interval(top.start + top.shift, end, wide(top.target), wide(run_at(bwt, bottom).target))
+
+
+@helper
+def settled(bwt: Bwt, interval: Interval) -> Interval:
+    """The interval, from one whose `top` and `bottom` may be earlier runs."""
+    start, end, top, bottom = interval
+    return Interval(start, end, run_holding(bwt, start, top), run_holding(bwt, end - 1, bottom))
 
 
 @helper

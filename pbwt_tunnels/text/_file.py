@@ -1,4 +1,4 @@
-"""The file of a string index. It holds only what defines the index; the rest is worked out as it is loaded."""
+"""The file of a string index or a graph index. It holds only what defines the index; loading works out the rest."""
 
 import struct
 from typing import Any, NamedTuple
@@ -12,11 +12,11 @@ from pbwt_tunnels._files.output import open_output
 from pbwt_tunnels._files.streams import PathLike, Stream, name_of, open_input
 from pbwt_tunnels.text._bwt import Bwt, bwt_of_runs
 from pbwt_tunnels.text._chains import Plan
-from pbwt_tunnels.text._locate import Samples
+from pbwt_tunnels.text._graph.graph import SPACING, Graph, lengths_by_symbol
+from pbwt_tunnels.text._graph.segments import BACKWARD, FIRST, FORWARD, STOP, names_of, segments_of
+from pbwt_tunnels.text._locate import Ruler, Samples
 from pbwt_tunnels.text._suffixes import END, MAX_ROWS, N_SYMBOLS
 
-MAGIC = b"\x89PBWT-STRINGS\r\n\x1a"
-VERSION = 1
 _PANEL_MAGIC = b"\x89PBWT-TUNNELS"
 _SECTIONS = {
     "run lengths": "<i4",
@@ -31,11 +31,29 @@ _SECTIONS = {
     "labels": "u1",
     "names": "u1",
 }
+_GRAPH_SECTIONS = {
+    **_SECTIONS,
+    **{"run symbols": "<i4", "sample places": "<i8", "string starts": "<i8", "labels": "<i4"},
+    **{"segment names": "u1", "segment lengths": "<i8", "edges": "<i8", "overlaps": "<i8"},
+}
+
+
+class _Format(NamedTuple):
+    noun: str
+    magic: bytes
+    version: int
+    sections: dict[str, str]
+    as_differences: tuple[str, ...]  # from the item before, which compress far better
+
+
+_STRINGS = _Format("string index", b"\x89PBWT-STRINGS\r\n\x1a", 1, _SECTIONS, ())
+_GRAPH = _Format("graph index", b"\x89PBWT-PANGRAPH\r\n", 1, _GRAPH_SECTIONS, ("run symbols", "mouths", "labels"))
 _PREFIX = struct.Struct("<16sI")
 _ENTRY = struct.Struct("<QI")
 _CHECKSUM = struct.Struct("<I")
 _MAX_RATIO = 2**15
 """Zstandard cannot do better, so a frame that claims more is false and nothing is allocated for it."""
+_MAX_BP = 2**62
 
 
 class Contents(NamedTuple):
@@ -43,25 +61,29 @@ class Contents(NamedTuple):
     samples: Samples
     plan: Plan
     names: tuple[str, ...] | None
+    graph: Graph | None
 
 
 def kind_of_index(head: bytes) -> str | None:
-    """What a file is, in words, if it is either kind of index."""
+    """What a file is, in words, if it is any kind of index."""
     if head.startswith(_PANEL_MAGIC):
         return "the index of a haplotype panel"
-    return "a string index" if head.startswith(MAGIC[:13]) else None
+    return next((f"a {form.noun}" for form in (_STRINGS, _GRAPH) if head.startswith(form.magic[:13])), None)
 
 
 def write_index(path: PathLike, contents: Contents) -> None:
-    bwt, samples, plan, names = contents
-    runs = np.diff(bwt.runs["start"]), bwt.runs["symbol"][:-1]
+    bwt, samples, plan, names, graph = contents
+    form, runs = _GRAPH if graph else _STRINGS, (np.diff(bwt.runs["start"]), bwt.runs["symbol"][:-1])
     lines = np.frombuffer("".join(f"{name}\n" for name in names or ()).encode(), np.uint8)
-    arrays = *runs, np.diff(samples.rows, prepend=0), *samples[1:], *plan, lines
-    frames = [
-        zstandard.compress(array.astype(dtype).tobytes())
-        for array, dtype in zip(arrays, _SECTIONS.values(), strict=True)
-    ]
-    header = _PREFIX.pack(MAGIC, VERSION) + b"".join(_ENTRY.pack(len(frame), crc32(frame)) for frame in frames)
+    arrays = [*runs, np.diff(samples.rows, prepend=0), *samples[1:], *plan, lines]
+    if graph:
+        arrays += names_of(graph.segments), np.split(graph.ruler.lengths[FIRST:], 2)[0], *graph.ruler[2:]
+    frames = []
+    for array, (name, dtype) in zip(arrays, form.sections.items(), strict=True):
+        values = np.diff(array.ravel(), prepend=np.int32(0)) if name in form.as_differences else array
+        frames.append(zstandard.compress(values.astype(dtype).tobytes()))
+    header = _PREFIX.pack(form.magic, form.version)
+    header += b"".join(_ENTRY.pack(len(frame), crc32(frame)) for frame in frames)
     with open_output(path) as file:
         file.writelines([header, _CHECKSUM.pack(crc32(header)), *frames])
 
@@ -69,46 +91,49 @@ def write_index(path: PathLike, contents: Contents) -> None:
 def read_index(path: PathLike) -> Contents:
     origin = name_of(path)
     with open_input(path) as stream:
-        if not (stream.head.startswith(MAGIC[:13]) or MAGIC.startswith(stream.head)):
-            kind = kind_of_index(stream.head) or ("a FASTA file" if stream.head[:1] == b">" else "something else")
+        form = next((form for form in (_STRINGS, _GRAPH) if form.magic.startswith(stream.head[:13])), None)
+        if form is None:
+            guess = {b">": "a FASTA file", b"H\t": "a GFA file", b"S\t": "a GFA file"}
+            kind = kind_of_index(stream.head) or guess.get(stream.head[:1], guess.get(stream.head[:2]))
             raise IndexFileError(
-                f"{origin}: this is not a string index, but {kind}. "
-                "Make one from a FASTA file with `pbwt-tunnels text index` or TextIndex.from_fasta."
+                f"{origin}: this is not a string index, but {kind or 'something else'}. Make one from a FASTA or GFA "
+                "file with `pbwt-tunnels text index`, TextIndex.from_fasta or TextIndex.from_gfa."
             )
         try:
-            return _checked(_read_sections(stream, origin))
+            return _checked(_read_sections(stream, origin, form))
         except EOFError:
-            raise IndexFileError(f"{origin}: the string index is truncated. Copy or make it again.") from None
+            raise IndexFileError(f"{origin}: the {form.noun} is truncated. Copy or make it again.") from None
         except Damage as error:
-            raise damaged(path, str(error)) from None
+            raise damaged(path, form is _GRAPH, str(error)) from None
 
 
-def damaged(path: PathLike, cause: str) -> IndexFileError:
+def damaged(path: PathLike, is_graph: bool, cause: str) -> IndexFileError:
     return IndexFileError(
-        f"{name_of(path)}: the string index is damaged: {cause}. "
+        f"{name_of(path)}: the {(_GRAPH if is_graph else _STRINGS).noun} is damaged: {cause}. "
         "Copy it again, or rebuild it with `pbwt-tunnels text index`."
     )
 
 
-def _read_sections(stream: Stream, origin: str) -> dict[str, np.ndarray]:
+def _read_sections(stream: Stream, origin: str, form: _Format) -> dict[str, np.ndarray]:
     magic, version = _PREFIX.unpack(prefix := stream.exactly(_PREFIX.size))
-    _require(magic == MAGIC and version > 0, "its first bytes are altered")
-    if version > VERSION:
+    _require(magic == form.magic and version > 0, "its first bytes are altered")
+    if version > form.version:
         raise IndexVersionError(
-            f"{origin}: the string index is too new: it has format version {version}, and this release reads "
-            f"up to {VERSION}. Upgrade pbwt_tunnels."
+            f"{origin}: the {form.noun} is too new: it has format version {version}, and this release reads "
+            f"up to {form.version}. Upgrade pbwt_tunnels."
         )
-    table = stream.exactly(_ENTRY.size * len(_SECTIONS))
+    table = stream.exactly(_ENTRY.size * len(form.sections))
     _require(stream.exactly(_CHECKSUM.size) == _CHECKSUM.pack(crc32(prefix + table)), "its header fails its checksum")
     arrays = {}
-    for (name, dtype), (size, checksum) in zip(_SECTIONS.items(), _ENTRY.iter_unpack(table), strict=True):
+    for (name, dtype), (size, checksum) in zip(form.sections.items(), _ENTRY.iter_unpack(table), strict=True):
         _require(crc32(frame := stream.exactly(size)) == checksum, f"its {name} fail their checksum")
         try:
             _require(zstandard.frame_content_size(frame) <= _MAX_RATIO * size, f"its {name} have an impossible size")
-            arrays[name] = np.frombuffer(zstandard.decompress(frame), dtype).astype(np.dtype(dtype).type)
+            values, native = np.frombuffer(zstandard.decompress(frame), dtype), np.dtype(dtype).type
         except (zstandard.ZstdError, ValueError) as error:
             reraise_unless_damage(error)
             raise Damage(f"its {name} cannot be unpacked") from None
+        arrays[name] = values.cumsum(dtype=native) if name in form.as_differences else values.astype(native)
     _require(not stream.read(1), "more bytes follow its end")
     return arrays
 
@@ -116,46 +141,60 @@ def _read_sections(stream: Stream, origin: str) -> dict[str, np.ndarray]:
 def _checked(arrays: dict[str, np.ndarray]) -> Contents:
     """Kernels check no bounds. Any runs make a BWT in which they stay in range, and the rest must fit those."""
     lengths, symbols = arrays["run lengths"], arrays["run symbols"]
-    n_rows = int(lengths.sum(dtype=np.int64))
+    graph = _checked_graph(arrays) if "edges" in arrays else None
+    n_rows, alphabet = (
+        int(lengths.sum(dtype=np.int64)),
+        range(FIRST, len(graph.ruler.lengths)) if graph else range(N_SYMBOLS),
+    )
     _require(0 < len(lengths) == len(symbols) and n_rows <= MAX_ROWS, "it has too few or too many runs")
-    _require(_within(lengths, 1, n_rows) and _within(symbols, 0, N_SYMBOLS - 1), "a run is out of range")
+    in_range = _within(lengths, 1, n_rows) and _within(symbols[symbols != END], alphabet[0], alphabet[-1])
+    _require(in_range, "a run is out of range")
     _require(np.all(symbols[1:] != symbols[:-1]), "a run is split")
     n_strings = int(lengths[symbols == END].sum())
-    samples, plan = _checked_samples(arrays, n_rows, n_strings), _checked_plan(arrays, n_rows)
+    samples = _checked_samples(arrays, n_rows, n_strings, _MAX_BP if graph else n_rows)
     try:
         *names, rest = arrays["names"].tobytes().decode().split("\n")
     except UnicodeError:
         raise Damage("its names are not UTF-8") from None
-    _require(not rest and len(names) in (0, n_strings), "its names do not fit its strings")
-    return Contents(bwt_of_runs(lengths, symbols), samples, plan, tuple(names) or None)
+    names_fit = 2 * len(names) == n_strings if graph else len(names) in (0, n_strings)
+    _require(not rest and names_fit, "its names do not fit its strings")
+    plan = _checked_plan(arrays, n_rows, alphabet)
+    return Contents(bwt_of_runs(lengths, symbols, alphabet.stop), samples, plan, tuple(names) or None, graph)
 
 
-def _checked_samples(arrays: dict[str, np.ndarray], n_rows: int, n_strings: int) -> Samples:
+def _checked_graph(arrays: dict[str, np.ndarray]) -> Graph:
+    names, lengths, edges, overlaps = (arrays[name] for name in list(_GRAPH_SECTIONS)[-4:])
+    names_fit = 0 < len(lengths) == np.count_nonzero(names == FORWARD) and names[0] == FORWARD
+    _require(names_fit and BACKWARD not in names and STOP not in names, "its segments' names do not fit their lengths")
+    _require(_within(lengths, 0, _MAX_BP) and _within(overlaps, 1, _MAX_BP), "a segment's length is out of range")
+    _require(len(edges) == len(overlaps) and np.all(edges[1:] > edges[:-1]), "its overlaps do not fit its edges")
+    return Graph(segments_of(names.tobytes()), Ruler(SPACING, lengths_by_symbol(lengths), edges, overlaps))
+
+
+def _checked_samples(arrays: dict[str, np.ndarray], n_rows: int, n_strings: int, n_places: int) -> Samples:
     rows, places = arrays["sample gaps"].cumsum(dtype=np.int64), arrays["sample places"]
     starts, numbers = arrays["string starts"], arrays["string numbers"]
     _require(
         0 < n_strings == len(starts) == len(numbers) <= len(rows) == len(places), "its samples do not fit its runs"
     )
-    for rising in (rows, starts):
-        _require(
-            rising[0] == 0 and np.all(rising[1:] > rising[:-1]) and rising[-1] < n_rows, "a sample is out of order"
-        )
-    _require(_within(places, 0, n_rows - 1), "a sample is out of range")
+    for rising, end in ((rows, n_rows), (starts, n_places)):
+        _require(rising[0] == 0 and np.all(rising[1:] > rising[:-1]) and rising[-1] < end, "a sample is out of order")
+    _require(_within(places, 0, n_places - 1), "a sample is out of range")
     _require(np.array_equal(np.sort(numbers), np.arange(n_strings)), "its strings are wrongly numbered")
     return Samples(rows.astype(np.int32), places, starts, numbers)
 
 
-def _checked_plan(arrays: dict[str, np.ndarray], n_rows: int) -> Plan:
+def _checked_plan(arrays: dict[str, np.ndarray], n_rows: int, alphabet: range) -> Plan:
     mouths, lengths, tails, symbols = (arrays[name] for name in ("mouths", "label lengths", "tails", "labels"))
     sizes_agree = len(mouths) == 2 * len(lengths) == 2 * len(tails) and lengths.sum(dtype=np.int64) == len(symbols)
     _require(sizes_agree and np.all((tails >= 0) & (tails < lengths)), "its labels do not fit its tunnels")
     _require(_within(mouths, 0, n_rows) and np.all(mouths[::2] < mouths[1::2]), "a mouth is out of range")
-    _require(_within(symbols, 0, N_SYMBOLS - 1) and END not in symbols, "a label is out of range")
+    _require(_within(symbols, alphabet[0], alphabet[-1]) and END not in symbols, "a label is out of range")
     return Plan(mouths.reshape(-1, 2), lengths, tails, symbols)
 
 
 def _within(values: np.ndarray, low: int, high: int) -> bool:
-    return bool(np.all((low <= values) & (values <= high)))
+    return not len(values) or bool(low <= values.min() and values.max() <= high)
 
 
 def _require(condition: Any, cause: str) -> None:

@@ -1,26 +1,29 @@
 """TextIndex, the one object that users of the string index hold."""
 
-from collections.abc import Iterable
-from itertools import chain
+import warnings
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from pbwt_tunnels._base import progress
-from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._files.streams import PathLike, name_of
-from pbwt_tunnels.text._bwt import build_bwt, expand
-from pbwt_tunnels.text._chains import Plan, concatenate, describe, plan_of, trace_chains
-from pbwt_tunnels.text._checks import as_list, as_rows, check_text, join_texts
-from pbwt_tunnels.text._entrances import index_entrances
+from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._files.streams import PathLike, name_of, open_input
+from pbwt_tunnels.text._bwt import build_bwt
+from pbwt_tunnels.text._chains import Plan, concatenate, describe, plan_of
+from pbwt_tunnels.text._checks import as_list, as_rows, check_text
 from pbwt_tunnels.text._file import Contents, damaged, read_index, write_index
-from pbwt_tunnels.text._locate import locate_rows, sample
-from pbwt_tunnels.text._plan import plan_tunnels
-from pbwt_tunnels.text._results import Search, Tunnel
-from pbwt_tunnels.text._search import search_plainly, search_with_tunnels
-from pbwt_tunnels.text._sequences import read_fasta
+from pbwt_tunnels.text._graph.build import build_paths, node_blocks
+from pbwt_tunnels.text._graph.gfa import is_gfa, read_gfa
+from pbwt_tunnels.text._graph.graph import Graph
+from pbwt_tunnels.text._graph.notation import unknown_warning
+from pbwt_tunnels.text._graph.search import WalkSearch
+from pbwt_tunnels.text._locate import sample
+from pbwt_tunnels.text._plan import FOR_LETTERS, FOR_STEPS, UNPATCHED, plan_tunnels, tall_blocks
+from pbwt_tunnels.text._results import Found, Places, Search, Tunnel
+from pbwt_tunnels.text._search import LetterSearch
+from pbwt_tunnels.text._sequences import fasta_in, read_fasta
 from pbwt_tunnels.text._suffixes import MAX_ROWS, sort_suffixes
-from pbwt_tunnels.text._words import WORD
 
 BATCH = 512
 """Patterns per kernel call: enough to hide the call, and few enough to stay in cache."""
@@ -32,6 +35,8 @@ class TextIndex:
     There is a row for each character and for the `$` that the index puts after each string. Rows,
     strings and offsets count from 0, and intervals are half-open. Tunnels change no result.
 
+    In an index `from_gfa`, the strings are a graph's paths on both strands, and a character is a step.
+
     Args:
         strings: ASCII strings without `$`. They may be empty or equal.
         tunnels: whether to plan tunnels. `add_tunnel` works either way.
@@ -39,6 +44,7 @@ class TextIndex:
     """
 
     _names: tuple[str, ...] | None = None
+    _graph: Graph | None = None
 
     def __init__(self, strings: Iterable[str], *, tunnels: bool = True, patched: bool = True) -> None:
         strings = as_list(strings, "strings")
@@ -57,7 +63,10 @@ class TextIndex:
             advance(65)
             self._bwt, self._samples = build_bwt(suffixes), sample(suffixes)
             advance(25)
-            self._set_tunnels(plan_tunnels(self._bwt, suffixes, patched) if tunnels else plan_of())
+            effort = FOR_LETTERS if patched else UNPATCHED
+            self._set_tunnels(
+                plan_tunnels(self._bwt, *tall_blocks(self._bwt, suffixes), effort) if tunnels else plan_of()
+            )
             advance(10)
 
     @classmethod
@@ -66,50 +75,89 @@ class TextIndex:
 
         They are read as upper case, and so is every pattern that this index is given.
         """
-        names, sequences = read_fasta(path)
+        return cls._of_sequences(path, *read_fasta(path), tunnels, patched)
+
+    @classmethod
+    def from_gfa(cls, path: PathLike, *, tunnels: bool = True, patched: bool = True) -> "TextIndex":
+        """Index the paths of a GFA 1.0 or 1.1 file, which may be compressed, or `-` for standard input.
+
+        Patterns are then walks, such as `">1>3<4"` or `"1+,3+,4-"`. A walk occurs wherever a path holds it or its
+        reverse. One through a segment that the graph lacks has the count 0, and brings an InputWarning.
+        """
+        with open_input(path) as stream:
+            paths = read_gfa(stream, path)
+        return cls._of_paths(*paths, tunnels, patched)
+
+    @classmethod
+    def _from_either(cls, path: PathLike, tunnels: bool) -> "TextIndex":
+        with open_input(path) as stream:
+            if is_gfa(stream, path):
+                return cls._of_paths(*read_gfa(stream, path), tunnels, True)
+            sequences = fasta_in(stream, path)
+        return cls._of_sequences(path, *sequences, tunnels, True)
+
+    @classmethod
+    def _of_sequences(
+        cls, path: PathLike, names: tuple[str, ...], sequences: list[str], tunnels: bool, patched: bool
+    ) -> "TextIndex":
+        index = cls.__new__(cls)
+        index._names = names
         try:
-            index = cls(sequences, tunnels=tunnels, patched=patched)
+            cls.__init__(index, sequences, tunnels=tunnels, patched=patched)
         except InputError as error:
             raise InputError(f"{name_of(path)}: {error}") from None
-        index._names = names
+        return index
+
+    @classmethod
+    def _of_paths(
+        cls, graph: Graph, names: tuple[str, ...], paths: list[np.ndarray], tunnels: bool, patched: bool
+    ) -> "TextIndex":
+        index, effort = cls.__new__(cls), FOR_STEPS if patched else UNPATCHED
+        with progress.bar("indexing", 100) as advance:
+            index._bwt, index._samples = build_paths(graph, paths, advance)
+            index._graph, index._names, index._n_rows = graph, names, int(index._bwt.runs["start"][-1])
+            index._set_tunnels(plan_tunnels(index._bwt, *node_blocks(index._bwt), effort) if tunnels else plan_of())
+            advance(10)
         return index
 
     @classmethod
     def load(cls, path: PathLike) -> "TextIndex":
         """Read and check a file that `save` wrote. Raises IndexFileError if it is foreign, cut, altered or too new."""
         index = cls.__new__(cls)
-        index._bwt, index._samples, plan, index._names = read_index(path)
+        index._bwt, index._samples, plan, index._names, index._graph = read_index(path)
         index._n_rows = int(index._bwt.runs["start"][-1])
         try:
             index._set_tunnels(plan)
         except InputError:
-            raise damaged(path, "its tunnels do not fit its runs") from None
+            raise damaged(path, index._graph is not None, "its tunnels do not fit its runs") from None
         return index
 
     def save(self, path: PathLike) -> None:
         """Write the index, with its names and tunnels. The file appears whole or not at all."""
-        write_index(path, Contents(self._bwt, self._samples, self._plan, self._names))
+        write_index(path, Contents(self._bwt, self._samples, self._plan, self._names, self._graph))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: part for name, part in vars(self).items() if name not in ("_chains", "_entrances")}
+        return {name: part for name, part in vars(self).items() if name != "_searcher"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        vars(self).pop("_entrances", None)
         released = vars(self).pop("_tunnels", None)
         self._set_tunnels(self._plan if released is None else released.plan())
 
     def __repr__(self) -> str:
-        sizes = f"strings={len(self._samples.numbers)} rows={self.n_rows} runs={self.n_runs}"
-        return f"<TextIndex {sizes} tunnels={self._n_tunnels} leaks={len(self._chains.grid.data)}>"
+        sizes = f"{'paths' if self._graph else 'strings'}={len(self.names)} rows={self.n_rows} runs={self.n_runs}"
+        leaks = self._searcher.chains.patches["size"].sum(dtype=np.int64)
+        return f"<TextIndex {sizes} tunnels={len(self._plan.lengths)} leaks={leaks}>"
 
     @property
     def bwt(self) -> str:
         """The extended BWT, a character per row from row 0. Each access expands the runs anew."""
-        return expand(self._bwt)
+        return self._searcher.spell_bwt()
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Each string's FASTA header up to the first space; without a FASTA file, its number as a str."""
+        """Each string's FASTA header up to the first space, or each path's name; else its number as a str."""
         return self._names or tuple(map(str, range(len(self._samples.numbers))))
 
     @property
@@ -125,13 +173,14 @@ class TextIndex:
     @property
     def nbytes(self) -> int:
         """The bytes in the index's arrays: runs, samples for `locate`, and tunnels."""
-        parts = (*self._bwt, *self._samples, *self._plan, *self._chains, *self._chains.grid, *self._entrances)
+        chains = self._searcher.chains
+        parts = (*self._bwt, *self._samples, *self._plan, *chains, *chains.grid, *self._searcher.parts())
         return sum(part.nbytes for part in parts if isinstance(part, np.ndarray))
 
     @property
     def tunnels(self) -> tuple[Tunnel, ...]:
         """Copies of the planned tunnels and then the added ones, with rows from 0 and half-open mouths."""
-        return tuple(describe(self._plan, self._chains, tunnel) for tunnel in range(self._n_tunnels))
+        return describe(self._plan, self._searcher.chains, 0, self._searcher.spell)
 
     def interval(self, pattern: str) -> tuple[int, int]:
         """The rows that start with a pattern, from 0 and half-open; (0, 0) if there are none."""
@@ -144,19 +193,20 @@ class TextIndex:
 
     def count_many(self, patterns: Iterable[str]) -> np.ndarray:
         """An int64 array whose item i, from 0, is the count of pattern i. Far faster than a loop."""
-        patterns = as_list(patterns, "patterns")
-        counts = np.empty(len(patterns), np.int64)
-        for first in range(0, len(patterns), BATCH):
-            batch = patterns[first : first + BATCH]
-            joined = join_texts(batch, "pattern", first)
-            bounds = np.fromiter(chain([WORD], map(len, batch)), np.int64, len(batch) + 1).cumsum()
-            found = self._search(joined, bounds, 0, self._n_rows)
-            counts[first : first + BATCH] = found[:, 1] - found[:, 0]
-        return counts
+        rows, unknown = self._search_all(as_list(patterns, "patterns"))
+        _warn_of(unknown)
+        return rows[:, 1] - rows[:, 0]
 
-    def locate(self, pattern: str) -> list[tuple[int, int]]:
-        """The sorted (string, offset) at which each occurrence of a pattern starts, both from 0."""
-        return locate_rows(self._bwt, self._samples, *self.interval(pattern))
+    def locate(self, pattern: str) -> list[tuple[Any, ...]]:
+        """The sorted (string, offset) at which each occurrence of a pattern starts, both from 0.
+
+        For a walk they are (path, start, end, strand): in bp along the path, half-open, and "+" or "-".
+        """
+        places = self._locate([pattern], np.array([self.interval(pattern)]))
+        columns = [places.strings.tolist(), places.starts.tolist()]
+        if places.is_reverse is not None:
+            columns += places.ends.tolist(), ["+-"[strand] for strand in places.is_reverse.tolist()]
+        return list(zip(*columns, strict=True))
 
     def search(self, pattern: str, interval: tuple[int, int] | None = None) -> Search:
         """Search backward from an interval of rows (from 0, half-open; all rows by default).
@@ -164,12 +214,13 @@ class TextIndex:
         The result says how many steps tunnels saved. Searching for `a` from `index.interval(b)`
         finds the rows of `a + b`.
         """
-        check_text(pattern, "the pattern")
+        self._searcher.check(pattern)
         start, end = (0, self._n_rows) if interval is None else as_rows(interval, self._n_rows, "interval")
         if start == end:
             return Search((0, 0), 0, 0)
-        bounds = np.array([WORD, WORD + len(pattern)])
-        start, end, steps, skipped = self._search(pattern.encode("ascii"), bounds, start, end)[0].tolist()
+        rows, unknown = self._searcher.search([pattern], 0, start, end)
+        _warn_of(unknown)
+        start, end, steps, skipped = rows[0].tolist()
         return Search((start, end), steps, skipped)
 
     def add_tunnel(self, mouth: tuple[int, int], label: str) -> Tunnel:
@@ -180,33 +231,35 @@ class TextIndex:
             label: the characters before those rows, in reading order. At least one row must have them all.
         """
         start, end = as_rows(mouth, self._n_rows, "the mouth")
-        check_text(label, "the label")
+        symbols = self._searcher.symbols_of(label, "the label")
         if start == end:
             raise InputError(f"the mouth ({start}, {end}) has no rows. Its end is exclusive: pass start < end.")
         if not label:
             raise InputError("the label is empty. Give at least one character that precedes the mouth's rows.")
-        self._set_tunnels(concatenate(self._plan, plan_of([(start, end)], [label.encode("ascii")])))
-        return describe(self._plan, self._chains, self._n_tunnels - 1)
+        self._set_tunnels(concatenate(self._plan, plan_of([(start, end)], [symbols])))
+        return describe(self._plan, self._searcher.chains, len(self._plan.lengths) - 1, self._searcher.spell)[0]
 
     @property
     def _is_from_fasta(self) -> bool:
-        return self._names is not None
-
-    @property
-    def _n_tunnels(self) -> int:
-        return len(self._plan.lengths)
+        return self._names is not None and self._graph is None
 
     def _set_tunnels(self, plan: Plan) -> None:
-        chains, rows = trace_chains(self._bwt, plan)
-        self._plan, self._chains, self._entrances = plan, chains, index_entrances(plan, chains, rows, self._n_rows)
+        bwt, graph = self._bwt, self._graph
+        self._searcher = WalkSearch(bwt, plan, graph) if graph else LetterSearch(bwt, plan, self._is_from_fasta)
+        self._plan = plan
 
-    def _search(self, joined: bytes, bounds: np.ndarray, start: int, end: int) -> np.ndarray:
-        text = np.frombuffer(bytes(WORD) + joined, np.uint8)
-        if self._is_from_fasta and text.max() >= ord("a"):  # the test takes far less time than the change
-            text = np.frombuffer(bytes(WORD) + joined.upper(), np.uint8)
-        found = np.empty((len(bounds) - 1, 4), np.int64)
-        if self._n_tunnels:
-            search_with_tunnels(self._bwt, self._chains, self._entrances, start, end, text, bounds, found)
-        else:
-            search_plainly(self._bwt, start, end, text, bounds, found)
+    def _search_all(self, patterns: Sequence[Any]) -> Found:
+        found = Found(np.empty((len(patterns), 2), np.int64), [])
+        for first in range(0, len(patterns), BATCH):
+            rows, unknown = self._searcher.search(patterns[first : first + BATCH], first, 0, self._n_rows)
+            found.rows[first : first + BATCH] = rows[:, :2]
+            found.unknown.extend(unknown)
         return found
+
+    def _locate(self, patterns: Sequence[str], intervals: np.ndarray) -> Places:
+        return self._searcher.locate(self._samples, patterns, intervals)
+
+
+def _warn_of(unknown: list[str]) -> None:
+    if unknown:
+        warnings.warn(unknown_warning(len(unknown), unknown[0]), InputWarning, stacklevel=3)

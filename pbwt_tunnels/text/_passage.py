@@ -6,23 +6,27 @@ import numpy as np
 
 from pbwt_tunnels._grid import Grid, count_leaks, dominance_count, first_at_least
 from pbwt_tunnels._kernels.jit import helper, intrinsic, wide
-from pbwt_tunnels.text._chains import Chains
-
-FEW_PATCHES = 64
-"""Going through this many takes about as long as the two dominance counts of one tunnel."""
-PATCHES_PER_COLUMN = 4
-"""A chain with more is passed link by link, so the time per column is bounded however tall it is."""
+from pbwt_tunnels.text._chains import FEW_PATCHES, PATCHES_PER_COLUMN, Chains
 
 
 @helper
 def pass_through(chains: Chains, column: int, last: int, start: int, end: int) -> tuple[int, int]:
-    """The lanes in column `last` of those rows in the lanes [start, end) of `column` that get there."""
+    """Those of the rows [start, end) of a column that get to a later one of its chain, as rows of that."""
+    entered, left = chains.columns[np.uint64(column)].origin, chains.columns[np.uint64(last)].origin
+    start, end = _lanes_after(chains, column, last, start - entered, end - entered)
+    return start + left, end + left
+
+
+@helper
+def _lanes_after(chains: Chains, column: int, last: int, start: int, end: int) -> tuple[int, int]:
+    """A stretch with many patches is passed link by link, so the time per column is bounded however tall it is."""
     if _n_patches(chains, column, last) <= FEW_PATCHES + PATCHES_PER_COLUMN * (last - column):
         return _patch(chains, column, last, start, end)
     tunnel = first_at_least(chains.links, 0, len(chains.links), column + 1) - 1
     while column < last:
         onward = min(last, chains.links[np.uint64(tunnel + 1)])
-        if _n_patches(chains, column, onward) <= FEW_PATCHES:
+        is_crowded = chains.grid.indptr[np.uint64(tunnel)] < chains.grid.indptr[np.uint64(tunnel + 1)]
+        if not is_crowded or _n_patches(chains, column, onward) <= FEW_PATCHES:
             start, end = _patch(chains, column, onward, start, end)
         else:
             top, joined = chains.tops[np.uint64(tunnel)], column - chains.links[np.uint64(tunnel)]

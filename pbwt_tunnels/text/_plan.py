@@ -1,13 +1,14 @@
 """Choosing tunnels.
 
 A *block* is the rows that share a *context*: a prefix just long enough to mark one place in similar
-strings. Any search that has matched that much at that place fits in the block. Most of a block's rows
-step into one other block, and a chain of tunnels follows them from block to block. Each of its mouths
-is a whole block, and so takes back the rows that leaked more than a context ago.
+strings, or one node of a graph. Any search that has matched that much at that place fits in the block.
+Most of a block's rows step into one other block, and a chain of tunnels follows them from block to
+block. Each of its mouths is a whole block, and so takes back the rows that leaked more than a context ago.
 
 Where two chains meet, as after a variant, the one with more rows goes on. The other ends in a *tail*:
 a long tunnel that takes no rows back and follows the majority of its own. It overlaps the first chain,
-and keeps to the variant's clade where that chain does not.
+and keeps to the variant's clade where that chain does not. In a graph, a tail that comes to another
+variant of much the same clade leads into that variant's chain.
 """
 
 import math
@@ -16,30 +17,37 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._grid import first_at_least
-from pbwt_tunnels._kernels.arrays import Bools, Int32, Int64, UInt8
+from pbwt_tunnels._kernels.arrays import Bools, Int32, Int64
 from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels.text._bwt import Bwt, Interval, interval_of, run_at, step
 from pbwt_tunnels.text._chains import Plan, plan_of
-from pbwt_tunnels.text._suffixes import END, Suffixes
+from pbwt_tunnels.text._suffixes import END, N_SYMBOLS, Suffixes
 from pbwt_tunnels.text._words import common_prefix
 
 MAX_CONTEXT = 64
 """A cap for text that is nearly all one symbol."""
 CHANCE = 1e-3
 """The share of contexts that may recur by chance. Each one that does cuts a chain in two."""
-MIN_LENGTH = 4
-"""A shorter chain does not repay the time to enter and leave it."""
 BLOCKS_PER_RUN = 4
 SPARE = 0.02
 """The narrowest blocks are left out: those beyond BLOCKS_PER_RUN, and any that hold only this share of the rows."""
-TAIL_PER_RUN = 2
-"""The columns that all tails together may have, for each run of the BWT."""
 MAX_TAIL = 512
 """Few searches stay in one for longer."""
 CROWDED = 32
 """A block with as many rows as this many average runs has too many leaks to patch one by one."""
 CROWDED_LENGTH = 48
 """Tunnels there are at least this long, to repay their dominance counts. Elsewhere a new mouth costs nothing."""
+KINSHIP = 3
+"""A tail leads into a block only if it brings at least one in so many of its rows."""
+
+
+class Effort(NamedTuple):
+    shortest: int  # a chain of fewer blocks does not repay the time to enter and leave it
+    tail_per_run: int  # the columns that all tails together may have, for each run of the BWT
+    reach_per_run: int  # those through which they may look for a chain to lead into
+
+
+FOR_LETTERS, FOR_STEPS, UNPATCHED = Effort(4, 2, 0), Effort(1, 4, 32), Effort(4, 0, 0)
 
 
 class _Blocks(NamedTuple):
@@ -47,28 +55,36 @@ class _Blocks(NamedTuple):
 
     starts: Int32
     ends: Int32
-    symbols: UInt8  # the next symbol of most rows; `$` where no tunnel may step, or one already does
+    symbols: Int32  # the next symbol of most rows; `$` where no tunnel may step, or one already does
     traffic: Int32  # the rows with that symbol
     onward: Int32  # the block that they step into, or -1
 
 
-def plan_tunnels(bwt: Bwt, suffixes: Suffixes, patched: bool) -> Plan:
-    blocks = _tall_blocks(bwt, suffixes)
-    if not len(blocks.starts):
+def plan_tunnels(bwt: Bwt, starts: np.ndarray, ends: np.ndarray, effort: Effort) -> Plan:
+    """Through these blocks, which are in row order."""
+    if not len(starts):
         return plan_of()
-    _survey(bwt, blocks, patched)
-    tails = _share_tails(blocks.traffic * _give_way(blocks), TAIL_PER_RUN * len(bwt.by_symbol) * patched)
+    blocks = _Blocks(starts, ends, np.full_like(starts, END), np.zeros_like(starts), np.full_like(starts, -1))
+    _survey(bwt, blocks, effort is not UNPATCHED)
+    rows, n_rows, n_runs = blocks.traffic * _give_way(blocks), int(bwt.runs["start"][-1]), len(bwt.by_symbol)
+    tails = _share_tails(rows, effort.tail_per_run * n_runs)
+    if effort.reach_per_run:
+        # Where the paths are few, the runs are nearly as many as the rows.
+        tails = np.minimum(tails, _share_tails(rows, n_rows // 8))
+        reaches = _share_tails(rows, min(effort.reach_per_run * n_runs, n_rows // 2))
+        _join_tails(bwt, blocks, reaches, ~np.isin(np.arange(len(tails)), blocks.onward), tails)
     # Chains are dug from their first blocks. Whatever is left after those lies on cycles.
     seeds = np.argsort(np.isin(np.arange(len(tails)), blocks.onward), kind="stable")
-    mouths, symbols = np.empty((len(seeds), 2), np.int32), np.empty(len(seeds) + tails.sum(), np.uint8)
+    mouths, symbols = np.empty((len(seeds), 2), np.int32), np.empty(len(seeds) + tails.sum(), np.int32)
     plan = Plan(mouths, np.zeros_like(tails), np.zeros_like(tails), symbols)
-    crowded = CROWDED * len(suffixes.places) // len(bwt.by_symbol)
-    n_tunnels, n_symbols = _dig(bwt, blocks, tails, seeds, crowded, plan)
+    n_tunnels, n_symbols = _dig(bwt, blocks, tails, seeds, CROWDED * n_rows // n_runs, effort.shortest, plan)
     dug = slice(n_tunnels)
-    return Plan(mouths[dug].copy(), plan.lengths[dug].copy(), plan.tails[dug].copy(), symbols[:n_symbols].copy())
+    labels = symbols[:n_symbols].astype(np.uint8 if len(bwt.groups) == N_SYMBOLS else np.int32)
+    return Plan(mouths[dug].copy(), plan.lengths[dug].copy(), plan.tails[dug].copy(), labels)
 
 
-def _tall_blocks(bwt: Bwt, suffixes: Suffixes) -> _Blocks:
+def tall_blocks(bwt: Bwt, suffixes: Suffixes) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and ends of those blocks of strings that are worth a tunnel."""
     opens = np.ones(len(suffixes.places) + 1, bool)
     _mark_contexts(suffixes, _context_length(bwt), opens)
     n_blocks, most = np.count_nonzero(opens) - 1, BLOCKS_PER_RUN * len(bwt.by_symbol)
@@ -79,8 +95,7 @@ def _tall_blocks(bwt: Bwt, suffixes: Suffixes) -> _Blocks:
     heights, numbers = np.unique(ends - starts, return_counts=True)
     kept = heights[(numbers[::-1].cumsum()[::-1] <= most) & ((heights * numbers).cumsum() > SPARE * len(opens))]
     tall = ends - starts >= kept.min(initial=len(opens))
-    starts, ends = starts[tall], ends[tall]
-    return _Blocks(starts, ends, np.full(len(starts), END, np.uint8), np.zeros_like(starts), np.full_like(starts, -1))
+    return starts[tall], ends[tall]
 
 
 def _context_length(bwt: Bwt) -> int:
@@ -121,9 +136,7 @@ def _survey(bwt: Bwt, blocks: _Blocks, patched: bool) -> None:
         symbol = _majority(bwt, interval)
         if symbol != END and (patched or interval.top == interval.bottom):
             landed = step(bwt, interval, symbol)
-            onward = first_at_least(blocks.ends, 0, len(blocks.ends), landed.end)
-            if onward == len(blocks.ends) or blocks.starts[onward] > landed.start:
-                onward = -1
+            onward = _block_holding(blocks, landed)
             # A block that steps into itself is a run of one symbol, such as N. Plain steps are quick there.
             if onward != block:
                 blocks.symbols[block], blocks.onward[block] = symbol, onward
@@ -131,29 +144,56 @@ def _survey(bwt: Bwt, blocks: _Blocks, patched: bool) -> None:
 
 
 @kernel
-def _dig(bwt: Bwt, blocks: _Blocks, tails: Int32, seeds: Int64, crowded: int, plan: Plan) -> tuple[int, int]:
+def _dig(
+    bwt: Bwt, blocks: _Blocks, tails: Int32, seeds: Int64, crowded: int, shortest: int, plan: Plan
+) -> tuple[int, int]:
     """Dig a chain from each seed block in turn. Returns how many tunnels and symbols there are."""
     n_tunnels = n_symbols = 0
     for seed in seeds:
-        block, interval, tail, before = seed, Interval(0, 0, 0, 0), 0, (n_tunnels, n_symbols)
+        block, interval, tail, n_blocks, before = seed, Interval(0, 0, 0, 0), 0, 0, (n_tunnels, n_symbols)
         while block >= 0 and blocks.symbols[block] != END:
             start, end, symbol = blocks.starts[block], blocks.ends[block], blocks.symbols[block]
             too_soon = block != seed and end - start > crowded and plan.lengths[n_tunnels - 1] < CROWDED_LENGTH
-            goes_on = too_soon or interval.end - interval.start == end - start
+            goes_on = not tail and (too_soon or interval.end - interval.start == end - start)
             interval = step(bwt, interval, symbol) if goes_on else Interval(0, 0, 0, 0)
             if interval.start == interval.end:
                 plan.mouths[n_tunnels, 0], plan.mouths[n_tunnels, 1], plan.lengths[n_tunnels] = start, end, 0
                 interval, n_tunnels = step(bwt, interval_of(bwt, start, end), symbol), n_tunnels + 1
             plan.symbols[n_symbols], blocks.symbols[block] = symbol, END
             plan.lengths[n_tunnels - 1] += 1
-            block, tail, n_symbols = blocks.onward[block], tails[block], n_symbols + 1
-        if n_symbols - before[1] < MIN_LENGTH:
-            n_tunnels, n_symbols = before
-        else:
+            block, tail, n_symbols, n_blocks = blocks.onward[block], tails[block], n_symbols + 1, n_blocks + 1
             plan.tails[n_tunnels - 1] = dug = _dig_tail(bwt, interval, plan.symbols[n_symbols : n_symbols + tail])
             plan.lengths[n_tunnels - 1] += dug
             n_symbols += dug
+        if n_blocks < shortest:
+            n_tunnels, n_symbols = before
     return n_tunnels, n_symbols
+
+
+@kernel
+def _join_tails(bwt: Bwt, blocks: _Blocks, reaches: Int32, is_first: Bools, tails: Int32) -> None:
+    """End each tail at the first block of another chain, if it comes to one within its reach."""
+    for block in range(len(reaches)):
+        if not reaches[block]:
+            continue
+        interval = step(bwt, interval_of(bwt, blocks.starts[block], blocks.ends[block]), blocks.symbols[block])
+        for length in range(1, reaches[block] + 1):
+            symbol = _majority(bwt, interval)
+            if symbol == END:
+                break
+            interval = step(bwt, interval, symbol)
+            onward = _block_holding(blocks, interval)
+            if onward < 0 or not is_first[onward] or blocks.symbols[onward] == END:
+                continue
+            if KINSHIP * (interval.end - interval.start) >= blocks.ends[onward] - blocks.starts[onward]:
+                is_first[onward], blocks.onward[block], tails[block] = False, onward, length
+                break
+
+
+@helper
+def _block_holding(blocks: _Blocks, interval: Interval) -> int:
+    block = first_at_least(blocks.ends, 0, len(blocks.ends), interval.end)
+    return block if block < len(blocks.ends) and blocks.starts[block] <= interval.start else -1
 
 
 @helper

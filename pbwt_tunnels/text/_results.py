@@ -1,6 +1,9 @@
 """What a TextIndex hands back."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 
 @dataclass(frozen=True)
@@ -44,3 +47,20 @@ class Tunnel:
         """The BWT rows of the last column, from 0 and half-open."""
         height = self.mouth[1] - self.mouth[0] - len(self.leaks)
         return self.pointers[-1], self.pointers[-1] + height
+
+
+class Found(NamedTuple):
+    """The outcome of searching for some patterns."""
+
+    rows: np.ndarray  # for each: the start and end of its interval, and perhaps the steps taken and skipped
+    unknown: list[str]  # for each walk through a segment that the graph lacks, the first such name
+
+
+class Places(NamedTuple):
+    """Where some patterns occur, sorted by these fields."""
+
+    patterns: np.ndarray
+    strings: np.ndarray
+    starts: np.ndarray
+    ends: np.ndarray
+    is_reverse: np.ndarray | None  # strings have no strands

@@ -21,25 +21,38 @@ _Lines = Iterator[tuple[int, bytes]]
 _COMMENTS = b"#", b";"
 _NOT_A_LETTER = re.compile(rb"[^A-Za-z*.-]")
 _NOT_TEXT = re.compile(rb"[^ -~]|\$")
+_NEEDS = {"a FASTA file": "Give the sequences themselves.", "a GFA file": "Give the graph itself."}
+
+
+def refuse_an_index(origin: str, stream: Stream, needed: str) -> None:
+    if kind := kind_of_index(stream.head):
+        verb, remedy = ("is", _NEEDS[needed]) if needed in _NEEDS else ("are", f"Give the {needed} last.")
+        raise InputError(f"{origin}: this is {kind}, where {needed} {verb} needed. {remedy}")
 
 
 def read_fasta(path: PathLike) -> tuple[tuple[str, ...], list[str]]:
     """The names, and the sequences in upper case."""
-    origin = name_of(path)
     with open_input(path) as stream:
-        if kind := kind_of_index(stream.head):
-            raise InputError(f"{origin}: this is {kind}, where a FASTA file is needed. Give the sequences themselves.")
-        parser = _Parser(origin, stream, "sequences", letters_only=True)
-        if parser.first[:1] != b">":
-            remedy = "Put a line such as >name before each sequence."
-            if parser.first[:1] == b"@":
-                remedy = "If it is FASTQ, convert it, as with `seqtk seq -a`."
-            raise parser.error(parser.first_number, f"this is not FASTA, whose first line begins with '>'. {remedy}")
-        records = []
-        with progress.reading_bar("reading", [os.fspath(path)], " sequences") as advance:
-            for name, sequence in parser.fasta():
-                records.append((name, sequence.upper()))
-                advance(1)
+        return fasta_in(stream, path)
+
+
+def fasta_in(stream: Stream, path: PathLike) -> tuple[tuple[str, ...], list[str]]:
+    refuse_an_index(origin := name_of(path), stream, "a FASTA file")
+    parser = _Parser(origin, stream, "sequences", letters_only=True)
+    if parser.first[:1] != b">":
+        remedy = "Put a line such as >name before each sequence."
+        if parser.first[:1] == b"@":
+            remedy = "If it is FASTQ, convert it, as with `seqtk seq -a`."
+        elif parser.first[:2] in (b"H\t", b"S\t"):
+            remedy = "If it is GFA, use TextIndex.from_gfa."
+        elif parser.first.startswith(b"GBZ "):
+            remedy = "If it is GBZ, convert it to GFA with `vg convert -f`."
+        raise parser.error(parser.first_number, f"this is not FASTA, whose first line begins with '>'. {remedy}")
+    records = []
+    with progress.reading_bar("reading", [os.fspath(path)], " sequences") as advance:
+        for name, sequence in parser.fasta():
+            records.append((name, sequence.upper()))
+            advance(1)
     if not any(sequence for _, sequence in records):
         raise InputError(f"{origin}: there are only names, and no sequence. Check the command that made the file.")
     repeated = [name for name, times in Counter(name for name, _ in records).items() if times > 1]
@@ -51,7 +64,7 @@ def read_fasta(path: PathLike) -> tuple[tuple[str, ...], list[str]]:
         (gapped, "sequence(s) have gaps ('-')", "A pattern must have them too, so remove them from an alignment."),
     ):
         if names:
-            warnings.warn(f"{origin}: {len(names):,} {what}, such as {names[0]!r}. {effect}", InputWarning, 3)
+            warnings.warn(f"{origin}: {len(names):,} {what}, such as {names[0]!r}. {effect}", InputWarning, 4)
     return tuple(name for name, _ in records), [sequence for _, sequence in records]
 
 
@@ -59,8 +72,7 @@ def read_patterns(path: PathLike, letters_only: bool) -> Iterator[Record]:
     """Each pattern as it is written. Without `letters_only`, one may hold any printable ASCII character but `$`."""
     origin = name_of(path)
     with open_input(path) as stream:
-        if kind := kind_of_index(stream.head):
-            raise InputError(f"{origin}: this is {kind}, where patterns are needed. Give the patterns last.")
+        refuse_an_index(origin, stream, "patterns")
         parser = _Parser(origin, stream, "patterns", letters_only)
         yield from {b">": parser.fasta, b"@": parser.fastq}.get(parser.first[:1], parser.one_on_each_line)()
 

@@ -4,13 +4,22 @@ import os
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from pbwt_tunnels._base import progress
-from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._base.errors import InputError, InputWarning
 from pbwt_tunnels._files.output import open_compressing
 from pbwt_tunnels._files.streams import PathLike, name_of
+from pbwt_tunnels.text._graph.notation import NotAWalk, unknown_warning
+from pbwt_tunnels.text._graph.walk_file import read_walks
 from pbwt_tunnels.text._index import TextIndex
-from pbwt_tunnels.text._sequences import Record, read_patterns
+from pbwt_tunnels.text._results import Places
+from pbwt_tunnels.text._sequences import read_patterns
+
+Record = tuple[Any, ...]
+"""A name and a pattern; and for a walk, its line."""
 
 BATCH_CHARACTERS = 2**18
 ROWS_AT_ONCE = 2**14
@@ -27,8 +36,9 @@ def write_counts(index: TextIndex, patterns: PathLike, output: PathLike) -> Tall
     """TSV with a header, and a row for each pattern in the file's order."""
     tally, header = Tally(), "pattern\tcount\n"
     with open_compressing(output) as (file, pack):
-        for batch, counts in _counted(index, patterns, tally):
-            rows = [f"{name}\t{count}\n" for (name, _), count in zip(batch, counts, strict=True)]
+        for batch, intervals in _searched(index, patterns, tally):
+            counts = (intervals[:, 1] - intervals[:, 0]).tolist()
+            rows = [f"{record[0]}\t{count}\n" for record, count in zip(batch, counts, strict=True)]
             file.write(pack((header + "".join(rows)).encode()))
             header = ""
     return tally
@@ -36,37 +46,62 @@ def write_counts(index: TextIndex, patterns: PathLike, output: PathLike) -> Tall
 
 def write_places(index: TextIndex, patterns: PathLike, output: PathLike) -> Tally:
     """BED, in the order of the patterns, then of the sequences, then of the starts."""
-    tally, names, rows = Tally(), index.names, []
+    tally, strings = Tally(), index.names
     with open_compressing(output) as (file, pack):
-        for batch, counts in _counted(index, patterns, tally):
-            for (name, pattern), count in zip(batch, counts, strict=True):
-                for string, start in index.locate(pattern) if count else ():
-                    rows.append(f"{names[string]}\t{start}\t{start + len(pattern)}\t{name}\n")
-                    if len(rows) == ROWS_AT_ONCE:
-                        file.write(pack("".join(rows).encode()))
-                        rows.clear()
-        file.write(pack("".join(rows).encode()))
+        for batch, intervals in _searched(index, patterns, tally):
+            found = np.flatnonzero(intervals[:, 1])
+            parts = np.diff(intervals[found]).cumsum() // ROWS_AT_ONCE
+            for part in np.split(found, np.flatnonzero(np.diff(parts)) + 1) if len(found) else ():
+                records = [batch[number] for number in part.tolist()]
+                places = index._locate([record[1] for record in records], intervals[part])
+                for rows in _bed(places, strings, [record[0] for record in records]):
+                    file.write(pack(rows.encode()))
+        file.write(pack(b""))
     return tally
 
 
-def _counted(index: TextIndex, path: PathLike, tally: Tally) -> Iterator[tuple[list[Record], list[int]]]:
-    """An empty record, such as a read that was trimmed away, is found nowhere."""
-    n_empty, example = 0, ""
+def _bed(places: Places, strings: tuple[str, ...], names: list[str]) -> Iterator[str]:
+    endings, chosen = [f"{name}\n" for name in names], places.patterns
+    if places.is_reverse is not None:
+        endings, chosen = (
+            [f"{name}\t0\t{strand}\n" for name in names for strand in "+-"],
+            2 * chosen + places.is_reverse,
+        )
+    at_once = min(ROWS_AT_ONCE, 16 * BATCH_CHARACTERS // max(map(len, endings)) + 1)
+    for first in range(0, len(chosen), at_once):
+        columns = (column[first : first + at_once].tolist() for column in (*places[1:4], chosen))
+        yield "".join(
+            [f"{strings[s]}\t{start}\t{end}\t{endings[e]}" for s, start, end, e in zip(*columns, strict=True)]
+        )
+
+
+def _searched(index: TextIndex, path: PathLike, tally: Tally) -> Iterator[tuple[list[Record], np.ndarray]]:
+    """Records and their intervals. An empty one, such as a read that was trimmed away, is found nowhere."""
+    origin, graph = name_of(path), index._graph
+    n_empty, n_unknown, empty, stranger = 0, 0, "", ""
     with progress.reading_bar("searching", [os.fspath(path)], " patterns") as advance:
-        for batch in _batches(read_patterns(path, letters_only=index._is_from_fasta)):
-            patterns = [pattern for _, pattern in batch]
-            counts = index.count_many(patterns).tolist()
-            if not all(patterns):
-                counts = [count if pattern else 0 for pattern, count in zip(patterns, counts, strict=True)]
-                n_empty, example = n_empty + patterns.count(""), example or batch[patterns.index("")][0]
-            tally.patterns += len(counts)
-            tally.found += len(counts) - counts.count(0)
-            tally.occurrences += sum(counts)
-            yield batch, counts
+        for batch in _batches(read_walks(path, graph.segments) if graph else read_patterns(path, index._is_from_fasta)):
+            patterns = [record[1] for record in batch if record[1]]
+            try:
+                intervals, unknown = index._search_all(patterns)
+            except NotAWalk as error:
+                line = [record[2] for record in batch if record[1]][error.number]
+                raise InputError(f"{origin}, line {line:,}: {error.cause}") from None
+            if len(patterns) < len(batch):
+                blanks = np.flatnonzero([not record[1] for record in batch])
+                intervals = np.insert(intervals, blanks - np.arange(len(blanks)), 0, axis=0)
+                n_empty, empty = n_empty + len(blanks), empty or batch[blanks[0]][0]
+            n_unknown, stranger = n_unknown + len(unknown), stranger or "".join(unknown[:1])
+            tally.patterns += len(batch)
+            tally.found += int(np.count_nonzero(intervals[:, 1]))
+            tally.occurrences += int(np.diff(intervals).sum())
+            yield batch, intervals
             advance(len(batch))
     if n_empty:
-        message = f"{name_of(path)}: {n_empty:,} pattern(s) are empty, such as {example!r}. They are found nowhere."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        what = "read(s) are not aligned" if graph else "pattern(s) are empty"
+        warnings.warn(f"{origin}: {n_empty:,} {what}, such as {empty!r}. They are found nowhere.", InputWarning, 2)
+    if n_unknown:
+        warnings.warn(f"{origin}: {unknown_warning(n_unknown, stranger)}", InputWarning, 2)
 
 
 def _batches(records: Iterator[Record]) -> Iterator[list[Record]]:

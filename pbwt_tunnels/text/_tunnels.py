@@ -17,5 +17,5 @@ class Tunnels(NamedTuple):
 
     def plan(self) -> Plan:
         mouths = self.columns[self.bounds[1:] - 1]
-        labels = [self.labels[first : end - 1].tobytes() for first, end in pairwise(self.bounds)]
+        labels = [self.labels[first : end - 1] for first, end in pairwise(self.bounds)]
         return plan_of(np.column_stack([mouths["pointer"], mouths["pointer"] + mouths["height"]]).tolist(), labels)

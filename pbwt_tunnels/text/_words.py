@@ -14,7 +14,7 @@ WORD = 8
 def common_suffix(labels: np.ndarray, slot: int, text: np.ndarray, place: int, limit: int) -> int:
     """The length, up to `limit`, of the longest common suffix of labels[:slot] and text[:place]."""
     for matched in range(0, limit, WORD):
-        difference = _word_before(labels, slot - matched) ^ _word_before(text, place - matched)
+        difference = word_before(labels, slot - matched) ^ word_before(text, place - matched)
         if difference:
             equal_bits: int = leading_zeros(difference)
             return min(matched + (equal_bits >> 3), limit)
@@ -26,7 +26,7 @@ def common_prefix(text: np.ndarray, one: int, other: int, limit: int) -> int:
     """The length, up to `limit`, of the longest common prefix of two suffixes. The text's last byte is unique."""
     shared, whole = 0, min(limit, len(text) - max(one, other) - WORD)
     while shared < whole:
-        difference = _word_before(text, one + shared + WORD) ^ _word_before(text, other + shared + WORD)
+        difference = word_before(text, one + shared + WORD) ^ word_before(text, other + shared + WORD)
         if difference:
             equal_bits: int = lowest_bit(difference)
             return min(shared + (equal_bits >> 3), limit)
@@ -37,7 +37,7 @@ def common_prefix(text: np.ndarray, one: int, other: int, limit: int) -> int:
 
 
 @helper
-def _word_before(symbols: np.ndarray, place: int) -> np.uint64:
+def word_before(symbols: np.ndarray, place: int) -> np.uint64:
     """The WORD bytes before a place, the last one highest. The compiler makes this a single load."""
     word = ZERO
     for byte in range(WORD):

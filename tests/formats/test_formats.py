@@ -250,6 +250,7 @@ def test_a_tree_sequence_is_what_its_own_vcf_is(kind):
         ("my.legend", b"id position a0 a1\nrs1 5 A G\n", "holds no genotypes. Give the .pgen, .bed or .hap"),
         ("my.bgen", bytes(16) + b"bgen", "`plink2 --bgen my.bgen"),
         ("my.pbwts", b"\x89PBWT-STRINGS\r\n\x1a", "text count"),
+        ("graph.pbwts", b"\x89PBWT-PANGRAPH\r\n", "text count"),
         ("in.psam", b"#IID\nA\n", "holds no genotypes. Give in.pgen"),
     ],
 )

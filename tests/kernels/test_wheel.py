@@ -163,10 +163,14 @@ def test_the_other_ways_of_searching_and_writing(without_numba):
     run_all("in.vcf", lines)
 
 
-def test_the_string_index(without_numba):
+def test_the_index_of_strings_and_of_a_graph(without_numba):
     write("".join(f">{n}\n{'GATTACAGGT' * 30}{'ACGT'[n % 4]}{'CTTGA' * 40}\n" for n in range(12)), "in.fasta")
     write("ACAGG\n", "patterns")
     assert [run(*line.split()).stdout.count("\n") for line in TEXT_JOBS] == [0, 2, 12 * 30]
+    write("".join(f"S\t{n}\tA\n" for n in "123ab") + "P\tp\t1+,a+,3+\t*\nW\ts\t1\tc\t0\t3\t>1<b>3\n", "in.fasta")
+    write(">1\n1+,b-\n>c\n", "patterns")
+    assert [run(*line.split()).stdout.count("\n") for line in TEXT_JOBS] == [0, 4, 3]
+    write("A\n", "patterns")
     assert run("text", "count", DATA / "strings-1.pbwts", "patterns").stdout.startswith("pattern")
 
 

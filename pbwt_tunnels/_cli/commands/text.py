@@ -16,27 +16,33 @@ _searching = options.together(
 
 @click.group()
 def text() -> None:
-    """Index genomes, and find exact patterns in them.
+    """Index genomes or a pangenome graph, and find exact patterns in them.
 
-    PATTERNS has one pattern on each line, or is FASTA or FASTQ. Any input may be compressed, and one
-    may be - for standard input. Only the strand that is given is searched.
+    For genomes, PATTERNS has one pattern on each line, or is FASTA or FASTQ. Only the strand that is
+    given is searched. For a graph, it has one walk on each line, such as >1>3<4 or 1+,3+,4-, or is
+    GAF. Both strands are searched.
+
+    Any input may be compressed, and one may be - for standard input.
     """
 
 
 @text.command("index", epilog=help_texts.TEXT_INDEX)
-@click.argument("fasta")
+@click.argument("fasta", metavar="FASTA_OR_GFA")
 @options.output("The index to write, such as genomes.pbwts.")
 @click.option("--no-tunnels", is_flag=True, help="Make a smaller index. Searches give the same rows, more slowly.")
 @options.quiet
 def build(fasta: str, output: str, no_tunnels: bool, quiet: bool) -> None:
-    """Build and save an index of the sequences in a FASTA file."""
+    """Build and save an index of the sequences in a FASTA file, or of the paths in a GFA file."""
     with running(quiet) as done:
         check_paths([output], [fasta])
         from pbwt_tunnels.text import TextIndex
 
-        index = TextIndex.from_fasta(fasta, tunnels=not no_tunnels)
+        index = TextIndex._from_either(fasta, not no_tunnels)
         index.save(output)
-        done(f"indexed {len(index.names):,} sequences of {index.n_rows - len(index.names):,} letters in all")
+        if index._graph:
+            done(f"indexed {len(index.names):,} paths of {index.n_rows // 2 - len(index.names):,} steps in all")
+        else:
+            done(f"indexed {len(index.names):,} sequences of {index.n_rows - len(index.names):,} letters in all")
 
 
 @text.command(epilog=help_texts.TEXT_COUNT)
@@ -59,7 +65,7 @@ def _search(index: str, patterns: str, output: str, quiet: bool, with_places: bo
         from pbwt_tunnels.text import TextIndex
         from pbwt_tunnels.text._tables import write_counts, write_places
 
-        tally = (write_places if with_places else write_counts)(TextIndex.load(index), patterns, output)
+        tally = (write_places if with_places else write_counts)(opened := TextIndex.load(index), patterns, output)
         done(f"found {tally.found:,} of {tally.patterns:,} patterns at {tally.occurrences:,} places")
-        if not tally.found:
+        if not tally.found and not opened._graph:
             progress.log.info("no matches. Every letter must match, on the strand given: try the reverse complement.")

@@ -1,0 +1,1 @@
+"""The paths of a pangenome graph, as strings whose symbols are its segments in either direction."""

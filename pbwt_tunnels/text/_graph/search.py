@@ -1,0 +1,74 @@
+"""What an index of a graph derives from its runs and its plan, and its searches."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels.text._bwt import Bwt, expand
+from pbwt_tunnels.text._chains import Plan, trace_chains
+from pbwt_tunnels.text._graph.doors import doors_of
+from pbwt_tunnels.text._graph.graph import Graph, spans_of
+from pbwt_tunnels.text._graph.notation import NotAWalk, could_be_a_name, spell_walks, steps_of, unknown_names
+from pbwt_tunnels.text._graph.segments import ESCAPE, MARGIN, any_begins_with, readable, spelling
+from pbwt_tunnels.text._graph.walkers import Tables, search_with_tunnels
+from pbwt_tunnels.text._locate import Samples, locate_rows
+from pbwt_tunnels.text._results import Found, Places
+from pbwt_tunnels.text._search import search_plainly
+
+
+class WalkSearch:
+    """It has the methods of `LetterSearch`."""
+
+    def __init__(self, bwt: Bwt, plan: Plan, graph: Graph) -> None:
+        self._bwt, self._graph, self._segments = bwt, graph, graph.segments
+        self._signs_decide = any_begins_with(graph.segments, b"><".translate(ESCAPE))
+        self.chains, trace = trace_chains(bwt, plan)
+        self._tables = Tables(bwt, self.chains, doors_of(bwt, graph.segments, plan, self.chains, trace), graph.segments)
+
+    def parts(self) -> tuple[Any, ...]:
+        return *self._tables.doors, *self._segments, *self._graph.ruler
+
+    def symbols_of(self, text: Any, name: str) -> np.ndarray:
+        try:
+            steps = steps_of(self._segments, spelled := spell_walks([text], 0, self._signs_decide))
+        except NotAWalk as error:
+            raise InputError(f"{name}: {error.cause}") from None
+        for unknown in unknown_names(spelled, steps).values():
+            raise InputError(f"{name} is through {unknown!r}, which is no segment of the graph. Check the name.")
+        return steps.symbols
+
+    def spell(self, symbols: np.ndarray) -> str:
+        return readable(spelling(self._segments, symbols)[0][MARGIN:-MARGIN])
+
+    def spell_bwt(self) -> str:
+        return self.spell(expand(self._bwt, np.int32))
+
+    def check(self, pattern: Any) -> None:
+        spell_walks([pattern], 0, self._signs_decide)
+
+    def search(self, walks: Sequence[Any], first: int, start: int, end: int) -> Found:
+        spelled, rows = spell_walks(walks, first, self._signs_decide), np.empty((len(walks), 4), np.int64)
+        if len(self.chains.tops):
+            search_with_tunnels(self._tables, start, end, spelled, rows)
+        else:
+            search_plainly(self._bwt, start, end, *steps_of(self._segments, spelled), rows)
+        absent = np.flatnonzero(rows[:, 1] == 0).tolist()  # a walk that is found has only known names
+        if not absent:
+            return Found(rows, [])
+        spelled = spell_walks([walks[number] for number in absent], 0, self._signs_decide)
+        unknown = unknown_names(spelled, steps_of(self._segments, spelled))
+        for number, name in unknown.items():
+            if not could_be_a_name(name):
+                raise NotAWalk(first + absent[number], walks[absent[number]])
+        return Found(rows, list(unknown.values()))
+
+    def locate(self, samples: Samples, walks: Sequence[str], intervals: np.ndarray) -> Places:
+        numbers, strings, offsets = locate_rows(self._bwt, samples, self._graph.ruler, intervals)
+        steps = steps_of(self._segments, spell_walks(walks, 0, self._signs_decide))
+        spans, paths, is_reverse = spans_of(self._graph.ruler, *steps)[numbers], strings >> 1, strings & 1
+        lengths = samples.starts[2 * paths + 1] - samples.starts[2 * paths] - 1
+        starts = np.where(is_reverse, lengths - offsets - spans, offsets)
+        order = np.lexsort((is_reverse, starts, paths, numbers))
+        return Places(numbers, paths[order], starts[order], starts[order] + spans, is_reverse[order])
