@@ -30,8 +30,6 @@ def signs(walk):
 
 
 def parsed(text):
-    if text[0] in "><":
-        return [(name, arrow == "<") for arrow, name in re.findall("([><])([^><]+)", text)]
     return [(step[:-1], step[-1] == "-") for step in text.split(",")]
 
 
@@ -93,6 +91,16 @@ class Graph:
             if rng.random() < 0.3:
                 walk[rng.randrange(len(walk))] = rng.choice(list(self.lengths)), rng.random() < 0.5
             yield rng.choice([walk, reverse(walk)])
+
+
+def from_gfa(text):
+    """Of S lines with sequences, L lines and P lines."""
+    lines = [line.split("\t") for line in text.splitlines()]
+    graph = Graph({f[1]: len(f[2]) for f in lines if f[0] == "S"}, [parsed(f[2]) for f in lines if f[0] == "P"])
+    for f in (fields for fields in lines if fields[0] == "L"):
+        pair = parsed(f"{f[1]}{f[2]},{f[3]}{f[4]}")
+        graph.overlaps[tuple(pair)] = graph.overlaps[tuple(reverse(pair))] = int(f[5][:-1])
+    return graph
 
 
 def changed(path, names, rng):

@@ -17,7 +17,7 @@ from pbwt_tunnels._files.streams import open_input
 from pbwt_tunnels.text import TextIndex
 from pbwt_tunnels.text._graph.build import node_blocks
 from pbwt_tunnels.text._graph.gfa import read_gfa
-from pbwt_tunnels.text._graph.segments import FIRST, MARGIN, readable, spelling, turned
+from pbwt_tunnels.text._graph.segments import FIRST, spell, turned
 from pbwt_tunnels.text._plan import UNPATCHED, plan_tunnels
 
 LENGTHS = 5, 200
@@ -34,10 +34,7 @@ def draw_walks(gfa: Path, for_gbwt: Path | None) -> dict[int, list[str]]:
         for number in rng.choice(len(paths), N_WALKS, p=room / room.sum()):
             steps = paths[number][(start := rng.integers(room[number])) : start + length]
             chosen.append(turned(steps[::-1], n_segments) if rng.random() < 0.5 else steps)
-        text, ends = spelling(segments, np.concatenate(chosen))
-        walks[length] = [
-            readable(part) for part in np.split(text[MARGIN:-MARGIN], ends[length - 1 : -1 : length] - MARGIN)
-        ]
+        walks[length] = [spell(segments, steps) for steps in chosen]
     if for_gbwt:
         nodes = np.array([str(2 * number + 2 + back) for back in (0, 1) for number in range(n_segments)], object)
         with for_gbwt.open("w") as file:

@@ -88,16 +88,10 @@ def trace_chains(bwt: Bwt, plan: Plan) -> tuple[Chains, Trace]:
         )
     _check_size(count, "leaks")
     trace = Trace(trace.rows[: links[-1]], trace.symbols[: links[-1]])
-    chains = chains._replace(columns=chains.columns[: links[-1]].copy(), patches=np.empty(count, PATCH))
+    chains.columns.resize(links[-1], refcheck=False)  # in place, since it is the largest array
+    chains = chains._replace(patches=np.empty(count, PATCH))
     _trace_patches(bwt, chains, trace)
     return chains._replace(grid=grid_from(*_leaks(plan, chains, np.flatnonzero(crowded)))), trace
-
-
-def open_columns(plan: Plan, chains: Chains, trace: Trace) -> np.ndarray:
-    """Those at which a search may enter."""
-    is_open, ends = trace.symbols != END, chains.links[:-1] + plan.lengths
-    is_open[np.repeat(ends - plan.tails.cumsum(), plan.tails) + np.arange(plan.tails.sum())] = False
-    return np.flatnonzero(is_open)
 
 
 def describe(plan: Plan, chains: Chains, first: int, spell: Callable[[np.ndarray], str]) -> tuple[Tunnel, ...]:

@@ -12,7 +12,7 @@ import numpy as np
 from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels._kernels.arrays import Int32, Int32_2d
 from pbwt_tunnels._kernels.jit import helper, kernel
-from pbwt_tunnels.text._chains import Chains, Plan, Trace, open_columns
+from pbwt_tunnels.text._chains import Chains, Plan, Trace
 from pbwt_tunnels.text._suffixes import END, N_SYMBOLS
 
 ENTRANCE = np.dtype([("end", np.int32), ("column", np.int32), ("wider", np.int32)])
@@ -35,7 +35,9 @@ class Entrances(NamedTuple):
 
 def index_entrances(plan: Plan, chains: Chains, trace: Trace, n_rows: int) -> Entrances:
     rows, symbols = trace
-    columns, exits = open_columns(plan, chains, trace), np.flatnonzero(symbols == END)
+    is_open, ends = symbols != END, chains.links[:-1] + plan.lengths
+    is_open[np.repeat(ends - plan.tails.cumsum(), plan.tails) + np.arange(plan.tails.sum())] = False
+    columns, exits = np.flatnonzero(is_open), np.flatnonzero(symbols == END)
     used = np.flatnonzero(np.bincount(symbols[columns]))
     lists = np.full(N_SYMBOLS, len(used), np.int32)  # the last list is empty
     lists[used] = np.arange(len(used))

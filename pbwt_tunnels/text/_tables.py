@@ -21,7 +21,7 @@ from pbwt_tunnels.text._sequences import read_patterns
 Record = tuple[Any, ...]
 """A name and a pattern; and for a walk, its line."""
 
-BATCH_CHARACTERS = 2**18
+BATCH_CHARACTERS = 2**20
 ROWS_AT_ONCE = 2**14
 
 

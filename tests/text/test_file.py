@@ -1,6 +1,8 @@
 """The string index's file: what is saved comes back, and nothing else is let in."""
 
 import gzip
+import pickle
+import random
 import struct
 import sys
 import zlib
@@ -9,17 +11,23 @@ from pathlib import Path
 import numpy as np
 import pytest
 import zstandard
+from graphs import arrows, from_gfa
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pbwt_tunnels import IndexFileError, IndexVersionError
 from pbwt_tunnels.text import TextIndex
-from pbwt_tunnels.text._file import _SECTIONS
+from pbwt_tunnels.text._file import _GRAPH_SECTIONS, _SECTIONS
 
 DATA = Path(__file__).parents[1] / "data"
-FIXTURE = (DATA / "strings-1.pbwts").read_bytes()
+FIXTURE, GRAPH = (DATA / "strings-1.pbwts").read_bytes(), (DATA / "graph-1.pbwts").read_bytes()
 STRINGS = (DATA / "release-1-text.txt").read_text().split()[:8] * 2
-HEADER = 20 + 12 * len(_SECTIONS) + 4
+LAYOUTS = {FIXTURE: _SECTIONS, GRAPH: _GRAPH_SECTIONS}
+both_kinds = pytest.mark.parametrize(("file", "noun"), [(FIXTURE, "string index"), (GRAPH, "graph index")])
+
+
+def header_size(file):
+    return 20 + 12 * len(LAYOUTS[file]) + 4
 
 
 def load(folder, content):
@@ -27,19 +35,31 @@ def load(folder, content):
     return TextIndex.load(folder / "x.pbwts")
 
 
-def sections():
-    """The fixture's arrays, read as the docs describe them."""
-    arrays, place = {}, HEADER
-    for name, (size, _) in zip(_SECTIONS, struct.iter_unpack("<QI", FIXTURE[20 : HEADER - 4]), strict=True):
-        arrays[name] = np.frombuffer(zstandard.decompress(FIXTURE[place : place + size]), _SECTIONS[name]).copy()
+def sections(file=FIXTURE):
+    """A fixture's arrays, read as the docs describe them."""
+    arrays, place = {}, header_size(file)
+    for (name, dtype), (size, _) in zip(
+        LAYOUTS[file].items(), struct.iter_unpack("<QI", file[20 : place - 4]), strict=True
+    ):
+        arrays[name] = np.frombuffer(zstandard.decompress(file[place : place + size]), dtype).copy()
         place += size
     return arrays
 
 
-def with_checksums(arrays):
+def with_checksums(arrays, file=FIXTURE):
     frames = [zstandard.compress(array.tobytes()) for array in arrays.values()]
-    header = FIXTURE[:20] + b"".join(struct.pack("<QI", len(frame), zlib.crc32(frame)) for frame in frames)
+    header = file[:20] + b"".join(struct.pack("<QI", len(frame), zlib.crc32(frame)) for frame in frames)
     return b"".join([header, struct.pack("<I", zlib.crc32(header)), *frames])
+
+
+def test_version_1_of_a_graph_opens_whole():
+    """The fixtures are never rewritten."""
+    graph = from_gfa((DATA / "graph-1.gfa").read_text("utf-8"))
+    for index in (TextIndex.load(DATA / "graph-1.pbwts"), pickle.loads((DATA / "release-3-graph.pickle").read_bytes())):
+        assert index.names == tuple(f"génome#{number}" for number in range(len(graph.paths)))
+        for walk in graph.walks(25, random.Random(1)):
+            assert index.locate(arrows(walk)) == graph.places(walk)
+        assert index.search(arrows(graph.paths[0])).skipped > 250
 
 
 def test_version_1_opens_whole_without_the_extra(monkeypatch):
@@ -74,36 +94,38 @@ def test_a_foreign_file(name, kind):
         TextIndex.load(DATA / name)
 
 
-def test_a_cut_file(folder):
-    for size in (*range(1, HEADER, 7), *range(HEADER, len(FIXTURE), 41), len(FIXTURE) - 1):
-        with pytest.raises(IndexFileError, match=r"x\.pbwts: the string index is truncated"):
-            load(folder, FIXTURE[:size])
+@both_kinds
+def test_a_cut_file(folder, file, noun):
+    for size in (*range(7, header_size(file), 7), *range(header_size(file), len(file), 41), len(file) - 1):
+        with pytest.raises(IndexFileError, match=rf"x\.pbwts: the {noun} is truncated"):
+            load(folder, file[:size])
 
 
-def test_an_altered_file(folder):
-    for place in (14, *range(20, HEADER, 3), *range(HEADER, len(FIXTURE), 23), len(FIXTURE) - 1):
-        with pytest.raises(IndexFileError, match=r"x\.pbwts: the string index is damaged"):
-            load(folder, FIXTURE[:place] + bytes([FIXTURE[place] ^ 16]) + FIXTURE[place + 1 :])
+@both_kinds
+def test_an_altered_file(folder, file, noun):
+    for place in (14, *range(20, header_size(file), 3), *range(header_size(file), len(file), 23), len(file) - 1):
+        with pytest.raises(IndexFileError, match=rf"x\.pbwts: the {noun} is damaged"):
+            load(folder, file[:place] + bytes([file[place] ^ 16]) + file[place + 1 :])
     with pytest.raises(IndexFileError, match="more bytes follow"):
-        load(folder, FIXTURE * 2)
+        load(folder, file * 2)
 
 
-def test_a_newer_file(folder):
-    with pytest.raises(IndexVersionError, match=r"too new.*version 2.*Upgrade"):
-        load(folder, FIXTURE[:16] + struct.pack("<I", 2))
+@both_kinds
+def test_a_newer_file(folder, file, noun):
+    with pytest.raises(IndexVersionError, match=rf"{noun} is too new.*version 2.*Upgrade"):
+        load(folder, file[:16] + struct.pack("<I", 2))
 
 
-@pytest.mark.parametrize("name", _SECTIONS)
-def test_arrays_out_of_range_under_good_checksums(folder, name):
-    good = sections()[name]
-    wrong = [good[:-1], np.append(good, good[-1])]
-    for value in (-1, 2**31 - 1) if good.itemsize == 4 else (255,):
-        wrong += [
-            np.where(np.arange(len(good)) == place, value, good).astype(good.dtype) for place in (0, len(good) - 1)
-        ]
+@pytest.mark.parametrize(("file", "name"), [(file, name) for file, layout in LAYOUTS.items() for name in layout])
+def test_arrays_out_of_range_under_good_checksums(folder, file, name):
+    good = sections(file)[name]
+    wrong = [] if name == "segment names" else [good[:-1], np.append(good, good[-1])]
+    for value in {1: [255], 4: [-1 if file is FIXTURE else -(2**31), 2**31 - 1], 8: [-1, 2**63 - 1]}[good.itemsize]:
+        for place in (0, len(good) - 1) if name != "edges" else (len(good) // 2,):
+            wrong.append(np.where(np.arange(len(good)) == place, value, good).astype(good.dtype))
     for array in wrong:
         with pytest.raises(IndexFileError, match="damaged"):
-            load(folder, with_checksums(sections() | {name: array}))
+            load(folder, with_checksums(sections(file) | {name: array}, file))
 
 
 def test_a_label_that_no_row_follows(folder):

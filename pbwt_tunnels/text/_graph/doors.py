@@ -4,10 +4,13 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._kernels.arrays import UInt8
+from pbwt_tunnels._grid import first_at_least
+from pbwt_tunnels._kernels.arrays import Int32, UInt8
+from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels.text._bwt import Bwt, first_rows
-from pbwt_tunnels.text._chains import Chains, Plan, Trace, open_columns
-from pbwt_tunnels.text._graph.segments import FIRST, Segments, spelling
+from pbwt_tunnels.text._chains import Chains, Plan, Trace
+from pbwt_tunnels.text._graph.segments import FIRST, MARGIN, Segments, size_of, spelling
+from pbwt_tunnels.text._suffixes import END
 
 DOOR = np.dtype(
     [*((name, np.int32) for name in ("start", "end", "is_whole", "column", "run", "patch")), ("label", "i8")]
@@ -22,15 +25,24 @@ class Doors(NamedTuple):
 
 def doors_of(bwt: Bwt, segments: Segments, plan: Plan, chains: Chains, trace: Trace) -> Doors:
     """Where a node has several open columns, the last one serves."""
-    labels, ends = spelling(segments, trace.symbols[::-1])
-    if not len(columns := open_columns(plan, chains, trace)):
-        return Doors(np.zeros(0, DOOR), labels)
-    bounds, found = first_rows(bwt), np.empty(len(columns), DOOR)
-    found["start"], found["end"] = trace.rows[columns].T
-    symbols = FIRST - 1 + np.searchsorted(bounds[FIRST:], found["start"], "right")
-    found["is_whole"] = (bounds[symbols] == found["start"]) & (bounds[symbols + 1] == found["end"])
-    found["column"], found["label"] = columns, ends[::-1][columns]
-    found["run"], found["patch"] = chains.columns["run"][columns], chains.columns["patch"][columns]
-    by_symbol = np.zeros(len(bwt.groups), DOOR)
-    by_symbol[symbols] = found
-    return Doors(by_symbol, labels)
+    doors = Doors(np.zeros(len(bwt.groups) * bool(len(plan.lengths)), DOOR), spelling(segments, trace.symbols[::-1]))
+    if len(plan.lengths):
+        _fill(segments, first_rows(bwt), plan.lengths - plan.tails, chains, trace, doors)
+    return doors
+
+
+@kernel
+def _fill(segments: Segments, bounds: Int32, n_open: Int32, chains: Chains, trace: Trace, doors: Doors) -> None:
+    label, symbol = len(doors.labels) - MARGIN, END
+    for tunnel in range(len(n_open)):
+        for column in range(chains.links[tunnel], chains.links[tunnel + 1]):
+            if column < chains.links[tunnel] + n_open[tunnel]:
+                start, end = trace.rows[column, 0], trace.rows[column, 1]
+                if symbol == END or start < bounds[symbol]:
+                    symbol = first_at_least(bounds, FIRST, len(bounds), start + 1) - 1
+                door = doors.by_symbol[symbol]
+                door.start, door.end, door.column, door.label = start, end, column, label
+                door.is_whole = start == bounds[symbol] and end == bounds[symbol + 1]
+                door.run, door.patch = chains.columns[column].run, chains.columns[column].patch
+            symbol = trace.symbols[column]
+            label -= size_of(segments, symbol)

@@ -82,6 +82,7 @@ class _Reader:
         self._paths: list[_Path] = []
         self._steps: list[np.ndarray | Spelled] = []
         self._strange: list[int] = []
+        self._doubtful: list[int] = []
         self._open_line, self._n_rows = 0, 0
 
     def take(self, line: bytes) -> None:
@@ -111,6 +112,8 @@ class _Reader:
             self._walk(fields)
 
     def finish(self) -> tuple[Graph, tuple[str, ...], list[np.ndarray]]:
+        if self._doubtful and not self._paths:
+            raise self._cut("before any P or W line")
         if not self._paths:
             raise self._error(
                 self.number,
@@ -137,7 +140,7 @@ class _Reader:
         self._steps.clear()
         names = tuple(path.name for path in self._paths)
         self._warn(names, unfit)
-        return Graph(segments, Ruler(SPACING, lengths.clip(0), *self._overlaps.table())), names, paths
+        return Graph(segments, Ruler(SPACING, lengths.clip(0), *self._overlaps.table(segments))), names, paths
 
     def _error(self, number: int, message: str) -> InputError:
         return InputError(f"{self.origin}, line {number:,}: {message}")
@@ -146,20 +149,18 @@ class _Reader:
         return truncated(self.origin, f"it stops in line {self._open_line:,}, {sign}")
 
     def _check_whole(self, fields: list[bytes]) -> None:
-        """A last line without a line end must show by itself that nothing is missing. A W line's length shows it."""
+        """Of a last line without a line end. A W line's stated length is checked later."""
         kind = fields[0]
         if len(fields) < _WIDTHS[kind] + (kind == b"P"):
             raise self._cut("which lacks some of its fields")
-        if kind == b"S":
-            is_whole = fields[2] == b"*" if len(fields) == 3 else not _LENGTH_TAG.search(fields[3]) or fields[2] != b"*"
-        elif kind == b"W":
-            is_whole = fields[4].isdigit() and fields[5].isdigit() and fields[6][-1:] not in b"><"
-        else:
-            overlaps = fields[_WIDTHS[kind] - (kind == b"L")].partition(b"\t")[0]
-            is_whole = bool(_WHOLE_OVERLAP.match(overlaps.rpartition(b",")[2]))
-            is_whole &= kind == b"L" or overlaps == b"*" or overlaps.count(b",") + 1 >= _n_joins(fields[2])
-        if not is_whole:
-            raise self._cut("which has no line end; add one if it is whole")
+        if kind in (b"S", b"W"):
+            if len(fields) == 3 or (kind == b"W" and b"*" in fields[4:6]):
+                self._doubtful.append(self.number)
+            return
+        overlaps = fields[3 if kind == b"P" else 5].partition(b"\t")[0]
+        n_joins = 0 if kind == b"L" or overlaps == b"*" else fields[2].count(b"+,") + fields[2].count(b"-,")
+        if not _WHOLE_OVERLAP.match(overlaps.rpartition(b",")[2]) or overlaps.count(b",") + 1 < n_joins:
+            raise self._cut("within its overlaps")
 
     def _other(self, line: bytes, kind: bytes) -> None:
         if kind == b"H" and re.search(rb"\tVN:Z:[2-9]", line):
@@ -240,7 +241,7 @@ class _Reader:
         symbols = steps_of(segments, steps).symbols
         if symbols.min() == UNKNOWN:
             name = name_at(steps.text[MARGIN : steps.bounds[1]], step := int(symbols.argmin()))
-            if path.line == self._open_line and path.span is not None and step == len(symbols) - 1:
+            if path.line == self._open_line and path.overlaps is None and step == len(symbols) - 1:
                 raise self._cut(f"whose walk ends in {name!r}, which is no segment")
             remedy = "Add that line, or remove the path. The file may be cut short."
             if re.search("[+-];", name):
@@ -259,11 +260,8 @@ class _Reader:
             (repeated, "path(s) share their names", "All are indexed, but their names will not tell them apart."),
             (unfit, "walk(s) are not as long as their start and end say", "Places follow the segments' lengths."),
             (self._strange, "line(s) are of no type that GFA 1 has", "They are skipped."),
+            (self._doubtful, "line has no line end", "Check that the file is not cut short there."),
         ):
             if lines:
                 message = f"{self.origin}: {len(lines):,} {what}, as on line {lines[0]:,}. {effect}"
                 warnings.warn(message, InputWarning, stacklevel=5)
-
-
-def _n_joins(steps: bytes) -> int:
-    return steps.count(b"+,") + steps.count(b"-,")

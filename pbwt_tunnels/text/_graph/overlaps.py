@@ -11,7 +11,7 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels.text._graph.notation import Spelled, steps_of
-from pbwt_tunnels.text._graph.segments import ESCAPE, MARGIN, Segments, readable, spelling, turned, with_margins
+from pbwt_tunnels.text._graph.segments import ESCAPE, MARGIN, Segments, spell, turned, with_margins
 
 _UNSTATED, _UNFIT = -1, -2
 _NONE = re.compile(rb"[0M*,]*")
@@ -55,13 +55,12 @@ class Overlaps:
             self._blunt.append((line, steps))
             return
         self._place(line, steps, sizes, np.full(len(steps) - 1, _UNSTATED) if stated is None else stated, of)
-        self._segments = of
 
-    def table(self) -> tuple[np.ndarray, np.ndarray]:
+    def table(self, of: Segments) -> tuple[np.ndarray, np.ndarray]:
         """The edges that overlap, rising, and by how much."""
         for line, steps in self._blunt if self._used else ():
             sizes = np.zeros(len(steps), np.int64)
-            self._place(line, steps, sizes, sizes[1:], self._segments)
+            self._place(line, steps, sizes, sizes[1:], of)
         self._blunt.clear()
         pairs = sorted((edge, overlap) for edge, (overlap, _) in self._used.items() if overlap)
         edges, overlaps = np.array(pairs, np.int64).reshape(-1, 2).T
@@ -90,7 +89,7 @@ class Overlaps:
                 cause = f"it is {overlap:,} bp here, and {earlier:,} on line {there:,}. {_BLUNT}"
             else:
                 continue
-            pair = readable(spelling(of, steps[place : place + 2])[0][MARGIN:-MARGIN])
+            pair = spell(of, steps[place : place + 2])
             path = "" if source == line else f", which the path on line {line:,} takes,"
             raise self._error(source, f"the overlap of {pair}{path} cannot be placed: {cause}")
 

@@ -11,7 +11,7 @@ from pbwt_tunnels.text._chains import Plan, trace_chains
 from pbwt_tunnels.text._graph.doors import doors_of
 from pbwt_tunnels.text._graph.graph import Graph, spans_of
 from pbwt_tunnels.text._graph.notation import NotAWalk, could_be_a_name, spell_walks, steps_of, unknown_names
-from pbwt_tunnels.text._graph.segments import ESCAPE, MARGIN, any_begins_with, readable, spelling
+from pbwt_tunnels.text._graph.segments import ESCAPE, any_begins_with, spell
 from pbwt_tunnels.text._graph.walkers import Tables, search_with_tunnels
 from pbwt_tunnels.text._locate import Samples, locate_rows
 from pbwt_tunnels.text._results import Found, Places
@@ -40,7 +40,7 @@ class WalkSearch:
         return steps.symbols
 
     def spell(self, symbols: np.ndarray) -> str:
-        return readable(spelling(self._segments, symbols)[0][MARGIN:-MARGIN])
+        return spell(self._segments, symbols)
 
     def spell_bwt(self) -> str:
         return self.spell(expand(self._bwt, np.int32))

@@ -74,14 +74,16 @@ def turned(symbols: np.ndarray, n_segments: int) -> np.ndarray:
     return np.where(symbols < FIRST + n_segments, symbols + n_segments, symbols - n_segments)
 
 
-def spelling(segments: Segments, symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The text, between margins, and where each symbol's spelling ends in it."""
-    sizes = np.concatenate([np.ones(FIRST, np.int64), *[np.diff(segments.bounds)] * 2])
-    ends = sizes[symbols].cumsum()
-    ends += MARGIN
-    text = np.zeros((ends[-1] if len(ends) else MARGIN) + MARGIN, np.uint8)
-    _spell(segments, np.ascontiguousarray(symbols, np.int32), text)
-    return text, ends
+def spelling(segments: Segments, symbols: np.ndarray) -> np.ndarray:
+    """Between margins."""
+    symbols = np.ascontiguousarray(symbols, np.int32)
+    text = np.zeros(_spelled_size(segments, symbols) + 2 * MARGIN, np.uint8)
+    _spell(segments, symbols, text)
+    return text
+
+
+def spell(segments: Segments, symbols: np.ndarray) -> str:
+    return readable(spelling(segments, symbols)[MARGIN:-MARGIN])
 
 
 def readable(spelled: np.ndarray | bytes) -> str:
@@ -165,18 +167,38 @@ def _enter(segments: Segments, numbers: Int64) -> None:
             segments.by_hash[_slot(segments, segments.spelled, start, end)] = segment
 
 
+@helper
+def _segment_of(segments: Segments, symbol: int) -> np.uint64:
+    return np.uint64(symbol - FIRST - segments.reversal * (symbol - FIRST >= segments.reversal))
+
+
+@helper
+def size_of(segments: Segments, symbol: int) -> int:
+    """The bytes of its spelling."""
+    if symbol == END:
+        return 1
+    return segments.bounds[_segment_of(segments, symbol) + ONE] - segments.bounds[_segment_of(segments, symbol)]
+
+
+@kernel
+def _spelled_size(segments: Segments, symbols: Int32) -> int:
+    size = 0
+    for symbol in symbols:
+        size += size_of(segments, symbol)
+    return size
+
+
 @kernel
 def _spell(segments: Segments, symbols: Int32, out: UInt8) -> None:
     place = MARGIN
     for symbol in symbols:
+        size = size_of(segments, symbol)
         if symbol == END:
-            out[place], place = STOP, place + 1
-            continue
-        is_backward = symbol - FIRST >= segments.reversal
-        segment = np.uint64(symbol - FIRST - segments.reversal * is_backward)
-        size = segments.bounds[segment + ONE] - segments.bounds[segment]
-        copy_bytes(segments.spelled, segments.bounds[segment], size, out, place)
-        out[np.uint64(place)], place = BACKWARD if is_backward else FORWARD, place + size
+            out[np.uint64(place)] = STOP
+        else:
+            copy_bytes(segments.spelled, segments.bounds[_segment_of(segments, symbol)], size, out, place)
+            out[np.uint64(place)] = BACKWARD if symbol - FIRST >= segments.reversal else FORWARD
+        place += size
 
 
 @kernel

@@ -14,41 +14,46 @@ _GAF_WIDTH, _PATH = 12, 5
 
 def read_walks(path: PathLike, segments: Segments) -> Iterator[tuple[str, str, int]]:
     """The name, the walk and the line of each. A read that is not aligned has an empty walk."""
-    origin, has_hashes, has_any = name_of(path), any_begins_with(segments, b"#"), False
+    origin, has_hashes, has_any, number = name_of(path), any_begins_with(segments, b"#"), False, 0
     with open_input(path) as stream:
         refuse_an_index(origin, stream, "walks")
         if head_text(stream).startswith(("H\tVN:Z", "S\t")) and "\nS\t" in head_text(stream):
             raise InputError(f"{origin}: this is a graph, where walks are needed. {HOW} Or give a GAF file.")
-        for number, whole in enumerate(Text(stream).lines(), 1):
-            line = bare(whole.strip())
-            if b"\t" in line:
-                fields = line.split(b"\t", _GAF_WIDTH)
-                if line[:1] in b"#@" and not (len(fields) >= _GAF_WIDTH and fields[1].isdigit()):
+        for block in (array.tobytes() for array in Text(stream).blocks()):
+            is_plain = block.isascii() and b"\x1a" not in block and b'"' not in block
+            lines = block.decode().split("\n") if is_plain else list(map(_tidied, block.split(b"\n")))
+            first, is_open = number + 1, block[-1:] != b"\n"
+            for number, line in enumerate(map(str.strip, lines if is_open else lines[:-1]), first):
+                if "\t" in line:
+                    fields = line.split("\t", _GAF_WIDTH)
+                    if line[0] in "#@" and not (len(fields) >= _GAF_WIDTH and fields[1].isdigit()):
+                        continue
+                    if len(fields) >= _GAF_WIDTH and (walk := fields[_PATH]).startswith((">", "<", "*")):
+                        yield fields[0], "" if walk == "*" else walk, number
+                    elif len(fields) < _GAF_WIDTH and has_any and is_open:
+                        raise truncated(origin, f"it stops within the record on line {number:,}")
+                    else:
+                        raise InputError(f"{origin}, line {number:,}: {_fault(fields)}")
+                elif line and (line[0] != "#" or (has_hashes and line[-1] in "+-")):
+                    yield line, line, number
+                else:
                     continue
-                if len(fields) < _GAF_WIDTH and has_any and whole[-1:] != b"\n":
-                    raise truncated(origin, f"it stops within the record on line {number:,}")
-                yield decode(unquoted(fields[0])), _aligned_walk(fields, f"{origin}, line", number), number
-            elif not line or (line[:1] == b"#" and not (has_hashes and line[-1:] in b"+-")):
-                continue
-            else:
-                walk = decode(unquoted(line))
-                yield walk, walk, number
-            has_any = True
+                has_any = True
     if not has_any:
         raise InputError(f"{origin}: there are no walks in the file. Check the command that made it.")
 
 
-def _aligned_walk(fields: list[bytes], place: str, number: int) -> str:
+def _tidied(line: bytes) -> str:
+    return decode(b"\t".join(map(unquoted, bare(line).strip().split(b"\t"))))
+
+
+def _fault(fields: list[str]) -> str:
     if len(fields) < _GAF_WIDTH:
-        raise InputError(
-            f"{place} {number:,}: it has {len(fields)} columns, and a GAF record has {_GAF_WIDTH} or more. "
+        return (
+            f"it has {len(fields)} columns, and a GAF record has {_GAF_WIDTH} or more. "
             "Give GAF, or one walk on each line and nothing else."
         )
-    if (walk := decode(unquoted(fields[_PATH]))) == "*":
-        return ""
-    if not walk.startswith((">", "<")):
-        raise InputError(
-            f"{place} {number:,}: the read is aligned to {walk[:40]!r}, and not to a walk such as >1>3<4. "
-            "Align it to the graph's segments, as `minigraph --vc` and `vg giraffe -o gaf` do."
-        )
-    return walk
+    return (
+        f"the read is aligned to {fields[_PATH][:40]!r}, and not to a walk such as >1>3<4. "
+        "Align it to the graph's segments, as `minigraph --vc` and `vg giraffe -o gaf` do."
+    )

@@ -106,12 +106,17 @@ def test_errors_name_the_line(text, message):
 
 
 @pytest.mark.parametrize(
-    "last", ["P p 11+,12-,13+ 0M,0M", "P p 11+,12-,13+ *", "W s 1 c 0 18 >11<12>13", "S 14 ACGT", "L 11 + 13 + 0M"]
+    "last", ["P p 11+,12-,13+ 0M,0M", "P p 11+,12-,13+ *", "W s 1 c 0 18 >11<12>13", "L 11 + 13 + 0M"]
 )
 def test_a_file_that_is_cut_anywhere_in_a_line(last):
     for size in range(1, len(last)):
         with pytest.raises(InputError, match=r"^g\.gfa: the file is truncated: it stops in line 9, "):
             read(BLUNT + "S 1 A|P first 11+ *|" + last[:size])
+
+
+def test_a_file_that_is_cut_before_its_paths():
+    with pytest.raises(InputError, match="truncated: it stops in line 4, before any P or W line"):
+        read(SEGMENTS[:-3])
 
 
 def test_a_cut_gzip_file_names_how_far_it_goes():
@@ -126,6 +131,8 @@ def test_a_cut_gzip_file_names_how_far_it_goes():
     [
         ("P p 11+ *|P p 12+ *|", r"2 path\(s\) share their names, as on line 5"),
         ("W s 1 c 0 99 >11|", r"1 walk\(s\) are not as long as their start and end say, as on line 5"),
+        ("P p 11+ *|S 14 AC", "1 line has no line end, as on line 6"),
+        ("W s 1 c * * >11", "1 line has no line end, as on line 5"),
         ("P p 11+ *|Z s 1 c 0 5 >Q1|", r"1 line\(s\) are of no type that GFA 1 has, as on line 6"),
     ],
 )

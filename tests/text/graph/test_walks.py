@@ -3,10 +3,11 @@
 import gzip
 import pickle
 import random
+import re
 
 import numpy as np
 import pytest
-from graphs import NAMES, Graph, arrows, parsed, random_graph, reverse
+from graphs import NAMES, Graph, arrows, from_gfa, random_graph, reverse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -149,10 +150,9 @@ def test_what_is_no_walk(hairpin, walk):
 
 def test_the_c4_locus(shared):
     file = shared / "pangenome/C4.gfa.gz"
-    lines = [line.split("\t") for line in gzip.decompress(file.read_bytes()).decode().splitlines()]
-    graph = Graph({f[1]: len(f[2]) for f in lines if f[0] == "S"}, [parsed(f[2]) for f in lines if f[0] == "P"])
+    graph = from_gfa(text := gzip.decompress(file.read_bytes()).decode())
     index, rng = TextIndex.from_gfa(file), random.Random(4)
-    assert index.names == tuple(fields[1] for fields in lines if fields[0] == "P")
+    assert index.names == tuple(re.findall(r"(?m)^P\t(\S+)", text))
     for walk in [*graph.walks(12, rng), graph.paths[5], reverse(graph.paths[5])]:
         assert index.locate(graph.written(walk, rng)) == graph.places(walk)
     texts = [arrows(strand) + ">" for path in graph.paths for strand in (path, reverse(path))]
