@@ -76,6 +76,12 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 or isinstance(value, int) else f"{value:#.3g}"
 
 
+def ratio(top: float, bottom: float) -> str:
+    """Of the two as they are printed, so that a reader can check it."""
+    top, bottom = (float(figure(value).replace(",", "")) for value in (top, bottom))
+    return f"{figure(top / bottom)}x"
+
+
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(f"\n### {title}\n")
     for row in [header, ["---", *["---:"] * (len(header) - 1)], *rows]:

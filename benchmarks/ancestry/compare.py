@@ -8,7 +8,7 @@ import numpy as np
 from ancestry import admix_real, simulate_admixture
 from cyvcf2 import VCF
 from imputation.compare import in_turns
-from timing import COMMAND, figure, print_table
+from timing import COMMAND, print_table, ratio
 
 REAL = {"21 Yoruba": (21, 0.75), "10 Yoruba": (10, 0.75), "4 Yoruba": (4, 0.75), "unadmixed": (21, 1)}
 """The African references, and the queries' African share."""
@@ -60,11 +60,7 @@ def row(name: str, seeds: list[np.ndarray]) -> list[str]:
     """The mean of the alleles that are right and of the seconds, and the worst of the others."""
     mean, worst = np.mean(seeds, axis=0).T, np.max(seeds, axis=0).T
     pairs = zip((mean[0], *worst[1:4], mean[4]), (".2f", ".2f", ".3f", ".2f", ".1f"), strict=True)
-    return [
-        name,
-        *(f"{one:{form}}, {other:{form}}" for (one, other), form in pairs),
-        f"{figure(mean[4, 1] / mean[4, 0])}x",
-    ]
+    return [name, *(f"{one:{form}}, {other:{form}}" for (one, other), form in pairs), ratio(mean[4, 1], mean[4, 0])]
 
 
 def main() -> None:

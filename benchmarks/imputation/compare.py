@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import workloads
 from imputation import score_imputation as score
-from timing import COMMAND, Run, command, figure, print_table
+from timing import COMMAND, Run, command, print_table, ratio
 from workloads import Workload
 
 import pbwt_tunnels as pt
@@ -70,7 +70,7 @@ def scored(work: Workload, action: str, name: str) -> list[str]:
 def costs(runs: dict[str, Run], name: str) -> list[object]:
     return [
         runs[name].seconds,
-        "" if name == "ours" else f"{figure(runs[name].seconds / runs['ours'].seconds)}x",
+        "" if name == "ours" else ratio(runs[name].seconds, runs["ours"].seconds),
         runs[name].megabytes,
     ]
 

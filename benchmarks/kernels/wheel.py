@@ -1,11 +1,10 @@
-"""The kernels that come in the wheel: the tables of docs/installation.md.
+"""The kernels that come in the wheel: the figures of docs/installation.md.
 
-It times building the wheel, each command's first run against its second, and the wheel's code in turns with another
-installation that has compiled its own. Run it with the Python of an installation from a wheel, with all extras.
+It times building the wheel, and each command's first run against its second. Run it with the Python of an installation
+from a wheel, with all extras.
 """
 
 import argparse
-import filecmp
 import os
 import random
 import statistics
@@ -13,9 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-import workloads
-from imputation import score_imputation
-from timing import BENCHMARKS, COMMAND, command, figure, print_table
+from timing import BENCHMARKS, COMMAND, command, print_table, ratio
 
 STUDY = BENCHMARKS.parent / "examples/study"
 FIRST_RUNS = [
@@ -28,6 +25,8 @@ FIRST_RUNS = [
     "impute panel.pbwtt array.vcf.gz -o out.vcf.gz",
     "phase panel.pbwtt array.vcf.gz -o out.vcf.gz",
     "paint panel.pbwtt sequenced.vcf.gz --populations populations.txt",
+    "scan panel.pbwtt --stat ihs",
+    "merge panel.pbwtt sequenced.vcf.gz -o out.pbwtt",
     "info panel.pbwtt",
     "export panel.pbwtt -o out.bcf",
     "plot panel.pbwtt sequenced.vcf.gz -o out.png",
@@ -39,12 +38,6 @@ FIRST_RUNS = [
 
 def at_home(folder: str) -> dict[str, str]:
     return {"HOME": folder, "TMPDIR": folder, "XDG_CACHE_HOME": "", "XDG_CONFIG_HOME": "", "NUMBA_CACHE_DIR": ""}
-
-
-def medians(turns: list[list[float]]) -> list[object]:
-    """Of each side's seconds, and of the ratio within a turn, which a drift in the machine's speed hardly moves."""
-    ratio = statistics.median(one / other for one, other in turns)
-    return [*map(statistics.median, zip(*turns, strict=True)), f"{figure(ratio)}x"]
 
 
 def first_runs(repeats: int) -> list[list[object]]:
@@ -62,38 +55,9 @@ def first_runs(repeats: int) -> list[list[object]]:
                 with tempfile.TemporaryDirectory() as home:
                     pairs.append([command(COMMAND, *line.split(), repeats=1, **at_home(home)) for _ in range(2)])
             name = " ".join(line.split()[: 1 + line.startswith("text")])
-            rows.append([f"`{name}`", *medians([[run.seconds for run in pair] for pair in pairs])])
+            first, second = (statistics.median(pair[turn].seconds for pair in pairs) for turn in (0, 1))
+            rows.append([f"`{name}`", first, second, ratio(first, second)])
         os.chdir(BENCHMARKS)
-    return rows
-
-
-def warm_runs(work: workloads.Workload, other: Path, repeats: int) -> list[list[object]]:
-    """On one thread. It stops if the two find different matches."""
-    if not (typed := work.scratch / "phased.vcf.gz").exists():
-        score_imputation.mask(work.folder, typed, unphased=False)
-    jobs = {
-        "index": [work.panel, "--map", work.map],
-        "match": [work.index, work.query],
-        "long": [work.index, work.query, "--min-sites", 10_000],
-        "impute": [work.index, typed],
-    }
-    rows, programs = [], (other.with_name("pbwt-tunnels"), COMMAND)
-    for name, words in jobs.items():
-        ending = {"index": "pbwtt", "impute": "vcf.gz"}.get(name, "tsv")
-        outputs = [work.scratch / f"{side}.{ending}" for side in ("theirs", "ours")]
-        with tempfile.TemporaryDirectory() as home:
-            turns = [
-                [
-                    command(program, name, *words, "--threads", 1, "-o", output, repeats=1, **settings).seconds
-                    for program, output, settings in zip(programs, outputs, ({}, at_home(home)), strict=True)
-                ]
-                for _ in range(repeats)
-            ]
-        if name in ("match", "long") and not filecmp.cmp(*outputs, shallow=False):
-            raise SystemExit(f"{work.name}: {name}: the rows differ")
-        if name == "index":
-            outputs[0].replace(work.index)
-        rows.append([f"`{name}`, {work.name}", *medians(turns)])
     return rows
 
 
@@ -105,14 +69,8 @@ def build_seconds() -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("work", type=Path, help="a folder for workloads and scratch files")
-    parser.add_argument("python", type=Path, help="the Python of the other installation")
-    parser.add_argument("--workloads", nargs="*", default=["cohort", "biobank"])
     parser.add_argument("--repeats", type=int, default=11)
     given = parser.parse_args()
-    loads = [workloads.simulated(kind, given.work) for kind in given.workloads]
-    rows = [row for work in loads for row in warm_runs(work, given.python.absolute(), given.repeats)]
-    print_table("Beside code compiled here", ["", "compiled here, s", "from the wheel, s", "the wheel's speed"], rows)
     print_table("With an empty home", ["", "first run, s", "second run, s", "ratio"], first_runs(given.repeats))
     print(f"\nBuilding the wheel takes {build_seconds():.0f} s.")
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import workloads
 from matching import ours
-from timing import COMMAND, Run, command, figure, in_turns, print_table
+from timing import COMMAND, Run, command, in_turns, print_table, ratio
 
 REGION = "20:55000001-55100000"
 OVERLAP = "--overlap", "20:55000000"
@@ -50,7 +50,7 @@ def print_places(work: workloads.Workload, turns: int = 15) -> None:
     }
     runs = [[command(COMMAND, *job, "--threads", 1, repeats=1) for job in jobs.values()] for _ in range(turns)]
     medians = [[statistics.median(run[part] for run in job) for part in (0, 1)] for job in zip(*runs, strict=True)]
-    rows = [[name, *row, f"{figure(row[0] / medians[0][0])}x"] for name, row in zip(jobs, medians, strict=True)]
+    rows = [[name, *row, ratio(row[0], medians[0][0])] for name, row in zip(jobs, medians, strict=True)]
     print_table(f"One place on {work.name}", ["", "seconds", "peak MB", "ratio to the first"], rows)
 
 
@@ -67,7 +67,7 @@ def print_threads(work: workloads.Workload, turns: int = 5) -> None:
     rows = []
     for name, words in jobs.items():
         one, two = in_turns({str(threads): partial(timed, words, threads) for threads in (1, 2)}, turns).values()
-        rows.append([f"`{name}`", one, two, f"{figure(one / two)}x"])
+        rows.append([f"`{name}`", one, two, ratio(one, two)])
     print_table(f"1,000 haplotypes on {work.name}", ["", "1 thread, s", "2 threads, s", "ratio"], rows)
 
 

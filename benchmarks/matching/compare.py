@@ -10,11 +10,10 @@ from pathlib import Path
 
 import workloads
 from matching import ours, peers
-from timing import figure, print_table
+from timing import print_table, ratio
 
 import pbwt_tunnels as pt
 
-US = "pbwt_tunnels"
 PEERS = {
     "pbwt": ("--pbwt", peers.pbwt, "Durbin's pbwt program"),
     "PBML": ("--pbml", peers.pbml, "the pbml program"),
@@ -27,66 +26,42 @@ TOO_SLOW_ON = {"PBML": ("chromosome",), "mu-PBWT": ("biobank", "chromosome")}
 INDEXERS = "pbwt", "PBML", "mu-PBWT"
 
 
-def beside_peers(name: str, ratio: bool = True) -> list[tuple]:
-    theirs = tuple(f"{who}: {name}" for who in INDEXERS)
-    return [*zip(INDEXERS, theirs, strict=True), ("ours", name), *[("**fastest peer / ours**", theirs, name)] * ratio]
+def of_each(name: str, label: str = "") -> list[tuple]:
+    return [*((who + label, f"{who}: {name}") for who in INDEXERS), (f"ours{label}", name)]
+
+
+def beside_peers(name: str) -> list[tuple]:
+    return [*of_each(name), ("**fastest peer / ours**", tuple(f"{who}: {name}" for who in INDEXERS), name)]
+
+
+def beside(label: str, who: str, theirs: str, ours: str) -> list[tuple]:
+    return [(label, f"{who}: {theirs}"), ("ours", ours), (f"**{who} / ours**", (f"{who}: {theirs}",), ours)]
 
 
 # A row is (label, figure), or (label, figures, figure) for the least of the first over the second.
 # A figure is named "who: what", and is ours without "who".
-FASTEST_SEARCH = ("pbwt: search", "PBML: search")
 TABLES: dict[str, list[tuple]] = {
     "Workloads": [("panel haplotypes", "haplotypes"), ("sites", "sites"), ("sites in tunnels, %", "share")],
     "Indexing and then matching, from .vcf.gz": beside_peers("from text"),
-    "Indexing a .vcf.gz": beside_peers("text build"),
-    "Indexing a BCF": beside_peers("build"),
-    "Matching queries in a .vcf.gz": beside_peers("text command"),
-    "Matching queries in a BCF": beside_peers("command"),
-    "Peak MB to index a .vcf.gz": beside_peers("text build memory", ratio=False),
-    "Peak MB to match": beside_peers("command memory", ratio=False),
-    "MB of the index file": beside_peers("megabytes", ratio=False),
-    "IBD within the panel, on 2 threads": [
-        ("hap-ibd from .vcf.gz", "hap-ibd: ibd"),
-        ("ours from .vcf.gz", "hap-ibd: ours"),
-        ("**hap-ibd / ours**", ("hap-ibd: ibd",), "hap-ibd: ours"),
-        ("ours from an index", "ibd"),
+    "The same from BCF": beside_peers("from bcf"),
+    "Matching alone: queries in a BCF, against a saved index": beside_peers("command"),
+    "Long matches and IBD": [
+        *beside("10,000 sites, with queries: Syllable-Query", "Syllable-Query", "long", "long in all"),
+        *beside("20,000 sites, within the panel: pbwt", "pbwt", "within", "within in all"),
+        *beside("IBD within a .vcf.gz, on 2 threads: hap-ibd", "hap-ibd", "ibd", "hap-ibd: ours"),
+    ],
+    "Memory and disk": [
+        *of_each("most memory", ", peak MB"),
+        *of_each("megabytes", ", MB on disk"),
         ("hap-ibd, peak MB", "hap-ibd: ibd memory"),
-        ("ours, peak MB", "hap-ibd: ours memory"),
+        ("our `ibd`, peak MB", "hap-ibd: ours memory"),
     ],
-    "Set-maximal matches": [
-        ("rows", "search rows"),
-        ("pbwt `-matchDynamic`", "pbwt: search"),
-        ("PBML", "PBML: search"),
-        ("ours, searching", "search"),
-        ("ours, writing", "search text"),
-        ("**fastest peer / ours, with writing**", FASTEST_SEARCH, "search+search text"),
-    ],
-    "Long matches of 10,000 sites": [
-        ("rows", "long rows"),
-        ("Syllable-Query", "Syllable-Query: long"),
-        ("ours, searching", "long"),
-        ("ours, writing", "long text"),
-        ("**Syllable-Query / ours, with writing**", ("Syllable-Query: long",), "long+long text"),
-    ],
-    "Long matches of 20,000 sites within the panel": [
-        ("rows", "within rows"),
-        ("pbwt `-longWithin`", "pbwt: within"),
-        ("ours, searching", "within"),
-        ("ours, writing", "within text"),
-        ("**pbwt / ours, with writing**", ("pbwt: within",), "within+within text"),
-    ],
-    "Milliseconds for one sample against an open index": [
-        ("PBML, per two queries", "PBML: pair"),
-        ("ours", "pair"),
-        ("**PBML / ours**", ("PBML: pair",), "pair"),
-    ],
-    "Gain from tunnels, the cache and a second thread": [
-        ("tunnels, first search", ("plain",), "search"),
-        ("tunnels, later search", ("plain again",), "search again"),
-        ("a later search over the first", ("search",), "search again"),
-        ("2 threads, later set-maximal search", ("search again",), "search, 2 threads"),
-        ("2 threads, later long search", ("long again",), "long, 2 threads"),
-        ("2 threads, later search within the panel", ("within again",), "within, 2 threads"),
+    "Milliseconds for a search in Python": [
+        ("1,000 haplotypes, the first time", "search ms"),
+        ("again", "search again ms"),
+        ("again, without tunnels", "plain again ms"),
+        ("**gain from tunnels**", ("plain again ms",), "search again ms"),
+        ("one sample", "pair"),
     ],
     "Long matches of 2,000 sites, on 2 threads": [
         ("rows", "flood rows"),
@@ -109,6 +84,8 @@ def measure(work: workloads.Workload, programs: dict[str, Path]) -> peers.Figure
     for who in ("", *(f"{name}: " for name in INDEXERS if name in programs)):
         if f"{who}text build" in figures:
             figures[f"{who}from text"] = figures[f"{who}text build"] + figures[f"{who}text command"]
+            figures[f"{who}from bcf"] = figures[f"{who}build"] + figures[f"{who}command"]
+            figures[f"{who}most memory"] = max(figures[f"{who}{step} memory"] for step in ("text build", "command"))
     (work.scratch / "figures.json").write_text(json.dumps(figures, indent=1))
     return figures
 
@@ -117,7 +94,7 @@ def cell(figures: peers.Figures, top: str | tuple[str, ...], bottom: str = "") -
     if isinstance(top, str):
         return figures.get(top)
     known = [figures[name] for name in top if name in figures]
-    return f"{figure(min(known) / sum(figures[name] for name in bottom.split('+')))}x" if known else None
+    return ratio(min(known), figures[bottom]) if known else None
 
 
 def main() -> None:
@@ -133,7 +110,7 @@ def main() -> None:
     loads = [workloads.real(folder, given["work"]) for folder in given["real"]]
     loads += [workloads.named(kind, given["work"]) for kind in given["workloads"]]
     programs = {who: given[who] for who in PEERS if given[who]}
-    print_table("Start-up: `match` on the example, seconds", ["kernel cache", "seconds"], ours.start_up().items())
+    print(f"`match` on the example takes {ours.start_up():.2f} s.")
     results = [measure(work, programs) for work in loads]
     for title, rows in TABLES.items():
         cells = [[label, *(cell(figures, *names) for figures in results)] for label, *names in rows]

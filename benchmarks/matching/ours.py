@@ -1,6 +1,5 @@
 """Timing pbwt_tunnels on one workload."""
 
-import tempfile
 from collections.abc import Callable
 from functools import partial
 
@@ -11,11 +10,8 @@ from workloads import EXAMPLE, Workload
 import pbwt_tunnels as pt
 
 
-def start_up() -> Figures:
-    with tempfile.TemporaryDirectory() as empty:
-        cold = command(COMMAND, "match", *EXAMPLE, repeats=1, NUMBA_CACHE_DIR=empty)
-    command(COMMAND, "match", *EXAMPLE, repeats=1)
-    return {"cold": cold.seconds, "warm": command(COMMAND, "match", *EXAMPLE, repeats=5).seconds}
+def start_up() -> float:
+    return command(COMMAND, "match", *EXAMPLE, repeats=5).seconds
 
 
 def warm_cache(work: Workload) -> None:
@@ -43,24 +39,20 @@ def searches(work: Workload) -> Figures:
         "sites": panel.n_sites,
         "share": 100 * panel.info()["share_in_tunnels"],
     }
-    questions: dict[str, Callable[[pt.Panel, int], pt.Matches]] = {
-        "search": lambda p, threads: p.set_maximal_matches(queries, threads=threads),
-        "long": lambda p, threads: p.long_matches(queries, min_sites=LONG_SITES, threads=threads),
-        "within": lambda p, threads: p.long_matches(min_sites=WITHIN_SITES, threads=threads),
+    questions: dict[str, Callable[[pt.Panel], pt.Matches]] = {
+        "long": lambda p: p.long_matches(queries, min_sites=LONG_SITES),
+        "within": lambda p: p.long_matches(min_sites=WITHIN_SITES),
     }
-    turns = 3 if panel.n_sites > 10**6 else 15
     for name, ask in questions.items():
-        found = ask(panel, 1)
-        figures[f"{name} rows"] = len(found)
-        set_ups = {
-            name: lambda: (pt.Panel.load(work.index), 1),
-            f"{name} again": lambda: (panel, 1),
-            f"{name}, 2 threads": lambda: (panel, 2),
-        }
-        if name == "search":
-            set_ups |= {"plain": lambda: (pt.Panel.load(plain_index), 1), "plain again": lambda: (plain, 1)}
-        figures |= in_turns({job: partial(seconds, ask, set_up, 1) for job, set_up in set_ups.items()}, turns)
-        figures[f"{name} text"] = seconds(partial(pt.write_matches, found, work.out, format="pbwt"), repeats=3)
+        writing = seconds(partial(pt.write_matches, ask(panel), work.out, format="pbwt"), repeats=3)
+        figures[f"{name} in all"] = seconds(ask, lambda: (pt.Panel.load(work.index),)) + writing
+    set_ups = {
+        "search": lambda: (pt.Panel.load(work.index), queries),
+        "search again": lambda: (panel, queries),
+        "plain again": lambda: (plain, queries),
+    }
+    timers = {job: partial(seconds, pt.Panel.set_maximal_matches, set_up, 1) for job, set_up in set_ups.items()}
+    figures |= {f"{job} ms": 1000 * time for job, time in in_turns(timers, 3 if panel.n_sites > 10**6 else 15).items()}
     figures["pair"] = pair_milliseconds(panel, work)
     return figures
 
@@ -75,9 +67,7 @@ def pair_milliseconds(panel: pt.Panel, work: Workload) -> float:
 def commands(work: Workload) -> Figures:
     one = command(COMMAND, "match", work.index, work.query, "-o", work.out, "--threads", 1)
     text = command(COMMAND, "match", work.index, work.as_text(work.query), "-o", work.out, "--threads", 1)
-    figures = one.named("command") | text.named("text command")
-    figures["ibd"] = command(COMMAND, "ibd", work.index, "--map", work.map, "--threads", 2, "-o", work.out).seconds
-    return figures
+    return one.named("command") | text.named("text command")
 
 
 def flood(work: Workload) -> Figures:

@@ -1,7 +1,6 @@
 """Running the other programs, and checking their rows against ours."""
 
 import gzip
-import re
 import subprocess
 import time
 from pathlib import Path
@@ -54,7 +53,6 @@ def pbwt(program: Path, work: Workload, panel: pt.Panel) -> Figures:
     require_same("pbwt -longWithin", *(rows[rows[:, 3] < panel.n_sites] for rows in (ours, theirs)))
     return {
         **_built(build, text, index),
-        "search": search.seconds,
         "command": convert.seconds + search.seconds,
         "command memory": max(convert.megabytes, search.megabytes),
         "text command": from_text.seconds + search.seconds,
@@ -69,14 +67,7 @@ def pbml(program: Path, work: Workload, panel: pt.Panel) -> Figures:
         command(program, "query", "-i", index, "-q", path, "-o", work.out, "-t", 1) for path in _both(work, work.query)
     )
     require_same("PBML", rows_of(panel.set_maximal_matches(work.query)), read_rows(work.out, 0, inclusive_end=True))
-    count, search = map(float, re.findall(r"Queried (\d+) haplotypes in ([\d.]+)s", query.said)[0])
-    return {
-        **_built(build, text, index),
-        **query.named("command"),
-        "text command": from_text.seconds,
-        "search": search,
-        "pair": 2000 * search / count,
-    }
+    return _built(build, text, index) | query.named("command") | {"text command": from_text.seconds}
 
 
 def mupbwt(program: Path, work: Workload, panel: pt.Panel) -> Figures:

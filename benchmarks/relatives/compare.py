@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import workloads
-from timing import COMMAND, command, figure, print_table
+from timing import COMMAND, command, print_table, ratio
 
 Found = dict[tuple[str, str], float]
 """Each pair's kinship."""
@@ -110,8 +110,8 @@ def print_speed(folder: Path, jar: Path, turns: int = 3) -> None:
     rows = [
         [name, *(statistics.median(turn[n][part] for turn in runs) for part in (0, 1))] for n, name in enumerate(jobs)
     ]
-    ratio = ["**hap-ibd / ours**", *(f"{figure(rows[1][part] / rows[0][part])}x" for part in (1, 2))]
-    print_table("Within the panel, from .vcf.gz on 2 threads", ["", "seconds", "peak MB"], [*rows, ratio])
+    leads = ["**hap-ibd / ours**", *(ratio(rows[1][part], rows[0][part]) for part in (1, 2))]
+    print_table("Within the panel, from .vcf.gz on 2 threads", ["", "seconds", "peak MB"], [*rows, leads])
 
 
 def main() -> None:

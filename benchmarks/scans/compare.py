@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import workloads
 from scans import plain
-from timing import COMMAND, command, figure, in_turns, noted, print_table, seconds
+from timing import COMMAND, command, figure, in_turns, noted, print_table, ratio, seconds
 
 import pbwt_tunnels as pt
 from pbwt_tunnels import selection
@@ -35,7 +35,7 @@ def beside_allel(work: workloads.Workload) -> Iterator[list[object]]:
         expected = getattr(allel, name)(*arguments, use_threads=False)
         theirs, own = time.perf_counter() - began, seconds(ours, repeats=15)
         np.testing.assert_allclose(ours(), expected, rtol=1e-10, atol=1e-12)
-        yield [f"`{name}`", theirs, own, f"{figure(theirs / own)}x"]
+        yield [f"`{name}`", theirs, own, ratio(theirs, own)]
 
 
 def beside_selscan(work: workloads.Workload, program: Path) -> list[object]:
@@ -50,8 +50,8 @@ def beside_selscan(work: workloads.Workload, program: Path) -> list[object]:
     )
     both = next(tables)["score"].to_frame().join(next(tables)["ihs"], how="inner").dropna()
     fit = f"{both.corr().iloc[0, 1]:.4f}", f"{np.polyfit(both['ihs'], both['score'], 1)[0]:.2f}"
-    ratio = f"{figure(theirs.seconds / own.seconds)}x"
-    return [work.name, theirs.seconds, own.seconds, ratio, theirs.megabytes, own.megabytes, *fit]
+    lead = ratio(theirs.seconds, own.seconds)
+    return [work.name, theirs.seconds, own.seconds, lead, theirs.megabytes, own.megabytes, *fit]
 
 
 def growth(work: workloads.Workload) -> Iterator[list[object]]:
@@ -72,7 +72,7 @@ def beside_full_steps(work: workloads.Workload) -> Iterator[list[object]]:
         calls = {"plain": partial(plain.nsl, h), "ours": partial(selection.nsl, h, False)}
         np.testing.assert_allclose(*(call() for call in calls.values()), atol=1e-12)
         full, ours = microseconds(calls, len(h), 3)
-        yield [f"{work.name}, {label}", full, ours, f"{figure(full / ours)}x"]
+        yield [f"{work.name}, {label}", full, ours, ratio(full, ours)]
 
 
 def on_a_chromosome(work: workloads.Workload) -> Iterator[list[object]]:

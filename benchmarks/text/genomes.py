@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from text.simulated import BASES, PATTERN_LENGTHS, draw_patterns, share_skipped, time_searches
-from timing import command, print_table
+from timing import command, print_table, ratio
 
 from pbwt_tunnels.text import TextIndex
 from pbwt_tunnels.text._sequences import read_fasta
@@ -68,7 +68,7 @@ def measure(fasta: Path, args: argparse.Namespace, folder: Path) -> tuple[list[o
         patterns = draw_patterns([genome for genome in genomes if len(genome) >= length], length, args.patterns, rng)
         times = time_searches(indexes, patterns, args.repeats)
         peers = peer and peer.microseconds(patterns, indexes["tunnels"].count_many(patterns))
-        speeds += [*times.values(), f"{times['none'] / times['tunnels']:.1f}x", peers]
+        speeds += [*times.values(), ratio(times["none"], times["tunnels"]), peers]
         details.append(f"{share_skipped(indexes['tunnels'], patterns[:1000]):.0%}")
     for patterns in absent_patterns([genome for genome in genomes if len(genome) >= 150], args.patterns, rng):
         times = time_searches(indexes, patterns, args.repeats)

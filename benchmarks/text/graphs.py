@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from timing import COMMAND, command, in_turns, noted, print_table, seconds
+from timing import COMMAND, command, in_turns, noted, print_table, ratio, seconds
 
 from pbwt_tunnels._files.streams import open_input
 from pbwt_tunnels.text import TextIndex
@@ -76,7 +76,7 @@ def measure(gfa: Path, folder: Path, gbwt: Path | None) -> tuple[list[object], l
     for length in LENGTHS:
         times = time_walks(indexes, walks[length])
         searches.append([gfa.name, length, times["none"], times["unpatched"], times["patched"]])
-        searches[-1] += [f"{times['none'] / times['patched']:.1f}x", gbwt and time_gbwt(gbwt, folder / "peer", length)]
+        searches[-1] += [ratio(times["none"], times["patched"]), gbwt and time_gbwt(gbwt, folder / "peer", length)]
     return build, searches, [gfa.name, *(figure for run in counts for figure in run[:2])]
 
 
