@@ -44,7 +44,16 @@ nav:
   - Home: README.md
   - docs/installation.md
   - docs/tutorial.md
-  - Questions:
+  - How to:
+      - docs/how-to-panel.md
+      - docs/how-to-plink.md
+      - docs/how-to-ibd.md
+      - docs/how-to-genome.md
+      - docs/how-to-low-coverage.md
+      - docs/how-to-consumer.md
+      - docs/how-to-notebook.md
+      - docs/how-to-samples.md
+  - Jobs:
       - docs/searches.md
       - docs/relatives.md
       - docs/phasing.md
@@ -53,10 +62,10 @@ nav:
       - docs/ancestry.md
       - docs/selection.md
       - docs/string-index.md
+      - docs/pangenome.md
   - Your data:
       - docs/input.md
       - docs/formats.md
-      - docs/panels.md
       - docs/scikit-allel.md
       - docs/clusters.md
       - docs/other-tools.md

@@ -2,8 +2,10 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
+from itertools import permutations
 from pathlib import Path
 
 import pytest
@@ -49,6 +51,9 @@ def steady(text):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name)
 def test_each_command_prints_what_is_shown(page, folder):
     (folder / "examples").symlink_to(ROOT / "examples")
+    for program in re.findall(r"^\$ (bcftools|plink2) ", blocks(page, "console"), re.MULTILINE):
+        if not shutil.which(program):
+            pytest.skip(f"{program} is not installed")
     for command, shown in re.findall(r"^\$ ((?:.*\\\n)*.*)\n((?:[^$].*\n)*)", blocks(page, "console"), re.MULTILINE):
         if command.startswith("cd "):
             os.chdir(command[3:])
@@ -64,7 +69,7 @@ def test_the_readme_shows_the_first_rows_of_its_first_command():
 
 def test_the_drawing_of_set_maximal_matches_is_right():
     lines = [line.split() for line in blocks(ROOT / "docs/searches.md", "text").splitlines()]
-    query, rows = lines[1][1:], [line[1:11] for line in lines[3:]]
+    query, rows = lines[1][1:], [line[1:11] for line in lines[3:7]]
     panel = pt.Panel.from_haplotypes([[int(row[n].replace("=", query[n])) for row in rows] for n in range(10)])
     for count, expected in (
         (1, [(0, 0, 6), (2, 4, 10), (3, 4, 10)]),
@@ -72,6 +77,20 @@ def test_the_drawing_of_set_maximal_matches_is_right():
     ):
         found = panel.set_maximal_matches(list(map(int, query)), min_count=count)
         assert sorted(zip(found.haplotype, found.start, found.end, strict=True)) == expected
+
+
+def test_the_drawing_of_wildcards_is_right():
+    query, row = (line.split()[1:] for line in blocks(ROOT / "docs/searches.md", "text").splitlines()[8:10])
+    panel = pt.Panel.from_haplotypes([[int(allele), 1 - int(allele)] for allele in row])
+    queries = panel.read_queries([int(allele.replace("?", "-1")) for allele in query], missing="any")
+    found = panel.long_matches(queries, min_sites=5)
+    assert list(zip(found.haplotype, found.start, found.end, strict=True)) == [(0, 2, 8)]
+
+
+def test_the_notebook_prints_what_is_shown(folder):
+    (folder / "examples").symlink_to(ROOT / "examples")
+    page = ROOT / "docs/how-to-notebook.md"
+    assert steady(execute(sys.executable, "-c", blocks(page, "python"))) == steady(blocks(page, "text"))
 
 
 def test_the_example_in_each_help_runs_and_has_the_columns_that_it_names(folder):
@@ -85,6 +104,36 @@ def test_the_example_in_each_help_runs_and_has_the_columns_that_it_names(folder)
             assert command.name in words.split() and (said or Path(last).stat().st_size)
             if "with the columns" in output and not last.endswith(".gz"):
                 assert all(name in output for name in (said or Path(last).read_text()).partition("\n")[0].split("\t"))
+
+
+def limits(figure):
+    """Of the values that are printed so."""
+    half = 10 ** -len(figure.partition(".")[2]) / 2
+    return float(figure.replace(",", "")) - half, float(figure.replace(",", "")) + half
+
+
+def quotients(rows, row, column):
+    """Of a figure in a cell's row or column, over one in that row or in its own column."""
+    figures = [
+        (r, c, limits(figure))
+        for r, cells in enumerate(rows)
+        for c, cell in enumerate(cells)
+        if re.fullmatch(r"[\d,. ]+( s)?", cell)
+        for figure in re.findall(r"\d+(?:,\d{3})*(?:\.\d+)?", cell)
+    ]
+    for top, bottom in permutations(figures, 2):
+        if (top[0] == row or top[1] == column) and (bottom[0] == row == top[0] or bottom[1] == top[1]):
+            yield top[2][0] / bottom[2][1], top[2][1] / max(bottom[2][0], 1e-9)
+
+
+@pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
+def test_each_ratio_in_a_table_follows_from_its_figures(page):
+    for table in re.findall(r"^\| ---.*\n((?:\|.*\n)+)", page.read_text("utf-8"), re.MULTILINE):
+        rows = [[cell.strip(" *") for cell in line.split("|")[2:-1]] for line in table.splitlines()]
+        for row, column in ((r, c) for r, cells in enumerate(rows) for c in range(len(cells))):
+            if re.fullmatch(r"[\d,.]+x", cell := rows[row][column]):
+                low, high = limits(cell[:-1])
+                assert any(least <= high and low <= most for least, most in quotients(rows, row, column)), rows[row]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -209,7 +209,7 @@ def test_the_commands_in_the_docs_lead_from_bams_to_dosages(folder):
         subprocess.run(
             ["samtools", "view", "-bo", f"Q{sample}.bam", write("\n".join(lines) + "\n", "in.sam")], check=True
         )
-    page = (Path(__file__).parents[3] / "docs/low-coverage.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/how-to-low-coverage.md").read_text()
     (script,) = re.findall(r"<!-- not run: .*BAM.* -->\n```sh\n([^`]*)```", page)
     for line in script.replace("\\\n", "").splitlines():
         words = line.split()
