@@ -111,6 +111,14 @@ def test_every_format_version_opens_whole(version, verify):
             assert brute.in_order(search(old, queries)) == brute.in_order(search(new, queries))
 
 
+@pytest.mark.filterwarnings("ignore:.*have no call")
+def test_an_index_that_release_2_wrote_gives_the_rows_that_it_gave():
+    """Both files are the output of release 2's commands, from the VCF of format 2."""
+    rows = run("long", DATA / "release-2.pbwtt", "--min-sites", 60).stdout.splitlines()
+    assert sorted(rows) == (DATA / "release-2.long.tsv").read_text().splitlines()
+    assert genotypes(pt.Panel.load(DATA / "release-2.pbwtt")) == genotypes(from_text(2))
+
+
 def test_version_1_is_upgraded_to_the_index_of_its_source():
     from_text(1).save("expected")
     run("index", DATA / "format-1.pbwtt", "-o", "upgraded")

@@ -63,7 +63,7 @@ def test_version_1_of_a_graph_opens_whole():
 
 
 def test_version_1_opens_whole_without_the_extra(monkeypatch):
-    """The fixture is never rewritten."""
+    """The fixture is as release 2 writes it, and is never rewritten."""
     monkeypatch.setitem(sys.modules, "pydivsufsort", None)
     index = TextIndex.load(DATA / "strings-1.pbwts")
     assert index.names == tuple(f"génome/{number}" for number in range(len(STRINGS)))
