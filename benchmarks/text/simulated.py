@@ -7,6 +7,7 @@ import argparse
 import time
 
 import numpy as np
+from timing import print_table, ratio
 
 from pbwt_tunnels.text import TextIndex
 
@@ -58,26 +59,21 @@ def share_skipped(index: TextIndex, patterns: list[str]) -> float:
     return sum(index.search(pattern).skipped for pattern in patterns) / sum(map(len, patterns))
 
 
-def measure(n_genomes: int, n_patterns: int, repeats: int) -> list[list[str]]:
-    """A table row for each variant."""
+def measure(n_genomes: int, n_patterns: int, repeats: int) -> dict[str, object]:
+    """A column of the table."""
     rng = np.random.default_rng(n_genomes)
     ancestor = rng.integers(4, size=GENOME_LENGTH)
     genomes = [mutate(ancestor, rng) for _ in range(n_genomes)]
     indexes = {name: TextIndex(genomes, **options) for name, options in VARIANTS.items()}
-    plain = indexes["none"].nbytes
-    rows = {}
-    for name, index in indexes.items():
-        tunnels = index.tunnels
-        leaks = sum(len(tunnel.leaks) for tunnel in tunnels)
-        space = f"{plain / 1e3:,.0f}" if name == "none" else f"+{(index.nbytes - plain) / 1e3:,.0f}"
-        rows[name] = [f"{n_genomes:,}", name, f"{len(tunnels):,}", f"{leaks:,}", space]
+    column: dict[str, object] = {f"memory, kB: {name}": index.nbytes / 1e3 for name, index in indexes.items()}
     for length in PATTERN_LENGTHS:
         patterns = draw_patterns(genomes, length, n_patterns, rng)
         times = time_searches(indexes, patterns, repeats)
-        for name, index in indexes.items():
-            speedup = times["none"] / times[name]
-            rows[name] += [f"{share_skipped(index, patterns):.0%}", f"{times[name]:.2f}", f"{speedup:.1f}x"]
-    return list(rows.values())
+        column |= {f"{length:,} bases, µs: {name}": taken for name, taken in times.items()}
+        column[f"**{length:,} bases: none / patched**"] = ratio(times["none"], times["patched"])
+    for name in ("unpatched", "patched"):
+        column[f"steps skipped, of {length:,}: {name}"] = f"{share_skipped(indexes[name], patterns):.0%}"
+    return column
 
 
 def main() -> None:
@@ -86,14 +82,9 @@ def main() -> None:
     parser.add_argument("--patterns", type=int, default=10_000, help="patterns of each length")
     parser.add_argument("--repeats", type=int, default=9, help="timings, of which the best counts")
     args = parser.parse_args()
-    header = ["genomes", "tunnels", "number", "leaks", "kB"]
-    for length in PATTERN_LENGTHS:
-        header += [f"{length:,}: skipped", "µs", "speed"]
-    print("|", " | ".join(header), "|")
-    print("| ---: | --- |" + " ---: |" * (len(header) - 2))
-    for n_genomes in args.genomes:
-        for row in measure(n_genomes, args.patterns, args.repeats):
-            print("|", " | ".join(row), "|", flush=True)
+    columns = [measure(n_genomes, args.patterns, args.repeats) for n_genomes in args.genomes]
+    rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
+    print_table("What patches add", ["genomes", *(f"{n_genomes:,}" for n_genomes in args.genomes)], rows)
 
 
 if __name__ == "__main__":
