@@ -40,24 +40,38 @@ class Runs(NamedTuple):
         return Runs(self.row[firsts], self.start[firsts], self.group[firsts], *sums)
 
 
-def chances_of(evidence: np.ndarray, known: np.ndarray, cm: np.ndarray, generations: float, trust: float) -> np.ndarray:
-    """(haplotypes, steps, populations), for one sample, whose shares are fitted on the stretches that are `known`.
+class Course(NamedTuple):
+    """What the chain over the populations knows of one sample."""
 
-    `cm` is where each step begins.
-    """
-    logs = trust * evidence
-    logs[:, :, 0] -= np.maximum.reduce(np.moveaxis(logs[:, :, 0], 2, 0).copy())[:, :, None]
-    factors, count = np.exp(np.clip(logs, -_MOST_LOG, _MOST_LOG)), evidence.shape[3]
-    mixing = np.append(1, -np.expm1(-np.maximum(np.diff(cm), 1e-6) * generations / 100)).astype(np.float32)
-    lengths = known.sum(axis=1, keepdims=True)
-    tracts = (known * (generations / 100 + 1 / np.maximum(lengths, 1e-30))).astype(np.float32).ravel()
-    chances, shares = np.empty((*known.shape, count), np.float32), np.full(count, 1 / count, np.float32)
-    for _ in range(_ROUNDS):
-        for haplotype, own in enumerate(factors):
-            _smooth(own, mixing, shares, np.empty(count, np.float32), chances[haplotype])
-        shares = tracts @ chances.reshape(-1, count) + np.float32(_IMAGINED_TRACTS)
-        shares /= shares.sum()
-    return chances
+    factors: np.ndarray  # as `Evidence` gives them, but not in logs
+    gaps: np.ndarray  # the cM from the step before
+    mixing: np.ndarray  # the chance that a tract begins at each step
+    tracts: np.ndarray  # (haplotypes, steps): how many tracts each stands for
+
+    @classmethod
+    def of(cls, evidence: np.ndarray, known: np.ndarray, cm: np.ndarray, generations: float, trust: float) -> "Course":
+        """Shares are fitted on the stretches that are `known`. `cm` is where each step begins."""
+        logs = trust * evidence
+        logs[:, :, 0] -= np.maximum.reduce(np.moveaxis(logs[:, :, 0], 2, 0).copy())[:, :, None]
+        gaps = np.append(np.inf, np.maximum(np.diff(cm), 1e-6))
+        mixing, lengths = -np.expm1(-gaps * generations / 100), known.sum(axis=1, keepdims=True)
+        tracts = known * (generations / 100 + 1 / np.maximum(lengths, 1e-30))
+        factors = np.exp(np.clip(logs, -_MOST_LOG, _MOST_LOG))
+        return cls(factors, gaps, mixing.astype(np.float32), tracts.astype(np.float32))
+
+    def shares(self, chances: np.ndarray) -> np.ndarray:
+        shares = self.tracts.ravel() @ chances.reshape(-1, chances.shape[2]) + np.float32(_IMAGINED_TRACTS)
+        return shares / shares.sum()
+
+    def chances(self) -> np.ndarray:
+        """(haplotypes, steps, populations), with each haplotype taken by itself."""
+        count = self.factors.shape[3]
+        chances, shares = np.empty((*self.tracts.shape, count), np.float32), np.full(count, 1 / count, np.float32)
+        for _ in range(_ROUNDS):
+            for haplotype, own in enumerate(self.factors):
+                _smooth(own, self.mixing, shares, np.empty(count, np.float32), chances[haplotype])
+            shares = self.shares(chances)
+        return chances
 
 
 @kernel

@@ -21,7 +21,8 @@ from pbwt_tunnels._intake.queries.sources import for_model
 from pbwt_tunnels._jobs.ancestry.by_site import PaintedContig
 from pbwt_tunnels._jobs.ancestry.evidence import Evidence, Steps
 from pbwt_tunnels._jobs.ancestry.fitting import Habits, fit_habits
-from pbwt_tunnels._jobs.ancestry.painting import Runs, chances_of
+from pbwt_tunnels._jobs.ancestry.painting import Course, Runs
+from pbwt_tunnels._jobs.ancestry.pairs import calls_of, turned
 from pbwt_tunnels._jobs.ancestry.references import Costs, own_references, warn_of_absent_groups, warn_of_filled_groups
 from pbwt_tunnels._jobs.ancestry.result import Ancestry
 from pbwt_tunnels._jobs.ancestry.tracts import Tracts
@@ -59,10 +60,9 @@ def paint(
         present = labels[members][np.sort(np.unique(labels[members], return_index=True)[1])]
         warn_of_absent_groups(markers.contig.name, populations, present)
         barred = own_references(study, markers, themselves)
-        runs = _runs(
-            markers, [np.flatnonzero(labels[members] == p) for p in present], barred, generations, costs, settings
-        )
-        runs = runs.take((runs.row % 2 == 0) | _is_ever_diploid(markers, queries)[runs.row // 2])
+        groups, ploidies = [np.flatnonzero(labels[members] == p) for p in present], _ploidies(markers, queries)
+        runs, markers = _runs(markers, groups, barred, ploidies.min(axis=0) == 2, generations, costs, settings)
+        runs = runs.take((runs.row % 2 == 0) | (ploidies.max(axis=0) == 2)[runs.row // 2])
         haplotype = queries._samples.first[runs.row // 2] + runs.row % 2
         found.append(_tracts(markers, runs._replace(row=haplotype, group=present[runs.group]), data.first_site[number]))
         painted.append(PaintedContig.of(number, members, markers, settings))
@@ -70,24 +70,26 @@ def paint(
     return Ancestry(study, populations.names, Tracts(*map(np.concatenate, zip(*found, strict=True))), painted)
 
 
-def _is_ever_diploid(markers: Markers, queries: Queries) -> np.ndarray:
-    """Per sample, where it is wanted. A male may be diploid in a region's margin alone."""
+def _ploidies(markers: Markers, queries: Queries) -> np.ndarray:
+    """(some places, samples): all that each has where it is wanted. A male may be diploid in a margin alone."""
     changes, ends = (
         queries._ploidy_changes.get(markers.contig.name, np.empty((0, 3), np.int64)),
         markers.positions[[markers.wanted[0], markers.wanted[-1]]],
     )
     places = np.unique(np.clip(np.append(changes[:, 0], ends), *ends))
-    return ploidy_at(markers, changes, places).max(axis=0) == 2
+    return ploidy_at(markers, changes, places)
 
 
 def _runs(
     markers: Markers,
     groups: Sequence[np.ndarray],
     barred: dict[int, np.ndarray],
+    is_diploid: np.ndarray,
     generations: float,
     costs: Costs,
     settings: Settings,
-) -> Runs:
+) -> tuple[Runs, Markers]:
+    """Also the markers in the phase that the runs are in."""
     slots, windows = settings.slots(_STATES, len(groups)), markers.windows(longer=4)
     habits, steps = fit_habits(markers, groups, slots, settings.error, settings.threads), Steps.of(markers, windows)
 
@@ -106,37 +108,46 @@ def _runs(
             if len(rows := np.flatnonzero(markers.is_present[2 * number : 2 * number + 2])):
                 parts = [np.frombuffer(store.read(*place), np.float32).reshape(2, -1, 2, len(groups)) for place in own]
                 evidence = np.concatenate(parts, axis=1)
-                yield _Sample(2 * number + rows, evidence[rows], markers, steps, habits, generations)
+                yield _Sample(
+                    2 * number + rows, evidence[rows], is_diploid[number], markers, steps, habits, generations
+                )
 
-    found = []
-    for runs, cost in thread_map(_Sample.painted, samples(), settings.threads):
+    found, turns = [], [np.empty((2, 0), np.int64)]
+    for runs, at, cost in thread_map(_Sample.painted, samples(), settings.threads):
         found.append(runs)
-        costs.add(int(runs.row[0]) // 2, *cost)
-    return Runs.joined(found)
+        costs.add(sample := int(runs.row[0]) // 2, *cost)
+        turns.append(np.array([at, np.full(len(at), sample)]))
+    return Runs.joined(found), turned(markers, *np.hstack(turns))
 
 
 @dataclass(frozen=True)
 class _Sample:
     rows: np.ndarray
     evidence: np.ndarray
+    is_diploid: bool  # all along
     markers: Markers
     steps: Steps
     habits: Habits
     generations: float
 
-    def painted(self) -> tuple[Runs, np.ndarray]:
-        """Also the cost of its calls, what held-out references would have cost, and their number."""
+    def painted(self) -> tuple[Runs, np.ndarray, np.ndarray]:
+        """Also the markers where its phase is turned.
+
+        Last come the cost of its calls, what held-out references would have cost, and their number.
+        """
         steps, parts, sums = self.steps, [], np.zeros(3)
         known, calls = steps.called(self.markers, self.rows)
-        chances = chances_of(self.evidence, known, steps.cm, self.generations, self.habits.trust)
-        for own, row in enumerate(self.rows.tolist()):
-            best, every = chances[own].argmax(axis=1), np.arange(len(steps.sizes))
-            summed = chances[own, every, best] * steps.sizes, steps.sizes, known[own]
-            parts.append(Runs(np.full(len(best), row), steps.starts, best, *summed).take(steps.wanted).merged())
+        course = Course.of(self.evidence, known, steps.cm, self.generations, self.habits.trust)
+        is_loose, pieces_per_cm = not self.markers.is_anchored[self.rows[0] // 2], self.habits.rates.diagonal().mean()
+        groups, chances, is_turned = calls_of(course, pieces_per_cm * self.is_diploid, is_loose)
+        as_fitted, every = np.where(is_turned, groups[::-1], groups), np.arange(len(steps.sizes))
+        for own, (row, best) in enumerate(zip(self.rows.tolist(), as_fitted, strict=True)):
+            summed = chances[own] * steps.sizes, steps.sizes, known[own]
+            parts.append(Runs(np.full(len(best), row), steps.starts, groups[own], *summed).take(steps.wanted).merged())
             # Missing calls make the others harder to foresee.
             counts = (2 * calls[own] > steps.sizes) & np.isfinite(expected := self.habits.cost[best] * calls[own])
             sums += [field[counts].sum() for field in (-self.evidence[own, every, 0, best], expected, calls[own])]
-        return Runs.joined(parts), sums
+        return Runs.joined(parts), steps.starts[np.diff(is_turned, prepend=False)], sums
 
 
 def _tracts(markers: Markers, runs: Runs, first_site: int) -> Tracts:
