@@ -21,6 +21,7 @@ from pbwt_tunnels._jobs.scans.standard import Standardiser
 from pbwt_tunnels._jobs.scans.troubles import Troubles
 from pbwt_tunnels._model.sites import Sites, list_names
 from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.doubled import doubled
 from pbwt_tunnels._store.panel_data import PanelData
 
 
@@ -54,12 +55,12 @@ def scan(data: PanelData, request: Request, populations: Any, column: str | None
 
 
 def _with_haplotypes(data: PanelData, groups: list[np.ndarray]) -> list[_Scanned]:
-    """The contigs where every group has some."""
-    owners = (data.samples.sample_of[members] for members in data.members)
-    every = [
-        _Scanned(contig, [np.flatnonzero(group[own]) for group in groups])
-        for contig, own in zip(data.contigs, owners, strict=True)
-    ]
+    """The contigs where every group has some. A haplotype that stands as two would pass for a shared one."""
+    every = []
+    for contig, members in zip(data.contigs, data.members, strict=True):
+        owners = data.samples.sample_of[members]
+        counts = (data.samples.hap_of[members] == 1) | ~np.isin(owners, doubled(contig).samples)
+        every.append(_Scanned(contig, [np.flatnonzero(group[owners] & counts) for group in groups]))
     if lacking := [each.contig.name for each in every if not all(map(len, each.groups))]:
         log.info("contig %s is left out, since a population has no call there", list_names(lacking))
     return [each for each in every if all(map(len, each.groups))]

@@ -21,6 +21,7 @@ from pbwt_tunnels._matching.run.plans import Question, overlapping
 from pbwt_tunnels._matching.run.search import run_search
 from pbwt_tunnels._model.samples import Samples, columns_for
 from pbwt_tunnels._model.sites import list_names
+from pbwt_tunnels._store.doubled import warn_of_doubled
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import Queries, contigs_on_sites
 from pbwt_tunnels._store.subset import on_fewer_sites
@@ -59,6 +60,8 @@ def search(
         _warn_of_unmapped(data, contigs, question.places)
     else:
         data.check_map(False, contigs, question.places)
+    if contigs is None:
+        warn_of_doubled(data.within(question.places))
     searched, kept = on_fewer_sites(data, None, min_mac, thin=True) if min_mac else (data, None)
     if contigs and kept is not None:
         contigs = contigs_on_sites(contigs, data, kept, by_pages=bool(question.places))
