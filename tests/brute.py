@@ -139,6 +139,8 @@ def scored_ibd(panel, queries, cm, min_seed, min_output, min_markers, cost):
             first, left = grown(agree, called, s, [*range(s - 1, -1, -1)], True)
             last, right = grown(agree, called, e - 1, [*range(e, len(panel))], False)
             if first is not None:
-                share = 1 - cost * (left + right) / (last + 1 - first)
+                exact = [(a, b) for a, b in trimmed(agree, called) if first <= a <= last and is_seed(range(a, b))]
+                has_long = any(cm[b - 1] - cm[a] >= min_output - 1e-9 for a, b in exact)
+                share = 1 if has_long else 1 - cost * (left + right) / (last + 1 - first)
                 found += [(q, h, first, last + 1)] * int((cm[last] - cm[first]) * share >= min_output - 1e-9)
     return sorted(found)

@@ -209,6 +209,16 @@ def test_ibd_crosses_an_error_that_ends_a_long_match():
     assert brute.rows(panel.ibd_segments(query, min_output=4, min_mac=0)) == [(0, 0, 0, 300)]
 
 
+@pytest.mark.parametrize("wrong", [110, 230])
+def test_an_error_rate_keeps_a_segment_whose_exact_piece_is_long_enough(wrong):
+    """Crossing the error costs 200 sites, which would leave 1.4 cM."""
+    alleles = mosaic(6, 340, 2, common=1, noise=0.5)
+    query = alleles[:, 0].copy()
+    query[wrong] ^= 1
+    panel = pt.Panel.from_haplotypes(alleles, genetic_map=np.arange(340) / 100)
+    assert brute.rows(panel.ibd_segments(query, min_mac=0, error_rate=0.0005)) == [(0, 0, 0, 340)]
+
+
 @pytest.mark.parametrize("count", [1, 20])
 def test_a_match_of_the_whole_contig_and_one_that_parts_in_its_first_tile(count):
     alleles = mosaic(7, 1000, 30, common=1, noise=0.1)

@@ -58,6 +58,7 @@ class Growth(NamedTuple):
     debt: Int32  # the sites that must yet agree before the edge moves
     met: Int32  # the mismatches passed
     crossed: Int32  # those of them that lie within the edge
+    has_long: Int32  # whether a seed that it has joined is as long as `min_output` by itself
 
 
 def extension(
@@ -77,7 +78,7 @@ def allowing_errors(rule: Extension, rate: float) -> Extension:
 
 
 def new_growth(rule: Extension, step: int, query: np.ndarray, haplotype: np.ndarray, edge: np.ndarray) -> Growth:
-    scores = np.zeros((3, len(edge) * bool(rule.mismatch_cost)), np.int32)
+    scores = np.zeros((4, len(edge) * bool(rule.mismatch_cost)), np.int32)
     can_grow = (rule.max_gap >= 0 or rule.mismatch_cost > 0) & (edge + 2 * step >= 0) & (edge + 2 * step < len(rule.cm))
     gap, near, far = np.full((3, len(edge)), DONE, np.int32)
     return Growth(
@@ -140,6 +141,7 @@ def _grow_by_score(alleles: Alleles, rule: Extension, growth: Growth, row: int) 
         if 0 <= probe < sites and not alleles.start <= probe < alleles.end:
             break
         is_seed = _reaches(rule, near, far, rule.min_seed, rule.seed_markers)
+        growth.has_long[row] |= is_seed and _reaches(rule, near, far, rule.min_output, 1)
         debt -= 0 if near == DONE else abs(far - near) + 1
         if is_seed or (debt <= 0 and near != DONE):
             growth.edge[row], growth.crossed[row], debt = DONE if is_seed and step < 0 else far, growth.met[row], 0
