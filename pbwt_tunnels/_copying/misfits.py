@@ -19,6 +19,12 @@ _HAPLOTYPES, _HELD_OUT = 512, 32
 _TIMES, _MORE, _DEVIATIONS = 1.5, 0.025, 4
 """A misfit's share of unexplained calls is so many times the panel's own, and so much more, and beyond chance."""
 
+_CAUSES = "Check its REF and ALT, strand and genome build, and that the panel has its population."
+_EXCHANGED = (
+    "It would fit with REF and ALT exchanged at every site, so the file's names for the alleles are the wrong way "
+    "round for its genotypes. Exchange those two columns, which in a .bim are the last two, and change nothing else."
+)
+
 
 class Misfits:
     """In each block of 32 markers, a homozygous call is *unexplained* if the best haplotype of the panel lacks it.
@@ -54,11 +60,12 @@ class Misfits:
         limit = (_TIMES * expected + _MORE) * calls
         if len(bad := np.flatnonzero((wrong > limit + _DEVIATIONS * np.sqrt(expected * calls + 1)) & ~self._is_named)):
             self._is_named[bad], worst = True, bad[(wrong[bad] / calls[bad]).argmax()]
+            if_exchanged = unexplained(~alleles[:, bad], usable[:, bad], np.full(len(bad), -1))[0]
             warnings.warn(
                 f"contig {contig!r}: sample {list_names([self._names[sample] for sample in bad.tolist()])} fits the "
                 f"panel badly, so its results cannot be trusted. Up to {wrong[worst] / calls[worst]:.0%} of its "
                 f"homozygous calls are not on the nearest haplotype, against {expected[worst]:.1%} for the panel's own "
-                "samples. Check its REF and ALT, strand and genome build, and that the panel has its population.",
+                f"samples. {_EXCHANGED if (if_exchanged <= limit[bad]).all() else _CAUSES}",
                 InputWarning,
                 stacklevel=5,
             )

@@ -18,6 +18,7 @@ from pbwt_tunnels._files.encodings import Text, bare, decode
 from pbwt_tunnels._files.streams import Stream, name_of, natural_order, truncated
 from pbwt_tunnels._formats.calls import Calls, Meta, Reading, checked_calls, position_error
 from pbwt_tunnels._formats.records import PAD, Records, record_calls, split_alts, texts
+from pbwt_tunnels._model.builds import FEW_SHARED, few_are_shared
 from pbwt_tunnels._model.contig_names import HUMAN_NUMBERS, X_ENDS, loose_key
 from pbwt_tunnels._model.samples import check_names
 from pbwt_tunnels._model.sites import reduced, snp_codes
@@ -34,7 +35,7 @@ _NAME_OF = {number: name for name, number in HUMAN_NUMBERS.items()}
 _CHROMOSOME = "[0-9]{1,2}|X|Y|MT|XY|PAR[12]"
 _BETWEEN_X_ENDS = 2_781_479, 154_931_044  # in either build
 _STRAY_HETEROZYGOTES, _ENOUGH_CALLS = 0.03, 1000
-_RECORDS_AT_ONCE, _FEW_SHARED = 2**16, 5
+_RECORDS_AT_ONCE = 2**16
 
 
 class _Table(NamedTuple):
@@ -70,19 +71,20 @@ class ConsumerFile:
         _make_haploid(table)
         kept = (bases != _INDEL).all(axis=1)
         kinds[np.isin(kinds, X_ENDS)] = "X"
-        shared = compared = in_panel = 0
+        shared = compared = in_span = in_panel = 0
         for name in sorted(set(kinds[kept]), key=lambda name: (name == "MT", natural_order(name))):
             if (contig := self._panel.paired_contig(name)) is None:
                 continue
             own = np.flatnonzero(kept & (kinds == name))
             known = _panel_snps(contig, positions[own := own[np.argsort(positions[own], kind="stable")]])
             compared, in_panel = compared + len(own), in_panel + contig.n_sites
+            in_span += int(np.diff(np.searchsorted(positions[own], [contig.position(0), contig.last_position + 1]))[0])
             own, known = own[known > 0], known[known > 0]
             shared += len(own)
             for start in range(0, len(own), _RECORDS_AT_ONCE):
                 part = own[start : start + _RECORDS_AT_ONCE]
                 yield from _as_calls(name, positions[part], ids[part], bases[part], known[start : start + len(part)])
-        self._report(len(kept), shared, _FEW_SHARED * shared < min(compared, in_panel))
+        self._report(len(kept), shared, FEW_SHARED * shared < in_panel and few_are_shared(shared, compared, in_span))
 
     def _report(self, markers: int, shared: int, are_few: bool) -> None:
         counts = f"{shared:,} of its {markers:,} markers are at a SNP of the panel"

@@ -146,8 +146,14 @@ def test_a_query_that_fits_badly_is_named(job):
     (panel, names), queries = peoples.panel(A=30, B=30), peoples.draw("A", 4)
     queries[::3, 1] ^= 1
     queries[:, 2, 1], queries[::2, 3] = queries[:, 2, 0], -1  # an inbred line and poor calls, which do fit
-    with pytest.warns(pt.InputWarning, match="sample '1' fits the panel badly"):
+    with pytest.warns(pt.InputWarning, match="sample '1' fits the panel badly.* Check its REF"):
         getattr(panel, job)(np.sort(queries), *[names] * (job == "paint"))
+
+
+def test_a_query_whose_alleles_are_all_named_the_wrong_way_round_is_told_so():
+    peoples = Peoples(1, A=3)
+    with pytest.warns(pt.InputWarning, match="fits the panel badly.* It would fit with REF and ALT exchanged"):
+        peoples.panel(A=30)[0].impute(np.sort(1 - peoples.draw("A", 3)))
 
 
 def results(panel, query, **more):

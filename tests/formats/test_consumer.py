@@ -134,6 +134,17 @@ def test_bad_files(panel, rows, message):
         panel.read_genotypes(write(table(HEAD_23, *rows).rstrip(), "me.txt"))
 
 
+@pytest.mark.parametrize("kind", ["me.txt", "me.vcf"])
+@pytest.mark.parametrize(("step", "warns"), [(10, False), (11, True)])
+def test_a_panel_of_one_region_is_no_sign_of_another_build(kind, step, warns, recwarn):
+    """Thirty sites are shared. Those are all that the query has in the panel's span, or a tenth of them."""
+    panel = pt.Panel.from_vcf(write(vcf("PQ", *(f"1 {step * n} A G 0|1 0|0" for n in range(300, 600))), "panel.vcf"))
+    places = range(100, 60_000, 10 if warns else 100)
+    text = table(HEAD_23, *(f"1 {at} AG" for at in places))
+    panel.read_genotypes(write(text if kind == "me.txt" else vcf("M", *(f"1 {at} A G 0/1" for at in places)), kind))
+    assert any("genome build" in str(said.message) for said in recwarn) == warns
+
+
 def test_another_build_is_noticed(panel):
     rows = [f"1 {at} AG" for at in range(10, 30)] + ["X 5 A", "Y 6 A", "MT 6 A"]
     with pytest.warns(pt.InputWarning, match="only 1 of its 23 markers .* another genome build"):

@@ -42,4 +42,4 @@ def relatives(
             (job.output, found.write),
             (picture_path, lambda path: picture.save(picture.draw_relatives(found, pair, axes), path)),
         )
-        job.done(f"found {len(found):,} related pairs")
+        job.done(f"found {len(found):,} pairs that share a segment")

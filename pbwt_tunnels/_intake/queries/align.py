@@ -21,15 +21,13 @@ from pbwt_tunnels._intake.queries.lean_aligner import LeanAligner, settled
 from pbwt_tunnels._intake.queries.recorder import Recorder
 from pbwt_tunnels._intake.queries.reference_blocks import ReferenceBlocks
 from pbwt_tunnels._intake.tally import Tally
+from pbwt_tunnels._model.builds import FEW_SHARED, few_are_shared
 from pbwt_tunnels._model.contig_names import contig_key, human_aliases, loose_key, pair_contigs
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._model.sites import UNKNOWN_ALLELES, list_names
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import ContigQueries, Queries
 from pbwt_tunnels._store.query_words import stored_words
-
-_FEW_SHARED = 5
-"""Under one in so many of either side's sites, those that are shared are probably so by chance."""
 
 
 def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lists: Sequence[SampleList]) -> Queries:
@@ -157,7 +155,7 @@ def _nothing_shared(data: PanelData, source: Source, seen: list[str]) -> InputEr
 
 
 def _check_build(source: Source, counts: Counter[str], tally: Tally) -> None:
-    if _FEW_SHARED * counts["foreign REF"] > counts["shared"]:
+    if FEW_SHARED * counts["foreign REF"] > counts["shared"]:
         tally.warnings["build"] = (
             f"{source.origin}: at {counts['foreign REF']:,} of the panel's SNPs its REF is neither of their alleles. "
             "The likely cause is another genome build, and then the results mean nothing. Align the reads to the "
@@ -165,7 +163,9 @@ def _check_build(source: Source, counts: Counter[str], tally: Tally) -> None:
         )
     elif 2 * counts["unnamed"] > counts["query"]:  # a pileup, which may list every base that has a read
         return
-    elif _FEW_SHARED * counts["shared"] < counts["panel"] and _FEW_SHARED * counts["used"] < counts["query"]:
+    elif FEW_SHARED * counts["shared"] < counts["panel"] and few_are_shared(
+        counts["used"], counts["query"], counts["in span"]
+    ):
         tally.warnings["build"] = (
             f"{source.origin}: only {counts['shared']:,} site(s) are shared, of its {counts['query']:,} and the "
             f"panel's {counts['panel']:,} on the contigs that both have. The likely cause is another genome build, "

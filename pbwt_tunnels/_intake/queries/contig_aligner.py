@@ -54,6 +54,7 @@ class ContigAligner:
         self._calls_done = 0
         self._pages = pages(contig, max(64, self.CALLS_PER_PAGE // len(self.history.ploidy)))
         self._page = next(self._pages, None)
+        self._first_position = self._page.sites.positions[0] if self._page else 0
         self._planes = [QueryPlane(store, self.history) for store in stores[: 1 + decoder.policy.has_wildcards]]
 
     @staticmethod
@@ -74,6 +75,7 @@ class ContigAligner:
                 if stop > done:
                     self._add(page, calls.part(done, stop), repeats[done:stop])
                     self._calls_done += stop - done
+                    self.counts["in span"] += int(np.count_nonzero(calls.positions[done:stop] >= self._first_position))
                 if (done := max(done, stop)) < len(calls):
                     self._turn(page)
         while self._page:
