@@ -36,10 +36,11 @@ class Calls(NamedTuple):
 def calls_of(course: Course, pieces_per_cm: float, is_loose: bool) -> Calls:
     """The phase of a loose sample is ours, so it is turned wherever that joins tracts.
 
-    With no `pieces_per_cm`, the haplotypes are painted apart.
+    With no `pieces_per_cm`, the haplotypes are painted apart. So are an inbred line's, which have no phase to doubt.
     """
     apart, count = course.chances(), course.factors.shape[3]
-    if len(apart) == 1 or count == 1 or not (rate := _error_rate(course, apart, pieces_per_cm, is_loose)):
+    is_alike = count == 1 or np.array_equal(course.factors[0], course.factors[-1])
+    if is_alike or not (rate := _error_rate(course, apart, pieces_per_cm, is_loose)):
         return Calls(apart.argmax(axis=2), apart.max(axis=2), np.zeros(apart.shape[1], bool))
     pairs, each = np.empty((apart.shape[1], count, count)), apart
     for _ in range(_ROUNDS):
@@ -107,7 +108,9 @@ def _entering(chain: _Chain, haplotype: int, step: int, group: int) -> float:
 
 @helper
 def _crossing(chain: _Chain, step: int, first: int, second: int) -> float:
-    """Into this pair from its reverse. Both haplotypes begin afresh."""
+    """Into this pair from its reverse. Both haplotypes begin afresh, even in one population: else mixed pairs would
+    have a freedom that the others lack, and would win among populations that hardly differ.
+    """
     return float(chain.errors[step]) * chain.factors[0, step, 1, first] * chain.factors[1, step, 1, second]
 
 
@@ -132,7 +135,6 @@ def _forward(chain: _Chain, pairs: Float64_3d, sums: Float64_2d, totals: Float64
                 chance = one * other + stay * (one * sums[1, second] + sums[0, first] * other)
                 if step:
                     chance += stay * stay * pairs[before, first, second]
-                if step and first != second:
                     crossed = _crossing(chain, step, first, second) * pairs[before, second, first]
                     chance = chance * (1.0 - chain.errors[step]) + crossed
                 pairs[now, first, second] = chance = chance * _fit(chain, step, first, second)
@@ -166,13 +168,11 @@ def _backward(chain: _Chain, pairs: Float64_3d, work: Float64_3d, sums: Float64_
                 other, chance = _entering(chain, 1, step, second), later[first, second] / total
                 pairs[step, first, second] *= chance
                 fitted[first, second] = chance = chance * _fit(chain, step, first, second)
-                later[first, second] = chance = chance * (1.0 - chain.errors[step] * (first != second))
+                later[first, second] = chance = chance * (1.0 - chain.errors[step])
                 sums[0, first] += chance * other
                 sums[1, second] += chance * one
                 both += chance * one * other
         for first in range(count):
             for second in range(count):
                 chance = stay * (stay * later[first, second] + sums[0, first] + sums[1, second]) + both
-                if first != second:
-                    chance += _crossing(chain, step, second, first) * fitted[second, first]
-                later[first, second] = chance
+                later[first, second] = chance + _crossing(chain, step, second, first) * fitted[second, first]

@@ -17,10 +17,9 @@ def test_chances_and_likelihood_are_those_of_the_chain_over_all_pairs(seed, coun
     rng = np.random.default_rng(seed)
     factors, shares = np.exp(rng.normal(0, 3, (2, length, 2, count))), rng.dirichlet(np.ones(count))
     mixing, errors = np.append(1, rng.random(length - 1) / 10), np.append(0, rng.random(length - 1) / 2)
-    same = np.eye(count, dtype=bool).ravel()
-    reverse = np.eye(count**2)[np.arange(count**2).reshape(count, count).T.ravel()] * ~same
+    reverse = np.eye(count**2)[np.arange(count**2).reshape(count, count).T.ravel()]
     steps = [
-        np.kron(*((1 - mix) * np.eye(count) + mix * shares * own[1] for own in both)) * np.where(same, 1, 1 - error)
+        np.kron(*((1 - mix) * np.eye(count) + mix * shares * own[1] for own in both)) * (1 - error)
         + error * reverse * np.kron(*both[:, 1])
         for mix, error, both in zip(mixing, errors, factors.swapaxes(0, 1), strict=True)
     ]
@@ -76,3 +75,18 @@ def test_a_phase_that_came_with_errors_is_kept_and_its_tracts_change_places(stud
     )
     found = painted(panel.paint(query, names))
     assert right_in_either_order(found, truth) > 0.98 and (found == truth.reshape(found.shape)).mean() > 0.93
+
+
+def test_an_inbred_line_has_the_same_tracts_twice(study):
+    panel, names, query, _ = study
+    found = panel.paint(query[:, :, :1].repeat(2, axis=2), names).to_array()
+    assert np.array_equal(found[:, ::2], found[:, 1::2])
+
+
+@pytest.mark.parametrize("diversity", [60, 2000])
+def test_probability_is_not_too_high_among_populations_that_hardly_differ(diversity):
+    peoples = Peoples(5, A=diversity, B=diversity)
+    (panel, names), (query, truth) = peoples.panel(A=20, B=20), peoples.admixed(12, A=0.6, B=0.4)
+    found = panel.paint(np.sort(query), names)
+    claimed = np.average(found["probability"], weights=found["end_pos"] - found["start_pos"])
+    assert claimed < right_in_either_order(painted(found), truth) + 0.07
