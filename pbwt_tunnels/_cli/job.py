@@ -24,6 +24,7 @@ _QUERY_ALONE = (
     "`any` applies to the QUERY of `long` and `ibd` alone. "
     "For a panel, use --missing major or skip, and --unphased phase or skip."
 )
+_PANEL_FIRST = "That file is read as the panel. If it holds your own samples, give the panel first, and it second."
 _SECONDS_TO_CLOSE = 3
 _INDEX_FIRST = (
     "`any` applies to the query alone. Give the panel's flags to `pbwt-tunnels index`, and search that index."
@@ -183,6 +184,8 @@ def open_job(
                     raise InputError(f"{error.causes}\n{_INDEX_FIRST}") from None
                 if query is None or not all(map(can_reopen, inputs.paths)):
                     raise
+                if genotypes:
+                    error = FlagsNeeded(f"{error.causes}\n{_PANEL_FIRST}", error.flags)
                 raise _with_flags_for_query(error, lambda flags: read_queries(open_panel(calls | flags))) from None
             if writer:
                 finish_index(writer, opened._data)

@@ -1,4 +1,4 @@
-"""Telling from some of a file's records whether its calls rest on few reads."""
+"""Telling from some of a file's records whether its calls rest on few reads, or are an imputation's guesses."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -15,17 +15,23 @@ from pbwt_tunnels._model.sites import list_names
 _FEW_READS, _PHRED_PER_READ = 5, 3
 _SHALLOW_SHARE, _ENOUGH_CALLS = 0.25, 5
 _WIDTH = 6
+_UNSURE_DOSAGE, _UNSURE_SHARE, _ENOUGH_DOSAGES = 0.25, 0.15, 100
 
 
 class Depths:
     def __init__(self) -> None:
         self._sums: dict[tuple[str, ...], np.ndarray] = {}
         self._keys: set[str] = set()
+        self._dosages = np.zeros(3)  # how many were seen, their weight, and that of those far from any genotype
 
     def add(self, samples: Sequence[str], values: Values, weights: np.ndarray) -> None:
         """Each record stands for so much of its file."""
         has_calls, calls = values("GT", np.arange(len(weights)), 1)
         records, is_called = np.flatnonzero(has_calls), calls[:, :, 0] < MISSING
+        has_key, dosages = values("DS", records, 1)
+        is_known, weight = dosages[:, :, 0] < MISSING, weights[records[has_key], None]
+        is_unsure = is_known & (abs(dosages[:, :, 0].clip(0, 64) % 1 - 0.5) < 0.5 - _UNSURE_DOSAGE)
+        self._dosages += is_known.sum(), (weight * is_known).sum(), (weight * is_unsure).sum()
         sums = self._sums.setdefault(tuple(samples), np.zeros((3, len(samples))))
         for key in DEPTH_KEYS:
             has_key, found = values(key, records, 1 if key == "DP" else _WIDTH)
@@ -49,6 +55,13 @@ class Depths:
     def _warn(self, source: Source, lists: Sequence[SampleList]) -> None:
         if not self._sums:
             return
+        count, every, unsure = self._dosages
+        if count >= _ENOUGH_DOSAGES and unsure > _UNSURE_SHARE * every:
+            warn_of_file(
+                f"{source.origin}: it is imputed, and by DS about {unsure / every:.0%} of its calls are unsure. GT is "
+                "taken as certain, so results such as ancestry can be far out, and yet look sure. Give the genotypes "
+                "from before the imputation if there are any, or blank the calls whose highest GP is under 0.9."
+            )
         chosen = (source.samples[sample] for sample in choose_samples(source.samples, lists, source.origin))
         sums = defaultdict[str, np.ndarray](lambda: np.zeros(3))
         for samples, columns in self._sums.items():

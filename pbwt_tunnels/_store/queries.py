@@ -39,7 +39,7 @@ class Queries:
         self._wild = wild  # whether they were read with `any`
         self._records = records  # from `read_genotypes`: all the source's, in its order
         self._files: tuple[str, ...] = ()  # that they were read from, and that no output may replace
-        self._in_blocks: dict[str, np.ndarray] = {}  # by contig, which samples have several phase sets there
+        self._in_blocks: dict[str, np.ndarray] = {}  # by contig, whose phase is in several sets, or only marked
         self._lengths: dict[str, int] = {}  # of the contigs whose header gives one, under both sides' names
         self._ploidy_changes: dict[str, np.ndarray] = {}  # by contig, as `Contig.ploidy_changes`
         self._lacks_phase = False  # whether they are from an array that does not say which calls are phased

@@ -56,11 +56,11 @@ class Columns:
         return with_leans(calls, self.samples, self.values(calls.codes.view(np.uint8), spans))
 
     def settle(self, blocks: Sequence[Any]) -> None:
-        """The first records that are read tell whether the file has genotypes, and whether it tells of reads."""
+        """The first records that are read tell whether the file has genotypes, and whether it tells how sure."""
         if not self._is_settled:
             keys = self._keys_in(b"".join(blocks))
             reading = self.reading.settled(self.origin, "GT" not in keys and not keys.isdisjoint(likelihoods.KEYS))
-            self.reading = reading._replace(probe=None) if keys.isdisjoint(likelihoods.DEPTH_KEYS) else reading
+            self.reading = reading._replace(probe=None) if keys.isdisjoint(likelihoods.PROBED_KEYS) else reading
             self._is_settled = True
 
     def probe(self, block: Any) -> None:
@@ -78,14 +78,14 @@ class Columns:
             self._probed, self._weights = [], []
 
     def _keys_in(self, block: bytes) -> set[str]:
-        """Only GT and those that tell of reads are sure to be listed."""
-        if self.meta is not None and self._numbers.keys().isdisjoint(likelihoods.DEPTH_KEYS):
+        """Only GT and those that tell how sure it is are sure to be listed."""
+        if self.meta is not None and self._numbers.keys().isdisjoint(likelihoods.PROBED_KEYS):
             return set()
         records = list(self._some(block, _FIRST_PROBES))
         if self.meta is None:
             return {key.decode() for record in records for key in re.findall(rb"\w+", record.partition(b"\t")[0])}
         values = self._joined(records)
-        return {key for key in ("GT", *likelihoods.DEPTH_KEYS) if values(key, np.arange(len(records)), 0)[0].any()}
+        return {key for key in ("GT", *likelihoods.PROBED_KEYS) if values(key, np.arange(len(records)), 0)[0].any()}
 
     def _joined(self, records: Sequence[bytes]) -> Values:
         sizes = np.array([len(record) for record in records], np.int64)

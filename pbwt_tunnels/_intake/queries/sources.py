@@ -15,6 +15,7 @@ from pbwt_tunnels._intake.genotypes import Policy
 from pbwt_tunnels._intake.panel.sources import Filters
 from pbwt_tunnels._intake.queries.align import align, align_array
 from pbwt_tunnels._intake.queries.contig_aligner import SiteRules
+from pbwt_tunnels._intake.queries.marked_phase import with_phase_checked
 from pbwt_tunnels._model.contig_names import human_aliases
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import Queries, check_aligned, without_sites
@@ -48,7 +49,7 @@ def read_queries(
         with open_source(inputs, reading) as source, depths.warning(source, filters.samples):
             queries = align(data, source, policy, rules, filters.samples)
         queries._files = inputs.files
-        return queries
+        return with_phase_checked(queries, inputs.origin, policy, rules)
     if filters.regions:
         raise InputError("region= is for files. For an array or a callset, subset the panel.")
     if arrays.is_callset(given):
@@ -65,7 +66,7 @@ def read_queries(
         if policy.for_inference and 0 < (called := arrays.called_sites(given)).mean() < 0.5:
             queries = without_sites(queries, data, ~called)
     queries._lacks_phase = not queries._leans and arrays.lacks_phase(given)
-    return queries
+    return with_phase_checked(queries, "the queries", policy, rules)
 
 
 def read_haplotypes(
