@@ -17,7 +17,11 @@ from pbwt_tunnels._store.index_file import is_index
 
 _PLINK, _TREES = b"\x6c\x1b", b"\x89KAS\r\n\x1a\n"
 _FOREIGN = {
-    rb"(?s).{16}bgen": "a BGEN file. Convert it with `plink2 --bgen {path} ref-first --export vcf bgz --out {stem}`",
+    rb"(?s).{16}bgen": "a BGEN file. Convert it with `plink2 --bgen {path} ref-first --export vcf bgz --out {stem}`, "
+    "or with ref-last if PLINK wrote it",
+    rb"BAM\x01|CRAM[\x01-\x04]": "a file of aligned reads. Find their likelihoods with `bcftools mpileup`, and give "
+    "those to `pbwt-tunnels impute --likelihoods`",
+    rb">[^\n]*\n[ACGTNacgtn]|H\tVN:Z:": "FASTA or GFA, not genotypes. Index it with `pbwt-tunnels text index`",
     rb"\x89PBWT-STRINGS": "a string index, which holds no haplotypes. Search it with `pbwt-tunnels text count`",
     rb"\x89PBWT-PANGRAPH": "the index of a graph's paths. Search it with `pbwt-tunnels text count`",
     rb"\x7a\x88\x74\xf4": "a Beagle .bref3. Convert it with `java -jar unbref3.jar {path} | bgzip > {stem}.vcf.gz`",
@@ -91,7 +95,7 @@ def _refuse_foreign(path: str, head: bytes) -> None:
     if is_index(head):
         raise InputError(
             f"{name_of(path)}: this is an index, where a VCF or BCF is needed. "
-            "Open it as the panel (Panel.load), or turn it into a VCF with `pbwt-tunnels export`."
+            "Give it first, as the panel (Panel.load), or turn it into a VCF with `pbwt-tunnels export`."
         )
     path, origin = "FILE" if path == "-" else path, name_of(path)
     for start, text in _FOREIGN.items():

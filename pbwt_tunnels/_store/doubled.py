@@ -31,15 +31,14 @@ def doubled(contig: Contig) -> Doubled:
 
 
 def warn_of_doubled(contigs: Iterable[Contig]) -> None:
-    """Before a search within the panel."""
     for contig in contigs:
         samples, sites = doubled(contig)
         if len(samples):
             region = f"{contig.name}:{contig.position(sites[0])}-{contig.position(sites[-1])}" if sites else ""
             warnings.warn(
-                f"contig {contig.name!r}: {len(samples):,} sample(s) are haploid along most of it, but begin it with "
-                "two haplotypes. Where those are copies they match each other, which hides their other set-maximal "
-                "matches, and their rows with others come twice. To give each one haplotype, search the haploid part "
+                f"contig {contig.name!r}: {len(samples):,} of the panel's samples are haploid along most of it, but "
+                "begin it with two haplotypes. Where those are copies, their rows come twice, and within the panel "
+                "they match each other in place of the rest. To give each one haplotype, search the haploid part "
                 f"alone, with --region{f' {region}' * bool(region)} (region=).",
                 InputWarning,
                 stacklevel=5,

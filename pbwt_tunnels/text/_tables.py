@@ -1,6 +1,7 @@
 """Searching for a file of patterns, a batch at a time, and writing what is found."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,6 +24,9 @@ Record = tuple[Any, ...]
 
 BATCH_CHARACTERS = 2**20
 ROWS_AT_ONCE = 2**14
+
+_PRIMER_LETTERS = 60
+_DEGENERATE = re.compile(r"[ACGTN]*[URYSWKMBDHV][ACGTNURYSWKMBDHV]*", re.IGNORECASE)
 
 
 @dataclass
@@ -78,7 +82,7 @@ def _bed(places: Places, strings: tuple[str, ...], names: list[str]) -> Iterator
 def _searched(index: TextIndex, path: PathLike, tally: Tally) -> Iterator[tuple[list[Record], np.ndarray]]:
     """Records and their intervals. An empty one, such as a read that was trimmed away, is found nowhere."""
     origin, graph = name_of(path), index._graph
-    n_empty, n_unknown, empty, stranger = 0, 0, "", ""
+    n_empty, n_unknown, empty, stranger, degenerate = 0, 0, "", "", ""
     with progress.reading_bar("searching", [os.fspath(path)], " patterns") as advance:
         for batch in _batches(read_walks(path, graph.segments) if graph else read_patterns(path, index._is_from_fasta)):
             patterns = [record[1] for record in batch if record[1]]
@@ -92,6 +96,11 @@ def _searched(index: TextIndex, path: PathLike, tally: Tally) -> Iterator[tuple[
                 intervals = np.insert(intervals, blanks - np.arange(len(blanks)), 0, axis=0)
                 n_empty, empty = n_empty + len(blanks), empty or batch[blanks[0]][0]
             n_unknown, stranger = n_unknown + len(unknown), stranger or "".join(unknown[:1])
+            if index._is_from_fasta and not (graph or degenerate):
+                lost = (batch[number] for number in np.flatnonzero(intervals[:, 1] == 0).tolist())
+                degenerate = next(
+                    (r[0] for r in lost if len(r[1]) <= _PRIMER_LETTERS and _DEGENERATE.fullmatch(r[1])), ""
+                )
             tally.patterns += len(batch)
             tally.found += int(np.count_nonzero(intervals[:, 1]))
             tally.occurrences += int(np.diff(intervals).sum())
@@ -100,6 +109,13 @@ def _searched(index: TextIndex, path: PathLike, tally: Tally) -> Iterator[tuple[
     if n_empty:
         what = "read(s) are not aligned" if graph else "pattern(s) are empty"
         warnings.warn(f"{origin}: {n_empty:,} {what}, such as {empty!r}. They are found nowhere.", InputWarning, 2)
+    if degenerate:
+        warnings.warn(
+            f"{origin}: pattern {degenerate!r} is not found, and has U or a code such as R or Y. A letter matches only "
+            "itself, so write T for U, and give each sequence that a code stands for as a pattern of its own.",
+            InputWarning,
+            2,
+        )
     if n_unknown:
         warnings.warn(f"{origin}: {unknown_warning(n_unknown, stranger)}", InputWarning, 2)
 

@@ -48,13 +48,15 @@ def test_a_scan_counts_each_once_but_not_for_a_stray_call_or_in_the_tip_alone():
     assert np.array_equal(panel.subset(region="X:1-10").scan("nsl", min_maf=0)["af"], ALLELES[:10].mean(axis=1))
 
 
-def test_a_search_within_the_panel_names_the_region_that_has_no_copies():
+def test_a_search_names_the_region_that_has_no_copies():
     run("index", x_with(MALES), "-o", "x.pbwtt")
     whole = run("long", "x.pbwtt", "--min-sites", 150)
-    assert "4 sample(s) are haploid" in whole.stderr and "--region X:11-190 " in whole.stderr
+    assert "4 of the panel's samples are haploid" in whole.stderr and "--region X:11-190 " in whole.stderr
     assert "S0\t1\tS0\t2" in whole.stdout
     part = run("long", "x.pbwtt", "--min-sites", 150, "--region", "X:11-190")
     assert "haploid" not in part.stderr and "S0\t2" not in part.stdout
+    with pytest.warns(pt.InputWarning, match="--region X:11-190 "):
+        pt.Panel.load("x.pbwtt").long_matches(ALLELES[:, 10], min_sites=150)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert len(pt.Panel.load("x.pbwtt").set_maximal_matches(ALLELES[:, 10]))

@@ -1,5 +1,9 @@
 """The subcommands of the string index. Nothing heavy is imported until one of them runs."""
 
+import os
+import re
+import shlex
+
 import click
 
 from pbwt_tunnels._base import progress
@@ -61,6 +65,10 @@ def locate(index: str, patterns: str, output: str, quiet: bool) -> None:
 
 def _search(index: str, patterns: str, output: str, quiet: bool, with_places: bool) -> None:
     with running(quiet) as done:
+        if not os.path.lexists(patterns) and re.fullmatch(r"[ACGTN]{4,}|([<>]\w+)+|\w+[+-](,\w+[+-])*", patterns):
+            raise click.UsageError(
+                f"PATTERNS is a file. To search for this one, begin with `echo {shlex.quote(patterns)} |`, and give -."
+            )
         check_paths([output], [index, patterns])
         from pbwt_tunnels.text import TextIndex
         from pbwt_tunnels.text._tables import write_counts, write_places

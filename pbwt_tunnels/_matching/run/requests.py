@@ -60,8 +60,8 @@ def search(
         _warn_of_unmapped(data, contigs, question.places)
     else:
         data.check_map(False, contigs, question.places)
-    if contigs is None:
-        warn_of_doubled(data.within(question.places))
+    if contigs is None or question.takes_wildcards:  # against a query, `match` only gains a tie
+        warn_of_doubled(data.within(contigs, question.places))
     searched, kept = on_fewer_sites(data, None, min_mac, thin=True) if min_mac else (data, None)
     if contigs and kept is not None:
         contigs = contigs_on_sites(contigs, data, kept, by_pages=bool(question.places))
