@@ -21,7 +21,8 @@ _FOREIGN = {
     "or with ref-last if PLINK wrote it",
     rb"BAM\x01|CRAM[\x01-\x04]": "a file of aligned reads. Find their likelihoods with `bcftools mpileup`, and give "
     "those to `pbwt-tunnels impute --likelihoods`",
-    rb">[^\n]*\n[ACGTNacgtn]|H\tVN:Z:": "FASTA or GFA, not genotypes. Index it with `pbwt-tunnels text index`",
+    rb">[^\n]*\n[ACGTNacgtn]|H\tVN:Z:": "FASTA or GFA, and not a VCF, a BCF or an index. Give a file of genotypes, "
+    "or to search it for patterns, index it with `pbwt-tunnels text index`",
     rb"\x89PBWT-STRINGS": "a string index, which holds no haplotypes. Search it with `pbwt-tunnels text count`",
     rb"\x89PBWT-PANGRAPH": "the index of a graph's paths. Search it with `pbwt-tunnels text count`",
     rb"\x7a\x88\x74\xf4": "a Beagle .bref3. Convert it with `java -jar unbref3.jar {path} | bgzip > {stem}.vcf.gz`",

@@ -205,14 +205,14 @@ def pretend(wheel, change):
 )
 def test_another_processor_compiles_once_and_says_so(change, message, wheel):
     pretend(wheel, change)
-    assert message in count_patterns()
-    assert count_patterns() == ""
+    assert message in call_a_small_kernel("i4")
+    assert call_a_small_kernel("i4") == ""
 
 
 def test_a_missing_kernel_is_compiled(wheel):
-    for path in wheel.glob("_kernels/compiled/*/search_*"):
+    for path in wheel.glob("_kernels/compiled/*/*join_planes*"):
         path.unlink()
-    assert "missing, damaged or out of date" in count_patterns()
+    assert "missing, damaged or out of date" in call_a_small_kernel("i4")
 
 
 def call_a_small_kernel(dtype, *before):
