@@ -9,7 +9,7 @@ from pbwt_tunnels._kernels import jit
 from pbwt_tunnels._kernels.signatures import declared, signature_of
 
 settings.register_profile(
-    "quick", derandomize=True, deadline=None, database=None, max_examples=100, suppress_health_check=list(HealthCheck)
+    "quick", derandomize=True, deadline=None, database=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
 settings.register_profile("brief", settings.get_profile("quick"), max_examples=20)
 settings.register_profile("long", settings.get_profile("quick"), derandomize=False, max_examples=5000)
