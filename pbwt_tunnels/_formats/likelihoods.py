@@ -17,9 +17,10 @@ from pbwt_tunnels._model.contig_names import SEX_CONTIGS, loose_key
 
 KEYS = "PL", "GL", "AD"
 DEPTH_KEYS = "DP", "AD", "PL", "GL"
+"""Those that tell of few reads. GQ is not among them, since arrays have a low one too."""
+
 PROBED_KEYS = *DEPTH_KEYS, "DS"
 """Those that tell how sure a call is."""
-"""Those that tell of few reads. GQ is not among them, since arrays have a low one too."""
 
 MISSING, END = np.float32(2.0**126), np.float32(2.0**127)
 """In place of a value: a dot, and one after a sample's last."""

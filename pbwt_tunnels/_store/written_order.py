@@ -1,6 +1,6 @@
-"""Telling that a panel was never phased, so that its haplotypes mean nothing."""
+"""Telling that samples were never phased, so that their haplotypes mean nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 import numpy as np
@@ -15,18 +15,25 @@ _MOST_TILES, _MOST_SAMPLES, _MOST_WORDS = 8, 128, 128
 
 def looks_unphased(contigs: Sequence[Contig]) -> bool:
     """By what its file said, or else by some of its heterozygotes. Those are all that an array or an index can show."""
-    if any(contig.has_unphased for contig in contigs):
-        return True
+    return any(contig.has_unphased for contig in contigs) or look_sorted(_some_words(contigs))
+
+
+def look_sorted(pieces: Iterable[tuple[np.ndarray, np.ndarray]]) -> bool:
+    """Each piece has words of first haplotypes, and of their seconds. No more are taken than it needs."""
     counts = np.zeros(2, np.int64)
-    for contig, tile in islice(((each, tile.whole) for each in contigs for tile in each.tiles), _MOST_TILES):
-        firsts = _pairs(contig)
-        firsts = firsts[:: max(1, -(-len(firsts) // _MOST_SAMPLES))]
-        haplotypes, stop = contig.unpacked(tile).haplotypes, min(n_words(tile.n_sites), _MOST_WORDS)
-        one, other = (read_words(haplotypes, 0, stop, firsts + side) for side in (0, 1))
+    for one, other in pieces:
         counts += [np.bitwise_count(word).sum(dtype=np.int64) for word in (other & ~one, one & ~other)]
         if counts.sum() >= ENOUGH_HETEROZYGOTES:
             break
     return is_in_written_order(*counts.tolist())
+
+
+def _some_words(contigs: Sequence[Contig]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    for contig, tile in islice(((each, tile.whole) for each in contigs for tile in each.tiles), _MOST_TILES):
+        firsts = _pairs(contig)
+        firsts = firsts[:: max(1, -(-len(firsts) // _MOST_SAMPLES))]
+        haplotypes, stop = contig.unpacked(tile).haplotypes, min(n_words(tile.n_sites), _MOST_WORDS)
+        yield read_words(haplotypes, 0, stop, firsts), read_words(haplotypes, 0, stop, firsts + 1)
 
 
 def _pairs(contig: Contig) -> np.ndarray:

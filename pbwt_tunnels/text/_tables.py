@@ -97,10 +97,7 @@ def _searched(index: TextIndex, path: PathLike, tally: Tally) -> Iterator[tuple[
                 n_empty, empty = n_empty + len(blanks), empty or batch[blanks[0]][0]
             n_unknown, stranger = n_unknown + len(unknown), stranger or "".join(unknown[:1])
             if index._is_from_fasta and not (graph or degenerate):
-                lost = (batch[number] for number in np.flatnonzero(intervals[:, 1] == 0).tolist())
-                degenerate = next(
-                    (r[0] for r in lost if len(r[1]) <= _PRIMER_LETTERS and _DEGENERATE.fullmatch(r[1])), ""
-                )
+                degenerate = _lost_primer(batch, patterns, intervals)
             tally.patterns += len(batch)
             tally.found += int(np.count_nonzero(intervals[:, 1]))
             tally.occurrences += int(np.diff(intervals).sum())
@@ -118,6 +115,14 @@ def _searched(index: TextIndex, path: PathLike, tally: Tally) -> Iterator[tuple[
         )
     if n_unknown:
         warnings.warn(f"{origin}: {unknown_warning(n_unknown, stranger)}", InputWarning, 2)
+
+
+def _lost_primer(batch: list[Record], patterns: list[str], intervals: np.ndarray) -> str:
+    """The name of the first that has U or a code and is not found, if any."""
+    if not "".join(patterns).encode().translate(None, b"ACGTNacgtn"):  # which spares a match for each absent k-mer
+        return ""
+    lost = (batch[number] for number in np.flatnonzero(intervals[:, 1] == 0).tolist())
+    return next((name for name, text in lost if len(text) <= _PRIMER_LETTERS and _DEGENERATE.fullmatch(text)), "")
 
 
 def _batches(records: Iterator[Record]) -> Iterator[list[Record]]:

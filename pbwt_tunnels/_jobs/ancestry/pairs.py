@@ -39,8 +39,8 @@ def calls_of(course: Course, pieces_per_cm: float, is_loose: bool) -> Calls:
     With no `pieces_per_cm`, the haplotypes are painted apart. So are an inbred line's, which have no phase to doubt.
     """
     apart, count = course.chances(), course.factors.shape[3]
-    is_alike = count == 1 or np.array_equal(course.factors[0], course.factors[-1])
-    if is_alike or not (rate := _error_rate(course, apart, pieces_per_cm, is_loose)):
+    is_apart = not pieces_per_cm or count == 1 or np.array_equal(course.factors[0], course.factors[-1])
+    if is_apart or not (rate := _error_rate(course, apart, pieces_per_cm, is_loose)):
         return Calls(apart.argmax(axis=2), apart.max(axis=2), np.zeros(apart.shape[1], bool))
     pairs, each = np.empty((apart.shape[1], count, count)), apart
     for _ in range(_ROUNDS):

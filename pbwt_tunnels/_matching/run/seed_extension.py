@@ -29,13 +29,14 @@ _MANY_SEEDS = 2**17
 def segments(contig: Contig, rule: Extension, words: QueryWords | None, seeds: Iterable[Rows]) -> Iterator[Rows]:
     """The segments, in the order of their seeds. Within the panel, `words` is None, and ties are put in order."""
     waiting = [np.empty((5, 0), np.int32)]  # the segments whose seeds end last so far
-    for some in _gathered(seeds, words is not None):
-        left = _grown(contig, rule, words, -1, some, some.start)
-        seed = (rule.cm[some.end - 1] - rule.cm[some.start])[is_first := left.edge != DONE]
-        some = Rows(*(field[is_first] for field in some._replace(start=left.edge)))
+    for exact in _gathered(seeds, words is not None):
+        left = _grown(contig, rule, words, -1, exact, exact.start)
+        is_first = left.edge != DONE
+        some = Rows(*(field[is_first] for field in exact._replace(start=left.edge)))
         right = _grown(contig, rule, words, 1, some, some.end - 1)
         length = rule.cm[right.edge] - rule.cm[some.start]
         if rule.mismatch_cost:  # the sites that paid for mismatches do not count, unless an exact piece is enough
+            seed = rule.cm[some.end - 1] - rule.cm[exact.start[is_first]]
             paid = rule.mismatch_cost / (right.edge + 1 - some.start) * (left.crossed[is_first] + right.crossed)
             length *= np.where((seed >= rule.min_output) | (right.has_long > 0), 1, 1 - paid)
         found = np.stack([*some[:3], right.edge + 1, some.end])[:, length >= rule.min_output]
