@@ -4,16 +4,38 @@ from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
+from properties import FEWEST_EXAMPLES
 
-from pbwt_tunnels._kernels import jit
+from pbwt_tunnels._kernels import ahead, jit
 from pbwt_tunnels._kernels.signatures import declared, signature_of
 
 settings.register_profile(
-    "quick", derandomize=True, deadline=None, database=None, max_examples=50, suppress_health_check=list(HealthCheck)
+    "quick", derandomize=True, deadline=None, database=None, max_examples=150, suppress_health_check=list(HealthCheck)
 )
-settings.register_profile("brief", settings.get_profile("quick"), max_examples=20)
-settings.register_profile("long", settings.get_profile("quick"), derandomize=False, max_examples=5000)
+settings.register_profile("brief", settings.get_profile("quick"), max_examples=FEWEST_EXAMPLES)
+settings.register_profile("long", settings.get_profile("quick"), derandomize=False, max_examples=15000)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+CALLED = set()
+"""The kernels that tests have called in this process, or in its workers."""
+
+
+def pytest_addoption(parser):
+    parser.addoption("--every-kernel", action="store_true", help="fail unless the tests call every kernel")
+
+
+def pytest_testnodedown(node):
+    CALLED.update(getattr(node, "workeroutput", {}).get("kernels", ()))
+
+
+def pytest_sessionfinish(session):
+    if hasattr(session.config, "workeroutput"):
+        session.config.workeroutput["kernels"] = sorted(CALLED)
+    elif session.config.getoption("--every-kernel"):
+        every = {f"{variant.kernel.__module__}.{variant.kernel.__name__}" for variant in ahead.variants()}
+        if uncalled := sorted(every - CALLED):
+            print("\nno test calls", ", ".join(uncalled))
+            session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -23,6 +45,7 @@ def kernels_are_called_as_declared():
     def checked(function, example, size):
         if function.__module__.startswith("pbwt_tunnels."):
             assert signature_of(example) in declared(function), f"{function.__name__}: {signature_of(example)}"
+            CALLED.add(f"{function.__module__}.{function.__name__}")
         return load(function, example, size)
 
     load = jit._load

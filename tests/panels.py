@@ -1,13 +1,9 @@
 """Random panels with the structure of real ones, and VCF text for them."""
 
 import shutil
-import subprocess
-import sys
-import sysconfig
 from collections import defaultdict
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from unittest import mock
 
 import cyvcf2
@@ -161,43 +157,3 @@ def as_bcf(text, mode="wb"):
 
 def genotypes(panel):
     return np.asarray(panel.to_haplotypes()).tolist()
-
-
-TOKENS = [
-    *(bytes([byte]) for byte in b'\0\t\n\r ,;."#|/:-09eE\xff\x1a'),
-    *(
-        b"",
-        b"\xef\xbb\xbf",
-        b"\xff\xfe",
-        b"9" * 30,
-        b"nan",
-        b"1e9",
-        "²\x85\u2028٣".encode(),
-        b"\x1f\x8b",
-        b"PK\3\4",
-        b"BZh91",
-    ),
-]
-
-
-@st.composite
-def mutated(draw, *seeds):
-    data = bytearray(draw(st.sampled_from(seeds)))
-    for _ in range(draw(st.integers(1, 4))):
-        place, size = draw(st.integers(0, len(data))), draw(st.sampled_from([0, 1, 1, 2, 9]))
-        data[place : place + size] = draw(st.sampled_from(TOKENS) | st.binary(min_size=size, max_size=size))
-    return bytes(data)
-
-
-COMMAND = [sys.executable, str(Path(sysconfig.get_path("scripts"), "pbwt-tunnels"))]
-"""Unlike `python -m`, this runs what is installed even in the checkout."""
-
-
-def run(*arguments, status=0, **options):
-    """Run the command in a process of its own."""
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "timeout": 300} | options
-    done = subprocess.run([*COMMAND, *map(str, arguments)], **options)
-    done.stdout, done.stderr = (done.stdout or b"").decode(), done.stderr.decode()
-    assert done.returncode == status and "Traceback" not in done.stderr, done.stderr
-    assert "is not ready for these types" not in done.stderr, done.stderr
-    return done

@@ -13,10 +13,11 @@ import brute
 import numpy as np
 import pytest
 from cohorts import cohort_vcf
+from commands import COMMAND, run, run_process
 from copying_model import Study, windows_of
 from distributed import Client, LocalCluster, get_task_stream
 from low_coverage import reads_file
-from panels import COMMAND, build, genotypes, mosaic, needs_bcftools, records, run, tiles_of, vcf
+from panels import build, genotypes, mosaic, needs_bcftools, records, tiles_of, vcf
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._base.cluster import Task
@@ -142,7 +143,9 @@ def test_an_address_where_no_scheduler_listens(panel):
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         environment = {**os.environ, "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "0.5s"}
-        done = run("match", "index", "--scheduler", f"127.0.0.1:{ours.getsockname()[1]}", status=1, env=environment)
+        done = run_process(
+            "match", "index", "--scheduler", f"127.0.0.1:{ours.getsockname()[1]}", status=1, env=environment
+        )
     assert "no Dask scheduler answers" in done.stderr
 
 

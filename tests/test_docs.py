@@ -1,19 +1,28 @@
 """The examples, and every block of code in the README and docs."""
 
+import io
 import os
 import re
+import runpy
+import shlex
 import shutil
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from itertools import permutations
 from pathlib import Path
+from unittest import mock
 
 import pytest
+from commands import run
+from matplotlib import pyplot
+from panels import write
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._cli.commands import cli
 
 ROOT = Path(__file__).parents[1]
+pyplot.switch_backend("agg")
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -32,14 +41,37 @@ def execute(*command):
     return done.stdout
 
 
+def shell(command):
+    """What it prints, on both streams. Only a line that needs a shell gets one."""
+    command = command.replace("\\\n", " ")
+    if command.startswith("pbwt-tunnels ") and not re.search(r"[|<>*$&;#]", command):
+        return run(*shlex.split(command)[1:], merged=True).stdout
+    return execute("bash", "-ec", f"exec 2>&1; {command}")
+
+
+def python(script):
+    """What it prints. One that starts a cluster gets a process of its own."""
+    if "distributed" in Path(script).read_text("utf-8"):
+        return execute(sys.executable, script)
+    with redirect_stdout(io.StringIO()) as printed, mock.patch.object(sys, "argv", [str(script)]):
+        runpy.run_path(str(script), run_name="__main__")
+    pyplot.close("all")
+    return printed.getvalue()
+
+
 @pytest.mark.parametrize(
     ("page", "language"),
     [pytest.param(p, kind, id=f"{p.name}-{kind}") for p in PAGES for kind in ("sh", "python") if blocks(p, kind)],
 )
 def test_blocks_run(page, language, folder):
     (folder / "examples").symlink_to(ROOT / "examples")
-    (folder / "script").write_text(blocks(page, language), "utf-8")
-    execute(*(["bash", "-e"] if language == "sh" else [sys.executable]), "script")
+    code = blocks(page, language)
+    if language == "python":
+        python(write(code, "script"))
+    else:
+        lines = code.replace("\\\n", " ").splitlines()
+        for command in lines if all(line.startswith("pbwt-tunnels ") for line in lines) else [code]:
+            shell(command)
 
 
 def steady(text):
@@ -58,7 +90,7 @@ def test_each_command_prints_what_is_shown(page, folder):
         if command.startswith("cd "):
             os.chdir(command[3:])
         else:
-            assert steady(execute("bash", "-c", f"exec 2>&1; {command}")) == steady(shown), command
+            assert steady(shell(command)) == steady(shown), command
 
 
 def test_the_readme_shows_the_first_rows_of_its_first_command():
@@ -90,7 +122,7 @@ def test_the_drawing_of_wildcards_is_right():
 def test_the_notebook_prints_what_is_shown(folder):
     (folder / "examples").symlink_to(ROOT / "examples")
     page = ROOT / "docs/how-to-notebook.md"
-    assert steady(execute(sys.executable, "-c", blocks(page, "python"))) == steady(blocks(page, "text"))
+    assert steady(python(write(blocks(page, "python"), "script"))) == steady(blocks(page, "text"))
 
 
 def test_the_example_in_each_help_runs_and_has_the_columns_that_it_names(folder):
@@ -100,7 +132,7 @@ def test_the_example_in_each_help_runs_and_has_the_columns_that_it_names(folder)
     for command in [*cli.commands.values(), *cli.commands["text"].commands.values()]:
         if not hasattr(command, "commands") and command.name != "compile":  # which has a test of its own
             words, output = re.search(r"Example:\n(.*)\n\n(.*)", command.epilog).groups()
-            said, last = execute(*words.split()), words.split()[-1]
+            said, last = run(*words.split()[1:]).stdout, words.split()[-1]
             assert command.name in words.split() and (said or Path(last).stat().st_size)
             if "with the columns" in output and not last.endswith(".gz"):
                 assert all(name in output for name in (said or Path(last).read_text()).partition("\n")[0].split("\t"))
@@ -155,4 +187,4 @@ def test_links_lead_somewhere(page):
 )
 def test_examples(script, expected):
     """Q0 is simulated as a child of P7."""
-    assert re.search(expected, execute(sys.executable, ROOT / "examples" / script))
+    assert re.search(expected, python(ROOT / "examples" / script))

@@ -1,5 +1,6 @@
 """The public names, arguments and flags, which every later release keeps."""
 
+import functools
 import inspect
 import re
 import sys
@@ -85,13 +86,31 @@ def test_no_other_module_looks_public():
     }
 
 
+@functools.cache
+def code_by_section():
+    """The names that each section of the docs shows as code, or has in its heading."""
+    found = []
+    for page in ROOT.glob("docs/*.md"):
+        for section in re.split(r"(?m)^## ", page.read_text("utf-8")):
+            code = re.findall(r"```python.*?```|`[^`\n]+`", section, re.DOTALL)
+            found.append(set(re.findall(r"\w+", " ".join([section.partition("\n")[0], *code]))))
+    return found
+
+
+def is_documented(name):
+    """A member must be shown in a section that names its class."""
+    owner, _, own = name.rpartition(".")
+    wanted = {own} if owner.startswith("pbwt_tunnels") else {owner, own}
+    return any(wanted <= names for names in code_by_section())
+
+
 def test_everything_public_is_documented():
-    pages = "".join(path.read_text("utf-8") for path in ROOT.glob("docs/*.md"))
+    assert [name for name, _ in members() if not is_documented(name)] == []
+    assert not is_documented("Queries.write") and not is_documented("pbwt_tunnels.haplotypes_of")
     for name, value in members():
-        assert re.search(rf"\b{name.rpartition('.')[2]}\b", pages), name
         assert not (callable(value) or isinstance(value, property)) or inspect.getdoc(value), name
-    flags = {flag for _, command in commands() for option in command.params for flag in option.opts}
-    assert [flag for flag in flags if flag[0] == "-" and flag not in (ROOT / "docs/commands.md").read_text()] == []
+    flags = {flag for _, command in commands() for option in command.params for flag in option.opts if flag[0] == "-"}
+    assert flags - set(re.findall(r"--?[a-z][\w-]*", (ROOT / "docs/commands.md").read_text())) == set()
 
 
 @pytest.mark.parametrize(

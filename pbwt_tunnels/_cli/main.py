@@ -36,19 +36,29 @@ def main() -> NoReturn:
     # No matrix is ever multiplied, and OpenBLAS's idle threads would compete with ours as they start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)  # the imports make many objects, and next to no garbage
-    log.addHandler(_Notes())
-    log.propagate = False
-    warnings.simplefilter("always", InputWarning)
-    warnings.showwarning = lambda message, *rest, **more: say(f"warning: {message}")
     for number in (getattr(signal, f"SIG{name}") for name in _ENDING.split() if hasattr(signal, f"SIG{name}")):
         if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
             signal.signal(number, _stop)
-    _leave(_run())
+    _leave(run_command(sys.argv[1:]))
 
 
-def _run() -> int:
+def run_command(words: list[str]) -> int:
+    """Returns the exit status. Notes, warnings and errors go to standard error."""
+    handlers, propagates, level = log.handlers, log.propagate, log.level
+    log.handlers, log.propagate = [_Notes()], False
     try:
-        status = cli.main(prog_name="pbwt-tunnels", standalone_mode=False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", InputWarning)
+            warnings.showwarning = lambda message, *rest, **more: say(f"warning: {message}")
+            return _run(words)
+    finally:
+        log.handlers, log.propagate = handlers, propagates
+        log.setLevel(level)
+
+
+def _run(words: list[str]) -> int:
+    try:
+        status = cli.main(words, prog_name="pbwt-tunnels", standalone_mode=False)
         return status if isinstance(status, int) else 0
     except click.ClickException as error:
         error.show()
@@ -56,7 +66,7 @@ def _run() -> int:
             say("to read several files as one, put their glob in quotes: 'chr*.vcf.gz'.")
         return error.exit_code
     except FlagsNeeded as error:
-        say(f"error: {error.causes}\nThis command reads it:\n  {_command_with(error.flags)}")
+        say(f"error: {error.causes}\nThis command reads it:\n  {_command_with(words, error.flags)}")
     except PbwtTunnelsError as error:
         say(f"error: {error}")
     except Exception as error:
@@ -67,9 +77,8 @@ def _run() -> int:
     return 1
 
 
-def _command_with(flags: dict[str, str]) -> str:
+def _command_with(words: list[str], flags: dict[str, str]) -> str:
     """This run's command line with these values, in place of any that it gave them."""
-    words = sys.argv[1:]
     end = words.index("--") if "--" in words else len(words)
     before = ["", *words[:end]]
     named = {f"--{flag}" for flag in flags}

@@ -1,4 +1,4 @@
-"""The command, run as a process."""
+"""The command."""
 
 import fcntl
 import gzip
@@ -18,7 +18,8 @@ from pathlib import Path
 import brute
 import numpy as np
 import pytest
-from panels import COMMAND, diploid_vcf, in_pieces, mosaic, records, run, vcf, write
+from commands import COMMAND, run, run_process
+from panels import diploid_vcf, in_pieces, mosaic, records, vcf, write
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._base import progress
@@ -117,7 +118,10 @@ def test_errors(arguments, status, message):
 
 @pytest.mark.parametrize("descriptor", [0, 1])
 def test_a_closed_standard_stream(descriptor):
-    assert "it is closed" in run("match", "panel.vcf", "-", status=1, preexec_fn=lambda: os.close(descriptor)).stderr
+    assert (
+        "it is closed"
+        in run_process("match", "panel.vcf", "-", status=1, preexec_fn=lambda: os.close(descriptor)).stderr
+    )
 
 
 def test_python_refuses_to_overwrite_its_source():
@@ -136,7 +140,7 @@ def test_a_full_disk_leaves_the_earlier_file(command):
     def fill_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
 
-    assert "out: cannot be written" in run(command, "in", "-o", "out", status=1, preexec_fn=fill_disk).stderr
+    assert "out: cannot be written" in run_process(command, "in", "-o", "out", status=1, preexec_fn=fill_disk).stderr
     assert Path("out").read_text() == "earlier" and sorted(os.listdir()) == before
 
 

@@ -4,7 +4,8 @@ import shlex
 import warnings
 
 import pytest
-from panels import run, vcf, write
+from commands import run
+from panels import vcf, write
 
 import pbwt_tunnels as pt
 

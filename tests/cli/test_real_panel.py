@@ -2,13 +2,12 @@
 
 import csv
 import hashlib
-import os
+import runpy
 import subprocess
-import sys
-from pathlib import Path
+from unittest import mock
 
 import pytest
-from panels import run
+from commands import run
 
 
 @pytest.fixture(scope="module")
@@ -40,8 +39,15 @@ def test_ibd_agrees_with_hap_ibd(shared, indexes, saved):
     assert {line for line in ours if line.split()[0] != line.split()[2]} == theirs
 
 
-def test_input_cases(shared):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    command = [sys.executable, shared / "tools/run_cases.py", shared / "inputs"]
-    done = subprocess.run(command, capture_output=True, text=True, env={**os.environ, "PATH": path})
-    assert done.returncode == 0, done.stdout
+@pytest.mark.parametrize("name", ["inputs", "reported"])
+def test_files_as_people_bring_them(shared, name):
+    """Each case is judged by the tool that comes with them, but its command runs in this process."""
+
+    def run_here(command, cwd, **_):
+        return run(*command[1:], status=None, cwd=cwd)
+
+    fault = runpy.run_path(str(shared / "tools/run_cases.py"))["fault"]
+    cases = list(csv.DictReader((shared / name / "cases.tsv").read_text().splitlines(), delimiter="\t"))
+    with mock.patch.object(subprocess, "run", run_here):
+        faults = {case["name"]: fault(shared / name, case) for case in cases}
+    assert cases and {name: text for name, text in faults.items() if text} == {}

@@ -5,7 +5,8 @@ import gzip
 import brute
 import numpy as np
 import pytest
-from panels import diploid_vcf, mosaic, run
+from commands import run
+from panels import diploid_vcf, mosaic
 
 import pbwt_tunnels as pt
 

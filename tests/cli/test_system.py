@@ -8,7 +8,8 @@ from pathlib import Path
 
 import click
 import pytest
-from panels import COMMAND, as_bcf, diploid_vcf, mosaic, run, write
+from commands import COMMAND, run_process
+from panels import as_bcf, diploid_vcf, mosaic, write
 
 from pbwt_tunnels._cli.commands import cli
 
@@ -20,7 +21,7 @@ def test_a_reader_that_stops_early_costs_no_file():
     reader, writer = os.pipe()
     os.close(reader)
     words = "paint in.vcf in.vcf --populations populations --shares - -o tracts --plot out.png"
-    run(*words.split(), stdout=writer), os.close(writer)
+    run_process(*words.split(), stdout=writer), os.close(writer)
     assert Path("out.png").read_bytes()[1:4] == b"PNG" and Path("tracts").read_text().startswith("query")
 
 
@@ -45,7 +46,7 @@ def test_a_batch_systems_signal_leaves_no_partial_file(number):
 )
 def test_a_limit_is_not_blamed_on_the_file(limit, value, flag):
     write(as_bcf(diploid_vcf(mosaic(1, 400, 8))), "in.bcf")
-    said = run("info", "in.bcf", status=1, preexec_fn=lambda: resource.setrlimit(limit, (value, value))).stderr
+    said = run_process("info", "in.bcf", status=1, preexec_fn=lambda: resource.setrlimit(limit, (value, value))).stderr
     assert flag in said and "in.bcf" not in said
 
 

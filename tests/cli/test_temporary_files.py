@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from panels import COMMAND, run
+from commands import COMMAND, run_process
 
 import pbwt_tunnels as pt
 
@@ -53,7 +53,7 @@ def test_no_room_for_a_temporary_file(environment, fault):
     if fault == "missing":
         environment["TMPDIR"] += "/nowhere"
     before = sorted(os.listdir())
-    said = run(*FLOOD, status=1, env=environment, preexec_fn=fill_disk).stderr
+    said = run_process(*FLOOD, status=1, env=environment, preexec_fn=fill_disk).stderr
     assert f"error: {environment['TMPDIR']}: a temporary file cannot be written" in said and "set TMPDIR" in said
     assert sorted(os.listdir()) == before and not os.listdir("scratch")
 

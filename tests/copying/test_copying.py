@@ -5,10 +5,11 @@ from unittest import mock
 import numpy as np
 import pytest
 from copying_model import Study, dosages, posterior, switch_errors, windows_of
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from panels import PLANS, build, mosaic, vcf, write
 from peoples import Peoples
+from properties import examples
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._copying import states
@@ -36,7 +37,6 @@ def small(draw, heights=(24, 2, 7, 64, 65, 130)):
     return panel, callset, numbers, alleles[:, :height], queries, typed, cm
 
 
-@settings(max_examples=100)
 @given(small())
 def test_dosages_are_those_of_forward_backward_over_all_haplotypes(case):
     panel, callset, numbers, alleles, queries, typed, cm = case
@@ -49,7 +49,7 @@ def test_dosages_are_those_of_forward_backward_over_all_haplotypes(case):
     assert (found["variants/IMP"] == ~typed).all()
 
 
-@settings(max_examples=60)
+@examples(1 / 2)
 @given(small())
 def test_a_missing_allele_is_filled_with_the_likelier(case):
     panel, callset, numbers, alleles, queries, typed, cm = case

@@ -7,8 +7,8 @@ import brute
 import numpy as np
 import pytest
 from equivalence import body, shell
-from hypothesis import given
-from panels import mosaic, mutated, needs_bcftools, vcf, write
+from panels import mosaic, needs_bcftools, vcf, write
+from properties import fuzzer, mutated
 
 import pbwt_tunnels as pt
 
@@ -158,10 +158,7 @@ def test_it_is_no_panel():
         pt.Panel.from_vcf(write(RAW_23, "me.txt"))
 
 
-@given(mutated(RAW_23.encode(), RAW_ANCESTRY.encode()))
+@fuzzer("me.txt", content=mutated(RAW_23.encode(), RAW_ANCESTRY.encode()))
 def test_a_damaged_file_is_read_or_refused(panel, content):
     Path("me.txt").write_bytes(content)
-    try:
-        assert panel.read_genotypes("me.txt").samples == ("me",)
-    except pt.InputError as error:
-        assert "me.txt" in str(error)
+    assert panel.read_genotypes("me.txt").samples == ("me",)

@@ -13,11 +13,13 @@ import msprime
 import numpy as np
 import pytest
 import tskit
+from commands import run
 from equivalence import LENIENT, outcome
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from other_formats import add_array, write_pgen, write_vcf, write_zarr
-from panels import genotypes, needs_bcftools, needs_plink2, run, vcf, write
+from panels import genotypes, needs_bcftools, needs_plink2, vcf, write
+from properties import examples
 
 import pbwt_tunnels as pt
 
@@ -41,7 +43,7 @@ OPTIONS = [{}, LENIENT, LENIENT | {"region": "c0:2-5", "threads": 2}, {"missing"
 
 
 @pytest.mark.parametrize("writer", [write_zarr, write_pgen])
-@settings(max_examples=settings().max_examples // 10)
+@examples(1 / 10)
 @given(tables(), st.sampled_from(OPTIONS), st.sampled_from([100, 2**22]))
 def test_any_records(writer, table, options, cells):
     write_vcf(*table)

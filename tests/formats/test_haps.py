@@ -2,15 +2,15 @@
 
 import gzip
 import re
-from contextlib import suppress
 from unittest import mock
 
 import numpy as np
 import pytest
 from equivalence import LENIENT, body, outcome, shell
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
-from panels import diploid_vcf, genotypes, in_pieces, mosaic, mutated, needs_bcftools, needs_plink2, vcf, write
+from panels import diploid_vcf, genotypes, in_pieces, mosaic, needs_bcftools, needs_plink2, vcf, write
+from properties import examples, fuzzer, mutated
 
 import pbwt_tunnels as pt
 
@@ -48,7 +48,7 @@ def test_what_plink2_writes(kind):
         assert genotypes(pt.Panel.from_vcf("made_chr20.haps")) == (1 - alleles).tolist()
 
 
-@settings(max_examples=settings().max_examples // 5)
+@examples(1 / 5)
 @given(
     st.integers(0, 2**32), st.sampled_from([1, 2, 40]), st.booleans(), st.sampled_from([" ", "\t", "  "]), st.booleans()
 )
@@ -124,9 +124,8 @@ def test_bad_files(hap, legend, message):
         pt.Panel.from_vcf(write(hap, "in.hap"))
 
 
-@given(mutated(b"1 rs1 5 A G 0 1 1 0\n1 rs2 6 A G ? ? 0* 1*\n1 rs3 7 A G 0 - 1 1\n"))
+@fuzzer("in.", content=mutated(b"1 rs1 5 A G 0 1 1 0\n1 rs2 6 A G ? ? 0* 1*\n1 rs3 7 A G 0 - 1 1\n"))
 @pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
 def test_a_damaged_file_is_read_or_refused(content):
     write("A\nB\n", "in.sample")
-    with suppress(pt.InputError):
-        assert pt.Panel.from_vcf(write(content, "in.haps"), **LENIENT).samples == ("A", "B")
+    assert pt.Panel.from_vcf(write(content, "in.haps"), **LENIENT).samples == ("A", "B")

@@ -11,13 +11,15 @@ import low_coverage
 import numpy as np
 import pytest
 import zarr
+from commands import run
 from copying_model import Study
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from low_coverage import reads_file, records, sequenced, vcf
 from other_formats import write_pgen, write_zarr
-from panels import as_bcf, in_pieces, mutated, run, write
+from panels import as_bcf, in_pieces, write
 from panels import vcf as genotype_vcf
+from properties import examples, fuzzer, mutated
 
 import pbwt_tunnels as pt
 
@@ -47,7 +49,7 @@ def forms(text):
 
 
 @given(st.integers(0, 5), st.integers(0, 5), st.sampled_from(["PL", "GL", "AD", "GT:DP:AD:PL"]))
-@settings(max_examples=60)
+@examples(1 / 2)
 def test_two_leans_give_back_the_likelihoods(panel, ref, alt, keys):
     reads = np.array([[[ref, alt], [1, 0]]])
     for path in forms(vcf("QR", *records([10], reads, keys, "1"))):
@@ -168,15 +170,11 @@ SOUND = vcf(
 )
 
 
-@given(mutated(SOUND.encode()), st.booleans())
+@fuzzer("in.vcf", text=mutated(SOUND.encode()), likelihoods=st.booleans())
 @pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
 def test_damaged_text_is_read_or_refused(panel, text, likelihoods):
-    try:
-        queries = panel.read_genotypes(write(text), likelihoods=likelihoods)
-    except pt.InputError as error:
-        assert str(error).startswith("in.vcf")
-    else:
-        assert bool(queries._leans) == likelihoods
+    queries = panel.read_genotypes(write(text), likelihoods=likelihoods)
+    assert bool(queries._leans) == likelihoods
 
 
 def as_zarr(callset, keys):

@@ -1,15 +1,14 @@
 """Mutated input gives a result or an InputError, never another exception."""
 
 import gzip
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
 from hypothesis import strategies as st
 from map_forms import FORMS
-from panels import mutated, vcf
+from panels import vcf
+from properties import fuzzer, mutated
 
 import pbwt_tunnels as pt
 
@@ -22,46 +21,40 @@ def panel():
     return pt.Panel.from_haplotypes([[0, 1], [1, 1]], [1000, 2000], contigs="X", sample_names=["A", "B"])
 
 
-@given(mutated(*(text.encode() for text in FORMS.values())))
+@fuzzer(content=mutated(*(text.encode() for text in FORMS.values())))
 def test_maps(content):
     Path("map").write_bytes(content)
-    with suppress(pt.InputError):
-        cm = panel().with_map("map").cm
-        assert np.isfinite(cm).all() and cm[0] <= cm[1]
+    cm = panel().with_map("map").cm
+    assert np.isfinite(cm).all() and cm[0] <= cm[1]
 
 
-@given(mutated(b"A\nB\n", b'"A";\r\n', "B".encode("utf-16")))
+@fuzzer(content=mutated(b"A\nB\n", b'"A";\r\n', "B".encode("utf-16")))
 def test_sample_lists(content):
     Path("list").write_bytes(content)
-    with suppress(pt.InputError):
-        assert panel().subset(samples="list").samples in [("A",), ("B",), ("A", "B")]
+    assert panel().subset(samples="list").samples in [("A",), ("B",), ("A", "B")]
 
 
-@given(mutated(b"chrX:1,000-2,000", b"X", b"X:5-"))
+@fuzzer(content=mutated(b"chrX:1,000-2,000", b"X", b"X:5-"))
 def test_regions(content):
-    with suppress(pt.InputError):
-        assert panel().subset(region=content.decode(errors="surrogateescape")).n_sites in (1, 2)
+    assert panel().subset(region=content.decode(errors="surrogateescape")).n_sites in (1, 2)
 
 
 def survives(content):
     """Whatever is read can be written and read again."""
     Path("in").write_bytes(content)
-    try:
-        read = pt.Panel.from_vcf("in", missing="major", unphased="keep")
-        read.export("out.vcf")
-    except pt.InputError:
-        return
+    read = pt.Panel.from_vcf("in", missing="major", unphased="keep")
+    read.export("out.vcf")
     read.save("index")
     for again in (pt.Panel.load("index"), pt.Panel.from_vcf("out.vcf", missing="major")):
         assert np.array_equal(again.to_haplotypes(), read.to_haplotypes())
 
 
-@given(mutated(TEXT[TEXT.index(b"#CHROM") :]))
+@fuzzer(content=mutated(TEXT[TEXT.index(b"#CHROM") :]))
 def test_vcf_text(content):
     survives(content)
 
 
-@given(st.data())
+@fuzzer(data=st.data())
 def test_bcf(data):
     Path("seed.vcf").write_bytes(TEXT)
     pt.Panel.from_vcf("seed.vcf").export("seed.bcf")

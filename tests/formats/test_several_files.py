@@ -7,9 +7,11 @@ from tempfile import TemporaryDirectory
 import brute
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from commands import run
+from hypothesis import given
 from hypothesis import strategies as st
-from panels import as_bcf, genotypes, mosaic, needs_bcftools, run, vcf, write
+from panels import as_bcf, genotypes, mosaic, needs_bcftools, vcf, write
+from properties import examples
 
 import pbwt_tunnels as pt
 
@@ -21,7 +23,7 @@ def text_of(lines, order):
 
 
 @pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
-@settings(max_examples=settings().max_examples // 6)
+@examples(1 / 6)
 @given(st.integers(0, 2**32), st.sampled_from([2, 37]), st.sampled_from([None, ["c1", "c2:3-9"]]))
 def test_any_cuts_formats_and_orders_of_samples(seed, samples, region):
     rng, lines = np.random.default_rng(seed), []

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from commands import run
 from copying_model import switch_errors
-from panels import as_bcf, run, vcf, write
+from panels import as_bcf, vcf, write
 from peoples import Peoples
 
 import pbwt_tunnels as pt

@@ -7,9 +7,10 @@ from pathlib import Path
 import brute
 import numpy as np
 import pytest
+from commands import run_process
 from hypothesis import given
 from hypothesis import strategies as st
-from panels import genotypes, in_pieces, mosaic, run, tiles_of, vcf
+from panels import genotypes, in_pieces, mosaic, tiles_of, vcf
 
 import pbwt_tunnels as pt
 
@@ -113,7 +114,7 @@ def test_absent_haplotypes_survive_filters_and_export():
 def test_the_command_redoes_a_contig_that_came_through_a_pipe(output):
     Path("in.vcf").write_text(ABSENT)
     with open("index" if output == "-" else "other", "wb") as file:
-        run("index", "-", "--missing", "major", "-o", output, input=ABSENT.encode(), stdout=file)
+        run_process("index", "-", "--missing", "major", "-o", output, input=ABSENT.encode(), stdout=file)
     with pytest.warns(pt.InputWarning):
         pt.Panel.from_vcf("in.vcf", missing="major").save("expected")
     assert Path("index").read_bytes() == Path("expected").read_bytes()

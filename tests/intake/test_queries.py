@@ -8,9 +8,10 @@ from unittest import mock
 import brute
 import numpy as np
 import pytest
+from commands import run
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from panels import build, cases, diploid_vcf, genotypes, in_pieces, mosaic, run, tiles_of, vcf, write
+from panels import build, cases, diploid_vcf, genotypes, in_pieces, mosaic, tiles_of, vcf, write
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._kernels.bits import unpack_rows

@@ -6,9 +6,10 @@ import allel
 import brute
 import numpy as np
 import pytest
+from commands import run
 from hypothesis import given
 from hypothesis import strategies as st
-from panels import as_bcf, build, genotypes, mosaic, run, vcf, write
+from panels import as_bcf, build, genotypes, mosaic, vcf, write
 
 import pbwt_tunnels as pt
 

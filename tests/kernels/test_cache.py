@@ -137,6 +137,7 @@ PARTS = {
 @pytest.mark.parametrize(
     ("part", "moment"), [*((part, "after") for part in PARTS), ("kernel", "during"), ("helper", "during")]
 )
+@pytest.mark.slow
 def test_a_process_from_before_an_upgrade_leaves_no_old_code_for_those_after(part, moment, home, folder):
     """The upgrade comes after the import, or during it, once Python has read the module."""
     body, step, constant = PARTS[part]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from panels import COMMAND
+from commands import COMMAND
 
 from pbwt_tunnels._kernels import compiler
 from pbwt_tunnels._kernels.identity import name_for

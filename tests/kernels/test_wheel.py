@@ -14,10 +14,11 @@ from pathlib import Path
 import msprime
 import numpy as np
 import pytest
+from commands import COMMAND, run_process
 from copying_model import Study
 from low_coverage import reads_file
 from other_formats import write_pgen, write_vcf, write_zarr
-from panels import COMMAND, as_bcf, mosaic, run, vcf, write
+from panels import as_bcf, mosaic, vcf, write
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._cli.commands import cli
@@ -112,7 +113,7 @@ def run_all(panel, lines):
     write("".join(f"{contig} . 0 0\n{contig} . 30 1000000\n" for contig in opened.contigs), "map")
     write(vcf(["new"], f"{opened.contigs[0]} 1 A G 0|1"), "joining.vcf")
     for line in lines:
-        assert "compiling" not in run(*line.split(), "--map", "map").stderr
+        assert "compiling" not in run_process(*line.split(), "--map", "map").stderr
 
 
 def test_no_command_is_left_out():
@@ -166,18 +167,18 @@ def test_the_other_ways_of_searching_and_writing(without_numba):
 def test_the_index_of_strings_and_of_a_graph(without_numba):
     write("".join(f">{n}\n{'GATTACAGGT' * 30}{'ACGT'[n % 4]}{'CTTGA' * 40}\n" for n in range(12)), "in.fasta")
     write("ACAGG\n", "patterns")
-    assert [run(*line.split()).stdout.count("\n") for line in TEXT_JOBS] == [0, 2, 12 * 30]
+    assert [run_process(*line.split()).stdout.count("\n") for line in TEXT_JOBS] == [0, 2, 12 * 30]
     write("".join(f"S\t{n}\tA\n" for n in "123ab") + "P\tp\t1+,a+,3+\t*\nW\ts\t1\tc\t0\t3\t>1<b>3\n", "in.fasta")
     write(">1\n1+,b-\n>c\n", "patterns")
-    assert [run(*line.split()).stdout.count("\n") for line in TEXT_JOBS] == [0, 4, 3]
+    assert [run_process(*line.split()).stdout.count("\n") for line in TEXT_JOBS] == [0, 4, 3]
     write("A\n", "patterns")
-    assert run("text", "count", DATA / "strings-1.pbwts", "patterns").stdout.startswith("pattern")
+    assert run_process("text", "count", DATA / "strings-1.pbwts", "patterns").stdout.startswith("pattern")
 
 
 def test_the_check_for_numba_can_fail(wheel):
     wheel.with_name("numba.py").write_text("import os\nos._exit(70)\n")
     shutil.rmtree(wheel / "_kernels/compiled")
-    run("info", written("vcf"), status=70)
+    run_process("info", written("vcf"), status=70)
 
 
 def count_patterns():
@@ -203,12 +204,14 @@ def pretend(wheel, change):
         ("architecture='riscv64'", "are not for linux on riscv64"),
     ],
 )
+@pytest.mark.slow
 def test_another_processor_compiles_once_and_says_so(change, message, wheel):
     pretend(wheel, change)
     assert message in call_a_small_kernel("i4")
     assert call_a_small_kernel("i4") == ""
 
 
+@pytest.mark.slow
 def test_a_missing_kernel_is_compiled(wheel):
     for path in wheel.glob("_kernels/compiled/*/*join_planes*"):
         path.unlink()
@@ -226,12 +229,14 @@ assert (out == 7).all()
     return subprocess.run([*before, sys.executable, "-c", script], capture_output=True, text=True, check=True).stderr
 
 
+@pytest.mark.slow
 def test_a_missing_signature_is_compiled(wheel):
     assert "_join_planes is not ready for these types of array" in call_a_small_kernel("i8")
 
 
 @on_x86
 @pytest.mark.skipif(not shutil.which("qemu-x86_64"), reason="qemu-user is not installed")
+@pytest.mark.slow
 def test_lesser_processors_meet_no_illegal_instruction(wheel, monkeypatch):
     """An emulator refuses what its model lacks. Haswell has no AVX-512, and Nehalem no AVX."""
     monkeypatch.delenv("OPENBLAS_CORETYPE", raising=False)  # or NumPy is held to the real processor's code
@@ -244,17 +249,21 @@ def test_lesser_processors_meet_no_illegal_instruction(wheel, monkeypatch):
     assert "this one lacks avx, avx2" in call_a_small_kernel("i4", "qemu-x86_64", "-cpu", "Nehalem")
 
 
+@pytest.mark.slow
 def test_compile_fills_the_cache_with_all_that_commands_need(wheel, home):
     """Of a package that is cut down to the string index. The wheel's own kernels come from the same list."""
     for part in ("_kernels/compiled", "_jobs", "_copying", "_matching", "_intake", "_formats", "_store", "_index"):
         shutil.rmtree(wheel / part)
-    count = int(re.search(r"found 0 kernels in the cache, and added (\d+) to \S*/home/", run("compile").stderr)[1])
+    count = int(
+        re.search(r"found 0 kernels in the cache, and added (\d+) to \S*/home/", run_process("compile").stderr)[1]
+    )
     assert count == len(list(home.glob(".cache/*/*"))) > 5
     wheel.with_name("numba.py").write_text("import os\nos._exit(70)\n")
-    assert f"found {count} kernels in the cache, and added 0," in run("compile").stderr
+    assert f"found {count} kernels in the cache, and added 0," in run_process("compile").stderr
     assert count_patterns() == ""
 
 
+@pytest.mark.slow
 def test_processes_share_a_cold_cache(wheel):
     shutil.rmtree(wheel / "_kernels/compiled")
     command = [*COMMAND, "text", "count", DATA / "strings-1.pbwts", write("A\n", "patterns")]

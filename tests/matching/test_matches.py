@@ -5,7 +5,8 @@ import subprocess
 import numpy as np
 import pyarrow.parquet
 import pytest
-from panels import COMMAND, mosaic, tiles_of, vcf, write
+from commands import COMMAND
+from panels import mosaic, tiles_of, vcf, write
 
 import pbwt_tunnels as pt
 

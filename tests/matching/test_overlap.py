@@ -4,9 +4,11 @@ from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from commands import run
+from hypothesis import given
 from hypothesis import strategies as st
-from panels import build, cases, mosaic, run, sections_read
+from panels import build, cases, mosaic, sections_read
+from properties import examples
 from ways import WAYS, going_by, ways
 
 import pbwt_tunnels as pt
@@ -29,7 +31,7 @@ SEARCHES = [
 
 
 @pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
-@settings(max_examples=2 * settings().max_examples)
+@examples(2)
 @given(cases(), st.sampled_from(SEARCHES), st.sampled_from(["within", "called", "called", "wild"]), ways, st.data())
 def test_the_rows_that_touch_any_place(case, search, kind, way, data):
     near = st.builds(int.__add__, st.sampled_from(case.positions.tolist()), st.integers(-1, 1))

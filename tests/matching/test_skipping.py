@@ -5,7 +5,8 @@ from unittest import mock
 import brute
 import numpy as np
 import pytest
-from panels import build, mosaic, run, sections_read
+from commands import run
+from panels import build, mosaic, sections_read
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._cli.commands import cli

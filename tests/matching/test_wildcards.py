@@ -6,9 +6,10 @@ from unittest import mock
 import brute
 import numpy as np
 import pytest
+from commands import run
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from panels import as_bcf, build, cases, in_pieces, mosaic, run, vcf, write
+from panels import as_bcf, build, cases, in_pieces, mosaic, vcf, write
 from ways import going_by
 
 import pbwt_tunnels as pt

@@ -5,9 +5,10 @@ import warnings
 import allel
 import numpy as np
 import pytest
+from commands import run
 from hypothesis import given
 from hypothesis import strategies as st
-from panels import mosaic, run, vcf, write
+from panels import mosaic, vcf, write
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._store.doubled import doubled

@@ -9,10 +9,12 @@ import brute
 import numpy as np
 import pytest
 import zstandard
-from hypothesis import given, settings
+from commands import run
+from hypothesis import given
 from hypothesis import strategies as st
 from isal.isal_zlib import crc32
-from panels import build, cases, genotypes, mosaic, run, tiles_of
+from panels import build, cases, genotypes, mosaic, tiles_of
+from properties import fuzzer
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._files.byte_store import ByteStore
@@ -233,8 +235,13 @@ def test_a_section_of_the_wrong_length_reaches_no_search(name):
         use(load(changed_version_2(name, lambda array: array[: len(array) // 2]), verify=False))
 
 
-@settings(max_examples=2 * settings().max_examples)
-@given(st.sampled_from(SECTIONS), st.integers(0, 10**4), st.integers(0, 70), st.booleans())
+@fuzzer(
+    "x.pbwtt: the index is damaged",
+    section=st.sampled_from(SECTIONS),
+    place=st.integers(0, 10**4),
+    value=st.integers(0, 70),
+    region=st.booleans(),
+)
 def test_any_other_value_under_valid_checksums_is_refused_or_harmless(section, place, value, region):
     """Run with NUMBA_BOUNDSCHECK=1, a stray index raises IndexError here."""
 
@@ -242,8 +249,5 @@ def test_any_other_value_under_valid_checksums_is_refused_or_harmless(section, p
         array[place % max(1, len(array)) :][:1] = value
         return array
 
-    try:
-        panel = load(section[0](section[1], change), verify=False)
-        use(panel.subset(region="{}:{}-{}".format(panel.contigs[0], *panel.positions[[70, 139]])) if region else panel)
-    except pt.InputError as error:
-        assert str(error).startswith("x.pbwtt: the index is damaged")
+    panel = load(section[0](section[1], change), verify=False)
+    use(panel.subset(region="{}:{}-{}".format(panel.contigs[0], *panel.positions[[70, 139]])) if region else panel)

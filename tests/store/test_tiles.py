@@ -14,7 +14,8 @@ import brute
 import cyvcf2
 import numpy as np
 import pytest
-from panels import build, genotypes, mosaic, run, tiles_of, vcf
+from commands import run
+from panels import build, genotypes, mosaic, tiles_of, vcf
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._files import byte_store

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import commands
 import pytest
 
 from pbwt_tunnels import InputError
@@ -15,7 +16,7 @@ FASTA = b">one x\nGATTACAT\n>two\ngatacat\n>three\nGATTAGATA\n"
 
 
 def run(*words, stdin=b""):
-    return subprocess.run([sys.executable, "-m", "pbwt_tunnels", "text", *words], input=stdin, capture_output=True)
+    return commands.run("text", *words, status=None, input=stdin, text=False)
 
 
 @pytest.fixture

@@ -8,8 +8,9 @@ import random
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from properties import examples
 
 from pbwt_tunnels import InputError, InputWarning
 from pbwt_tunnels.text import TextIndex
@@ -46,7 +47,7 @@ def test_forms_of_one_fasta(folder, content):
     assert index.bwt == "TTATTTTCCGGGGAAA$$$AAAATTAA"
 
 
-@settings(max_examples=40)
+@examples(1 / 3)
 @given(st.lists(st.text("ACGTNacgtn", min_size=1), min_size=1), st.integers(1, 9), st.sampled_from(["\n", "\r\n"]))
 def test_wrapped_records_read_back(tmp_path, sequences, width, end):
     def wrapped(text):

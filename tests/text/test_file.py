@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 import zstandard
 from graphs import arrows, from_gfa
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from properties import examples
 
 from pbwt_tunnels import IndexFileError, IndexVersionError
 from pbwt_tunnels.text import TextIndex
@@ -73,7 +74,7 @@ def test_version_1_opens_whole_without_the_extra(monkeypatch):
     assert index.search(STRINGS[0]).skipped > 200 and index._plan.tails.any()
 
 
-@settings(max_examples=30)
+@examples(1 / 5)
 @given(st.lists(st.text("Aa \n\0"), min_size=1) | st.just(STRINGS), st.booleans())
 def test_round_trip(tmp_path, strings, tunnels):
     index = TextIndex(strings, tunnels=tunnels)

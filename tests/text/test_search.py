@@ -4,14 +4,12 @@ import random
 from bisect import bisect_left
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from pbwt_tunnels._grid import SCAN_LIMIT
 from pbwt_tunnels.text import Search, TextIndex
 from pbwt_tunnels.text._passage import PATCHES_PER_COLUMN
-
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=80)
 
 
 class Naive:
@@ -115,7 +113,6 @@ unrelated = alphabets.flatmap(lambda alphabet: st.lists(st.text(alphabet, max_si
 collections = families | clades | unrelated
 
 
-@seeded
 @given(collections, randoms)
 def test_queries_agree_with_naive_search(strings, rng):
     naive = Naive(strings)
@@ -126,7 +123,6 @@ def test_queries_agree_with_naive_search(strings, rng):
         assert_agrees(index, naive, patterns)
 
 
-@seeded
 @given(families | clades, st.booleans())
 def test_planned_tunnels_are_true_and_overlap_only_in_their_tails(strings, patched):
     naive, stepped_from, index = Naive(strings), [], TextIndex(strings, patched=patched)
@@ -137,7 +133,6 @@ def test_planned_tunnels_are_true_and_overlap_only_in_their_tails(strings, patch
     assert len(set(stepped_from)) == len(stepped_from)
 
 
-@seeded
 @given(clades, randoms)
 def test_a_search_from_any_rows_of_a_chain(strings, rng):
     naive, index = Naive(strings), TextIndex(strings)
@@ -147,7 +142,6 @@ def test_a_search_from_any_rows_of_a_chain(strings, rng):
         assert index.search(pattern, rows).interval == naive.search(pattern, rows)
 
 
-@seeded
 @given(families, randoms)
 def test_added_tunnels_form_a_chain_where_a_mouth_holds_the_last_exit(strings, rng):
     naive, index = Naive(strings), TextIndex(strings, tunnels=False)
@@ -164,7 +158,6 @@ def test_added_tunnels_form_a_chain_where_a_mouth_holds_the_last_exit(strings, r
     assert index.search(pattern, first) == Search(naive.search(pattern, first), steps=0, skipped=len(pattern))
 
 
-@seeded
 @given(collections, st.booleans(), randoms)
 def test_added_tunnels_may_overlap_and_can_be_joined_anywhere(strings, planned, rng):
     naive, index = Naive(strings), TextIndex(strings, tunnels=planned)

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from commands import run
 from hypothesis import given
 from hypothesis import strategies as st
-from panels import in_pieces, run, vcf, write
+from panels import in_pieces, vcf, write
 
 import pbwt_tunnels as pt
 

@@ -2,8 +2,9 @@ import gzip
 
 import numpy as np
 import pytest
+from commands import run
 from map_forms import FORMS
-from panels import run, vcf, write
+from panels import vcf, write
 
 import pbwt_tunnels as pt
 

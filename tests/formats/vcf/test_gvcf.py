@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 import pytest
 from equivalence import body, shell
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from panels import INFO, as_bcf, in_pieces, needs_bcftools, tiles_of, vcf, write
+from properties import examples
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._kernels.bits import unpack_rows
@@ -67,7 +68,7 @@ def studies(draw):
     return sites, records, {site: call for site, call in said.items() if "<" not in site}
 
 
-@settings(max_examples=settings().max_examples // 3)
+@examples(1 / 3)
 @given(studies(), st.sampled_from(["plain", "untidy", "bcf"]), st.sampled_from([(3, 200), (999, 10**6)]))
 def test_any_blocks(study, form, limits):
     sites, records, expected = study

@@ -1,6 +1,5 @@
 """The kernels that read plain records give what cyvcf2 gives."""
 
-from contextlib import suppress
 from pathlib import Path
 from unittest import mock
 
@@ -9,7 +8,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from panels import build, diploid_vcf, genotypes, in_pieces, mosaic, mutated, vcf
+from panels import build, diploid_vcf, genotypes, in_pieces, mosaic, vcf
+from properties import fuzzer, mutated
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._formats.calls import NO_ALLELE, TARGET, Note, Reading
@@ -89,17 +89,13 @@ SEED = vcf("ABC", "1 5 A G,T 0|1 2 ./1", "1 60 AT A 1|1 0|0 1|0", "2 7 C . 0|0 0
 SEED = SEED.replace("GT\t0:5", "GT:DP\t0:5").encode()
 
 
-@given(mutated(SEED[SEED.index(b"\n1\t5") + 1 :]), st.booleans())
+@fuzzer(lines=mutated(SEED[SEED.index(b"\n1\t5") + 1 :]), is_panel=st.booleans())
 def test_no_damaged_line_is_read_otherwise_than_it_would_be_tidied(lines, is_panel):
     """A line that begins with a space is never plain."""
     header = SEED[: SEED.index(b"\n1\t5") + 1]
     Path("plain").write_bytes(header + lines)
     Path("untidy").write_bytes(header + b" " + lines.replace(b"\n", b"\n ").removesuffix(b" "))
-    found = []
-    for name in ("plain", "untidy"):
-        with suppress(pt.InputError):
-            found.append(read(name, is_panel))
-    assert len(found) < 2 or repr(found[0]) == repr(found[1])
+    assert repr(read("plain", is_panel)) == repr(read("untidy", is_panel))
 
 
 @pytest.mark.parametrize("keys", ["GT", "GT:PS", "DP:GT"])

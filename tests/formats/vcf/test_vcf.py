@@ -14,7 +14,8 @@ import cyvcf2
 import numpy as np
 import pytest
 import zstandard
-from panels import as_bcf, diploid_vcf, genotypes, in_pieces, mosaic, needs_bcftools, records, run, vcf, write
+from commands import run
+from panels import as_bcf, diploid_vcf, genotypes, in_pieces, mosaic, needs_bcftools, records, vcf, write
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._files.output import open_compressing

@@ -6,8 +6,9 @@ from pathlib import Path
 import cyvcf2
 import numpy as np
 import pytest
+from commands import run
 from equivalence import shell
-from panels import mosaic, needs_bcftools, run, tiles_of, vcf, write
+from panels import mosaic, needs_bcftools, tiles_of, vcf, write
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._formats.vcf.tabix import read_bins

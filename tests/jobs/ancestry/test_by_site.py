@@ -6,8 +6,9 @@ from pathlib import Path
 import cyvcf2
 import numpy as np
 import pytest
+from commands import run
 from copying_model import switch_errors
-from panels import run, vcf, write
+from panels import vcf, write
 from peoples import Peoples
 
 import pbwt_tunnels as pt

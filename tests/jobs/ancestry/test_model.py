@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from copying_model import fits, forward_backward, moves, windows_of
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from panels import mosaic
 from peoples import Peoples, painted
+from properties import examples
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._copying.passes import Chain, chain_model, fits_both_ways
@@ -21,7 +22,7 @@ def packed(bits):
     return np.packbits(bits.T, axis=1, bitorder="little").copy().view(np.uint32)
 
 
-@settings(max_examples=40)
+@examples(1 / 3)
 @given(st.integers(0, 2**32), st.sampled_from([2, 3]), st.sampled_from([7, 90]), st.sampled_from([0, 2]))
 def test_evidence_and_switches_are_those_of_the_plain_model(seed, count, height, barred):
     rng, alleles = np.random.default_rng(seed), mosaic(seed, 64, height + 1, 1, 0.05)

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from commands import run
 from copying_model import Study, windows_of
-from hypothesis import given, settings
-from panels import mutated, run, vcf, write
+from panels import vcf, write
+from properties import fuzzer, mutated
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._formats.tables.populations import read_populations
@@ -145,14 +146,10 @@ def test_bad_populations(folder, given_, column, message):
         read_populations(write(given_) if isinstance(given_, str) else given_, NAMES, "panel", column)
 
 
-@settings(max_examples=300)
-@given(mutated(b"sample\tpop\nA\tx\nB b\ty\n007\tx\n", b'"A","x"\r\n"007","y"\r\n'))
+@fuzzer("in.vcf", content=mutated(b"sample\tpop\nA\tx\nB b\ty\n007\tx\n", b'"A","x"\r\n"007","y"\r\n'))
 @pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
 def test_a_damaged_file_is_read_or_refused(folder, content):
-    try:
-        assert len(read_populations(write(content), NAMES, "panel", None).names) > 1
-    except pt.InputError as error:
-        assert "in.vcf" in str(error)
+    assert len(read_populations(write(content), NAMES, "panel", None).names) > 1
 
 
 def test_the_picture_has_a_bar_for_each_tract(query):

@@ -9,11 +9,12 @@ import allel
 import cyvcf2
 import numpy as np
 import pytest
+from commands import run
 from copying_model import Study, switch_errors
 from genotype_rows import EXACT, PANEL, calls, rows
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
-from panels import as_bcf, in_pieces, mosaic, needs_bcftools, run, vcf, write
+from panels import as_bcf, in_pieces, mosaic, needs_bcftools, vcf, write
 
 import pbwt_tunnels as pt
 
@@ -49,7 +50,6 @@ CALLS = st.sampled_from(
 SITES = ["5 A G,C", "10 A G,C", "20 T C,A", "30 A T,C", "30 A G,AT", "40 G GA,T", "50 A G,T", "60 T A,G", "70 T G,C"]
 
 
-@settings(max_examples=100)
 @given(st.lists(st.lists(CALLS, min_size=2, max_size=2) | st.none(), min_size=9, max_size=9), st.booleans())
 @pytest.mark.filterwarnings("ignore:.*strand", "ignore:.*genome build", "ignore:.*no call")
 def test_no_called_allele_is_ever_changed(panel, drawn, binary):

@@ -6,10 +6,12 @@ from unittest import mock
 import cyvcf2
 import numpy as np
 import pytest
+from commands import run
 from copying_model import Study
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
-from panels import as_bcf, run, vcf, write
+from panels import as_bcf, vcf, write
+from properties import examples
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._cli.commands import cli
@@ -42,7 +44,7 @@ def at(found, position, key):
     return found[key][found["variants/POS"] == position]
 
 
-@settings(max_examples=40)
+@examples(1 / 3)
 @given(st.integers(0, 2**32), st.sampled_from([("G", "T", "C"), ("AT", "ATT", "ATTT")]), st.booleans(), st.booleans())
 def test_a_haplotype_has_one_allele_at_a_base_and_typed_ones_stand(seed, alts, is_split, is_sound):
     """The panel has the first two ALTs, and if it is not sound, some of its haplotypes have both."""

@@ -9,12 +9,14 @@ from unittest import mock
 import cyvcf2
 import numpy as np
 import pytest
+from commands import run
 from copying_model import Study, switch_errors
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from low_coverage import WRONG, exact_dosages, phreds, reads_file, records, sequenced, vcf
-from panels import build, mosaic, needs_bcftools, run, write
+from panels import build, mosaic, needs_bcftools, write
 from panels import vcf as genotype_vcf
+from properties import examples
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._copying.population_size import likeliest_rate
@@ -34,7 +36,7 @@ def r2(truth, dosages):
     return np.corrcoef(truth.sum(axis=2).ravel(), dosages.ravel())[0, 1] ** 2
 
 
-@settings(max_examples=20)
+@examples(1 / 6)
 @given(
     st.integers(0, 2**32),
     st.sampled_from([3, 12, 200]),

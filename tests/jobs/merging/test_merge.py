@@ -5,10 +5,12 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from commands import run
 from equivalence import body, shell
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
-from panels import diploid_vcf, genotypes, in_pieces, mosaic, needs_bcftools, run, tiles_of, vcf, write
+from panels import diploid_vcf, genotypes, in_pieces, mosaic, needs_bcftools, tiles_of, vcf, write
+from properties import examples
 
 import pbwt_tunnels as pt
 
@@ -27,7 +29,7 @@ def merged(*texts, **options):
 
 
 @quietly
-@settings(max_examples=settings().max_examples // 3)
+@examples(1 / 3)
 @given(
     st.integers(0, 2**32),
     st.lists(

@@ -8,9 +8,11 @@ import allel
 import numpy as np
 import pytest
 from cohorts import cohort_vcf, flat_map, simulated, texts, without_phase, wrong_shares
-from hypothesis import given, settings
+from commands import run
+from hypothesis import given
 from hypothesis import strategies as st
-from panels import as_bcf, in_pieces, mosaic, needs_bcftools, run, vcf, write
+from panels import as_bcf, in_pieces, mosaic, needs_bcftools, vcf, write
+from properties import examples
 
 import pbwt_tunnels as pt
 
@@ -133,7 +135,7 @@ CALLS = st.sampled_from(
 )
 
 
-@settings(max_examples=settings().max_examples // 2)
+@examples(1 / 2)
 @given(
     st.integers(2, 5).flatmap(lambda n: st.lists(st.lists(CALLS, min_size=n, max_size=n), min_size=1, max_size=10)),
     st.data(),
@@ -156,7 +158,7 @@ def test_no_called_allele_changes_and_all_else_is_filled_and_phased(tmp_path_fac
             assert has_calls or not new.strip("./")
 
 
-@settings(max_examples=settings().max_examples // 10)
+@examples(1 / 10)
 @given(
     st.integers(0, 2**32), st.sampled_from([2, 3, 40, 70]), st.sampled_from([1, 31, 63, 64, 300]), st.integers(1, 50)
 )

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from cohorts import cohort_vcf, simulated, texts, without_phase, wrong_shares
-from panels import run, vcf, write
+from commands import run
+from panels import vcf, write
 
 import pbwt_tunnels as pt
 

@@ -7,9 +7,11 @@ from itertools import product
 import numpy as np
 import pytest
 from cohorts import child_of, cohort_vcf, flat_map, simulated, wrong_shares
-from hypothesis import given, settings
+from commands import run
+from hypothesis import given
 from hypothesis import strategies as st
-from panels import genotypes, run, vcf, write
+from panels import genotypes, vcf, write
+from properties import examples
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._formats.tables.pedigree import Pedigree
@@ -47,7 +49,7 @@ def test_one_parent_and_queries_against_a_panel(folder):
 CALLS = st.sampled_from(["0/0", "0/1", "1/0", "1|0", "1/1", "1/2", "0/2", "2/2", "./.", "./1"])
 
 
-@settings(max_examples=settings().max_examples // 2)
+@examples(1 / 2)
 @given(st.lists(st.lists(CALLS, min_size=3, max_size=3), min_size=1, max_size=20))
 def test_errors_and_phase_are_mendels(tmp_path_factory, calls):
     folder = tmp_path_factory.getbasetemp()

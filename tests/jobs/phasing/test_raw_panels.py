@@ -8,7 +8,8 @@ import allel
 import numpy as np
 import pytest
 from cohorts import child_of, cohort_vcf, flat_map, simulated, texts, without_phase
-from panels import genotypes, run, vcf, write
+from commands import run
+from panels import genotypes, vcf, write
 
 import pbwt_tunnels as pt
 

@@ -8,10 +8,12 @@ import allel
 import numpy as np
 import pytest
 from cohorts import cohort_vcf, texts, without_phase
-from hypothesis import given, settings
+from commands import run
+from hypothesis import given
 from hypothesis import strategies as st
-from panels import mosaic, run, write
+from panels import mosaic, write
 from peoples import Peoples
+from properties import examples
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._jobs.relatives import scan
@@ -71,7 +73,7 @@ def test_the_command_a_file_and_a_callset_agree_without_a_warning(folder, order,
     assert not [warning for warning in recwarn if warning.category is pt.InputWarning]
 
 
-@settings(max_examples=settings().max_examples // 5)
+@examples(1 / 5)
 @given(st.integers(0, 2**32), st.sampled_from([2, 9, 70]), st.booleans(), st.sampled_from([64, 2048]))
 def test_seeds_are_those_of_the_definition(seed, samples, within, at_once):
     calls = mosaic(seed, 400, 2 * samples + 6, common=1, noise=0.02, switch=0.01).reshape(400, -1, 2)

@@ -6,10 +6,12 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from commands import run
+from hypothesis import given
 from hypothesis import strategies as st
-from panels import build, run, tiles_of, vcf, write
+from panels import build, tiles_of, vcf, write
 from peoples import Peoples
+from properties import examples
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._jobs.relatives.kinship import classify
@@ -47,7 +49,7 @@ def segments_by_definition(ours, theirs, cm, penalties, state, floor, stop, leas
 
 
 @pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
-@settings(max_examples=settings().max_examples // 4)
+@examples(1 / 4)
 @given(
     st.integers(0, 2**32),
     st.sampled_from([0, 0.002, 0.01]),

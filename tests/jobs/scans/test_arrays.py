@@ -7,9 +7,10 @@ import allel
 import dask.array
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from panels import mosaic
+from properties import examples
 
 import pbwt_tunnels as pt
 from pbwt_tunnels import selection
@@ -52,7 +53,7 @@ def assert_as_allel(name, *arguments, **options):
     np.testing.assert_allclose(ours, theirs, rtol=1e-12, atol=1e-13, strict=True)
 
 
-@settings(max_examples=3 * settings.default.max_examples)
+@examples(3)
 @given(inputs(), st.sampled_from([0, 0.05, 0.1, 0.25, 0.5]))
 def test_every_option(case, min_maf):
     one, other, pos, options = case

@@ -10,9 +10,10 @@ import msprime
 import numpy as np
 import pandas as pd
 import pytest
+from commands import run
 from hypothesis import given
 from hypothesis import strategies as st
-from panels import build, diploid_vcf, mosaic, run, vcf, write
+from panels import build, diploid_vcf, mosaic, vcf, write
 
 import pbwt_tunnels as pt
 

@@ -2,10 +2,9 @@
 
 import gzip
 import random
-import subprocess
-import sys
 from pathlib import Path
 
+import commands
 import pytest
 from graphs import random_graph
 
@@ -16,7 +15,7 @@ GFA = b"# a graph\nS\t1\tACG\nS\t2\tT\nS\t3\tGG\nS\t#\tA\nP\tone\t1+,2+,3+\t*\nW
 
 
 def run(*words, stdin=b""):
-    return subprocess.run([sys.executable, "-m", "pbwt_tunnels", "text", *words], input=stdin, capture_output=True)
+    return commands.run("text", *words, status=None, input=stdin, text=False)
 
 
 def gaf(name, walk):

@@ -8,8 +8,9 @@ import re
 import numpy as np
 import pytest
 from graphs import NAMES, Graph, arrows, from_gfa, random_graph, reverse
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from properties import examples
 
 from pbwt_tunnels import InputError, InputWarning
 from pbwt_tunnels.text import TextIndex
@@ -33,7 +34,7 @@ def indexed(folder, graph, rng, **options):
     return TextIndex.from_gfa(folder / "g.gfa", **options)
 
 
-@settings(max_examples=200)
+@examples(1.5)
 @given(st.lists(st.integers(0, 3), min_size=1, max_size=12), st.lists(st.integers(0, 2), max_size=4), st.integers(1, 9))
 def test_suffixes_are_sorted(unit, end, times):
     text, order = unit * times + end + unit, np.empty(len(unit) * (times + 1) + len(end), np.int32)
@@ -56,7 +57,7 @@ def test_walks_occur_where_a_plain_search_finds_them(tmp_path, graph, rng):
         assert list(map(again.locate, texts[8:12])) == expected[8:12]
 
 
-@settings(max_examples=40)
+@examples(1 / 3)
 @given(st.integers(3, 40), st.integers(2, 20), randoms)
 def test_added_tunnels_and_searches_from_any_rows_agree_with_plain_steps(tmp_path, n_segments, n_paths, rng):
     graph = random_graph("numbers", n_segments, n_paths, 3, False, rng)
