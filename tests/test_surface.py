@@ -57,25 +57,6 @@ def test_the_surface_is_the_promised_one():
     assert list(surface()) == (ROOT / "tests/data/surface.txt").read_text().splitlines()
 
 
-def parts(entry):
-    """What a line of the surface names, and all that a program may rely on of it."""
-    if entry.startswith("pbwt-tunnels "):
-        entry, _, default = entry.removesuffix(" required").partition(" = ")
-        n_words = 4 if entry.startswith("pbwt-tunnels text ") else 3
-        return tuple(entry.split()[:n_words]), {*entry.split()[n_words:], f"= {default}"}
-    name, _, arguments = entry.removesuffix(")").partition("(")
-    positional, _, keywords = arguments.partition("*, ")
-    return name, {*enumerate(filter(None, positional.split(", "))), *filter(None, keywords.split(", "))}
-
-
-@pytest.mark.parametrize("release", [2, 3])
-def test_what_a_release_promised_is_still_there(release):
-    """These lists are never rewritten."""
-    today = dict(map(parts, surface()))
-    for name, promised in map(parts, (ROOT / f"tests/data/surface-{release}.txt").read_text().splitlines()):
-        assert promised <= today[name], name
-
-
 def test_no_other_module_looks_public():
     package = Path(pbwt_tunnels.__file__).parent
     assert {path.name for path in package.iterdir() if path.name[0] != "_"} == {

@@ -60,10 +60,7 @@ def fill_wheel(folder: Path) -> None:
         os.environ.update(NUMBA_CPU_NAME=level.name, NUMBA_CPU_FEATURES=level.tuning, NUMBA_DISABLE_INTEL_SVML="1")
         (folder / level.folder).mkdir(parents=True)
         for name, code in _compiled(wanted, None):
-            if code:
-                write_entry(folder / level.folder / name, code)
-            else:
-                print(f"{name} cannot be compiled ahead on this system, and will be at its first use", file=sys.stderr)
+            write_entry(folder / level.folder / name, code)
         wanted = [variant for variant in wanted if any(a.dtype == "float32" for a in arrays_in(variant.signature))]
 
 

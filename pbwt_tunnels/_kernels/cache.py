@@ -18,8 +18,7 @@ from pbwt_tunnels._base.errors import OutputError
 from pbwt_tunnels._kernels.entries import read_entry, write_entry
 from pbwt_tunnels._kernels.linker import processor
 
-_SWITCHES = "BOUNDSCHECK", "DISABLE_JIT"
-_SETTINGS = *_SWITCHES, "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE"
+_SETTINGS = "BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE"
 
 
 def numba_settings() -> dict[str, str]:
@@ -28,7 +27,7 @@ def numba_settings() -> dict[str, str]:
     return {
         f"NUMBA_{name}": value
         for name, value in given.items()
-        if value is not None and not (name in _SWITCHES and value in ("", "0"))
+        if value is not None and not (name == "BOUNDSCHECK" and value in ("", "0"))
     }
 
 

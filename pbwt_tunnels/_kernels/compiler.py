@@ -1,14 +1,12 @@
 """Compiling a kernel with Numba, to an object file that runs without it.
 
-Every use of Numba's private parts is here. If a release of Numba changes those that `machine_code`
-needs, kernels are called and cached in Numba's own way, which only starts more slowly.
+Every use of Numba's private parts is here, so pyproject.toml allows only the releases of it that are tested.
 """
 
 import ctypes
 import dis
 import functools
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from types import FunctionType
 from typing import Any
 
@@ -17,7 +15,7 @@ from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils
 
-from pbwt_tunnels._base.progress import log
+from pbwt_tunnels._base.errors import MachineError
 from pbwt_tunnels._kernels import lanes
 from pbwt_tunnels._kernels.signatures import Array, Record, Signature
 
@@ -31,25 +29,13 @@ lanes.numba_type()
 def machine_code(function: Callable[..., Any], signature: Signature, name: str) -> bytes:
     """An object file that defines `bool name(int64 *frame, int64 *results)`, which returns whether the kernel raised.
 
-    The frame is that of `jit._flatten`. The file is empty if the kernel must be called `through_numba`.
+    The frame is that of `jit._flatten`.
     """
     if numba.config.DISABLE_JIT:
-        return b""
+        raise MachineError("kernels must be compiled, and NUMBA_DISABLE_JIT forbids that. Unset it.")
     dispatcher = numba.njit(**_OPTIONS, no_cpython_wrapper=True)(_bound(function))
     dispatcher.compile(kinds := tuple(map(_type_of, signature)))
-    try:
-        return _exported(dispatcher.overloads[kinds], name)
-    except (AttributeError, TypeError, LookupError, ValueError, RuntimeError) as error:
-        log.debug("%s is called through Numba", function.__name__, exc_info=error)
-        return b""
-
-
-def through_numba(function: Callable[..., Any], cache_folder: str | None) -> Callable[..., Any]:
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, cache_folder or ""
-    try:
-        return numba.njit(**_OPTIONS, cache=bool(cache_folder))(_bound(function))
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    return _exported(dispatcher.overloads[kinds], name)
 
 
 def _bound(function: Any) -> Any:
@@ -66,9 +52,8 @@ def _callee(function: Any) -> Any:
     if function.compiled_as == "intrinsic":
         return extending.intrinsic(function)
     dispatcher = numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(_bound(function))
-    with suppress(AttributeError):
-        template = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda args, keywords: template(tuple(map(_widened, args)), keywords)
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, keywords: template(tuple(map(_widened, args)), keywords)
     return dispatcher
 
 
@@ -97,7 +82,7 @@ def _exported(compiled: Any, name: str) -> bytes:
     for symbol in (*module.functions, *module.global_variables):
         if symbol.is_declaration:
             if not symbol.name.startswith("llvm.") and not hasattr(process, symbol.name):
-                raise LookupError(f"it needs {symbol.name}")
+                raise MachineError(f"the kernel {name} needs {symbol.name}, which this system lacks.")
         elif symbol.name != name:
             symbol.linkage = "internal"
     return compiled.target_context.codegen()._tm.emit_object(module)

@@ -14,7 +14,6 @@ import logging
 import struct
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -107,11 +106,7 @@ def _load(
     if (code := cache.read(name)) is None and (code := shipped.read(name)) is None:
         level, why = _why_compile(function, signature)
         _say_once(level, f"compiling kernels, because {why}. Later runs use the cache.")
-        _keep(function, name, code := _compiler().machine_code(function, signature, name))
-    if not code:
-        folder = _keep(function, name, code)
-        dispatcher = _compiler().through_numba(function, folder and str(folder / name))
-        return lambda arguments, frame: dispatcher(*arguments)
+        code = _compiled(function, signature, name)
     entry, pack = _Entry(linker.link(name, code)), struct.Struct(f"{size}q").pack
     returned = _RETURNED[function.__annotations__["return"]]
 
@@ -124,19 +119,17 @@ def _load(
     return call
 
 
-def _compiler() -> Any:
+def _compiled(function: Callable[..., Any], signature: Signature, name: str) -> bytes:
+    """Its machine code, which is also kept in the cache."""
     from pbwt_tunnels._kernels import compiler
 
-    return compiler
-
-
-def _keep(function: Callable[..., Any], name: str, code: bytes) -> Path | None:
-    """Returns the folder that holds it, if any does."""
+    code = compiler.machine_code(function, signature, name)
     try:
-        return cache.write(name, code) if identity.is_as_named(function) else None
+        if identity.is_as_named(function):
+            cache.write(name, code)
     except OutputError as error:
         _say_once(logging.WARNING, f"every run will compile again: {error}")
-        return None
+    return code
 
 
 def _why_compile(function: Callable[..., Any], signature: Signature) -> tuple[int, str]:

@@ -1,6 +1,5 @@
-"""Calling machine code without Numba, and falling back on Numba."""
+"""Calling machine code without Numba."""
 
-import logging
 import os
 import subprocess
 import sys
@@ -47,21 +46,13 @@ def check(function):
 
 
 def refuse(*arguments):
-    raise AttributeError("this part of Numba has gone")
+    raise AssertionError("it is compiled again")
 
 
 def test_every_kind_of_argument_from_the_compiler_and_from_the_cache(home, monkeypatch):
-    monkeypatch.setattr(compiler, "through_numba", refuse)
     check(kernel(weigh))
     monkeypatch.setattr(compiler, "machine_code", refuse)
     check(kernel(weigh))
-
-
-def test_numba_calls_a_kernel_that_cannot_be_exported(home, monkeypatch, caplog):
-    monkeypatch.setattr(compiler, "_entry", refuse)
-    with caplog.at_level(logging.DEBUG, "pbwt_tunnels"):
-        check(kernel(weigh))
-    assert "weigh is called through Numba" in caplog.text and list(home.rglob("*.nbi"))
 
 
 def test_a_failed_check_is_raised(home):

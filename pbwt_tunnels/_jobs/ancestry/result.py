@@ -110,6 +110,6 @@ class Ancestry:
         self._by_site().write_msp(path)
 
     def _by_site(self) -> SiteWriter:
-        if not (writer := getattr(self, "_writer", None)):
+        if self._writer is None:
             raise InputError("an Ancestry that was pickled no longer has the genotypes. Write by site before that.")
-        return writer
+        return self._writer

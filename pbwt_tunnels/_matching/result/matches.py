@@ -207,7 +207,7 @@ def shared_lengths(
     """
     from scipy.sparse import coo_array, tril, triu
 
-    unit = choice("unit", unit, ("sites", "bp", "cm", "cM")).lower()
+    choice("unit", unit, ("sites", "bp", "cm"))
     choice("by", by, ("haplotype", "sample"))
     sums: list[csr_array] = []
     for chunk in chunks_of(matches):
