@@ -1,4 +1,4 @@
-"""The types of `Panel`'s arguments."""
+"""The types of the public functions' arguments."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
@@ -29,13 +29,6 @@ class Labelled(Protocol):
     """Samples' names with their populations, such as a pandas Series."""
 
     def items(self) -> Iterable[tuple[Any, Any]]: ...
-
-
-class DaskClient(Protocol):
-    """A `dask.distributed.Client`, which is slow to import and need not be installed."""
-
-    def submit(self, function: Any, /, *arguments: Any) -> Any: ...
-    def nthreads(self) -> Any: ...
 
 
 Paths = PathLike | Iterable[PathLike]

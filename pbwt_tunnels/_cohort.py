@@ -4,13 +4,18 @@ from collections.abc import Iterable, Iterator
 
 from numpy.typing import ArrayLike
 
-from pbwt_tunnels._arguments import DaskClient, GeneticMapSource, QuerySource, RegionTexts, SampleNames, SiteTexts
+from pbwt_tunnels._arguments import GeneticMapSource, QuerySource, RegionTexts, SampleNames, SiteTexts
+from pbwt_tunnels._base.cluster import DaskClient
+from pbwt_tunnels._base.findings import warns_once
+from pbwt_tunnels._base.purpose import PHASE
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._files.streams import PathLike
-from pbwt_tunnels._formats.arrays import Labels
-from pbwt_tunnels._intake.panel.sources import Filters
+from pbwt_tunnels._formats.calls import Labels
+from pbwt_tunnels._intake.request import Request
 from pbwt_tunnels._jobs.phasing.cohort import run
 from pbwt_tunnels._jobs.phasing.result import Genotypes, all_of
+from pbwt_tunnels._read import read_cohort
 
 
 def phase_cohort(
@@ -38,15 +43,28 @@ def phase_cohort(
     fix their children's phase, with the father's allele first. `genetic_map`, `samples`, `exclude_samples` and
     `min_mac` are as in `Panel.from_vcf`, and the rest as in `Panel.phase`.
     """
-    filters, settings = (
-        Filters.of(region, samples, min_mac, genetic_map, exclude_samples),
-        Settings.of(ne, error, states, threads, client),
-    )
     return all_of(
-        run.phase_cohort(source, Labels(positions, contigs, samples=sample_names), filters, pedigree, settings)
+        iter_phase_cohort(
+            source,
+            genetic_map=genetic_map,
+            pedigree=pedigree,
+            region=region,
+            samples=samples,
+            exclude_samples=exclude_samples,
+            min_mac=min_mac,
+            positions=positions,
+            contigs=contigs,
+            sample_names=sample_names,
+            ne=ne,
+            error=error,
+            states=states,
+            threads=threads,
+            client=client,
+        )
     )
 
 
+@warns_once
 def iter_phase_cohort(
     source: QuerySource,
     *,
@@ -66,8 +84,17 @@ def iter_phase_cohort(
     client: DaskClient | None = None,
 ) -> Iterator[Genotypes]:
     """The records of `phase_cohort`, in chunks."""
-    filters, settings = (
-        Filters.of(region, samples, min_mac, genetic_map, exclude_samples),
-        Settings.of(ne, error, states, threads, client),
+    settings = Settings.of(ne, error, states, Workers.of(threads, client))
+    request = Request.of(
+        PHASE,
+        settings.workers,
+        region=region,
+        samples=samples,
+        exclude_samples=exclude_samples,
+        min_mac=min_mac,
+        genetic_map=genetic_map,
+        pedigree=pedigree,
     )
-    return run.phase_cohort(source, Labels(positions, contigs, samples=sample_names), filters, pedigree, settings)
+    return run.phase_cohort(
+        read_cohort(source, request, Labels(positions, contigs, samples=sample_names)), request, settings
+    )

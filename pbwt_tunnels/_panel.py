@@ -1,8 +1,10 @@
-"""`Panel`, the one object that users hold."""
+"""`Panel`, the one object that users hold. A job is imported when it is first asked for."""
+
+from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +12,6 @@ from numpy.typing import ArrayLike
 from pbwt_tunnels._arguments import (
     Alleles,
     AnyQueries,
-    DaskClient,
     FieldNames,
     GeneticMapSource,
     Paths,
@@ -21,32 +22,18 @@ from pbwt_tunnels._arguments import (
     Selection,
     SiteTexts,
 )
-from pbwt_tunnels._base.checks import amount, whole
-from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._copying.run import Settings
+from pbwt_tunnels._base.checks import amount, choice, selection, whole
+from pbwt_tunnels._base.cluster import DaskClient
+from pbwt_tunnels._base.errors import FlagsNeeded, InputError
+from pbwt_tunnels._base.findings import warns_once
+from pbwt_tunnels._base.purpose import ANY_JOB, BY_JOB, IMPUTE, LONG_SEARCH, PAINT, PHASE, RELATIVES, SEARCH
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.streams import PathLike
-from pbwt_tunnels._formats import arrays
+from pbwt_tunnels._formats.calls import Labels
 from pbwt_tunnels._formats.inputs import Inputs
-from pbwt_tunnels._formats.vcf.export import export_panel
-from pbwt_tunnels._intake.panel import sources as panel_sources
-from pbwt_tunnels._intake.panel.sources import Filters, policy_of
-from pbwt_tunnels._intake.queries import sources as query_sources
-from pbwt_tunnels._jobs.ancestry.result import Ancestry
-from pbwt_tunnels._jobs.ancestry.run import paint
-from pbwt_tunnels._jobs.imputation.run import impute
-from pbwt_tunnels._jobs.merging.run import merge
-from pbwt_tunnels._jobs.phasing.flags import phase_queries, phaser_for
-from pbwt_tunnels._jobs.phasing.result import Genotypes, all_of
-from pbwt_tunnels._jobs.phasing.run import read_phased
-from pbwt_tunnels._jobs.relatives.result import Relatives
-from pbwt_tunnels._jobs.relatives.run import find_relatives
-from pbwt_tunnels._jobs.scans.request import Request
-from pbwt_tunnels._jobs.scans.result import Scan
-from pbwt_tunnels._jobs.scans.run import scan
-from pbwt_tunnels._matching.result.matches import Matches, MatchingStatistics, joined
-from pbwt_tunnels._matching.run import plans
-from pbwt_tunnels._matching.run.requests import Found, search
-from pbwt_tunnels._matching.run.statistics import matching_statistics
+from pbwt_tunnels._intake.panel.filters import filtered, mapped
+from pbwt_tunnels._intake.request import Request, read_pedigree
+from pbwt_tunnels._read import build_panel, load_indexes, merge_panels, open_panel, queries_for, read_queries
 from pbwt_tunnels._store import site_labels
 from pbwt_tunnels._store.alleles import carriers
 from pbwt_tunnels._store.index_file import save_index
@@ -54,9 +41,17 @@ from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import Queries
 from pbwt_tunnels._store.summary import describe
 
+if TYPE_CHECKING:
+    from pbwt_tunnels._jobs.ancestry.result import Ancestry
+    from pbwt_tunnels._jobs.phasing.result import Genotypes
+    from pbwt_tunnels._jobs.relatives.result import Relatives
+    from pbwt_tunnels._jobs.scans.result import Scan
+    from pbwt_tunnels._matching.result.matches import Matches, MatchingStatistics
+    from pbwt_tunnels._matching.run.plans import Question
+
 
 class Panel:
-    """A phased reference panel and its index. Make one with `from_vcf`, `from_haplotypes` or `load`.
+    """A phased reference panel and its index. Make one with `open`, `from_vcf`, `from_haplotypes` or `load`.
 
     Sites are numbered from 0 through all contigs, and haplotypes from 0 in sample order. A panel
     never changes, and threads may share it.
@@ -74,6 +69,47 @@ class Panel:
         self._data = data
 
     @classmethod
+    def open(
+        cls,
+        path: Paths,
+        *,
+        job: str | None = None,
+        region: RegionTexts = None,
+        samples: SampleNames = None,
+        exclude_samples: SampleNames = None,
+        min_mac: int = 0,
+        genetic_map: GeneticMapSource | None = None,
+        missing: str = "error",
+        unphased: str = "error",
+        palindromic: str = "keep",
+        pedigree: PathLike | None = None,
+        threads: int = 1,
+        client: DaskClient | None = None,
+    ) -> Panel:
+        """An index or a file of genotypes, whichever it is, read as the commands read their PANEL.
+
+        With `job` "relatives", "impute", "phase" or "paint", it is read for that command: a sample may be haploid
+        at first and diploid later, and a `region` has the job's margins. `palindromic` is "keep", or "skip" to drop
+        A/T and C/G SNPs. The rest is as in `from_vcf`.
+        """
+        purpose = ANY_JOB if job is None else BY_JOB[choice("job", job, list(BY_JOB))]
+        request = Request.of(
+            purpose,
+            Workers.of(threads, client),
+            region=region,
+            samples=samples,
+            exclude_samples=exclude_samples,
+            min_mac=min_mac,
+            genetic_map=genetic_map,
+            pedigree=pedigree,
+            missing=missing,
+            unphased=unphased,
+            palindromic=palindromic,
+        )
+        return cls(open_panel(Inputs.of(path), request))
+
+    @classmethod
+    @warns_once
     def from_vcf(
         cls,
         path: Paths,
@@ -89,7 +125,7 @@ class Panel:
         pedigree: PathLike | None = None,
         threads: int = 1,
         client: DaskClient | None = None,
-    ) -> "Panel":
+    ) -> Panel:
         """Stream a VCF or a BCF into an index; or a .pgen, a .bed, a .hap or .haps, VCF Zarr or a tree sequence.
 
         "-" is standard input. A glob or a list names several files with the same samples, which are read as one.
@@ -98,12 +134,23 @@ class Panel:
         `unphased` is "error", "phase" (phase it first as `phase_cohort` does, with any `pedigree`, which also fills
         missing calls), "keep" (take the alleles as written) or "skip".
         """
-        policy, threads = policy_of(missing, unphased), whole("threads", threads, 1)
-        filters = Filters.of(region, samples, min_mac, genetic_map, exclude_samples)
-        inputs, phaser = Inputs.of(path), phaser_for(policy, filters, pedigree, threads, client)
-        return cls(panel_sources.from_genotypes(inputs, filters, policy, bool(tunnels), threads, client, phaser))
+        request = Request.of(
+            ANY_JOB,
+            Workers.of(threads, client),
+            region=region,
+            samples=samples,
+            exclude_samples=exclude_samples,
+            min_mac=min_mac,
+            genetic_map=genetic_map,
+            pedigree=pedigree,
+            missing=missing,
+            unphased=unphased,
+            tunnels=tunnels,
+        )
+        return cls(build_panel(Inputs.of(path), request))
 
     @classmethod
+    @warns_once
     def from_haplotypes(
         cls,
         haplotypes: Alleles,
@@ -119,7 +166,7 @@ class Panel:
         unphased: str = "error",
         pedigree: PathLike | None = None,
         threads: int = 1,
-    ) -> "Panel":
+    ) -> Panel:
         """Index an array of alleles, (sites, haplotypes) or (sites, samples, ploidy), or a callset.
 
         It may be a numpy, scikit-allel, Zarr or Dask array, and is read in chunks; -1 is missing.
@@ -128,14 +175,19 @@ class Panel:
         "1"), `ref` and `alt` label the sites. `sample_names` share the haplotypes out evenly; by
         default each column is a sample named by its number. The rest is as in `from_vcf`.
         """
-        labels, filters = (
-            arrays.Labels(positions, contigs, ref, alt, sample_names),
-            Filters.of(genetic_map=genetic_map),
+        request = Request.of(
+            ANY_JOB,
+            Workers.of(threads),
+            genetic_map=genetic_map,
+            pedigree=pedigree,
+            missing=missing,
+            unphased=unphased,
+            tunnels=tunnels,
         )
-        phaser = phaser_for(policy := policy_of(missing, unphased), filters, pedigree, whole("threads", threads, 1))
-        return cls(panel_sources.from_array(haplotypes, labels, filters, policy, bool(tunnels), phaser))
+        return cls(build_panel(haplotypes, request, Labels(positions, contigs, ref, alt, sample_names)))
 
     @classmethod
+    @warns_once
     def load(
         cls,
         path: Paths,
@@ -146,17 +198,20 @@ class Panel:
         min_mac: int = 0,
         genetic_map: GeneticMapSource | None = None,
         verify: bool = True,
-    ) -> "Panel":
+    ) -> Panel:
         """Open a saved index. Its tiles stay in the file until they are needed, and each is verified as it is read.
 
         A glob or a list names indexes of different contigs, with the same samples.
         `verify` also checks the whole file now, even for a region. The other arguments are as in `from_vcf`.
         """
-        filters = Filters.of(region, samples, min_mac, genetic_map, exclude_samples)
-        return cls(panel_sources.filtered(panel_sources.from_indexes(Inputs.of(path), bool(verify)), filters))
+        request = Request.of(
+            region=region, samples=samples, exclude_samples=exclude_samples, min_mac=min_mac, genetic_map=genetic_map
+        )
+        return cls(mapped(filtered(load_indexes(Inputs.of(path), bool(verify)), request), request))
 
+    @warns_once
     def merge(
-        *panels: "Panel | Paths | Iterable[Panel]",
+        *panels: Panel | Paths | Iterable[Panel],
         absent: str = "error",
         palindromic: str = "keep",
         tunnels: bool = True,
@@ -169,7 +224,7 @@ class Panel:
         unphased: str = "error",
         pedigree: PathLike | None = None,
         threads: int = 1,
-    ) -> "Panel":
+    ) -> Panel:
         """One panel of all their samples, in order: `Panel.merge(a, b)`, `Panel.merge([a, b])` or `a.merge(b)`.
 
         Each is a panel, a saved index, or files as in `from_vcf`. Sites are paired as a query's are. `absent`, for
@@ -177,23 +232,35 @@ class Panel:
         kept, unless `genetic_map` is given. The rest is as in `from_vcf`, and `min_mac` counts among all the samples.
         """
         parts = panels[0] if len(panels) == 1 and isinstance(panels[0], list | tuple | Iterator) else panels
-        filters, policy = (
-            Filters.of(region, samples, min_mac, genetic_map, exclude_samples),
-            policy_of(missing, unphased),
+        request = Request.of(
+            ANY_JOB,
+            Workers.of(threads),
+            region=region,
+            samples=samples,
+            exclude_samples=exclude_samples,
+            min_mac=min_mac,
+            genetic_map=genetic_map,
+            pedigree=pedigree,
+            missing=missing,
+            unphased=unphased,
+            absent=absent,
+            palindromic=palindromic,
+            tunnels=tunnels,
         )
-        given = [part._data if isinstance(part, Panel) else Inputs.of(part) for part in parts]
-        rules, threads = query_sources.rules_of(absent, palindromic), whole("threads", threads, 1)
-        return Panel(merge(given, filters, policy, rules, bool(tunnels), pedigree, threads))
+        return Panel(merge_panels([one._data if isinstance(one, Panel) else Inputs.of(one) for one in parts], request))
 
     def save(self, path: PathLike) -> None:
         """Write the index and any genetic map to one file, which appears only when complete."""
         save_index(self._data, path)
 
+    @warns_once
     def export(self, path: PathLike, *, sites_only: bool = False, write_index: bool = False) -> None:
         """Write the genotypes, a record per site: BCF for `.bcf`, bgzipped VCF for `.gz`, else VCF.
 
         With `sites_only` the file has no samples. `write_index` puts a .csi beside a `.bcf` or `.gz`.
         """
+        from pbwt_tunnels._formats.vcf.export import export_panel
+
         export_panel(self._data, path, sites_only, write_index)
 
     @property
@@ -277,16 +344,21 @@ class Panel:
         `haplotypes` and `sites` choose by numbers, mask or slice, and only those are decoded.
         A haplotype that does not exist on a contig is -1 there.
         """
-        return arrays.haplotype_array(self._data, haplotypes, sites)
+        from pbwt_tunnels._formats.arrays import haplotype_array
+
+        return haplotype_array(self._data, haplotypes, sites)
 
     def to_sorted_index(self, contig: str | None = None) -> Any:
         """An `allel.SortedIndex` of the positions (bp) on the only contig, or on the one named."""
-        return arrays.sorted_index(self._data, contig)
+        import allel
+
+        return allel.SortedIndex(self._data.contigs[self._data.contig_number(contig)].positions.copy())
 
     def carriers(self, site: int) -> np.ndarray:
         """The numbers, rising, of the haplotypes that have the ALT allele at a site number."""
         return carriers(self._data, site)
 
+    @warns_once
     def subset(
         self,
         *,
@@ -295,7 +367,7 @@ class Panel:
         exclude_samples: SampleNames = None,
         min_mac: int = 0,
         sites: Selection = None,
-    ) -> "Panel":
+    ) -> Panel:
         """A new panel, numbered afresh, as if the input had been filtered first.
 
         `region` is "CONTIG" or "CONTIG:START-END" (bp from 1, inclusive), or a list of those.
@@ -303,13 +375,21 @@ class Panel:
         `min_mac` is the lowest minor allele count kept, among the samples that are left.
         `sites` is a mask, a slice or site numbers.
         """
-        filters = Filters.of(region, samples, min_mac, None, exclude_samples)
-        return Panel(panel_sources.chosen(self._data, filters, sites))
+        request, mask = (
+            Request.of(region=region, samples=samples, exclude_samples=exclude_samples, min_mac=min_mac),
+            None,
+        )
+        if sites is not None:
+            mask = np.zeros(self.n_sites, bool)
+            mask[selection("sites", sites, self.n_sites)] = True
+        return Panel(mapped(filtered(self._data, request, mask), request))
 
-    def with_map(self, genetic_map: GeneticMapSource) -> "Panel":
+    @warns_once
+    def with_map(self, genetic_map: GeneticMapSource) -> Panel:
         """The same index with another genetic map: a file, glob or folder, a list of those, or cM for each site."""
-        return Panel(panel_sources.filtered(self._data, Filters.of(genetic_map=genetic_map)))
+        return Panel(mapped(self._data, Request.of(genetic_map=genetic_map)))
 
+    @warns_once
     def read_queries(
         self,
         source: QuerySource,
@@ -334,12 +414,22 @@ class Panel:
         `region` reads only that part of a file, and `samples` only those samples: names, or a file of them.
         `sample_names` name an array's samples, as in `from_haplotypes`.
         """
-        policy, rules = policy_of(missing, unphased, for_queries=True), query_sources.rules_of(absent, palindromic)
-        filters, threads = Filters.of(region, samples), whole("threads", threads, 1)
-        if policy.unphased == "phase":
-            return read_phased(self._data, source, filters, policy, rules, sample_names, Settings.usual(threads))
-        return query_sources.read_haplotypes(self._data, source, filters, policy, rules, sample_names, threads)
+        request = Request.of(
+            SEARCH,
+            Workers.of(threads),
+            region=region,
+            samples=samples,
+            missing=missing,
+            unphased=unphased,
+            absent=absent,
+            palindromic=palindromic,
+        )
+        try:
+            return Queries(read_queries(self._data, source, request, sample_names))
+        except FlagsNeeded as error:  # the search is not known yet, so wildcards are offered but not chosen
+            raise error.offering_any(in_flags=False) from None
 
+    @warns_once
     def read_genotypes(
         self,
         source: QuerySource,
@@ -357,10 +447,16 @@ class Panel:
         It also keeps the source's own records, so that sites that the panel lacks can be written again.
         With `likelihoods`, or if there is no GT, it reads those as `impute` does, and then only `impute` takes them.
         """
-        rules = query_sources.rules_of(absent, palindromic, keeps_records=True, likelihoods=bool(likelihoods) or None)
-        filters = Filters.of(region, samples)
-        policy, threads = query_sources.AS_GENOTYPES, whole("threads", threads, 1)
-        return query_sources.read_queries(self._data, source, filters, policy, rules, sample_names, threads)
+        request = Request.of(
+            IMPUTE._replace(margin=0),
+            Workers.of(threads),
+            region=region,
+            samples=samples,
+            absent=absent,
+            palindromic=palindromic,
+            likelihoods=likelihoods,
+        )
+        return Queries(read_queries(self._data, source, request, sample_names))
 
     def set_maximal_matches(
         self,
@@ -377,9 +473,10 @@ class Panel:
 
         Without queries, each panel haplotype is the query in turn, against all the others.
         """
+        from pbwt_tunnels._matching.run import plans
+
         question = plans.set_maximal(min_sites, min_count)
-        found = search(self._data, queries, question, threads, client, overlap, bounded=False)
-        return joined(self._matches(found))
+        return next(self._search(question, queries, Workers.of(threads, client), overlap, whole_result=True))
 
     def iter_set_maximal_matches(
         self,
@@ -392,8 +489,10 @@ class Panel:
         client: DaskClient | None = None,
     ) -> Iterator[Matches]:
         """The rows of `set_maximal_matches`, in chunks."""
+        from pbwt_tunnels._matching.run import plans
+
         question = plans.set_maximal(min_sites, min_count)
-        return self._matches(search(self._data, queries, question, threads, client, overlap))
+        return self._search(question, queries, Workers.of(threads, client), overlap)
 
     def long_matches(
         self,
@@ -410,9 +509,10 @@ class Panel:
 
         Without queries, the matches within the panel: each pair once, the lower number as `query`.
         """
+        from pbwt_tunnels._matching.run import plans
+
         question = plans.long(self._data, min_sites, min_bp, min_cm)
-        found = search(self._data, queries, question, threads, client, overlap, bounded=False)
-        return joined(self._matches(found))
+        return next(self._search(question, queries, Workers.of(threads, client), overlap, whole_result=True))
 
     def iter_long_matches(
         self,
@@ -426,8 +526,10 @@ class Panel:
         client: DaskClient | None = None,
     ) -> Iterator[Matches]:
         """The rows of `long_matches`, in chunks."""
+        from pbwt_tunnels._matching.run import plans
+
         question = plans.long(self._data, min_sites, min_bp, min_cm)
-        return self._matches(search(self._data, queries, question, threads, client, overlap))
+        return self._search(question, queries, Workers.of(threads, client), overlap)
 
     def ibd_segments(
         self,
@@ -454,9 +556,10 @@ class Panel:
         `error_rate` is the share of alleles that are wrong, such as 0.0005. With one, seeds are as short as those
         errors require, and grow by a score, so `max_gap` and `min_extend` are not used.
         """
+        from pbwt_tunnels._matching.run import plans
+
         question = plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers, error_rate)
-        found = search(self._data, queries, question, threads, client, overlap, min_mac, bounded=False)
-        return joined(self._matches(found))
+        return next(self._search(question, queries, Workers.of(threads, client), overlap, min_mac, whole_result=True))
 
     def iter_ibd_segments(
         self,
@@ -474,37 +577,43 @@ class Panel:
         client: DaskClient | None = None,
     ) -> Iterator[Matches]:
         """The rows of `ibd_segments`, in chunks."""
+        from pbwt_tunnels._matching.run import plans
+
         question = plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers, error_rate)
-        return self._matches(search(self._data, queries, question, threads, client, overlap, min_mac))
+        return self._search(question, queries, Workers.of(threads, client), overlap, min_mac)
 
     def cover(self, queries: AnyQueries, *, threads: int = 1, client: DaskClient | None = None) -> Matches:
         """The fewest matches that cover each query, left to right; neighbours may overlap.
 
         A site where no panel haplotype has the query's allele is a gap.
         """
+        from pbwt_tunnels._matching.run import plans
+
         question = plans.witnesses(cover=True)
-        found = search(self._data, queries, question, threads, client, bounded=False)
-        return joined(self._matches(found))
+        return next(self._search(question, queries, Workers.of(threads, client), whole_result=True))
 
     def iter_cover(
         self, queries: AnyQueries, *, threads: int = 1, client: DaskClient | None = None
     ) -> Iterator[Matches]:
         """The rows of `cover`, in chunks."""
+        from pbwt_tunnels._matching.run import plans
+
         question = plans.witnesses(cover=True)
-        return self._matches(search(self._data, queries, question, threads, client))
+        return self._search(question, queries, Workers.of(threads, client))
 
     def matching_statistics(
         self, queries: AnyQueries, *, threads: int = 1, client: DaskClient | None = None
     ) -> MatchingStatistics:
         """The longest match that ends at each site, as (sites, queries) arrays; sites skipped are left out."""
-        return next(matching_statistics(self._data, queries, threads, client, bounded=False))
+        return next(self._statistics(queries, Workers.of(threads, client), bounded=False))
 
     def iter_matching_statistics(
         self, queries: AnyQueries, *, threads: int = 1, client: DaskClient | None = None
     ) -> Iterator[MatchingStatistics]:
         """The (sites, queries) arrays of `matching_statistics`, a few queries at a time."""
-        return matching_statistics(self._data, queries, threads, client)
+        return self._statistics(queries, Workers.of(threads, client), bounded=True)
 
+    @warns_once
     def relatives(
         self,
         queries: AnyQueries | None = None,
@@ -517,7 +626,12 @@ class Panel:
 
         Without queries, the pairs within the panel. A query may have missing and unphased calls, and lack sites.
         """
-        return find_relatives(self._data, queries, min_cm, threads, client)
+        from pbwt_tunnels._jobs.relatives.run import find_relatives
+
+        request = Request(RELATIVES, Workers.of(threads, client))
+        self._data.require_map()
+        read = None if queries is None else queries_for(self._data, queries, request)
+        return find_relatives(self._data, read, min_cm, request.workers)
 
     def impute(
         self,
@@ -541,9 +655,23 @@ class Panel:
         `fields` are those for each sample, from GT, DS, GP and HDS.
         With `likelihoods`, or if there is no GT, it reads PL, else GL, else AD, and writes only the panel's sites.
         """
-        settings = Settings.of(ne, error, states, threads, client)
-        return all_of(impute(self._data, queries, region, fields, likelihoods, settings))
+        from pbwt_tunnels._jobs.phasing.result import all_of
 
+        return all_of(
+            self.iter_impute(
+                queries,
+                ne=ne,
+                error=error,
+                states=states,
+                region=region,
+                fields=fields,
+                likelihoods=likelihoods,
+                threads=threads,
+                client=client,
+            )
+        )
+
+    @warns_once
     def iter_impute(
         self,
         queries: AnyQueries,
@@ -558,8 +686,13 @@ class Panel:
         client: DaskClient | None = None,
     ) -> Iterator[Genotypes]:
         """The sites of `impute`, in chunks."""
-        settings = Settings.of(ne, error, states, threads, client)
-        return impute(self._data, queries, region, fields, likelihoods, settings)
+        from pbwt_tunnels._copying.run import Settings
+        from pbwt_tunnels._jobs.imputation.estimates import fields_of
+        from pbwt_tunnels._jobs.imputation.run import impute
+
+        settings, fields = Settings.of(ne, error, states, Workers.of(threads, client)), fields_of(fields)
+        request = Request.of(IMPUTE, settings.workers, likelihoods=likelihoods)
+        return impute(self._data, queries_for(self._data, queries, request), region, fields, settings)
 
     def phase(
         self,
@@ -579,9 +712,23 @@ class Panel:
         No called allele changes. A heterozygote at a site that the panel lacks stays unphased, unless `joint`
         is true: then the queries also learn from one another. `pedigree` is as in `phase_cohort`, and implies `joint`.
         """
-        settings = Settings.of(ne, error, states, threads, client)
-        return all_of(phase_queries(self._data, queries, region, joint, pedigree, settings))
+        from pbwt_tunnels._jobs.phasing.result import all_of
 
+        return all_of(
+            self.iter_phase(
+                queries,
+                ne=ne,
+                error=error,
+                states=states,
+                region=region,
+                joint=joint,
+                pedigree=pedigree,
+                threads=threads,
+                client=client,
+            )
+        )
+
+    @warns_once
     def iter_phase(
         self,
         queries: AnyQueries,
@@ -596,9 +743,18 @@ class Panel:
         client: DaskClient | None = None,
     ) -> Iterator[Genotypes]:
         """The records of `phase`, in chunks."""
-        settings = Settings.of(ne, error, states, threads, client)
-        return phase_queries(self._data, queries, region, joint, pedigree, settings)
+        from pbwt_tunnels._copying.run import Settings
+        from pbwt_tunnels._jobs.phasing.run import phase
 
+        settings, family = Settings.of(ne, error, states, Workers.of(threads, client)), read_pedigree(pedigree)
+        read = queries_for(self._data, queries, Request(PHASE, settings.workers))
+        if not (joint or family):
+            return phase(self._data, read, region, settings)
+        from pbwt_tunnels._jobs.phasing.cohort.joint import phase_jointly
+
+        return phase_jointly(self._data, read, region, family, settings)
+
+    @warns_once
     def paint(
         self,
         queries: AnyQueries,
@@ -619,9 +775,16 @@ class Panel:
         on each line; `column` is the heading of another column to use. Samples that it does not name are left out.
         `generations` have passed since the populations mixed. The rest is as in `impute`.
         """
-        settings = Settings.of(ne, error, states, threads, client)
-        return paint(self._data, queries, populations, column, generations, region, settings)
+        from pbwt_tunnels._copying.run import Settings
+        from pbwt_tunnels._formats.tables.populations import read_populations
+        from pbwt_tunnels._jobs.ancestry.run import paint
 
+        settings = Settings.of(ne, error, states, Workers.of(threads, client))
+        groups = read_populations(populations, self.samples, self._data.origin, column)
+        read = queries_for(self._data, queries, Request(PAINT, settings.workers))
+        return paint(self._data, read, groups, generations, region, settings)
+
+    @warns_once
     def scan(
         self,
         stat: str,
@@ -651,10 +814,42 @@ class Panel:
         `selection.ihs`, whose `min_maf` is `min_core_maf` here. Garud's H is for each `window` of so many sites, and
         those start `step` sites apart, by default end to end.
         """
-        limits = min_maf, min_core_maf, min_ehh, include_edges, gap_scale, max_gap, window, step
-        request = Request.of(stat, populations, population, against, *limits)
-        return scan(self._data, request, populations, column, threads, client)
+        from pbwt_tunnels._jobs.scans.options import ScanOptions
+        from pbwt_tunnels._jobs.scans.run import scan
 
-    def _matches(self, found: Found) -> Iterator[Matches]:
+        limits = min_maf, min_core_maf, min_ehh, include_edges, gap_scale, max_gap, window, step
+        options = ScanOptions.of(stat, populations, population, against, *limits)
+        return scan(self._data, options, populations, column, Workers.of(threads, client))
+
+    @warns_once
+    def _search(
+        self,
+        question: Question,
+        given: AnyQueries | None,
+        workers: Workers,
+        overlap: RegionTexts = None,
+        min_mac: int = 0,
+        whole_result: bool = False,
+    ) -> Iterator[Matches]:
+        """With `whole_result`, there is one chunk."""
+        from pbwt_tunnels._matching.result.matches import Matches, joined
+        from pbwt_tunnels._matching.run import plans
+        from pbwt_tunnels._matching.run.requests import search
+
+        question, min_mac = plans.overlapping(question, self._data, overlap), whole("min_mac", min_mac, 0)
+        request, queries = Request(LONG_SEARCH if question.takes_wildcards else SEARCH, workers), None
+        if given is not None or question.needs_queries:
+            queries = queries_for(self._data, given, request, question.places)
+        found = search(self._data, queries, question, workers, min_mac, bounded=not whole_result)
         panel = self if found.data is self._data else Panel(found.data)
-        return (Matches(panel, found.queries, rows) for rows in found.chunks)
+        chunks = (Matches(panel, found.queries, rows) for rows in found.chunks)
+        return iter([joined(chunks)]) if whole_result else chunks
+
+    @warns_once
+    def _statistics(self, given: AnyQueries, workers: Workers, bounded: bool) -> Iterator[MatchingStatistics]:
+        from pbwt_tunnels._matching.run.statistics import matching_statistics
+
+        chunks = matching_statistics(
+            self._data, queries_for(self._data, given, Request(SEARCH, workers)), workers, bounded
+        )
+        return chunks if bounded else iter(list(chunks))

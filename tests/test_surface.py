@@ -23,7 +23,14 @@ def members():
             value = getattr(module, name)
             yield f"{module.__name__}.{name}", value
             if inspect.isclass(value):
-                names = sorted({*vars(value), *getattr(value, "__annotations__", ())})
+                names = sorted(
+                    {
+                        name
+                        for base in value.__mro__
+                        if base.__module__.startswith("pbwt_tunnels")
+                        for name in (*vars(base), *inspect.get_annotations(base))
+                    }
+                )
                 yield from ((f"{name}.{key}", getattr(value, key, None)) for key in names if key[0] != "_")
 
 

@@ -1,12 +1,13 @@
 """Tasks on a dask.distributed cluster. Its failures become our own errors, and a wait without workers is reported."""
 
-import warnings
+from uuid import uuid4
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Protocol
 
-from pbwt_tunnels._base.errors import InputError, InputWarning, MachineError, PbwtTunnelsError, import_extra
+from pbwt_tunnels._base.errors import InputError, MachineError, PbwtTunnelsError, import_extra
+from pbwt_tunnels._base.findings import Findings, gathering, warn_now
 
 PATIENCE = 5.0
 """The seconds between looks at whether there is a worker."""
@@ -15,33 +16,60 @@ _REPORTED = weakref.WeakSet[Any]()  # the clients that have no worker, and whose
 _OR_HERE = "or leave out --scheduler (client=) to run on this machine"
 
 
-def cluster_slots(client: Any) -> int:
-    """How many tasks a cluster can run at once. One that is still starting counts as two."""
-    distributed = import_extra("distributed", "dask")
-    if not isinstance(client, distributed.Client):
+class DaskClient(Protocol):
+    """A `dask.distributed.Client`, which is slow to import and need not be installed."""
+
+    def submit(self, function: Any, /, *arguments: Any) -> Any: ...
+
+    def nthreads(self) -> Any: ...
+
+
+def check_client(client: DaskClient) -> None:
+    if not isinstance(client, import_extra("distributed", "dask").Client):
         raise InputError(f"client must be a dask.distributed.Client, not {type(client).__name__}.")
+
+
+def cluster_slots(client: DaskClient) -> int:
+    """How many tasks a cluster can run at once. One that is still starting counts as two."""
     return max(2, sum(_threads_of_workers(client)))
 
 
+def held_by(client: Any, value: Any) -> Any:
+    """A future of the value. It is a task's result and not scattered, so that it outlives the worker that holds it."""
+    with _explaining(client):
+        return client.submit(_same, value, pure=False)
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+def _with_findings(function: Callable[..., Any], *arguments: Any) -> tuple[Any, Findings]:
+    with gathering(Findings()) as findings:
+        return function(*arguments), findings
+
+
 class Task:
-    """Another task may take its `future` as an argument."""
+    """What it finds is warned of here, where its result is taken."""
 
     def __init__(self, client: Any, function: Callable[..., Any], *arguments: Any) -> None:
         self._client = client
         with _explaining(client):
-            self.future = client.submit(function, *arguments, pure=False)
+            self._future = client.submit(_with_findings, function, *arguments, key=f"{function.__name__}-{uuid4()}")
 
     def result(self) -> Any:
-        return _waiting(self._client, self.future.result, self._look)
+        result, findings = _waiting(self._client, self._future.result, self._look)
+        findings.pass_on()
+        return result
 
     def _look(self) -> None:
-        if self.future.done():  # the time-out may be the task's own error
-            self.future.result()
+        if self._future.done():  # the time-out may be the task's own error
+            self._future.result()
         _report_no_workers(self._client)
 
     def cancel(self) -> None:
         if self._client.status == "running":
-            self.future.cancel()
+            self._future.cancel()
 
 
 def _threads_of_workers(client: Any) -> list[int]:
@@ -67,10 +95,9 @@ def _report_no_workers(client: Any) -> None:
         _REPORTED.discard(client)
     elif client not in _REPORTED:
         _REPORTED.add(client)
-        warnings.warn(
+        warn_now(
+            "no-worker",
             f"the Dask cluster has no worker, and the run waits for one. Start one with `dask worker`, {_OR_HERE}.",
-            InputWarning,
-            stacklevel=2,
         )
 
 

@@ -4,11 +4,12 @@ import errno
 import importlib
 import os
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from types import ModuleType
+
+NO_WILDCARDS = (
+    "`any` is only for `long` and `ibd` (long_matches, ibd_segments). Use one of those, or for this search "
+    "--missing major or skip, and --unphased phase or skip (missing=, unphased=)."
+)
 
 
 class PbwtTunnelsError(Exception):
@@ -64,29 +65,14 @@ class Damage(Exception):
 
 
 class InputWarning(UserWarning):
-    """The input was used, but the result may not mean what it seems to."""
+    """The input was used, but the result may not mean what it seems to. The message ends with its `code`."""
 
+    code: str
+    """The kind of warning, such as "no-map". It stays the same in later releases."""
 
-_GATHERED = ContextVar[dict[str, str] | None]("warnings", default=None)
-
-
-def warn_of_file(text: str) -> None:
-    """For readers, which may run on a cluster's worker, where nobody would see a warning."""
-    if (gathered := _GATHERED.get()) is None:
-        warnings.warn(text, InputWarning, stacklevel=3)
-    else:
-        gathered[text] = text
-
-
-@contextmanager
-def gathering_warnings() -> Iterator[dict[str, str]]:
-    """Those of `warn_of_file` on this thread, as `Tally.warnings` holds them."""
-    gathered: dict[str, str] = {}
-    token = _GATHERED.set(gathered)
-    try:
-        yield gathered
-    finally:
-        _GATHERED.reset(token)
+    def __init__(self, message: str, code: str = "") -> None:
+        super().__init__(message)
+        self.code = code
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -1,12 +1,18 @@
-"""Running work in order, on this thread, on a pool of threads, or on any executor."""
+"""Where work runs: on this thread, on a pool of threads, or on a cluster. Results always come in order."""
 
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
+from dataclasses import dataclass
+from functools import partial
 from itertools import repeat
 from typing import Any, Protocol, TypeVar
+
+from pbwt_tunnels._base.checks import whole
+from pbwt_tunnels._base.cluster import DaskClient, Task, check_client, cluster_slots, held_by
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -30,24 +36,79 @@ class _Deferred:
         """It has not begun, so there is nothing to stop."""
 
 
-@contextmanager
-def thread_pool(threads: int) -> Iterator[tuple[Callable[..., Pending], Callable[[], None]]]:
-    """Yield `submit`, and a `check` that long work calls now and then to learn that it is not wanted."""
-    stopped = threading.Event()
+@dataclass(frozen=True)
+class Workers:
+    """A job's threads and, if it has one, its cluster. Work that is too small to send away still uses the threads."""
 
-    def check() -> None:
-        if stopped.is_set():
-            raise CancelledError
+    threads: int = 1
+    client: DaskClient | None = None
 
-    if threads == 1:
-        yield _Deferred, check
-        return
-    pool = ThreadPoolExecutor(threads)
-    try:
-        yield pool.submit, check
-    finally:
-        stopped.set()
-        pool.shutdown(wait=False, cancel_futures=True)
+    @classmethod
+    def of(cls, threads: int = 1, client: DaskClient | None = None) -> "Workers":
+        """From a caller's arguments."""
+        if client is not None:
+            check_client(client)
+        return cls(whole("threads", threads, 1), client)
+
+    @property
+    def is_cluster(self) -> bool:
+        return self.client is not None
+
+    @property
+    def here(self) -> "Workers":
+        """Without the cluster."""
+        return Workers(self.threads)
+
+    def slots(self) -> int:
+        """How many tasks can run at once."""
+        return self.threads if self.client is None else cluster_slots(self.client)
+
+    def send(self, function: Callable[..., Any], *arguments: Any) -> Task:
+        """To the cluster."""
+        return Task(self.client, function, *arguments)
+
+    def shared(self, value: Any) -> Any:
+        """What stands for a large value among the arguments of many tasks, so that it is sent only once."""
+        return value if self.client is None else held_by(self.client, value)
+
+    @contextmanager
+    def pool(self) -> Iterator[tuple[Callable[..., Pending], Callable[[], None]]]:
+        """Yield the threads' `submit`, and a `check` by which long work learns that it is no longer wanted."""
+        stopped = threading.Event()
+
+        def check() -> None:
+            if stopped.is_set():
+                raise CancelledError
+
+        if self.threads == 1:
+            yield _Deferred, check
+            return
+        pool = ThreadPoolExecutor(self.threads)
+        try:
+            yield partial(_submit, pool), check
+        finally:
+            stopped.set()
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def map(
+        self,
+        function: Callable[[Item], Result],
+        items: Iterable[Item],
+        is_long: Callable[[Item], Any] = lambda item: True,
+        spare: int = 0,
+    ) -> Iterator[Result]:
+        """Only work that `is_long` is given to another thread. `spare` items keep them busy while a result is used."""
+        ahead = self.threads + spare if self.threads > 1 else 1
+        with self.pool() as (submit, _):
+            for _, result in in_order(
+                items, lambda item: (submit if is_long(item) else _Deferred)(function, item), ahead
+            ):
+                yield result
+
+
+def _submit(pool: ThreadPoolExecutor, function: Callable[..., Any], *arguments: Any) -> Pending:
+    """In the caller's context, so that what the work finds goes to the caller's warnings."""
+    return pool.submit(copy_context().run, function, *arguments)
 
 
 def in_order(
@@ -91,26 +152,9 @@ def read_ahead(items: Iterable[Item]) -> Iterator[Item]:
     """The items, made by another thread while the last is used. That thread has stopped once this is closed."""
     source, pool = iter(items), ThreadPoolExecutor(1)
     try:
-        for _, item in in_order(repeat(source), lambda source: pool.submit(next, source, None), 4):
+        for _, item in in_order(repeat(source), lambda source: _submit(pool, next, source, None), 4):
             if item is None:
                 return
             yield item
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def thread_map(
-    function: Callable[[Item], Result],
-    items: Iterable[Item],
-    threads: int,
-    is_long: Callable[[Item], Any] = lambda item: True,
-    spare: int = 0,
-) -> Iterator[Result]:
-    """Only work that `is_long` is given to another thread. `spare` items keep them busy while a result is used."""
-    with thread_pool(threads) as (submit, _):
-        for _, result in in_order(
-            items,
-            lambda item: (submit if is_long(item) else _Deferred)(function, item),
-            threads + spare * (threads > 1),
-        ):
-            yield result

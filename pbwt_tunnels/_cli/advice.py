@@ -47,13 +47,13 @@ def blames_the_place(job: "Job") -> bool:
     from pbwt_tunnels._matching.run.overlap import Locus, parse_places, places_on
     from pbwt_tunnels._model.region import WHOLE, Region
 
-    if clipping := [text for text in job.regions if Region.parse(text).bounds != WHOLE]:
-        wider = "widen or drop it" if job.overlap else f"use --overlap {shlex.quote(clipping[0])} in its place"
+    if clipping := [text for text in job.flags.region if Region.parse(text).bounds != WHOLE]:
+        wider = "widen or drop it" if job.flags.overlap else f"use --overlap {shlex.quote(clipping[0])} in its place"
         log.info("--region clips matches at its edges. To find those that cross it, at their full length, %s.", wider)
-    elif job.overlap:
+    elif job.flags.overlap:
         data = job.panel._data
-        places = places_on(list(job.panel.contigs), data.origin, parse_places(job.overlap))
-        if job.queries and not places.keys() & job.queries._contigs.keys():
+        places = places_on(list(job.panel.contigs), data.origin, parse_places(job.flags.overlap))
+        if job.queries and not places.keys() & job.queries._data.contigs.keys():
             _say("The query has no call on the contig of --overlap. Check the files.")
             return True
         if not any(Locus.of(contig, places.get(contig.name, [])) for contig in data.contigs):

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pbwt_tunnels._base.margins import MARGIN_BP, PAINTING_MARGIN_BP
+from pbwt_tunnels._base.purpose import MARGIN_BP, PAINTING_MARGIN_BP
 
 _REGION = "CONTIG or CONTIG:START-END (from 1, inclusive)"
 _PARENTS = "a PLINK .fam or .ped, whose parents fix their children's phase."

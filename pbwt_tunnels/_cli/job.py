@@ -3,21 +3,24 @@
 import logging
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from pbwt_tunnels._base import progress
-from pbwt_tunnels._base.errors import FlagsNeeded, InputError, InputWarning, import_extra
-from pbwt_tunnels._cli.running import check_paths, running
+from pbwt_tunnels._base.errors import NO_WILDCARDS, FlagsNeeded, InputError, import_extra
+from pbwt_tunnels._base.purpose import SEARCH, Purpose
+from pbwt_tunnels._cli.flags import Flags
+from pbwt_tunnels._cli.running import running
 
 if TYPE_CHECKING:
     from pbwt_tunnels import Matches, Panel, Queries
+    from pbwt_tunnels._base.workers import Workers
+    from pbwt_tunnels._files.byte_store import ByteStore
     from pbwt_tunnels._formats.inputs import Inputs
-    from pbwt_tunnels._intake.panel.sources import Filters
-    from pbwt_tunnels._store.index_file import IndexWriter
+    from pbwt_tunnels._intake.request import Request
     from pbwt_tunnels._store.panel_data import PanelData
 
 _QUERY_ALONE = (
@@ -31,231 +34,127 @@ _INDEX_FIRST = (
 )
 
 
-@dataclass
+@dataclass(frozen=True)
 class Job:
+    flags: Flags
     panel: "Panel"
     queries: "Queries | None"
-    output: str
-    format: str
-    threads: int
-    client: Any
+    workers: "Workers"
     done: Callable[[str], None]
-    regions: tuple[str, ...]
-    overlap: tuple[str, ...]
+
+    def run(self, method: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+        """Call one of the panel's methods, on the command's threads or cluster."""
+        return method(*arguments, **keywords, threads=self.workers.threads, client=self.workers.client)
 
     def search(self, method: Callable[..., Iterator["Matches"]], **arguments: Any) -> int:
         from pbwt_tunnels._matching.result.writer import write_matches
 
-        arguments |= {"overlap": self.overlap} if self.overlap else {}
-        chunks = method(self.queries, **arguments, threads=self.threads, client=self.client)
-        rows = write_matches(chunks, self.output, format=self.format, threads=self.threads)
+        if self.flags.overlap:
+            arguments["overlap"] = self.flags.overlap
+        chunks = self.run(method, self.queries, **arguments)
+        rows = write_matches(chunks, self.flags.output, format=self.flags.format, threads=self.workers.threads)
         self.done(f"wrote {rows:,} rows")
         return rows
 
 
 @contextmanager
 def open_job(
-    *,
-    panel: str,
-    output: str,
-    genetic_map: tuple[str, ...],
-    region: tuple[str, ...],
-    samples: tuple[str, ...],
-    exclude_samples: tuple[str, ...],
-    min_mac: int,
-    missing: str,
-    unphased: str,
-    threads: int,
-    quiet: bool,
-    pedigree: str | None = None,
-    query: str | None = None,
-    query_samples: tuple[str, ...] = (),
-    overlap: tuple[str, ...] = (),
-    absent: str = "error",
-    palindromic: str = "keep",
-    format: str = "tsv",
-    scheduler: str | None = None,
-    tunnels: bool | None = None,
-    needs_map: bool = False,
-    takes_wildcards: bool = False,
-    genotypes: bool = False,
-    keeps_records: bool = False,
-    likelihoods: bool | None = False,
-    keeps_gaps: bool = False,
-    margin: int = 0,
-    more_outputs: Sequence[str] = (),
-    more_inputs: Sequence[str] = (),
+    flags: Flags,
+    purpose: Purpose = SEARCH,
+    outputs: Sequence[str | None] = (),
+    tables: Sequence[str | None] = (),
     verify: bool = False,
     saves_index: bool = False,
-    thin: bool = False,
 ) -> Iterator[Job]:
-    """With `saves_index`, the output is the panel's index, and its tiles are written as they are built.
-
-    A job on `genotypes` reads any query, whatever the flags, and itself says which contigs need a map.
-    Regions are read with a `margin` of so many bp on each side. With `thin`, an index is not rebuilt for `min_mac`.
-    """
-    if query_samples and query is None:
+    """`outputs` and `tables` are the command's own files. With `saves_index`, its output is the panel's index."""
+    if flags.query_samples and flags.query is None:
         raise click.UsageError("--query-samples needs a QUERY. To keep some of the panel's samples, use --samples.")
-    with running(quiet) as done, ExitStack() as stack:
-        from pbwt_tunnels._copying.run import Settings
+    takes_any = flags.query and (purpose.takes_wildcards or purpose.takes_genotypes)
+    if "any" in (flags.missing, flags.unphased) and not takes_any:
+        raise click.UsageError(NO_WILDCARDS if flags.query else _QUERY_ALONE)
+    with running(flags.quiet) as done, connected(flags) as workers:
         from pbwt_tunnels._formats.inputs import Inputs
-        from pbwt_tunnels._formats.joined_files import can_reopen
-        from pbwt_tunnels._intake.panel import sources as panel_sources
-        from pbwt_tunnels._intake.queries import sources as query_sources
-        from pbwt_tunnels._intake.queries.contig_aligner import SiteRules
-        from pbwt_tunnels._intake.queries.paged import read_near
-        from pbwt_tunnels._jobs.phasing.flags import phaser_for
-        from pbwt_tunnels._jobs.phasing.run import read_phased
-        from pbwt_tunnels._matching.result.writer import check_format
-        from pbwt_tunnels._matching.run.overlap import parse_places, places_on
         from pbwt_tunnels._panel import Panel
+        from pbwt_tunnels._read import read_queries
         from pbwt_tunnels._store.index_file import index_writer
+        from pbwt_tunnels._store.queries import Queries
 
-        if "any" in (missing, unphased) and not (query and (takes_wildcards or genotypes)):
-            raise click.UsageError(query_sources.NO_WILDCARDS if query else _QUERY_ALONE)
-        inputs, *others = (Inputs.of(name) for name in (panel, query) if name is not None)
-        check_format(format, output)
-        wanted = parse_places(overlap) if overlap else []
-        flags = genetic_map, region, samples, exclude_samples, min_mac, pedigree
-        filters = checked_filters([output, *more_outputs], [inputs, *others], *flags, [*query_samples, *more_inputs])
-        query_filters = panel_sources.Filters.of(region or None, panel_sources.SampleFiles(query_samples))
-        client = stack.enter_context(connected(scheduler))
-        is_by_cm, needs_map = needs_map, needs_map or format == "hap-ibd"
-        if needs_map and query is None and not overlap and not genotypes:
-            filters.need_whole_map()
-        may_thin = thin and unphased != "phase"  # which needs the PBWT
-        calls = {"missing": missing, "unphased": unphased}
-
-        def open_panel(calls: dict[str, str], store: Any = None, margin: int = 0) -> Panel:
-            strict = {flag: value.replace("any", "error") for flag, value in calls.items()}
-            policy = replace(
-                panel_sources.policy_of(strict["missing"], strict["unphased"]),
-                for_inference=genotypes,
-                keeps_gaps=keeps_gaps,
-            )
-            phaser = phaser_for(policy, filters, pedigree, threads, client)
-            return Panel(
-                panel_sources.from_any(
-                    inputs,
-                    filters.widened(margin),
-                    policy,
-                    tunnels,
-                    needs_map,
-                    threads,
-                    client,
-                    verify,
-                    store,
-                    phaser,
-                    may_thin,
-                )
-            )
-
-        def read_queries(opened: Panel) -> "Queries":
-            policy = query_sources.AS_GENOTYPES if genotypes else panel_sources.policy_of(missing, unphased, True)
-            rules = SiteRules(absent, palindromic, keeps_records, likelihoods=likelihoods)
-            if policy.unphased == "phase":
-                return read_phased(
-                    opened._data, query, query_filters, policy, rules, None, Settings.usual(threads, client)
-                )
-            return query_sources.read_queries(
-                opened._data, query, query_filters.widened(margin), policy, rules, None, threads
-            )
-
-        def open_widened(store: Any) -> Panel:
-            """A fault in the margin alone is no reason to refuse."""
-            try:
-                return open_panel(calls, store, margin)
-            except InputError as error:
-                if not (region and margin and all(map(can_reopen, inputs.paths))):
-                    raise
-                alone, cause = open_panel(calls, store), getattr(error, "causes", error)
-                warnings.warn(
-                    f"the region is modelled without its margins, which is less accurate. {cause}",
-                    InputWarning,
-                    stacklevel=1,
-                )
-                return alone
-
-        with index_writer(output) if saves_index else nullcontext() as writer:
-            try:
-                opened = open_widened(writer.store if writer else None)
-            except FlagsNeeded as error:
-                if "any" in map(calls.get, error.flags):
-                    raise InputError(f"{error.causes}\n{_INDEX_FIRST}") from None
-                if query is None or not all(map(can_reopen, inputs.paths)):
-                    raise
-                if genotypes:
-                    error = FlagsNeeded(f"{error.causes}\n{_PANEL_FIRST}", error.flags)
-                raise _with_flags_for_query(error, lambda flags: read_queries(open_panel(calls | flags))) from None
+        inputs, query = Inputs.of(flags.panel), None if flags.query is None else Inputs.of(flags.query)
+        flags.check_paths([inputs, query] if query else [inputs], outputs, tables)
+        wanted, is_by_cm = _check_search(flags), purpose.needs_map
+        if is_by_cm or flags.format == "hap-ibd":
+            maps_all = not (query or wanted or purpose.takes_genotypes)
+            purpose = purpose._replace(needs_map=True, maps_every_contig=maps_all)
+        requests = flags.panel_request(purpose, workers), flags.query_request(purpose, workers)
+        with index_writer(flags.output) if saves_index else nullcontext() as writer:
+            data = _open_panel(inputs, query, *requests, writer.store if writer else None, verify)
             if writer:
-                finish_index(writer, opened._data)
-        places = places_on(list(opened.contigs), inputs.origin, wanted) or None
+                writer.finish(checked_for_saving(data))
+        data.cache.resize(0)  # it is searched once
+        places = wanted(data) if wanted else None
+        queries = read_queries(data, query, requests[1], places=places) if query else None
+        if purpose.needs_map and not is_by_cm:
+            data.check_map(True, queries.contigs if queries else None, places)
+        yield Job(flags, Panel(data), Queries(queries) if queries else None, workers, done)
 
-        def read_whole(opened: Panel = opened) -> "Queries":
+
+def _check_search(flags: Flags) -> Callable[["PanelData"], Any] | None:
+    """Before a long build. With --overlap, it returns a function that finds those places in the panel."""
+    if flags.format != "tsv":
+        from pbwt_tunnels._matching.result.writer import check_format
+
+        check_format(flags.format, flags.output)
+    if not flags.overlap:
+        return None
+    from pbwt_tunnels._matching.run.overlap import parse_places, places_on
+
+    regions = parse_places(flags.overlap)
+    return lambda data: places_on([contig.name for contig in data.contigs], data.origin, regions)
+
+
+def _open_panel(
+    inputs: "Inputs",
+    query: "Inputs | None",
+    request: "Request",
+    for_query: "Request",
+    store: "ByteStore | None",
+    verify: bool,
+) -> "PanelData":
+    """If it needs flags, the error also has those that the query would need next, so that one command does for both."""
+    from pbwt_tunnels._formats.joined_files import can_reopen
+    from pbwt_tunnels._read import open_panel, read_queries
+
+    try:
+        return open_panel(inputs, request, store, verify)
+    except FlagsNeeded as error:
+        causes, needed = error.causes, error.flags
+    if any(getattr(for_query, flag) == "any" for flag in needed):
+        raise InputError(f"{causes}\n{_INDEX_FIRST}")
+    if query and all(map(can_reopen, inputs.paths)):
+        causes += f"\n{_PANEL_FIRST}" if request.purpose.takes_genotypes else ""
+        quick: dict[str, Any] = {flag: value.replace("phase", "keep") for flag, value in needed.items()}
+        progress.log.setLevel(logging.WARNING)
+        with warnings.catch_warnings(), suppress(InputError):
+            warnings.simplefilter("ignore")
             try:
-                return read_queries(opened)
-            except FlagsNeeded as error:
-                raise error.offering_any(in_flags=True) if takes_wildcards else error from None
-
-        queries: Queries | None
-        if query and places:
-            policy, rules = panel_sources.policy_of(missing, unphased, True), SiteRules(absent, palindromic)
-            queries = read_near(opened._data, places, query, query_filters, policy, rules, read_whole)
-        else:
-            queries = None if query is None else read_whole()
-        if queries is None and palindromic == "skip":
-            opened = Panel(panel_sources.without_palindromic(opened._data))
-        if needs_map and not genotypes:
-            limits = queries._contigs if queries else None, places
-            opened._data.check_map(True, opened._data.searched_by_cm(*limits) if is_by_cm else None, *limits)
-        yield Job(opened, queries, output, format, threads, client, done, region, overlap)
+                read_queries(open_panel(inputs, replace(request, **quick)), query, for_query)
+            except FlagsNeeded as more:
+                causes, needed = f"{causes}\n{more.causes}", needed | more.flags
+    raise FlagsNeeded(causes, needed)
 
 
-def checked_filters(
-    outputs: Sequence[str],
-    inputs: Sequence["Inputs"],
-    genetic_map: tuple[str, ...],
-    region: tuple[str, ...],
-    samples: tuple[str, ...],
-    exclude_samples: tuple[str, ...],
-    min_mac: int,
-    pedigree: str | None,
-    more_inputs: Sequence[str] = (),
-    **other_flags: Any,
-) -> "Filters":
-    """The panel's, once every path of the command has been checked."""
-    from pbwt_tunnels._formats.tables.map_sets import map_paths
-    from pbwt_tunnels._intake.panel.sources import Filters, SampleFiles
-
-    maps = (path for name in genetic_map for path in map_paths(name))
-    tables = [*maps, *samples, *exclude_samples, *more_inputs, *filter(None, [pedigree])]
-    check_paths(outputs, tables, [path for some in inputs for path in some.files])
-    return Filters.of(region or None, SampleFiles(samples), min_mac, genetic_map or None, SampleFiles(exclude_samples))
-
-
-def finish_index(writer: "IndexWriter", data: "PanelData") -> None:
+def checked_for_saving(data: "PanelData") -> "PanelData":
     data.check_map(False)
     data.check_phase()
-    writer.finish(data)
-
-
-def _with_flags_for_query(error: FlagsNeeded, read: Callable[[dict[str, str]], object]) -> FlagsNeeded:
-    """The panel's error, with whatever the query would need next, so that one command line does for both."""
-    progress.log.setLevel(logging.WARNING)
-    with warnings.catch_warnings(), suppress(InputError):
-        warnings.simplefilter("ignore")
-        try:
-            read({flag: value.replace("phase", "keep") for flag, value in error.flags.items()})  # which takes no time
-        except FlagsNeeded as more:
-            return FlagsNeeded(f"{error.causes}\n{more.causes}", error.flags | more.flags)
-    return error
+    return data
 
 
 @contextmanager
-def connected(address: str | None) -> Iterator[Any]:
-    """Gives a Dask client, or None."""
-    if not address:
-        yield None
+def connected(flags: Flags) -> Iterator["Workers"]:
+    from pbwt_tunnels._base.workers import Workers
+
+    if not (address := flags.scheduler):
+        yield Workers(flags.threads)
         return
     distributed = import_extra("distributed", "dask")
     for name in list(logging.root.manager.loggerDict):  # they log the tracebacks of what our own errors explain
@@ -267,7 +166,7 @@ def connected(address: str | None) -> Iterator[Any]:
             f"{address}: no Dask scheduler answers there ({error}). Give the address that `dask scheduler` prints."
         ) from None
     try:
-        yield client
+        yield Workers(flags.threads, client)
     finally:
         with suppress(OSError, distributed.TimeoutError):  # from a scheduler that is gone
             client.close(_SECONDS_TO_CLOSE)

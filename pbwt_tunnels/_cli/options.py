@@ -129,9 +129,6 @@ def searching(words: FlagWords, min_mac: int = 0) -> Decorator:
     )
 
 
-MODEL_SETTINGS = "ne", "error", "states"
-
-
 def modelling(words: FlagWords, states: str) -> Decorator:
     return together(
         click.option("--ne", type=float, metavar="N", help="Effective population size; by default it is estimated."),

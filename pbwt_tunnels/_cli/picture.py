@@ -4,12 +4,11 @@ import os
 from typing import Any
 
 from pbwt_tunnels._base.errors import InputError, import_extra
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._files.output import open_output
-from pbwt_tunnels._jobs.relatives.result import Relatives
-from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._panel import Panel
 from pbwt_tunnels._store.queries import Queries, some_haplotypes
-from pbwt_tunnels.plot import plot_matches, plot_pair, plot_relatives, plot_tunnels
+from pbwt_tunnels.plot import plot_matches, plot_tunnels
 
 _KINDS = ("png", "svg", "pdf")
 
@@ -30,15 +29,11 @@ def draw(
     if sample is not None and sample not in names:
         raise InputError(f"--query-sample: QUERY has no sample {sample!r}; it has {list_names(names)}.")
     number = 0 if sample is None else names.index(sample)
-    if hap > (ploidy := queries._samples.ploidy[number]):
+    if hap > (ploidy := queries._data.samples.ploidy[number]):
         raise InputError(f"--query-hap: sample {names[number]!r} has only {ploidy} haplotype(s).")
-    query = int(queries._samples.first[number]) + hap - 1
-    one = some_haplotypes(queries, query, query + 1)
+    query = int(queries._data.samples.first[number]) + hap - 1
+    one = Queries(some_haplotypes(queries._data, query, query + 1))
     plot_matches(panel.long_matches(one, **lengths) if lengths else panel.set_maximal_matches(one), query, ax=axes)
-
-
-def draw_relatives(relatives: Relatives, pair: tuple[str, str] | None, axes: Any) -> Any:
-    return plot_pair(relatives, *pair, ax=axes) if pair else plot_relatives(relatives, ax=axes)
 
 
 def save(axes: Any, output: str) -> None:

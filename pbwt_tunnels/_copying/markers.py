@@ -1,22 +1,22 @@
 """Gathering each contig's markers for the copying model."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import bar
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._copying.windows import Copied, Markers, Typed, evenly, genetic_positions
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._index.build import common_enough
 from pbwt_tunnels._index.haplotypes import picked_words
 from pbwt_tunnels._kernels.bits import words_to_rows
+from pbwt_tunnels._model.phase import keeps_phase
 from pbwt_tunnels._model.samples import Samples
-from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.queries import Queries, on_sites
+from pbwt_tunnels._store.queries import QueryData, on_sites
 from pbwt_tunnels._store.query_words import QueryWords, WordsWriter, stored_pieces
 
 _FEW_MARKERS = 20
@@ -29,7 +29,7 @@ _BITS_AT_ONCE = 2**25
 def gather_markers(
     data: PanelData,
     number: int,
-    queries: Queries,
+    queries: QueryData,
     wanted: range,
     members: np.ndarray | None = None,
     only_common: bool = False,
@@ -42,22 +42,27 @@ def gather_markers(
     if panel.n_sites < _FEW_MARKERS and only_common:
         panel, kept = _panel_words(contig, shared, chosen, 0)
     typed = gather_typed(data, number, queries, wanted, kept, afresh)
-    _check_call_rates(contig.name, queries.samples, typed.planes[1])
+    _check_call_rates(contig.name, queries.samples.names, typed.planes[1])
     return Markers(**vars(_copied(data, number, panel, typed.positions[typed.sites], chosen)), **vars(typed))
 
 
 def gather_typed(
-    data: PanelData, number: int, queries: Queries, wanted: range, kept: np.ndarray | None = None, afresh: bool = False
+    data: PanelData,
+    number: int,
+    queries: QueryData,
+    wanted: range,
+    kept: np.ndarray | None = None,
+    afresh: bool = False,
 ) -> Typed:
     """At all the shared sites, or at those in a mask of the contig's."""
     contig, shared = data.contigs[number], _shared(data, number, queries)
-    (words, haplotypes), kept = queries._contigs[contig.name], shared if kept is None else kept
-    columns = sample_columns(queries._samples, haplotypes)
-    is_loose = queries._in_blocks.get(contig.name, np.zeros(len(columns), bool)) | afresh
+    (words, haplotypes), kept = queries.contigs[contig.name], shared if kept is None else kept
+    columns = sample_columns(queries.samples, haplotypes)
+    is_loose = queries.lacks_phase(contig.name) | afresh
     planes, is_anchored = _planes(on_sites(words, kept[shared]), columns.ravel(), is_loose)
-    ploidy = np.where((columns >= 0).any(axis=1), 1 + (columns[:, 1] >= 0), queries._samples.ploidy)
-    sites = np.flatnonzero(kept).astype(np.int32)
-    return Typed(contig, wanted, contig.positions, sites, planes, columns.ravel() >= 0, ploidy, is_anchored)
+    ploidy = np.where((columns >= 0).any(axis=1), 1 + (columns[:, 1] >= 0), queries.samples.ploidy)
+    sites, changes = np.flatnonzero(kept).astype(np.int32), queries.surveys[contig.name].ploidy.changes
+    return Typed(contig, wanted, contig.positions, sites, planes, columns.ravel() >= 0, ploidy, is_anchored, changes)
 
 
 def as_on_an_array(data: PanelData, number: int, sites: range) -> Copied:
@@ -73,9 +78,9 @@ def as_on_an_array(data: PanelData, number: int, sites: range) -> Copied:
     return _copied(data, number, _panel_words(part, kept, everyone, 0)[0], positions[kept], everyone)
 
 
-def _shared(data: PanelData, number: int, queries: Queries) -> np.ndarray:
+def _shared(data: PanelData, number: int, queries: QueryData) -> np.ndarray:
     sites = data.sites_of(number)
-    return np.ones(sites.stop - sites.start, bool) if queries._kept is None else queries._kept[sites]
+    return np.ones(sites.stop - sites.start, bool) if queries.kept is None else queries.kept[sites]
 
 
 def _copied(data: PanelData, number: int, panel: QueryWords, positions: np.ndarray, chosen: np.ndarray) -> Copied:
@@ -110,7 +115,7 @@ def _panel_words(contig: Contig, shared: np.ndarray, chosen: np.ndarray, min_mac
 
 
 def _planes(words: QueryWords, columns: np.ndarray, is_loose: np.ndarray) -> tuple[tuple[QueryWords, ...], np.ndarray]:
-    """Unless loose, a sample keeps its phase if half its heterozygotes have one. Fewer may be in unrelated blocks."""
+    """Also which samples keep the phase that they came with. None that `is_loose` does."""
 
     def pieces() -> Iterator[tuple[np.ndarray, ...]]:
         """The alleles, and which are missing, heterozygous and unphased."""
@@ -123,7 +128,7 @@ def _planes(words: QueryWords, columns: np.ndarray, is_loose: np.ndarray) -> tup
             yield alleles, unknown & ~unphased, differ.repeat(2, axis=1), unphased
 
     counts = sum(np.bitwise_count(piece[2:]).sum(axis=1, dtype=np.int64) for piece in pieces())
-    is_anchored = (2 * counts[1] <= counts[0]) & ~is_loose.repeat(2)  # type: ignore[index]
+    is_anchored = keeps_phase(counts[0], counts[1]) & ~is_loose.repeat(2)  # type: ignore[index]
     planes = (
         (piece[0] for piece in pieces()),
         (piece[1] for piece in pieces()),
@@ -139,11 +144,10 @@ def _check_call_rates(contig: str, names: Sequence[str], missing: QueryWords) ->
         for _, words in missing.pieces(ONE_OF_MANY)
     )
     if sparse := [names[sample] for sample in np.flatnonzero(counts > (1 - _FEW_CALLS) * missing.n_sites).tolist()]:
-        _warn(
+        warn(
+            "few-calls",
             f"contig {contig!r}: sample {list_names(sparse)} has calls at under {_FEW_CALLS:.0%} of the shared sites, "
-            "which makes its results worse. If it was typed at fewer sites, give it in a file with those sites alone."
+            "which makes its results worse. If it was typed at fewer sites, give it in a file with those sites alone.",
+            contig=contig,
+            sample=sparse,
         )
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, InputWarning, stacklevel=5)

@@ -1,16 +1,15 @@
 """Naming the query samples that the panel's haplotypes explain badly. It needs no phase, and no fitted model."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._copying.kin import spread
 from pbwt_tunnels._kernels.arrays import Int32, UInt32_2d
 from pbwt_tunnels._kernels.intrinsics import popcount
 from pbwt_tunnels._kernels.jit import kernel
-from pbwt_tunnels._model.sites import list_names
 
 WORDS = 32
 """Of markers, spread along a contig, are enough."""
@@ -60,14 +59,16 @@ class Misfits:
         limit = (_TIMES * expected + _MORE) * calls
         if len(bad := np.flatnonzero((wrong > limit + _DEVIATIONS * np.sqrt(expected * calls + 1)) & ~self._is_named)):
             self._is_named[bad], worst = True, bad[(wrong[bad] / calls[bad]).argmax()]
+            names = [self._names[sample] for sample in bad.tolist()]
             if_exchanged = unexplained(~alleles[:, bad], usable[:, bad], np.full(len(bad), -1))[0]
-            warnings.warn(
-                f"contig {contig!r}: sample {list_names([self._names[sample] for sample in bad.tolist()])} fits the "
+            warn(
+                "misfit",
+                f"contig {contig!r}: sample {list_names(names)} fits the "
                 f"panel badly, so its results cannot be trusted. Up to {wrong[worst] / calls[worst]:.0%} of its "
                 f"homozygous calls are not on the nearest haplotype, against {expected[worst]:.1%} for the panel's own "
                 f"samples. {_EXCHANGED if (if_exchanged <= limit[bad]).all() else _CAUSES}",
-                InputWarning,
-                stacklevel=5,
+                contig=contig,
+                sample=names,
             )
 
 

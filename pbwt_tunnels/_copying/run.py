@@ -1,18 +1,17 @@
 """Running the copying model over a contig: a task for each window and batch of samples, here or on a cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from pbwt_tunnels._base.checks import amount, whole
-from pbwt_tunnels._base.cluster import Task, cluster_slots
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.heap import release_freed_memory
 from pbwt_tunnels._base.progress import bar, log
-from pbwt_tunnels._base.workers import in_order, thread_pool
+from pbwt_tunnels._base.workers import Workers, in_order
 from pbwt_tunnels._copying.passes import Model, chain_model, whole_slots
 from pbwt_tunnels._copying.population_size import estimate_ne, switch_rate
 from pbwt_tunnels._copying.states import Targets
@@ -24,26 +23,21 @@ _MOST_STATES = 2**16
 
 @dataclass(frozen=True)
 class Settings:
-    ne: float | None
-    error: float
-    states: int | None
-    threads: int
-    client: Any
+    """The copying model's parameters, and where it runs."""
+
+    ne: float | None = None
+    error: float = 0.01
+    states: int | None = None
+    workers: Workers = field(default_factory=Workers)
 
     @classmethod
-    def of(cls, ne: Any, error: Any, states: Any, threads: Any, client: Any) -> "Settings":
+    def of(cls, ne: float | None, error: float, states: int | None, workers: Workers) -> "Settings":
         if ne is not None and not 1 <= amount("ne", ne) <= 1e12:
             raise InputError(f"ne (--ne) must be from 1 to 1e12, not {ne!r}.")
         if not 1e-9 <= amount("error", error) < 0.5:
             raise InputError(f"error (--error) must be from 1e-9 to under 0.5, not {error!r}.")
-        if client is not None:
-            cluster_slots(client)
         states = None if states is None else min(whole("states", states, 1), _MOST_STATES)
-        return cls(ne and float(ne), float(error), states, whole("threads", threads, 1), client)
-
-    @classmethod
-    def usual(cls, threads: int = 1, client: Any = None) -> "Settings":
-        return cls.of(None, 0.01, None, threads, client)
+        return cls(ne and float(ne), float(error), states, workers)
 
     def slots(self, default: int, groups: int = 1) -> int:
         """For each group."""
@@ -98,9 +92,9 @@ def run_batches(
     settings: Settings,
 ) -> Iterator[tuple[Window, Iterator[Any]]]:
     """As `run_windows`. A task must leave its batch as it was, so that it can be run again."""
-    client, count = settings.client, len(typed.ploidy)
-    workers = settings.threads if client is None else cluster_slots(client)
-    size = max(1, min(most_samples, -(-count * len(windows) // workers)))
+    workers, count = settings.workers, len(typed.ploidy)
+    slots = workers.slots()
+    size = max(1, min(most_samples, -(-count * len(windows) // slots)))
 
     def tasks() -> Iterator[tuple[Window, int, list[Any]]]:
         for window in windows:
@@ -108,30 +102,25 @@ def run_batches(
             release_freed_memory()  # the last window's
             work = work_on(window)
             release_freed_memory()  # what it took to make this one
-            # As a task's result and not scattered, so that it outlives the worker that holds it.
-            shared = work if client is None else Task(client, _same, work).future
+            shared = workers.shared(work)
             for samples in evenly(count, size):
                 yield window, len(samples), [shared, batch_of(window, samples)]
 
     total = count * sum(len(window.outer) for window in windows)
-    with thread_pool(settings.threads) as (submit, _), bar(f"{label} {typed.contig.name}", total) as advance:
+    with workers.pool() as (submit, _), bar(f"{label} {typed.contig.name}", total) as advance:
 
         def start(task: tuple[Window, int, list[Any]]) -> Any:
             work, batch = task[2]
             task[2].clear()  # a task is remembered until the next is done, and must not keep its window
-            return submit(work, batch) if client is None else Task(client, _call, work, batch)
+            return workers.send(_call, work, batch) if workers.is_cluster else submit(work, batch)
 
         def results() -> Iterator[tuple[Window, Any]]:
-            for (window, samples, _), result in in_order(tasks(), start, workers):
+            for (window, samples, _), result in in_order(tasks(), start, slots):
                 advance(samples * len(window.outer))
                 yield window, result
 
         for window, some in groupby(results(), lambda pair: pair[0]):
             yield window, (result for _, result in some)
-
-
-def _same(value: Any) -> Any:
-    return value
 
 
 def _call(work: Callable[[Any], Any], batch: Any) -> Any:

@@ -1,22 +1,20 @@
 """What a model is run on: a panel, its queries, and the regions that are wanted. It says where there is too little."""
 
-import copy
-import warnings
-from typing import Any
-
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, InputWarning
-from pbwt_tunnels._base.margins import MARGIN_BP
+from pbwt_tunnels._arguments import RegionTexts
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.purpose import MARGIN_BP
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._copying.markers import gather_markers
 from pbwt_tunnels._copying.misfits import Misfits, spread_words
 from pbwt_tunnels._copying.windows import Markers, genetic_positions
 from pbwt_tunnels._kernels.bits import n_words
 from pbwt_tunnels._model.region import WHOLE, Bounds, Regions, widened
-from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.queries import Queries, without_sites
+from pbwt_tunnels._store.queries import QueryData, without_sites
 from pbwt_tunnels._store.query_records import ContigRecords
 
 _FEW_MARKERS, _FEW_PER_CM = 20, 3
@@ -25,46 +23,49 @@ _FEW_MARKERS, _FEW_PER_CM = 20, 3
 class Study:
     """`numbers` are the contigs that can be modelled. Warnings name the others, and those without a map."""
 
-    def __init__(self, data: PanelData, queries: Queries, region: Any, verb: str, margin: int = MARGIN_BP) -> None:
+    def __init__(
+        self, data: PanelData, queries: QueryData, region: RegionTexts, verb: str, margin: int = MARGIN_BP
+    ) -> None:
         _check_ploidy(queries)
         data.check_phase()
-        self.data, self._margin, self._misfits = data, margin, Misfits(queries.samples)
+        self.data, self._margin, self._misfits = data, margin, Misfits(queries.samples.names)
         names = [contig.name for contig in data.contigs]
-        self._bounds = dict.fromkeys(names + [own.name for own in queries._records if not own.panel_name], WHOLE)
+        self._bounds = dict.fromkeys(names + [own.name for own in queries.records if not own.panel_name], WHOLE)
         if region is not None:
             self._bounds = (regions := Regions.parse(region)).on(self._bounds)
             regions.check(data.origin, names, (contig.name for contig in data.contigs if self._sites(contig, 0)))
             queries = self._near_regions(queries)
         self.queries, self.has_regions = queries, region is not None
-        self.numbers = [number for number, name in enumerate(names) if name in queries._contigs]
+        self.numbers = [number for number, name in enumerate(names) if name in queries.contigs]
         where = "" if region is None else f" within {margin / 1e6:g} Mb of the region"
         if not self.numbers:
             raise InputError(
                 f"no query sample has a call at a site of the panel{where}. Give a file with genotypes (GT)"
                 f"{' there, or widen --region (region=)' * bool(where)}."
             )
-        if others := [name for name in self._bounds if name not in queries._contigs]:
-            _warn(
+        if others := [name for name in self._bounds if name not in queries.contigs]:
+            warn(
+                "contig-not-shared",
                 f"contig {list_names(others)}: the query and the panel share no called site{where or ' there'}, "
-                f"so it is not {verb}. If they should, check that both are on the same genome build."
+                f"so it is not {verb}. If they should, check that both are on the same genome build.",
             )
         warn_of_unmapped([names[n] for n in self.numbers if data.contigs[n].genetic_map is None], data.has_map)
-        if not queries._leans:  # whose file may list only the sites that have reads
+        if not queries.likelihoods:  # whose file may list only the sites that have reads
             self._check_densities()
 
     @property
     def files(self) -> tuple[str, ...]:
-        return self.data.files + self.queries._files
+        return self.data.files + self.queries.files
 
     @property
     def records(self) -> list[ContigRecords]:
         """The query's own, on the contigs that are wanted."""
-        return [own for own in self.queries._records if (own.panel_name or own.name) in self._bounds]
+        return [own for own in self.queries.records if (own.panel_name or own.name) in self._bounds]
 
     @property
     def lengths(self) -> dict[str, int]:
         """Of the contigs, under the panel's names and the query's, where either tells."""
-        return self.data.lengths(self.queries._lengths)
+        return self.data.lengths(self.queries.lengths)
 
     def inside(self, contig: str, positions: np.ndarray, with_margins: bool = False) -> np.ndarray:
         first, last = widened(self._bounds[contig], self._margin * with_margins)
@@ -92,14 +93,12 @@ class Study:
         bounds: Bounds = widened(self._bounds[contig.name], margin)
         return range(contig.sites_before(bounds[0]), contig.sites_before(bounds[1] + 1))
 
-    def _near_regions(self, queries: Queries) -> Queries:
+    def _near_regions(self, queries: QueryData) -> QueryData:
         dropped = np.ones(self.data.n_sites, bool)
         for number, contig in enumerate(self.data.contigs):
             near = self._sites(contig, self._margin)
             dropped[self.data.sites_of(number)][near.start : near.stop] = False
-        fewer, queries = without_sites(queries, self.data, dropped), copy.copy(queries)
-        queries._contigs, queries._kept = fewer._contigs, fewer._kept
-        return queries
+        return without_sites(queries, self.data, dropped)
 
     def _check_densities(self) -> None:
         sparse = []
@@ -107,17 +106,18 @@ class Study:
             near = self._sites(contig, self._margin)
             ends = np.array([contig.position(near[0]), contig.position(near[-1])])
             count, span = (
-                self.queries._contigs[contig.name].words.n_sites,
+                self.queries.contigs[contig.name].words.n_sites,
                 np.ptp(genetic_positions(contig.genetic_map, ends)),
             )
             if count < max(_FEW_MARKERS, _FEW_PER_CM * span):
                 sparse.append((contig.name, count, span))
         if sparse:
             (name, count, span), others = sparse[0], [name for name, *_ in sparse[1:]]
-            _warn(
+            warn(
+                "few-shared-sites",
                 f"contig {name!r}: the query shares only {count:,} site(s) with the panel in {span:,.1f} cM. That is "
                 f"too few{f', as it is on {list_names(others)}' * bool(others)}, and results there say little more "
-                "than allele frequencies do. Check that both are on the same genome build and cover the same region."
+                "than allele frequencies do. Check that both are on the same genome build and cover the same region.",
             )
 
 
@@ -128,17 +128,14 @@ def warn_of_unmapped(contigs: list[str], others_have: bool) -> None:
             if others_have
             else "there is no genetic map"
         )
-        _warn(f"{what}, so 1 cM/Mb is assumed. A map (--map, or genetic_map= in Python) gives better results.")
+        warn("no-map", f"{what}, so 1 cM/Mb is assumed. A map (--map, or genetic_map= in Python) gives better results.")
 
 
-def _check_ploidy(queries: Queries) -> None:
-    samples = queries._samples
-    for sample in np.flatnonzero(samples.ploidy > 2)[:1]:
+def _check_ploidy(queries: QueryData) -> None:
+    samples = queries.samples
+    if (is_polyploid := samples.ploidy > 2).any():
+        sample = is_polyploid.argmax()
         raise InputError(
             f"query sample {samples.names[sample]!r} has ploidy {samples.ploidy[sample]}, and only haploid and diploid "
             "samples are modelled. Leave it out with --query-samples (samples= in Python)."
         )
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, InputWarning, stacklevel=6)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from pbwt_tunnels._copying.states import BLOCK, Targets
 from pbwt_tunnels._files.byte_store import ByteStore
-from pbwt_tunnels._kernels.bits import n_words
+from pbwt_tunnels._kernels.bits import n_words, unpack_rows
 from pbwt_tunnels._model.genetic_map import GeneticMap
+from pbwt_tunnels._model.ploidy import Ploidy
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.query_words import QueryWords, stored_words
 
@@ -58,6 +60,18 @@ class Typed:
     is_present: np.ndarray  # bool, per column
     ploidy: np.ndarray  # per sample
     is_anchored: np.ndarray  # bool, per sample: whether the phase that it came with is kept
+    changes: np.ndarray  # as `Ploidy.changes`
+
+    @cached_property
+    def ploidy_track(self) -> Ploidy:
+        """A male's ploidy changes where the panel's does, unless his calls say otherwise."""
+
+        def typed(sample: int) -> np.ndarray:
+            words = self.planes[1].part(2 * sample, 2 * sample + 1).read(0, len(self.sites))
+            return self.positions[self.sites[unpack_rows(words.reshape(1, -1), len(self.sites))[0] == 0]]
+
+        samples = np.flatnonzero(self.is_present[::2]).tolist()
+        return Ploidy(self.ploidy, self.changes).at_edges_of(self.contig.ploidy, samples, typed)
 
 
 @dataclass(frozen=True)

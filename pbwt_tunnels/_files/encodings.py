@@ -8,7 +8,7 @@ from itertools import chain
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import warn_of_file
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.streams import Stream
 
 
@@ -121,8 +121,10 @@ def decode_names(names: list[bytes], origin: str) -> list[str]:
     """Sample names, with a warning if their code page had to be assumed."""
     texts = [decode(name) for name in names]
     if guessed := [text for text, name in zip(texts, names, strict=True) if text.encode() != name]:
-        warn_of_file(
+        warn(
+            "name-encoding",
             f"{origin}: {len(guessed):,} sample name(s) are not UTF-8 and were read as Windows-1252, such as "
-            f"{guessed[0]!r}. If that is wrong, convert the file with `iconv`."
+            f"{guessed[0]!r}. If that is wrong, convert the file with `iconv`.",
+            file=origin,
         )
     return texts

@@ -2,9 +2,8 @@
 
 import os
 import re
-import warnings
 
-from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._base.findings import warn
 
 _PROMISES = {"csv": "csv", "bed": "bed", "parquet": "parquet", "pq": "parquet", "tsv": "tsv"}
 _NEVER_WRITTEN = "xlsx xls ods json jsonl arrow feather vcf bcf h5 zip bz2 xz zst"
@@ -21,4 +20,4 @@ def warn_of_extension(format: str, name: str, can_choose: bool = True) -> None:
         way = f"Add --format {promised} (format= in Python), or rename it." if can_choose else "Rename it."
     else:
         return
-    warnings.warn(f"{name}: it is written as {format}, though its name says .{extension}. {way}", InputWarning, 3)
+    warn("output-name", f"{name}: it is written as {format}, though its name says .{extension}. {way}")

@@ -1,6 +1,5 @@
 """Arrays and scikit-allel callsets as a source of calls, a chunk at a time, and a panel as such arrays."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,14 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.checks import selection
-from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._formats import array_values
-from pbwt_tunnels._formats.calls import Calls, Reading, Source, checked_calls
+from pbwt_tunnels._formats.calls import Calls, Labels, Reading, Source, checked_calls
 from pbwt_tunnels._formats.likelihoods import KEYS
 from pbwt_tunnels._formats.records import CELLS_AT_ONCE, PAD, Records, record_calls, split_alts, texts
 from pbwt_tunnels._kernels.bits import pack_rows, rows_to_words
-from pbwt_tunnels._model.contig_names import SEX_CONTIGS, loose_key
+from pbwt_tunnels._model.contigs import roles_of
+from pbwt_tunnels._model.phase import in_one_order
 from pbwt_tunnels._model.samples import check_field, check_height, check_names
 from pbwt_tunnels._model.sites import MAX_POSITION, UNKNOWN_ALLELES, check_sites
 from pbwt_tunnels._store.alleles import read_alleles
@@ -23,7 +24,6 @@ from pbwt_tunnels._store.panel_data import PanelData
 
 ORIGIN = "the array"
 _CELLS_PER_CHUNK = 2**24
-_RISING_PER_FALLING = 19
 _CALLSET_FIELDS = {
     "positions": "variants/POS",
     "contigs": "variants/CHROM",
@@ -34,20 +34,6 @@ _CALLSET_FIELDS = {
     "ends": "variants/END",
     "lengths": "variants/SVLEN",
 }
-
-
-class Labels(NamedTuple):
-    """What users may say of an array's sites and samples."""
-
-    positions: Any = None
-    contigs: Any = None
-    ref: Any = None
-    alt: Any = None
-    samples: Any = None
-    # Only a callset has the rest.
-    ids: Any = None
-    ends: Any = None
-    lengths: Any = None
 
 
 class _Records(NamedTuple):
@@ -100,20 +86,18 @@ def as_array(value: Any) -> Any:
     return array_values.zero_filled(value)
 
 
-def lacks_phase(value: Any) -> bool:
+def is_unmarked(value: Any) -> bool:
     """Whether an array or a callset holds genotypes, and does not say which are phased."""
     array = as_array(value["calldata/GT"] if is_callset(value) else value)
     return len(array.shape) == 3 and getattr(array, "is_phased", None) is None
 
 
-def array_source(
-    value: Any, labels: Labels, is_panel: bool, for_inference: bool = False, reading: Reading | None = None
-) -> Source:
-    """`for_inference`, an array that `lacks_phase` is not simply taken as phased, and [1, -1] on X is haploid.
+def array_source(value: Any, labels: Labels, reading: Reading, as_genotypes: bool) -> Source:
+    """`as_genotypes`, an array that `is_unmarked` is not simply taken as phased, and [1, -1] on X is haploid.
 
     `reading` says what a callset's other fields are wanted for.
     """
-    fields, reading = {}, reading or Reading(is_panel)
+    fields = {}
     if is_callset(value):
         fields = {key: value[f"calldata/{key}"] for key in array_values.KEYS if f"calldata/{key}" in value}
         reading = array_values.settled(reading, ORIGIN, fields := array_values.usable(fields))
@@ -143,10 +127,10 @@ def array_source(
         calls = _lean_calls(array, names, records, array_values.for_likelihoods(reading, fields))
         return Source(ORIGIN, names, checked_calls(ORIGIN, calls))
     array_values.probe(reading, names, fields, is_zarr=False)
-    phased = _phased_samples(array) if for_inference and lacks_phase(array) else None
-    calls = _calls(array, len(names), records, is_panel, phased, for_inference)
+    phased = _phased_samples(array) if as_genotypes and is_unmarked(array) else None
+    calls = _calls(array, len(names), records, reading.is_panel, phased, as_genotypes)
     return Source(
-        ORIGIN, names, checked_calls(ORIGIN, calls), padded=len(array.shape) == 3, lacks_phase=lacks_phase(array)
+        ORIGIN, names, checked_calls(ORIGIN, calls), padded=len(array.shape) == 3, is_unmarked=is_unmarked(array)
     )
 
 
@@ -210,18 +194,18 @@ def called_sites(array: Any) -> np.ndarray:
 
 
 def _phased_samples(array: Any) -> np.ndarray:
-    """Callers write an unphased heterozygote with its lower allele first, and phase gives both orders."""
     rising, falling = np.zeros((2, array.shape[1]), np.int64)
     for values, _ in (_read(array, *chunk) for chunk in _chunks(array)):
         first, last = values[:, :, 0], values[:, :, -1]
         rising += ((first >= 0) & (first < last)).sum(axis=0)
         falling += ((last >= 0) & (last < first)).sum(axis=0)
-    return _RISING_PER_FALLING * falling >= rising
+    return ~in_one_order(rising, falling)
 
 
 def _calls(
-    array: Any, samples: int, labels: _Records, is_panel: bool, by_sample: np.ndarray | None, for_inference: bool
+    array: Any, samples: int, labels: _Records, is_panel: bool, by_sample: np.ndarray | None, as_genotypes: bool
 ) -> Iterator[Calls]:
+    sex_contigs = [name for name, role in roles_of(set(labels.contigs)).items() if role.may_be_haploid]
     for start, end in _chunks(array):
         values, phased = _read(array, start, end)
         phased = phased if by_sample is None else np.tile(by_sample, (end - start, 1))
@@ -230,8 +214,11 @@ def _calls(
         _check_alleles(values, counts, start)
         if not counts.all():  # a fault there matters only if the panel has the site
             values = np.where((counts == 0)[:, None, None] & (values != 0) & (values != -1), np.int8(1), values)
-        if for_inference and len(array.shape) == 3 and values.shape[2] == 2:
-            values = _with_haploid_calls(values, labels.contigs[start:end])
+        if as_genotypes and sex_contigs and len(array.shape) == 3 and values.shape[2] == 2:
+            is_haploid = (
+                (values[:, :, 0] >= 0) & (values[:, :, 1] == -1) & np.isin(records.contigs, sex_contigs)[:, None]
+            )
+            values = np.where(is_haploid[:, :, None] & [False, True], np.int8(PAD), values)
         yield from record_calls(
             records, values.astype(np.int8 if counts.max() < 128 else np.int32, copy=False), phased, is_panel
         )
@@ -242,23 +229,14 @@ def _lean_calls(array: Any, samples: Sequence[str], labels: _Records, fields: di
     if "PL" in fields or "GL" in fields:
         key, needed = "PL" if "PL" in fields else "GL", most * (most + 1) // 2
         if np.shape(fields[key])[-1] < needed:
-            warnings.warn(
+            warn(
+                "short-likelihoods",
                 f"the callset's {key} is cut short for records with {most} alleles, so only their first count. Read it "
                 f"with allel.read_vcf(..., numbers={{'calldata/{key}': {needed}}}).",
-                InputWarning,
-                stacklevel=2,
             )
     for start, end in _chunks(array, CELLS_AT_ONCE):
         held = {key: np.asarray(field[start:end]) for key, field in fields.items()}
         yield from array_values.lean_calls(labels.part(start, end), samples, held, is_zarr=False)
-
-
-def _with_haploid_calls(values: np.ndarray, contigs: list[str]) -> np.ndarray:
-    on_sex = {name: loose_key(name) in SEX_CONTIGS for name in set(contigs)}
-    if not any(on_sex.values()):
-        return values
-    is_haploid = (values[:, :, 0] >= 0) & (values[:, :, 1] == -1) & np.array([on_sex[c] for c in contigs])[:, None]
-    return np.where(is_haploid[:, :, None] & [False, True], np.int8(PAD), values)
 
 
 def _svlen_and_end(labels: _Records, first: int, counts: np.ndarray, record: int) -> tuple[Any, Any]:
@@ -328,9 +306,3 @@ def haplotype_array(data: PanelData, haplotypes: Any, sites: Any) -> Any:
     haplotypes = selection("haplotypes", slice(None) if haplotypes is None else haplotypes, data.samples.n_haplotypes)
     sites = selection("sites", slice(None) if sites is None else sites, data.n_sites)
     return allel.HaplotypeArray(read_alleles(data, haplotypes, sites), copy=False)
-
-
-def sorted_index(data: PanelData, contig: str | None) -> Any:
-    import allel
-
-    return allel.SortedIndex(data.contigs[data.contig_number(contig)].positions.copy())

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.workers import read_ahead
 from pbwt_tunnels._kernels.arrays import Int8, Int64_2d, UInt8
 from pbwt_tunnels._kernels.jit import kernel
-from pbwt_tunnels._model.contig_names import contig_key, loose_key
+from pbwt_tunnels._model.contigs import contig_key, loose_key
 from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._model.region import Regions
 from pbwt_tunnels._model.sites import MAX_POSITION, Sites
@@ -158,6 +158,20 @@ def _split(source: Int8, samples: int, table: Int64_2d, codes: Int8) -> None:
         place += size
 
 
+class Labels(NamedTuple):
+    """What users may say of an array's sites and samples."""
+
+    positions: Any = None
+    contigs: Any = None
+    ref: Any = None
+    alt: Any = None
+    samples: Any = None
+    # Only a callset has the rest.
+    ids: Any = None
+    ends: Any = None
+    lengths: Any = None
+
+
 class Source(NamedTuple):
     origin: str  # its name in messages
     samples: Sequence[str]
@@ -166,7 +180,19 @@ class Source(NamedTuple):
     paths: Sequence[str] = ()  # of its files, if they are read from end to end
     lengths: Mapping[str, int] = {}  # of the contigs, where a header tells
     lines: Sequence[str] = ()  # of a header, which say what `Calls.remarks` mean
-    lacks_phase: bool = False  # whether it is an array that does not say which calls are phased
+    is_unmarked: bool = False  # whether it is an array that does not say which calls are phased
+    has_panel_sites: bool = False  # whether it is an array of the panel's very sites, so that no label is compared
+    files: tuple[str, ...] = ()  # that no output may replace
+    wanted: np.ndarray | None = None  # the numbers of the samples that are read, if not all
+
+    @property
+    def chosen(self) -> np.ndarray:
+        return np.arange(len(self.samples)) if self.wanted is None else self.wanted
+
+    @property
+    def names(self) -> list[str]:
+        """Of the samples that are read."""
+        return [self.samples[sample] for sample in self.chosen.tolist()]
 
 
 class Reading(NamedTuple):

@@ -12,14 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, warn_of_file
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import log
 from pbwt_tunnels._files.encodings import Text, bare, decode
 from pbwt_tunnels._files.streams import Stream, name_of, natural_order, truncated
 from pbwt_tunnels._formats.calls import Calls, Meta, Reading, checked_calls, position_error
 from pbwt_tunnels._formats.records import PAD, Records, record_calls, split_alts, texts
-from pbwt_tunnels._model.builds import FEW_SHARED, few_are_shared
-from pbwt_tunnels._model.contig_names import HUMAN_NUMBERS, X_ENDS, loose_key
+from pbwt_tunnels._model.builds import is_other_build
+from pbwt_tunnels._model.contigs import HUMAN_ALIASES, Role, human_x_middle, loose_key, names_for
+from pbwt_tunnels._model.heterozygosity import Heterozygosity
 from pbwt_tunnels._model.samples import check_names
 from pbwt_tunnels._model.sites import reduced, snp_codes
 from pbwt_tunnels._store.contig import Contig
@@ -31,10 +33,9 @@ _NO_CALL, _NONE, _INDEL, _UNKNOWN = range(4, 8)
 _NUMBER_OF = np.full(256, _UNKNOWN, np.uint8)
 _NUMBER_OF[list(b"ACGT-0N_?\0DI")] = [*range(4), *[_NO_CALL] * 5, _NONE, _INDEL, _INDEL]
 _SPACED = bytes.maketrans(b',;"', b"   ")
-_NAME_OF = {number: name for name, number in HUMAN_NUMBERS.items()}
 _CHROMOSOME = "[0-9]{1,2}|X|Y|MT|XY|PAR[12]"
-_BETWEEN_X_ENDS = 2_781_479, 154_931_044  # in either build
-_STRAY_HETEROZYGOTES, _ENOUGH_CALLS = 0.03, 1000
+_X_ENDS = names_for(Role.X_END, by_number=False)
+_ENOUGH_CALLS = 1000
 _RECORDS_AT_ONCE = 2**16
 
 
@@ -70,7 +71,7 @@ class ConsumerFile:
         kinds, positions, ids, bases = table = _read(self.origin, self._stream)
         _make_haploid(table)
         kept = (bases != _INDEL).all(axis=1)
-        kinds[np.isin(kinds, X_ENDS)] = "X"
+        kinds[np.isin(kinds, _X_ENDS)] = "X"
         shared = compared = in_span = in_panel = 0
         for name in sorted(set(kinds[kept]), key=lambda name: (name == "MT", natural_order(name))):
             if (contig := self._panel.paired_contig(name)) is None:
@@ -84,7 +85,7 @@ class ConsumerFile:
             for start in range(0, len(own), _RECORDS_AT_ONCE):
                 part = own[start : start + _RECORDS_AT_ONCE]
                 yield from _as_calls(name, positions[part], ids[part], bases[part], known[start : start + len(part)])
-        self._report(len(kept), shared, FEW_SHARED * shared < in_panel and few_are_shared(shared, compared, in_span))
+        self._report(len(kept), shared, is_other_build(shared, compared, in_span, in_panel))
 
     def _report(self, markers: int, shared: int, are_few: bool) -> None:
         counts = f"{shared:,} of its {markers:,} markers are at a SNP of the panel"
@@ -95,7 +96,7 @@ class ConsumerFile:
             )
             if not shared:
                 raise InputError(text)
-            warn_of_file(text)
+            warn("other-build", text)
         elif shared < markers:
             log.info("%s: %s. The others are left out, since their REF is not known", self.origin, counts)
 
@@ -137,7 +138,8 @@ def _table(origin: str, numbers: list[int], cells: list[bytes]) -> _Table:
             f"{origin}: line {numbers[place]}: {decode(cells[4 * place + 3])[:20]!r} is not a genotype. Write one or "
             "two bases, or -- for no call."
         )
-    kind_of = {name: _NAME_OF.get(key := loose_key(decode(name)), key) for name in set(cells[1::4])}
+    keys = {name: loose_key(decode(name)) for name in set(cells[1::4])}
+    kind_of = {name: HUMAN_ALIASES.get(key, key) if key.isdecimal() else key for name, key in keys.items()}
     for name in (name for name, kind in kind_of.items() if not re.fullmatch(_CHROMOSOME, kind)):
         raise InputError(
             f"{origin}: line {numbers[cells[1::4].index(name)]}: {decode(name)[:20]!r} is not a human chromosome. "
@@ -155,10 +157,11 @@ def _make_haploid(table: _Table) -> None:
     on_x, on_y = kinds == "X", kinds == "Y"
     haploid = on_y | (kinds == "MT")
     if not (bases[on_x, 1] == _NONE).any():
-        if not np.isin(kinds, X_ENDS).any():
-            on_x &= (positions > _BETWEEN_X_ENDS[0]) & (positions < _BETWEEN_X_ENDS[1])
+        if not np.isin(kinds, _X_ENDS).any():
+            first, last = human_x_middle(positions[on_x])
+            on_x &= (positions >= first) & (positions <= last)
         calls, has_y = np.count_nonzero(on_x & is_pair), 2 * np.count_nonzero(bases[on_y, 0] < _NO_CALL) > on_y.sum()
-        if np.count_nonzero(on_x & is_pair & differ) <= _STRAY_HETEROZYGOTES * calls:
+        if Heterozygosity.of([differ[on_x & is_pair, None].view(np.int8)], 1).may_be_haploid[0]:
             haploid |= on_x & (has_y or (calls >= _ENOUGH_CALLS and not on_y.any()))
     haploid &= is_pair
     bases[haploid & differ, 0], bases[haploid, 1] = _NO_CALL, _NONE

@@ -1,15 +1,17 @@
 """The files that one PANEL or QUERY stands for."""
 
 import os
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.streams import check_exists, is_glob, matching_paths, name_of
 from pbwt_tunnels._formats.companions import companions_of, is_companion
 
 
-class Inputs(NamedTuple):
+@dataclass(frozen=True)
+class Inputs:
     origin: str  # their name in messages
     paths: tuple[str, ...]
 
@@ -29,10 +31,11 @@ class Inputs(NamedTuple):
         return (*self.paths, *(other for path in self.paths for other in companions_of(path)))
 
 
-def names_files(value: Any) -> bool:
-    """Whether it is a path or a list of paths, and not an array."""
-    items = value if isinstance(value, list | tuple) else [value]
-    return all(isinstance(item, str | os.PathLike) for item in items)
+def as_inputs(given: Any) -> Any:
+    """`Inputs`, if it is a path or several. An array or a callset stays as it is."""
+    given = list(given) if isinstance(given, Iterator | set) else given
+    items = given if isinstance(given, list | tuple) else [given]
+    return Inputs.of(given) if all(isinstance(item, str | os.PathLike) for item in items) else given
 
 
 def _matches(name: str) -> list[str]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import warn_of_file
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.streams import is_regular
 from pbwt_tunnels._formats.calls import (
     ALTS,
@@ -82,7 +82,7 @@ def _warning_of_repeats(parts: Iterator[Calls]) -> Iterator[Calls]:
             at_cut = last.alleles.take(np.flatnonzero(last.positions == calls.positions[0]))
             if calls.alleles[0] in at_cut.strings():
                 text = f"{calls.place('', 0)}: {last.origin} ends with the same site, which is read twice. Drop one."
-                warn_of_file(text)
+                warn("site-in-two-files", text, file=calls.origin)
         yield (last := calls)
 
 

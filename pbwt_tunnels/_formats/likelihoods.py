@@ -13,7 +13,7 @@ import numpy as np
 
 from pbwt_tunnels._formats.calls import ALTS, MAX_ALTS, NO_ALLELE, OFFSET, RECORD, TARGET, WIDTH, Calls, Note
 from pbwt_tunnels._formats.symbolic import is_any_other
-from pbwt_tunnels._model.contig_names import SEX_CONTIGS, loose_key
+from pbwt_tunnels._model.contigs import role_of
 
 KEYS = "PL", "GL", "AD"
 DEPTH_KEYS = "DP", "AD", "PL", "GL"
@@ -66,7 +66,7 @@ def with_leans(calls: Calls, samples: Sequence[str], values: Values) -> Calls:
             leans = _leans(key, count, found[:, :, :-1], ploidy[some] == 1)
             rows[first_row[some, None] + 1 + np.arange(leans.shape[1])] = leans
             told[some] |= key == "AD"
-    if loose_key(calls.contig) not in SEX_CONTIGS:
+    if not role_of(calls.contig).may_be_haploid:
         for place, sample in _odd_ploidies(ploidy, told)[:1].tolist():
             why = "has too few or too many likelihoods for the ploidy that it has at the records around. Correct it."
             notes.setdefault(int(numbers[place]), Note(f"sample {samples[sample]!r} {why}"))

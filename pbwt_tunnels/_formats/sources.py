@@ -9,7 +9,8 @@ from itertools import chain, groupby
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, gathering_warnings, warn_of_file
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import Findings, gathering, warn
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._files.spool import Spool
 from pbwt_tunnels._files.streams import Stream, is_regular
@@ -20,7 +21,7 @@ from pbwt_tunnels._formats.joined_files import JoinedFiles, can_reopen
 from pbwt_tunnels._formats.symbolic import has_alt, is_any_other
 from pbwt_tunnels._formats.vcf.tabix import index_paths
 from pbwt_tunnels._formats.whole_x import for_whole_x, with_whole_x
-from pbwt_tunnels._model.contig_names import contig_key
+from pbwt_tunnels._model.contigs import Role, contig_key, role_of
 from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._model.region import Regions
 
@@ -44,7 +45,9 @@ def open_source(
         for opened in (parts, calls):
             stack.enter_context(closing(opened))  # type: ignore[type-var]
         paths = () if regions else inputs.paths
-        yield Source(file.origin, file.samples, calls, paths=paths, lengths=file.meta.lengths, lines=file.meta.lines)
+        yield Source(
+            file.origin, file.samples, calls, False, paths, file.meta.lengths, file.meta.lines, files=inputs.files
+        )
 
 
 def count_sites(path: str) -> Counter[str]:
@@ -60,7 +63,7 @@ def has_index(path: str) -> bool:
     """Whether it is a VCF or BCF with a sound index beside it."""
     if not (is_regular(path) and any(map(os.path.exists, index_paths(path)))):
         return False
-    with gathering_warnings(), open_file(path, Reading(is_panel=False)) as file:
+    with gathering(Findings()), open_file(path, Reading(is_panel=False)) as file:
         return bool(getattr(file, "bins", None))
 
 
@@ -82,7 +85,7 @@ def _placed(origin: str, parts: Iterator[Calls]) -> Iterator[Calls]:
     """Arrays list the markers that could not be mapped at position 0 of contig 0. They are no stretch of a genome."""
     for name, group in groupby(parts, lambda calls: calls.contig):
         own = iter(group)
-        if contig_key(name) != "0":
+        if role_of(name) is not Role.UNPLACED:
             yield from own
             continue
         held, count = Spool[Calls](ByteStore(share=ONE_OF_MANY)), 0
@@ -93,7 +96,9 @@ def _placed(origin: str, parts: Iterator[Calls]) -> Iterator[Calls]:
             held.append(calls)
             count += len(calls)
         else:
-            warn_of_file(f"{origin}: {count:,} site(s) have no place (contig 0, position 0), and are left out.")
+            warn(
+                "unplaced-sites", f"{origin}: {count:,} site(s) have no place (contig 0, position 0), and are left out."
+            )
 
 
 def _whole(origin: str, parts: Iterator[Calls]) -> Iterator[Calls]:

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, import_extra, reraise_unless_damage, warn_of_file
+from pbwt_tunnels._base.errors import InputError, import_extra, reraise_unless_damage
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._formats import array_values
 from pbwt_tunnels._formats.calls import Calls, Meta, Note, Reading, checked_calls
@@ -133,19 +134,18 @@ class ZarrStore:
             elif name == "variant_position":
                 raise self._damaged(sign)
             elif values.any():
-                self._warn_of_chunks(sign, f"contig {self._contigs[0]!r}")
+                self._warn_of_chunks(name, sign, f"contig {self._contigs[0]!r}")
 
     def _check_chunks(self) -> None:
         for name in filter(self._arrays.__contains__, ("variant_allele", "variant_id", self._main)):
             if sign := self._lacking(name):
                 if name == "variant_allele" and self._arrays[name].chunks[1] >= self._arrays[name].shape[1]:
                     raise self._damaged(sign)
-                self._warn_of_chunks(sign, "REF" if name == "call_genotype" else "empty")
+                self._warn_of_chunks(name, sign, "REF" if name == "call_genotype" else "empty")
 
-    def _warn_of_chunks(self, sign: str, value: str) -> None:
-        warn_of_file(
-            f"{self.origin}: {sign}, and are read as {value} throughout. If that cannot be right, copy the store again."
-        )
+    def _warn_of_chunks(self, name: str, sign: str, value: str) -> None:
+        advice = "If that cannot be right, copy the store again."
+        warn("zarr-chunks", f"{self.origin}: {sign}, and are read as {value} throughout. {advice}", array=name)
 
     def _calls(self) -> Iterator[Calls]:
         genotypes, regions = self._arrays[self._main], self._reading.regions

@@ -13,10 +13,20 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._files.spool import Spool
 from pbwt_tunnels._formats.calls import Calls, Reading
-from pbwt_tunnels._model.contig_names import X_ENDS, loose_key, may_be_human, may_be_x_ends
+from pbwt_tunnels._model.contigs import (
+    HUMAN_NUMBERS,
+    X_END_BP,
+    Role,
+    loose_key,
+    may_be_human,
+    may_be_x_ends,
+    names_for,
+    role_of,
+)
 from pbwt_tunnels._model.region import Regions
 
-_MIDDLES, _ENDS = ("X", "23"), (*X_ENDS, "25")
+_MIDDLES, _ENDS, _NAMED_ENDS = names_for(Role.X), names_for(Role.X_END), names_for(Role.X_END, by_number=False)
+_X_NUMBER, _ENDS_NUMBER = HUMAN_NUMBERS["X"], HUMAN_NUMBERS["XY"]
 
 
 def for_whole_x(reading: Reading) -> Reading:
@@ -25,7 +35,7 @@ def for_whole_x(reading: Reading) -> Reading:
     is_wanted = not regions or any(regions.bounds(name, ()) for name in _MIDDLES)
     if not (reading.joins_x and is_wanted) or any(loose_key(name) in _ENDS for name in panel) or names_x_end(regions):
         return reading._replace(joins_x=False)
-    for middle, end in [*((middle, end) for middle in _MIDDLES for end in X_ENDS), ("23", "25")]:
+    for middle, end in [*((middle, end) for middle in _MIDDLES for end in _NAMED_ENDS), (_X_NUMBER, _ENDS_NUMBER)]:
         regions = regions and regions.under_aliases({middle: end})
     return reading._replace(regions=regions)
 
@@ -36,9 +46,10 @@ def names_x_end(regions: Regions | None) -> bool:
 
 def x_parts(kinds: Mapping[str, str]) -> list[str]:
     """Of contigs as `Meta.kinds` has them, those that may have to be joined."""
-    middles, ends = (_MIDDLES, _ENDS) if may_be_human(kinds) else (("X",), X_ENDS)
-    has_ends = any(kind in ends for kind in kinds.values())
-    return [name for name, kind in kinds.items() if has_ends and kind in (*middles, *ends)]
+    is_human = may_be_human(kinds)
+    roles = {kind: role_of(kind, is_human) for kind in kinds.values()}
+    parts = [name for name, kind in kinds.items() if roles[kind] in (Role.X, Role.X_END)]
+    return parts if Role.X_END in roles.values() else []
 
 
 def with_whole_x(origin: str, parts: Iterable[Calls], declared: Mapping[str, str], reading: Reading) -> Iterator[Calls]:
@@ -50,13 +61,13 @@ def with_whole_x(origin: str, parts: Iterable[Calls], declared: Mapping[str, str
     store = ByteStore(share=ONE_OF_MANY)
     for name, own in groupby(parts, lambda calls: calls.contig):
         kind = kinds.setdefault(name, loose_key(name))
-        if passed and kind in X_ENDS:
+        if passed and kind in _NAMED_ENDS:
             raise InputError(
                 f"{origin}: contig {name!r} is the pseudo-autosomal part of X, but no header declares it. "
                 f"Add the line ##contig=<ID={name}>."
             )
         if held or name in expected or (name not in declared and kind in (*_MIDDLES, *_ENDS)):
-            held[name] = _Held(store, own, keeps_positions=kind in ("23", "25"))
+            held[name] = _Held(store, own, keeps_positions=kind in (_X_NUMBER, _ENDS_NUMBER))
         else:
             passed |= kind == "X"
             yield from own
@@ -85,14 +96,14 @@ def _joined_parts(kinds: Mapping[str, str], held: Mapping[str, _Held], reading: 
     in_panel = [c.name for c in reading.panel.contigs if loose_key(c.name) in _MIDDLES] if reading.panel else []
     ends = [name for name in parts if name in held and kinds[name] not in _MIDDLES]
     on_23 = held[middle].positions if middle in held else np.empty(0, np.int64)
-    ends = [name for name in ends if kinds[name] != "25" or _are_ends(held[name].positions, on_23)]
+    ends = [name for name in ends if kinds[name] != _ENDS_NUMBER or _are_ends(held[name].positions, on_23)]
     whole = middle or "".join(in_panel[:1])
     return whole, [name for name in held if name in (middle, *ends)] if whole and ends else []
 
 
 def _are_ends(on_25: np.ndarray, on_23: np.ndarray) -> bool:
     """In a species where both are autosomes, they have sites over the same stretch."""
-    low = on_25[on_25 <= 3e6]
+    low = on_25[on_25 <= X_END_BP]
     return may_be_x_ends(on_25) and 10 * np.searchsorted(on_23, low.max(initial=0), "right") <= len(low)
 
 

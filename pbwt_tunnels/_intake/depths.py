@@ -6,11 +6,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import FlagsNeeded, warn_of_file
+from pbwt_tunnels._base.errors import FlagsNeeded
+from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._formats.calls import Source
 from pbwt_tunnels._formats.likelihoods import DEPTH_KEYS, MISSING, Values
-from pbwt_tunnels._formats.tables.sample_list import SampleList, choose_samples
-from pbwt_tunnels._model.sites import list_names
 
 _FEW_READS, _PHRED_PER_READ = 5, 3
 _SHALLOW_SHARE, _ENOUGH_CALLS = 0.25, 5
@@ -43,39 +43,43 @@ class Depths:
             records, is_called = records[~has_key], is_called[~has_key]
 
     @contextmanager
-    def warning(self, source: Source, lists: Sequence[SampleList]) -> Iterator[None]:
-        """Once the source has been read, of the samples on the lists. Flags may be asked for, but would not help."""
+    def warning(self, source: Source) -> Iterator[None]:
+        """Once the source has been read. Flags may be asked for, but would not help."""
         try:
             yield
         except FlagsNeeded:
-            self._warn(source, lists)
+            self._warn(source)
             raise
-        self._warn(source, lists)
+        self._warn(source)
 
-    def _warn(self, source: Source, lists: Sequence[SampleList]) -> None:
+    def _warn(self, source: Source) -> None:
         if not self._sums:
             return
         count, every, unsure = self._dosages
         if count >= _ENOUGH_DOSAGES and unsure > _UNSURE_SHARE * every:
-            warn_of_file(
+            warn(
+                "unsure-dosages",
                 f"{source.origin}: it is imputed, and by DS about {unsure / every:.0%} of its calls are unsure. GT is "
                 "taken as certain, so results such as ancestry can be far out, and yet look sure. Give the genotypes "
-                "from before the imputation if there are any, or blank the calls whose highest GP is under 0.9."
+                "from before the imputation if there are any, or blank the calls whose highest GP is under 0.9.",
+                file=source.origin,
             )
-        chosen = (source.samples[sample] for sample in choose_samples(source.samples, lists, source.origin))
         sums = defaultdict[str, np.ndarray](lambda: np.zeros(3))
         for samples, columns in self._sums.items():
             for name, column in zip(samples, columns.T, strict=True):
                 sums[name] += column
-        judged = (name for name in chosen if name in sums and sums[name][0] >= _ENOUGH_CALLS)
+        judged = (name for name in source.names if name in sums and sums[name][0] >= _ENOUGH_CALLS)
         if shallow := [name for name in judged if sums[name][2] > _SHALLOW_SHARE * sums[name][1]]:
             _, calls, few = sum(map(sums.__getitem__, shallow), np.zeros(3))
-            warn_of_file(
+            warn(
+                "low-coverage",
                 f"{source.origin}: the calls of {list_names(shallow)} are from low coverage: by "
                 f"{' and '.join(sorted(self._keys))}, {few / calls:.0%} of them rest on {_FEW_READS} reads or fewer. "
                 "Many heterozygotes are then called as homozygous, and GT is taken as certain, so results cannot be "
                 "trusted. Run `pbwt-tunnels impute PANEL QUERY --likelihoods` (likelihoods=True in Python), which "
-                "reads PL, GL or AD, and use its output."
+                "reads PL, GL or AD, and use its output.",
+                file=source.origin,
+                sample=shallow,
             )
 
 

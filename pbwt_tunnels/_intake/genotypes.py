@@ -1,12 +1,12 @@
 """Turning one contig's calls into packed rows, under the rules for ploidy, phase and missing alleles."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._formats.calls import Calls, Source
 from pbwt_tunnels._index.build import common_enough
 from pbwt_tunnels._intake.codes import (
@@ -25,33 +25,13 @@ from pbwt_tunnels._intake.codes import (
     find_first_calls,
     find_missing,
 )
-from pbwt_tunnels._intake.ploidy import CallHistory
+from pbwt_tunnels._intake.request import Request
+from pbwt_tunnels._intake.survey import CallHistory
 from pbwt_tunnels._intake.tally import Tally
 from pbwt_tunnels._kernels.bits import n_words, pack_rows
-from pbwt_tunnels._model.samples import MAX_PLOIDY, check_height
+from pbwt_tunnels._model.ploidy import MAX_PLOIDY
+from pbwt_tunnels._model.samples import check_height
 from pbwt_tunnels._store.gaps import packed_gaps
-
-
-@dataclass(frozen=True)
-class Policy:
-    missing: str = "error"
-    unphased: str = "error"
-    for_inference: bool = False  # for relatives or the copying model, and not an exact search
-    is_after_phasing: bool = False
-    keeps_gaps: bool = False  # whether a panel remembers which calls `major` filled in, for `relatives`
-
-    @property
-    def has_wildcards(self) -> bool:
-        return "any" in (self.missing, self.unphased)
-
-    @property
-    def fills(self) -> bool:
-        """A file that is refused is filled in too, to learn whether it would then need --unphased."""
-        return self.missing == "major" or self.missing == self.unphased == "error"
-
-    def once_phased(self) -> "Policy":
-        """For what `phase` has made, where calls are missing only if nothing could be said of them."""
-        return replace(self, missing=self.missing.replace("error", "major"), unphased="keep", is_after_phasing=True)
 
 
 class Decoded(NamedTuple):
@@ -77,26 +57,26 @@ class _Trial(NamedTuple):
 class GenotypeDecoder:
     """Each sample's ploidy is that of its first call that is kept, however late. A dropped record leaves no trace."""
 
-    def __init__(
-        self, source: Source, chosen: np.ndarray, policy: Policy, tally: Tally, history: CallHistory | None = None
-    ) -> None:
-        self._source, self.chosen, self.policy, self.tally = source, chosen, policy, tally
+    def __init__(self, source: Source, request: Request, tally: Tally, history: CallHistory | None = None) -> None:
+        self.source, self.chosen, self.request, self.tally = source, source.chosen, request, tally
         self.width = len(source.samples)
-        self.history = history or CallHistory.new(len(chosen))
+        self.history = history or CallHistory.new(len(self.chosen))
         self._last_layout: Layout | None = None
-        self._is_modelled_query = policy.for_inference and policy.has_wildcards
+        self._warns_of_phase_sets = not (request.purpose.takes_genotypes and request.has_wildcards)
 
     def decode(self, calls: Calls, fill: np.ndarray | None = None, min_mac: int = 0) -> Iterator[Decoded]:
         """`fill` is for each site's missing alleles. By default it is the commoner of its own."""
-        calls.refuse_faults(self._source.origin)
+        calls.refuse_faults(self.source.origin)
         fill = np.full(len(calls), OWN_MAJOR, np.int8) if fill is None else fill.astype(np.int8)
-        if not self.policy.fills:
+        if not self.request.fills:
             fill[:] = UNKNOWN
         done = 0
         for rest in calls.in_bytes(self.width):
             while len(rest):
                 trial = self._try(rest, fill[done:])
-                if (self.policy.for_inference or self.policy.is_after_phasing) and self._made_diploid(trial):
+                if (self.request.purpose.takes_genotypes or self.request.is_after_phasing) and self._made_diploid(
+                    trial
+                ):
                     trial = self._try(rest, fill[done:])
                 yield Decoded(done, *self._keep(trial, fill[done:], min_mac))
                 done, rest = done + len(trial.calls), rest.part(len(trial.calls), len(rest))
@@ -107,17 +87,17 @@ class GenotypeDecoder:
         ploidy, called, seen = history.ploidy, history.called, history.seen
         if len(waiting := np.flatnonzero(called == 0)):
             found = first[waiting]
-            stop = find_first_calls(calls.codes, calls.table, self.chosen[waiting], self._source.padded, found)
+            stop = find_first_calls(calls.codes, calls.table, self.chosen[waiting], self.source.padded, found)
             calls, first[waiting] = calls.part(0, stop), found
             if first.max() > MAX_PLOIDY:
-                raise InputError(f"{calls.place(self._source.origin, 0)}: a ploidy is over the limit of {MAX_PLOIDY}.")
+                raise InputError(f"{calls.place(self.source.origin, 0)}: a ploidy is over the limit of {MAX_PLOIDY}.")
             ploidy, called, seen = history.with_first_calls(first)
-            check_height(len(seen), self._source.origin)
+            check_height(len(seen), self.source.origin)
         layout = self._layout(ploidy)._replace(
             called=called.copy(), seen=seen.copy(), filled=np.zeros(len(seen), np.int32)
         )
         rows, report = np.empty((len(calls), n_words(len(seen))), np.uint64), np.zeros((len(calls), CHANGED + 1), int)
-        unknown = np.zeros((len(rows), rows.shape[1] * self.policy.has_wildcards), np.uint64)
+        unknown = np.zeros((len(rows), rows.shape[1] * self.request.has_wildcards), np.uint64)
         is_odd = decode_sites(calls.codes, calls.table, fill, layout, rows, unknown, report)
         return _Trial(calls, rows, unknown, report if is_odd else report[:0], layout, called)
 
@@ -133,7 +113,7 @@ class GenotypeDecoder:
     def _keep(self, trial: _Trial, fill: np.ndarray, min_mac: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Which sites are kept, and their rows. A filled-in allele is the commoner, so it alters no minor count."""
         history = self.history
-        kept = self._apply_policy(trial) if len(trial.report) else np.ones(len(trial.calls), bool)
+        kept = self._apply_rules(trial) if len(trial.report) else np.ones(len(trial.calls), bool)
         kept &= common_enough(trial.rows, len(trial.layout.seen), min_mac)
         if not kept.any():
             return kept, trial.rows[:0], trial.unknown[:0]
@@ -146,20 +126,20 @@ class GenotypeDecoder:
         history.sites, history.cells = history.sites + len(rows), history.cells + len(rows) * len(history.seen)
         history.decoded += len(trial.calls)
         if len(trial.report):
-            if self.policy.missing == "major":
+            if self.request.missing == "major":
                 history.filled += np.maximum.reduceat(trial.layout.filled, np.cumsum(history.ploidy) - history.ploidy)
                 self._note_gaps(trial.calls, np.flatnonzero(wanted & (trial.report[:, MISSING_ALLELES] > 0)))
             self.tally.counts["filled"] += int(trial.report[wanted, MISSING_ALLELES].sum())
             self.tally.counts["doubled"] += int(trial.report[wanted, DOUBLED].sum())
             history.unphased += (unphased := int(trial.report[wanted, UNPHASED_CALLS].sum()))
-            self.tally.counts["blurred"] += unphased * (self.policy.unphased == "any")
+            self.tally.counts["blurred"] += unphased * (self.request.unphased == "any")
             for site in np.flatnonzero(trial.report[:, CHANGED]).tolist():
                 self._note_ploidy_change(trial.calls, site)
         self._check_phase_sets(trial.calls, wanted)
         return kept, rows, unknown
 
     def _note_gaps(self, calls: Calls, sites: np.ndarray) -> None:
-        if self.policy.keeps_gaps and len(sites):
+        if self.request.purpose.keeps_gaps and len(sites):
             is_missing = np.empty((len(sites), len(self.chosen)), np.uint8)
             find_missing(calls.codes, calls.table[sites], self.chosen, is_missing)
             self.history.gaps.append(packed_gaps(calls.positions[sites], pack_rows(is_missing)))
@@ -181,8 +161,8 @@ class GenotypeDecoder:
                 ploidy,
                 self.history.seen,
                 ploidy,
-                self._source.padded,
-                self.policy.unphased == "any",
+                self.source.padded,
+                self.request.unphased == "any",
                 width,
                 needs_phase,
                 *scratch,
@@ -195,17 +175,18 @@ class GenotypeDecoder:
     def _called_alleles(self, calls: Calls, site: int) -> np.ndarray:
         """How many alleles each chosen sample has at a site; 0 for `.` or `./.`, which do not say."""
         codes = self._codes(calls, site)
-        return np.count_nonzero(codes >= 2 * self._source.padded, axis=1).astype(np.int32) * (codes >= 2).any(axis=1)
+        return np.count_nonzero(codes >= 2 * self.source.padded, axis=1).astype(np.int32) * (codes >= 2).any(axis=1)
 
-    def _apply_policy(self, trial: _Trial) -> np.ndarray:
+    def _apply_rules(self, trial: _Trial) -> np.ndarray:
         """Which sites are kept."""
         calls, report = trial.calls, trial.report
-        rules = {MISSING: self.policy.missing, UNPHASED: self.policy.unphased}
+        rules = {MISSING: self.request.missing, UNPHASED: self.request.unphased}
         kept = report[:, [fault for fault, rule in rules.items() if rule == "skip"]].sum(axis=1) == 0
         self.history.skipped += (skipped := int(np.count_nonzero(~kept)))
         self.tally.counts["dropped"] += skipped
         report[~kept, BAD_PLOIDY] = 0
-        for site, fault in np.argwhere(report[:, :MISSING])[:1]:
+        if len(faults := np.argwhere(report[:, :MISSING])):
+            site, fault = faults[0]
             sample = report[site, fault] - 1
             why = "has an allele number beyond the record's ALTs. Correct the record."
             if fault != BAD_ALLELE:
@@ -217,16 +198,16 @@ class GenotypeDecoder:
                     f"has ploidy {self._called_alleles(calls, site)[sample]}, but began the contig with "
                     f"{trial.layout.ploidy[sample]}. {advice}"
                 )
-            raise InputError(f"{calls.place(self._source.origin, site)}: {self._sample(sample)} {why}")
-        for fault in (fault for fault, rule in rules.items() if rule == "error"):
-            if len(sites := np.flatnonzero(kept & (report[:, fault] > 0))):
+            raise InputError(f"{calls.place(self.source.origin, site)}: {self._sample(sample)} {why}")
+        for fault, rule in rules.items():
+            if rule == "error" and len(sites := np.flatnonzero(kept & (report[:, fault] > 0))):
                 self.tally.counts["polyploid"] += int(trial.layout.ploidy.max() > 2)
                 self._need_flag(calls, report, sites, fault)
         return kept
 
     def _need_flag(self, calls: Calls, report: np.ndarray, sites: np.ndarray, fault: int) -> None:
         first, counts = int(sites[0]), self.tally.counts
-        place, sample = calls.place(self._source.origin, first), self._sample(report[first, fault] - 1)
+        place, sample = calls.place(self.source.origin, first), self._sample(report[first, fault] - 1)
         if fault == UNPHASED:
             counts.update(unphased_sites=len(sites), unphased_calls=int(report[sites, UNPHASED_CALLS].sum()))
             self.tally.needs.setdefault("unphased", f"{place}: {sample} is an unphased heterozygote.")
@@ -236,7 +217,7 @@ class GenotypeDecoder:
             self.tally.needs.setdefault("missing", f"{place}: {blank or f'{sample} has a missing allele'}.")
 
     def _sample(self, number: int) -> str:
-        return f"sample {self._source.samples[self.chosen[number]]!r}"
+        return f"sample {self.source.samples[self.chosen[number]]!r}"
 
     def _note_ploidy_change(self, calls: Calls, site: int) -> None:
         history, called = self.history, self._called_alleles(calls, site)
@@ -246,13 +227,15 @@ class GenotypeDecoder:
 
     def _check_phase_sets(self, calls: Calls, kept: np.ndarray) -> None:
         for site, note in calls.noted():
-            if "phase sets" in self.tally.warnings:
-                return
             if note.phase_sets is None or not kept[site]:
                 continue
             is_another = self.history.note_phase_sets(self._codes(calls, site), note.phase_sets[self.chosen])
-            for sample in () if self._is_modelled_query else np.flatnonzero(is_another)[:1]:
-                self.tally.warnings["phase sets"] = (
-                    f"{calls.place(self._source.origin, site)}: {self._sample(sample)} has several phase sets (PS or "
-                    "PSL) on the contig, and matches across them are not meaningful. Phase whole contigs first."
+            if self._warns_of_phase_sets and is_another.any():
+                self._warns_of_phase_sets = False
+                sample = self._sample(int(is_another.argmax()))
+                text = (
+                    f"{calls.place(self.source.origin, site)}: {sample} has several phase "
+                    "sets (PS or PSL) on the contig, and matches across them are not meaningful. Phase whole contigs "
+                    "first."
                 )
+                warn("phase-sets", text, contig=calls.contig)

@@ -1,10 +1,9 @@
 """What happened to the input as it was read."""
 
-import warnings
 from collections import Counter
 from dataclasses import dataclass, field
 
-from pbwt_tunnels._base.errors import FlagsNeeded, InputWarning
+from pbwt_tunnels._base.errors import FlagsNeeded
 from pbwt_tunnels._base.progress import log
 
 _CHOICES = {
@@ -38,15 +37,12 @@ class Tally:
     """Plain data, so that a worker on another machine can send it back."""
 
     counts: Counter[str] = field(default_factory=Counter)
-    warnings: dict[str, str] = field(default_factory=dict)  # the first of each kind
     # The first place that needs each flag. Reading goes on, so that one error can name them all.
     needs: dict[str, str] = field(default_factory=dict)
 
     def add(self, other: "Tally") -> None:
         self.counts.update(other.counts)
-        for ours, theirs in ((self.warnings, other.warnings), (self.needs, other.needs)):
-            for kind, text in theirs.items():
-                ours.setdefault(kind, text)
+        self.needs = other.needs | self.needs
 
     def require_flags(self) -> None:
         if needed := {flag: choice for flag, choice in _CHOICES.items() if flag in self.needs}:
@@ -55,13 +51,8 @@ class Tally:
             causes = (f"{self.needs[flag]} {advice.format_map(self.counts)}" for flag, (_, advice) in needed.items())
             raise FlagsNeeded("\n".join(causes), {flag: value for flag, (value, _) in needed.items()})
 
-    def warn(self) -> None:
-        for text in self.warnings.values():
-            warnings.warn(text, InputWarning, stacklevel=4)
-
     def report(self, origin: str, alignment: str = "", missing_is_any: bool = False) -> None:
-        """Give the warnings, and one line of counts unless there is nothing to count."""
-        self.warn()
+        """One line of counts, unless there is nothing to count."""
         counts = self.counts
         if alignment or counts["filled"] or counts["dropped"] or counts["doubled"]:
             doubled = f"; {counts['doubled']:,} haploid calls read as homozygous" if counts["doubled"] else ""

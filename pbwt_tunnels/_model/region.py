@@ -7,8 +7,9 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._model.contig_names import HUMAN_ALIASES, contig_key, loose_key, may_be_human
-from pbwt_tunnels._model.sites import MAX_POSITION, list_names
+from pbwt_tunnels._base.wording import list_names
+from pbwt_tunnels._model.contigs import HUMAN_ALIASES, contig_key, loose_key, may_be_human
+from pbwt_tunnels._model.sites import MAX_POSITION
 
 Bounds = tuple[int, int]
 """The first and last position, from 1."""

@@ -7,27 +7,25 @@ from functools import cached_property
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._model.sites import list_names
+from pbwt_tunnels._base.wording import list_names
+from pbwt_tunnels._model.ploidy import Ploidy
 
 MAX_HAPLOTYPES = 2**24
-MAX_PLOIDY = 64
-ENOUGH_HETEROZYGOTES, _ONE_IN = 500, 100
 
 
 class Samples:
     """Each sample has as many haplotypes as on the contig where it has most.
 
-    Each of `layouts` is a contig's ploidies and absent haplotypes. A sample's ploidy where it has no
-    call at all is a guess, which counts only if there is nothing else.
+    A sample's ploidy where it has no call at all is a guess, which counts only if there is nothing else.
     """
 
-    def __init__(self, names: Sequence[str], layouts: Iterable[tuple[np.ndarray, np.ndarray]]) -> None:
+    def __init__(self, names: Sequence[str], contigs: Iterable[Ploidy]) -> None:
         self.names = tuple(names)
         called, guessed = np.zeros((2, len(names)), np.int64)
-        for ploidy, absent in layouts:
-            np.maximum(guessed, ploidy, out=guessed)
-            uncalled = absent_counts(ploidy, absent) == ploidy if len(absent) else False
-            np.maximum(called, np.where(uncalled, 0, ploidy), out=called)
+        for ploidy in contigs:
+            np.maximum(guessed, ploidy.copies, out=guessed)
+            uncalled = ploidy.absent_counts == ploidy.copies if len(ploidy.absent) else False
+            np.maximum(called, np.where(uncalled, 0, ploidy.copies), out=called)
         self.ploidy = np.where(called, called, guessed)
         self.first = np.concatenate([[0], np.cumsum(self.ploidy)])
         self.n_haplotypes = int(self.first[-1])
@@ -46,25 +44,9 @@ class Samples:
     def name_array(self) -> np.ndarray:
         return np.array(self.names, dtype=object)
 
-    def members(self, ploidy: np.ndarray, absent: np.ndarray) -> np.ndarray:
-        """The haplotypes that exist on a contig with these ploidies. `absent` counts among the contig's own."""
-        return np.delete(columns_for(ploidy, self.ploidy), absent).astype(np.int32)
-
-
-def absent_counts(ploidy: np.ndarray, absent: np.ndarray) -> np.ndarray:
-    """How many of each sample's haplotypes are absent."""
-    return np.diff(np.searchsorted(absent, np.cumsum(ploidy)), prepend=0)
-
-
-def columns_for(wanted: np.ndarray, ploidy: np.ndarray) -> np.ndarray:
-    """The columns, laid out by `ploidy`, that give each sample as many as `wanted`. Its last stands for any more."""
-    slot = np.arange(wanted.sum()) - (np.cumsum(wanted) - wanted).repeat(wanted)
-    return (np.cumsum(ploidy) - ploidy).repeat(wanted) + np.minimum(slot, ploidy.repeat(wanted) - 1)
-
-
-def is_in_written_order(rising: int, falling: int) -> bool:
-    """Of counts of heterozygotes. Callers sort the alleles of an unphased one, and phase gives both orders."""
-    return rising + falling >= ENOUGH_HETEROZYGOTES and _ONE_IN * min(rising, falling) < rising + falling
+    def members(self, contig: Ploidy) -> np.ndarray:
+        """The haplotypes that exist on a contig."""
+        return contig.called_columns(self.ploidy).astype(np.int32)
 
 
 def check_names(names: Sequence[str], origin: str, advice: str = "Rename one, as with `bcftools reheader -s`.") -> None:

@@ -24,10 +24,6 @@ def check_sites(sites: int, origin: str) -> None:
         raise InputError(f"{origin}: {sites:,} sites are more than the limit of {MAX_SITES:,}. Split it by contig.")
 
 
-def list_names(names: Sequence[str]) -> str:
-    return ", ".join(map(repr, names[:5])) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
-
-
 @dataclass(frozen=True, eq=False)
 class Sites:
     """Some consecutive sites of one contig."""

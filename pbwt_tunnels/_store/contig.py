@@ -10,9 +10,12 @@ import numpy as np
 from pbwt_tunnels._index.haplotypes import read_rows
 from pbwt_tunnels._index.spans import Spans
 from pbwt_tunnels._index.tile import Tile
-from pbwt_tunnels._kernels.bits import n_words
+from pbwt_tunnels._kernels.bits import n_words, unpack_rows
 from pbwt_tunnels._model.genetic_map import GeneticMap
+from pbwt_tunnels._model.heterozygosity import SAMPLED_SITES, Heterozygosity
+from pbwt_tunnels._model.ploidy import Ploidy
 from pbwt_tunnels._model.sites import Sites
+from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store.cache import Cache
 from pbwt_tunnels._store.stored_tile import StoredTile
 
@@ -27,18 +30,16 @@ class Contig:
     tiles: tuple[StoredTile, ...]
     first: int
     n_sites: int
-    ploidy: np.ndarray  # int32, per sample
-    # int64 (changes, 3): from this position on, this sample's calls had this many alleles. It lets
-    # a region of an index have the ploidies that the same region of its file would give.
-    ploidy_changes: np.ndarray
-    absent: np.ndarray  # int32, rising: which of the haplotypes that `ploidy` gives have no call here
+    survey: Survey
     genetic_map: GeneticMap | None = None
     length: int = 0  # in bp, if its file said
     map_fault: str = ""  # why it has none, if a map was given
-    filled: np.ndarray | None = None  # per sample: the share of its calls that were filled in. It is not stored
-    has_unphased: bool = False  # whether many unphased calls were taken as written. Nor is this
     cache: Cache = field(default_factory=lambda: Cache(0))
     _key: object = field(default_factory=object, init=False)  # the cache must not hold the contig, which holds it
+
+    @property
+    def ploidy(self) -> Ploidy:
+        return self.survey.ploidy
 
     @property
     def height(self) -> int:
@@ -157,6 +158,18 @@ class Contig:
             start = max(self.offset(tile), 0)
             for piece, rows in self.rows(chosen, start, start + len(sites), keep=False):
                 yield sites.part(piece.start - start, piece.stop - start), rows
+
+    def mostly_haploid(self) -> tuple[np.ndarray, range]:
+        """As `Ploidy.mostly_haploid`."""
+        return self.ploidy.mostly_haploid(self.positions if len(self.ploidy.changes) else np.empty(0, np.int64))
+
+    def is_outbred(self) -> bool:
+        """By the samples that are written as diploid, at its first sites."""
+        if 2 * len(firsts := self.ploidy.diploid_columns()) <= len(self.ploidy.copies):
+            return False
+        rows = self.rows(np.append(firsts, firsts + 1), 0, min(self.n_sites, SAMPLED_SITES), keep=False)
+        calls = (unpack_rows(part, 2 * len(firsts)).reshape(len(part), 2, -1).sum(1, np.int8) for _, part in rows)
+        return Heterozygosity.of(calls, len(firsts)).is_outbred
 
     def _read_positions(self) -> np.ndarray:
         positions = np.empty(self.n_sites, np.int64)

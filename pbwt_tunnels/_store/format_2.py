@@ -12,8 +12,10 @@ from isal.isal_zlib import crc32
 
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._model.genetic_map import GeneticMap
-from pbwt_tunnels._model.samples import MAX_HAPLOTYPES, MAX_PLOIDY, check_field, check_names
+from pbwt_tunnels._model.ploidy import MAX_PLOIDY, Ploidy
+from pbwt_tunnels._model.samples import MAX_HAPLOTYPES, check_field, check_names
 from pbwt_tunnels._model.sites import MAX_POSITION, MAX_SITES
+from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store import sections, stored_tile
 from pbwt_tunnels._store.blocks import Block, Extent, require, within
 from pbwt_tunnels._store.contig import Contig
@@ -42,9 +44,9 @@ def directory(data: PanelData, extents: Sequence[Sequence[Extent]], offset: int)
         tiles = zip(places, contig.tiles, strict=True)
         genetic_map = contig.genetic_map or GeneticMap(np.empty(0), np.empty(0))
         arrays = {
-            "ploidy": contig.ploidy,
-            "ploidy_changes": contig.ploidy_changes.ravel(),
-            "absent": contig.absent,
+            "ploidy": contig.ploidy.copies,
+            "ploidy_changes": contig.ploidy.changes.ravel(),
+            "absent": contig.ploidy.absent,
             "map_position": genetic_map.positions,
             "map_cm": genetic_map.cm,
             "tiles": np.ravel([[*place, t.n_sites, t.first_position, t.last_position] for place, t in tiles]),
@@ -121,4 +123,6 @@ def checked_contig(name: str, block: Block, tiles: tuple[StoredTile, ...], absen
     rising = len(positions) == len(cm) != 1 and np.isfinite(cm).all() and (np.diff(positions) > 0).all()
     require(rising, "its genetic map is malformed")
     sites = tiles[-1].first + tiles[-1].n_sites
-    return Contig(name, tiles, 0, sites, ploidy, changes, absent, GeneticMap(positions, cm) if len(cm) else None)
+    return Contig(
+        name, tiles, 0, sites, Survey(Ploidy(ploidy, changes, absent)), GeneticMap(positions, cm) if len(cm) else None
+    )

@@ -44,14 +44,15 @@ def read_index(path: PathLike, stream: Stream, verify: bool) -> PanelData:
             )
         try:
             header, contigs = _READERS[version](store)
-            data = PanelData(origin, header["samples"], contigs, header["tunnels"], from_index=True)
+            data = PanelData(
+                origin, header["samples"], contigs, header["tunnels"], from_index=True, file_bytes=store.size
+            )
         except InputError as error:
             raise Damage(str(error).rstrip(".")) from None
         except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
             raise Damage("its header is malformed") from None
     for tile in (tile for contig in contigs for tile in contig.tiles if verify):
         tile.verify()
-    data.file_bytes = store.size
     return data
 
 

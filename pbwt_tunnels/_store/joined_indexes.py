@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._model.contig_names import contig_key
+from pbwt_tunnels._model.contigs import contig_key
 from pbwt_tunnels._model.samples import check_same_samples
 from pbwt_tunnels._store.panel_data import PanelData
 

@@ -1,16 +1,18 @@
 """What a panel holds: its samples and its contigs."""
 
-import warnings
 from collections.abc import Container, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, InputWarning
-from pbwt_tunnels._model.contig_names import never_mapped, pair_contigs
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.wording import list_names
+from pbwt_tunnels._model.contigs import Role, pair_contigs, roles_of
 from pbwt_tunnels._model.samples import Samples
-from pbwt_tunnels._model.sites import check_sites, list_names
+from pbwt_tunnels._model.sites import check_sites
 from pbwt_tunnels._store.cache import Cache
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.gaps import Gaps
@@ -18,47 +20,49 @@ from pbwt_tunnels._store.site_list import SiteList
 from pbwt_tunnels._store.written_order import looks_unphased
 
 
+@dataclass(frozen=True, eq=False)
 class PanelData:
-    """`from_index` says that every contig is whole and as `origin` stores it, so that it may be saved over that."""
+    origin: str
+    names: Sequence[str]  # of its samples
+    contigs: Sequence[Contig]
+    tunnels: bool
+    files: tuple[str, ...] = ()  # that it was read from, and that no output may replace
+    gaps: Gaps | None = None
+    from_index: bool = False  # whether every contig is whole and as `origin` stores it, so it may be saved over that
+    file_bytes: int | None = None  # if it is all of a file, and no more
+    cache: Cache = field(default_factory=Cache)
+    last_subset: dict[object, tuple["PanelData", np.ndarray]] = field(default_factory=dict, init=False)
 
-    def __init__(
-        self,
-        origin: str,
-        names: Sequence[str],
-        contigs: Sequence[Contig],
-        tunnels: bool,
-        from_index: bool = False,
-        cache: Cache | None = None,
-    ) -> None:
-        if not contigs:
-            raise no_site_left(origin)
-        self.origin, self.tunnels, self.from_index, self.cache = origin, tunnels, from_index, cache or Cache()
-        self.contigs = tuple(c if c.cache is self.cache else replace(c, cache=self.cache) for c in contigs)
-        self.samples = Samples(names, ((contig.ploidy, contig.absent) for contig in contigs))
-        self.first_site: list[int] = np.cumsum([0, *(contig.n_sites for contig in contigs)]).tolist()
-        self.n_sites = self.first_site[-1]
-        check_sites(self.n_sites, origin)
-        self.files: tuple[str, ...] = ()  # that it was read from, and that no output may replace
-        self.gaps: Gaps | None = None
-        self.file_bytes: int | None = None  # if it is all of a file, and no more
-        self.last_subset: tuple[object, PanelData, np.ndarray] | None = None  # of `on_fewer_sites`
+    def __post_init__(self) -> None:
+        if not self.contigs:
+            raise no_site_left(self.origin)
+        check_sites(self.n_sites, self.origin)
+        contigs = tuple(c if c.cache is self.cache else replace(c, cache=self.cache) for c in self.contigs)
+        object.__setattr__(self, "contigs", contigs)
 
     def with_contigs(self, contigs: Sequence[Contig]) -> "PanelData":
-        data = PanelData(self.origin, self.samples.names, contigs, self.tunnels, self.from_index, self.cache)
-        return data.made_from(self)
+        return replace(self, contigs=contigs, file_bytes=None)
 
-    def made_from(self, other: "PanelData") -> "PanelData":
-        self.gaps = other.gaps
-        return self.read_from(other.files)
+    @cached_property
+    def samples(self) -> Samples:
+        return Samples(self.names, (contig.ploidy for contig in self.contigs))
 
-    def read_from(self, files: tuple[str, ...]) -> "PanelData":
-        self.files = files
-        return self
+    @cached_property
+    def first_site(self) -> list[int]:
+        return list(accumulate((contig.n_sites for contig in self.contigs), initial=0))
+
+    @property
+    def n_sites(self) -> int:
+        return self.first_site[-1]
+
+    @cached_property
+    def roles(self) -> dict[str, Role]:
+        return roles_of(self._by_name, lambda name: self._by_name[name].is_outbred())
 
     def resize_cache(self, size: float) -> None:
         self.cache.resize(size)
-        if self.last_subset:
-            self.last_subset[1].resize_cache(size)
+        for fewer, _ in list(self.last_subset.values()):
+            fewer.resize_cache(size)
 
     @cached_property
     def has_map(self) -> bool:
@@ -72,11 +76,10 @@ class PanelData:
     def check_phase(self, harm: str = "most matches will be missed") -> None:
         """Before its haplotypes are searched or copied."""
         if self.looks_unphased:
-            warnings.warn(
+            warn(
+                "unphased-panel",
                 f"{self.origin}: the panel looks unphased, so its haplotypes are not real ones, and {harm}. "
                 'Read its genotypes with --unphased phase (unphased="phase"), which phases them first.',
-                InputWarning,
-                stacklevel=5,
             )
 
     def require_map(self) -> None:
@@ -89,8 +92,8 @@ class PanelData:
     def searched_by_cm(self, *limits: Container[str] | None) -> list[str]:
         """The contigs within the `limits`. One such as Y, which no map has, is left out unless it is the only kind."""
         searched = self.within(*limits)
-        passed = never_mapped([contig.name for contig in self.contigs])
-        kept = [c.name for c in searched if c.genetic_map or c.name not in passed] or [c.name for c in searched]
+        kept = [c.name for c in searched if c.genetic_map or not self.roles[c.name].is_never_mapped]
+        kept = kept or [contig.name for contig in searched]
         self.check_map(True, kept)
         return kept
 
@@ -105,11 +108,10 @@ class PanelData:
                 or f"{self.origin}: its genetic map lacks contig {lacking[0].name!r}. Give one that has it with "
                 "--map (genetic_map=), or leave the contig out with --region (region=)."
             )
-        warnings.warn(
+        warn(
+            "contig-without-map",
             f"the genetic map lacks contig {list_names([contig.name for contig in lacking])}, or is flat there, "
             "so matches there have no length in cM.",
-            InputWarning,
-            stacklevel=5,
         )
 
     @cached_property
@@ -128,7 +130,7 @@ class PanelData:
     @cached_property
     def members(self) -> list[np.ndarray]:
         """For each contig, the panel's number for each of its haplotypes."""
-        return [self.samples.members(contig.ploidy, contig.absent) for contig in self.contigs]
+        return [self.samples.members(contig.ploidy) for contig in self.contigs]
 
     def lengths(self, others: Mapping[str, int]) -> dict[str, int]:
         """Of the contigs: the panel's own, or else those given. None ends before a site, as PLINK's may."""

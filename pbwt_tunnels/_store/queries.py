@@ -1,14 +1,14 @@
 """Query haplotypes, aligned to a panel's sites and packed."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._model.samples import Samples
+from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store.paged_words import Pages
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.query_leans import QueryLeans
@@ -22,57 +22,57 @@ class ContigQueries(NamedTuple):
     members: np.ndarray  # int32: the number of each haplotype that exists on the contig
 
 
+@dataclass(frozen=True, eq=False)
+class QueryData:
+    """Mappings are by the panel's names for the contigs."""
+
+    samples: Samples
+    aligned_to: SiteList
+    contigs: Mapping[str, ContigQueries]
+    surveys: Mapping[str, Survey] = field(default_factory=dict)
+    kept: np.ndarray | None = None  # the panel's sites that are searched, if not all
+    has_wildcards: bool = False  # whether they were read with `any`
+    files: tuple[str, ...] = ()  # that they were read from, and that no output may replace
+    lengths: Mapping[str, int] = field(default_factory=dict)  # where a header gives one, under both sides' names
+    records: Sequence[ContigRecords] = ()  # if they are kept: all the source's, in its order
+    likelihoods: Mapping[str, QueryLeans] = field(default_factory=dict)  # if they were read. Calls then only mark reads
+    is_unmarked: bool = False  # whether they are from an array that does not say which calls are phased
+    report: Callable[[], None] | None = None  # if they are read as a search goes: it says how that went
+
+    def lacks_phase(self, contig: str | None) -> np.ndarray:
+        """As `Survey.lacks_phase`."""
+        known = self.surveys[contig].lacks_phase if contig and contig in self.surveys else ()
+        return np.asarray(known) if len(known) else np.zeros(len(self.samples.names), bool)
+
+
 class Queries:
     """Haplotypes from `Panel.read_queries` or `read_genotypes`. They suit every panel that has the same sites."""
 
-    def __init__(
-        self,
-        samples: Samples,
-        aligned_to: SiteList,
-        contigs: Mapping[str, ContigQueries],
-        kept: np.ndarray | None = None,
-        wild: bool = False,
-        records: Sequence[ContigRecords] = (),
-    ) -> None:
-        self._samples, self._aligned_to, self._contigs = samples, aligned_to, contigs
-        self._kept = kept  # the panel's sites that are searched, if not all
-        self._wild = wild  # whether they were read with `any`
-        self._records = records  # from `read_genotypes`: all the source's, in its order
-        self._files: tuple[str, ...] = ()  # that they were read from, and that no output may replace
-        self._in_blocks: dict[str, np.ndarray] = {}  # by contig, whose phase is in several sets, or only marked
-        self._lengths: dict[str, int] = {}  # of the contigs whose header gives one, under both sides' names
-        self._ploidy_changes: dict[str, np.ndarray] = {}  # by contig, as `Contig.ploidy_changes`
-        self._lacks_phase = False  # whether they are from an array that does not say which calls are phased
-        self._report: Callable[[], None] | None = None  # if they are read as a search goes: it says how that went
-        self._leans: dict[str, QueryLeans] = {}  # by contig, if likelihoods were read. Calls then only mark reads
+    def __init__(self, data: QueryData) -> None:
+        self._data = data
 
     @property
     def samples(self) -> tuple[str, ...]:
         """The sample names, in the order that numbers their haplotypes."""
-        return self._samples.names
+        return self._data.samples.names
 
     @property
     def n_haplotypes(self) -> int:
         """How many haplotypes the samples have."""
-        return self._samples.n_haplotypes
+        return self._data.samples.n_haplotypes
 
     def __repr__(self) -> str:
         return f"<Queries: {self.n_haplotypes:,} haplotypes of {len(self.samples):,} samples>"
 
 
-def check_aligned(queries: Queries, data: PanelData) -> None:
-    if not queries._aligned_to.same_as(data.site_list):
-        raise InputError("these queries were aligned to other sites. Read them again with this panel's read_queries.")
-
-
-def some_haplotypes(queries: Queries, first: int, stop: int) -> Queries:
+def some_haplotypes(queries: QueryData, first: int, stop: int) -> QueryData:
     """The queries with only haplotypes [first, stop) to search, under their old numbers."""
     contigs = {}
-    for name, (words, members) in queries._contigs.items():
+    for name, (words, members) in queries.contigs.items():
         low, high = np.searchsorted(members, [first, stop])
         if low < high:
             contigs[name] = ContigQueries(words.part(low, high), members[low:high])
-    return Queries(queries._samples, queries._aligned_to, contigs, queries._kept, queries._wild)
+    return replace(queries, contigs=contigs)
 
 
 def contigs_on_sites(
@@ -101,15 +101,15 @@ def _paged(words: QueryWords, mask: np.ndarray) -> QueryWords:
     return Pages(len(site), len(words.columns), fetch).words(words.unknown is not None)
 
 
-def without_sites(queries: Queries, data: PanelData, dropped: np.ndarray) -> Queries:
+def without_sites(queries: QueryData, data: PanelData, dropped: np.ndarray) -> QueryData:
     """As if they lacked these of the panel's sites too."""
-    kept, fewer, store = np.ones(data.n_sites, bool) if queries._kept is None else queries._kept, {}, ByteStore()
+    kept, fewer, store = np.ones(data.n_sites, bool) if queries.kept is None else queries.kept, {}, ByteStore()
     for number, contig in enumerate(data.contigs):
         own = data.sites_of(number)
-        if contig.name in queries._contigs and (mask := ~dropped[own][kept[own]]).any():
-            words, members = queries._contigs[contig.name]
+        if contig.name in queries.contigs and (mask := ~dropped[own][kept[own]]).any():
+            words, members = queries.contigs[contig.name]
             fewer[contig.name] = ContigQueries(on_sites(words, mask, store), members)
-    return Queries(queries._samples, queries._aligned_to, fewer, kept & ~dropped, queries._wild)
+    return replace(queries, contigs=fewer, kept=kept & ~dropped)
 
 
 def on_sites(words: QueryWords, mask: np.ndarray, store: ByteStore | None = None) -> QueryWords:

@@ -47,7 +47,6 @@ class ContigRecords:
     store: ByteStore
     panel_name: str | None = None
     pairing: Pairing = field(default_factory=Pairing.none)
-    ploidy_changes: np.ndarray = field(default_factory=lambda: np.empty((0, 3), np.int64))  # as `Contig`'s
     n_sites: int = 0
     # int64 (calls, 3): the site, sample and allele (1 for the site's ALT, 0 for REF, else 2) of calls such as ./1
     halves: list[np.ndarray] = field(default_factory=list)

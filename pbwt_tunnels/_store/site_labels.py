@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._model.contig_names import pair_contigs
+from pbwt_tunnels._model.contigs import pair_contigs
 from pbwt_tunnels._model.region import Bounds, Region
 from pbwt_tunnels._store.panel_data import PanelData
 

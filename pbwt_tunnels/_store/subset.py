@@ -10,7 +10,7 @@ from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._index.build import common_enough
 from pbwt_tunnels._model.region import WHOLE, Bounds, Regions
-from pbwt_tunnels._model.samples import columns_for
+from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store.cache import Cache
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
@@ -52,10 +52,10 @@ def subset(
             low, high = int(mask.argmax()), len(mask) - int(mask[::-1].argmax())
             mask, start, end = mask[low:high], start + low, start + high
         part = contig.part(start, end)
-        ploidy = contig.ploidy[samples]
-        if len(changes := _changes_of(contig, samples)) and (part is not contig or min_mac):
+        ploidy = contig.ploidy.copies[samples]
+        if len(changes := contig.ploidy.changes_of(samples)) and (part is not contig or min_mac):
             lead = _first_common(part, samples, mask, min_mac) if min_mac else 0
-            first_ploidy = _ploidy_at(part, changes, lead)
+            first_ploidy = part.ploidy.at_position(part.position(lead))
             # Only for a region is a later rise an error, as it is in the file. Other filters then change no ploidy.
             strict = bounds[contig.name] != WHOLE and not (regions and regions.margin)
             if _ploidy_holds(data, part, changes, first_ploidy, lead, strict):
@@ -63,7 +63,7 @@ def subset(
                     mask[:lead] = False
                     mask = mask[lead:]
                 part, ploidy = part.part(lead, part.n_sites), first_ploidy[samples]
-        same_haplotypes = same_samples and np.array_equal(ploidy, contig.ploidy)
+        same_haplotypes = same_samples and np.array_equal(ploidy, contig.ploidy.copies)
         if same_haplotypes and not min_mac and same_start and (mask is None or mask.all()):
             contigs.append(part)
             continue
@@ -74,12 +74,12 @@ def subset(
             new = _rebuild(part, samples, ploidy, mask, min_mac, tunnels, store)
         if new:
             contigs.append(new)
-    if not rebuilt and tuple(contigs) == data.contigs:
+    if not rebuilt and contigs == list(data.contigs):
         return data
     names = [data.samples.names[i] for i in samples]
     from_index = data.from_index and not rebuilt and not any(contig.is_region for contig in contigs)
     cache = Cache(data.cache.budget) if rebuilt else data.cache
-    return PanelData(data.origin, names, contigs, tunnels, from_index, cache).made_from(data)
+    return PanelData(data.origin, names, contigs, tunnels, data.files, data.gaps, from_index, cache=cache)
 
 
 def retiled(data: PanelData, store: ByteStore) -> PanelData:
@@ -88,7 +88,7 @@ def retiled(data: PanelData, store: ByteStore) -> PanelData:
     contigs = list(data.contigs)
     for number, contig in enumerate(contigs):
         if contig.is_region or contig.tiles[0].is_format_1:
-            contigs[number] = _rebuild(contig, everyone, contig.ploidy, None, 0, data.tunnels, store) or contig
+            contigs[number] = _rebuild(contig, everyone, contig.ploidy.copies, None, 0, data.tunnels, store) or contig
     return data.with_contigs(contigs)
 
 
@@ -96,37 +96,29 @@ def on_fewer_sites(
     data: PanelData, sites: np.ndarray | None, min_mac: int, thin: bool = False
 ) -> tuple[PanelData, np.ndarray]:
     """A subset and the mask of its sites. The last is remembered, for searches that repeat."""
-    key, last = (None if sites is None else np.packbits(sites).tobytes(), min_mac, thin), data.last_subset
-    thin = thin or any(isinstance(contig, ThinContig) for contig in data.contigs)
-    if last is None or last[0] != key:
+    key = None if sites is None else np.packbits(sites).tobytes(), min_mac, thin
+    if (found := data.last_subset.get(key)) is None:
+        thin = thin or any(isinstance(contig, ThinContig) for contig in data.contigs)
         kept = np.ones(data.n_sites, bool) if sites is None else sites.copy()
-        last = data.last_subset = key, subset(data, sites=kept, min_mac=min_mac, thin=thin), kept
-    return last[1:]
+        data.last_subset.clear()
+        found = data.last_subset[key] = subset(data, sites=kept, min_mac=min_mac, thin=thin), kept
+    return found
 
 
 def _range_of(contig: Contig, bounds: Bounds | None) -> tuple[int, int]:
     return (contig.sites_before(bounds[0]), contig.sites_before(bounds[1] + 1)) if bounds else (0, 0)
 
 
-def _columns(contig: Contig, samples: np.ndarray, ploidy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The contig's haplotypes that give these samples these ploidies, and a mask of those among all that are absent."""
-    wanted = np.zeros_like(contig.ploidy)
-    wanted[samples] = ploidy
-    columns = columns_for(wanted, contig.ploidy)
-    is_absent = np.isin(columns, contig.absent)
-    return (columns - np.searchsorted(contig.absent, columns))[~is_absent], is_absent
-
-
 def _rebuild(
     contig: Contig,
     samples: np.ndarray,
-    ploidy: np.ndarray,
+    copies: np.ndarray,
     mask: np.ndarray | None,
     min_mac: int,
     tunnels: bool,
     store: ByteStore,
 ) -> Contig | None:
-    chosen, is_absent = _columns(contig, samples, ploidy)
+    ploidy, chosen = contig.ploidy.of_samples(samples, copies)
     if not len(chosen):
         if mask is not None:
             mask[:] = False
@@ -141,32 +133,17 @@ def _rebuild(
             advance(len(rows))
     if not writer.n_sites:
         return None
-    changes = _changes_of(contig, samples)
-    changes[:, 1] = np.searchsorted(samples, changes[:, 1])
-    labels = {"ploidy": ploidy, "ploidy_changes": changes, "absent": np.flatnonzero(is_absent).astype(np.int32)}
-    filled = None if contig.filled is None else contig.filled[samples]
-    return replace(contig.on_tiles(writer.finish(), 0, writer.n_sites), filled=filled, **labels)  # type: ignore[arg-type]
-
-
-def _changes_of(contig: Contig, samples: np.ndarray) -> np.ndarray:
-    """A copy of these samples' changes of ploidy."""
-    return contig.ploidy_changes[np.isin(contig.ploidy_changes[:, 1], samples)]
-
-
-def _ploidy_at(contig: Contig, changes: np.ndarray, site: int) -> np.ndarray:
-    """Each sample's, had the file begun at this site."""
-    ploidy, earlier = contig.ploidy.copy(), changes[changes[:, 0] <= contig.position(site)][::-1]
-    samples, latest = np.unique(earlier[:, 1], return_index=True)
-    ploidy[samples] = earlier[latest, 2]
-    return ploidy
+    filled = contig.survey.filled[samples] if len(contig.survey.filled) else contig.survey.filled
+    survey = Survey(ploidy, contig.survey.has_unphased, filled=filled)
+    return replace(contig.on_tiles(writer.finish(), 0, writer.n_sites), survey=survey)
 
 
 def _first_common(contig: Contig, samples: np.ndarray, mask: np.ndarray | None, min_mac: int) -> int:
     """The first site that is kept, if each is counted by the ploidies of its own record; or 0 if there is none."""
-    changes = _changes_of(contig, samples)
+    changes = contig.ploidy.changes_of(samples)
     edges = chain([0], map(contig.sites_before, np.unique(changes[:, 0]).tolist()), [contig.n_sites])
     for start, end in (pair for pair in pairwise(edges) if pair[0] < pair[1]):
-        chosen, _ = _columns(contig, samples, _ploidy_at(contig, changes, start)[samples])
+        _, chosen = contig.ploidy.of_samples(samples, contig.ploidy.at_position(contig.position(start))[samples])
         for sites, rows in contig.rows(chosen, start, end, keep=False) if len(chosen) else ():
             kept = np.flatnonzero(common_enough(rows, len(chosen), min_mac) & (True if mask is None else mask[sites]))
             if len(kept):
@@ -180,7 +157,8 @@ def _ploidy_holds(
     """Whether no call after this site has more alleles. If one has, and it is `strict`, that is an error."""
     later = changes[(changes[:, 0] > contig.position(site)) & (changes[:, 0] <= contig.position(contig.n_sites - 1))]
     rises = later[later[:, 2] > ploidy[later[:, 1]]]
-    for position, sample, called in rises[:strict].tolist():
+    if strict and len(rises):
+        position, sample, called = rises[0].tolist()
         raise InputError(
             f"{data.origin}: record {contig.name}:{position}: sample {data.samples.names[sample]!r} has ploidy "
             f"{called}, but began the region with {ploidy[sample]}. End --region (region=) before that record."

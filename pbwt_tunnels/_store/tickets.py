@@ -8,8 +8,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from pbwt_tunnels._base.cluster import Task
 from pbwt_tunnels._base.errors import IndexFileError, InputError
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.byte_store import ByteStore, SavedAs
 from pbwt_tunnels._files.streams import open_input
 from pbwt_tunnels._index.tile import Tile
@@ -27,13 +27,12 @@ class Ticket:
     saved_as: SavedAs | None = field(compare=False)
 
 
-def tickets_for(client: Any, tiles: tuple[StoredTile, ...]) -> Any:
+def tickets_for(workers: Workers, tiles: tuple[StoredTile, ...]) -> Any:
     if saved_as := tiles[0].block.store.saved_as:
         places = (replace(tile, block=tile.block.in_store(ByteStore())) for tile in tiles)
         return [Ticket((saved_as, tile.block.extent), tile, saved_as) for tile in places]
     store = ByteStore(tiles[0].block.store.name)
-    # As a task's result and not scattered, so that it outlives the worker that holds it.
-    return Task(client, list, [Ticket(uuid.uuid4(), tile.copied_to(store), None) for tile in tiles]).future
+    return workers.shared([Ticket(uuid.uuid4(), tile.copied_to(store), None) for tile in tiles])
 
 
 def open_ticket(ticket: Ticket) -> Tile:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, import_extra
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._jobs.ancestry.result import Ancestry
-from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels.plot._genome import along_genome
 from pbwt_tunnels.plot._style import BLUE, ORANGE, axes_or_new
 

@@ -16,14 +16,14 @@ _CELLS = 4000, 1000
 def plot_scan(scan: Scan, *, ax: Any = None) -> Any:
     """Draw the standardised scores, or H12, along the genome, and return the axes. Contigs lie end to end."""
     ax, is_garud = axes_or_new(ax), scan.stat == "garud"
-    extents = [(piece.contig, *_megabases(piece)[[0, -1]]) for piece in scan._pieces]
+    extents = [(piece.contig, *_megabases(piece)[[0, -1]]) for piece in scan._stored]
     names, first, last = zip(*extents, strict=True)
     contigs = np.array(names, object)
     left = along_genome(contigs, np.array(first), np.array(last), ax)
     width, turns = max(left[-1] + last[-1] - first[-1] - left[0], 1e-6), np.cumsum(contigs != np.roll(contigs, 1))
     points: tuple[list[np.ndarray], ...] = [np.empty((2, 0))], [np.empty((2, 0))]
-    for piece, shift, turn in zip(scan._pieces, left - first, turns - turns[0], strict=True):
-        x, y = _megabases(piece) + shift, scan._column(piece, "h12" if is_garud else "z")
+    for piece, shift, turn in zip(scan._stored, left - first, turns - turns[0], strict=True):
+        x, y = _megabases(piece) + shift, scan._part(piece, "h12" if is_garud else "z")
         x, y = x[np.isfinite(y)], y[np.isfinite(y)]
         cells = np.floor(x / width * _CELLS[0]) + 1j * np.floor(y / (np.abs(y).max(initial=0) or 1) * _CELLS[1] / 2)
         points[turn % 2].append(np.stack([x, y])[:, np.unique(cells, return_index=True)[1]])

@@ -1,13 +1,13 @@
 """TextIndex, the one object that users of the string index hold."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from pbwt_tunnels._base import progress
-from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.streams import PathLike, name_of, open_input
 from pbwt_tunnels.text._bwt import build_bwt
 from pbwt_tunnels.text._chains import Plan, concatenate, describe, plan_of
@@ -262,4 +262,4 @@ class TextIndex:
 
 def _warn_of(unknown: list[str]) -> None:
     if unknown:
-        warnings.warn(unknown_warning(len(unknown), unknown[0]), InputWarning, stacklevel=3)
+        warn("unknown-segment", unknown_warning(len(unknown), unknown[0]))

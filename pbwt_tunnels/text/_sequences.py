@@ -3,13 +3,13 @@
 import codecs
 import os
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 
 from pbwt_tunnels._base import progress
-from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.encodings import Text, bare, decode, unquoted
 from pbwt_tunnels._files.streams import PathLike, Stream, name_of, open_input, truncated
 from pbwt_tunnels.text._file import kind_of_index
@@ -58,13 +58,23 @@ def fasta_in(stream: Stream, path: PathLike) -> tuple[tuple[str, ...], list[str]
     repeated = [name for name, times in Counter(name for name, _ in records).items() if times > 1]
     empty = [name for name, sequence in records if not sequence]
     gapped = [name for name, sequence in records if "-" in sequence]
-    for names, what, effect in (
-        (repeated, "name(s) are used more than once", "All are indexed, but their names will not tell them apart."),
-        (empty, "sequence(s) are empty", "They are kept, and match nothing."),
-        (gapped, "sequence(s) have gaps ('-')", "A pattern must have them too, so remove them from an alignment."),
+    for code, names, what, effect in (
+        (
+            "repeated-names",
+            repeated,
+            "name(s) are used more than once",
+            "All are indexed, but their names will not tell them apart.",
+        ),
+        ("empty-sequence", empty, "sequence(s) are empty", "They are kept, and match nothing."),
+        (
+            "gapped-sequence",
+            gapped,
+            "sequence(s) have gaps ('-')",
+            "A pattern must have them too, so remove them from an alignment.",
+        ),
     ):
         if names:
-            warnings.warn(f"{origin}: {len(names):,} {what}, such as {names[0]!r}. {effect}", InputWarning, 4)
+            warn(code, f"{origin}: {len(names):,} {what}, such as {names[0]!r}. {effect}")
     return tuple(name for name, _ in records), [sequence for _, sequence in records]
 
 

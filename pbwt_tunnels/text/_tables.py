@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._base import progress
-from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.output import open_compressing
 from pbwt_tunnels._files.streams import PathLike, name_of
 from pbwt_tunnels.text._graph.notation import NotAWalk, unknown_warning
@@ -105,16 +105,15 @@ def _searched(index: TextIndex, path: PathLike, tally: Tally) -> Iterator[tuple[
             advance(len(batch))
     if n_empty:
         what = "read(s) are not aligned" if graph else "pattern(s) are empty"
-        warnings.warn(f"{origin}: {n_empty:,} {what}, such as {empty!r}. They are found nowhere.", InputWarning, 2)
+        warn("empty-pattern", f"{origin}: {n_empty:,} {what}, such as {empty!r}. They are found nowhere.")
     if degenerate:
-        warnings.warn(
+        warn(
+            "degenerate-pattern",
             f"{origin}: pattern {degenerate!r} is not found, and has U or a code such as R or Y. A letter matches only "
             "itself, so write T for U, and give each sequence that a code stands for as a pattern of its own.",
-            InputWarning,
-            2,
         )
     if n_unknown:
-        warnings.warn(f"{origin}: {unknown_warning(n_unknown, stranger)}", InputWarning, 2)
+        warn("unknown-segment", f"{origin}: {unknown_warning(n_unknown, stranger)}")
 
 
 def _lost_primer(batch: list[Record], patterns: list[str], intervals: np.ndarray) -> str:

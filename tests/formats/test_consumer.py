@@ -33,7 +33,7 @@ def table(head, *rows):
 def as_read(panel, path, **options):
     """The records that stand for it, before they are phased or filled in."""
     found = []
-    for own in panel.read_genotypes(path, **options)._records:
+    for own in panel.read_genotypes(path, **options)._data.records:
         for piece, _ in own.pieces():
             for position, pair, number, (call,) in zip(
                 piece.sites.positions, piece.sites.alleles.strings(), piece.allele, piece.codes, strict=True

@@ -38,7 +38,7 @@ def panel(folder):
 def leans(panel, source, contig="1", **options):
     """For each sample, at the panel's five sites."""
     queries = panel.read_genotypes(source, likelihoods=True, **options)
-    return queries._leans[contig].read(range(5), range(len(queries.samples))).tolist()
+    return queries._data.likelihoods[contig].read(range(5), range(len(queries.samples))).tolist()
 
 
 def forms(text):
@@ -174,7 +174,7 @@ SOUND = vcf(
 @pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
 def test_damaged_text_is_read_or_refused(panel, text, likelihoods):
     queries = panel.read_genotypes(write(text), likelihoods=likelihoods)
-    assert bool(queries._leans) == likelihoods
+    assert bool(queries._data.likelihoods) == likelihoods
 
 
 def as_zarr(callset, keys):
@@ -261,10 +261,10 @@ def test_odd_fields_do_not_keep_genotypes_from_being_read(panel):
 def test_pieces_and_blocks_change_nothing(folder):
     study = Study.of(sites=200, height=20, samples=11)
     panel, text = study.panel(), Path(reads_file(study, keys="GT:AD:PL")).read_text()
-    expected = panel.read_genotypes("reads.vcf", likelihoods=True)._leans["20"].read(range(200), range(11))
+    expected = panel.read_genotypes("reads.vcf", likelihoods=True)._data.likelihoods["20"].read(range(200), range(11))
     for path in forms(text):
         with in_pieces(7, 300):
-            found = panel.read_genotypes(path, likelihoods=True, threads=2)._leans["20"]
+            found = panel.read_genotypes(path, likelihoods=True, threads=2)._data.likelihoods["20"]
         assert np.array_equal(found.read(range(63, 130), range(5, 10)), expected[5:10, 63:130])
 
 

@@ -19,7 +19,7 @@ def steps(panel, queries, min_sites=None):
     (contig,), lane, sites = panel._data.contigs, Lane(), panel.n_sites
     (tile,) = contig.tiles
     search = Long(Threshold(min_sites).latest_starts(sites, 0, sites)) if min_sites else SetMaximal(ties=False)
-    words = panel.read_queries(queries)._contigs[contig.name].words.read(0, sites)
+    words = panel.read_queries(queries)._data.contigs[contig.name].words.read(0, sites)
     list(lane.cross(search, contig.unpacked(tile).tables(0, sites, words.shape[1]), words, None, RowBuffer()))
     return lane.batch.cursor[STEPS] - queries.shape[1]  # less the step that closes the contig
 

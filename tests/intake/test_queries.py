@@ -33,7 +33,7 @@ def align(folder):
 
 
 def alleles(queries, sites=4, contig="20"):
-    return unpack_rows(next(queries._contigs[contig].words.rows()), 2)[:sites].tolist()
+    return unpack_rows(next(queries._data.contigs[contig].words.rows()), 2)[:sites].tolist()
 
 
 @pytest.mark.parametrize(

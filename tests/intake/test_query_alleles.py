@@ -89,7 +89,7 @@ def test_the_other_strand_is_complemented_and_counted(aligned):
     sites, lines = ["1 A G", "2 A C", "3 A T", "4 A G"], ["1 T C 0|1", "2 G T 0|1", "3 A T 0|1", "4 C . 0|0"]
     with pytest.warns(pt.InputWarning, match="3 SNP.* on the other strand.* 1 A/T and C/G.*--palindromic skip"):
         assert aligned(sites, lines) == ["0|1", "1|0", "0|1", "1|1"]
-    with pytest.warns(pt.InputWarning, match=r"were complemented\.$"):
+    with pytest.warns(pt.InputWarning, match=r"were complemented\. \[other-strand]"):
         assert aligned(sites, lines, palindromic="skip") == ["0|1", "1|0", "1|1"]
 
 

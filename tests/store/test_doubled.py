@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from panels import mosaic, vcf, write
 
 import pbwt_tunnels as pt
-from pbwt_tunnels._store.doubled import doubled
 
 pytestmark = pytest.mark.usefixtures("folder")
 ALLELES = mosaic(1, 200, 20, common=0.7, noise=0.02, founders=20, switch=0.1)
@@ -32,7 +31,7 @@ def x_with(is_haploid):
 def test_they_are_those_that_are_mostly_haploid(seed, sites):
     is_haploid = np.cumsum(np.random.default_rng(seed).random((sites, 4)) < 0.2, axis=0) % 2 == 1
     is_haploid[0] = False
-    samples, stretch = doubled(pt.Panel.from_vcf(x_with(is_haploid))._data.contigs[0])
+    samples, stretch = pt.Panel.from_vcf(x_with(is_haploid))._data.contigs[0].mostly_haploid()
     assert samples.tolist() == np.flatnonzero(is_haploid.mean(axis=0) > 0.5).tolist()
     assert is_haploid[list(stretch)][:, samples].all()
 

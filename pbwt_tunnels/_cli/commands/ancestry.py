@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
-from pbwt_tunnels._base.margins import PAINTING_MARGIN_BP
+from pbwt_tunnels._base.purpose import PAINT
 from pbwt_tunnels._cli import flag_words, help_texts, options
+from pbwt_tunnels._cli.flags import Flags, with_flags
 from pbwt_tunnels._cli.job import open_job
 from pbwt_tunnels._cli.running import index_files, write_each
 
@@ -22,21 +23,21 @@ from pbwt_tunnels._cli.running import index_files, write_each
 @click.option("--plot", "picture_path", metavar="FILE", help="Also draw the first 20 samples: .png, .svg or .pdf.")
 @options.output("Write here, not to standard output; .gz compresses.", required=False)
 @options.modelling(flag_words.PAINT, "256, shared among the populations")
+@with_flags
 def paint(
+    flags: Flags,
     populations: str,
-    column: str | None,
     shares: str | None,
     vcf: str | None,
     write_index: bool,
     msp: str | None,
     picture_path: str | None,
-    **given: Any,
+    **settings: Any,
 ) -> None:
     """Each query haplotype's local ancestry, as tracts.
 
     QUERY may have missing and unphased calls. --missing and --unphased apply to the panel alone.
     """
-    settings = {name: given.pop(name) for name in (*options.MODEL_SETTINGS, "generations")}
     if write_index and not vcf:
         raise click.UsageError("--write-index is for the file of --vcf. Give --vcf FILE too.")
     if picture_path:
@@ -44,25 +45,13 @@ def paint(
         from pbwt_tunnels.plot import plot_ancestry
 
         axes = picture.new_axes(picture_path, (10, 5.5))
-    more = [path for path in (shares, vcf, msp, picture_path) if path] + index_files(vcf, write_index)
-    with open_job(
-        **given, genotypes=True, more_outputs=more, more_inputs=[populations], margin=PAINTING_MARGIN_BP
-    ) as job:
-        assert job.queries
-        found = job.panel.paint(
-            job.queries,
-            populations,
-            column=column,
-            **settings,
-            region=job.regions or None,
-            threads=job.threads,
-            client=job.client,
-        )
+    with open_job(flags, PAINT, [shares, vcf, msp, picture_path, *index_files(vcf, write_index)], [populations]) as job:
+        found = job.run(job.panel.paint, job.queries, populations, **settings, region=flags.region or None)
         write_each(
             (shares, found.write_shares),
-            (vcf, lambda path: found.write_vcf(path, threads=job.threads, write_index=write_index)),
+            (vcf, lambda path: found.write_vcf(path, threads=flags.threads, write_index=write_index)),
             (msp, found.write_msp),
-            (job.output, found.write),
+            (flags.output, found.write),
             (picture_path, lambda path: picture.save(plot_ancestry(found, ax=axes), path)),
         )
         job.done(f"painted {len(found):,} tracts")

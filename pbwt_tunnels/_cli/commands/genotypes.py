@@ -1,29 +1,28 @@
 """The commands that write genotypes: impute and phase."""
 
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from pbwt_tunnels._base.margins import MARGIN_BP
+from pbwt_tunnels._base.purpose import IMPUTE, PHASE
 from pbwt_tunnels._cli import flag_words, help_texts, options
-from pbwt_tunnels._cli.job import checked_filters, connected, open_job
+from pbwt_tunnels._cli.flags import Flags, with_flags
+from pbwt_tunnels._cli.job import connected, open_job
 from pbwt_tunnels._cli.running import index_files, running
+
+if TYPE_CHECKING:
+    from pbwt_tunnels import Genotypes
 
 _VCF = "The file to write: .bcf, .vcf.gz or .vcf; - for VCF on standard output."
 _NOT_FOR_COHORT = "missing", "unphased", "palindromic"
 
 
-def _write_genotypes(method: str, verb: str, given: dict[str, Any], **settings: Any) -> None:
-    settings |= {name: given.pop(name) for name in (*options.MODEL_SETTINGS, "fields") if name in given}
-    index = index_files(given["output"], given.pop("write_index"))
-    with open_job(**given, genotypes=True, keeps_records=True, margin=MARGIN_BP, more_outputs=index) as job:
-        from pbwt_tunnels._jobs.phasing.result import write_genotypes
+def _write(chunks: Iterator["Genotypes"], flags: Flags, write_index: bool) -> str:
+    from pbwt_tunnels._jobs.phasing.result import write_genotypes
 
-        chunks = getattr(job.panel, method)(
-            job.queries, **settings, region=job.regions or None, threads=job.threads, client=job.client
-        )
-        records = write_genotypes(chunks, job.output, threads=job.threads, write_index=bool(index))
-        job.done(f"{verb} {records:,} records")
+    return f"wrote {write_genotypes(chunks, flags.output, threads=flags.threads, write_index=write_index):,} records"
 
 
 @click.command(epilog=help_texts.IMPUTE)
@@ -38,12 +37,15 @@ def _write_genotypes(method: str, verb: str, given: dict[str, Any], **settings: 
     help="For low-coverage sequence: use PL, else GL, else AD, in place of GT. A QUERY without GT needs no flag.",
 )
 @options.modelling(flag_words.IMPUTE, "256 to 2,048, by the panel's size, and 512 with likelihoods")
-def impute(likelihoods: bool, **given: Any) -> None:
+@with_flags
+def impute(flags: Flags, write_index: bool, **settings: Any) -> None:
     """Each query sample's genotype and dosage at every panel site.
 
     QUERY may have missing and unphased calls. --missing and --unphased apply to the panel alone.
     """
-    _write_genotypes("iter_impute", "imputed and wrote", given | {"likelihoods": likelihoods or None})
+    with open_job(flags, IMPUTE, index_files(flags.output, write_index)) as job:
+        chunks = job.run(job.panel.iter_impute, job.queries, **settings, region=flags.region or None)
+        job.done(f"imputed and {_write(chunks, flags, write_index)}")
 
 
 @click.command(epilog=help_texts.PHASE)
@@ -53,36 +55,38 @@ def impute(likelihoods: bool, **given: Any) -> None:
 @options.write_index()
 @click.option("--joint", is_flag=True, help="With a QUERY: its samples also learn from one another, at all its sites.")
 @options.modelling(flag_words.PHASE, "128 for a cohort, 256 with --joint, and else 768")
-def phase(joint: bool, pedigree: str | None, **given: Any) -> None:
+@with_flags
+def phase(flags: Flags, write_index: bool, joint: bool, **settings: Any) -> None:
     """Phase genotypes, and fill their missing calls.
 
     A COHORT's samples are phased from one another. With two files, QUERY is phased against the PANEL, and
     --missing and --unphased apply to the panel alone.
     """
-    if given["query"] is None:
-        _phase_cohort(pedigree=pedigree, **given)
-    else:
-        given["more_inputs"] = [pedigree] if pedigree else []
-        _write_genotypes("iter_phase", "phased and wrote", given, joint=joint, pedigree=pedigree)
+    if flags.query is None:
+        _phase_cohort(flags, write_index, settings)
+        return
+    index = index_files(flags.output, write_index)
+    with open_job(replace(flags, pedigree=None), PHASE, index, [flags.pedigree]) as job:
+        settings |= {"joint": joint, "pedigree": flags.pedigree, "region": flags.region or None}
+        job.done(f"phased and {_write(job.run(job.panel.iter_phase, job.queries, **settings), flags, write_index)}")
 
 
-def _phase_cohort(panel: str, output: str, **given: Any) -> None:
-    unusable = [f"--{name} skip" for name in _NOT_FOR_COHORT if given[name] == "skip"]
-    for flag in unusable + ["--query-samples"] * bool(given["query_samples"]):
+def _phase_cohort(flags: Flags, write_index: bool, settings: dict[str, Any]) -> None:
+    unusable = [f"--{name} skip" for name in _NOT_FOR_COHORT if getattr(flags, name) == "skip"]
+    if unusable or flags.query_samples:
         raise click.UsageError(
-            f"{flag} is for a PANEL with a QUERY. To leave out part of a cohort, use --samples, --region or --min-mac."
+            f"{unusable[0] if unusable else '--query-samples'} is for a PANEL with a QUERY. To leave out part of a "
+            "cohort, use --samples, --region or --min-mac."
         )
-    with running(given["quiet"]) as done:
-        from pbwt_tunnels._copying.run import Settings
-        from pbwt_tunnels._formats.arrays import Labels
+    with running(flags.quiet) as done, connected(flags) as workers:
+        from pbwt_tunnels._cohort import iter_phase_cohort
         from pbwt_tunnels._formats.inputs import Inputs
-        from pbwt_tunnels._jobs.phasing.cohort.run import phase_cohort
-        from pbwt_tunnels._jobs.phasing.result import write_genotypes
+        from pbwt_tunnels._formats.tables.sample_list import SampleFiles
 
-        index, threads = index_files(output, given["write_index"]), given["threads"]
-        filters = checked_filters([output, *index], [Inputs.of(panel)], **given)
-        with connected(given["scheduler"]) as client:
-            settings = Settings.of(given["ne"], given["error"], given["states"], threads, client)
-            chunks = phase_cohort(panel, Labels(), filters, given["pedigree"], settings)
-            records = write_genotypes(chunks, output, threads=threads, write_index=bool(index))
-        done(f"phased and wrote {records:,} records")
+        flags.check_paths([Inputs.of(flags.panel)], index_files(flags.output, write_index))
+        settings |= {"samples": SampleFiles(flags.samples), "exclude_samples": SampleFiles(flags.exclude_samples)}
+        settings |= {"region": flags.region or None, "min_mac": flags.min_mac, "genetic_map": flags.genetic_map or None}
+        chunks = iter_phase_cohort(
+            flags.panel, **settings, pedigree=flags.pedigree, threads=flags.threads, client=workers.client
+        )
+        done(f"phased and {_write(chunks, flags, write_index)}")

@@ -4,7 +4,9 @@ from typing import Any
 
 import click
 
+from pbwt_tunnels._base.purpose import LONG_SEARCH
 from pbwt_tunnels._cli import advice, flag_words, help_texts, options
+from pbwt_tunnels._cli.flags import Flags, with_flags
 from pbwt_tunnels._cli.job import open_job
 
 
@@ -15,9 +17,10 @@ from pbwt_tunnels._cli.job import open_job
 @options.whole("--min-count", "Fewest haplotypes that share a match.", 1, metavar="K")
 @options.overlap
 @options.searching(flag_words.SEARCH)
-def match(min_sites: int, min_count: int, **common: Any) -> None:
+@with_flags
+def match(flags: Flags, min_sites: int, min_count: int) -> None:
     """Set-maximal matches: the longest at each place, with all ties."""
-    with open_job(**common) as job:
+    with open_job(flags) as job:
         rows = job.search(job.panel.iter_set_maximal_matches, min_sites=min_sites, min_count=min_count)
         if not rows and not advice.blames_the_place(job):
             advice.no_set_maximal(job.panel, job.queries is None, min_sites, min_count)
@@ -29,11 +32,12 @@ def match(min_sites: int, min_count: int, **common: Any) -> None:
 @options.thresholds
 @options.overlap
 @options.searching(flag_words.LONG_SEARCH)
-def long(min_sites: int | None, min_bp: int | None, min_cm: float | None, **common: Any) -> None:
+@with_flags
+def long(flags: Flags, min_sites: int | None, min_bp: int | None, min_cm: float | None) -> None:
     """Long matches: every one that reaches a length."""
     if [min_sites, min_bp, min_cm].count(None) != 2:
         raise click.UsageError("Give exactly one of --min-sites, --min-bp and --min-cm.")
-    with open_job(**common, needs_map=min_cm is not None, takes_wildcards=True, thin=bool(common["query"])) as job:
+    with open_job(flags, LONG_SEARCH._replace(needs_map=min_cm is not None, thins=bool(flags.query))) as job:
         rows = job.search(job.panel.iter_long_matches, min_sites=min_sites, min_bp=min_bp, min_cm=min_cm)
         if not rows and not advice.blames_the_place(job):
             advice.no_long(job.panel, min_sites, min_bp, min_cm)
@@ -56,15 +60,14 @@ def long(min_sites: int | None, min_bp: int | None, min_cm: float | None, **comm
 )
 @options.overlap
 @options.searching(flag_words.LONG_SEARCH, min_mac=2)
-def ibd(**given: Any) -> None:
+@with_flags
+def ibd(flags: Flags, **rule: Any) -> None:
     """Segments that are identical by descent (IBD).
 
     As in hap-ibd, an exact seed is extended across mismatches. With many genotype errors few seeds are
     left: give --error-rate or, if the phase is poor too, use `relatives`.
     """
-    names = "min_seed", "max_gap", "min_extend", "min_output", "min_markers", "error_rate"
-    rule = {name: given.pop(name) for name in names}
-    with open_job(**given, needs_map=True, takes_wildcards=True, thin=True) as job:
+    with open_job(flags, LONG_SEARCH._replace(needs_map=True, thins=True)) as job:
         rows = job.search(job.panel.iter_ibd_segments, **rule, min_mac=0)  # the panel was filtered as it was opened
         if not rows and not advice.blames_the_place(job):
             advice.no_ibd(
@@ -76,8 +79,9 @@ def ibd(**given: Any) -> None:
 @options.panel
 @click.argument("query")
 @options.searching(flag_words.SEARCH)
-def cover(**common: Any) -> None:
+@with_flags
+def cover(flags: Flags) -> None:
     """The fewest matches that cover each query."""
-    with open_job(**common) as job:
+    with open_job(flags) as job:
         if not job.search(job.panel.iter_cover):
             advice.no_alleles_shared()

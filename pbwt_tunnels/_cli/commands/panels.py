@@ -5,8 +5,10 @@ from typing import Any
 
 import click
 
+from pbwt_tunnels._base.purpose import SEARCH
 from pbwt_tunnels._cli import advice, flag_words, help_texts, options
-from pbwt_tunnels._cli.job import checked_filters, finish_index, open_job
+from pbwt_tunnels._cli.flags import Flags, with_flags
+from pbwt_tunnels._cli.job import checked_for_saving, connected, open_job
 from pbwt_tunnels._cli.running import index_files, running, write_text
 
 
@@ -16,10 +18,11 @@ from pbwt_tunnels._cli.running import index_files, running, write_text
 @options.no_tunnels
 @options.reading(flag_words.INDEX)
 @options.scheduler
-def index(no_tunnels: bool, **common: Any) -> None:
+@with_flags
+def index(flags: Flags) -> None:
     """Build and save an index, or upgrade an older one."""
-    with open_job(**common, tunnels=not no_tunnels, saves_index=True) as job:
-        if common["exclude_samples"]:
+    with open_job(flags, saves_index=True) as job:
+        if flags.exclude_samples:
             advice.note_sites_without_carriers(job.panel._data)
         job.done(f"indexed {job.panel.n_haplotypes:,} haplotypes at {job.panel.n_sites:,} sites")
 
@@ -30,25 +33,22 @@ def index(no_tunnels: bool, **common: Any) -> None:
 @options.no_tunnels
 @options.pairing(flag_words.MERGE)
 @options.reading(flag_words.MERGE)
-def merge(panels: tuple[str, ...], output: str, no_tunnels: bool, **given: Any) -> None:
+@with_flags
+def merge(flags: Flags, panels: tuple[str, ...]) -> None:
     """Join panels that have different samples into one index.
 
     Each PANEL is an index or a file of genotypes. Sites are paired by position and alleles.
     """
-    with running(given["quiet"]) as done:
+    with running(flags.quiet) as done, connected(flags) as workers:
         from pbwt_tunnels._formats.inputs import Inputs
-        from pbwt_tunnels._intake.panel.sources import policy_of
-        from pbwt_tunnels._intake.queries.sources import rules_of
-        from pbwt_tunnels._jobs.merging import run
+        from pbwt_tunnels._read import merge_panels
         from pbwt_tunnels._store.index_file import index_writer
 
-        inputs = list(map(Inputs.of, panels))
-        filters = checked_filters([output], inputs, **given)
-        rules = policy_of(given["missing"], given["unphased"]), rules_of(given["absent"], given["palindromic"])
-        with index_writer(output) as writer:
-            data = run.merge(inputs, filters, *rules, not no_tunnels, given["pedigree"], given["threads"], writer.store)
-            finish_index(writer, data)
-        if given["exclude_samples"]:
+        flags.check_paths(inputs := list(map(Inputs.of, panels)))
+        request = flags.panel_request(SEARCH, workers)
+        with index_writer(flags.output) as writer:
+            writer.finish(data := checked_for_saving(merge_panels(inputs, request, writer.store)))
+        if flags.exclude_samples:
             advice.note_sites_without_carriers(data)
         done(f"merged {data.samples.n_haplotypes:,} haplotypes at {data.n_sites:,} sites")
 
@@ -59,28 +59,29 @@ def merge(panels: tuple[str, ...], output: str, no_tunnels: bool, **given: Any) 
 @click.option("--list-samples", is_flag=True, help="Print only the samples' names, one on each line.")
 @options.output("Write here, not to standard output.", required=False)
 @options.reading(flag_words.INFO)
-def info(as_json: bool, list_samples: bool, **common: Any) -> None:
+@with_flags
+def info(flags: Flags, as_json: bool, list_samples: bool) -> None:
     """Describe a panel and its index."""
     if list_samples:
         if as_json:
             raise click.UsageError("Give --list-samples or --json, not both.")
-        _list_samples(**common)
+        _list_samples(flags)
         return
-    with open_job(**common, verify=True) as job:
+    with open_job(flags, verify=True) as job:
         facts = job.panel.info()
-        write_text(job.output, json.dumps(facts, indent=2) if as_json else _readable(facts))
+        write_text(flags.output, json.dumps(facts, indent=2) if as_json else _readable(facts))
 
 
-def _list_samples(panel: str, output: str, **given: Any) -> None:
+def _list_samples(flags: Flags) -> None:
     """No genotype is read, so it takes any file at once."""
-    with running(given["quiet"]):
+    with running(flags.quiet), connected(flags) as workers:
         from pbwt_tunnels._formats.inputs import Inputs
         from pbwt_tunnels._formats.tables.sample_list import choose_samples
-        from pbwt_tunnels._intake.panel.sources import sample_names
+        from pbwt_tunnels._read import sample_names
 
-        inputs = Inputs.of(panel)
-        filters, names = checked_filters([output], [inputs], **given), sample_names(inputs)
-        write_text(output, "\n".join(names[sample] for sample in choose_samples(names, filters.samples, inputs.origin)))
+        flags.check_paths([inputs := Inputs.of(flags.panel)])
+        lists, names = flags.panel_request(SEARCH, workers).samples, sample_names(inputs)
+        write_text(flags.output, "\n".join(names[sample] for sample in choose_samples(names, lists, inputs.origin)))
 
 
 def _readable(facts: dict[str, Any]) -> str:
@@ -101,8 +102,9 @@ def _readable(facts: dict[str, Any]) -> str:
 @click.option("--sites-only", is_flag=True, help="Leave out the samples, as for `bcftools mpileup -T`.")
 @options.write_index()
 @options.reading(flag_words.EXPORT)
-def export(sites_only: bool, write_index: bool, **common: Any) -> None:
+@with_flags
+def export(flags: Flags, sites_only: bool, write_index: bool) -> None:
     """Write the panel's genotypes as VCF or BCF."""
-    with open_job(**common, more_outputs=index_files(common["output"], write_index)) as job:
-        job.panel.export(job.output, sites_only=sites_only, write_index=write_index)
+    with open_job(flags, outputs=index_files(flags.output, write_index)) as job:
+        job.panel.export(flags.output, sites_only=sites_only, write_index=write_index)
         job.done(f"exported {job.panel.n_sites:,} sites")

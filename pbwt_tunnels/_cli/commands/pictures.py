@@ -1,10 +1,10 @@
 """The command that draws matches or tunnels."""
 
-from typing import Any
-
 import click
 
+from pbwt_tunnels._base.purpose import LONG_SEARCH, SEARCH
 from pbwt_tunnels._cli import flag_words, help_texts, options
+from pbwt_tunnels._cli.flags import Flags, with_flags
 from pbwt_tunnels._cli.job import open_job
 
 
@@ -17,7 +17,8 @@ from pbwt_tunnels._cli.job import open_job
 @options.thresholds
 @options.aligning(flag_words.PLOT)
 @options.reading(flag_words.PLOT)
-def plot(query_sample: str | None, query_hap: int, **given: Any) -> None:
+@with_flags
+def plot(flags: Flags, query_sample: str | None, query_hap: int, **thresholds: float | None) -> None:
     """Draw one query's matches, or the panel's tunnels.
 
     Without QUERY it draws the tunnels. The matches are set-maximal, or long if a threshold is given.
@@ -26,10 +27,10 @@ def plot(query_sample: str | None, query_hap: int, **given: Any) -> None:
     """
     from pbwt_tunnels._cli import picture
 
-    lengths = {name: value for name in ("min_sites", "min_bp", "min_cm") if (value := given.pop(name)) is not None}
-    if given["query"] is None and (lengths or query_sample):
+    lengths = {name: value for name, value in thresholds.items() if value is not None}
+    if flags.query is None and (lengths or query_sample):
         raise click.UsageError("--query-sample and the thresholds need a QUERY.")
-    axes = picture.new_axes(given["output"], (10, 5.5 if given["query"] else 4.5))
-    with open_job(**given, needs_map="min_cm" in lengths, takes_wildcards=bool(lengths)) as job:
+    axes = picture.new_axes(flags.output, (10, 5.5 if flags.query else 4.5))
+    with open_job(flags, LONG_SEARCH._replace(needs_map="min_cm" in lengths) if lengths else SEARCH) as job:
         picture.draw(job.panel, job.queries, query_sample, query_hap, lengths, axes)
-        picture.save(axes, job.output)
+        picture.save(axes, flags.output)

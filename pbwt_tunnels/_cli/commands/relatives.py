@@ -1,10 +1,10 @@
 """The command that finds relatives."""
 
-from typing import Any
-
 import click
 
+from pbwt_tunnels._base.purpose import RELATIVES
 from pbwt_tunnels._cli import flag_words, help_texts, options
+from pbwt_tunnels._cli.flags import Flags, with_flags
 from pbwt_tunnels._cli.job import open_job
 from pbwt_tunnels._cli.running import write_each
 
@@ -20,8 +20,9 @@ from pbwt_tunnels._cli.running import write_each
 @options.aligning(flag_words.RELATIVES, lenient=True)
 @options.reading(flag_words.RELATIVES, lenient=True)
 @options.scheduler
+@with_flags
 def relatives(
-    min_cm: float, segments: str | None, picture_path: str | None, pair: tuple[str, str] | None, **common: Any
+    flags: Flags, min_cm: float, segments: str | None, picture_path: str | None, pair: tuple[str, str] | None
 ) -> None:
     """Related pairs of samples, closest first, with their kinship.
 
@@ -32,14 +33,14 @@ def relatives(
         raise click.UsageError("--pair chooses what --plot draws. Give --plot FILE too.")
     if picture_path:
         from pbwt_tunnels._cli import picture
+        from pbwt_tunnels.plot import plot_pair, plot_relatives
 
         axes = picture.new_axes(picture_path, (10, 5.5) if pair else (7.5, 6))
-    more = [path for path in (segments, picture_path) if path]
-    with open_job(**common, needs_map=True, genotypes=True, keeps_gaps=True, more_outputs=more) as job:
-        found = job.panel.relatives(job.queries, min_cm=min_cm, threads=job.threads, client=job.client)
-        write_each(
-            (segments, found.write_segments),
-            (job.output, found.write),
-            (picture_path, lambda path: picture.save(picture.draw_relatives(found, pair, axes), path)),
-        )
+
+    def draw(path: str) -> None:
+        picture.save(plot_pair(found, *pair, ax=axes) if pair else plot_relatives(found, ax=axes), path)
+
+    with open_job(flags, RELATIVES, [segments, picture_path]) as job:
+        found = job.run(job.panel.relatives, job.queries, min_cm=min_cm)
+        write_each((segments, found.write_segments), (flags.output, found.write), (picture_path, draw))
         job.done(f"found {len(found):,} pairs that share a segment")

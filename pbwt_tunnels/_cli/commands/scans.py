@@ -4,7 +4,9 @@ from typing import Any
 
 import click
 
+from pbwt_tunnels._base.purpose import SEARCH
 from pbwt_tunnels._cli import flag_words, help_texts, options
+from pbwt_tunnels._cli.flags import Flags, with_flags
 from pbwt_tunnels._cli.job import open_job
 from pbwt_tunnels._cli.running import write_each
 
@@ -39,30 +41,28 @@ def _share(flag: str, most: float, default: float | None, text: str) -> options.
 @options.output("Write here, not to standard output; .gz compresses.", required=False)
 @options.reading(flag_words.SCAN)
 @options.scheduler
-def scan(column: str | None, picture_path: str | None, **given: Any) -> None:
+@with_flags
+def scan(flags: Flags, column: str | None, picture_path: str | None, **settings: Any) -> None:
     """Scan for recent selection, by the lengths of shared haplotypes.
 
     ihs and nsl compare a site's two alleles, xpehh and xpnsl two populations, and garud the haplotypes of a window.
     The scores are scikit-allel's.
     """
-    names = "stat", "populations", "population", "against", "min_maf", *_ONLY_FOR
-    settings = {name: given.pop(name) for name in names}
     for name, stats in _ONLY_FOR.items():
         source = click.get_current_context().get_parameter_source(name)
         if settings["stat"] not in stats and source is click.core.ParameterSource.COMMANDLINE:
             raise click.UsageError(f"--{name.replace('_', '-')} is for --stat {' or '.join(stats)}. Leave it out.")
-    from pbwt_tunnels._jobs.scans.request import Request
+    from pbwt_tunnels._jobs.scans.options import ScanOptions
 
-    Request.of(**settings)  # for its errors, before a long build
+    ScanOptions.of(**settings)  # for its errors, before a long build
     if picture_path:
         from pbwt_tunnels._cli import picture
         from pbwt_tunnels.plot import plot_scan
 
         axes = picture.new_axes(picture_path, (10, 4.5))
-    outputs, inputs = ([path] if path else [] for path in (picture_path, settings["populations"]))
-    with open_job(**given, more_outputs=outputs, more_inputs=inputs) as job:
-        found = job.panel.scan(**settings, column=column, threads=job.threads, client=job.client)
+    with open_job(flags, SEARCH, [picture_path], [settings["populations"]]) as job:
+        found = job.run(job.panel.scan, **settings, column=column)
         write_each(
-            (job.output, found.write), (picture_path, lambda path: picture.save(plot_scan(found, ax=axes), path))
+            (flags.output, found.write), (picture_path, lambda path: picture.save(plot_scan(found, ax=axes), path))
         )
         job.done(f"wrote {len(found):,} rows")

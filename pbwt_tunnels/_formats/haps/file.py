@@ -7,7 +7,8 @@ from itertools import chain, islice
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, warn_of_file
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.workers import read_ahead
 from pbwt_tunnels._files.encodings import Text, bare, decode, head_text
 from pbwt_tunnels._files.streams import Stream, is_regular, name_of
@@ -16,7 +17,7 @@ from pbwt_tunnels._formats.companions import LEGENDS, beside, contig_in_name, x_
 from pbwt_tunnels._formats.haps import scan
 from pbwt_tunnels._formats.haps.tables import Labels, read_legend, read_samples, sample_file
 from pbwt_tunnels._formats.records import CELLS_AT_ONCE, Records, record_calls, split_alts, texts
-from pbwt_tunnels._model.contig_names import loose_key
+from pbwt_tunnels._model.contigs import Role, role_of
 from pbwt_tunnels._model.samples import check_field
 
 _CELLS = 5
@@ -81,7 +82,7 @@ class HapsFile:
 
     def _on_x_end(self, contig: str) -> str:
         """A published X comes in three files, whose names do not sort by position."""
-        return (loose_key(contig) in ("X", "23") and x_end_in_name(self.origin)) or contig
+        return (role_of(contig) is Role.X and x_end_in_name(self.origin)) or contig
 
     def _calls(self) -> Iterator[Calls]:
         legend, line = read_legend(self._legend) if self._legend else None, 1
@@ -109,10 +110,12 @@ class HapsFile:
         if legend and next(legend, None):
             raise self._misfit("fewer")
         if self._sites >= _ENOUGH_SITES and 3 * self._turned > 2 * self._sites:
-            warn_of_file(
+            warn(
+                "haps-ref",
                 f"{self.origin}: the allele coded 0 is taken as REF, but it is the rarer at most sites, as where PLINK "
                 "or Eagle wrote the file. SNPs are paired with another file's all the same, but indels are not, and "
-                "outputs have REF and ALT exchanged. `plink2 --export haps ref-first` writes REF first."
+                "outputs have REF and ALT exchanged. `plink2 --export haps ref-first` writes REF first.",
+                file=self.origin,
             )
 
     def _texts(self) -> Iterator[np.ndarray]:

@@ -1,7 +1,6 @@
 """Reading one genetic map: PLINK, Eagle, SHAPEIT, HapMap and IMPUTE, and spreadsheet exports of them."""
 
 import re
-import warnings
 from collections.abc import Collection
 from contextlib import suppress
 from itertools import islice
@@ -9,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.encodings import Text, bare, decode
 from pbwt_tunnels._files.streams import Stream
 from pbwt_tunnels._formats.tables.map_layout import DECIMAL, HELP, LINES_TO_TELL, find_layout, is_comment, split
@@ -24,7 +24,7 @@ from pbwt_tunnels._formats.tables.map_scan import (
     START,
     scan_lines,
 )
-from pbwt_tunnels._model.contig_names import contig_key
+from pbwt_tunnels._model.contigs import contig_key
 from pbwt_tunnels._model.genetic_map import GeneticMap, may_be_morgans
 from pbwt_tunnels._model.sites import MAX_POSITION
 
@@ -74,11 +74,11 @@ class MapFile:
             raise NoMap(f"{origin}: no genetic map was found in it. {HELP}")
         self._scale = 100 if self._header is None and self._is_in_morgans() else 1
         if self._scale > 1:
-            warnings.warn(
+            warn(
+                "map-in-morgans",
                 f"{origin}: the map rises by under 0.04 for each Mb, so it is taken to be in morgans, and "
                 "multiplied by 100. If it is in cM, give it a header that names the columns, such as `chr id cM bp`.",
-                InputWarning,
-                stacklevel=7,
+                file=origin,
             )
 
     def _is_in_morgans(self) -> bool:

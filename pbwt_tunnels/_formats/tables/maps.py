@@ -1,31 +1,33 @@
 """Finding a contig's genetic map in one file or several."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._files.streams import PathLike, is_regular, name_of
 from pbwt_tunnels._formats.companions import contig_in_name
 from pbwt_tunnels._formats.tables.map_file import FlatMap, MapFile, NoMap
 from pbwt_tunnels._formats.tables.map_layout import HELP
 from pbwt_tunnels._formats.tables.map_sets import MapSource, map_sources
-from pbwt_tunnels._model.contig_names import (
+from pbwt_tunnels._model.contigs import (
     HUMAN_ALIASES,
-    NEVER_MAPPED,
-    X_ENDS,
+    HUMAN_NUMBERS,
+    X_END_BP,
+    Role,
     contig_key,
     loose_key,
     may_be_human,
     may_be_x_ends,
+    names_for,
     pair_contigs,
+    role_of,
 )
 from pbwt_tunnels._model.genetic_map import GeneticMap
-from pbwt_tunnels._model.sites import list_names
 
 _AGREEING_CM = 1e-4
-_X_PARTS = *X_ENDS, "X_PAR1", "X_PAR2"
 
 
 class GeneticMaps:
@@ -51,7 +53,6 @@ class GeneticMaps:
         self._is_human = may_be_human(self._by_loose_key) and may_be_human(self._unread)
         self._parsed: dict[str, GeneticMap | str] = {}
         self._tried: set[str] = set()
-        self.all_needed = False
 
     @property
     def _names(self) -> list[str]:
@@ -73,20 +74,21 @@ class GeneticMaps:
 
     def _read_for(self, name: str) -> None:
         keys = [key := loose_key(name), HUMAN_ALIASES.get(key, key)]
-        keys += ["X", "23"] * (key in (*X_ENDS, "25") and self._is_human and self._unread.keys().isdisjoint(keys))
-        for wanted in keys + ["XY", "25"] * ("X" in keys and self._is_human):
+        if self._is_human and role_of(key) is Role.X_END and self._unread.keys().isdisjoint(keys):
+            keys += names_for(Role.X)
+        for wanted in keys + names_for(Role.X_END) if self._is_human and "X" in keys else keys:
             for source in self._unread.pop(wanted, ()):
                 self._read(source, wanted)
-        while self._unread and key not in NEVER_MAPPED and self._by_loose_key.keys().isdisjoint(keys):
+        while self._unread and not role_of(key).is_never_mapped and self._by_loose_key.keys().isdisjoint(keys):
             wanted, sources = self._unread.popitem()
             for source in sources:
                 self._read(source, wanted)
 
-    def try_contig(self, name: str) -> None:
+    def try_contig(self, name: str, is_needed: bool = False) -> None:
         """Find any fault that will be an error, before a contig is built."""
         pairs = self._paired([name])
         found = self._map_of(name, self._name_of(name, pairs, self._is_human))
-        if isinstance(found, str) and self.all_needed and loose_key(name) not in NEVER_MAPPED:
+        if isinstance(found, str) and is_needed and not role_of(name).is_never_mapped:
             raise InputError(found)
 
     def for_contigs(self, names: Sequence[str]) -> list[GeneticMap | str]:
@@ -95,11 +97,10 @@ class GeneticMaps:
         found = {name: self._name_of(name, pairs, human) for name in names}
         aliased = [name for name, other in found.items() if other and name not in pairs]
         if aliased and {*self._by_loose_key, *self._unread} >= set(map(str, range(1, 27))):
-            warnings.warn(
+            warn(
+                "map-by-number",
                 f"{self._origin}: contig {aliased[0]!r} takes the map of {found[aliased[0]]!r}, as PLINK numbers it in "
                 "humans. If the species has 26 autosomes, as sheep do, that is wrong: rename the map's contigs.",
-                InputWarning,
-                stacklevel=6,
             )
         return [self._map_of(*pair) for pair in found.items()]
 
@@ -114,9 +115,9 @@ class GeneticMaps:
             return pairs[name]
         if human and (aliases := self._by_loose_key.get(HUMAN_ALIASES.get(loose_key(name), "?"))):
             return aliases[0]
-        if loose_key(name) in X_ENDS or (human and loose_key(name) == "25" and "24" not in self._by_loose_key):
-            for key in (key for key in ("X", "23")[: 1 + human] if key in self._by_loose_key):
-                return self._by_loose_key[key][0]
+        x = [key for key in names_for(Role.X, human) if key in self._by_loose_key]
+        if x and role_of(name, human and HUMAN_NUMBERS["Y"] not in self._by_loose_key) is Role.X_END:
+            return self._by_loose_key[x[0]][0]
         if "" not in self._by_loose_key:
             return None
         self._tried.add(contig_key(name))
@@ -145,8 +146,8 @@ class GeneticMaps:
 
     def _whole_map(self, key: str, contig: str) -> GeneticMap | str:
         parts = [(file, file.columns(key)) for file in self._files.values() if key in file.contigs]
-        if loose_key(key) == "X" or (loose_key(key) == "23" and self._is_human):
-            parts += self._x_ends(np.concatenate([positions for _, (_, positions, _) in parts]), key == "23")
+        if role_of(key, self._is_human) is Role.X:
+            parts += self._x_ends(np.concatenate([positions for _, (_, positions, _) in parts]), key.isdecimal())
         maps, flat = [], ""
         for file, columns in parts:
             try:
@@ -158,10 +159,10 @@ class GeneticMaps:
     def _x_ends(self, middle: np.ndarray, is_numbered: bool) -> Iterator[tuple[MapFile, list[np.ndarray]]]:
         """Those that have names of their own, and lie wholly before or after the rest of X."""
         for file in self._files.values():
-            for key in (key for key in file.contigs if loose_key(key) in _X_PARTS or (key == "25" and is_numbered)):
+            for key in (key for key in file.contigs if role_of(key, is_numbered) is Role.X_END):
                 _, positions, _ = columns = file.columns(key)
                 before, after = positions < middle.min(), positions > middle.max()
-                if key != "25" or (may_be_x_ends(positions) and (before | (positions > 3e6)).all()):
+                if not key.isdecimal() or (may_be_x_ends(positions) and (before | (positions > X_END_BP)).all()):
                     yield from ((file, [column[end] for column in columns]) for end in (before, after) if end.any())
 
 

@@ -3,18 +3,18 @@
 import graphlib
 import os
 import re
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._files.encodings import Text, decode
 from pbwt_tunnels._files.streams import name_of, open_input
 from pbwt_tunnels._formats.tables.sample_list import name_finder, tidied
-from pbwt_tunnels._model.sites import list_names
 
 _UNKNOWN = "", "0", "0.0", ".", "-9", "NA", "N/A"
 _MALE = r"(?i)m|male|1(\.0*)?(e\+?0+)?"
@@ -88,7 +88,10 @@ class Pedigree:
             if isinstance(child, int) and any(isinstance(key, int) for key in parents)
         ]
         if not table:
-            _warn(f"{self.origin}: no sample of {origin} has a parent there, so the pedigree changes nothing.")
+            warn(
+                "no-parents",
+                f"{self.origin}: no sample of {origin} has a parent there, so the pedigree changes nothing.",
+            )
         found = np.array(sorted(table), np.int64).reshape(-1, 4)
         return Families(self.origin, found[:, 0], found[:, 1:3], found[:, 3] == 1)
 
@@ -111,7 +114,10 @@ class Pedigree:
             raise InputError(
                 f"{text}, nor any other of the pedigree. Its second column must have names such as {names[0]!r}."
             )
-        _warn(f"{text}. They are passed over. If they were genotyped and kept, spell them as they are there.")
+        warn(
+            "unknown-in-pedigree",
+            f"{text}. They are passed over. If they were genotyped and kept, spell them as they are there.",
+        )
 
 
 def _rows(origin: str, lines: Sequence[list[str]], find: Callable[[str, bool], int | None]) -> Iterator[_Row]:
@@ -159,7 +165,3 @@ def _heading(cells: Sequence[str]) -> list[int] | None:
         for words in _HEADINGS.values()
     ]
     return columns if min(columns[1:4]) >= 0 else None
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, InputWarning, stacklevel=6)

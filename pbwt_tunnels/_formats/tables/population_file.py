@@ -1,13 +1,13 @@
 """Finding the samples' column and the populations' in a table, under whatever title and heading it has."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
-from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.streams import PathLike, name_of
 from pbwt_tunnels._formats.tables.sample_list import read_lines, tidied
 
@@ -75,7 +75,7 @@ def population_rows(path: PathLike, find: Finder, column: str | None) -> list[tu
             wordy = place if find(name, True) is not None else ""
     if wordy:
         text = f"{wordy}: the population is taken to be one word. If it has several, put a tab before it, or quote it."
-        warnings.warn(text, InputWarning, stacklevel=5)
+        warn("population-of-one-word", text)
     return rows
 
 

@@ -2,18 +2,18 @@
 
 import os
 import unicodedata
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._files.streams import name_of
 from pbwt_tunnels._formats.tables.population_file import population_rows
 from pbwt_tunnels._formats.tables.sample_list import name_finder
 from pbwt_tunnels._model.samples import check_field
-from pbwt_tunnels._model.sites import list_names
 
 _UNKNOWN = "NA", "N/A", "NAN", "NONE", "UNKNOWN", ".", "?", "-", "-9"
 
@@ -54,7 +54,10 @@ def read_populations(
             raise InputError(
                 f"{text}, nor any other that is named. Spell them as they are there, such as {names[0]!r}."
             )
-        _warn(f"{text}. In all, {len(unknown):,} name(s) are passed over. If they should count, spell them as there.")
+        warn(
+            "unknown-in-populations",
+            f"{text}. In all, {len(unknown):,} name(s) are passed over. If they should count, spell them as there.",
+        )
     labels = sorted(set(found.values()))
     if not labels and not needs_two:
         raise InputError(f"{source}: it names no sample. Give a sample and its population on each line.")
@@ -72,10 +75,14 @@ def _warn_of_spellings(source: str, labels: Sequence[str]) -> None:
     first: dict[str, str] = {}
     for label in labels:
         if (other := first.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)) != label:
-            _warn(f"{source}: {other!a} and {label!a} are taken as two populations. If they are one, spell them alike.")
+            warn(
+                "population-spellings",
+                f"{source}: {other!a} and {label!a} are taken as two populations. If they are one, spell them alike.",
+                population=label,
+            )
         if label.upper() in _UNKNOWN:
-            _warn(f"{source}: {label!r} is taken as a population. If it means unknown, take those samples' lines out.")
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, InputWarning, stacklevel=5)
+            warn(
+                "unknown-as-population",
+                f"{source}: {label!r} is taken as a population. If it means unknown, take those samples' lines out.",
+                population=label,
+            )

@@ -2,27 +2,35 @@
 
 import os
 import unicodedata
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._files.encodings import Text, decode
 from pbwt_tunnels._files.streams import PathLike, name_of, open_input
-from pbwt_tunnels._model.sites import list_names
 
 
-@dataclass
+@dataclass(frozen=True)
 class SampleList:
     names: dict[str, int]  # each with its line, or 0 if it came from no file
     origin: str
     drops: bool = False  # whether they are the samples to leave out
-    has_warned: bool = False
 
 
-def read_sample_list(given: PathLike | Iterable[str], drops: bool = False) -> SampleList:
+class SampleFiles(tuple[str, ...]):
+    """The paths of several lists, where a plain tuple would be names."""
+
+
+def read_sample_lists(given: PathLike | Iterable[str] | None, drops: bool) -> list[SampleList]:
+    lists = given if isinstance(given, SampleFiles) else () if given is None else [given]
+    return [_read_list(one, drops) for one in lists]
+
+
+def _read_list(given: PathLike | Iterable[str], drops: bool) -> SampleList:
     if isinstance(given, str | os.PathLike):
         return SampleList({line: number for number, line in read_lines(given).items()}, name_of(given), drops)
     names: list[object] = list(given) if isinstance(given, Iterable) else [given]
@@ -83,10 +91,8 @@ def _find(names: Sequence[str], wanted: SampleList, origin: str) -> list[int]:
             raise InputError(
                 f"{text}. List names alone, with no header, spelled as they are there, such as {names[0]!r}."
             )
-        if not wanted.has_warned:
-            text += f", so {len(unknown):,} name(s) drop nobody. If they should, spell them as they are there."
-            warnings.warn(text, InputWarning, stacklevel=6)
-        wanted.has_warned = True
+        text += f", so {len(unknown):,} name(s) drop nobody. If they should, spell them as they are there."
+        warn("unknown-to-exclude", text, file=wanted.origin)
     if not chosen and not wanted.drops:
         raise InputError(f"{wanted.origin}: the list of samples is empty. Give one name on each line.")
     return chosen

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from pbwt_tunnels._base.progress import bar
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._formats.calls import NO_ALLELE
 from pbwt_tunnels._formats.vcf.encoding import Chunk
 from pbwt_tunnels._formats.vcf.writer import Header, write_vcf
 from pbwt_tunnels._kernels.bits import unpack_rows
-from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._model.ploidy import Ploidy
 from pbwt_tunnels._store.panel_data import PanelData
 
 
@@ -19,7 +20,7 @@ def export_panel(data: PanelData, path: PathLike, sites_only: bool, write_index:
     header = Header(data.samples.names, names, ("GT",), data.origin, data.files, data.lengths({}))
     if sites_only:
         header = header._replace(samples=(), fields=())
-    write_vcf(header, _sites(data) if sites_only else _chunks(data), path, write_index=write_index)
+    write_vcf(header, _sites(data) if sites_only else _chunks(data), path, Workers(), write_index)
 
 
 def _sites(data: PanelData) -> Iterator[Chunk]:
@@ -31,15 +32,15 @@ def _chunks(data: PanelData) -> Iterator[Chunk]:
     with bar("exporting", data.n_sites) as advance:
         for contig in data.contigs:
             for sites, rows in contig.records(np.arange(contig.height)):
-                yield Chunk(contig.name, sites, _codes(contig, unpack_rows(rows, contig.height).view(np.int8)))
+                yield Chunk(contig.name, sites, _codes(contig.ploidy, unpack_rows(rows, contig.height).view(np.int8)))
                 advance(len(rows))
 
 
-def _codes(contig: Contig, alleles: np.ndarray) -> np.ndarray:
-    if len(contig.absent):
-        alleles = np.insert(alleles, contig.absent - np.arange(len(contig.absent)), -1, axis=1)
-    samples, width = len(contig.ploidy), int(contig.ploidy.max())
-    used = np.flatnonzero(np.arange(width) < contig.ploidy[:, None])
+def _codes(ploidy: Ploidy, alleles: np.ndarray) -> np.ndarray:
+    if len(ploidy.absent):
+        alleles = np.insert(alleles, ploidy.absent - np.arange(len(ploidy.absent)), -1, axis=1)
+    samples, width = len(ploidy.copies), int(ploidy.copies.max())
+    used = np.flatnonzero(np.arange(width) < ploidy.copies[:, None])
     codes = 2 * alleles + 2 + (used % width > 0)
     if len(used) < samples * width:
         codes, called = np.full((len(alleles), samples * width), NO_ALLELE, np.int8), codes

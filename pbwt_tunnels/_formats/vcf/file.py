@@ -7,7 +7,7 @@ from itertools import chain, pairwise
 from typing import Any
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._base.workers import read_ahead, thread_map
+from pbwt_tunnels._base.workers import Workers, read_ahead
 from pbwt_tunnels._files.streams import DAMAGE, Stream, is_regular, name_of
 from pbwt_tunnels._formats.calls import Calls, Meta, Reading, checked_calls
 from pbwt_tunnels._formats.vcf.bcf import BcfReader
@@ -39,7 +39,7 @@ class VcfFile:
         self.meta: Meta = self._reader.meta
         check_names(self.samples, self.origin)
         self._reads_ahead = threads > 1 and is_regular(path)  # a thread that waits on a pipe could not be stopped
-        self._threads = threads if len(self.samples) >= _SAMPLES_FOR_THREADS else 1
+        self._workers = Workers(threads if len(self.samples) >= _SAMPLES_FOR_THREADS else 1)
 
     def listed_contigs(self) -> list[str]:
         return list(self.bins)
@@ -59,7 +59,7 @@ class VcfFile:
 
     def _read(self, pieces: Iterator[Any]) -> Iterator[Calls]:
         with closing(read_ahead(pieces)) if self._reads_ahead else nullcontext(pieces) as pieces:  # type: ignore[type-var]
-            parts = thread_map(self._reader.parse, pieces, self._threads, lambda piece: len(piece.others))
+            parts = self._workers.map(self._reader.parse, pieces, lambda piece: len(piece.others))
             yield from checked_calls(self.origin, chain.from_iterable(parts))
         self._reader.columns.report_probed()
 

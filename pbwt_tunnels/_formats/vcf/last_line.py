@@ -2,7 +2,7 @@
 
 import re
 
-from pbwt_tunnels._base.errors import warn_of_file
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.streams import truncated
 
 _ALT, _FORMAT = 4, 8
@@ -21,7 +21,11 @@ def check_last_line(origin: str, line: bytes, previous: bytes, samples: int) -> 
         raise truncated(origin, f"{where} and stops short (if it is whole, add one)")
     # GT alone, with allele numbers of one digit, shows that it is whole.
     if fields[_FORMAT].strip(b'"') != b"GT" or fields[_ALT].count(b",") >= 9:
-        warn_of_file(f"{origin}: {where}, so the file may be cut short. Check that it is the last record, and add one.")
+        warn(
+            "no-line-end",
+            f"{origin}: {where}, so the file may be cut short. Check that it is the last record, and add one.",
+            file=origin,
+        )
 
 
 def _lacks_allele(fields: list[bytes], before: list[bytes], samples: int) -> bool:

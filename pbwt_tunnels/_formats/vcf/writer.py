@@ -3,15 +3,15 @@
 import os
 import re
 import struct
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.version import __version__
-from pbwt_tunnels._base.workers import thread_map
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.output import Data, open_compressing, refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._formats.vcf import remarks
@@ -44,9 +44,7 @@ class Header(NamedTuple):
     lines: Sequence[str] = ()
 
 
-def write_vcf(
-    header: Header, chunks: Iterable[Chunk], path: PathLike, threads: int = 1, write_index: bool = False
-) -> int:
+def write_vcf(header: Header, chunks: Iterable[Chunk], path: PathLike, workers: Workers, write_index: bool) -> int:
     """BCF for `.bcf`, bgzipped VCF for `.gz`, else VCF. Returns the number of records."""
     name, records = os.fspath(path), 0
     refuse_overwrite(path, header.files)
@@ -54,7 +52,7 @@ def write_vcf(
     index = CsiWriter(path, header.contigs if as_bcf else None) if write_index else None
     if found := re.search(_OTHER_FORMATS, name.lower()):
         text = f"{name}: it is written as VCF, though its name says {found[0]}. Name it .vcf.gz or .bcf."
-        warnings.warn(text, InputWarning, stacklevel=4)
+        warn("output-name", text)
     layout = Layout.of(header.fields, len(_ALWAYS) + len(_ESTIMATES) * header.has_estimates)
     with open_compressing(path) as (file, pack):
 
@@ -70,7 +68,7 @@ def write_vcf(
 
         lines = _header_lines(header, as_bcf)
         place = file.write(pack(b"BCF\2\2" + struct.pack("<I", len(lines) + 1) + lines + b"\0" if as_bcf else lines))
-        for contig, count, data, runs in thread_map(packed, chunks, threads):
+        for contig, count, data, runs in workers.map(packed, chunks):
             if index and runs:
                 index.add(contig, runs, place)
             records, place = records + count, place + file.write(data)
@@ -78,7 +76,7 @@ def write_vcf(
         index.write()
     for old in (old for old in [f"{name}.tbi", f"{name}.csi"][: 2 - write_index] if os.path.isfile(old)):
         text = f"{old}: it is the index of an earlier {name}, and no longer fits. Delete it."
-        warnings.warn(text + " --write-index writes a new one." * (not write_index), InputWarning, stacklevel=4)
+        warn("stale-index", text + " --write-index writes a new one." * (not write_index), file=old)
     return records
 
 
@@ -135,5 +133,5 @@ def _can_declare(contig: str, origin: str, as_bcf: bool) -> bool:
         raise InputError(f"{origin}: a {'BCF' if as_bcf else 'VCF'} cannot hold the contig name {contig!r}. {way}.")
     if re.search("[,<>]", contig):
         text = f"{origin}: the contig name {contig!r} is written as it is, but bcftools cannot read it. Rename it."
-        warnings.warn(text, InputWarning, stacklevel=7)
+        warn("contig-name", text, contig=contig)
     return False

@@ -15,8 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import zstandard
 
-from pbwt_tunnels._base.cluster import Task, cluster_slots
-from pbwt_tunnels._base.errors import InputError, gathering_warnings
+from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._base.workers import in_order
 from pbwt_tunnels._files.byte_store import ByteStore
@@ -30,11 +29,13 @@ from pbwt_tunnels._formats.tables.sample_list import choose_samples
 from pbwt_tunnels._formats.vcf.file import VcfFile
 from pbwt_tunnels._formats.vcf.tabix import Bins
 from pbwt_tunnels._formats.whole_x import names_x_end, x_parts
+from pbwt_tunnels._intake.calls import with_chosen_samples
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder
-from pbwt_tunnels._intake.panel.builder import PanelBuilder, Piece, Recipe, build_contigs, decoded
-from pbwt_tunnels._intake.ploidy import CallHistory
+from pbwt_tunnels._intake.panel.builder import PanelBuilder, Piece, build_contigs, decoded
+from pbwt_tunnels._intake.request import Request
+from pbwt_tunnels._intake.survey import CallHistory
 from pbwt_tunnels._intake.tally import Tally
-from pbwt_tunnels._model.contig_names import contig_key, loose_key
+from pbwt_tunnels._model.contigs import contig_key, loose_key
 from pbwt_tunnels._model.region import WHOLE, Bounds, Regions
 from pbwt_tunnels._model.samples import check_same_samples
 
@@ -60,7 +61,7 @@ class _Job(NamedTuple):
     chained: str = ""  # the contig, if it has stretches
 
 
-class _Survey(NamedTuple):
+class _Listing(NamedTuple):
     """Of one file."""
 
     samples: list[str]
@@ -82,49 +83,50 @@ class _Part:
         return open_source(self.inputs, Reading(True, self.regions, joins_x=self.joins_x), samples=self.samples)
 
 
-def build_on(client: Any, inputs: Inputs, regions: Regions | None, recipe: Recipe, store: ByteStore) -> PanelBuilder:
-    slots, origin = cluster_slots(client), inputs.origin
-    for path in filterfalse(can_reopen, inputs.paths):
-        raise InputError(f"{name_of(path)}: workers cannot open this. Give a file on storage that they share.")
+def build_on(inputs: Inputs, request: Request, store: ByteStore) -> PanelBuilder:
+    workers, regions, origin = request.workers, request.regions, inputs.origin
+    slots = workers.slots()
+    if pipes := list(filterfalse(can_reopen, inputs.paths)):
+        raise InputError(f"{name_of(pipes[0])}: workers cannot open this. Give a file on storage that they share.")
     paths = [os.path.abspath(path) if os.path.splitext(path)[1] else os.path.realpath(path) for path in inputs.paths]
     several = len(paths) > 1
-    surveys = [task.result() for task in [Task(client, _survey, path, several or not regions) for path in paths]]
-    samples, sizes, homes = surveys[0].samples, Counter[str](), defaultdict[str, list[int]](list)
+    listings = [task.result() for task in [workers.send(_listing, path, several or not regions) for path in paths]]
+    samples, sizes, homes = listings[0].samples, Counter[str](), defaultdict[str, list[int]](list)
     meta = Meta()
-    for number, survey in enumerate(surveys):
-        meta.add(survey.meta)
-        check_same_samples(samples, inputs.paths[0], survey.samples, inputs.paths[number])
-        sizes.update(survey.sizes)
-        for contig in survey.sizes:
+    for number, listing in enumerate(listings):
+        meta.add(listing.meta)
+        check_same_samples(samples, inputs.paths[0], listing.samples, inputs.paths[number])
+        sizes.update(listing.sizes)
+        for contig in listing.sizes:
             homes[contig].append(number)
-    _check_order(origin, [contig for survey in surveys for contig in survey.sizes], regions)
+    _check_order(origin, [contig for listing in listings for contig in listing.sizes], regions)
     joins_x, together = not names_x_end(regions), _span_of_x(list(sizes), meta)
     homes |= {name: [number for contig in together for number in homes[contig]] for name in together}
-    bins = {c: surveys[at[0]].bins[c] for c, at in homes.items() if len(at) == 1 and c in surveys[at[0]].bins}
+    bins = {c: listings[at[0]].bins[c] for c, at in homes.items() if len(at) == 1 and c in listings[at[0]].bins}
 
     def part(wanted: dict[str, Bounds] | Regions) -> _Part:
         if isinstance(wanted, Regions):
             return _Part(Inputs(origin, tuple(paths)), wanted, [], joins_x)
         files = sorted({number for contig in wanted for number in homes[contig]})
-        order = samples if surveys[files[0]].samples != samples else []
+        order = samples if listings[files[0]].samples != samples else []
         return _Part(Inputs(origin, tuple(paths[number] for number in files)), Regions.of(wanted), order, joins_x)
 
-    names = [samples[i] for i in choose_samples(samples, recipe.samples, origin)]
+    names = [samples[i] for i in choose_samples(samples, request.samples, origin)]
     wanted = regions.on(sizes) if regions else dict.fromkeys(sizes, WHOLE)
     if not (wanted or regions):
         raise no_sites(origin)
     jobs = list(_jobs(wanted, sizes, bins, slots, together)) if wanted or not regions else [_Job([regions])]
-    builder = PanelBuilder(origin, names, recipe.tunnels, store, meta.lengths)
+    builder = PanelBuilder(origin, names, request.tunnels is not False, store, meta.lengths)
 
     def submit(job: _Job) -> Any:
-        return Task(client, _build, part(job.parts[0]), recipe)
+        return workers.send(_build, part(job.parts[0]), request.for_worker())
 
     with bar("indexing", sum(len(job.parts) for job in jobs)) as advance:
         for contig, group in groupby(jobs, lambda job: job.chained):
             if contig:
                 history = CallHistory.new(len(names))
                 pieces = _chained(
-                    client, list(map(part, next(group).parts)), recipe, history, builder.tally, 2 * slots, advance
+                    list(map(part, next(group).parts)), request, history, builder.tally, 2 * slots, advance
                 )
                 builder.add_contig(contig, pieces, history)
                 continue
@@ -135,15 +137,17 @@ def build_on(client: Any, inputs: Inputs, regions: Regions | None, recipe: Recip
         try:
             regions.check(origin, list(sizes), (contig.name for contig in builder.contigs))
         except InputError:  # unless it was a filter that left a region no site
-            Task(client, _read_through, part(regions)).result()
+            workers.send(_read_through, part(regions)).result()
     return builder
 
 
 def _check_order(origin: str, contigs: list[str], regions: Regions | None) -> None:
     """Each task sees only its own contigs."""
     runs = Counter(contig_key(contig) for contig, _ in groupby(contigs) if not regions or regions.bounds(contig, ()))
-    for contig in (contig for contig, count in runs.items() if count > 1):
-        raise InputError(f"{origin}: contig {contig!r} has two names, or others come between its parts. {ORDER_ADVICE}")
+    if split := [contig for contig, count in runs.items() if count > 1]:
+        raise InputError(
+            f"{origin}: contig {split[0]!r} has two names, or others come between its parts. {ORDER_ADVICE}"
+        )
 
 
 def _span_of_x(contigs: list[str], meta: Meta) -> list[str]:
@@ -176,9 +180,8 @@ def _jobs(
 
 
 def _chained(
-    client: Any,
     stretches: list[_Part],
-    recipe: Recipe,
+    request: Request,
     history: CallHistory,
     tally: Tally,
     ahead: int,
@@ -193,7 +196,7 @@ def _chained(
                 while queue:
                     queue.pop().cancel()
             for stretch in stretches[done + len(queue) : done + (ahead if history.called.any() else 1)]:
-                queue.append(Task(client, _parse, stretch, recipe, assumed.resumed))
+                queue.append(request.workers.send(_parse, stretch, request.for_worker(), assumed.resumed))
             parsed: _Parsed = queue.popleft().result()
             history.extend(parsed.history)
             tally.add(parsed.tally)
@@ -206,22 +209,20 @@ def _chained(
             task.cancel()
 
 
-def _survey(path: str, every_contig: bool) -> _Survey:
+def _listing(path: str, every_contig: bool) -> _Listing:
     """Without an index, it takes a whole read to count a VCF's sites."""
     with open_file(path, Reading(is_panel=False)) as file:
         if isinstance(file, VcfFile) and file.bins:
-            return _Survey(
+            return _Listing(
                 file.samples, {name: c.size + _CONTIG_BYTES for name, c in file.bins.items()}, file.bins, file.meta
             )
         sizes = dict.fromkeys(file.listed_contigs(), _CONTIG_BYTES)
-        return _Survey(file.samples, sizes or (count_sites(path) if every_contig else {}), {}, file.meta)
+        return _Listing(file.samples, sizes or (count_sites(path) if every_contig else {}), {}, file.meta)
 
 
-def _build(part: _Part, recipe: Recipe) -> PanelBuilder:
-    with gathering_warnings() as said, part.open() as source:
-        built = build_contigs(source, recipe, ByteStore())
-    built.tally.warnings |= said
-    return built
+def _build(part: _Part, request: Request) -> PanelBuilder:
+    with part.open() as source:
+        return build_contigs(with_chosen_samples(source, request), request, ByteStore())
 
 
 def _read_through(part: _Part) -> None:
@@ -229,14 +230,12 @@ def _read_through(part: _Part) -> None:
         deque(source.calls, maxlen=0)
 
 
-def _parse(stretch: _Part, recipe: Recipe, history: Callable[[], CallHistory]) -> _Parsed:
-    with gathering_warnings() as said, stretch.open() as source:
-        chosen, tally = choose_samples(source.samples, recipe.samples, source.origin), Tally()
-        decoder = GenotypeDecoder(source, chosen, recipe.policy, tally, history())
+def _parse(stretch: _Part, request: Request, history: Callable[[], CallHistory]) -> _Parsed:
+    with stretch.open() as source:
+        decoder = GenotypeDecoder(with_chosen_samples(source, request), request, Tally(), history())
         pieces = [
             (piece._replace(rows=np.empty(0)), zstandard.compress(piece.rows.data, 1))
-            for piece in decoded(source.calls, decoder, recipe.min_mac)
+            for piece in decoded(source.calls, decoder)
             if len(piece.sites)
         ]
-    tally.warnings |= said
-    return _Parsed(pieces, decoder.history, tally)
+    return _Parsed(pieces, decoder.history, decoder.tally)

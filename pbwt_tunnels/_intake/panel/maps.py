@@ -1,18 +1,17 @@
 """Giving each contig its genetic map, from files or from an array."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._formats.tables.map_file import MAX_CM, FlatMap, checked_map
 from pbwt_tunnels._formats.tables.maps import GeneticMaps
-from pbwt_tunnels._model.contig_names import never_mapped
-from pbwt_tunnels._model.genetic_map import GeneticMap, may_be_morgans
-from pbwt_tunnels._model.sites import list_names
+from pbwt_tunnels._model.contigs import roles_of
+from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._store.contig import Contig
 
 
@@ -39,8 +38,8 @@ def maps_of(contigs: Sequence[_Located], source: GeneticMaps | np.ndarray) -> li
                 f"genetic_map must be a file, a list of files, or one number of cM for each of the {edges[-1]} sites."
             )
         maps = list(map(_from_array, contigs, np.split(source.astype(float), edges[:-1])))
-    names = [contig.name for contig in contigs]
-    if all(isinstance(points, str) for points in maps) and never_mapped(names) != names:
+    roles = roles_of([contig.name for contig in contigs]).values()
+    if all(isinstance(points, str) for points in maps) and not all(role.is_never_mapped for role in roles):
         raise InputError(maps[0])
     return maps
 
@@ -49,28 +48,15 @@ def with_maps(contigs: Sequence[Contig], source: GeneticMaps | np.ndarray) -> li
     pairs = list(zip(contigs, maps_of(contigs, source), strict=True))
     mapped = [(contig, points) for contig, points in pairs if isinstance(points, GeneticMap)]
     if outside := sum(_count_outside(contig, points) for contig, points in mapped):
-        warnings.warn(
+        warn(
+            "outside-map",
             f"{outside:,} of {sum(contig.n_sites for contig, _ in mapped):,} sites lie outside the genetic map, "
             "which is extended at the rate of its outer 5 cM. If they are many, check its genome build.",
-            InputWarning,
-            stacklevel=4,
         )
     return [
         replace(c, genetic_map=None, map_fault=found) if isinstance(found, str) else replace(c, genetic_map=found)
         for c, found in pairs
     ]
-
-
-def warn_of_morgans(contigs: Sequence[Contig]) -> None:
-    """For maps that were not converted: those in an index or an array, and those that are short or say cM."""
-    maps = {contig.name: contig.genetic_map for contig in contigs if contig.genetic_map}
-    if low := [name for name, (bp, cm) in maps.items() if may_be_morgans(bp[-1] - bp[0], cm[-1] - cm[0], cm[-1])]:
-        warnings.warn(
-            f"the genetic map of contig {list_names(low)} has under 0.04 cM for each Mb, so it is probably in morgans. "
-            "It is read as cM, and lengths are then 100 times too short. Give one in cM with --map (genetic_map=).",
-            InputWarning,
-            stacklevel=5,
-        )
 
 
 def _from_array(contig: _Located, cm: np.ndarray) -> GeneticMap | str:

@@ -1,138 +1,137 @@
-"""Aligning a source of query calls to a panel, and saying how that went."""
+"""Aligning a source of query calls to a panel."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import groupby
-from typing import Any
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._base.progress import log, reading_bar
-from pbwt_tunnels._files.byte_store import ByteStore
-from pbwt_tunnels._formats import arrays
+from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._formats.calls import Calls, Source
-from pbwt_tunnels._formats.tables.sample_list import SampleList, choose_samples
-from pbwt_tunnels._intake.genotypes import GenotypeDecoder, Policy
-from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner, SiteRules
+from pbwt_tunnels._intake.calls import by_contig
+from pbwt_tunnels._intake.genotypes import GenotypeDecoder
+from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner
 from pbwt_tunnels._intake.queries.duplicates import Duplicates
 from pbwt_tunnels._intake.queries.lean_aligner import LeanAligner, settled
-from pbwt_tunnels._intake.queries.recorder import Recorder
 from pbwt_tunnels._intake.queries.reference_blocks import ReferenceBlocks
+from pbwt_tunnels._intake.queries.report import report_alignment, sign_of_other_build
+from pbwt_tunnels._intake.records import Recorder
+from pbwt_tunnels._intake.request import Request
 from pbwt_tunnels._intake.tally import Tally
-from pbwt_tunnels._model.builds import FEW_SHARED, few_are_shared
-from pbwt_tunnels._model.contig_names import contig_key, human_aliases, loose_key, pair_contigs
+from pbwt_tunnels._model.contigs import contig_key, human_aliases, loose_key, pair_contigs
 from pbwt_tunnels._model.samples import Samples
-from pbwt_tunnels._model.sites import UNKNOWN_ALLELES, list_names
+from pbwt_tunnels._model.sites import UNKNOWN_ALLELES
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.queries import ContigQueries, Queries
-from pbwt_tunnels._store.query_words import stored_words
+from pbwt_tunnels._store.queries import QueryData
+from pbwt_tunnels._store.query_records import Pairing
 
 
-def align(data: PanelData, source: Source, policy: Policy, rules: SiteRules, lists: Sequence[SampleList]) -> Queries:
-    """With `lists`, only the samples on them are read."""
-    chosen = choose_samples(source.samples, lists, source.origin)
-    if rules.likelihoods is not False:
-        source, rules = settled(source, rules)
-    duplicates = Duplicates(source, chosen, data)
-    if policy.for_inference and not rules.by_order and not rules.likelihoods:
+def align(data: PanelData, source: Source, request: Request, totals: Tally | None = None) -> QueryData:
+    """One line says how that went. If the source is one of several stretches, its counts go to `totals` instead."""
+    if request.likelihoods is not False:
+        source, request = settled(source, request)
+    duplicates = Duplicates(source, data)
+    if request.purpose.takes_genotypes and not (source.has_panel_sites or request.likelihoods):
         source = source._replace(calls=duplicates.joined())
-    blocks = ReferenceBlocks(source, data)
-    if not rules.by_order:
+    blocks, recorder = ReferenceBlocks(source, data), Recorder(source, request, "--query-samples")
+    if not source.has_panel_sites:
         source = source._replace(calls=blocks.at_sites())
-    recorder = Recorder(source, chosen)
-    if rules.keeps_records:
-        source = source._replace(calls=recorder.passing())
-    aligners, records = _read(data, source, chosen, policy, rules)
-    names = [source.samples[i] for i in chosen]
-    tally, counts = Tally(), Counter[str]()
+        if request.purpose.keeps_records:
+            source = source._replace(calls=recorder.passing(source.calls))
+    aligners, sites = _read(data, source, request)
+
+    tally = Tally(Counter(records=sites.total()))
     for aligner in aligners:
         tally.add(aligner.tally)
-        counts.update(aligner.counts, panel=aligner.contig.n_sites, query=records[aligner.name])
-    if not counts["shared"]:
-        raise _nothing_shared(data, source, blocks.contigs or list(records))
-    duplicates.report(tally)
-    _check_build(source, counts, tally)
-    blocks.report(tally)
-    _check_strand(source.origin, counts, rules, tally)
-    _apply_absent(source, aligners, counts, rules, tally)
+        tally.counts.update(aligner.counts, panel=aligner.contig.n_sites, query=sites[aligner.name])
+    if not tally.counts["shared"]:
+        raise _nothing_shared(data, source, blocks.contigs or list(sites))
+    other_build = blocks.sign_of_other_build() or sign_of_other_build(source.origin, tally.counts)
+    _apply_absent(source.origin, aligners, request, tally, bool(other_build))
     tally.require_flags()
-    called = [aligner for aligner in aligners if aligner.has_calls]
-    if not called:
+    duplicates.warn()
+    if other_build:
+        warn("other-build", other_build)
+
+    queries = _queries(data, source, request, aligners, tally)
+    if totals is None:
+        others = [contig.name for contig in data.contigs if contig.name not in queries.surveys]
+        report_alignment(source.origin, tally, request, not_searched=others, is_array=source.has_panel_sites)
+    else:
+        totals.add(tally)
+    for aligner in aligners if recorder.contigs else ():
+        records = recorder.contigs[aligner.name]
+        records.panel_name = aligner.contig.name
+        records.pairing = Pairing(*map(np.concatenate, zip(Pairing.none(), *aligner.pairings, strict=True)))
+    return replace(queries, records=list(recorder.contigs.values()))
+
+
+def _queries(
+    data: PanelData, source: Source, request: Request, aligners: list[ContigAligner], tally: Tally
+) -> QueryData:
+    origin, names = source.origin, source.names
+    if not any(aligner.has_calls for aligner in aligners):
         raise InputError(
-            f"{source.origin}: every shared site was dropped. Choose another --missing, --unphased or --palindromic."
+            f"{origin}: every shared site was dropped. Choose another --missing, --unphased or --palindromic."
         )
-    absent = {a: a.history.close(source.origin, a.contig.name, names, tally) for a in aligners}
-    with_leans = [aligner for aligner in aligners if isinstance(aligner, LeanAligner)]
-    for aligner in with_leans:
-        aligner.warn_of_no_reads(source.origin, names, tally)
-    samples = Samples(names, ((aligner.history.ploidy, absent[aligner]) for aligner in called))
+    surveys, likelihoods = {}, {}
+    for aligner in aligners:
+        name = aligner.contig.name
+        surveys[name] = aligner.history.close(origin, name, names, tally, warns=not request.likelihoods)
+        if isinstance(aligner, LeanAligner):
+            aligner.warn_of_no_reads(origin, names, data.roles[name])
+            likelihoods[name] = aligner.leans
+    samples = Samples(names, (surveys[aligner.contig.name].ploidy for aligner in aligners if aligner.has_calls))
     contigs = {
-        aligner.contig.name: aligner.queries(samples, absent[aligner])
-        for aligner in aligners
-        if len(absent[aligner]) < len(aligner.history.seen) and aligner.kept.any()
+        aligner.contig.name: aligner.queries(samples, survey.ploidy)
+        for aligner, survey in zip(aligners, surveys.values(), strict=True)
+        if survey.ploidy.height and aligner.kept.any()
     }
-    if rules.totals is not None:
-        rules.totals.add(tally)
-        rules.totals.counts.update(counts, records=records.total())
-    elif policy.for_inference:
-        tally.warn()
-        log.info("%s: %s", source.origin, _genotype_summary(counts, tally.counts, records.total(), rules))
-    elif not rules.by_order or tally.counts["filled"] or tally.counts["dropped"] or tally.warnings:
-        searched = {aligner.contig.name for aligner in aligners}
-        others = [contig.name for contig in data.contigs if contig.name not in searched]
-        text = _summary(counts, records.total(), rules) + f"not searched: {list_names(others)}; " * bool(others)
-        tally.report(source.origin, text, policy.missing == "any")
-    if not contigs and not policy.has_wildcards:
-        raise InputError(f"{source.origin}: no sample has a call at a shared site. Give a file with genotypes (GT).")
-    if not contigs and rules.likelihoods:
+    if not contigs and not request.has_wildcards:
+        raise InputError(f"{origin}: no sample has a call at a shared site. Give a file with genotypes (GT).")
+    if not contigs and request.likelihoods:
         raise InputError(
-            f"{source.origin}: no sample has reads (PL, GL or AD) at a shared site. If it has only genotypes (GT), "
+            f"{origin}: no sample has reads (PL, GL or AD) at a shared site. If it has only genotypes (GT), "
             "leave out --likelihoods (likelihoods= in Python)."
         )
-    own = recorder.finish(aligners)
-    queries = Queries(samples, data.site_list, contigs, _kept(data, aligners), policy.has_wildcards, own)
-    queries._leans = {a.contig.name: a.leans for a in with_leans}
-    queries._in_blocks = {a.contig.name: a.history.in_blocks for a in aligners if a.history.in_blocks.any()}
-    queries._ploidy_changes = {a.contig.name: a.history.ploidy_changes for a in aligners}
-    queries._lengths = {a.contig.name: source.lengths[a.name] for a in aligners if a.name in source.lengths}
-    queries._lengths |= source.lengths
-    return queries
+    lengths = {a.contig.name: source.lengths[a.name] for a in aligners if a.name in source.lengths}
+    queries = QueryData(
+        samples, data.site_list, contigs, surveys, _kept(data, aligners), request.has_wildcards, source.files
+    )
+    return replace(
+        queries, lengths={**lengths, **source.lengths}, likelihoods=likelihoods, is_unmarked=source.is_unmarked
+    )
 
 
-def _read(
-    data: PanelData, source: Source, chosen: np.ndarray, policy: Policy, rules: SiteRules
-) -> tuple[list[ContigAligner], Counter[str]]:
+def _read(data: PanelData, source: Source, request: Request) -> tuple[list[ContigAligner], Counter[str]]:
     """Also counts the source's sites by contig. Only its end shows whether letter case tells its contigs apart."""
     by_key, alike = {contig_key(contig.name): contig for contig in data.contigs}, defaultdict(list)
     for contig in data.contigs:
         alike[loose_key(contig.name)].append(contig)
     for key, alias in human_aliases(by_key).items():
         alike[alias] = alike[key]
-    kind = LeanAligner if rules.likelihoods else ContigAligner
-    stores, aligners, records = kind.new_stores(policy.has_wildcards), [], Counter[str]()
-    with reading_bar("reading queries", source.paths, " sites") as advance:
+    kind = LeanAligner if request.likelihoods else ContigAligner
+    stores, aligners, sites = kind.new_stores(request.has_wildcards), [], Counter[str]()
 
-        def counted() -> Iterator[Calls]:
-            for calls in source.calls:
-                yield calls
-                records[calls.contig] += len(calls)
-                advance(len(calls))
+    def counted(parts: Iterable[Calls]) -> Iterator[Calls]:
+        for calls in parts:
+            sites[calls.contig] += len(calls)
+            yield calls
 
-        for name, parts in groupby(counted(), lambda calls: calls.contig):
-            candidates = [by_key[contig_key(name)]] if contig_key(name) in by_key else alike[loose_key(name)]
-            if len(candidates) > 1:
-                raise _ambiguous(source, [name], [contig.name for contig in candidates])
-            if candidates:
-                decoder = GenotypeDecoder(source, chosen, policy, Tally())
-                aligners.append(kind(name, candidates[0], decoder, stores, rules))
-                aligners[-1].read(parts)
-    pairs = pair_contigs((contig.name for contig in data.contigs), records, aliases=True)
+    for name, parts in by_contig("reading queries", source._replace(calls=counted(source.calls))):
+        candidates = [by_key[contig_key(name)]] if contig_key(name) in by_key else alike[loose_key(name)]
+        if len(candidates) > 1:
+            raise _ambiguous(source, [name], [contig.name for contig in candidates])
+        if candidates:
+            aligners.append(kind(name, candidates[0], GenotypeDecoder(source, request, Tally()), stores))
+            aligners[-1].read(parts)
+    pairs = pair_contigs((contig.name for contig in data.contigs), sites, aliases=True)
     aligners = [a for a in aligners if loose_key(a.name) == loose_key(a.contig.name) or a.contig.name in pairs]
-    for contig in (aligner.contig for aligner in aligners if aligner.contig.name not in pairs):
-        raise _ambiguous(source, [aligner.name for aligner in aligners if aligner.contig is contig], [contig.name])
-    return [aligner for aligner in aligners if pairs[aligner.contig.name] == aligner.name], records
+    if unpaired := [aligner.contig for aligner in aligners if aligner.contig.name not in pairs]:
+        raise _ambiguous(source, [a.name for a in aligners if a.contig is unpaired[0]], [unpaired[0].name])
+    return [aligner for aligner in aligners if pairs[aligner.contig.name] == aligner.name], sites
 
 
 def _ambiguous(source: Source, ours: list[str], panels: list[str]) -> InputError:
@@ -154,93 +153,20 @@ def _nothing_shared(data: PanelData, source: Source, seen: list[str]) -> InputEr
     return InputError(f"{source.origin}: no site is shared with the panel, by position and alleles. {advice}")
 
 
-def _check_build(source: Source, counts: Counter[str], tally: Tally) -> None:
-    if FEW_SHARED * counts["foreign REF"] > counts["shared"]:
-        tally.warnings["build"] = (
-            f"{source.origin}: at {counts['foreign REF']:,} of the panel's SNPs its REF is neither of their alleles. "
-            "The likely cause is another genome build, and then the results mean nothing. Align the reads to the "
-            "panel's build."
-        )
-    elif 2 * counts["unnamed"] > counts["query"]:  # a pileup, which may list every base that has a read
-        return
-    elif FEW_SHARED * counts["shared"] < counts["panel"] and few_are_shared(
-        counts["used"], counts["query"], counts["in span"]
-    ):
-        tally.warnings["build"] = (
-            f"{source.origin}: only {counts['shared']:,} site(s) are shared, of its {counts['query']:,} and the "
-            f"panel's {counts['panel']:,} on the contigs that both have. The likely cause is another genome build, "
-            "and then matches mean nothing. Lift the query over to the panel's build."
-        )
-
-
-def _check_strand(origin: str, counts: Counter[str], rules: SiteRules, tally: Tally) -> None:
-    if rules.palindromic == "skip":
-        tally.counts["dropped"] += counts["palindromic"]
-    if counts["other strand"]:
-        unsure = counts["palindromic"] * (rules.palindromic == "keep")
-        tally.warnings["strand"] = strand_warning(origin, counts["other strand"], unsure)
-
-
-def strand_warning(origin: str, complemented: int, palindromic: int) -> str:
-    return f"{origin}: {complemented:,} SNP(s) are on the other strand, and were complemented." + (
-        f" The strand of {palindromic:,} A/T and C/G SNP(s) cannot be told, so some may be read wrongly. Drop those "
-        "with --palindromic skip (palindromic= in Python)."
-    ) * bool(palindromic)
-
-
-def _apply_absent(
-    source: Source, aligners: list[ContigAligner], counts: Counter[str], rules: SiteRules, tally: Tally
-) -> None:
-    lacking = [aligner for aligner in aligners if aligner.counts["lacking"]]
-    if rules.absent == "skip":
-        tally.counts["dropped"] += counts["lacking"]
-    elif rules.absent == "ref":
-        for name in [aligner.contig.name for aligner in lacking if not aligner.counts["shared"]][:1]:
-            tally.warnings["all absent"] = (
-                f"{source.origin}: no site on {name} is shared, so all are read as reference."
-            )
+def _apply_absent(origin: str, aligners: list[ContigAligner], request: Request, tally: Tally, few_shared: bool) -> None:
+    lacking, counts = [aligner for aligner in aligners if aligner.counts["lacking"]], tally.counts
+    if request.absent == "skip":
+        counts["dropped"] += counts["lacking"]
+    elif request.absent == "ref":
+        for name in [aligner.contig.name for aligner in lacking if not aligner.counts["shared"]]:
+            warn("all-absent", f"{origin}: no site on {name} is shared, so all are read as reference.", contig=name)
     elif lacking:
         where = aligners[0].contig.name if len(aligners) == 1 else f"{len(aligners):,} contigs"
+        why = " So few are shared that it is probably on another genome build." if few_shared else ""
         tally.needs["absent"] = (
-            f"{source.origin}: it lacks {counts['lacking']:,} of the panel's {counts['panel']:,} sites on {where}, "
-            f"first {lacking[0].first_lacking}."
-            + " So few are shared that it is probably on another genome build."
-            * ("build" in tally.warnings)
+            f"{origin}: it lacks {counts['lacking']:,} of the panel's {counts['panel']:,} sites on {where}, "
+            f"first {lacking[0].first_lacking}.{why}"
         )
-
-
-def report_stretches(origin: str, where: str, totals: Tally, policy: Policy, rules: SiteRules) -> None:
-    """Say once how some stretches of a file were aligned."""
-    _check_strand(origin, totals.counts, rules, totals)
-    text = f"read and checked only on {where}; {_summary(totals.counts, totals.counts['records'], rules)}"
-    totals.report(origin, text, policy.missing == "any")
-
-
-def _summary(counts: Counter[str], total: int, rules: SiteRules) -> str:
-    strand = f"{counts['other strand']:,} on the other strand, " if counts["other strand"] else ""
-    ignored = total - counts["used"]
-    text = f"{counts['shared']:,} sites shared, {counts['swapped']:,} swapped, {strand}{ignored:,} ignored; "
-    if rules.absent == "ref":
-        text += f"{counts['lacking']:,} absent sites filled with reference; "
-    return text
-
-
-def _genotype_summary(counts: Counter[str], calls: Counter[str], total: int, rules: SiteRules) -> str:
-    always = f"{counts['shared']:,} sites shared, {counts['swapped']:,} swapped"
-    others = {
-        "on the other strand": counts["other strand"],
-        "A/T and C/G SNPs passed over": counts["palindromic"] * (rules.palindromic == "skip"),
-        "only in the query": total - counts["used"],
-        "only in the panel" + ", and read as reference" * (rules.absent == "ref"): counts["lacking"],
-        "missing alleles": calls["filled"],
-        "unphased heterozygotes": calls["blurred"],
-        "haploid calls read as homozygous": calls["doubled"],
-    }
-    if rules.likelihoods:
-        del others["missing alleles"], others["only in the query"]
-        others["only in the query, and left out"] = total - counts["unnamed"] - counts["named and used"]
-        others["calls with reads"] = counts["with reads"]
-    return "; ".join([always, *(f"{count:,} {what}" for what, count in others.items() if count)])
 
 
 def _kept(data: PanelData, aligners: list[ContigAligner]) -> np.ndarray | None:
@@ -249,33 +175,3 @@ def _kept(data: PanelData, aligners: list[ContigAligner]) -> np.ndarray | None:
     if not masks:
         return None
     return np.concatenate([masks[c.name] if c.name in masks else np.ones(c.n_sites, bool) for c in data.contigs])
-
-
-def align_array(
-    data: PanelData, value: Any, policy: Policy, rules: SiteRules, names: Any, lists: Sequence[SampleList]
-) -> Queries:
-    """Queries from an array that has a row for each of the panel's sites."""
-    array = arrays.as_array(value)
-    if array.shape[0] != data.n_sites:
-        transposed = len(array.shape) == 2 and array.shape[1] == data.n_sites
-        hint = "It looks transposed: pass its .T." if transposed else "To align by position, give a VCF or a callset."
-        raise InputError(
-            f"the queries have shape {tuple(array.shape)}, and need a row for each of the panel's "
-            f"{data.n_sites} sites. {hint}"
-        )
-    parts = (array if len(data.contigs) == 1 else array[data.sites_of(n)] for n in range(len(data.contigs)))
-    words = {c.name: arrays.plain_words(part) for c, part in zip(data.contigs, parts, strict=True)}
-    plain = {name: part for name, part in words.items() if part is not None}
-    if len(plain) < len(words) or rules.palindromic == "skip" or lists or policy.for_inference:
-        contigs = [contig.name for contig in data.contigs for _ in range(contig.n_sites)]
-        labels = arrays.Labels(data.positions, contigs, samples=names)
-        source = arrays.array_source(array, labels, is_panel=False, for_inference=policy.for_inference)
-        source = source._replace(padded=source.padded and policy.missing != "any")  # then -1 is always missing
-        return align(data, source, policy, replace(rules, keeps_records=False, by_order=True), lists)
-    _, columns, ploidy = (*array.shape, 1, 1)[:3]
-    names = [str(i) for i in range(columns)] if names is None else arrays.sample_names(array, names)
-    samples = Samples(names, [(np.full(len(names), columns * ploidy // len(names)), np.empty(0, np.int32))])
-    members = np.arange(samples.n_haplotypes, dtype=np.int32)
-    store = ByteStore()
-    stored = {c.name: ContigQueries(stored_words(store, plain[c.name], c.n_sites), members) for c in data.contigs}
-    return Queries(samples, data.site_list, stored, wild=policy.has_wildcards)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,22 +12,12 @@ from pbwt_tunnels._intake.genotypes import GenotypeDecoder
 from pbwt_tunnels._intake.queries.plane import QueryPlane
 from pbwt_tunnels._intake.queries.position_rules import OTHER_STRAND, SWAPPED
 from pbwt_tunnels._intake.queries.site_pairing import Pairs, pair_sites
-from pbwt_tunnels._intake.tally import Tally
+from pbwt_tunnels._model.ploidy import Ploidy
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._model.sites import RepeatCounter, Sites, palindromic
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.queries import ContigQueries
 from pbwt_tunnels._store.query_records import Pairing
-
-
-@dataclass(frozen=True)
-class SiteRules:
-    absent: str = "error"
-    palindromic: str = "keep"
-    keeps_records: bool = False  # whether the query's own records will be written again
-    by_order: bool = False  # whether the source has the panel's very sites, so that its labels are not compared
-    likelihoods: bool | None = False  # as in `Reading`
-    totals: Tally | None = None  # if the source is one of several stretches: it gathers what each would report
 
 
 class Page:
@@ -42,10 +32,8 @@ class ContigAligner:
 
     CALLS_PER_PAGE = 2**24
 
-    def __init__(
-        self, name: str, contig: Contig, decoder: GenotypeDecoder, stores: Sequence[ByteStore], rules: SiteRules
-    ) -> None:
-        self.name, self.contig, self._decoder, self._rules = name, contig, decoder, rules
+    def __init__(self, name: str, contig: Contig, decoder: GenotypeDecoder, stores: Sequence[ByteStore]) -> None:
+        self.name, self.contig, self._decoder, self._request = name, contig, decoder, decoder.request
         self.history, self.tally = decoder.history, decoder.tally
         self.kept = np.ones(contig.n_sites, bool)
         self.counts = Counter[str]()
@@ -55,7 +43,7 @@ class ContigAligner:
         self._pages = pages(contig, max(64, self.CALLS_PER_PAGE // len(self.history.ploidy)))
         self._page = next(self._pages, None)
         self._first_position = self._page.sites.positions[0] if self._page else 0
-        self._planes = [QueryPlane(store, self.history) for store in stores[: 1 + decoder.policy.has_wildcards]]
+        self._planes = [QueryPlane(store, self.history) for store in stores[: 1 + decoder.request.has_wildcards]]
 
     @staticmethod
     def new_stores(has_wildcards: bool) -> list[ByteStore]:
@@ -83,13 +71,13 @@ class ContigAligner:
         for plane in self._planes:
             plane.end_draft()
 
-    def queries(self, samples: Samples, absent: np.ndarray) -> ContigQueries:
-        members = samples.members(self.history.ploidy if self.has_calls else samples.ploidy, absent)
-        words, *unknown = (plane.words(len(members), absent) for plane in self._planes)
+    def queries(self, samples: Samples, ploidy: Ploidy) -> ContigQueries:
+        members = samples.members(ploidy if self.has_calls else replace(ploidy, copies=samples.ploidy))
+        words, *unknown = (plane.words(len(members), ploidy) for plane in self._planes)
         return ContigQueries(replace(words, unknown=unknown[0]) if unknown else words, members)
 
     def _pair(self, page: Page, calls: Calls, repeats: np.ndarray) -> Pairs:
-        if self._rules.by_order:
+        if self._decoder.source.has_panel_sites:
             numbers = np.arange(len(calls))
             return Pairs(numbers, np.count_nonzero(page.shared) + numbers, np.zeros(len(calls), np.int8))
         return pair_sites(calls.sites(repeats), page.sites)
@@ -97,11 +85,11 @@ class ContigAligner:
     def _add(self, page: Page, calls: Calls, repeats: np.ndarray) -> None:
         pairs = self._pair(page, calls, repeats)
         page.shared[pairs.sites] = True
-        if self._rules.keeps_records:
+        if self._request.purpose.keeps_records:
             numbers = np.stack([self._calls_done + pairs.calls, page.first + pairs.sites]).astype(np.int32)
             self.pairings.append(Pairing(numbers[0], numbers[1], pairs.ways & SWAPPED > 0))
         self.counts.update(shared=len(pairs.sites), used=int(np.count_nonzero(np.diff(pairs.calls, prepend=-1))))
-        if self._rules.palindromic == "skip":
+        if self._request.palindromic == "skip":
             pairs = Pairs(*(field[~page.palindromic[pairs.sites]] for field in pairs))
         if not len(pairs.sites):
             return
@@ -113,7 +101,7 @@ class ContigAligner:
         self._decode(page, calls, pairs.sites)
 
     def _decode(self, page: Page, calls: Calls, sites: np.ndarray) -> None:
-        if page.major is None and self._decoder.policy.fills:
+        if page.major is None and self._request.fills:
             page.major = self.contig.major_alleles(page.first, page.stop)
         fill = None if page.major is None else page.major[sites]
         for start, kept, *bits in self._decoder.decode(calls, fill):
@@ -123,14 +111,14 @@ class ContigAligner:
                 plane.put(len(page.sites), decoded[kept], rows)
 
     def _turn(self, page: Page) -> None:
-        kept, skipped = self.kept[page.first : page.stop], page.palindromic & (self._rules.palindromic == "skip")
+        kept, skipped = self.kept[page.first : page.stop], page.palindromic & (self._request.palindromic == "skip")
         lacking = np.flatnonzero(~page.shared & ~skipped)
         self.counts["lacking"] += len(lacking)
         self.counts["palindromic"] += int(np.count_nonzero(skipped | (page.palindromic & page.shared)))
         if len(lacking) and not self.first_lacking:
             alleles = page.sites.alleles[lacking[0]].replace("\t", ">")
             self.first_lacking = f"{self.contig.name}:{page.sites.positions[lacking[0]]} {alleles[:40]}"
-        kept[lacking], kept[skipped] = self._rules.absent == "ref", False
+        kept[lacking], kept[skipped] = self._request.absent == "ref", False
         for plane in self._planes:
             plane.turn(kept)
         self._page = next(self._pages, None)

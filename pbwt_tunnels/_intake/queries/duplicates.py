@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._formats.calls import ALTS, MAX_ALTS, NO_ALLELE, OFFSET, TARGET, WIDTH, Calls, Source, whole_positions
-from pbwt_tunnels._intake.tally import Tally
 from pbwt_tunnels._model.sites import COMPLEMENT, Sites, reduced
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
@@ -32,8 +32,8 @@ class Duplicates:
     A variant that the panel has twice as well is left alone, since each record then has a site of its own.
     """
 
-    def __init__(self, source: Source, chosen: np.ndarray, data: PanelData) -> None:
-        self._source, self._chosen, self._data = source, chosen, data
+    def __init__(self, source: Source, data: PanelData) -> None:
+        self._source, self._chosen, self._data = source, source.chosen, data
         self._first, self._records, self._conflicts = "", 0, 0
         self._tile: tuple[object, Sites] | None = None
 
@@ -42,14 +42,13 @@ class Duplicates:
             contig = self._data.paired_contig(name)
             yield from (self._joined(calls, contig) for calls in whole_positions(parts))
 
-    def report(self, tally: Tally) -> None:
+    def warn(self) -> None:
         if self._records:
-            tally.warnings["duplicates"] = (
+            blanked = f", and {self._conflicts:,} call(s) on which they disagree are taken as missing"
+            warn(
+                "typed-twice",
                 f"{self._first}: this variant is typed more than once. In all, {self._records:,} repeated record(s) "
-                "were joined to another of their variant"
-                + f", and {self._conflicts:,} call(s) on which they disagree are taken as missing"
-                * bool(self._conflicts)
-                + "."
+                f"were joined to another of their variant{blanked if self._conflicts else ''}.",
             )
 
     def _joined(self, calls: Calls, contig: Contig | None) -> Calls:

@@ -7,36 +7,38 @@ from itertools import chain, islice
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.calls import Calls, Source
 from pbwt_tunnels._formats.likelihoods import SUREST, leans_of
 from pbwt_tunnels._formats.symbolic import ANY_OTHER
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder
-from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner, Page, SiteRules
+from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner, Page
 from pbwt_tunnels._intake.queries.position_rules import OTHER_STRAND
 from pbwt_tunnels._intake.queries.site_pairing import Pairs
-from pbwt_tunnels._intake.tally import Tally
-from pbwt_tunnels._model.contig_names import ONE_SEX_CONTIGS, loose_key
+from pbwt_tunnels._intake.request import Request
+from pbwt_tunnels._model.contigs import Role
 from pbwt_tunnels._model.lines import Lines
-from pbwt_tunnels._model.sites import list_names, snp_codes
+from pbwt_tunnels._model.sites import snp_codes
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.query_leans import QueryLeans
 
 _MANY_WITHOUT = 0.05
 
 
-def settled(source: Source, rules: SiteRules) -> tuple[Source, SiteRules]:
+def settled(source: Source, request: Request) -> tuple[Source, Request]:
     """The first calls tell whether likelihoods are being read. Their records are not written again."""
     first = list(islice(source.calls, 1))
     has_leans = any(calls.has_leans for calls in first)
-    if rules.likelihoods and first and not has_leans:
+    if request.likelihoods and first and not has_leans:
         raise InputError(
             f"{source.origin}: this kind of file holds no likelihoods. Give a VCF, a BCF or a VCF Zarr store that has "
             "PL, GL or AD, or leave out --likelihoods (likelihoods= in Python)."
         )
     calls = _all_alike(source._replace(calls=chain(first, source.calls)), has_leans)
-    rules = replace(rules, likelihoods=has_leans, keeps_records=rules.keeps_records and not has_leans)
-    return source._replace(calls=calls), rules
+    purpose = request.purpose._replace(keeps_records=request.purpose.keeps_records and not has_leans)
+    return source._replace(calls=calls), replace(request, likelihoods=has_leans, purpose=purpose)
 
 
 def _all_alike(source: Source, has_leans: bool) -> Iterator[Calls]:
@@ -57,10 +59,8 @@ class LeanAligner(ContigAligner):
 
     CALLS_PER_PAGE = 2**21
 
-    def __init__(
-        self, name: str, contig: Contig, decoder: GenotypeDecoder, stores: Sequence[ByteStore], rules: SiteRules
-    ) -> None:
-        super().__init__(name, contig, decoder, stores, rules)
+    def __init__(self, name: str, contig: Contig, decoder: GenotypeDecoder, stores: Sequence[ByteStore]) -> None:
+        super().__init__(name, contig, decoder, stores)
         self.leans = QueryLeans(stores[-1])
         self._held: np.ndarray | None = None
 
@@ -71,20 +71,22 @@ class LeanAligner(ContigAligner):
     def read(self, parts: Iterable[Calls]) -> None:
         super().read(map(self._with_dots, parts))
 
-    def warn_of_no_reads(self, origin: str, names: Sequence[str], tally: Tally) -> None:
+    def warn_of_no_reads(self, origin: str, names: Sequence[str], role: Role) -> None:
         """Of samples, in place of the warning of absent haplotypes, and of records."""
         if self.counts["only GT"] > _MANY_WITHOUT * self.counts["shared"]:
-            tally.warnings["only GT"] = (
+            text = (
                 f"{origin}: {self.counts['only GT']:,} of the {self.counts['shared']:,} shared sites on {self.name} "
                 "have GT but no PL, GL or AD, and are taken to have no reads. That loses accuracy. `bcftools call` "
                 "keeps the reads of such sites if its input is from `bcftools mpileup -a AD`, and neither has --gvcf."
             )
+            warn("sites-without-reads", text, contig=self.name)
         contig, is_unread = self.contig.name, self.history.called == 0
         if is_unread.any():
-            unread = list_names([names[sample] for sample in np.flatnonzero(is_unread).tolist()])
-            is_left = is_unread.all() or loose_key(contig) in ONE_SEX_CONTIGS
+            unread = [names[sample] for sample in np.flatnonzero(is_unread).tolist()]
+            is_left = is_unread.all() or role is Role.Y
             fate = "It is not imputed there" if is_left else "Its dosages there are only the panel's frequencies"
-            tally.warnings[f"absent on {contig}"] = f"{origin}: sample {unread} has no reads on {contig}. {fate}."
+            text = f"{origin}: sample {list_names(unread)} has no reads on {contig}. {fate}."
+            warn("not-imputed" if is_left else "no-reads", text, contig=contig, sample=unread)
 
     def _with_dots(self, calls: Calls) -> Calls:
         text = calls.alleles.text
@@ -111,8 +113,8 @@ class LeanAligner(ContigAligner):
         self.counts["with reads"] += int(np.count_nonzero(leans[:, :, 0]))
 
     def _turn(self, page: Page) -> None:
-        if self._rules.absent == "ref":
-            self._on(page)[~page.shared & ~(page.palindromic & (self._rules.palindromic == "skip"))] = -SUREST
+        if self._request.absent == "ref":
+            self._on(page)[~page.shared & ~(page.palindromic & (self._request.palindromic == "skip"))] = -SUREST
         self.leans.add(self._on(page))
         self._held = None
         super()._turn(page)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pbwt_tunnels._files.byte_store import ByteStore
-from pbwt_tunnels._intake.ploidy import CallHistory
+from pbwt_tunnels._intake.survey import CallHistory
 from pbwt_tunnels._kernels.bits import pack_rows, unpack_rows
-from pbwt_tunnels._model.samples import columns_for
+from pbwt_tunnels._model.ploidy import Ploidy, columns_for
 from pbwt_tunnels._store.query_words import QueryWords, WordsWriter
 
 
@@ -45,13 +45,13 @@ class QueryPlane:
         if self._writer:
             self._drafts.append((self._writer.finish(), self._ploidy))
 
-    def words(self, height: int, absent: np.ndarray) -> QueryWords:
-        if len(self._drafts) == 1 and not len(absent):
+    def words(self, height: int, final: Ploidy) -> QueryWords:
+        if len(self._drafts) == 1 and not len(final.absent):
             return self._drafts[0][0]
         writer = WordsWriter(self._store, height)
         writer.add_reference(self._blank)
         for words, ploidy in self._drafts:
-            for rows in words.rows(self._history.final_columns(ploidy, absent)):
+            for rows in words.rows(final.called_columns(ploidy)):
                 writer.add(rows)
         return writer.finish()
 

@@ -25,7 +25,7 @@ from pbwt_tunnels._formats.calls import (
 from pbwt_tunnels._formats.symbolic import has_alt, is_any_other
 from pbwt_tunnels._intake.queries.contig_aligner import pages
 from pbwt_tunnels._intake.queries.site_pairing import pair_sites
-from pbwt_tunnels._intake.tally import Tally
+from pbwt_tunnels._model.builds import has_foreign_refs
 from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._model.sites import MAX_POSITION, RepeatCounter, Sites, snp_codes
 from pbwt_tunnels._store.contig import Contig
@@ -33,7 +33,7 @@ from pbwt_tunnels._store.panel_data import PanelData
 
 _PAGE_SITES = 2**16
 _IN_SEQUENCES = np.isin(np.arange(256), list(b"ACGTNacgtn\t\n"))
-_FEW_FOREIGN, _ENOUGH_FOREIGN = 5, 3
+_ENOUGH_FOREIGN = 3
 
 
 class ReferenceBlocks:
@@ -48,14 +48,15 @@ class ReferenceBlocks:
             self.contigs.append(name)
             yield from self._on_contig(name, parts)
 
-    def report(self, tally: Tally) -> None:
+    def sign_of_other_build(self) -> str:
         """On another build the blocks cover every site, so a count of shared sites would not show it."""
-        if _FEW_FOREIGN * self._foreign > self._compared and self._foreign >= _ENOUGH_FOREIGN:
-            tally.warnings["build"] = (
+        if has_foreign_refs(self._foreign, self._compared) and self._foreign >= _ENOUGH_FOREIGN:
+            return (
                 f"{self._source.origin}: its REF is not the panel's at {self._foreign:,} of the {self._compared:,} "
                 "sites where both give one. The likely cause is another genome build, or a panel whose REF is not the "
                 "genome's. Its reference blocks are then read wrongly: call the sample on the panel's build."
             )
+        return ""
 
     def _on_contig(self, name: str, parts: Iterator[Calls]) -> Iterator[Calls]:
         for calls in parts:

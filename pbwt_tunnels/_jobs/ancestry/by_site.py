@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._copying.markers import gather_markers, sample_columns
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.study import Study
@@ -38,7 +39,14 @@ class PaintedContig:
 
     @classmethod
     def of(cls, number: int, members: np.ndarray, markers: Markers, settings: Settings) -> "PaintedContig":
-        return cls(number, members, markers.wanted, markers.sites, markers.planes[0], replace(settings, client=None))
+        return cls(
+            number,
+            members,
+            markers.wanted,
+            markers.sites,
+            markers.planes[0],
+            replace(settings, workers=settings.workers.here),
+        )
 
     def on_all_sites(self, study: Study) -> Markers:
         """The rare heterozygotes are fitted to that phase."""
@@ -61,17 +69,17 @@ class SiteWriter:
         self, study: Study, populations: Sequence[str], tracts: Tracts, contigs: Sequence[PaintedContig]
     ) -> None:
         self._study, self._populations, self._tracts, self._contigs = study, populations, tracts, contigs
-        self._samples = samples = study.queries._samples
+        self._samples = samples = study.queries.samples
         self._columns = sample_columns(samples, np.arange(samples.n_haplotypes))
         self._by_site = BySite(tracts, samples.n_haplotypes, study.data.n_sites)
 
-    def write_vcf(self, path: PathLike, threads: int, write_index: bool) -> None:
+    def write_vcf(self, path: PathLike, workers: Workers, write_index: bool) -> None:
         study = self._study
         names = [study.data.contigs[contig.number].name for contig in self._contigs]
         fields, lines = ("GT", *ANCESTRIES), _ancestry_lines(self._populations)
         header = Header(self._samples.names, names, fields, study.data.origin, study.files, study.lengths, lines=lines)
         chunks = (chunk for contig in self._contigs for chunk in self._chunks(contig))
-        write_vcf(header, chunks, path, threads, write_index)
+        write_vcf(header, chunks, path, workers, write_index)
 
     def write_msp(self, path: PathLike) -> None:
         refuse_overwrite(path, self._study.files)
@@ -105,7 +113,7 @@ class SiteWriter:
         if not len(starts := starts[(starts >= wanted.start) & (starts < wanted.stop)]):
             return
         positions = np.append(contig.positions[starts], contig.position(wanted.stop - 1) + 1)
-        kept, edges = self._study.queries._kept, np.append(starts, wanted.stop)
+        kept, edges = self._study.queries.kept, np.append(starts, wanted.stop)
         typed = edges if kept is None else np.searchsorted(np.flatnonzero(kept[data.sites_of(painted.number)]), edges)
         cm, texts = (
             genetic_positions(contig.genetic_map, positions),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.workers import thread_map
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._copying.kin import HeldOut, held_out, spread
 from pbwt_tunnels._copying.passes import Chain, Model, added, chain_model, fits_both_ways, near_haplotypes
 from pbwt_tunnels._copying.states import STEPS
@@ -48,7 +48,7 @@ class Habits(NamedTuple):
         return float(np.clip(1.1 * self.rates.diagonal().min() ** -0.4, 0.5, 1) * distinct)
 
 
-def fit_habits(markers: Markers, groups: Sequence[np.ndarray], slots: int, error: float, threads: int) -> Habits:
+def fit_habits(markers: Markers, groups: Sequence[np.ndarray], slots: int, error: float, workers: Workers) -> Habits:
     wanted = _WANTED_CM * len(markers.sites) / _STRETCH_MARKERS / max(np.ptp(markers.cm), 1e-9)
     count = int(np.clip(round(wanted), *_STRETCHES))
 
@@ -56,7 +56,7 @@ def fit_habits(markers: Markers, groups: Sequence[np.ndarray], slots: int, error
         stretches = list(held_out(markers, spread(groups[own], _HELD_OUT), count, _STRETCH_MARKERS))
         return _fitted(stretches, groups, own, slots, error)
 
-    return Habits(*map(np.array, zip(*thread_map(fitted, range(len(groups)), threads), strict=True)))
+    return Habits(*map(np.array, zip(*workers.map(fitted, range(len(groups))), strict=True)))
 
 
 def _fitted(

@@ -1,17 +1,16 @@
 """What can be wrong with the references: a query is one of them, their calls were made up, or none fits a query."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import log
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._copying.kin import Glimpse, haplotypes_of
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._copying.windows import Markers
 from pbwt_tunnels._formats.tables.populations import Populations
-from pbwt_tunnels._model.sites import list_names
 
 _TELLING_CM, _TELLING_MARKERS = 10, 500
 """On less, two strangers may have the same genotypes."""
@@ -23,7 +22,7 @@ _TIMES, _MORE, _ENOUGH_CALLS = 1.35, 0.05, 1000
 
 def own_references(study: Study, markers: Markers, named: set[int]) -> dict[int, np.ndarray]:
     """By query sample: the haplotypes of any reference that has its name or its genotypes. It adds to those `named`."""
-    names, number_of = study.queries.samples, {study.data.samples.names[n]: n for n in markers.owners.tolist()}
+    names, number_of = study.queries.samples.names, {study.data.samples.names[n]: n for n in markers.owners.tolist()}
     same = {sample: [number_of[name]] for sample, name in enumerate(names) if name in number_of}
     if np.ptp(markers.cm) >= _TELLING_CM and len(markers.sites) >= _TELLING_MARKERS:
         glimpse = Glimpse.of(markers, 0, len(markers.sites))
@@ -44,22 +43,28 @@ def own_references(study: Study, markers: Markers, named: set[int]) -> dict[int,
 
 def warn_of_filled_groups(study: Study, populations: Populations) -> None:
     """Only a panel that was just read from its genotypes knows this."""
-    contigs = [contig for contig in map(study.data.contigs.__getitem__, study.numbers) if contig.filled is not None]
-    for number, name in enumerate(populations.names if contigs else ()):
-        shares = [contig.filled[populations.of_sample == number].mean() for contig in contigs]  # type: ignore[index]
-        if max(shares) > _MUCH_FILLED:
-            _warn(
-                f"{study.data.origin}: {max(shares):.0%} of the calls of population {name!r} on contig "
-                f"{contigs[int(np.argmax(shares))].name!r} are missing, and were filled in with the commoner allele. "
-                "Its share may be misjudged. Fill them with `phase` first, or drop those sites with --missing skip."
+    contigs = [study.data.contigs[number] for number in study.numbers]
+    filled = {contig.name: contig.survey.filled for contig in contigs if len(contig.survey.filled)}
+    for number, name in enumerate(populations.names if filled else ()):
+        share, contig = max((own[populations.of_sample == number].mean(), contig) for contig, own in filled.items())
+        if share > _MUCH_FILLED:
+            warn(
+                "filled-references",
+                f"{study.data.origin}: {share:.0%} of the calls of population {name!r} on contig "
+                f"{contig!r} are missing, and were filled in with the commoner allele. "
+                "Its share may be misjudged. Fill them with `phase` first, or drop those sites with --missing skip.",
+                population=name,
             )
 
 
 def warn_of_absent_groups(contig: str, populations: Populations, present: np.ndarray) -> None:
     if absent := [name for number, name in enumerate(populations.names) if number not in present]:
-        _warn(
+        warn(
+            "absent-population",
             f"contig {contig!r}: population {list_names(absent)} has no reference with calls there, so its stretches "
-            "go to others, in the shares too. Leave the contig out with --region (region= in Python)."
+            "go to others, in the shares too. Leave the contig out with --region (region= in Python).",
+            contig=contig,
+            population=absent,
         )
 
 
@@ -75,12 +80,9 @@ class Costs:
     def warn(self) -> None:
         cost, expected, calls = self._sums.T
         if len(bad := np.flatnonzero((cost > _TIMES * expected + _MORE * calls) & (calls >= _ENOUGH_CALLS))):
-            _warn(
+            warn(
+                "no-population-fits",
                 f"no population fits sample {list_names([self._names[sample] for sample in bad.tolist()])}: the "
                 "references explain it much worse than they explain each other, and its tracts name only the least "
-                "unlike. Add references for its ancestry, or check its calls."
+                "unlike. Add references for its ancestry, or check its calls.",
             )
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, InputWarning, stacklevel=5)

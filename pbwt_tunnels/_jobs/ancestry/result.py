@@ -5,19 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.checks import selection, whole
-from pbwt_tunnels._base.errors import InputError, import_extra
+from pbwt_tunnels._base.checks import selection
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warns_once
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._files.streams import PathLike
-from pbwt_tunnels._formats.tables.writer import column_of, shown, write_table
+from pbwt_tunnels._formats.tables.result import HeldTable
 from pbwt_tunnels._jobs.ancestry.by_site import PaintedContig, SiteWriter
 from pbwt_tunnels._jobs.ancestry.tracts import BySite, Tracts
 
 _CELLS_AT_ONCE = 2**19
 
 
-class Ancestry:
+class Ancestry(HeldTable):
     """Each query haplotype's tracts of one population, from `Panel.paint`.
 
     `ancestry["population"]` is a column, as a numpy array. The columns are query, query_hap (from 1), chrom,
@@ -27,11 +29,11 @@ class Ancestry:
     def __init__(
         self, study: Study, populations: Sequence[str], tracts: Tracts, contigs: Sequence[PaintedContig]
     ) -> None:
-        data, samples = study.data, study.queries._samples
+        data, samples = study.data, study.queries.samples
         self._samples, self._populations, self._tracts = samples, tuple(populations), tracts
-        self._n_sites, self._files = data.n_sites, study.files
+        self._n_sites = data.n_sites
         self._writer: SiteWriter | None = SiteWriter(study, populations, tracts, contigs)
-        self._columns = {
+        columns = {
             "query": samples.name_array[samples.sample_of[tracts.haplotype]],
             "query_hap": samples.hap_of[tracts.haplotype],
             "chrom": np.array([contig.name for contig in data.contigs], object)[data.contig_of(tracts.start)],
@@ -40,6 +42,7 @@ class Ancestry:
             "population": np.array(populations, object)[tracts.population],
             "probability": tracts.probability,
         }
+        super().__init__(columns, study.files)
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the panel and the queries."""
@@ -50,18 +53,8 @@ class Ancestry:
         """Their names, sorted, in the order that numbers them."""
         return self._populations
 
-    def __len__(self) -> int:
-        return len(self._tracts.start)
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        return column_of(self._columns, name)
-
-    def __repr__(self) -> str:
-        return shown(f"<Ancestry: {len(self):,} tracts>", self._columns)
-
-    def to_dataframe(self) -> Any:
-        """A pandas DataFrame of every column."""
-        return import_extra("pandas", "pandas").DataFrame(self._columns)
+    def _title(self) -> str:
+        return f"Ancestry: {len(self):,} tracts"
 
     def to_array(self, sites: Any = None) -> np.ndarray:
         """(the panel's sites, query haplotypes): each allele's number in `populations`, or -1 if it was not painted.
@@ -90,20 +83,17 @@ class Ancestry:
             "share": (lengths / np.where(totals, totals, np.nan)).ravel(),
         }
 
-    def write(self, path: PathLike) -> None:
-        """Write the tracts as TSV, as the command does. `.gz` compresses, and "-" is standard output."""
-        write_table(self._columns, path, self._files)
-
     def write_shares(self, path: PathLike) -> None:
-        """Write `shares` likewise."""
-        write_table(self.shares(), path, self._files)
+        """Write `shares` as `write` writes the tracts."""
+        self._write_other(self.shares(), path)
 
+    @warns_once
     def write_vcf(self, path: PathLike, *, threads: int = 1, write_index: bool = False) -> None:
         """Write `GT:AN1:AN2` at each site that query and panel share, as FLARE does, in the phase that was painted.
 
         The file is BCF for `.bcf`, bgzipped VCF for `.gz`, and else VCF. `write_index` puts a .csi beside those two.
         """
-        self._by_site().write_vcf(path, whole("threads", threads, 1), write_index)
+        self._by_site().write_vcf(path, Workers.of(threads), write_index)
 
     def write_msp(self, path: PathLike) -> None:
         """Write RFMix's .msp: a row for each stretch in which no haplotype changes its population."""

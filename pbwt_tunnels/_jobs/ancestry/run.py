@@ -2,22 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from pbwt_tunnels._arguments import RegionTexts
 from pbwt_tunnels._base.checks import amount
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._base.margins import PAINTING_MARGIN_BP
 from pbwt_tunnels._base.progress import in_turn, log
-from pbwt_tunnels._base.workers import thread_map
+from pbwt_tunnels._base.purpose import PAINTING_MARGIN_BP
 from pbwt_tunnels._copying.passes import chain_model
 from pbwt_tunnels._copying.run import Settings, run_windows
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._copying.windows import Markers, Window
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
-from pbwt_tunnels._formats.tables.populations import read_populations
-from pbwt_tunnels._intake.queries.sources import for_model
+from pbwt_tunnels._formats.tables.populations import Populations
 from pbwt_tunnels._jobs.ancestry.by_site import PaintedContig
 from pbwt_tunnels._jobs.ancestry.evidence import Evidence, Steps
 from pbwt_tunnels._jobs.ancestry.fitting import Habits, fit_habits
@@ -26,20 +24,22 @@ from pbwt_tunnels._jobs.ancestry.pairs import calls_of, turned
 from pbwt_tunnels._jobs.ancestry.references import Costs, own_references, warn_of_absent_groups, warn_of_filled_groups
 from pbwt_tunnels._jobs.ancestry.result import Ancestry
 from pbwt_tunnels._jobs.ancestry.tracts import Tracts
-from pbwt_tunnels._jobs.phasing.ploidy import ploidy_at
 from pbwt_tunnels._jobs.phasing.run import phased
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.queries import Queries
+from pbwt_tunnels._store.queries import QueryData
 
 _STATES = 256
 """Shared among the populations."""
 
 
 def paint(
-    data: PanelData, given: Any, groups: Any, column: str | None, generations: float, region: Any, settings: Settings
+    data: PanelData,
+    queries: QueryData,
+    populations: Populations,
+    generations: float,
+    region: RegionTexts,
+    settings: Settings,
 ) -> Ancestry:
-    populations = read_populations(groups, data.samples.names, data.origin, column)
-    queries = for_model(data, given, settings.threads, keeps_records=False)
     if not 1 <= amount("generations", generations) <= 1e6:
         raise InputError(f"generations (--generations) must be from 1 to 1,000,000, not {generations!r}.")
     sizes = np.bincount(populations.of_sample + 1).tolist()
@@ -47,7 +47,7 @@ def paint(
     log.info("panel samples: %s; %s in no population, and left out", listed, f"{sizes[0]:,}")
     study, found, painted = Study(data, queries, region, "painted", PAINTING_MARGIN_BP), [], []
     warn_of_filled_groups(study, populations)
-    costs, themselves = Costs(queries.samples), set[int]()
+    costs, themselves = Costs(queries.samples.names), set[int]()
     for number in in_turn("all contigs", study.numbers, [data.contigs[number].n_sites for number in study.numbers]):
         labels = populations.of_sample[data.samples.sample_of[data.members[number]]]
         if not len(members := np.flatnonzero(labels >= 0)):
@@ -60,24 +60,20 @@ def paint(
         present = labels[members][np.sort(np.unique(labels[members], return_index=True)[1])]
         warn_of_absent_groups(markers.contig.name, populations, present)
         barred = own_references(study, markers, themselves)
-        groups, ploidies = [np.flatnonzero(labels[members] == p) for p in present], _ploidies(markers, queries)
+        groups, ploidies = [np.flatnonzero(labels[members] == p) for p in present], _ploidies(markers)
         runs, markers = _runs(markers, groups, barred, ploidies.min(axis=0) == 2, generations, costs, settings)
         runs = runs.take((runs.row % 2 == 0) | (ploidies.max(axis=0) == 2)[runs.row // 2])
-        haplotype = queries._samples.first[runs.row // 2] + runs.row % 2
+        haplotype = queries.samples.first[runs.row // 2] + runs.row % 2
         found.append(_tracts(markers, runs._replace(row=haplotype, group=present[runs.group]), data.first_site[number]))
         painted.append(PaintedContig.of(number, members, markers, settings))
     costs.warn()
     return Ancestry(study, populations.names, Tracts(*map(np.concatenate, zip(*found, strict=True))), painted)
 
 
-def _ploidies(markers: Markers, queries: Queries) -> np.ndarray:
+def _ploidies(markers: Markers) -> np.ndarray:
     """(some places, samples): all that each has where it is wanted. A male may be diploid in a margin alone."""
-    changes, ends = (
-        queries._ploidy_changes.get(markers.contig.name, np.empty((0, 3), np.int64)),
-        markers.positions[[markers.wanted[0], markers.wanted[-1]]],
-    )
-    places = np.unique(np.clip(np.append(changes[:, 0], ends), *ends))
-    return ploidy_at(markers, changes, places)
+    ends = markers.positions[[markers.wanted[0], markers.wanted[-1]]]
+    return markers.ploidy_track.at(np.unique(np.clip(np.append(markers.ploidy_track.changes[:, 0], ends), *ends)))
 
 
 def _runs(
@@ -91,7 +87,7 @@ def _runs(
 ) -> tuple[Runs, Markers]:
     """Also the markers in the phase that the runs are in."""
     slots, windows = settings.slots(_STATES, len(groups)), markers.windows(longer=4)
-    habits, steps = fit_habits(markers, groups, slots, settings.error, settings.threads), Steps.of(markers, windows)
+    habits, steps = fit_habits(markers, groups, slots, settings.error, settings.workers), Steps.of(markers, windows)
 
     def work_on(window: Window) -> Evidence:
         panel, cm = markers.panel_blocks(window.outer), markers.cm[window.outer.start : window.outer.stop]
@@ -113,7 +109,7 @@ def _runs(
                 )
 
     found, turns = [], [np.empty((2, 0), np.int64)]
-    for runs, at, cost in thread_map(_Sample.painted, samples(), settings.threads):
+    for runs, at, cost in settings.workers.map(_Sample.painted, samples()):
         found.append(runs)
         costs.add(sample := int(runs.row[0]) // 2, *cost)
         turns.append(np.array([at, np.full(len(at), sample)]))

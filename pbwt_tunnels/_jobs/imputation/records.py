@@ -11,7 +11,6 @@ from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.calls import NO_ALLELE
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN, minor_frequencies
 from pbwt_tunnels._jobs.phasing.own_records import completed
-from pbwt_tunnels._jobs.phasing.ploidy import ploidy_at
 from pbwt_tunnels._model.sites import Sites
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.query_records import ContigRecords, Pairing, RecordPiece
@@ -64,16 +63,10 @@ def by_site(
 
 
 def at_panel_sites(
-    markers: Typed,
-    first: int,
-    sites: Sites,
-    major: np.ndarray,
-    cells: np.ndarray,
-    changes: np.ndarray,
-    halves: np.ndarray,
+    markers: Typed, first: int, sites: Sites, major: np.ndarray, cells: np.ndarray, halves: np.ndarray
 ) -> Dosed:
     """`cells` is (sites, 2 * samples): the dosages of the rarer allele from site `first` on."""
-    ploidy, is_absent = ploidy_at(markers, changes, sites.positions), ~markers.is_present
+    ploidy, is_absent = markers.ploidy_track.at(sites.positions), ~markers.is_present
     if len(untyped := 2 * np.flatnonzero((ploidy.max(axis=0) > markers.ploidy) & markers.is_present[::2]) + 1):
         frequencies = minor_frequencies(markers.contig, range(first, first + len(sites)))
         cells[:, untyped], is_absent[untyped] = np.round(CERTAIN * frequencies)[:, None], False
@@ -100,7 +93,7 @@ def half_calls(own: ContigRecords) -> np.ndarray:
     return calls[np.argsort(calls[:, 0], kind="stable")]
 
 
-def at_own_sites(own: ContigRecords, markers: Markers | None, changes: np.ndarray) -> Iterator[Dosed]:
+def at_own_sites(own: ContigRecords, markers: Markers | None) -> Iterator[Dosed]:
     """The sites that only the query has. Without `markers`, that is all of them."""
     for piece, pairing in own.pieces() if markers is None or len(np.unique(own.pairing.own)) < own.n_sites else ():
         wanted = np.ones(len(piece.sites), bool)
@@ -108,7 +101,7 @@ def at_own_sites(own: ContigRecords, markers: Markers | None, changes: np.ndarra
         if wanted.any():
             sites, allele = piece.sites.take(wanted), piece.allele[wanted]
             alone = RecordPiece(sites, np.ones_like(allele), piece.codes[wanted])
-            codes = completed(alone, Pairing.none(), markers, changes)
+            codes = completed(alone, Pairing.none(), markers)
             is_alt = (codes >> 1) - 1 == allele[:, None, None]
             cells = np.select([codes == NO_ALLELE, codes < 2, is_alt], [HAPLOID, MISSING, CERTAIN]).astype(np.uint8)
             is_plain = (cells[:, :, 1] == HAPLOID) | (cells[:, :, 0] == cells[:, :, 1]) & (codes[:, :, 1] >= 2)

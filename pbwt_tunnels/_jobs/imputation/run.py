@@ -1,11 +1,11 @@
 """Imputing queries, window by window."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from pbwt_tunnels._arguments import RegionTexts
 from pbwt_tunnels._base.progress import in_turn, log
 from pbwt_tunnels._copying.passes import Model
 from pbwt_tunnels._copying.population_size import likeliest_rate
@@ -15,9 +15,8 @@ from pbwt_tunnels._copying.windows import Markers, Window
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._formats.vcf.encoding import Chunk
 from pbwt_tunnels._formats.vcf.writer import Header
-from pbwt_tunnels._intake.queries.sources import for_imputing
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN, Stretch, minor_dosages, strayed, stretch_of
-from pbwt_tunnels._jobs.imputation.estimates import as_chunk, fields_of
+from pbwt_tunnels._jobs.imputation.estimates import as_chunk
 from pbwt_tunnels._jobs.imputation.one_allele import reconciled
 from pbwt_tunnels._jobs.imputation.records import (
     Dosed,
@@ -28,10 +27,10 @@ from pbwt_tunnels._jobs.imputation.records import (
     merged,
     packed,
 )
-from pbwt_tunnels._jobs.phasing.ploidy import ploidy_changes
 from pbwt_tunnels._jobs.phasing.result import Genotypes, at_least_one
 from pbwt_tunnels._jobs.phasing.run import phased
 from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.queries import QueryData
 from pbwt_tunnels._store.query_records import ContigRecords
 from pbwt_tunnels._store.subset import retiled
 
@@ -48,16 +47,15 @@ CALLS_AT_ONCE = 2**19
 
 
 def impute(
-    data: PanelData, given: Any, region: Any, fields: Any, likelihoods: Any, settings: Settings
+    data: PanelData, queries: QueryData, region: RegionTexts, fields: Sequence[str], settings: Settings
 ) -> Iterator[Genotypes]:
     """The panel's contigs in its order, and then any others of the query's."""
-    fields, queries = fields_of(fields), for_imputing(data, given, settings.threads, bool(likelihoods))
     if region is None and any(contig.first for contig in data.contigs):
         data = retiled(data, ByteStore())  # or its strays would depend on the sites before it
     study = Study(data, queries, region, "imputed")
-    samples, numbers = study.queries.samples, study.numbers
+    samples, numbers = study.queries.samples.names, study.numbers
     step = max(64, CALLS_AT_ONCE // len(samples))
-    records = {own.panel_name: own for own in study.records if own.panel_name in study.queries._contigs}
+    records = {own.panel_name: own for own in study.records if own.panel_name in study.queries.contigs}
     others = [own for own in study.records if own.panel_name not in records]
     names = [data.contigs[number].name for number in numbers] + [own.name for own in others]
     header = Header(samples, names, fields, data.origin, study.files, study.lengths, has_estimates=True)
@@ -70,15 +68,15 @@ def impute(
             + " instead, with --fields GT,DS,GP" * ("GP" not in fields),
         )
 
-    def own_sites(own: ContigRecords, markers: Markers | None, changes: np.ndarray) -> Iterator[Dosed]:
-        for part in at_own_sites(own, markers, changes):
+    def own_sites(own: ContigRecords, markers: Markers | None) -> Iterator[Dosed]:
+        for part in at_own_sites(own, markers):
             if (inside := study.inside(own.panel_name or own.name, part.sites.positions)).any():
                 yield part if inside.all() else part.some(np.flatnonzero(inside))
 
     def chunks() -> Iterator[Chunk]:
         for number in in_turn("all contigs", numbers, [data.contigs[number].n_sites for number in numbers]):
             name = data.contigs[number].name
-            if queries._leans:
+            if queries.likelihoods:
                 from pbwt_tunnels._jobs.imputation.shallow.run import from_likelihoods
 
                 parts = reconciled(from_likelihoods(study, number, step, settings), None, may_turn=True)
@@ -86,21 +84,16 @@ def impute(
                 continue
             markers = study.markers(number)
             own, tuned = records.get(name) or ContigRecords(name, ByteStore()), settings.estimated_on(markers)
-            changes = ploidy_changes(markers, own.ploidy_changes)
-            parts = merged(
-                _imputed(phased(markers, tuned), own, changes, step, tuned), own_sites(own, markers, changes)
-            )
+            parts = merged(_imputed(phased(markers, tuned), own, step, tuned), own_sites(own, markers))
             yield from (as_chunk(name, part, fields) for part in reconciled(parts, markers))
         for own in others:
-            parts = reconciled(own_sites(own, None, own.ploidy_changes), None)
+            parts = reconciled(own_sites(own, None), None)
             yield from (as_chunk(own.name, part, fields) for part in parts)
 
     return at_least_one(header, chunks())
 
 
-def _imputed(
-    markers: Markers, own: ContigRecords, changes: np.ndarray, step: int, settings: Settings
-) -> Iterator[Dosed]:
+def _imputed(markers: Markers, own: ContigRecords, step: int, settings: Settings) -> Iterator[Dosed]:
     slots = settings.slots(int(np.clip(len(markers.members) // _HAPLOTYPES_PER_STATE, *_STATES)))
     halves, wanted = half_calls(own), markers.wanted
     windows = [
@@ -122,7 +115,7 @@ def _imputed(
             some = slice(*np.searchsorted(strays, [first, first + len(labels)]))
             copied = cells[strays[some] - first]
             cells[strays[some] - first] = copied * (1 - loss[some, None]) + (CERTAIN - copied) * gain[some, None] + 0.5
-            yield at_panel_sites(markers, first, labels, major, cells, changes, halves)
+            yield at_panel_sites(markers, first, labels, major, cells, halves)
 
 
 @dataclass(frozen=True)

@@ -9,22 +9,21 @@ from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._files.spool import Spool
 from pbwt_tunnels._formats.calls import PACKED, WIDTH, Calls, Source
 from pbwt_tunnels._formats.symbolic import has_alt, is_any_other
-from pbwt_tunnels._formats.tables.sample_list import choose_samples
 from pbwt_tunnels._intake.codes import find_missing
-from pbwt_tunnels._intake.panel.builder import Recipe
+from pbwt_tunnels._intake.request import Request
 from pbwt_tunnels._model.sites import Sites
 
 Invariant = dict[str, Spool[Sites]]
 
 
-def set_apart(source: Source, recipe: Recipe, store: ByteStore) -> tuple[Source, Invariant]:
+def set_apart(source: Source, request: Request, store: ByteStore) -> tuple[Source, Invariant]:
     """The source as a panel's, and by contig those records, once it has been read.
 
     One with missing calls counts only if they are to be filled in.
     """
-    chosen = choose_samples(source.samples, recipe.samples, source.origin)
+    chosen = source.chosen
     found: Invariant = defaultdict(lambda: Spool(store))
-    fills = recipe.policy.missing == "major" or recipe.policy.unphased == "phase"
+    fills = request.missing == "major" or request.unphased == "phase"
 
     def called(calls: Calls) -> Calls:
         is_missing, in_bytes = np.zeros((len(calls), len(chosen)), np.uint8), calls.table[:, WIDTH] != PACKED

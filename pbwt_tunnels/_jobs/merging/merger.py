@@ -6,21 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import FlagsNeeded, InputError, warn_of_file
+from pbwt_tunnels._base.errors import FlagsNeeded, InputError
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import bar, log
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._formats.tables.maps import merged_maps
 from pbwt_tunnels._index.build import common_enough
-from pbwt_tunnels._intake.panel.sources import Filters
-from pbwt_tunnels._intake.queries.align import strand_warning
-from pbwt_tunnels._intake.queries.contig_aligner import SiteRules
 from pbwt_tunnels._intake.queries.position_rules import OTHER_STRAND, SWAPPED
-from pbwt_tunnels._jobs.merging.parts import Part, PartContig
+from pbwt_tunnels._intake.queries.report import warn_of_strand
+from pbwt_tunnels._intake.request import Request
+from pbwt_tunnels._jobs.merging.parts import Part, PartContig, check_repeats
 from pbwt_tunnels._jobs.merging.union import Union, unions
-from pbwt_tunnels._model.contig_names import loose_key, pair_contigs
+from pbwt_tunnels._model.contigs import Role, pair_contigs, roles_of
 from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.samples import check_height
 from pbwt_tunnels._model.sites import check_sites, palindromic
+from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.tile_writer import TileWriter
@@ -30,25 +31,27 @@ _FEW_SHARED = 20
 
 
 class Merger:
-    def __init__(
-        self, parts: Sequence[Part], rules: SiteRules, filters: Filters, tunnels: bool, store: ByteStore
-    ) -> None:
-        self._parts, self._rules, self._filters, self._tunnels, self._store = parts, rules, filters, tunnels, store
+    def __init__(self, parts: Sequence[Part], request: Request, store: ByteStore) -> None:
+        check_repeats([(part.origin, part.names) for part in parts])
+        self._parts, self._request, self._tunnels, self._store = parts, request, request.tunnels is not False, store
         self._origin = " + ".join(part.origin for part in parts[:3]) + " + ..." * (len(parts) > 3)
         self._counts, self._by_part = Counter[str](), [Counter[str]() for _ in parts]
         self._first_lacking = ""
 
-    def panel(self) -> PanelData:
+    def panel(self, files: tuple[str, ...]) -> PanelData:
         table = self._paired_contigs()
+        roles = roles_of(table, lambda name: all(_is_diploid(own) for own in table[name] if own))
         maps = {name: self._map(name, own) for name, own in table.items()}
         total = sum(contig.n_sites for own in table.values() for contig in own if contig)
         with bar("merging", total) as advance:
-            built = [self._contig(name, own, advance) for name, own in table.items()]
+            built = [self._contig(name, roles[name], own, advance) for name, own in table.items()]
         self._report()
         contigs = [replace(contig, genetic_map=maps[contig.name]) for contig in built if contig]
-        if self._rules.absent == "skip" and self._counts["lacking"] == self._counts["sites"]:
+        if self._request.absent == "skip" and self._counts["lacking"] == self._counts["sites"]:
             raise InputError(f"{self._origin}: no site is in all of them. Check that they are on one genome build.")
-        return PanelData(self._origin, [name for part in self._parts for name in part.names], contigs, self._tunnels)
+        return PanelData(
+            self._origin, [name for part in self._parts for name in part.names], contigs, self._tunnels, files
+        )
 
     def _paired_contigs(self) -> dict[str, list[PartContig | None]]:
         """Under the first name that each is given."""
@@ -62,15 +65,22 @@ class Merger:
     def _map(self, name: str, contigs: Sequence[PartContig | None]) -> GeneticMap | None:
         maps = [(p.origin, c.genetic_map) for p, c in zip(self._parts, contigs, strict=True) if c and c.genetic_map]
         advice = "Give the one to keep with --map (genetic_map=)."
-        return merged_maps(maps, name, advice) if maps and self._filters.genetic_map is None else None
+        return merged_maps(maps, name, advice) if maps and self._request.genetic_map is None else None
 
-    def _contig(self, name: str, given: Sequence[PartContig | None], advance: Callable[[int], object]) -> Contig | None:
-        is_of_one_sex = loose_key(name) in ("Y", "W")
+    def _contig(
+        self, name: str, role: Role, given: Sequence[PartContig | None], advance: Callable[[int], object]
+    ) -> Contig | None:
+        is_of_one_sex = role is Role.Y
         own = [contig or part.without_sites(not is_of_one_sex) for part, contig in zip(self._parts, given, strict=True)]
         for part in (part for part, contig in zip(self._parts, given, strict=True) if not contig):
-            if is_of_one_sex or self._rules.absent == "ref":
+            if is_of_one_sex or self._request.absent == "ref":
                 fate = "are left out there" if is_of_one_sex else "are read as reference all along it"
-                warn_of_file(f"{part.origin}: it lacks contig {name!r}, so its samples {fate}.")
+                warn(
+                    "contig-in-some-panels",
+                    f"{part.origin}: it lacks contig {name!r}, so its samples {fate}.",
+                    contig=name,
+                    file=part.origin,
+                )
         heights = [contig.height for contig in own]
         check_height(height := sum(heights), self._origin)
         if not height:
@@ -80,7 +90,7 @@ class Merger:
             kept = np.flatnonzero(self._kept(name, union, heights))
             for start in range(0, 0 if self._is_refused else len(kept), step):
                 rows = union.joined(some := kept[start : start + step], heights)
-                is_common = np.ones(len(rows), bool) & common_enough(rows, height, self._filters.min_mac)
+                is_common = np.ones(len(rows), bool) & common_enough(rows, height, self._request.min_mac)
                 check_sites(writer.n_sites + len(rows), self._origin)
                 sites = union.sites if len(some) == len(union.sites) else union.sites.chosen(some)
                 writer.add(sites.take(is_common), rows if is_common.all() else rows[is_common])
@@ -90,11 +100,11 @@ class Merger:
     @property
     def _is_refused(self) -> bool:
         """Then the rest is only read through, to count what is lacking."""
-        return self._rules.absent == "error" and self._counts["lacking"] > 0
+        return self._request.absent == "error" and self._counts["lacking"] > 0
 
     def _kept(self, contig: str, union: Union, heights: Sequence[int]) -> np.ndarray:
         is_palindromic = palindromic(union.sites.alleles)
-        kept = ~is_palindromic if self._rules.palindromic == "skip" else np.ones(len(union.sites), bool)
+        kept = ~is_palindromic if self._request.palindromic == "skip" else np.ones(len(union.sites), bool)
         lacks = (union.row_of < 0) & kept & (np.array(heights) > 0)[:, None]
         is_lacking = lacks.any(axis=0)
         self._counts.update(sites=len(kept), lacking=int(is_lacking.sum()), palindromic=int(is_palindromic.sum()))
@@ -105,26 +115,26 @@ class Merger:
         for site in () if self._first_lacking else np.flatnonzero(is_lacking)[:1]:
             alleles, part = union.sites.alleles[site].replace("\t", ">")[:40], self._parts[lacks[:, site].argmax()]
             self._first_lacking = f"{part.origin}: it lacks the site {contig}:{union.sites.positions[site]} {alleles}"
-        return kept & ~is_lacking if self._rules.absent == "skip" else kept
+        return kept & ~is_lacking if self._request.absent == "skip" else kept
 
     def _report(self) -> None:
         sites, lacking, palindromes = (self._counts[kind] for kind in ("sites", "lacking", "palindromic"))
         for part, counts in zip(self._parts[1:], self._by_part[1:], strict=True):
             if _FEW_SHARED * counts["shared"] < min(counts["sites"], self._by_part[0]["sites"]):
-                warn_of_file(
+                warn(
+                    "other-build",
                     f"{part.origin}: only {counts['shared']:,} of its {counts['sites']:,} sites are in an earlier "
-                    "panel. If it is on another genome build, the merged panel means nothing: lift it over first."
+                    "panel. If it is on another genome build, the merged panel means nothing: lift it over first.",
+                    file=part.origin,
                 )
-            if counts["other strand"]:
-                unsure = palindromes * (self._rules.palindromic == "keep")
-                warn_of_file(strand_warning(part.origin, counts["other strand"], unsure))
+            warn_of_strand(part.origin, counts["other strand"], palindromes, self._request)
         if self._is_refused:
             raise FlagsNeeded(
                 f"{self._first_lacking}. In all, {lacking:,} of the {sites:,} sites are not in every panel. Use "
                 "--absent skip to drop them, or --absent ref to read them as reference, which suits sequenced samples.",
                 {"absent": "skip"},
             )
-        fate = "read as reference" if self._rules.absent == "ref" else "dropped"
+        fate = "read as reference" if self._request.absent == "ref" else "dropped"
         swapped = sum(counts["swapped"] for counts in self._by_part)
         log.info(
             "%s",
@@ -133,21 +143,10 @@ class Merger:
 
 
 def _joined_contig(name: str, parts: Sequence[PartContig], writer: TileWriter) -> Contig:
-    changes, absent, samples, haplotypes = [], [], 0, 0
-    for part in parts:
-        changes.append(part.ploidy_changes + np.array([0, samples, 0]))
-        absent.append(part.absent + np.int32(haplotypes))
-        samples, haplotypes = samples + len(part.ploidy), haplotypes + int(part.ploidy.sum())
-    ploidy, every = np.concatenate([part.ploidy for part in parts]), np.concatenate(changes)
-    contig = Contig(
-        name,
-        writer.finish(),
-        0,
-        writer.n_sites,
-        ploidy,
-        every[np.argsort(every[:, 0], kind="stable")],
-        np.concatenate(absent),
-    )
-    return replace(
-        contig, length=max(part.length for part in parts), has_unphased=any(part.has_unphased for part in parts)
-    )
+    survey, length = Survey.joined([part.survey for part in parts]), max(part.length for part in parts)
+    return Contig(name, writer.finish(), 0, writer.n_sites, survey, length=length)
+
+
+def _is_diploid(contig: PartContig) -> bool:
+    """Whether every sample is, as they would not be on a Y."""
+    return len(contig.survey.ploidy.diploid_columns()) == len(contig.survey.ploidy.copies)

@@ -1,24 +1,32 @@
 """The panels that are joined, as rows of alleles. A file's rows wait in a byte store, and are never indexed alone."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._files.spool import Spool
 from pbwt_tunnels._formats.calls import Source
-from pbwt_tunnels._formats.tables.sample_list import choose_samples
-from pbwt_tunnels._intake.panel.builder import Piece, Recipe, decoded_contigs
-from pbwt_tunnels._intake.panel.sources import Phaser, once_phased
-from pbwt_tunnels._intake.ploidy import CallHistory
+from pbwt_tunnels._formats.inputs import Inputs
+from pbwt_tunnels._formats.joined_files import can_reopen
+from pbwt_tunnels._formats.tables.sample_list import choose_samples, read_sample_lists
+from pbwt_tunnels._intake.calls import by_contig
+from pbwt_tunnels._intake.genotypes import GenotypeDecoder
+from pbwt_tunnels._intake.panel.builder import Piece, decoded
+from pbwt_tunnels._intake.request import Request
 from pbwt_tunnels._intake.tally import Tally
-from pbwt_tunnels._jobs.merging.invariant import set_apart
+from pbwt_tunnels._jobs.merging.invariant import Invariant
 from pbwt_tunnels._kernels.bits import pack_rows, unpack_rows
 from pbwt_tunnels._model.genetic_map import GeneticMap
+from pbwt_tunnels._model.ploidy import Ploidy
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._model.sites import Sites
+from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store.panel_data import PanelData, no_site_left
 
 Rows = Iterator[tuple[Sites, np.ndarray]]
@@ -29,17 +37,14 @@ class PartContig(NamedTuple):
 
     rows: Callable[[], Rows]
     n_sites: int
-    ploidy: np.ndarray
-    ploidy_changes: np.ndarray
-    absent: np.ndarray
+    survey: Survey
     length: int = 0
     genetic_map: GeneticMap | None = None
-    has_unphased: bool = False
     invariant: Iterable[Sites] = ()  # its records without ALT
 
     @property
     def height(self) -> int:
-        return int(self.ploidy.sum()) - len(self.absent)
+        return self.survey.ploidy.height
 
 
 class Part(NamedTuple):
@@ -49,39 +54,70 @@ class Part(NamedTuple):
 
     def without_sites(self, is_called: bool) -> PartContig:
         """For a contig that it lacks."""
-        ploidy = Samples(self.names, ((own.ploidy, own.absent) for own in self.contigs.values())).ploidy.astype(
-            np.int32
-        )
-        ploidy = ploidy if is_called else np.ones_like(ploidy)
-        absent = np.arange(0 if is_called else len(ploidy), dtype=np.int32)
-        return PartContig(lambda: iter(()), 0, ploidy, np.empty((0, 3), np.int64), absent)
+        copies = Samples(self.names, (own.survey.ploidy for own in self.contigs.values())).ploidy.astype(np.int32)
+        uncalled = Ploidy(np.ones_like(copies), absent=np.arange(len(copies), dtype=np.int32))
+        return PartContig(lambda: iter(()), 0, Survey(Ploidy(copies) if is_called else uncalled))
+
+
+def share_out(
+    given: Sequence[PanelData | Inputs], request: Request, names_in: Callable[[Inputs], Sequence[str]]
+) -> Iterator[tuple[PanelData | Inputs, Request]]:
+    """Each panel with its own part of the request. One that keeps no sample is left out.
+
+    Names are checked now, before any long work, except those of a pipe.
+    """
+
+    def names_of(one: PanelData | Inputs) -> Sequence[str]:
+        if isinstance(one, PanelData):
+            return one.names
+        if all(map(can_reopen, one.paths)):
+            return names_in(one)
+        if request.samples:
+            raise InputError(f"{one.origin}: samples cannot be chosen among those of a pipe. Give the file itself.")
+        return ()
+
+    if len(given) < 2:
+        raise InputError("merge needs two panels or more. A glob in quotes is one panel, whose files share samples.")
+    named = [(one.origin, names_of(one)) for one in given]
+    everyone = list(dict.fromkeys(name for _, names in named for name in names))
+    kept = {everyone[sample] for sample in choose_samples(everyone, request.samples, "the merged panel")}
+    check_repeats(named := [(origin, [name for name in names if name in kept]) for origin, names in named])
+    for one, (_, names) in zip(given, named, strict=True):
+        if names or not request.samples:
+            own = read_sample_lists(names if request.samples else None, drops=False)
+            yield one, replace(request, samples=tuple(own), min_mac=0, tunnels=None)
+
+
+def check_repeats(named: Sequence[tuple[str, Sequence[str]]]) -> None:
+    homes: dict[str, str] = {}
+    for origin, names in named:
+        if twice := [name for name in names if name in homes]:
+            raise InputError(
+                f"{origin}: sample {list_names(twice)} is also in {homes[twice[0]]}. Rename it in one, or first "
+                "drop it from one with `pbwt-tunnels index --exclude-samples`."
+            )
+        homes |= dict.fromkeys(names, origin)
 
 
 def indexed_part(data: PanelData) -> Part:
     contigs = {
-        c.name: PartContig(
-            partial(c.records, np.arange(c.height)),
-            *(c.n_sites, c.ploidy, c.ploidy_changes, c.absent, c.length, c.genetic_map, c.has_unphased),
-        )
+        c.name: PartContig(partial(c.records, np.arange(c.height)), c.n_sites, c.survey, c.length, c.genetic_map)
         for c in data.contigs
     }
-    return Part(data.origin, data.samples.names, contigs)
+    return Part(data.origin, data.names, contigs)
 
 
-def read_part(source: Source, recipe: Recipe, phaser: Phaser | None, store: ByteStore) -> Part:
-    source, invariant = set_apart(source, recipe, store)
-    source, recipe = once_phased(source, recipe, phaser)
-    chosen, tally, contigs = choose_samples(source.samples, recipe.samples, source.origin), Tally(), {}
-    names = [source.samples[sample] for sample in chosen]
-    for name, pieces, history in decoded_contigs("reading", source, chosen, recipe, tally):
-        spool = Spool[Piece](store)
-        for piece in (piece for piece in pieces if len(piece.sites)):
-            spool.append(piece)
-        absent = history.close(source.origin, name, names, tally)
-        if history.sites:
-            rows, length = partial(_laid_out, spool, history, absent), source.lengths.get(name, 0)
-            layout = history.sites, history.ploidy, history.ploidy_changes, absent
-            contigs[name] = PartContig(rows, *layout, length, None, history.has_many_unphased)
+def read_part(source: Source, request: Request, invariant: Invariant, store: ByteStore) -> Part:
+    names, tally, contigs = source.names, Tally(), {}
+    for name, parts in by_contig("reading", source):
+        spool, decoder = Spool[Piece](store), GenotypeDecoder(source, request, tally)
+        for piece in decoded(parts, decoder):
+            if len(piece.sites):
+                spool.append(piece)
+        survey = decoder.history.close(source.origin, name, names, tally)
+        if sites := decoder.history.sites:
+            rows, length = partial(_laid_out, spool, survey.ploidy), source.lengths.get(name, 0)
+            contigs[name] = PartContig(rows, sites, survey, length)
     tally.require_flags()
     tally.report(source.origin)
     if not contigs:
@@ -89,8 +125,8 @@ def read_part(source: Source, recipe: Recipe, phaser: Phaser | None, store: Byte
     return Part(source.origin, names, {n: c._replace(invariant=invariant.get(n, ())) for n, c in contigs.items()})
 
 
-def _laid_out(spool: Spool[Piece], history: CallHistory, absent: np.ndarray) -> Rows:
-    for sites, rows, ploidy in spool:
-        if len(absent) or not np.array_equal(ploidy, history.ploidy):
-            rows = pack_rows(unpack_rows(rows, int(ploidy.sum()))[:, history.final_columns(ploidy, absent)])
+def _laid_out(spool: Spool[Piece], final: Ploidy) -> Rows:
+    for sites, rows, copies in spool:
+        if len(final.absent) or not np.array_equal(copies, final.copies):
+            rows = pack_rows(unpack_rows(rows, int(copies.sum()))[:, final.called_columns(copies)])
         yield sites, rows

@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from pbwt_tunnels._copying.windows import Markers, evenly
-from pbwt_tunnels._formats.calls import NO_ALLELE, Calls
+from pbwt_tunnels._formats.calls import NO_ALLELE
 from pbwt_tunnels._formats.vcf.encoding import Chunk
 from pbwt_tunnels._jobs.phasing.completion import complete
-from pbwt_tunnels._jobs.phasing.ploidy import ploidy_at
 from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._store.query_records import Pairing, RecordPiece
 
@@ -18,12 +17,12 @@ _EXACT = 64
 """Added to an allele that a marker names, so that it wins over one that a swapped marker only does not rule out."""
 
 
-def completed(piece: RecordPiece, pairing: Pairing, markers: Markers | None, changes: np.ndarray) -> np.ndarray:
+def completed(piece: RecordPiece, pairing: Pairing, markers: Markers | None) -> np.ndarray:
     """The piece's codes, in the order of the model's haplotypes and filled in from them."""
     if markers is None:
         nothing = np.zeros((1, piece.codes.shape[1]), np.int8)
         return complete(piece.codes, np.full_like(piece.codes, -1), nothing, nothing[0], nothing[0] == 0)
-    model, latest = _model_alleles(piece, pairing, markers), ploidy_at(markers, changes, piece.sites.positions)
+    model, latest = _model_alleles(piece, pairing, markers), markers.ploidy_track.at(piece.sites.positions)
     return complete(piece.codes, model, latest, markers.ploidy, markers.is_anchored)
 
 
@@ -58,16 +57,6 @@ def as_records(contig: str, piece: RecordPiece) -> Chunk:
     (sites, _, codes, remarks), is_alone = piece.take(begins), np.append(begins[1:], True)[begins]
     sites = replace(sites, alleles=Lines(joined[1:].encode() + b"\n"), lengths=sites.lengths * is_alone)
     return Chunk(contig, sites, codes, remarks=remarks)
-
-
-def as_calls(contig: str, piece: RecordPiece) -> Calls:
-    """As if its records had been written and read again."""
-    sites, starts = piece.sites, np.flatnonzero(piece.allele == 1)
-    record, ends = np.cumsum(piece.allele == 1) - 1, sites.alleles.array[sites.alleles.edges[1:, None] - [3, 2]]
-    alts = np.diff(starts, append=len(sites))[record] * (ends != tuple(b"\t.")).any(axis=1)
-    columns = starts[record] * piece.codes[0].size, 2, alts, piece.allele, 0, record
-    table = np.stack(np.broadcast_arrays(*columns), axis=1).astype(np.int64)
-    return Calls(contig, sites.positions, sites.alleles, sites.ids, sites.lengths, table, piece.codes.ravel())
 
 
 def marker_records(markers: Markers) -> Iterator[tuple[np.ndarray, RecordPiece]]:

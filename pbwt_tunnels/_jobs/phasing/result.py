@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.checks import whole
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warns_once
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._formats.vcf.encoding import DR2_UNIT, FREQUENCY_UNIT, NO_DOSAGE, Chunk
 from pbwt_tunnels._formats.vcf.fields import number_columns
@@ -97,6 +98,7 @@ class Genotypes(Mapping[str, np.ndarray]):
         write_genotypes(self, path, write_index=write_index)
 
 
+@warns_once
 def write_genotypes(
     genotypes: Genotypes | Iterable[Genotypes], path: PathLike, *, threads: int = 1, write_index: bool = False
 ) -> int:
@@ -106,7 +108,7 @@ def write_genotypes(
     its name only when complete. `write_index` puts a .csi beside a `.bcf` or `.gz`.
     """
     parts = iter([genotypes] if isinstance(genotypes, Genotypes) or not isinstance(genotypes, Iterable) else genotypes)
-    threads, first = whole("threads", threads, 1), next(parts, None)
+    workers, first = Workers.of(threads), next(parts, None)
     if not isinstance(first, Genotypes):
         raise InputError("write_genotypes takes the result of impute or phase, or unused chunks of their iter_ forms.")
 
@@ -116,7 +118,7 @@ def write_genotypes(
                 raise InputError("these chunks are not all from one call of iter_impute or iter_phase.")
             yield from part._chunks
 
-    return write_vcf(first._header, chunks(), path, threads, write_index)
+    return write_vcf(first._header, chunks(), path, workers, write_index)
 
 
 def all_of(parts: Iterable[Genotypes]) -> Genotypes:

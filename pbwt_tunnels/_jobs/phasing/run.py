@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
+from pbwt_tunnels._arguments import RegionTexts
 from pbwt_tunnels._base.progress import in_turn
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._copying.passes import Model
 from pbwt_tunnels._copying.run import Batch, Settings, run_windows
 from pbwt_tunnels._copying.study import Study
@@ -15,47 +16,34 @@ from pbwt_tunnels._files.byte_store import ONE_OF_MANY
 from pbwt_tunnels._files.streams import name_of
 from pbwt_tunnels._formats.calls import Source
 from pbwt_tunnels._formats.vcf.writer import Header
-from pbwt_tunnels._intake.genotypes import Policy
-from pbwt_tunnels._intake.panel.sources import Filters
-from pbwt_tunnels._intake.queries.align import align
-from pbwt_tunnels._intake.queries.contig_aligner import SiteRules
-from pbwt_tunnels._intake.queries.sources import AS_GENOTYPES, for_model, read_queries
+from pbwt_tunnels._intake.records import as_calls
 from pbwt_tunnels._jobs.phasing import turning
-from pbwt_tunnels._jobs.phasing.own_records import as_calls, as_records, completed, marker_records
-from pbwt_tunnels._jobs.phasing.ploidy import ploidy_changes
+from pbwt_tunnels._jobs.phasing.own_records import as_records, completed, marker_records
 from pbwt_tunnels._jobs.phasing.result import Genotypes, at_least_one
 from pbwt_tunnels._jobs.phasing.rivals import marker_rivals, part_rivals, unfill_rivals
 from pbwt_tunnels._jobs.phasing.seams import Seams
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.queries import Queries
+from pbwt_tunnels._store.queries import QueryData
 from pbwt_tunnels._store.query_records import RecordPiece
 from pbwt_tunnels._store.query_words import stored_pieces
 
 _STATES = 768
 
 
-def phase(data: PanelData, given: Any, region: Any, settings: Settings) -> Iterator[Genotypes]:
-    header, pieces = _phased_records(data, for_model(data, given, settings.threads), region, settings)
+def phase(data: PanelData, queries: QueryData, region: RegionTexts, settings: Settings) -> Iterator[Genotypes]:
+    header, pieces = _phased_records(data, queries, region, settings)
     return at_least_one(header, (as_records(*pair) for pair in pieces))
 
 
-def read_phased(
-    data: PanelData, given: Any, filters: Filters, policy: Policy, rules: SiteRules, names: Any, settings: Settings
-) -> Queries:
-    """Queries under `--unphased phase`, which are phased against the panel."""
-    lenient = replace(rules, absent=rules.absent.replace("error", "skip"), keeps_records=True)
-    genotypes = read_queries(data, given, filters, AS_GENOTYPES, lenient, names, settings.threads)
-    header, pieces = _phased_records(data, genotypes, None, settings)
-    origin = f"{name_of(genotypes._files[0]) if genotypes._files else header.origin}, once phased"
-    queries = align(
-        data, Source(origin, header.samples, (as_calls(*pair) for pair in pieces)), policy.once_phased(), rules, ()
-    )
-    queries._files = genotypes._files
-    return queries
+def phased_queries(data: PanelData, queries: QueryData, workers: Workers) -> Source:
+    """For `--unphased phase`."""
+    header, pieces = _phased_records(data, queries, None, Settings(workers=workers))
+    origin = f"{name_of(queries.files[0]) if queries.files else header.origin}, once phased"
+    return Source(origin, header.samples, (as_calls(*pair) for pair in pieces), files=queries.files)
 
 
 def _phased_records(
-    data: PanelData, queries: Queries, region: Any, settings: Settings
+    data: PanelData, queries: QueryData, region: RegionTexts, settings: Settings
 ) -> tuple[Header, Iterator[tuple[str, RecordPiece]]]:
     """The query's own records, or without them its markers as the panel writes them."""
     study = Study(data, queries, region, "phased")
@@ -65,20 +53,19 @@ def _phased_records(
     def on(name: str | None) -> Markers | None:
         if name not in numbers:
             return None
-        return phased(study.markers(numbers[name], afresh=study.queries._lacks_phase), settings, fills=True)
+        return phased(study.markers(numbers[name], afresh=study.queries.is_unmarked), settings, fills=True)
 
     def pieces() -> Iterator[tuple[str, RecordPiece]]:
         for own in in_turn("all contigs", records, [own.n_sites for own in records]):
             markers = on(own.panel_name)
-            changes = ploidy_changes(markers, own.ploidy_changes)
             for piece, pairing in own.pieces():
                 if (inside := study.inside(own.panel_name or own.name, piece.sites.positions)).any():
-                    unfill_rivals(piece, codes := completed(piece, pairing, markers, changes))
+                    unfill_rivals(piece, codes := completed(piece, pairing, markers))
                     yield own.name, piece._replace(codes=codes).take(inside)
         for markers in filter(None, map(on, () if records else numbers)):
             yield from ((markers.contig.name, piece) for _, piece in marker_records(markers))
 
-    return Header(study.queries.samples, names, ("GT",), "the query", study.files, study.lengths), pieces()
+    return Header(study.queries.samples.names, names, ("GT",), "the query", study.files, study.lengths), pieces()
 
 
 def phased(markers: Markers, settings: Settings, fills: bool = False) -> Markers:

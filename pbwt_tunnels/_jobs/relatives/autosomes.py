@@ -13,7 +13,7 @@ from pbwt_tunnels._kernels.bits import n_words
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.queries import Queries, on_sites
+from pbwt_tunnels._store.queries import QueryData, on_sites
 from pbwt_tunnels._store.query_words import QueryWords, stored_pieces
 from pbwt_tunnels._store.subset import retiled, subset
 
@@ -62,16 +62,16 @@ class Autosome:
         return called.sum(axis=1) * is_diploid, np.pad(np.cumsum(blank, axis=1), ((0, 0), (1, 0)))
 
 
-def on_markers(data: PanelData, queries: Queries | None) -> Iterator[Autosome]:
+def on_markers(data: PanelData, queries: QueryData | None) -> Iterator[Autosome]:
     """Each is rebuilt on its markers once, even if the queries skip sites as well."""
-    names = autosomes(data, [c.name for c in data.contigs if queries is None or c.name in queries._contigs])
+    names = autosomes(data, [c.name for c in data.contigs if queries is None or c.name in queries.contigs])
     data.check_map(True, names)
     for number, contig in enumerate(data.contigs):
         if contig.name not in names:
             continue
         usable = np.ones(contig.n_sites, bool)
-        if queries is not None and queries._kept is not None:
-            usable = queries._kept[data.sites_of(number)]
+        if queries is not None and queries.kept is not None:
+            usable = queries.kept[data.sites_of(number)]
         markers = choose_markers(contig, usable)
         if np.count_nonzero(markers) < MIN_MARKERS[0] or np.ptp(cm := closed_up(contig.cm[markers])) <= 1e-6:
             continue
@@ -81,9 +81,9 @@ def on_markers(data: PanelData, queries: Queries | None) -> Iterator[Autosome]:
         if queries is None:
             yield Autosome(alone, cm, None, columns, columns, gaps)
         else:
-            words, members = queries._contigs[contig.name]
+            words, members = queries.contigs[contig.name]
             yield Autosome(
-                alone, cm, on_sites(words, markers[usable]), columns, _columns(queries._samples, members), gaps
+                alone, cm, on_sites(words, markers[usable]), columns, _columns(queries.samples, members), gaps
             )
 
 

@@ -1,16 +1,13 @@
 """Choosing the sites at which relatives are sought: common ones, on autosomes, at about an array's density."""
 
-import warnings
-
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputWarning
-from pbwt_tunnels._model.contig_names import HUMAN_NUMBERS, loose_key, may_be_human
-from pbwt_tunnels._model.sites import list_names
+from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.wording import list_names
+from pbwt_tunnels._model.contigs import Role
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 
-_NOT_AUTOSOMES = {*HUMAN_NUMBERS, "PAR1", "PAR2", "Z", "W"}
 _COMMON = 0.05
 _PER_CM = 150
 _GAP_CM, _GAP_SPACINGS = (0.5, 5), 15
@@ -22,11 +19,9 @@ _SHORT_CONTIG = 2000
 
 def autosomes(data: PanelData, searched: list[str]) -> list[str]:
     """Those of the contigs searched. A warning names the others."""
-    is_human = may_be_human(contig.name for contig in data.contigs)
-    excluded = _NOT_AUTOSOMES | set(HUMAN_NUMBERS.values() if is_human else ())
-    if others := [name for name in searched if loose_key(name) in excluded]:
+    if others := [name for name in searched if data.roles[name] not in (Role.AUTOSOME, Role.UNPLACED)]:
         text = f"contig {list_names(others)}: sex chromosomes and MT are left out of kinship, which is for autosomes."
-        warnings.warn(text, InputWarning, stacklevel=4)
+        warn("not-autosome", text)
     return [name for name in searched if name not in others]
 
 

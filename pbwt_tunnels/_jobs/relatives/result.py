@@ -1,13 +1,12 @@
 """The table of related pairs, and the segments behind it."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import import_extra
 from pbwt_tunnels._files.streams import PathLike
-from pbwt_tunnels._formats.tables.writer import column_of, shown, write_table
+from pbwt_tunnels._formats.tables.result import HeldTable
 from pbwt_tunnels._jobs.relatives.kinship import classify
 from pbwt_tunnels._model.samples import Samples
 
@@ -36,7 +35,7 @@ class SharedStretches(NamedTuple):
         return cls(*np.empty((5, 0), np.int64), *np.empty((2, 0)))
 
 
-class Relatives:
+class Relatives(HeldTable):
     """Related pairs of samples, closest first, from `Panel.relatives`.
 
     `relatives["kinship"]` is a column, as a numpy array. The columns are query, sample, ibd1_cM, ibd2_cM,
@@ -70,25 +69,15 @@ class Relatives:
             "degree": degree,
             "relationship": relationship,
         }
-        self._columns = {name: values[order] for name, values in columns.items()}
+        super().__init__({name: values[order] for name, values in columns.items()}, files)
         row_of = np.zeros(len(pairs), np.int64)
         row_of[order] = np.arange(len(order))
         by_row = np.argsort(row_of[found.pair], kind="stable")
         self._stretches = SharedStretches(row_of[found.pair][by_row], *(field[by_row] for field in found[1:]))
-        self._searched, self._extents, self._files = searched[order], extents, files
+        self._searched, self._extents = searched[order], extents
 
-    def __len__(self) -> int:
-        return len(self._searched)
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        return column_of(self._columns, name)
-
-    def __repr__(self) -> str:
-        return shown(f"<Relatives: {len(self):,} pairs>", self._columns)
-
-    def to_dataframe(self) -> Any:
-        """A pandas DataFrame of every column."""
-        return import_extra("pandas", "pandas").DataFrame(self._columns)
+    def _title(self) -> str:
+        return f"Relatives: {len(self):,} pairs"
 
     def shared_segments(self) -> dict[str, np.ndarray]:
         """The segments behind the rows, in their order, as columns: query, sample, chrom, start_pos, end_pos, cM, ibd.
@@ -114,10 +103,6 @@ class Relatives:
             "ibd": ibd,
         }
 
-    def write(self, path: PathLike) -> None:
-        """Write the table as TSV, as the command does. `.gz` compresses, and "-" is standard output."""
-        write_table(self._columns, path, self._files)
-
     def write_segments(self, path: PathLike) -> None:
-        """Write `shared_segments` likewise."""
-        write_table(self.shared_segments(), path, self._files)
+        """Write `shared_segments` as `write` writes the table."""
+        self._write_other(self.shared_segments(), path)

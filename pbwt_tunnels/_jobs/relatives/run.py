@@ -1,19 +1,18 @@
 """Finding relatives: the index and a scan of genotypes propose pairs, and each is measured along every autosome."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.checks import length, whole
-from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.checks import length
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import bar
-from pbwt_tunnels._base.workers import thread_map
+from pbwt_tunnels._base.wording import list_names
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._copying.misfits import Misfits
-from pbwt_tunnels._intake.queries.sources import for_model
 from pbwt_tunnels._jobs.relatives.allowance import strictness
 from pbwt_tunnels._jobs.relatives.autosomes import Autosome, on_markers
 from pbwt_tunnels._jobs.relatives.kinship import MIN_GENOME_CM
@@ -25,9 +24,8 @@ from pbwt_tunnels._matching.kernels.lengths import Threshold
 from pbwt_tunnels._matching.run.plans import Question, long_plan
 from pbwt_tunnels._matching.run.search import run_search
 from pbwt_tunnels._model.samples import Samples
-from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.queries import ContigQueries
+from pbwt_tunnels._store.queries import ContigQueries, QueryData
 from pbwt_tunnels._store.query_words import stored_pieces
 
 _SEED_SHARE = {True: 1 / 7, False: 2 / 7}
@@ -39,11 +37,9 @@ _SCANNED_UP_TO = 20_000
 """The scan compares all pairs, so a larger panel is scanned only if it looks unphased."""
 
 
-def find_relatives(data: PanelData, given: Any, min_cm: float, threads: int, client: Any) -> Relatives:
-    min_cm, threads = length("min_cm", min_cm), whole("threads", threads, 1)
-    data.require_map()
-    queries = None if given is None else for_model(data, given, threads, keeps_records=False)
-    sides = (data.samples if queries is None else queries._samples), data.samples
+def find_relatives(data: PanelData, queries: QueryData | None, min_cm: float, workers: Workers) -> Relatives:
+    min_cm = length("min_cm", min_cm)
+    sides = (data.samples if queries is None else queries.samples), data.samples
     parts = list(on_markers(data, queries))
     lengths = np.array([part.cm[-1] - part.cm[0] for part in parts])
     has_calls = [
@@ -56,32 +52,31 @@ def find_relatives(data: PanelData, given: Any, min_cm: float, threads: int, cli
         _check_diploid(side, called.sum(axis=0) > 0)
     min_cm = float(min(min_cm, lengths.max(initial=0) / 2))
     scans = (queries is None and len(data.samples.names) <= _SCANNED_UP_TO) or data.looks_unphased
-    pairs, strict = _pairs(parts, sides, scans, min_cm, threads, client)
+    pairs, strict = _pairs(parts, sides, scans, min_cm, workers)
     stretches, searched, (markers, spans) = [], np.zeros(len(pairs)), np.zeros((2, len(sides[0].names)))
     with bar("measuring", len(parts)) as advance:
         for number, (part, whole_span, ours, theirs) in enumerate(zip(parts, lengths, *has_calls, strict=True)):
             called, blank = part.calls()
-            stretches.append(_measured(part, number, pairs, strict, blank, min_cm, threads))
+            stretches.append(_measured(part, number, pairs, strict, blank, min_cm, workers))
             span = np.maximum(whole_span - blank[:, -1], 0) * ours
             searched += span[pairs[:, 0]] * theirs[pairs[:, 1]]
             markers, spans = markers + called, spans + span
             advance(1)
     _warn_if_sparse(sides[0].names, markers, spans, min_cm)
     if (least := searched.min(initial=lengths.sum())) < MIN_GENOME_CM:
-        warnings.warn(
+        warn(
+            "short-genome",
             f"only {least:,.1f} cM of autosomes were searched{' for some pairs' * bool(least < lengths.sum() - 1e-6)}, "
             f"and under {MIN_GENOME_CM} cM a degree means little, so none is given. Search the whole genome. A contig "
             f"counts if it has {MIN_MARKERS[0]} common sites that the query has too.",
-            InputWarning,
-            stacklevel=3,
         )
     extents = [Extent(p.contig.name, p.contig.position(0), p.contig.position(p.contig.n_sites - 1)) for p in parts]
     found = SharedStretches(*map(np.concatenate, zip(SharedStretches.none(), *stretches, strict=True)))
-    return Relatives(sides, pairs, searched, found, extents, data.files + (queries._files if queries else ()))
+    return Relatives(sides, pairs, searched, found, extents, data.files + (queries.files if queries else ()))
 
 
 def _pairs(
-    parts: Sequence[Autosome], sides: tuple[Samples, Samples], scans: bool, min_cm: float, threads: int, client: Any
+    parts: Sequence[Autosome], sides: tuple[Samples, Samples], scans: bool, min_cm: float, workers: Workers
 ) -> tuple[np.ndarray, np.ndarray]:
     """Those that are worth measuring, and how strictly."""
     if not parts:
@@ -89,9 +84,9 @@ def _pairs(
     (sketch, panel), count = sketches(parts, Misfits(sides[0].names)), len(sides[1].names)
     theirs = quality_of(panel, panel, sides[1].names)
     ours = theirs if parts[0].words is None else quality_of(sketch, panel, sides[0].names)
-    codes = np.unique(close_pairs(sketch, panel, ours, theirs, threads) @ [count, 1])
+    codes = np.unique(close_pairs(sketch, panel, ours, theirs, workers) @ [count, 1])
     for part in parts:
-        codes = np.union1d(codes, _proposed(part, scans, min_cm, threads, client))
+        codes = np.union1d(codes, _proposed(part, scans, min_cm, workers))
     pairs = np.stack(np.divmod(codes, count), axis=1)
     return pairs, strictness(parts, pairs, are_close(sketch, panel, pairs), ours, theirs)
 
@@ -106,24 +101,23 @@ def _check_diploid(samples: Samples, is_diploid: np.ndarray) -> None:
         text = (
             f"{len(others):,} sample(s) have no diploid calls on an autosome, and are left out: {list_names(others)}."
         )
-        warnings.warn(text, InputWarning, stacklevel=4)
+        warn("not-diploid", text)
 
 
 def _warn_if_sparse(names: Sequence[str], markers: np.ndarray, spans: np.ndarray, min_cm: float) -> None:
     """The markers that each sample has called, and the cM that they lie in."""
     if len(sparse := np.flatnonzero(MIN_MARKERS[0] * spans > 1.5 * min_cm * markers)):
         density = float(np.median(markers[sparse] / spans[sparse]))
-        warnings.warn(
+        warn(
+            "sparse-calls",
             f"{list_names([names[sample] for sample in sparse.tolist()])} have calls at only {density:,.1f} common "
             f"sites for each cM, so segments under about {MIN_MARKERS[0] / density:,.1f} cM cannot be told from "
             "chance, and kinships come out low. Use denser genotypes or, if most calls are missing, a file of the "
             "typed sites alone.",
-            InputWarning,
-            stacklevel=4,
         )
 
 
-def _proposed(part: Autosome, scans: bool, min_cm: float, threads: int, client: Any) -> np.ndarray:
+def _proposed(part: Autosome, scans: bool, min_cm: float, workers: Workers) -> np.ndarray:
     """The pairs with a seed that grows into a segment, each as its query * panel samples + its sample."""
     genotypes, least, found = part.genotypes(), Least.on(part.cm, min_cm), [np.empty(0, np.int64)]
 
@@ -131,20 +125,18 @@ def _proposed(part: Autosome, scans: bool, min_cm: float, threads: int, client: 
         confirm_seeds(genotypes, least, seeds, is_segment := np.empty(len(seeds), bool))
         return np.unique(seeds[is_segment, 0].astype(np.int64) * len(part.panel_columns) + seeds[is_segment, 1])
 
-    for seeds in chain(
-        _matched_seeds(part, min_cm, threads, client), scanned_seeds(part, least, threads) if scans else ()
-    ):
+    for seeds in chain(_matched_seeds(part, min_cm, workers), scanned_seeds(part, least, workers) if scans else ()):
         seeds = seeds[(part.query_columns[seeds[:, 0], 0] >= 0) & (part.panel_columns[seeds[:, 1], 0] >= 0)]
-        found += thread_map(confirmed, np.array_split(seeds, threads), threads)
+        found += workers.map(confirmed, np.array_split(seeds, workers.threads))
     return np.concatenate(found)
 
 
-def _matched_seeds(part: Autosome, min_cm: float, threads: int, client: Any) -> Iterator[np.ndarray]:
+def _matched_seeds(part: Autosome, min_cm: float, workers: Workers) -> Iterator[np.ndarray]:
     """As `scanned_seeds`, from long matches to the panel's haplotypes."""
     within, diploid = part.words is None, np.flatnonzero(part.query_columns[:, 0] >= 0)
     threshold = Threshold(_SEED_MARKERS, min_cm * _SEED_SHARE[within], part.cm)
     question, owner = Question(lambda contig, within: long_plan(within, threshold)), part.data.samples.sample_of
-    for rows in run_search(part.data, _homozygous(part, diploid), question, threads, client) if len(diploid) else ():
+    for rows in run_search(part.data, _homozygous(part, diploid), question, workers) if len(diploid) else ():
         query, sample = owner[rows.query] if within else rows.query, owner[rows.haplotype]
         seeds = np.stack([query, sample, rows.start, rows.end], axis=1)
         yield seeds.compress((query != sample) | (not within), axis=0).astype(np.int32)
@@ -166,7 +158,13 @@ def _homozygous(part: Autosome, diploid: np.ndarray) -> Mapping[str, ContigQueri
 
 
 def _measured(
-    part: Autosome, number: int, pairs: np.ndarray, strict: np.ndarray, blank: np.ndarray, min_cm: float, threads: int
+    part: Autosome,
+    number: int,
+    pairs: np.ndarray,
+    strict: np.ndarray,
+    blank: np.ndarray,
+    min_cm: float,
+    workers: Workers,
 ) -> SharedStretches:
     """A segment's length leaves out what is `blank` in its query, as `Autosome.calls` gives that."""
     genotypes, least = part.genotypes(), Least.on(part.cm, min_cm)
@@ -177,7 +175,7 @@ def _measured(
             rows = np.empty((count, 4), np.int64)
         return rows[:count] + np.array([first, 0, 0, 0])
 
-    found = thread_map(segments_from, range(0, len(pairs), _PAIRS_AT_ONCE), threads)
+    found = workers.map(segments_from, range(0, len(pairs), _PAIRS_AT_ONCE))
     pair, state, start, end = np.concatenate([np.empty((0, 4), np.int64), *found]).T
     cm = [part.cm[marker] - blank[pairs[pair, 0], marker >> 6] for marker in (start, end - 1)]
     is_long = state * (cm[1] - cm[0]) >= min_cm - 1e-9

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.workers import thread_map
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._index.haplotypes import read_words
 from pbwt_tunnels._jobs.relatives.autosomes import Autosome
@@ -39,7 +39,7 @@ class _Room(NamedTuple):
     clear: UInt64_3d  # (samples, 2, words): the others that were clear in the last stretch, and in the one before
 
 
-def scanned_seeds(part: Autosome, least: Least, threads: int) -> Iterator[np.ndarray]:
+def scanned_seeds(part: Autosome, least: Least, workers: Workers) -> Iterator[np.ndarray]:
     """int32 (seeds, 4): a query, a panel sample, a start and an end. Within the panel the query comes first."""
     size, edges = len(part.cm), _stretches(part.cm, least)
     words = read_words(part.haplotypes(), 0, n_words(size), np.arange(part.contig.height))
@@ -67,7 +67,7 @@ def scanned_seeds(part: Autosome, least: Least, threads: int) -> Iterator[np.nda
         )
         others = _Others(first, len(ref), rows.reshape(2 * len(rows), -1))
         batches = evenly(first + len(ref) if ours is theirs else len(ours.ref), _SAMPLES_AT_ONCE)
-        yield from thread_map(partial(seeds_of, others), batches, threads)
+        yield from workers.map(partial(seeds_of, others), batches)
 
 
 def _stretches(cm: np.ndarray, least: Least) -> np.ndarray:

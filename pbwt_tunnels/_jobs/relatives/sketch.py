@@ -1,13 +1,13 @@
 """Each sample's genotypes at some thousands of scattered markers. They show its quality, and its closest relatives."""
 
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputWarning
-from pbwt_tunnels._base.workers import thread_map
+from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.wording import list_names
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._copying.misfits import Misfits, spread_words
 from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._index.haplotypes import picked_words, read_words
@@ -16,7 +16,6 @@ from pbwt_tunnels._kernels.arrays import Int32_2d, Int64_2d, UInt64_2d
 from pbwt_tunnels._kernels.bits import ALL, ZERO, n_words
 from pbwt_tunnels._kernels.intrinsics import popcount
 from pbwt_tunnels._kernels.jit import kernel
-from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._store.queries import on_sites
 from pbwt_tunnels._store.query_words import QueryWords
 
@@ -110,19 +109,20 @@ def quality_of(sketch: Sketch, panel: Sketch, names: Sequence[str]) -> Quality:
         (-1, "Shallow sequencing does that. Its kinships may be too low, and are lost if it lacks over a quarter."),
     ):
         if len(odd := np.flatnonzero(deviation == sign)):
-            warnings.warn(
-                f"sample {list_names([names[sample] for sample in odd.tolist()])} is heterozygous at "
+            names_of_odd = [names[sample] for sample in odd.tolist()]
+            warn(
+                "many-heterozygotes" if sign > 0 else "few-heterozygotes",
+                f"sample {list_names(names_of_odd)} is heterozygous at "
                 f"{'up to' if sign > 0 else 'as few as'} {sign * (sign * hets[odd]).max():.1%} of the markers, against "
                 f"{usual:.1%} in the panel. {causes} {'Inbreeding or a' if sign < 0 else 'A'}nother ancestry can be "
                 "the cause too.",
-                InputWarning,
-                stacklevel=4,
+                sample=names_of_odd,
             )
     blindness = np.where(deviation > 0, np.clip(_median(usual_opposite) / np.maximum(opposite, 1e-9), 1, 100), 1)
     return Quality(deviation, opposite, blindness)
 
 
-def close_pairs(sketch: Sketch, panel: Sketch, ours: Quality, theirs: Quality, threads: int) -> np.ndarray:
+def close_pairs(sketch: Sketch, panel: Sketch, ours: Quality, theirs: Quality, workers: Workers) -> np.ndarray:
     """(pairs, 2) that `are_close`. Unlike the index, this finds those that errors leave no long match."""
     everyone, is_within = np.arange(len(panel.het)), ours is theirs
     is_small = len(everyone) <= _ALL_PAIRS_UP_TO
@@ -135,7 +135,7 @@ def close_pairs(sketch: Sketch, panel: Sketch, ours: Quality, theirs: Quality, t
         return pairs[are_close(sketch, panel, pairs)]
 
     shallow = np.flatnonzero(theirs.deviation < 0)
-    found = thread_map(lambda part: np.concatenate(list(map(of, part))), evenly(len(sketch.het), 64), threads)
+    found = workers.map(lambda part: np.concatenate(list(map(of, part))), evenly(len(sketch.het), 64))
     pairs = np.concatenate(list(found))
     return np.sort(pairs[pairs[:, 0] != pairs[:, 1]]) if is_within else pairs
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pbwt_tunnels._base.cores import cores
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._base.workers import thread_map
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._jobs.scans.distances import GapRules, distances
 from pbwt_tunnels._jobs.scans.homozygosity import Measure, log_ratio, measured, sites_at_once
 from pbwt_tunnels._jobs.scans.tree import new_tree
@@ -32,7 +32,7 @@ def scores(measure: Measure, groups: dict[str, Any], steps: np.ndarray | None, u
         return np.concatenate([measured(tree, measure, rows[cut], gaps[cut]) for cut in cuts])[::way]
 
     tasks = [(group, way) for way in (1, -1) for group in packed]
-    sides = list(thread_map(side, tasks, min(len(tasks), cores()) if use_threads else 1))
+    sides = list(Workers(min(len(tasks), cores()) if use_threads else 1).map(side, tasks))
     return log_ratio(np.hstack(sides[: len(packed)]), np.hstack(sides[len(packed) :]))
 
 

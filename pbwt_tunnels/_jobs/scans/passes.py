@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from copy import deepcopy
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.cluster import Task
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._index.haplotypes import read_rows
 from pbwt_tunnels._index.tile import Tile
 from pbwt_tunnels._jobs.scans.distances import distances
 from pbwt_tunnels._jobs.scans.homozygosity import measured, sites_at_once
-from pbwt_tunnels._jobs.scans.request import Request
+from pbwt_tunnels._jobs.scans.options import ScanOptions
 from pbwt_tunnels._jobs.scans.tree import new_tree
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.tickets import Ticket, open_ticket, tickets_for
@@ -26,9 +26,9 @@ class Side(NamedTuple):
 
 
 class Pass:
-    def __init__(self, request: Request, groups: list[np.ndarray], way: int) -> None:
+    def __init__(self, options: ScanOptions, groups: list[np.ndarray], way: int) -> None:
         """`groups` are haplotypes, and `way` is 1 or -1."""
-        self._request, self._groups, self.way = request, groups, way
+        self._options, self._groups, self.way = options, groups, way
         self._trees = [new_tree(len(group)) for group in groups]
         self._last = np.empty((0, 2))  # the place of the last site that was kept
 
@@ -43,10 +43,10 @@ class Pass:
         rows = [read_rows(tile.haplotypes, group, first, first + len(places))[:: self.way] for group in self._groups]
         counts = np.stack([np.bitwise_count(some).sum(axis=1, dtype=np.int32) for some in rows], axis=1)
         alt, height = counts.sum(axis=1), sum(map(len, self._groups))
-        kept = np.minimum(alt, height - alt) / height >= self._request.min_maf
+        kept = np.minimum(alt, height - alt) / height >= self._options.min_maf
         gaps = self._gaps(places[:: self.way][kept])
         values = [
-            measured(tree, self._request.measure, some[kept], gaps)
+            measured(tree, self._options.measure, some[kept], gaps)
             for tree, some in zip(self._trees, rows, strict=True)
         ]
         return Side(kept, counts[kept], np.hstack(values[::-1]))
@@ -54,19 +54,19 @@ class Pass:
     def _gaps(self, places: np.ndarray) -> np.ndarray:
         places = np.concatenate([self._last if len(self._last) else places[:1], places])
         self._last, steps = places[-1:].copy(), np.abs(np.diff(places, axis=0))
-        return distances(steps[:, 0], steps[:, 1], self._request.gap_rules)
+        return distances(steps[:, 0], steps[:, 1], self._options.gap_rules)
 
 
-def sides(contig: Contig, walk: Pass, mapped: np.ndarray | None, client: Any) -> Iterator[Side]:
+def sides(contig: Contig, walk: Pass, mapped: np.ndarray | None, workers: Workers) -> Iterator[Side]:
     """For each tile, in the order of the pass. `mapped` is each site's cM, if distances are by those."""
     for tile in contig.tiles[:: walk.way]:
         (start, end), first = contig.inside(tile), max(0, -contig.offset(tile))
         positions = tile.positions()[first : first + end - start]
         places = np.stack([positions, positions if mapped is None else mapped[start:end]], axis=1, dtype=float)
-        if client is None:
+        if not workers.is_cluster:
             yield walk.cross(contig.unpacked(tile, keep=False), first, places)
         else:
-            walk, side = Task(client, _cross, walk, tickets_for(client, (tile,)), first, places).result()
+            walk, side = workers.send(_cross, walk, tickets_for(workers, (tile,)), first, places).result()
             yield side
 
 

@@ -1,15 +1,13 @@
 """The rows of a scan, which wait in a temporary store."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import import_extra
 from pbwt_tunnels._files.spool import Spool
-from pbwt_tunnels._files.streams import PathLike
-from pbwt_tunnels._formats.tables.writer import column_of, shown, write_pieces
+from pbwt_tunnels._formats.tables.result import Table
 from pbwt_tunnels._jobs.scans.standard import Standardiser
 from pbwt_tunnels._model.lines import Lines
 
@@ -23,7 +21,7 @@ class Piece:
         return len(next(iter(self.columns.values())))
 
 
-class Scan:
+class Scan(Table):
     """A statistic along the genome, from `Panel.scan`.
 
     `scan["z"]` is a column, as a numpy array. The columns are chrom, pos, id, af (the frequency of ALT), af_against
@@ -41,9 +39,9 @@ class Scan:
         files: Sequence[str],
     ) -> None:
         self._stat, self._populations, self._files = stat, populations, files
-        self._pieces, self._count, self._standard = pieces, count, standard
+        self._stored, self._count, self._standard = pieces, count, standard
         stored = next(iter(pieces)).columns
-        self._names = dict.fromkeys(["chrom", *stored, *["z"] * ("score" in stored)])
+        self._names = ["chrom", *stored, "z"] if "score" in stored else ["chrom", *stored]
         self._columns: dict[str, np.ndarray] = {}
 
     @property
@@ -54,28 +52,18 @@ class Scan:
     def __len__(self) -> int:
         return self._count
 
-    def __getitem__(self, name: str) -> np.ndarray:
-        column_of(self._names, name)
+    def _column(self, name: str) -> np.ndarray:
         if name not in self._columns:
-            self._columns[name] = np.concatenate([self._column(piece, name) for piece in self._pieces])
+            self._columns[name] = np.concatenate([self._part(piece, name) for piece in self._stored])
         return self._columns[name]
 
-    def __repr__(self) -> str:
-        title = f"<Scan: {self._stat} at {len(self):,} {'sites' if 'z' in self._names else 'windows'}>"
-        return shown(title, self._whole(next(iter(self._pieces))), len(self))
+    def _title(self) -> str:
+        return f"Scan: {self._stat} at {len(self):,} {'sites' if 'z' in self._names else 'windows'}"
 
-    def to_dataframe(self) -> Any:
-        """A pandas DataFrame of every column."""
-        return import_extra("pandas", "pandas").DataFrame({name: self[name] for name in self._names})
+    def _pieces(self) -> Iterator[dict[str, np.ndarray]]:
+        return ({name: self._part(piece, name) for name in self._names} for piece in self._stored)
 
-    def write(self, path: PathLike) -> None:
-        """Write TSV, as the command does. `.gz` compresses, and "-" is standard output."""
-        write_pieces(list(self._names), map(self._whole, self._pieces), path, self._files)
-
-    def _whole(self, piece: Piece) -> dict[str, np.ndarray]:
-        return {name: self._column(piece, name) for name in self._names}
-
-    def _column(self, piece: Piece, name: str) -> np.ndarray:
+    def _part(self, piece: Piece, name: str) -> np.ndarray:
         if name == "chrom":
             return np.array([piece.contig], object).repeat(len(piece))
         if name == "z":

@@ -1,27 +1,25 @@
 """A scan of a panel: a pass in each direction over each contig, and then the two sides together."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.checks import whole
-from pbwt_tunnels._base.cluster import cluster_slots
-from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import bar, log
-from pbwt_tunnels._base.workers import in_order, thread_pool
+from pbwt_tunnels._base.wording import list_names
+from pbwt_tunnels._base.workers import Workers, in_order
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._files.spool import Spool
 from pbwt_tunnels._jobs.scans.homozygosity import GARUD, log_ratio
+from pbwt_tunnels._jobs.scans.options import ScanOptions
 from pbwt_tunnels._jobs.scans.passes import Pass, Side, sides
-from pbwt_tunnels._jobs.scans.request import Request
 from pbwt_tunnels._jobs.scans.result import Piece, Scan
 from pbwt_tunnels._jobs.scans.standard import Standardiser
 from pbwt_tunnels._jobs.scans.troubles import Troubles
-from pbwt_tunnels._model.sites import Sites, list_names
+from pbwt_tunnels._model.sites import Sites
 from pbwt_tunnels._store.contig import Contig
-from pbwt_tunnels._store.doubled import doubled
 from pbwt_tunnels._store.panel_data import PanelData
 
 
@@ -30,28 +28,26 @@ class _Scanned(NamedTuple):
     groups: list[np.ndarray]  # their haplotypes
 
 
-def scan(data: PanelData, request: Request, populations: Any, column: str | None, threads: Any, client: Any) -> Scan:
-    threads = whole("threads", threads, 1)
-    scanned = _with_haplotypes(data, request.groups(data, populations, column))
+def scan(data: PanelData, options: ScanOptions, populations: Any, column: str | None, workers: Workers) -> Scan:
+    scanned = _with_haplotypes(data, options.groups(data, populations, column))
     data.check_phase("its scores mean little")
-    if request.is_by_distance:
+    if options.is_by_distance:
         _check_map(data, [contig for contig, _ in scanned])
-    workers = threads if client is None else cluster_slots(client)
-    passes = _passes(scanned, request, workers, client)
-    pieces, standard = Spool[Piece](ByteStore(share=ONE_OF_MANY)), Standardiser(request.is_by_allele)
-    troubles, count = Troubles(request), 0
+    passes = _passes(scanned, options, workers)
+    pieces, standard = Spool[Piece](ByteStore(share=ONE_OF_MANY)), Standardiser(options.is_by_allele)
+    troubles, count = Troubles(options), 0
     for (contig, groups), found in passes:
-        if request.measure.kind == GARUD:
-            made = _windows(contig, found[0], request)
+        if options.measure.kind == GARUD:
+            made = _windows(contig, found[0], options)
         else:
             made = _scores(contig, np.array(list(map(len, groups))), found[0], reversed(found[1]), standard, troubles)
         for piece in filter(len, made):
             pieces.append(piece)
             count += len(piece)
     if not count:
-        raise InputError(f"{data.origin}: {_why_empty(request)}")
+        raise InputError(f"{data.origin}: {_why_empty(options)}")
     troubles.warn(data.origin)
-    return Scan(request.stat, request.names, pieces, count, standard, data.files)
+    return Scan(options.stat, options.names, pieces, count, standard, data.files)
 
 
 def _with_haplotypes(data: PanelData, groups: list[np.ndarray]) -> list[_Scanned]:
@@ -59,7 +55,7 @@ def _with_haplotypes(data: PanelData, groups: list[np.ndarray]) -> list[_Scanned
     every = []
     for contig, members in zip(data.contigs, data.members, strict=True):
         owners = data.samples.sample_of[members]
-        counts = (data.samples.hap_of[members] == 1) | ~np.isin(owners, doubled(contig).samples)
+        counts = (data.samples.hap_of[members] == 1) | ~np.isin(owners, contig.mostly_haploid()[0])
         every.append(_Scanned(contig, [np.flatnonzero(group[owners] & counts) for group in groups]))
     if lacking := [each.contig.name for each in every if not all(map(len, each.groups))]:
         log.info("contig %s is left out, since a population has no call there", list_names(lacking))
@@ -68,33 +64,33 @@ def _with_haplotypes(data: PanelData, groups: list[np.ndarray]) -> list[_Scanned
 
 def _check_map(data: PanelData, contigs: list[Contig]) -> None:
     if lacking := [c.name for c in contigs if c.genetic_map is None and (data.has_map or c.map_fault)]:
-        warnings.warn(
+        warn(
+            "contig-without-map",
             f"the genetic map lacks contig {list_names(lacking)}, or is flat there, so distances there are in bp. "
             "Check the map's contigs and units.",
-            InputWarning,
-            stacklevel=4,
         )
 
 
 def _passes(
-    scanned: list[_Scanned], request: Request, workers: int, client: Any
+    scanned: list[_Scanned], options: ScanOptions, workers: Workers
 ) -> Iterator[tuple[_Scanned, list[Spool[Side]]]]:
     """A pass cannot be cut, since a match may reach back to the contig's start. So passes run side by side."""
-    ways = (1,) if request.measure.kind == GARUD else (1, -1)
+    ways = (1,) if options.measure.kind == GARUD else (1, -1)
     total = len(ways) * sum(contig.n_sites for contig, _ in scanned)
-    with thread_pool(workers) as (submit, check), bar("scanning", total) as advance:
+    slots = workers.slots()
+    with Workers(slots).pool() as (submit, check), bar("scanning", total) as advance:
 
         def run(each: _Scanned, way: int) -> Spool[Side]:
             contig, spool = each.contig, Spool[Side](ByteStore(share=ONE_OF_MANY))
-            mapped = contig.cm if request.is_by_distance and contig.genetic_map else None
-            for side in sides(contig, Pass(request, each.groups, way), mapped, client):
+            mapped = contig.cm if options.is_by_distance and contig.genetic_map else None
+            for side in sides(contig, Pass(options, each.groups, way), mapped, workers):
                 check()
                 spool.append(side)
                 advance(len(side.kept))
             return spool
 
         tasks, found = ((each, way) for each in scanned for way in ways), []
-        for (each, way), spool in in_order(tasks, lambda task: submit(run, *task), workers):
+        for (each, way), spool in in_order(tasks, lambda task: submit(run, *task), slots):
             found.append(spool)
             if way == ways[-1]:
                 yield each, found
@@ -121,8 +117,8 @@ def _scores(
         yield Piece(contig.name, {"pos": sites.positions, "id": sites.ids, **shares, "score": scores})
 
 
-def _windows(contig: Contig, forward: Iterable[Side], request: Request) -> Iterator[Piece]:
-    lead, positions = request.measure.window - 1, np.empty(0, np.int64)
+def _windows(contig: Contig, forward: Iterable[Side], options: ScanOptions) -> Iterator[Piece]:
+    lead, positions = options.measure.window - 1, np.empty(0, np.int64)
     for sites, side in _kept_sites(contig, forward):
         earlier = positions[max(0, len(positions) - lead) :]
         positions, last = np.append(earlier, sites.positions), np.flatnonzero(~np.isnan(side.values[:, 0]))
@@ -130,10 +126,10 @@ def _windows(contig: Contig, forward: Iterable[Side], request: Request) -> Itera
         yield Piece(contig.name, ends | dict(zip(("h1", "h12", "h123", "h2_h1"), side.values[last].T, strict=True)))
 
 
-def _why_empty(request: Request) -> str:
-    if request.measure.kind == GARUD:
-        return f"no contig has a whole window of {request.measure.window:,} sites. Lower --window (window=)."
+def _why_empty(options: ScanOptions) -> str:
+    if options.measure.kind == GARUD:
+        return f"no contig has a whole window of {options.measure.window:,} sites. Lower --window (window=)."
     return (
-        f"no site has a minor allele frequency of {request.min_maf:g} or more among the samples that are scanned. "
+        f"no site has a minor allele frequency of {options.min_maf:g} or more among the samples that are scanned. "
         "Lower --min-maf (min_maf=), or check the populations."
     )

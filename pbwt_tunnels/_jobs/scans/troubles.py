@@ -1,30 +1,28 @@
 """Saying why most sites have no score."""
 
-import warnings
-
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._jobs.scans.homozygosity import IHS
-from pbwt_tunnels._jobs.scans.request import Request
+from pbwt_tunnels._jobs.scans.options import ScanOptions
 
 _RARE, _ALONE, _GAP, _EDGE, _FLAT, _OTHER, _SCORED = range(7)
 
 
 class Troubles:
-    def __init__(self, request: Request) -> None:
-        self._request, self._counts = request, np.zeros(_SCORED + 1, np.int64)
+    def __init__(self, options: ScanOptions) -> None:
+        self._options, self._counts = options, np.zeros(_SCORED + 1, np.int64)
 
     def add(self, alt: np.ndarray, heights: np.ndarray, values: np.ndarray, scores: np.ndarray) -> None:
         """`alt` is (sites, groups), and `values` holds those of both sides."""
-        request, minor = self._request, np.minimum(alt[:, 0], heights[0] - alt[:, 0])
+        options, minor = self._options, np.minimum(alt[:, 0], heights[0] - alt[:, 0])
         causes = {
             _SCORED: np.isfinite(scores),
-            _RARE: (minor / heights[0] < request.measure.min_maf) & (request.measure.kind == IHS),
-            _ALONE: (minor if request.is_by_allele else np.full(len(minor), heights.min())) < 2,
+            _RARE: (minor / heights[0] < options.measure.min_maf) & (options.measure.kind == IHS),
+            _ALONE: (minor if options.is_by_allele else np.full(len(minor), heights.min())) < 2,
             _GAP: np.isnan(values).any(axis=1),
             _EDGE: (values < 0).any(axis=1),
-            _FLAT: np.full(len(minor), request.is_by_distance and heights.min() > 2),
+            _FLAT: np.full(len(minor), options.is_by_distance and heights.min() > 2),
         }
         self._counts += np.bincount(np.select(list(causes.values()), list(causes), _OTHER), minlength=_SCORED + 1)
 
@@ -34,10 +32,10 @@ class Troubles:
             chief = [cause for cause in np.argsort(-lacking, kind="stable") if 4 * lacking[cause] >= lacking.max()]
             told = " ".join(f"At {lacking[cause]:,}, {self._advice(cause)}" for cause in chief)
             text = f"{origin}: {lacking.sum():,} of the {sites:,} scores are NA or infinite. {told}"
-            warnings.warn(text, InputWarning, stacklevel=4)
+            warn("many-unscored", text)
 
     def _advice(self, cause: int) -> str:
-        measure, rules = self._request.measure, self._request.gap_rules
+        measure, rules = self._options.measure, self._options.gap_rules
         return {
             _RARE: f"the minor allele is rarer than {measure.min_maf:g}. To score those, lower --min-core-maf.",
             _ALONE: "an allele or a population has fewer than two haplotypes. Add samples, or raise --min-maf.",

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, overload
 import numpy as np
 
 from pbwt_tunnels._base.checks import choice
-from pbwt_tunnels._base.errors import InputError, import_extra
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._files.streams import PathLike
+from pbwt_tunnels._formats.tables.result import Table
 from pbwt_tunnels._matching.kernels.rows import Rows
 from pbwt_tunnels._matching.result.arrow import ArrowColumns
 from pbwt_tunnels._model.samples import Samples
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _SHOWN_ROWS = 5
+_LABELS = "query_sample", "query_hap", "sample", "sample_hap", "contig", "start_pos", "end_pos", "sites", "bp"
 
 
 class Match(NamedTuple):
@@ -40,19 +43,19 @@ class MatchingStatistics:
     """int32 (sites, queries): a panel haplotype with that match; -1 where `length` is 0."""
 
 
-class Matches:
+class Matches(Table):
     """A table of matches, made by a search. Every column is a numpy array with a value per row.
 
     `query` and `haplotype` are haplotype numbers from 0, and the two agree on the sites
     [`start`, `end`) of `panel`, numbered from 0; these four are int32. Index with a slice, a mask
     or row numbers for a smaller table, with one number for a `Match`, or with a name for that column.
-    polars, DuckDB and pyarrow take it directly, as an Arrow stream with the columns of `to_dataframe`.
     """
 
     def __init__(self, panel: Any, queries: Samples, rows: Rows) -> None:
         self._panel, self._queries, self._rows = panel, queries, rows
         self._data: PanelData = panel._data
         self.query, self.haplotype, self.start, self.end = rows
+        self._names = [*Rows._fields, *_LABELS, "cm"] if self._data.has_map else [*Rows._fields, *_LABELS]
 
     @property
     def panel(self) -> Any:
@@ -133,9 +136,7 @@ class Matches:
     def __getitem__(self, rows: str) -> np.ndarray: ...
     def __getitem__(self, rows: Any) -> "Match | Matches | np.ndarray":
         if isinstance(rows, str):
-            if rows not in (*self._columns(), "cm", "cM", "chrom"):
-                raise KeyError(f"there is no column {rows!r}. The columns are {', '.join(self._columns())}.")
-            return getattr(self, rows)
+            return self._column(rows) if rows in ("cm", "cM", "chrom") else super().__getitem__(rows)
         if isinstance(rows, int | np.integer):
             return Match(*(int(field[rows]) for field in self._rows))
         if isinstance(rows, list) and any(isinstance(item, str) for item in rows):
@@ -145,30 +146,25 @@ class Matches:
             raise IndexError("index matches with a number, a slice, a mask or a list of row numbers")
         return Matches(self._panel, self._queries, fields)
 
-    def to_dataframe(self) -> Any:
-        """A pandas DataFrame of every column, under the same names; `cm` only with a genetic map."""
-        return import_extra("pandas", "pandas").DataFrame({name: self[name] for name in self._columns()})
+    def write(self, path: PathLike, *, format: str = "tsv", threads: int = 1) -> None:
+        """As `write_matches`."""
+        from pbwt_tunnels._matching.result.writer import write_matches
+
+        write_matches(self, path, format=format, threads=threads)
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        stream = ArrowColumns(self, {name: name for name in self._columns()}).stream(self)
+        """A batch at a time, and without making each row's names in Python."""
+        stream = ArrowColumns(self, {name: name for name in self._names}).stream(self)
         return stream.__arrow_c_stream__(requested_schema)
 
-    def _columns(self) -> list[str]:
-        return [*Rows._fields, *self._readable_columns()]
+    def _column(self, name: str) -> np.ndarray:
+        return getattr(self, name)
 
-    def _readable_columns(self) -> list[str]:
-        names = ["query_sample", "query_hap", "sample", "sample_hap", "contig", "start_pos", "end_pos", "sites", "bp"]
-        return [*names, "cm"] if self._data.has_map else names
+    def _title(self) -> str:
+        return f"Matches: {len(self):,} rows"
 
-    def __repr__(self) -> str:
-        shown = self[:_SHOWN_ROWS]
-        columns = [
-            [name, *(f"{value:.3f}" if name == "cm" else str(value) for value in getattr(shown, name))]
-            for name in self._readable_columns()
-        ]
-        padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
-        lines = ["  ".join(row) for row in zip(*padded, strict=True)] if len(self) else []
-        return "\n".join([f"<Matches: {len(self):,} rows>", *lines, *["..."] * (len(self) > _SHOWN_ROWS)])
+    def _shown(self) -> dict[str, np.ndarray]:
+        return {name: self[:_SHOWN_ROWS][name] for name in self._names if name not in Rows._fields}
 
 
 def chunks_of(matches: Matches | Iterable[Matches]) -> Iterator[Matches]:

@@ -7,7 +7,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._base.workers import thread_map
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.output import Data, write_through
 from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels._kernels.arrays import Float64, Int64, UInt8
@@ -52,7 +52,12 @@ class _Coordinates(NamedTuple):
 
 
 def write_text(
-    empty: Matches, chunks: Iterable[Matches], format: str, file: BinaryIO, pack: Callable[[Data], Data], threads: int
+    empty: Matches,
+    chunks: Iterable[Matches],
+    format: str,
+    file: BinaryIO,
+    pack: Callable[[Data], Data],
+    workers: Workers,
 ) -> int:
     """`empty` is a chunk without its rows. Returns how many there were."""
     data, style, written = empty._data, _style(empty, format), 0
@@ -76,7 +81,7 @@ def write_text(
 
     if format in ("tsv", "csv"):
         file.write(pack(chr(style.separator).join(TSV_COLUMNS + ("cM",) * data.has_map).encode() + b"\n"))
-    write_through(file, thread_map(as_text, pieces(), threads, spare=2))
+    write_through(file, workers.map(as_text, pieces(), spare=2))
     return written
 
 

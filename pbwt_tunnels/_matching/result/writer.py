@@ -4,8 +4,9 @@ import sys
 from collections.abc import Iterable
 from itertools import chain
 
-from pbwt_tunnels._base.checks import choice, whole
+from pbwt_tunnels._base.checks import choice
 from pbwt_tunnels._base.errors import InputError, import_extra
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.extensions import warn_of_extension
 from pbwt_tunnels._files.output import open_compressing, refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike, name_of
@@ -25,7 +26,7 @@ def write_matches(
     that ends in `.gz` is compressed, and "-" is standard output. A file appears under its name only when complete.
     """
     check_format(format, path)
-    threads = whole("threads", threads, 1)
+    workers = Workers.of(threads)
     with open_compressing(path) as (file, pack):
         chunks = chunks_of(matches)
         first = next(chunks)
@@ -35,7 +36,7 @@ def write_matches(
         del first
         if format == "parquet":
             return write_parquet(empty, chunks, file, pack)
-        return write_text(empty, chunks, format, file, pack, threads)
+        return write_text(empty, chunks, format, file, pack, workers)
 
 
 def check_format(format: str, path: PathLike) -> None:

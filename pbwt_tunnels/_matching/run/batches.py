@@ -67,7 +67,7 @@ def with_queries(parts: Iterator[Part], crew: Crew, chunk_rows: int) -> Iterator
             del rows
 
     jobs = (job for part in parts for job in _jobs(part, crew))
-    for job, later in in_order(jobs, lambda job: crew.submit(search, job), crew.place.workers):
+    for job, later in in_order(jobs, lambda job: crew.submit(search, job), crew.place.slots):
         if job.ends.start:
             queue.extend(later)  # type: ignore[has-type]  # noqa: F821
         else:
@@ -79,7 +79,7 @@ def with_queries(parts: Iterator[Part], crew: Crew, chunk_rows: int) -> Iterator
 def _jobs(part: Part, crew: Crew) -> Iterator[_Job]:
     """Threads share out the sites if they can, since each batch pays again for every column that it crosses."""
     assert part.words
-    count, workers = len(part.words.columns), crew.place.workers
+    count, workers = len(part.words.columns), crew.place.slots
     is_local = isinstance(crew.place, Here) and workers > 1 and count <= MAX_BATCH and not part.plan.whole_queries
     stretches = part.stretches(workers, STRETCH_TILES) if is_local else [part.ends]
     if len(stretches) > 1 and all(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.cluster import Task, cluster_slots
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._matching.kernels.lane import Lane, QuerySearch
 from pbwt_tunnels._matching.kernels.rows import RowBuffer
 from pbwt_tunnels._matching.kernels.walks import WithinTask
@@ -33,9 +33,9 @@ class _Visit:
 class Cluster:
     """A batch of queries crosses a contig in a chain of tasks, each over a few tiles and with few enough rows."""
 
-    def __init__(self, client: Any) -> None:
-        self.workers, self._client = cluster_slots(client), client
-        self._tickets = functools.lru_cache(maxsize=4)(functools.partial(tickets_for, client))
+    def __init__(self, workers: Workers) -> None:
+        self.slots, self._workers = workers.slots(), workers
+        self._tickets = functools.lru_cache(maxsize=4)(functools.partial(tickets_for, workers))
 
     def sweep(
         self, contig: Contig, plan: Plan, words: QueryWords, stretch: Stretch
@@ -55,7 +55,7 @@ class Cluster:
                 for tile in tiles[done : first + TILES_PER_TASK]
             ]
             tickets = self._tickets(tiles[first : first + TILES_PER_TASK + 1])
-            task = Task(self._client, _cross, lane, visits, tickets, done - first, ROWS_PER_TASK)
+            task = self._workers.send(_cross, lane, visits, tickets, done - first, ROWS_PER_TASK)
             lane, rows, crossed = task.result()
             done += crossed
             yield np.require(rows, requirements="W"), contig.inside(tiles[done - 1])[1] if done else stretch.floor
@@ -64,7 +64,7 @@ class Cluster:
         self, contig: Contig, stored: StoredTile, task: WithinTask, budget: float, check: Callable[[], None]
     ) -> tuple[list[np.ndarray], list[WithinTask]]:
         arguments = task, self._tickets((stored,)), contig.bounds(stored), min(budget, ROWS_PER_TASK)
-        return Task(self._client, _walk, *arguments).result()
+        return self._workers.send(_walk, *arguments).result()
 
 
 def _cross(

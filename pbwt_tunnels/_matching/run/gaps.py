@@ -1,10 +1,8 @@
 """Warning of a gap between two sites, such as a centromere, that is as long as a search's threshold."""
 
-import warnings
-
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._store.contig import Contig
 
 _SITES_AT_ONCE = 2**16
@@ -24,12 +22,12 @@ def warn_of_gaps(contig: Contig, coordinates: np.ndarray, span: float, unit: str
         widths = coordinates[gaps + 1] - coordinates[gaps]
         site = int(gaps[widths.argmax()])
         others = f" The contig has {len(gaps) - 1:,} more such gap(s)." if len(gaps) > 1 else ""
-        warnings.warn(
+        warn(
+            "gap",
             f"{contig.name}:{contig.position(site)}-{contig.position(site + 1)}: this gap between two sites is "
             f"{round(widths.max(), 3):,.12g} {unit}, which alone reaches the threshold, so a match across it may be "
             f"by chance.{others} Search each side with its own --region (region=), or drop the rows that cross it.",
-            InputWarning,
-            stacklevel=2,
+            contig=contig.name,
         )
 
 

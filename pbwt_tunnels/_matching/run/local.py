@@ -26,7 +26,7 @@ class Here:
     """
 
     def __init__(self, threads: int) -> None:
-        self.workers = threads
+        self.slots = threads
         self._recent: deque[Tile] = deque(maxlen=1 if threads == 1 else _SHARED_TILES)
 
     def sweep(

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._matching.kernels.rows import Rows
-from pbwt_tunnels._model.contig_names import pair_contigs
+from pbwt_tunnels._model.contigs import pair_contigs
 from pbwt_tunnels._model.region import WHOLE, Bounds, Region
-from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._store.contig import Contig
 
 Places = dict[str, list[Bounds]]

@@ -1,29 +1,23 @@
 """From a caller's queries and options to a search, on only the sites that those leave."""
 
-import functools
-import warnings
-from collections.abc import Callable, Container, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Container, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.checks import whole
-from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.wording import list_names
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._files.spool import Spool
-from pbwt_tunnels._intake.genotypes import Policy
-from pbwt_tunnels._intake.panel.sources import Filters
-from pbwt_tunnels._intake.queries.contig_aligner import SiteRules
-from pbwt_tunnels._intake.queries.paged import read_near
-from pbwt_tunnels._intake.queries.sources import for_search
 from pbwt_tunnels._matching.kernels.rows import Rows
-from pbwt_tunnels._matching.run.plans import Question, overlapping
+from pbwt_tunnels._matching.run.plans import Question
 from pbwt_tunnels._matching.run.search import run_search
-from pbwt_tunnels._model.samples import Samples, columns_for
-from pbwt_tunnels._model.sites import list_names
-from pbwt_tunnels._store.doubled import warn_of_doubled
+from pbwt_tunnels._model.ploidy import columns_for
+from pbwt_tunnels._model.samples import Samples
+from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.queries import Queries, contigs_on_sites
+from pbwt_tunnels._store.queries import QueryData, contigs_on_sites
 from pbwt_tunnels._store.subset import on_fewer_sites
 
 
@@ -34,41 +28,34 @@ class Found(NamedTuple):
 
 
 def search(
-    data: PanelData,
-    queries: Any,
-    question: Question,
-    threads: Any,
-    client: Any,
-    overlap: Any = None,
-    min_mac: Any = 0,
-    bounded: bool = True,
+    data: PanelData, queries: QueryData | None, question: Question, workers: Workers, min_mac: int, bounded: bool
 ) -> Found:
-    """Arguments are checked now, and the search runs as the chunks are asked for.
+    """It warns now, and runs as the chunks are asked for.
 
     Sites that are rarer than `min_mac` are passed over, but the rows still count them.
     """
-    min_mac, threads = whole("min_mac", min_mac, 0), whole("threads", threads, 1)
     data.check_phase()
-    question, samples, contigs = overlapping(question, data, overlap), data.samples, None
-    if queries is not None or question.needs_queries:
-        if question.places and not isinstance(queries, Queries):
-            read = functools.partial(for_search, data, queries, question.takes_wildcards)
-            queries = read_near(data, question.places, queries, Filters.of(), Policy(), SiteRules(), lambda: read()[1])
-        data, queries = for_search(data, queries, question.takes_wildcards)
-        samples, contigs = queries._samples, queries._contigs
+    samples, contigs = data.samples, None
+    if queries:
+        data, samples, contigs = on_sites_of(queries, data), queries.samples, queries.contigs
     if question.needs_map:
         _warn_of_unmapped(data, contigs, question.places)
     else:
         data.check_map(False, contigs, question.places)
     if contigs is None or question.takes_wildcards:  # against a query, `match` only gains a tie
-        warn_of_doubled(data.within(contigs, question.places))
+        _warn_of_doubled(data.within(contigs, question.places))
     searched, kept = on_fewer_sites(data, None, min_mac, thin=True) if min_mac else (data, None)
     if contigs and kept is not None:
         contigs = contigs_on_sites(contigs, data, kept, by_pages=bool(question.places))
-    chunks = run_search(searched, contigs, question, threads, client, bounded, samples)
+    chunks = run_search(searched, contigs, question, workers, bounded, samples)
     if kept is not None:
         chunks = _on_all_sites(chunks, data, searched, kept, within=queries is None)
-    return Found(data, samples, _once_checked(chunks, queries._report) if queries and queries._report else chunks)
+    return Found(data, samples, _once_checked(chunks, queries.report) if queries and queries.report else chunks)
+
+
+def on_sites_of(queries: QueryData, data: PanelData) -> PanelData:
+    """The panel to search, which lacks any site that the queries skip."""
+    return data if queries.kept is None else on_fewer_sites(data, queries.kept, 0)[0]
 
 
 def _on_all_sites(
@@ -96,8 +83,22 @@ def _once_checked(chunks: Iterator[Rows], report: Callable[[], None]) -> Iterato
 def _warn_of_unmapped(data: PanelData, *limits: Container[str] | None) -> None:
     kept = data.searched_by_cm(*limits)
     if passed := [contig.name for contig in data.within(*limits) if contig.name not in kept]:
-        warnings.warn(
+        warn(
+            "contig-without-map",
             f"contig {list_names(passed)} has no map, and is not searched by cM. `long --min-sites` needs none.",
-            InputWarning,
-            stacklevel=5,
         )
+
+
+def _warn_of_doubled(contigs: Iterable[Contig]) -> None:
+    """Of samples whose one haplotype stands as two, as a male's does on an X that begins diploid."""
+    for contig in contigs:
+        samples, sites = contig.mostly_haploid()
+        if len(samples):
+            region = f" {contig.name}:{contig.position(sites[0])}-{contig.position(sites[-1])}" if sites else ""
+            text = (
+                f"contig {contig.name!r}: {len(samples):,} of the panel's samples are haploid along most of it, but "
+                "begin it with two haplotypes. Where those are copies, their rows come twice, and within the panel "
+                "they match each other in place of the rest. To give each one haplotype, search the haploid part "
+                f"alone, with --region{region} (region=)."
+            )
+            warn("haploid-twice", text, contig=contig.name)

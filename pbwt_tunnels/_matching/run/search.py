@@ -3,12 +3,11 @@
 import math
 from collections.abc import Iterator, Mapping
 from itertools import chain, groupby
-from typing import Any
 
 import numpy as np
 
 from pbwt_tunnels._base.progress import bar
-from pbwt_tunnels._base.workers import thread_pool
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._matching.kernels.cover import smallest_cover
 from pbwt_tunnels._matching.kernels.rows import Rows
 from pbwt_tunnels._matching.run.batches import with_queries
@@ -32,8 +31,7 @@ def run_search(
     data: PanelData,
     queries: Mapping[str, ContigQueries] | None,
     question: Question,
-    threads: int,
-    client: Any,
+    workers: Workers,
     bounded: bool = True,
     names: Samples | None = None,
 ) -> Iterator[Rows]:
@@ -42,7 +40,7 @@ def run_search(
     A caller that keeps all the rows anyway has no need for them to be `bounded`. With the queries' `names`, long
     runs of wildcards draw a warning.
     """
-    place = Here(threads) if client is None else Cluster(client)
+    place = Cluster(workers) if workers.is_cluster else Here(workers.threads)
     wanted = {contig.name for contig in data.within(queries, question.places)}
     searched = [(n, c) for n, c in enumerate(data.contigs) if c.name in wanted]
     searched = [(n, c) for n, c in searched if c.genetic_map or not (question.needs_map and data.has_map)]
@@ -73,8 +71,8 @@ def run_search(
     total = sum(c.n_sites * (1 if queries is None else len(queries[c.name].members)) for _, c in searched)
     any_rows = False
     data.cache.begin_sweep()
-    with thread_pool(place.workers) as (submit, check), bar("searching", total) as advance:
-        crew = Crew(place, submit, check, advance, ROW_BUDGET // min(place.workers, 32) if bounded else math.inf)
+    with Workers(place.slots).pool() as (submit, check), bar("searching", total) as advance:
+        crew = Crew(place, submit, check, advance, ROW_BUDGET // min(place.slots, 32) if bounded else math.inf)
         found = within_panel(parts, crew) if queries is None else with_queries(parts, crew, ROW_BUDGET // 2)
         for part, group in groupby(found, lambda item: item[0]):
             chunks = _finished(part, chain.from_iterable(item[1] for item in group))

@@ -1,10 +1,8 @@
 """Which queries have wildcards on a contig, and a warning where a run of them nears a search's threshold."""
 
-import warnings
-
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._kernels.arrays import Int64_2d, UInt64_2d
 from pbwt_tunnels._kernels.bits import ALL, ZERO
 from pbwt_tunnels._kernels.intrinsics import leading_zeros, lowest_bit
@@ -36,13 +34,13 @@ def warn_of_runs(contig: Contig, rule: Threshold, queries: ContigQueries, sample
         query = found[np.argmax(runs[found, _END] - runs[found, _START])]
         (start, end), number = runs[query, _START:].tolist(), queries.members[query]
         others = f" So do {len(found) - 1:,} more query haplotype(s) on this contig." if len(found) > 1 else ""
-        warnings.warn(
+        warn(
+            "wildcard-run",
             f"{contig.name}:{contig.position(start)}-{contig.position(end - 1)}: haplotype {samples.hap_of[number]} "
             f"of {samples.names[samples.sample_of[number]]!r} has a run of {end - start:,} wildcards (missing or "
             f"unphased calls) that is at least half the threshold.{others} Every panel haplotype matches there, so a "
             "match across it may be by chance. Raise the threshold, or drop the rows that cross it.",
-            InputWarning,
-            stacklevel=2,
+            contig=contig.name,
         )
 
 

@@ -41,14 +41,14 @@ def within_panel(parts: Iterator[Part], crew: Crew) -> Iterator[tuple[Part, Iter
     def jobs() -> Iterator[_Walk | _Skip]:
         for part in parts:
             if isinstance(part.contig, ThinContig):
-                yield from (_Skip(part, ends) for ends in part.stretches(crew.place.workers, STRETCH_TILES))
+                yield from (_Skip(part, ends) for ends in part.stretches(crew.place.slots, STRETCH_TILES))
             else:
                 yield from _walks(part, part.ends, crew)
 
     def submit(job: _Walk | _Skip) -> Any:
         return crew.submit(_skip if isinstance(job, _Skip) else _walk, job, crew)
 
-    for job, (found, _) in in_order(jobs(), submit, crew.place.workers, lambda job, result: result[1]):
+    for job, (found, _) in in_order(jobs(), submit, crew.place.slots, lambda job, result: result[1]):
         # Whoever keeps all the rows joins them, which is copy enough.
         yield job.part, iter([as_written(found)] if crew.budget < math.inf else [Rows(*rows.T) for rows in found])
 
@@ -86,7 +86,7 @@ def _walks(part: Part, ends: range, crew: Crew) -> Iterator[_Walk]:
         stop = min(tile.n_sites if end > tile.n_sites else end + 1, floor + ends.stop)
         task = WithinTask(search, (min(max(search.first_end(floor), floor + first), stop), 0, 0), stop)
         crew.advance(task.place[0] - max(floor + ends.start, 0))
-        pieces = -(-crew.place.workers // len(contig.tiles))
+        pieces = -(-crew.place.slots // len(contig.tiles))
         yield from (_Walk(part, contig, tile, piece) for piece in (task.split(pieces) if task.work else ()))
 
 

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from array import array
 from collections import Counter
 from typing import NamedTuple
@@ -10,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base import progress
-from pbwt_tunnels._base.errors import InputError, InputWarning
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.encodings import Text, bare, decode, head_text
 from pbwt_tunnels._files.streams import PathLike, Stream, name_of, truncated
 from pbwt_tunnels.text._graph.graph import SPACING, Graph, lengths_by_symbol
@@ -256,12 +256,22 @@ class _Reader:
     def _warn(self, names: tuple[str, ...], unfit: list[int]) -> None:
         times = Counter(names)
         repeated = [path.line for path in self._paths if times[path.name] > 1]
-        for lines, what, effect in (
-            (repeated, "path(s) share their names", "All are indexed, but their names will not tell them apart."),
-            (unfit, "walk(s) are not as long as their start and end say", "Places follow the segments' lengths."),
-            (self._strange, "line(s) are of no type that GFA 1 has", "They are skipped."),
-            (self._doubtful, "line has no line end", "Check that the file is not cut short there."),
+        for code, lines, what, effect in (
+            (
+                "repeated-names",
+                repeated,
+                "path(s) share their names",
+                "All are indexed, but their names will not tell them apart.",
+            ),
+            (
+                "walk-length",
+                unfit,
+                "walk(s) are not as long as their start and end say",
+                "Places follow the segments' lengths.",
+            ),
+            ("unknown-lines", self._strange, "line(s) are of no type that GFA 1 has", "They are skipped."),
+            ("no-line-end", self._doubtful, "line has no line end", "Check that the file is not cut short there."),
         ):
             if lines:
                 message = f"{self.origin}: {len(lines):,} {what}, as on line {lines[0]:,}. {effect}"
-                warnings.warn(message, InputWarning, stacklevel=5)
+                warn(code, message)

@@ -33,7 +33,7 @@ def seen(panel, path, with_ids=False, **options):
     """By site that is shared: each haplotype's allele, or a dot."""
     read = panel.read_genotypes if with_ids else partial(panel.read_queries, absent="skip", missing="any")
     queries = read(path, **options)
-    words, kept = queries._contigs["1"].words, slice(None) if queries._kept is None else queries._kept
+    words, kept = queries._data.contigs["1"].words, slice(None) if queries._data.kept is None else queries._data.kept
     alleles, unknown = (unpack_rows(np.vstack(list(own.rows())), len(own.columns)) for own in (words, words.unknown))
     sites = map("{} {} {}".format, panel.positions[kept], panel.ref[kept], panel.alt[kept])
     return dict(zip(sites, map("".join, np.where(unknown, ".", alleles.astype(str))), strict=True))
@@ -111,7 +111,7 @@ def test_outputs_have_the_panels_sites_and_no_blocks():
 def test_a_blocks_likelihoods_hold_for_each_snp_in_it():
     path = write(gvcf("Q", "5 C <NON_REF> END=35 GT:PL 0/0:0,3,23"))
     queries = panel_of("10 A T", "20 A G", "30 AT A", "40 A G").read_genotypes(path, likelihoods=True)
-    assert queries._leans["1"].read(range(4), range(1)).tolist() == [[[-23, 0], [-23, 0], [0, 0], [0, 0]]]
+    assert queries._data.likelihoods["1"].read(range(4), range(1)).tolist() == [[[-23, 0], [-23, 0], [0, 0], [0, 0]]]
 
 
 def test_another_build_is_noticed_though_blocks_cover_every_site():

@@ -127,6 +127,6 @@ def test_an_index_of_an_earlier_file_is_named():
     with pytest.warns(pt.InputWarning, match=r"out\.vcf\.gz\.csi: it is the index of an earlier"):
         panel.export("out.vcf.gz")
     write("old", "out.vcf.gz.tbi")
-    with pytest.warns(pt.InputWarning, match=r"out\.vcf\.gz\.tbi: .* Delete it\.$") as caught:
+    with pytest.warns(pt.InputWarning, match=r"out\.vcf\.gz\.tbi: .* Delete it\. \[stale-index]") as caught:
         panel.export("out.vcf.gz", write_index=True)
     assert len(caught) == 1

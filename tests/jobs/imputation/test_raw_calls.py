@@ -1,5 +1,6 @@
 """Calls as arrays and sequencers give them: several ALTs, several probes, PLINK's contigs, males on X, regions."""
 
+from pbwt_tunnels._base.purpose import IMPUTE
 from pathlib import Path
 from unittest import mock
 
@@ -121,7 +122,7 @@ def test_a_males_ploidy_changes_where_the_panels_does(typed, indexed):
     found, inside = panel.impute(query), (STUDY.positions > 60_500) & (STUDY.positions < 260_500)
     assert np.array_equal(found["calldata/GT"][:, :, 1] < 0, inside[:, None] & (np.arange(6) < 5))
     assert not np.isnan(found["calldata/DS"]).any() and found["calldata/DS"][inside, :5].max() == 1
-    with mock.patch("pbwt_tunnels._cli.commands.genotypes.MARGIN_BP", 100_000):
+    with mock.patch("pbwt_tunnels._cli.commands.genotypes.IMPUTE", IMPUTE._replace(margin=100_000)):
         words = "impute", "index" if indexed else path, query, "--region", "X:180000-200000", "-o", "out.vcf"
         cli.main(words, standalone_mode=False)
     assert [record.ploidy for record in cyvcf2.VCF("out.vcf", samples=["Q0"])] == [1] * 21

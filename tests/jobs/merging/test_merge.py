@@ -110,7 +110,7 @@ def test_sites_are_paired_as_a_querys_are():
         found = merged(first, other)
     assert [line.split()[-1] for line in found] == ["0|1", "1|0", "0|1", "1|0", "1|1", "1|0"]
     assert pt.Panel.from_vcf("out.vcf").ids[0] == "rs5"
-    with pytest.warns(pt.InputWarning, match="complemented.$"):
+    with pytest.warns(pt.InputWarning, match=r"complemented\. \[other-strand]"):
         assert merged(first, other, palindromic="skip") == found[:4] + found[5:]
 
 

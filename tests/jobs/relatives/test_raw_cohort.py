@@ -79,7 +79,7 @@ def test_seeds_are_those_of_the_definition(seed, samples, within, at_once):
     calls = mosaic(seed, 400, 2 * samples + 6, common=1, noise=0.02, switch=0.01).reshape(400, -1, 2)
     calls[np.random.default_rng(seed).random(calls.shape[:2]) < 0.03] = -1
     panel = pt.Panel.from_haplotypes(calls[:, 3:], genetic_map=np.arange(400) / 10, missing="major")
-    for part in on_markers(panel._data, None if within else panel.read_genotypes(calls[:, :3])):
+    for part in on_markers(panel._data, None if within else panel.read_genotypes(calls[:, :3])._data):
         counts, least = calls[part.contig.positions - 1].sum(axis=2), Least(9.0, 100)
         edges, ours = scan._stretches(part.cm, least).tolist(), counts[:, 3:] if within else counts[:, :3]
         expected = set()

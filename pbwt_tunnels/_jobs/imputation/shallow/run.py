@@ -1,25 +1,23 @@
 """Imputing one contig from likelihoods, window by window."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._copying.markers import as_on_an_array, gather_typed
 from pbwt_tunnels._copying.population_size import likeliest_rate
 from pbwt_tunnels._copying.run import Settings, run_batches
 from pbwt_tunnels._copying.study import Study
-from pbwt_tunnels._copying.windows import Typed, Window, genetic_positions
+from pbwt_tunnels._copying.windows import Window, genetic_positions
 from pbwt_tunnels._jobs.imputation.records import Dosed, at_panel_sites, by_site, packed
 from pbwt_tunnels._jobs.imputation.shallow.chains import Chains, Schedule
 from pbwt_tunnels._jobs.imputation.shallow.ground import Ground, Legs, ground_of, legs_of
 from pbwt_tunnels._jobs.imputation.shallow.windows import Hets, Turns, last_hets, windows_of
-from pbwt_tunnels._jobs.phasing.ploidy import ploidy_at, ploidy_changes
-from pbwt_tunnels._model.contig_names import ONE_SEX_CONTIGS, loose_key
-from pbwt_tunnels._model.sites import list_names
+from pbwt_tunnels._model.contigs import Role
 from pbwt_tunnels._store.query_leans import GROUP
 
 SCHEDULE = Schedule()
@@ -42,7 +40,9 @@ class _Sample(NamedTuple):
 
 def from_likelihoods(study: Study, number: int, step: int, settings: Settings) -> Iterator[Dosed]:
     """In parts of up to `step` sites."""
-    typed = _with_everyone(gather_typed(study.data, number, study.queries, study.sites(number)))
+    typed = gather_typed(study.data, number, study.queries, study.sites(number))
+    if study.data.roles[typed.contig.name] is not Role.Y:  # a sample without reads has the contig all the same
+        typed = replace(typed, is_present=(np.arange(2) < typed.ploidy[:, None]).ravel())
     near = study.sites(number, with_margins=True)
     contig, positions, count = typed.contig, typed.positions, len(typed.ploidy)
     if settings.ne is None:
@@ -51,8 +51,7 @@ def from_likelihoods(study: Study, number: int, step: int, settings: Settings) -
         )
     assert settings.ne is not None
     rate, slots = likeliest_rate(settings.ne, contig.height) + _MORE_SWITCHES, settings.slots(_STATES)
-    is_whole, leans = contig.height <= slots, study.queries._leans[contig.name]
-    changes = ploidy_changes(typed, study.queries._ploidy_changes[contig.name])
+    is_whole, leans = contig.height <= slots, study.queries.likelihoods[contig.name]
 
     def along(sites: range) -> np.ndarray:
         return rate * genetic_positions(contig.genetic_map, positions[sites.start : sites.stop])
@@ -79,17 +78,10 @@ def from_likelihoods(study: Study, number: int, step: int, settings: Settings) -
         for first, sites, major, cells in by_site(contig, window.core, cells_of(results), step):
             pairs = cells.reshape(len(cells), -1, 2)
             pairs[:, turns.is_turned] = pairs[:, turns.is_turned, ::-1]
-            if (is_haploid := ploidy_at(typed, changes, sites.positions) == 1).any():  # both tracks had its reads
+            if (is_haploid := typed.ploidy_track.at(sites.positions) == 1).any():  # both tracks had its reads
                 np.copyto(pairs[:, :, 0], (pairs[:, :, 0] + pairs[:, :, 1] + 1) // 2, where=is_haploid)
-            yield at_panel_sites(typed, first, sites, major, cells, changes, np.empty((0, 3), np.int64))
-    _warn_of_misfits(contig.name, study.queries.samples, *fits.T)
-
-
-def _with_everyone(typed: Typed) -> Typed:
-    """A sample without reads has the contig all the same, unless only one sex has it."""
-    if loose_key(typed.contig.name) in ONE_SEX_CONTIGS:
-        return typed
-    return replace(typed, is_present=(np.arange(2) < typed.ploidy[:, None]).ravel())
+            yield at_panel_sites(typed, first, sites, major, cells, np.empty((0, 3), np.int64))
+    _warn_of_misfits(contig.name, study.queries.samples.names, *fits.T)
 
 
 @dataclass(frozen=True)
@@ -114,11 +106,13 @@ class _Work:
 def _warn_of_misfits(contig: str, names: tuple[str, ...], covered: np.ndarray, unexplained: np.ndarray) -> None:
     limit = _MISFIT * covered
     if len(bad := np.flatnonzero(unexplained > limit + _DEVIATIONS * np.sqrt(limit + 1))):
-        warnings.warn(
-            f"contig {contig!r}: sample {list_names([names[sample] for sample in bad.tolist()])} fits the panel badly, "
+        misfits = [names[sample] for sample in bad.tolist()]
+        warn(
+            "misfit",
+            f"contig {contig!r}: sample {list_names(misfits)} fits the panel badly, "
             f"so its results cannot be trusted. At up to {(unexplained[bad] / covered[bad]).max():.0%} of the common "
             "sites, its reads go against the haplotypes that fit it best. Check its REF and ALT, its genome build, "
             "that it is not contaminated, and that the panel has its population.",
-            InputWarning,
-            stacklevel=2,
+            contig=contig,
+            sample=misfits,
         )

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.cluster import Task, cluster_slots
 from pbwt_tunnels._base.heap import release_freed_memory
 from pbwt_tunnels._base.progress import bar, log
-from pbwt_tunnels._base.workers import in_order
+from pbwt_tunnels._base.workers import Workers, in_order
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.windows import as_words, core_starts, genetic_positions, with_margins
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
@@ -18,11 +17,11 @@ from pbwt_tunnels._jobs.phasing.cohort.rare import SAMPLE
 from pbwt_tunnels._jobs.phasing.cohort.rounds import Phased, phase_window
 from pbwt_tunnels._jobs.phasing.cohort.scaffold import Members, Reference, Scaffold
 from pbwt_tunnels._jobs.phasing.cohort.stretch import Stretch
-from pbwt_tunnels._jobs.phasing.cohort.survey import latest_ploidies
 from pbwt_tunnels._jobs.phasing.completion import complete
 from pbwt_tunnels._jobs.phasing.rivals import part_record_rivals, unfill_rivals
 from pbwt_tunnels._jobs.phasing.seams import Seams
 from pbwt_tunnels._model.genetic_map import GeneticMap
+from pbwt_tunnels._model.ploidy import Ploidy
 from pbwt_tunnels._store.query_records import RecordPiece
 from pbwt_tunnels._store.query_words import QueryWords, stored_pieces
 
@@ -36,6 +35,7 @@ class Cohort(NamedTuple):
     name: str
     pieces: Callable[[], Iterator[RecordPiece]]
     ploidy: np.ndarray  # int8, per sample: that of its first call, or 0 if it has none
+    ploidy_track: Ploidy
     is_anchored: np.ndarray  # bool: whether its phased calls keep their phase
     genetic_map: GeneticMap | None
 
@@ -49,13 +49,14 @@ def phased_pieces(cohort: Cohort, settings: Settings, reference: Reference | Non
     flags = (mask[samples].astype(np.uint8) for mask in (cohort.ploidy == 1, cohort.is_anchored))
     scaffold = Scaffold(cohort.pieces(), Members(samples, next(flags), next(flags)), reference)
     words, rare = _phased(cohort, scaffold, settings)
-    latest, filled = cohort.ploidy.copy(), 0
+    filled = 0
     for piece, alleles in scaffold.modelled(cohort.pieces(), words, rare):
         model = alleles
-        if len(samples) < len(latest):
+        if len(samples) < len(cohort.ploidy):
             model = np.full(piece.codes.shape, -1, np.int8)
             model[:, samples] = alleles
-        codes = complete(piece.codes, model, latest_ploidies(piece.codes, latest), cohort.ploidy, cohort.is_anchored)
+        latest = cohort.ploidy_track.at(piece.sites.positions) * (cohort.ploidy > 0)
+        codes = complete(piece.codes, model, latest, cohort.ploidy, cohort.is_anchored)
         unfill_rivals(piece, codes)
         part_record_rivals(piece, codes, cohort.is_anchored)
         filled += int(np.count_nonzero(((piece.codes >> 1 == 0) & (codes >= 2))[piece.allele == 1]))
@@ -66,7 +67,7 @@ def phased_pieces(cohort: Cohort, settings: Settings, reference: Reference | Non
 
 def _phased(cohort: Cohort, scaffold: Scaffold, settings: Settings) -> tuple[QueryWords, ByteStore]:
     """The members' alleles at the markers, and the sides of the rare calls."""
-    cm, client = genetic_positions(cohort.genetic_map, scaffold.positions), settings.client
+    cm, workers = genetic_positions(cohort.genetic_map, scaffold.positions), settings.workers
     cores = [range(*pair) for pair in pairwise([*core_starts(len(cm), _LONGER), len(cm)])]
     windows, rare = [(core, with_margins(cm, core)) for core in cores], ByteStore(share=ONE_OF_MANY)
 
@@ -76,10 +77,10 @@ def _phased(cohort: Cohort, scaffold: Scaffold, settings: Settings) -> tuple[Que
             yield scaffold.stretch(outer, cm), scaffold.rare_calls(core, outer.start)
 
     def results(advance: Callable[[float], object]) -> Iterator[tuple[tuple[Stretch, np.ndarray], Phased]]:
-        if client is None:
+        if not workers.is_cluster:
             return ((task, phase_window(*task, settings, advance)) for task in tasks())
-        alone = replace(settings, threads=1, client=None)
-        return in_order(tasks(), lambda task: Task(client, phase_window, *task, alone), cluster_slots(client))
+        alone = replace(settings, workers=Workers())
+        return in_order(tasks(), lambda task: workers.send(phase_window, *task, alone), workers.slots())
 
     def core_words() -> Iterator[np.ndarray]:
         seams = Seams()
@@ -91,7 +92,7 @@ def _phased(cohort: Cohort, scaffold: Scaffold, settings: Settings) -> tuple[Que
                 )
                 sides = phased.rare
                 rare.append(np.where(np.isin(calls[:, SAMPLE], turned), sides >> 1 | (sides & 1) << 1, sides))
-                advance(client is not None)
+                advance(workers.is_cluster)
                 yield words
 
     return stored_pieces(core_words(), len(cm), ONE_OF_MANY), rare

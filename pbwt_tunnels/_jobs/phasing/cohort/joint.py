@@ -1,13 +1,12 @@
 """Phasing queries as a cohort that copies a panel too."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._arguments import RegionTexts
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import in_turn
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.study import Study
@@ -16,32 +15,31 @@ from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.tables.pedigree import Pedigree
 from pbwt_tunnels._formats.vcf.encoding import Chunk
 from pbwt_tunnels._formats.vcf.writer import Header
-from pbwt_tunnels._intake.queries.sources import for_model
+from pbwt_tunnels._intake.cohort import CohortRecords, survey_records
 from pbwt_tunnels._jobs.phasing.cohort.contig import Cohort, phased_pieces
-from pbwt_tunnels._jobs.phasing.cohort.reading import Read
 from pbwt_tunnels._jobs.phasing.cohort.run import cohorts_of
 from pbwt_tunnels._jobs.phasing.cohort.scaffold import Reference
-from pbwt_tunnels._jobs.phasing.cohort.survey import Survey
 from pbwt_tunnels._jobs.phasing.own_records import as_records, marker_records, paired_markers
 from pbwt_tunnels._jobs.phasing.result import Genotypes, at_least_one
 from pbwt_tunnels._kernels.bits import n_words, pack_rows, words_to_rows
 from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.queries import QueryData
 from pbwt_tunnels._store.query_records import ContigRecords, Pairing
 
 
-def phase_jointly(data: PanelData, given: Any, region: Any, pedigree: Any, settings: Settings) -> Iterator[Genotypes]:
-    family = None if pedigree is None else Pedigree(pedigree)
-    study = Study(data, for_model(data, given, settings.threads), region, "phased against the panel")
-    queries, numbers = study.queries, {data.contigs[number].name: number for number in study.numbers}
+def phase_jointly(
+    data: PanelData, queries: QueryData, region: RegionTexts, family: Pedigree | None, settings: Settings
+) -> Iterator[Genotypes]:
+    study = Study(data, queries, region, "phased against the panel")
+    samples, numbers = queries.samples.names, {data.contigs[number].name: number for number in study.numbers}
     records = [_near(study, own) for own in study.records] or [_as_records(study, n) for n in study.numbers]
-    records, surveys = [own for own in records if own.n_sites], []
-    for own in records:
-        surveys.append(survey := Survey(len(queries.samples)))
-        survey.is_loose |= queries._in_blocks.get(own.panel_name or "", False) | queries._lacks_phase
-        for piece, _ in own.pieces():
-            survey.add(piece.codes)
+    records = [own for own in records if own.n_sites]
+    surveys = [
+        survey_records("the query", samples, own, queries.lacks_phase(own.panel_name) | queries.is_unmarked)
+        for own in records
+    ]
     maps = {contig.name: contig.genetic_map for contig in data.contigs}
-    read = Read("the query", queries.samples, records, surveys, study.lengths)
+    read = CohortRecords("the query", samples, records, surveys, study.files, study.lengths)
     cohorts = cohorts_of(read, [maps.get(own.panel_name or "") for own in records], family)
 
     def chunks() -> Iterator[Chunk]:
@@ -56,8 +54,8 @@ def phase_jointly(data: PanelData, given: Any, region: Any, pedigree: Any, setti
                 if (inside := study.inside(own.panel_name or own.name, piece.sites.positions)).any():
                     yield as_records(own.name, piece.take(inside))
 
-    names, files = [own.name for own in records], study.files + ((family.path,) if family else ())
-    return at_least_one(Header(queries.samples, names, ("GT",), "the query", files, study.lengths), chunks())
+    names, files = [own.name for own in records], (*study.files, family.path) if family else study.files
+    return at_least_one(Header(samples, names, ("GT",), "the query", files, study.lengths), chunks())
 
 
 def _against_panel(cohort: Cohort, reference: Reference, settings: Settings) -> Cohort:
@@ -74,7 +72,7 @@ def _reference(markers: Markers, pairing: Pairing) -> Reference:
     own, places, swapped = paired_markers(pairing, markers)
     if len(np.unique(places)) < len(markers.sites):
         text = "--absent ref adds nothing to --joint, which uses only the query's own records. Leave one of them out."
-        warnings.warn(text, InputWarning, stacklevel=2)
+        warn("absent-with-joint", text)
     columns = np.minimum(np.arange(height := len(markers.members) + 1 & -2), len(markers.members) - 1)
     everyone = pack_rows(np.ones((1, height), np.uint8))
 

@@ -1,22 +1,21 @@
 """Parents fix their children's phase: the father's allele comes first. A call that they cannot give is an error."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputWarning
+from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import log
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._formats.tables.pedigree import Families
-from pbwt_tunnels._model.contig_names import human_aliases, loose_key
-from pbwt_tunnels._model.sites import list_names
+from pbwt_tunnels._intake.cohort import CohortRecords
+from pbwt_tunnels._model.contigs import Role
 from pbwt_tunnels._store.query_records import ContigRecords, RecordPiece
 
 _STRANGER_SHARE, _STRANGER_RECORDS = 0.05, 25
 """Of the records at which either has an ALT, strangers share no allele at about one in ten."""
 
-_ONE_PARENT = "Y", "MT", "W"
 _MOST_NAMED = 5
 
 
@@ -33,27 +32,28 @@ class _Ways(NamedTuple):
 class Inheritance:
     """Making one reads the records, drops any parent that they rule out, and reports the Mendel errors."""
 
-    def __init__(self, families: Families, names: Sequence[str], records: Sequence[ContigRecords]) -> None:
-        self._families, aliases = families, human_aliases(own.name for own in records)
-        self._keys = {own.name: {key := loose_key(own.name), aliases.get(key, key)} for own in records}
+    def __init__(self, families: Families, read: CohortRecords) -> None:
+        self._families, self._roles, names = families, read.roles(), read.samples
         if not len(families.children):
             return
-        errors, calls, strangers, telling = self._counts(records)
+        errors, calls, strangers, telling = self._counts(read.records)
         ruled_out = (strangers > _STRANGER_SHARE * telling) & (strangers >= _STRANGER_RECORDS)
         self._report(names, errors, int(calls.sum()))
-        for child, side in np.argwhere(ruled_out)[:1]:
-            _warn(
+        if ruled_out.any():
+            child, side = np.argwhere(ruled_out)[0]
+            warn(
+                "wrong-parent",
                 f"{families.origin}: {names[families.parents[child, side]]!r} cannot be the parent of "
                 f"{names[families.children[child]]!r}: they share no allele at {strangers[child, side]:,} records. "
                 f"That parent{f' and {ruled_out.sum() - 1} more are' if ruled_out.sum() > 1 else ' is'} not used. "
-                "Check the pedigree with `relatives`."
+                "Check the pedigree with `relatives`.",
             )
         parents = np.where(ruled_out, -1, families.parents)
         kept = (parents >= 0).any(axis=1)
         self._families = Families(families.origin, families.children[kept], parents[kept], families.is_male[kept])
 
     def children_on(self, contig: str) -> np.ndarray:
-        return self._families.children[: None if self._keys[contig].isdisjoint(_ONE_PARENT) else 0]
+        return self._families.children[:0] if self._roles[contig].has_one_parent else self._families.children
 
     def applied(self, contig: str, piece: RecordPiece) -> RecordPiece:
         """A child's heterozygotes are phased if its parents leave only one way, and are otherwise unphased."""
@@ -89,7 +89,7 @@ class Inheritance:
         for side, parents in enumerate(families.parents.T):
             one, other = _alleles(codes[:, parents])
             is_known = (np.minimum(one, other) > 0) & (parents >= 0)
-            if "X" not in self._keys[contig]:
+            if self._roles[contig] is not Role.X:
                 is_known &= ~is_haploid
             elif side == 0:  # a son's X is his mother's, though some programs write it twice
                 is_known &= ~(is_haploid | families.is_male & (first == second))
@@ -111,14 +111,13 @@ class Inheritance:
             f"{errors[child]:,} in {list_names([names[families.children[child]]])}" for child in worst[:_MOST_NAMED]
         )
         more = f" and the rest in {len(worst) - _MOST_NAMED:,} more" * (len(worst) > _MOST_NAMED)
-        _warn(f"{text}: {', '.join(each)}{more}. Those calls are kept, and are phased without the parents.")
+        warn(
+            "mendel-errors",
+            f"{text}: {', '.join(each)}{more}. Those calls are kept, and are phased without the parents.",
+        )
 
 
 def _alleles(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From 1, with 0 for a missing one. A haploid call has its allele twice."""
     first, second = codes[:, :, 0] >> 1, codes[:, :, 1] >> 1
     return first, np.where(second < 0, first, second)
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, InputWarning, stacklevel=6)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.workers import thread_map
 from pbwt_tunnels._copying.passes import chain_model
 from pbwt_tunnels._copying.population_size import estimate_ne, switch_rate
 from pbwt_tunnels._copying.run import Settings
@@ -106,7 +105,7 @@ class _Work:
             run(Walk.on(round_, self._slots), samples[part.start : part.stop])
             return len(part)
 
-        threads, rounds = self._settings.threads, len(_CHAINS) * len(_WEIGHTS) + _LAST_ROUNDS + 2
-        parts = evenly(len(samples), min(_BATCH_SAMPLES, -(-len(samples) // threads)))
-        for count in thread_map(batch, parts, threads):
+        workers, rounds = self._settings.workers, len(_CHAINS) * len(_WEIGHTS) + _LAST_ROUNDS + 2
+        parts = evenly(len(samples), min(_BATCH_SAMPLES, -(-len(samples) // workers.threads)))
+        for count in workers.map(batch, parts):
             self._advance(count / len(samples) / rounds)

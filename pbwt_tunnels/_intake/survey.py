@@ -1,16 +1,18 @@
-"""What a contig's calls say of each sample's haplotypes. That is certain only at the contig's end."""
+"""Surveying a contig's calls as they are read. What they show is certain only at the contig's end."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._intake.tally import Tally
-from pbwt_tunnels._model.samples import absent_counts, columns_for
-from pbwt_tunnels._model.sites import list_names
+from pbwt_tunnels._model.phase import are_many_unphased
+from pbwt_tunnels._model.ploidy import Ploidy, columns_for
+from pbwt_tunnels._model.survey import Survey
 
 _MUCH_FILLED, _ENOUGH_SITES = 0.05, 5000
-_MANY_UNPHASED = 0.01
 
 
 @dataclass
@@ -29,8 +31,8 @@ class CallHistory:
     in_blocks: np.ndarray  # bool, per sample: whether it has had several phase sets
     filled: np.ndarray  # int64, per sample: its calls that `major` has filled in
     decoded: int = 0  # the sites that those are among
-    changes: list[np.ndarray] = field(default_factory=list)  # as `Contig.ploidy_changes`
-    gaps: list[bytes] = field(default_factory=list)  # as `packed_gaps` makes them, if the policy keeps them
+    changes: list[np.ndarray] = field(default_factory=list)  # as `Ploidy.changes`
+    gaps: list[bytes] = field(default_factory=list)  # as `packed_gaps` makes them, if the job keeps them
     sites: int = 0  # kept so far
     cells: int = 0  # their alleles, in the layout that each had
     skipped: int = 0  # sites that a `skip` flag has dropped
@@ -40,14 +42,6 @@ class CallHistory:
     def new(cls, samples: int) -> "CallHistory":
         called, (seen, in_blocks) = np.zeros(samples, np.int32), np.zeros((2, samples), bool)
         return cls(called + 1, called, np.full(samples, -1), seen, in_blocks, np.zeros(samples, np.int64))
-
-    @property
-    def ploidy_changes(self) -> np.ndarray:
-        return np.concatenate([np.empty((0, 3), np.int64), *self.changes])
-
-    @property
-    def has_many_unphased(self) -> bool:
-        return self.unphased > _MANY_UNPHASED * max(self.sites, 256) * len(self.called)
 
     def with_first_calls(self, first: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """What `ploidy`, `called` and `seen` would be. `first` is the ploidy of each sample's first call, or 0."""
@@ -93,10 +87,26 @@ class CallHistory:
         self.in_blocks, self.filled = self.in_blocks | later.in_blocks, self.filled + later.filled
         self.decoded += later.decoded
 
-    def close(self, origin: str, contig: str, names: Sequence[str], tally: Tally) -> np.ndarray:
-        """The haplotypes that never had a call. They are named in a warning, and were not filled in after all."""
+    def survey(self) -> Survey:
+        """Once the contig has been read."""
+        changes = np.concatenate([np.empty((0, 3), np.int64), *self.changes])
         absent = np.flatnonzero(~self.seen if self.sites else []).astype(np.int32)
-        tally.counts["filled"] += (len(self.seen) - len(absent)) * self.sites - self.cells
+        return Survey(
+            Ploidy(self.ploidy, changes[np.argsort(changes[:, 0], kind="stable")], absent),
+            are_many_unphased(self.unphased, self.sites, len(self.called)),
+            self.in_blocks,
+            self.filled * (self.called > 0) / self.decoded if self.filled.any() else np.empty(0),
+        )
+
+    def close(self, origin: str, contig: str, names: Sequence[str], tally: Tally, warns: bool = True) -> Survey:
+        """`survey`, with warnings of what has few calls or none. Absent haplotypes were not filled in after all."""
+        survey = self.survey()
+        tally.counts["filled"] += survey.ploidy.height * self.sites - self.cells
+        if warns and not tally.needs:
+            self._warn(origin, contig, names, survey.ploidy)
+        return survey
+
+    def _warn(self, origin: str, contig: str, names: Sequence[str], ploidy: Ploidy) -> None:
         is_poor = (self.filled > _MUCH_FILLED * max(self.decoded, _ENOUGH_SITES)) & (self.called > 0)
         if poor := [names[sample] for sample in np.flatnonzero(is_poor).tolist()]:
             text = (
@@ -104,24 +114,21 @@ class CallHistory:
                 "were filled in. That cuts their true matches, and can make them look related to each other in a "
                 "search or a saved index. For those, use --unphased phase, which fills them from the other samples."
             )
-            tally.warnings.setdefault("much filled", text)
+            warn("much-filled", text, contig=contig, sample=poor)
         if self.skipped and not self.sites:
-            tally.warnings[f"absent on {contig}"] = (
+            text = (
                 f"{origin}: no site on {contig} is left after --missing skip or --unphased skip. If some samples "
                 "have no call there, as females on Y, --missing major leaves those out and keeps the sites."
             )
-        elif len(absent) == len(self.seen):
-            tally.warnings[f"absent on {contig}"] = (
-                f"{origin}: no sample has a call (GT) on {contig}, so it is left out."
+            warn("contig-skipped", text, contig=contig)
+        elif not ploidy.height:
+            warn(
+                "contig-uncalled", f"{origin}: no sample has a call (GT) on {contig}, so it is left out.", contig=contig
             )
-        elif len(absent):
-            samples = np.flatnonzero(absent_counts(self.ploidy, absent)).tolist()
-            tally.warnings[f"absent on {contig}"] = (
-                f"{origin}: {len(absent):,} haplotype(s) have no call on {contig}, and are left out there. "
-                f"They belong to {list_names([names[sample] for sample in samples])}."
+        elif len(ploidy.absent):
+            owners = [names[sample] for sample in np.flatnonzero(ploidy.absent_counts).tolist()]
+            text = (
+                f"{origin}: {len(ploidy.absent):,} haplotype(s) have no call on {contig}, and are left out there. "
+                f"They belong to {list_names(owners)}."
             )
-        return absent
-
-    def final_columns(self, earlier: np.ndarray, absent: np.ndarray) -> np.ndarray:
-        """For rows laid out by an earlier ploidy, the column of each haplotype that the contig turns out to have."""
-        return np.delete(columns_for(self.ploidy, earlier), absent)
+            warn("sample-uncalled", text, contig=contig, sample=owners)

@@ -1,4 +1,4 @@
-"""Keeping a query's records as they pass on their way to be aligned."""
+"""Keeping a query's or a cohort's records, so that they can be phased and written again."""
 
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
@@ -6,40 +6,57 @@ from itertools import pairwise
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.calls import ALTS, NO_ALLELE, OFFSET, PACKED, TARGET, WIDTH, Calls, Source
-from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner
+from pbwt_tunnels._intake.request import Request
 from pbwt_tunnels._kernels.arrays import Int8, Int8_3d, Int64, Int64_2d
 from pbwt_tunnels._kernels.bits import bit
 from pbwt_tunnels._kernels.jit import kernel
-from pbwt_tunnels._store.query_records import ContigRecords, Pairing, RecordPiece
+from pbwt_tunnels._store.query_records import ContigRecords, RecordPiece
 
 _CALLS_AT_ONCE = 2**19
 
 
 class Recorder:
-    def __init__(self, source: Source, chosen: np.ndarray) -> None:
-        self._source, self._chosen, self._store = source, chosen, ByteStore()
-        self._contigs: dict[str, ContigRecords] = {}
+    """They wait in a byte store. `flag` is the one that chooses the source's samples."""
 
-    def passing(self) -> Iterator[Calls]:
-        for calls in self._source.calls:
-            records = self._contigs.setdefault(calls.contig, ContigRecords(calls.contig, self._store))
-            for piece in record_pieces(self._source, self._chosen, calls, "--query-samples"):
-                _note_halves(records, piece)
-                records.add(piece)
+    def __init__(self, source: Source, request: Request, flag: str) -> None:
+        self._source, self._chosen, self._request, self._flag = source, source.chosen, request, flag
+        self._store = ByteStore(share=ONE_OF_MANY)
+        self.contigs: dict[str, ContigRecords] = {}
+
+    def passing(self, parts: Iterable[Calls]) -> Iterator[Calls]:
+        for calls in parts:
+            records = self.contigs.setdefault(calls.contig, ContigRecords(calls.contig, self._store))
+            for piece in _pieces(self._source, self._chosen, calls, self._flag):
+                if len((piece := self._filtered(piece)).sites):
+                    _note_halves(records, piece)
+                    records.add(piece)
             yield calls
 
-    def finish(self, aligners: Iterable[ContigAligner]) -> list[ContigRecords]:
-        for aligner in aligners if self._contigs else ():
-            records = self._contigs[aligner.name]
-            records.panel_name, records.ploidy_changes = aligner.contig.name, aligner.history.ploidy_changes
-            records.pairing = Pairing(*map(np.concatenate, zip(Pairing.none(), *aligner.pairings, strict=True)))
-        return list(self._contigs.values())
+    def _filtered(self, piece: RecordPiece) -> RecordPiece:
+        """A record is kept if any of its sites is."""
+        min_mac, skips_missing = self._request.min_mac, self._request.missing == "skip"
+        if not (min_mac or skips_missing):
+            return piece
+        alleles, begins = (piece.codes >> 1).reshape(len(piece.codes), -1), piece.allele == 1
+        called, ones = (np.count_nonzero(mask, axis=1) for mask in (alleles > 0, alleles == piece.allele[:, None] + 1))
+        kept = (np.minimum(ones, called - ones) >= min_mac) & ~(skips_missing & (alleles == 0).any(axis=1))
+        return piece.take(np.logical_or.reduceat(kept, np.flatnonzero(begins))[np.cumsum(begins) - 1])
 
 
-def record_pieces(source: Source, chosen: np.ndarray, calls: Calls, flag: str) -> Iterator[RecordPiece]:
-    """They part only between positions. `flag` is the one that chooses samples."""
+def as_calls(contig: str, piece: RecordPiece) -> Calls:
+    """As if its records had been written and read again."""
+    sites, starts = piece.sites, np.flatnonzero(piece.allele == 1)
+    record, ends = np.cumsum(piece.allele == 1) - 1, sites.alleles.array[sites.alleles.edges[1:, None] - [3, 2]]
+    alts = np.diff(starts, append=len(sites))[record] * (ends != tuple(b"\t.")).any(axis=1)
+    columns = starts[record] * piece.codes[0].size, 2, alts, piece.allele, 0, record
+    table = np.stack(np.broadcast_arrays(*columns), axis=1).astype(np.int64)
+    return Calls(contig, sites.positions, sites.alleles, sites.ids, sites.lengths, table, piece.codes.ravel())
+
+
+def _pieces(source: Source, chosen: np.ndarray, calls: Calls, flag: str) -> Iterator[RecordPiece]:
+    """They part only between positions."""
     calls.refuse_faults(source.origin)
     for part in calls.in_bytes(len(source.samples)):
         firsts = np.flatnonzero(np.diff(part.positions, prepend=-1))[:: max(1, _CALLS_AT_ONCE // len(chosen))]

@@ -7,10 +7,10 @@ import numpy as np
 
 from pbwt_tunnels._base.checks import amount, choice, whole
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._formats.tables.populations import Populations, read_populations
 from pbwt_tunnels._jobs.scans.distances import GapRules
 from pbwt_tunnels._jobs.scans.homozygosity import IHS, NSL, XPEHH, XPNSL, Measure
-from pbwt_tunnels._model.sites import list_names
 from pbwt_tunnels._store.panel_data import PanelData
 
 STATS = "ihs", "nsl", "xpehh", "xpnsl", "garud"
@@ -18,7 +18,7 @@ STATS = "ihs", "nsl", "xpehh", "xpnsl", "garud"
 
 
 @dataclass(frozen=True)
-class Request:
+class ScanOptions:
     measure: Measure
     min_maf: float
     gap_rules: GapRules
@@ -39,7 +39,7 @@ class Request:
         max_gap: Any,
         window: Any,
         step: Any,
-    ) -> "Request":
+    ) -> "ScanOptions":
         kind, window = STATS.index(choice("stat", stat, STATS)), whole("window", window, 1)
         _check_groups(stat, kind in (XPEHH, XPNSL), populations, population, against)
         limits = _share("min_ehh", min_ehh, 1), _share("min_core_maf", min_core_maf, 0.5), bool(include_edges)

@@ -1,0 +1,33 @@
+"""What each job needs of its input. It imports next to nothing, because `--help` needs it."""
+
+from typing import NamedTuple
+
+MARGIN_BP = 2_000_000
+"""A model that is run on a region also learns from the typed sites within so many bp of it."""
+
+PAINTING_MARGIN_BP = 10_000_000
+"""Tracts are far longer than the pieces that a haplotype copies."""
+
+
+class Purpose(NamedTuple):
+    takes_genotypes: bool = False  # whether it takes any query as it is, and a sample that is haploid at first
+    takes_wildcards: bool = False  # whether a query's missing or unphased call may match either allele
+    takes_likelihoods: bool = False
+    keeps_records: bool = False  # whether the query's own records will be written again
+    keeps_gaps: bool = False  # whether a panel remembers which of its calls were filled in
+    needs_map: bool = False
+    maps_every_contig: bool = False  # whether a contig that the map lacks will be an error, and need not be built
+    thins: bool = False  # whether it can pass over an index's rare sites, so that the index need not be built again
+    margin: int = 0  # the bp that are read on each side of a region
+
+
+SEARCH = Purpose()
+LONG_SEARCH = Purpose(takes_wildcards=True)
+RELATIVES = Purpose(takes_genotypes=True, keeps_gaps=True, needs_map=True)
+PHASE = Purpose(takes_genotypes=True, keeps_records=True, margin=MARGIN_BP)
+IMPUTE = PHASE._replace(takes_likelihoods=True)
+PAINT = Purpose(takes_genotypes=True, margin=PAINTING_MARGIN_BP)
+BY_JOB = {"relatives": RELATIVES, "impute": IMPUTE, "phase": PHASE, "paint": PAINT}
+
+ANY_JOB = Purpose(keeps_gaps=True)
+"""For a `Panel`, whose jobs are not known yet."""

@@ -1,0 +1,95 @@
+"""The flags that the commands share, and the requests that they make."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+from pbwt_tunnels._base.purpose import Purpose
+from pbwt_tunnels._cli.running import check_paths
+
+if TYPE_CHECKING:
+    from pbwt_tunnels._base.workers import Workers
+    from pbwt_tunnels._formats.inputs import Inputs
+    from pbwt_tunnels._intake.request import Request
+
+
+@dataclass(frozen=True)
+class Flags:
+    """A command that lacks one has its default."""
+
+    output: str
+    genetic_map: tuple[str, ...]
+    region: tuple[str, ...]
+    samples: tuple[str, ...]
+    exclude_samples: tuple[str, ...]
+    min_mac: int
+    missing: str
+    unphased: str
+    pedigree: str | None
+    threads: int
+    quiet: bool
+    panel: str = ""
+    query: str | None = None
+    query_samples: tuple[str, ...] = ()
+    overlap: tuple[str, ...] = ()
+    absent: str = "error"
+    palindromic: str = "keep"
+    likelihoods: bool = False
+    no_tunnels: bool | None = None
+    format: str = "tsv"
+    scheduler: str | None = None
+
+    def check_paths(
+        self, genotypes: Sequence["Inputs"], outputs: Sequence[str | None] = (), tables: Sequence[str | None] = ()
+    ) -> None:
+        """With the command's own `outputs` and `tables`, where they are given."""
+        maps: list[str] = []
+        if self.genetic_map:
+            from pbwt_tunnels._formats.tables.map_sets import map_paths
+
+            maps = [path for name in self.genetic_map for path in map_paths(name)]
+        tables = [*maps, *self.samples, *self.exclude_samples, *self.query_samples, *tables, self.pedigree]
+        found = [path for inputs in genotypes for path in inputs.files]
+        check_paths([self.output, *filter(None, outputs)], list(filter(None, tables)), found)
+
+    def panel_request(self, purpose: Purpose, workers: "Workers") -> "Request":
+        """`any` is for the query, and so is --palindromic if there is one."""
+        from pbwt_tunnels._formats.tables.sample_list import SampleFiles
+        from pbwt_tunnels._intake.request import Request
+
+        return Request.of(
+            purpose._replace(takes_likelihoods=False),
+            workers,
+            region=self.region or None,
+            samples=SampleFiles(self.samples),
+            exclude_samples=SampleFiles(self.exclude_samples),
+            min_mac=self.min_mac,
+            genetic_map=self.genetic_map or None,
+            pedigree=self.pedigree,
+            missing=self.missing.replace("any", "error") if self.query else self.missing,
+            unphased=self.unphased.replace("any", "error") if self.query else self.unphased,
+            absent=self.absent,
+            palindromic="keep" if self.query else self.palindromic,
+            tunnels=None if self.no_tunnels is None else not self.no_tunnels,
+        )
+
+    def query_request(self, purpose: Purpose, workers: "Workers") -> "Request":
+        from pbwt_tunnels._formats.tables.sample_list import SampleFiles
+        from pbwt_tunnels._intake.request import Request
+
+        rules = {name: getattr(self, name) for name in ("missing", "unphased", "absent", "palindromic", "likelihoods")}
+        return Request.of(
+            purpose, workers, region=self.region or None, samples=SampleFiles(self.query_samples), **rules
+        )
+
+
+def with_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """The command takes the shared flags as its first argument, and then its own."""
+
+    @functools.wraps(command)
+    def call(**given: Any) -> None:
+        shared = {each.name: given.pop(each.name) for each in fields(Flags) if each.name in given}
+        command(Flags(**shared), **given)
+
+    return call

@@ -1,0 +1,50 @@
+"""Applying a request's filters and genetic map to a panel that has been read."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.wording import list_names
+from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._formats.tables.sample_list import choose_samples
+from pbwt_tunnels._intake.request import Request
+from pbwt_tunnels._model.genetic_map import may_be_morgans
+from pbwt_tunnels._model.sites import palindromic
+from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.subset import subset
+
+
+def filtered(
+    data: PanelData, request: Request, sites: np.ndarray | None = None, store: ByteStore | None = None
+) -> PanelData:
+    """`sites` is a mask. Any new tiles go to `store`."""
+    samples = choose_samples(data.names, request.samples, data.origin)
+    thins = request.purpose.thins and request.unphased != "phase"  # which needs the PBWT
+    return subset(data, samples, request.regions, sites, request.min_mac, request.tunnels, store, thins)
+
+
+def without_palindromic(data: PanelData) -> PanelData:
+    masks = [palindromic(sites.alleles) for contig in data.contigs for sites in contig.sites()]
+    return subset(data, sites=~np.concatenate(masks))
+
+
+def mapped(data: PanelData, request: Request) -> PanelData:
+    if request.genetic_map is not None:
+        from pbwt_tunnels._intake.panel.maps import with_maps
+
+        data = data.with_contigs(with_maps(data.contigs, request.genetic_map))
+    _warn_of_morgans(data.contigs)
+    return data
+
+
+def _warn_of_morgans(contigs: Sequence[Contig]) -> None:
+    """For maps that were not converted: those in an index or an array, and those that are short or say cM."""
+    maps = {contig.name: contig.genetic_map for contig in contigs if contig.genetic_map}
+    if low := [name for name, (bp, cm) in maps.items() if may_be_morgans(bp[-1] - bp[0], cm[-1] - cm[0], cm[-1])]:
+        warn(
+            "short-map",
+            f"the genetic map of contig {list_names(low)} has under 0.04 cM for each Mb, so it is probably in morgans. "
+            "It is read as cM, and lengths are then 100 times too short. Give one in cM with --map (genetic_map=).",
+        )

@@ -1,0 +1,133 @@
+"""What a caller asks of one input: its filters, the rules for its calls and sites, and the job that it is read for."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pbwt_tunnels._arguments import GeneticMapSource, RegionTexts, SampleNames
+from pbwt_tunnels._base.checks import choice, whole
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.purpose import ANY_JOB, Purpose
+from pbwt_tunnels._base.workers import Workers
+from pbwt_tunnels._files.streams import PathLike
+from pbwt_tunnels._formats.tables.sample_list import SampleList, read_sample_lists
+from pbwt_tunnels._model.region import Regions
+
+if TYPE_CHECKING:
+    from pbwt_tunnels._formats.tables.maps import GeneticMaps
+    from pbwt_tunnels._formats.tables.pedigree import Pedigree
+
+
+@dataclass(frozen=True)
+class Request:
+    """The fields are the public arguments of those names."""
+
+    purpose: Purpose = ANY_JOB
+    workers: Workers = field(default_factory=Workers)
+    regions: Regions | None = None
+    samples: tuple[SampleList, ...] = ()
+    min_mac: int = 0
+    genetic_map: GeneticMaps | np.ndarray | None = None
+    pedigree: Pedigree | None = None
+    missing: str = "error"
+    unphased: str = "error"
+    absent: str = "error"
+    palindromic: str = "keep"
+    likelihoods: bool | None = False  # whether they are read in place of GT. With None, they are if there is no GT
+    tunnels: bool | None = None  # with None, an index stays as it was built, and a new one has them
+    is_after_phasing: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        purpose: Purpose = ANY_JOB,
+        workers: Workers | None = None,
+        *,
+        region: RegionTexts = None,
+        samples: SampleNames = None,
+        exclude_samples: SampleNames = None,
+        min_mac: int = 0,
+        genetic_map: GeneticMapSource | None = None,
+        pedigree: PathLike | None = None,
+        missing: str = "error",
+        unphased: str = "error",
+        absent: str = "error",
+        palindromic: str = "keep",
+        likelihoods: bool = False,
+        tunnels: bool | None = None,
+    ) -> Request:
+        """Check the arguments and read their small files, before any long work begins."""
+        return cls(
+            purpose,
+            workers or Workers(),
+            None if region is None else Regions.parse(region),
+            (*read_sample_lists(samples, drops=False), *read_sample_lists(exclude_samples, drops=True)),
+            whole("min_mac", min_mac, 0),
+            None if genetic_map is None else _genetic_map(genetic_map),
+            read_pedigree(pedigree),
+            choice("missing", missing, ("error", "major", "skip", "any")),
+            choice("unphased", unphased, ("error", "keep", "skip", "phase", "any")),
+            choice("absent", absent, ("error", "ref", "skip")),
+            choice("palindromic", palindromic, ("keep", "skip")),
+            (bool(likelihoods) or None) if purpose.takes_likelihoods else False,
+            None if tunnels is None else bool(tunnels),
+        )
+
+    @property
+    def has_wildcards(self) -> bool:
+        return "any" in (self.missing, self.unphased)
+
+    @property
+    def fills(self) -> bool:
+        """A file that is refused is filled in too, to learn whether it would then need --unphased."""
+        return self.missing == "major" or self.missing == self.unphased == "error"
+
+    def check_for_panel(self) -> None:
+        if self.has_wildcards:
+            raise InputError('"any" is for queries alone: give it to read_queries.')
+        if self.pedigree and self.unphased != "phase":
+            raise InputError('--pedigree (pedigree=) is for phasing. Give --unphased phase (unphased="phase") too.')
+
+    def with_margins(self) -> Request:
+        """With the regions as wide as the job reads them."""
+        margin = self.purpose.margin
+        return replace(self, regions=self.regions.widened(margin)) if self.regions and margin else self
+
+    def as_genotypes(self) -> Request:
+        """It keeps what each call says, and guesses nothing."""
+        return replace(self, purpose=self.purpose._replace(takes_genotypes=True), missing="any", unphased="any")
+
+    def once_phased(self) -> Request:
+        """For what phasing has made, where calls are missing only if nothing could be said of them."""
+        return replace(self, missing=self.missing.replace("error", "major"), unphased="keep", is_after_phasing=True)
+
+    def for_worker(self) -> Request:
+        """Without what stays on this machine."""
+        return replace(self, workers=Workers(), genetic_map=None)
+
+    def try_map(self, contig: str) -> None:
+        """As each contig begins, so that a bad map does not cost a whole build."""
+        if self.genetic_map is not None and not isinstance(self.genetic_map, np.ndarray):
+            self.genetic_map.try_contig(contig, self.purpose.maps_every_contig)
+
+
+def read_pedigree(path: PathLike | None) -> Pedigree | None:
+    if path is None:
+        return None
+    from pbwt_tunnels._formats.tables.pedigree import Pedigree
+
+    return Pedigree(path)
+
+
+def _genetic_map(given: GeneticMapSource) -> GeneticMaps | np.ndarray:
+    from pbwt_tunnels._formats.tables.maps import GeneticMaps
+
+    items: list = list(given) if isinstance(given, list | tuple | set | Iterator) else [given]
+    if items and all(isinstance(item, str | os.PathLike) for item in items):
+        return GeneticMaps(items)
+    return np.asarray(items if isinstance(given, Iterator) else given)
