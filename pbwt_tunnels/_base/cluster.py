@@ -1,10 +1,10 @@
 """Tasks on a dask.distributed cluster. Its failures become our own errors, and a wait without workers is reported."""
 
-from uuid import uuid4
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
+from uuid import uuid4
 
 from pbwt_tunnels._base.errors import InputError, MachineError, PbwtTunnelsError, import_extra
 from pbwt_tunnels._base.findings import Findings, gathering, warn_now

@@ -3,13 +3,16 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
+from json import detect_encoding
 
 import numpy as np
+from charset_normalizer import from_bytes
 
-from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.streams import Stream
+
+_ENCODINGS = ["utf_8", "cp1252", "latin_1"]
 
 
 class Text:
@@ -58,13 +61,13 @@ def bare(line: bytes) -> bytes:
 
 def head_text(stream: Stream) -> str:
     """Its first lines, for telling its format. The last may be cut."""
-    text = stream.head.decode(_wide_encoding(stream.head) or "utf-8-sig", "replace")
+    text = stream.head.decode(detect_encoding(stream.head), "replace")
     return re.sub("\r\n?", "\n", text)
 
 
 def _with_newlines(stream: Stream) -> Iterator[bytes]:
     pieces = stream.pieces()
-    if encoding := _wide_encoding(stream.head):
+    if not (encoding := detect_encoding(stream.head)).startswith("utf-8"):  # the kernels read bytes
         pieces = (text.encode() for text in codecs.iterdecode(pieces, encoding))
     after_return = False
     for piece in pieces:
@@ -74,39 +77,23 @@ def _with_newlines(stream: Stream) -> Iterator[bytes]:
         yield piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece
 
 
-def _wide_encoding(head: bytes) -> str | None:
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if len(head) >= 4 and all(head[0:4:2]) and not any(head[1:4:2]):
-        return "utf-16-le"
-    if len(head) >= 4 and all(head[1:4:2]) and not any(head[0:4:2]):
-        return "utf-16-be"
-    return None
+def decode(data: bytes) -> str:
+    """UTF-8, or else Windows-1252. The library is told to judge by what decodes, and not by how the text looks."""
+    return str(
+        from_bytes(
+            data, steps=1, chunk_size=1, threshold=np.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+        ).best()
+    )
 
 
-def decode(text: bytes) -> str:
-    """Text that is not UTF-8 is taken as Windows-1252, which holds Latin-1's letters."""
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return text.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return text.decode("latin-1")
+def decode_all(cells: Sequence[bytes]) -> list[str]:
+    """In one call, since each costs far more than a short cell does. A newline in one comes back as a return."""
+    return decode(b"\n".join([cell.replace(b"\n", b"\r") for cell in cells])).split("\n") if len(cells) else []
 
 
 def unquoted(cell: bytes) -> bytes:
     """A cell as it was before a spreadsheet wrote it."""
     return cell[1:-1].replace(b'""', b'"') if len(cell) > 1 and cell[:1] == cell[-1:] == b'"' else cell
-
-
-def cells_of(line: bytes, width: int) -> list[bytes]:
-    """Of a table that is parted by white space. Where tabs part just so many, a cell may be empty or hold a space."""
-    cells = line.split()
-    if len(cells) != width <= line.count(b"\t") + 1 and len(by_tabs := line.strip().split(b"\t")) == width:
-        cells = list(map(bytes.strip, by_tabs))
-    return list(map(unquoted, cells)) if b'"' in line else cells
 
 
 def sample_names(cells: list[bytes]) -> list[bytes]:
@@ -115,16 +102,3 @@ def sample_names(cells: list[bytes]) -> list[bytes]:
     One does so to every cell, or to those that hold a comma or a quote.
     """
     return [unquoted(c) if cells[0][:1] == b'"' or b"," in c or b'""' in c else c for c in cells[9:]]
-
-
-def decode_names(names: list[bytes], origin: str) -> list[str]:
-    """Sample names, with a warning if their code page had to be assumed."""
-    texts = [decode(name) for name in names]
-    if guessed := [text for text, name in zip(texts, names, strict=True) if text.encode() != name]:
-        warn(
-            "name-encoding",
-            f"{origin}: {len(guessed):,} sample name(s) are not UTF-8 and were read as Windows-1252, such as "
-            f"{guessed[0]!r}. If that is wrong, convert the file with `iconv`.",
-            file=origin,
-        )
-    return texts

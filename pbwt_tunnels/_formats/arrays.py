@@ -1,7 +1,8 @@
 """Arrays and scikit-allel callsets as a source of calls, a chunk at a time, and a panel as such arrays."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from pbwt_tunnels._base.checks import selection
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
-from pbwt_tunnels._files.encodings import decode
+from pbwt_tunnels._files.encodings import decode_all
 from pbwt_tunnels._formats import array_values
 from pbwt_tunnels._formats.calls import Calls, Labels, Reading, Source, checked_calls
 from pbwt_tunnels._formats.likelihoods import KEYS
@@ -120,7 +121,7 @@ def array_source(value: Any, labels: Labels, reading: Reading, as_genotypes: boo
     ref, alt = ([text] * sites for text in UNKNOWN_ALLELES.split("\t"))
     if labels.ref is not None:
         ref, alt = _texts(labels.ref, sites, "ref"), _alts(labels.alt, sites)
-    ids = [_text(name) or "." for name in labels.ids] if np.shape(labels.ids) == (sites,) else None
+    ids = [name or "." for name in _strings(labels.ids)] if np.shape(labels.ids) == (sites,) else None
     ends, lengths = (given if np.shape(given)[:1] == (sites,) else None for given in (labels.ends, labels.lengths))
     records = _Records(positions, contigs, ref, alt, ids, ends, lengths)
     if reading.likelihoods:
@@ -139,7 +140,7 @@ def sample_names(array: Any, given: Any) -> list[str]:
     if given is None:
         one_sample = len(array.shape) == 2 and hasattr(array, "ploidy")  # a GenotypeVector
         return [str(i) for i in range(1 if one_sample else columns)]
-    names = [_text(name) for name in ([given] if isinstance(given, str) else given)]
+    names = _strings([given] if isinstance(given, str) else given)
     check_names(names, "sample_names=", "Rename one.")
     if columns % len(names) or (len(array.shape) == 3 and columns != len(names)):
         raise InputError(
@@ -166,12 +167,14 @@ def _positions(given: Any, shape: Sequence[int]) -> np.ndarray:
     return positions.astype(np.int64)
 
 
-def _text(value: Any) -> str:
-    return decode(value) if isinstance(value, bytes) else str(value)
+def _strings(values: Iterable[Any]) -> list[str]:
+    values = list(values)
+    decoded = iter(decode_all([value for value in values if isinstance(value, bytes)]))
+    return [next(decoded) if isinstance(value, bytes) else str(value) for value in values]
 
 
 def _texts(given: Any, sites: int, what: str) -> list[str]:
-    texts = [_text(given)] * sites if np.isscalar(given) else [_text(value) for value in given]
+    texts = _strings([given]) * sites if np.isscalar(given) else _strings(given)
     if len(texts) != sites:
         raise InputError(f"{ORIGIN} has {sites} sites, but {what} has {len(texts)}. Give one for each site.")
     for text in set(texts):
@@ -182,8 +185,9 @@ def _texts(given: Any, sites: int, what: str) -> list[str]:
 def _alts(given: Any, sites: int) -> list[str]:
     """scikit-allel pads each record's ALTs with empty strings."""
     if not np.isscalar(given):
-        given = [alts if np.isscalar(alts) else ",".join(filter(None, map(_text, alts))) for alts in given]
-        given = [alts or "." for alts in given]
+        records = [[alts] if np.isscalar(alts) else alts for alts in given]
+        every = iter(_strings(chain.from_iterable(records)))
+        given = [",".join(filter(None, islice(every, len(alts)))) or "." for alts in records]
     return _texts(given, sites, "alt")
 
 

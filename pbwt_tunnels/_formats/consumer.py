@@ -15,10 +15,10 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import log
-from pbwt_tunnels._files.encodings import Text, bare, decode
 from pbwt_tunnels._files.streams import Stream, name_of, natural_order, truncated
-from pbwt_tunnels._formats.calls import Calls, Meta, Reading, checked_calls, position_error
-from pbwt_tunnels._formats.records import PAD, Records, record_calls, split_alts, texts
+from pbwt_tunnels._files.table import TextTable, find_heading, is_comment, split, under
+from pbwt_tunnels._formats.calls import Calls, Meta, Reading, checked_calls
+from pbwt_tunnels._formats.records import PAD, Records, record_calls, split_alts, texts, whole_numbers
 from pbwt_tunnels._model.builds import is_other_build
 from pbwt_tunnels._model.contigs import HUMAN_ALIASES, Role, human_x_middle, loose_key, names_for
 from pbwt_tunnels._model.heterozygosity import Heterozygosity
@@ -31,15 +31,15 @@ _NO_CALL, _NONE, _INDEL, _UNKNOWN = range(4, 8)
 """After the bases' numbers. `_NONE` is a haploid call's second."""
 
 _NUMBER_OF = np.full(256, _UNKNOWN, np.uint8)
-_NUMBER_OF[list(b"ACGT-0N_?\0DI")] = [*range(4), *[_NO_CALL] * 5, _NONE, _INDEL, _INDEL]
-_SPACED = bytes.maketrans(b',;"', b"   ")
+for _letters in (b"ACGT-0N_?\0DI", b"acgt-0n_?\0di"):
+    _NUMBER_OF[list(_letters)] = [*range(4), *[_NO_CALL] * 5, _NONE, _INDEL, _INDEL]
 _CHROMOSOME = "[0-9]{1,2}|X|Y|MT|XY|PAR[12]"
 _X_ENDS = names_for(Role.X_END, by_number=False)
 _ENOUGH_CALLS = 1000
 _RECORDS_AT_ONCE = 2**16
 
 
-class _Table(NamedTuple):
+class _Markers(NamedTuple):
     kinds: np.ndarray  # of objects: each record's contig, under its usual name
     positions: np.ndarray
     ids: np.ndarray
@@ -101,56 +101,50 @@ class ConsumerFile:
             log.info("%s: %s. The others are left out, since their REF is not known", self.origin, counts)
 
 
-def _read(origin: str, stream: Stream) -> _Table:
-    parts, first, is_titled, lines = list[_Table](), 1, True, [b""]
-    for block in Text(stream).blocks():
-        lines, numbers, cells = bare(block.tobytes()).translate(_SPACED).split(b"\n"), [], list[bytes]()
-        for number, row in enumerate(map(bytes.split, lines), first):
-            if len(row) in (4, 5) and row[2].isdigit() and row[0][0] != ord("#"):
-                numbers.append(number)
-                cells += row if len(row) == 4 else (*row[:3], row[3] + row[4])
-                is_titled = False
-            elif b"".join(row[:2]).lstrip(b"#").lower().startswith(b"rsid"):
-                is_titled = False
-            elif row and row[0][0] != ord("#") and (not is_titled or re.fullmatch(rb"(rs|i)[0-9]+", row[0])):
-                raise InputError(
-                    f"{origin}: line {number}: expected an ID, a chromosome, a position in digits, and a genotype. If "
-                    "the file is cut short or was saved by a spreadsheet, download it again."
-                )
-        parts += [_table(origin, numbers, cells)] if numbers else []
-        first += len(lines) - 1
+def _read(origin: str, stream: Stream) -> _Markers:
+    text, parts = TextTable(origin, stream), []
+    heading = find_heading(text.head, {"id": "rsid"}, ["id"], _is_marker)
+    rows = (split(*line, 4) for line in under(heading, text.head) if not is_comment(line[1]))
+    if first := next((row for row in rows if heading or _is_marker(row.text)), None):
+        parts = [_markers(origin, *columns) for columns in text.columns(first, range(5), range(4, 6), heading)]
     if not parts:
         raise InputError(f"{origin}: it has no genotypes. Download it again.")
-    kinds, _, _, bases = table = _Table(*map(np.concatenate, zip(*parts, strict=True)))
-    if lines[-1].strip() and bases[-1, 1] == _NONE and (bases[kinds == kinds[-1]][-2:, 1] != _NONE).any():
+    kinds, _, _, bases = table = _Markers(*map(np.concatenate, zip(*parts, strict=True)))
+    if not text.ends_in_newline and bases[-1, 1] == _NONE and (bases[kinds == kinds[-1]][-2:, 1] != _NONE).any():
         raise truncated(origin, "its last line has no newline and only one allele (if it is whole, add a newline)")
     return table
 
 
-def _table(origin: str, numbers: list[int], cells: list[bytes]) -> _Table:
-    """From some lines' numbers, and four cells of each."""
-    if len(longest := max(cells[2::4], key=len)) > 12:
-        raise position_error(f"{origin}: line {numbers[cells[2::4].index(longest)]}")
-    letters = np.frombuffer(np.array(cells[3::4], "S3").tobytes().upper(), np.uint8).reshape(-1, 3)
+def _is_marker(line: str) -> bool:
+    cells = split(0, line, 4).cells
+    return not is_comment(line) and bool(
+        re.fullmatch(r"(rs|i)[0-9]+", cells[0]) or (len(cells) in (4, 5) and cells[2].isdigit())
+    )
+
+
+def _markers(
+    origin: str, numbers: np.ndarray, ids: np.ndarray, contigs: np.ndarray, positions: np.ndarray, *alleles: np.ndarray
+) -> _Markers:
+    """From some lines' numbers and cells. A genotype is in one cell or two."""
+    genotypes, positions = np.add(*alleles), whole_numbers(origin, numbers, positions)
+    letters = np.array(genotypes, "U3").view(np.uint32).reshape(-1, 3).clip(max=255)
     bases = _NUMBER_OF[letters[:, :2]]
-    for place in np.flatnonzero((bases == _UNKNOWN).any(axis=1) | (letters[:, 2] > 0))[:1]:
+    if (is_odd := (bases == _UNKNOWN).any(axis=1) | (letters[:, 2] > 0)).any():
         raise InputError(
-            f"{origin}: line {numbers[place]}: {decode(cells[4 * place + 3])[:20]!r} is not a genotype. Write one or "
+            f"{origin}: line {numbers[is_odd][0]}: {genotypes[is_odd][0][:20]!r} is not a genotype. Write one or "
             "two bases, or -- for no call."
         )
-    keys = {name: loose_key(decode(name)) for name in set(cells[1::4])}
+    keys = {name: loose_key(name) for name in dict.fromkeys(contigs.tolist())}
     kind_of = {name: HUMAN_ALIASES.get(key, key) if key.isdecimal() else key for name, key in keys.items()}
-    for name in (name for name, kind in kind_of.items() if not re.fullmatch(_CHROMOSOME, kind)):
+    if odd := [name for name, kind in kind_of.items() if not re.fullmatch(_CHROMOSOME, kind)]:
         raise InputError(
-            f"{origin}: line {numbers[cells[1::4].index(name)]}: {decode(name)[:20]!r} is not a human chromosome. "
+            f"{origin}: line {numbers[contigs.tolist().index(odd[0])]}: {odd[0][:20]!r} is not a human chromosome. "
             "Correct it, or download the file again."
         )
-    kinds = texts([kind_of[name] for name in cells[1::4]])
-    ids = texts(decode(b"\n".join(cells[::4])).split("\n"))
-    return _Table(kinds, np.array(list(map(int, cells[2::4])), np.int64), ids, bases)
+    return _Markers(texts([kind_of[name] for name in contigs]), positions, ids, bases)
 
 
-def _make_haploid(table: _Table) -> None:
+def _make_haploid(table: _Markers) -> None:
     """AncestryDNA writes a haploid call twice. A male has calls on Y, and next to no heterozygote on X."""
     kinds, positions, _, bases = table
     is_pair, differ = (bases < _NO_CALL).all(axis=1), bases[:, 0] != bases[:, 1]

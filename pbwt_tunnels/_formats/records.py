@@ -1,5 +1,6 @@
 """Calls from the sources that hold their fields as arrays: numpy, Zarr, PLINK 2 and tree sequences."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._formats.calls import MAX_ALTS, NO_ALLELE, Calls, Note, allele_lines, id_lines
+from pbwt_tunnels._formats.calls import MAX_ALTS, NO_ALLELE, Calls, Note, allele_lines, id_lines, position_error
 from pbwt_tunnels._formats.symbolic import symbolic_lengths
 from pbwt_tunnels._kernels.arrays import Int8, Int8_2d, Int32_2d, Int64, UInt8_2d
 from pbwt_tunnels._kernels.jit import helper, kernel
@@ -35,6 +36,16 @@ def texts(values: Sequence[str]) -> np.ndarray:
     return np.array(values, object)
 
 
+def whole_numbers(origin: str, lines: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """A table's column of positions, as int64. They may be negative."""
+    texts = positions.tolist()
+    if not (joined := "".join(texts)).isascii() or not joined.isdigit() or max(map(len, texts)) > 15 or "" in texts:
+        for line, text in zip(lines.tolist(), texts, strict=True):
+            if not re.fullmatch(r"-?[0-9]{1,15}", text):
+                raise position_error(f"{origin}: line {line}")
+    return positions.astype(np.int64)
+
+
 def split_alts(alts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     """`Records.counts` and `Records.alt`, from each record's ALT as a VCF has it."""
     named = ",".join([text for text in alts if text != "."])
@@ -47,7 +58,7 @@ def wanted_runs(contigs: np.ndarray, positions: np.ndarray, bounds: Mapping[str,
     if bounds is None:
         return [range(len(positions))]
     runs = []
-    for start, end in _by_contig(contigs):
+    for start, end in runs_of(contigs):
         first, last = bounds.get(contigs[start], (0, -1))
         if len(inside := start + np.flatnonzero((positions[start:end] >= first) & (positions[start:end] <= last))):
             runs.append(range(inside[0], inside[-1] + 1))
@@ -98,10 +109,10 @@ def record_calls(
             position = int(records.positions[number])
             whole.lengths[own] = symbolic_lengths(position, alt[own].tolist(), *records.svlen_and_end(number))
     contigs = records.contigs[record]
-    return [replace(whole.part(start, end), contig=contigs[start]) for start, end in _by_contig(contigs)]
+    return [replace(whole.part(start, end), contig=contigs[start]) for start, end in runs_of(contigs)]
 
 
-def _by_contig(contigs: np.ndarray) -> list[tuple[int, int]]:
+def runs_of(contigs: np.ndarray) -> list[tuple[int, int]]:
     changes = (np.flatnonzero(contigs[1:] != contigs[:-1]) + 1).tolist()
     return list(pairwise([0, *changes, len(contigs)])) if len(contigs) else []
 

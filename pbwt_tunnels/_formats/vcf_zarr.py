@@ -14,7 +14,7 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, import_extra, reraise_unless_damage
 from pbwt_tunnels._base.findings import warn
-from pbwt_tunnels._files.encodings import decode
+from pbwt_tunnels._files.encodings import decode_all
 from pbwt_tunnels._formats import array_values
 from pbwt_tunnels._formats.calls import Calls, Meta, Note, Reading, checked_calls
 from pbwt_tunnels._formats.likelihoods import KEYS
@@ -226,7 +226,7 @@ def _stored_chunks(path: str, array: str) -> int:
 def _texts(values: Any) -> np.ndarray:
     array = np.asarray(values).astype(object)
     if array.size and isinstance(array.flat[0], bytes):
-        return texts([decode(value) for value in array.flat]).reshape(array.shape)
+        return texts(decode_all(array.ravel().tolist())).reshape(array.shape)
     return array
 
 

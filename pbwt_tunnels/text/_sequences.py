@@ -92,7 +92,9 @@ class _Parser:
 
     def __init__(self, origin: str, stream: Stream, noun: str, letters_only: bool) -> None:
         self._origin, self._letters_only = origin, letters_only
-        lines = enumerate(chain.from_iterable(_split(block.tobytes()) for block in Text(stream).blocks()), 1)
+        lines = enumerate(
+            chain.from_iterable(_split(decode(block.tobytes()).encode()) for block in Text(stream).blocks()), 1
+        )
         for number, line in lines:
             if line.strip() and not line.startswith(_COMMENTS):
                 self.first_number, self.first = number, line.lstrip()
@@ -151,7 +153,7 @@ class _Parser:
     def _name(self, number: int, line: bytes) -> str:
         if not (words := line.lstrip()[1:].split(None, 1)):
             raise self.error(number, f"no name follows the {line.strip().decode()!r}. Give each sequence a name.")
-        return decode(words[0])
+        return words[0].decode()
 
     def _sequence(self, number: int, line: bytes) -> bytes:
         advice = "Remove it, or write N for an unknown base."
@@ -161,7 +163,7 @@ class _Parser:
 
     def _checked(self, number: int, line: bytes, advice: str) -> bytes:
         if found := (_NOT_A_LETTER if self._letters_only else _NOT_TEXT).search(line):
-            character, before = decode(line[found.start() :])[0], line[: found.start()][-12:].decode()
+            character, before = line[found.start() :].decode(errors="replace")[0], line[: found.start()][-12:].decode()
             place = f"after {before!r}" if before else "at the start of the line"
             raise self.error(number, f"{character!r}, {place}, cannot be part of a sequence. {advice}")
         return line

@@ -119,9 +119,9 @@ def test_what_bcftools_makes_of_it():
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        (["1 5 GG", "1 6"], "line 5: expected an ID"),
-        (["1 5 GG", "1 6.1E+1 CC"], "line 5: expected an ID"),
-        (["1 5.0 GG", "1 6 CC"], "line 4: expected an ID"),
+        (["1 5 GG", "1 6"], "line 5 has 3 columns, and needs 4"),
+        (["1 5 GG", "1 6.1E+1 CC"], "line 5: the position must be a whole number"),
+        (["1 5.0 GG", "1 6 CC"], "line 4: the position must be a whole number"),
         (["NaN 5 GG"], "line 4: 'NaN' is not a human chromosome"),
         (["1 5 GG", "1 6 0/1"], "line 5: '0/1' is not a genotype"),
         (["1 5 GG", f"1 {10**15} CC"], "line 5: the position"),

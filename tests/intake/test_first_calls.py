@@ -96,8 +96,8 @@ def test_absent_haplotypes_survive_filters_and_export():
     with pytest.warns(pt.InputWarning) as said:
         panel = pt.Panel.from_vcf("in.vcf", missing="major")
     assert [str(warning.message) for warning in said] == [
-        "in.vcf: 1 haplotype(s) have no call on Y, and are left out there. They belong to 'F'. The same goes for 1 more "
-        "contig(s) ('Z') and 2 more sample(s) ('M', 'N'). [sample-uncalled]"
+        "in.vcf: 1 haplotype(s) have no call on Y, and are left out there. They belong to 'F'. The same goes for "
+        "1 more contig(s) ('Z') and 2 more sample(s) ('M', 'N'). [sample-uncalled]"
     ]
     expected = np.array([[0, 1, 1, 0, 0, 0], [-1, -1, 1, -1, 0, -1], [-1, -1, 1, -1, 1, -1], [1, 1, 0, -1, -1, 1]])
     assert genotypes(panel) == expected.tolist()

@@ -10,12 +10,12 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.workers import read_ahead
-from pbwt_tunnels._files.encodings import Text, bare, decode, head_text
+from pbwt_tunnels._files.encodings import Text, bare, decode_all, head_text
 from pbwt_tunnels._files.streams import Stream, is_regular, name_of
 from pbwt_tunnels._formats.calls import Calls, Meta, Reading, checked_calls, position_error
 from pbwt_tunnels._formats.companions import LEGENDS, beside, contig_in_name, x_end_in_name
 from pbwt_tunnels._formats.haps import scan
-from pbwt_tunnels._formats.haps.tables import Labels, read_legend, read_samples, sample_file
+from pbwt_tunnels._formats.haps.tables import LegendRow, read_legend, read_samples, sample_file
 from pbwt_tunnels._formats.records import CELLS_AT_ONCE, Records, record_calls, split_alts, texts
 from pbwt_tunnels._model.contigs import Role, role_of
 from pbwt_tunnels._model.samples import check_field
@@ -24,7 +24,7 @@ _CELLS = 5
 """Those before the alleles of a .haps: contig, ID, position, and two alleles."""
 
 _CHROMOSOME, _NO_CONTIG = re.compile(r"(?i)(chr)?([0-9]{1,2}|XY|X|Y|MT?)"), re.compile(r"$|\.$|---|rs[0-9]|SNP|.*:")
-_CELL = re.compile(rb"[^\0- ]+")
+_CELL = re.compile(r"[^\0- ]+")
 _FIRST_RECORDS, _ENOUGH_SITES = 1000, 100
 _SORT = "Sort its lines by position, and those of any .legend alike."
 
@@ -100,7 +100,8 @@ class HapsFile:
                 rows = list(islice(legend, sound))
             else:
                 spans = labels[:sound].tolist()
-                rows = [(line + at, *map(decode, _CELL.findall(text.data[start:end]))) for at, start, end in spans]
+                cells = decode_all([text[start:end].tobytes() for _, start, end in spans])
+                rows = [(line + at, *_CELL.findall(own)) for (at, _, _), own in zip(spans, cells, strict=True)]
             if len(rows) < sound:
                 raise self._misfit("more")
             line += count
@@ -136,7 +137,7 @@ class HapsFile:
             self._sites += len(first)
             self._turned += int(((first == 1).sum(axis=(1, 2)) > (first == 0).sum(axis=(1, 2))).sum())
 
-    def _contigs(self, rows: Sequence[Labels], firsts: Sequence[str], ids: Sequence[str]) -> Sequence[str]:
+    def _contigs(self, rows: Sequence[LegendRow], firsts: Sequence[str], ids: Sequence[str]) -> Sequence[str]:
         """Most files show at once that all these records are on one."""
         if len(distinct := set(firsts)) == 1 and _CHROMOSOME.fullmatch(firsts[0]):
             return firsts
@@ -145,7 +146,7 @@ class HapsFile:
             return [self._contig or ""] * len(ids)
         return [self._own_contig(*labels[1:]) or self._contig or "" for labels in rows]
 
-    def _records(self, rows: Sequence[Labels]) -> Records:
+    def _records(self, rows: Sequence[LegendRow]) -> Records:
         origin, (numbers, firsts, ids, positions, ref, alt) = self._legend or self.origin, zip(*rows, strict=True)
         if not re.fullmatch(r"(?:[0-9]{1,15} )*", " ".join(positions) + " "):
             place = next(at for at, text in enumerate(positions) if not re.fullmatch("[0-9]{1,15}", text))

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from itertools import groupby, pairwise
+from itertools import pairwise
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -15,12 +15,11 @@ import pgenlib
 from pbwt_tunnels._base.errors import InputError, reraise_unless_damage
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
-from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._files.streams import Stream, is_regular, name_of
 from pbwt_tunnels._formats.calls import Calls, Meta, Note, Reading, checked_calls
 from pbwt_tunnels._formats.companions import PLINK_SAMPLES, PLINK_SITES, beside
-from pbwt_tunnels._formats.plink.tables import pvar_positions, pvar_records, read_psam, read_pvar, read_pvar_header
-from pbwt_tunnels._formats.records import PAD, Records, record_calls, records_at_once, texts, wanted_runs
+from pbwt_tunnels._formats.plink.tables import read_psam, read_pvar, read_pvar_header
+from pbwt_tunnels._formats.records import PAD, Records, record_calls, records_at_once, runs_of, texts, wanted_runs
 from pbwt_tunnels._model.contigs import HUMAN_NUMBERS, Role, human_x_middle, is_human, loose_key, may_be_x_ends, role_of
 from pbwt_tunnels._model.heterozygosity import SAMPLED_SITES, Heterozygosity
 from pbwt_tunnels._model.region import WHOLE, Bounds
@@ -83,13 +82,14 @@ class PlinkFile:
         """pgenlib must know every record's count of alleles before it reads any."""
         records, counts, done = dict[str, range](), [np.zeros(1, np.uintp)], 0
         kept: dict[str, list[np.ndarray]] = {key: [np.empty(0, np.int64)] for key in ("X", "23", "25")}
-        for rows in read_pvar(self._pvar, 2**14):
-            counts.append(np.array([cells[4].count(b",") + 2 for _, cells in rows], np.uintp))
-            for contig, run in groupby(rows, lambda row: row[1][0]):
-                name, own = decode(contig), list(run)
-                records[name] = range(records[name].start if name in records else done, done := done + len(own))
+        for block in read_pvar(self._pvar):
+            counts.append(np.array([alts.count(",") + 2 for alts in block.alt], np.uintp))
+            for start, end in runs_of(block.contigs):
+                name = block.contigs[start]
+                records[name] = range(records[name].start if name in records else done + start, done + end)
                 if loose_key(name) in kept:
-                    kept[loose_key(name)].append(pvar_positions(self._pvar, own))
+                    kept[loose_key(name)].append(block.positions[start:end])
+            done += len(block.contigs)
         positions = {key: np.concatenate(parts) for key, parts in kept.items()}
         kinds, header = {name: loose_key(name) for name in records}, read_pvar_header(self._pvar)
         for name in kinds:
@@ -155,16 +155,16 @@ class PlinkFile:
         if (bounds := self._bounds()) == {} or len(self._contents.allele_edges) == 1:
             return
         with self._opened(self._contents.allele_edges) as reader:
-            done = 0
-            for rows in read_pvar(self._pvar, records_at_once(2 * len(self.samples))):
-                block = pvar_records(self._pvar, rows)
+            done, step = 0, records_at_once(2 * len(self.samples))
+            for block in read_pvar(self._pvar):
                 for wanted in wanted_runs(self._renamed(block.contigs), block.positions, bounds):
                     excluded = (wanted.start + np.flatnonzero(block.positions[wanted.start : wanted.stop] < 0)).tolist()
                     for before, stop in pairwise([wanted.start - 1, *excluded, wanted.stop]):
-                        if run := rows[before + 1 : stop]:
-                            records = block if len(run) == len(rows) else pvar_records(self._pvar, run)
-                            yield from self._read(reader, done + before + 1, records)
-                done += len(rows)
+                        for start in range(before + 1, stop, step):
+                            yield from self._read(
+                                reader, done + start, block.part(start, min(start + step, stop)).records()
+                            )
+                done += len(block.contigs)
         if wrong := +self._wrong:
             warn(
                 "haploid-heterozygotes",

@@ -9,8 +9,8 @@ from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._files.streams import PathLike, is_regular, name_of
 from pbwt_tunnels._formats.companions import contig_in_name
-from pbwt_tunnels._formats.tables.map_file import FlatMap, MapFile, NoMap
-from pbwt_tunnels._formats.tables.map_layout import HELP
+from pbwt_tunnels._formats.tables.map_file import FlatMap, MapFile
+from pbwt_tunnels._formats.tables.map_layout import HELP, NoMap
 from pbwt_tunnels._formats.tables.map_sets import MapSource, map_sources
 from pbwt_tunnels._model.contigs import (
     HUMAN_ALIASES,
@@ -179,7 +179,8 @@ def merged_maps(maps: Iterable[tuple[str, GeneticMap]], contig: str, advice: str
         ours, theirs = np.interp(both, *whole), np.interp(both, *part)
         if not len(both) and part.cm[0] < whole.cm[-1]:
             part = part._replace(cm=part.cm - part.cm[0] + whole.cm[-1])
-        for at in np.flatnonzero(abs(ours - theirs) > _AGREEING_CM)[:1]:
+        if (differ := abs(ours - theirs) > _AGREEING_CM).any():
+            at = differ.argmax()
             raise InputError(
                 f"{origin} and {other}: the maps disagree on contig {contig!r}: position {both[at]} is at "
                 f"{ours[at]:g} cM by one, and {theirs[at]:g} cM by the other. {advice}"

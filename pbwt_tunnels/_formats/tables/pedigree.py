@@ -3,8 +3,7 @@
 import graphlib
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
-from itertools import takewhile
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,24 +11,23 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
-from pbwt_tunnels._files.encodings import Text, decode
-from pbwt_tunnels._files.streams import name_of, open_input
-from pbwt_tunnels._formats.tables.sample_list import name_finder, tidied
+from pbwt_tunnels._files.streams import PathLike, name_of
+from pbwt_tunnels._files.table import Line, find_heading, is_comment, open_table, split, under
+from pbwt_tunnels._formats.tables.sample_list import Finder, name_finder, names_a_sample
 
 _UNKNOWN = "", "0", "0.0", ".", "-9", "NA", "N/A"
 _MALE = r"(?i)m|male|1(\.0*)?(e\+?0+)?"
-_HEADINGS = {
+_WORDS = {
     "family": r"fid|fam(ily)?",
     "child": r"iid|id|sample|subject|ind(ividual)?|child|kid|offspring|proband",
     "father": r"pat|father|paternal|dad|sire",
     "mother": r"mat|mother|maternal|m[ou]m|dam",
     "sex": r"sex|gender",
 }
-_FAM, _TRIOS = [0, 1, 2, 3, 4], [-1, 0, 1, 2, -1]
-_MOST_TITLE_LINES = 10
-_NOT_ASCII = bytes(range(128, 256))
-_LONGEST, _MOST_COLUMNS = 1024, 32
-"""The bytes and the columns of a line that are read. The rest of a .ped's are genotypes."""
+_HEADINGS = {key: rf"({words})( ?(id|name))?" for key, words in _WORDS.items()}
+_TRIO = "child", "father", "mother"
+_LONGEST = 1024
+"""So much of a line is read. The rest of a .ped's is genotypes."""
 
 
 class Families(NamedTuple):
@@ -41,7 +39,7 @@ class Families(NamedTuple):
     is_male: np.ndarray
 
 
-class _Row(NamedTuple):
+class _Person(NamedTuple):
     line: int
     family: str
     child: str
@@ -51,19 +49,19 @@ class _Row(NamedTuple):
 
 
 class Pedigree:
-    def __init__(self, path: Any) -> None:
+    def __init__(self, path: PathLike) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError("pedigree= takes the path of a PLINK .fam or .ped file.")
         self.path, self.origin = os.fspath(path), name_of(path)
-        with open_input(path) as stream:
-            self._lines = [_cells(line) for line in Text(stream).lines()]
+        with open_table(path) as table:
+            self._lines = [(number, line[:_LONGEST]) for number, line in table.lines()]
 
     def families(self, names: Sequence[str], origin: str) -> Families:
         """A person is the sample FAMILY_NAME if there is one, as PLINK writes a VCF, and otherwise NAME."""
-        find, people, labels = name_finder(names), dict[Any, tuple[list[Any], _Row]](), dict[Any, tuple[str, int]]()
+        find, people, labels = name_finder(names), dict[Any, tuple[list[Any], _Person]](), dict[Any, tuple[str, int]]()
 
-        def person(row: _Row, name: str) -> Any:
-            found = (find(text, True) for text in (f"{row.family}_{name}", name))
+        def person(row: _Person, name: str) -> Any:
+            found = (find(text) for text in (f"{row.family}_{name}", name))
             key = next((sample for sample in found if sample is not None), (row.family, name))
             labels.setdefault(key, (name, row.line))
             return key
@@ -95,7 +93,7 @@ class Pedigree:
         found = np.array(sorted(table), np.int64).reshape(-1, 4)
         return Families(self.origin, found[:, 0], found[:, 1:3], found[:, 3] == 1)
 
-    def _check_loops(self, people: dict[Any, tuple[list[Any], _Row]]) -> None:
+    def _check_loops(self, people: dict[Any, tuple[list[Any], _Person]]) -> None:
         try:
             graphlib.TopologicalSorter({child: parents for child, (parents, _) in people.items()}).prepare()
         except graphlib.CycleError as error:
@@ -120,48 +118,22 @@ class Pedigree:
         )
 
 
-def _rows(origin: str, lines: Sequence[list[str]], find: Callable[[str, bool], int | None]) -> Iterator[_Row]:
-    columns, is_first = list[int](), True
-
-    def heading(cells: list[str]) -> list[int] | None:
-        """Samples may be called "child", "father" and "mother" too."""
-        found = _heading(cells)
-        return found if found and find(cells[found[1] + (cells[0] == "#")], True) is None else None
-
-    untitled = takewhile(lambda cells: all(find(cell, True) is None for cell in cells), lines[:_MOST_TITLE_LINES])
-    start = next((number for number, cells in enumerate(untitled) if heading(cells)), 0)
-    for number, cells in enumerate(lines[start:], start + 1):
-        if is_first and (found := heading(cells)):
-            columns = found
-        elif is_first and cells[:1] in (["#IID"], ["#FID"]):
-            raise InputError(f"{origin}: it has no columns PAT and MAT, so it names no parents. Give a file that does.")
-        elif any(cells) and not cells[0].startswith("#"):
-            columns, is_first = columns or (_TRIOS if len(cells) == 3 else _FAM), False
-            if len(cells) <= max(columns[:4]) or not cells[columns[1]] or (any(cells[3:]) and columns is _TRIOS):
-                raise InputError(
-                    f"{origin}: line {number}: it has {len(cells)} column(s), or lacks a name. Give each sample's "
-                    "family, name, father and mother, as in a PLINK .fam, with 0 for an unknown parent."
-                )
-            yield _Row(number, *(cells[column] if 0 <= column < len(cells) else "" for column in columns))
-
-
-def _cells(data: bytes) -> list[str]:
-    """Tabs part them if there are enough, so that a name may hold a space."""
-    line = re.sub(
-        r'(?<=[^\s#])\s+# [^"]*$',
-        "",
-        decode(data if len(data) <= _LONGEST else data[:_LONGEST].rstrip(_NOT_ASCII)).strip(" \n"),
-    )
-    marks = [mark for mark in ("\t", ",", ";") if line.count(mark) >= 2]
-    mark = marks[0] if marks and (marks[0] == "\t" or len(line.replace(f"{marks[0]} ", "").split()) < 4) else r"\s+"
-    return [tidied(cell) for cell in re.findall(rf'[ ]*("(?:[^"]|"")*"|.*?)(?:{mark}|$)', line)[:-1][:_MOST_COLUMNS]]
-
-
-def _heading(cells: Sequence[str]) -> list[int] | None:
-    """The columns of `_Row`, if the line is a heading that names the child's and both parents'."""
-    texts = [cell.lstrip("# ").lower() for cell in cells if cell != "#"]
-    columns = [
-        next((n for n, text in enumerate(texts) if re.fullmatch(rf"({words})([ _.]?(id|name))?", text)), -1)
-        for words in _HEADINGS.values()
-    ]
-    return columns if min(columns[1:4]) >= 0 else None
+def _rows(origin: str, lines: Sequence[Line], find: Finder) -> Iterator[_Person]:
+    """Samples may be called "child", "father" and "mother" too, so a line that names one is no heading."""
+    has_sample = names_a_sample(find)
+    heading = find_heading(lines, _HEADINGS, _TRIO, lambda line: has_sample(split(0, line, 3, has_sample).cells))
+    if not heading and lines and re.match(r"#[FI]ID\b", lines[0][1]):
+        raise InputError(f"{origin}: it has no columns PAT and MAT, so it names no parents. Give a file that does.")
+    columns = heading.columns if heading else {}
+    for number, line in under(heading, lines):
+        if is_comment(line):
+            continue
+        row = split(number, line, 3, has_sample)
+        columns = columns or {key: at for at, key in enumerate(_TRIO if row.width == 3 else _HEADINGS)}
+        is_too_long = not heading and len(columns) == 3 < len(row.cells)
+        if is_too_long or not row.cell(columns["child"]) or row.width <= max(map(columns.__getitem__, _TRIO)):
+            raise InputError(
+                f"{origin}: line {number}: it has {len(row.cells)} column(s), or lacks a name. Give each sample's "
+                "family, name, father and mother, as in a PLINK .fam, with 0 for an unknown parent."
+            )
+        yield _Person(number, *(row.cell(columns.get(key)) for key in _HEADINGS))

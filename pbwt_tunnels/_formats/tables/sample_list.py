@@ -10,8 +10,11 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
-from pbwt_tunnels._files.encodings import Text, decode
-from pbwt_tunnels._files.streams import PathLike, name_of, open_input
+from pbwt_tunnels._files.encodings import decode
+from pbwt_tunnels._files.streams import PathLike
+from pbwt_tunnels._files.table import SAMPLE_HEADING, SEPARATORS, cells_of, find_heading, is_comment, open_table
+
+Finder = Callable[[str], int | None]
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class SampleList:
     names: dict[str, int]  # each with its line, or 0 if it came from no file
     origin: str
     drops: bool = False  # whether they are the samples to leave out
+    heading: int = 0  # the line of what may be one, unless a sample has that name
 
 
 class SampleFiles(tuple[str, ...]):
@@ -32,7 +36,10 @@ def read_sample_lists(given: PathLike | Iterable[str] | None, drops: bool) -> li
 
 def _read_list(given: PathLike | Iterable[str], drops: bool) -> SampleList:
     if isinstance(given, str | os.PathLike):
-        return SampleList({line: number for number, line in read_lines(given).items()}, name_of(given), drops)
+        with open_table(given) as table:
+            heading = find_heading(table.head, {"sample": SAMPLE_HEADING}, ["sample"], least=1)
+            lines = {line: number for number, line in table.lines()}
+        return SampleList(lines, table.origin, drops, heading.row.number if heading else 0)
     names: list[object] = list(given) if isinstance(given, Iterable) else [given]
     argument = "exclude_samples=" if drops else "samples="
     if not all(isinstance(name, str | bytes) for name in names):
@@ -40,28 +47,16 @@ def _read_list(given: PathLike | Iterable[str], drops: bool) -> SampleList:
     return SampleList({decode(name) if isinstance(name, bytes) else str(name): 0 for name in names}, argument, drops)
 
 
-def read_lines(path: PathLike) -> dict[int, str]:
-    """Those that are not blank, by their numbers."""
-    with open_input(path) as stream:
-        lines = [decode(line).rstrip("\n") for line in Text(stream).lines()]
-    return {number: line for number, line in enumerate(lines, 1) if line.strip()}
-
-
-def tidied(text: str) -> str:
-    """Without a spreadsheet's spaces, quotes and empty cells."""
-    return text.strip().rstrip(" \t,;").removeprefix('"').removesuffix('"').replace('""', '"').strip()
-
-
-def name_finder(names: Sequence[str]) -> Callable[[str, bool], int | None]:
-    """A function that gives a name's number. If it is from a file it may be tidied, but as it is written wins."""
+def name_finder(names: Sequence[str]) -> Finder:
+    """A function that gives a name's number. A file may have it in another Unicode form, or without its quotes."""
     number = {unicodedata.normalize("NFC", name).strip('"'): i for i, name in enumerate(names)}
     number.update({name: i for i, name in enumerate(names)})
+    return lambda name: number.get(name, number.get(unicodedata.normalize("NFC", name)))
 
-    def find(name: str, from_file: bool) -> int | None:
-        spellings = name, name.strip(), tidied(name), unicodedata.normalize("NFC", tidied(name))
-        return next((number[text] for text in spellings[: 4 if from_file else 1] if text in number), None)
 
-    return find
+def names_a_sample(find: Finder) -> Callable[[list[str]], bool]:
+    """A test of a line's cells."""
+    return lambda cells: any(find(cell) is not None for cell in cells)
 
 
 def choose_samples(names: Sequence[str], lists: Sequence[SampleList], origin: str) -> np.ndarray:
@@ -76,21 +71,19 @@ def choose_samples(names: Sequence[str], lists: Sequence[SampleList], origin: st
 
 def _find(names: Sequence[str], wanted: SampleList, origin: str) -> list[int]:
     """A list of people who have withdrawn may well name some who were never there."""
-    find, chosen, unknown = name_finder(names), [], {}
+    find, chosen, unknown = name_finder(names), [], dict[str, int]()
     for name, line in wanted.names.items():
-        if (found := find(name, bool(line))) is not None or (
-            line and (found := _in_plink_list(find, name)) is not None
-        ):
+        if (found := _on_line(find, name) if line else find(name)) is not None:
             chosen.append(found)
-        elif not line or tidied(name)[:1] not in ("", "#"):
+        elif line and line == wanted.heading and not chosen:
+            unknown.clear()  # they were its title
+        elif not (line and is_comment(name)):
             unknown[name.strip()[:60]] = line
     if unknown:
         line = next(iter(unknown.values()))
         text = f"{wanted.origin}: {f'line {line}: ' if line else ''}{origin} has no sample {list_names(list(unknown))}"
         if not (wanted.drops and chosen):
-            raise InputError(
-                f"{text}. List names alone, with no header, spelled as they are there, such as {names[0]!r}."
-            )
+            raise InputError(f"{text}. List one name on each line, spelled as they are there, such as {names[0]!r}.")
         text += f", so {len(unknown):,} name(s) drop nobody. If they should, spell them as they are there."
         warn("unknown-to-exclude", text, file=wanted.origin)
     if not chosen and not wanted.drops:
@@ -98,9 +91,14 @@ def _find(names: Sequence[str], wanted: SampleList, origin: str) -> list[int]:
     return chosen
 
 
-def _in_plink_list(find: Callable[[str, bool], int | None], line: str) -> int | None:
-    """A line for `plink --keep` has a family and a name. Two samples on one line are not that."""
-    if len(cells := line.split()) not in (2, 6):
-        return None
-    family, own, both = (find(text, True) for text in (*cells[:2], "_".join(cells[:2])))
-    return both if both is not None else own if family in (None, own) else None
+def _on_line(find: Finder, line: str) -> int | None:
+    """It has a name alone, or a family and a name, as for `plink --keep`. Two samples on one line are not that."""
+    if (found := find(line)) is not None or (found := find(line.strip())) is not None or is_comment(line):
+        return found
+    for separator in SEPARATORS:
+        cells = list(filter(None, cells_of(line, separator)))
+        if len(cells) in (1, 2, 6):
+            family, own, both = (find(text) for text in (cells[0], cells[:2][-1], "_".join(cells[:2])))
+            if both is not None or (own is not None and family in (None, own)):
+                return own if both is None else both
+    return None

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, reraise_unless_damage
-from pbwt_tunnels._files.encodings import decode, decode_names, sample_names
+from pbwt_tunnels._files.encodings import decode, decode_all, sample_names
 from pbwt_tunnels._files.streams import Stream
 from pbwt_tunnels._formats.calls import MAX_ALTS, Calls, Meta, Reading
 from pbwt_tunnels._formats.header import declared_contigs
@@ -54,9 +54,9 @@ class BcfReader:
         start = b"BCF\2\2" + start[5:]
         text = stream.exactly(struct.unpack("<I", start[5:])[0])
         meta, _, last = text.rstrip(b"\0\n").rpartition(b"\n")
-        self.samples = decode_names(sample_names(last.split(b"\t")), origin)
+        self.samples = decode_all(sample_names(last.split(b"\t")))
         self.meta = Meta(lines=remarks.declarations_in(meta) if reading.wants_remarks else [])
-        self.meta.declare(declared_contigs(meta))
+        self.meta.declare(declared_contigs(decode(meta)))
         sites = meta + b"\n" + b"\t".join(last.split(b"\t", 8)[:8]) + b"\n\0"
         self._header, self._sites_header = start + text, start[:5] + struct.pack("<I", len(sites)) + sites
         self.columns = Columns(origin, self.samples, reading, meta)

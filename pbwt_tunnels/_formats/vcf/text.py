@@ -9,7 +9,7 @@ from itertools import chain, islice
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._files.encodings import Text, bare
+from pbwt_tunnels._files.encodings import Text, bare, decode
 from pbwt_tunnels._files.streams import Stream
 from pbwt_tunnels._formats.calls import Calls, Meta, Reading
 from pbwt_tunnels._formats.header import declared_contigs
@@ -57,7 +57,7 @@ class TextReader:
                 return number, columns
             if line and not line.startswith((b"#", b'"#')):
                 break
-            self.meta.declare(declared_contigs(line))
+            self.meta.declare(declared_contigs(decode(line)) if line.startswith(b"##contig") else ())
             self.meta.lines += remarks.declarations_in(line) if self._reading.wants_remarks else ()
         raise InputError(
             f"{self.origin}: this is not a VCF, a BCF or an index: no #CHROM line comes before its data. "

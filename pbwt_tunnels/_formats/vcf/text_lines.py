@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._files.encodings import decode, decode_names, sample_names, unquoted
+from pbwt_tunnels._files.encodings import decode, decode_all, sample_names, unquoted
 from pbwt_tunnels._formats.calls import position_error
 from pbwt_tunnels._formats.phase_sets import phase_set_numbers
 from pbwt_tunnels._formats.symbolic import block_span, info_field, symbolic_lengths
@@ -30,6 +31,9 @@ _SITE = b"c\t1\t.\tN\tN\t.\t.\t.\t"
 _TAB, _NEWLINE, _SPACE, _DOT, _ZERO, _COLON = b"\t\n .0:"
 _GENOTYPE = re.compile(rb"(\.|\+?0*[0-9]{1,8})([|/](\.|\+?0*[0-9]{1,8}))*")
 
+_decode_short = lru_cache(64)(decode)
+"""For contigs and alleles, which repeat."""
+
 
 class _Record(NamedTuple):
     contig: bytes
@@ -48,7 +52,7 @@ class LineParser:
         self, origin: str, columns: list[bytes], wanted: Callable[[str, int], bool] | None, is_panel: bool
     ) -> None:
         self.origin, self.columns, self._wanted, self._is_panel = origin, columns, wanted, is_panel
-        self.samples = decode_names(columns[9:], origin)
+        self.samples = decode_all(columns[9:])
         self.header = META + b"\t".join([*FIXED, *(b"%x" % i for i in range(len(self.samples)))]) + b"\n"
 
     def add(self, builder: CallsBuilder, lines: Iterable[tuple[int, int, bytes]]) -> None:
@@ -114,9 +118,9 @@ class LineParser:
             raise InputError(f"{self._place(number, fields)}: the line holds a NUL byte. Copy or make the file again.")
         if alt == b"." and self._is_panel:
             return None
-        site = int(position), decode(ref), [] if alt == b"." else decode(alt).split(",")
+        site = int(position), _decode_short(ref), [] if alt == b"." else _decode_short(alt).split(",")
         span = block_span(*site, info_field(fields[7], b"END")) if alt[:1] in b".<" else 0
-        genotypes = fields[8] if span or not self._wanted or self._wanted(decode(contig), site[0]) else b""
+        genotypes = fields[8] if span or not self._wanted or self._wanted(_decode_short(contig), site[0]) else b""
         return _Record(
             contig,
             site,
@@ -151,7 +155,7 @@ class LineParser:
         if b"" in calls:
             builder.note(blank=f"sample {self.samples[calls.index(b'')]!r} has a missing call: its GT column is empty")
         for key in filter(keys.__contains__, map(str.encode, htslib.PHASE_SET_KEYS)):
-            builder.note_phase_sets(phase_set_numbers(map(decode, values(key))))
+            builder.note_phase_sets(phase_set_numbers(decode_all(values(key))))
 
     def _place(self, number: int, fields: list[bytes]) -> str:
         record = decode(b":".join(fields[:2]))[:60]

@@ -12,7 +12,7 @@ from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._files.streams import PathLike
-from pbwt_tunnels._formats.tables.result import HeldTable
+from pbwt_tunnels._formats.tables.results import HeldTable
 from pbwt_tunnels._jobs.ancestry.by_site import PaintedContig, SiteWriter
 from pbwt_tunnels._jobs.ancestry.tracts import BySite, Tracts
 

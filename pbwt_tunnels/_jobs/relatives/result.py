@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._files.streams import PathLike
-from pbwt_tunnels._formats.tables.result import HeldTable
+from pbwt_tunnels._formats.tables.results import HeldTable
 from pbwt_tunnels._jobs.relatives.kinship import classify
 from pbwt_tunnels._model.samples import Samples
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._files.spool import Spool
-from pbwt_tunnels._formats.tables.result import Table
+from pbwt_tunnels._formats.tables.results import Table
 from pbwt_tunnels._jobs.scans.standard import Standardiser
 from pbwt_tunnels._model.lines import Lines
 

@@ -9,7 +9,7 @@ import numpy as np
 from pbwt_tunnels._base.checks import choice
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.streams import PathLike
-from pbwt_tunnels._formats.tables.result import Table
+from pbwt_tunnels._formats.tables.results import Table
 from pbwt_tunnels._matching.kernels.rows import Rows
 from pbwt_tunnels._matching.result.arrow import ArrowColumns
 from pbwt_tunnels._model.samples import Samples

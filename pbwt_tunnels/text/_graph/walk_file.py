@@ -21,7 +21,7 @@ def read_walks(path: PathLike, segments: Segments) -> Iterator[tuple[str, str, i
             raise InputError(f"{origin}: this is a graph, where walks are needed. {HOW} Or give a GAF file.")
         for block in (array.tobytes() for array in Text(stream).blocks()):
             is_plain = block.isascii() and b"\x1a" not in block and b'"' not in block
-            lines = block.decode().split("\n") if is_plain else list(map(_tidied, block.split(b"\n")))
+            lines = decode(block if is_plain else b"\n".join(map(_tidied, block.split(b"\n")))).split("\n")
             first, is_open = number + 1, block[-1:] != b"\n"
             for number, line in enumerate(map(str.strip, lines if is_open else lines[:-1]), first):
                 if "\t" in line:
@@ -43,8 +43,8 @@ def read_walks(path: PathLike, segments: Segments) -> Iterator[tuple[str, str, i
         raise InputError(f"{origin}: there are no walks in the file. Check the command that made it.")
 
 
-def _tidied(line: bytes) -> str:
-    return decode(b"\t".join(map(unquoted, bare(line).strip().split(b"\t"))))
+def _tidied(line: bytes) -> bytes:
+    return b"\t".join(map(unquoted, bare(line).strip().split(b"\t")))
 
 
 def _fault(fields: list[str]) -> str:

@@ -8,7 +8,6 @@ import os
 import struct
 import subprocess
 import zipfile
-from contextlib import nullcontext
 
 import cyvcf2
 import numpy as np
@@ -212,7 +211,8 @@ def test_bad_records(either, lines, message):
         ("", "empty"),
         (gzip.compress(b""), "empty"),
         (">seq\nACGT\n", "not a VCF, a BCF or an index"),
-        (bytes(range(256)), "not a VCF, a BCF or an index"),
+        (bytes(range(1, 256)), "not a VCF, a BCF or an index"),
+        (bytes(range(256)), "damaged"),
         (zipped(CLEAN, 2), "several files"),
         (vcf("AB"), "no sites"),
         (vcf("AA", "1 7 A G 0|1 0|1"), "sample 'A' is named twice"),
@@ -281,8 +281,7 @@ def test_positions_beyond_32_bits():
 @pytest.mark.parametrize("encoding", ["utf-8", "latin-1", "utf-16"])
 def test_names_stay_text(encoding):
     names = ("Zoë", "007", "^A", "a,b c", "=1+1")
-    with pytest.warns(pt.InputWarning, match="not UTF-8.*'Zoë'") if encoding == "latin-1" else nullcontext():
-        assert read(vcf(names, "1 1 A G" + " 0|1" * 5).encode(encoding)).samples == names
+    assert read(vcf(names, "1 1 A G" + " 0|1" * 5).encode(encoding)).samples == names
 
 
 def test_a_url_is_a_missing_file():

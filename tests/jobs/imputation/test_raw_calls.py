@@ -1,6 +1,5 @@
 """Calls as arrays and sequencers give them: several ALTs, several probes, PLINK's contigs, males on X, regions."""
 
-from pbwt_tunnels._base.purpose import IMPUTE
 from pathlib import Path
 from unittest import mock
 
@@ -15,6 +14,7 @@ from panels import as_bcf, vcf, write
 from properties import examples
 
 import pbwt_tunnels as pt
+from pbwt_tunnels._base.purpose import IMPUTE
 from pbwt_tunnels._cli.commands import cli
 
 pytestmark = [

@@ -1,0 +1,219 @@
+"""The one reader of text tables: maps, pedigrees, lists of samples, PLINK's and consumers' files, and the like.
+
+Cells are parted by tabs, semicolons, commas, spaces or bars, and may be quoted. Blank lines and comments are passed
+over. A heading may lie under a title, and may take two lines.
+"""
+
+import csv
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from itertools import chain, compress, islice, zip_longest
+from typing import NamedTuple
+
+import numpy as np
+
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._files.encodings import Text, bare, decode
+from pbwt_tunnels._files.streams import PathLike, Stream, name_of, open_input
+
+SAMPLE_HEADING = r"(sample|subject|individual|ind|iid|id|name)s?( ?(id|name))?"
+"""Headings are compared in lower case, with one space for any run of punctuation."""
+
+SEPARATORS = "\t;, |"
+_HEAD_LINES = 200
+_FILLERS = ' \t,;"'
+
+Line = tuple[int, str]
+"""A line's number and text."""
+
+
+class Row(NamedTuple):
+    number: int  # of its line
+    text: str
+    cells: list[str]
+    separator: str  # a space stands for any white space
+
+    @property
+    def width(self) -> int:
+        """With any empty cells at its end."""
+        return len(self.cells) if self.separator == " " else max(len(self.cells), self.text.count(self.separator) + 1)
+
+    def cell(self, column: int | None) -> str:
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+
+class Heading(NamedTuple):
+    row: Row  # its cells are those of both lines, if it takes two. Its number is the last one's
+    columns: dict[str, int]
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip(' "').startswith("#")
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    """Without quotes, spaces around them, a comment at the end, or empty ones at the end."""
+    if "# " in line and not is_comment(line):
+        line = re.sub(r'\s# [^"]*$', "", line)
+    cells = line.split(None if separator == " " else separator)
+    if '"' in line:
+        with suppress(csv.Error):
+            line = line.replace("\t", " ").strip() if separator == " " else line
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def split(number: int, line: str, least: int, fits: Callable[[list[str]], object] = lambda cells: False) -> Row:
+    """By the first separator that gives at `least` so many cells that fit. Else by tabs, or into the most cells."""
+    ways = [Row(number, line, cells_of(line, mark), mark) for mark in SEPARATORS if mark in line or mark == " "]
+    enough = [way for way in ways if way.width >= least]
+    likely = chain((way for way in enough if fits(way.cells)), (way for way in enough if way.separator == "\t"))
+    return next(likely, None) or max(ways, key=lambda way: len(way.cells))
+
+
+def plain_heading(cell: str) -> str:
+    return re.sub(r"[\W_]+", " ", cell.lower()).strip()
+
+
+def find_columns(cells: Sequence[str], patterns: Mapping[str, str]) -> dict[str, int]:
+    """The first column whose heading fits each pattern, where one does."""
+    headings = list(enumerate(map(plain_heading, cells)))[::-1]
+    return {key: at for key, pattern in patterns.items() for at, text in headings if re.fullmatch(pattern, text)}
+
+
+def find_heading(
+    lines: Sequence[Line],
+    patterns: Mapping[str, str],
+    needed: Collection[str],
+    is_data: Callable[[str], object] = lambda line: False,
+    least: int = 2,
+) -> Heading | None:
+    """The first line that names the `needed` columns, unless one that `is_data` comes before it."""
+
+    def named(cells: list[str]) -> bool:
+        return find_columns(cells, patterns).keys() >= set(needed)
+
+    lines = list(islice((pair for pair in lines if not pair[1].startswith("##")), 2 * _HEAD_LINES))
+    for (number, line), following in zip_longest(lines, lines[1:]):
+        if is_data(line):
+            break
+        row = split(number, line.lstrip("# ") if is_comment(line) and line[0] != '"' else line, least, named)
+        if following and not is_data(following[1]) and not is_comment(following[1]):
+            pairs = zip_longest(row.cells, cells_of(following[1], row.separator), fillvalue="")
+            if named(both := [" ".join(pair).strip() for pair in pairs]):
+                row = row._replace(number=following[0], cells=both)
+        if len(row.cells) >= least and named(row.cells):
+            columns = find_columns(row.cells, patterns)
+            if row.separator != " " or not _is_prose(line, columns.values(), len(row.cells)):
+                return Heading(row._replace(text=line), columns)
+    return None
+
+
+def under(heading: Heading | None, lines: Iterable[Line]) -> Iterator[Line]:
+    """Those below it, unless they repeat it."""
+    start, repeat = (heading.row.number, heading.row.text) if heading else (0, None)
+    return (pair for pair in lines if pair[0] > start and pair[1] != repeat)
+
+
+class TextTable:
+    """Look at its `head`, and then take its `lines` or its `columns`."""
+
+    def __init__(self, origin: str, stream: Stream) -> None:
+        self.origin, self._text, self._number = origin, Text(stream), 0
+        self.head: list[Line] = []  # its first filled lines
+        self.ends_in_newline = True  # so far
+        others = 0
+        for number, line in self._later_lines():
+            self.head.append((number, line))
+            if (others := others + (not is_comment(line))) == _HEAD_LINES:
+                break
+
+    def _later_lines(self) -> Iterator[Line]:
+        for data in self._text.lines():
+            self._number += 1
+            if (line := decode(data).rstrip("\n")).strip(_FILLERS):
+                self.ends_in_newline = data.endswith(b"\n")
+                yield self._number, line
+
+    def lines(self) -> list[Line]:
+        """All that are filled. Comments are among them."""
+        return [*self.head, *self._later_lines()]
+
+    def first_row(self, heading: Heading | None, least: int) -> Row | None:
+        """The first line of data. Without a heading, it is split into at `least` so many cells if it can be."""
+        for number, line in under(heading, self.head):
+            if not is_comment(line):
+                return split(number, line, len(heading.row.cells) if heading else least)
+        return None
+
+    def columns(
+        self, first: Row, places: Sequence[int], widths: range | None = None, heading: Heading | None = None
+    ) -> Iterator[list[np.ndarray]]:
+        """The lines' numbers, and then these columns as arrays of strings, for many lines at a time.
+
+        They are the lines from the `first` on, and each must have one of the `widths`, by default that of the first.
+        """
+        widths, repeat = widths or range(len(first.cells), len(first.cells) + 1), heading and heading.row.text
+        for numbers, lines in self._blocks(first.number):
+            text = "\n".join(lines)
+            if "#" in text or "" in lines or (repeat and repeat in text):
+                kept = [bool(line) and line != repeat and not is_comment(line) for line in lines]
+                numbers, lines = numbers[kept], list(compress(lines, kept))
+                text = "\n".join(lines)
+            is_plain = "# " not in text and (first.separator == " " or " " not in text)
+            if lines and is_plain and (found := _loaded(lines, first, places, widths)):
+                yield [numbers, *found]
+                continue
+            filled = (pair for pair in zip(numbers.tolist(), lines, strict=True) if pair[1].strip(_FILLERS))
+            if rows := [self._checked(*pair, first, widths) for pair in filled]:
+                cells = (np.array([row.cell(place) for row in rows], object) for place in places)
+                yield [np.array([row.number for row in rows]), *cells]
+
+    def _blocks(self, start: int) -> Iterator[tuple[np.ndarray, list[str]]]:
+        if head := [pair for pair in self.head if pair[0] >= start]:
+            yield np.array([number for number, _ in head]), [line for _, line in head]
+        for block in self._text.blocks():
+            if text := decode(bare(block.tobytes())):
+                lines, self.ends_in_newline = text.removesuffix("\n").split("\n"), text.endswith("\n")
+                yield np.arange(1, len(lines) + 1) + self._number, lines
+                self._number += len(lines)
+
+    def _checked(self, number: int, line: str, first: Row, widths: range) -> Row:
+        row = Row(number, line, cells_of(line, first.separator), first.separator)
+        if len(row.cells) not in widths and first.separator in " \t":  # which may be mixed
+            row = row._replace(cells=cells_of(line, " " if first.separator == "\t" else "\t"))
+        if len(row.cells) not in widths:
+            raise InputError(
+                f"{self.origin}: line {number} has {len(cells_of(line, first.separator))} columns, and needs "
+                f"{widths[0]}: {line[:60]!r}. Correct it or, if the file is cut short, copy it again."
+            )
+        return row
+
+
+@contextmanager
+def open_table(path: PathLike) -> Iterator[TextTable]:
+    with open_input(path) as stream:
+        yield TextTable(name_of(path), stream)
+
+
+def _is_prose(line: str, columns: Collection[int], words: int) -> bool:
+    """A title or a comment may have a heading's words too, among many others."""
+    signs = 0 in columns, 2 * len(columns) >= words
+    return not (all(signs) if line.startswith("# ") else any(signs))
+
+
+def _loaded(lines: list[str], first: Row, places: Sequence[int], widths: range) -> list[np.ndarray] | None:
+    """By NumPy, which is quick. None unless every line is laid out as the first, and ends in a filled cell."""
+    width, delimiter = len(first.cells), None if first.separator == " " else first.separator
+    kinds = [(str(column), object if column in places else "U1") for column in range(width)]
+    try:
+        table = np.loadtxt(lines, kinds, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
+    except ValueError:
+        return None
+    if width not in widths or len(table) != len(lines) or (table[str(width - 1)] == "").any():
+        return None
+    return [table[str(place)] if place < width else np.full(len(table), "", object) for place in places]
