@@ -43,28 +43,11 @@ def phase_cohort(
     fix their children's phase, with the father's allele first. `genetic_map`, `samples`, `exclude_samples` and
     `min_mac` are as in `Panel.from_vcf`, and the rest as in `Panel.phase`.
     """
-    return all_of(
-        iter_phase_cohort(
-            source,
-            genetic_map=genetic_map,
-            pedigree=pedigree,
-            region=region,
-            samples=samples,
-            exclude_samples=exclude_samples,
-            min_mac=min_mac,
-            positions=positions,
-            contigs=contigs,
-            sample_names=sample_names,
-            ne=ne,
-            error=error,
-            states=states,
-            threads=threads,
-            client=client,
-        )
-    )
+    request = Request(PHASE, Workers.of(threads, client)).filtering(region, samples, exclude_samples, min_mac)
+    labels, settings = Labels(positions, contigs, samples=sample_names), Settings.of(ne, error, states, request.workers)
+    return all_of(cohort_chunks(source, request.with_tables(genetic_map, pedigree), settings, labels))
 
 
-@warns_once
 def iter_phase_cohort(
     source: QuerySource,
     *,
@@ -84,17 +67,11 @@ def iter_phase_cohort(
     client: DaskClient | None = None,
 ) -> Iterator[Genotypes]:
     """The records of `phase_cohort`, in chunks."""
-    settings = Settings.of(ne, error, states, Workers.of(threads, client))
-    request = Request.of(
-        PHASE,
-        settings.workers,
-        region=region,
-        samples=samples,
-        exclude_samples=exclude_samples,
-        min_mac=min_mac,
-        genetic_map=genetic_map,
-        pedigree=pedigree,
-    )
-    return run.phase_cohort(
-        read_cohort(source, request, Labels(positions, contigs, samples=sample_names)), request, settings
-    )
+    request = Request(PHASE, Workers.of(threads, client)).filtering(region, samples, exclude_samples, min_mac)
+    labels, settings = Labels(positions, contigs, samples=sample_names), Settings.of(ne, error, states, request.workers)
+    return cohort_chunks(source, request.with_tables(genetic_map, pedigree), settings, labels)
+
+
+@warns_once
+def cohort_chunks(source: QuerySource, request: Request, settings: Settings, labels: Labels) -> Iterator[Genotypes]:
+    return run.phase_cohort(read_cohort(source, request, labels), request, settings)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -42,6 +43,7 @@ from pbwt_tunnels._store.queries import Queries
 from pbwt_tunnels._store.summary import describe
 
 if TYPE_CHECKING:
+    from pbwt_tunnels._copying.run import Settings
     from pbwt_tunnels._jobs.ancestry.result import Ancestry
     from pbwt_tunnels._jobs.phasing.result import Genotypes
     from pbwt_tunnels._jobs.relatives.result import Relatives
@@ -93,19 +95,8 @@ class Panel:
         A/T and C/G SNPs. The rest is as in `from_vcf`.
         """
         purpose = ANY_JOB if job is None else BY_JOB[choice("job", job, list(BY_JOB))]
-        request = Request.of(
-            purpose,
-            Workers.of(threads, client),
-            region=region,
-            samples=samples,
-            exclude_samples=exclude_samples,
-            min_mac=min_mac,
-            genetic_map=genetic_map,
-            pedigree=pedigree,
-            missing=missing,
-            unphased=unphased,
-            palindromic=palindromic,
-        )
+        request = Request(purpose, Workers.of(threads, client), missing, unphased, palindromic=palindromic)
+        request = request.filtering(region, samples, exclude_samples, min_mac).with_tables(genetic_map, pedigree)
         return cls(open_panel(Inputs.of(path), request))
 
     @classmethod
@@ -134,19 +125,8 @@ class Panel:
         `unphased` is "error", "phase" (phase it first as `phase_cohort` does, with any `pedigree`, which also fills
         missing calls), "keep" (take the alleles as written) or "skip".
         """
-        request = Request.of(
-            ANY_JOB,
-            Workers.of(threads, client),
-            region=region,
-            samples=samples,
-            exclude_samples=exclude_samples,
-            min_mac=min_mac,
-            genetic_map=genetic_map,
-            pedigree=pedigree,
-            missing=missing,
-            unphased=unphased,
-            tunnels=tunnels,
-        )
+        request = Request(ANY_JOB, Workers.of(threads, client), missing, unphased, tunnels=bool(tunnels))
+        request = request.filtering(region, samples, exclude_samples, min_mac).with_tables(genetic_map, pedigree)
         return cls(build_panel(Inputs.of(path), request))
 
     @classmethod
@@ -175,16 +155,9 @@ class Panel:
         "1"), `ref` and `alt` label the sites. `sample_names` share the haplotypes out evenly; by
         default each column is a sample named by its number. The rest is as in `from_vcf`.
         """
-        request = Request.of(
-            ANY_JOB,
-            Workers.of(threads),
-            genetic_map=genetic_map,
-            pedigree=pedigree,
-            missing=missing,
-            unphased=unphased,
-            tunnels=tunnels,
-        )
-        return cls(build_panel(haplotypes, request, Labels(positions, contigs, ref, alt, sample_names)))
+        request = Request(ANY_JOB, Workers.of(threads), missing, unphased, tunnels=bool(tunnels))
+        labels = Labels(positions, contigs, ref, alt, sample_names)
+        return cls(build_panel(haplotypes, request.with_tables(genetic_map, pedigree), labels))
 
     @classmethod
     @warns_once
@@ -204,9 +177,7 @@ class Panel:
         A glob or a list names indexes of different contigs, with the same samples.
         `verify` also checks the whole file now, even for a region. The other arguments are as in `from_vcf`.
         """
-        request = Request.of(
-            region=region, samples=samples, exclude_samples=exclude_samples, min_mac=min_mac, genetic_map=genetic_map
-        )
+        request = Request().filtering(region, samples, exclude_samples, min_mac).with_tables(genetic_map)
         return cls(mapped(filtered(load_indexes(Inputs.of(path), bool(verify)), request), request))
 
     @warns_once
@@ -232,21 +203,8 @@ class Panel:
         kept, unless `genetic_map` is given. The rest is as in `from_vcf`, and `min_mac` counts among all the samples.
         """
         parts = panels[0] if len(panels) == 1 and isinstance(panels[0], list | tuple | Iterator) else panels
-        request = Request.of(
-            ANY_JOB,
-            Workers.of(threads),
-            region=region,
-            samples=samples,
-            exclude_samples=exclude_samples,
-            min_mac=min_mac,
-            genetic_map=genetic_map,
-            pedigree=pedigree,
-            missing=missing,
-            unphased=unphased,
-            absent=absent,
-            palindromic=palindromic,
-            tunnels=tunnels,
-        )
+        request = Request(ANY_JOB, Workers.of(threads), missing, unphased, absent, palindromic, tunnels=bool(tunnels))
+        request = request.filtering(region, samples, exclude_samples, min_mac).with_tables(genetic_map, pedigree)
         return Panel(merge_panels([one._data if isinstance(one, Panel) else Inputs.of(one) for one in parts], request))
 
     def save(self, path: PathLike) -> None:
@@ -375,10 +333,7 @@ class Panel:
         `min_mac` is the lowest minor allele count kept, among the samples that are left.
         `sites` is a mask, a slice or site numbers.
         """
-        request, mask = (
-            Request.of(region=region, samples=samples, exclude_samples=exclude_samples, min_mac=min_mac),
-            None,
-        )
+        request, mask = (Request().filtering(region, samples, exclude_samples, min_mac), None)
         if sites is not None:
             mask = np.zeros(self.n_sites, bool)
             mask[selection("sites", sites, self.n_sites)] = True
@@ -387,7 +342,7 @@ class Panel:
     @warns_once
     def with_map(self, genetic_map: GeneticMapSource) -> Panel:
         """The same index with another genetic map: a file, glob or folder, a list of those, or cM for each site."""
-        return Panel(mapped(self._data, Request.of(genetic_map=genetic_map)))
+        return Panel(mapped(self._data, Request().with_tables(genetic_map)))
 
     @warns_once
     def read_queries(
@@ -414,15 +369,8 @@ class Panel:
         `region` reads only that part of a file, and `samples` only those samples: names, or a file of them.
         `sample_names` name an array's samples, as in `from_haplotypes`.
         """
-        request = Request.of(
-            SEARCH,
-            Workers.of(threads),
-            region=region,
-            samples=samples,
-            missing=missing,
-            unphased=unphased,
-            absent=absent,
-            palindromic=palindromic,
+        request = Request(SEARCH, Workers.of(threads), missing, unphased, absent, palindromic).filtering(
+            region, samples
         )
         try:
             return Queries(read_queries(self._data, source, request, sample_names))
@@ -447,15 +395,8 @@ class Panel:
         It also keeps the source's own records, so that sites that the panel lacks can be written again.
         With `likelihoods`, or if there is no GT, it reads those as `impute` does, and then only `impute` takes them.
         """
-        request = Request.of(
-            IMPUTE._replace(margin=0),
-            Workers.of(threads),
-            region=region,
-            samples=samples,
-            absent=absent,
-            palindromic=palindromic,
-            likelihoods=likelihoods,
-        )
+        request = Request(IMPUTE._replace(margin=0), Workers.of(threads), absent=absent, palindromic=palindromic)
+        request = replace(request, likelihoods=bool(likelihoods)).filtering(region, samples)
         return Queries(read_queries(self._data, source, request, sample_names))
 
     def set_maximal_matches(
@@ -657,21 +598,8 @@ class Panel:
         """
         from pbwt_tunnels._jobs.phasing.result import all_of
 
-        return all_of(
-            self.iter_impute(
-                queries,
-                ne=ne,
-                error=error,
-                states=states,
-                region=region,
-                fields=fields,
-                likelihoods=likelihoods,
-                threads=threads,
-                client=client,
-            )
-        )
+        return all_of(self._impute(queries, region, fields, likelihoods, _settings(ne, error, states, threads, client)))
 
-    @warns_once
     def iter_impute(
         self,
         queries: AnyQueries,
@@ -686,13 +614,7 @@ class Panel:
         client: DaskClient | None = None,
     ) -> Iterator[Genotypes]:
         """The sites of `impute`, in chunks."""
-        from pbwt_tunnels._copying.run import Settings
-        from pbwt_tunnels._jobs.imputation.estimates import fields_of
-        from pbwt_tunnels._jobs.imputation.run import impute
-
-        settings, fields = Settings.of(ne, error, states, Workers.of(threads, client)), fields_of(fields)
-        request = Request.of(IMPUTE, settings.workers, likelihoods=likelihoods)
-        return impute(self._data, queries_for(self._data, queries, request), region, fields, settings)
+        return self._impute(queries, region, fields, likelihoods, _settings(ne, error, states, threads, client))
 
     def phase(
         self,
@@ -714,21 +636,8 @@ class Panel:
         """
         from pbwt_tunnels._jobs.phasing.result import all_of
 
-        return all_of(
-            self.iter_phase(
-                queries,
-                ne=ne,
-                error=error,
-                states=states,
-                region=region,
-                joint=joint,
-                pedigree=pedigree,
-                threads=threads,
-                client=client,
-            )
-        )
+        return all_of(self._phase(queries, region, joint, pedigree, _settings(ne, error, states, threads, client)))
 
-    @warns_once
     def iter_phase(
         self,
         queries: AnyQueries,
@@ -743,16 +652,7 @@ class Panel:
         client: DaskClient | None = None,
     ) -> Iterator[Genotypes]:
         """The records of `phase`, in chunks."""
-        from pbwt_tunnels._copying.run import Settings
-        from pbwt_tunnels._jobs.phasing.run import phase
-
-        settings, family = Settings.of(ne, error, states, Workers.of(threads, client)), read_pedigree(pedigree)
-        read = queries_for(self._data, queries, Request(PHASE, settings.workers))
-        if not (joint or family):
-            return phase(self._data, read, region, settings)
-        from pbwt_tunnels._jobs.phasing.cohort.joint import phase_jointly
-
-        return phase_jointly(self._data, read, region, family, settings)
+        return self._phase(queries, region, joint, pedigree, _settings(ne, error, states, threads, client))
 
     @warns_once
     def paint(
@@ -775,11 +675,10 @@ class Panel:
         on each line; `column` is the heading of another column to use. Samples that it does not name are left out.
         `generations` have passed since the populations mixed. The rest is as in `impute`.
         """
-        from pbwt_tunnels._copying.run import Settings
         from pbwt_tunnels._formats.tables.populations import read_populations
         from pbwt_tunnels._jobs.ancestry.run import paint
 
-        settings = Settings.of(ne, error, states, Workers.of(threads, client))
+        settings = _settings(ne, error, states, threads, client)
         groups = read_populations(populations, self.samples, self._data.origin, column)
         read = queries_for(self._data, queries, Request(PAINT, settings.workers))
         return paint(self._data, read, groups, generations, region, settings)
@@ -853,3 +752,32 @@ class Panel:
             self._data, queries_for(self._data, given, Request(SEARCH, workers)), workers, bounded
         )
         return chunks if bounded else iter(list(chunks))
+
+    @warns_once
+    def _impute(
+        self, given: AnyQueries, region: RegionTexts, fields: FieldNames, likelihoods: bool, settings: Settings
+    ) -> Iterator[Genotypes]:
+        from pbwt_tunnels._jobs.imputation.estimates import fields_of
+        from pbwt_tunnels._jobs.imputation.run import impute
+
+        request, names = Request(IMPUTE, settings.workers, likelihoods=bool(likelihoods)), fields_of(fields)
+        return impute(self._data, queries_for(self._data, given, request), region, names, settings)
+
+    @warns_once
+    def _phase(
+        self, given: AnyQueries, region: RegionTexts, joint: bool, pedigree: PathLike | None, settings: Settings
+    ) -> Iterator[Genotypes]:
+        from pbwt_tunnels._jobs.phasing.run import phase
+
+        family, queries = read_pedigree(pedigree), queries_for(self._data, given, Request(PHASE, settings.workers))
+        if not (joint or family):
+            return phase(self._data, queries, region, settings)
+        from pbwt_tunnels._jobs.phasing.cohort.joint import phase_jointly
+
+        return phase_jointly(self._data, queries, region, family, settings)
+
+
+def _settings(ne: float | None, error: float, states: int | None, threads: int, client: DaskClient | None) -> Settings:
+    from pbwt_tunnels._copying.run import Settings
+
+    return Settings.of(ne, error, states, Workers.of(threads, client))

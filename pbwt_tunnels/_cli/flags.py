@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from pbwt_tunnels._base.purpose import Purpose
@@ -53,35 +53,19 @@ class Flags:
         found = [path for inputs in genotypes for path in inputs.files]
         check_paths([self.output, *filter(None, outputs)], list(filter(None, tables)), found)
 
-    def panel_request(self, purpose: Purpose, workers: "Workers") -> "Request":
-        """`any` is for the query, and so is --palindromic if there is one."""
+    def requests(self, purpose: Purpose, workers: "Workers") -> tuple["Request", "Request"]:
+        """For the panel, and for the query. `any` is for the query, and so is --palindromic if there is one."""
         from pbwt_tunnels._formats.tables.sample_list import SampleFiles
         from pbwt_tunnels._intake.request import Request
 
-        return Request.of(
-            purpose._replace(takes_likelihoods=False),
-            workers,
-            region=self.region or None,
-            samples=SampleFiles(self.samples),
-            exclude_samples=SampleFiles(self.exclude_samples),
-            min_mac=self.min_mac,
-            genetic_map=self.genetic_map or None,
-            pedigree=self.pedigree,
-            missing=self.missing.replace("any", "error") if self.query else self.missing,
-            unphased=self.unphased.replace("any", "error") if self.query else self.unphased,
-            absent=self.absent,
-            palindromic="keep" if self.query else self.palindromic,
-            tunnels=None if self.no_tunnels is None else not self.no_tunnels,
-        )
-
-    def query_request(self, purpose: Purpose, workers: "Workers") -> "Request":
-        from pbwt_tunnels._formats.tables.sample_list import SampleFiles
-        from pbwt_tunnels._intake.request import Request
-
-        rules = {name: getattr(self, name) for name in ("missing", "unphased", "absent", "palindromic", "likelihoods")}
-        return Request.of(
-            purpose, workers, region=self.region or None, samples=SampleFiles(self.query_samples), **rules
-        )
+        query = Request(purpose, workers, self.missing, self.unphased, self.absent, self.palindromic, self.likelihoods)
+        panel = replace(query, tunnels=None if self.no_tunnels is None else not self.no_tunnels)
+        if self.query:
+            missing, unphased = (rule.replace("any", "error") for rule in (self.missing, self.unphased))
+            panel = replace(panel, missing=missing, unphased=unphased, palindromic="keep")
+        region, lists = self.region or None, (SampleFiles(self.samples), SampleFiles(self.exclude_samples))
+        panel = panel.filtering(region, *lists, self.min_mac).with_tables(self.genetic_map or None, self.pedigree)
+        return panel, query.filtering(region, SampleFiles(self.query_samples))
 
 
 def with_flags(command: Callable[..., None]) -> Callable[..., None]:

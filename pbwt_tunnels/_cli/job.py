@@ -85,7 +85,7 @@ def open_job(
         if is_by_cm or flags.format == "hap-ibd":
             maps_all = not (query or wanted or purpose.takes_genotypes)
             purpose = purpose._replace(needs_map=True, maps_every_contig=maps_all)
-        requests = flags.panel_request(purpose, workers), flags.query_request(purpose, workers)
+        requests = flags.requests(purpose, workers)
         with index_writer(flags.output) if saves_index else nullcontext() as writer:
             data = _open_panel(inputs, query, *requests, writer.store if writer else None, verify)
             if writer:

@@ -26,9 +26,9 @@ def open_calls(
 ) -> Iterator[Source]:
     """`reading` says what is wanted of each record. `labels` are an array's, and `first` is a file that is open."""
     depths, labels = Depths(), labels or Labels()
-    reading = reading._replace(
-        regions=request.regions, threads=request.workers.threads, likelihoods=request.likelihoods
-    )
+    may_use_likelihoods = reading.panel and request.purpose.takes_likelihoods
+    likelihoods = (request.likelihoods or None) if may_use_likelihoods else False
+    reading = reading._replace(regions=request.regions, threads=request.workers.threads, likelihoods=likelihoods)
     # A panel that is phased throughout has been through a model, whatever its other fields say.
     if reading.panel or reading.wants_remarks or request.unphased != "error":
         reading = reading._replace(probe=depths.add)

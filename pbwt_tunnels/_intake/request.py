@@ -29,54 +29,37 @@ class Request:
 
     purpose: Purpose = ANY_JOB
     workers: Workers = field(default_factory=Workers)
+    missing: str = "error"
+    unphased: str = "error"
+    absent: str = "error"
+    palindromic: str = "keep"
+    likelihoods: bool = False  # a job that takes them also reads them if there is no GT
+    tunnels: bool | None = None  # with None, an index stays as it was built, and a new one has them
     regions: Regions | None = None
     samples: tuple[SampleList, ...] = ()
     min_mac: int = 0
     genetic_map: GeneticMaps | np.ndarray | None = None
     pedigree: Pedigree | None = None
-    missing: str = "error"
-    unphased: str = "error"
-    absent: str = "error"
-    palindromic: str = "keep"
-    likelihoods: bool | None = False  # whether they are read in place of GT. With None, they are if there is no GT
-    tunnels: bool | None = None  # with None, an index stays as it was built, and a new one has them
     is_after_phasing: bool = False
 
-    @classmethod
-    def of(
-        cls,
-        purpose: Purpose = ANY_JOB,
-        workers: Workers | None = None,
-        *,
-        region: RegionTexts = None,
-        samples: SampleNames = None,
-        exclude_samples: SampleNames = None,
-        min_mac: int = 0,
-        genetic_map: GeneticMapSource | None = None,
-        pedigree: PathLike | None = None,
-        missing: str = "error",
-        unphased: str = "error",
-        absent: str = "error",
-        palindromic: str = "keep",
-        likelihoods: bool = False,
-        tunnels: bool | None = None,
+    def __post_init__(self) -> None:
+        choice("missing", self.missing, ("error", "major", "skip", "any"))
+        choice("unphased", self.unphased, ("error", "keep", "skip", "phase", "any"))
+        choice("absent", self.absent, ("error", "ref", "skip"))
+        choice("palindromic", self.palindromic, ("keep", "skip"))
+
+    def filtering(
+        self, region: RegionTexts = None, samples: SampleNames = None, excluded: SampleNames = None, min_mac: int = 0
     ) -> Request:
-        """Check the arguments and read their small files, before any long work begins."""
-        return cls(
-            purpose,
-            workers or Workers(),
-            None if region is None else Regions.parse(region),
-            (*read_sample_lists(samples, drops=False), *read_sample_lists(exclude_samples, drops=True)),
-            whole("min_mac", min_mac, 0),
-            None if genetic_map is None else _genetic_map(genetic_map),
-            read_pedigree(pedigree),
-            choice("missing", missing, ("error", "major", "skip", "any")),
-            choice("unphased", unphased, ("error", "keep", "skip", "phase", "any")),
-            choice("absent", absent, ("error", "ref", "skip")),
-            choice("palindromic", palindromic, ("keep", "skip")),
-            (bool(likelihoods) or None) if purpose.takes_likelihoods else False,
-            None if tunnels is None else bool(tunnels),
-        )
+        """Lists of samples are read now, before any long work begins."""
+        lists = *read_sample_lists(samples, drops=False), *read_sample_lists(excluded, drops=True)
+        regions = None if region is None else Regions.parse(region)
+        return replace(self, regions=regions, samples=lists, min_mac=whole("min_mac", min_mac, 0))
+
+    def with_tables(self, genetic_map: GeneticMapSource | None, pedigree: PathLike | None = None) -> Request:
+        """These are read now too."""
+        maps = None if genetic_map is None else _genetic_map(genetic_map)
+        return replace(self, genetic_map=maps, pedigree=read_pedigree(pedigree))
 
     @property
     def has_wildcards(self) -> bool:

@@ -79,14 +79,12 @@ def _phase_cohort(flags: Flags, write_index: bool, settings: dict[str, Any]) -> 
             "cohort, use --samples, --region or --min-mac."
         )
     with running(flags.quiet) as done, connected(flags) as workers:
-        from pbwt_tunnels._cohort import iter_phase_cohort
+        from pbwt_tunnels._cohort import cohort_chunks
+        from pbwt_tunnels._copying.run import Settings
+        from pbwt_tunnels._formats.calls import Labels
         from pbwt_tunnels._formats.inputs import Inputs
-        from pbwt_tunnels._formats.tables.sample_list import SampleFiles
 
         flags.check_paths([Inputs.of(flags.panel)], index_files(flags.output, write_index))
-        settings |= {"samples": SampleFiles(flags.samples), "exclude_samples": SampleFiles(flags.exclude_samples)}
-        settings |= {"region": flags.region or None, "min_mac": flags.min_mac, "genetic_map": flags.genetic_map or None}
-        chunks = iter_phase_cohort(
-            flags.panel, **settings, pedigree=flags.pedigree, threads=flags.threads, client=workers.client
-        )
+        request = flags.requests(PHASE, workers)[0]
+        chunks = cohort_chunks(flags.panel, request, Settings.of(**settings, workers=workers), Labels())
         done(f"phased and {_write(chunks, flags, write_index)}")

@@ -45,7 +45,7 @@ def merge(flags: Flags, panels: tuple[str, ...]) -> None:
         from pbwt_tunnels._store.index_file import index_writer
 
         flags.check_paths(inputs := list(map(Inputs.of, panels)))
-        request = flags.panel_request(SEARCH, workers)
+        request = flags.requests(SEARCH, workers)[0]
         with index_writer(flags.output) as writer:
             writer.finish(data := checked_for_saving(merge_panels(inputs, request, writer.store)))
         if flags.exclude_samples:
@@ -80,7 +80,7 @@ def _list_samples(flags: Flags) -> None:
         from pbwt_tunnels._read import sample_names
 
         flags.check_paths([inputs := Inputs.of(flags.panel)])
-        lists, names = flags.panel_request(SEARCH, workers).samples, sample_names(inputs)
+        lists, names = flags.requests(SEARCH, workers)[0].samples, sample_names(inputs)
         write_text(flags.output, "\n".join(names[sample] for sample in choose_samples(names, lists, inputs.origin)))
 
 

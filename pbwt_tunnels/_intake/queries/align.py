@@ -30,7 +30,7 @@ from pbwt_tunnels._store.query_records import Pairing
 
 def align(data: PanelData, source: Source, request: Request, totals: Tally | None = None) -> QueryData:
     """One line says how that went. If the source is one of several stretches, its counts go to `totals` instead."""
-    if request.likelihoods is not False:
+    if request.purpose.takes_likelihoods:
         source, request = settled(source, request)
     duplicates = Duplicates(source, data)
     if request.purpose.takes_genotypes and not (source.has_panel_sites or request.likelihoods):
