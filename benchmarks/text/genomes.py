@@ -13,12 +13,18 @@ import numpy as np
 from text.simulated import BASES, PATTERN_LENGTHS, draw_patterns, share_skipped, time_searches
 from timing import command, print_table, ratio
 
+from pbwt_tunnels._files.streams import open_input
 from pbwt_tunnels.text import TextIndex
 from pbwt_tunnels.text._sequences import read_fasta
 
 OURS = sys.executable, "-m", "pbwt_tunnels", "text"
 MANY = 200_000
 """The patterns that whole commands are given."""
+
+
+def genomes_in(fasta: Path) -> list[str]:
+    with open_input(fasta) as stream:
+        return read_fasta(stream, fasta)[1]
 
 
 def write_lines(path: Path, lines: list[str]) -> Path:
@@ -59,7 +65,7 @@ def absent_patterns(genomes: list[str], number: int, rng: np.random.Generator) -
 
 def measure(fasta: Path, args: argparse.Namespace, folder: Path) -> tuple[list[object], list[object]]:
     """A row of each of the two tables of searches."""
-    rng, genomes = np.random.default_rng(0), read_fasta(fasta)[1]
+    rng, genomes = np.random.default_rng(0), genomes_in(fasta)
     indexes = {"none": TextIndex.from_fasta(fasta, tunnels=False), "tunnels": TextIndex.from_fasta(fasta)}
     peer = Ropebwt3(args.ropebwt3, genomes, folder) if args.ropebwt3 else None
     speeds: list[object] = [fasta.name, len(genomes)]
@@ -77,7 +83,7 @@ def measure(fasta: Path, args: argparse.Namespace, folder: Path) -> tuple[list[o
 
 
 def whole_commands(fasta: Path, program: str | None, folder: Path) -> list[list[object]]:
-    genomes, index, out = read_fasta(fasta)[1], folder / "index.pbwts", folder / "out.tsv"
+    genomes, index, out = genomes_in(fasta), folder / "index.pbwts", folder / "out.tsv"
     drawn = draw_patterns([genome for genome in genomes if len(genome) >= 150], 150, MANY, np.random.default_rng(0))
     patterns, rows = write_lines(folder / "many.txt", drawn), []
     for name, flags in {"with tunnels": [], "without": ["--no-tunnels"]}.items():

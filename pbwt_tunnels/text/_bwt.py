@@ -25,6 +25,10 @@ class Bwt(NamedTuple):
     by_symbol: Int32  # run numbers, in the order of the rows that they step to
     groups: Int32_2d  # (symbols, 2): each symbol's stretch of `by_symbol`
 
+    @property
+    def n_rows(self) -> int:
+        return int(self.runs["start"][-1])
+
 
 class Interval(NamedTuple):
     """The rows [start, end) and, unless there are none, the runs that hold the first and the last."""

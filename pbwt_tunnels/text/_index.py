@@ -22,7 +22,7 @@ from pbwt_tunnels.text._locate import sample
 from pbwt_tunnels.text._plan import FOR_LETTERS, FOR_STEPS, UNPATCHED, plan_tunnels, tall_blocks
 from pbwt_tunnels.text._results import Found, Places, Search, Tunnel
 from pbwt_tunnels.text._search import LetterSearch
-from pbwt_tunnels.text._sequences import fasta_in, read_fasta
+from pbwt_tunnels.text._sequences import read_fasta
 from pbwt_tunnels.text._suffixes import MAX_ROWS, sort_suffixes
 
 BATCH = 512
@@ -52,10 +52,10 @@ class TextIndex:
             raise InputError("strings is empty. Pass at least one string.")
         for number, string in enumerate(strings):
             check_text(string, f"string {number}")
-        self._n_rows = sum(map(len, strings)) + len(strings)
-        if self._n_rows > MAX_ROWS:
+        n_rows = sum(map(len, strings)) + len(strings)
+        if n_rows > MAX_ROWS:
             raise InputError(
-                f"strings would need {self._n_rows:,} rows, and an index holds {MAX_ROWS:,}. "
+                f"strings would need {n_rows:,} rows, and an index holds {MAX_ROWS:,}. "
                 "Split the collection over several indexes."
             )
         with progress.bar("indexing", 100) as advance:  # in each step's usual share of the time
@@ -75,7 +75,7 @@ class TextIndex:
 
         They are read as upper case, and so is every pattern that this index is given.
         """
-        return cls._of_sequences(path, *read_fasta(path), tunnels, patched)
+        return cls._from_either(path, tunnels, patched, is_graph=False)
 
     @classmethod
     def from_gfa(cls, path: PathLike, *, tunnels: bool = True, patched: bool = True) -> "TextIndex":
@@ -84,24 +84,26 @@ class TextIndex:
         Patterns are then walks, such as `">1>3<4"` or `"1+,3+,4-"`. A walk occurs wherever a path holds it or its
         reverse. One through a segment that the graph lacks has the count 0, and brings an InputWarning.
         """
-        with open_input(path) as stream:
-            paths = read_gfa(stream, path)
-        return cls._of_paths(*paths, tunnels, patched)
+        return cls._from_either(path, tunnels, patched, is_graph=True)
 
     @classmethod
-    def _from_either(cls, path: PathLike, tunnels: bool) -> "TextIndex":
-        with open_input(path) as stream:
-            if is_gfa(stream, path):
-                return cls._of_paths(*read_gfa(stream, path), tunnels, True)
-            sequences = fasta_in(stream, path)
-        return cls._of_sequences(path, *sequences, tunnels, True)
-
-    @classmethod
-    def _of_sequences(
-        cls, path: PathLike, names: tuple[str, ...], sequences: list[str], tunnels: bool, patched: bool
+    def _from_either(
+        cls, path: PathLike, tunnels: bool, patched: bool = True, is_graph: bool | None = None
     ) -> "TextIndex":
+        """Without `is_graph`, the file tells which it is."""
         index = cls.__new__(cls)
-        index._names = names
+        with open_input(path) as stream:
+            if is_graph or (is_graph is None and is_gfa(stream, path)):
+                index._graph, index._names, paths = read_gfa(stream, path)
+            else:
+                index._names, sequences = read_fasta(stream, path)
+        if index._graph:
+            with progress.bar("indexing", 100) as advance:
+                index._bwt, index._samples = build_paths(index._graph, paths, advance)
+                effort = FOR_STEPS if patched else UNPATCHED
+                index._set_tunnels(plan_tunnels(index._bwt, *node_blocks(index._bwt), effort) if tunnels else plan_of())
+                advance(10)
+            return index
         try:
             cls.__init__(index, sequences, tunnels=tunnels, patched=patched)
         except InputError as error:
@@ -109,23 +111,10 @@ class TextIndex:
         return index
 
     @classmethod
-    def _of_paths(
-        cls, graph: Graph, names: tuple[str, ...], paths: list[np.ndarray], tunnels: bool, patched: bool
-    ) -> "TextIndex":
-        index, effort = cls.__new__(cls), FOR_STEPS if patched else UNPATCHED
-        with progress.bar("indexing", 100) as advance:
-            index._bwt, index._samples = build_paths(graph, paths, advance)
-            index._graph, index._names, index._n_rows = graph, names, int(index._bwt.runs["start"][-1])
-            index._set_tunnels(plan_tunnels(index._bwt, *node_blocks(index._bwt), effort) if tunnels else plan_of())
-            advance(10)
-        return index
-
-    @classmethod
     def load(cls, path: PathLike) -> "TextIndex":
         """Read and check a file that `save` wrote. Raises IndexFileError if it is foreign, cut, altered or too new."""
         index = cls.__new__(cls)
         index._bwt, index._samples, plan, index._names, index._graph = read_index(path)
-        index._n_rows = int(index._bwt.runs["start"][-1])
         try:
             index._set_tunnels(plan)
         except InputError:
@@ -163,7 +152,7 @@ class TextIndex:
     @property
     def n_rows(self) -> int:
         """The length of the BWT: all characters, and one `$` per string."""
-        return self._n_rows
+        return self._bwt.n_rows
 
     @property
     def n_runs(self) -> int:
@@ -215,7 +204,7 @@ class TextIndex:
         finds the rows of `a + b`.
         """
         self._searcher.check(pattern)
-        start, end = (0, self._n_rows) if interval is None else as_rows(interval, self._n_rows, "interval")
+        start, end = (0, self.n_rows) if interval is None else as_rows(interval, self.n_rows, "interval")
         if start == end:
             return Search((0, 0), 0, 0)
         rows, unknown = self._searcher.search([pattern], 0, start, end)
@@ -230,7 +219,7 @@ class TextIndex:
             mouth: the rows at which it starts, from 0 and half-open, as `interval` gives them.
             label: the characters before those rows, in reading order. At least one row must have them all.
         """
-        start, end = as_rows(mouth, self._n_rows, "the mouth")
+        start, end = as_rows(mouth, self.n_rows, "the mouth")
         symbols = self._searcher.symbols_of(label, "the label")
         if start == end:
             raise InputError(f"the mouth ({start}, {end}) has no rows. Its end is exclusive: pass start < end.")
@@ -251,7 +240,7 @@ class TextIndex:
     def _search_all(self, patterns: Sequence[Any]) -> Found:
         found = Found(np.empty((len(patterns), 2), np.int64), [])
         for first in range(0, len(patterns), BATCH):
-            rows, unknown = self._searcher.search(patterns[first : first + BATCH], first, 0, self._n_rows)
+            rows, unknown = self._searcher.search(patterns[first : first + BATCH], first, 0, self.n_rows)
             found.rows[first : first + BATCH] = rows[:, :2]
             found.unknown.extend(unknown)
         return found

@@ -66,7 +66,7 @@ def plan_tunnels(bwt: Bwt, starts: np.ndarray, ends: np.ndarray, effort: Effort)
         return plan_of()
     blocks = _Blocks(starts, ends, np.full_like(starts, END), np.zeros_like(starts), np.full_like(starts, -1))
     _survey(bwt, blocks, effort is not UNPATCHED)
-    rows, n_rows, n_runs = blocks.traffic * _give_way(blocks), int(bwt.runs["start"][-1]), len(bwt.by_symbol)
+    rows, n_rows, n_runs = blocks.traffic * _give_way(blocks), bwt.n_rows, len(bwt.by_symbol)
     tails = _share_tails(rows, effort.tail_per_run * n_runs)
     if effort.reach_per_run:
         # Where the paths are few, the runs are nearly as many as the rows.

@@ -26,7 +26,7 @@ class LetterSearch:
         self._bwt, self._folds_case = bwt, folds_case
         self.chains, trace = trace_chains(bwt, plan)
         self._labels = np.append(np.full(WORD, END, np.uint8), trace.symbols[::-1].astype(np.uint8))
-        self._entrances = index_entrances(plan, self.chains, trace, int(bwt.runs["start"][-1]))
+        self._entrances = index_entrances(plan, self.chains, trace, bwt.n_rows)
 
     def parts(self) -> tuple[Any, ...]:
         return self._labels, *self._entrances

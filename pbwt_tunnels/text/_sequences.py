@@ -18,26 +18,21 @@ Record = tuple[str, str]
 """A name and a sequence."""
 _Lines = Iterator[tuple[int, bytes]]
 
+NOT_TOLD_APART = "All are indexed, but their names will not tell them apart."
 _COMMENTS = b"#", b";"
 _NOT_A_LETTER = re.compile(rb"[^A-Za-z*.-]")
 _NOT_TEXT = re.compile(rb"[^ -~]|\$")
-_NEEDS = {"a FASTA file": "Give the sequences themselves.", "a GFA file": "Give the graph itself."}
 
 
-def refuse_an_index(origin: str, stream: Stream, needed: str) -> None:
+def refuse_an_index(origin: str, stream: Stream, need: str) -> None:
     if kind := kind_of_index(stream.head):
-        verb, remedy = ("is", _NEEDS[needed]) if needed in _NEEDS else ("are", f"Give the {needed} last.")
-        raise InputError(f"{origin}: this is {kind}, where {needed} {verb} needed. {remedy}")
+        raise InputError(f"{origin}: this is {kind}, where {need}")
 
 
-def read_fasta(path: PathLike) -> tuple[tuple[str, ...], list[str]]:
+def read_fasta(stream: Stream, path: PathLike) -> tuple[tuple[str, ...], list[str]]:
     """The names, and the sequences in upper case."""
-    with open_input(path) as stream:
-        return fasta_in(stream, path)
-
-
-def fasta_in(stream: Stream, path: PathLike) -> tuple[tuple[str, ...], list[str]]:
-    refuse_an_index(origin := name_of(path), stream, "a FASTA file")
+    origin = name_of(path)
+    refuse_an_index(origin, stream, "a FASTA file is needed. Give the sequences themselves.")
     parser = _Parser(origin, stream, "sequences", letters_only=True)
     if parser.first[:1] != b">":
         remedy = "Put a line such as >name before each sequence."
@@ -55,26 +50,18 @@ def fasta_in(stream: Stream, path: PathLike) -> tuple[tuple[str, ...], list[str]
             advance(1)
     if not any(sequence for _, sequence in records):
         raise InputError(f"{origin}: there are only names, and no sequence. Check the command that made the file.")
+
+    def warn_of(code: str, names: list[str], what: str, effect: str) -> None:
+        if names:
+            warn(code, f"{origin}: {len(names):,} {what}, such as {names[0]!r}. {effect}")
+
     repeated = [name for name, times in Counter(name for name, _ in records).items() if times > 1]
     empty = [name for name, sequence in records if not sequence]
     gapped = [name for name, sequence in records if "-" in sequence]
-    for code, names, what, effect in (
-        (
-            "repeated-names",
-            repeated,
-            "name(s) are used more than once",
-            "All are indexed, but their names will not tell them apart.",
-        ),
-        ("empty-sequence", empty, "sequence(s) are empty", "They are kept, and match nothing."),
-        (
-            "gapped-sequence",
-            gapped,
-            "sequence(s) have gaps ('-')",
-            "A pattern must have them too, so remove them from an alignment.",
-        ),
-    ):
-        if names:
-            warn(code, f"{origin}: {len(names):,} {what}, such as {names[0]!r}. {effect}")
+    warn_of("repeated-names", repeated, "name(s) are used more than once", NOT_TOLD_APART)
+    warn_of("empty-sequence", empty, "sequence(s) are empty", "They are kept, and match nothing.")
+    remedy = "A pattern must have them too, so remove them from an alignment."
+    warn_of("gapped-sequence", gapped, "sequence(s) have gaps ('-')", remedy)
     return tuple(name for name, _ in records), [sequence for _, sequence in records]
 
 
@@ -82,7 +69,7 @@ def read_patterns(path: PathLike, letters_only: bool) -> Iterator[Record]:
     """Each pattern as it is written. Without `letters_only`, one may hold any printable ASCII character but `$`."""
     origin = name_of(path)
     with open_input(path) as stream:
-        refuse_an_index(origin, stream, "patterns")
+        refuse_an_index(origin, stream, "patterns are needed. Give the patterns last.")
         parser = _Parser(origin, stream, "patterns", letters_only)
         yield from {b">": parser.fasta, b"@": parser.fastq}.get(parser.first[:1], parser.one_on_each_line)()
 

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from properties import examples
 
 from pbwt_tunnels import InputError, InputWarning
+from pbwt_tunnels._files.streams import open_input
 from pbwt_tunnels.text import TextIndex
 from pbwt_tunnels.text._sequences import read_fasta, read_patterns
 
@@ -55,7 +56,11 @@ def test_wrapped_records_read_back(tmp_path, sequences, width, end):
 
     records = [(f"s{number}", sequence) for number, sequence in enumerate(sequences)]
     fasta = written(tmp_path, "".join(f">{name} x{end}{wrapped(sequence)}" for name, sequence in records))
-    assert read_fasta(fasta) == (tuple(name for name, _ in records), [sequence.upper() for sequence in sequences])
+    with open_input(fasta) as stream:
+        assert read_fasta(stream, fasta) == (
+            tuple(name for name, _ in records),
+            [sequence.upper() for sequence in sequences],
+        )
     assert list(read_patterns(fasta, True)) == records
     fastq = "".join(f"@{name} x{end}{wrapped(s)}+{end}{wrapped(('@>+' * len(s))[: len(s)])}" for name, s in records)
     assert list(read_patterns(written(tmp_path, fastq), True)) == records

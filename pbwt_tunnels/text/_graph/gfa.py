@@ -28,7 +28,7 @@ from pbwt_tunnels.text._graph.segments import (
     with_margins,
 )
 from pbwt_tunnels.text._locate import Ruler
-from pbwt_tunnels.text._sequences import refuse_an_index
+from pbwt_tunnels.text._sequences import NOT_TOLD_APART, refuse_an_index
 from pbwt_tunnels.text._suffixes import MAX_ROWS
 
 _REVERSAL = 2**30
@@ -57,7 +57,7 @@ def is_gfa(stream: Stream, path: PathLike) -> bool:
 def read_gfa(stream: Stream, path: PathLike) -> tuple[Graph, tuple[str, ...], list[np.ndarray]]:
     """The graph, and the names and the symbols of its paths."""
     reader = _Reader(name_of(path))
-    refuse_an_index(reader.origin, stream, "a GFA file")
+    refuse_an_index(reader.origin, stream, "a GFA file is needed. Give the graph itself.")
     if head_text(stream).lstrip()[:1] == ">":
         raise InputError(f"{reader.origin}: this is FASTA, where a GFA file is needed. Use TextIndex.from_fasta.")
     with progress.reading_bar("reading", [os.fspath(path)], " lines") as advance:
@@ -139,7 +139,13 @@ class _Reader:
             paths.append(steps)
         self._steps.clear()
         names = tuple(path.name for path in self._paths)
-        self._warn(names, unfit)
+        times = Counter(names)
+        repeated = [path.line for path in self._paths if times[path.name] > 1]
+        self._warn("repeated-names", repeated, "path(s) share their names", NOT_TOLD_APART)
+        effect = "Places follow the segments' lengths."
+        self._warn("walk-length", unfit, "walk(s) are not as long as their start and end say", effect)
+        self._warn("unknown-lines", self._strange, "line(s) are of no type that GFA 1 has", "They are skipped.")
+        self._warn("no-line-end", self._doubtful, "line has no line end", "Check that the file is not cut short there.")
         return Graph(segments, Ruler(SPACING, lengths.clip(0), *self._overlaps.table(segments))), names, paths
 
     def _error(self, number: int, message: str) -> InputError:
@@ -253,25 +259,6 @@ class _Reader:
             )
         return symbols.copy()
 
-    def _warn(self, names: tuple[str, ...], unfit: list[int]) -> None:
-        times = Counter(names)
-        repeated = [path.line for path in self._paths if times[path.name] > 1]
-        for code, lines, what, effect in (
-            (
-                "repeated-names",
-                repeated,
-                "path(s) share their names",
-                "All are indexed, but their names will not tell them apart.",
-            ),
-            (
-                "walk-length",
-                unfit,
-                "walk(s) are not as long as their start and end say",
-                "Places follow the segments' lengths.",
-            ),
-            ("unknown-lines", self._strange, "line(s) are of no type that GFA 1 has", "They are skipped."),
-            ("no-line-end", self._doubtful, "line has no line end", "Check that the file is not cut short there."),
-        ):
-            if lines:
-                message = f"{self.origin}: {len(lines):,} {what}, as on line {lines[0]:,}. {effect}"
-                warn(code, message)
+    def _warn(self, code: str, lines: list[int], what: str, effect: str) -> None:
+        if lines:
+            warn(code, f"{self.origin}: {len(lines):,} {what}, as on line {lines[0]:,}. {effect}")

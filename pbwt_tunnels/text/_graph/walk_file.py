@@ -16,7 +16,7 @@ def read_walks(path: PathLike, segments: Segments) -> Iterator[tuple[str, str, i
     """The name, the walk and the line of each. A read that is not aligned has an empty walk."""
     origin, has_hashes, has_any, number = name_of(path), any_begins_with(segments, b"#"), False, 0
     with open_input(path) as stream:
-        refuse_an_index(origin, stream, "walks")
+        refuse_an_index(origin, stream, "walks are needed. Give the walks last.")
         if head_text(stream).startswith(("H\tVN:Z", "S\t")) and "\nS\t" in head_text(stream):
             raise InputError(f"{origin}: this is a graph, where walks are needed. {HOW} Or give a GAF file.")
         for block in (array.tobytes() for array in Text(stream).blocks()):
