@@ -11,7 +11,7 @@ import numpy as np
 from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels._kernels.arrays import Int32, Int32_2d
 from pbwt_tunnels._kernels.jit import helper, wide
-from pbwt_tunnels.text._suffixes import END, N_SYMBOLS, SORT_KEY, Suffixes
+from pbwt_tunnels.text._suffixes import END, N_SYMBOLS, SORT_KEY
 
 RUN = np.dtype([("start", np.int32), ("shift", np.int32), ("target", np.int32), ("symbol", np.int32)])
 """A backward step takes each row of a run to row + shift, which is in the run `target` or a later one."""
@@ -39,10 +39,10 @@ class Interval(NamedTuple):
     bottom: int
 
 
-def build_bwt(suffixes: Suffixes) -> Bwt:
-    last_column = suffixes.text[:-1][suffixes.places - 1]
+def runs_of(last_column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Their lengths and their symbols."""
     starts = np.flatnonzero(np.r_[True, last_column[1:] != last_column[:-1]])
-    return bwt_of_runs(np.diff(starts, append=len(last_column)), last_column[starts])
+    return np.diff(starts, append=len(last_column)), last_column[starts]
 
 
 def bwt_of_runs(lengths: np.ndarray, symbols: np.ndarray, n_symbols: int = N_SYMBOLS) -> Bwt:

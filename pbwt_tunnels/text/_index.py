@@ -9,7 +9,7 @@ from pbwt_tunnels._base import progress
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.streams import PathLike, name_of, open_input
-from pbwt_tunnels.text._bwt import build_bwt
+from pbwt_tunnels.text._bwt import bwt_of_runs, runs_of
 from pbwt_tunnels.text._chains import Plan, concatenate, describe, plan_of
 from pbwt_tunnels.text._checks import as_list, as_rows, check_text
 from pbwt_tunnels.text._file import Contents, damaged, read_index, write_index
@@ -61,7 +61,8 @@ class TextIndex:
         with progress.bar("indexing", 100) as advance:  # in each step's usual share of the time
             suffixes = sort_suffixes(strings)
             advance(65)
-            self._bwt, self._samples = build_bwt(suffixes), sample(suffixes)
+            self._bwt = bwt_of_runs(*runs_of(suffixes.text[:-1][suffixes.places - 1]))
+            self._samples = sample(suffixes)
             advance(25)
             effort = FOR_LETTERS if patched else UNPATCHED
             self._set_tunnels(

@@ -17,12 +17,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._grid import first_at_least
-from pbwt_tunnels._kernels.arrays import Bools, Int32, Int64
+from pbwt_tunnels._kernels.arrays import Bools, Int32, Int64, UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels.text._bwt import Bwt, Interval, interval_of, run_at, step
 from pbwt_tunnels.text._chains import Plan, plan_of
 from pbwt_tunnels.text._suffixes import END, N_SYMBOLS, Suffixes
-from pbwt_tunnels.text._words import common_prefix
+from pbwt_tunnels.text._words import WORD, common_suffix
 
 MAX_CONTEXT = 64
 """A cap for text that is nearly all one symbol."""
@@ -86,7 +86,7 @@ def plan_tunnels(bwt: Bwt, starts: np.ndarray, ends: np.ndarray, effort: Effort)
 def tall_blocks(bwt: Bwt, suffixes: Suffixes) -> tuple[np.ndarray, np.ndarray]:
     """The starts and ends of those blocks of strings that are worth a tunnel."""
     opens = np.ones(len(suffixes.places) + 1, bool)
-    _mark_contexts(suffixes, _context_length(bwt), opens)
+    _mark_contexts(np.pad(suffixes.text, (WORD, MAX_CONTEXT)), suffixes.places, _context_length(bwt), opens)
     n_blocks, most = np.count_nonzero(opens) - 1, BLOCKS_PER_RUN * len(bwt.by_symbol)
     # Blocks of one row are private variants if they are few. If not, tunnels there would be a copy of the text.
     alone = opens[:-1] & opens[1:] if 4 * n_blocks > len(opens) else False
@@ -124,9 +124,11 @@ def _share_tails(rows: np.ndarray, columns: int) -> np.ndarray:
 
 
 @kernel
-def _mark_contexts(suffixes: Suffixes, context: int, opens: Bools) -> None:
-    for row in range(1, len(suffixes.places)):
-        opens[row] = common_prefix(suffixes.text, suffixes.places[row - 1], suffixes.places[row], context) < context
+def _mark_contexts(padded: UInt8, places: Int32, context: int, opens: Bools) -> None:
+    """The text's last byte is unique, so no two contexts agree by its padding."""
+    for row in range(1, len(places)):
+        one, other = WORD + places[row - 1] + context, WORD + places[row] + context
+        opens[row] = common_suffix(padded, one, padded, other, context) < context
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pbwt_tunnels._kernels.bits import ZERO
-from pbwt_tunnels._kernels.intrinsics import leading_zeros, lowest_bit
+from pbwt_tunnels._kernels.intrinsics import leading_zeros
 from pbwt_tunnels._kernels.jit import helper
 
 WORD = 8
@@ -19,21 +19,6 @@ def common_suffix(labels: np.ndarray, slot: int, text: np.ndarray, place: int, l
             equal_bits: int = leading_zeros(difference)
             return min(matched + (equal_bits >> 3), limit)
     return limit
-
-
-@helper
-def common_prefix(text: np.ndarray, one: int, other: int, limit: int) -> int:
-    """The length, up to `limit`, of the longest common prefix of two suffixes. The text's last byte is unique."""
-    shared, whole = 0, min(limit, len(text) - max(one, other) - WORD)
-    while shared < whole:
-        difference = word_before(text, one + shared + WORD) ^ word_before(text, other + shared + WORD)
-        if difference:
-            equal_bits: int = lowest_bit(difference)
-            return min(shared + (equal_bits >> 3), limit)
-        shared += WORD
-    while shared < limit and text[one + shared] == text[other + shared]:
-        shared += 1
-    return min(shared, limit)
 
 
 @helper

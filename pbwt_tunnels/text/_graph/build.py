@@ -12,7 +12,7 @@ from pbwt_tunnels._base.heap import release_freed_memory
 from pbwt_tunnels._kernels.arrays import Int32, Int64
 from pbwt_tunnels._kernels.intrinsics import prefetch
 from pbwt_tunnels._kernels.jit import kernel
-from pbwt_tunnels.text._bwt import Bwt, bwt_of_runs, first_rows
+from pbwt_tunnels.text._bwt import Bwt, bwt_of_runs, first_rows, runs_of
 from pbwt_tunnels.text._graph.graph import Graph
 from pbwt_tunnels.text._graph.segments import FIRST, turned
 from pbwt_tunnels.text._graph.sorting import AHEAD, sort_steps
@@ -34,11 +34,9 @@ def build_paths(graph: Graph, paths: list[np.ndarray], advance: Callable[[float]
     # The rows of `$` come first. Those that are evenly spaced too are sampled once.
     rows, places = np.arange(n_strings + len(marks), dtype=np.int32), np.empty(n_strings + len(marks), np.int64)
     places[:n_strings] = ends[1][np.searchsorted(ends[0], order[:n_strings])]
-    n_samples, n_runs = _to_last_column(text, order, n_strings, ruler.spacing, marks, rows, places)
+    n_samples = _to_last_column(text, order, n_strings, ruler.spacing, marks, rows, places)
     del text
-    starts = np.empty(n_runs, np.int32)
-    _find_runs(order, starts)
-    lengths, symbols = np.diff(starts, append=len(order)), order[starts]
+    lengths, symbols = runs_of(order)
     del order
     advance(15)
     numbers = np.arange(n_strings, dtype=np.int32)
@@ -83,25 +81,16 @@ def _measure(text: Int32, ruler: Ruler, marks: Int64, end_steps: Int64, end_plac
 @kernel
 def _to_last_column(
     text: Int32, order: Int32, n_strings: int, spacing: int, marks: Int64, rows: Int32, places: Int64
-) -> tuple[int, int]:
-    """Overwrite the suffix array with the BWT, and sample it. Returns the numbers of samples and runs.
+) -> int:
+    """Overwrite the suffix array with the BWT, and sample it. Returns the number of samples.
 
     `spacing` is a power of two.
     """
-    n_samples, n_runs, before = n_strings, 0, -1
+    n_samples = n_strings
     for row in range(len(order)):
         prefetch(text, order[np.uint64(min(row + AHEAD, len(order) - 1))])
         place = order[np.uint64(row)]
         if not place & spacing - 1 and row >= n_strings:
             rows[n_samples], places[n_samples], n_samples = row, marks[place // spacing], n_samples + 1
-        order[np.uint64(row)] = symbol = text[place - 1]
-        n_runs, before = n_runs + (symbol != before), symbol
-    return n_samples, n_runs
-
-
-@kernel
-def _find_runs(last_column: Int32, starts: Int32) -> None:
-    starts[0], n_runs = 0, 1
-    for row in range(1, len(last_column)):
-        if last_column[np.uint64(row)] != last_column[np.uint64(row - 1)]:
-            starts[n_runs], n_runs = row, n_runs + 1
+        order[np.uint64(row)] = text[place - 1]
+    return n_samples
