@@ -63,10 +63,6 @@ def bwt_of_runs(lengths: np.ndarray, symbols: np.ndarray, n_symbols: int = N_SYM
     return Bwt(runs, by_symbol.astype(np.int32), np.column_stack([ends - sizes, ends]).astype(np.int32))
 
 
-def expand(bwt: Bwt, dtype: type) -> np.ndarray:
-    return np.repeat(bwt.runs["symbol"][:-1].astype(dtype), np.diff(bwt.runs["start"]))
-
-
 def first_rows(bwt: Bwt) -> np.ndarray:
     """For each symbol after END, the first row that starts with it or a later one; and then the number of rows."""
     lands = np.append((bwt.runs["start"] + bwt.runs["shift"])[bwt.by_symbol], bwt.runs["start"][-1])

@@ -66,10 +66,6 @@ def plan_of(mouths: Sequence[Sequence[int]] = (), labels: Sequence[np.ndarray] =
     return Plan(np.array(mouths, np.int32).reshape(-1, 2), lengths, np.zeros_like(lengths), symbols)
 
 
-def concatenate(*plans: Plan) -> Plan:
-    return Plan(*map(np.concatenate, zip(*plans, strict=True)))
-
-
 def trace_chains(bwt: Bwt, plan: Plan) -> tuple[Chains, Trace]:
     n_tunnels, most = len(plan.lengths), len(plan.symbols) + len(plan.lengths)
     _check_size(most, "columns")

@@ -13,7 +13,7 @@ from pbwt_tunnels._files.streams import PathLike, Stream, name_of, open_input
 from pbwt_tunnels.text._bwt import Bwt, bwt_of_runs
 from pbwt_tunnels.text._chains import Plan
 from pbwt_tunnels.text._graph.graph import SPACING, Graph, lengths_by_symbol
-from pbwt_tunnels.text._graph.segments import BACKWARD, FIRST, FORWARD, STOP, names_of, segments_of
+from pbwt_tunnels.text._graph.segments import BACKWARD, FIRST, FORWARD, MARGIN, STOP, segments_of
 from pbwt_tunnels.text._locate import Ruler, Samples
 from pbwt_tunnels.text._suffixes import END, MAX_ROWS, N_SYMBOLS
 
@@ -77,7 +77,7 @@ def write_index(path: PathLike, contents: Contents) -> None:
     lines = np.frombuffer("".join(f"{name}\n" for name in names or ()).encode(), np.uint8)
     arrays = [*runs, np.diff(samples.rows, prepend=0), *samples[1:], *plan, lines]
     if graph:
-        arrays += names_of(graph.segments), np.split(graph.ruler.lengths[FIRST:], 2)[0], *graph.ruler[2:]
+        arrays += graph.segments.spelled[MARGIN:-MARGIN], np.split(graph.ruler.lengths[FIRST:], 2)[0], *graph.ruler[2:]
     frames = []
     for array, (name, dtype) in zip(arrays, form.sections.items(), strict=True):
         values = np.diff(array.ravel(), prepend=np.int32(0)) if name in form.as_differences else array

@@ -10,7 +10,7 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.streams import PathLike, name_of, open_input
 from pbwt_tunnels.text._bwt import bwt_of_runs, runs_of
-from pbwt_tunnels.text._chains import Plan, concatenate, describe, plan_of
+from pbwt_tunnels.text._chains import Plan, describe, plan_of
 from pbwt_tunnels.text._checks import as_list, as_rows, check_text
 from pbwt_tunnels.text._file import Contents, damaged, read_index, write_index
 from pbwt_tunnels.text._graph.build import build_paths, node_blocks
@@ -20,7 +20,7 @@ from pbwt_tunnels.text._graph.notation import unknown_warning
 from pbwt_tunnels.text._graph.search import WalkSearch
 from pbwt_tunnels.text._locate import sample
 from pbwt_tunnels.text._plan import FOR_LETTERS, FOR_STEPS, UNPATCHED, plan_tunnels, tall_blocks
-from pbwt_tunnels.text._results import Found, Places, Search, Tunnel
+from pbwt_tunnels.text._results import Search, Tunnel
 from pbwt_tunnels.text._search import LetterSearch
 from pbwt_tunnels.text._sequences import read_fasta
 from pbwt_tunnels.text._suffixes import MAX_ROWS, sort_suffixes
@@ -143,7 +143,8 @@ class TextIndex:
     @property
     def bwt(self) -> str:
         """The extended BWT, a character per row from row 0. Each access expands the runs anew."""
-        return self._searcher.spell_bwt()
+        symbols = self._bwt.runs["symbol"][:-1].astype(np.int32 if self._graph else np.uint8)
+        return self._searcher.spell(symbols.repeat(np.diff(self._bwt.runs["start"])))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -192,7 +193,7 @@ class TextIndex:
 
         For a walk they are (path, start, end, strand): in bp along the path, half-open, and "+" or "-".
         """
-        places = self._locate([pattern], np.array([self.interval(pattern)]))
+        places = self._searcher.locate(self._samples, [pattern], np.array([self.interval(pattern)]))
         columns = [places.strings.tolist(), places.starts.tolist()]
         if places.is_reverse is not None:
             columns += places.ends.tolist(), ["+-"[strand] for strand in places.is_reverse.tolist()]
@@ -226,7 +227,8 @@ class TextIndex:
             raise InputError(f"the mouth ({start}, {end}) has no rows. Its end is exclusive: pass start < end.")
         if not label:
             raise InputError("the label is empty. Give at least one character that precedes the mouth's rows.")
-        self._set_tunnels(concatenate(self._plan, plan_of([(start, end)], [symbols])))
+        fields = zip(self._plan, plan_of([(start, end)], [symbols]), strict=True)
+        self._set_tunnels(Plan(*map(np.concatenate, fields)))
         return describe(self._plan, self._searcher.chains, len(self._plan.lengths) - 1, self._searcher.spell)[0]
 
     @property
@@ -238,16 +240,13 @@ class TextIndex:
         self._searcher = WalkSearch(bwt, plan, graph) if graph else LetterSearch(bwt, plan, self._is_from_fasta)
         self._plan = plan
 
-    def _search_all(self, patterns: Sequence[Any]) -> Found:
-        found = Found(np.empty((len(patterns), 2), np.int64), [])
+    def _search_all(self, patterns: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+        intervals, unknown = np.empty((len(patterns), 2), np.int64), []
         for first in range(0, len(patterns), BATCH):
-            rows, unknown = self._searcher.search(patterns[first : first + BATCH], first, 0, self.n_rows)
-            found.rows[first : first + BATCH] = rows[:, :2]
-            found.unknown.extend(unknown)
-        return found
-
-    def _locate(self, patterns: Sequence[str], intervals: np.ndarray) -> Places:
-        return self._searcher.locate(self._samples, patterns, intervals)
+            rows, names = self._searcher.search(patterns[first : first + BATCH], first, 0, self.n_rows)
+            intervals[first : first + BATCH] = rows[:, :2]
+            unknown += names
+        return intervals, unknown
 
 
 def _warn_of(unknown: list[str]) -> None:

@@ -49,13 +49,6 @@ class Tunnel:
         return self.pointers[-1], self.pointers[-1] + height
 
 
-class Found(NamedTuple):
-    """The outcome of searching for some patterns."""
-
-    rows: np.ndarray  # for each: the start and end of its interval, and perhaps the steps taken and skipped
-    unknown: list[str]  # for each walk through a segment that the graph lacks, the first such name
-
-
 class Places(NamedTuple):
     """Where some patterns occur, sorted by these fields."""
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from pbwt_tunnels._kernels.arrays import Int32, Int64, Int64_2d, UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel
-from pbwt_tunnels.text._bwt import Bwt, Interval, expand, first_leap, interval_of, run_holding, settled, step
+from pbwt_tunnels.text._bwt import Bwt, Interval, first_leap, interval_of, run_holding, settled, step
 from pbwt_tunnels.text._chains import Chains, Plan, trace_chains
 from pbwt_tunnels.text._checks import check_text, join_texts
 from pbwt_tunnels.text._entrances import Entrances, find_entrance, index_entrances
 from pbwt_tunnels.text._locate import LETTERS, Samples, locate_rows
 from pbwt_tunnels.text._passage import pass_through
-from pbwt_tunnels.text._results import Found, Places
+from pbwt_tunnels.text._results import Places
 from pbwt_tunnels.text._suffixes import END
 from pbwt_tunnels.text._words import WORD, common_suffix
 
@@ -38,14 +38,14 @@ class LetterSearch:
     def spell(self, symbols: np.ndarray) -> str:
         return symbols.tobytes().decode("ascii")
 
-    def spell_bwt(self) -> str:
-        return self.spell(expand(self._bwt, np.uint8))
-
     def check(self, pattern: Any) -> None:
         check_text(pattern, "the pattern")
 
-    def search(self, patterns: Sequence[Any], first: int, start: int, end: int) -> Found:
-        """From the rows [start, end), which exist. Errors number the patterns from `first`."""
+    def search(self, patterns: Sequence[Any], first: int, start: int, end: int) -> tuple[np.ndarray, list[str]]:
+        """From the rows [start, end), which exist. Errors number the patterns from `first`.
+
+        Returns the rows that `search_plainly` fills, and the first unknown name in each walk that has one.
+        """
         joined = join_texts(patterns, "pattern", first)
         bounds = np.fromiter(chain([WORD], map(len, patterns)), np.int64, len(patterns) + 1).cumsum()
         text = np.frombuffer(bytes(WORD) + joined, np.uint8)
@@ -56,7 +56,7 @@ class LetterSearch:
             _search_with_tunnels(self._bwt, self.chains, self._labels, self._entrances, start, end, text, bounds, found)
         else:
             search_plainly(self._bwt, start, end, text, bounds, found)
-        return Found(found, [])
+        return found, []
 
     def locate(self, samples: Samples, patterns: Sequence[str], intervals: np.ndarray) -> Places:
         numbers, strings, starts = locate_rows(self._bwt, samples, LETTERS, intervals)

@@ -57,10 +57,9 @@ def write_places(index: TextIndex, patterns: PathLike, output: PathLike) -> Tall
             parts = np.diff(intervals[found]).cumsum() // ROWS_AT_ONCE
             for part in np.split(found, np.flatnonzero(np.diff(parts)) + 1) if len(found) else ():
                 records = [batch[number] for number in part.tolist()]
-                places = index._locate([record[1] for record in records], intervals[part])
+                places = index._searcher.locate(index._samples, [record[1] for record in records], intervals[part])
                 for rows in _bed(places, strings, [record[0] for record in records]):
                     file.write(pack(rows.encode()))
-        file.write(pack(b""))
     return tally
 
 
@@ -96,7 +95,7 @@ def _searched(index: TextIndex, path: PathLike, tally: Tally) -> Iterator[tuple[
                 intervals = np.insert(intervals, blanks - np.arange(len(blanks)), 0, axis=0)
                 n_empty, empty = n_empty + len(blanks), empty or batch[blanks[0]][0]
             n_unknown, stranger = n_unknown + len(unknown), stranger or "".join(unknown[:1])
-            if index._is_from_fasta and not (graph or degenerate):
+            if index._is_from_fasta and not degenerate:
                 degenerate = _lost_primer(batch, patterns, intervals)
             tally.patterns += len(batch)
             tally.found += int(np.count_nonzero(intervals[:, 1]))

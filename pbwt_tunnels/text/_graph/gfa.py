@@ -14,19 +14,9 @@ from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.encodings import Text, bare, decode, head_text
 from pbwt_tunnels._files.streams import PathLike, Stream, name_of, truncated
 from pbwt_tunnels.text._graph.graph import SPACING, Graph, lengths_by_symbol
-from pbwt_tunnels.text._graph.notation import Spelled, spell_list, steps_of
+from pbwt_tunnels.text._graph.notation import Spelled, one_walk, spell_list, steps_of
 from pbwt_tunnels.text._graph.overlaps import Overlaps
-from pbwt_tunnels.text._graph.segments import (
-    ESCAPE,
-    FIRST,
-    MARGIN,
-    UNKNOWN,
-    Segments,
-    name_at,
-    readable,
-    segments_of,
-    with_margins,
-)
+from pbwt_tunnels.text._graph.segments import ESCAPE, FIRST, MARGIN, UNKNOWN, Segments, name_at, segments_of
 from pbwt_tunnels.text._locate import Ruler
 from pbwt_tunnels.text._sequences import NOT_TOLD_APART, refuse_an_index
 from pbwt_tunnels.text._suffixes import MAX_ROWS
@@ -210,8 +200,7 @@ class _Reader:
         if start != "*" and int(start):
             name += f":{start}" if end == "*" else f":{start}-{end}"
         span = None if "*" in (start, end) else int(end) - int(start)
-        spelled = Spelled(with_margins(walk), np.array([MARGIN, MARGIN + len(walk)]))
-        self._add(_Path(self.number, name, None, span), spelled)
+        self._add(_Path(self.number, name, None, span), one_walk(walk))
 
     def _add(self, path: _Path, spelled: Spelled) -> None:
         if self._segments is None:
@@ -230,9 +219,10 @@ class _Reader:
     def _all_segments(self) -> Segments:
         segments = segments_of(self._names)
         if self._names:
-            found = steps_of(segments, Spelled(segments.spelled, segments.bounds[[0, -1]])).symbols - FIRST
-            for again in np.flatnonzero(found != np.arange(len(found)))[:1]:
-                name = readable(segments.spelled[segments.bounds[again] + 1 : segments.bounds[again + 1]])
+            found = steps_of(segments, one_walk(self._names)).symbols - FIRST
+            if (is_repeat := found != np.arange(len(found))).any():
+                again = int(is_repeat.argmax())
+                name = name_at(segments.spelled[MARGIN:-MARGIN], again)
                 raise self._error(
                     self._segment_lines[again],
                     f"the segment {name!r} was defined on line {self._segment_lines[found[again]]:,} already. If "

@@ -28,7 +28,6 @@ from pbwt_tunnels.text._graph.segments import (
 HOW = "Write a walk as >1>3<4 or as 1+,3+,4-."
 _PLUS, _COMMA, _MINUS = b"+,-"
 _MARGIN_TEXT = "\0" * MARGIN
-_SPACE = re.compile(r"\s")
 
 
 class NotAWalk(InputError):
@@ -80,12 +79,16 @@ def spell_walks(walks: Sequence[Any], first: int, signs_decide: bool) -> Spelled
     return _respelled(text, escaped, bounds, is_listed)
 
 
+def one_walk(text: bytes | bytearray) -> Spelled:
+    return Spelled(with_margins(text), np.array([MARGIN, MARGIN + len(text)]))
+
+
 def spell_list(steps: bytes) -> Spelled | None:
     """One walk, as a P line has it; None unless it ends in a sign."""
     if steps[-1:] not in (b"+", b"-"):
         return None
-    text = with_margins(steps.translate(ESCAPE) if b">" in steps or b"<" in steps else steps)
-    return _respelled(text, text, np.array([MARGIN, MARGIN + len(steps)]), np.ones(1, np.uint8))
+    text, bounds = one_walk(steps.translate(ESCAPE) if b">" in steps or b"<" in steps else steps)
+    return _respelled(text, text, bounds, np.ones(1, np.uint8))
 
 
 def steps_of(segments: Segments, spelled: Spelled) -> Steps:
@@ -110,10 +113,6 @@ def unknown_warning(n_walks: int, name: str) -> str:
         advice = "Give segments and not stable coordinates, as `minigraph --vc` does."
     what = f"go through a segment that the graph lacks, such as {name[:60]!r}"
     return f"{n_walks:,} walk(s) {what}, and are found nowhere. {advice}"
-
-
-def could_be_a_name(name: str) -> bool:
-    return bool(name) and not _SPACE.search(name)
 
 
 def _respelled(text: np.ndarray, escaped: np.ndarray, bounds: np.ndarray, is_listed: np.ndarray) -> Spelled:

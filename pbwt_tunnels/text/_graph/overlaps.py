@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels.text._graph.notation import Spelled, steps_of
-from pbwt_tunnels.text._graph.segments import ESCAPE, MARGIN, Segments, spell, turned, with_margins
+from pbwt_tunnels.text._graph.notation import one_walk, steps_of
+from pbwt_tunnels.text._graph.segments import ESCAPE, Segments, spell, turned
 
 _UNSTATED, _UNFIT = -1, -2
 _NONE = re.compile(rb"[0M*,]*")
@@ -38,12 +38,12 @@ class Overlaps:
     def note_path(self, line: int, steps: np.ndarray, sizes: np.ndarray, cell: bytes | None, of: Segments) -> None:
         """`sizes` are the steps' lengths. `cell` is a P line's overlaps; a W line has none."""
         stated = None
-        if cell is not None and cell != b"*" and (self._any or not _is_blunt(cell)):
+        if cell is not None and cell != b"*" and (self._any or not _NONE.fullmatch(cell)):
             cigars = cell.split(b",")
             known = {cigar: _size(cigar) for cigar in set(cigars)}
             stated = np.array([known[cigar] for cigar in cigars])
             # Old releases of vg gave each step's own length there.
-            if len(stated) == len(steps) and (np.array_equal(stated, sizes) or _is_blunt(cell)):
+            if len(stated) == len(steps) and (np.array_equal(stated, sizes) or _NONE.fullmatch(cell)):
                 stated = None
             elif len(stated) != len(steps) - 1:
                 raise self._error(
@@ -95,8 +95,8 @@ class Overlaps:
 
     def _read_links(self, of: Segments) -> dict[int, tuple[int, int]]:
         rows = [line.split(b"\t") for line in bytes(self._link_text).split(b"\n")[:-1]]
-        text = b"".join(b"><"[r[i + 1] == b"-" :][:1] + r[i].translate(ESCAPE) for r in rows for i in (1, 3))
-        steps = steps_of(of, Spelled(with_margins(text), np.array([MARGIN, MARGIN + len(text)]))).symbols
+        text = b"".join((b"<" if r[i + 1] == b"-" else b">") + r[i].translate(ESCAPE) for r in rows for i in (1, 3))
+        steps = steps_of(of, one_walk(text)).symbols
         links: dict[int, tuple[int, int]] = {}
         pairs = (edges[::2].tolist() for edges in _edges(steps, of))
         for row, line, edge, backward in zip(rows, self._link_lines, *pairs, strict=True):
@@ -110,10 +110,6 @@ def _edges(steps: np.ndarray, of: Segments) -> tuple[np.ndarray, np.ndarray]:
     """Each edge, and the same on the other strand."""
     ahead, back = steps.astype(np.int64), turned(steps, of.reversal).astype(np.int64)
     return ahead[:-1] << 32 | ahead[1:], back[1:] << 32 | back[:-1]
-
-
-def _is_blunt(cell: bytes) -> bool:
-    return bool(_NONE.fullmatch(cell))
 
 
 def _size(cigar: bytes) -> int:

@@ -1,20 +1,21 @@
 """What an index of a graph derives from its runs and its plan, and its searches."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels.text._bwt import Bwt, expand
+from pbwt_tunnels.text._bwt import Bwt
 from pbwt_tunnels.text._chains import Plan, trace_chains
 from pbwt_tunnels.text._graph.doors import doors_of
 from pbwt_tunnels.text._graph.graph import Graph, spans_of
-from pbwt_tunnels.text._graph.notation import NotAWalk, could_be_a_name, spell_walks, steps_of, unknown_names
+from pbwt_tunnels.text._graph.notation import NotAWalk, spell_walks, steps_of, unknown_names
 from pbwt_tunnels.text._graph.segments import ESCAPE, any_begins_with, spell
 from pbwt_tunnels.text._graph.walkers import Tables, search_with_tunnels
 from pbwt_tunnels.text._locate import Samples, locate_rows
-from pbwt_tunnels.text._results import Found, Places
+from pbwt_tunnels.text._results import Places
 from pbwt_tunnels.text._search import search_plainly
 
 
@@ -32,23 +33,21 @@ class WalkSearch:
 
     def symbols_of(self, text: Any, name: str) -> np.ndarray:
         try:
-            steps = steps_of(self._segments, spelled := spell_walks([text], 0, self._signs_decide))
+            spelled = spell_walks([text], 0, self._signs_decide)
         except NotAWalk as error:
             raise InputError(f"{name}: {error.cause}") from None
-        for unknown in unknown_names(spelled, steps).values():
-            raise InputError(f"{name} is through {unknown!r}, which is no segment of the graph. Check the name.")
+        steps = steps_of(self._segments, spelled)
+        if unknown := unknown_names(spelled, steps):
+            raise InputError(f"{name} is through {unknown[0]!r}, which is no segment of the graph. Check the name.")
         return steps.symbols
 
     def spell(self, symbols: np.ndarray) -> str:
         return spell(self._segments, symbols)
 
-    def spell_bwt(self) -> str:
-        return self.spell(expand(self._bwt, np.int32))
-
     def check(self, pattern: Any) -> None:
         spell_walks([pattern], 0, self._signs_decide)
 
-    def search(self, walks: Sequence[Any], first: int, start: int, end: int) -> Found:
+    def search(self, walks: Sequence[Any], first: int, start: int, end: int) -> tuple[np.ndarray, list[str]]:
         spelled, rows = spell_walks(walks, first, self._signs_decide), np.empty((len(walks), 4), np.int64)
         if len(self.chains.tops):
             search_with_tunnels(self._tables, start, end, spelled, rows)
@@ -56,13 +55,13 @@ class WalkSearch:
             search_plainly(self._bwt, start, end, *steps_of(self._segments, spelled), rows)
         absent = np.flatnonzero(rows[:, 1] == 0).tolist()  # a walk that is found has only known names
         if not absent:
-            return Found(rows, [])
+            return rows, []
         spelled = spell_walks([walks[number] for number in absent], 0, self._signs_decide)
         unknown = unknown_names(spelled, steps_of(self._segments, spelled))
         for number, name in unknown.items():
-            if not could_be_a_name(name):
+            if not re.fullmatch(r"\S+", name):  # it could be no segment's name
                 raise NotAWalk(first + absent[number], walks[absent[number]])
-        return Found(rows, list(unknown.values()))
+        return rows, list(unknown.values())
 
     def locate(self, samples: Samples, walks: Sequence[str], intervals: np.ndarray) -> Places:
         numbers, strings, offsets = locate_rows(self._bwt, samples, self._graph.ruler, intervals)

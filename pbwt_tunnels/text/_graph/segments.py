@@ -41,8 +41,8 @@ class Segments(NamedTuple):
     reversal: int  # what a symbol gains when its step is backwards
 
 
-def with_margins(*parts: bytes | bytearray | memoryview) -> np.ndarray:
-    return np.frombuffer(b"".join([bytes(MARGIN), *parts, bytes(MARGIN)]), np.uint8)
+def with_margins(text: bytes | bytearray) -> np.ndarray:
+    return np.frombuffer(b"".join([bytes(MARGIN), text, bytes(MARGIN)]), np.uint8)
 
 
 def segments_of(names: bytes | bytearray) -> Segments:
@@ -59,10 +59,6 @@ def segments_of(names: bytes | bytearray) -> Segments:
     segments = Segments(spelled, bounds, np.full(size, -1, np.int32), lowest, by_hash, len(numbers))
     _enter(segments, numbers)
     return segments
-
-
-def names_of(segments: Segments) -> np.ndarray:
-    return segments.spelled[MARGIN:-MARGIN]
 
 
 def any_begins_with(segments: Segments, letters: bytes) -> bool:
@@ -83,16 +79,16 @@ def spelling(segments: Segments, symbols: np.ndarray) -> np.ndarray:
 
 
 def spell(segments: Segments, symbols: np.ndarray) -> str:
-    return readable(spelling(segments, symbols)[MARGIN:-MARGIN])
+    return _readable(spelling(segments, symbols)[MARGIN:-MARGIN])
 
 
-def readable(spelled: np.ndarray | bytes) -> str:
+def _readable(spelled: np.ndarray | bytes) -> str:
     return bytes(spelled).translate(_UNESCAPE).decode(errors="replace")
 
 
 def name_at(walk: np.ndarray, step: int) -> str:
     """The name in one step of a spelled walk, counted from 0."""
-    return readable(walk.tobytes().replace(b"<", b">").split(b">", step + 2)[step + 1])
+    return _readable(walk.tobytes().replace(b"<", b">").split(b">", step + 2)[step + 1])
 
 
 @helper
