@@ -4,7 +4,7 @@ The grid is one scipy CSR array with a row per tunnel. A leak is an entry whose 
 its rank at the tunnel's mouth and whose value is the tunnel column, from 1, at which it leaves.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from pbwt_tunnels._kernels.arrays import Int32, Int32_2d, UInt64_2d
 from pbwt_tunnels._kernels.bits import ONE, pack_rows
 from pbwt_tunnels._kernels.intrinsics import pick, popcount
 from pbwt_tunnels._kernels.jit import helper
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 SCAN_LIMIT = 1024
 """Up to this many leaks, one vectorised scan is faster than a walk down the wavelet matrix."""
@@ -30,21 +27,8 @@ class Grid(NamedTuple):
     ones: Int32_2d  # (levels, words + 1): the set bits before each word
 
 
-def leak_matrix(indptr: np.ndarray, ranks: np.ndarray, columns: np.ndarray, height: int) -> "csr_array":
-    """The CSR array of leaks, for tunnels whose mouths hold at most `height` rows."""
-    from scipy.sparse import csr_array  # it is slow to import, and a build does not need it
-
-    arrays = tuple(np.asarray(array, np.int32) for array in (columns, ranks, indptr))
-    return csr_array(arrays, shape=(len(indptr) - 1, height), copy=False)
-
-
-def grid_of(leaks: "csr_array") -> Grid:
-    """What kernels need to count in `leaks`, sharing its memory."""
-    return grid_from(leaks.indptr, leaks.indices, leaks.data)
-
-
 def grid_from(indptr: np.ndarray, ranks: np.ndarray, columns: np.ndarray) -> Grid:
-    """The same from the three int32 arrays of a CSR array, which spares the import of SciPy."""
+    """What kernels need to count in a CSR array, sharing its three int32 arrays. It needs no import of SciPy."""
     values = columns
     depth = int(values.max()).bit_length() if np.diff(indptr).max(initial=0) > SCAN_LIMIT else 0
     levels = np.zeros((depth, len(values) // 64 + 1), np.uint64)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
-from pbwt_tunnels._grid import SCAN_LIMIT, dominance_count, grid_of, leak_matrix
+from pbwt_tunnels._grid import SCAN_LIMIT, dominance_count, grid_from
 from pbwt_tunnels._kernels.jit import kernel
 
 
@@ -17,8 +18,9 @@ def test_dominance_count_is_the_number_of_points_above_and_before(sizes, length)
     height = 2 * max(sizes) + 1
     ranks = [np.sort(rng.choice(height, size, replace=False)) for size in sizes]
     columns = [rng.integers(1, length + 1, size) for size in sizes]
-    leaks = leak_matrix(np.cumsum([0, *sizes]), np.concatenate(ranks), np.concatenate(columns), height)
-    grid = grid_of(leaks)
+    arrays = np.concatenate(columns), np.concatenate(ranks), np.cumsum([0, *sizes])
+    leaks = csr_array(tuple(array.astype(np.int32) for array in arrays), (len(sizes), height))
+    grid = grid_from(leaks.indptr, leaks.indices, leaks.data)
     assert grid.indices is leaks.indices and grid.data is leaks.data and grid.indptr is leaks.indptr
     for tunnel in range(len(sizes)):
         for rank in [0, height, *rng.integers(height, size=20).tolist()]:

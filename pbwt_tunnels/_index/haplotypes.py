@@ -95,13 +95,13 @@ def stored_changes(stored: Mapping[str, np.ndarray], height: int) -> Haplotypes:
     numbers, changes = stored["pattern_number"].reshape(len(counts), height), stored["pattern_change"]
     if (numbers.view(np.uint32).max(axis=1) >= counts).any():
         raise Damage("a pattern number is out of range")
-    return Haplotypes(
-        np.repeat(np.arange(len(widths), dtype=np.int32), widths),
-        np.concatenate([[0], np.cumsum(widths, dtype=np.int64)]),
-        np.concatenate([[0], np.cumsum(counts.astype(np.int64) * widths)]),
-        numbers,
-        changes,
-    )
+    return _of_spans(widths, counts.astype(np.int64) * widths, numbers, changes)
+
+
+def _of_spans(widths: np.ndarray, sizes: np.ndarray, numbers: np.ndarray, patterns: np.ndarray) -> Haplotypes:
+    """From each span's width in words, and its size in `patterns`."""
+    span_of = np.repeat(np.arange(len(widths), dtype=np.int32), widths)
+    return Haplotypes(span_of, np.append(0, np.cumsum(widths)), np.append(0, np.cumsum(sizes)), numbers, patterns)
 
 
 @kernel
@@ -117,14 +117,9 @@ def joined_haplotypes(parts: Sequence[Haplotypes]) -> Haplotypes:
     """Those of consecutive tiles, as if they were one."""
     if len(parts) == 1:
         return parts[0]
-    widths, sizes = (np.concatenate([np.diff(part[field]) for part in parts]) for field in (1, 2))
-    return Haplotypes(
-        np.repeat(np.arange(len(widths), dtype=np.int32), widths),
-        np.append(0, np.cumsum(widths)),
-        np.append(0, np.cumsum(sizes)),
-        np.concatenate([part.numbers for part in parts]),
-        np.concatenate([part.patterns for part in parts]),
-    )
+    _, first_words, first_patterns, numbers, patterns = zip(*parts, strict=True)
+    widths, sizes = (np.concatenate([np.diff(part) for part in firsts]) for firsts in (first_words, first_patterns))
+    return _of_spans(widths, sizes, np.concatenate(numbers), np.concatenate(patterns))
 
 
 def read_words(haplotypes: Haplotypes, start: int, end: int, chosen: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from pbwt_tunnels._index.haplotypes import Haplotypes, decode_haplotypes
 from pbwt_tunnels._index.mouth import Mouth, decode_mouth
 from pbwt_tunnels._index.neighbours import NO_LISTS, Lists, follows_links, list_links
 from pbwt_tunnels._index.spans import Spans, all_sites
-from pbwt_tunnels._index.tunnels import Tunnels, decode_leaks, tunnels_of, tunnels_within
+from pbwt_tunnels._index.tunnels import Tunnels, decode_leaks, decode_tunnels, tunnels_within
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -112,10 +112,7 @@ class Tile:
 
     @property
     def tunnels(self) -> Tunnels:
-        def decode(stored: Mapping[str, np.ndarray]) -> Tunnels:
-            return tunnels_of(stored["tunnel_start"], stored["tunnel_length"], self.leaks, self._packed.n_sites)
-
-        return self._table("tunnels", decode)
+        return self._table("tunnels", lambda stored: decode_tunnels(stored, self.leaks, self._packed.n_sites))
 
     @property
     def haplotypes(self) -> Haplotypes:

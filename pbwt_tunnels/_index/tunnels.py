@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.errors import Damage
-from pbwt_tunnels._grid import Grid, count_leaks, first_leak_from, grid_of, leak_matrix
+from pbwt_tunnels._grid import Grid, count_leaks, first_leak_from, grid_from
 from pbwt_tunnels._index.columns import Columns, run_allele, run_at
 from pbwt_tunnels._kernels.arrays import Int32
 from pbwt_tunnels._kernels.bits import bit, span_mask
@@ -34,6 +34,8 @@ class Tunnels(NamedTuple):
 
 
 def decode_leaks(stored: Mapping[str, np.ndarray], height: int) -> "csr_array":
+    from scipy.sparse import csr_array  # it is slow to import, and a build does not need it
+
     counts, gaps = stored["leak_count"], stored["leak_gap"]
     indptr = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
     # Each tunnel's ranks are a running sum; its first step takes back the tunnel before it.
@@ -46,15 +48,18 @@ def decode_leaks(stored: Mapping[str, np.ndarray], height: int) -> "csr_array":
     columns = stored["leak_column"]
     if columns.min(initial=1) < 1 or columns.max(initial=1) > 64:
         raise Damage("a leak lies outside its tunnel")
-    return leak_matrix(indptr, np.cumsum(steps, out=steps), columns, height)
+    return csr_array((columns, np.cumsum(steps, out=steps), indptr.astype(np.int32)), (len(counts), height))
 
 
-def tunnels_of(start: np.ndarray, length: np.ndarray, leaks: "csr_array", sites: int) -> Tunnels:
+def decode_tunnels(stored: Mapping[str, np.ndarray], leaks: "csr_array", sites: int) -> Tunnels:
+    start, length = stored["tunnel_start"], stored["tunnel_length"]
     edges = np.zeros(sites + 1, np.int32)
     numbers = np.arange(1, len(start) + 1, dtype=np.int32)
     edges[start] = numbers
     edges[start + length] -= numbers
-    return Tunnels(np.cumsum(edges, out=edges) - 1, start, start + length, grid_of(leaks))
+    return Tunnels(
+        np.cumsum(edges, out=edges) - 1, start, start + length, grid_from(leaks.indptr, leaks.indices, leaks.data)
+    )
 
 
 def tunnels_within(tunnels: Tunnels, floor: int, end: int) -> Tunnels:
