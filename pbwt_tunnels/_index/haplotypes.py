@@ -43,9 +43,8 @@ class SpanEncoder:
             return {}
         numbers, examples = np.empty_like(order), np.empty_like(order)
         examples = examples[: _number_patterns(order, divergence, self.start, numbers, examples)]
-        changes = np.empty((len(examples), len(self._words)), np.uint64)
-        for w, word in enumerate(self._words):
-            _note_changes(word, examples, changes, w)
+        changes = np.column_stack([word.take(examples) for word in self._words])
+        changes[1:] ^= changes[:-1].copy()  # neighbours differ in few sites, which compresses well
         self.start += 64 * len(self._words)
         self._words = []
         return {
@@ -73,15 +72,6 @@ def _number_patterns(order: Int32, divergence: Int32, start: int, numbers: Int32
         count += divergence[rank] > start
         numbers[np.uint32(order[rank])] = count - 1
     return count
-
-
-@kernel
-def _note_changes(word: UInt64, examples: Int32, changes: UInt64_2d, w: int) -> None:
-    """Neighbours differ in few sites, which compresses well."""
-    previous = ZERO
-    for pattern in range(len(examples)):
-        current = word[np.uint32(examples[pattern])]
-        changes[pattern, np.uint64(w)], previous = current ^ previous, current
 
 
 def decode_haplotypes(stored: Mapping[str, np.ndarray], height: int) -> Haplotypes:
