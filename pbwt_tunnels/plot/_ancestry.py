@@ -25,27 +25,26 @@ def plot_ancestry(ancestry: Ancestry, samples: str | Iterable[str] | None = None
     if not names or (unknown := [name for name in names if name not in known.names]):
         wrong = f"there is no query sample {list_names(unknown)}" if names else "no sample is named"
         raise InputError(f"{wrong}. Choose among {list_names(known.names)}.")
-    row = np.full(len(known.names), -1)
-    row[[known.names.index(name) for name in names]] = range(len(names))
+    row, chosen = np.full(len(known.names), -1), [known.names.index(name) for name in names]
+    row[chosen] = range(len(names))
     row, ax = row[known.sample_of[tracts.haplotype]], axes_or_new(ax, (10, 5.5))
     left = along_genome(ancestry["chrom"], tracts.start_pos / 1e6, tracts.end_pos / 1e6, ax)
     height = _height(row, ancestry["query_hap"])
     goes_on = (tracts.haplotype[1:] == tracts.haplotype[:-1]) & (ancestry["chrom"][1:] == ancestry["chrom"][:-1])
-    width = (
-        np.where(np.append(goes_on, False), np.roll(tracts.start_pos, -1), tracts.end_pos) - tracts.start_pos
-    ) / 1e6
+    end = np.where(np.append(goes_on, False), np.roll(tracts.start_pos, -1), tracts.end_pos)
+    width = (end - tracts.start_pos) / 1e6
     count, matplotlib = len(ancestry.populations), import_extra("matplotlib", "plot")
     colours = _COLOURS if count <= len(_COLOURS) else matplotlib.colormaps["turbo"](np.linspace(0, 1, count))
     for number, colour in enumerate(colours[:count]):
         own = (tracts.population == number) & (row >= 0)
         ax.barh(height[own], width[own], left=left[own], height=0.38, color=colour)
-    _label_rows(ax, names, known.ploidy[[known.names.index(name) for name in names]])
+    _label_rows(ax, names, known.ploidy[chosen])
     ax.margins(x=0)
     handles = [import_extra("matplotlib.patches", "plot").Patch(color=colour) for colour in colours[:count]]
     place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": -(-count // 20), "frameon": False}
     for text in ax.legend(handles, ancestry.populations, **place).get_texts():
         text.set_parse_math(False)
-    some = f" of {len(names):,} of the {len(known.names):,} samples" * (len(names) < len(known.names))
+    some = f" of {len(names):,} of the {len(known.names):,} samples" if len(names) < len(known.names) else ""
     ax.set_title(f"Local ancestry{some}", loc="left")
     return ax
 

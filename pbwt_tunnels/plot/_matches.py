@@ -40,9 +40,8 @@ def plot_matches(matches: Matches, query: int | None = None, *, contig: str | No
     own = lane[owner] >= 0
     ax.barh(lane[owner][own], (right - left)[own], 0.7, left[own], color=BLUE, edgecolor=BLUE, linewidth=0.6)
     _mark_breaks(ax, lane[owner][own], left[own], right[own], (limits[1] - limits[0]) / PIXELS[1])
-    names = dict[float, str](
-        enumerate(map("{} ({})".format, rows[firsts[shown]].sample, rows[firsts[shown]].sample_hap))
-    )
+    leading = rows[firsts[shown]]
+    names = dict[float, str](enumerate(map("{} ({})".format, leading.sample, leading.sample_hap)))
     notes: dict[float, str] = {
         place: f"{total:.3g} Mb" if total > 0.999 else f"{1000 * total:.3g} kb"
         for place, total in enumerate(totals[shown])
@@ -55,12 +54,16 @@ def plot_matches(matches: Matches, query: int | None = None, *, contig: str | No
     _label_lanes(ax, names, notes)
     ax.set(ylim=(bottom, -0.7), ylabel="panel sample (haplotype)")
     name = f"{samples.names[samples.sample_of[query]]} haplotype {samples.hap_of[query]}"
-    some = f", and the {len(shown)} haplotypes that match most" * is_many
-    ax.set_title(f"{name}: {len(rows):,} match{'es' * (len(rows) != 1)}{some}", parse_math=False)
+    some = f", and the {len(shown)} haplotypes that match most" if is_many else ""
+    ax.set_title(f"{name}: {_counted(len(rows))}{some}", parse_math=False)
     ax.set_xlabel(f"position on {data.contigs[number].name} (Mb)", parse_math=False)
     ax.set_xlim(limits)
     ax.ticklabel_format(axis="x", useOffset=False, style="plain")
     return ax
+
+
+def _counted(matches: int) -> str:
+    return "1 match" if matches == 1 else f"{matches:,} matches"
 
 
 def _mark_breaks(ax: Any, lanes: np.ndarray, left: np.ndarray, right: np.ndarray, pixel: float) -> None:
@@ -83,7 +86,7 @@ def _draw_depth(
     ax.stairs(bottom - scale * np.log1p(depth), edges, baseline=bottom, fill=True, color=GREY, linewidth=0)
     ax.axhline(bottom - _DEPTH_ROWS - 0.5, color="black", linewidth=0.5)
     counts = (10**power for power in range(len(str(top))))
-    return {bottom - scale * np.log1p(count): f"{count:,} match{'es' * (count > 1)}" for count in counts}
+    return {bottom - scale * np.log1p(count): _counted(count) for count in counts}
 
 
 def _label_lanes(ax: Any, names: dict[float, str], notes: dict[float, str]) -> None:

@@ -42,11 +42,12 @@ def plot_pair(relatives: Relatives, query: str | None = None, sample: str | None
 
 
 def _row_of(relatives: Relatives, names: list[str]) -> int:
-    query, sample = relatives["query"], relatives["sample"]
-    for order in (names, [*names, None][1::-1]):
-        wanted = [column == name for column, name in zip((query, sample), order, strict=False) if name is not None]
-        for row in np.flatnonzero(np.all([np.ones(len(query), bool), *wanted], axis=0))[:1]:
-            return int(row)
+    for columns in (("query", "sample"), ("sample", "query")):
+        fits = np.ones(len(relatives), bool)
+        for column, name in zip(columns, names, strict=False):
+            fits &= relatives[column] == name
+        if fits.any():
+            return int(fits.argmax())
     whom = f" with {' and '.join(map(repr, names))}" if names else ""
     raise InputError(
         f"no related pair{whom} was found, so there is none to draw. Choose a pair from the table, spelled as there."
@@ -59,7 +60,8 @@ def plot_relatives(relatives: Relatives, *, ax: Any = None) -> Any:
     one, both = (relatives[name] / relatives._searched for name in ("ibd1_cM", "ibd2_cM"))
     ax.plot([0, 1], [1, 0], color=_UNSHARED, zorder=0)
     for place, (kind, colour, marker) in enumerate(zip((*RELATIONSHIPS, None), _COLOURS, _MARKERS, strict=True)):
-        if count := np.count_nonzero(own := relatives["relationship"] == kind):
+        own = relatives["relationship"] == kind
+        if count := np.count_nonzero(own):
             style = {"color": colour, "marker": marker, "alpha": 0.7, "linewidths": 0, "zorder": 10 - place}
             ax.scatter(
                 one[own], both[own], 36, label=f"{kind or 'no degree'} ({count:,})", rasterized=count > 5000, **style
@@ -67,5 +69,5 @@ def plot_relatives(relatives: Relatives, *, ax: Any = None) -> Any:
     if len(relatives):
         ax.legend(frameon=False)
     ax.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03), xlabel="share of the genome in IBD1", ylabel="share in IBD2")
-    ax.set_title(f"{len(relatives):,} related pair{'s' * (len(relatives) != 1)}", loc="left")
+    ax.set_title(f"{len(relatives):,} related pair{'' if len(relatives) == 1 else 's'}", loc="left")
     return ax

@@ -30,9 +30,8 @@ def plot_tunnels(panel: Panel, start: int = 0, end: int | None = None, *, ax: An
         raise InputError(f"end must be at most {most}, to stay within one contig and within memory.")
     before = max(offset, start - _DEFAULT_SITES)  # enough to sort by, and to hold a tunnel that began earlier
     sites = np.arange(before, end)
-    rare = (
-        read_alleles(data, data.members[number], sites) != contig.major_alleles(before - offset, end - offset)[:, None]
-    )
+    major = contig.major_alleles(before - offset, end - offset)
+    rare = read_alleles(data, data.members[number], sites) != major[:, None]
     rare = rare[:, np.lexsort([np.arange(contig.height), *rare[: start - before]])]
     ax = axes_or_new(ax)
     shown, leaks = contig.tunnels(start - offset, end - offset) + offset, [np.empty((2, 0), int)]

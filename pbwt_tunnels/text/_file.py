@@ -142,10 +142,8 @@ def _checked(arrays: dict[str, np.ndarray]) -> Contents:
     """Kernels check no bounds. Any runs make a BWT in which they stay in range, and the rest must fit those."""
     lengths, symbols = arrays["run lengths"], arrays["run symbols"]
     graph = _checked_graph(arrays) if "edges" in arrays else None
-    n_rows, alphabet = (
-        int(lengths.sum(dtype=np.int64)),
-        range(FIRST, len(graph.ruler.lengths)) if graph else range(N_SYMBOLS),
-    )
+    n_rows = int(lengths.sum(dtype=np.int64))
+    alphabet = range(FIRST, len(graph.ruler.lengths)) if graph else range(N_SYMBOLS)
     _require(0 < len(lengths) == len(symbols) and n_rows <= MAX_ROWS, "it has too few or too many runs")
     in_range = _within(lengths, 1, n_rows) and _within(symbols[symbols != END], alphabet[0], alphabet[-1])
     _require(in_range, "a run is out of range")

@@ -66,10 +66,8 @@ def write_places(index: TextIndex, patterns: PathLike, output: PathLike) -> Tall
 def _bed(places: Places, strings: tuple[str, ...], names: list[str]) -> Iterator[str]:
     endings, chosen = [f"{name}\n" for name in names], places.patterns
     if places.is_reverse is not None:
-        endings, chosen = (
-            [f"{name}\t0\t{strand}\n" for name in names for strand in "+-"],
-            2 * chosen + places.is_reverse,
-        )
+        endings = [f"{name}\t0\t{strand}\n" for name in names for strand in "+-"]
+        chosen = 2 * chosen + places.is_reverse
     at_once = min(ROWS_AT_ONCE, 16 * BATCH_CHARACTERS // max(map(len, endings)) + 1)
     for first in range(0, len(chosen), at_once):
         columns = (column[first : first + at_once].tolist() for column in (*places[1:4], chosen))

@@ -25,9 +25,11 @@ class Doors(NamedTuple):
 
 def doors_of(bwt: Bwt, segments: Segments, plan: Plan, chains: Chains, trace: Trace) -> Doors:
     """Where a node has several open columns, the last one serves."""
-    doors = Doors(np.zeros(len(bwt.groups) * bool(len(plan.lengths)), DOOR), spelling(segments, trace.symbols[::-1]))
-    if len(plan.lengths):
-        _fill(segments, first_rows(bwt), plan.lengths - plan.tails, chains, trace, doors)
+    labels = spelling(segments, trace.symbols[::-1])
+    if not len(plan.lengths):
+        return Doors(np.zeros(0, DOOR), labels)
+    doors = Doors(np.zeros(len(bwt.groups), DOOR), labels)
+    _fill(segments, first_rows(bwt), plan.lengths - plan.tails, chains, trace, doors)
     return doors
 
 
