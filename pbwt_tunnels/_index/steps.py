@@ -31,7 +31,7 @@ class Order(NamedTuple):
     divergence: Int32  # where the match with the haplotype above starts
 
 
-class _Segments(NamedTuple):
+class _OrderSegments(NamedTuple):
     word: UInt64
     rank: Int32  # where it stood before the word; one more entry closes the last
     divergence: Int32  # of its first haplotype, at the current column
@@ -40,7 +40,7 @@ class _Segments(NamedTuple):
     rare: Int32  # scratch: those that carry the current column's rare allele
 
 
-class _Plan(NamedTuple):
+class _WordPlan(NamedTuple):
     carriers: Int64
     total: Float64
     step_end: Int64
@@ -48,8 +48,8 @@ class _Plan(NamedTuple):
 
 class Scratch(NamedTuple):
     spare: Order
-    segments: _Segments
-    plan: _Plan
+    segments: _OrderSegments
+    plan: _WordPlan
 
 
 class Output(NamedTuple):
@@ -72,8 +72,8 @@ class Output(NamedTuple):
 def new_scratch(height: int) -> Scratch:
     return Scratch(
         Order(np.empty(height, np.int32), np.empty(height, np.int32)),
-        _Segments(np.empty(height, np.uint64), *np.empty((5, height + 1), np.int32)),
-        _Plan(np.empty(64, np.int64), np.empty(65), np.empty(64, np.int64)),
+        _OrderSegments(np.empty(height, np.uint64), *np.empty((5, height + 1), np.int32)),
+        _WordPlan(np.empty(64, np.int64), np.empty(65), np.empty(64, np.int64)),
     )
 
 
@@ -100,7 +100,7 @@ def step_words(
 
 
 @helper
-def _cut_segments(word: np.ndarray, order: Order, segments: _Segments) -> int:
+def _cut_segments(word: np.ndarray, order: Order, segments: _OrderSegments) -> int:
     count, previous, inner = 0, ~word[order.haplotype[0]], 0
     for rank in range(len(word)):
         current = word[np.uint32(order.haplotype[rank])]
@@ -118,7 +118,14 @@ def _cut_segments(word: np.ndarray, order: Order, segments: _Segments) -> int:
 
 @helper
 def _step_word(
-    order: Order, segments: _Segments, count: int, first: int, columns: int, costs: Costs, plan: _Plan, out: Output
+    order: Order,
+    segments: _OrderSegments,
+    count: int,
+    first: int,
+    columns: int,
+    costs: Costs,
+    plan: _WordPlan,
+    out: Output,
 ) -> None:
     site, height = out.used[SITES], len(order.haplotype)
     out.label[site >> 6] = _code_rare_as_one(segments, count, height, plan.carriers)
@@ -134,7 +141,7 @@ def _step_word(
 
 
 @helper
-def _code_rare_as_one(segments: _Segments, count: int, height: int, carriers: np.ndarray) -> np.uint64:
+def _code_rare_as_one(segments: _OrderSegments, count: int, height: int, carriers: np.ndarray) -> np.uint64:
     """Flip the columns whose ALT is the commoner allele. Returns those columns: the label."""
     for column in range(64):
         carriers[column] = 0
@@ -154,7 +161,7 @@ def _code_rare_as_one(segments: _Segments, count: int, height: int, carriers: np
 
 
 @helper
-def _record_tunnel(segments: _Segments, count: int, start: int, end: int, out: Output) -> None:
+def _record_tunnel(segments: _OrderSegments, count: int, start: int, end: int, out: Output) -> None:
     """Note the first rare allele of each row, in the order of the mouth."""
     leak, gap, label_mask = out.used[LEAKS], 0, span_mask(start, end)
     for place in range(count):
@@ -174,7 +181,7 @@ def _record_tunnel(segments: _Segments, count: int, start: int, end: int, out: O
 
 
 @helper
-def _step_column(order: Order, segments: _Segments, count: int, site: int, out: Output) -> None:
+def _step_column(order: Order, segments: _OrderSegments, count: int, site: int, out: Output) -> None:
     """Durbin's algorithm 2, on segments. Only the head of a run gets a new divergence."""
     run = out.used[RUNS]
     place = commons = rares = 0
@@ -204,7 +211,7 @@ def _step_column(order: Order, segments: _Segments, count: int, site: int, out: 
 
 
 @helper
-def _reorder(order: Order, segments: _Segments, count: int, new: Order) -> None:
+def _reorder(order: Order, segments: _OrderSegments, count: int, new: Order) -> None:
     rank = 0
     for place in range(count):
         segment = segments.order[place]

@@ -42,7 +42,7 @@ class Plan(NamedTuple):
     symbols: Int32  # the labels end to end, each from right to left; letters are kept as uint8
 
 
-class Chains(NamedTuple):
+class TunnelChains(NamedTuple):
     """Columns are numbered in the order in which a search meets them."""
 
     columns: Annotated[np.ndarray, COLUMN, 1]
@@ -66,11 +66,13 @@ def plan_of(mouths: Sequence[Sequence[int]] = (), labels: Sequence[np.ndarray] =
     return Plan(np.array(mouths, np.int32).reshape(-1, 2), lengths, np.zeros_like(lengths), symbols)
 
 
-def trace_chains(bwt: Bwt, plan: Plan) -> tuple[Chains, Trace]:
+def trace_chains(bwt: Bwt, plan: Plan) -> tuple[TunnelChains, Trace]:
     n_tunnels, most = len(plan.lengths), len(plan.symbols) + len(plan.lengths)
     _check_size(most, "columns")
     links, tops, crowded = np.zeros(n_tunnels + 1, np.int32), np.zeros(n_tunnels, np.int32), np.zeros(n_tunnels, bool)
-    chains = Chains(np.zeros(most, COLUMN), np.empty(0, PATCH), links, tops, grid_from(*np.zeros((3, 0), np.int32)))
+    chains = TunnelChains(
+        np.zeros(most, COLUMN), np.empty(0, PATCH), links, tops, grid_from(*np.zeros((3, 0), np.int32))
+    )
     trace = Trace(np.zeros((most, 2), np.int32), np.full(most, END, np.int32))
     if not n_tunnels:
         return chains, trace
@@ -90,7 +92,7 @@ def trace_chains(bwt: Bwt, plan: Plan) -> tuple[Chains, Trace]:
     return chains._replace(grid=grid_from(*_leaks(plan, chains, np.flatnonzero(crowded)))), trace
 
 
-def describe(plan: Plan, chains: Chains, first: int, spell: Callable[[np.ndarray], str]) -> tuple[Tunnel, ...]:
+def describe(plan: Plan, chains: TunnelChains, first: int, spell: Callable[[np.ndarray], str]) -> tuple[Tunnel, ...]:
     """The tunnels from `first` on."""
     indptr, ranks, columns = _leaks(plan, chains, np.arange(first, len(plan.lengths)))
     ends, tunnels = plan.lengths.cumsum(), []
@@ -108,7 +110,7 @@ def _check_size(size: int, noun: str) -> None:
         raise InputError(f"the tunnels would have {size:,} {noun}, and an index holds {MAX_ROWS:,}. Do with fewer.")
 
 
-def _leaks(plan: Plan, chains: Chains, tunnels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _leaks(plan: Plan, chains: TunnelChains, tunnels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The grid's three arrays, with empty rows for all other tunnels."""
     indptr = np.zeros(len(plan.lengths) + 1, np.int32)
     if not len(tunnels):
@@ -123,7 +125,7 @@ def _leaks(plan: Plan, chains: Chains, tunnels: np.ndarray) -> tuple[np.ndarray,
 
 
 @kernel
-def _trace_columns(bwt: Bwt, plan: Plan, chains: Chains, trace: Trace, crowded: Bools) -> tuple[int, int]:
+def _trace_columns(bwt: Bwt, plan: Plan, chains: TunnelChains, trace: Trace, crowded: Bools) -> tuple[int, int]:
     """Fill in all but the patches and the grid.
 
     Returns the first tunnel that loses all its rows, and how far it got; else the numbers of tunnels and patches.
@@ -154,7 +156,7 @@ def _trace_columns(bwt: Bwt, plan: Plan, chains: Chains, trace: Trace, crowded: 
 
 
 @helper
-def _set_column(chains: Chains, trace: Trace, number: int, interval: Interval, top: int, n_patches: int) -> None:
+def _set_column(chains: TunnelChains, trace: Trace, number: int, interval: Interval, top: int, n_patches: int) -> None:
     column = chains.columns[number]
     column.origin, column.run, column.patch = interval.start - top, interval.top, n_patches
     trace.rows[number, 0], trace.rows[number, 1] = interval.start, interval.end
@@ -166,7 +168,7 @@ def _ends_patch(bwt: Bwt, run: int, bottom: int, symbol: int) -> bool:
 
 
 @kernel
-def _trace_patches(bwt: Bwt, chains: Chains, trace: Trace) -> None:
+def _trace_patches(bwt: Bwt, chains: TunnelChains, trace: Trace) -> None:
     for number in range(len(chains.columns) - 1):
         column, patch = chains.columns[number], chains.columns[number + 1].patch
         run, row, end = column.run, trace.rows[number, 0], trace.rows[number, 1]
@@ -181,7 +183,7 @@ def _trace_patches(bwt: Bwt, chains: Chains, trace: Trace) -> None:
 
 @kernel
 def _trace_leaks(
-    mouths: Int32_2d, lengths: Int32, chains: Chains, tunnels: Int64, scratch: Int32_2d, out: Int32_2d
+    mouths: Int32_2d, lengths: Int32, chains: TunnelChains, tunnels: Int64, scratch: Int32_2d, out: Int32_2d
 ) -> None:
     """Write the rank and the column of each leak of these tunnels."""
     inside, exits, written = scratch[0], scratch[1], 0  # the ranks that are still in; the column at which each left

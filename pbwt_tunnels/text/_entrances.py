@@ -12,7 +12,7 @@ import numpy as np
 from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels._kernels.arrays import Int32, Int32_2d
 from pbwt_tunnels._kernels.jit import helper, kernel
-from pbwt_tunnels.text._chains import Chains, Plan, Trace
+from pbwt_tunnels.text._chains import Plan, Trace, TunnelChains
 from pbwt_tunnels.text._suffixes import END, N_SYMBOLS
 
 ENTRANCE = np.dtype([("end", np.int32), ("column", np.int32), ("wider", np.int32)])
@@ -33,7 +33,7 @@ class Entrances(NamedTuple):
     tallest: int  # no taller interval fits in any column
 
 
-def index_entrances(plan: Plan, chains: Chains, trace: Trace, n_rows: int) -> Entrances:
+def index_entrances(plan: Plan, chains: TunnelChains, trace: Trace, n_rows: int) -> Entrances:
     rows, symbols = trace
     is_open, ends = symbols != END, chains.links[:-1] + plan.lengths
     is_open[np.repeat(ends - plan.tails.cumsum(), plan.tails) + np.arange(plan.tails.sum())] = False

@@ -56,7 +56,7 @@ _MAX_RATIO = 2**15
 _MAX_BP = 2**62
 
 
-class Contents(NamedTuple):
+class IndexParts(NamedTuple):
     bwt: Bwt
     samples: Samples
     plan: Plan
@@ -71,7 +71,7 @@ def kind_of_index(head: bytes) -> str | None:
     return next((f"a {form.noun}" for form in (_STRINGS, _GRAPH) if head.startswith(form.magic[:13])), None)
 
 
-def write_index(path: PathLike, contents: Contents) -> None:
+def write_index(path: PathLike, contents: IndexParts) -> None:
     bwt, samples, plan, names, graph = contents
     form, runs = _GRAPH if graph else _STRINGS, (np.diff(bwt.runs["start"]), bwt.runs["symbol"][:-1])
     lines = np.frombuffer("".join(f"{name}\n" for name in names or ()).encode(), np.uint8)
@@ -88,7 +88,7 @@ def write_index(path: PathLike, contents: Contents) -> None:
         file.writelines([header, _CHECKSUM.pack(crc32(header)), *frames])
 
 
-def read_index(path: PathLike) -> Contents:
+def read_index(path: PathLike) -> IndexParts:
     origin = name_of(path)
     with open_input(path) as stream:
         form = next((form for form in (_STRINGS, _GRAPH) if form.magic.startswith(stream.head[:13])), None)
@@ -138,7 +138,7 @@ def _read_sections(stream: Stream, origin: str, form: _Format) -> dict[str, np.n
     return arrays
 
 
-def _checked(arrays: dict[str, np.ndarray]) -> Contents:
+def _checked(arrays: dict[str, np.ndarray]) -> IndexParts:
     """Kernels check no bounds. Any runs make a BWT in which they stay in range, and the rest must fit those."""
     lengths, symbols = arrays["run lengths"], arrays["run symbols"]
     graph = _checked_graph(arrays) if "edges" in arrays else None
@@ -157,7 +157,7 @@ def _checked(arrays: dict[str, np.ndarray]) -> Contents:
     names_fit = 2 * len(names) == n_strings if graph else len(names) in (0, n_strings)
     _require(not rest and names_fit, "its names do not fit its strings")
     plan = _checked_plan(arrays, n_rows, alphabet)
-    return Contents(bwt_of_runs(lengths, symbols, alphabet.stop), samples, plan, tuple(names) or None, graph)
+    return IndexParts(bwt_of_runs(lengths, symbols, alphabet.stop), samples, plan, tuple(names) or None, graph)
 
 
 def _checked_graph(arrays: dict[str, np.ndarray]) -> Graph:

@@ -12,7 +12,7 @@ from pbwt_tunnels._files.streams import PathLike, name_of, open_input
 from pbwt_tunnels.text._bwt import bwt_of_runs, runs_of
 from pbwt_tunnels.text._chains import Plan, describe, plan_of
 from pbwt_tunnels.text._checks import as_list, as_rows, check_text
-from pbwt_tunnels.text._file import Contents, damaged, read_index, write_index
+from pbwt_tunnels.text._file import IndexParts, damaged, read_index, write_index
 from pbwt_tunnels.text._graph.build import build_paths, node_blocks
 from pbwt_tunnels.text._graph.gfa import is_gfa, read_gfa
 from pbwt_tunnels.text._graph.graph import Graph
@@ -124,7 +124,7 @@ class TextIndex:
 
     def save(self, path: PathLike) -> None:
         """Write the index, with its names and tunnels. The file appears whole or not at all."""
-        write_index(path, Contents(self._bwt, self._samples, self._plan, self._names, self._graph))
+        write_index(path, IndexParts(self._bwt, self._samples, self._plan, self._names, self._graph))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: part for name, part in vars(self).items() if name != "_searcher"}

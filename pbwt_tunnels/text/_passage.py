@@ -6,11 +6,11 @@ import numpy as np
 
 from pbwt_tunnels._grid import Grid, count_leaks, dominance_count, first_at_least
 from pbwt_tunnels._kernels.jit import helper, intrinsic, wide
-from pbwt_tunnels.text._chains import FEW_PATCHES, PATCHES_PER_COLUMN, Chains
+from pbwt_tunnels.text._chains import FEW_PATCHES, PATCHES_PER_COLUMN, TunnelChains
 
 
 @helper
-def pass_through(chains: Chains, column: int, last: int, start: int, end: int) -> tuple[int, int]:
+def pass_through(chains: TunnelChains, column: int, last: int, start: int, end: int) -> tuple[int, int]:
     """Those of the rows [start, end) of a column that get to a later one of its chain, as rows of that."""
     entered, left = chains.columns[np.uint64(column)].origin, chains.columns[np.uint64(last)].origin
     start, end = _lanes_after(chains, column, last, start - entered, end - entered)
@@ -18,7 +18,7 @@ def pass_through(chains: Chains, column: int, last: int, start: int, end: int) -
 
 
 @helper
-def _lanes_after(chains: Chains, column: int, last: int, start: int, end: int) -> tuple[int, int]:
+def _lanes_after(chains: TunnelChains, column: int, last: int, start: int, end: int) -> tuple[int, int]:
     """A stretch with many patches is passed link by link, so the time per column is bounded however tall it is."""
     if _n_patches(chains, column, last) <= FEW_PATCHES + PATCHES_PER_COLUMN * (last - column):
         return _patch(chains, column, last, start, end)
@@ -37,12 +37,12 @@ def _lanes_after(chains: Chains, column: int, last: int, start: int, end: int) -
 
 
 @helper
-def _n_patches(chains: Chains, column: int, last: int) -> int:
+def _n_patches(chains: TunnelChains, column: int, last: int) -> int:
     return chains.columns[np.uint64(last)].patch - chains.columns[np.uint64(column)].patch
 
 
 @helper
-def _patch(chains: Chains, column: int, last: int, start: int, end: int) -> tuple[int, int]:
+def _patch(chains: TunnelChains, column: int, last: int, start: int, end: int) -> tuple[int, int]:
     lanes = end << 32 | start & 0xFFFFFFFF
     for place in range(wide(chains.columns[np.uint64(column)].patch), wide(chains.columns[np.uint64(last)].patch)):
         patch = chains.patches[np.uint64(place)]

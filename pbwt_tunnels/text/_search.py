@@ -9,7 +9,7 @@ import numpy as np
 from pbwt_tunnels._kernels.arrays import Int32, Int64, Int64_2d, UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels.text._bwt import Bwt, Interval, first_leap, interval_of, run_holding, settled, step
-from pbwt_tunnels.text._chains import Chains, Plan, trace_chains
+from pbwt_tunnels.text._chains import Plan, TunnelChains, trace_chains
 from pbwt_tunnels.text._checks import check_text, join_texts
 from pbwt_tunnels.text._entrances import Entrances, find_entrance, index_entrances
 from pbwt_tunnels.text._locate import LETTERS, Samples, locate_rows
@@ -84,7 +84,7 @@ def search_plainly(bwt: Bwt, start: int, end: int, text: UInt8 | Int32, bounds: 
 @kernel
 def _search_with_tunnels(
     bwt: Bwt,
-    chains: Chains,
+    chains: TunnelChains,
     labels: UInt8,
     entrances: Entrances,
     start: int,
@@ -112,7 +112,7 @@ def _search_with_tunnels(
 
 
 @helper
-def _leave(bwt: Bwt, chains: Chains, column: int, start: int, end: int) -> Interval:
+def _leave(bwt: Bwt, chains: TunnelChains, column: int, start: int, end: int) -> Interval:
     """Drop from some rows of a column back into the BWT."""
     if start == end:
         return Interval(0, 0, 0, 0)

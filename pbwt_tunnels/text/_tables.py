@@ -30,15 +30,15 @@ _DEGENERATE = re.compile(r"[ACGTN]*[URYSWKMBDHV][ACGTNURYSWKMBDHV]*", re.IGNOREC
 
 
 @dataclass
-class Tally:
+class PatternCounts:
     patterns: int = 0
     found: int = 0
     occurrences: int = 0
 
 
-def write_counts(index: TextIndex, patterns: PathLike, output: PathLike) -> Tally:
+def write_counts(index: TextIndex, patterns: PathLike, output: PathLike) -> PatternCounts:
     """TSV with a header, and a row for each pattern in the file's order."""
-    tally, header = Tally(), "pattern\tcount\n"
+    tally, header = PatternCounts(), "pattern\tcount\n"
     with open_compressing(output) as (file, pack):
         for batch, intervals in _searched(index, patterns, tally):
             counts = (intervals[:, 1] - intervals[:, 0]).tolist()
@@ -48,9 +48,9 @@ def write_counts(index: TextIndex, patterns: PathLike, output: PathLike) -> Tall
     return tally
 
 
-def write_places(index: TextIndex, patterns: PathLike, output: PathLike) -> Tally:
+def write_places(index: TextIndex, patterns: PathLike, output: PathLike) -> PatternCounts:
     """BED, in the order of the patterns, then of the sequences, then of the starts."""
-    tally, strings = Tally(), index.names
+    tally, strings = PatternCounts(), index.names
     with open_compressing(output) as (file, pack):
         for batch, intervals in _searched(index, patterns, tally):
             found = np.flatnonzero(intervals[:, 1])
@@ -76,7 +76,7 @@ def _bed(places: Places, strings: tuple[str, ...], names: list[str]) -> Iterator
         )
 
 
-def _searched(index: TextIndex, path: PathLike, tally: Tally) -> Iterator[tuple[list[Record], np.ndarray]]:
+def _searched(index: TextIndex, path: PathLike, tally: PatternCounts) -> Iterator[tuple[list[Record], np.ndarray]]:
     """Records and their intervals. An empty one, such as a read that was trimmed away, is found nowhere."""
     origin, graph = name_of(path), index._graph
     n_empty, n_unknown, empty, stranger, degenerate = 0, 0, "", "", ""

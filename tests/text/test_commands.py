@@ -72,7 +72,9 @@ def test_batches_change_nothing_and_a_late_error_leaves_no_file(index, folder, m
     monkeypatch.setattr(_tables, "BATCH_CHARACTERS", 20)
     monkeypatch.setattr(_tables, "ROWS_AT_ONCE", 3)
     (folder / "p.txt").write_text("CAT\nGG\n" * 30)
-    assert _tables.write_counts(index, "p.txt", "out.tsv") == _tables.Tally(patterns=60, found=30, occurrences=60)
+    assert _tables.write_counts(index, "p.txt", "out.tsv") == _tables.PatternCounts(
+        patterns=60, found=30, occurrences=60
+    )
     assert (folder / "out.tsv").read_text() == "pattern\tcount\n" + "CAT\t2\nGG\t0\n" * 30
     _tables.write_places(index, "p.txt", "out.bed")
     assert (folder / "out.bed").read_text() == "one\t5\t8\tCAT\ntwo\t4\t7\tCAT\n" * 30

@@ -8,7 +8,7 @@ from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels._kernels.arrays import Int32, UInt8
 from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels.text._bwt import Bwt, first_rows
-from pbwt_tunnels.text._chains import Chains, Plan, Trace
+from pbwt_tunnels.text._chains import Plan, Trace, TunnelChains
 from pbwt_tunnels.text._graph.segments import FIRST, MARGIN, Segments, size_of, spelling
 from pbwt_tunnels.text._suffixes import END
 
@@ -23,7 +23,7 @@ class Doors(NamedTuple):
     labels: UInt8  # spelled in reading order, so the first column's step comes last
 
 
-def doors_of(bwt: Bwt, segments: Segments, plan: Plan, chains: Chains, trace: Trace) -> Doors:
+def doors_of(bwt: Bwt, segments: Segments, plan: Plan, chains: TunnelChains, trace: Trace) -> Doors:
     """Where a node has several open columns, the last one serves."""
     labels = spelling(segments, trace.symbols[::-1])
     if not len(plan.lengths):
@@ -34,7 +34,7 @@ def doors_of(bwt: Bwt, segments: Segments, plan: Plan, chains: Chains, trace: Tr
 
 
 @kernel
-def _fill(segments: Segments, bounds: Int32, n_open: Int32, chains: Chains, trace: Trace, doors: Doors) -> None:
+def _fill(segments: Segments, bounds: Int32, n_open: Int32, chains: TunnelChains, trace: Trace, doors: Doors) -> None:
     label, symbol = len(doors.labels) - MARGIN, END
     for tunnel in range(len(n_open)):
         for column in range(chains.links[tunnel], chains.links[tunnel + 1]):

@@ -46,7 +46,7 @@ def is_gfa(stream: Stream, path: PathLike) -> bool:
 
 def read_gfa(stream: Stream, path: PathLike) -> tuple[Graph, tuple[str, ...], list[np.ndarray]]:
     """The graph, and the names and the symbols of its paths."""
-    reader = _Reader(name_of(path))
+    reader = _GfaReader(name_of(path))
     refuse_an_index(reader.origin, stream, "a GFA file is needed. Give the graph itself.")
     if head_text(stream).lstrip()[:1] == ">":
         raise InputError(f"{reader.origin}: this is FASTA, where a GFA file is needed. Use TextIndex.from_fasta.")
@@ -61,7 +61,7 @@ def read_gfa(stream: Stream, path: PathLike) -> tuple[Graph, tuple[str, ...], li
     return reader.finish()
 
 
-class _Reader:
+class _GfaReader:
     """Lines may come in any order. A path waits as text if its segments are not among those before the first path."""
 
     def __init__(self, origin: str) -> None:

@@ -52,7 +52,7 @@ class Spelled(NamedTuple):
     bounds: np.ndarray  # each walk begins with an arrow
 
 
-class Steps(NamedTuple):
+class WalkSymbols(NamedTuple):
     symbols: np.ndarray
     bounds: np.ndarray
 
@@ -91,13 +91,13 @@ def spell_list(steps: bytes) -> Spelled | None:
     return _respelled(text, text, bounds, np.ones(1, np.uint8))
 
 
-def steps_of(segments: Segments, spelled: Spelled) -> Steps:
+def steps_of(segments: Segments, spelled: Spelled) -> WalkSymbols:
     symbols, bounds = np.empty(len(spelled.text), np.int32), np.empty_like(spelled.bounds)
     read_steps(segments, *spelled, symbols, bounds)
-    return Steps(symbols[: bounds[-1]], bounds)
+    return WalkSymbols(symbols[: bounds[-1]], bounds)
 
 
-def unknown_names(spelled: Spelled, steps: Steps) -> dict[int, str]:
+def unknown_names(spelled: Spelled, steps: WalkSymbols) -> dict[int, str]:
     """The first name that no segment has, by the number of each walk that has one."""
     places = np.flatnonzero(steps.symbols == UNKNOWN)
     walks, firsts = np.unique(np.searchsorted(steps.bounds, places, "right") - 1, return_index=True)

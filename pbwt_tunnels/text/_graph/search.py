@@ -13,7 +13,7 @@ from pbwt_tunnels.text._graph.doors import doors_of
 from pbwt_tunnels.text._graph.graph import Graph, spans_of
 from pbwt_tunnels.text._graph.notation import NotAWalk, spell_walks, steps_of, unknown_names
 from pbwt_tunnels.text._graph.segments import ESCAPE, any_begins_with, spell
-from pbwt_tunnels.text._graph.walkers import Tables, search_with_tunnels
+from pbwt_tunnels.text._graph.walkers import WalkTables, search_with_tunnels
 from pbwt_tunnels.text._locate import Samples, locate_rows
 from pbwt_tunnels.text._results import Places
 from pbwt_tunnels.text._search import search_plainly
@@ -26,7 +26,8 @@ class WalkSearch:
         self._bwt, self._graph, self._segments = bwt, graph, graph.segments
         self._signs_decide = any_begins_with(graph.segments, b"><".translate(ESCAPE))
         self.chains, trace = trace_chains(bwt, plan)
-        self._tables = Tables(bwt, self.chains, doors_of(bwt, graph.segments, plan, self.chains, trace), graph.segments)
+        doors = doors_of(bwt, graph.segments, plan, self.chains, trace)
+        self._tables = WalkTables(bwt, self.chains, doors, graph.segments)
 
     def parts(self) -> tuple[Any, ...]:
         return *self._tables.doors, *self._segments, *self._graph.ruler

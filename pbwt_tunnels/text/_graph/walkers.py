@@ -14,7 +14,7 @@ from pbwt_tunnels._kernels.bits import ALL
 from pbwt_tunnels._kernels.intrinsics import lanes_equal, leading_zeros, lowest_bit, pick, popcount, prefetch_far
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels.text._bwt import Bwt, Interval, first_leap, interval_of, leap, run_holding
-from pbwt_tunnels.text._chains import Chains
+from pbwt_tunnels.text._chains import TunnelChains
 from pbwt_tunnels.text._graph.doors import Doors
 from pbwt_tunnels.text._graph.notation import Spelled
 from pbwt_tunnels.text._graph.segments import Segments, arrows_from, number_in, symbol_at
@@ -39,21 +39,21 @@ WALKER = np.dtype(
 )
 
 
-class Tables(NamedTuple):
+class WalkTables(NamedTuple):
     bwt: Bwt
-    chains: Chains
+    chains: TunnelChains
     doors: Doors
     segments: Segments
 
 
-def search_with_tunnels(tables: Tables, start: int, end: int, walks: Spelled, out: np.ndarray) -> None:
+def search_with_tunnels(tables: WalkTables, start: int, end: int, walks: Spelled, out: np.ndarray) -> None:
     """As `search_plainly`."""
     _search(tables, start, end, *walks, np.empty(SIDE_BY_SIDE, WALKER), np.empty(SIDE_BY_SIDE, np.int64), out)
 
 
 @kernel
 def _search(
-    tables: Tables,
+    tables: WalkTables,
     start: int,
     end: int,
     text: UInt8,
@@ -78,7 +78,7 @@ def _search(
 
 
 @helper
-def _look_up_names(tables: Tables, text: np.ndarray, going: np.ndarray) -> None:
+def _look_up_names(tables: WalkTables, text: np.ndarray, going: np.ndarray) -> None:
     segments = tables.segments
     for walker in going:
         place = walker.place - 64
@@ -92,7 +92,7 @@ def _look_up_names(tables: Tables, text: np.ndarray, going: np.ndarray) -> None:
 
 
 @helper
-def _step(tables: Tables, text: np.ndarray, going: np.ndarray, n_begun: int) -> None:
+def _step(tables: WalkTables, text: np.ndarray, going: np.ndarray, n_begun: int) -> None:
     """Those from `n_begun` on start from all rows."""
     bwt, chains, doors, _ = tables
     for number in range(len(going)):
@@ -115,7 +115,7 @@ def _step(tables: Tables, text: np.ndarray, going: np.ndarray, n_begun: int) -> 
 
 
 @helper
-def _compare_labels(tables: Tables, text: np.ndarray, going: np.ndarray, waiting: np.ndarray) -> None:
+def _compare_labels(tables: WalkTables, text: np.ndarray, going: np.ndarray, waiting: np.ndarray) -> None:
     labels, n_waiting = tables.doors.labels, 0
     for number in range(len(going)):
         walker = going[np.uint64(number)]
@@ -152,7 +152,7 @@ def _agrees_further(labels: np.ndarray, text: np.ndarray, walker: Any) -> bool:
 
 
 @helper
-def _pass(tables: Tables, going: np.ndarray, out: np.ndarray) -> int:
+def _pass(tables: WalkTables, going: np.ndarray, out: np.ndarray) -> int:
     """Report those that are done, move the others to the front, and count them."""
     chains, n_left = tables.chains, 0
     for walker in going:
