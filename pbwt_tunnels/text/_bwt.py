@@ -81,12 +81,7 @@ def run_holding(bwt: Bwt, row: int, run: int) -> int:
     while run_at(bwt, run + 1).start <= row:
         run += 1
         if run == limit:
-            size = len(bwt.runs) - 1 - run
-            while size > 1:
-                half = size >> 1
-                run += half * (run_at(bwt, run + half).start <= row)
-                size -= half
-            break
+            return first_at_least(bwt.runs["start"], run + 1, len(bwt.runs), row + 1) - 1
     return run
 
 

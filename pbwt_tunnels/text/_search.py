@@ -94,11 +94,9 @@ def _search_with_tunnels(
     out: Int64_2d,
 ) -> None:
     """As `search_plainly`. Column c goes on by labels[-1 - c]. WORD more bytes precede those, and the first pattern."""
-    origin, is_too_tall = interval_of(bwt, start, end), entrances.tallest < end - start == bwt.runs[-1].start
+    origin = interval_of(bwt, start, end)
     for pattern in range(len(out)):
         interval, first, place, steps = origin, bounds[pattern], bounds[pattern + 1], 0
-        if place > first and is_too_tall:
-            interval, place, steps = settled(bwt, first_leap(bwt, text[np.uint64(place - 1)])), place - 1, 1
         while place > first and interval.start < interval.end:
             symbol = text[np.uint64(place - 1)]
             column = find_entrance(entrances, interval.start, interval.end, symbol)
