@@ -1,10 +1,11 @@
 """Named arrays that lie together in a byte store, each verified as it is read."""
 
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from copy import copy
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from isal.isal_zlib import crc32
@@ -13,11 +14,10 @@ from pbwt_tunnels._base.errors import Damage, IndexFileError
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._store import sections
 
-Schema = Mapping[str, Any]
+Schema = Mapping[str, type[np.generic]]
 """Each section's name and type, in the order that they lie."""
 
 _ENTRY = struct.Struct("<QBQI")
-_PIECE = 2**22
 
 
 class Entry(NamedTuple):
@@ -35,88 +35,61 @@ class Extent(NamedTuple):
     checksum: int
 
 
+@dataclass(eq=False)
 class Block(Mapping[str, np.ndarray]):
     """An array is read, verified and unpacked whenever it is asked for. Faults are raised as `Damage`."""
 
-    def __init__(self, store: ByteStore, extent: Extent, schema: Schema) -> None:
-        self.store, self.extent, self._schema = store, extent, schema
-        self._table: dict[str, tuple[int, Entry]] | None = None
+    store: ByteStore
+    extent: Extent
+    schema: Schema
+    listed: list[Entry] | None = None  # its table, if that lies elsewhere, as in format version 1
 
     @classmethod
-    def written(cls, store: ByteStore, schema: Schema, arrays: Mapping[str, Any]) -> "Block":
+    def written(cls, store: ByteStore, schema: Schema, arrays: Mapping[str, np.ndarray]) -> "Block":
         entries, frames = [], []
         for name, dtype in schema.items():
             planes, frame = sections.pack(array := np.asarray(arrays[name], dtype))
-            entries.append(_ENTRY.pack(len(array), planes, len(frame), crc32(frame)))
+            entries.append(Entry(len(array), planes, len(frame), crc32(frame)))
             frames.append(frame)
-        table, offset = b"".join(entries), store.size
-        for data in (table, *frames):
-            store.append(data)
-        return cls(store, Extent(offset, store.size - offset, crc32(table)), schema)
-
-    @classmethod
-    def listed(cls, store: ByteStore, offset: int, schema: Schema, entries: list[Entry]) -> "Block":
-        """Sections whose table lies elsewhere, as in format version 1."""
-        block = cls(store, Extent(offset, sum(entry.size for entry in entries), 0), schema)
-        block._table = block._placed(offset, entries)
-        return block
+        return _appended(store, schema, entries, frames)
 
     def __getitem__(self, name: str) -> np.ndarray:
-        offset, entry = self._entries()[name]
-        frame = self.store.read(offset, entry.size)
-        require(crc32(frame) == entry.checksum, f"its {name} section fails its checksum")
-        return sections.unpack(frame, entry.length, entry.planes, self._schema[name])
+        _, entry = self._table[name]
+        return sections.unpack(self.frame(name), entry.length, entry.planes, self.schema[name])
 
     def __contains__(self, name: object) -> bool:
-        return name in self._schema
+        return name in self.schema
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._schema)
+        return iter(self.schema)
 
     def __len__(self) -> int:
-        return len(self._schema)
+        return len(self.schema)
 
     def length(self, name: str) -> int:
-        return self._entries()[name][1].length
+        return self._table[name][1].length
 
-    def verify(self) -> None:
-        for _ in self._frames():
-            pass
+    def frame(self, name: str) -> bytearray:
+        """A section, verified and still packed."""
+        offset, entry = self._table[name]
+        frame = self.store.read(offset, entry.size)
+        require(crc32(frame) == entry.checksum, f"its {name} section fails its checksum")
+        return frame
 
     def copied_to(self, store: ByteStore) -> "Block":
-        offset = store.append(table := b"".join(_ENTRY.pack(*entry) for _, entry in self._entries().values()))
-        for piece in self._frames():
-            store.append(piece)
-        return Block(store, Extent(offset, store.size - offset, crc32(table)), self._schema)
+        return _appended(store, self.schema, [entry for _, entry in self._table.values()], map(self.frame, self))
 
-    def in_store(self, store: ByteStore) -> "Block":
-        """The block at the same place in another store."""
-        block = copy(self)
-        block.store = store
-        return block
-
-    def _frames(self) -> Iterator[bytearray]:
-        for name, (offset, entry) in self._entries().items():
-            checksum, end = 0, offset + entry.size
-            for start in range(offset, end, _PIECE):
-                piece = self.store.read(start, min(_PIECE, end - start))
-                checksum = crc32(piece, checksum)
-                yield piece
-            require(checksum == entry.checksum, f"its {name} section fails its checksum")
-
-    def _entries(self) -> dict[str, tuple[int, Entry]]:
-        if self._table is None:
-            table = self.store.read(self.extent.offset, _ENTRY.size * len(self._schema))
-            require(crc32(table) == self.extent.checksum, "a table of sections fails its checksum")
-            entries = list(map(Entry._make, _ENTRY.iter_unpack(table)))
-            size = len(table) + sum(entry.size for entry in entries)
+    @cached_property
+    def _table(self) -> dict[str, tuple[int, Entry]]:
+        """Each section's offset and entry."""
+        entries, offset, table = self.listed, self.extent.offset, {}
+        if entries is None:
+            stored = self.store.read(offset, _ENTRY.size * len(self.schema))
+            require(crc32(stored) == self.extent.checksum, "a table of sections fails its checksum")
+            entries, offset = list(map(Entry._make, _ENTRY.iter_unpack(stored))), offset + len(stored)
+            size = len(stored) + sum(entry.size for entry in entries)
             require(size == self.extent.size, "some sections do not fill their place")
-            self._table = self._placed(self.extent.offset + len(table), entries)
-        return self._table
-
-    def _placed(self, offset: int, entries: list[Entry]) -> dict[str, tuple[int, Entry]]:
-        table = {}
-        for name, entry in zip(self._schema, entries, strict=True):
+        for name, entry in zip(self.schema, entries, strict=True):
             possible = entry.planes <= 4 and entry.length <= entry.size * sections.MAX_RATIO
             require(possible and min(entry) >= 0, f"its {name} section has an impossible size")
             table[name] = offset, entry
@@ -124,7 +97,15 @@ class Block(Mapping[str, np.ndarray]):
         return table
 
 
-def require(condition: Any, cause: str) -> None:
+def _appended(store: ByteStore, schema: Schema, entries: list[Entry], frames: Iterable[bytes | bytearray]) -> Block:
+    table = b"".join(_ENTRY.pack(*entry) for entry in entries)
+    offset = store.append(table)
+    for frame in frames:
+        store.append(frame)
+    return Block(store, Extent(offset, store.size - offset, crc32(table)), schema)
+
+
+def require(condition: object, cause: str) -> None:
     if not condition:
         raise Damage(cause)
 

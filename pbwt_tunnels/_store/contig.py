@@ -14,6 +14,7 @@ from pbwt_tunnels._kernels.bits import n_words, unpack_rows
 from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.heterozygosity import SAMPLED_SITES, Heterozygosity
 from pbwt_tunnels._model.ploidy import Ploidy
+from pbwt_tunnels._model.region import Bounds
 from pbwt_tunnels._model.sites import Sites
 from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store.cache import Cache
@@ -55,7 +56,7 @@ class Contig:
 
     @property
     def positions(self) -> np.ndarray:
-        return self._per_site("positions", self._read_positions)
+        return self._per_site("positions", lambda: self._of_tiles(lambda tile: tile.positions(), np.int64))
 
     @property
     def cm(self) -> np.ndarray:
@@ -114,6 +115,10 @@ class Contig:
         inside = int(np.searchsorted(tile.positions(), position)) if position > tile.first_position else 0
         return min(max(self.offset(tile) + inside, 0), self.n_sites)
 
+    def sites_within(self, bounds: Bounds) -> tuple[int, int]:
+        """The sites [start, end) from one position to another, both included."""
+        return self.sites_before(bounds[0]), self.sites_before(bounds[1] + 1)
+
     def sites(self) -> Iterator[Sites]:
         """A tile's at a time."""
         return (tile.sites().part(*self.bounds(tile)) for tile in self.tiles)
@@ -129,18 +134,14 @@ class Contig:
 
     def major_alleles(self, start: int, end: int) -> np.ndarray:
         """The commoner allele at each of the sites [start, end); REF where they tie."""
-        tiles = self.tiles_between(start, end)
-        lead = start - self.offset(tiles[0])
-        return np.concatenate([tile.major_alleles() for tile in tiles])[lead : lead + end - start]
+        return self.part(start, end)._of_tiles(lambda tile: tile.major_alleles(), np.uint8)
 
     def minor_counts(self) -> np.ndarray:
-        lead = -self.offset(self.tiles[0])
-        return np.concatenate([tile.minor_counts() for tile in self.tiles])[lead : lead + self.n_sites]
+        return self._of_tiles(lambda tile: tile.minor_counts(), np.int32)
 
     def run_counts(self) -> np.ndarray:
         """Per site: the runs of equal alleles in the prefix order."""
-        lead = -self.offset(self.tiles[0])
-        return np.concatenate([tile.run_counts() for tile in self.tiles])[lead : lead + self.n_sites]
+        return self._of_tiles(lambda tile: tile.run_counts(), np.int32)
 
     def rows(self, chosen: np.ndarray, start: int, end: int, keep: bool = True) -> Iterator[tuple[slice, np.ndarray]]:
         """Packed rows of the chosen haplotypes at sites [start, end), in pieces, each with its sites."""
@@ -171,13 +172,13 @@ class Contig:
         calls = (unpack_rows(part, 2 * len(firsts)).reshape(len(part), 2, -1).sum(1, np.int8) for _, part in rows)
         return Heterozygosity.of(calls, len(firsts)).is_outbred
 
-    def _read_positions(self) -> np.ndarray:
-        positions = np.empty(self.n_sites, np.int64)
+    def _of_tiles(self, read: Callable[[StoredTile], np.ndarray], dtype: type[np.generic]) -> np.ndarray:
+        """A value for each site. `read` gives those of a whole tile."""
+        values = np.empty(self.n_sites, dtype)
         for tile in self.tiles:
-            (floor, end), start = self.bounds(tile), max(self.offset(tile), 0)
-            part = tile.positions()[max(floor, 0) : end]
-            positions[start : start + len(part)] = part
-        return positions
+            floor, end = self.bounds(tile)
+            values[slice(*self.inside(tile))] = read(tile)[max(floor, 0) : end]
+        return values
 
     def _per_site(self, name: str, make: Callable[[], np.ndarray]) -> np.ndarray:
         array = self.cache.get((self._key, name), make, lambda: 8 * self.n_sites + 1024)

@@ -1,21 +1,20 @@
 """Reading format version 1, in which a contig is one tile. docs/file-format.md describes it."""
 
 import struct
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._model.sites import MAX_SITES
-from pbwt_tunnels._store.blocks import Block, Entry, require
+from pbwt_tunnels._store.blocks import Block, Entry, Extent, Schema, require
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.format_2 import checked_contig, checked_height, read_header
 from pbwt_tunnels._store.stored_tile import StoredTile, decode_positions
 
 _PREFIX = struct.Struct("<20xIQ")  # after the magic and the version: the header's checksum and size
 
-SECTIONS: dict[str, Any] = {
+SECTIONS: Schema = {
     "position_step": np.int64,
     "alleles": np.uint8,
     "repeats": np.int32,
@@ -36,19 +35,17 @@ SECTIONS: dict[str, Any] = {
 def read(store: ByteStore) -> tuple[Any, list[Contig]]:
     checksum, size = _PREFIX.unpack(store.read(0, _PREFIX.size))
     header = read_header(store, _PREFIX.size, size, checksum)
-    return header, list(_contigs(store, header, _PREFIX.size + size))
-
-
-def _contigs(store: ByteStore, header: Any, offset: int) -> Iterator[Contig]:
+    offset, contigs = _PREFIX.size + size, []
     for listed in header["contigs"]:
         entries = [Entry(*listed["sections"][name]) for name in SECTIONS]
         require(all(type(value) is int for entry in entries for value in entry), "its header is malformed")
-        block = Block.listed(store, offset, SECTIONS, entries)
+        block = Block(store, Extent(offset, sum(entry.size for entry in entries), 0), SECTIONS, entries)
+        require(0 < block.length("position_step") <= MAX_SITES, "its number of sites is out of range")
         offset += block.extent.size
         require(offset <= store.size, "it is truncated")
-        require(0 < block.length("position_step") <= MAX_SITES, "its number of sites is out of range")
         positions, absent = decode_positions(block), np.empty(0, np.int32)
         height = checked_height(block, absent, len(header["samples"]))
         tile = StoredTile(block, height, 0, len(positions), int(positions[0]), int(positions[-1]))
-        yield checked_contig(listed["name"], block, (tile,), absent)
+        contigs.append(checked_contig(listed["name"], block, (tile,), absent))
     require(offset == store.size, "there are bytes after its end")
+    return header, contigs

@@ -2,7 +2,7 @@
 
 import json
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from pbwt_tunnels._model.samples import MAX_HAPLOTYPES, check_field, check_names
 from pbwt_tunnels._model.sites import MAX_POSITION, MAX_SITES
 from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store import sections, stored_tile
-from pbwt_tunnels._store.blocks import Block, Extent, require, within
+from pbwt_tunnels._store.blocks import Block, Extent, Schema, require, within
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.stored_tile import StoredTile
@@ -27,7 +27,7 @@ PREFIX = MAGIC + struct.pack("<I", 2)
 _END = b"PBWT-END"
 _TRAILER = struct.Struct("<QI8s")  # the header's size, its checksum, and _END
 
-SECTIONS: dict[str, Any] = {
+SECTIONS: Schema = {
     "ploidy": np.int32,
     "ploidy_changes": np.int64,
     "absent": np.int32,
@@ -37,11 +37,10 @@ SECTIONS: dict[str, Any] = {
 }
 
 
-def directory(data: PanelData, extents: Sequence[Sequence[Extent]], offset: int) -> ByteStore:
+def directory(data: PanelData, extents: Iterator[Extent], offset: int) -> ByteStore:
     """All that follows the tiles, which lie at `extents`, contig by contig, and end at `offset`."""
     store, contigs = ByteStore(), []
-    for contig, places in zip(data.contigs, extents, strict=True):
-        tiles = zip(places, contig.tiles, strict=True)
+    for contig in data.contigs:
         genetic_map = contig.genetic_map or GeneticMap(np.empty(0), np.empty(0))
         arrays = {
             "ploidy": contig.ploidy.copies,
@@ -49,7 +48,7 @@ def directory(data: PanelData, extents: Sequence[Sequence[Extent]], offset: int)
             "absent": contig.ploidy.absent,
             "map_position": genetic_map.positions,
             "map_cm": genetic_map.cm,
-            "tiles": np.ravel([[*place, t.n_sites, t.first_position, t.last_position] for place, t in tiles]),
+            "tiles": np.ravel([[*next(extents), t.n_sites, t.first_position, t.last_position] for t in contig.tiles]),
         }
         extent = Block.written(store, SECTIONS, arrays).extent
         length = {"length": contig.length} if contig.length else {}
@@ -96,7 +95,7 @@ def _tiles(block: Block, height: int) -> tuple[StoredTile, ...]:
 def read_header(store: ByteStore, offset: int, size: int, checksum: int) -> Any:
     frame = store.read(offset, size)
     require(crc32(frame) == checksum, "its header fails its checksum")
-    header = json.loads(sections.expand(frame))
+    header = json.loads(sections.expand(frame).tobytes())
     require(isinstance(header["samples"], list) and isinstance(header["tunnels"], bool), "its header is malformed")
     require(header["contigs"], "it has no contig")
     check_names(header["samples"], "its header")

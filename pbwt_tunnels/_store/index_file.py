@@ -4,7 +4,7 @@ import os
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import accumulate, islice
+from itertools import accumulate
 from typing import BinaryIO
 
 from pbwt_tunnels._base.errors import Damage, IndexFileError, IndexVersionError, InputError
@@ -13,7 +13,7 @@ from pbwt_tunnels._files.byte_store import ByteStore, SavedAs
 from pbwt_tunnels._files.output import is_direct, open_output, refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike, Stream, name_of
 from pbwt_tunnels._store import format_1, format_2
-from pbwt_tunnels._store.blocks import Extent, naming_damage, require
+from pbwt_tunnels._store.blocks import naming_damage, require
 from pbwt_tunnels._store.format_2 import MAGIC, PREFIX
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.subset import retiled
@@ -51,8 +51,9 @@ def read_index(path: PathLike, stream: Stream, verify: bool) -> PanelData:
             raise Damage(str(error).rstrip(".")) from None
         except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
             raise Damage("its header is malformed") from None
-    for tile in (tile for contig in contigs for tile in contig.tiles if verify):
-        tile.verify()
+    if verify:
+        for tile in data.tiles:
+            tile.verify()
     return data
 
 
@@ -82,11 +83,8 @@ class IndexWriter:
 
     def finish(self, data: PanelData) -> None:
         data, store = retiled(data, self.store), self.store
-        extents = [
-            [(tile if tile.block.store is store else tile.copied_to(store)).block.extent for tile in contig.tiles]
-            for contig in data.contigs
-        ]
-        for piece in format_2.directory(data, extents, store.size).pieces():
+        extents = [(tile if tile.block.store is store else tile.copied_to(store)).block.extent for tile in data.tiles]
+        for piece in format_2.directory(data, iter(extents), store.size).pieces():
             store.append(piece)
         if self._stream:
             self._stream.writelines(store.pieces())
@@ -100,10 +98,8 @@ def index_writer(path: PathLike) -> Iterator[IndexWriter]:
 
 def index_size(data: PanelData) -> int:
     """The bytes that `finish` would write, for a panel that needs no new tiles."""
-    tiles = [tile.block.extent for contig in data.contigs for tile in contig.tiles]
-    offsets = list(accumulate((tile.size for tile in tiles), initial=len(PREFIX)))
-    placed = (Extent(offset, *tile[1:]) for offset, tile in zip(offsets, tiles, strict=False))
-    extents = [list(islice(placed, len(contig.tiles))) for contig in data.contigs]
+    offsets = list(accumulate((tile.block.extent.size for tile in data.tiles), initial=len(PREFIX)))
+    extents = (tile.block.extent._replace(offset=offset) for tile, offset in zip(data.tiles, offsets, strict=False))
     return offsets[-1] + format_2.directory(data, extents, offsets[-1]).size
 
 

@@ -17,6 +17,7 @@ from pbwt_tunnels._store.cache import Cache
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.gaps import Gaps
 from pbwt_tunnels._store.site_list import SiteList
+from pbwt_tunnels._store.stored_tile import StoredTile
 from pbwt_tunnels._store.written_order import looks_unphased
 
 
@@ -55,6 +56,10 @@ class PanelData:
     def n_sites(self) -> int:
         return self.first_site[-1]
 
+    @property
+    def tiles(self) -> list[StoredTile]:
+        return [tile for contig in self.contigs for tile in contig.tiles]
+
     @cached_property
     def roles(self) -> dict[str, Role]:
         return roles_of(self._by_name, lambda name: self._by_name[name].is_outbred())
@@ -88,14 +93,6 @@ class PanelData:
 
     def within(self, *limits: Container[str] | None) -> list[Contig]:
         return [c for c in self.contigs if all(names is None or c.name in names for names in limits)]
-
-    def searched_by_cm(self, *limits: Container[str] | None) -> list[str]:
-        """The contigs within the `limits`. One such as Y, which no map has, is left out unless it is the only kind."""
-        searched = self.within(*limits)
-        kept = [c.name for c in searched if c.genetic_map or not self.roles[c.name].is_never_mapped]
-        kept = kept or [contig.name for contig in searched]
-        self.check_map(True, kept)
-        return kept
 
     def check_map(self, needed: bool, *limits: Container[str] | None) -> None:
         """A map may lack some contigs. Say so, unless one of the `limits` keeps them from being searched."""

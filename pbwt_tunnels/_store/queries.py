@@ -76,17 +76,20 @@ def some_haplotypes(queries: QueryData, first: int, stop: int) -> QueryData:
 
 
 def contigs_on_sites(
-    contigs: Mapping[str, ContigQueries], data: PanelData, kept: np.ndarray, by_pages: bool
+    queries: QueryData, data: PanelData, kept: np.ndarray, held: np.ndarray | None = None, by_pages: bool = False
 ) -> dict[str, ContigQueries]:
-    """The queries at some of the panel's sites. Those that are taken `by_pages` are not read until they are needed."""
+    """The queries at the `kept` sites of the panel. They have all its sites, or only those that are `held`.
+
+    Those that are taken `by_pages` are not read until they are needed.
+    """
     fewer, store = {}, ByteStore()
     for number, contig in enumerate(data.contigs):
-        mask = kept[data.sites_of(number)]
-        if contig.name in contigs and mask.any():
-            words, members = contigs[contig.name]
-            fewer[contig.name] = ContigQueries(
-                _paged(words, mask) if by_pages else on_sites(words, mask, store), members
-            )
+        own = data.sites_of(number)
+        mask = kept[own] if held is None else kept[own][held[own]]
+        if contig.name in queries.contigs and mask.any():
+            words, members = queries.contigs[contig.name]
+            words = _paged(words, mask) if by_pages else on_sites(words, mask, store)
+            fewer[contig.name] = ContigQueries(words, members)
     return fewer
 
 
@@ -103,13 +106,8 @@ def _paged(words: QueryWords, mask: np.ndarray) -> QueryWords:
 
 def without_sites(queries: QueryData, data: PanelData, dropped: np.ndarray) -> QueryData:
     """As if they lacked these of the panel's sites too."""
-    kept, fewer, store = np.ones(data.n_sites, bool) if queries.kept is None else queries.kept, {}, ByteStore()
-    for number, contig in enumerate(data.contigs):
-        own = data.sites_of(number)
-        if contig.name in queries.contigs and (mask := ~dropped[own][kept[own]]).any():
-            words, members = queries.contigs[contig.name]
-            fewer[contig.name] = ContigQueries(on_sites(words, mask, store), members)
-    return replace(queries, contigs=fewer, kept=kept & ~dropped)
+    kept = ~dropped if queries.kept is None else queries.kept & ~dropped
+    return replace(queries, contigs=contigs_on_sites(queries, data, kept, queries.kept), kept=kept)
 
 
 def on_sites(words: QueryWords, mask: np.ndarray, store: ByteStore | None = None) -> QueryWords:

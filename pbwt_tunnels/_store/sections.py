@@ -1,7 +1,6 @@
 """One array of an index file, as a Zstandard frame."""
 
 import threading
-from typing import Any
 
 import numpy as np
 import zstandard
@@ -28,10 +27,10 @@ def pack(array: np.ndarray) -> tuple[int, bytes]:
     return planes, zstandard.compress(data.ravel().data, 1)
 
 
-def unpack(frame: Any, length: int, planes: int, dtype: type[np.generic]) -> np.ndarray:
+def unpack(frame: bytes | bytearray, length: int, planes: int, dtype: type[np.generic]) -> np.ndarray:
     if planes and dtype != np.int32:
         raise Damage("a section has the wrong layout")
-    data = _expand(frame, length * (planes or np.dtype(dtype).itemsize))
+    data = expand(frame, length * (planes or np.dtype(dtype).itemsize))
     if not planes:
         return data.view(dtype)
     values = np.empty(length, np.int32)
@@ -39,12 +38,8 @@ def unpack(frame: Any, length: int, planes: int, dtype: type[np.generic]) -> np.
     return values
 
 
-def expand(frame: Any) -> bytes:
-    """The content of a frame whose size nothing else gives."""
-    return _expand(frame, None).tobytes()
-
-
-def _expand(frame: Any, size: int | None) -> np.ndarray:
+def expand(frame: bytes | bytearray, size: int | None = None) -> np.ndarray:
+    """Its bytes. `size` is how many there must be, if anything else gives that."""
     try:
         claimed = zstandard.frame_content_size(frame)
         if size in (None, claimed) and 0 <= claimed <= MAX_RATIO * len(frame):

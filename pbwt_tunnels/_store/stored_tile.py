@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from pbwt_tunnels._index.tile import STORED, UNPACKED_BYTES, UNPACKED_BYTES_PER_
 from pbwt_tunnels._kernels.bits import n_words
 from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._model.sites import MAX_POSITION, Sites
-from pbwt_tunnels._store.blocks import Block, naming_damage, require, within
+from pbwt_tunnels._store.blocks import Block, Schema, naming_damage, require, within
 
-SECTIONS: dict[str, Any] = {
+SECTIONS: Schema = {
     "position_step": np.int64,
     "alleles": np.uint8,
     "repeats": np.int32,
@@ -88,7 +88,8 @@ class StoredTile:
 
     def verify(self) -> None:
         with naming_damage(self.block.store):
-            self.block.verify()
+            for name in self.block:
+                self.block.frame(name)
         self.sites()
 
     def copied_to(self, store: ByteStore) -> "StoredTile":

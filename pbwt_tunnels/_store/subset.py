@@ -9,7 +9,7 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._index.build import common_enough
-from pbwt_tunnels._model.region import WHOLE, Bounds, Regions
+from pbwt_tunnels._model.region import WHOLE, Regions
 from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store.cache import Cache
 from pbwt_tunnels._store.contig import Contig
@@ -37,21 +37,21 @@ def subset(
     same_samples = len(samples) == len(data.samples.names) and tunnels == data.tunnels
     names = [contig.name for contig in data.contigs]
     bounds = regions.on(names) if regions else dict.fromkeys(names, WHOLE)
-    ranges = [_range_of(contig, bounds.get(contig.name)) for contig in data.contigs]
+    ranges = [
+        contig.sites_within(bounds[contig.name]) if bounds.get(contig.name) else (0, 0) for contig in data.contigs
+    ]
     if regions:
         regions.check(
             data.origin, names, (name for name, (start, end) in zip(names, ranges, strict=True) if start < end)
         )
     contigs, rebuilt = [], False
     for contig, first, (start, end) in zip(data.contigs, data.first_site, ranges, strict=False):
-        mask = None if sites is None else sites[first + start : first + end]
-        if start == end or (mask is not None and not mask.any()):
+        mask = np.ones(end - start, bool) if sites is None else sites[first + start : first + end]
+        if not mask.any():
             continue
-        same_start = mask is None or mask[0]  # or else ties would be ordered by sites that are dropped
-        if mask is not None:
-            low, high = int(mask.argmax()), len(mask) - int(mask[::-1].argmax())
-            mask, start, end = mask[low:high], start + low, start + high
-        part = contig.part(start, end)
+        same_start = mask[0]  # or else ties would be ordered by sites that are dropped
+        low, high = int(mask.argmax()), len(mask) - int(mask[::-1].argmax())
+        mask, part = mask[low:high], contig.part(start + low, start + high)
         ploidy = contig.ploidy.copies[samples]
         if len(changes := contig.ploidy.changes_of(samples)) and (part is not contig or min_mac):
             lead = _first_common(part, samples, mask, min_mac) if min_mac else 0
@@ -59,12 +59,10 @@ def subset(
             # Only for a region is a later rise an error, as it is in the file. Other filters then change no ploidy.
             strict = bounds[contig.name] != WHOLE and not (regions and regions.margin)
             if _ploidy_holds(data, part, changes, first_ploidy, lead, strict):
-                if mask is not None:
-                    mask[:lead] = False
-                    mask = mask[lead:]
-                part, ploidy = part.part(lead, part.n_sites), first_ploidy[samples]
+                mask[:lead] = False
+                mask, part, ploidy = mask[lead:], part.part(lead, part.n_sites), first_ploidy[samples]
         same_haplotypes = same_samples and np.array_equal(ploidy, contig.ploidy.copies)
-        if same_haplotypes and not min_mac and same_start and (mask is None or mask.all()):
+        if same_haplotypes and not min_mac and same_start and mask.all():
             contigs.append(part)
             continue
         rebuilt = True
@@ -88,7 +86,8 @@ def retiled(data: PanelData, store: ByteStore) -> PanelData:
     contigs = list(data.contigs)
     for number, contig in enumerate(contigs):
         if contig.is_region or contig.tiles[0].is_format_1:
-            contigs[number] = _rebuild(contig, everyone, contig.ploidy.copies, None, 0, data.tunnels, store) or contig
+            mask = np.ones(contig.n_sites, bool)
+            contigs[number] = _rebuild(contig, everyone, contig.ploidy.copies, mask, 0, data.tunnels, store) or contig
     return data.with_contigs(contigs)
 
 
@@ -105,28 +104,23 @@ def on_fewer_sites(
     return found
 
 
-def _range_of(contig: Contig, bounds: Bounds | None) -> tuple[int, int]:
-    return (contig.sites_before(bounds[0]), contig.sites_before(bounds[1] + 1)) if bounds else (0, 0)
-
-
 def _rebuild(
     contig: Contig,
     samples: np.ndarray,
     copies: np.ndarray,
-    mask: np.ndarray | None,
+    mask: np.ndarray,
     min_mac: int,
     tunnels: bool,
     store: ByteStore,
 ) -> Contig | None:
     ploidy, chosen = contig.ploidy.of_samples(samples, copies)
     if not len(chosen):
-        if mask is not None:
-            mask[:] = False
+        mask[:] = False
         return None
     writer, done = TileWriter(store, len(chosen), tunnels), 0
     with bar(f"filtering {contig.name}", contig.n_sites) as advance:
         for sites, rows in contig.records(chosen):
-            kept = np.ones(len(rows), bool) if mask is None else mask[done : done + len(rows)]
+            kept = mask[done : done + len(rows)]
             kept &= common_enough(rows, len(chosen), min_mac)
             writer.add(sites.take(kept), rows[kept])
             done += len(rows)
@@ -138,14 +132,14 @@ def _rebuild(
     return replace(contig.on_tiles(writer.finish(), 0, writer.n_sites), survey=survey)
 
 
-def _first_common(contig: Contig, samples: np.ndarray, mask: np.ndarray | None, min_mac: int) -> int:
+def _first_common(contig: Contig, samples: np.ndarray, mask: np.ndarray, min_mac: int) -> int:
     """The first site that is kept, if each is counted by the ploidies of its own record; or 0 if there is none."""
     changes = contig.ploidy.changes_of(samples)
     edges = chain([0], map(contig.sites_before, np.unique(changes[:, 0]).tolist()), [contig.n_sites])
     for start, end in (pair for pair in pairwise(edges) if pair[0] < pair[1]):
         _, chosen = contig.ploidy.of_samples(samples, contig.ploidy.at_position(contig.position(start))[samples])
         for sites, rows in contig.rows(chosen, start, end, keep=False) if len(chosen) else ():
-            kept = np.flatnonzero(common_enough(rows, len(chosen), min_mac) & (True if mask is None else mask[sites]))
+            kept = np.flatnonzero(common_enough(rows, len(chosen), min_mac) & mask[sites])
             if len(kept):
                 return sites.start + int(kept[0])
     return 0

@@ -104,19 +104,16 @@ class ThinContig(Contig):
         return self._built[0]
 
 
-def thinned(contig: Contig, mask: np.ndarray | None, min_mac: int) -> Contig | None:
+def thinned(contig: Contig, mask: np.ndarray, min_mac: int) -> Contig | None:
     """The sites in the mask that are common enough. The others are cleared in it. None if no site is left."""
     tiles, count = list[Any](), 0
     tile: Any
     for tile in contig.tiles:
-        (start, end), lead = contig.inside(tile), max(0, -contig.offset(tile))
-        kept = np.zeros(tile.n_sites, bool)
-        own = kept[lead : lead + end - start]
-        own[:] = True if mask is None else mask[start:end]
+        (floor, end), own = contig.bounds(tile), mask[slice(*contig.inside(tile))]
+        inside, kept = slice(max(floor, 0), end), np.zeros(tile.n_sites, bool)
         if min_mac:
-            kept &= tile.minor_counts() >= min_mac
-        if mask is not None:
-            mask[start:end] = own
+            own &= tile.minor_counts()[inside] >= min_mac
+        kept[inside] = own
         if sites := int(np.count_nonzero(kept)):
             if tile.whole is not tile:
                 kept, ours = tile.kept, kept

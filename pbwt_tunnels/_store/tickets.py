@@ -29,7 +29,7 @@ class Ticket:
 
 def tickets_for(workers: Workers, tiles: tuple[StoredTile, ...]) -> Any:
     if saved_as := tiles[0].block.store.saved_as:
-        places = (replace(tile, block=tile.block.in_store(ByteStore())) for tile in tiles)
+        places = (replace(tile, block=replace(tile.block, store=ByteStore())) for tile in tiles)
         return [Ticket((saved_as, tile.block.extent), tile, saved_as) for tile in places]
     store = ByteStore(tiles[0].block.store.name)
     return workers.shared([Ticket(uuid.uuid4(), tile.copied_to(store), None) for tile in tiles])
@@ -50,4 +50,4 @@ def _recent_tile(ticket: Ticket) -> Tile:
         store = ByteStore(saved_as.path, stream.descriptor)
     if store.ends() != saved_as.ends:
         raise IndexFileError(f"{saved_as.path}: the index has changed since it was opened. Open it again.")
-    return Tile(replace(ticket.tile, block=ticket.tile.block.in_store(store)))
+    return Tile(replace(ticket.tile, block=replace(ticket.tile.block, store=store)))

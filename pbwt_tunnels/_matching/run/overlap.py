@@ -47,8 +47,7 @@ class Locus(NamedTuple):
     @classmethod
     def of(cls, contig: Contig, places: list[Bounds]) -> "Locus | None":
         """None if no match could touch any."""
-        sites = [(contig.sites_before(start), contig.sites_before(end + 1)) for start, end in places]
-        sites = [(first, stop) for first, stop in sites if first < contig.n_sites and stop > 0]
+        sites = [(first, stop) for first, stop in map(contig.sites_within, places) if first < contig.n_sites and stop]
         return cls.around(*np.array(sites).T) if sites else None
 
     @classmethod

@@ -45,8 +45,8 @@ def search(
     if contigs is None or question.takes_wildcards:  # against a query, `match` only gains a tie
         _warn_of_doubled(data.within(contigs, question.places))
     searched, kept = on_fewer_sites(data, None, min_mac, thin=True) if min_mac else (data, None)
-    if contigs and kept is not None:
-        contigs = contigs_on_sites(contigs, data, kept, by_pages=bool(question.places))
+    if queries and kept is not None:
+        contigs = contigs_on_sites(queries, data, kept, by_pages=bool(question.places))
     chunks = run_search(searched, contigs, question, workers, bounded, samples)
     if kept is not None:
         chunks = _on_all_sites(chunks, data, searched, kept, within=queries is None)
@@ -81,8 +81,11 @@ def _once_checked(chunks: Iterator[Rows], report: Callable[[], None]) -> Iterato
 
 
 def _warn_of_unmapped(data: PanelData, *limits: Container[str] | None) -> None:
-    kept = data.searched_by_cm(*limits)
-    if passed := [contig.name for contig in data.within(*limits) if contig.name not in kept]:
+    """A contig such as Y, which no map has, is left out unless it is the only kind. Any other must have a map."""
+    searched = data.within(*limits)
+    kept = [c.name for c in searched if c.genetic_map or not data.roles[c.name].is_never_mapped]
+    data.check_map(True, kept or [contig.name for contig in searched])
+    if kept and (passed := [contig.name for contig in searched if contig.name not in kept]):
         warn(
             "contig-without-map",
             f"contig {list_names(passed)} has no map, and is not searched by cM. `long --min-sites` needs none.",
