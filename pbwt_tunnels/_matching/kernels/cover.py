@@ -14,7 +14,7 @@ from pbwt_tunnels._matching.kernels.rows import Rows
 def smallest_cover(rows: Rows) -> Rows:
     kept = np.empty(len(rows.query), np.bool_)
     _choose(rows, kept)
-    return Rows(*(field[kept] for field in rows))
+    return rows.take(kept)
 
 
 @kernel

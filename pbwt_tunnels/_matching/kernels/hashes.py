@@ -4,6 +4,7 @@ Each distinct pattern is hashed once, and each haplotype and query keeps a runni
 is the sum at its end less the sum at its start, so anchors may overlap, and cross tiles, at no further cost.
 """
 
+import hashlib
 from typing import NamedTuple
 
 import numpy as np
@@ -20,16 +21,8 @@ MAX_OPEN = 8
 
 _HALF = np.uint64(32)
 
-
-def _keys(count: int) -> np.ndarray:
-    """Odd multipliers, from Steele, Lea and Flood's SplitMix64."""
-    keys = np.arange(1, count + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        keys = (keys ^ keys >> np.uint64(shift)) * np.uint64(factor)
-    return keys ^ keys >> np.uint64(31) | np.uint64(1)
-
-
-KEYS = _keys(2**10)
+KEYS = np.frombuffer(hashlib.shake_128().digest(2**13), np.uint64) | np.uint64(1)
+"""Odd multipliers without any pattern. No row depends on them."""
 
 
 class Sums(NamedTuple):

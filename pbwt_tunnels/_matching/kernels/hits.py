@@ -7,9 +7,9 @@ extended rightwards through the anchor itself. Nothing is taken on trust, so a f
 
 import numpy as np
 
-from pbwt_tunnels._kernels.arrays import Int32_2d, Int64
+from pbwt_tunnels._kernels.arrays import Int32_2d
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
-from pbwt_tunnels._matching.kernels.lengths import Threshold
+from pbwt_tunnels._matching.kernels.lengths import Threshold, is_long
 from pbwt_tunnels._matching.kernels.pairs import Alleles, agrees_from, agrees_until, called_part
 
 QUERY, HAPLOTYPE, START, END, FLOOR, FIRST, STOP, FIELDS = range(8)
@@ -60,10 +60,10 @@ def extend_right(alleles: Alleles, rule: Threshold, sites: int, hits: Int32_2d) 
         if hit[FLOOR] != CLOSED and alleles.start <= hit[END] < alleles.end:
             end = agrees_until(alleles, hit[QUERY], hit[HAPLOTYPE], wide(hit[END]), alleles.end)
             is_closed = end < alleles.end or end == sites
-            if is_closed and not _is_long(rule, hit[START], end):
+            if is_closed and not is_long(rule, hit[START], end):
                 continue
             _note_called(alleles, hit, wide(hit[END]), end)
-            if is_closed and not _is_long(rule, hit[FIRST], hit[STOP]):
+            if is_closed and not is_long(rule, hit[FIRST], hit[STOP]):
                 continue
             hit[END], hit[FLOOR] = end, CLOSED if is_closed else SETTLED
         kept = _keep(hits, place, kept)
@@ -84,16 +84,5 @@ def _keep(hits: np.ndarray, place: int, kept: int) -> int:
     return kept + 1
 
 
-@helper
-def _is_long(rule: Threshold, start: int, end: int) -> bool:
-    if end - start < rule.min_sites:
-        return False
-    return not len(rule.coordinates) or rule.coordinates[end - 1] - rule.coordinates[start] >= rule.span
-
-
 def new_hits(count: int) -> np.ndarray:
     return np.empty((count, FIELDS), np.int32)
-
-
-def new_cursor() -> Int64:
-    return np.zeros(3, np.int64)

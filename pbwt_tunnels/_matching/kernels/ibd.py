@@ -78,7 +78,7 @@ def allowing_errors(rule: Extension, rate: float) -> Extension:
 
 
 def new_growth(rule: Extension, step: int, query: np.ndarray, haplotype: np.ndarray, edge: np.ndarray) -> Growth:
-    scores = np.zeros((4, len(edge) * bool(rule.mismatch_cost)), np.int32)
+    scores = np.zeros((4, len(edge) if rule.mismatch_cost else 0), np.int32)
     can_grow = (rule.max_gap >= 0 or rule.mismatch_cost > 0) & (edge + 2 * step >= 0) & (edge + 2 * step < len(rule.cm))
     gap, near, far = np.full((3, len(edge)), DONE, np.int32)
     return Growth(
@@ -155,29 +155,20 @@ def _grow_by_score(alleles: Alleles, rule: Extension, growth: Growth, row: int) 
 @helper
 def _next_piece(alleles: Alleles, growth: Growth, row: int, probe: int, near: int, far: int) -> tuple[int, int, int]:
     """The next mismatch, or the first site beyond the tile, and the called ends of the piece up to there."""
-    beyond = _next_mismatch(alleles, growth.query[row], growth.haplotype[row], probe, growth.step)
-    first, last = _called_ends(alleles, growth.query[row], probe, beyond, growth.step)
-    return beyond, first if near == DONE else near, far if last == DONE else last
+    query, haplotype = growth.query[row], growth.haplotype[row]
+    if growth.step > 0:
+        beyond = agrees_until(alleles, query, haplotype, probe, alleles.end)
+        start, stop = called_part(alleles, query, probe, beyond)
+        first, last = start, stop - 1
+    else:
+        beyond = agrees_from(alleles, query, haplotype, probe + 1, alleles.start) - 1
+        start, stop = called_part(alleles, query, beyond + 1, probe + 1)
+        first, last = stop - 1, start
+    if start == stop:
+        return beyond, near, far
+    return beyond, first if near == DONE else near, last
 
 
 @helper
 def _reaches(rule: Extension, near: int, far: int, length: float, markers: int) -> bool:
     return near != DONE and abs(rule.cm[far] - rule.cm[near]) >= length and abs(far - near) + 1 >= markers
-
-
-@helper
-def _called_ends(alleles: Alleles, query: int, site: int, beyond: int, step: int) -> tuple[int, int]:
-    """The nearest and farthest called site from `site` to before `beyond`, or DONE."""
-    start, stop = (site, beyond) if step > 0 else (beyond + 1, site + 1)
-    start, stop = called_part(alleles, query, start, stop)
-    if start == stop:
-        return DONE, DONE
-    return (start, stop - 1) if step > 0 else (stop - 1, start)
-
-
-@helper
-def _next_mismatch(alleles: Alleles, query: int, haplotype: int, site: int, step: int) -> int:
-    """The first site from `site` on, in a direction, where the pair differs; else the first beyond the tile."""
-    if step > 0:
-        return agrees_until(alleles, query, haplotype, site, alleles.end)
-    return agrees_from(alleles, query, haplotype, site + 1, alleles.start) - 1

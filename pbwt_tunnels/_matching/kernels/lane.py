@@ -11,7 +11,7 @@ from pbwt_tunnels._matching.kernels.edges import leave_tile
 from pbwt_tunnels._matching.kernels.long import Long
 from pbwt_tunnels._matching.kernels.rows import RowBuffer
 from pbwt_tunnels._matching.kernels.set_maximal import SetMaximal
-from pbwt_tunnels._matching.kernels.sweep import PENDING, ROWS, STEP_END, Batch
+from pbwt_tunnels._matching.kernels.sweep import PENDING, ROWS, STEP_END, Batch, new_batch
 
 QuerySearch = SetMaximal | Long
 
@@ -47,7 +47,7 @@ class Lane:
         `words` are the queries' for the tile, and `following` gives the next tile's mouth.
         """
         if self.batch is None:
-            self.batch = search.begin(tables, words)
+            self.batch = new_batch(tables, words, search.width)
         elif self.is_at_mouth:
             self.batch = self.batch._replace(links=entered(self.batch.links, tables.columns, tables.mouth))
         batch = self.batch = self.batch._replace(words=words)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._kernels.arrays import Float64, Int32, Int64
-from pbwt_tunnels._kernels.jit import kernel
+from pbwt_tunnels._kernels.jit import helper, kernel
 
 CM_TOLERANCE = 1e-9
 """Thresholds are inclusive, so a length that only rounding puts under one still reaches it."""
@@ -39,22 +39,22 @@ class Threshold(NamedTuple):
         starts = np.arange(-shortest, sites + 1 - shortest, dtype=np.int32)
         starts[: max(0, floor - 1 + shortest)] = floor - 1
         if len(self.coordinates):
-            _lower_to_span(self.coordinates, float(self.span), floor, starts[: end + 1])
+            count = self._replace(min_sites=1).latest_start(max(1, -floor)) + 1
+            _lower_to_span(self.coordinates, float(self.span), floor, count, starts[: end + 1])
         return starts
 
 
+@helper
+def is_long(rule: Threshold, start: int, end: int) -> bool:
+    if end - start < rule.min_sites:
+        return False
+    return not len(rule.coordinates) or rule.coordinates[end - 1] - rule.coordinates[start] >= rule.span
+
+
 @kernel
-def _lower_to_span(coordinates: Float64 | Int64, span: float, floor: int, starts: Int32) -> None:
-    """`count` is how many sites lie a whole span before the match's last. It is bisected once, and then only grows."""
-    first = max(0, floor + 1)
-    count, above = 0, first - floor
-    while count < above:
-        middle = (count + above) >> 1
-        if coordinates[first - 1 - floor] - coordinates[middle] >= span:
-            count = middle + 1
-        else:
-            above = middle
-    for end in range(first, len(starts)):
+def _lower_to_span(coordinates: Float64 | Int64, span: float, floor: int, count: int, starts: Int32) -> None:
+    """`count` is how many sites lie a whole span before the match's last, at the first end. It only grows."""
+    for end in range(max(0, floor + 1), len(starts)):
         while count < end - floor and coordinates[end - 1 - floor] - coordinates[count] >= span:
             count += 1
         starts[end] = min(starts[end], floor + count - 1)

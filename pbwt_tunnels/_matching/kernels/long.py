@@ -20,17 +20,7 @@ from pbwt_tunnels._kernels.bits import bit
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._matching.kernels.edges import match_start
 from pbwt_tunnels._matching.kernels.rows import emit
-from pbwt_tunnels._matching.kernels.sweep import (
-    PENDING,
-    ROWS,
-    SITE,
-    STEP_END,
-    STEPS,
-    Advance,
-    Batch,
-    new_batch,
-    next_step,
-)
+from pbwt_tunnels._matching.kernels.sweep import PENDING, ROWS, SITE, STEP_END, STEPS, Advance, Batch, next_step
 
 Window = tuple[int, int, int, int]  # the neighbours above and below: their ranks, then their numbers
 
@@ -38,9 +28,7 @@ Window = tuple[int, int, int, int]  # the neighbours above and below: their rank
 @dataclass(frozen=True)
 class Long:
     latest: np.ndarray  # int32, per end in one tile: the latest start of a long match
-
-    def begin(self, tables: Tables, words: np.ndarray) -> Batch:
-        return new_batch(tables, words, tables.columns.height // 2 - 1, 2)
+    width = 2  # of a window without members
 
     def on(self, tables: Tables) -> Advance:
         rule = _Rule(self.latest, np.empty_like(self.latest))

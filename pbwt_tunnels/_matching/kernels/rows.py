@@ -1,5 +1,7 @@
 """Result rows as kernels write them: int32 (rows, 4), numbered within one contig or region."""
 
+import math
+from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,6 +19,31 @@ class Rows(NamedTuple):
     haplotype: Int32
     start: Int32
     end: Int32
+
+    def take(self, chosen: np.ndarray | slice) -> "Rows":
+        return Rows(*(field[chosen] for field in self))
+
+    def pieces(self, size: int) -> Iterator["Rows"]:
+        return (self.take(slice(start, start + size)) for start in range(0, len(self.query), size))
+
+
+def gathered(pieces: Iterable[Rows], enough: float, queries: float = math.inf) -> Iterator[Rows]:
+    """The rows, joined until they are `enough`, or span so many `queries`. No piece that is given is empty."""
+    held, count = list[Rows](), 0
+    for rows in pieces:
+        if len(rows.query):
+            held.append(rows)
+            count += len(rows.query)
+            if count >= enough or rows.query[-1] - held[0].query[0] >= queries:
+                rows, held, count = joined_rows(held), [], 0
+                yield rows
+        del rows  # before the next are found
+    if held:
+        yield joined_rows(held)
+
+
+def joined_rows(pieces: list[Rows]) -> Rows:
+    return Rows(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
 @helper

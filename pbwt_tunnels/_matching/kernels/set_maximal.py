@@ -19,17 +19,7 @@ from pbwt_tunnels._kernels.bits import bit
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._matching.kernels.edges import match_start, start_with
 from pbwt_tunnels._matching.kernels.rows import emit
-from pbwt_tunnels._matching.kernels.sweep import (
-    PENDING,
-    ROWS,
-    SITE,
-    STEP_END,
-    STEPS,
-    Advance,
-    Batch,
-    new_batch,
-    next_step,
-)
+from pbwt_tunnels._matching.kernels.sweep import PENDING, ROWS, SITE, STEP_END, STEPS, Advance, Batch, next_step
 
 _NO_REACH = -(2**31)
 
@@ -44,8 +34,9 @@ class SetMaximal:
     min_count: int = 1
     ties: bool = True
 
-    def begin(self, tables: Tables, words: np.ndarray) -> Batch:
-        return new_batch(tables, words, (tables.columns.height - self.min_count) // 2, self.min_count)
+    @property
+    def width(self) -> int:
+        return self.min_count
 
     def on(self, tables: Tables) -> Advance:
         return lambda batch, stop, buffer: _sweep(tables, batch, self.min_sites, self.ties, stop, buffer)

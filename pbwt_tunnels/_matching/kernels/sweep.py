@@ -50,10 +50,10 @@ Advance = Callable[[Batch, int, np.ndarray], None]
 """Takes a batch up to a site of one tile, or as far as a buffer holds its rows."""
 
 
-def new_batch(tables: Tables, words: np.ndarray, low: int, width: int) -> Batch:
+def new_batch(tables: Tables, words: np.ndarray, width: int) -> Batch:
     """A batch at the first site searched, where any window will do, since no match has begun.
 
-    At a contig's start it is [low, low + width). Inside a tile only the top of the order is at hand. The
+    At a contig's start it is in the middle. Inside a tile only the top of the order is at hand. The
     window decides the order of ties, so a region begins at the top even if a tile begins there too.
     """
     count, height, site = words.shape[1], tables.columns.height, tables.floor
@@ -62,6 +62,7 @@ def new_batch(tables: Tables, words: np.ndarray, low: int, width: int) -> Batch:
         low = min(0, height - width)
         top, bottom = _top_ranks(tables, links, low + width)
     else:
+        low = (height - width) // 2
         top, bottom = tables.mouth.haplotype[max(low, 0)], tables.mouth.haplotype[min(low + width, height) - 1]
     padded = np.array([low, width, site, 0, 0], np.int32).repeat(count + -count % LANES).reshape(5, -1)
     padded[0, count:] = -1

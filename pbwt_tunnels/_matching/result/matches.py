@@ -10,8 +10,7 @@ from pbwt_tunnels._base.checks import choice
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._formats.tables.results import Table
-from pbwt_tunnels._matching.kernels.rows import Rows
-from pbwt_tunnels._matching.result.arrow import ArrowColumns
+from pbwt_tunnels._matching.kernels.rows import Rows, joined_rows
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._store.panel_data import PanelData
 
@@ -141,7 +140,7 @@ class Matches(Table):
             return Match(*(int(field[rows]) for field in self._rows))
         if isinstance(rows, list) and any(isinstance(item, str) for item in rows):
             raise IndexError("index matches with one column's name. For several, use to_dataframe()")
-        fields = Rows(*(field[rows] for field in self._rows))
+        fields = self._rows.take(rows)
         if fields.query.ndim != 1:
             raise IndexError("index matches with a number, a slice, a mask or a list of row numbers")
         return Matches(self._panel, self._queries, fields)
@@ -154,8 +153,9 @@ class Matches(Table):
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         """A batch at a time, and without making each row's names in Python."""
-        stream = ArrowColumns(self, {name: name for name in self._names}).stream(self)
-        return stream.__arrow_c_stream__(requested_schema)
+        from pbwt_tunnels._matching.result.arrow import ArrowColumns
+
+        return ArrowColumns(self, {name: name for name in self._names}).stream().__arrow_c_stream__(requested_schema)
 
     def _column(self, name: str) -> np.ndarray:
         return getattr(self, name)
@@ -186,8 +186,7 @@ def joined(chunks: Iterable[Matches]) -> Matches:
     parts = list(chunks)
     if len(parts) == 1 and parts[0].query.flags.c_contiguous:
         return parts[0]
-    fields = zip(*(part._rows for part in parts), strict=True)
-    return Matches(parts[0].panel, parts[0]._queries, Rows(*map(np.concatenate, fields)))
+    return Matches(parts[0].panel, parts[0]._queries, joined_rows([part._rows for part in parts]))
 
 
 def shared_lengths(

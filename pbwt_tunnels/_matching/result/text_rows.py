@@ -1,12 +1,11 @@
 """Writing matches as text."""
 
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.output import Data, write_through
 from pbwt_tunnels._grid import first_at_least
@@ -18,7 +17,10 @@ from pbwt_tunnels._matching.result.matches import Matches
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._store.panel_data import PanelData
 
-TSV_COLUMNS = "query", "query_hap", "sample", "sample_hap", "chrom", "start_pos", "end_pos", "sites"
+RowSource = Callable[[int], Iterator[Rows]]
+"""Gives all the rows, checked, in pieces of at most so many."""
+
+_COLUMNS = "query", "query_hap", "sample", "sample_hap", "chrom", "start_pos", "end_pos", "sites"
 _PIECE_BYTES = 2**22
 _NUMBER_BYTES = 96  # more than a row's numbers can need
 _TAB, _NEWLINE, _POINT, _DIGIT_ZERO, _N, _A = b"\t\n.0NA"
@@ -51,50 +53,30 @@ class _Coordinates(NamedTuple):
     cm: Float64
 
 
+def written_columns(data: PanelData) -> tuple[str, ...]:
+    return (*_COLUMNS, "cM") if data.has_map else _COLUMNS
+
+
 def write_text(
-    empty: Matches,
-    chunks: Iterable[Matches],
-    format: str,
-    file: BinaryIO,
-    pack: Callable[[Data], Data],
-    workers: Workers,
-) -> int:
-    """`empty` is a chunk without its rows. Returns how many there were."""
-    data, style, written = empty._data, _style(empty, format), 0
+    empty: Matches, rows_by: RowSource, format: str, file: BinaryIO, pack: Callable[[Data], Data], workers: Workers
+) -> None:
+    """`empty` is a chunk without its rows."""
+    data, style = empty._data, _style(empty, format)
     longest = [int(np.diff(labels.start).max(initial=0)) for labels in style[:4]]
     row_bytes = _NUMBER_BYTES + sum(longest) + longest[3]
-    step = max(1, _PIECE_BYTES // row_bytes)
 
     def pieces() -> Iterator[tuple[Rows, _Coordinates]]:
-        nonlocal written
-        for chunk in chunks:
-            written += len(chunk)
-            for start in range(0, len(chunk), step):
-                rows = checked_rows(chunk[start : start + step])
-                coordinates = _coordinates(data, rows, style)  # held here, so the next piece finds them unpacked
-                yield rows, coordinates
-            del chunk  # before the search makes the next
+        for rows in rows_by(max(1, _PIECE_BYTES // row_bytes)):
+            coordinates = _coordinates(data, rows, style)  # held here, so the next piece finds them unpacked
+            yield rows, coordinates
 
     def as_text(piece: tuple[Rows, _Coordinates]) -> Data:
         text = np.empty(len(piece[0].query) * row_bytes, np.uint8)
         return pack(text[: _format(*piece, style, text)].data)
 
     if format in ("tsv", "csv"):
-        file.write(pack(chr(style.separator).join(TSV_COLUMNS + ("cM",) * data.has_map).encode() + b"\n"))
+        file.write(pack(chr(style.separator).join(written_columns(data)).encode() + b"\n"))
     write_through(file, workers.map(as_text, pieces(), spare=2))
-    return written
-
-
-def checked_rows(matches: Matches) -> Rows:
-    """The columns are the user's to change, and the kernel uses them as indices."""
-    rows = Rows(*(np.ascontiguousarray(field) for field in matches._rows))
-    limits = matches._queries.n_haplotypes, matches._data.samples.n_haplotypes, matches._data.n_sites
-    sound = all(field.view(np.uint32).max() < limit for field, limit in zip(rows, limits, strict=False))
-    if not sound or rows.end.max() > limits[2] or (rows.end <= rows.start).any():
-        raise InputError(
-            "these matches were altered, and no longer lie within their panel. Work on copies of the columns."
-        )
-    return rows
 
 
 def _style(matches: Matches, format: str) -> _Style:
@@ -120,7 +102,7 @@ def _style(matches: Matches, format: str) -> _Style:
 
 def _csv_cell(name: str) -> str:
     """A spreadsheet would run a name that begins like a formula, even in quotes, unless an apostrophe comes first."""
-    guard = "'" * unicodedata.normalize("NFKC", name).lstrip().startswith(("=", "+", "-", "@"))
+    guard = "'" if unicodedata.normalize("NFKC", name).lstrip().startswith(("=", "+", "-", "@")) else ""
     return '"' + guard + name.replace('"', '""') + '"'
 
 

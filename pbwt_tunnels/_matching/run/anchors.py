@@ -7,19 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._matching.kernels import hashes
-from pbwt_tunnels._matching.kernels.hits import HITS, STEP, new_cursor, new_hits
+from pbwt_tunnels._matching.kernels.hits import HITS, STEP, new_hits
 from pbwt_tunnels._matching.kernels.lengths import Threshold
 from pbwt_tunnels._matching.kernels.pairs import Alleles
 from pbwt_tunnels._matching.kernels.sifting import new_groups, sifted_hits
+from pbwt_tunnels._matching.run.choice import ANCHORS_PER_MATCH, MAX_ANCHOR_SITES, MAX_SIFTED_SITES
 from pbwt_tunnels._store.contig import Contig
 
 HITS_AT_ONCE = 2**14
-
-ANCHORS_PER_MATCH = 4
-"""A hashed anchor is all but one such part of the shortest long match. Shorter matches are far more common."""
-
-MAX_ANCHOR_SITES, MAX_SIFTED_SITES = 2**15, 2**12
-"""More would sift out little more, and the tiles between two anchors need not be read."""
 
 Window = Callable[[int, int], tuple[int, int]]
 """Chooses an anchor's sites among [start, end)."""
@@ -85,7 +80,7 @@ class Finder:
     def _pieces(
         self, find: Callable[..., None], steps: list[tuple[int, ...]], *arguments: object
     ) -> Iterator[tuple[np.ndarray, int]]:
-        table, cursor = np.array(steps, np.int64), new_cursor()
+        table, cursor = np.array(steps, np.int64), np.zeros(3, np.int64)
         while cursor[STEP] < len(table):
             find(*arguments, table, cursor, self._hits)
             yield self._hits[: cursor[HITS]], steps[min(cursor[STEP], len(steps) - 1)][0]

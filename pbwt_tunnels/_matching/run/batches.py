@@ -12,10 +12,9 @@ from pbwt_tunnels._base.heap import release_freed_memory
 from pbwt_tunnels._base.workers import in_order
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._matching.kernels.rows import Rows, order_ties
-from pbwt_tunnels._matching.run import skipping
 from pbwt_tunnels._matching.run.choice import Meter, TooMany, sweep_cost
 from pbwt_tunnels._matching.run.local import Here
-from pbwt_tunnels._matching.run.parts import Crew, Part
+from pbwt_tunnels._matching.run.parts import Crew, Part, Pieces
 from pbwt_tunnels._matching.run.row_queue import RowQueue
 from pbwt_tunnels._matching.run.stretch import Stretch
 from pbwt_tunnels._store.contig import Contig
@@ -29,9 +28,6 @@ STRETCH_TILES = 8
 
 LEAD_SITES = 2**14
 """A sweep inside a contig begins about so far ahead, and further only for the few matches that are longer."""
-
-Pieces = Iterator[tuple[np.ndarray, int]]
-"""Each query's rows by end, with the site that the search has reached."""
 
 
 class _Job(NamedTuple):
@@ -106,7 +102,7 @@ def _found(job: _Job, crew: Crew) -> Pieces:
     for chosen, some in ((is_wild, words), (~is_wild, replace(words, unknown=None))):
         if len(numbers := np.flatnonzero(chosen)):
             some = some.some(chosen)
-            pieces = _skipped(part, some, ends, Meter()) if some.unknown else _without_wildcards(part, some, ends, crew)
+            pieces = part.anchored(some, ends, Meter()) if some.unknown else _without_wildcards(part, some, ends, crew)
             for rows, site in pieces:
                 rows[:, 0] = numbers[rows[:, 0]]
                 yield rows, site
@@ -118,19 +114,11 @@ def _without_wildcards(part: Part, words: QueryWords, ends: range, crew: Crew) -
     may_skip = isinstance(crew.place, Here) or isinstance(part.contig, ThinContig) or part.locus
     if may_skip and (meter := part.meter(len(words.columns), ends)):
         with suppress(TooMany):
-            for rows, site in _skipped(part, words, ends, meter):
-                yield skipping.in_order(rows), site
+            for rows, site in part.anchored(words, ends, meter):
+                yield rows, site
                 ends = range(max(ends.start, site), ends.stop)
             return
     yield from _swept(part, words, ends, crew)
-
-
-def _skipped(part: Part, words: QueryWords, ends: range, meter: Meter) -> Pieces:
-    assert part.plan.threshold
-    for hits, site in skipping.closed_hits(
-        part.contig, part.plan.threshold, words, part.places(ends), ends.stop, meter
-    ):
-        yield part.wanted(skipping.as_rows(hits), ends), site
 
 
 def _swept(part: Part, words: QueryWords, ends: range, crew: Crew) -> Pieces:
@@ -156,8 +144,10 @@ def _floor(part: Part, contig: Contig, words: QueryWords, end: int) -> int:
         lead = min(lead, max(lead // 4, 2 * (end - rule.latest_start(end))))
     if end <= lead:
         return 0
+    from pbwt_tunnels._matching.run.skipping import earliest_start
+
     meter = Meter(sweep_cost(contig, len(words.columns), end - 1) / 4)
-    return skipping.earliest_start(contig, replace(words, unknown=None), end, lead, meter)
+    return earliest_start(contig, replace(words, unknown=None), end, lead, meter)
 
 
 def _in_row_order(rows: Rows, is_wild: np.ndarray) -> Rows:

@@ -8,11 +8,15 @@ import math
 from dataclasses import dataclass
 
 from pbwt_tunnels._matching.kernels.lengths import Threshold
-from pbwt_tunnels._matching.kernels.pairs import Alleles
 from pbwt_tunnels._matching.kernels.sweep import MIN_TABLE_BATCH
-from pbwt_tunnels._matching.run.anchors import ANCHORS_PER_MATCH, MAX_ANCHOR_SITES, MAX_SIFTED_SITES
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.thinning import ThinContig
+
+ANCHORS_PER_MATCH = 4
+"""A hashed anchor is all but one such part of the shortest long match. Shorter matches are far more common."""
+
+MAX_ANCHOR_SITES, MAX_SIFTED_SITES = 2**15, 2**12
+"""More would sift out little more, and the tiles between two anchors need not be read."""
 
 _LONE_STEP, _BATCH_STEP = 60.0, 2.5  # one query crosses a column or a tunnel
 _FOLLOWED_RUN, _UNPACKED_RUN = 20.0, 25.0
@@ -46,8 +50,8 @@ class Meter:
         self.sites = max(self.sites, site - self.start)
         self._spend(hits * self.per_hit)
 
-    def count_crossings(self, hits: int, tile: Alleles) -> None:
-        self._spend(hits * _CROSSED_WORD * (tile.end - tile.start) / 64)
+    def count_crossings(self, hits: int, sites: int) -> None:
+        self._spend(hits * _CROSSED_WORD * sites / 64)
 
     def _spend(self, cost: float) -> None:
         self.spent += cost

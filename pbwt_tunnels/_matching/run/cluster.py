@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable, Iterator
 from copy import deepcopy
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,11 +22,8 @@ TILES_PER_TASK = 4
 ROWS_PER_TASK = 2**20
 
 
-@dataclass(frozen=True)
-class _Visit:
-    search: QuerySearch
-    bounds: tuple[int, int]
-    words: np.ndarray
+_Visit = tuple[QuerySearch, tuple[int, int], np.ndarray]
+"""For one tile: the search, its bounds, and the queries' words."""
 
 
 class Cluster:
@@ -47,11 +43,7 @@ class Cluster:
                 return
             first = done - done % TILES_PER_TASK  # so that all batches share the tiles that are sent
             visits = [
-                _Visit(
-                    plan.search(contig, tile),
-                    stretch.bounds(contig, tile),
-                    words.read(contig.offset(tile), tile.n_sites),
-                )
+                (plan.search(contig, tile), stretch.bounds(contig, tile), words.read(contig.offset(tile), tile.n_sites))
                 for tile in tiles[done : first + TILES_PER_TASK]
             ]
             tickets = self._tickets(tiles[first : first + TILES_PER_TASK + 1])
@@ -73,10 +65,10 @@ def _cross(
     """Also returns how many tiles it has left behind."""
     lane, buffer, found = deepcopy(lane), RowBuffer(), [np.empty((0, 4), np.int32)]
     for done, visit in enumerate(visits):
-        words = np.require(visit.words, requirements="W")
-        tables = open_ticket(tickets[first + done]).tables(*visit.bounds, words.shape[1])
+        search, bounds, words = deepcopy(visit)
+        tables = open_ticket(tickets[first + done]).tables(*bounds, words.shape[1])
         following = functools.partial(lambda place: open_ticket(tickets[place]).mouth, first + done + 1)
-        for rows in lane.cross(deepcopy(visit.search), tables, words, following, buffer):
+        for rows in lane.cross(search, tables, words, following, buffer):
             found.append(rows)
             if (budget := budget - len(rows)) < 0:
                 return lane, np.concatenate(found), done

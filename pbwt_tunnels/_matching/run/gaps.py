@@ -5,20 +5,15 @@ import numpy as np
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._store.contig import Contig
 
-_SITES_AT_ONCE = 2**16
 _TYPICAL_STEPS = 10
 """In bp, a threshold under so many of the usual steps between sites is meant to be reached by any."""
 
 
 def warn_of_gaps(contig: Contig, coordinates: np.ndarray, span: float, unit: str) -> None:
     """`span` is the threshold, as the least difference between the `coordinates` of a match's ends."""
-    starts = range(0, len(coordinates), _SITES_AT_ONCE)
     if span <= 0 or (unit == "bp" and span < _TYPICAL_STEPS * _typical_step(coordinates)):
         return
-    gaps = np.concatenate(
-        [s + np.flatnonzero(np.diff(coordinates[s : s + _SITES_AT_ONCE + 1]) >= span) for s in starts]
-    )
-    if len(gaps):
+    if len(gaps := np.flatnonzero(np.diff(coordinates) >= span)):
         widths = coordinates[gaps + 1] - coordinates[gaps]
         site = int(gaps[widths.argmax()])
         others = f" The contig has {len(gaps) - 1:,} more such gap(s)." if len(gaps) > 1 else ""

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._arguments import RegionTexts
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._matching.kernels.rows import Rows
@@ -19,7 +20,7 @@ Places = dict[str, list[Bounds]]
 _HELP = "Write --overlap (overlap=) as CONTIG:POS or CONTIG:START-END, such as chr2:135,800,000-135,840,000."
 
 
-def parse_places(given: Any) -> list[Region]:
+def parse_places(given: RegionTexts) -> list[Region]:
     texts = list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
     return [Region.parse_place(text, _HELP) for text in texts or [given]]
 
@@ -66,16 +67,11 @@ class Locus(NamedTuple):
     def places(self) -> list[tuple[int, int]]:
         return list(zip(self.first.tolist(), self.stop[1:].tolist(), strict=True))
 
-    def touches(self, start: Any, end: Any) -> Any:
+    def touches(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         return start < self.stop[np.searchsorted(self.first, end)]
 
-    def touching(self, rows: np.ndarray) -> np.ndarray:
-        """Of rows as a kernel writes them."""
-        return rows[self.touches(rows[:, 2], rows[:, 3])]
-
     def among(self, rows: Rows) -> Rows:
-        kept = self.touches(rows.start, rows.end)
-        return Rows(*(field[kept] for field in rows))
+        return rows.take(self.touches(rows.start, rows.end))
 
     def first_for(self, start: int) -> float:
         """The first site of the first place that a match from `start` on could touch; infinite if there is none."""

@@ -1,30 +1,32 @@
 """From a search's arguments, checked, to what is done in each tile of a contig."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from pbwt_tunnels._arguments import RegionTexts
 from pbwt_tunnels._base.checks import amount, length, whole
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._matching.kernels.ibd import Extension, allowing_errors, extension
 from pbwt_tunnels._matching.kernels.lengths import CM_TOLERANCE, Threshold
 from pbwt_tunnels._matching.kernels.long import Long
 from pbwt_tunnels._matching.kernels.set_maximal import SetMaximal
 from pbwt_tunnels._matching.kernels.within import LongWithin, SetMaximalWithin
 from pbwt_tunnels._matching.run.gaps import warn_of_gaps
-from pbwt_tunnels._matching.run.overlap import Locus, Places, parse_places, places_on
+from pbwt_tunnels._matching.run.overlap import Places, parse_places, places_on
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.stored_tile import StoredTile
+
+if TYPE_CHECKING:
+    from pbwt_tunnels._matching.kernels.ibd import Extension
 
 MAX_ERROR_RATE = 0.005
 
 
 class Plan(NamedTuple):
     search: Callable[[Contig, StoredTile], Any]  # a `QuerySearch` or, within the panel, a `WithinSearch`
-    extension: Extension | None = None  # for rows that are only seeds
+    extension: "Extension | None" = None  # for rows that are only seeds
     whole_queries: bool = False  # whether a query's rows must come in one chunk
     cover: bool = False
-    locus: Locus | None = None  # what its rows must touch
     threshold: Threshold | None = None  # of a long search
 
 
@@ -36,21 +38,15 @@ class Question(NamedTuple):
     needs_queries: bool = False
 
 
-def overlapping(question: Question, data: PanelData, overlap: Any) -> Question:
+def overlapping(question: Question, data: PanelData, overlap: RegionTexts) -> Question:
     """The same question, for only the rows that touch some places."""
     if overlap is None:
         return question
-    places = places_on([contig.name for contig in data.contigs], data.origin, parse_places(overlap))
-
-    def plan(contig: Contig, within: bool) -> Plan | None:
-        locus = Locus.of(contig, places[contig.name]) if contig.name in places else None
-        whole = question.plan(contig, within) if locus else None
-        return whole and whole._replace(locus=locus)
-
-    return question._replace(plan=plan, places=places)
+    names = [contig.name for contig in data.contigs]
+    return question._replace(places=places_on(names, data.origin, parse_places(overlap)))
 
 
-def set_maximal(min_sites: Any, min_count: Any) -> Question:
+def set_maximal(min_sites: int, min_count: int) -> Question:
     min_sites, min_count = whole("min_sites", min_sites, 1), whole("min_count", min_count, 1)
 
     def plan(contig: Contig, within: bool) -> Plan | None:
@@ -66,33 +62,31 @@ def witnesses(cover: bool) -> Question:
     return Question(lambda contig, within: plan, needs_queries=True)
 
 
-def long(data: PanelData, min_sites: Any, min_bp: Any, min_cm: Any) -> Question:
+def long(data: PanelData, min_sites: int | None, min_bp: int | None, min_cm: float | None) -> Question:
     if sum(value is not None for value in (min_sites, min_bp, min_cm)) != 1:
         raise InputError("give exactly one of --min-sites, --min-bp and --min-cm (min_sites=, min_bp=, min_cm=).")
     if min_sites is not None:
         sites = whole("min_sites", min_sites, 1)
         return Question(lambda contig, within: long_plan(within, Threshold(sites)), takes_wildcards=True)
     if min_bp is not None:
-        bp = whole("min_bp", min_bp, 1) - 1
+        unit, span = "bp", float(whole("min_bp", min_bp, 1) - 1)
+    else:
+        unit, span = "cM", length("min_cm", min_cm, allow_zero=True) - CM_TOLERANCE
+        data.require_map()
 
-        def in_bp(contig: Contig, within: bool) -> Plan:
-            warn_of_gaps(contig, positions := contig.positions, bp, "bp")
-            return long_plan(within, Threshold(1, float(bp), positions))
+    def plan(contig: Contig, within: bool) -> Plan:
+        coordinates = contig.positions if unit == "bp" else contig.cm
+        warn_of_gaps(contig, coordinates, span, unit)
+        return long_plan(within, Threshold(1, span, coordinates))
 
-        return Question(in_bp, takes_wildcards=True)
-    span = length("min_cm", min_cm, allow_zero=True) - CM_TOLERANCE
-    data.require_map()
-
-    def in_cm(contig: Contig, within: bool) -> Plan:
-        warn_of_gaps(contig, cm := contig.cm, span, "cM")
-        return long_plan(within, Threshold(1, span, cm))
-
-    return Question(in_cm, needs_map=True, takes_wildcards=True)
+    return Question(plan, needs_map=unit == "cM", takes_wildcards=True)
 
 
 def ibd(
     data: PanelData, min_seed: Any, max_gap: Any, min_extend: Any, min_output: Any, min_markers: Any, error_rate: Any
 ) -> Question:
+    from pbwt_tunnels._matching.kernels.ibd import allowing_errors, extension
+
     seed, output = length("min_seed", min_seed), length("min_output", min_output)
     extend = min(1.0, seed) if min_extend is None else length("min_extend", min_extend)
     gap, markers = whole("max_gap", max_gap, -1), whole("min_markers", min_markers, 1)

@@ -18,7 +18,7 @@ class RowQueue:
         self._held: list[np.ndarray] = []
         self._count = 0
         self._runs: list[np.ndarray] = []  # where each query's rows start in the store, and one more
-        self._sorted: Rows | None = None
+        self._sorted: list[Rows] = []  # all the rows, once it is closed, if none is in the store
 
     @property
     def is_spilled(self) -> bool:
@@ -40,13 +40,14 @@ class RowQueue:
     def close(self) -> None:
         if self._runs:
             self._spill()
-        elif self._sorted is None:
-            self._sorted, self._held = self._merged(self._held), []
+        elif self._held:
+            self._sorted, self._held = [self._merged(self._held)], []
 
     def chunks(self, size: int, whole_queries: bool) -> Iterator[Rows]:
         """A chunk from the store has up to `size` rows. A query that has more is cut, unless `whole_queries`."""
         if not self._runs:
-            yield self._take_sorted()
+            while self._sorted:
+                yield self._sorted.pop()
             return
         before, first = np.sum([run - run[0] for run in self._runs], axis=0) // _ROW_BYTES, 0
         while first < self._queries:
@@ -58,11 +59,6 @@ class RowQueue:
                 stop = first + 1
                 yield from (as_written([self._read(run[first], run[stop])]) for run in self._runs)
             first = stop
-
-    def _take_sorted(self) -> Rows:
-        rows, self._sorted = self._sorted, None
-        assert rows is not None
-        return rows
 
     def _merged(self, parts: list[np.ndarray]) -> Rows:
         return Rows(*by_query(parts, self._queries, "F")[0].T)

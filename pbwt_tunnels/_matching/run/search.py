@@ -10,14 +10,10 @@ from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._matching.kernels.cover import smallest_cover
 from pbwt_tunnels._matching.kernels.rows import Rows
-from pbwt_tunnels._matching.run.batches import with_queries
-from pbwt_tunnels._matching.run.cluster import Cluster
 from pbwt_tunnels._matching.run.local import Here
+from pbwt_tunnels._matching.run.overlap import Locus
 from pbwt_tunnels._matching.run.parts import Crew, Part
 from pbwt_tunnels._matching.run.plans import Question
-from pbwt_tunnels._matching.run.seed_extension import seed_places, segments
-from pbwt_tunnels._matching.run.wildcard_survey import has_wildcards, warn_of_runs
-from pbwt_tunnels._matching.run.within import within_panel
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
@@ -40,43 +36,31 @@ def run_search(
     A caller that keeps all the rows anyway has no need for them to be `bounded`. With the queries' `names`, long
     runs of wildcards draw a warning.
     """
+    if workers.is_cluster:
+        from pbwt_tunnels._matching.run.cluster import Cluster
+
     place = Cluster(workers) if workers.is_cluster else Here(workers.threads)
-    wanted = {contig.name for contig in data.within(queries, question.places)}
-    searched = [(n, c) for n, c in enumerate(data.contigs) if c.name in wanted]
-    searched = [(n, c) for n, c in searched if c.genetic_map or not (question.needs_map and data.has_map)]
-
-    def part_of(number: int, contig: Contig) -> Part | None:
-        words, plan = queries[contig.name].words if queries else None, question.plan(contig, queries is None)
-        locus = plan and plan.locus
-        if plan and locus and plan.extension and not (locus := seed_places(contig, plan.extension, words, locus)):
-            return None
-        if not (plan and queries and words and words.unknown and plan.threshold):
-            return plan and Part(number, contig, plan, words, None, locus)
-        # At a locus, they are not read beyond their matches.
-        if not (is_wild := np.ones(len(words.columns), bool) if locus else has_wildcards(words.unknown)).any():
-            return Part(number, contig, plan, words, None, locus)
-        if names and not locus:
-            warn_of_runs(contig, plan.threshold, queries[contig.name], names, range(contig.n_sites))
-        return Part(number, contig, plan._replace(whole_queries=True), words, is_wild, locus)
-
-    def warned(part: Part, chunks: Iterator[Rows]) -> Iterator[Rows]:
-        start, end = part.contig.n_sites, 0
-        for rows in chunks:
-            start, end = int(rows.start.min(initial=start)), int(rows.end.max(initial=end))
-            yield rows
-        assert part.plan.threshold and queries and names
-        warn_of_runs(part.contig, part.plan.threshold, queries[part.contig.name], names, range(start, end))
-
-    parts = filter(None, (part_of(*one) for one in searched))
+    wanted, by_map = set(data.within(queries, question.places)), question.needs_map and data.has_map
+    searched = [(n, c) for n, c in enumerate(data.contigs) if c in wanted and (c.genetic_map or not by_map)]
+    parts = filter(None, (_part(n, c, question, queries[c.name] if queries else None, names) for n, c in searched))
     total = sum(c.n_sites * (1 if queries is None else len(queries[c.name].members)) for _, c in searched)
     any_rows = False
     data.cache.begin_sweep()
     with Workers(place.slots).pool() as (submit, check), bar("searching", total) as advance:
         crew = Crew(place, submit, check, advance, ROW_BUDGET // min(place.slots, 32) if bounded else math.inf)
-        found = within_panel(parts, crew) if queries is None else with_queries(parts, crew, ROW_BUDGET // 2)
+        if queries is None:
+            from pbwt_tunnels._matching.run.within import within_panel
+
+            found = within_panel(parts, crew)
+        else:
+            from pbwt_tunnels._matching.run.batches import with_queries
+
+            found = with_queries(parts, crew, ROW_BUDGET // 2)
         for part, group in groupby(found, lambda item: item[0]):
             chunks = _finished(part, chain.from_iterable(item[1] for item in group))
-            for rows in warned(part, chunks) if names and part.locus and part.is_wild is not None else chunks:
+            if queries and names and part.locus and part.is_wild is not None:
+                chunks = _warned(part, chunks, queries[part.contig.name], names)
+            for rows in chunks:
                 if len(rows.query):
                     any_rows = True
                     yield _renumbered(rows, data, queries, part.number)
@@ -85,12 +69,50 @@ def run_search(
         yield Rows(*np.empty((4, 0), np.int32))
 
 
+def _part(
+    number: int, contig: Contig, question: Question, queries: ContigQueries | None, names: Samples | None
+) -> Part | None:
+    """None if the contig has no rows."""
+    locus = overlap = Locus.of(contig, question.places[contig.name]) if question.places else None
+    if (question.places and not overlap) or not (plan := question.plan(contig, queries is None)):
+        return None
+    words, is_wild = queries.words if queries else None, None
+    if overlap and plan.extension:
+        from pbwt_tunnels._matching.run.seed_extension import seed_places
+
+        if not (locus := seed_places(contig, plan.extension, words, overlap)):
+            return None
+    if queries and (unknown := queries.words.unknown) and plan.threshold:
+        from pbwt_tunnels._matching.run.wildcard_survey import has_wildcards, warn_of_runs
+
+        # At a locus, they are not read beyond their matches.
+        if (found := np.ones(len(unknown.columns), bool) if locus else has_wildcards(unknown)).any():
+            if names and not locus:
+                warn_of_runs(contig, plan.threshold, queries, names, range(contig.n_sites))
+            plan, is_wild = plan._replace(whole_queries=True), found
+    return Part(number, contig, plan, words, is_wild, locus, overlap)
+
+
 def _finished(part: Part, chunks: Iterator[Rows]) -> Iterator[Rows]:
     """Once seeds are extended, or a cover is chosen."""
     if part.plan.extension:
+        from pbwt_tunnels._matching.run.seed_extension import segments
+
         chunks = segments(part.contig, part.plan.extension, part.words, chunks)
-        return map(locus.among, chunks) if (locus := part.plan.locus) else chunks
+        return map(part.overlap.among, chunks) if part.overlap else chunks
     return map(smallest_cover, chunks) if part.plan.cover else chunks
+
+
+def _warned(part: Part, chunks: Iterator[Rows], queries: ContigQueries, names: Samples) -> Iterator[Rows]:
+    """Of the runs of wildcards among the sites that the rows span."""
+    from pbwt_tunnels._matching.run.wildcard_survey import warn_of_runs
+
+    start, end = part.contig.n_sites, 0
+    for rows in chunks:
+        start, end = int(rows.start.min(initial=start)), int(rows.end.max(initial=end))
+        yield rows
+    assert part.plan.threshold
+    warn_of_runs(part.contig, part.plan.threshold, queries, names, range(start, end))
 
 
 def _renumbered(rows: Rows, data: PanelData, queries: Mapping[str, ContigQueries] | None, contig: int) -> Rows:

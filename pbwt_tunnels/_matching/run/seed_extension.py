@@ -4,16 +4,16 @@ Seeds are gathered, and then all grow together: leftwards in one pass over the t
 in another. A tile that no seed is waiting for is not read.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain
 
 import numpy as np
 
 from pbwt_tunnels._matching.kernels.hits import END, START
 from pbwt_tunnels._matching.kernels.ibd import DONE, Extension, Growth, grow, new_growth
 from pbwt_tunnels._matching.kernels.lengths import Threshold
-from pbwt_tunnels._matching.kernels.rows import Rows
+from pbwt_tunnels._matching.kernels.rows import Rows, gathered
 from pbwt_tunnels._matching.run.choice import TooMany, meter_for
 from pbwt_tunnels._matching.run.overlap import Locus
 from pbwt_tunnels._matching.run.pair_tiles import PairTiles
@@ -29,10 +29,10 @@ _MANY_SEEDS = 2**17
 def segments(contig: Contig, rule: Extension, words: QueryWords | None, seeds: Iterable[Rows]) -> Iterator[Rows]:
     """The segments, in the order of their seeds. Within the panel, `words` is None, and ties are put in order."""
     waiting = [np.empty((5, 0), np.int32)]  # the segments whose seeds end last so far
-    for exact in _gathered(seeds, words is not None):
+    for exact in gathered(seeds, SEEDS_AT_ONCE, QUERIES_AT_ONCE if words else math.inf):
         left = _grown(contig, rule, words, -1, exact, exact.start)
         is_first = left.edge != DONE
-        some = Rows(*(field[is_first] for field in exact._replace(start=left.edge)))
+        some = exact._replace(start=left.edge).take(is_first)
         right = _grown(contig, rule, words, 1, some, some.end - 1)
         length = rule.cm[right.edge] - rule.cm[some.start]
         if rule.mismatch_cost:  # the sites that paid for mismatches do not count, unless an exact piece is enough
@@ -71,26 +71,13 @@ def seed_places(contig: Contig, rule: Extension, words: QueryWords | None, locus
                 raise TooMany
             found = (hits for hits, _ in closed_hits(contig, piece, some, near.places(), sites, meter))
             touching = (Rows(*as_rows(hits[near.touches(hits[:, START], hits[:, END])]).T) for hits in found)
-            for rows in _gathered(touching, False):
+            for rows in gathered(touching, SEEDS_AT_ONCE):
                 start = _grown(contig, eager, some, -1, rows, rows.start).edge
                 last = _grown(contig, eager, some, 1, rows, rows.end - 1).edge
                 if (holds_seed := rule.cm[last] - rule.cm[start] >= rule.min_seed).any():
                     reach += Locus.around(start[holds_seed], last[holds_seed] + 1).places()
         return Locus.around(*np.array(reach).T) if reach else None
     return everywhere
-
-
-def _gathered(seeds: Iterable[Rows], by_query: bool) -> Iterator[Rows]:
-    held: list[Rows] = []
-    count = 0
-    for rows in chain(seeds, [None]):
-        if rows and len(rows.query):
-            held.append(rows)
-            count += len(rows.query)
-        is_wide = by_query and held and held[-1].query[-1] - held[0].query[0] >= QUERIES_AT_ONCE
-        if held and (rows is None or count >= SEEDS_AT_ONCE or is_wide):
-            joined, held, count = Rows(*map(np.concatenate, zip(*held, strict=True))), [], 0
-            yield joined
 
 
 def _with_ties_in_order(parts: list[np.ndarray]) -> Rows:

@@ -46,46 +46,36 @@ def closed_hits(
     Without wildcards, a piece is all that end in one tile, and comes with that tile's end. The `meter` may raise
     `TooMany`. `words` is None within the panel.
     """
+    queries = len(words.columns) if words else 0
+    sifts = words is not None and (words.unknown is not None or meter.sifts)
 
-    def sifting() -> Finder:
-        return Sifting(placed(rule, contig.n_sites, places, sifted_windows(contig)), contig.height)
+    def by_tile(some: QueryWords | None) -> Iterator[tuple[Iterator[np.ndarray], int]]:
+        anchors = placed(rule, contig.n_sites, places, sifted_windows(contig) if sifts else hashed_window)
+        finder = Sifting(anchors, contig.height) if sifts else Hashing(anchors, contig.height, queries)
+        return _by_tile(PairTiles(contig, some, sifts), rule, finder, stop, meter)
 
     if not (words and words.unknown):
-        queries, sifts = len(words.columns) if words else 0, bool(words) and meter.sifts
-        finder = (
-            sifting() if sifts else Hashing(placed(rule, contig.n_sites, places, hashed_window), contig.height, queries)
-        )
-        for parts, site in _by_tile(PairTiles(contig, words, sifts), rule, finder, stop, meter):
-            yield _joined(parts), site
+        yield from ((_joined(parts), site) for parts, site in by_tile(words))
         return
     step = int(np.clip(_WILD_HITS // contig.height, 1, WILD_BATCH))
-    for first in range(0, len(words.columns), step):
-        for parts, _ in _by_tile(
-            PairTiles(contig, words.part(first, first + step), True), rule, sifting(), stop, meter
-        ):
+    for first in range(0, queries, step):
+        for parts, _ in by_tile(words.part(first, first + step)):
             for hits in parts:
-                hits[:, QUERY] += first
-                yield hits[hits[:, FLOOR] == CLOSED], 0
-                hits[:, QUERY] -= first
+                closed = hits[hits[:, FLOOR] == CLOSED]
+                closed[:, QUERY] += first
+                yield closed, 0
 
 
 def as_rows(hits: np.ndarray) -> np.ndarray:
     return hits.take([QUERY, HAPLOTYPE, FIRST, STOP], axis=1)
 
 
-def in_order(rows: np.ndarray) -> np.ndarray:
-    """By end, and then by haplotype."""
-    return rows.take(np.argsort(rows[:, 3].astype(np.int64) << 32 | rows[:, 1]), axis=0)
-
-
 def earliest_start(contig: Contig, words: QueryWords, end: int, lead: int, meter: Meter) -> int:
     """No match that reaches `end` starts before this site. So a sweep from there gives all such matches whole.
 
-    Those that are at least `lead` sites long by then are followed back.
+    Those that are at least `lead` sites long by then are followed back. It must be less than `end`.
     """
     earliest = end - lead
-    if earliest <= 0:
-        return 0
     tiles = PairTiles(contig, words, False)
     finder = Hashing(iter([Anchor(earliest, end, -1)]), contig.height, len(words.columns))
     with suppress(TooMany):
@@ -113,7 +103,7 @@ def _by_tile(
     contig, still_open = tiles.contig, [new_hits(0)]
 
     def pieces(alleles: Alleles, hits: np.ndarray) -> Iterator[np.ndarray]:
-        meter.count_crossings(len(hits), alleles)
+        meter.count_crossings(len(hits), alleles.end - alleles.start)
         hits = hits[: extend_right(alleles, rule, contig.n_sites, hits)]
         still_open.append(hits[hits[:, FLOOR] != CLOSED])
         yield hits
@@ -142,5 +132,5 @@ def _extended_left(tiles: PairTiles, hits: np.ndarray, meter: Meter) -> np.ndarr
         kept, waited = extend_left(alleles := tiles.at(waited), hits)
         hits, passes = hits[:kept], passes + 1
         if passes > 1:
-            meter.count_crossings(int(np.count_nonzero(hits[:, FLOOR] >= -1)), alleles)
+            meter.count_crossings(int(np.count_nonzero(hits[:, FLOOR] >= -1)), alleles.end - alleles.start)
     return hits

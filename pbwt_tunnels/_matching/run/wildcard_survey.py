@@ -7,7 +7,7 @@ from pbwt_tunnels._kernels.arrays import Int64_2d, UInt64_2d
 from pbwt_tunnels._kernels.bits import ALL, ZERO
 from pbwt_tunnels._kernels.intrinsics import leading_zeros, lowest_bit
 from pbwt_tunnels._kernels.jit import helper, kernel
-from pbwt_tunnels._matching.kernels.lengths import Threshold
+from pbwt_tunnels._matching.kernels.lengths import Threshold, is_long
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.queries import ContigQueries
@@ -65,7 +65,5 @@ def _note_runs(words: UInt64_2d, first: int, near: Threshold, runs: Int64_2d) ->
 
 @helper
 def _offer(near: Threshold, start: int, end: int, run: np.ndarray) -> None:
-    if end - start < max(near.min_sites, run[_END] - run[_START] + 1):
-        return
-    if not len(near.coordinates) or near.coordinates[end - 1] - near.coordinates[start] >= near.span:
+    if end - start > run[_END] - run[_START] and is_long(near, start, end):
         run[_START], run[_END] = start, end

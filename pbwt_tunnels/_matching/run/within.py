@@ -3,14 +3,13 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.workers import in_order
+from pbwt_tunnels._base.workers import Pending, in_order
 from pbwt_tunnels._matching.kernels.rows import Rows, as_written
 from pbwt_tunnels._matching.kernels.walks import WithinTask
-from pbwt_tunnels._matching.run import skipping
 from pbwt_tunnels._matching.run.choice import TooMany
 from pbwt_tunnels._matching.run.overlap import Locus
 from pbwt_tunnels._matching.run.parts import Crew, Part
@@ -45,7 +44,7 @@ def within_panel(parts: Iterator[Part], crew: Crew) -> Iterator[tuple[Part, Iter
             else:
                 yield from _walks(part, part.ends, crew)
 
-    def submit(job: _Walk | _Skip) -> Any:
+    def submit(job: _Walk | _Skip) -> Pending:
         return crew.submit(_skip if isinstance(job, _Skip) else _walk, job, crew)
 
     for job, (found, _) in in_order(jobs(), submit, crew.place.slots, lambda job, result: result[1]):
@@ -60,17 +59,15 @@ def _walk(job: _Walk, crew: Crew) -> tuple[list[np.ndarray], list[_Walk]]:
     return [job.part.wanted(rows, job.part.ends) for rows in found], [job._replace(task=task) for task in rest]
 
 
-def _skip(job: _Skip, crew: Crew) -> tuple[list[np.ndarray], list[Any]]:
+def _skip(job: _Skip, crew: Crew) -> tuple[list[np.ndarray], list[_Walk | _Skip]]:
     (part, ends), found, count = job, [np.empty((0, 4), np.int32)], 0
-    assert part.plan.threshold
     if meter := part.meter(0, ends):
         with suppress(TooMany):
-            places = part.places(ends)
-            for hits, site in skipping.closed_hits(part.contig, part.plan.threshold, None, places, ends.stop, meter):
+            for rows, site in part.anchored(None, ends, meter):
                 crew.check()
-                found.append(skipping.in_order(part.wanted(skipping.as_rows(hits), ends)))
+                found.append(rows)
                 crew.advance(max(0, site - ends.start))
-                ends, count = range(max(ends.start, site), ends.stop), count + len(found[-1])
+                ends, count = range(max(ends.start, site), ends.stop), count + len(rows)
                 if count > crew.budget and site < min(ends.stop, part.contig.n_sites):
                     return found, [_Skip(part, ends)]
             return found, []
