@@ -20,14 +20,14 @@ Schema = Mapping[str, type[np.generic]]
 _ENTRY = struct.Struct("<QBQI")
 
 
-class Entry(NamedTuple):
+class SectionEntry(NamedTuple):
     length: int
     planes: int
     size: int
     checksum: int
 
 
-class Extent(NamedTuple):
+class BlockExtent(NamedTuple):
     """Where a block lies, and the checksum of the table that it begins with. That holds its sections' own."""
 
     offset: int
@@ -40,16 +40,16 @@ class Block(Mapping[str, np.ndarray]):
     """An array is read, verified and unpacked whenever it is asked for. Faults are raised as `Damage`."""
 
     store: ByteStore
-    extent: Extent
+    extent: BlockExtent
     schema: Schema
-    listed: list[Entry] | None = None  # its table, if that lies elsewhere, as in format version 1
+    listed: list[SectionEntry] | None = None  # its table, if that lies elsewhere, as in format version 1
 
     @classmethod
     def written(cls, store: ByteStore, schema: Schema, arrays: Mapping[str, np.ndarray]) -> "Block":
         entries, frames = [], []
         for name, dtype in schema.items():
             planes, frame = sections.pack(array := np.asarray(arrays[name], dtype))
-            entries.append(Entry(len(array), planes, len(frame), crc32(frame)))
+            entries.append(SectionEntry(len(array), planes, len(frame), crc32(frame)))
             frames.append(frame)
         return _appended(store, schema, entries, frames)
 
@@ -80,13 +80,13 @@ class Block(Mapping[str, np.ndarray]):
         return _appended(store, self.schema, [entry for _, entry in self._table.values()], map(self.frame, self))
 
     @cached_property
-    def _table(self) -> dict[str, tuple[int, Entry]]:
+    def _table(self) -> dict[str, tuple[int, SectionEntry]]:
         """Each section's offset and entry."""
         entries, offset, table = self.listed, self.extent.offset, {}
         if entries is None:
             stored = self.store.read(offset, _ENTRY.size * len(self.schema))
             require(crc32(stored) == self.extent.checksum, "a table of sections fails its checksum")
-            entries, offset = list(map(Entry._make, _ENTRY.iter_unpack(stored))), offset + len(stored)
+            entries, offset = list(map(SectionEntry._make, _ENTRY.iter_unpack(stored))), offset + len(stored)
             size = len(stored) + sum(entry.size for entry in entries)
             require(size == self.extent.size, "some sections do not fill their place")
         for name, entry in zip(self.schema, entries, strict=True):
@@ -97,12 +97,14 @@ class Block(Mapping[str, np.ndarray]):
         return table
 
 
-def _appended(store: ByteStore, schema: Schema, entries: list[Entry], frames: Iterable[bytes | bytearray]) -> Block:
+def _appended(
+    store: ByteStore, schema: Schema, entries: list[SectionEntry], frames: Iterable[bytes | bytearray]
+) -> Block:
     table = b"".join(_ENTRY.pack(*entry) for entry in entries)
     offset = store.append(table)
     for frame in frames:
         store.append(frame)
-    return Block(store, Extent(offset, store.size - offset, crc32(table)), schema)
+    return Block(store, BlockExtent(offset, store.size - offset, crc32(table)), schema)
 
 
 def require(condition: object, cause: str) -> None:

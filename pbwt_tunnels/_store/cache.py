@@ -11,7 +11,7 @@ Value = TypeVar("Value")
 DEFAULT_BYTES = 2 * 10**9
 
 
-class _Kept(NamedTuple):
+class _Cached(NamedTuple):
     value: Any
     size: int
     sweep: int  # the last that used it
@@ -26,7 +26,7 @@ class Cache:
 
     def __init__(self, budget: float = DEFAULT_BYTES) -> None:
         self.budget, self.size, self._sweep = budget, 0, 0
-        self._kept: OrderedDict[Hashable, _Kept] = OrderedDict()
+        self._kept: OrderedDict[Hashable, _Cached] = OrderedDict()
         self._alive: weakref.WeakValueDictionary[Hashable, Any] = weakref.WeakValueDictionary()
         self._lock = threading.Lock()
 
@@ -50,10 +50,10 @@ class Cache:
         with self._lock:
             value = self._alive.setdefault(key, value)
             if key in self._kept:
-                self._kept[key] = _Kept(value, self._kept[key].size, self._sweep)
+                self._kept[key] = _Cached(value, self._kept[key].size, self._sweep)
                 self._kept.move_to_end(key)
             elif size and (needed := size()) <= self.budget and self._make_room(needed):
-                self._kept[key] = _Kept(value, needed, self._sweep)
+                self._kept[key] = _Cached(value, needed, self._sweep)
                 self.size += needed
         return value
 

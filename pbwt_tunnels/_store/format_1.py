@@ -7,7 +7,7 @@ import numpy as np
 
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._model.sites import MAX_SITES
-from pbwt_tunnels._store.blocks import Block, Entry, Extent, Schema, require
+from pbwt_tunnels._store.blocks import Block, BlockExtent, Schema, SectionEntry, require
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.format_2 import checked_contig, checked_height, read_header
 from pbwt_tunnels._store.stored_tile import StoredTile, decode_positions
@@ -37,9 +37,9 @@ def read(store: ByteStore) -> tuple[Any, list[Contig]]:
     header = read_header(store, _PREFIX.size, size, checksum)
     offset, contigs = _PREFIX.size + size, []
     for listed in header["contigs"]:
-        entries = [Entry(*listed["sections"][name]) for name in SECTIONS]
+        entries = [SectionEntry(*listed["sections"][name]) for name in SECTIONS]
         require(all(type(value) is int for entry in entries for value in entry), "its header is malformed")
-        block = Block(store, Extent(offset, sum(entry.size for entry in entries), 0), SECTIONS, entries)
+        block = Block(store, BlockExtent(offset, sum(entry.size for entry in entries), 0), SECTIONS, entries)
         require(0 < block.length("position_step") <= MAX_SITES, "its number of sites is out of range")
         offset += block.extent.size
         require(offset <= store.size, "it is truncated")

@@ -17,7 +17,7 @@ from pbwt_tunnels._model.samples import MAX_HAPLOTYPES, check_field, check_names
 from pbwt_tunnels._model.sites import MAX_POSITION, MAX_SITES
 from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store import sections, stored_tile
-from pbwt_tunnels._store.blocks import Block, Extent, Schema, require, within
+from pbwt_tunnels._store.blocks import Block, BlockExtent, Schema, require, within
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.stored_tile import StoredTile
@@ -37,7 +37,7 @@ SECTIONS: Schema = {
 }
 
 
-def directory(data: PanelData, extents: Iterator[Extent], offset: int) -> ByteStore:
+def directory(data: PanelData, extents: Iterator[BlockExtent], offset: int) -> ByteStore:
     """All that follows the tiles, which lie at `extents`, contig by contig, and end at `offset`."""
     store, contigs = ByteStore(), []
     for contig in data.contigs:
@@ -67,7 +67,7 @@ def read(store: ByteStore) -> tuple[Any, list[Contig]]:
     contigs, extents = [], []
     for listed in header["contigs"]:
         require(all(type(value) is int for value in listed["block"]), "its header is malformed")
-        block = Block(store, Extent(*listed["block"]), SECTIONS)
+        block = Block(store, BlockExtent(*listed["block"]), SECTIONS)
         absent = block["absent"]
         tiles = _tiles(block, checked_height(block, absent, len(header["samples"])))
         require(type(length := listed.get("length", 0)) is int and length >= 0, "its header is malformed")
@@ -87,7 +87,7 @@ def _tiles(block: Block, height: int) -> tuple[StoredTile, ...]:
     require(sound, "its number of sites is out of range")
     require(within(positions, 0, MAX_POSITION) and (np.diff(positions) >= 0).all(), "a position is out of range")
     return tuple(
-        StoredTile(Block(block.store, Extent(*row[:3]), stored_tile.SECTIONS), height, first, *row[3:])
+        StoredTile(Block(block.store, BlockExtent(*row[:3]), stored_tile.SECTIONS), height, first, *row[3:])
         for row, first in zip(rows.tolist(), (np.cumsum(sites) - sites).tolist(), strict=True)
     )
 

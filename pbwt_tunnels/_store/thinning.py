@@ -63,7 +63,7 @@ class ThinTile:
         return Sizes(*(size * self.whole.n_sites / self.n_sites for size in self.whole.sizes()))
 
 
-class _Kept:
+class _ThinSpans:
     """Unlike a tuple, it can be held weakly."""
 
     def __init__(self, tile: ThinTile) -> None:
@@ -80,7 +80,7 @@ class ThinContig(Contig):
         return bool(self._built)
 
     def spans(self, tile: Any) -> Spans:
-        return self.cache.get(tile, lambda: _Kept(tile), lambda: tile.whole.pattern_bytes).spans
+        return self.cache.get(tile, lambda: _ThinSpans(tile), lambda: tile.whole.pattern_bytes).spans
 
     def rows(self, chosen: np.ndarray, start: int, end: int, keep: bool = True) -> Iterator[tuple[slice, np.ndarray]]:
         tile: Any

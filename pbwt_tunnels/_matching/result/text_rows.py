@@ -26,7 +26,7 @@ _NUMBER_BYTES = 96  # more than a row's numbers can need
 _TAB, _NEWLINE, _POINT, _DIGIT_ZERO, _N, _A = b"\t\n.0NA"
 
 
-class _Labels(NamedTuple):
+class _Cells(NamedTuple):
     """Texts that each end in their separator."""
 
     text: UInt8
@@ -34,10 +34,10 @@ class _Labels(NamedTuple):
 
 
 class _Style(NamedTuple):
-    queries: _Labels
-    haplotypes: _Labels
-    contigs: _Labels
-    bed_names: _Labels  # for BED alone: the two halves of a row's name, for the queries and then for the panel
+    queries: _Cells
+    haplotypes: _Cells
+    contigs: _Cells
+    bed_names: _Cells  # for BED alone: the two halves of a row's name, for the queries and then for the panel
     contig_end: Int64  # the site after each contig
     with_positions: bool  # or else site numbers
     with_sites: bool
@@ -119,9 +119,9 @@ def _named(samples: Samples, cell: Callable[[str], str], middle: str, end: str) 
     return [f"{name}{middle}{hap}{end}" for name, ploidy in pairs for hap in range(1, ploidy + 1)]
 
 
-def _labels(texts: Sequence[str]) -> _Labels:
+def _labels(texts: Sequence[str]) -> _Cells:
     encoded = [text.encode() for text in texts]
-    return _Labels(np.frombuffer(bytearray(b"".join(encoded)), np.uint8), np.cumsum([0, *map(len, encoded)]))
+    return _Cells(np.frombuffer(bytearray(b"".join(encoded)), np.uint8), np.cumsum([0, *map(len, encoded)]))
 
 
 @kernel
@@ -167,7 +167,7 @@ def _put_pair(text: np.ndarray, at: int, style: _Style, rows: Rows, row: int) ->
 
 
 @helper
-def _put_label(text: np.ndarray, at: int, labels: _Labels, number: int) -> int:
+def _put_label(text: np.ndarray, at: int, labels: _Cells, number: int) -> int:
     source, end = labels.start[np.uint64(number)], labels.start[np.uint64(number + 1)]
     while source < end:
         text[np.uint64(at)] = labels.text[np.uint64(source)]

@@ -14,9 +14,9 @@ from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._matching.kernels.rows import Rows, order_ties
 from pbwt_tunnels._matching.run.choice import Meter, TooMany, sweep_cost
 from pbwt_tunnels._matching.run.local import Here
-from pbwt_tunnels._matching.run.parts import Crew, Part, Pieces
+from pbwt_tunnels._matching.run.parts import ContigSearch, Crew, Pieces
 from pbwt_tunnels._matching.run.row_queue import RowQueue
-from pbwt_tunnels._matching.run.stretch import Stretch
+from pbwt_tunnels._matching.run.stretch import SweepRange
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.query_words import QueryWords
 from pbwt_tunnels._store.thinning import ThinContig, with_index
@@ -30,17 +30,19 @@ LEAD_SITES = 2**14
 """A sweep inside a contig begins about so far ahead, and further only for the few matches that are longer."""
 
 
-class _Job(NamedTuple):
-    part: Part
+class _BatchJob(NamedTuple):
+    part: ContigSearch
     batch: range
     ends: range
     store: ByteStore
 
 
-def with_queries(parts: Iterator[Part], crew: Crew, chunk_rows: int) -> Iterator[tuple[Part, Iterator[Rows]]]:
+def with_queries(
+    parts: Iterator[ContigSearch], crew: Crew, chunk_rows: int
+) -> Iterator[tuple[ContigSearch, Iterator[Rows]]]:
     """A batch's rows on a whole contig are found before any of them is given."""
 
-    def search(job: _Job) -> RowQueue:
+    def search(job: _BatchJob) -> RowQueue:
         queue, reached = RowQueue(len(job.batch), crew.budget, job.store), job.ends.start
         for rows, site in _found(job, crew):
             crew.check()
@@ -52,7 +54,7 @@ def with_queries(parts: Iterator[Part], crew: Crew, chunk_rows: int) -> Iterator
         crew.advance(len(job.batch) * (min(job.ends.stop, job.part.contig.n_sites) - reached))
         return queue
 
-    def numbered(queue: RowQueue, part: Part, batch: range) -> Iterator[Rows]:
+    def numbered(queue: RowQueue, part: ContigSearch, batch: range) -> Iterator[Rows]:
         queue.close()
         if queue.is_spilled:
             release_freed_memory()  # what the workers have freed is not this thread's to use
@@ -72,7 +74,7 @@ def with_queries(parts: Iterator[Part], crew: Crew, chunk_rows: int) -> Iterator
             yield job.part, numbered(queue, job.part, job.batch)
 
 
-def _jobs(part: Part, crew: Crew) -> Iterator[_Job]:
+def _jobs(part: ContigSearch, crew: Crew) -> Iterator[_BatchJob]:
     """Threads share out the sites if they can, since each batch pays again for every column that it crosses."""
     assert part.words
     count, workers = len(part.words.columns), crew.place.slots
@@ -82,16 +84,16 @@ def _jobs(part: Part, crew: Crew) -> Iterator[_Job]:
         4 * (e.start - _floor(part, part.contig, part.words, e.start)) < len(e) for e in stretches[1:]
     ):
         store = ByteStore(share=0)
-        yield from (_Job(part, range(count), ends, store) for ends in stretches)
+        yield from (_BatchJob(part, range(count), ends, store) for ends in stretches)
         return
     pieces = min(count, workers * -(-count // (workers * MAX_BATCH)))
     for number, edges in enumerate(pairwise(count * i // pieces for i in range(pieces + 1))):
         if number % workers == 0:
             store = ByteStore(share=0)  # a file for each batch would be too many for a cluster
-        yield _Job(part, range(*edges), part.ends, store)
+        yield _BatchJob(part, range(*edges), part.ends, store)
 
 
-def _found(job: _Job, crew: Crew) -> Pieces:
+def _found(job: _BatchJob, crew: Crew) -> Pieces:
     part, batch, ends, _ = job
     assert part.words
     words = part.words.part(batch.start, batch.stop)
@@ -108,7 +110,7 @@ def _found(job: _Job, crew: Crew) -> Pieces:
                 yield rows, site
 
 
-def _without_wildcards(part: Part, words: QueryWords, ends: range, crew: Crew) -> Pieces:
+def _without_wildcards(part: ContigSearch, words: QueryWords, ends: range, crew: Crew) -> Pieces:
     """Anchors run on this machine. So a cluster is left to sweep, unless the index would have to be built for it."""
     words = replace(words, unknown=None)
     may_skip = isinstance(crew.place, Here) or isinstance(part.contig, ThinContig) or part.locus
@@ -121,12 +123,12 @@ def _without_wildcards(part: Part, words: QueryWords, ends: range, crew: Crew) -
     yield from _swept(part, words, ends, crew)
 
 
-def _swept(part: Part, words: QueryWords, ends: range, crew: Crew) -> Pieces:
+def _swept(part: ContigSearch, words: QueryWords, ends: range, crew: Crew) -> Pieces:
     """One sweep, or one for each group of places."""
     contig, locus, unserved = with_index(part.contig), part.locus, 0
     while (first := max(ends.start, locus.first_for(unserved) + 1 if locus else 0)) < ends.stop:
         ends = range(int(first), ends.stop)
-        stretch = Stretch(_floor(part, contig, words, ends.start), ends, locus)
+        stretch = SweepRange(_floor(part, contig, words, ends.start), ends, locus)
         for rows, site in crew.place.sweep(contig, part.plan, words, stretch):
             if stretch.floor:
                 rows[:, 2:] += stretch.floor
@@ -137,7 +139,7 @@ def _swept(part: Part, words: QueryWords, ends: range, crew: Crew) -> Pieces:
         unserved = site
 
 
-def _floor(part: Part, contig: Contig, words: QueryWords, end: int) -> int:
+def _floor(part: ContigSearch, contig: Contig, words: QueryWords, end: int) -> int:
     """Where a sweep must begin, to give the matches that end here or later."""
     rule, lead = part.plan.threshold, LEAD_SITES
     if rule and end:

@@ -11,8 +11,8 @@ from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._matching.kernels.lane import Lane, QuerySearch
 from pbwt_tunnels._matching.kernels.rows import RowBuffer
 from pbwt_tunnels._matching.kernels.walks import WithinTask
-from pbwt_tunnels._matching.run.plans import Plan
-from pbwt_tunnels._matching.run.stretch import Stretch
+from pbwt_tunnels._matching.run.plans import SearchPlan
+from pbwt_tunnels._matching.run.stretch import SweepRange
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.query_words import QueryWords
 from pbwt_tunnels._store.stored_tile import StoredTile
@@ -34,7 +34,7 @@ class Cluster:
         self._tickets = functools.lru_cache(maxsize=4)(functools.partial(tickets_for, workers))
 
     def sweep(
-        self, contig: Contig, plan: Plan, words: QueryWords, stretch: Stretch
+        self, contig: Contig, plan: SearchPlan, words: QueryWords, stretch: SweepRange
     ) -> Iterator[tuple[np.ndarray, int]]:
         """A batch's rows by end, in pieces, each with the end of the last tile that is done."""
         lane, tiles, done = Lane(), stretch.tiles(contig), 0

@@ -10,8 +10,8 @@ from pbwt_tunnels._index.tile import Tile
 from pbwt_tunnels._matching.kernels.lane import Lane
 from pbwt_tunnels._matching.kernels.rows import RowBuffer
 from pbwt_tunnels._matching.kernels.walks import WithinTask
-from pbwt_tunnels._matching.run.plans import Plan
-from pbwt_tunnels._matching.run.stretch import Stretch
+from pbwt_tunnels._matching.run.plans import SearchPlan
+from pbwt_tunnels._matching.run.stretch import SweepRange
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.query_words import QueryWords
 from pbwt_tunnels._store.stored_tile import StoredTile
@@ -30,7 +30,7 @@ class Here:
         self._recent: deque[Tile] = deque(maxlen=1 if threads == 1 else _SHARED_TILES)
 
     def sweep(
-        self, contig: Contig, plan: Plan, words: QueryWords, stretch: Stretch
+        self, contig: Contig, plan: SearchPlan, words: QueryWords, stretch: SweepRange
     ) -> Iterator[tuple[np.ndarray, int]]:
         """A batch's rows by end, in pieces, each with the end of its tile."""
         lane, buffer = Lane(), RowBuffer()

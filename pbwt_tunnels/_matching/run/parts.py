@@ -10,7 +10,7 @@ from pbwt_tunnels._base.workers import Pending
 from pbwt_tunnels._matching.run.choice import Meter, meter_for
 from pbwt_tunnels._matching.run.local import Here
 from pbwt_tunnels._matching.run.overlap import Locus
-from pbwt_tunnels._matching.run.plans import Plan
+from pbwt_tunnels._matching.run.plans import SearchPlan
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.query_words import QueryWords
 
@@ -22,10 +22,10 @@ Pieces = Iterator[tuple[np.ndarray, int]]
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class ContigSearch:
     number: int
     contig: Contig
-    plan: Plan
+    plan: SearchPlan
     words: QueryWords | None
     is_wild: np.ndarray | None  # which queries may have wildcards here, if any may
     locus: Locus | None  # what the rows must touch before any are extended

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 MAX_ERROR_RATE = 0.005
 
 
-class Plan(NamedTuple):
+class SearchPlan(NamedTuple):
     search: Callable[[Contig, StoredTile], Any]  # a `QuerySearch` or, within the panel, a `WithinSearch`
     extension: "Extension | None" = None  # for rows that are only seeds
     whole_queries: bool = False  # whether a query's rows must come in one chunk
@@ -31,7 +31,8 @@ class Plan(NamedTuple):
 
 
 class Question(NamedTuple):
-    plan: Callable[[Contig, bool], Plan | None]  # given whether the search is within the panel; None if it has no rows
+    # Given whether the search is within the panel; None if it has no rows.
+    plan: Callable[[Contig, bool], SearchPlan | None]
     needs_map: bool = False
     places: Places | None = None
     takes_wildcards: bool = False
@@ -49,16 +50,16 @@ def overlapping(question: Question, data: PanelData, overlap: RegionTexts) -> Qu
 def set_maximal(min_sites: int, min_count: int) -> Question:
     min_sites, min_count = whole("min_sites", min_sites, 1), whole("min_count", min_count, 1)
 
-    def plan(contig: Contig, within: bool) -> Plan | None:
+    def plan(contig: Contig, within: bool) -> SearchPlan | None:
         search = (SetMaximalWithin if within else SetMaximal)(min_sites, min_count)
-        return Plan(lambda contig, tile: search) if min_count <= contig.height - within else None
+        return SearchPlan(lambda contig, tile: search) if min_count <= contig.height - within else None
 
     return Question(plan)
 
 
 def witnesses(cover: bool) -> Question:
     """One haplotype for each set-maximal interval, or only for those of a smallest cover."""
-    plan = Plan(lambda contig, tile: SetMaximal(ties=False), whole_queries=True, cover=cover)
+    plan = SearchPlan(lambda contig, tile: SetMaximal(ties=False), whole_queries=True, cover=cover)
     return Question(lambda contig, within: plan, needs_queries=True)
 
 
@@ -74,7 +75,7 @@ def long(data: PanelData, min_sites: int | None, min_bp: int | None, min_cm: flo
         unit, span = "cM", length("min_cm", min_cm, allow_zero=True) - CM_TOLERANCE
         data.require_map()
 
-    def plan(contig: Contig, within: bool) -> Plan:
+    def plan(contig: Contig, within: bool) -> SearchPlan:
         coordinates = contig.positions if unit == "bp" else contig.cm
         warn_of_gaps(contig, coordinates, span, unit)
         return long_plan(within, Threshold(1, span, coordinates))
@@ -99,7 +100,7 @@ def ibd(
         )
     data.require_map()
 
-    def plan(contig: Contig, within: bool) -> Plan:
+    def plan(contig: Contig, within: bool) -> SearchPlan:
         rule = extension(contig.positions, contig.cm, seed, extend, output, gap, markers)
         rule = allowing_errors(rule, rate) if rate else rule
         warn_of_gaps(contig, rule.cm, rule.min_output, "cM")
@@ -108,8 +109,8 @@ def ibd(
     return Question(plan, needs_map=True, takes_wildcards=True)
 
 
-def long_plan(within: bool, threshold: Threshold) -> Plan:
+def long_plan(within: bool, threshold: Threshold) -> SearchPlan:
     def search(contig: Contig, tile: StoredTile) -> Long | LongWithin:
         return (LongWithin if within else Long)(threshold.latest_starts(tile.n_sites, *contig.bounds(tile)))
 
-    return Plan(search, threshold=threshold)
+    return SearchPlan(search, threshold=threshold)

@@ -21,7 +21,7 @@ from pbwt_tunnels._store.queries import QueryData, contigs_on_sites
 from pbwt_tunnels._store.subset import on_fewer_sites
 
 
-class Found(NamedTuple):
+class RunningSearch(NamedTuple):
     data: PanelData  # what was searched, which lacks any site that the queries skip
     queries: Samples
     chunks: Iterator[Rows]
@@ -29,7 +29,7 @@ class Found(NamedTuple):
 
 def search(
     data: PanelData, queries: QueryData | None, question: Question, workers: Workers, min_mac: int, bounded: bool
-) -> Found:
+) -> RunningSearch:
     """It warns now, and runs as the chunks are asked for.
 
     Sites that are rarer than `min_mac` are passed over, but the rows still count them.
@@ -50,7 +50,7 @@ def search(
     chunks = run_search(searched, contigs, question, workers, bounded, samples)
     if kept is not None:
         chunks = _on_all_sites(chunks, data, searched, kept, within=queries is None)
-    return Found(data, samples, _once_checked(chunks, queries.report) if queries and queries.report else chunks)
+    return RunningSearch(data, samples, _once_checked(chunks, queries.report) if queries and queries.report else chunks)
 
 
 def on_sites_of(queries: QueryData, data: PanelData) -> PanelData:

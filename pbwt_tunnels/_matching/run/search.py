@@ -12,7 +12,7 @@ from pbwt_tunnels._matching.kernels.cover import smallest_cover
 from pbwt_tunnels._matching.kernels.rows import Rows
 from pbwt_tunnels._matching.run.local import Here
 from pbwt_tunnels._matching.run.overlap import Locus
-from pbwt_tunnels._matching.run.parts import Crew, Part
+from pbwt_tunnels._matching.run.parts import ContigSearch, Crew
 from pbwt_tunnels._matching.run.plans import Question
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._store.contig import Contig
@@ -71,7 +71,7 @@ def run_search(
 
 def _part(
     number: int, contig: Contig, question: Question, queries: ContigQueries | None, names: Samples | None
-) -> Part | None:
+) -> ContigSearch | None:
     """None if the contig has no rows."""
     locus = overlap = Locus.of(contig, question.places[contig.name]) if question.places else None
     if (question.places and not overlap) or not (plan := question.plan(contig, queries is None)):
@@ -90,10 +90,10 @@ def _part(
             if names and not locus:
                 warn_of_runs(contig, plan.threshold, queries, names, range(contig.n_sites))
             plan, is_wild = plan._replace(whole_queries=True), found
-    return Part(number, contig, plan, words, is_wild, locus, overlap)
+    return ContigSearch(number, contig, plan, words, is_wild, locus, overlap)
 
 
-def _finished(part: Part, chunks: Iterator[Rows]) -> Iterator[Rows]:
+def _finished(part: ContigSearch, chunks: Iterator[Rows]) -> Iterator[Rows]:
     """Once seeds are extended, or a cover is chosen."""
     if part.plan.extension:
         from pbwt_tunnels._matching.run.seed_extension import segments
@@ -103,7 +103,7 @@ def _finished(part: Part, chunks: Iterator[Rows]) -> Iterator[Rows]:
     return map(smallest_cover, chunks) if part.plan.cover else chunks
 
 
-def _warned(part: Part, chunks: Iterator[Rows], queries: ContigQueries, names: Samples) -> Iterator[Rows]:
+def _warned(part: ContigSearch, chunks: Iterator[Rows], queries: ContigQueries, names: Samples) -> Iterator[Rows]:
     """Of the runs of wildcards among the sites that the rows span."""
     from pbwt_tunnels._matching.run.wildcard_survey import warn_of_runs
 

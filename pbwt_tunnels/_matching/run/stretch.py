@@ -11,7 +11,7 @@ FAR_SITES = 2**16
 """If the next place is so far ahead, the sweep stops, and another begins near it."""
 
 
-class Stretch(NamedTuple):
+class SweepRange(NamedTuple):
     floor: int  # no match starts before this site, and the rows count from it
     ends: range  # of the matches that are wanted
     locus: Locus | None
