@@ -1,6 +1,7 @@
 import csv
 import gzip
 import subprocess
+import sys
 
 import numpy as np
 import pyarrow.parquet
@@ -177,3 +178,15 @@ def test_sites_by_their_labels(folder):
     assert panel.subset(region="2").find_sites(6).tolist() == [1]
     with pytest.raises(pt.InputError, match="several contigs"):
         panel.find_sites(5)
+
+
+def test_a_plain_search_imports_no_module_of_another_search_or_format(folder):
+    script = (
+        "import sys, pbwt_tunnels as pt\n"
+        "panel = pt.Panel.from_haplotypes([[0, 1], [1, 1], [1, 0]])\n"
+        "panel.set_maximal_matches([[0], [1], [1]]).write('rows.tsv')\n"
+        "print(*(name.rpartition('.')[2] for name in sys.modules if name.startswith('pbwt_tunnels._matching.')))"
+    )
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    others = {"cluster", "arrow", "parquet_rows", "anchors", "ibd", "long", "within", "wildcard_survey"}
+    assert "set_maximal" in loaded and not loaded & others

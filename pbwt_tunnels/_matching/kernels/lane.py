@@ -1,6 +1,7 @@
 """A batch of queries on its way along a contig, one tile after another."""
 
 from collections.abc import Callable, Iterator
+from typing import Protocol
 
 import numpy as np
 
@@ -8,15 +9,17 @@ from pbwt_tunnels._index.mouth import Mouth
 from pbwt_tunnels._index.neighbours import entered
 from pbwt_tunnels._index.tile import Tables
 from pbwt_tunnels._matching.kernels.edges import leave_tile
-from pbwt_tunnels._matching.kernels.long import Long
 from pbwt_tunnels._matching.kernels.rows import RowBuffer
-from pbwt_tunnels._matching.kernels.set_maximal import SetMaximal
-from pbwt_tunnels._matching.kernels.sweep import PENDING, ROWS, STEP_END, Batch, new_batch
-
-QuerySearch = SetMaximal | Long
+from pbwt_tunnels._matching.kernels.sweep import PENDING, ROWS, STEP_END, Advance, Batch, new_batch
 
 STRIDE = 2**15
 """Sites per kernel call, between which a search can be interrupted."""
+
+
+class QuerySearch(Protocol):
+    @property
+    def width(self) -> int: ...
+    def on(self, tables: Tables) -> Advance: ...
 
 
 class Lane:

@@ -3,18 +3,21 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pbwt_tunnels._index.tile import Tile
 from pbwt_tunnels._matching.kernels.lane import Lane
 from pbwt_tunnels._matching.kernels.rows import RowBuffer
-from pbwt_tunnels._matching.kernels.walks import WithinTask
 from pbwt_tunnels._matching.run.plans import SearchPlan
 from pbwt_tunnels._matching.run.stretch import SweepRange
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.query_words import QueryWords
 from pbwt_tunnels._store.stored_tile import StoredTile
+
+if TYPE_CHECKING:
+    from pbwt_tunnels._matching.kernels.walks import WithinTask
 
 _SHARED_TILES = 3
 
@@ -50,8 +53,8 @@ class Here:
             yield from ((rows, contig.inside(stored)[1]) for rows in pieces)
 
     def walk(
-        self, contig: Contig, stored: StoredTile, task: WithinTask, budget: float, check: Callable[[], None]
-    ) -> tuple[list[np.ndarray], list[WithinTask]]:
+        self, contig: Contig, stored: StoredTile, task: "WithinTask", budget: float, check: Callable[[], None]
+    ) -> tuple[list[np.ndarray], list["WithinTask"]]:
         return task.run(self._open(contig, stored).links(*contig.bounds(stored)), budget, check)
 
     def _open(self, contig: Contig, stored: StoredTile) -> Tile:

@@ -7,9 +7,7 @@ from pbwt_tunnels._arguments import RegionTexts
 from pbwt_tunnels._base.checks import amount, length, whole
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._matching.kernels.lengths import CM_TOLERANCE, Threshold
-from pbwt_tunnels._matching.kernels.long import Long
 from pbwt_tunnels._matching.kernels.set_maximal import SetMaximal
-from pbwt_tunnels._matching.kernels.within import LongWithin, SetMaximalWithin
 from pbwt_tunnels._matching.run.gaps import warn_of_gaps
 from pbwt_tunnels._matching.run.overlap import Places, parse_places, places_on
 from pbwt_tunnels._store.contig import Contig
@@ -51,6 +49,9 @@ def set_maximal(min_sites: int, min_count: int) -> Question:
     min_sites, min_count = whole("min_sites", min_sites, 1), whole("min_count", min_count, 1)
 
     def plan(contig: Contig, within: bool) -> SearchPlan | None:
+        if within:
+            from pbwt_tunnels._matching.kernels.within import SetMaximalWithin
+
         search = (SetMaximalWithin if within else SetMaximal)(min_sites, min_count)
         return SearchPlan(lambda contig, tile: search) if min_count <= contig.height - within else None
 
@@ -110,6 +111,9 @@ def ibd(
 
 
 def long_plan(within: bool, threshold: Threshold) -> SearchPlan:
+    from pbwt_tunnels._matching.kernels.long import Long
+    from pbwt_tunnels._matching.kernels.within import LongWithin
+
     def search(contig: Contig, tile: StoredTile) -> Long | LongWithin:
         return (LongWithin if within else Long)(threshold.latest_starts(tile.n_sites, *contig.bounds(tile)))
 
