@@ -16,6 +16,7 @@ from peoples import Peoples
 from properties import examples
 
 import pbwt_tunnels as pt
+from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._jobs.relatives import scan
 from pbwt_tunnels._jobs.relatives.autosomes import on_markers
 from pbwt_tunnels._jobs.relatives.shared_segments import Least
@@ -88,4 +89,6 @@ def test_seeds_are_those_of_the_definition(seed, samples, within, at_once):
             clear = [False, *(np.add.reduceat(opposite, edges[:-1], dtype=int) < 2)]
             expected |= {(a, b, edges[n], edges[n + 2]) for n in range(len(edges) - 2) if clear[n : n + 3] == [0, 1, 1]}
         with mock.patch.object(scan, "_OTHERS_AT_ONCE", at_once):
-            assert set(map(tuple, np.concatenate(list(scan.scanned_seeds(part, least, 2))).tolist())) == expected
+            assert (
+                set(map(tuple, np.concatenate(list(scan.scanned_seeds(part, least, Workers(2)))).tolist())) == expected
+            )
