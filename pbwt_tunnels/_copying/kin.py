@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._copying.markers import Copied
 from pbwt_tunnels._copying.states import Targets
-from pbwt_tunnels._copying.windows import Copied
 from pbwt_tunnels._kernels.arrays import Int32, UInt64, UInt64_2d
 from pbwt_tunnels._kernels.bits import n_words
 from pbwt_tunnels._kernels.intrinsics import popcount

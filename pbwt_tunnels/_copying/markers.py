@@ -1,29 +1,127 @@
-"""Gathering each contig's markers for the copying model."""
+"""Each contig's markers, which are the sites that query and panel share, as the copying model takes them."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._base.wording import list_names
-from pbwt_tunnels._copying.windows import Copied, Markers, Typed, evenly, genetic_positions
+from pbwt_tunnels._copying.states import BLOCK, Targets
+from pbwt_tunnels._copying.windows import Window, evenly, marker_cores, marker_margins
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._index.build import common_enough
 from pbwt_tunnels._index.haplotypes import picked_words
-from pbwt_tunnels._kernels.bits import words_to_rows
+from pbwt_tunnels._kernels.bits import unpack_rows, words_to_rows
+from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.phase import keeps_phase
+from pbwt_tunnels._model.ploidy import Ploidy
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import QueryData, on_sites
-from pbwt_tunnels._store.query_words import QueryWords, WordsWriter, stored_pieces
+from pbwt_tunnels._store.query_words import QueryWords, WordsWriter, stored_pieces, stored_words
 
 _FEW_MARKERS = 20
 _FEW_CALLS = 0.2
 _COMMON = 0.01
 _ARRAY_SITES, _ARRAY_COMMON, _ARRAY_CM, _ARRAY_MARKERS = 2**16, 0.05, 0.003, 128
 _BITS_AT_ONCE = 2**25
+
+
+@dataclass(frozen=True)
+class Copied:
+    """The haplotypes that are copied, at the markers."""
+
+    cm: np.ndarray  # per marker
+    panel: QueryWords
+    members: np.ndarray  # the panel's haplotypes that may be copied
+    owners: np.ndarray  # int32: the number of each one's sample
+
+    @staticmethod
+    def of(blocks: np.ndarray, cm: np.ndarray) -> "Copied":
+        """From those of diploid samples."""
+        everyone = np.arange(blocks.shape[1], dtype=np.int32)
+        return Copied(cm, stored_words(ByteStore(), as_words(blocks), len(cm)), everyone, everyone // 2)
+
+    def panel_blocks(self, markers: range) -> np.ndarray:
+        return read_blocks(self.panel, markers)
+
+
+@dataclass(frozen=True)
+class Typed:
+    """The queries on one contig, at the markers."""
+
+    contig: Contig
+    wanted: range  # the sites for which results are given
+    positions: np.ndarray  # of all the contig's sites
+    sites: np.ndarray  # int32, per marker
+    planes: tuple[QueryWords, ...]  # those of `Targets`, with two columns for each query sample
+    is_present: np.ndarray  # bool, per column
+    ploidy: np.ndarray  # per sample
+    is_anchored: np.ndarray  # bool, per sample: whether the phase that it came with is kept
+    changes: np.ndarray  # as `Ploidy.changes`
+
+    @cached_property
+    def ploidy_track(self) -> Ploidy:
+        """A male's ploidy changes where the panel's does, unless his calls say otherwise."""
+
+        def typed(sample: int) -> np.ndarray:
+            words = self.planes[1].part(2 * sample, 2 * sample + 1).read(0, len(self.sites))
+            return self.positions[self.sites[unpack_rows(words.reshape(1, -1), len(self.sites))[0] == 0]]
+
+        samples = np.flatnonzero(self.is_present[::2]).tolist()
+        return Ploidy(self.ploidy, self.changes).at_edges_of(self.contig.ploidy, samples, typed)
+
+
+@dataclass(frozen=True)
+class Markers(Typed, Copied):
+    def windows(self, most_sites: int | None = None, longer: int = 1) -> list[Window]:
+        """They depend on the markers alone. Without `most_sites`, each core begins on a whole word."""
+        starts = [core.start for core in marker_cores(len(self.sites), longer)]
+        edges = [0, *self.sites[starts[1:]].tolist(), self.contig.n_sites]
+        return [self._around(sites) for a, b in pairwise(edges) for sites in evenly(b - a, most_sites or b - a, a)]
+
+    def _around(self, sites: range) -> Window:
+        core = range(*np.searchsorted(self.sites, np.array([sites.start, sites.stop], np.int32)).tolist())
+        return Window(sites, core, marker_margins(self.cm, core))
+
+    def targets(self, markers: range, samples: range) -> Targets:
+        parts = (plane.part(2 * samples.start, 2 * samples.stop) for plane in self.planes)
+        return Targets(
+            *(np.array(part.read(markers.start, len(markers)).T, order="C").view(np.uint32) for part in parts)
+        )
+
+    def records(self, plane: int, markers: np.ndarray) -> np.ndarray:
+        """uint8 (markers, samples, 2): one plane's bits at some markers that lie close together."""
+        first = int(markers.min()) & -64
+        words = self.planes[plane].read(first, int(markers.max()) + 1 - first).view(np.uint8)
+        places = markers - first
+        bytes_ = words.reshape(len(words), -1, 8)[places >> 6, :, places >> 3 & 7]
+        return (bytes_ >> (places & 7).astype(np.uint8)[:, None] & 1).reshape(len(markers), -1, 2)
+
+
+def read_blocks(plane: QueryWords, markers: range) -> np.ndarray:
+    """uint32 (blocks, columns)."""
+    words = plane.read(markers.start, len(markers))
+    halves = words.view(np.uint32).reshape(len(words), -1, 2).transpose(0, 2, 1)
+    return np.array(halves, order="C").reshape(2 * len(words), -1)[: -(-len(markers) // BLOCK)]
+
+
+def as_words(blocks: np.ndarray) -> np.ndarray:
+    words = blocks[::2].astype(np.uint64)
+    words[: len(blocks) // 2] |= blocks[1::2].astype(np.uint64) << np.uint64(BLOCK)
+    return words
+
+
+def genetic_positions(points: GeneticMap | None, positions: np.ndarray) -> np.ndarray:
+    """1 cM/Mb without a map. Where a map is flat they still rise a little, so that sites keep their places."""
+    if points is None:
+        return positions / 1e6
+    return points.interpolate(positions) + positions / 1e9
 
 
 def gather_markers(

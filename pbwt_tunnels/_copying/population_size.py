@@ -3,9 +3,9 @@
 import numpy as np
 
 from pbwt_tunnels._copying.kin import held_out, spread
+from pbwt_tunnels._copying.markers import Copied
 from pbwt_tunnels._copying.passes import Chain, backward, chain_model, near_haplotypes
 from pbwt_tunnels._copying.states import STEPS
-from pbwt_tunnels._copying.windows import Copied
 
 _HELD_OUT, _SLOTS, _ERROR = 24, 256, 0.01
 _STRETCHES, _STRETCH_MARKERS = 2, 2**10

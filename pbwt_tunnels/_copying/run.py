@@ -12,10 +12,11 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.heap import release_freed_memory
 from pbwt_tunnels._base.progress import bar, log
 from pbwt_tunnels._base.workers import Workers, in_order
+from pbwt_tunnels._copying.markers import Copied, Markers, Typed
 from pbwt_tunnels._copying.passes import Model, chain_model, whole_slots
 from pbwt_tunnels._copying.population_size import estimate_ne, switch_rate
 from pbwt_tunnels._copying.states import Targets
-from pbwt_tunnels._copying.windows import Copied, Markers, Typed, Window, evenly
+from pbwt_tunnels._copying.windows import Window, evenly
 
 _BATCH_SAMPLES = 64
 _MOST_STATES = 2**16

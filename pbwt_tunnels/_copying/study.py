@@ -7,9 +7,8 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.purpose import MARGIN_BP
 from pbwt_tunnels._base.wording import list_names
-from pbwt_tunnels._copying.markers import gather_markers
+from pbwt_tunnels._copying.markers import Markers, gather_markers, genetic_positions
 from pbwt_tunnels._copying.misfits import Misfits, spread_words
-from pbwt_tunnels._copying.windows import Markers, genetic_positions
 from pbwt_tunnels._kernels.bits import n_words
 from pbwt_tunnels._model.region import WHOLE, Bounds, Regions, widened
 from pbwt_tunnels._store.contig import Contig

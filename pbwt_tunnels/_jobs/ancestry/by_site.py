@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pbwt_tunnels._base.workers import Workers
-from pbwt_tunnels._copying.markers import gather_markers, sample_columns
+from pbwt_tunnels._copying.markers import Markers, gather_markers, genetic_positions, sample_columns
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.study import Study
-from pbwt_tunnels._copying.windows import Markers, evenly, genetic_positions
+from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._files.output import open_compressing, refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._copying.passes import Chain, Model, added, fits_both_ways, near_haplotypes
 from pbwt_tunnels._copying.run import Batch
 from pbwt_tunnels._copying.states import STEPS
-from pbwt_tunnels._copying.windows import Markers, Window
+from pbwt_tunnels._copying.windows import Window
 from pbwt_tunnels._kernels.arrays import Float32_3d, Int64
 from pbwt_tunnels._kernels.bits import unpack_rows
 from pbwt_tunnels._kernels.jit import kernel

@@ -10,9 +10,9 @@ import numpy as np
 
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._copying.kin import HeldOut, held_out, spread
+from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._copying.passes import Chain, Model, added, chain_model, fits_both_ways, near_haplotypes
 from pbwt_tunnels._copying.states import STEPS
-from pbwt_tunnels._copying.windows import Markers
 from pbwt_tunnels._kernels.arrays import Float32_3d, Float64, Float64_2d
 from pbwt_tunnels._kernels.jit import kernel
 

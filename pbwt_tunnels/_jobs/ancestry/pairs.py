@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._copying.windows import Markers
+from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY
 from pbwt_tunnels._jobs.ancestry.painting import Course
 from pbwt_tunnels._kernels.arrays import Float32, Float32_4d, Float64, Float64_2d, Float64_3d

@@ -8,8 +8,8 @@ from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import log
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._copying.kin import Glimpse, haplotypes_of
+from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._copying.study import Study
-from pbwt_tunnels._copying.windows import Markers
 from pbwt_tunnels._formats.tables.populations import Populations
 
 _TELLING_CM, _TELLING_MARKERS = 10, 500

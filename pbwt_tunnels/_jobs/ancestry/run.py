@@ -10,10 +10,11 @@ from pbwt_tunnels._base.checks import amount
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.progress import in_turn, log
 from pbwt_tunnels._base.purpose import PAINTING_MARGIN_BP
+from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._copying.passes import chain_model
 from pbwt_tunnels._copying.run import Settings, run_windows
 from pbwt_tunnels._copying.study import Study
-from pbwt_tunnels._copying.windows import Markers, Window
+from pbwt_tunnels._copying.windows import Window
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.tables.populations import Populations
 from pbwt_tunnels._jobs.ancestry.by_site import PaintedContig

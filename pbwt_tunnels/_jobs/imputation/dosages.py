@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._copying.markers import Markers, genetic_positions
 from pbwt_tunnels._copying.passes import Chain, Model, allele_at, posteriors
 from pbwt_tunnels._copying.states import BLOCK, Targets
 from pbwt_tunnels._copying.strays import stray_losses
-from pbwt_tunnels._copying.windows import Markers, Window, genetic_positions
+from pbwt_tunnels._copying.windows import Window
 from pbwt_tunnels._index.haplotypes import Haplotypes, joined_haplotypes
 from pbwt_tunnels._kernels.arrays import Float32, Int32, Int64, UInt8_2d, UInt64
 from pbwt_tunnels._kernels.bits import ONE, ZERO, bit, span_mask

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pbwt_tunnels._copying.windows import Markers
+from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN
 from pbwt_tunnels._jobs.imputation.records import MISSING, OWN, Dosed
 from pbwt_tunnels._jobs.phasing.rivals import rival_groups

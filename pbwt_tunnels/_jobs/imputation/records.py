@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import zstandard
 
-from pbwt_tunnels._copying.windows import Markers, Typed, evenly
+from pbwt_tunnels._copying.markers import Markers, Typed
+from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.calls import NO_ALLELE
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN, minor_frequencies

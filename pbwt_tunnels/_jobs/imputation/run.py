@@ -7,11 +7,12 @@ import numpy as np
 
 from pbwt_tunnels._arguments import RegionTexts
 from pbwt_tunnels._base.progress import in_turn, log
+from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._copying.passes import Model
 from pbwt_tunnels._copying.population_size import likeliest_rate
 from pbwt_tunnels._copying.run import Batch, Settings, run_windows
 from pbwt_tunnels._copying.study import Study
-from pbwt_tunnels._copying.windows import Markers, Window
+from pbwt_tunnels._copying.windows import Window, within
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._formats.vcf.encoding import Chunk
 from pbwt_tunnels._formats.vcf.writer import Header
@@ -95,12 +96,7 @@ def impute(
 
 def _imputed(markers: Markers, own: ContigRecords, step: int, settings: Settings) -> Iterator[Dosed]:
     slots = settings.slots(int(np.clip(len(markers.members) // _HAPLOTYPES_PER_STATE, *_STATES)))
-    halves, wanted = half_calls(own), markers.wanted
-    windows = [
-        window._replace(sites=sites)
-        for window in markers.windows(WINDOW_SITES)
-        if (sites := range(max(window.sites.start, wanted.start), min(window.sites.stop, wanted.stop)))
-    ]
+    halves, windows = half_calls(own), within(markers.windows(WINDOW_SITES), markers.wanted)
 
     def work_on(window: Window) -> _Work:
         assert settings.ne is not None

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbwt_tunnels._copying.windows import Markers, evenly
+from pbwt_tunnels._copying.markers import Markers
+from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._formats.calls import NO_ALLELE
 from pbwt_tunnels._formats.vcf.encoding import Chunk
 from pbwt_tunnels._jobs.phasing.completion import complete

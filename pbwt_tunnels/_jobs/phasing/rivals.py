@@ -6,7 +6,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from pbwt_tunnels._copying.windows import Markers
+from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._model.sites import Sites, reduced
 from pbwt_tunnels._store.query_records import RecordPiece
 

@@ -8,10 +8,11 @@ import numpy as np
 from pbwt_tunnels._arguments import RegionTexts
 from pbwt_tunnels._base.progress import in_turn
 from pbwt_tunnels._base.workers import Workers
+from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._copying.passes import Model
 from pbwt_tunnels._copying.run import Batch, Settings, run_windows
 from pbwt_tunnels._copying.study import Study
-from pbwt_tunnels._copying.windows import Markers, Window
+from pbwt_tunnels._copying.windows import Seams, Window
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY
 from pbwt_tunnels._files.streams import name_of
 from pbwt_tunnels._formats.calls import Source
@@ -21,7 +22,6 @@ from pbwt_tunnels._jobs.phasing import turning
 from pbwt_tunnels._jobs.phasing.own_records import as_records, completed, marker_records
 from pbwt_tunnels._jobs.phasing.result import Genotypes, at_least_one
 from pbwt_tunnels._jobs.phasing.rivals import marker_rivals, part_rivals, unfill_rivals
-from pbwt_tunnels._jobs.phasing.seams import Seams
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import QueryData
 from pbwt_tunnels._store.query_records import RecordPiece

@@ -132,7 +132,7 @@ def test_a_part_of_a_panel_is_as_if_it_were_all(study, imputed):
 
 def test_windows_and_regions_leave_no_seams(study, imputed):
     path, whole = imputed
-    with mock.patch.multiple("pbwt_tunnels._jobs.imputation.shallow.windows", _WINDOW_SITES=300, _MARGIN_SITES=100):
+    with mock.patch.multiple(shallow, _WINDOW_SITES=300, _MARGIN_SITES=100):
         found = study.panel().impute(path, likelihoods=True)
     right = (found["calldata/GT"].sum(axis=2) == study.truth.sum(axis=2))[:, :, None]
     assert r2(study.truth, found["calldata/DS"]) > r2(study.truth, whole["calldata/DS"]) - 0.01

@@ -1,22 +1,25 @@
 """Imputing one contig from likelihoods, window by window."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
-from pbwt_tunnels._copying.markers import as_on_an_array, gather_typed
+from pbwt_tunnels._copying.markers import as_on_an_array, gather_typed, genetic_positions
 from pbwt_tunnels._copying.population_size import likeliest_rate
 from pbwt_tunnels._copying.run import Settings, run_batches
 from pbwt_tunnels._copying.study import Study
-from pbwt_tunnels._copying.windows import Window, genetic_positions
+from pbwt_tunnels._copying.windows import Seams, Window, cut_cores, with_margins, within
+from pbwt_tunnels._jobs.imputation.dosages import CERTAIN
 from pbwt_tunnels._jobs.imputation.records import Dosed, at_panel_sites, by_site, packed
 from pbwt_tunnels._jobs.imputation.shallow.chains import Chains, Schedule
 from pbwt_tunnels._jobs.imputation.shallow.ground import Ground, Legs, ground_of, legs_of
-from pbwt_tunnels._jobs.imputation.shallow.windows import Hets, Turns, last_hets, windows_of
+from pbwt_tunnels._kernels.bits import n_words, pack_rows
 from pbwt_tunnels._model.contigs import Role
 from pbwt_tunnels._store.query_leans import GROUP
 
@@ -26,16 +29,30 @@ _STATES = 512
 _MORE_SWITCHES = 0.75
 """For each cM. With too few, chains stay where they began."""
 
+_CORE_SWITCHES, _WHOLE_PANEL_SWITCHES = 6.0, 24.0
+"""A window's states must hold all that a sample copies in it, unless they are the whole panel."""
+
+_WINDOW_SITES = 2**17
+"""With its margins. This bounds the memory."""
+
+_MARGIN_SITES, _MARGIN_SWITCHES = 24_000, 1.0
+_SURE_HET = 0.8 * CERTAIN
+
 _MISFIT, _DEVIATIONS = 0.03, 4
 """Samples that are like the panel have about 1% of such sites."""
 
 
-class _Sample(NamedTuple):
-    """What a window says of one, besides its dosages."""
+_Batch = tuple[range, np.ndarray]  # samples, and their leans
 
-    lead: Hets
-    tail: Hets
-    fit: tuple[int, int]  # as `phased_dosages` returns it
+
+class _Imputed(NamedTuple):
+    """A batch in one window."""
+
+    samples: range
+    cells: list[bytes]
+    lead: np.ndarray  # this and `tail` are as `Seams.turns` takes them
+    tail: np.ndarray
+    fits: np.ndarray  # per sample, as `phased_dosages` returns it
 
 
 def from_likelihoods(study: Study, number: int, step: int, settings: Settings) -> Iterator[Dosed]:
@@ -56,51 +73,64 @@ def from_likelihoods(study: Study, number: int, step: int, settings: Settings) -
     def along(sites: range) -> np.ndarray:
         return rate * genetic_positions(contig.genetic_map, positions[sites.start : sites.stop])
 
-    def work_on(window: Window) -> _Work:
-        core, outer = window.core, window.outer
+    def work_on(window: Window) -> Callable[..., _Imputed]:
+        outer = window.outer
         ground = ground_of(contig, outer, positions[outer.start : outer.stop], along(outer), settings.error)
-        return _Work(ground, None if is_whole else legs_of(ground), slots, SCHEDULE, core, outer.start, step)
+        return partial(_impute_batch, window, ground, None if is_whole else legs_of(ground), slots, SCHEDULE, step)
 
-    windows = windows_of(along(near), near, typed.wanted, is_whole)
-    turns, fits = Turns(count), np.zeros((count, 2), np.int64)
+    windows = _windows(along(near), near, typed.wanted, _WHOLE_PANEL_SWITCHES if is_whole else _CORE_SWITCHES)
+    seams, is_turned, fits = defaultdict[range, Seams](Seams), np.zeros(count, bool), np.zeros((count, 2), np.int64)
 
-    def cells_of(results: Iterator[tuple[list[bytes], list[_Sample]]]) -> Iterator[list[bytes]]:
-        numbers = iter(range(count))
-        for cells, samples in results:
-            for own, sample in zip(samples, numbers, strict=False):
-                turns.add(sample, own.lead, own.tail)
-                fits[sample] += own.fit
+    def cells_of(results: Iterator[_Imputed]) -> Iterator[list[bytes]]:
+        for samples, cells, lead, tail, fit in results:
+            is_turned[samples] = seams[samples].turns(lead, tail)
+            fits[samples] += fit
             yield cells
 
-    for window, results in run_batches(
-        "imputing", typed, windows, work_on, lambda window, samples: leans.read(window.outer, samples), GROUP, settings
-    ):
-        for first, sites, major, cells in by_site(contig, window.core, cells_of(results), step):
+    def batch_of(window: Window, samples: range) -> _Batch:
+        return samples, leans.read(window.outer, samples)
+
+    for window, results in run_batches("imputing", typed, windows, work_on, batch_of, GROUP, settings):
+        for first, sites, major, cells in by_site(contig, window.sites, cells_of(results), step):
             pairs = cells.reshape(len(cells), -1, 2)
-            pairs[:, turns.is_turned] = pairs[:, turns.is_turned, ::-1]
+            pairs[:, is_turned] = pairs[:, is_turned, ::-1]
             if (is_haploid := typed.ploidy_track.at(sites.positions) == 1).any():  # both tracks had its reads
                 np.copyto(pairs[:, :, 0], (pairs[:, :, 0] + pairs[:, :, 1] + 1) // 2, where=is_haploid)
             yield at_panel_sites(typed, first, sites, major, cells, np.empty((0, 3), np.int64))
     _warn_of_misfits(contig.name, study.queries.samples.names, *fits.T)
 
 
-@dataclass(frozen=True)
-class _Work:
-    ground: Ground
-    legs: Legs | None
-    slots: int
-    schedule: Schedule
-    core: range
-    first: int  # the ground's first site, as the contig numbers it
-    step: int
+def _windows(along: np.ndarray, near: range, wanted: range, switches: float) -> list[Window]:
+    """They depend on the panel alone. `along` is for the sites that are `near` enough to learn from.
 
-    def __call__(self, leans: np.ndarray) -> tuple[list[bytes], list[_Sample]]:
-        found = list(map(Chains(self.ground, self.legs, self.slots, self.schedule).dosages, leans))
-        start, stop = self.core.start - self.first, self.core.stop - self.first
-        samples = [
-            _Sample(last_hets(own[:start], self.first), last_hets(own[:stop], self.first), fit) for own, fit in found
-        ]
-        return packed(np.concatenate([own[start:stop] for own, _ in found], axis=1), self.step), samples
+    A word costs its share of a core's `switches` or of its sites, whichever would run out first around it.
+    """
+    sites = _WINDOW_SITES - 2 * _MARGIN_SITES * (len(near) > _WINDOW_SITES)
+    markers = range((wanted.start - near.start) & -64, wanted.stop - near.start)
+    at = along[[*markers[::64], markers.stop - 1]] / switches
+    low, high = np.searchsorted(at, at[:-1] - 0.5), np.searchsorted(at, at[1:] + 0.5, side="right") - 1
+    is_by_switches, windows = (at[high] - at[low]) / (high - low) > 64 / sites, []
+    for core in cut_cores(markers, np.where(is_by_switches, np.diff(at).clip(max=1), 64 / sites), 1):
+        outer = with_margins(along, core, _MARGIN_SWITCHES, _MARGIN_SITES)
+        windows.append(Window(*(near[part.start : part.stop] for part in (core, core, outer))))
+    return within(windows, wanted)
+
+
+def _impute_batch(
+    window: Window, ground: Ground, legs: Legs | None, slots: int, schedule: Schedule, step: int, batch: _Batch
+) -> _Imputed:
+    (samples, leans), (sites, core, outer) = batch, window
+    dosages, fits = zip(*map(Chains(ground, legs, slots, schedule).dosages, leans), strict=True)
+    lead, tail = (_last_hets(dosages, edge - outer.start) for edge in (core.start, core.stop))
+    cells = np.hstack([own[sites.start - outer.start : sites.stop - outer.start] for own in dosages])
+    return _Imputed(samples, packed(cells, step), lead, tail, np.array(fits))
+
+
+def _last_hets(dosages: Sequence[np.ndarray], stop: int) -> np.ndarray:
+    """In the longest margin before a site: where the first haplotype's dosage is the higher, and where that is sure."""
+    last = slice(max(0, stop - 64 * n_words(_MARGIN_SITES)), stop)
+    excess = np.array([own[last, 0] - own[last, 1] for own in dosages]).view(np.int8)
+    return np.stack([pack_rows(excess > 0).T, pack_rows(np.abs(excess) >= _SURE_HET).T])
 
 
 def _warn_of_misfits(contig: str, names: tuple[str, ...], covered: np.ndarray, unexplained: np.ndarray) -> None:

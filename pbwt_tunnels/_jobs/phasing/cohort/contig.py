@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +9,9 @@ import numpy as np
 from pbwt_tunnels._base.heap import release_freed_memory
 from pbwt_tunnels._base.progress import bar, log
 from pbwt_tunnels._base.workers import Workers, in_order
+from pbwt_tunnels._copying.markers import as_words, genetic_positions
 from pbwt_tunnels._copying.run import Settings
-from pbwt_tunnels._copying.windows import as_words, core_starts, genetic_positions, with_margins
+from pbwt_tunnels._copying.windows import Seams, marker_cores, marker_margins
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._jobs.phasing.cohort.rare import SAMPLE
 from pbwt_tunnels._jobs.phasing.cohort.rounds import Phased, phase_window
@@ -19,7 +19,6 @@ from pbwt_tunnels._jobs.phasing.cohort.scaffold import Members, Reference, Scaff
 from pbwt_tunnels._jobs.phasing.cohort.stretch import Stretch
 from pbwt_tunnels._jobs.phasing.completion import complete
 from pbwt_tunnels._jobs.phasing.rivals import part_record_rivals, unfill_rivals
-from pbwt_tunnels._jobs.phasing.seams import Seams
 from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.ploidy import Ploidy
 from pbwt_tunnels._store.query_records import RecordPiece
@@ -68,8 +67,8 @@ def phased_pieces(cohort: Cohort, settings: Settings, reference: Reference | Non
 def _phased(cohort: Cohort, scaffold: Scaffold, settings: Settings) -> tuple[QueryWords, ByteStore]:
     """The members' alleles at the markers, and the sides of the rare calls."""
     cm, workers = genetic_positions(cohort.genetic_map, scaffold.positions), settings.workers
-    cores = [range(*pair) for pair in pairwise([*core_starts(len(cm), _LONGER), len(cm)])]
-    windows, rare = [(core, with_margins(cm, core)) for core in cores], ByteStore(share=ONE_OF_MANY)
+    windows = [(core, marker_margins(cm, core)) for core in marker_cores(len(cm), _LONGER)]
+    rare = ByteStore(share=ONE_OF_MANY)
 
     def tasks() -> Iterator[tuple[Stretch, np.ndarray]]:
         for core, outer in windows:
@@ -87,11 +86,13 @@ def _phased(cohort: Cohort, scaffold: Scaffold, settings: Settings) -> tuple[Que
         with bar(f"phasing {cohort.name}", len(windows)) as advance:
             for (core, outer), ((stretch, calls), phased) in zip(windows, results(advance), strict=True):
                 is_anchored = (stretch.heterozygotes & ~stretch.unphased).any(axis=0)
-                words, turned = seams.joined(
+                words, is_turned = seams.joined(
                     core, outer, as_words(phased.alleles), as_words(stretch.unphased), is_anchored
                 )
                 sides = phased.rare
-                rare.append(np.where(np.isin(calls[:, SAMPLE], turned), sides >> 1 | (sides & 1) << 1, sides))
+                rare.append(
+                    np.where(np.isin(calls[:, SAMPLE], np.flatnonzero(is_turned)), sides >> 1 | (sides & 1) << 1, sides)
+                )
                 advance(workers.is_cluster)
                 yield words
 

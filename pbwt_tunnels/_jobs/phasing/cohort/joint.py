@@ -8,9 +8,9 @@ import numpy as np
 from pbwt_tunnels._arguments import RegionTexts
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import in_turn
+from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.study import Study
-from pbwt_tunnels._copying.windows import Markers
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.tables.pedigree import Pedigree
 from pbwt_tunnels._formats.vcf.encoding import Chunk

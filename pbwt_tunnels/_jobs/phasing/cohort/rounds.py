@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._copying.markers import Copied
 from pbwt_tunnels._copying.passes import chain_model
 from pbwt_tunnels._copying.population_size import estimate_ne, switch_rate
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.states import STEPS
-from pbwt_tunnels._copying.windows import Copied, evenly
+from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._jobs.phasing.cohort.links import Ballot, turn_links
 from pbwt_tunnels._jobs.phasing.cohort.orders import Orders
 from pbwt_tunnels._jobs.phasing.cohort.pairs import Round, Walk

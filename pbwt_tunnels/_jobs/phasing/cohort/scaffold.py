@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._copying.markers import read_blocks
 from pbwt_tunnels._copying.states import BLOCK
-from pbwt_tunnels._copying.windows import evenly, read_blocks
+from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._jobs.phasing.cohort.rare import KIND, MARKER, MISSING, SAMPLE, SITE, UNPHASED
 from pbwt_tunnels._jobs.phasing.cohort.stretch import Stretch
