@@ -26,7 +26,7 @@ _SPAN_CM = 8
 """Strangers hardly ever share so much."""
 
 
-class Glimpse(NamedTuple):
+class PanelSample(NamedTuple):
     """The panel at some words of markers."""
 
     starts: list[int]
@@ -34,7 +34,7 @@ class Glimpse(NamedTuple):
     owners: np.ndarray  # int32 per haplotype, rising
 
     @classmethod
-    def of(cls, markers: Copied, first: int, stop: int) -> "Glimpse":
+    def of(cls, markers: Copied, first: int, stop: int) -> "PanelSample":
         starts = (64 * np.unique(np.linspace(first // 64, n_words(stop) - 1, _WORDS).astype(int))).tolist()
         return cls(starts, markers.panel.at(starts), markers.owners)
 
@@ -66,7 +66,7 @@ def held_out(markers: Copied, haplotypes: np.ndarray, count: int, size: int) -> 
         stop = min(start + size, total)
         middle = (markers.cm[start] + markers.cm[stop - 1]) / 2
         low, high = np.searchsorted(markers.cm, [middle - _SPAN_CM / 2, middle + _SPAN_CM / 2]).tolist()
-        around, barred = Glimpse.of(markers, min(low, start), max(high, stop)), []
+        around, barred = PanelSample.of(markers, min(low, start), max(high, stop)), []
         for haplotype in haplotypes.tolist():
             own = around.words[:, haplotypes_of(markers.owners, markers.owners[[haplotype]])[[0, -1]]]
             kin = around.close_samples(own, np.zeros(len(own), np.uint64))

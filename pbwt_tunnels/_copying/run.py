@@ -59,7 +59,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Batch:
+class QueryBatch:
     samples: range
     targets: Targets
     is_present: np.ndarray
@@ -70,15 +70,15 @@ def run_windows(
     label: str,
     markers: Markers,
     windows: Sequence[Window],
-    work_on: Callable[[Window], Callable[[Batch], Any]],
+    work_on: Callable[[Window], Callable[[QueryBatch], Any]],
     settings: Settings,
     groups: int = 1,
 ) -> Iterator[tuple[Window, Iterator[Any]]]:
     """Each window with its batches' results."""
 
-    def batch_of(window: Window, samples: range) -> Batch:
+    def batch_of(window: Window, samples: range) -> QueryBatch:
         own = markers.is_present[2 * samples.start : 2 * samples.stop], markers.is_anchored[samples]
-        return Batch(samples, markers.targets(window.outer, samples), *own)
+        return QueryBatch(samples, markers.targets(window.outer, samples), *own)
 
     return run_batches(label, markers, windows, work_on, batch_of, _BATCH_SAMPLES // groups, settings)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._copying.passes import Chain, Model, added, fits_both_ways, near_haplotypes
-from pbwt_tunnels._copying.run import Batch
+from pbwt_tunnels._copying.run import QueryBatch
 from pbwt_tunnels._copying.states import STEPS
 from pbwt_tunnels._copying.windows import Window
 from pbwt_tunnels._kernels.arrays import Float32_3d, Int64
@@ -29,7 +29,7 @@ _TINY = 1e-200
 _NONE = np.empty(0, np.int32)
 
 
-class Steps(NamedTuple):
+class MarkerSteps(NamedTuple):
     """Runs of markers. None crosses the edge of a window's core, or of the region that is wanted."""
 
     starts: np.ndarray
@@ -39,7 +39,7 @@ class Steps(NamedTuple):
     known: np.ndarray  # the cM that it speaks for, if no call is missing
 
     @classmethod
-    def of(cls, markers: Markers, windows: Sequence[Window]) -> "Steps":
+    def of(cls, markers: Markers, windows: Sequence[Window]) -> "MarkerSteps":
         cm, (low, high) = markers.cm, np.searchsorted(markers.sites, [markers.wanted.start, markers.wanted.stop])
         edges = [low - 1, low, high, high + 1, *(window.core.start for window in windows)]
         starts = np.union1d(np.flatnonzero(np.diff(cm // STEP_CM, prepend=-np.inf)), np.clip(edges, 0, len(cm) - 1))
@@ -76,7 +76,7 @@ class Evidence:
     starts: np.ndarray  # of the core's steps, and its end, among the window's markers
     barred: Mapping[int, np.ndarray]  # by query sample: the references that are itself
 
-    def __call__(self, batch: Batch) -> np.ndarray:
+    def __call__(self, batch: QueryBatch) -> np.ndarray:
         """float32 (haplotypes, steps, 2, populations), in logs: the step's likelihood, and the factor at its start."""
         kinds, rows = self.model.switch.shape[1], np.flatnonzero(batch.is_present)
         found = np.zeros((len(batch.is_present), len(self.starts) - 1, 2, kinds), np.float32)

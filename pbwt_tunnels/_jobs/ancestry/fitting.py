@@ -26,7 +26,7 @@ _LONE_SHARE = 2 / 3
 """What a population copies from its own group, if that is one family and so cannot be held out."""
 
 
-class Habits(NamedTuple):
+class CopyingProfiles(NamedTuple):
     """A row for each population, and a column for each group."""
 
     shares: np.ndarray  # of its length
@@ -48,7 +48,9 @@ class Habits(NamedTuple):
         return float(np.clip(1.1 * self.rates.diagonal().min() ** -0.4, 0.5, 1) * distinct)
 
 
-def fit_habits(markers: Markers, groups: Sequence[np.ndarray], slots: int, error: float, workers: Workers) -> Habits:
+def fit_profiles(
+    markers: Markers, groups: Sequence[np.ndarray], slots: int, error: float, workers: Workers
+) -> CopyingProfiles:
     wanted = _WANTED_CM * len(markers.sites) / _STRETCH_MARKERS / max(np.ptp(markers.cm), 1e-9)
     count = int(np.clip(round(wanted), *_STRETCHES))
 
@@ -56,7 +58,7 @@ def fit_habits(markers: Markers, groups: Sequence[np.ndarray], slots: int, error
         stretches = list(held_out(markers, spread(groups[own], _HELD_OUT), count, _STRETCH_MARKERS))
         return _fitted(stretches, groups, own, slots, error)
 
-    return Habits(*map(np.array, zip(*workers.map(fitted, range(len(groups))), strict=True)))
+    return CopyingProfiles(*map(np.array, zip(*workers.map(fitted, range(len(groups))), strict=True)))
 
 
 def _fitted(

@@ -15,7 +15,7 @@ _MOST_LOG = 25.0
 """No step is so sure that a product of chances would underflow."""
 
 
-class Runs(NamedTuple):
+class AncestryRuns(NamedTuple):
     """A haplotype's run lasts until its next."""
 
     row: np.ndarray
@@ -26,21 +26,21 @@ class Runs(NamedTuple):
     known: np.ndarray  # the cM that its calls speak for
 
     @classmethod
-    def joined(cls, parts: "list[Runs]") -> "Runs":
+    def joined(cls, parts: "list[AncestryRuns]") -> "AncestryRuns":
         none = *np.empty((3, 0), np.int64), np.empty(0), np.empty(0, np.int64), np.empty(0)
         return cls(*map(np.concatenate, zip(none, *parts, strict=True)))
 
-    def take(self, chosen: np.ndarray) -> "Runs":
-        return Runs(*(column[chosen] for column in self))
+    def take(self, chosen: np.ndarray) -> "AncestryRuns":
+        return AncestryRuns(*(column[chosen] for column in self))
 
-    def merged(self) -> "Runs":
+    def merged(self) -> "AncestryRuns":
         """With neighbours of one group as one. They must be in order."""
         firsts = np.flatnonzero((np.diff(self.row, prepend=-1) != 0) | (np.diff(self.group, prepend=-1) != 0))
         sums = (np.add.reduceat(column, firsts) for column in self[3:])
-        return Runs(self.row[firsts], self.start[firsts], self.group[firsts], *sums)
+        return AncestryRuns(self.row[firsts], self.start[firsts], self.group[firsts], *sums)
 
 
-class Course(NamedTuple):
+class AncestryChain(NamedTuple):
     """What the chain over the populations knows of one sample."""
 
     factors: np.ndarray  # as `Evidence` gives them, but not in logs
@@ -49,7 +49,9 @@ class Course(NamedTuple):
     tracts: np.ndarray  # (haplotypes, steps): how many tracts each stands for
 
     @classmethod
-    def of(cls, evidence: np.ndarray, known: np.ndarray, cm: np.ndarray, generations: float, trust: float) -> "Course":
+    def of(
+        cls, evidence: np.ndarray, known: np.ndarray, cm: np.ndarray, generations: float, trust: float
+    ) -> "AncestryChain":
         """Shares are fitted on the stretches that are `known`. `cm` is where each step begins."""
         logs = trust * evidence
         logs[:, :, 0] -= np.maximum.reduce(np.moveaxis(logs[:, :, 0], 2, 0).copy())[:, :, None]

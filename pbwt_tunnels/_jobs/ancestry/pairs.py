@@ -11,7 +11,7 @@ import numpy as np
 
 from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY
-from pbwt_tunnels._jobs.ancestry.painting import Course
+from pbwt_tunnels._jobs.ancestry.painting import AncestryChain
 from pbwt_tunnels._kernels.arrays import Float32, Float32_4d, Float64, Float64_2d, Float64_3d
 from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels._store.query_words import stored_pieces
@@ -25,7 +25,7 @@ _LEAST_LOG_ODDS = 6.0
 _ROUNDS = 2
 
 
-class Calls(NamedTuple):
+class AncestryCalls(NamedTuple):
     """By haplotype and step."""
 
     groups: np.ndarray
@@ -33,18 +33,18 @@ class Calls(NamedTuple):
     is_turned: np.ndarray  # per step: whether the haplotypes have changed places, to give these
 
 
-def calls_of(course: Course, pieces_per_cm: float, is_loose: bool) -> Calls:
+def calls_of(ancestry: AncestryChain, pieces_per_cm: float, is_loose: bool) -> AncestryCalls:
     """The phase of a loose sample is ours, so it is turned wherever that joins tracts.
 
     With no `pieces_per_cm`, the haplotypes are painted apart. So are an inbred line's, which have no phase to doubt.
     """
-    apart, count = course.chances(), course.factors.shape[3]
-    is_apart = not pieces_per_cm or count == 1 or np.array_equal(course.factors[0], course.factors[-1])
-    if is_apart or not (rate := _error_rate(course, apart, pieces_per_cm, is_loose)):
-        return Calls(apart.argmax(axis=2), apart.max(axis=2), np.zeros(apart.shape[1], bool))
+    apart, count = ancestry.chances(), ancestry.factors.shape[3]
+    is_apart = not pieces_per_cm or count == 1 or np.array_equal(ancestry.factors[0], ancestry.factors[-1])
+    if is_apart or not (rate := _error_rate(ancestry, apart, pieces_per_cm, is_loose)):
+        return AncestryCalls(apart.argmax(axis=2), apart.max(axis=2), np.zeros(apart.shape[1], bool))
     pairs, each = np.empty((apart.shape[1], count, count)), apart
     for _ in range(_ROUNDS):
-        chain = _chain(course, course.shares(each), rate)
+        chain = _chain(ancestry, ancestry.shares(each), rate)
         _forward(chain, pairs, np.empty((2, count)), np.empty(len(pairs)))
         _backward(chain, pairs, np.empty((2, count, count)), np.empty((2, count)))
         each = np.array([pairs @ np.ones(count), np.ones(count) @ pairs], np.float32)
@@ -52,12 +52,12 @@ def calls_of(course: Course, pieces_per_cm: float, is_loose: bool) -> Calls:
     low, high = np.divmod(np.triu(either).reshape(len(pairs), -1).argmax(axis=1), count)
     groups = np.where(pairs[steps, low, high] >= pairs[steps, high, low], [low, high], [high, low])
     if not is_loose:
-        return Calls(groups, each[[[0], [1]], steps, groups], np.zeros(len(pairs), bool))
+        return AncestryCalls(groups, each[[[0], [1]], steps, groups], np.zeros(len(pairs), bool))
     before = np.roll(groups, 1, axis=1)
     turns = ((groups == before[::-1]).sum(axis=0) > (groups == before).sum(axis=0)) & (steps > 0)
     groups = np.where(is_turned := np.cumsum(turns) % 2 == 1, groups[::-1], groups)
     copies = each.sum(axis=0)[steps, groups]
-    return Calls(groups, np.where(low == high, copies / 2, copies - pairs[steps, groups, groups]), is_turned)
+    return AncestryCalls(groups, np.where(low == high, copies / 2, copies - pairs[steps, groups, groups]), is_turned)
 
 
 def turned(markers: Markers, places: np.ndarray, samples: np.ndarray) -> Markers:
@@ -84,19 +84,19 @@ class _Chain(NamedTuple):
     shares: Float32
 
 
-def _chain(course: Course, shares: np.ndarray, rate: float) -> _Chain:
-    errors = np.append(0, -np.expm1(-2 * rate * course.gaps[1:]) / 2).astype(np.float32)
-    return _Chain(course.factors, course.mixing, errors, shares)
+def _chain(ancestry: AncestryChain, shares: np.ndarray, rate: float) -> _Chain:
+    errors = np.append(0, -np.expm1(-2 * rate * ancestry.gaps[1:]) / 2).astype(np.float32)
+    return _Chain(ancestry.factors, ancestry.mixing, errors, shares)
 
 
-def _error_rate(course: Course, apart: np.ndarray, pieces_per_cm: float, is_loose: bool) -> float:
+def _error_rate(ancestry: AncestryChain, apart: np.ndarray, pieces_per_cm: float, is_loose: bool) -> float:
     """For each cM."""
     rates, (_, steps, count) = pieces_per_cm * np.array(_ERRORS_PER_PIECE), apart.shape
     if is_loose:
         return rates[-1]
-    shares, totals = course.shares(apart), np.empty((len(rates) + 1, steps))
+    shares, totals = ancestry.shares(apart), np.empty((len(rates) + 1, steps))
     for rate, own in zip((0, *rates), totals, strict=True):
-        _forward(_chain(course, shares, rate), np.empty((2, count, count)), np.empty((2, count)), own)
+        _forward(_chain(ancestry, shares, rate), np.empty((2, count, count)), np.empty((2, count)), own)
     without, *logs = np.log(totals).sum(axis=1)
     return rates[np.argmax(logs)] if max(logs) > without + _LEAST_LOG_ODDS else 0
 

@@ -7,7 +7,7 @@ import numpy as np
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import log
 from pbwt_tunnels._base.wording import list_names
-from pbwt_tunnels._copying.kin import Glimpse, haplotypes_of
+from pbwt_tunnels._copying.kin import PanelSample, haplotypes_of
 from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._formats.tables.populations import Populations
@@ -25,13 +25,13 @@ def own_references(study: Study, markers: Markers, named: set[int]) -> dict[int,
     names, number_of = study.queries.samples.names, {study.data.samples.names[n]: n for n in markers.owners.tolist()}
     same = {sample: [number_of[name]] for sample, name in enumerate(names) if name in number_of}
     if np.ptp(markers.cm) >= _TELLING_CM and len(markers.sites) >= _TELLING_MARKERS:
-        glimpse = Glimpse.of(markers, 0, len(markers.sites))
-        alleles, missing = (plane.at(glimpse.starts).T for plane in markers.planes[:2])
+        sampled = PanelSample.of(markers, 0, len(markers.sites))
+        alleles, missing = (plane.at(sampled.starts).T for plane in markers.planes[:2])
         for sample in np.flatnonzero(markers.is_present[::2]).tolist():
-            close = glimpse.close_samples(alleles[[2 * sample] * 2].T, missing[2 * sample])
+            close = sampled.close_samples(alleles[[2 * sample] * 2].T, missing[2 * sample])
             if len(close) and markers.is_present[2 * sample + 1]:
                 close = np.intersect1d(
-                    close, glimpse.close_samples(alleles[[2 * sample + 1] * 2].T, missing[2 * sample + 1])
+                    close, sampled.close_samples(alleles[[2 * sample + 1] * 2].T, missing[2 * sample + 1])
                 )
             if len(close):
                 same.setdefault(sample, []).extend(close.tolist())

@@ -18,9 +18,9 @@ from pbwt_tunnels._copying.windows import Window
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.tables.populations import Populations
 from pbwt_tunnels._jobs.ancestry.by_site import PaintedContig
-from pbwt_tunnels._jobs.ancestry.evidence import Evidence, Steps
-from pbwt_tunnels._jobs.ancestry.fitting import Habits, fit_habits
-from pbwt_tunnels._jobs.ancestry.painting import Course, Runs
+from pbwt_tunnels._jobs.ancestry.evidence import Evidence, MarkerSteps
+from pbwt_tunnels._jobs.ancestry.fitting import CopyingProfiles, fit_profiles
+from pbwt_tunnels._jobs.ancestry.painting import AncestryChain, AncestryRuns
 from pbwt_tunnels._jobs.ancestry.pairs import calls_of, turned
 from pbwt_tunnels._jobs.ancestry.references import Costs, own_references, warn_of_absent_groups, warn_of_filled_groups
 from pbwt_tunnels._jobs.ancestry.result import Ancestry
@@ -85,14 +85,17 @@ def _runs(
     generations: float,
     costs: Costs,
     settings: Settings,
-) -> tuple[Runs, Markers]:
+) -> tuple[AncestryRuns, Markers]:
     """Also the markers in the phase that the runs are in."""
     slots, windows = settings.slots(_STATES, len(groups)), markers.windows(longer=4)
-    habits, steps = fit_habits(markers, groups, slots, settings.error, settings.workers), Steps.of(markers, windows)
+    profiles, steps = (
+        fit_profiles(markers, groups, slots, settings.error, settings.workers),
+        MarkerSteps.of(markers, windows),
+    )
 
     def work_on(window: Window) -> Evidence:
         panel, cm = markers.panel_blocks(window.outer), markers.cm[window.outer.start : window.outer.stop]
-        model = chain_model(panel, groups, cm, habits.rates, settings.error, habits.shares)
+        model = chain_model(panel, groups, cm, profiles.rates, settings.error, profiles.shares)
         return Evidence(model, slots, steps.edges_in(window), barred)
 
     # Batches give windows, and painting needs whole contigs, so the evidence waits until all is there.
@@ -106,7 +109,7 @@ def _runs(
                 parts = [np.frombuffer(store.read(*place), np.float32).reshape(2, -1, 2, len(groups)) for place in own]
                 evidence = np.concatenate(parts, axis=1)
                 yield _Sample(
-                    2 * number + rows, evidence[rows], is_diploid[number], markers, steps, habits, generations
+                    2 * number + rows, evidence[rows], is_diploid[number], markers, steps, profiles, generations
                 )
 
     found, turns = [], [np.empty((2, 0), np.int64)]
@@ -114,7 +117,7 @@ def _runs(
         found.append(runs)
         costs.add(sample := int(runs.row[0]) // 2, *cost)
         turns.append(np.array([at, np.full(len(at), sample)]))
-    return Runs.joined(found), turned(markers, *np.hstack(turns))
+    return AncestryRuns.joined(found), turned(markers, *np.hstack(turns))
 
 
 @dataclass(frozen=True)
@@ -123,31 +126,33 @@ class _Sample:
     evidence: np.ndarray
     is_diploid: bool  # all along
     markers: Markers
-    steps: Steps
-    habits: Habits
+    steps: MarkerSteps
+    profiles: CopyingProfiles
     generations: float
 
-    def painted(self) -> tuple[Runs, np.ndarray, np.ndarray]:
+    def painted(self) -> tuple[AncestryRuns, np.ndarray, np.ndarray]:
         """Also the markers where its phase is turned.
 
         Last come the cost of its calls, what held-out references would have cost, and their number.
         """
         steps, parts, sums = self.steps, [], np.zeros(3)
         known, calls = steps.called(self.markers, self.rows)
-        course = Course.of(self.evidence, known, steps.cm, self.generations, self.habits.trust)
-        is_loose, pieces_per_cm = not self.markers.is_anchored[self.rows[0] // 2], self.habits.rates.diagonal().mean()
-        groups, chances, is_turned = calls_of(course, pieces_per_cm * self.is_diploid, is_loose)
+        ancestry = AncestryChain.of(self.evidence, known, steps.cm, self.generations, self.profiles.trust)
+        is_loose, pieces_per_cm = not self.markers.is_anchored[self.rows[0] // 2], self.profiles.rates.diagonal().mean()
+        groups, chances, is_turned = calls_of(ancestry, pieces_per_cm * self.is_diploid, is_loose)
         as_fitted, every = np.where(is_turned, groups[::-1], groups), np.arange(len(steps.sizes))
         for own, (row, best) in enumerate(zip(self.rows.tolist(), as_fitted, strict=True)):
             summed = chances[own] * steps.sizes, steps.sizes, known[own]
-            parts.append(Runs(np.full(len(best), row), steps.starts, groups[own], *summed).take(steps.wanted).merged())
+            parts.append(
+                AncestryRuns(np.full(len(best), row), steps.starts, groups[own], *summed).take(steps.wanted).merged()
+            )
             # Missing calls make the others harder to foresee.
-            counts = (2 * calls[own] > steps.sizes) & np.isfinite(expected := self.habits.cost[best] * calls[own])
+            counts = (2 * calls[own] > steps.sizes) & np.isfinite(expected := self.profiles.cost[best] * calls[own])
             sums += [field[counts].sum() for field in (-self.evidence[own, every, 0, best], expected, calls[own])]
-        return Runs.joined(parts), steps.starts[np.diff(is_turned, prepend=False)], sums
+        return AncestryRuns.joined(parts), steps.starts[np.diff(is_turned, prepend=False)], sums
 
 
-def _tracts(markers: Markers, runs: Runs, first_site: int) -> Tracts:
+def _tracts(markers: Markers, runs: AncestryRuns, first_site: int) -> Tracts:
     """A tract begins at the first site past the middle of the gap before its first marker. No position is split."""
     positions, wanted = markers.positions, markers.wanted
     gap = positions[markers.sites[runs.start - 1]], positions[markers.sites[runs.start]]
@@ -159,5 +164,5 @@ def _tracts(markers: Markers, runs: Runs, first_site: int) -> Tracts:
     return Tracts(runs.row, *places, runs.known, runs.group, np.minimum(runs.chance / runs.markers, 1))
 
 
-def _ends(runs: Runs, stop: int) -> np.ndarray:
+def _ends(runs: AncestryRuns, stop: int) -> np.ndarray:
     return np.where(np.diff(runs.row, append=-1) == 0, np.roll(runs.start, -1), stop)

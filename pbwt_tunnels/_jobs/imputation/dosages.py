@@ -11,8 +11,8 @@ import numpy as np
 
 from pbwt_tunnels._copying.markers import Markers, genetic_positions
 from pbwt_tunnels._copying.passes import Chain, Model, allele_at, posteriors
+from pbwt_tunnels._copying.recurrent_mutations import recurrence_losses
 from pbwt_tunnels._copying.states import BLOCK, Targets
-from pbwt_tunnels._copying.strays import stray_losses
 from pbwt_tunnels._copying.windows import Window
 from pbwt_tunnels._index.haplotypes import Haplotypes, joined_haplotypes
 from pbwt_tunnels._kernels.arrays import Float32, Int32, Int64, UInt8_2d, UInt64
@@ -31,7 +31,7 @@ _MUCH_FORGOTTEN = 0.02
 _HARMLESS_RUNS = 50
 
 
-class Stretch(NamedTuple):
+class ImputedSites(NamedTuple):
     """The sites [start, end) of some tiles, which number them from their first."""
 
     haplotypes: Haplotypes
@@ -61,7 +61,7 @@ class _Patterns(NamedTuple):
     differing: Float32  # (64,): zeros between uses
 
 
-def stretch_of(markers: Markers, window: Window, rate: float) -> Stretch:
+def imputed_sites(markers: Markers, window: Window, rate: float) -> ImputedSites:
     """`rate` is the switches for each cM."""
     contig, sites, outer = markers.contig, window.sites, slice(window.outer.start, window.outer.stop)
     haplotypes, label, offset = tiles_over(contig, sites)
@@ -77,7 +77,7 @@ def stretch_of(markers: Markers, window: Window, rate: float) -> Stretch:
     most[following[firsts]] = np.maximum.reduceat(forgotten, firsts)
     frequency = minor_frequencies(contig, sites) if most.max() > _MUCH_FORGOTTEN else forgotten[:0]
     places = sites.start - offset, sites.stop - offset, markers.sites[outer].astype(np.int64) - offset
-    return Stretch(haplotypes, label, *places, along, forgotten, most, frequency)
+    return ImputedSites(haplotypes, label, *places, along, forgotten, most, frequency)
 
 
 def tiles_over(contig: Contig, sites: range) -> tuple[Haplotypes, np.ndarray, int]:
@@ -91,14 +91,18 @@ def minor_frequencies(contig: Contig, sites: range) -> np.ndarray:
     return (contig.part(sites.start, sites.stop).minor_counts() / contig.height).astype(np.float32)
 
 
-def strayed(contig: Contig, sites: range, markers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The imputed sites that have very many strays, and a copy's chances of losing and of gaining the rarer allele."""
-    loss = stray_losses(contig, sites, carriers := contig.part(sites.start, sites.stop).minor_counts(), _HARMLESS_RUNS)
+def recurrent_sites(contig: Contig, sites: range, markers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The imputed sites that mutate very often, and a copy's chances of losing and gaining the rarer allele."""
+    loss = recurrence_losses(
+        contig, sites, carriers := contig.part(sites.start, sites.stop).minor_counts(), _HARMLESS_RUNS
+    )
     some = np.setdiff1d(np.flatnonzero(loss), markers - sites.start)
     return sites.start + some, loss[some], loss[some] * carriers[some] / (contig.height - carriers[some])
 
 
-def minor_dosages(model: Model, targets: Targets, is_present: np.ndarray, stretch: Stretch, slots: int) -> np.ndarray:
+def minor_dosages(
+    model: Model, targets: Targets, is_present: np.ndarray, stretch: ImputedSites, slots: int
+) -> np.ndarray:
     """uint8 (sites, haplotypes): the chance of the panel's rarer allele. A called allele is certain."""
     cells = np.zeros((stretch.end - stretch.start, len(is_present)), np.uint8)
     (haplotypes, numbers), (left, right) = np.empty((2, 2 * slots), np.int32), np.empty((2, 2 * slots), np.float32)
@@ -114,7 +118,13 @@ def minor_dosages(model: Model, targets: Targets, is_present: np.ndarray, stretc
 
 @kernel
 def _add_dosages(
-    chain: Chain, targets: Targets, row: int, stretch: Stretch, sources: _Sources, patterns: _Patterns, cells: UInt8_2d
+    chain: Chain,
+    targets: Targets,
+    row: int,
+    stretch: ImputedSites,
+    sources: _Sources,
+    patterns: _Patterns,
+    cells: UInt8_2d,
 ) -> None:
     sites = stretch.marker_sites
     for marker in range(-1, len(sites)):
@@ -184,7 +194,7 @@ def _list_patterns(haplotypes: Haplotypes, span: int, sources: _Sources, count: 
 
 @helper
 def _add_word(
-    stretch: Stretch,
+    stretch: ImputedSites,
     sources: _Sources,
     patterns: _Patterns,
     count: int,

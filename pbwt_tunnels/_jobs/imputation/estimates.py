@@ -10,7 +10,7 @@ from pbwt_tunnels._formats.calls import NO_ALLELE
 from pbwt_tunnels._formats.vcf.encoding import DR2_UNIT, FREQUENCY_UNIT, NO_DOSAGE, Chunk, Estimates
 from pbwt_tunnels._formats.vcf.fields import NO_MORE, NO_NUMBER
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN
-from pbwt_tunnels._jobs.imputation.records import HAPLOID, IMPUTED, MISSING, Dosed
+from pbwt_tunnels._jobs.imputation.records import HAPLOID, IMPUTED, MISSING, Dosages
 from pbwt_tunnels._kernels.arrays import Int8_2d, UInt8_2d
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
@@ -27,7 +27,7 @@ def fields_of(given: Any) -> tuple[str, ...]:
     return tuple(name for name in _FIELDS if name in names)
 
 
-def as_chunk(contig: str, part: Dosed, fields: Sequence[str]) -> Chunk:
+def as_chunk(contig: str, part: Dosages, fields: Sequence[str]) -> Chunk:
     cells = part.cells
     frequency, dr2 = np.empty((2, len(cells)), np.int32)
     estimates = Estimates(np.empty((len(cells), cells.shape[1] // 2), np.uint8), frequency, dr2, part.marker == IMPUTED)

@@ -6,11 +6,11 @@ import numpy as np
 
 from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN
-from pbwt_tunnels._jobs.imputation.records import MISSING, OWN, Dosed
-from pbwt_tunnels._jobs.phasing.rivals import rival_groups
+from pbwt_tunnels._jobs.imputation.records import MISSING, OWN, Dosages
+from pbwt_tunnels._jobs.phasing.overlapping_alleles import overlapping_groups
 
 
-def reconciled(parts: Iterator[Dosed], markers: Markers | None, may_turn: bool = False) -> Iterator[Dosed]:
+def reconciled(parts: Iterator[Dosages], markers: Markers | None, may_turn: bool = False) -> Iterator[Dosages]:
     """If it `may_turn`, a sample's two dosages change places where that makes room."""
     held = next(parts, None)
     for part in parts:
@@ -26,9 +26,9 @@ def reconciled(parts: Iterator[Dosed], markers: Markers | None, may_turn: bool =
         yield _reconciled(held, markers, may_turn)
 
 
-def _reconciled(part: Dosed, markers: Markers | None, may_turn: bool) -> Dosed:
+def _reconciled(part: Dosages, markers: Markers | None, may_turn: bool) -> Dosages:
     is_kept = np.ones(len(part.sites), bool)
-    for group in rival_groups(part.sites):
+    for group in overlapping_groups(part.sites):
         for first, repeat in ((own[0], site) for own in group.values() for site in own[1:] if part.marker[site] == OWN):
             is_kept[repeat], is_wanted = False, part.cells[first] == MISSING
             if markers and part.marker[first] >= 0:
@@ -50,7 +50,7 @@ def _turn(sites: list[int], pairs: np.ndarray) -> None:
         room -= pairs[site]
 
 
-def _share_out(part: Dosed, alleles: list[list[int]], markers: Markers | None) -> None:
+def _share_out(part: Dosages, alleles: list[list[int]], markers: Markers | None) -> None:
     """A called ALT takes its haplotype whole, and an unphased one takes that on which the others are less likely.
 
     The imputed ones are scaled to fit what is left. `alleles` has the sites of each, of which the first counts.

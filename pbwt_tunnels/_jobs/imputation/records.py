@@ -23,7 +23,7 @@ IMPUTED, OWN = -1, -2
 """In place of a site's marker: only the panel has it, or only the query."""
 
 
-class Dosed(NamedTuple):
+class Dosages(NamedTuple):
     """Some sites, in order."""
 
     sites: Sites
@@ -36,12 +36,12 @@ class Dosed(NamedTuple):
             return np.zeros((len(sites), self.cells.shape[1] // 2), bool)
         return self.unphased[sites]
 
-    def some(self, sites: np.ndarray) -> "Dosed":
-        return Dosed(self.sites.chosen(sites), self.cells[sites], self.marker[sites], self.unphased_at(sites))
+    def some(self, sites: np.ndarray) -> "Dosages":
+        return Dosages(self.sites.chosen(sites), self.cells[sites], self.marker[sites], self.unphased_at(sites))
 
-    def followed_by(self, other: "Dosed") -> "Dosed":
+    def followed_by(self, other: "Dosages") -> "Dosages":
         both = [(part.cells, part.marker, part.unphased_at(np.arange(len(part.sites)))) for part in (self, other)]
-        return Dosed(Sites.joined([self.sites, other.sites]), *map(np.concatenate, zip(*both, strict=True)))
+        return Dosages(Sites.joined([self.sites, other.sites]), *map(np.concatenate, zip(*both, strict=True)))
 
 
 def packed(cells: np.ndarray, step: int) -> list[bytes]:
@@ -65,7 +65,7 @@ def by_site(
 
 def at_panel_sites(
     markers: Typed, first: int, sites: Sites, major: np.ndarray, cells: np.ndarray, halves: np.ndarray
-) -> Dosed:
+) -> Dosages:
     """`cells` is (sites, 2 * samples): the dosages of the rarer allele from site `first` on."""
     ploidy, is_absent = markers.ploidy_track.at(sites.positions), ~markers.is_present
     if len(untyped := 2 * np.flatnonzero((ploidy.max(axis=0) > markers.ploidy) & markers.is_present[::2]) + 1):
@@ -81,7 +81,7 @@ def at_panel_sites(
     low, high = np.searchsorted(markers.sites, np.array([first, first + len(sites)], np.int32))
     marker = np.full(len(sites), IMPUTED)
     marker[markers.sites[low:high] - first] = np.arange(low, high)
-    return Dosed(sites, cells, marker)
+    return Dosages(sites, cells, marker)
 
 
 def half_calls(own: ContigRecords) -> np.ndarray:
@@ -94,7 +94,7 @@ def half_calls(own: ContigRecords) -> np.ndarray:
     return calls[np.argsort(calls[:, 0], kind="stable")]
 
 
-def at_own_sites(own: ContigRecords, markers: Markers | None) -> Iterator[Dosed]:
+def at_own_sites(own: ContigRecords, markers: Markers | None) -> Iterator[Dosages]:
     """The sites that only the query has. Without `markers`, that is all of them."""
     for piece, pairing in own.pieces() if markers is None or len(np.unique(own.pairing.own)) < own.n_sites else ():
         wanted = np.ones(len(piece.sites), bool)
@@ -107,10 +107,10 @@ def at_own_sites(own: ContigRecords, markers: Markers | None) -> Iterator[Dosed]
             cells = np.select([codes == NO_ALLELE, codes < 2, is_alt], [HAPLOID, MISSING, CERTAIN]).astype(np.uint8)
             is_plain = (cells[:, :, 1] == HAPLOID) | (cells[:, :, 0] == cells[:, :, 1]) & (codes[:, :, 1] >= 2)
             unphased = (codes[:, :, 1] & 1 == 0) & ~is_plain
-            yield Dosed(sites, cells.reshape(len(sites), -1), np.full(len(sites), OWN), unphased)
+            yield Dosages(sites, cells.reshape(len(sites), -1), np.full(len(sites), OWN), unphased)
 
 
-def merged(parts: Iterator[Dosed], others: Iterator[Dosed]) -> Iterator[Dosed]:
+def merged(parts: Iterator[Dosages], others: Iterator[Dosages]) -> Iterator[Dosages]:
     """In order of position. At one position the others come last."""
     other = next(others, None)
     for part in parts:

@@ -10,17 +10,17 @@ from pbwt_tunnels._base.progress import in_turn, log
 from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._copying.passes import Model
 from pbwt_tunnels._copying.population_size import likeliest_rate
-from pbwt_tunnels._copying.run import Batch, Settings, run_windows
+from pbwt_tunnels._copying.run import QueryBatch, Settings, run_windows
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._copying.windows import Window, within
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._formats.vcf.encoding import Chunk
 from pbwt_tunnels._formats.vcf.writer import Header
-from pbwt_tunnels._jobs.imputation.dosages import CERTAIN, Stretch, minor_dosages, strayed, stretch_of
+from pbwt_tunnels._jobs.imputation.dosages import CERTAIN, ImputedSites, imputed_sites, minor_dosages, recurrent_sites
 from pbwt_tunnels._jobs.imputation.estimates import as_chunk
 from pbwt_tunnels._jobs.imputation.one_allele import reconciled
 from pbwt_tunnels._jobs.imputation.records import (
-    Dosed,
+    Dosages,
     at_own_sites,
     at_panel_sites,
     by_site,
@@ -52,7 +52,7 @@ def impute(
 ) -> Iterator[Genotypes]:
     """The panel's contigs in its order, and then any others of the query's."""
     if region is None and any(contig.first for contig in data.contigs):
-        data = retiled(data, ByteStore())  # or its strays would depend on the sites before it
+        data = retiled(data, ByteStore())  # or its recurrent mutations would depend on the sites before it
     study = Study(data, queries, region, "imputed")
     samples, numbers = study.queries.samples.names, study.numbers
     step = max(64, CALLS_AT_ONCE // len(samples))
@@ -69,7 +69,7 @@ def impute(
             + " instead, with --fields GT,DS,GP" * ("GP" not in fields),
         )
 
-    def own_sites(own: ContigRecords, markers: Markers | None) -> Iterator[Dosed]:
+    def own_sites(own: ContigRecords, markers: Markers | None) -> Iterator[Dosages]:
         for part in at_own_sites(own, markers):
             if (inside := study.inside(own.panel_name or own.name, part.sites.positions)).any():
                 yield part if inside.all() else part.some(np.flatnonzero(inside))
@@ -94,32 +94,36 @@ def impute(
     return at_least_one(header, chunks())
 
 
-def _imputed(markers: Markers, own: ContigRecords, step: int, settings: Settings) -> Iterator[Dosed]:
+def _imputed(markers: Markers, own: ContigRecords, step: int, settings: Settings) -> Iterator[Dosages]:
     slots = settings.slots(int(np.clip(len(markers.members) // _HAPLOTYPES_PER_STATE, *_STATES)))
     halves, windows = half_calls(own), within(markers.windows(WINDOW_SITES), markers.wanted)
 
     def work_on(window: Window) -> _Work:
         assert settings.ne is not None
-        stretch = stretch_of(markers, window, likeliest_rate(settings.ne, len(markers.members)))
+        stretch = imputed_sites(markers, window, likeliest_rate(settings.ne, len(markers.members)))
         model = settings.model(markers, window, slots)
         mismatch = _TOLERANCE * model.mismatch / (1 + (_TOLERANCE - 1) * model.mismatch)
         return _Work(model._replace(mismatch=mismatch), stretch, slots, step)
 
     for window, results in run_windows("imputing", markers, windows, work_on, settings):
-        strays, loss, gain = strayed(markers.contig, window.sites, markers.sites[window.core.start : window.core.stop])
+        recurrent, loss, gain = recurrent_sites(
+            markers.contig, window.sites, markers.sites[window.core.start : window.core.stop]
+        )
         for first, labels, major, cells in by_site(markers.contig, window.sites, results, step):
-            some = slice(*np.searchsorted(strays, [first, first + len(labels)]))
-            copied = cells[strays[some] - first]
-            cells[strays[some] - first] = copied * (1 - loss[some, None]) + (CERTAIN - copied) * gain[some, None] + 0.5
+            some = slice(*np.searchsorted(recurrent, [first, first + len(labels)]))
+            copied = cells[recurrent[some] - first]
+            cells[recurrent[some] - first] = (
+                copied * (1 - loss[some, None]) + (CERTAIN - copied) * gain[some, None] + 0.5
+            )
             yield at_panel_sites(markers, first, labels, major, cells, halves)
 
 
 @dataclass(frozen=True)
 class _Work:
     model: Model
-    stretch: Stretch
+    stretch: ImputedSites
     slots: int
     step: int
 
-    def __call__(self, batch: Batch) -> list[bytes]:
+    def __call__(self, batch: QueryBatch) -> list[bytes]:
         return packed(minor_dosages(self.model, batch.targets, batch.is_present, self.stretch, self.slots), self.step)

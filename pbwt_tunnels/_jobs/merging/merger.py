@@ -15,7 +15,7 @@ from pbwt_tunnels._index.build import common_enough
 from pbwt_tunnels._intake.queries.position_rules import OTHER_STRAND, SWAPPED
 from pbwt_tunnels._intake.queries.report import warn_of_strand
 from pbwt_tunnels._intake.request import Request
-from pbwt_tunnels._jobs.merging.parts import Part, PartContig, check_repeats
+from pbwt_tunnels._jobs.merging.parts import InputPanel, PartContig, check_repeats
 from pbwt_tunnels._jobs.merging.union import Union, unions
 from pbwt_tunnels._model.contigs import Role, pair_contigs, roles_of
 from pbwt_tunnels._model.genetic_map import GeneticMap
@@ -31,7 +31,7 @@ _FEW_SHARED = 20
 
 
 class Merger:
-    def __init__(self, parts: Sequence[Part], request: Request, store: ByteStore) -> None:
+    def __init__(self, parts: Sequence[InputPanel], request: Request, store: ByteStore) -> None:
         check_repeats([(part.origin, part.names) for part in parts])
         self._parts, self._request, self._tunnels, self._store = parts, request, request.tunnels is not False, store
         self._origin = " + ".join(part.origin for part in parts[:3]) + " + ..." * (len(parts) > 3)

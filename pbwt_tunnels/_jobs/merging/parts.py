@@ -47,7 +47,7 @@ class PartContig(NamedTuple):
         return self.survey.ploidy.height
 
 
-class Part(NamedTuple):
+class InputPanel(NamedTuple):
     origin: str
     names: Sequence[str]
     contigs: dict[str, PartContig]
@@ -99,15 +99,15 @@ def check_repeats(named: Sequence[tuple[str, Sequence[str]]]) -> None:
         homes |= dict.fromkeys(names, origin)
 
 
-def indexed_part(data: PanelData) -> Part:
+def indexed_part(data: PanelData) -> InputPanel:
     contigs = {
         c.name: PartContig(partial(c.records, np.arange(c.height)), c.n_sites, c.survey, c.length, c.genetic_map)
         for c in data.contigs
     }
-    return Part(data.origin, data.names, contigs)
+    return InputPanel(data.origin, data.names, contigs)
 
 
-def read_part(source: Source, request: Request, invariant: Invariant, store: ByteStore) -> Part:
+def read_part(source: Source, request: Request, invariant: Invariant, store: ByteStore) -> InputPanel:
     names, tally, contigs = source.names, Tally(), {}
     for name, parts in by_contig("reading", source):
         spool, decoder = Spool[Piece](store), GenotypeDecoder(source, request, tally)
@@ -122,7 +122,7 @@ def read_part(source: Source, request: Request, invariant: Invariant, store: Byt
     tally.report(source.origin)
     if not contigs:
         raise no_site_left(source.origin)
-    return Part(source.origin, names, {n: c._replace(invariant=invariant.get(n, ())) for n, c in contigs.items()})
+    return InputPanel(source.origin, names, {n: c._replace(invariant=invariant.get(n, ())) for n, c in contigs.items()})
 
 
 def _laid_out(spool: Spool[Piece], final: Ploidy) -> Rows:

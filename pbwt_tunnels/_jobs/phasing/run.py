@@ -10,7 +10,7 @@ from pbwt_tunnels._base.progress import in_turn
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._copying.passes import Model
-from pbwt_tunnels._copying.run import Batch, Settings, run_windows
+from pbwt_tunnels._copying.run import QueryBatch, Settings, run_windows
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._copying.windows import Seams, Window
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY
@@ -19,9 +19,9 @@ from pbwt_tunnels._formats.calls import Source
 from pbwt_tunnels._formats.vcf.writer import Header
 from pbwt_tunnels._intake.records import as_calls
 from pbwt_tunnels._jobs.phasing import turning
+from pbwt_tunnels._jobs.phasing.overlapping_alleles import overlapping_markers, separate_markers, unfill_overlaps
 from pbwt_tunnels._jobs.phasing.own_records import as_records, completed, marker_records
 from pbwt_tunnels._jobs.phasing.result import Genotypes, at_least_one
-from pbwt_tunnels._jobs.phasing.rivals import marker_rivals, part_rivals, unfill_rivals
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import QueryData
 from pbwt_tunnels._store.query_records import RecordPiece
@@ -60,7 +60,7 @@ def _phased_records(
             markers = on(own.panel_name)
             for piece, pairing in own.pieces():
                 if (inside := study.inside(own.panel_name or own.name, piece.sites.positions)).any():
-                    unfill_rivals(piece, codes := completed(piece, pairing, markers))
+                    unfill_overlaps(piece, codes := completed(piece, pairing, markers))
                     yield own.name, piece._replace(codes=codes).take(inside)
         for markers in filter(None, map(on, () if records else numbers)):
             yield from ((markers.contig.name, piece) for _, piece in marker_records(markers))
@@ -78,9 +78,9 @@ def phased(markers: Markers, settings: Settings, fills: bool = False) -> Markers
         return _Work(settings.model(markers, window, slots), slots, fills)
 
     def cores() -> Iterator[np.ndarray]:
-        seams, rivals = Seams(), marker_rivals(markers)
+        seams, overlaps = Seams(), overlapping_markers(markers)
         for (_, core, outer), results in run_windows("phasing", markers, markers.windows(), work_on, settings):
-            part_rivals(markers, rivals, outer, words := np.concatenate(list(results), axis=1))
+            separate_markers(markers, overlaps, outer, words := np.concatenate(list(results), axis=1))
             unphased = markers.planes[2].read(outer.start, len(outer))[:, ::2]
             yield seams.joined(core, outer, words, unphased, markers.is_anchored)[0]
 
@@ -93,7 +93,7 @@ class _Work:
     slots: int
     fills: bool
 
-    def __call__(self, batch: Batch) -> np.ndarray:
+    def __call__(self, batch: QueryBatch) -> np.ndarray:
         targets = batch.targets._replace(alleles=batch.targets.alleles.copy())
         turning.phase(self.model, targets, batch.is_anchored, self.slots)
         if self.fills:

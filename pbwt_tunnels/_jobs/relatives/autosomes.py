@@ -8,7 +8,7 @@ import numpy as np
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._index.haplotypes import Haplotypes, joined_haplotypes
 from pbwt_tunnels._jobs.relatives.markers import autosomes, choose_markers, closed_up
-from pbwt_tunnels._jobs.relatives.shared_segments import MIN_MARKERS, Genotypes
+from pbwt_tunnels._jobs.relatives.shared_segments import MIN_MARKERS, MarkerGenotypes
 from pbwt_tunnels._kernels.bits import n_words
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._store.contig import Contig
@@ -34,7 +34,7 @@ class Autosome:
     def haplotypes(self) -> Haplotypes:
         return joined_haplotypes([self.contig.unpacked(tile, keep=False).haplotypes for tile in self.contig.tiles])
 
-    def genotypes(self) -> Genotypes:
+    def genotypes(self) -> MarkerGenotypes:
         contig, panel = self.contig, self.haplotypes()
         planes = (self.words, self.words and self.words.unknown, self.gaps)
         alleles, unknown, gaps = (
@@ -43,7 +43,7 @@ class Autosome:
         )
         unknown = unknown if len(unknown) else np.zeros_like(alleles)
         columns = self.panel_columns, self.query_columns
-        return Genotypes(panel, self.cm, *columns, alleles, unknown, gaps)
+        return MarkerGenotypes(panel, self.cm, *columns, alleles, unknown, gaps)
 
     def calls(self) -> tuple[np.ndarray, np.ndarray]:
         """For each query sample: its called markers, and its cM in words without any, before each word and in all."""

@@ -13,12 +13,12 @@ from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._copying.misfits import Misfits
-from pbwt_tunnels._jobs.relatives.allowance import strictness
 from pbwt_tunnels._jobs.relatives.autosomes import Autosome, on_markers
+from pbwt_tunnels._jobs.relatives.error_rates import strictness
 from pbwt_tunnels._jobs.relatives.kinship import MIN_GENOME_CM
 from pbwt_tunnels._jobs.relatives.result import Extent, Relatives, SharedStretches
 from pbwt_tunnels._jobs.relatives.scan import scanned_seeds
-from pbwt_tunnels._jobs.relatives.shared_segments import MIN_MARKERS, Least, confirm_seeds, find_segments
+from pbwt_tunnels._jobs.relatives.shared_segments import MIN_MARKERS, MinSegment, confirm_seeds, find_segments
 from pbwt_tunnels._jobs.relatives.sketch import are_close, close_pairs, quality_of, sketches
 from pbwt_tunnels._matching.kernels.lengths import Threshold
 from pbwt_tunnels._matching.run.plans import Question, long_plan
@@ -119,7 +119,7 @@ def _warn_if_sparse(names: Sequence[str], markers: np.ndarray, spans: np.ndarray
 
 def _proposed(part: Autosome, scans: bool, min_cm: float, workers: Workers) -> np.ndarray:
     """The pairs with a seed that grows into a segment, each as its query * panel samples + its sample."""
-    genotypes, least, found = part.genotypes(), Least.on(part.cm, min_cm), [np.empty(0, np.int64)]
+    genotypes, least, found = part.genotypes(), MinSegment.on(part.cm, min_cm), [np.empty(0, np.int64)]
 
     def confirmed(seeds: np.ndarray) -> np.ndarray:
         confirm_seeds(genotypes, least, seeds, is_segment := np.empty(len(seeds), bool))
@@ -167,7 +167,7 @@ def _measured(
     workers: Workers,
 ) -> SharedStretches:
     """A segment's length leaves out what is `blank` in its query, as `Autosome.calls` gives that."""
-    genotypes, least = part.genotypes(), Least.on(part.cm, min_cm)
+    genotypes, least = part.genotypes(), MinSegment.on(part.cm, min_cm)
 
     def segments_from(first: int) -> np.ndarray:
         some, rows = pairs[first : first + _PAIRS_AT_ONCE], np.empty((4 * _PAIRS_AT_ONCE, 4), np.int64)

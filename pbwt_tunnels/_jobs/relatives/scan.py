@@ -14,7 +14,7 @@ from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._index.haplotypes import read_words
 from pbwt_tunnels._jobs.relatives.autosomes import Autosome
-from pbwt_tunnels._jobs.relatives.shared_segments import Least
+from pbwt_tunnels._jobs.relatives.shared_segments import MinSegment
 from pbwt_tunnels._jobs.relatives.sketch import Sketch, panel_sketch, read_planes, sketch_of
 from pbwt_tunnels._kernels.arrays import Int32_2d, Int64, UInt64, UInt64_2d, UInt64_3d
 from pbwt_tunnels._kernels.bits import ALL, ONE, ZERO, bit, n_words, word_mask, words_to_rows
@@ -39,7 +39,7 @@ class _Room(NamedTuple):
     clear: UInt64_3d  # (samples, 2, words): the others that were clear in the last stretch, and in the one before
 
 
-def scanned_seeds(part: Autosome, least: Least, workers: Workers) -> Iterator[np.ndarray]:
+def scanned_seeds(part: Autosome, least: MinSegment, workers: Workers) -> Iterator[np.ndarray]:
     """int32 (seeds, 4): a query, a panel sample, a start and an end. Within the panel the query comes first."""
     size, edges = len(part.cm), _stretches(part.cm, least)
     words = read_words(part.haplotypes(), 0, n_words(size), np.arange(part.contig.height))
@@ -70,7 +70,7 @@ def scanned_seeds(part: Autosome, least: Least, workers: Workers) -> Iterator[np
         yield from workers.map(partial(seeds_of, others), batches)
 
 
-def _stretches(cm: np.ndarray, least: Least) -> np.ndarray:
+def _stretches(cm: np.ndarray, least: MinSegment) -> np.ndarray:
     """Their edges."""
     edges = [0]
     while (

@@ -26,7 +26,7 @@ _GIVE_UP = 4
 """Growth stops so many of those penalties below its best score."""
 
 
-class Genotypes(NamedTuple):
+class MarkerGenotypes(NamedTuple):
     """One contig's markers. Each side's samples are pairs of columns."""
 
     panel: Haplotypes
@@ -38,14 +38,14 @@ class Genotypes(NamedTuple):
     gaps: UInt64_2d  # (columns, words) of the panel's calls that were filled in; it may be empty
 
 
-class Least(NamedTuple):
+class MinSegment(NamedTuple):
     """What a segment needs. IBD2 needs half of each."""
 
     cm: float
     markers: int
 
     @classmethod
-    def on(cls, cm: np.ndarray, min_cm: float) -> "Least":
+    def on(cls, cm: np.ndarray, min_cm: float) -> "MinSegment":
         return cls(min_cm, int(np.clip(min_cm * len(cm) / (cm[-1] - cm[0]), *MIN_MARKERS)))
 
 
@@ -54,7 +54,7 @@ Rule = tuple[int, int, int]  # 1 or 2, the penalty for breaking it, and the mark
 
 
 @kernel
-def confirm_seeds(genotypes: Genotypes, least: Least, seeds: Int32_2d, confirmed: Bools) -> None:
+def confirm_seeds(genotypes: MarkerGenotypes, least: MinSegment, seeds: Int32_2d, confirmed: Bools) -> None:
     """A seed is a query, a panel sample, a start and an end. It is confirmed if it grows into a segment."""
     rule = 1, PENALTIES[0], least.markers
     for seed in range(len(seeds)):
@@ -68,7 +68,9 @@ def confirm_seeds(genotypes: Genotypes, least: Least, seeds: Int32_2d, confirmed
 
 
 @kernel
-def find_segments(genotypes: Genotypes, least: Least, pairs: Int64_2d, strictness: Int64_2d, segments: Int64_2d) -> int:
+def find_segments(
+    genotypes: MarkerGenotypes, least: MinSegment, pairs: Int64_2d, strictness: Int64_2d, segments: Int64_2d
+) -> int:
     """Rows of a pair's number, 1 or 2, a start and an end. Each IBD1 row is followed by the IBD2 rows inside it.
 
     `strictness` has the percentage of the least markers that each pair needs, and its two penalties.
@@ -92,13 +94,15 @@ def find_segments(genotypes: Genotypes, least: Least, pairs: Int64_2d, strictnes
 
 
 @helper
-def pair_of(genotypes: Genotypes, query: int, sample: int) -> Pair:
+def pair_of(genotypes: MarkerGenotypes, query: int, sample: int) -> Pair:
     ours, theirs = genotypes.query_columns[query], genotypes.panel_columns[sample]
     return wide(ours[0]), wide(ours[1]), wide(theirs[0]), wide(theirs[1])
 
 
 @helper
-def _next_segment(genotypes: Genotypes, pair: Pair, rule: Rule, floor: int, stop: int, least: Least) -> tuple[int, int]:
+def _next_segment(
+    genotypes: MarkerGenotypes, pair: Pair, rule: Rule, floor: int, stop: int, least: MinSegment
+) -> tuple[int, int]:
     """The first within [floor, stop), or an empty one at `stop`. A core is a word that hardly breaks the rule."""
     w = (floor + 63) >> 6
     while 64 * w + 64 <= stop:
@@ -117,7 +121,7 @@ def _next_segment(genotypes: Genotypes, pair: Pair, rule: Rule, floor: int, stop
 
 
 @helper
-def _is_segment(genotypes: Genotypes, pair: Pair, rule: Rule, start: int, end: int, least: Least) -> bool:
+def _is_segment(genotypes: MarkerGenotypes, pair: Pair, rule: Rule, start: int, end: int, least: MinSegment) -> bool:
     state, _, needed = rule
     if state * (end - start) < needed:
         return False
@@ -131,7 +135,7 @@ def _is_segment(genotypes: Genotypes, pair: Pair, rule: Rule, start: int, end: i
 
 
 @helper
-def _grow_right(genotypes: Genotypes, pair: Pair, rule: Rule, site: int, stop: int) -> int:
+def _grow_right(genotypes: MarkerGenotypes, pair: Pair, rule: Rule, site: int, stop: int) -> int:
     """The end, just after a called marker, that scores highest."""
     (state, penalty, _), score, best, end = rule, 0, 0, site
     while site < stop and score > best - _GIVE_UP * max(penalty, PENALTIES[state - 1]):
@@ -149,7 +153,7 @@ def _grow_right(genotypes: Genotypes, pair: Pair, rule: Rule, site: int, stop: i
 
 
 @helper
-def _grow_left(genotypes: Genotypes, pair: Pair, rule: Rule, site: int, floor: int) -> int:
+def _grow_left(genotypes: MarkerGenotypes, pair: Pair, rule: Rule, site: int, floor: int) -> int:
     (state, penalty, _), score, best, start = rule, 0, 0, site
     while site > floor and score > best - _GIVE_UP * max(penalty, PENALTIES[state - 1]):
         first = (site - 1) & -64
@@ -168,14 +172,14 @@ def _grow_left(genotypes: Genotypes, pair: Pair, rule: Rule, site: int, floor: i
 
 
 @helper
-def _compare(genotypes: Genotypes, pair: Pair, state: int, w: int) -> tuple[np.uint64, np.uint64]:
+def _compare(genotypes: MarkerGenotypes, pair: Pair, state: int, w: int) -> tuple[np.uint64, np.uint64]:
     """The markers of a word that break the rule, and those that both have called."""
     ours, theirs, opposite, called = genotypes_at(genotypes, pair, w)
     return (opposite if state == 1 else opposite | ours ^ theirs) & called, called
 
 
 @helper
-def genotypes_at(genotypes: Genotypes, pair: Pair, w: int) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64]:
+def genotypes_at(genotypes: MarkerGenotypes, pair: Pair, w: int) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64]:
     """In a word: each one's heterozygotes, their opposite homozygotes, and the markers that both have called."""
     panel, alleles, unknown = genotypes.panel, genotypes.alleles, genotypes.unknown
     third, fourth, called = word_of(panel, pair[2], w), word_of(panel, pair[3], w), ALL

@@ -17,7 +17,7 @@ from pbwt_tunnels._jobs.scans.options import ScanOptions
 from pbwt_tunnels._jobs.scans.passes import Pass, Side, sides
 from pbwt_tunnels._jobs.scans.result import Piece, Scan
 from pbwt_tunnels._jobs.scans.standard import Standardiser
-from pbwt_tunnels._jobs.scans.troubles import Troubles
+from pbwt_tunnels._jobs.scans.unscored import UnscoredSites
 from pbwt_tunnels._model.sites import Sites
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
@@ -35,18 +35,18 @@ def scan(data: PanelData, options: ScanOptions, populations: Any, column: str | 
         _check_map(data, [contig for contig, _ in scanned])
     passes = _passes(scanned, options, workers)
     pieces, standard = Spool[Piece](ByteStore(share=ONE_OF_MANY)), Standardiser(options.is_by_allele)
-    troubles, count = Troubles(options), 0
+    unscored, count = UnscoredSites(options), 0
     for (contig, groups), found in passes:
         if options.measure.kind == GARUD:
             made = _windows(contig, found[0], options)
         else:
-            made = _scores(contig, np.array(list(map(len, groups))), found[0], reversed(found[1]), standard, troubles)
+            made = _scores(contig, np.array(list(map(len, groups))), found[0], reversed(found[1]), standard, unscored)
         for piece in filter(len, made):
             pieces.append(piece)
             count += len(piece)
     if not count:
         raise InputError(f"{data.origin}: {_why_empty(options)}")
-    troubles.warn(data.origin)
+    unscored.warn(data.origin)
     return Scan(options.stat, options.names, pieces, count, standard, data.files)
 
 
@@ -107,12 +107,12 @@ def _scores(
     forward: Iterable[Side],
     backward: Iterable[Side],
     standard: Standardiser,
-    troubles: Troubles,
+    unscored: UnscoredSites,
 ) -> Iterator[Piece]:
     for (sites, left), right in zip(_kept_sites(contig, forward), backward, strict=True):
         scores, frequencies = log_ratio(left.values, right.values), left.counts / heights
         standard.add(frequencies[:, 0], scores)
-        troubles.add(left.counts, heights, np.hstack([left.values, right.values]), scores)
+        unscored.add(left.counts, heights, np.hstack([left.values, right.values]), scores)
         shares = dict(zip(("af", "af_against"), frequencies.T, strict=False))
         yield Piece(contig.name, {"pos": sites.positions, "id": sites.ids, **shares, "score": scores})
 

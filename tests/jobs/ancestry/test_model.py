@@ -11,7 +11,7 @@ from properties import examples
 
 import pbwt_tunnels as pt
 from pbwt_tunnels._copying.passes import Chain, chain_model, fits_both_ways
-from pbwt_tunnels._copying.run import Batch
+from pbwt_tunnels._copying.run import QueryBatch
 from pbwt_tunnels._copying.states import Targets
 from pbwt_tunnels._jobs.ancestry import evidence, fitting, painting
 
@@ -35,7 +35,7 @@ def test_evidence_and_switches_are_those_of_the_plain_model(seed, count, height,
     )
     model, batch = (
         chain_model(packed(panel).T.copy(), members, cm, rates, 0.01, shares),
-        Batch(range(1), targets, np.ones(1, bool), np.ones(1, bool)),
+        QueryBatch(range(1), targets, np.ones(1, bool), np.ones(1, bool)),
     )
     (found,) = evidence.Evidence(model, 64, starts, {0: np.arange(barred)})(batch)
     fit, groups = fits(panel[:, barred:], query, 0.01), groups[barred:]

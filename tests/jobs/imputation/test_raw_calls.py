@@ -208,7 +208,7 @@ def test_a_repeat_among_other_alts_fills_the_first_records_gaps():
     assert at(found, 2000, "calldata/DS")[0].tolist() == [2, 0, 1, 0, 0, 0]
 
 
-def test_phase_fills_in_no_rival_of_an_allele_that_only_the_query_has():
+def test_phase_fills_in_no_allele_that_overlaps_one_that_only_the_query_has():
     query = query_with("20 100500 A G" + " ./." * 6, "20 100500 A T" + " 1/1 0/1 0/0" * 2)
     found = panel_with("20 100500 A G" + " 1|1" * 30).phase(query)
     assert at(found, 100500, "calldata/GT").sum(axis=2).tolist() == [[0, 1, 2] * 2, [2, 1, 0] * 2]

@@ -21,7 +21,7 @@ from properties import examples
 import pbwt_tunnels as pt
 from pbwt_tunnels._copying.population_size import likeliest_rate
 from pbwt_tunnels._jobs.imputation.shallow import run as shallow
-from pbwt_tunnels._jobs.imputation.shallow.ground import ground_of
+from pbwt_tunnels._jobs.imputation.shallow.panel_window import panel_window
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*1 cM/Mb")
 
@@ -68,10 +68,10 @@ def test_dosages_are_those_of_a_pass_over_all_pairs(folder, seed, height, depth,
 
         return sites, chance
 
-    ne, ground = 50 * height, ground_of(panel._data.contigs[0], range(70), positions, cm, 0.01)
+    ne, window = 50 * height, panel_window(panel._data.contigs[0], range(70), positions, cm, 0.01)
     switches = np.full(70 // size - 1, 0.03 * (likeliest_rate(ne, height) + shallow._MORE_SWITCHES))
     units = list(map(unit, np.arange(70).reshape(-1, size)))
-    rarer = exact_dosages(alleles ^ major[:, None], switches, ground.gain, ground.loss, units) * ploidy / 2
+    rarer = exact_dosages(alleles ^ major[:, None], switches, window.gain, window.loss, units) * ploidy / 2
     with scheduled(chains=60, skips=skips):
         found = panel.impute(write(vcf("Q", *records(positions, reads, ploidy=ploidy))), ne=ne, states=128)
     errors = np.abs(found["calldata/DS"][:, 0] - np.where(major, ploidy - rarer, rarer))
@@ -142,7 +142,7 @@ def test_windows_and_regions_leave_no_seams(study, imputed):
     assert np.abs(part["calldata/DS"] - whole["calldata/DS"][500:520]).mean() < 0.03
 
 
-def test_deep_reads_overrule_the_panel_and_rival_alleles_get_a_haplotype_each(folder):
+def test_deep_reads_overrule_the_panel_and_overlapping_alleles_get_a_haplotype_each(folder):
     lines = [f"1 {at} A G {'0|0 ' * 20}" for at in (10, 20)] + [f"1 30 A C,T 1|2 {'0|0 ' * 19}"]
     panel = pt.Panel.from_vcf(write(genotype_vcf([f"P{i}" for i in range(20)], *lines), "panel.vcf"))
     query = vcf("QR", "1 10 A G AD 0,30 15,15", "1 15 A G AD 0,30 .", "1 30 A T,C AD 0,15,15 0,0,30")

@@ -241,7 +241,7 @@ def test_a_record_of_very_many_alts_keeps_its_quality_and_filter(folder):
     assert [row[5:8] for row in body("out.vcf") if row[1] == "20"] == [["7", "low", "."]] * 70
 
 
-def test_a_few_stray_calls_are_no_ground_for_filling_a_contig(caplog):
+def test_a_few_stray_calls_do_not_justify_filling_a_contig(caplog):
     truth, positions = simulated(60)
     calls = without_phase(truth)
     calls[20:, 3], calls[np.arange(len(calls)) % 3 > 0, 4] = -1, -1

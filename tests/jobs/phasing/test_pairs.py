@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pbwt_tunnels._copying.passes import chain_model
-from pbwt_tunnels._jobs.phasing.cohort.links import Ballot, turn_links
+from pbwt_tunnels._jobs.phasing.cohort.ibd2 import ibd2_spans
+from pbwt_tunnels._jobs.phasing.cohort.links import LinkVotes, turn_links
 from pbwt_tunnels._jobs.phasing.cohort.orders import Orders
-from pbwt_tunnels._jobs.phasing.cohort.pairs import Round, Walk
-from pbwt_tunnels._jobs.phasing.cohort.stretch import Stretch
-from pbwt_tunnels._jobs.phasing.cohort.twins import twin_spans
+from pbwt_tunnels._jobs.phasing.cohort.pairs import DiploidPass, Round
+from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow
 
 ERROR, RATE, WEIGHT = 0.02, 0.4, 10_000
 
@@ -34,20 +34,20 @@ def test_a_lone_link_is_weighed_exactly(seed, samples, hets):
     others, own = rng.integers(2, size=(64, 2 * samples)), rng.integers(2, size=(64, 1)).repeat(2, axis=1)
     own[hets, 1] ^= 1
     unphased = blocks(own[:, :1] != own[:, 1:])
-    stretch = Stretch(blocks(np.hstack([own, others])), unphased * 0, unphased, np.arange(64.0))
+    window = CohortWindow(blocks(np.hstack([own, others])), unphased * 0, unphased, np.arange(64.0))
     everyone = np.arange(2 * samples + 2, dtype=np.int32)
-    (orders := Orders.room(stretch.alleles, 1, 4)).sort(stretch.alleles, everyone)
-    model = chain_model(stretch.alleles, [everyone], stretch.cm, RATE, ERROR)
-    round_, found = Round(stretch, model, orders, twin_spans(stretch.cm), RATE), stretch.alleles.copy()
-    ballot = Ballot(np.zeros(3, np.int16), np.zeros(1, int), 1, float(WEIGHT), 0.0)
-    turn_links(round_, ballot, found, Walk.on(round_, 64), np.zeros(1, int))
+    (orders := Orders.room(window.alleles, 1, 4)).sort(window.alleles, everyone)
+    model = chain_model(window.alleles, [everyone], window.cm, RATE, ERROR)
+    round_, found = Round(window, model, orders, ibd2_spans(window.cm), RATE), window.alleles.copy()
+    votes = LinkVotes(np.zeros(3, np.int16), np.zeros(1, int), 1, float(WEIGHT), 0.0)
+    turn_links(round_, votes, found, DiploidPass.on(round_, 64), np.zeros(1, int))
 
     chances = {}
     for first, second in product((0, 1), repeat=2):
         own[hets] = [[first, 1 - first], [second, 1 - second]]
         chances[first == second] = likelihood(own[:, 0], others) * likelihood(own[:, 1], others)
     vote = np.tanh(np.log(chances[True] / chances[False]) / 4)
-    assert abs(ballot.votes[1] / WEIGHT - vote) < 0.001
+    assert abs(votes.sums[1] / WEIGHT - vote) < 0.001
     first, second = (found[site // 32, 0] >> site % 32 & 1 for site in hets)
     assert abs(vote) < 0.001 or (first == second) == (vote > 0)
 
@@ -66,7 +66,7 @@ def test_orders_sort_by_the_last_byte_first(seed, count, height):
 @given(st.integers(0, 2**32))
 def test_a_stretch_reads_backwards(seed):
     bits = np.random.default_rng(seed).integers(2, size=(96, 6))
-    found = Stretch(blocks(bits), blocks(bits[:, :3]), blocks(bits[:, 3:]), np.arange(96.0)).reversed()
+    found = CohortWindow(blocks(bits), blocks(bits[:, :3]), blocks(bits[:, 3:]), np.arange(96.0)).reversed()
     assert (
         np.array_equal(np.hstack(found[:3]), blocks(np.hstack([bits, bits])[::-1])) and (np.diff(found.cm) == 1).all()
     )

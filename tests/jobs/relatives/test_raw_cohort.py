@@ -19,7 +19,7 @@ import pbwt_tunnels as pt
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._jobs.relatives import scan
 from pbwt_tunnels._jobs.relatives.autosomes import on_markers
-from pbwt_tunnels._jobs.relatives.shared_segments import Least
+from pbwt_tunnels._jobs.relatives.shared_segments import MinSegment
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*were filled in")
 
@@ -81,7 +81,7 @@ def test_seeds_are_those_of_the_definition(seed, samples, within, at_once):
     calls[np.random.default_rng(seed).random(calls.shape[:2]) < 0.03] = -1
     panel = pt.Panel.from_haplotypes(calls[:, 3:], genetic_map=np.arange(400) / 10, missing="major")
     for part in on_markers(panel._data, None if within else panel.read_genotypes(calls[:, :3])._data):
-        counts, least = calls[part.contig.positions - 1].sum(axis=2), Least(9.0, 100)
+        counts, least = calls[part.contig.positions - 1].sum(axis=2), MinSegment(9.0, 100)
         edges, ours = scan._stretches(part.cm, least).tolist(), counts[:, 3:] if within else counts[:, :3]
         expected = set()
         for a, b in combinations(range(samples), 2) if within else product(range(3), range(samples)):

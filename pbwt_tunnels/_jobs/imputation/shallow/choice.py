@@ -1,4 +1,4 @@
-"""Choosing a sample's states from the whole panel, by the same model over legs in place of steps.
+"""Choosing a sample's states from the whole panel, by the same model over bins in place of steps.
 
 Each haplotype is drawn with a chance that follows its best fit anywhere in the window, and then stands for as many
 as it was unlikely to be drawn. So a crowd that fits equally well keeps its true weight.
@@ -10,7 +10,7 @@ import numpy as np
 
 from pbwt_tunnels._copying.passes import aligned
 from pbwt_tunnels._jobs.imputation.shallow.evidence import BESIDE_ANY, Evidence
-from pbwt_tunnels._jobs.imputation.shallow.ground import FIRST_PATTERN, LEG, SPAN, Ground, Legs
+from pbwt_tunnels._jobs.imputation.shallow.panel_window import BIN, FIRST_PATTERN, SPAN, Bins, PanelWindow
 from pbwt_tunnels._jobs.imputation.shallow.steps import advance, uniform
 from pbwt_tunnels._kernels.arrays import Float32, Float32_2d, Int16_2d, Int32, UInt64, UInt64_2d
 from pbwt_tunnels._kernels.bits import bit
@@ -21,25 +21,25 @@ from pbwt_tunnels._kernels.lanes import LOWEST_SCORE
 _ONE = np.float32(1)
 
 
-class Survey(NamedTuple):
+class PanelPass(NamedTuple):
     """Room for a pass. Its rows are padded with haplotypes that have no share."""
 
     points: Int32  # by flip
     running: Int32  # per flip of a piece and one more
     of_pattern: Int32
     of_haplotype: Int32
-    scores: Int16_2d  # (legs, haplotypes)
-    ahead: Float32_2d  # (legs, haplotypes)
-    totals: Float32  # per leg, of `ahead`
+    scores: Int16_2d  # (bins, haplotypes)
+    ahead: Float32_2d  # (bins, haplotypes)
+    totals: Float32  # per bin, of `ahead`
     behind: Float32
     shares: Float32
     merit: Float32  # per haplotype
 
     @classmethod
-    def on(cls, ground: Ground, legs: Legs) -> "Survey":
-        height, count = ground.haplotypes.numbers.shape[1], len(legs.switch) - 1
+    def on(cls, panel: PanelWindow, bins: Bins) -> "PanelPass":
+        height, count = panel.haplotypes.numbers.shape[1], len(bins.switch) - 1
         width = -(-height // FLOAT_LANES) * FLOAT_LANES
-        points, running = np.zeros(2 * ground.end, np.int32), np.zeros(np.diff(legs.first_flip).max() + 1, np.int32)
+        points, running = np.zeros(2 * panel.end, np.int32), np.zeros(np.diff(bins.first_flip).max() + 1, np.int32)
         of_pattern, of_haplotype = np.zeros((2, height), np.int32)
         (shares := aligned(width))[:height] = 1 / height
         scores = np.full((count, width), -(2**15), np.int16)
@@ -48,47 +48,47 @@ class Survey(NamedTuple):
 
 
 @kernel
-def weigh_panel(ground: Ground, legs: Legs, evidence: Evidence, copies: UInt64_2d, survey: Survey) -> None:
+def weigh_panel(panel: PanelWindow, bins: Bins, evidence: Evidence, copies: UInt64_2d, room: PanelPass) -> None:
     """Find each haplotype's merit as a partner for each of `copies`, or without any, for a random one."""
-    for haplotype in range(len(survey.merit)):
-        survey.merit[haplotype] = 0
+    for haplotype in range(len(room.merit)):
+        room.merit[haplotype] = 0
     for track in range(max(len(copies), 1)):
-        for site in range(ground.start, ground.end):
+        for site in range(panel.start, panel.end):
             column = bit(copies[track, site >> 6], site) if len(copies) else BESIDE_ANY
             points = evidence.points[site, column] * bit(evidence.covered[site >> 6], site)
-            survey.points[2 * site], survey.points[2 * site + 1] = points, -points
-        _score_legs(ground, legs, survey)
-        count, sums, before = len(survey.scores), _ONE, survey.shares
-        for leg in range(count):
-            sums = advance(before, sums, legs.switch[leg], survey.scores[leg], survey.shares, survey.ahead[leg])
-            before, survey.totals[leg] = survey.ahead[leg], sums
-        for leg in range(count - 1, -1, -1):
-            switch, ahead, behind = legs.switch[leg + 1], survey.ahead[leg], survey.behind
+            room.points[2 * site], room.points[2 * site + 1] = points, -points
+        _score_bins(panel, bins, room)
+        count, sums, before = len(room.scores), _ONE, room.shares
+        for bin_ in range(count):
+            sums = advance(before, sums, bins.switch[bin_], room.scores[bin_], room.shares, room.ahead[bin_])
+            before, room.totals[bin_] = room.ahead[bin_], sums
+        for bin_ in range(count - 1, -1, -1):
+            switch, ahead, behind = bins.switch[bin_ + 1], room.ahead[bin_], room.behind
             stay = (_ONE - switch) / sums
-            scale = _ONE / (stay * dot(ahead, behind) + switch * survey.totals[leg] / survey.shares[0])
+            scale = _ONE / (stay * dot(ahead, behind) + switch * room.totals[bin_] / room.shares[0])
             for haplotype in range(len(ahead)):
                 chance = ahead[haplotype] * (stay * behind[haplotype] + switch) * scale
-                survey.merit[haplotype] = max(survey.merit[haplotype], chance)
-            sums = advance(behind, sums, switch, survey.scores[leg], survey.shares, behind)
-    for haplotype in range(len(survey.merit)):  # the root leaves room for those that fit less well
-        survey.merit[haplotype] = np.sqrt(survey.merit[haplotype]) * np.float32(survey.shares[haplotype] > 0)
+                room.merit[haplotype] = max(room.merit[haplotype], chance)
+            sums = advance(behind, sums, switch, room.scores[bin_], room.shares, behind)
+    for haplotype in range(len(room.merit)):  # the root leaves room for those that fit less well
+        room.merit[haplotype] = np.sqrt(room.merit[haplotype]) * np.float32(room.shares[haplotype] > 0)
 
 
 @helper
-def _score_legs(ground: Ground, legs: Legs, survey: Survey) -> None:
-    sums, of_pattern = survey.of_haplotype, survey.of_pattern
-    for piece in range(len(legs.pieces) - 1):
-        row, following = legs.pieces[piece], legs.pieces[piece + 1]
-        flips, running = legs.flips[legs.first_flip[piece] : legs.first_flip[piece + 1]], np.int32(0)
+def _score_bins(panel: PanelWindow, bins: Bins, room: PanelPass) -> None:
+    sums, of_pattern = room.of_haplotype, room.of_pattern
+    for piece in range(len(bins.pieces) - 1):
+        row, following = bins.pieces[piece], bins.pieces[piece + 1]
+        flips, running = bins.flips[bins.first_flip[piece] : bins.first_flip[piece + 1]], np.int32(0)
         for i in range(len(flips)):
-            survey.running[i + 1] = running = np.int32(running + survey.points[np.uint32(flips[i])])
-        ends, numbers = legs.ends[row[FIRST_PATTERN] : following[FIRST_PATTERN]], ground.haplotypes.numbers[row[SPAN]]
+            room.running[i + 1] = running = np.int32(running + room.points[np.uint32(flips[i])])
+        ends, numbers = bins.ends[row[FIRST_PATTERN] : following[FIRST_PATTERN]], panel.haplotypes.numbers[row[SPAN]]
         for pattern in range(len(ends)):
-            of_pattern[pattern] = survey.running[np.uint32(ends[pattern])]
+            of_pattern[pattern] = room.running[np.uint32(ends[pattern])]
         for haplotype in range(len(sums)):
             sums[haplotype] += of_pattern[np.uint32(numbers[haplotype])]
-        if following[LEG] > row[LEG]:
-            best, scores = np.int32(-(2**31)), survey.scores[row[LEG]]
+        if following[BIN] > row[BIN]:
+            best, scores = np.int32(-(2**31)), room.scores[row[BIN]]
             for haplotype in range(len(sums)):
                 best = np.int32(max(best, sums[haplotype]))
             for haplotype in range(len(sums)):
@@ -96,9 +96,9 @@ def _score_legs(ground: Ground, legs: Legs, survey: Survey) -> None:
 
 
 @kernel
-def draw_states(survey: Survey, merit: Float32, seed: UInt64, states: Int32, shares: Float32) -> None:
+def draw_states(room: PanelPass, merit: Float32, seed: UInt64, states: Int32, shares: Float32) -> None:
     """Draws lie evenly along the sum of the chances, which is about the number of slots. Spare slots get no share."""
-    chances, height = survey.behind, len(survey.of_haplotype)
+    chances, height = room.behind, len(room.of_haplotype)
     scale = np.float32(len(states)) / total(merit)
     for _ in range(12):
         sure = np.int32(0)

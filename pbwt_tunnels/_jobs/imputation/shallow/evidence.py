@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._jobs.imputation.shallow.ground import Ground
+from pbwt_tunnels._jobs.imputation.shallow.panel_window import PanelWindow
 from pbwt_tunnels._kernels.arrays import Int8_2d, Int16_2d, Int32, UInt64
 from pbwt_tunnels._kernels.bits import ONE, bit
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
@@ -27,18 +27,18 @@ class Evidence(NamedTuple):
     read: Int32  # per site: a number that it shares with any neighbours that have the same one read
 
     @classmethod
-    def on(cls, ground: Ground) -> "Evidence":
+    def on(cls, panel: PanelWindow) -> "Evidence":
         return cls(
-            np.zeros((ground.end - ground.start, 2), np.int8),
-            np.zeros(len(ground.label), np.uint64),
-            np.zeros((ground.end, SECOND + 1), np.int16),
-            np.zeros(ground.end, np.int32),
+            np.zeros((panel.end - panel.start, 2), np.int8),
+            np.zeros(len(panel.label), np.uint64),
+            np.zeros((panel.end, SECOND + 1), np.int16),
+            np.zeros(panel.end, np.int32),
         )
 
-    def take(self, ground: Ground, leans: np.ndarray) -> None:
+    def take(self, panel: PanelWindow, leans: np.ndarray) -> None:
         self.leans[:] = leans
-        np.cumsum(~_shared_reads(leans, ground.gaps), out=self.read[ground.start :])
-        _weigh_reads(ground, self)
+        np.cumsum(~_shared_reads(leans, panel.gaps), out=self.read[panel.start :])
+        _weigh_reads(panel, self)
 
 
 def _shared_reads(leans: np.ndarray, gaps: np.ndarray) -> np.ndarray:
@@ -54,31 +54,31 @@ def _shared_reads(leans: np.ndarray, gaps: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _weigh_reads(ground: Ground, evidence: Evidence) -> None:
+def _weigh_reads(panel: PanelWindow, evidence: Evidence) -> None:
     for w in range(len(evidence.covered)):
         evidence.covered[w] = 0
-    for site in range(ground.start, ground.end):
-        if evidence.leans[site - ground.start, 0]:
+    for site in range(panel.start, panel.end):
+        if evidence.leans[site - panel.start, 0]:
             evidence.covered[site >> 6] |= ONE << np.uint64(site & 63)
-            one = _of_copy(ground, site, odds_of(ground, evidence, site, 0))
-            other = _of_copy(ground, site, odds_of(ground, evidence, site, 1))
-            either, both, share, row = (one + other) / 2, one * other, ground.frequency[site], evidence.points[site]
+            one = _of_copy(panel, site, odds_of(panel, evidence, site, 0))
+            other = _of_copy(panel, site, odds_of(panel, evidence, site, 1))
+            either, both, share, row = (one + other) / 2, one * other, panel.frequency[site], evidence.points[site]
             row[BESIDE_COMMON], row[BESIDE_RARE] = _points(either), _points(both / either)
             row[BESIDE_ANY] = _points(((1 - share) * either + share * both) / (1 - share + share * either))
             row[FIRST], row[SECOND] = _points(one), _points(other)
 
 
 @helper
-def odds_of(ground: Ground, evidence: Evidence, site: int, side: int) -> float:
+def odds_of(panel: PanelWindow, evidence: Evidence, site: int, side: int) -> float:
     """How much likelier a haplotype's reads are if it has the rarer allele."""
-    lean = wide(evidence.leans[site - ground.start, side])
-    return _ODDS[128 - lean if bit(ground.label[site >> 6], site) else 128 + lean]
+    lean = wide(evidence.leans[site - panel.start, side])
+    return _ODDS[128 - lean if bit(panel.label[site >> 6], site) else 128 + lean]
 
 
 @helper
-def _of_copy(ground: Ground, site: int, odds: float) -> float:
+def _of_copy(panel: PanelWindow, site: int, odds: float) -> float:
     """Likewise, if the haplotype that it copies has."""
-    gain, loss = ground.gain[site], ground.loss[site]
+    gain, loss = panel.gain[site], panel.loss[site]
     return (loss + (_ONE - loss) * odds) / (_ONE - gain + gain * odds)
 
 

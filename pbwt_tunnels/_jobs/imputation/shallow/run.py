@@ -16,9 +16,9 @@ from pbwt_tunnels._copying.run import Settings, run_batches
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._copying.windows import Seams, Window, cut_cores, with_margins, within
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN
-from pbwt_tunnels._jobs.imputation.records import Dosed, at_panel_sites, by_site, packed
-from pbwt_tunnels._jobs.imputation.shallow.chains import Chains, Schedule
-from pbwt_tunnels._jobs.imputation.shallow.ground import Ground, Legs, ground_of, legs_of
+from pbwt_tunnels._jobs.imputation.records import Dosages, at_panel_sites, by_site, packed
+from pbwt_tunnels._jobs.imputation.shallow.chains import GibbsChains, Schedule
+from pbwt_tunnels._jobs.imputation.shallow.panel_window import Bins, PanelWindow, bins_of, panel_window
 from pbwt_tunnels._kernels.bits import n_words, pack_rows
 from pbwt_tunnels._model.contigs import Role
 from pbwt_tunnels._store.query_leans import GROUP
@@ -55,7 +55,7 @@ class _Imputed(NamedTuple):
     fits: np.ndarray  # per sample, as `phased_dosages` returns it
 
 
-def from_likelihoods(study: Study, number: int, step: int, settings: Settings) -> Iterator[Dosed]:
+def from_likelihoods(study: Study, number: int, step: int, settings: Settings) -> Iterator[Dosages]:
     """In parts of up to `step` sites."""
     typed = gather_typed(study.data, number, study.queries, study.sites(number))
     if study.data.roles[typed.contig.name] is not Role.Y:  # a sample without reads has the contig all the same
@@ -75,8 +75,8 @@ def from_likelihoods(study: Study, number: int, step: int, settings: Settings) -
 
     def work_on(window: Window) -> Callable[..., _Imputed]:
         outer = window.outer
-        ground = ground_of(contig, outer, positions[outer.start : outer.stop], along(outer), settings.error)
-        return partial(_impute_batch, window, ground, None if is_whole else legs_of(ground), slots, SCHEDULE, step)
+        panel = panel_window(contig, outer, positions[outer.start : outer.stop], along(outer), settings.error)
+        return partial(_impute_batch, window, panel, None if is_whole else bins_of(panel), slots, SCHEDULE, step)
 
     windows = _windows(along(near), near, typed.wanted, _WHOLE_PANEL_SWITCHES if is_whole else _CORE_SWITCHES)
     seams, is_turned, fits = defaultdict[range, Seams](Seams), np.zeros(count, bool), np.zeros((count, 2), np.int64)
@@ -117,10 +117,10 @@ def _windows(along: np.ndarray, near: range, wanted: range, switches: float) -> 
 
 
 def _impute_batch(
-    window: Window, ground: Ground, legs: Legs | None, slots: int, schedule: Schedule, step: int, batch: _Batch
+    window: Window, panel: PanelWindow, bins: Bins | None, slots: int, schedule: Schedule, step: int, batch: _Batch
 ) -> _Imputed:
     (samples, leans), (sites, core, outer) = batch, window
-    dosages, fits = zip(*map(Chains(ground, legs, slots, schedule).dosages, leans), strict=True)
+    dosages, fits = zip(*map(GibbsChains(panel, bins, slots, schedule).dosages, leans), strict=True)
     lead, tail = (_last_hets(dosages, edge - outer.start) for edge in (core.start, core.stop))
     cells = np.hstack([own[sites.start - outer.start : sites.stop - outer.start] for own in dosages])
     return _Imputed(samples, packed(cells, step), lead, tail, np.array(fits))

@@ -15,7 +15,7 @@ import numpy as np
 from pbwt_tunnels._copying.passes import aligned
 from pbwt_tunnels._index.haplotypes import pattern_origin, word_of
 from pbwt_tunnels._jobs.imputation.shallow.evidence import BESIDE_ANY, FIRST, SECOND, Evidence
-from pbwt_tunnels._jobs.imputation.shallow.ground import LEAST_SWITCH, Ground
+from pbwt_tunnels._jobs.imputation.shallow.panel_window import LEAST_SWITCH, PanelWindow
 from pbwt_tunnels._jobs.imputation.shallow.steps import advance, uniform
 from pbwt_tunnels._kernels.arrays import (
     Float32,
@@ -78,10 +78,10 @@ class Sampler(NamedTuple):
     counts: Int32_2d  # (sites, 2): the draws in which just one has the rarer allele, and both
 
     @classmethod
-    def on(cls, ground: Ground, slots: int) -> "Sampler":
-        height, sites = ground.haplotypes.numbers.shape[1], ground.end - ground.start
+    def on(cls, panel: PanelWindow, slots: int) -> "Sampler":
+        height, sites = panel.haplotypes.numbers.shape[1], panel.end - panel.start
         slots = -(-min(slots, height) // SCORES_AT_ONCE) * SCORES_AT_ONCE
-        steps = int(min(sites, ground.along[-1] / _STEP_SWITCHES + sites / _STEP_ROWS)) + 3
+        steps = int(min(sites, panel.along[-1] / _STEP_SWITCHES + sites / _STEP_ROWS)) + 3
         is_used = np.arange(slots) < height
         (shares := aligned(slots))[:] = is_used / height
         return cls(
@@ -99,23 +99,23 @@ class Sampler(NamedTuple):
             aligned(2, steps, slots // 2).view(np.int16),
             aligned(2, steps, slots),
             np.empty((2, steps), np.float32),
-            np.zeros((2, len(ground.label)), np.uint64),
-            np.zeros((ground.end, 2), np.int32),
+            np.zeros((2, len(panel.label)), np.uint64),
+            np.zeros((panel.end, 2), np.int32),
         )
 
 
 @kernel
-def lay_out(ground: Ground, evidence: Evidence, sampler: Sampler, skips: bool) -> int:
+def lay_out(panel: PanelWindow, evidence: Evidence, sampler: Sampler, skips: bool) -> int:
     """List the sites that count with these states, and return the number of steps. Unless it `skips`, all do."""
-    haplotypes, words, span, read, count = ground.haplotypes, sampler.words, -1, -1, 0
-    for w in range(ground.start >> 6, (ground.end + 63) >> 6):
+    haplotypes, words, span, read, count = panel.haplotypes, sampler.words, -1, -1, 0
+    for w in range(panel.start >> 6, (panel.end + 63) >> 6):
         if haplotypes.span_of[w] != span:
             span = wide(haplotypes.span_of[w])
             for slot in range(len(words)):
                 sampler.origins[slot] = pattern_origin(haplotypes, span, sampler.states[slot])
-        some, every, wanted = ZERO, ALL, evidence.covered[w] if skips else word_mask(w, ground.start, ground.end)
+        some, every, wanted = ZERO, ALL, evidence.covered[w] if skips else word_mask(w, panel.start, panel.end)
         for slot in range(len(words) if wanted else 0):
-            words[slot] = word = haplotypes.patterns[np.uint64(sampler.origins[slot] + w)] ^ ground.label[w]
+            words[slot] = word = haplotypes.patterns[np.uint64(sampler.origins[slot] + w)] ^ panel.label[w]
             some, every = some | word, every & word
         wanted &= some & ~every if skips else ALL
         while wanted:
@@ -127,19 +127,19 @@ def lay_out(ground: Ground, evidence: Evidence, sampler: Sampler, skips: bool) -
                 choices[column] = evidence.points[site, column] * bit(evidence.covered[w], site)
             choices[_GOES_ON], read = evidence.read[site] == read, wide(evidence.read[site])
             sampler.sites[count], count, wanted = site, count + 1, wanted & (wanted - ONE)
-    return _plan_steps(ground, sampler, count)
+    return _plan_steps(panel, sampler, count)
 
 
 @helper
-def _plan_steps(ground: Ground, sampler: Sampler, rows: int) -> int:
+def _plan_steps(panel: PanelWindow, sampler: Sampler, rows: int) -> int:
     """A stretch without reads has steps too, since mosaics go on switching there."""
-    steps, along, count, row, limit = sampler.steps, ground.along, 0, 0, -1.0
-    for site in range(ground.start, ground.end):
+    steps, along, count, row, limit = sampler.steps, panel.along, 0, 0, -1.0
+    for site in range(panel.start, panel.end):
         counts = row < rows and sampler.sites[row] == site
         if along[site] > limit or (counts and row - steps[count - 1, _ROW] == _STEP_ROWS):
             steps[count, _ROW], steps[count, _SITE], count, limit = row, site, count + 1, along[site] + _STEP_SWITCHES
         row += counts
-    steps[count, _ROW], steps[count, _SITE], before = rows, ground.end, 0.0
+    steps[count, _ROW], steps[count, _SITE], before = rows, panel.end, 0.0
     for number in range(count):
         middle = (along[steps[number, _SITE]] + along[steps[number + 1, _SITE] - 1]) / 2
         switches, before = max(middle - before, LEAST_SWITCH), middle
@@ -149,7 +149,7 @@ def _plan_steps(ground: Ground, sampler: Sampler, rows: int) -> int:
 
 
 @kernel
-def move(ground: Ground, sampler: Sampler, count: int, kind: int, draws: int) -> None:
+def move(panel: PanelWindow, sampler: Sampler, count: int, kind: int, draws: int) -> None:
     """There are `count` steps. Of the mosaics that it draws, so many are counted."""
     first, stop = max(kind, 0) * (kind != BOTH), max(kind, 0) + (kind != BOTH)
     _deal_points(sampler, sampler.steps[count, _ROW], kind)
@@ -171,9 +171,9 @@ def move(ground: Ground, sampler: Sampler, count: int, kind: int, draws: int) ->
                 sampler.totals[track, step] = sums
     for _ in range(max(draws, 1)):
         for track in range(first, stop):
-            _draw_mosaic(ground, sampler, count, track)
+            _draw_mosaic(panel, sampler, count, track)
         if draws:
-            _count_alleles(ground, sampler)
+            _count_alleles(panel, sampler)
 
 
 @helper
@@ -213,7 +213,7 @@ def _draw_crossing(sampler: Sampler, step: int) -> bool:
 
 
 @helper
-def _draw_mosaic(ground: Ground, sampler: Sampler, count: int, track: int) -> None:
+def _draw_mosaic(panel: PanelWindow, sampler: Sampler, count: int, track: int) -> None:
     """From the backward pass. One number decides how far each copy reaches."""
     chances, totals, step = sampler.chances[track], sampler.totals[track], 0
     while step < count:
@@ -225,9 +225,9 @@ def _draw_mosaic(ground: Ground, sampler: Sampler, count: int, track: int) -> No
             if lasting <= limit:
                 break
             step += 1
-        haplotypes, end, words = ground.haplotypes, sampler.steps[step, _SITE], sampler.copies[track]
+        haplotypes, end, words = panel.haplotypes, sampler.steps[step, _SITE], sampler.copies[track]
         for w in range(start >> 6, (end + 63) >> 6):
-            copied = word_of(haplotypes, sampler.states[slot], w) ^ ground.label[w]
+            copied = word_of(haplotypes, sampler.states[slot], w) ^ panel.label[w]
             words[w] ^= (words[w] ^ copied) & word_mask(w, start, end)
 
 
@@ -246,8 +246,8 @@ def _draw_state(sampler: Sampler, chances: np.ndarray, total: float) -> int:
 
 
 @helper
-def _count_alleles(ground: Ground, sampler: Sampler) -> None:
-    for w in range(ground.start >> 6, (ground.end + 63) >> 6):
+def _count_alleles(panel: PanelWindow, sampler: Sampler) -> None:
+    for w in range(panel.start >> 6, (panel.end + 63) >> 6):
         either, both = sampler.copies[0, w] | sampler.copies[1, w], sampler.copies[0, w] & sampler.copies[1, w]
         while either:
             place = lowest_bit(either)

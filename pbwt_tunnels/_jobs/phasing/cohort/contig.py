@@ -16,9 +16,9 @@ from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._jobs.phasing.cohort.rare import SAMPLE
 from pbwt_tunnels._jobs.phasing.cohort.rounds import Phased, phase_window
 from pbwt_tunnels._jobs.phasing.cohort.scaffold import Members, Reference, Scaffold
-from pbwt_tunnels._jobs.phasing.cohort.stretch import Stretch
+from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow
 from pbwt_tunnels._jobs.phasing.completion import complete
-from pbwt_tunnels._jobs.phasing.rivals import part_record_rivals, unfill_rivals
+from pbwt_tunnels._jobs.phasing.overlapping_alleles import separate_records, unfill_overlaps
 from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.ploidy import Ploidy
 from pbwt_tunnels._store.query_records import RecordPiece
@@ -56,8 +56,8 @@ def phased_pieces(cohort: Cohort, settings: Settings, reference: Reference | Non
             model[:, samples] = alleles
         latest = cohort.ploidy_track.at(piece.sites.positions) * (cohort.ploidy > 0)
         codes = complete(piece.codes, model, latest, cohort.ploidy, cohort.is_anchored)
-        unfill_rivals(piece, codes)
-        part_record_rivals(piece, codes, cohort.is_anchored)
+        unfill_overlaps(piece, codes)
+        separate_records(piece, codes, cohort.is_anchored)
         filled += int(np.count_nonzero(((piece.codes >> 1 == 0) & (codes >= 2))[piece.allele == 1]))
         yield piece._replace(codes=codes)
     counts = (f"{count:,}" for count in (len(samples), len(scaffold.positions) - 1, filled))
@@ -70,12 +70,12 @@ def _phased(cohort: Cohort, scaffold: Scaffold, settings: Settings) -> tuple[Que
     windows = [(core, marker_margins(cm, core)) for core in marker_cores(len(cm), _LONGER)]
     rare = ByteStore(share=ONE_OF_MANY)
 
-    def tasks() -> Iterator[tuple[Stretch, np.ndarray]]:
+    def tasks() -> Iterator[tuple[CohortWindow, np.ndarray]]:
         for core, outer in windows:
             release_freed_memory()  # the last window's
-            yield scaffold.stretch(outer, cm), scaffold.rare_calls(core, outer.start)
+            yield scaffold.window(outer, cm), scaffold.rare_calls(core, outer.start)
 
-    def results(advance: Callable[[float], object]) -> Iterator[tuple[tuple[Stretch, np.ndarray], Phased]]:
+    def results(advance: Callable[[float], object]) -> Iterator[tuple[tuple[CohortWindow, np.ndarray], Phased]]:
         if not workers.is_cluster:
             return ((task, phase_window(*task, settings, advance)) for task in tasks())
         alone = replace(settings, workers=Workers())
@@ -84,10 +84,10 @@ def _phased(cohort: Cohort, scaffold: Scaffold, settings: Settings) -> tuple[Que
     def core_words() -> Iterator[np.ndarray]:
         seams = Seams()
         with bar(f"phasing {cohort.name}", len(windows)) as advance:
-            for (core, outer), ((stretch, calls), phased) in zip(windows, results(advance), strict=True):
-                is_anchored = (stretch.heterozygotes & ~stretch.unphased).any(axis=0)
+            for (core, outer), ((window, calls), phased) in zip(windows, results(advance), strict=True):
+                is_anchored = (window.heterozygotes & ~window.unphased).any(axis=0)
                 words, is_turned = seams.joined(
-                    core, outer, as_words(phased.alleles), as_words(stretch.unphased), is_anchored
+                    core, outer, as_words(phased.alleles), as_words(window.unphased), is_anchored
                 )
                 sides = phased.rare
                 rare.append(

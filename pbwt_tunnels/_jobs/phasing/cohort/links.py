@@ -12,9 +12,9 @@ from pbwt_tunnels._jobs.phasing.cohort.pairs import (
     HETS,
     LINK,
     START,
+    DiploidPass,
     Gap,
     Round,
-    Walk,
     across,
     calls_of,
     gap_of,
@@ -30,10 +30,10 @@ from pbwt_tunnels._kernels.lanes import LANES, added_up, by_differences, lanes_a
 _SIGNS = np.float32(-1), np.float32(1), np.float32(1)
 
 
-class Ballot(NamedTuple):
+class LinkVotes(NamedTuple):
     """What the rounds have said of each link: more than 0 if a haplotype has the same allele at both its ends."""
 
-    votes: Int16
+    sums: Int16
     firsts: Int64  # per sample: the place of its first link
     way: int  # 1, or -1 if the markers are reversed
     weight: float  # of a sure vote in this round
@@ -41,32 +41,34 @@ class Ballot(NamedTuple):
 
 
 @kernel
-def turn_links(round_: Round, ballot: Ballot, alleles: UInt32_2d, walk: Walk, samples: Int64) -> None:
+def turn_links(round_: Round, votes: LinkVotes, alleles: UInt32_2d, walk: DiploidPass, samples: Int64) -> None:
     """Write these samples' haplotypes, with their missing calls filled, to `alleles`."""
     for sample in samples:
         list_neighbours(round_.orders, sample, walk.near)
         count = plan_steps(round_, walk, sample)
-        _read_votes(round_, ballot, walk, sample, count)
+        _read_votes(round_, votes, walk, sample, count)
         walk_back(round_, walk, sample, count)
-        _walk_forward(round_, ballot, walk, sample, count, alleles)
+        _walk_forward(round_, votes, walk, sample, count, alleles)
 
 
 @helper
-def _read_votes(round_: Round, ballot: Ballot, walk: Walk, sample: int, count: int) -> None:
+def _read_votes(round_: Round, votes: LinkVotes, walk: DiploidPass, sample: int, count: int) -> None:
     """It also leaves in the lowest bit of each open link's number whether the haplotypes now change allele there."""
     before = 0
     for step in range(count):
         row = walk.steps[step]
-        own = wide(round_.stretch.alleles[row[START] // BLOCK, 2 * sample])
+        own = wide(round_.window.alleles[row[START] // BLOCK, 2 * sample])
         if row[LINK] >= 0:
-            place, changes = ballot.firsts[sample] + ballot.way * row[LINK], (own >> row[START] % BLOCK ^ before) & 1
-            vote = ballot.trust * ballot.votes[place] * (1 - 2 * changes)
+            place, changes = votes.firsts[sample] + votes.way * row[LINK], (own >> row[START] % BLOCK ^ before) & 1
+            vote = votes.trust * votes.sums[place] * (1 - 2 * changes)
             row[LINK], walk.priors[step] = 2 * place + changes, ((1 - vote) / (1 + vote)) ** 2
         before = own >> 63 - leading_zeros(np.uint64(row[HETS])) if row[HETS] else before
 
 
 @helper
-def _walk_forward(round_: Round, ballot: Ballot, walk: Walk, sample: int, count: int, alleles: np.ndarray) -> None:
+def _walk_forward(
+    round_: Round, votes: LinkVotes, walk: DiploidPass, sample: int, count: int, alleles: np.ndarray
+) -> None:
     chain, flip = walk.chain, 0
     begin(chain)
     for step in range(count):
@@ -82,18 +84,18 @@ def _walk_forward(round_: Round, ballot: Ballot, walk: Walk, sample: int, count:
             if link >= 0:
                 # This is tanh of a quarter of the log-odds, so that no one round can outvote the rest.
                 vote = (np.sqrt(straight) - np.sqrt(crossed)) / (np.sqrt(straight) + np.sqrt(crossed))
-                ballot.votes[link >> 1] += wide(np.rint(ballot.weight * vote)) * (1 - 2 * (link & 1))
+                votes.sums[link >> 1] += wide(np.rint(votes.weight * vote)) * (1 - 2 * (link & 1))
                 lean = 1 - walk.leans[step] if flip else walk.leans[step]
                 lies = flip = flip ^ (crossed * walk.priors[step] * (1 - lean) > straight * lean)
         for track in range(2):
-            called = round_.stretch.alleles[block, 2 * sample + (track ^ flip)] & row[CALLED]
+            called = round_.window.alleles[block, 2 * sample + (track ^ flip)] & row[CALLED]
             filled = _filled(walk, step, gap, track, track ^ lies, missing) if missing else 0
             alleles[block, 2 * sample + track] = alleles[block, 2 * sample + track] & ~own | called | filled
         weigh(walk, step, gap, calls_of(round_, walk, sample, step, flip), False)
 
 
 @helper
-def _both_ways(walk: Walk, step: int, gap: Gap, flip: int) -> tuple[float, float]:
+def _both_ways(walk: DiploidPass, step: int, gap: Gap, flip: int) -> tuple[float, float]:
     """How likely the tracks are to go on as they have, and to change places."""
     w = x = y = z = no_lanes()
     for slot in range(0, len(walk.is_used), LANES):
@@ -104,7 +106,7 @@ def _both_ways(walk: Walk, step: int, gap: Gap, flip: int) -> tuple[float, float
 
 
 @helper
-def _filled(walk: Walk, step: int, gap: Gap, track: int, later: int, missing: int) -> int:
+def _filled(walk: DiploidPass, step: int, gap: Gap, track: int, later: int, missing: int) -> int:
     """Those missing markers at which a track more likely has ALT. It goes on as the backward pass's track `later`."""
     behind, words, found = walk.chain.behind[step, later, 0], walk.chain.words[walk.steps[step, START] // BLOCK, 0], 0
     while missing:

@@ -14,15 +14,15 @@ import numpy as np
 
 from pbwt_tunnels._copying.passes import Chain, Model, aligned, begin, choose_states, release_states, used_slots
 from pbwt_tunnels._copying.states import BLOCK, STEPS
+from pbwt_tunnels._jobs.phasing.cohort.ibd2 import are_ibd2, is_beside_ibd2
 from pbwt_tunnels._jobs.phasing.cohort.orders import Orders
-from pbwt_tunnels._jobs.phasing.cohort.stretch import Stretch
-from pbwt_tunnels._jobs.phasing.cohort.twins import are_twins, is_beside_twin
+from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow
 from pbwt_tunnels._kernels.arrays import Float32, Float64, Int32_4d, Int64_2d, Int64_3d
 from pbwt_tunnels._kernels.jit import helper, wide
 from pbwt_tunnels._kernels.lanes import LANES, Lanes, added_up, by_differences, lanes_at, no_lanes, put_lanes
 
 START, CALLED, HETS, LINK = range(4)
-"""Columns of `Walk.steps`: its first marker, two masks of its block, and the number of its open link or else -1."""
+"""Columns of `DiploidPass.steps`: its first marker, two masks of its block, and its open link's number or else -1."""
 
 _STEP_SWITCHES = 0.3
 """A step is no longer than the way in which so many switches are expected."""
@@ -36,14 +36,14 @@ Calls = tuple[Any, ...]  # a block, each track's word, a mask, and three weights
 class Round(NamedTuple):
     """What all the samples' passes share. None of it changes until they are done."""
 
-    stretch: Stretch
+    window: CohortWindow
     model: Model
     orders: Orders
-    spans: Int64_3d  # as `twin_spans`
+    spans: Int64_3d  # as `ibd2_spans`
     rate: float  # switches for each cM
 
 
-class Walk(NamedTuple):
+class DiploidPass(NamedTuple):
     """Room for one sample's passes."""
 
     chain: Chain  # its `behind` is by step, and includes the step's own alleles
@@ -55,8 +55,8 @@ class Walk(NamedTuple):
     is_used: Float32  # per slot: 1 if it has a state, and else 0
 
     @classmethod
-    def on(cls, round_: Round, slots: int) -> "Walk":
-        chain, size = Chain.on(round_.model, 2, slots), len(round_.stretch.cm) + 1
+    def on(cls, round_: Round, slots: int) -> "DiploidPass":
+        chain, size = Chain.on(round_.model, 2, slots), len(round_.window.cm) + 1
         near = np.empty((1, 2, len(chain.states), STEPS * round_.orders.offsets.shape[1]), np.int32)
         rows = np.empty((size, 4), np.int64), np.empty(size, np.float32), np.ones(size), np.empty(size)
         is_used = aligned(chain.spare.shape[1])
@@ -65,13 +65,13 @@ class Walk(NamedTuple):
 
 
 @helper
-def plan_steps(round_: Round, walk: Walk, sample: int) -> int:
+def plan_steps(round_: Round, walk: DiploidPass, sample: int) -> int:
     """Returns how many there are. Links are numbered by their second heterozygotes."""
-    stretch, steps, cm = round_.stretch, walk.steps, round_.stretch.cm
+    window, steps, cm = round_.window, walk.steps, round_.window.cm
     count = link = was_unphased = 0
-    for block in range(len(stretch.alleles)):
-        called, unphased = ~wide(stretch.missing[block, sample]), wide(stretch.unphased[block, sample])
-        hets, end = wide(stretch.alleles[block, 2 * sample] ^ stretch.alleles[block, 2 * sample + 1]) & called, -np.inf
+    for block in range(len(window.alleles)):
+        called, unphased = ~wide(window.missing[block, sample]), wide(window.unphased[block, sample])
+        hets, end = wide(window.alleles[block, 2 * sample] ^ window.alleles[block, 2 * sample + 1]) & called, -np.inf
         for place in range(BLOCK):
             marker, is_het, is_unphased = BLOCK * block + place, hets >> place & 1, unphased >> place & 1
             is_open = is_het & (is_unphased | was_unphased)
@@ -91,21 +91,21 @@ def plan_steps(round_: Round, walk: Walk, sample: int) -> int:
 
 
 @helper
-def walk_back(round_: Round, walk: Walk, sample: int, count: int) -> None:
+def walk_back(round_: Round, walk: DiploidPass, sample: int, count: int) -> None:
     """It chooses the states from `near`, and fills in `behind` and `leans`."""
-    chain, stretch = walk.chain, round_.stretch
+    chain, window = walk.chain, round_.window
     begin(chain)
     chain.sizes[0] = len(chain.marks) - 2
     chain.marks[2 * sample] = chain.marks[2 * sample + 1] = -1
-    block, has_twins, waiting, lean = -1, False, -1, 0.5
+    block, has_ibd2, waiting, lean = -1, False, -1, 0.5
     for step in range(count - 1, -1, -1):
         if walk.steps[step, START] // BLOCK != block:
             block = walk.steps[step, START] // BLOCK
             choose_states(round_.model, walk.near, block, 0, chain)
-            if has_twins or is_beside_twin(stretch, round_.spans, round_.orders, sample, block):
-                has_twins = _bar_twins(round_, chain, sample, block)
+            if has_ibd2 or is_beside_ibd2(window, round_.spans, round_.orders, sample, block):
+                has_ibd2 = _bar_ibd2(round_, chain, sample, block)
         hets = walk.steps[step, HETS]
-        is_fixed = hets & ~wide(stretch.unphased[block, sample]) != 0
+        is_fixed = hets & ~wide(window.unphased[block, sample]) != 0
         gap, calls = gap_of(chain, walk.switch[step + 1]), calls_of(round_, walk, sample, step, 0)
         if hets and waiting >= 0:
             odds, waiting = walk.priors[waiting], -1
@@ -126,32 +126,32 @@ def gap_of(chain: Chain, switch: float) -> Gap:
 
 
 @helper
-def across(walk: Walk, gap: Gap, slot: int) -> tuple[Lanes, Lanes]:
+def across(walk: DiploidPass, gap: Gap, slot: int) -> tuple[Lanes, Lanes]:
     """Some states' chances on each track, once a gap has been crossed. Each track then sums to 1."""
     value, jump = walk.chain.value, lanes_at(walk.is_used, slot) * gap[2]
     return lanes_at(value[0, 0], slot) * gap[0] + jump, lanes_at(value[1, 0], slot) * gap[1] + jump
 
 
 @helper
-def calls_of(round_: Round, walk: Walk, sample: int, step: int, flip: int) -> Calls:
+def calls_of(round_: Round, walk: DiploidPass, sample: int, step: int, flip: int) -> Calls:
     """Each track has the other haplotype if `flip` is 1. Mismatches come in clusters, so the later ones count less."""
     block, once = walk.steps[step, START] // BLOCK, np.float32(round_.model.mismatch)
     first, second = (
-        round_.stretch.alleles[block, 2 * sample + flip],
-        round_.stretch.alleles[block, 2 * sample + 1 - flip],
+        round_.window.alleles[block, 2 * sample + flip],
+        round_.window.alleles[block, 2 * sample + 1 - flip],
     )
     return block, first, second, np.uint32(walk.steps[step, CALLED]), (_ONE, once, once * np.sqrt(once))
 
 
 @helper
-def _fits(walk: Walk, calls: Calls, slot: int) -> tuple[Lanes, Lanes]:
+def _fits(walk: DiploidPass, calls: Calls, slot: int) -> tuple[Lanes, Lanes]:
     block, first, second, mask, weights = calls
     words = walk.chain.words[block, 0]
     return by_differences(words, slot, first, mask, weights), by_differences(words, slot, second, mask, weights)
 
 
 @helper
-def weigh(walk: Walk, step: int, gap: Gap, calls: Calls, keep: bool) -> None:
+def weigh(walk: DiploidPass, step: int, gap: Gap, calls: Calls, keep: bool) -> None:
     """Cross a gap to a step, and weigh its alleles. `keep` fills in `behind`."""
     one = other = no_lanes()
     for slot in range(0, len(walk.is_used), LANES):
@@ -162,7 +162,7 @@ def weigh(walk: Walk, step: int, gap: Gap, calls: Calls, keep: bool) -> None:
 
 
 @helper
-def _mix(walk: Walk, step: int, gap: Gap, calls: Calls, odds: tuple[float, float]) -> tuple[float, float]:
+def _mix(walk: DiploidPass, step: int, gap: Gap, calls: Calls, odds: tuple[float, float]) -> tuple[float, float]:
     """As `weigh`, across an open link. It takes the odds of straight and crossed, and returns their chances."""
     w = x = y = z = no_lanes()
     for slot in range(0, len(walk.is_used), LANES):
@@ -193,10 +193,10 @@ def _put(chain: Chain, step: int, slot: int, first: Lanes, second: Lanes, keep: 
 
 
 @helper
-def _bar_twins(round_: Round, chain: Chain, sample: int, block: int) -> bool:
-    """A twin's haplotypes are given the opposite of the sample's homozygotes. Returns whether there was any."""
+def _bar_ibd2(round_: Round, chain: Chain, sample: int, block: int) -> bool:
+    """States that are IBD2 with the sample are given the opposite of its homozygotes. Returns whether any was."""
     found = False
     for slot in range(used_slots(chain, 0)):
-        if are_twins(round_.stretch, round_.spans, sample, wide(chain.states[block, 0, slot]) >> 1, block):
-            chain.words[block, 0, slot], found = ~round_.stretch.alleles[block, 2 * sample], True
+        if are_ibd2(round_.window, round_.spans, sample, wide(chain.states[block, 0, slot]) >> 1, block):
+            chain.words[block, 0, slot], found = ~round_.window.alleles[block, 2 * sample], True
     return found

@@ -13,9 +13,9 @@ from pbwt_tunnels._copying.states import BLOCK
 from pbwt_tunnels._jobs.phasing.cohort.orders import list_neighbours
 from pbwt_tunnels._jobs.phasing.cohort.pairs import (
     START,
+    DiploidPass,
     Gap,
     Round,
-    Walk,
     across,
     calls_of,
     gap_of,
@@ -23,7 +23,7 @@ from pbwt_tunnels._jobs.phasing.cohort.pairs import (
     walk_back,
     weigh,
 )
-from pbwt_tunnels._jobs.phasing.cohort.stretch import Stretch
+from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow
 from pbwt_tunnels._kernels.arrays import Float32_2d, Int32_2d, Int64
 from pbwt_tunnels._kernels.intrinsics import leading_zeros, lowest_bit, total
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
@@ -74,7 +74,9 @@ class Rare(NamedTuple):
 
 
 @kernel
-def place_alleles(round_: Round, rare: Rare, before: Float32_2d, after: Float32_2d, walk: Walk, samples: Int64) -> None:
+def place_alleles(
+    round_: Round, rare: Rare, before: Float32_2d, after: Float32_2d, walk: DiploidPass, samples: Int64
+) -> None:
     """From the other carriers' chances `before`, write those of these samples' doubtful calls."""
     chain = walk.chain
     for sample in samples:
@@ -110,7 +112,7 @@ def _list_carriers(rare: Rare, own: np.ndarray, near: np.ndarray) -> None:
 
 
 @helper
-def _note_chances(walk: Walk, step: int, gap: Gap) -> None:
+def _note_chances(walk: DiploidPass, step: int, gap: Gap) -> None:
     """In the rows of `spare`: those of each track's states, given all the markers, though they do not sum to 1."""
     behind, spare = walk.chain.behind[step], walk.chain.spare
     for slot in range(0, len(walk.is_used), LANES):
@@ -121,7 +123,7 @@ def _note_chances(walk: Walk, step: int, gap: Gap) -> None:
 
 @helper
 def _place(
-    round_: Round, rare: Rare, walk: Walk, step: int, calls: np.ndarray, before: np.ndarray, after: np.ndarray
+    round_: Round, rare: Rare, walk: DiploidPass, step: int, calls: np.ndarray, before: np.ndarray, after: np.ndarray
 ) -> None:
     chain = walk.chain
     states = chain.states[walk.steps[step, START] // BLOCK, 0, : used_slots(chain, 0)]
@@ -154,22 +156,22 @@ def _place(
 
 
 @helper
-def _match_cm(round_: Round, walk: Walk, states: np.ndarray, call: np.ndarray, track: int) -> float:
+def _match_cm(round_: Round, walk: DiploidPass, states: np.ndarray, call: np.ndarray, track: int) -> float:
     """The longest that a haplotype has at a call with any likely state."""
-    chances, stretch, longest = walk.chain.spare[track], round_.stretch, 1e-9
+    chances, window, longest = walk.chain.spare[track], round_.window, 1e-9
     least, own, marker = _LIKELY * total(chances), 2 * wide(call[SAMPLE]) + track, wide(call[MARKER])
     for slot in range(len(states)):
         if chances[slot] > least:
-            start, end = _left_end(stretch, own, states[slot], marker), _right_end(stretch, own, states[slot], marker)
-            longest = max(longest, stretch.cm[end] - stretch.cm[start])
+            start, end = _left_end(window, own, states[slot], marker), _right_end(window, own, states[slot], marker)
+            longest = max(longest, window.cm[end] - window.cm[start])
     return longest
 
 
 @helper
-def _left_end(stretch: Stretch, own: int, other: int, marker: int) -> int:
+def _left_end(window: CohortWindow, own: int, other: int, marker: int) -> int:
     count, mask = 0, (2 << marker % BLOCK) - 1
     for block in range(marker // BLOCK, -1, -1):
-        wrong, mask = wide(stretch.alleles[block, own] ^ stretch.alleles[block, other]) & mask, -1
+        wrong, mask = wide(window.alleles[block, own] ^ window.alleles[block, other]) & mask, -1
         while wrong:
             place = 63 - leading_zeros(np.uint64(wrong))
             wrong, count = wrong ^ 1 << place, count + 1
@@ -179,13 +181,13 @@ def _left_end(stretch: Stretch, own: int, other: int, marker: int) -> int:
 
 
 @helper
-def _right_end(stretch: Stretch, own: int, other: int, marker: int) -> int:
+def _right_end(window: CohortWindow, own: int, other: int, marker: int) -> int:
     count, mask = 0, -2 << marker % BLOCK
-    for block in range(marker // BLOCK, len(stretch.alleles)):
-        wrong, mask = wide(stretch.alleles[block, own] ^ stretch.alleles[block, other]) & mask, -1
+    for block in range(marker // BLOCK, len(window.alleles)):
+        wrong, mask = wide(window.alleles[block, own] ^ window.alleles[block, other]) & mask, -1
         while wrong:
             place = lowest_bit(np.uint64(wrong))
             wrong, count = wrong ^ 1 << place, count + 1
             if count == _MISMATCHES:
                 return BLOCK * block + place
-    return len(stretch.cm) - 1
+    return len(window.cm) - 1

@@ -16,13 +16,13 @@ from pbwt_tunnels._copying.population_size import estimate_ne, switch_rate
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.states import STEPS
 from pbwt_tunnels._copying.windows import evenly
-from pbwt_tunnels._jobs.phasing.cohort.links import Ballot, turn_links
+from pbwt_tunnels._jobs.phasing.cohort.ibd2 import ibd2_spans
+from pbwt_tunnels._jobs.phasing.cohort.links import LinkVotes, turn_links
 from pbwt_tunnels._jobs.phasing.cohort.orders import Orders
-from pbwt_tunnels._jobs.phasing.cohort.pairs import Round, Walk
+from pbwt_tunnels._jobs.phasing.cohort.pairs import DiploidPass, Round
 from pbwt_tunnels._jobs.phasing.cohort.rare import Rare, place_alleles
 from pbwt_tunnels._jobs.phasing.cohort.start import started
-from pbwt_tunnels._jobs.phasing.cohort.stretch import Stretch
-from pbwt_tunnels._jobs.phasing.cohort.twins import twin_spans
+from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow
 
 _STATES, _STATES_WITH_PANEL, _SLOTS_PER_NEIGHBOUR = 128, 256, 8
 _CHAINS = (1.0, 1.0), (2.0, 0.3), (0.5, 0.3), (2.0, 1.0), (1.0, 0.1)
@@ -42,68 +42,70 @@ class Phased(NamedTuple):
 
 
 def phase_window(
-    stretch: Stretch, calls: np.ndarray, settings: Settings, advance: Callable[[float], object] = float
+    window: CohortWindow, calls: np.ndarray, settings: Settings, advance: Callable[[float], object] = float
 ) -> Phased:
     """`calls` are those at its rare sites. `advance` is told of each share of the work as it is done."""
-    work = _Work(stretch, settings, advance)
-    stretch = work.scaffold()
-    return Phased(stretch.alleles[:, : 2 * stretch.missing.shape[1]], work.placed(stretch, calls))
+    work = _Work(window, settings, advance)
+    window = work.scaffold()
+    return Phased(window.alleles[:, : 2 * window.missing.shape[1]], work.placed(window, calls))
 
 
 class _Work:
-    def __init__(self, given: Stretch, settings: Settings, advance: Callable[[float], object]) -> None:
+    def __init__(self, given: CohortWindow, settings: Settings, advance: Callable[[float], object]) -> None:
         self._given, self._settings, self._advance = given, settings, advance
         self._random = np.random.RandomState(0)  # whose numbers are the same in every release of NumPy
         has_panel = given.alleles.shape[1] > 2 * given.missing.shape[1]
         self._slots, self._ne = settings.slots(_STATES_WITH_PANEL if has_panel else _STATES), settings.ne
         self._orders = Orders.room(given.alleles, given.missing.shape[1], self._slots // (_SLOTS_PER_NEIGHBOUR * STEPS))
 
-    def scaffold(self) -> Stretch:
-        stretch, way = self._given, 1
-        if not len(samples := np.flatnonzero((stretch.missing | stretch.unphased).any(axis=0))):
-            return stretch
-        links = np.bitwise_count(stretch.heterozygotes).sum(axis=0, dtype=np.int64) + 1
-        votes, ends = np.zeros(links.sum(), np.int16), np.cumsum(links)
+    def scaffold(self) -> CohortWindow:
+        window, way = self._given, 1
+        if not len(samples := np.flatnonzero((window.missing | window.unphased).any(axis=0))):
+            return window
+        links = np.bitwise_count(window.heterozygotes).sum(axis=0, dtype=np.int64) + 1
+        sums, ends = np.zeros(links.sum(), np.int16), np.cumsum(links)
 
-        def turned(stretch: Stretch, way: int, scales: tuple[float, float], weight: float, trust: float) -> Stretch:
-            ballot = Ballot(votes, ends - links if way > 0 else ends - 1, way, weight, trust)
-            round_, alleles = self._round(stretch, scales), stretch.alleles.copy()
-            self._in_batches(round_, samples, partial(turn_links, round_, ballot, alleles))
-            return stretch._replace(alleles=alleles)
+        def turned(
+            window: CohortWindow, way: int, scales: tuple[float, float], weight: float, trust: float
+        ) -> CohortWindow:
+            votes = LinkVotes(sums, ends - links if way > 0 else ends - 1, way, weight, trust)
+            round_, alleles = self._round(window, scales), window.alleles.copy()
+            self._in_batches(round_, samples, partial(turn_links, round_, votes, alleles))
+            return window._replace(alleles=alleles)
 
         for chain, scales in enumerate(_CHAINS):
             way = 1 - 2 * (chain & 1)
-            stretch = started(self._given if way > 0 else self._given.reversed(), self._shuffled())
+            window = started(self._given if way > 0 else self._given.reversed(), self._shuffled())
             for weight in _WEIGHTS:
-                stretch = turned(stretch.reversed(), way := -way, scales, weight, 0.0)
+                window = turned(window.reversed(), way := -way, scales, weight, 0.0)
         for _ in range(_LAST_ROUNDS):
-            stretch = turned(stretch.reversed(), way := -way, _LAST, 0.0, _TRUST / (len(_CHAINS) * sum(_WEIGHTS)))
-        return stretch if way > 0 else stretch.reversed()
+            window = turned(window.reversed(), way := -way, _LAST, 0.0, _TRUST / (len(_CHAINS) * sum(_WEIGHTS)))
+        return window if way > 0 else window.reversed()
 
-    def placed(self, stretch: Stretch, calls: np.ndarray) -> np.ndarray:
+    def placed(self, window: CohortWindow, calls: np.ndarray) -> np.ndarray:
         """A missing call can only be filled from carriers that have been placed, so it has a round of its own."""
-        rare = Rare.of(calls, stretch.missing.shape[1])
+        rare = Rare.of(calls, window.missing.shape[1])
         chances = rare.chances()
         if len(samples := np.flatnonzero(np.diff(rare.edges))):
-            round_ = self._round(stretch._replace(unphased=np.zeros_like(stretch.unphased)), _RARE)
+            round_ = self._round(window._replace(unphased=np.zeros_like(window.unphased)), _RARE)
             for _ in range(2):
                 self._in_batches(round_, samples, partial(place_alleles, round_, rare, chances.copy(), chances))
         return rare.decided(chances)
 
-    def _round(self, stretch: Stretch, scales: tuple[float, float]) -> Round:
-        height = stretch.alleles.shape[1]
-        self._ne = self._ne or estimate_ne(Copied.of(stretch.alleles, stretch.cm))
+    def _round(self, window: CohortWindow, scales: tuple[float, float]) -> Round:
+        height = window.alleles.shape[1]
+        self._ne = self._ne or estimate_ne(Copied.of(window.alleles, window.cm))
         rate, error = scales[0] * switch_rate(self._ne, height, height), scales[1] * self._settings.error
-        model = chain_model(stretch.alleles, [np.arange(height)], stretch.cm, rate, error)
-        self._orders.sort(stretch.alleles, self._shuffled())
-        return Round(stretch, model, self._orders, twin_spans(stretch.cm), rate)
+        model = chain_model(window.alleles, [np.arange(height)], window.cm, rate, error)
+        self._orders.sort(window.alleles, self._shuffled())
+        return Round(window, model, self._orders, ibd2_spans(window.cm), rate)
 
     def _shuffled(self) -> np.ndarray:
         return self._random.permutation(self._given.alleles.shape[1]).astype(np.int32)
 
-    def _in_batches(self, round_: Round, samples: np.ndarray, run: Callable[[Walk, np.ndarray], None]) -> None:
+    def _in_batches(self, round_: Round, samples: np.ndarray, run: Callable[[DiploidPass, np.ndarray], None]) -> None:
         def batch(part: range) -> int:
-            run(Walk.on(round_, self._slots), samples[part.start : part.stop])
+            run(DiploidPass.on(round_, self._slots), samples[part.start : part.stop])
             return len(part)
 
         workers, rounds = self._settings.workers, len(_CHAINS) * len(_WEIGHTS) + _LAST_ROUNDS + 2

@@ -80,7 +80,7 @@ def _phased(read: CohortRecords, request: Request, settings: Settings) -> Iterat
 
 
 def _without_sparse(read: CohortRecords, cohorts: list[Cohort]) -> list[Cohort]:
-    """A few stray calls, as females have on Y, are no ground for filling in a whole contig."""
+    """A few stray calls, as females have on Y, do not justify filling in a whole contig."""
     found = []
     for cohort, survey in zip(cohorts, read.surveys, strict=True):
         share = survey.calls / most if (most := survey.calls.max()) >= _ENOUGH_SITES else np.ones(len(survey.calls))

@@ -11,7 +11,7 @@ from pbwt_tunnels._copying.states import BLOCK
 from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._jobs.phasing.cohort.rare import KIND, MARKER, MISSING, SAMPLE, SITE, UNPHASED
-from pbwt_tunnels._jobs.phasing.cohort.stretch import Stretch
+from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow
 from pbwt_tunnels._kernels.arrays import Int8, Int8_2d, Int64_2d, UInt8, UInt8_2d
 from pbwt_tunnels._kernels.bits import pack_rows, unpack_rows, words_to_rows
 from pbwt_tunnels._kernels.jit import kernel
@@ -60,12 +60,12 @@ class Scaffold:
         self.positions = np.frombuffer(self._positions, np.int64)
         self.positions[0] = self.positions[min(1, len(self.positions) - 1)]
 
-    def stretch(self, markers: range, cm: np.ndarray) -> Stretch:
+    def window(self, markers: range, cm: np.ndarray) -> CohortWindow:
         own, doubts, *panel = (read_blocks(plane, markers) for plane in self._planes)
         stop = min(markers.start + BLOCK * len(own), len(cm))
         cm = np.pad(cm[markers.start : stop], (0, markers.start + BLOCK * len(own) - stop), "edge")
         missing, unphased = map(np.ascontiguousarray, np.hsplit(doubts, 2))
-        return Stretch(np.hstack([own, *panel]), missing, unphased, cm)
+        return CohortWindow(np.hstack([own, *panel]), missing, unphased, cm)
 
     def rare_calls(self, markers: range, origin: int) -> np.ndarray:
         """Those that follow these markers, which they number from `origin`."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._copying.states import BLOCK
-from pbwt_tunnels._jobs.phasing.cohort.stretch import Stretch
+from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow
 from pbwt_tunnels._kernels.arrays import Int8, Int32, Int32_2d, UInt32_2d
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
@@ -26,20 +26,20 @@ class _Sweep(NamedTuple):
     waiting: Int32  # samples
 
 
-def started(stretch: Stretch, order: np.ndarray) -> Stretch:
+def started(window: CohortWindow, order: np.ndarray) -> CohortWindow:
     """With every heterozygote turned and every missing call filled. `order` is of the haplotypes, and breaks ties."""
-    height, alleles = len(order), np.zeros_like(stretch.alleles)
+    height, alleles = len(order), np.zeros_like(window.alleles)
     ranks, waiting = np.empty((2, height), np.int32)
-    _sweep(stretch, _Sweep(np.stack([order, order]), ranks, np.zeros(height + 2 * _EDGE, np.int8), waiting), alleles)
-    return stretch._replace(alleles=alleles)
+    _sweep(window, _Sweep(np.stack([order, order]), ranks, np.zeros(height + 2 * _EDGE, np.int8), waiting), alleles)
+    return window._replace(alleles=alleles)
 
 
 @kernel
-def _sweep(stretch: Stretch, sweep: _Sweep, alleles: UInt32_2d) -> None:
+def _sweep(window: CohortWindow, sweep: _Sweep, alleles: UInt32_2d) -> None:
     order, ones, ranks, votes, waiting = sweep.order[0], sweep.order[1], sweep.ranks, sweep.votes, sweep.waiting
     for marker in range(BLOCK * len(alleles)):
         block, place = marker // BLOCK, marker % BLOCK
-        given, missing, unphased = stretch.alleles[block], stretch.missing[block], stretch.unphased[block]
+        given, missing, unphased = window.alleles[block], window.missing[block], window.unphased[block]
         lean = count = 0
         for rank in range(len(order)):
             haplotype = np.uint32(order[rank])

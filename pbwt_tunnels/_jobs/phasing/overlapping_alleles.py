@@ -1,4 +1,4 @@
-"""Rivals are different ALTs of one base. No haplotype has two."""
+"""Overlapping alleles, which are different ALTs of one base. No haplotype has two."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from pbwt_tunnels._model.sites import Sites, reduced
 from pbwt_tunnels._store.query_records import RecordPiece
 
 
-def rival_groups(sites: Sites) -> Iterator[dict[tuple[str, str], list[int]]]:
+def overlapping_groups(sites: Sites) -> Iterator[dict[tuple[str, str], list[int]]]:
     """At each position the SNPs, and then the indels, if there are several: the sites that each allele has."""
     shared = np.unique(sites.positions[1:][np.diff(sites.positions) == 0])
     for start, stop in zip(
@@ -25,7 +25,7 @@ def rival_groups(sites: Sites) -> Iterator[dict[tuple[str, str], list[int]]]:
         yield from (group for group in (snps, indels) if sum(map(len, group.values())) > 1)
 
 
-def marker_rivals(markers: Markers) -> np.ndarray:
+def overlapping_markers(markers: Markers) -> np.ndarray:
     """(pairs, 2) of markers."""
     pairs, crowded = list[tuple[int, int]](), np.flatnonzero(np.diff(markers.positions[markers.sites]) == 0)
     if len(crowded := np.union1d(crowded, crowded + 1)):
@@ -33,12 +33,12 @@ def marker_rivals(markers: Markers) -> np.ndarray:
         for tile in markers.contig.part(first, int(sites[-1]) + 1).sites():
             parts.append(tile.chosen(sites[(sites >= first) & (sites < first + len(tile))] - first))
             first += len(tile)
-        for group in rival_groups(Sites.joined(parts)):
+        for group in overlapping_groups(Sites.joined(parts)):
             pairs += combinations(sorted(crowded[own[0]] for own in group.values()), 2)
     return np.array(pairs, np.int64).reshape(-1, 2)
 
 
-def part_rivals(markers: Markers, pairs: np.ndarray, outer: range, words: np.ndarray) -> None:
+def separate_markers(markers: Markers, pairs: np.ndarray, outer: range, words: np.ndarray) -> None:
     """Where phasing or filling has put two on one haplotype, undo that for the one whose guess is the weaker.
 
     That is a filled allele, or else the rarer heterozygote. `words` are the window's alleles.
@@ -60,9 +60,9 @@ def part_rivals(markers: Markers, pairs: np.ndarray, outer: range, words: np.nda
             words[marker >> 6] ^= wrong << np.uint64(marker & 63)
 
 
-def unfill_rivals(piece: RecordPiece, codes: np.ndarray) -> None:
+def unfill_overlaps(piece: RecordPiece, codes: np.ndarray) -> None:
     """In the piece's completed `codes`, a filled ALT becomes REF if other records leave it no haplotype."""
-    for group in rival_groups(piece.sites):
+    for group in overlapping_groups(piece.sites):
         sites = np.array([own[0] for own in group.values()])
         for site in sites[(piece.codes[sites] >> 1 == 0).any(axis=(1, 2))].tolist():
             for side in (0, 1):
@@ -72,14 +72,14 @@ def unfill_rivals(piece: RecordPiece, codes: np.ndarray) -> None:
                 codes[site, is_over & is_filled, side] -= 2 * piece.allele[site]
 
 
-def part_record_rivals(piece: RecordPiece, codes: np.ndarray, is_anchored: np.ndarray) -> None:
+def separate_records(piece: RecordPiece, codes: np.ndarray, is_anchored: np.ndarray) -> None:
     """In the piece's completed `codes`, where two records have put theirs on one haplotype, turn the rarer."""
     record = np.cumsum(piece.allele == 1)
 
     def has_alt(site: int) -> np.ndarray:
         return codes[site] >> 1 == piece.allele[site] + 1
 
-    for group in rival_groups(piece.sites):
+    for group in overlapping_groups(piece.sites):
         sites = sorted((own[0] for own in group.values()), key=lambda site: np.count_nonzero(has_alt(site)))
         for site, other in permutations(sites, 2):
             if record[site] != record[other] and (both := has_alt(site) & has_alt(other)).any():

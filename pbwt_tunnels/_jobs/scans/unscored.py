@@ -9,7 +9,7 @@ from pbwt_tunnels._jobs.scans.options import ScanOptions
 _RARE, _ALONE, _GAP, _EDGE, _FLAT, _OTHER, _SCORED = range(7)
 
 
-class Troubles:
+class UnscoredSites:
     def __init__(self, options: ScanOptions) -> None:
         self._options, self._counts = options, np.zeros(_SCORED + 1, np.int64)
 

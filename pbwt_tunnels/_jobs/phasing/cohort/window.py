@@ -9,7 +9,7 @@ from pbwt_tunnels._kernels.arrays import Float64, UInt32_2d
 _REVERSED_BYTES = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8)), bitorder="little")
 
 
-class Stretch(NamedTuple):
+class CohortWindow(NamedTuple):
     """Haplotypes 2i and 2i + 1 are sample i. Any after the cohort's are a panel's, and are only copied."""
 
     alleles: UInt32_2d  # (blocks, haplotypes)
@@ -17,8 +17,10 @@ class Stretch(NamedTuple):
     unphased: UInt32_2d  # likewise: heterozygotes that may be turned
     cm: Float64  # for every marker of the blocks
 
-    def reversed(self) -> "Stretch":
-        return Stretch(_backwards(self.alleles), _backwards(self.missing), _backwards(self.unphased), -self.cm[::-1])
+    def reversed(self) -> "CohortWindow":
+        return CohortWindow(
+            _backwards(self.alleles), _backwards(self.missing), _backwards(self.unphased), -self.cm[::-1]
+        )
 
     @property
     def heterozygotes(self) -> np.ndarray:

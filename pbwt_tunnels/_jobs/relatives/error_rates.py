@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pbwt_tunnels._jobs.relatives.autosomes import Autosome
-from pbwt_tunnels._jobs.relatives.shared_segments import PENALTIES, Genotypes, genotypes_at, pair_of
+from pbwt_tunnels._jobs.relatives.shared_segments import PENALTIES, MarkerGenotypes, genotypes_at, pair_of
 from pbwt_tunnels._jobs.relatives.sketch import Quality, kinship_of
 from pbwt_tunnels._kernels.arrays import Int32_3d, Int64_2d
 from pbwt_tunnels._kernels.intrinsics import popcount
@@ -62,7 +62,7 @@ def _penalty(errors: np.ndarray, chance: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _survey(genotypes: Genotypes, pairs: Int64_2d, stretches: Int32_3d, sums: Int64_2d) -> None:
+def _survey(genotypes: MarkerGenotypes, pairs: Int64_2d, stretches: Int32_3d, sums: Int64_2d) -> None:
     """Add to each pair's counts of stretches, and to those that `kinship_of` takes."""
     for number in range(len(pairs)):
         pair = pair_of(genotypes, pairs[number, 0], pairs[number, 1])

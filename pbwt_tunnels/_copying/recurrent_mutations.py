@@ -1,7 +1,7 @@
 """Finding the sites at which a copy is least to be trusted, because they mutate often or are called badly.
 
 Carriers of an allele that arose once lie together in the prefix order, in a few runs. Recombination parts them too,
-but it does so at all the sites around. So a site's *strays* are its runs of carriers beyond what is usual there.
+but it does so at all the sites around. So runs of carriers beyond what is usual there count as recurrent mutations.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ _SETTLING = 3
 """The order means little until a contig has had so many runs for each haplotype."""
 
 
-def stray_losses(contig: Contig, sites: range, carriers: np.ndarray, harmless: int) -> np.ndarray:
+def recurrence_losses(contig: Contig, sites: range, carriers: np.ndarray, harmless: int) -> np.ndarray:
     """Per site: the chance that a copy loses the rarer allele, of which there are so many `carriers`.
 
     A model's own doubt covers so many `harmless` runs, and more in a taller panel.

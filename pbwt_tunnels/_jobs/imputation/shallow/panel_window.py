@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._copying.strays import MOST_LOSS, stray_losses
+from pbwt_tunnels._copying.recurrent_mutations import MOST_LOSS, recurrence_losses
 from pbwt_tunnels._index.haplotypes import Haplotypes
 from pbwt_tunnels._jobs.imputation.dosages import tiles_over
 from pbwt_tunnels._kernels.arrays import Float32, Float64, Int32, Int64, Int64_2d, UInt64
@@ -17,18 +17,18 @@ from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels._store.contig import Contig
 
 LEAST_SWITCH = 1e-4
-_LEG_SWITCHES, _MOST_LEGS = 0.1, 96
+_BIN_SWITCHES, _MOST_BINS = 0.1, 96
 
 _ERROR_SHARE = 0.05
 """The likelihoods hold the errors of the calls, so only this share of `error` is left for the panel and mutation."""
 
-_YOUNG_LOSSES, _STRAY_SHARE, _HARMLESS_RUNS = 0.6, 0.7, 15
+_YOUNG_LOSSES, _RECURRENT_SHARE, _HARMLESS_RUNS = 0.6, 0.7, 15
 
-SPAN, FIRST_SITE, LEG, FIRST_PATTERN = range(4)
-"""Columns of `Legs.pieces`."""
+SPAN, FIRST_SITE, BIN, FIRST_PATTERN = range(4)
+"""Columns of `Bins.pieces`."""
 
 
-class Ground(NamedTuple):
+class PanelWindow(NamedTuple):
     """The sites [start, end). The arrays that are per site begin with the first tile."""
 
     haplotypes: Haplotypes
@@ -42,75 +42,76 @@ class Ground(NamedTuple):
     loss: Float32  # and the other way round
 
 
-class Legs(NamedTuple):
-    """The window in a few dozen *legs*, over which the whole panel can be weighed. A *piece* lies in one span too.
+class Bins(NamedTuple):
+    """The window in a few dozen bins, over which the whole panel can be weighed. A *piece* lies in one span too.
 
     A span's patterns are in prefix order, so each differs from the last in a few *flips*, and a rare allele is one.
     """
 
-    switch: Float32  # per leg and one more: the chance of a switch just before it
+    switch: Float32  # per bin and one more: the chance of a switch just before it
     pieces: Int64_2d  # and one more. FIRST_PATTERN is a place in `ends`
     flips: Int32  # twice the site, and one more if the pattern loses the rarer allele
     ends: Int32  # per pattern of each piece: the piece's flips up to its own last
     first_flip: Int64  # per piece and one more
 
 
-def ground_of(contig: Contig, sites: range, positions: np.ndarray, along: np.ndarray, error: float) -> Ground:
+def panel_window(contig: Contig, sites: range, positions: np.ndarray, along: np.ndarray, error: float) -> PanelWindow:
     """`positions` and `along` are for these sites.
 
     A rare allele is often younger than the ancestor that a carrier shares with the query, so copies lose it more often
-    than they gain it. At a site that has strays they do both, in step with its frequency.
+    than they gain it. At a site of recurrent mutations they do both, in step with its frequency.
     """
     haplotypes, label, offset = tiles_over(contig, sites)
     carriers, start = contig.part(sites.start, sites.stop).minor_counts(), sites.start - offset
     frequency = np.maximum(carriers, 0.5) / max(contig.height, 2)
     young = _ERROR_SHARE * error + _YOUNG_LOSSES / np.maximum(carriers, 1)
     loss = np.minimum(
-        young + _STRAY_SHARE * stray_losses(contig, sites, carriers, _HARMLESS_RUNS), MOST_LOSS * (1 - frequency)
+        young + _RECURRENT_SHARE * recurrence_losses(contig, sites, carriers, _HARMLESS_RUNS),
+        MOST_LOSS * (1 - frequency),
     )
     chances = frequency, (loss - np.minimum(young, loss) / 2) * frequency / (1 - frequency), loss
     padded = (np.pad(each, (start, 0)) for each in (along - along[0], *(each.astype(np.float32) for each in chances)))
-    return Ground(haplotypes, label, start, start + len(sites), np.diff(positions, prepend=0), *padded)
+    return PanelWindow(haplotypes, label, start, start + len(sites), np.diff(positions, prepend=0), *padded)
 
 
-def legs_of(ground: Ground) -> Legs:
+def bins_of(panel: PanelWindow) -> Bins:
     """Their edges depend on the sites alone, and not on the index."""
-    haplotypes, along = ground.haplotypes, ground.along[ground.start :]
-    count = int(min(_MOST_LEGS, 1 + along[-1] / _LEG_SWITCHES))
+    haplotypes, along = panel.haplotypes, panel.along[panel.start :]
+    count = int(min(_MOST_BINS, 1 + along[-1] / _BIN_SWITCHES))
     place = along / max(along[-1], 1e-9) + np.arange(len(along)) / len(along)
     edges = np.unique(np.searchsorted(place, 2 * np.arange(count) / count).clip(max=len(along) - 1))
     gaps = np.diff((along[edges] + along[np.append(edges[1:], len(along)) - 1]) / 2)
     switch = np.pad(np.maximum(gaps / (1 + gaps), LEAST_SWITCH), 1, constant_values=1).astype(np.float32)
     span_starts = 64 * haplotypes.first_word
-    firsts = np.union1d(ground.start + edges, span_starts[(span_starts > ground.start) & (span_starts < ground.end)])
+    firsts = np.union1d(panel.start + edges, span_starts[(span_starts > panel.start) & (span_starts < panel.end)])
     spans = haplotypes.span_of[firsts >> 6]
     patterns = (np.diff(haplotypes.first_pattern) // np.diff(haplotypes.first_word))[spans]
-    legs = np.searchsorted(ground.start + edges, firsts, side="right") - 1
-    columns = np.append(spans, 0), np.append(firsts, ground.end), np.append(legs, len(edges))
+    bins = np.searchsorted(panel.start + edges, firsts, side="right") - 1
+    columns = np.append(spans, 0), np.append(firsts, panel.end), np.append(bins, len(edges))
     pieces = np.stack([*columns, np.append(0, np.cumsum(patterns))], axis=1)
-    found = Legs(switch, pieces, np.empty(0, np.int32), np.empty(patterns.sum(), np.int32), np.zeros(len(pieces), int))
-    _list_flips(ground, found)
-    _list_flips(ground, found := found._replace(flips=np.empty(found.first_flip[-1], np.int32)))
+    found = Bins(switch, pieces, np.empty(0, np.int32), np.empty(patterns.sum(), np.int32), np.zeros(len(pieces), int))
+    _list_flips(panel, found)
+    _list_flips(panel, found := found._replace(flips=np.empty(found.first_flip[-1], np.int32)))
     return found
 
 
 @kernel
-def _list_flips(ground: Ground, legs: Legs) -> None:
+def _list_flips(panel: PanelWindow, bins: Bins) -> None:
     """Without room for them, it only counts."""
-    haplotypes, count = ground.haplotypes, 0
-    for piece in range(len(legs.pieces) - 1):
-        row, following = legs.pieces[piece], legs.pieces[piece + 1]
+    haplotypes, count = panel.haplotypes, 0
+    for piece in range(len(bins.pieces) - 1):
+        row, following = bins.pieces[piece], bins.pieces[piece + 1]
         span, start, end = row[SPAN], row[FIRST_SITE], following[FIRST_SITE]
         width = haplotypes.first_word[span + 1] - haplotypes.first_word[span]
         for pattern in range(following[FIRST_PATTERN] - row[FIRST_PATTERN]):
             origin = haplotypes.first_pattern[span] + pattern * width - haplotypes.first_word[span]
             for w in range(start >> 6, (end + 63) >> 6):
-                before = haplotypes.patterns[origin + w - width] if pattern else ground.label[w]
+                before = haplotypes.patterns[origin + w - width] if pattern else panel.label[w]
                 differ = (haplotypes.patterns[origin + w] ^ before) & word_mask(w, start, end)
                 while differ:
-                    if count < len(legs.flips):
+                    if count < len(bins.flips):
                         site = 64 * w + lowest_bit(differ)
-                        legs.flips[count] = 2 * site + bit(before ^ ground.label[w], site)
+                        bins.flips[count] = 2 * site + bit(before ^ panel.label[w], site)
                     count, differ = count + 1, differ & (differ - ONE)
-            legs.ends[row[FIRST_PATTERN] + pattern] = count - legs.first_flip[piece]
-        legs.first_flip[piece + 1] = count
+            bins.ends[row[FIRST_PATTERN] + pattern] = count - bins.first_flip[piece]
+        bins.first_flip[piece + 1] = count
