@@ -34,7 +34,7 @@ class Merger:
     def __init__(self, parts: Sequence[InputPanel], request: Request, store: ByteStore) -> None:
         check_repeats([(part.origin, part.names) for part in parts])
         self._parts, self._request, self._tunnels, self._store = parts, request, request.tunnels is not False, store
-        self._origin = " + ".join(part.origin for part in parts[:3]) + " + ..." * (len(parts) > 3)
+        self._origin = " + ".join(part.origin for part in parts[:3]) + (" + ..." if len(parts) > 3 else "")
         self._counts, self._by_part = Counter[str](), [Counter[str]() for _ in parts]
         self._first_lacking = ""
 
@@ -49,9 +49,8 @@ class Merger:
         contigs = [replace(contig, genetic_map=maps[contig.name]) for contig in built if contig]
         if self._request.absent == "skip" and self._counts["lacking"] == self._counts["sites"]:
             raise InputError(f"{self._origin}: no site is in all of them. Check that they are on one genome build.")
-        return PanelData(
-            self._origin, [name for part in self._parts for name in part.names], contigs, self._tunnels, files
-        )
+        names = [name for part in self._parts for name in part.names]
+        return PanelData(self._origin, names, contigs, self._tunnels, files)
 
     def _paired_contigs(self) -> dict[str, list[PartContig | None]]:
         """Under the first name that each is given."""
@@ -95,7 +94,10 @@ class Merger:
                 sites = union.sites if len(some) == len(union.sites) else union.sites.chosen(some)
                 writer.add(sites.take(is_common), rows if is_common.all() else rows[is_common])
             advance(sum(union.own))
-        return _joined_contig(name, own, writer) if writer.n_sites and not self._is_refused else None
+        if self._is_refused or not writer.n_sites:
+            return None
+        survey, length = Survey.joined([contig.survey for contig in own]), max(contig.length for contig in own)
+        return Contig(name, writer.finish(), 0, writer.n_sites, survey, length=length)
 
     @property
     def _is_refused(self) -> bool:
@@ -112,7 +114,8 @@ class Merger:
             turned = {"swapped": ways & SWAPPED, "other strand": ways & OTHER_STRAND}
             counts.update({kind: int(np.count_nonzero(bits)) for kind, bits in turned.items()})
             counts.update(sites=own, shared=len(ways))
-        for site in () if self._first_lacking else np.flatnonzero(is_lacking)[:1]:
+        if is_lacking.any() and not self._first_lacking:
+            site = int(is_lacking.argmax())
             alleles, part = union.sites.alleles[site].replace("\t", ">")[:40], self._parts[lacks[:, site].argmax()]
             self._first_lacking = f"{part.origin}: it lacks the site {contig}:{union.sites.positions[site]} {alleles}"
         return kept & ~is_lacking if self._request.absent == "skip" else kept
@@ -136,15 +139,8 @@ class Merger:
             )
         fate = "read as reference" if self._request.absent == "ref" else "dropped"
         swapped = sum(counts["swapped"] for counts in self._by_part)
-        log.info(
-            "%s",
-            f"{sites - lacking:,} sites shared, {swapped:,} swapped" + f"; {lacking:,} others {fate}" * (lacking > 0),
-        )
-
-
-def _joined_contig(name: str, parts: Sequence[PartContig], writer: TileWriter) -> Contig:
-    survey, length = Survey.joined([part.survey for part in parts]), max(part.length for part in parts)
-    return Contig(name, writer.finish(), 0, writer.n_sites, survey, length=length)
+        others = f"; {lacking:,} others {fate}" if lacking else ""
+        log.info("%s", f"{sites - lacking:,} sites shared, {swapped:,} swapped{others}")
 
 
 def _is_diploid(contig: PartContig) -> bool:

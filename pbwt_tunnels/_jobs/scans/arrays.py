@@ -20,7 +20,9 @@ def scores(measure: Measure, groups: dict[str, Any], steps: np.ndarray | None, u
     """`groups` are by argument. Of two, the first is the upper part of the ratio. `steps` has one for each site."""
     packed = [_packed(name, value) for name, value in reversed(groups.items())]
     counts = {name: len(rows) for name, (rows, _) in zip(groups, reversed(packed), strict=True)}
-    if len(set((counts := counts | ({} if steps is None else {"pos": len(steps)})).values())) > 1:
+    if steps is not None:
+        counts["pos"] = len(steps)
+    if len(set(counts.values())) > 1:
         raise _unequal(counts)
     before = np.zeros(len(packed[0][0])) if steps is None else steps
 
@@ -111,7 +113,7 @@ def _chunk_sites(array: Any) -> int:
 def _not_biallelic(name: str, first: int, alleles: np.ndarray) -> InputError:
     site, haplotype = np.argwhere((alleles < 0) | (alleles > 1))[0]
     allele = alleles[site, haplotype]
-    fill = " Or fill the calls in, with `pbwt_tunnels.phase_cohort`." * bool(allele < 0)
+    fill = " Or fill the calls in, with `pbwt_tunnels.phase_cohort`." if allele < 0 else ""
     return InputError(
         f"{name}: haplotype {haplotype} has {'a missing call' if allele < 0 else f'allele {allele}'} at site "
         f"{first + site}, and only 0 and 1 can be scanned. Drop such sites from every argument, with the mask "

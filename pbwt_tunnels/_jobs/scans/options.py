@@ -1,10 +1,10 @@
 """A scan's arguments, checked."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from pbwt_tunnels._arguments import PopulationSource
 from pbwt_tunnels._base.checks import amount, choice, whole
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.wording import list_names
@@ -27,21 +27,21 @@ class ScanOptions:
     @classmethod
     def of(
         cls,
-        stat: Any,
-        populations: Any,
-        population: Any,
-        against: Any,
-        min_maf: Any,
-        min_core_maf: Any,
-        min_ehh: Any,
-        include_edges: Any,
-        gap_scale: Any,
-        max_gap: Any,
-        window: Any,
-        step: Any,
+        stat: str,
+        populations: PopulationSource | None,
+        population: str | None,
+        against: str | None,
+        min_maf: float | None,
+        min_core_maf: float,
+        min_ehh: float,
+        include_edges: bool,
+        gap_scale: float,
+        max_gap: float,
+        window: int,
+        step: int | None,
     ) -> "ScanOptions":
         kind, window = STATS.index(choice("stat", stat, STATS)), whole("window", window, 1)
-        _check_groups(stat, kind in (XPEHH, XPNSL), populations, population, against)
+        _check_groups(stat, populations, population, against)
         limits = _share("min_ehh", min_ehh, 1), _share("min_core_maf", min_core_maf, 0.5), bool(include_edges)
         return cls(
             Measure(kind, *limits, window, window if step is None else whole("step", step, 1)),
@@ -62,7 +62,7 @@ class ScanOptions:
     def is_by_distance(self) -> bool:
         return self.measure.kind in (IHS, XPEHH)
 
-    def groups(self, data: PanelData, populations: Any, column: str | None) -> list[np.ndarray]:
+    def groups(self, data: PanelData, populations: PopulationSource | None, column: str | None) -> list[np.ndarray]:
         """For each, a mask of the samples."""
         if populations is None:
             if column is not None:
@@ -74,13 +74,14 @@ class ScanOptions:
         return [found.of_sample == _number_of(name, found) for name in self.names]
 
 
-def _share(name: str, value: Any, most: float) -> float:
+def _share(name: str, value: float, most: float) -> float:
     if amount(name, value) > most:
         raise InputError(f"{name} (--{name.replace('_', '-')}) must be from 0 to {most}, not {value!r}.")
     return float(value)
 
 
-def _check_groups(stat: str, compares: bool, populations: Any, population: Any, against: Any) -> None:
+def _check_groups(stat: str, populations: PopulationSource | None, population: str | None, against: str | None) -> None:
+    compares = STATS.index(stat) in (XPEHH, XPNSL)
     if compares and (populations is None or population is None or against is None):
         raise InputError(
             f"{stat} compares two populations. Give --populations FILE, --population NAME and --against NAME "

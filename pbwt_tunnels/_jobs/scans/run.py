@@ -1,10 +1,11 @@
 """A scan of a panel: a pass in each direction over each contig, and then the two sides together."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._arguments import PopulationSource
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import bar, log
@@ -28,7 +29,9 @@ class _Scanned(NamedTuple):
     groups: list[np.ndarray]  # their haplotypes
 
 
-def scan(data: PanelData, options: ScanOptions, populations: Any, column: str | None, workers: Workers) -> Scan:
+def scan(
+    data: PanelData, options: ScanOptions, populations: PopulationSource | None, column: str | None, workers: Workers
+) -> Scan:
     scanned = _with_haplotypes(data, options.groups(data, populations, column))
     data.check_phase("its scores mean little")
     if options.is_by_distance:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._copying.passes import aligned
 from pbwt_tunnels._kernels.arrays import Float64, Int64
 from pbwt_tunnels._kernels.intrinsics import pick, prefetch
 from pbwt_tunnels._kernels.jit import helper
@@ -50,8 +51,7 @@ class Tree(NamedTuple):
 
 def new_nodes(height: int) -> np.ndarray:
     """Before the first site all pairs match, so any shape will do. A balanced one is the quickest to split."""
-    room = np.zeros(FIELDS * (2 * height + 1), np.int64)
-    nodes = room[-room.ctypes.data % 64 // 8 :][: 2 * height * FIELDS].reshape(-1, FIELDS)  # a line of the cache each
+    nodes = aligned(2 * height, 2 * FIELDS).view(np.int64)  # a line of the cache each
     nodes[1 : height + 1, SIZE], done = 1, 0
     while count := (height - done) // 2:
         children, made = 1 + 2 * done + np.arange(2 * count).reshape(-1, 2), nodes[height + 1 + done :][:count]
