@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._copying.markers import Copied
+from pbwt_tunnels._copying.markers import Copied, read_blocks
 from pbwt_tunnels._copying.states import Targets
 from pbwt_tunnels._kernels.arrays import Int32, UInt64, UInt64_2d
 from pbwt_tunnels._kernels.bits import n_words
@@ -71,11 +71,10 @@ def held_out(markers: Copied, haplotypes: np.ndarray, count: int, size: int) -> 
             own = around.words[:, haplotypes_of(markers.owners, markers.owners[[haplotype]])[[0, -1]]]
             kin = around.close_samples(own, np.zeros(len(own), np.uint64))
             barred.append(haplotypes_of(markers.owners, np.append(kin, markers.owners[haplotype])))
-        panel = markers.panel_blocks(range(start, stop))
+        panel = read_blocks(markers.panel, range(start, stop))
         alleles = np.ascontiguousarray(panel[:, haplotypes].T)
-        yield HeldOut(
-            panel, markers.cm[start:stop], Targets(alleles, *np.zeros((2, *alleles.shape), np.uint32)), barred
-        )
+        targets = Targets(alleles, *np.zeros((2, *alleles.shape), np.uint32))
+        yield HeldOut(panel, markers.cm[start:stop], targets, barred)
 
 
 def spread(haplotypes: np.ndarray, count: int) -> np.ndarray:

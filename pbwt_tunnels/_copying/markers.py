@@ -10,7 +10,7 @@ import numpy as np
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._base.wording import list_names
-from pbwt_tunnels._copying.states import BLOCK, Targets
+from pbwt_tunnels._copying.states import BLOCK
 from pbwt_tunnels._copying.windows import Window, evenly, marker_cores, marker_margins
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._index.build import common_enough
@@ -23,7 +23,7 @@ from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import QueryData, on_sites
-from pbwt_tunnels._store.query_words import QueryWords, WordsWriter, stored_pieces, stored_words
+from pbwt_tunnels._store.query_words import QueryWords, WordsWriter, stored_pieces
 
 _FEW_MARKERS = 20
 _FEW_CALLS = 0.2
@@ -38,17 +38,7 @@ class Copied:
 
     cm: np.ndarray  # per marker
     panel: QueryWords
-    members: np.ndarray  # the panel's haplotypes that may be copied
-    owners: np.ndarray  # int32: the number of each one's sample
-
-    @staticmethod
-    def of(blocks: np.ndarray, cm: np.ndarray) -> "Copied":
-        """From those of diploid samples."""
-        everyone = np.arange(blocks.shape[1], dtype=np.int32)
-        return Copied(cm, stored_words(ByteStore(), as_words(blocks), len(cm)), everyone, everyone // 2)
-
-    def panel_blocks(self, markers: range) -> np.ndarray:
-        return read_blocks(self.panel, markers)
+    owners: np.ndarray  # int32: the number of each haplotype's sample
 
 
 @dataclass(frozen=True)
@@ -89,12 +79,6 @@ class Markers(Typed, Copied):
         core = range(*np.searchsorted(self.sites, np.array([sites.start, sites.stop], np.int32)).tolist())
         return Window(sites, core, marker_margins(self.cm, core))
 
-    def targets(self, markers: range, samples: range) -> Targets:
-        parts = (plane.part(2 * samples.start, 2 * samples.stop) for plane in self.planes)
-        return Targets(
-            *(np.array(part.read(markers.start, len(markers)).T, order="C").view(np.uint32) for part in parts)
-        )
-
     def records(self, plane: int, markers: np.ndarray) -> np.ndarray:
         """uint8 (markers, samples, 2): one plane's bits at some markers that lie close together."""
         first = int(markers.min()) & -64
@@ -134,14 +118,15 @@ def gather_markers(
     afresh: bool = False,
 ) -> Markers:
     """With `members`, only those of the contig's haplotypes are copied. `afresh` leaves all phase to be found again."""
-    contig, shared = data.contigs[number], _shared(data, number, queries)
+    contig, shared = data.contigs[number], shared_sites(data, number, queries)
     chosen = np.arange(contig.height) if members is None else members
-    panel, kept = _panel_words(contig, shared, chosen, only_common * int(_COMMON * len(chosen)))
+    panel, kept = _panel_words(contig, shared, chosen, int(_COMMON * len(chosen)) if only_common else 0)
     if panel.n_sites < _FEW_MARKERS and only_common:
         panel, kept = _panel_words(contig, shared, chosen, 0)
     typed = gather_typed(data, number, queries, wanted, kept, afresh)
     _check_call_rates(contig.name, queries.samples.names, typed.planes[1])
-    return Markers(**vars(_copied(data, number, panel, typed.positions[typed.sites], chosen)), **vars(typed))
+    cm = genetic_positions(contig.genetic_map, typed.positions[typed.sites])
+    return Markers(**vars(typed), cm=cm, panel=panel, owners=_owners(data, number)[chosen])
 
 
 def gather_typed(
@@ -153,7 +138,7 @@ def gather_typed(
     afresh: bool = False,
 ) -> Typed:
     """At all the shared sites, or at those in a mask of the contig's."""
-    contig, shared = data.contigs[number], _shared(data, number, queries)
+    contig, shared = data.contigs[number], shared_sites(data, number, queries)
     (words, haplotypes), kept = queries.contigs[contig.name], shared if kept is None else kept
     columns = sample_columns(queries.samples, haplotypes)
     is_loose = queries.lacks_phase(contig.name) | afresh
@@ -173,19 +158,19 @@ def as_on_an_array(data: PanelData, number: int, sites: range) -> Copied:
     kept, everyone = np.zeros(part.n_sites, bool), np.arange(part.height)
     kept[common[np.unique(places, return_index=True)[1]]] = True
     kept[common] |= np.count_nonzero(kept) < _ARRAY_MARKERS and len(common) < 16 * _ARRAY_MARKERS
-    return _copied(data, number, _panel_words(part, kept, everyone, 0)[0], positions[kept], everyone)
+    cm = genetic_positions(part.genetic_map, positions[kept])
+    return Copied(cm, _panel_words(part, kept, everyone, 0)[0], _owners(data, number))
 
 
-def _shared(data: PanelData, number: int, queries: QueryData) -> np.ndarray:
-    sites = data.sites_of(number)
-    return np.ones(sites.stop - sites.start, bool) if queries.kept is None else queries.kept[sites]
+def shared_sites(data: PanelData, number: int, queries: QueryData | None) -> np.ndarray:
+    """A mask of the contig's."""
+    if queries is None or queries.kept is None:
+        return np.ones(data.contigs[number].n_sites, bool)
+    return queries.kept[data.sites_of(number)]
 
 
-def _copied(data: PanelData, number: int, panel: QueryWords, positions: np.ndarray, chosen: np.ndarray) -> Copied:
-    cm, owners = genetic_positions(data.contigs[number].genetic_map, positions), data.samples.sample_of
-    return Copied(
-        cm, panel, np.arange(len(chosen), dtype=np.int32), owners[data.members[number][chosen]].astype(np.int32)
-    )
+def _owners(data: PanelData, number: int) -> np.ndarray:
+    return data.samples.sample_of[data.members[number]].astype(np.int32)
 
 
 def sample_columns(samples: Samples, haplotypes: np.ndarray) -> np.ndarray:
@@ -200,8 +185,8 @@ def _panel_words(contig: Contig, shared: np.ndarray, chosen: np.ndarray, min_mac
     writer, kept = WordsWriter(ByteStore(share=ONE_OF_MANY), len(chosen)), shared.copy()
     with bar(f"reading {contig.name}", len(contig.tiles)) as advance:
         for tile in contig.tiles:
-            offset = contig.offset(tile)
-            sites = max(offset, 0) + np.flatnonzero(shared[max(offset, 0) : offset + tile.n_sites])
+            offset, (start, end) = contig.offset(tile), contig.inside(tile)
+            sites = start + np.flatnonzero(shared[start:end])
             unpacked = contig.unpacked(tile, keep=False)
             for part in evenly(len(sites), max(64, _BITS_AT_ONCE // len(chosen))):
                 some = sites[part.start : part.stop]

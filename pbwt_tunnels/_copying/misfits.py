@@ -72,10 +72,6 @@ class Misfits:
             )
 
 
-def spread_words(count: int) -> list[int]:
-    return spread(np.arange(count), WORDS).tolist()
-
-
 def _blocks(words: np.ndarray) -> np.ndarray:
     """uint32 (columns, blocks)."""
     return np.array(words.T, order="C").view(np.uint32)

@@ -255,9 +255,8 @@ def step(model: Model, chain: Chain, track: int, marker: int, gap: int, allele: 
         stay = scale * (_ONE - switch[group])
         jump = scale * leaving * (entry[group] / np.float32(max(chain.sizes[group], 1)))
         used, words = np.int32(used_slots(chain, group)), chain.words[marker // BLOCK, group]
-        value = chain.value[
-            track, group, : used + SLOT_UNIT - 1 & -SLOT_UNIT
-        ]  # whole vectors are faster than fewer slots
+        # Whole vectors are faster than fewer slots.
+        value = chain.value[track, group, : used + SLOT_UNIT - 1 & -SLOT_UNIT]
         if keep:
             before = chain.behind[marker, track, group]
             for slot in range(len(value)):

@@ -29,7 +29,7 @@ def likeliest_rate(ne: float, haplotypes: int) -> float:
 
 def estimate_ne(markers: Copied) -> float:
     """From how well the panel explains a few of its own haplotypes, without their close relatives."""
-    members, fits = markers.members, np.zeros(len(_RATES))
+    members, fits = np.arange(len(markers.owners)), np.zeros(len(_RATES))
     for panel, cm, targets, barred in held_out(markers, spread(members, _HELD_OUT), _STRETCHES, _STRETCH_MARKERS):
         models = [chain_model(panel, [members], cm, rate, _ERROR) for rate in _RATES]
         near, chain = near_haplotypes(models[0], targets, _SLOTS // (2 * STEPS)), Chain.on(models[0], 1, _SLOTS, False)

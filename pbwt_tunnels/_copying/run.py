@@ -12,7 +12,7 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.heap import release_freed_memory
 from pbwt_tunnels._base.progress import bar, log
 from pbwt_tunnels._base.workers import Workers, in_order
-from pbwt_tunnels._copying.markers import Copied, Markers, Typed
+from pbwt_tunnels._copying.markers import Copied, Markers, Typed, read_blocks
 from pbwt_tunnels._copying.passes import Model, chain_model, whole_slots
 from pbwt_tunnels._copying.population_size import estimate_ne, switch_rate
 from pbwt_tunnels._copying.states import Targets
@@ -54,8 +54,9 @@ class Settings:
 
     def model(self, markers: Markers, window: Window, slots: int) -> Model:
         assert self.ne is not None
-        panel, cm = markers.panel_blocks(window.outer), markers.cm[window.outer.start : window.outer.stop]
-        return chain_model(panel, [markers.members], cm, switch_rate(self.ne, len(markers.members), slots), self.error)
+        height = len(markers.owners)
+        panel, cm = read_blocks(markers.panel, window.outer), markers.cm[window.outer.start : window.outer.stop]
+        return chain_model(panel, [np.arange(height)], cm, switch_rate(self.ne, height, slots), self.error)
 
 
 @dataclass(frozen=True)
@@ -77,8 +78,10 @@ def run_windows(
     """Each window with its batches' results."""
 
     def batch_of(window: Window, samples: range) -> QueryBatch:
-        own = markers.is_present[2 * samples.start : 2 * samples.stop], markers.is_anchored[samples]
-        return QueryBatch(samples, markers.targets(window.outer, samples), *own)
+        first, stop, outer = 2 * samples.start, 2 * samples.stop, window.outer
+        planes = (plane.part(first, stop).read(outer.start, len(outer)) for plane in markers.planes)
+        targets = Targets(*(np.array(words.T, order="C").view(np.uint32) for words in planes))
+        return QueryBatch(samples, targets, markers.is_present[first:stop], markers.is_anchored[samples])
 
     return run_batches(label, markers, windows, work_on, batch_of, _BATCH_SAMPLES // groups, settings)
 

@@ -105,10 +105,8 @@ def _guide(sort: _Sort, query: int, number: int) -> int:
 @helper
 def _filled_key(targets: Targets, query: int, block: int, shift: int, sort: _Sort) -> int:
     """Missing alleles are taken from the nearest neighbour that fits the others best."""
-    key, missing = (
-        wide(targets.alleles[query, block]) >> shift & 255,
-        wide(targets.missing[query, block]) >> shift & 255,
-    )
+    key = wide(targets.alleles[query, block]) >> shift & 255
+    missing = wide(targets.missing[query, block]) >> shift & 255
     best, fewest = 0, 9
     for number in range(_GUIDES if missing else 0):
         guide = _guide(sort, query, number)

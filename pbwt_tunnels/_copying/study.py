@@ -7,20 +7,22 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.purpose import MARGIN_BP
 from pbwt_tunnels._base.wording import list_names
+from pbwt_tunnels._copying.kin import spread
 from pbwt_tunnels._copying.markers import Markers, gather_markers, genetic_positions
-from pbwt_tunnels._copying.misfits import Misfits, spread_words
-from pbwt_tunnels._kernels.bits import n_words
-from pbwt_tunnels._model.region import WHOLE, Bounds, Regions, widened
+from pbwt_tunnels._copying.misfits import WORDS, Misfits
+from pbwt_tunnels._model.region import WHOLE, Regions, widened
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import QueryData, without_sites
-from pbwt_tunnels._store.query_records import ContigRecords
 
 _FEW_MARKERS, _FEW_PER_CM = 20, 3
 
 
 class Study:
-    """`numbers` are the contigs that can be modelled. Warnings name the others, and those without a map."""
+    """`numbers` are the contigs that can be modelled. Warnings name the others, and those without a map.
+
+    `records` are the query's own, on the contigs that are wanted. `lengths` go by both sides' names for contigs.
+    """
 
     def __init__(
         self, data: PanelData, queries: QueryData, region: RegionTexts, verb: str, margin: int = MARGIN_BP
@@ -31,17 +33,18 @@ class Study:
         names = [contig.name for contig in data.contigs]
         self._bounds = dict.fromkeys(names + [own.name for own in queries.records if not own.panel_name], WHOLE)
         if region is not None:
-            self._bounds = (regions := Regions.parse(region)).on(self._bounds)
+            regions = Regions.parse(region)
+            self._bounds = regions.on(self._bounds)
             regions.check(data.origin, names, (contig.name for contig in data.contigs if self._sites(contig, 0)))
             queries = self._near_regions(queries)
         self.queries, self.has_regions = queries, region is not None
+        self.files, self.lengths = data.files + queries.files, data.lengths(queries.lengths)
+        self.records = [own for own in queries.records if (own.panel_name or own.name) in self._bounds]
         self.numbers = [number for number, name in enumerate(names) if name in queries.contigs]
         where = "" if region is None else f" within {margin / 1e6:g} Mb of the region"
         if not self.numbers:
-            raise InputError(
-                f"no query sample has a call at a site of the panel{where}. Give a file with genotypes (GT)"
-                f"{' there, or widen --region (region=)' * bool(where)}."
-            )
+            advice = "Give a file with genotypes (GT)" + (" there, or widen --region (region=)" if where else "")
+            raise InputError(f"no query sample has a call at a site of the panel{where}. {advice}.")
         if others := [name for name in self._bounds if name not in queries.contigs]:
             warn(
                 "contig-not-shared",
@@ -51,20 +54,6 @@ class Study:
         warn_of_unmapped([names[n] for n in self.numbers if data.contigs[n].genetic_map is None], data.has_map)
         if not queries.likelihoods:  # whose file may list only the sites that have reads
             self._check_densities()
-
-    @property
-    def files(self) -> tuple[str, ...]:
-        return self.data.files + self.queries.files
-
-    @property
-    def records(self) -> list[ContigRecords]:
-        """The query's own, on the contigs that are wanted."""
-        return [own for own in self.queries.records if (own.panel_name or own.name) in self._bounds]
-
-    @property
-    def lengths(self) -> dict[str, int]:
-        """Of the contigs, under the panel's names and the query's, where either tells."""
-        return self.data.lengths(self.queries.lengths)
 
     def inside(self, contig: str, positions: np.ndarray, with_margins: bool = False) -> np.ndarray:
         first, last = widened(self._bounds[contig], self._margin * with_margins)
@@ -78,7 +67,7 @@ class Study:
         """As `gather_markers`. A warning names any sample that fits them badly."""
         wanted = self.sites(number)
         markers = gather_markers(self.data, number, self.queries, wanted, members, members is not None, afresh)
-        starts = [64 * word for word in spread_words(n_words(len(markers.sites)))]
+        starts = spread(np.arange(0, len(markers.sites), 64), WORDS).tolist()
         panel, alleles, missing = (plane.at(starts) for plane in (markers.panel, *markers.planes[:2]))
         spare = np.clip(np.array(starts) + 64 - len(markers.sites), 0, 63).astype(np.uint64)[:, None]
         unusable = missing[:, ::2] | (missing[:, 1::2] | alleles[:, ::2] ^ alleles[:, 1::2]) * markers.is_present[1::2]
@@ -89,8 +78,8 @@ class Study:
     def _sites(self, contig: Contig, margin: int) -> range:
         if contig.name not in self._bounds:
             return range(0)
-        bounds: Bounds = widened(self._bounds[contig.name], margin)
-        return range(contig.sites_before(bounds[0]), contig.sites_before(bounds[1] + 1))
+        first, last = widened(self._bounds[contig.name], margin)
+        return range(contig.sites_before(first), contig.sites_before(last + 1))
 
     def _near_regions(self, queries: QueryData) -> QueryData:
         dropped = np.ones(self.data.n_sites, bool)
@@ -104,18 +93,17 @@ class Study:
         for contig in (self.data.contigs[number] for number in self.numbers):
             near = self._sites(contig, self._margin)
             ends = np.array([contig.position(near[0]), contig.position(near[-1])])
-            count, span = (
-                self.queries.contigs[contig.name].words.n_sites,
-                np.ptp(genetic_positions(contig.genetic_map, ends)),
-            )
+            count = self.queries.contigs[contig.name].words.n_sites
+            span = np.ptp(genetic_positions(contig.genetic_map, ends))
             if count < max(_FEW_MARKERS, _FEW_PER_CM * span):
                 sparse.append((contig.name, count, span))
         if sparse:
             (name, count, span), others = sparse[0], [name for name, *_ in sparse[1:]]
+            also = f", as it is on {list_names(others)}" if others else ""
             warn(
                 "few-shared-sites",
                 f"contig {name!r}: the query shares only {count:,} site(s) with the panel in {span:,.1f} cM. That is "
-                f"too few{f', as it is on {list_names(others)}' * bool(others)}, and results there say little more "
+                f"too few{also}, and results there say little more "
                 "than allele frequencies do. Check that both are on the same genome build and cover the same region.",
             )
 

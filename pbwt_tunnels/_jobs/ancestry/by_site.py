@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pbwt_tunnels._base.workers import Workers
-from pbwt_tunnels._copying.markers import Markers, gather_markers, genetic_positions, sample_columns
+from pbwt_tunnels._copying.markers import Markers, gather_markers, genetic_positions, sample_columns, shared_sites
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._copying.windows import evenly
@@ -32,31 +32,21 @@ class PaintedContig:
 
     number: int
     members: np.ndarray
-    wanted: range
     sites: np.ndarray
     alleles: QueryWords
     settings: Settings
 
-    @classmethod
-    def of(cls, number: int, members: np.ndarray, markers: Markers, settings: Settings) -> "PaintedContig":
-        return cls(
-            number,
-            members,
-            markers.wanted,
-            markers.sites,
-            markers.planes[0],
-            replace(settings, workers=settings.workers.here),
-        )
-
     def on_all_sites(self, study: Study) -> Markers:
         """The rare heterozygotes are fitted to that phase."""
-        markers = gather_markers(study.data, self.number, study.queries, self.wanted, self.members)
+        markers = gather_markers(study.data, self.number, study.queries, study.sites(self.number), self.members)
         is_painted, width = np.isin(markers.sites, self.sites), len(self.alleles.columns)
         (alleles, unphased), first, done = (WordsWriter(ByteStore(share=ONE_OF_MANY), width) for _ in range(2)), 0, 0
         for rows, loose in zip(markers.planes[0].rows(), markers.planes[2].rows(), strict=True):
-            if count := int(np.count_nonzero(mask := is_painted[first : first + len(rows)])):
+            mask = is_painted[first : first + len(rows)]
+            if count := int(np.count_nonzero(mask)):
                 rows[mask], loose[mask] = words_to_rows(self.alleles.read(done, count))[:count], 0
-            alleles.add(rows), unphased.add(loose)  # type: ignore[func-returns-value]
+            alleles.add(rows)
+            unphased.add(loose)
             first, done = first + len(rows), done + count
         planes = alleles.finish(), markers.planes[1], unphased.finish()
         return phased(replace(markers, planes=planes, is_anchored=np.ones_like(markers.is_anchored)), self.settings)
@@ -102,23 +92,20 @@ class SiteWriter:
             is_missing = markers.records(1, numbers) > 0
             found = self._at(contig, markers.sites[numbers])
             codes = np.where(is_missing | (found < 0), np.array([0, 1], np.int8), piece.codes)
-            yield Chunk(
-                markers.contig.name, piece.sites, codes, numbers=np.where(found < 0, NO_NUMBER, found).astype(np.int32)
-            )
+            ancestries = np.where(found < 0, NO_NUMBER, found).astype(np.int32)
+            yield Chunk(markers.contig.name, piece.sites, codes, numbers=ancestries)
 
     def _msp_rows(self, painted: PaintedContig) -> Iterator[str]:
         """A row for each stretch in which no haplotype changes. Its end is the next one's start."""
-        data, wanted = self._study.data, painted.wanted
+        data, wanted = self._study.data, self._study.sites(painted.number)
         contig, starts = data.contigs[painted.number], np.unique(self._tracts.start) - data.first_site[painted.number]
         if not len(starts := starts[(starts >= wanted.start) & (starts < wanted.stop)]):
             return
         positions = np.append(contig.positions[starts], contig.position(wanted.stop - 1) + 1)
-        kept, edges = self._study.queries.kept, np.append(starts, wanted.stop)
-        typed = edges if kept is None else np.searchsorted(np.flatnonzero(kept[data.sites_of(painted.number)]), edges)
-        cm, texts = (
-            genetic_positions(contig.genetic_map, positions),
-            np.array([*map(str, range(len(self._populations))), "."]),
-        )
+        shared = np.flatnonzero(shared_sites(data, painted.number, self._study.queries))
+        typed = np.searchsorted(shared, np.append(starts, wanted.stop))
+        cm = genetic_positions(contig.genetic_map, positions)
+        texts = np.array([*map(str, range(len(self._populations))), "."])
         for part in evenly(len(starts), max(1, _CELLS_AT_ONCE // self._columns.size)):
             rows = texts[self._at(painted, starts[part.start : part.stop]).reshape(len(part), -1)].tolist()
             yield "".join(

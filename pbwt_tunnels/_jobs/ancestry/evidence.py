@@ -5,7 +5,6 @@ is then the product of its markers' given the earlier ones, times a factor for s
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -44,9 +43,8 @@ class MarkerSteps(NamedTuple):
         edges = [low - 1, low, high, high + 1, *(window.core.start for window in windows)]
         starts = np.union1d(np.flatnonzero(np.diff(cm // STEP_CM, prepend=-np.inf)), np.clip(edges, 0, len(cm) - 1))
         wanted = (starts >= low - 1) & (starts <= high)
-        return cls(
-            starts, np.diff(starts, append=len(cm)), cm[starts], wanted, np.add.reduceat(_spoken_for(cm), starts)
-        )
+        known = np.add.reduceat(_spoken_for(cm), starts)
+        return cls(starts, np.diff(starts, append=len(cm)), cm[starts], wanted, known)
 
     def edges_in(self, window: Window) -> np.ndarray:
         own = self.starts[slice(*np.searchsorted(self.starts, [window.core.start, window.core.stop]))]
@@ -69,26 +67,24 @@ def _spoken_for(cm: np.ndarray) -> np.ndarray:
     return halves[:-1] + halves[1:]
 
 
-@dataclass(frozen=True)
-class Evidence:
-    model: Model
-    slots: int
-    starts: np.ndarray  # of the core's steps, and its end, among the window's markers
-    barred: Mapping[int, np.ndarray]  # by query sample: the references that are itself
+def evidence_of(
+    model: Model, slots: int, starts: np.ndarray, barred: Mapping[int, np.ndarray], batch: QueryBatch
+) -> np.ndarray:
+    """float32 (haplotypes, steps, 2, populations), in logs: the step's likelihood, and the factor at its start.
 
-    def __call__(self, batch: QueryBatch) -> np.ndarray:
-        """float32 (haplotypes, steps, 2, populations), in logs: the step's likelihood, and the factor at its start."""
-        kinds, rows = self.model.switch.shape[1], np.flatnonzero(batch.is_present)
-        found = np.zeros((len(batch.is_present), len(self.starts) - 1, 2, kinds), np.float32)
-        if not len(rows):
-            return found
-        near = near_haplotypes(self.model, batch.targets.part(rows), self.slots // (2 * STEPS))
-        chain = Chain.on(self.model, kinds, self.slots, keeps_states=False)
-        for number, row in enumerate(rows.tolist()):
-            chain.bar(self.model, self.barred.get(batch.samples[row // 2], _NONE))
-            passes = fits_both_ways(self.model, batch.targets.part(slice(row, row + 1)), near[:, [number]], chain)
-            _sum_steps(*passes, self.starts, found[row])
+    `starts` are as `edges_in` gives them. `barred` has, by query sample, the references that are itself.
+    """
+    kinds, rows = model.switch.shape[1], np.flatnonzero(batch.is_present)
+    found = np.zeros((len(batch.is_present), len(starts) - 1, 2, kinds), np.float32)
+    if not len(rows):
         return found
+    near = near_haplotypes(model, batch.targets.part(rows), slots // (2 * STEPS))
+    chain = Chain.on(model, kinds, slots, keeps_states=False)
+    for number, row in enumerate(rows.tolist()):
+        chain.bar(model, barred.get(batch.samples[row // 2], _NONE))
+        passes = fits_both_ways(model, batch.targets.part(slice(row, row + 1)), near[:, [number]], chain)
+        _sum_steps(*passes, starts, found[row])
+    return found
 
 
 @kernel

@@ -71,7 +71,8 @@ def _fitted(
         counts, costs, left = np.zeros((2, len(groups))), [], []
         for number, (panel, cm, targets, barred) in enumerate(stretches):
             model = chain_model(panel, groups, cm, rates, error, shares)
-            nears += [near_haplotypes(model, targets, slots // (2 * STEPS))] if number == len(nears) else []
+            if number == len(nears):
+                nears.append(near_haplotypes(model, targets, slots // (2 * STEPS)))
             chain = Chain.on(model, 1, slots, keeps_states=False)
             for row, kin in enumerate(barred):
                 chain.bar(model, kin)
@@ -103,12 +104,8 @@ def _count_switches(model: Model, ahead: Float32_3d, behind: Float32_3d, inside:
     for group in range(len(inside)):
         inside[group] = behind[0, 0, group] / everywhere
     for marker in range(1, len(ahead)):
-        before, after, switch, entry = (
-            ahead[marker - 1, 0],
-            behind[marker, 0],
-            model.switch[marker, 0],
-            model.entry[marker, 0],
-        )
+        before, after = ahead[marker - 1, 0], behind[marker, 0]
+        switch, entry = model.switch[marker, 0], model.entry[marker, 0]
         afresh *= added(before) / added(behind[marker - 1, 0])
         scale, leaving, arriving = afresh / added(before) / added(after), 0.0, 0.0
         for group in range(len(inside)):

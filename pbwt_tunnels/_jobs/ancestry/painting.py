@@ -43,7 +43,7 @@ class AncestryRuns(NamedTuple):
 class AncestryChain(NamedTuple):
     """What the chain over the populations knows of one sample."""
 
-    factors: np.ndarray  # as `Evidence` gives them, but not in logs
+    factors: np.ndarray  # as `evidence_of` gives them, but not in logs
     gaps: np.ndarray  # the cM from the step before
     mixing: np.ndarray  # the chance that a tract begins at each step
     tracts: np.ndarray  # (haplotypes, steps): how many tracts each stands for
@@ -78,7 +78,7 @@ class AncestryChain(NamedTuple):
 
 @kernel
 def _smooth(factors: Float32_3d, mixing: Float32, shares: Float32, later: Float32, chances: Float32_2d) -> None:
-    """Forward and backward over the populations. `factors` is as `Evidence` gives it, but not in logs."""
+    """Forward and backward over the populations. `factors` is as `evidence_of` gives it, but not in logs."""
     one, count = np.float32(1), len(shares)
     for step in range(len(chances)):
         both, stay, before = np.float32(0), one - mixing[step], chances[max(step - 1, 0)]

@@ -66,7 +66,8 @@ def turned(markers: Markers, places: np.ndarray, samples: np.ndarray) -> Markers
 
     def piece(start: int, alleles: np.ndarray) -> np.ndarray:
         offsets, masks = np.maximum(places - start, 0), np.zeros((len(alleles), len(markers.ploidy)), np.uint64)
-        offsets, own = offsets[is_near := offsets < 64 * len(alleles)], samples[is_near]
+        is_near = offsets < 64 * len(alleles)
+        offsets, own = offsets[is_near], samples[is_near]
         np.bitwise_xor.at(masks, (offsets >> 6, own), ones << (offsets & 63).astype(np.uint64))
         masks[1:] ^= np.bitwise_xor.accumulate(masks >> np.uint64(63))[:-1] * ones
         return alleles ^ masks.repeat(2, axis=1) & markers.planes[2].read(start, 64 * len(alleles))

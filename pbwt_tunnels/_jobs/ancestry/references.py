@@ -30,9 +30,8 @@ def own_references(study: Study, markers: Markers, named: set[int]) -> dict[int,
         for sample in np.flatnonzero(markers.is_present[::2]).tolist():
             close = sampled.close_samples(alleles[[2 * sample] * 2].T, missing[2 * sample])
             if len(close) and markers.is_present[2 * sample + 1]:
-                close = np.intersect1d(
-                    close, sampled.close_samples(alleles[[2 * sample + 1] * 2].T, missing[2 * sample + 1])
-                )
+                second = sampled.close_samples(alleles[[2 * sample + 1] * 2].T, missing[2 * sample + 1])
+                close = np.intersect1d(close, second)
             if len(close):
                 same.setdefault(sample, []).extend(close.tolist())
     if new := [names[sample] for sample in sorted(set(same) - named)]:
@@ -68,21 +67,13 @@ def warn_of_absent_groups(contig: str, populations: Populations, present: np.nda
         )
 
 
-class Costs:
-    """How much less likely each sample's calls are than those of references from the populations that it is given."""
-
-    def __init__(self, names: Sequence[str]) -> None:
-        self._names, self._sums = names, np.zeros((len(names), 3))
-
-    def add(self, sample: int, cost: float, expected: float, calls: float) -> None:
-        self._sums[sample] += cost, expected, calls
-
-    def warn(self) -> None:
-        cost, expected, calls = self._sums.T
-        if len(bad := np.flatnonzero((cost > _TIMES * expected + _MORE * calls) & (calls >= _ENOUGH_CALLS))):
-            warn(
-                "no-population-fits",
-                f"no population fits sample {list_names([self._names[sample] for sample in bad.tolist()])}: the "
-                "references explain it much worse than they explain each other, and its tracts name only the least "
-                "unlike. Add references for its ancestry, or check its calls.",
-            )
+def warn_of_unfitting(names: Sequence[str], costs: np.ndarray) -> None:
+    """Per sample: the cost of its calls, that of references from the populations that it is given, and their number."""
+    cost, expected, calls = costs.T
+    if len(bad := np.flatnonzero((cost > _TIMES * expected + _MORE * calls) & (calls >= _ENOUGH_CALLS))):
+        warn(
+            "no-population-fits",
+            f"no population fits sample {list_names([names[sample] for sample in bad.tolist()])}: the "
+            "references explain it much worse than they explain each other, and its tracts name only the least "
+            "unlike. Add references for its ancestry, or check its calls.",
+        )

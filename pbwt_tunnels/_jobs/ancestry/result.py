@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pbwt_tunnels._arguments import Selection
 from pbwt_tunnels._base.checks import selection
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warns_once
@@ -56,15 +57,13 @@ class Ancestry(HeldTable):
     def _title(self) -> str:
         return f"Ancestry: {len(self):,} tracts"
 
-    def to_array(self, sites: Any = None) -> np.ndarray:
+    def to_array(self, sites: Selection = None) -> np.ndarray:
         """(the panel's sites, query haplotypes): each allele's number in `populations`, or -1 if it was not painted.
 
         `sites` chooses some by numbers, mask or slice. `allel.HaplotypeArray` takes the result.
         """
-        sites, width = (
-            selection("sites", slice(None) if sites is None else sites, self._n_sites),
-            self._samples.n_haplotypes,
-        )
+        sites = selection("sites", slice(None) if sites is None else sites, self._n_sites)
+        width = self._samples.n_haplotypes
         result = np.empty((len(sites), width), np.min_scalar_type(-len(self._populations)))
         by_site = BySite(self._tracts, width, self._n_sites)
         for part in evenly(len(sites), max(64, _CELLS_AT_ONCE // width)):

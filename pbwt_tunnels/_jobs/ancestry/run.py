@@ -1,7 +1,8 @@
 """Painting queries with their local ancestry: the evidence window by window, and then each sample's whole contig."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,19 +11,24 @@ from pbwt_tunnels._base.checks import amount
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.progress import in_turn, log
 from pbwt_tunnels._base.purpose import PAINTING_MARGIN_BP
-from pbwt_tunnels._copying.markers import Markers
+from pbwt_tunnels._copying.markers import Markers, read_blocks
 from pbwt_tunnels._copying.passes import chain_model
-from pbwt_tunnels._copying.run import Settings, run_windows
+from pbwt_tunnels._copying.run import QueryBatch, Settings, run_windows
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._copying.windows import Window
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.tables.populations import Populations
 from pbwt_tunnels._jobs.ancestry.by_site import PaintedContig
-from pbwt_tunnels._jobs.ancestry.evidence import Evidence, MarkerSteps
-from pbwt_tunnels._jobs.ancestry.fitting import CopyingProfiles, fit_profiles
+from pbwt_tunnels._jobs.ancestry.evidence import MarkerSteps, evidence_of
+from pbwt_tunnels._jobs.ancestry.fitting import fit_profiles
 from pbwt_tunnels._jobs.ancestry.painting import AncestryChain, AncestryRuns
 from pbwt_tunnels._jobs.ancestry.pairs import calls_of, turned
-from pbwt_tunnels._jobs.ancestry.references import Costs, own_references, warn_of_absent_groups, warn_of_filled_groups
+from pbwt_tunnels._jobs.ancestry.references import (
+    own_references,
+    warn_of_absent_groups,
+    warn_of_filled_groups,
+    warn_of_unfitting,
+)
 from pbwt_tunnels._jobs.ancestry.result import Ancestry
 from pbwt_tunnels._jobs.ancestry.tracts import Tracts
 from pbwt_tunnels._jobs.phasing.run import phased
@@ -48,7 +54,8 @@ def paint(
     log.info("panel samples: %s; %s in no population, and left out", listed, f"{sizes[0]:,}")
     study, found, painted = Study(data, queries, region, "painted", PAINTING_MARGIN_BP), [], []
     warn_of_filled_groups(study, populations)
-    costs, themselves = Costs(queries.samples.names), set[int]()
+    costs, themselves = np.zeros((len(queries.samples.names), 3)), set[int]()
+    here = replace(settings, workers=settings.workers.here)
     for number in in_turn("all contigs", study.numbers, [data.contigs[number].n_sites for number in study.numbers]):
         labels = populations.of_sample[data.samples.sample_of[data.members[number]]]
         if not len(members := np.flatnonzero(labels >= 0)):
@@ -66,8 +73,8 @@ def paint(
         runs = runs.take((runs.row % 2 == 0) | (ploidies.max(axis=0) == 2)[runs.row // 2])
         haplotype = queries.samples.first[runs.row // 2] + runs.row % 2
         found.append(_tracts(markers, runs._replace(row=haplotype, group=present[runs.group]), data.first_site[number]))
-        painted.append(PaintedContig.of(number, members, markers, settings))
-    costs.warn()
+        painted.append(PaintedContig(number, members, markers.sites, markers.planes[0], here))
+    warn_of_unfitting(queries.samples.names, costs)
     return Ancestry(study, populations.names, Tracts(*map(np.concatenate, zip(*found, strict=True))), painted)
 
 
@@ -83,73 +90,52 @@ def _runs(
     barred: dict[int, np.ndarray],
     is_diploid: np.ndarray,
     generations: float,
-    costs: Costs,
+    costs: np.ndarray,
     settings: Settings,
 ) -> tuple[AncestryRuns, Markers]:
-    """Also the markers in the phase that the runs are in."""
+    """Also the markers in the phase that the runs are in. It adds to `costs`, as `warn_of_unfitting` takes them."""
     slots, windows = settings.slots(_STATES, len(groups)), markers.windows(longer=4)
     profiles, steps = (
         fit_profiles(markers, groups, slots, settings.error, settings.workers),
         MarkerSteps.of(markers, windows),
     )
 
-    def work_on(window: Window) -> Evidence:
-        panel, cm = markers.panel_blocks(window.outer), markers.cm[window.outer.start : window.outer.stop]
+    def work_on(window: Window) -> Callable[[QueryBatch], np.ndarray]:
+        panel, cm = read_blocks(markers.panel, window.outer), markers.cm[window.outer.start : window.outer.stop]
         model = chain_model(panel, groups, cm, profiles.rates, settings.error, profiles.shares)
-        return Evidence(model, slots, steps.edges_in(window), barred)
+        return partial(evidence_of, model, slots, steps.edges_in(window), barred)
 
     # Batches give windows, and painting needs whole contigs, so the evidence waits until all is there.
     store, places = ByteStore(share=ONE_OF_MANY), []
     for _, parts in run_windows("painting", markers, windows, work_on, settings, len(groups)):
         places.append([(store.append(own), own.nbytes) for part in parts for own in np.split(part, len(part) // 2)])
 
-    def samples() -> Iterator[_Sample]:
-        for number, own in enumerate(zip(*places, strict=True)):
-            if len(rows := np.flatnonzero(markers.is_present[2 * number : 2 * number + 2])):
-                parts = [np.frombuffer(store.read(*place), np.float32).reshape(2, -1, 2, len(groups)) for place in own]
-                evidence = np.concatenate(parts, axis=1)
-                yield _Sample(
-                    2 * number + rows, evidence[rows], is_diploid[number], markers, steps, profiles, generations
-                )
+    def painted(sample: int) -> tuple[AncestryRuns, np.ndarray]:
+        """Also the markers where its phase is turned."""
+        rows = 2 * sample + np.flatnonzero(markers.is_present[2 * sample : 2 * sample + 2])
+        parts = [np.frombuffer(store.read(*own[sample]), np.float32).reshape(2, -1, 2, len(groups)) for own in places]
+        evidence = np.concatenate(parts, axis=1)[rows % 2]
+        known, calls = steps.called(markers, rows)
+        ancestry = AncestryChain.of(evidence, known, steps.cm, generations, profiles.trust)
+        pieces_per_cm = profiles.rates.diagonal().mean() * is_diploid[sample]
+        found = calls_of(ancestry, pieces_per_cm, not markers.is_anchored[sample])
+        runs, every = [], np.arange(len(steps.sizes))
+        for own, best in enumerate(np.where(found.is_turned, found.groups[::-1], found.groups)):
+            summed = found.chances[own] * steps.sizes, steps.sizes, known[own]
+            by_step = AncestryRuns(np.full(len(best), rows[own]), steps.starts, found.groups[own], *summed)
+            runs.append(by_step.take(steps.wanted).merged())
+            expected = profiles.cost[best] * calls[own]
+            # Missing calls make the others harder to foresee.
+            counts = (2 * calls[own] > steps.sizes) & np.isfinite(expected)
+            costs[sample] += [field[counts].sum() for field in (-evidence[own, every, 0, best], expected, calls[own])]
+        return AncestryRuns.joined(runs), steps.starts[np.diff(found.is_turned, prepend=False)]
 
+    samples = np.flatnonzero(markers.is_present.reshape(-1, 2).any(axis=1)).tolist()
     found, turns = [], [np.empty((2, 0), np.int64)]
-    for runs, at, cost in settings.workers.map(_Sample.painted, samples()):
+    for sample, (runs, at) in zip(samples, settings.workers.map(painted, samples), strict=True):
         found.append(runs)
-        costs.add(sample := int(runs.row[0]) // 2, *cost)
         turns.append(np.array([at, np.full(len(at), sample)]))
     return AncestryRuns.joined(found), turned(markers, *np.hstack(turns))
-
-
-@dataclass(frozen=True)
-class _Sample:
-    rows: np.ndarray
-    evidence: np.ndarray
-    is_diploid: bool  # all along
-    markers: Markers
-    steps: MarkerSteps
-    profiles: CopyingProfiles
-    generations: float
-
-    def painted(self) -> tuple[AncestryRuns, np.ndarray, np.ndarray]:
-        """Also the markers where its phase is turned.
-
-        Last come the cost of its calls, what held-out references would have cost, and their number.
-        """
-        steps, parts, sums = self.steps, [], np.zeros(3)
-        known, calls = steps.called(self.markers, self.rows)
-        ancestry = AncestryChain.of(self.evidence, known, steps.cm, self.generations, self.profiles.trust)
-        is_loose, pieces_per_cm = not self.markers.is_anchored[self.rows[0] // 2], self.profiles.rates.diagonal().mean()
-        groups, chances, is_turned = calls_of(ancestry, pieces_per_cm * self.is_diploid, is_loose)
-        as_fitted, every = np.where(is_turned, groups[::-1], groups), np.arange(len(steps.sizes))
-        for own, (row, best) in enumerate(zip(self.rows.tolist(), as_fitted, strict=True)):
-            summed = chances[own] * steps.sizes, steps.sizes, known[own]
-            parts.append(
-                AncestryRuns(np.full(len(best), row), steps.starts, groups[own], *summed).take(steps.wanted).merged()
-            )
-            # Missing calls make the others harder to foresee.
-            counts = (2 * calls[own] > steps.sizes) & np.isfinite(expected := self.profiles.cost[best] * calls[own])
-            sums += [field[counts].sum() for field in (-self.evidence[own, every, 0, best], expected, calls[own])]
-        return AncestryRuns.joined(parts), steps.starts[np.diff(is_turned, prepend=False)], sums
 
 
 def _tracts(markers: Markers, runs: AncestryRuns, first_site: int) -> Tracts:

@@ -106,10 +106,8 @@ def minor_dosages(
     """uint8 (sites, haplotypes): the chance of the panel's rarer allele. A called allele is certain."""
     cells = np.zeros((stretch.end - stretch.start, len(is_present)), np.uint8)
     (haplotypes, numbers), (left, right) = np.empty((2, 2 * slots), np.int32), np.empty((2, 2 * slots), np.float32)
-    sources, patterns = (
-        _Sources(haplotypes, left, right),
-        _Patterns(np.empty(2 * slots, np.int64), numbers, np.zeros(64, np.float32)),
-    )
+    sources = _Sources(haplotypes, left, right)
+    patterns = _Patterns(np.empty(2 * slots, np.int64), numbers, np.zeros(64, np.float32))
     stop = min(int(np.searchsorted(stretch.marker_sites, stretch.end)) + 1, len(stretch.marker_sites))
     for row, chain in posteriors(model, targets, np.flatnonzero(is_present), slots, stop) if is_present.any() else ():
         _add_dosages(chain, targets, row, stretch, sources, patterns, cells)

@@ -1,10 +1,10 @@
 """From the haplotypes' dosages to the fields of records."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
+from pbwt_tunnels._arguments import FieldNames
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._formats.calls import NO_ALLELE
 from pbwt_tunnels._formats.vcf.encoding import DR2_UNIT, FREQUENCY_UNIT, NO_DOSAGE, Chunk, Estimates
@@ -19,7 +19,7 @@ _SUMMED_AT_ONCE = 2**16
 """Their squares fit 32 bits, and such sums are twice as fast."""
 
 
-def fields_of(given: Any) -> tuple[str, ...]:
+def fields_of(given: FieldNames) -> tuple[str, ...]:
     """In the order in which they are written."""
     listed = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
     if not (names := {str(name).strip().upper() for name in listed}) or names - set(_FIELDS):
@@ -32,7 +32,7 @@ def as_chunk(contig: str, part: Dosages, fields: Sequence[str]) -> Chunk:
     frequency, dr2 = np.empty((2, len(cells)), np.int32)
     estimates = Estimates(np.empty((len(cells), cells.shape[1] // 2), np.uint8), frequency, dr2, part.marker == IMPUTED)
     _summarise(cells, codes := np.empty(cells.shape, np.int8), estimates)
-    if part.unphased is not None:
+    if part.unphased.any():
         codes[:, 1::2] -= part.unphased
     chunk = Chunk(contig, part.sites, codes.reshape(len(cells), -1, 2), estimates)
     if numbers := [column for name in fields if name in ("GP", "HDS") for column in _numbers(name, cells)]:

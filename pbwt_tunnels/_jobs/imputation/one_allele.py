@@ -63,12 +63,10 @@ def _share_out(part: Dosages, alleles: list[list[int]], markers: Markers | None)
     is_called = np.repeat(marker[:, None] == OWN, cells.shape[1], axis=1)
     if markers and (is_shared := marker >= 0).any():
         is_called[is_shared] = markers.records(1, marker[is_shared]).reshape(-1, cells.shape[1]) == 0
-    is_loose = part.unphased_at(sites).repeat(2, axis=1)
+    is_loose = part.unphased[sites].repeat(2, axis=1)
     taken, imputed = (dosages * (is_called & ~is_loose)).sum(axis=0), (dosages * ~is_called).sum(axis=0)
-    loose, claims = (
-        (dosages * is_loose).sum(axis=0).reshape(-1, 2).sum(axis=1),
-        (len(sites) * taken + imputed).reshape(-1, 2),
-    )
+    loose = (dosages * is_loose).sum(axis=0).reshape(-1, 2).sum(axis=1)
+    claims = (len(sites) * taken + imputed).reshape(-1, 2)
     is_lesser = np.arange(2) == claims.argmin(axis=1)[:, None]
     is_free = (taken == 0) & (loose[:, None] <= CERTAIN * ~is_lesser).ravel()
     scaled = cells * CERTAIN * is_free // np.maximum(imputed, CERTAIN)

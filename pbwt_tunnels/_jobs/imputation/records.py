@@ -29,19 +29,14 @@ class Dosages(NamedTuple):
     sites: Sites
     cells: np.ndarray  # uint8 (sites, 2 * samples): the dosages of ALT
     marker: np.ndarray  # per site
-    unphased: np.ndarray | None = None  # bool (sites, samples)
-
-    def unphased_at(self, sites: np.ndarray) -> np.ndarray:
-        if self.unphased is None:
-            return np.zeros((len(sites), self.cells.shape[1] // 2), bool)
-        return self.unphased[sites]
+    unphased: np.ndarray  # bool (sites, samples)
 
     def some(self, sites: np.ndarray) -> "Dosages":
-        return Dosages(self.sites.chosen(sites), self.cells[sites], self.marker[sites], self.unphased_at(sites))
+        return Dosages(self.sites.chosen(sites), self.cells[sites], self.marker[sites], self.unphased[sites])
 
     def followed_by(self, other: "Dosages") -> "Dosages":
-        both = [(part.cells, part.marker, part.unphased_at(np.arange(len(part.sites)))) for part in (self, other)]
-        return Dosages(Sites.joined([self.sites, other.sites]), *map(np.concatenate, zip(*both, strict=True)))
+        arrays = map(np.concatenate, zip(self[1:], other[1:], strict=True))
+        return Dosages(Sites.joined([self.sites, other.sites]), *arrays)
 
 
 def packed(cells: np.ndarray, step: int) -> list[bytes]:
@@ -81,7 +76,7 @@ def at_panel_sites(
     low, high = np.searchsorted(markers.sites, np.array([first, first + len(sites)], np.int32))
     marker = np.full(len(sites), IMPUTED)
     marker[markers.sites[low:high] - first] = np.arange(low, high)
-    return Dosages(sites, cells, marker)
+    return Dosages(sites, cells, marker, np.zeros((len(sites), len(markers.ploidy)), bool))
 
 
 def half_calls(own: ContigRecords) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Imputing queries, window by window."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from pbwt_tunnels._copying.run import QueryBatch, Settings, run_windows
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._copying.windows import Window, within
 from pbwt_tunnels._files.byte_store import ByteStore
-from pbwt_tunnels._formats.vcf.encoding import Chunk
 from pbwt_tunnels._formats.vcf.writer import Header
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN, ImputedSites, imputed_sites, minor_dosages, recurrent_sites
 from pbwt_tunnels._jobs.imputation.estimates import as_chunk
@@ -63,10 +63,9 @@ def impute(
     if len(samples) < _ENOUGH_FOR_DR2:
         log.info(
             "DR2 is measured across samples, and with only %s it is 0 even at sure sites if all have the same allele. "
-            "Do not filter on it. %s",
+            "Do not filter on it. Keep the calls whose highest GP is 0.9 or more%s",
             len(samples),
-            "Keep the calls whose highest GP is 0.9 or more"
-            + " instead, with --fields GT,DS,GP" * ("GP" not in fields),
+            "" if "GP" in fields else " instead, with --fields GT,DS,GP",
         )
 
     def own_sites(own: ContigRecords, markers: Markers | None) -> Iterator[Dosages]:
@@ -74,36 +73,33 @@ def impute(
             if (inside := study.inside(own.panel_name or own.name, part.sites.positions)).any():
                 yield part if inside.all() else part.some(np.flatnonzero(inside))
 
-    def chunks() -> Iterator[Chunk]:
-        for number in in_turn("all contigs", numbers, [data.contigs[number].n_sites for number in numbers]):
-            name = data.contigs[number].name
-            if queries.likelihoods:
-                from pbwt_tunnels._jobs.imputation.shallow.run import from_likelihoods
+    def on_contig(number: int) -> Iterator[Dosages]:
+        if queries.likelihoods:
+            from pbwt_tunnels._jobs.imputation.shallow.run import from_likelihoods
 
-                parts = reconciled(from_likelihoods(study, number, step, settings), None, may_turn=True)
-                yield from (as_chunk(name, part, fields) for part in parts)
-                continue
-            markers = study.markers(number)
-            own, tuned = records.get(name) or ContigRecords(name, ByteStore()), settings.estimated_on(markers)
-            parts = merged(_imputed(phased(markers, tuned), own, step, tuned), own_sites(own, markers))
-            yield from (as_chunk(name, part, fields) for part in reconciled(parts, markers))
-        for own in others:
-            parts = reconciled(own_sites(own, None), None)
-            yield from (as_chunk(own.name, part, fields) for part in parts)
+            return reconciled(from_likelihoods(study, number, step, settings), None, may_turn=True)
+        markers, name = study.markers(number), data.contigs[number].name
+        own, tuned = records.get(name) or ContigRecords(name, ByteStore()), settings.estimated_on(markers)
+        return reconciled(merged(_imputed(phased(markers, tuned), own, step, tuned), own_sites(own, markers)), markers)
 
-    return at_least_one(header, chunks())
+    contigs = chain(
+        map(on_contig, in_turn("all contigs", numbers, [data.contigs[number].n_sites for number in numbers])),
+        (reconciled(own_sites(own, None), None) for own in others),
+    )
+    chunks = (as_chunk(name, part, fields) for name, parts in zip(names, contigs, strict=True) for part in parts)
+    return at_least_one(header, chunks)
 
 
 def _imputed(markers: Markers, own: ContigRecords, step: int, settings: Settings) -> Iterator[Dosages]:
-    slots = settings.slots(int(np.clip(len(markers.members) // _HAPLOTYPES_PER_STATE, *_STATES)))
+    slots = settings.slots(int(np.clip(len(markers.owners) // _HAPLOTYPES_PER_STATE, *_STATES)))
     halves, windows = half_calls(own), within(markers.windows(WINDOW_SITES), markers.wanted)
 
-    def work_on(window: Window) -> _Work:
+    def work_on(window: Window) -> Callable[[QueryBatch], list[bytes]]:
         assert settings.ne is not None
-        stretch = imputed_sites(markers, window, likeliest_rate(settings.ne, len(markers.members)))
+        stretch = imputed_sites(markers, window, likeliest_rate(settings.ne, len(markers.owners)))
         model = settings.model(markers, window, slots)
         mismatch = _TOLERANCE * model.mismatch / (1 + (_TOLERANCE - 1) * model.mismatch)
-        return _Work(model._replace(mismatch=mismatch), stretch, slots, step)
+        return partial(_impute_batch, model._replace(mismatch=mismatch), stretch, slots, step)
 
     for window, results in run_windows("imputing", markers, windows, work_on, settings):
         recurrent, loss, gain = recurrent_sites(
@@ -118,12 +114,5 @@ def _imputed(markers: Markers, own: ContigRecords, step: int, settings: Settings
             yield at_panel_sites(markers, first, labels, major, cells, halves)
 
 
-@dataclass(frozen=True)
-class _Work:
-    model: Model
-    stretch: ImputedSites
-    slots: int
-    step: int
-
-    def __call__(self, batch: QueryBatch) -> list[bytes]:
-        return packed(minor_dosages(self.model, batch.targets, batch.is_present, self.stretch, self.slots), self.step)
+def _impute_batch(model: Model, stretch: ImputedSites, slots: int, step: int, batch: QueryBatch) -> list[bytes]:
+    return packed(minor_dosages(model, batch.targets, batch.is_present, stretch, slots), step)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import combinations, permutations
+from itertools import combinations, permutations, product
 
 import numpy as np
 
@@ -14,9 +14,7 @@ from pbwt_tunnels._store.query_records import RecordPiece
 def overlapping_groups(sites: Sites) -> Iterator[dict[tuple[str, str], list[int]]]:
     """At each position the SNPs, and then the indels, if there are several: the sites that each allele has."""
     shared = np.unique(sites.positions[1:][np.diff(sites.positions) == 0])
-    for start, stop in zip(
-        *(np.searchsorted(sites.positions, shared, s).tolist() for s in ("left", "right")), strict=True
-    ):
+    for start, stop in np.searchsorted(sites.positions, shared[:, None] + [0, 1]).tolist():
         snps, indels = (defaultdict[tuple[str, str], list[int]](list) for _ in range(2))
         for site in range(start, stop):
             ref, alt = alleles = reduced(sites.alleles[site])
@@ -53,7 +51,7 @@ def separate_markers(markers: Markers, pairs: np.ndarray, outer: range, words: n
 
     for pair in pairs.tolist():
         order = sorted(pair, key=lambda marker: bits(panel, marker).sum())
-        for plane, marker in ((plane, marker) for plane in (missing, unphased) for marker in order):
+        for plane, marker in product((missing, unphased), order):
             wrong = bits(words, pair[0]) & bits(words, pair[1]) & bits(plane, marker)
             if plane is unphased:
                 wrong = (wrong[::2] | wrong[1::2]).repeat(2)
@@ -84,8 +82,6 @@ def separate_records(piece: RecordPiece, codes: np.ndarray, is_anchored: np.ndar
         for site, other in permutations(sites, 2):
             if record[site] != record[other] and (both := has_alt(site) & has_alt(other)).any():
                 is_free = (codes[site, :, 1] >= 0) & ~(is_anchored & (piece.codes[site, :, 1] & 1 == 1))
-                wrong, own = (
-                    both.any(axis=1) & is_free,
-                    slice(*np.searchsorted(record, [record[site], record[site] + 1])),
-                )
+                wrong = both.any(axis=1) & is_free
+                own = slice(*np.searchsorted(record, [record[site], record[site] + 1]))
                 codes[own, wrong] = codes[site, wrong, ::-1] & -2 | np.array([0, 1], np.int8)

@@ -40,9 +40,8 @@ def _model_alleles(piece: RecordPiece, pairing: Pairing, markers: Markers) -> np
     if len(own):
         has_alt = markers.records(0, places) != swapped[:, None, None]
         is_named = piece.sites.alleles.array[piece.sites.alleles.edges[own + 1] - 2] != ord(".")
-        model[own] = has_alt * np.where(is_named, piece.allele[own] + _EXACT * ~swapped, -1)[:, None, None].astype(
-            np.int8
-        )
+        named = np.where(is_named, piece.allele[own] + _EXACT * ~swapped, -1).astype(np.int8)
+        model[own] = has_alt * named[:, None, None]
         model[:, ~markers.is_present.reshape(-1, 2)] = -1
     if not begins.all():
         model = np.maximum.reduceat(model, np.flatnonzero(begins))[np.cumsum(begins) - 1]

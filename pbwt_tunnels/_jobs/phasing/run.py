@@ -1,7 +1,8 @@
 """Phasing queries, window by window."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -74,8 +75,8 @@ def phased(markers: Markers, settings: Settings, fills: bool = False) -> Markers
         return markers
     slots, settings = settings.slots(_STATES), settings.estimated_on(markers)
 
-    def work_on(window: Window) -> _Work:
-        return _Work(settings.model(markers, window, slots), slots, fills)
+    def work_on(window: Window) -> Callable[[QueryBatch], np.ndarray]:
+        return partial(_phase_batch, settings.model(markers, window, slots), slots, fills)
 
     def cores() -> Iterator[np.ndarray]:
         seams, overlaps = Seams(), overlapping_markers(markers)
@@ -87,15 +88,9 @@ def phased(markers: Markers, settings: Settings, fills: bool = False) -> Markers
     return replace(markers, planes=(stored_pieces(cores(), len(markers.sites), ONE_OF_MANY), *markers.planes[1:]))
 
 
-@dataclass(frozen=True)
-class _Work:
-    model: Model
-    slots: int
-    fills: bool
-
-    def __call__(self, batch: QueryBatch) -> np.ndarray:
-        targets = batch.targets._replace(alleles=batch.targets.alleles.copy())
-        turning.phase(self.model, targets, batch.is_anchored, self.slots)
-        if self.fills:
-            turning.fill(self.model, targets, batch.is_present, self.slots)
-        return targets.alleles.view(np.uint64).T
+def _phase_batch(model: Model, slots: int, fills: bool, batch: QueryBatch) -> np.ndarray:
+    targets = batch.targets._replace(alleles=batch.targets.alleles.copy())
+    turning.phase(model, targets, batch.is_anchored, slots)
+    if fills:
+        turning.fill(model, targets, batch.is_present, slots)
+    return targets.alleles.view(np.uint64).T

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pbwt_tunnels._copying.markers import shared_sites
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._index.haplotypes import Haplotypes, joined_haplotypes
 from pbwt_tunnels._jobs.relatives.markers import autosomes, choose_markers, closed_up
@@ -69,22 +70,17 @@ def on_markers(data: PanelData, queries: QueryData | None) -> Iterator[Autosome]
     for number, contig in enumerate(data.contigs):
         if contig.name not in names:
             continue
-        usable = np.ones(contig.n_sites, bool)
-        if queries is not None and queries.kept is not None:
-            usable = queries.kept[data.sites_of(number)]
+        usable = shared_sites(data, number, queries)
         markers = choose_markers(contig, usable)
         if np.count_nonzero(markers) < MIN_MARKERS[0] or np.ptp(cm := closed_up(contig.cm[markers])) <= 1e-6:
             continue
         alone = retiled(subset(data.with_contigs([contig]), sites=markers.copy()), ByteStore())
         columns = _columns(alone.samples, alone.members[0])
-        gaps = _gaps(alone)
-        if queries is None:
-            yield Autosome(alone, cm, None, columns, columns, gaps)
-        else:
-            words, members = queries.contigs[contig.name]
-            yield Autosome(
-                alone, cm, on_sites(words, markers[usable]), columns, _columns(queries.samples, members), gaps
-            )
+        words, query_columns = None, columns
+        if queries is not None:
+            own, members = queries.contigs[contig.name]
+            words, query_columns = on_sites(own, markers[usable]), _columns(queries.samples, members)
+        yield Autosome(alone, cm, words, columns, query_columns, _gaps(alone))
 
 
 def _gaps(alone: PanelData) -> QueryWords | None:
@@ -95,9 +91,6 @@ def _gaps(alone: PanelData) -> QueryWords | None:
 
 
 def _columns(samples: Samples, members: np.ndarray) -> np.ndarray:
-    owners = samples.sample_of[members]
-    first, counts = (
-        np.searchsorted(owners, np.arange(len(samples.names))),
-        np.bincount(owners, minlength=len(samples.names)),
-    )
+    counts = np.bincount(samples.sample_of[members], minlength=len(samples.names))
+    first = np.cumsum(counts) - counts
     return np.where(counts[:, None] == 2, first[:, None] + [0, 1], -1).astype(np.int32)

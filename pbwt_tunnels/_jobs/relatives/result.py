@@ -30,10 +30,6 @@ class SharedStretches(NamedTuple):
     start_cm: np.ndarray
     end_cm: np.ndarray
 
-    @classmethod
-    def none(cls) -> "SharedStretches":
-        return cls(*np.empty((5, 0), np.int64), *np.empty((2, 0)))
-
 
 class Relatives(HeldTable):
     """Related pairs of samples, closest first, from `Panel.relatives`.

@@ -42,36 +42,33 @@ def find_relatives(data: PanelData, queries: QueryData | None, min_cm: float, wo
     sides = (data.samples if queries is None else queries.samples), data.samples
     parts = list(on_markers(data, queries))
     lengths = np.array([part.cm[-1] - part.cm[0] for part in parts])
-    has_calls = [
-        np.array([part_columns[:, 0] >= 0 for part_columns in columns], bool).reshape(len(parts), len(side.names))
-        for side, columns in zip(
-            sides, ([p.query_columns for p in parts], [p.panel_columns for p in parts]), strict=True
-        )
-    ]
+    has_calls = [p.query_columns[:, 0] >= 0 for p in parts], [p.panel_columns[:, 0] >= 0 for p in parts]
     for side, called in dict(zip(sides, has_calls, strict=True)).items() if parts else ():
-        _check_diploid(side, called.sum(axis=0) > 0)
+        _check_diploid(side, np.any(called, axis=0))
     min_cm = float(min(min_cm, lengths.max(initial=0) / 2))
     scans = (queries is None and len(data.samples.names) <= _SCANNED_UP_TO) or data.looks_unphased
     pairs, strict = _pairs(parts, sides, scans, min_cm, workers)
     stretches, searched, (markers, spans) = [], np.zeros(len(pairs)), np.zeros((2, len(sides[0].names)))
     with bar("measuring", len(parts)) as advance:
         for number, (part, whole_span, ours, theirs) in enumerate(zip(parts, lengths, *has_calls, strict=True)):
-            called, blank = part.calls()
+            calls, blank = part.calls()
             stretches.append(_measured(part, number, pairs, strict, blank, min_cm, workers))
             span = np.maximum(whole_span - blank[:, -1], 0) * ours
             searched += span[pairs[:, 0]] * theirs[pairs[:, 1]]
-            markers, spans = markers + called, spans + span
+            markers, spans = markers + calls, spans + span
             advance(1)
     _warn_if_sparse(sides[0].names, markers, spans, min_cm)
     if (least := searched.min(initial=lengths.sum())) < MIN_GENOME_CM:
+        whose = " for some pairs" if least < lengths.sum() - 1e-6 else ""
         warn(
             "short-genome",
-            f"only {least:,.1f} cM of autosomes were searched{' for some pairs' * bool(least < lengths.sum() - 1e-6)}, "
+            f"only {least:,.1f} cM of autosomes were searched{whose}, "
             f"and under {MIN_GENOME_CM} cM a degree means little, so none is given. Search the whole genome. A contig "
             f"counts if it has {MIN_MARKERS[0]} common sites that the query has too.",
         )
-    extents = [Extent(p.contig.name, p.contig.position(0), p.contig.position(p.contig.n_sites - 1)) for p in parts]
-    found = SharedStretches(*map(np.concatenate, zip(SharedStretches.none(), *stretches, strict=True)))
+    extents = [Extent(p.contig.name, p.contig.position(0), p.contig.last_position) for p in parts]
+    none = *np.empty((5, 0), np.int64), *np.empty((2, 0))
+    found = SharedStretches(*map(np.concatenate, zip(none, *stretches, strict=True)))
     return Relatives(sides, pairs, searched, found, extents, data.files + (queries.files if queries else ()))
 
 
@@ -98,10 +95,8 @@ def _check_diploid(samples: Samples, is_diploid: np.ndarray) -> None:
             "For an array of haplotypes in Python, give sample_names= with a name for each two columns."
         )
     if others := [samples.names[sample] for sample in np.flatnonzero(~is_diploid)]:
-        text = (
-            f"{len(others):,} sample(s) have no diploid calls on an autosome, and are left out: {list_names(others)}."
-        )
-        warn("not-diploid", text)
+        text = "sample(s) have no diploid calls on an autosome, and are left out"
+        warn("not-diploid", f"{len(others):,} {text}: {list_names(others)}.")
 
 
 def _warn_if_sparse(names: Sequence[str], markers: np.ndarray, spans: np.ndarray, min_cm: float) -> None:

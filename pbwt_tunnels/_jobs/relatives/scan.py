@@ -15,7 +15,7 @@ from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._index.haplotypes import read_words
 from pbwt_tunnels._jobs.relatives.autosomes import Autosome
 from pbwt_tunnels._jobs.relatives.shared_segments import MinSegment
-from pbwt_tunnels._jobs.relatives.sketch import Sketch, panel_sketch, read_planes, sketch_of
+from pbwt_tunnels._jobs.relatives.sketch import Sketch, sketches_at
 from pbwt_tunnels._kernels.arrays import Int32_2d, Int64, UInt64, UInt64_2d, UInt64_3d
 from pbwt_tunnels._kernels.bits import ALL, ONE, ZERO, bit, n_words, word_mask, words_to_rows
 from pbwt_tunnels._kernels.intrinsics import WORD_LANES, lowest_bit, set_twice
@@ -43,19 +43,12 @@ def scanned_seeds(part: Autosome, least: MinSegment, workers: Workers) -> Iterat
     """int32 (seeds, 4): a query, a panel sample, a start and an end. Within the panel the query comes first."""
     size, edges = len(part.cm), _stretches(part.cm, least)
     words = read_words(part.haplotypes(), 0, n_words(size), np.arange(part.contig.height))
-    ours = theirs = panel_sketch(words, part.gaps, part.panel_columns, size)
-    if part.words is not None:
-        ours = sketch_of(*read_planes(part.words, 0, size), part.query_columns, size)
+    ours, theirs = sketches_at(part, np.ones(size, bool), words)
 
     def seeds_of(others: _Others, samples: range) -> np.ndarray:
-        own, seeds, width = (
-            ours.part(slice(samples.start, samples.stop)),
-            np.empty((2**15, 4), np.int32),
-            others.rows.shape[1],
-        )
-        room = _Room(
-            np.empty(size, np.int64), np.empty(width, np.uint64), np.empty((len(samples), 2, width), np.uint64)
-        )
+        own, width = ours.part(slice(samples.start, samples.stop)), others.rows.shape[1]
+        seeds, clear = np.empty((2**15, 4), np.int32), np.empty((len(samples), 2, width), np.uint64)
+        room = _Room(np.empty(size, np.int64), np.empty(width, np.uint64), clear)
         while (count := _scan(own, samples.start, ours is theirs, others, edges, room, seeds)) > len(seeds):
             seeds = np.empty((count, 4), np.int32)
         return seeds[:count]

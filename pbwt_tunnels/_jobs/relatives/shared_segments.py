@@ -59,11 +59,8 @@ def confirm_seeds(genotypes: MarkerGenotypes, least: MinSegment, seeds: Int32_2d
     rule = 1, PENALTIES[0], least.markers
     for seed in range(len(seeds)):
         pair = pair_of(genotypes, seeds[seed, 0], seeds[seed, 1])
-        start, end = wide(seeds[seed, 2]), wide(seeds[seed, 3])
-        start, end = (
-            _grow_left(genotypes, pair, rule, start, 0),
-            _grow_right(genotypes, pair, rule, end, len(genotypes.cm)),
-        )
+        start = _grow_left(genotypes, pair, rule, wide(seeds[seed, 2]), 0)
+        end = _grow_right(genotypes, pair, rule, wide(seeds[seed, 3]), len(genotypes.cm))
         confirmed[seed] = _is_segment(genotypes, pair, rule, start, end, least)
 
 
@@ -110,10 +107,8 @@ def _next_segment(
         if popcount(broken) * rule[1] >= 16 or not called:
             w += 1
             continue
-        start, end = (
-            _grow_left(genotypes, pair, rule, 64 * w, floor),
-            _grow_right(genotypes, pair, rule, 64 * w, stop),
-        )
+        start = _grow_left(genotypes, pair, rule, 64 * w, floor)
+        end = _grow_right(genotypes, pair, rule, 64 * w, stop)
         if _is_segment(genotypes, pair, rule, start, end, least):
             return start, end
         w = max(w + 1, (end + 63) >> 6)

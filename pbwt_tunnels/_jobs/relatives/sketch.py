@@ -8,7 +8,8 @@ import numpy as np
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._base.workers import Workers
-from pbwt_tunnels._copying.misfits import Misfits, spread_words
+from pbwt_tunnels._copying.kin import spread
+from pbwt_tunnels._copying.misfits import WORDS, Misfits
 from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._index.haplotypes import picked_words, read_words
 from pbwt_tunnels._jobs.relatives.autosomes import Autosome
@@ -49,42 +50,41 @@ class Quality(NamedTuple):
 
 def sketches(parts: Sequence[Autosome], misfits: Misfits) -> tuple[Sketch, Sketch]:
     """Of the queries and of the panel. On the way, a warning names any query that fits the panel badly."""
-    total, sides = sum(len(part.cm) for part in parts), list[list[Sketch]]()
+    total, sides = sum(len(part.cm) for part in parts), []
     for part in parts:
         size, haplotypes = len(part.cm), part.haplotypes()
         sites = np.unique(np.linspace(0, size - 1, 64 * n_words(_MARKERS * size // total + 1)).astype(np.int64))
         words = picked_words(haplotypes, sites, np.arange(part.contig.height))
         is_picked = np.zeros(size, bool)
         is_picked[sites] = True
-        ours = theirs = panel_sketch(
-            words, part.gaps and on_sites(part.gaps, is_picked), part.panel_columns, len(sites)
-        )
+        sides.append(sketches_at(part, is_picked, words))
         if part.words is not None:
-            ours = sketch_of(
-                *read_planes(on_sites(part.words, is_picked), 0, len(sites)), part.query_columns, len(sites)
-            )
-            whole, everyone = spread_words(size // 64), np.arange(part.contig.height)
+            whole, everyone = spread(np.arange(size // 64), WORDS).tolist(), np.arange(part.contig.height)
             panel = np.concatenate([read_words(haplotypes, w, w + 1, everyone) for w in whole])
-            planes = map(np.concatenate, zip(*(read_planes(part.words, 64 * w, 64) for w in whole), strict=True))
-            ref, alt, _ = sketch_of(next(planes), next(planes), part.query_columns, 64 * len(whole))
+            alleles, unknown = np.hstack([_read_planes(part.words, 64 * w, 64) for w in whole])
+            ref, alt, _ = _sketch_of(alleles, unknown, part.query_columns, 64 * len(whole))
             owners = part.data.samples.sample_of[part.data.members[0]].astype(np.int32)
             misfits.check(part.contig.name, panel, owners, alt.T, (ref | alt).T)
-        sides.append([ours, theirs])
     ours, theirs = (Sketch(*map(np.hstack, zip(*side, strict=True))) for side in zip(*sides, strict=True))
     return ours, theirs
 
 
-def panel_sketch(words: np.ndarray, gaps: QueryWords | None, columns: np.ndarray, sites: int) -> Sketch:
-    unknown = gaps.read(0, sites) if gaps else np.zeros_like(words)
-    return sketch_of(words & ~unknown, unknown, columns, sites)
+def sketches_at(part: Autosome, is_picked: np.ndarray, words: np.ndarray) -> tuple[Sketch, Sketch]:
+    """Of the queries and of the panel, whose `words` at those markers are given. Within the panel they are one."""
+    sites = int(np.count_nonzero(is_picked))
+    unknown = on_sites(part.gaps, is_picked).read(0, sites) if part.gaps else np.zeros_like(words)
+    theirs = _sketch_of(words & ~unknown, unknown, part.panel_columns, sites)
+    if part.words is None:
+        return theirs, theirs
+    return _sketch_of(*_read_planes(on_sites(part.words, is_picked), 0, sites), part.query_columns, sites), theirs
 
 
-def read_planes(words: QueryWords, start: int, sites: int) -> tuple[np.ndarray, np.ndarray]:
+def _read_planes(words: QueryWords, start: int, sites: int) -> tuple[np.ndarray, np.ndarray]:
     alleles = words.read(start, sites)
     return alleles, words.unknown.read(start, sites) if words.unknown else np.zeros_like(alleles)
 
 
-def sketch_of(alleles: np.ndarray, unknown: np.ndarray, columns: np.ndarray, sites: int) -> Sketch:
+def _sketch_of(alleles: np.ndarray, unknown: np.ndarray, columns: np.ndarray, sites: int) -> Sketch:
     (first, second), (one, other) = (plane.T[columns.T] for plane in (alleles, unknown))
     real = np.where(columns[:, :1] >= 0, ALL, ZERO).repeat(len(alleles), axis=1)
     real[:, -1] >>= np.uint64(-sites % 64)
@@ -101,8 +101,8 @@ def quality_of(sketch: Sketch, panel: Sketch, names: Sequence[str]) -> Quality:
     opposite, usual_opposite = (_median(_opposite_shares(side, strangers)) for side in (sketch, strangers))
     usual = float(_median(panel_hets[diploid]))
     from_fewer_calls = usual * (1 / np.maximum(calls, 1) - 1 / panel_calls.max()).clip(0)
-    spread = np.sqrt((1.48 * _median(abs(panel_hets[diploid] - usual))) ** 2 + from_fewer_calls)
-    limit = np.maximum(max((_OUT_OF_LINE + 0.5 / len(diploid)) * usual, _LEAST_DIFFERENCE), _DEVIATIONS * spread)
+    scatter = np.sqrt((1.48 * _median(abs(panel_hets[diploid] - usual))) ** 2 + from_fewer_calls)
+    limit = np.maximum(max((_OUT_OF_LINE + 0.5 / len(diploid)) * usual, _LEAST_DIFFERENCE), _DEVIATIONS * scatter)
     deviation = np.sign(hets - usual) * (abs(hets - usual) > limit) * (calls > 0) * (len(diploid) >= _ENOUGH_SAMPLES)
     for sign, causes in (
         (1, "Contamination does that. Its shorter segments are not counted, and a duplicate may look like a parent."),

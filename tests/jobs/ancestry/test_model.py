@@ -37,7 +37,7 @@ def test_evidence_and_switches_are_those_of_the_plain_model(seed, count, height,
         chain_model(packed(panel).T.copy(), members, cm, rates, 0.01, shares),
         QueryBatch(range(1), targets, np.ones(1, bool), np.ones(1, bool)),
     )
-    (found,) = evidence.Evidence(model, 64, starts, {0: np.arange(barred)})(batch)
+    (found,) = evidence.evidence_of(model, 64, starts, {0: np.arange(barred)}, batch)
     fit, groups = fits(panel[:, barred:], query, 0.01), groups[barred:]
     for kind in range(count):
         steps, prior = (

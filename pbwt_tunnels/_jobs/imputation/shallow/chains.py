@@ -44,7 +44,8 @@ class GibbsChains:
                 for round_ in range(uncounted + counted):
                     for kind in (0 if phase or round_ else BEGIN, 1, BOTH):
                         move(panel, sampler, steps, kind, draws * (round_ >= uncounted))
-                    voters += [sampler.copies.copy()] * (round_ >= uncounted)
+                    if round_ >= uncounted:
+                        voters.append(sampler.copies.copy())
         cells, ways = np.empty((len(leans), 2), np.uint8), np.zeros(len(voters), np.float32)
         total = 3 * draws * len(voters)
         return cells, phased_dosages(panel, self._evidence, sampler.counts, total, np.array(voters), ways, cells)

@@ -36,7 +36,7 @@ class Evidence(NamedTuple):
         )
 
     def take(self, panel: PanelWindow, leans: np.ndarray) -> None:
-        self.leans[:] = leans
+        self.leans[:], self.covered[:] = leans, 0
         np.cumsum(~_shared_reads(leans, panel.gaps), out=self.read[panel.start :])
         _weigh_reads(panel, self)
 
@@ -55,8 +55,6 @@ def _shared_reads(leans: np.ndarray, gaps: np.ndarray) -> np.ndarray:
 
 @kernel
 def _weigh_reads(panel: PanelWindow, evidence: Evidence) -> None:
-    for w in range(len(evidence.covered)):
-        evidence.covered[w] = 0
     for site in range(panel.start, panel.end):
         if evidence.leans[site - panel.start, 0]:
             evidence.covered[site >> 6] |= ONE << np.uint64(site & 63)

@@ -14,7 +14,7 @@ from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.windows import Seams, marker_cores, marker_margins
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._jobs.phasing.cohort.rare import SAMPLE
-from pbwt_tunnels._jobs.phasing.cohort.rounds import Phased, phase_window
+from pbwt_tunnels._jobs.phasing.cohort.rounds import phase_window
 from pbwt_tunnels._jobs.phasing.cohort.scaffold import Members, Reference, Scaffold
 from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow
 from pbwt_tunnels._jobs.phasing.completion import complete
@@ -45,8 +45,8 @@ def phased_pieces(cohort: Cohort, settings: Settings, reference: Reference | Non
     if len(samples) + bool(reference) < 2:
         yield from cohort.pieces()
         return
-    flags = (mask[samples].astype(np.uint8) for mask in (cohort.ploidy == 1, cohort.is_anchored))
-    scaffold = Scaffold(cohort.pieces(), Members(samples, next(flags), next(flags)), reference)
+    is_haploid, is_anchored = (mask[samples].astype(np.uint8) for mask in (cohort.ploidy == 1, cohort.is_anchored))
+    scaffold = Scaffold(cohort.pieces(), Members(samples, is_haploid, is_anchored), reference)
     words, rare = _phased(cohort, scaffold, settings)
     filled = 0
     for piece, alleles in scaffold.modelled(cohort.pieces(), words, rare):
@@ -75,24 +75,18 @@ def _phased(cohort: Cohort, scaffold: Scaffold, settings: Settings) -> tuple[Que
             release_freed_memory()  # the last window's
             yield scaffold.window(outer, cm), scaffold.rare_calls(core, outer.start)
 
-    def results(advance: Callable[[float], object]) -> Iterator[tuple[tuple[CohortWindow, np.ndarray], Phased]]:
-        if not workers.is_cluster:
-            return ((task, phase_window(*task, settings, advance)) for task in tasks())
-        alone = replace(settings, workers=Workers())
-        return in_order(tasks(), lambda task: workers.send(phase_window, *task, alone), workers.slots())
-
     def core_words() -> Iterator[np.ndarray]:
-        seams = Seams()
+        seams, alone = Seams(), replace(settings, workers=Workers())
         with bar(f"phasing {cohort.name}", len(windows)) as advance:
-            for (core, outer), ((window, calls), phased) in zip(windows, results(advance), strict=True):
+            if workers.is_cluster:
+                results = in_order(tasks(), lambda task: workers.send(phase_window, *task, alone), workers.slots())
+            else:
+                results = ((task, phase_window(*task, settings, advance)) for task in tasks())
+            for (core, outer), ((window, calls), (alleles, sides)) in zip(windows, results, strict=True):
                 is_anchored = (window.heterozygotes & ~window.unphased).any(axis=0)
-                words, is_turned = seams.joined(
-                    core, outer, as_words(phased.alleles), as_words(window.unphased), is_anchored
-                )
-                sides = phased.rare
-                rare.append(
-                    np.where(np.isin(calls[:, SAMPLE], np.flatnonzero(is_turned)), sides >> 1 | (sides & 1) << 1, sides)
-                )
+                words, is_turned = seams.joined(core, outer, as_words(alleles), as_words(window.unphased), is_anchored)
+                turns = np.isin(calls[:, SAMPLE], np.flatnonzero(is_turned))
+                rare.append(np.where(turns, sides >> 1 | (sides & 1) << 1, sides))
                 advance(workers.is_cluster)
                 yield words
 

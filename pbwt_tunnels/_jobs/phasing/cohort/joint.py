@@ -43,13 +43,11 @@ def phase_jointly(
     cohorts = cohorts_of(read, [maps.get(own.panel_name or "") for own in records], family)
 
     def chunks() -> Iterator[Chunk]:
-        for own, cohort in in_turn(
-            "all contigs", list(zip(records, cohorts, strict=True)), [r.n_sites for r in records]
-        ):
+        sizes = [own.n_sites for own in records]
+        for own, cohort in zip(records, in_turn("all contigs", cohorts, sizes), strict=True):
             if own.panel_name in numbers:
-                cohort = _against_panel(
-                    cohort, _reference(study.markers(numbers[own.panel_name]), own.pairing), settings
-                )
+                reference = _reference(study.markers(numbers[own.panel_name]), own.pairing)
+                cohort = _against_panel(cohort, reference, settings)
             for piece in phased_pieces(cohort, settings):
                 if (inside := study.inside(own.panel_name or own.name, piece.sites.positions)).any():
                     yield as_records(own.name, piece.take(inside))
@@ -73,7 +71,8 @@ def _reference(markers: Markers, pairing: Pairing) -> Reference:
     if len(np.unique(places)) < len(markers.sites):
         text = "--absent ref adds nothing to --joint, which uses only the query's own records. Leave one of them out."
         warn("absent-with-joint", text)
-    columns = np.minimum(np.arange(height := len(markers.members) + 1 & -2), len(markers.members) - 1)
+    height = len(markers.owners) + 1 & -2
+    columns = np.minimum(np.arange(height), len(markers.owners) - 1)
     everyone = pack_rows(np.ones((1, height), np.uint8))
 
     def rows(sites: range) -> tuple[np.ndarray, np.ndarray]:
@@ -106,12 +105,9 @@ def _near(study: Study, own: ContigRecords) -> ContigRecords:
 
 def _as_records(study: Study, number: int) -> ContigRecords:
     """An array has no records of its own, so its markers stand for them."""
-    markers = study.markers(number)
-    markers, name = replace(markers, wanted=range(markers.contig.n_sites)), markers.contig.name
-    count = len(markers.sites)
-    records = ContigRecords(
-        name, ByteStore(share=ONE_OF_MANY), name, Pairing(np.arange(count), markers.sites, np.zeros(count, bool))
-    )
+    markers = replace(study.markers(number), wanted=range(study.data.contigs[number].n_sites))
+    pairing = Pairing(np.arange(len(markers.sites)), markers.sites, np.zeros(len(markers.sites), bool))
+    records = ContigRecords(markers.contig.name, ByteStore(share=ONE_OF_MANY), markers.contig.name, pairing)
     for some, piece in marker_records(markers):
         codes, is_called = piece.codes, piece.codes >= 0
         codes[is_called & (markers.records(2, some) == 1)] &= -2

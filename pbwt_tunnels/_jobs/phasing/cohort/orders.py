@@ -29,11 +29,8 @@ class Orders(NamedTuple):
 @kernel
 def _sort(alleles: UInt32_2d, first: Int32, orders: Orders, keys: UInt8, cursors: Int64) -> None:
     for step in range(len(orders.ranks)):
-        before, after, ranks = (
-            orders.haplotypes[step - 1] if step else first,
-            orders.haplotypes[step],
-            orders.ranks[step],
-        )
+        before = orders.haplotypes[step - 1] if step else first
+        after, ranks = orders.haplotypes[step], orders.ranks[step]
         words, shift = alleles[step // STEPS], 8 * (step % STEPS)
         for rank in range(len(keys)):
             keys[rank] = words[np.uint32(before[rank])] >> shift
@@ -53,6 +50,5 @@ def list_neighbours(orders: Orders, sample: int, near: np.ndarray) -> None:
         for track in range(2):
             rank, found = orders.ranks[step, 2 * sample + track], near[0, track, step // STEPS]
             for i in range(len(offsets)):
-                found[np.uint64(step % STEPS * len(offsets) + i)] = order[
-                    np.uint64(max(0, min(rank + offsets[i], last)))
-                ]
+                neighbour = order[np.uint64(max(0, min(rank + offsets[i], last)))]
+                found[np.uint64(step % STEPS * len(offsets) + i)] = neighbour

@@ -136,10 +136,8 @@ def across(walk: DiploidPass, gap: Gap, slot: int) -> tuple[Lanes, Lanes]:
 def calls_of(round_: Round, walk: DiploidPass, sample: int, step: int, flip: int) -> Calls:
     """Each track has the other haplotype if `flip` is 1. Mismatches come in clusters, so the later ones count less."""
     block, once = walk.steps[step, START] // BLOCK, np.float32(round_.model.mismatch)
-    first, second = (
-        round_.window.alleles[block, 2 * sample + flip],
-        round_.window.alleles[block, 2 * sample + 1 - flip],
-    )
+    first = round_.window.alleles[block, 2 * sample + flip]
+    second = round_.window.alleles[block, 2 * sample + 1 - flip]
     return block, first, second, np.uint32(walk.steps[step, CALLED]), (_ONE, once, once * np.sqrt(once))
 
 
@@ -171,10 +169,8 @@ def _mix(walk: DiploidPass, step: int, gap: Gap, calls: Calls, odds: tuple[float
     a, b, c, d = added_up(w), added_up(x), added_up(y), added_up(z)
     scale = 1 / (odds[0] * a * d + odds[1] * b * c)
     straight, crossed = odds[0] * scale, odds[1] * scale
-    keep, take = (
-        (np.float32(straight * d), np.float32(straight * a)),
-        (np.float32(crossed * b), np.float32(crossed * c)),
-    )
+    keep = np.float32(straight * d), np.float32(straight * a)
+    take = np.float32(crossed * b), np.float32(crossed * c)
     for slot in range(0, len(walk.is_used), LANES):
         (first, second), (ours, theirs) = across(walk, gap, slot), _fits(walk, calls, slot)
         first, second = first * keep[0] + second * take[0], second * keep[1] + first * take[1]

@@ -1,17 +1,16 @@
 """Parents fix their children's phase: the father's allele comes first. A call that they cannot give is an error."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import log
-from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._formats.tables.pedigree import Families
 from pbwt_tunnels._intake.cohort import CohortRecords
 from pbwt_tunnels._model.contigs import Role
-from pbwt_tunnels._store.query_records import ContigRecords, RecordPiece
+from pbwt_tunnels._store.query_records import RecordPiece
 
 _STRANGER_SHARE, _STRANGER_RECORDS = 0.05, 25
 """Of the records at which either has an ALT, strangers share no allele at about one in ten."""
@@ -36,9 +35,17 @@ class Inheritance:
         self._families, self._roles, names = families, read.roles(), read.samples
         if not len(families.children):
             return
-        errors, calls, strangers, telling = self._counts(read.records)
+        errors, calls = np.zeros(len(families.children), np.int64), 0
+        strangers, telling = np.zeros((2, *families.parents.shape), np.int64)
+        for own in read.records:
+            for piece, _ in own.pieces() if len(self.children_on(own.name)) else ():
+                ways = self._ways(own.name, piece.codes[piece.allele == 1])
+                errors += (ways.is_called & ~ways.straight & ~ways.crossed).sum(axis=0)
+                calls += int(ways.is_called.sum())
+                strangers += ways.strangers.sum(axis=0)
+                telling += ways.telling.sum(axis=0)
         ruled_out = (strangers > _STRANGER_SHARE * telling) & (strangers >= _STRANGER_RECORDS)
-        self._report(names, errors, int(calls.sum()))
+        self._report(names, errors, calls)
         if ruled_out.any():
             child, side = np.argwhere(ruled_out)[0]
             warn(
@@ -67,20 +74,6 @@ class Inheritance:
         codes[:, children, 1] = np.where(second < 0, second, np.where(is_turned, first, second) & -2 | is_fixed)
         return piece._replace(codes=codes)
 
-    def _counts(self, records: Iterable[ContigRecords]) -> list[np.ndarray]:
-        """Each child's errors and calls; and for each of its parents, the sums of `strangers` and `telling`."""
-        counts = [
-            np.zeros(shape, np.int64)
-            for shape in [len(self._families.children)] * 2 + [self._families.parents.shape] * 2
-        ]
-        for own in records:
-            for piece, _ in own.pieces() if len(self.children_on(own.name)) else ():
-                ways = self._ways(own.name, piece.codes[piece.allele == 1])
-                found = ways.is_called & ~ways.straight & ~ways.crossed, ways.is_called, ways.strangers, ways.telling
-                for count, mask in zip(counts, found, strict=True):
-                    count += mask.sum(axis=0)
-        return counts
-
     def _ways(self, contig: str, codes: np.ndarray) -> _Ways:
         families = self._families
         first, second = _alleles(codes[:, families.children])
@@ -101,19 +94,15 @@ class Inheritance:
 
     def _report(self, names: Sequence[str], errors: np.ndarray, calls: int) -> None:
         families, worst = self._families, np.argsort(-errors, kind="stable")[: np.count_nonzero(errors)]
-        text = (
-            f"{families.origin}: {errors.sum():,} Mendel error(s) in the {calls:,} calls of {len(errors):,} child(ren)"
-        )
+        text = f"{errors.sum():,} Mendel error(s) in the {calls:,} calls of {len(errors):,} child(ren)"
         if not len(worst):
-            log.info("%s", text)
+            log.info("%s: %s", families.origin, text)
             return
-        each = (
-            f"{errors[child]:,} in {list_names([names[families.children[child]]])}" for child in worst[:_MOST_NAMED]
-        )
-        more = f" and the rest in {len(worst) - _MOST_NAMED:,} more" * (len(worst) > _MOST_NAMED)
+        each = ", ".join(f"{errors[child]:,} in {names[families.children[child]]!r}" for child in worst[:_MOST_NAMED])
+        more = f" and the rest in {len(worst) - _MOST_NAMED:,} more" if len(worst) > _MOST_NAMED else ""
         warn(
             "mendel-errors",
-            f"{text}: {', '.join(each)}{more}. Those calls are kept, and are phased without the parents.",
+            f"{families.origin}: {text}: {each}{more}. Those calls are kept, and are phased without the parents.",
         )
 
 

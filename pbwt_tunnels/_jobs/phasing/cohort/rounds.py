@@ -6,16 +6,16 @@ began, so several short *chains* of rounds, from different starts, vote on each 
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._copying.markers import Copied
+from pbwt_tunnels._copying.markers import Copied, as_words
 from pbwt_tunnels._copying.passes import chain_model
 from pbwt_tunnels._copying.population_size import estimate_ne, switch_rate
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.states import STEPS
 from pbwt_tunnels._copying.windows import evenly
+from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._jobs.phasing.cohort.ibd2 import ibd2_spans
 from pbwt_tunnels._jobs.phasing.cohort.links import LinkVotes, turn_links
 from pbwt_tunnels._jobs.phasing.cohort.orders import Orders
@@ -23,6 +23,7 @@ from pbwt_tunnels._jobs.phasing.cohort.pairs import DiploidPass, Round
 from pbwt_tunnels._jobs.phasing.cohort.rare import Rare, place_alleles
 from pbwt_tunnels._jobs.phasing.cohort.start import started
 from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow
+from pbwt_tunnels._store.query_words import stored_words
 
 _STATES, _STATES_WITH_PANEL, _SLOTS_PER_NEIGHBOUR = 128, 256, 8
 _CHAINS = (1.0, 1.0), (2.0, 0.3), (0.5, 0.3), (2.0, 1.0), (1.0, 0.1)
@@ -36,21 +37,16 @@ _TRUST = 0.97
 _BATCH_SAMPLES = 256
 
 
-class Phased(NamedTuple):
-    alleles: np.ndarray  # uint32 (blocks, the cohort's haplotypes)
-    rare: np.ndarray  # uint8, for each rare call: a bit for each haplotype that has the rare allele
-
-
 def phase_window(
     window: CohortWindow, calls: np.ndarray, settings: Settings, advance: Callable[[float], object] = float
-) -> Phased:
-    """`calls` are those at its rare sites. `advance` is told of each share of the work as it is done."""
-    work = _Work(window, settings, advance)
-    window = work.scaffold()
-    return Phased(window.alleles[:, : 2 * window.missing.shape[1]], work.placed(window, calls))
+) -> tuple[np.ndarray, np.ndarray]:
+    """The cohort's alleles, and `Rare.decided` for its rare `calls`. `advance` is told of each share of the work."""
+    rounds = _Rounds(window, settings, advance)
+    window = rounds.scaffold()
+    return window.alleles[:, : 2 * window.missing.shape[1]], rounds.placed(window, calls)
 
 
-class _Work:
+class _Rounds:
     def __init__(self, given: CohortWindow, settings: Settings, advance: Callable[[float], object]) -> None:
         self._given, self._settings, self._advance = given, settings, advance
         self._random = np.random.RandomState(0)  # whose numbers are the same in every release of NumPy
@@ -94,7 +90,9 @@ class _Work:
 
     def _round(self, window: CohortWindow, scales: tuple[float, float]) -> Round:
         height = window.alleles.shape[1]
-        self._ne = self._ne or estimate_ne(Copied.of(window.alleles, window.cm))
+        if self._ne is None:
+            words = stored_words(ByteStore(), as_words(window.alleles), len(window.cm))
+            self._ne = estimate_ne(Copied(window.cm, words, np.arange(height, dtype=np.int32) // 2))
         rate, error = scales[0] * switch_rate(self._ne, height, height), scales[1] * self._settings.error
         model = chain_model(window.alleles, [np.arange(height)], window.cm, rate, error)
         self._orders.sort(window.alleles, self._shuffled())

@@ -1,6 +1,7 @@
 """Phasing a cohort without a panel: to write it, or to make a panel of it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -54,15 +55,15 @@ def phased_source(read: CohortRecords, request: Request) -> Source:
 def cohorts_of(read: CohortRecords, maps: Sequence[GeneticMap | None], pedigree: Pedigree | None) -> list[Cohort]:
     inheritance = pedigree and Inheritance(pedigree.families(read.samples, read.origin), read)
 
-    def pieces_of(own: ContigRecords) -> Callable[[], Iterator[RecordPiece]]:
-        return lambda: (inheritance.applied(own.name, piece) if inheritance else piece for piece, _ in own.pieces())
+    def pieces_of(own: ContigRecords) -> Iterator[RecordPiece]:
+        return (inheritance.applied(own.name, piece) if inheritance else piece for piece, _ in own.pieces())
 
     cohorts = []
     for own, survey, points in zip(read.records, read.surveys, maps, strict=True):
         is_anchored = ~survey.lacks_phase
         is_anchored[inheritance.children_on(own.name) if inheritance else []] = True
         ploidy = np.where(survey.calls, survey.ploidy.at_position(0), 0).astype(np.int8)
-        cohorts.append(Cohort(own.name, pieces_of(own), ploidy, survey.ploidy, is_anchored, points))
+        cohorts.append(Cohort(own.name, partial(pieces_of, own), ploidy, survey.ploidy, is_anchored, points))
     return cohorts
 
 
