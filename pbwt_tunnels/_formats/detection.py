@@ -12,7 +12,6 @@ from pbwt_tunnels._files.encodings import head_text
 from pbwt_tunnels._files.streams import Stream, is_regular, name_of, open_input
 from pbwt_tunnels._formats.calls import GenotypeFile, Reading
 from pbwt_tunnels._formats.companions import find_beside, is_companion, stem_of
-from pbwt_tunnels._formats.vcf.file import VcfFile
 from pbwt_tunnels._store.index_file import is_index
 
 _PLINK, _TREES = b"\x6c\x1b", b"\x89KAS\r\n\x1a\n"
@@ -70,7 +69,11 @@ def file_of(path: str, stream: Stream | None, reading: Reading) -> GenotypeFile:
         from pbwt_tunnels._formats.trees import TreesFile
 
         return TreesFile(path, stream, reading)
-    if not stream.head.startswith((b"BCF", b"##fileformat=VCF")):
+    if stream.head.startswith(b"BCF"):
+        from pbwt_tunnels._formats.vcf.bcf import BcfReader
+
+        return BcfReader(path, stream, reading)
+    if not stream.head.startswith(b"##fileformat=VCF"):
         text = head_text(stream)
         if re.match(_HAP, text) or re.match(_HAPS, text):
             from pbwt_tunnels._formats.haps.file import HapsFile
@@ -80,7 +83,9 @@ def file_of(path: str, stream: Stream | None, reading: Reading) -> GenotypeFile:
             from pbwt_tunnels._formats.consumer import ConsumerFile
 
             return ConsumerFile(path, stream, reading)
-    return VcfFile(path, stream, reading)
+    from pbwt_tunnels._formats.vcf.text import TextReader
+
+    return TextReader(path, stream, reading)
 
 
 def _is_zipped_store(path: str) -> bool:

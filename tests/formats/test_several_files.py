@@ -3,6 +3,7 @@
 import subprocess
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest import mock
 
 import brute
 import numpy as np
@@ -14,6 +15,7 @@ from panels import as_bcf, genotypes, mosaic, needs_bcftools, vcf, write
 from properties import examples
 
 import pbwt_tunnels as pt
+from pbwt_tunnels._formats.vcf.bcf import BcfReader
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -85,9 +87,10 @@ def test_a_region_does_not_read_an_indexed_file_of_another_contig():
     for contig in "12":
         write(vcf("A", f"{contig} 5 A G 0|1", f"{contig} 6 A G 0|0"))
         subprocess.run(f"bcftools view -o f{contig}.bcf in.vcf && bcftools index f{contig}.bcf", shell=True, check=True)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pbwt_tunnels._formats.vcf.bcf.BcfReader.pieces", None)
+    with mock.patch.object(BcfReader, "pieces", autospec=True, side_effect=BcfReader.pieces) as pieces:
         assert pt.Panel.from_vcf("f*.bcf", region="2:6-9").positions.tolist() == [6]
+    [(reader, place_from_index)] = [call.args for call in pieces.call_args_list]
+    assert reader.origin == "f2.bcf" and place_from_index is not None
     with pytest.raises(pt.InputError, match=r"'3' is on none of its contigs \('1', '2'\)"):
         pt.Panel.from_vcf("f*.bcf", region="3")
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from pbwt_tunnels._formats.calls import OFFSET, RECORD, WIDTH, Calls
-from pbwt_tunnels._formats.vcf.scan import FIELD_BYTES, FIELDS, SPAN, Piece
-from pbwt_tunnels._formats.vcf.values import Columns
+from pbwt_tunnels._formats.vcf.scan import FIELD_BYTES, FIELDS, SPAN, VcfPiece
+from pbwt_tunnels._formats.vcf.values import FormatValues
 
 _EVIDENCE = "GQ", "DP", "MIN_DP"
 
 
-def mark_blocks(calls: Calls, piece: Piece, columns: Columns) -> None:
+def mark_blocks(calls: Calls, piece: VcfPiece, columns: FormatValues) -> None:
     """Give each its length. Callers write 0/0 even where there are no reads, and such calls are made missing."""
     rows = piece.table[calls.table[:, RECORD]]
     calls.lengths[rows[:, SPAN] > 0] = rows[rows[:, SPAN] > 0, SPAN] - 1

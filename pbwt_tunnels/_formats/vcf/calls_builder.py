@@ -1,13 +1,16 @@
-"""Gathering the records of one piece of a file or array into calls."""
+"""Gathering the records of one piece of a file into calls."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._formats.calls import MAX_ALTS, NO_ALLELE, RECORD, Calls, Note, Reading, allele_lines, id_lines
+from pbwt_tunnels._formats.phase_sets import phase_set_numbers
 from pbwt_tunnels._formats.vcf.scan import (
     ALTS,
     BASE,
@@ -20,73 +23,91 @@ from pbwt_tunnels._formats.vcf.scan import (
     POSITION,
     SPAN,
     WIDTH,
-    Piece,
     SiteFields,
+    VcfPiece,
 )
 from pbwt_tunnels._kernels.arrays import Int8, Int32, Int64, Int64_2d
 from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels._model.lines import Lines
 
-_POSITION, _CONTIG, _COLUMNS = range(RECORD + 1, RECORD + 4)  # after the columns of `Calls.table`
+if TYPE_CHECKING:
+    from cyvcf2 import Variant
 
-Site = tuple[int, str, Sequence[str]]
-"""A record's position, REF and ALTs."""
+PHASE_SET_KEYS = "PS", "PSL"
+_POSITION, _CONTIG, _LENGTH, _COLUMNS = range(RECORD + 1, RECORD + 5)  # after the columns of `Calls.table`
+
+
+class FixedFields(NamedTuple):
+    """What a record says before its samples' columns, and where it lies."""
+
+    contig: str
+    position: int
+    name: str
+    ref: str
+    alts: Sequence[str]
+    lengths: Sequence[int]  # as `symbolic_lengths`, or empty
+    order: int  # its row in its piece
+    line: int = 0
 
 
 class CallsBuilder:
-    """Plain records come all at once. Any other comes alone, after a `begin` that says where it belongs."""
+    """Plain records come all at once. Any other comes alone, once it has been made the `record` under way."""
 
-    def __init__(self, samples: int, reading: Reading, shared: np.ndarray | None = None) -> None:
-        self._samples, self._is_panel, self._reads_fields = samples, reading.is_panel, reading.reads_fields
+    record: FixedFields
+
+    def __init__(self, piece: VcfPiece, samples: int, reading: Reading) -> None:
+        self._piece, self._samples, self._reading = piece, samples, reading
         self.keeps_columns = bool(reading.likelihoods)
-        self._codes = [] if shared is None else [shared]
-        self._size = 0 if shared is None else len(shared)
+        self._codes, self._size = [piece.data.view(np.int8)], len(piece.data)
         self._contigs: dict[str, int] = {}
-        self._place = 0, 0, 0  # of the record under way: its line, order and contig
         self._alleles: list[str] = []
+        self._ids: list[str] = []
         self._rows: list[int] = []
-        self._ids: list[str] = []  # up to the last site that has one
-        self._lengths: dict[int, int] = {}
         self._notes: dict[int, Note] = {}
-        self._blocks: dict[int, tuple[int, int, int]] = {}
-        self._no_calls = -1  # the offset of codes that are all missing, once there are any
         self._last_sets = np.empty(0, np.int32)
 
-    def begin(self, contig: str, order: int, line: int = 0) -> None:
-        self._place = line, order, self._contigs.setdefault(contig, len(self._contigs))
-
-    def add_shared(self, site: Site, offset: int, width: int) -> None:
-        (position, ref, alts), (line, order, contig) = site, self._place
-        for target, alt in enumerate(alts if alts or self._is_panel else ".", 1):
+    def add_shared(self, offset: int, width: int) -> None:
+        contig, position, name, ref, alts, lengths, order, line = self.record
+        number = self._contigs.setdefault(contig, len(self._contigs))
+        for target, alt in enumerate(alts if alts or self._reading.is_panel else ".", 1):
             self._alleles.append(f"{ref}\t{alt}")
-            self._rows += (offset, width, len(alts), target, line, order, position, contig)
+            self._ids.append(name)
+            length = lengths[target - 1] if lengths else 0
+            self._rows += (offset, width, len(alts), target, line, order, position, number, length)
 
-    def add(self, site: Site, codes: np.ndarray) -> None:
-        """Add a record whose codes are int32 (samples, width), as htslib gives them."""
-        if len(site[2]) > MAX_ALTS:
-            kept = codes.flatten().view(np.int8)
+    def add_genotypes(self, variant: "Variant") -> None:
+        # Asked for as integers, GT comes as raw codes with a phase for every allele.
+        codes = variant.format("GT", int) if "GT" in variant.FORMAT else None
+        if codes is None or not codes.size:
+            self.add_without_calls()
+        elif len(self.record.alts) > MAX_ALTS:
+            self.add_shared(self._keep(codes.flatten().view(np.int8)), codes.shape[1])
         else:
             _narrow(codes.ravel(), kept := np.empty(codes.size, np.int8))
-        self.add_shared(site, self._keep(kept), codes.shape[1])
+            self.add_shared(self._keep(kept), codes.shape[1])
 
-    def add_columns(self, site: Site, columns: bytes) -> None:
+    def add_columns(self, columns: bytes) -> None:
         """As `Room.keeps_columns`."""
-        self.add_shared(site, self._keep(np.frombuffer(columns, np.int8)), len(columns))
+        self.add_shared(self._keep(np.frombuffer(columns, np.int8)), len(columns))
 
-    def add_without_calls(self, site: Site) -> None:
-        if self._no_calls < 0:
-            self._no_calls = self._keep(np.zeros(4 * self._samples, np.int8))
-        self.add_shared(site, self._no_calls, 1)
+    def add_without_calls(self) -> None:
+        self.add_shared(self._no_calls, 1)
         self.note(blank="it has no GT field, so its calls are missing")
 
-    def add_fault(self, site: Site, why: str) -> None:
+    def add_fault(self, why: str) -> None:
         """Add a record whose genotypes cannot be read. That is an error only if they are wanted."""
-        self.add_shared(site, 0, 0)
+        self.add_shared(0, 0)
         self.note(fault=why)
 
     def note(self, **fields: Any) -> None:
         """Add to the `Note` of the record under way."""
-        self._notes[self._place[1]] = self._notes.get(self._place[1], Note())._replace(**fields)
+        self._notes[self.record.order] = self._notes.get(self.record.order, Note())._replace(**fields)
+
+    def read_phase_sets(self, variant: "Variant", key: str, as_integers: bool) -> None:
+        with suppress(UnicodeDecodeError):
+            values = variant.format(key, int if as_integers else str)
+            if values is not None and values.size:
+                self.note_phase_sets(values[:, 0] if as_integers else phase_set_numbers(values))
 
     def note_phase_sets(self, sets: np.ndarray) -> None:
         """Values that repeat the last record's share its memory."""
@@ -94,36 +115,31 @@ class CallsBuilder:
             self._last_sets = sets.copy()
         self.note(phase_sets=self._last_sets)
 
-    def name_last(self, alts: int, name: str) -> None:
-        """Give the last record, which has so many ALTs, its ID."""
-        sites = max(alts, not self._is_panel)
-        self._ids += ["."] * (len(self._alleles) - sites - len(self._ids))
-        self._ids += [name] * sites
-
-    def measure_last(self, lengths: Sequence[int]) -> None:
-        """Give the last record's ALTs their lengths as symbolic alleles."""
-        self._lengths.update(enumerate(lengths, len(self._alleles) - len(lengths)))
-
     def note_block(self, span: int, columns: bytes) -> None:
         """The record under way is a reference block, with these bytes from FORMAT on."""
-        self._blocks[self._place[1]] = span, self._keep(np.frombuffer(columns, np.int8)), len(columns)
+        row = self._piece.table[self.record.order]
+        row[SPAN], row[FIELDS], row[FIELD_BYTES] = span, self._keep(np.frombuffer(columns, np.int8)), len(columns)
 
-    def finish(self) -> list[Calls]:
-        """The calls of each run of records on one contig."""
-        return self._by_contig(*self._single())
+    def finish(self, read_fields: Callable[[VcfPiece], SiteFields]) -> list[Calls]:
+        """The calls of each run of records on one contig, with the piece's plain records among them."""
+        rows = np.array(self._rows, np.int64).reshape(-1, _COLUMNS)
+        fields = SiteFields(allele_lines(self._alleles), id_lines(self._ids))
+        if self._piece.table[:, PLAIN].any():
+            other_rows, other_fields = rows, fields
+            rows, fields = self._plain(read_fields)
+            if len(other_rows):
+                order = np.argsort(np.append(rows[:, RECORD], other_rows[:, RECORD]), kind="stable")
+                rows, fields = np.concatenate([rows, other_rows])[order], fields.merged(other_fields, order)
+        codes = self._codes[0] if len(self._codes) == 1 else np.concatenate(self._codes)
+        table, positions, names = rows[:, :_POSITION].copy(), rows[:, _POSITION].copy(), list(self._contigs)
+        whole = Calls("", positions, *fields, rows[:, _LENGTH].copy(), table, codes, self._notes)
+        edges = pairwise([*np.flatnonzero(np.diff(rows[:, _CONTIG], prepend=-1)).tolist(), len(rows)])
+        return [replace(whole.part(start, end), contig=names[rows[start, _CONTIG]]) for start, end in edges]
 
-    def finish_with(self, piece: Piece, read_fields: Callable[[Piece], SiteFields]) -> list[Calls]:
-        """The same, with the plain records of the piece whose codes are shared."""
-        for order, block in self._blocks.items():
-            piece.table[order, [SPAN, FIELDS, FIELD_BYTES]] = block
-        plain = piece.table[:, PLAIN]
-        if not plain.any():
-            return self.finish()
-        counts = plain * np.maximum(piece.table[:, ALTS], not self._is_panel)
-        if self._reads_fields:
-            return self._by_contig(*self._with_plain(piece, counts, _with_blocks(read_fields(piece), piece, counts)))
-        fields = SiteFields(Lines(piece.plain_sites.tobytes()), Lines.dots(counts.sum()))
-        return self._by_contig(*self._with_plain(piece, counts, fields))
+    @cached_property
+    def _no_calls(self) -> int:
+        """The offset of codes that are all missing."""
+        return self._keep(np.zeros(4 * self._samples, np.int8))
 
     def _keep(self, codes: np.ndarray) -> int:
         """Returns their offset, which is on a whole word."""
@@ -132,37 +148,20 @@ class CallsBuilder:
         self._size = offset + len(codes)
         return offset
 
-    def _by_contig(self, rows: np.ndarray, alleles: Lines, ids: Lines, lengths: np.ndarray) -> list[Calls]:
-        codes = self._codes[0] if len(self._codes) == 1 else np.concatenate([np.empty(0, np.int8), *self._codes])
-        table, positions, names = rows[:, :_POSITION].copy(), rows[:, _POSITION].copy(), list(self._contigs)
-        whole = Calls("", positions, alleles, ids, lengths, table, codes, self._notes)
-        edges = pairwise([*np.flatnonzero(np.diff(rows[:, _CONTIG], prepend=-1)).tolist(), len(rows)])
-        return [replace(whole.part(start, end), contig=names[rows[start, _CONTIG]]) for start, end in edges]
-
-    def _single(self) -> tuple[np.ndarray, Lines, Lines, np.ndarray]:
-        rows, alleles = np.array(self._rows, np.int64).reshape(-1, _COLUMNS), self._alleles
-        ids, lengths = self._ids + ["."] * (len(rows) - len(self._ids)), np.zeros(len(rows), np.int64)
-        lengths[list(self._lengths)] = list(self._lengths.values())
-        return rows, allele_lines(alleles), id_lines(ids), lengths
-
-    def _with_plain(
-        self, piece: Piece, counts: np.ndarray, plain: SiteFields
-    ) -> tuple[np.ndarray, Lines, Lines, np.ndarray]:
+    def _plain(self, read_fields: Callable[[VcfPiece], SiteFields]) -> tuple[np.ndarray, SiteFields]:
+        piece = self._piece
+        counts = piece.table[:, PLAIN] * np.maximum(piece.table[:, ALTS], not self._reading.is_panel)
         rows = np.empty((counts.sum(), _COLUMNS), np.int64)
         _list_sites(piece.table, counts, rows)
-        keys = np.array(sorted(piece.contigs), np.int64)
-        numbers = [self._contigs.setdefault(piece.contigs[key], len(self._contigs)) for key in keys.tolist()]
+        keys = sorted(piece.contigs)
+        numbers = [self._contigs.setdefault(piece.contigs[key], len(self._contigs)) for key in keys]
         rows[:, _CONTIG] = np.take(numbers, np.searchsorted(keys, rows[:, _CONTIG]))
-        lengths = np.zeros(len(rows), np.int64)
-        if not self._rows:
-            return rows, plain.alleles, plain.ids, lengths
-        others, alleles, ids, other_lengths = self._single()
-        order = np.argsort(np.append(rows[:, RECORD], others[:, RECORD]), kind="stable")
-        alleles, ids = (Lines.joined(pair).take(order) for pair in ((plain.alleles, alleles), (plain.ids, ids)))
-        return np.concatenate([rows, others])[order], alleles, ids, np.append(lengths, other_lengths)[order]
+        if self._reading.reads_fields:
+            return rows, _with_blocks(read_fields(piece), piece, counts)
+        return rows, SiteFields(Lines(piece.plain_sites.tobytes()), Lines.dots(len(rows)))
 
 
-def _with_blocks(fields: SiteFields, piece: Piece, counts: np.ndarray) -> SiteFields:
+def _with_blocks(fields: SiteFields, piece: VcfPiece, counts: np.ndarray) -> SiteFields:
     """cyvcf2 has read those of the other plain records."""
     if not piece.table[:, BASE].any():
         return fields
@@ -170,8 +169,7 @@ def _with_blocks(fields: SiteFields, piece: Piece, counts: np.ndarray) -> SiteFi
     is_block = bases > 0
     lines = np.tile(np.frombuffer(b"N\t<*>\n", np.uint8), (int(is_block.sum()), 1))
     lines[:, 0], order = bases[is_block], np.argsort(np.argsort(is_block, kind="stable"))
-    both = (fields.alleles, Lines(lines.tobytes())), (fields.ids, Lines.dots(len(lines)))
-    return SiteFields(*(Lines.joined(pair).take(order) for pair in both))
+    return fields.merged(SiteFields(Lines(lines.tobytes()), Lines.dots(len(lines))), order)
 
 
 @kernel
@@ -180,7 +178,7 @@ def _list_sites(table: Int64_2d, counts: Int64, rows: Int64_2d) -> None:
     for order in range(len(table)):
         row = table[order]
         for target in range(1, counts[order] + 1):
-            values = row[CODES], row[WIDTH], row[ALTS], target, row[LINE], order, row[POSITION], row[CONTIG]
+            values = row[CODES], row[WIDTH], row[ALTS], target, row[LINE], order, row[POSITION], row[CONTIG], 0
             for column in range(_COLUMNS):
                 rows[np.uint64(site), column] = values[column]
             site += 1

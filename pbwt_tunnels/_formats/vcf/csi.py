@@ -27,7 +27,7 @@ def index_path(path: PathLike) -> str:
     return f"{name}.csi"
 
 
-class Runs(NamedTuple):
+class BinRuns(NamedTuple):
     """Neighbouring records that are in one bin. A bin is the least window of 8^height leaves that holds a record."""
 
     height: np.ndarray
@@ -37,7 +37,7 @@ class Runs(NamedTuple):
     records: np.ndarray
 
     @classmethod
-    def of(cls, first: np.ndarray, last: np.ndarray, edges: np.ndarray, packed: Data) -> "Runs":
+    def of(cls, first: np.ndarray, last: np.ndarray, edges: np.ndarray, packed: Data) -> "BinRuns":
         """For records over these positions, which lie between the `edges` of the data that `packed` holds."""
         low, high = (np.maximum(positions - 1, 0) >> _SHIFT for positions in (first, last))
         height = (np.frexp(low ^ high)[1] + 2) // 3
@@ -57,9 +57,9 @@ class CsiWriter:
 
     def __init__(self, path: PathLike, numbered: Sequence[str] | None) -> None:
         self.path, self._is_text = index_path(path), numbered is None
-        self._runs: dict[str, list[Runs]] = {name: [] for name in numbered or ()}
+        self._runs: dict[str, list[BinRuns]] = {name: [] for name in numbered or ()}
 
-    def add(self, contig: str, runs: Runs, place: int) -> None:
+    def add(self, contig: str, runs: BinRuns, place: int) -> None:
         """Their data lie at this place in the file."""
         self._runs.setdefault(contig, []).append(runs._replace(offsets=runs.offsets + (place << 16)))
 
@@ -74,7 +74,7 @@ class CsiWriter:
             file.write(bgzf(b"".join([struct.pack("<i", len(self._runs)), *bins, bytes(8)])) + BGZF_END)
 
 
-def _bins(parts: Sequence[Runs], depth: int) -> bytes:
+def _bins(parts: Sequence[BinRuns], depth: int) -> bytes:
     """Each has the offset of the first record that reaches it, and its runs. A last one counts the records."""
     height, window, end, offsets, records = map(np.concatenate, zip(*parts, strict=True))
     height = height.astype(np.int64)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pbwt_tunnels._formats.calls import NO_ALLELE
 from pbwt_tunnels._formats.symbolic import is_deletion
-from pbwt_tunnels._formats.vcf.fields import COUNT, KEY, NO_MORE, UNIT, Layout
+from pbwt_tunnels._formats.vcf.fields import COUNT, KEY, NO_MORE, UNIT, FormatLayout
 from pbwt_tunnels._kernels.arrays import Bools, Int8_3d, Int32, Int32_3d, Int64, UInt8, UInt8_2d
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._model.lines import Lines
@@ -50,7 +50,7 @@ class Chunk(NamedTuple):
     sites: Sites
     codes: np.ndarray  # int8 (sites, samples, ploidy), as in BCF
     estimates: Estimates = NO_ESTIMATES
-    numbers: np.ndarray = _NO_NUMBERS  # int32 (sites, samples, values): those of `Layout.others`
+    numbers: np.ndarray = _NO_NUMBERS  # int32 (sites, samples, values): those of `FormatLayout.others`
     remarks: Lines | None = None  # each record's own QUAL, FILTER and INFO
 
 
@@ -60,6 +60,10 @@ class Encoded(NamedTuple):
     data: UInt8
     edges: Int64
 
+    @classmethod
+    def of(cls, lines: Lines) -> "Encoded":
+        return cls(lines.array, lines.edges)
+
 
 _NO_REMARKS = Encoded(np.empty(0, np.uint8), np.empty(0, np.int64))
 
@@ -68,39 +72,29 @@ class _Fields(NamedTuple):
     positions: Int64
     lengths: Int64  # as SVLEN has them up to VCF 4.3, where a deletion's is negative
     ends: Int64  # of a symbolic allele that covers the reference; else 0
-    ids: UInt8
-    id_edges: Int64
-    alleles: UInt8
-    allele_edges: Int64
+    ids: Encoded
+    alleles: Encoded
     numbers: Int32_3d
-    layout: Layout
+    layout: FormatLayout
     remarks: Encoded
     edges: Int64  # where each record is written
 
 
-def encoded(chunk: Chunk, layout: Layout, bcf_contig: int | None, remarks: Encoded | None = None) -> Encoded:
+def encoded(chunk: Chunk, layout: FormatLayout, bcf_contig: int | None, remarks: Encoded | None = None) -> Encoded:
     """As text, unless it is given the contig's number in a BCF header, and any remarks as BCF has them."""
-    remarks = remarks or (Encoded(chunk.remarks.array, chunk.remarks.edges) if chunk.remarks else _NO_REMARKS)
+    remarks = remarks or (Encoded.of(chunk.remarks) if chunk.remarks else _NO_REMARKS)
     sites, name, (count, samples, width) = chunk.sites, chunk.contig.encode(), chunk.codes.shape
     lengths = np.where(sites.lengths <= BCF_POSITIONS, sites.lengths, 0)
     ends = np.zeros_like(lengths)
-    for site in np.flatnonzero((lengths > 0) & (sites.positions + lengths <= BCF_POSITIONS)).tolist():
-        ends[site] = (sites.positions[site] + lengths[site]) * ("<INS" not in sites.alleles[site].upper())
     for site in np.flatnonzero(lengths).tolist():
-        lengths[site] *= -1 if is_deletion(sites.alleles[site].partition("\t")[2]) else 1
-    fields = _Fields(
-        sites.positions.copy(),
-        lengths,
-        ends,
-        sites.ids.array,
-        sites.ids.edges,
-        sites.alleles.array,
-        sites.alleles.edges,
-        np.ascontiguousarray(chunk.numbers),
-        layout,
-        remarks,
-        np.empty(count, np.int64),
-    )
+        alleles, end = sites.alleles[site], sites.positions[site] + lengths[site]
+        if end <= BCF_POSITIONS and "<INS" not in alleles.upper():
+            ends[site] = end
+        if is_deletion(alleles.partition("\t")[2]):
+            lengths[site] *= -1
+    ids, pairs, numbers = Encoded.of(sites.ids), Encoded.of(sites.alleles), np.ascontiguousarray(chunk.numbers)
+    edges = np.empty(count, np.int64)
+    fields = _Fields(sites.positions.copy(), lengths, ends, ids, pairs, numbers, layout, remarks, edges)
     per_site = len(name) + 200 + samples * (3 * width + 5 * bool(layout.dosage_key) + 9 * chunk.numbers.shape[2])
     out = np.empty(count * per_site + len(sites.ids.text) + len(remarks.data) + 4 * len(sites.alleles.text), np.uint8)
     codes = np.ascontiguousarray(chunk.codes)
@@ -109,21 +103,18 @@ def encoded(chunk: Chunk, layout: Layout, bcf_contig: int | None, remarks: Encod
     else:
         flat = codes.reshape(count, samples * width).view(np.uint8)
         size = _write_bcf(bcf_contig, fields, flat, width, chunk.estimates, out)
-    return Encoded(out[:size], np.append(fields.edges, size))
+    return Encoded(out[:size], np.append(edges, size))
 
 
 @kernel
 def _write_text(contig: UInt8, fields: _Fields, codes: Int8_3d, estimates: Estimates, out: UInt8) -> int:
-    at, remarks = 0, fields.remarks
+    at = 0
     for site in range(len(codes)):
         fields.edges[site] = at
         at = _decimal(out, _byte(out, _text(out, at, contig), _TAB), fields.positions[site], 1)
-        at = _text(out, _byte(out, at, _TAB), fields.ids[fields.id_edges[site] : fields.id_edges[site + 1] - 1])
-        at = _text(
-            out, _byte(out, at, _TAB), fields.alleles[fields.allele_edges[site] : fields.allele_edges[site + 1] - 1]
-        )
-        if len(remarks.edges):
-            at = _text(out, _byte(out, at, _TAB), remarks.data[remarks.edges[site] : remarks.edges[site + 1] - 1])
+        at = _column(out, _column(out, at, fields.ids, site), fields.alleles, site)
+        if len(fields.remarks.edges):
+            at = _column(out, at, fields.remarks, site)
         else:
             at = _text_info(out, _text(out, at, _QUAL_AND_FILTER), fields, estimates, site)
         at = _text(out, at, fields.layout.names)
@@ -214,14 +205,12 @@ def _decimal(out: np.ndarray, at: int, value: int, unit: int) -> int:
 
 @kernel
 def _write_bcf(contig: int, fields: _Fields, codes: UInt8_2d, width: int, estimates: Estimates, out: UInt8) -> int:
-    at, samples, layout = 0, codes.shape[1] // width, fields.layout
+    at, samples, layout, ids, pairs = 0, codes.shape[1] // width, fields.layout, fields.ids, fields.alleles
     for site in range(len(codes)):
-        fields.edges[site] = at
-        start, name = at, fields.ids[fields.id_edges[site] : fields.id_edges[site + 1] - 1]
+        start = fields.edges[site] = at
+        name = ids.data[ids.edges[site] : ids.edges[site + 1] - 1]
         at = _string(out, at + 32, name[: 0 if len(name) == 1 and name[0] == _DOT else len(name)])
-        at, alleles, ref_length = _bcf_alleles(
-            out, at, fields.alleles[fields.allele_edges[site] : fields.allele_edges[site + 1] - 1]
-        )
+        at, alleles, ref_length = _bcf_alleles(out, at, pairs.data[pairs.edges[site] : pairs.edges[site + 1] - 1])
         at, infos, quality = _bcf_info(out, at, fields, estimates, site)
         ref_length = abs(fields.lengths[site]) + 1 if fields.ends[site] else ref_length
         middle = at
@@ -233,12 +222,9 @@ def _write_bcf(contig: int, fields: _Fields, codes: UInt8_2d, width: int, estima
                 floats[sample] = _DOSAGE_BITS[dosages[sample]]
             at += 4 * samples
         at = _bcf_numbers(out, at, fields.numbers[site], layout) if len(layout.others) else at
-        counts = (
-            alleles << 16 | infos,
-            (layout.has_calls + (layout.dosage_key > 0) + len(layout.others)) << 24 | samples,
-        )
+        formats = layout.has_calls + (layout.dosage_key > 0) + len(layout.others)
         sizes, place = (middle - start - 8, at - middle), (contig, fields.positions[site] - 1, ref_length)
-        for number, value in enumerate((*sizes, *place, quality, *counts)):
+        for number, value in enumerate((*sizes, *place, quality, alleles << 16 | infos, formats << 24 | samples)):
             _integer(out, start + 4 * number, value)
     return at
 
@@ -265,7 +251,7 @@ def _bcf_info(out: np.ndarray, at: int, fields: _Fields, estimates: Estimates, s
 
 
 @helper
-def _bcf_numbers(out: np.ndarray, at: int, numbers: np.ndarray, layout: Layout) -> int:
+def _bcf_numbers(out: np.ndarray, at: int, numbers: np.ndarray, layout: FormatLayout) -> int:
     first = 0
     for field in layout.others:
         is_float = field[UNIT] > 1
@@ -320,6 +306,11 @@ def _integer(out: np.ndarray, at: int, value: int) -> int:
 def _float(out: np.ndarray, at: int, value: float) -> int:
     out[at : at + 4].view(np.float32)[0] = value
     return at + 4
+
+
+@helper
+def _column(out: np.ndarray, at: int, lines: Encoded, site: int) -> int:
+    return _text(out, _byte(out, at, _TAB), lines.data[lines.edges[site] : lines.edges[site + 1] - 1])
 
 
 @helper

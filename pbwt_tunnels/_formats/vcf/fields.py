@@ -31,7 +31,7 @@ _FIELDS = {
 }
 
 
-class Layout(NamedTuple):
+class FormatLayout(NamedTuple):
     """GT and DS, which nearly every file has, are written from arrays of their own. The others are plain numbers."""
 
     names: UInt8  # the FORMAT column, between tabs
@@ -40,7 +40,7 @@ class Layout(NamedTuple):
     others: Int64_2d  # (fields, 3): each one's KEY, COUNT and UNIT
 
     @classmethod
-    def of(cls, names: Sequence[str], first_key: int) -> "Layout":
+    def of(cls, names: Sequence[str], first_key: int) -> "FormatLayout":
         """Any GT comes first, and then any DS. `first_key` is that of the first of `header_lines`."""
         keys = {name: first_key + place for place, name in enumerate(name for name in names if name != "GT")}
         others = [(key, _FIELDS[name].size, _FIELDS[name].unit) for name, key in keys.items() if name != "DS"]

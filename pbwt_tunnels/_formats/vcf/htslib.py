@@ -9,26 +9,26 @@ import gzip
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any, BinaryIO
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, BinaryIO
+
+import numpy as np
 
 from pbwt_tunnels._base.errors import MachineError, PbwtTunnelsError, shortage_in
-from pbwt_tunnels._formats.phase_sets import phase_set_numbers
-from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder, Site
 
 if TYPE_CHECKING:
     import cyvcf2
 
-PHASE_SET_KEYS = "PS", "PSL"
+Part = bytes | np.ndarray
 
 
 @contextmanager
-def parsed(parts: Iterable[Any]) -> Iterator["cyvcf2.VCF"]:
+def parsed(parts: Iterable[Part]) -> Iterator["cyvcf2.VCF"]:
     import cyvcf2  # plain queries against a saved index do not need it
 
     cyvcf2.cyvcf2.set_htslib_log_level(0)
     with _file_in_memory() as file:
-        file.writelines(parts)
+        file.writelines(parts)  # type: ignore[arg-type]
         file.seek(0)
         try:
             reader = cyvcf2.VCF(path := f"/dev/fd/{file.fileno()}")
@@ -54,7 +54,7 @@ def _file_in_memory() -> Iterator[BinaryIO]:
         ) from None
 
 
-def as_bcf(parts: Iterable[Any]) -> bytes:
+def as_bcf(parts: Iterable[Part]) -> bytes:
     """A text VCF, not compressed. It is empty if the records use a key that the header lacks."""
     import cyvcf2
 
@@ -74,19 +74,3 @@ def as_text(variant: "cyvcf2.Variant") -> bytes:
         return str(variant).encode()
     except UnicodeDecodeError as error:
         return error.object
-
-
-def add_record(builder: CallsBuilder, variant: "cyvcf2.Variant", site: Site) -> None:
-    # Asked for as integers, GT comes as raw codes with a phase for every allele.
-    codes = variant.format("GT", int) if "GT" in variant.FORMAT else None
-    if codes is None or not codes.size:
-        builder.add_without_calls(site)
-    else:
-        builder.add(site, codes)
-
-
-def note_phase_sets(builder: CallsBuilder, variant: "cyvcf2.Variant", key: str, as_integers: bool) -> None:
-    with suppress(UnicodeDecodeError):
-        values = variant.format(key, int if as_integers else str)
-        if values is not None and values.size:
-            builder.note_phase_sets(values[:, 0] if as_integers else phase_set_numbers(values))

@@ -1,18 +1,14 @@
 """A record's *remarks* are its QUAL, FILTER and INFO. They are carried as text, from a file to its phased copy."""
 
 import re
-import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, reraise_unless_damage
 from pbwt_tunnels._files.encodings import decode, decode_all
 from pbwt_tunnels._formats.calls import RECORD, Calls
 from pbwt_tunnels._formats.symbolic import is_deletion
-from pbwt_tunnels._formats.vcf import htslib
-from pbwt_tunnels._formats.vcf.encoding import Encoded
 from pbwt_tunnels._model.lines import Lines
 
 _VALUE = r'(?:"(?:[^"\\]|\\.)*"|[^,"<>]*)'
@@ -21,8 +17,6 @@ _TYPED = re.compile(r",\s*Number=([0-9]+|[AGR.]),\s*Type=(Integer|Float|Flag|Cha
 _VALUES = re.compile(rb"(?m)^[^\t]+|(=)[^;\t\n]*")
 _KEY = re.compile(r"[^\s,\"<>=]+")
 _ALWAYS_DECLARED = "PASS", "SVLEN", "END"
-_BARE_SITE = 3  # the bytes of a BCF record's ID and alleles, for `_SITE`
-_SITE = b"\t1\t.\tN\t.\t"
 
 
 def declarations_in(meta: bytes) -> list[str]:
@@ -80,7 +74,7 @@ def with_old_signs(remarks: Lines, alleles: Lines) -> Lines:
     def signed(line: str, alts: list[str]) -> str:
         if not (found := re.search(r"(?<=[\t;]SVLEN=)[^;]*", line)) or len(values := found[0].split(",")) != len(alts):
             return line
-        values = ["-" * (is_deletion(alt) and bp.isdecimal()) + bp for alt, bp in zip(alts, values, strict=True)]
+        values = [f"-{bp}" if is_deletion(alt) and bp.isdecimal() else bp for alt, bp in zip(alts, values, strict=True)]
         return line[: found.start()] + ",".join(values) + line[found.end() :]
 
     alts = (pair.partition("\t")[2].split(",") for pair in alleles.strings())
@@ -94,28 +88,3 @@ def stated_ends(remarks: Lines) -> np.ndarray:
     places, values = np.array(found, np.int64).reshape(-1, 2).T
     ends[np.searchsorted(remarks.edges, places, "right") - 1] = values
     return ends
-
-
-def in_bcf(remarks: Lines, header: bytes, contig: str, origin: str) -> Encoded:
-    """The bytes of each one's QUAL, its count of INFO fields in two, and its FILTER and INFO."""
-    site, header = contig.encode() + _SITE, header.partition(b"\tFORMAT\t")[0] + b"\n"
-    try:
-        data = htslib.as_bcf([header, site, remarks.text[:-1].replace(b"\n", b"\n" + site), b"\n"])
-        parts = [record[20:26] + record[32 + _BARE_SITE :] for record in _records(data)]
-    except Exception as error:  # cyvcf2 raises the bare class
-        reraise_unless_damage(error)
-        parts = []
-    if len(parts) != len(remarks.edges) - 1:
-        raise InputError(
-            f"{origin}: on contig {contig!r}, a record's FILTER or INFO does not fit the header, so BCF cannot hold "
-            "it. Write to .vcf.gz, which keeps it as it is."
-        )
-    return Encoded(np.frombuffer(b"".join(parts), np.uint8), np.cumsum([0, *map(len, parts)]))
-
-
-def _records(data: bytes) -> Iterator[bytes]:
-    place = 9 + struct.unpack_from("<I", data, 5)[0]
-    while place < len(data):
-        end = place + 8 + sum(struct.unpack_from("<II", data, place))
-        yield data[place:end]
-        place = end

@@ -6,8 +6,8 @@ its form and reads its genotypes. Nearly all are, and they cost no Python of the
 that cyvcf2 reads a panel's site fields. Any other record is kept whole, for cyvcf2.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from pbwt_tunnels._kernels.bits import ALL, ONE, ZERO
 from pbwt_tunnels._kernels.intrinsics import lanes_like
 from pbwt_tunnels._kernels.jit import helper, wide
 from pbwt_tunnels._model.lines import Lines
+
+if TYPE_CHECKING:
+    from cyvcf2 import Variant
 
 BLOCK_BYTES = 2**20
 PIECE_BYTES = 2**21
@@ -56,22 +59,16 @@ class Room(NamedTuple):
     cursor: Int64
 
 
-class Piece(NamedTuple):
+class VcfPiece(NamedTuple):
     table: np.ndarray
     data: np.ndarray
     sites: np.ndarray
-    contigs: Mapping[int, str]  # by CONTIG
+    contigs: Mapping[int, str]  # by CONTIG, for the records whose place is known
 
     @property
     def others(self) -> np.ndarray:
         """The rows of the records that are not plain."""
         return np.flatnonzero(self.table[:, PLAIN] == 0)
-
-    @property
-    def contig_numbers(self) -> list[int]:
-        """Those of the records whose place is known, each once."""
-        numbers = self.table[self.table[:, POSITION] >= 0, CONTIG]
-        return list(dict.fromkeys([*numbers[:1].tolist(), *numbers[1:][numbers[1:] != numbers[:-1]].tolist()]))
 
     @property
     def plain_sites(self) -> np.ndarray:
@@ -80,28 +77,37 @@ class Piece(NamedTuple):
 
 
 class SiteFields(NamedTuple):
-    """Those of a piece's plain records, with a line for each ALT."""
+    """Those of some records, with a line for each ALT."""
 
     alleles: Lines
     ids: Lines
+
+    def merged(self, later: "SiteFields", order: np.ndarray) -> "SiteFields":
+        """`order` numbers the lines of both, in turn."""
+        return SiteFields(*(Lines.joined(pair).take(order) for pair in zip(self, later, strict=True)))
+
+
+NameContigs = Callable[[list[int]], Mapping[int, str]]
 
 
 class Gatherer:
     """Keeps room for a block's records. Each piece that cyvcf2 reads repeats a header, so a long one lengthens them."""
 
-    def __init__(self, samples: int, reading: Reading, line: int, sites_header: int, whole_header: int) -> None:
-        reads_fields, table = reading.reads_fields, np.empty((0, COLUMNS), np.int64)
+    def __init__(
+        self, samples: int, reading: Reading, line: int, sites_header: int, whole_header: int, name_contigs: NameContigs
+    ) -> None:
+        self._name_contigs, reads_fields = name_contigs, reading.reads_fields
         self._limit, self._whole_limit = _piece_bytes(sites_header * reads_fields), _piece_bytes(whole_header)
         self._records = PIECE_RECORDS * (4 if self._limit > PIECE_BYTES else 1)
         nothing, self._slack = np.empty(0, np.uint8), 0
         kept = reads_fields, reading.wants_remarks, bool(reading.likelihoods)
-        self.room = Room(samples, *kept, table, nothing, nothing, np.array([0, 0, 0, line]))
+        self.room = Room(samples, *kept, np.empty((0, COLUMNS), np.int64), nothing, nothing, np.array([0, 0, 0, line]))
 
     @property
     def is_full(self) -> bool:
         return self.room.cursor[ROWS] == len(self.room.table)
 
-    def make_room(self, size: int) -> Iterator[Piece]:
+    def make_room(self, size: int) -> Iterator[VcfPiece]:
         """For so many bytes of the file. No record takes more than twice its own, and some padding."""
         room, needed = self.room, 2 * size + 2 * self.room.samples + 64
         self._slack, used = max(self._slack, needed), max(room.cursor[DATA], room.cursor[SITES])
@@ -111,15 +117,18 @@ class Gatherer:
             table = np.empty((self._records, COLUMNS), np.int64)
             self.room = room._replace(table=table, data=next(buffers), sites=next(buffers))
 
-    def finish(self) -> Iterator[Piece]:
-        """What has been gathered, if anything, without the names of its contigs."""
+    def finish(self) -> Iterator[VcfPiece]:
+        """What has been gathered, if anything."""
         room = self.room
         rows, data, sites, _ = room.cursor.tolist()
         room.cursor[:NEXT_LINE] = 0
         if rows:
-            if not room.table[:rows, PLAIN].all():
+            table = room.table[:rows]
+            if not table[:, PLAIN].all():
                 self._limit = self._whole_limit
-            yield Piece(room.table[:rows], room.data[:data], room.sites[:sites], {})
+            numbers = table[table[:, POSITION] >= 0, CONTIG]
+            contigs = self._name_contigs(list(dict.fromkeys(numbers[np.diff(numbers, prepend=-1) != 0].tolist())))
+            yield VcfPiece(table, room.data[:data], room.sites[:sites], contigs)
 
 
 def _piece_bytes(header_bytes: int) -> int:
@@ -127,12 +136,12 @@ def _piece_bytes(header_bytes: int) -> int:
     return PIECE_BYTES if header_bytes < 2**16 else max(33 * 2**20, 64 * header_bytes)
 
 
-def read_fields(variants: Iterable[Any], is_panel: bool) -> SiteFields:
+def read_fields(variants: Iterable["Variant"], is_panel: bool) -> SiteFields:
     """From cyvcf2's records."""
     alleles, ids = [], []
     for variant in variants:
         ref, name = variant.REF, variant.ID or "."
-        for alt in variant.ALT or "." * (not is_panel):
+        for alt in variant.ALT or ("" if is_panel else "."):
             alleles.append(f"{ref}\t{alt}")
             ids.append(name)
     return SiteFields(Lines.of(alleles), Lines.of(ids))
@@ -146,7 +155,7 @@ class Run(NamedTuple):
     end: int
 
 
-def between(pieces: Iterable[Piece], run: Run) -> Iterator[Piece]:
+def between(pieces: Iterable[VcfPiece], run: Run) -> Iterator[VcfPiece]:
     """The records from the first that may lie in the run, up to the first that is known to lie past it."""
     wanted = set(run.contigs)
     for piece in pieces:

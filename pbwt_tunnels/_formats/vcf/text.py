@@ -3,21 +3,21 @@
 import codecs
 import re
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.encodings import Text, bare, decode
-from pbwt_tunnels._files.streams import Stream
-from pbwt_tunnels._formats.calls import Calls, Meta, Reading
+from pbwt_tunnels._files.streams import Stream, name_of
+from pbwt_tunnels._formats.calls import Meta, Reading
 from pbwt_tunnels._formats.header import declared_contigs
 from pbwt_tunnels._formats.vcf import htslib, remarks, scan, text_scan
-from pbwt_tunnels._formats.vcf.blocks import mark_blocks
 from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder
+from pbwt_tunnels._formats.vcf.file import VcfFile
 from pbwt_tunnels._formats.vcf.last_line import check_last_line
-from pbwt_tunnels._formats.vcf.scan import CONTIG, END, LINE, PLAIN, POSITION, REMARKS, SPAN, START, Gatherer, Piece
+from pbwt_tunnels._formats.vcf.scan import END, LINE, PLAIN, REMARKS, START, Gatherer, VcfPiece
 from pbwt_tunnels._formats.vcf.text_lines import (
     FIXED,
     META,
@@ -27,24 +27,20 @@ from pbwt_tunnels._formats.vcf.text_lines import (
     is_comment,
     split_columns,
 )
-from pbwt_tunnels._formats.vcf.values import Columns
+from pbwt_tunnels._formats.vcf.values import TextValues
 
 _SITES_HEADER = META + b"\t".join(FIXED[:8]) + b"\n"
 _THREE_COLUMNS = re.compile(rb"([^\t]*)\t([^\t]*)\t([^\t]*)")
 
 
-class TextReader:
-    def __init__(
-        self, origin: str, stream: Stream, wanted: Callable[[str, int], bool] | None, reading: Reading
-    ) -> None:
-        self.origin, self._text, self._reading = origin, Text(stream), reading
-        self.meta = Meta()
-        self._header_lines, columns = self._read_header()
-        self._parser = LineParser(origin, columns, wanted, reading.is_panel)
-        self.samples = self._parser.samples
-        self.columns = Columns(origin, self.samples, reading)
+class TextReader(VcfFile):
+    def __init__(self, path: str, stream: Stream, reading: Reading) -> None:
+        self.origin, self._text, meta = name_of(path), Text(stream), Meta()
+        self._header_lines, columns = self._read_header(meta, reading.wants_remarks)
+        self._parser = LineParser(self.origin, columns, reading)
+        super().__init__(path, meta, TextValues(self.origin, self._parser.samples, reading), reading.threads)
 
-    def _read_header(self) -> tuple[int, list[bytes]]:
+    def _read_header(self, meta: Meta, wants_remarks: bool) -> tuple[int, list[bytes]]:
         for number, line in enumerate(self._text.lines(), 1):
             line = line.strip()
             if is_column_line(line):
@@ -57,50 +53,38 @@ class TextReader:
                 return number, columns
             if line and not line.startswith((b"#", b'"#')):
                 break
-            self.meta.declare(declared_contigs(decode(line)) if line.startswith(b"##contig") else ())
-            self.meta.lines += remarks.declarations_in(line) if self._reading.wants_remarks else ()
+            if line.startswith(b"##contig"):
+                meta.declare(declared_contigs(decode(line)))
+            elif wants_remarks:
+                meta.lines += remarks.declarations_in(line)
         raise InputError(
             f"{self.origin}: this is not a VCF, a BCF or an index: no #CHROM line comes before its data. "
             "Give one of those, with its header, or a .pgen, a .bed, a .hap or .haps, a VCF Zarr store, a tree "
             "sequence, or a raw file of 23andMe or AncestryDNA."
         )
 
-    def pieces(self) -> Iterator[Piece]:
-        return self._pieces(self._text, self._header_lines + 1)
+    def _begins_on(self, piece: VcfPiece, contig: str) -> bool:
+        row = piece.table[0]
+        is_whole = row[PLAIN] or piece.data[row[START] : row[END]].tobytes().count(b"\t") >= len(self.samples) + 8
+        return is_whole and super()._begins_on(piece, contig)
 
-    def pieces_from(self, stream: Stream, contig: str) -> Iterable[Piece] | None:
-        """From a place that an index names. None if no record of this contig begins there."""
-        pieces = self._pieces(Text(stream), 0)
-        first = next(pieces, None)
-        if first is None or first.table[0, POSITION] < 0 or first.contigs[first.table[0, CONTIG]] != contig:
-            return None
-        row = first.table[0]
-        if not row[PLAIN] and first.data[row[START] : row[END]].tobytes().count(b"\t") < len(self.samples) + 8:
-            return None
-        return chain([first], pieces)
-
-    def _pieces(self, text: Text, line: int) -> Iterator[Piece]:
-        """`line` is the number of the next, or 0 if it is unknown."""
+    def pieces(self, stream: Stream | None) -> Iterator[VcfPiece]:
+        text, line = (Text(stream), 0) if stream else (self._text, self._header_lines + 1)
         blocks = self._ended(text.blocks())
-        self.columns.settle(first := list(islice(blocks, 2)))  # one may be a single line
-        self._reading = self.columns.reading
-        gatherer = Gatherer(len(self.samples), self._reading, line, 0, len(self._parser.header))
+        self._values.settle(first := list(islice(blocks, 2)))  # one may be a single line
         names: list[str] = []
-        contig = np.frombuffer(b"", np.uint8)
-
-        def named(pieces: Iterator[Piece]) -> Iterator[Piece]:
-            return (piece._replace(contigs={n: names[n] for n in piece.contig_numbers}) for piece in pieces)
-
+        contig, sizes = np.frombuffer(b"", np.uint8), (0, len(self._parser.header))
+        gatherer = Gatherer(len(self.samples), self._values.reading, line, *sizes, lambda ns: {n: names[n] for n in ns})
         for block in chain(first, blocks):
-            self.columns.probe(block)
+            self._values.probe(block)
             place = 0
             while place < len(block):
-                yield from named(gatherer.make_room(len(block) - place))
+                yield from gatherer.make_room(len(block) - place)
                 place, size = text_scan.scan_lines(block, place, contig, len(names) - 1, gatherer.room)
                 if size:
                     contig = np.frombuffer(name := block[place : place + size].tobytes(), np.uint8)
                     names.append(name.decode())
-        yield from named(gatherer.finish())
+        yield from gatherer.finish()
 
     def _ended(self, blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
         """The blocks, with a newline after the last line if that is whole."""
@@ -116,31 +100,23 @@ class TextReader:
             recent.append(block)
             yield block
 
-    def parse(self, piece: Piece) -> list[Calls]:
-        builder, others = CallsBuilder(len(self.samples), self._reading, piece.data.view(np.int8)), piece.others
-        rows = zip(others.tolist(), piece.table[others][:, [LINE, START, END]].tolist(), strict=True)
+    def _add_others(self, builder: CallsBuilder, piece: VcfPiece) -> None:
+        rows = zip(piece.others.tolist(), piece.table[piece.others][:, [LINE, START, END]].tolist(), strict=True)
         lines = (
             (order, number, piece.data[start:end].tobytes().removeprefix(codecs.BOM_UTF8))
             for order, (number, start, end) in rows
         )
         self._parser.add(builder, lines)
-        found = builder.finish_with(piece, self._read_fields)
-        for calls in found if piece.table[:, SPAN].any() else ():
-            mark_blocks(calls, piece, self.columns)
-        if self._reading.likelihoods:
-            return list(map(self.columns.as_leans, found))
-        return remarks.with_remarks(found, _remarks(piece)) if self._reading.wants_remarks else found
 
-    def _read_fields(self, piece: Piece) -> scan.SiteFields:
+    def _read_fields(self, piece: VcfPiece) -> scan.SiteFields:
         with htslib.parsed([_SITES_HEADER, piece.plain_sites]) as variants:
-            return scan.read_fields(variants, self._reading.is_panel)
+            return scan.read_fields(variants, self._values.reading.is_panel)
 
-
-def _remarks(piece: Piece) -> Iterator[Sequence[bytes]]:
-    data = piece.data.tobytes()
-    for is_plain, place, start, end in piece.table[:, [PLAIN, REMARKS, START, END]].tolist():
-        if is_plain:
-            yield _THREE_COLUMNS.match(data, place).groups()  # type: ignore[union-attr]
-        else:
-            line = data[start:end]
-            yield split_columns(b"\t".join(line.lstrip().split(b"\t", 8)[:8]))[5:8]
+    def _remarks(self, piece: VcfPiece) -> Iterator[Sequence[bytes]]:
+        data = piece.data.tobytes()
+        for is_plain, place, start, end in piece.table[:, [PLAIN, REMARKS, START, END]].tolist():
+            if is_plain:
+                yield _THREE_COLUMNS.match(data, place).groups()  # type: ignore[union-attr]
+            else:
+                line = data[start:end]
+                yield split_columns(b"\t".join(line.lstrip().split(b"\t", 8)[:8]))[5:8]

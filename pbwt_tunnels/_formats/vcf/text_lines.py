@@ -1,19 +1,20 @@
 """The lines of a text VCF that are not plain. Each is tidied, and then cyvcf2 parses its genotypes."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.encodings import decode, decode_all, sample_names, unquoted
-from pbwt_tunnels._formats.calls import position_error
+from pbwt_tunnels._formats.calls import Reading, position_error
 from pbwt_tunnels._formats.phase_sets import phase_set_numbers
 from pbwt_tunnels._formats.symbolic import block_span, info_field, symbolic_lengths
 from pbwt_tunnels._formats.vcf import htslib
-from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder, Site
+from pbwt_tunnels._formats.vcf.calls_builder import PHASE_SET_KEYS, CallsBuilder, FixedFields
 from pbwt_tunnels._kernels.arrays import UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels._model.samples import check_field
@@ -35,57 +36,40 @@ _decode_short = lru_cache(64)(decode)
 """For contigs and alleles, which repeat."""
 
 
-class _Record(NamedTuple):
-    contig: bytes
-    site: Site
+class _TidyLine(NamedTuple):
+    fixed: FixedFields
     genotypes: bytes  # FORMAT and the samples' columns, with a newline; empty if not wanted
     is_odd: bool  # whether htslib could misread them: a number may wrap, or a call is empty
-    order: int
-    line: int
-    name: bytes
-    info: bytes  # if it has a symbolic ALT
     span: int  # as `block_span`
 
 
 class LineParser:
-    def __init__(
-        self, origin: str, columns: list[bytes], wanted: Callable[[str, int], bool] | None, is_panel: bool
-    ) -> None:
-        self.origin, self.columns, self._wanted, self._is_panel = origin, columns, wanted, is_panel
+    def __init__(self, origin: str, columns: list[bytes], reading: Reading) -> None:
+        self.origin, self.columns, self._regions, self._is_panel = origin, columns, reading.regions, reading.is_panel
         self.samples = decode_all(columns[9:])
         self.header = META + b"\t".join([*FIXED, *(b"%x" % i for i in range(len(self.samples)))]) + b"\n"
 
     def add(self, builder: CallsBuilder, lines: Iterable[tuple[int, int, bytes]]) -> None:
         """Each line comes after its place in its piece, and its number or 0."""
-        records = [record for line in lines if not self._is_skipped(*line[1:]) and (record := self._tidy(*line))]
-        if not records:
+        tidied = (self._tidy(*line) for line in lines if not self._is_skipped(*line[1:]))
+        if not (records := list(filter(None, tidied))):
             return
         text = (part for record in records if record.genotypes for part in (_SITE, record.genotypes))
         with htslib.parsed([b"".join([self.header, *text])]) as variants:
-            names: dict[bytes, str] = {}
-            for record in records:
-                if record.contig not in names:
-                    names[record.contig] = decode(record.contig)
-                    check_field(names[record.contig], "contig name", f"{self.origin}: line {record.line}")
-                builder.begin(names[record.contig], record.order, record.line)
-                if not record.genotypes:
-                    builder.add_fault(record.site, "it lies outside the region.")
-                    continue
-                if builder.keeps_columns:
-                    builder.add_columns(record.site, record.genotypes)
-                    _note_labels(builder, record)
-                    continue
-                try:
-                    variant = next(variants)
-                except Exception:  # cyvcf2 raises the bare class, and goes on at the next line
-                    variant = None
-                if variant is None or record.is_odd:
-                    self._add_refused(builder, record)
+            for fixed, genotypes, is_odd, span in records:
+                builder.record = fixed
+                if not genotypes:
+                    builder.add_fault("it lies outside the region.")
+                elif builder.keeps_columns:
+                    builder.add_columns(genotypes)
+                elif (variant := _next_if_sound(variants)) is None or is_odd:
+                    self._add_refused(builder, genotypes)
                 else:
-                    htslib.add_record(builder, variant, record.site)
-                    for key in filter(variant.FORMAT.__contains__, htslib.PHASE_SET_KEYS):
-                        htslib.note_phase_sets(builder, variant, key, as_integers=key == "PS")
-                _note_labels(builder, record)
+                    builder.add_genotypes(variant)
+                    for key in filter(variant.FORMAT.__contains__, PHASE_SET_KEYS):
+                        builder.read_phase_sets(variant, key, as_integers=key == "PS")
+                if span:
+                    builder.note_block(span, genotypes)
 
     def _is_skipped(self, number: int, line: bytes) -> bool:
         if not is_comment(line):
@@ -97,7 +81,7 @@ class LineParser:
             )
         return True
 
-    def _tidy(self, order: int, number: int, line: bytes) -> _Record | None:
+    def _tidy(self, order: int, number: int, line: bytes) -> _TidyLine | None:
         fields = line.split(b"\t", 8)
         tabs, may_be_odd = _survey(np.frombuffer(fields[-1], np.uint8))
         if len(fields) < 9 or fields[0][:1] in b" " or tabs != len(self.samples) or b'"' in line:
@@ -111,33 +95,30 @@ class LineParser:
                     f"{len(self.columns)}. Correct or remove the line."
                 )
             fields[8:] = [b"\t".join(fields[8:]) + b"\n"]
-        contig, position, ref, alt = (fields[0].strip(), fields[1].strip(), fields[3].strip(), fields[4].strip())
+        position, name, alt, info = fields[1].strip(), fields[2].strip(), fields[4].strip(), fields[7]
         if not position.isdigit() or len(position) > 18 or int(position) > MAX_POSITION:
             raise position_error(self._place(number, fields))
         if b"\0" in line:
             raise InputError(f"{self._place(number, fields)}: the line holds a NUL byte. Copy or make the file again.")
         if alt == b"." and self._is_panel:
             return None
-        site = int(position), _decode_short(ref), [] if alt == b"." else _decode_short(alt).split(",")
-        span = block_span(*site, info_field(fields[7], b"END")) if alt[:1] in b".<" else 0
-        genotypes = fields[8] if span or not self._wanted or self._wanted(_decode_short(contig), site[0]) else b""
-        return _Record(
-            contig,
-            site,
-            genotypes,
-            bool(may_be_odd) and _is_odd(np.frombuffer(genotypes, np.uint8)),
-            order,
-            number,
-            fields[2].strip(),
-            fields[7] if b"<" in alt else b"",
-            span,
-        )
+        contig, ref, start = _decode_short(fields[0].strip()), _decode_short(fields[3].strip()), int(position)
+        check_field(contig, "contig name", f"{self.origin}: line {number}")
+        alts = [] if alt == b"." else _decode_short(alt).split(",")
+        span = block_span(start, ref, alts, info_field(info, b"END")) if alt[:1] in b".<" else 0
+        if self._regions and not (span or self._regions.may_hold(contig, start)):
+            return _TidyLine(FixedFields(contig, start, ".", ref, alts, (), order, number), b"", False, 0)
+        lengths = []
+        if b"<" in alt and not span:
+            lengths = symbolic_lengths(start, alts, info_field(info, b"SVLEN"), info_field(info, b"END"))
+        fixed = FixedFields(contig, start, "." if name == b"." else decode(name), ref, alts, lengths, order, number)
+        return _TidyLine(fixed, fields[8], bool(may_be_odd) and _is_odd(np.frombuffer(fields[8], np.uint8)), span)
 
-    def _add_refused(self, builder: CallsBuilder, record: _Record) -> None:
+    def _add_refused(self, builder: CallsBuilder, genotypes: bytes) -> None:
         """Parse GT alone, without VCF 4.4's leading phase mark. If that is at fault, say where."""
-        keys, *columns = (column.split(b":") for column in record.genotypes[:-1].split(b"\t"))
+        keys, *columns = (column.split(b":") for column in genotypes[:-1].split(b"\t"))
         if b"GT" not in keys:
-            builder.add_without_calls(record.site)
+            builder.add_without_calls()
             return
 
         def values(key: bytes) -> list[bytes]:
@@ -148,13 +129,13 @@ class LineParser:
         for sample, call in zip(self.samples, calls, strict=True):
             if call and not _GENOTYPE.fullmatch(call):
                 why = f"sample {sample!r} has the genotype {decode(call)[:20]!r}. Write allele numbers, as in 0|1."
-                builder.add_fault(record.site, why)
+                builder.add_fault(why)
                 return
         with htslib.parsed([self.header, _SITE, b"\t".join([b"GT", *(c or b"." for c in calls)]), b"\n"]) as variants:
-            htslib.add_record(builder, next(variants), record.site)
+            builder.add_genotypes(next(variants))
         if b"" in calls:
             builder.note(blank=f"sample {self.samples[calls.index(b'')]!r} has a missing call: its GT column is empty")
-        for key in filter(keys.__contains__, map(str.encode, htslib.PHASE_SET_KEYS)):
+        for key in filter(keys.__contains__, map(str.encode, PHASE_SET_KEYS)):
             builder.note_phase_sets(phase_set_numbers(decode_all(values(key))))
 
     def _place(self, number: int, fields: list[bytes]) -> str:
@@ -162,14 +143,9 @@ class LineParser:
         return f"{self.origin}: " + (f"line {number}, " if number else "") + f"record {record!r}"
 
 
-def _note_labels(builder: CallsBuilder, record: _Record) -> None:
-    position, _, alts = record.site
-    if record.name not in (b".", b""):
-        builder.name_last(len(alts), decode(record.name))
-    if record.span:
-        builder.note_block(record.span, record.genotypes)
-    elif info := record.info:
-        builder.measure_last(symbolic_lengths(position, alts, info_field(info, b"SVLEN"), info_field(info, b"END")))
+def _next_if_sound(variants: Iterator[Any]) -> Any:
+    with suppress(Exception):  # cyvcf2 raises the bare class, and goes on at the next line
+        return next(variants)
 
 
 @kernel

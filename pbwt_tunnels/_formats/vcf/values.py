@@ -1,10 +1,8 @@
 """The numbers in the samples' columns of a VCF or BCF. They are read from a record's bytes, from its FORMAT on."""
 
 import re
-import struct
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -12,21 +10,19 @@ from pbwt_tunnels._formats import likelihoods
 from pbwt_tunnels._formats.calls import OFFSET, RECORD, WIDTH, Calls, Reading
 from pbwt_tunnels._formats.likelihoods import END, MISSING, Values, with_leans
 from pbwt_tunnels._formats.symbolic import ANY_OTHER
-from pbwt_tunnels._formats.vcf.bcf_scan import BYTES_OF_KIND, FIXED_BYTES, typed_integer, typed_start
 from pbwt_tunnels._kernels.arrays import Bools, Float32_3d, Int64_2d, UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
 _TAB, _NEWLINE, _PLUS, _COMMA, _MINUS, _DOT, _SLASH, _ZERO, _COLON, _E, _I, _BAR = b"\t\n+,-./0:ei|"
-_INT32, _FLOAT, _MISSING_FLOAT = 3, 5, 0x7F800001
 _FIRST_PROBES, _LATER_PROBES, _PROBED_CALLS, _BLOCKS_PASSED = 128, 2, 2**17, 64
-_NO_ALT = b".", *(alt.encode() for alt in ANY_OTHER)
+UNNAMED_ALTS = tuple(alt.encode() for alt in ANY_OTHER)
 
 
-class Columns:
-    """Those of one file. `meta` is the header of a BCF, which numbers the keys, or else None."""
+class FormatValues(ABC):
+    """Those of one file."""
 
-    def __init__(self, origin: str, samples: Sequence[str], reading: Reading, meta: bytes | None = None) -> None:
-        self.origin, self.samples, self.reading, self.meta = origin, samples, reading, meta
+    def __init__(self, origin: str, samples: list[str], reading: Reading) -> None:
+        self.origin, self.samples, self.reading = origin, samples, reading
         self._is_settled, self._wanted = reading.likelihoods is not None and reading.probe is None, _FIRST_PROBES
         self._probed: list[bytes] = []
         self._weights: list[float] = []
@@ -35,17 +31,9 @@ class Columns:
         """`spans` has each record's place in the data, and its bytes."""
 
         def read(key: str, records: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-            has_key, found = (
-                np.zeros(len(records), bool),
-                np.empty((len(records), len(self.samples), width), np.float32),
-            )
-            if self.meta is None:
-                count = _text_values(data, spans[records], int.from_bytes(key.encode(), "big"), has_key, found)
-            else:
-                count = _bcf_values(data, spans[records], self._numbers.get(key, -1), has_key, found)
-                if key == "GT":
-                    found[:count][found[:count] < 2] = MISSING
-            return has_key, found[:count]
+            has_key = np.zeros(len(records), bool)
+            found = np.empty((len(records), len(self.samples), width), np.float32)
+            return has_key, found[: self._read(data, spans[records], key, has_key, found)]
 
         return read
 
@@ -55,15 +43,15 @@ class Columns:
         spans[calls.table[:, RECORD]] = calls.table[:, [OFFSET, WIDTH]]
         return with_leans(calls, self.samples, self.values(calls.codes.view(np.uint8), spans))
 
-    def settle(self, blocks: Sequence[Any]) -> None:
+    def settle(self, blocks: Sequence[bytes | np.ndarray]) -> None:
         """The first records that are read tell whether the file has genotypes, and whether it tells how sure."""
         if not self._is_settled:
-            keys = self._keys_in(b"".join(blocks))
+            keys = self._keys_in(b"".join(blocks))  # type: ignore[arg-type]
             reading = self.reading.settled(self.origin, "GT" not in keys and not keys.isdisjoint(likelihoods.KEYS))
             self.reading = reading._replace(probe=None) if keys.isdisjoint(likelihoods.PROBED_KEYS) else reading
             self._is_settled = True
 
-    def probe(self, block: Any) -> None:
+    def probe(self, block: bytes | np.ndarray) -> None:
         """It begins with a record. The first blocks are probed more, since there may be no others."""
         if self.reading.probe and (records := list(self._some(bytes(block), self._wanted, _BLOCKS_PASSED))):
             self._probed += records
@@ -77,22 +65,12 @@ class Columns:
             self.reading.probe(self.samples, self._joined(self._probed), np.array(self._weights))
             self._probed, self._weights = [], []
 
-    def _keys_in(self, block: bytes) -> set[str]:
-        """Only GT and those that tell how sure it is are sure to be listed."""
-        if self.meta is not None and self._numbers.keys().isdisjoint(likelihoods.PROBED_KEYS):
-            return set()
-        records = list(self._some(block, _FIRST_PROBES))
-        if self.meta is None:
-            return {key.decode() for record in records for key in re.findall(rb"\w+", record.partition(b"\t")[0])}
-        values = self._joined(records)
-        return {key for key in ("GT", *likelihoods.PROBED_KEYS) if values(key, np.arange(len(records)), 0)[0].any()}
-
     def _joined(self, records: Sequence[bytes]) -> Values:
         sizes = np.array([len(record) for record in records], np.int64)
         data = np.frombuffer(bytearray().join(records), np.uint8)
         return self.values(data, np.stack([np.cumsum(sizes) - sizes, sizes], axis=1))
 
-    def _some(self, block: bytes, count: int, passed: int = 0) -> Iterator[bytes]:
+    def _some(self, block: bytes, count: int = _FIRST_PROBES, passed: int = 0) -> Iterator[bytes]:
         """Up to so many of a block's records. A few are its first, and more are spread along it.
 
         For each, so many without ALT may be `passed` over: a gVCF has those even where nothing was to be sequenced.
@@ -108,35 +86,37 @@ class Columns:
                     yield from filter(None, [record])
                     break
 
+    @abstractmethod
+    def _read(self, data: np.ndarray, spans: np.ndarray, key: str, has_key: np.ndarray, found: np.ndarray) -> int:
+        """Fill in the last two, as `Values` returns them. Returns how many records have the key."""
+
+    @abstractmethod
+    def _keys_in(self, block: bytes) -> set[str]:
+        """Only GT and those that tell how sure it is are sure to be listed."""
+
+    @abstractmethod
     def _record_at(self, block: bytes, place: int, goal: int) -> tuple[bytes, bool, int] | None:
         """One from `place` to `goal`, whether it has an ALT, and where the next after `goal` begins."""
-        if self.meta is None:
-            if not (end := block.find(b"\n", place) + 1):
-                return None
-            columns = (block[place:end].rstrip(b" \r\n") + b"\n").split(b"\t", 8) if block[place] != ord("#") else []
-            after = block.find(b"\n", max(end - 1, goal)) + 1 or len(block)
-            return b"".join(columns[8:]), len(columns) > 8 and columns[4] not in _NO_ALT, after
-        while True:
-            if place + FIXED_BYTES > len(block):
-                return None
-            (shared, own, alleles), start = struct.unpack_from("<II18xH", block, place), place + FIXED_BYTES
-            if (place := place + 8 + shared + own) > goal:
-                unnamed = any(alt in block[start : place - own] for alt in _NO_ALT[1:])
-                return block[place - own : place], alleles > 1 + unnamed, place
 
-    @cached_property
-    def _numbers(self) -> dict[str, int]:
-        numbers = {"PASS": 0}
-        for line in re.findall(rb"^##(?:FILTER|INFO|FORMAT)=(<.*>)", self.meta or b"", re.MULTILINE):
-            if name := re.search(rb"[<,]ID=([^,>]*)", line):
-                number = re.search(rb",IDX=([0-9]{1,9})[,>]", line)
-                numbers.setdefault(name[1].decode("latin-1"), int(number[1]) if number else len(numbers))
-        return numbers
+
+class TextValues(FormatValues):
+    def _read(self, data: np.ndarray, spans: np.ndarray, key: str, has_key: np.ndarray, found: np.ndarray) -> int:
+        return _text_values(data, spans, int.from_bytes(key.encode(), "big"), has_key, found)
+
+    def _keys_in(self, block: bytes) -> set[str]:
+        return {key.decode() for record in self._some(block) for key in re.findall(rb"\w+", record.partition(b"\t")[0])}
+
+    def _record_at(self, block: bytes, place: int, goal: int) -> tuple[bytes, bool, int] | None:
+        if not (end := block.find(b"\n", place) + 1):
+            return None
+        columns = (block[place:end].rstrip(b" \r\n") + b"\n").split(b"\t", 8) if block[place] != ord("#") else []
+        after = block.find(b"\n", max(end - 1, goal)) + 1 or len(block)
+        return b"".join(columns[8:]), len(columns) > 8 and columns[4] not in (b".", *UNNAMED_ALTS), after
 
 
 @kernel
 def _text_values(text: UInt8, spans: Int64_2d, key: int, has_key: Bools, found: Float32_3d) -> int:
-    """Each record ends with a newline. Returns how many have the key."""
+    """Each record ends with a newline."""
     count = 0
     for record in range(len(spans)):
         place, field, before, name = spans[record, 0], -1, 0, 0
@@ -217,36 +197,3 @@ def _digits(text: np.ndarray, place: int, value: float) -> tuple[float, float, i
     while np.uint8(text[np.uint64(place)] - _ZERO) < 10:
         value, scale, place = 10 * value + (text[np.uint64(place)] - _ZERO), 10 * scale, place + 1
     return value, scale, place
-
-
-@kernel
-def _bcf_values(data: UInt8, spans: Int64_2d, key: int, has_key: Bools, found: Float32_3d) -> int:
-    """Returns how many records have the key."""
-    count, samples = 0, found.shape[1]
-    for record in range(len(spans)):
-        own, place = data[spans[record, 0] : spans[record, 0] + spans[record, 1]], 0
-        while place < len(own) and not has_key[record]:
-            name, place = typed_integer(own, place)
-            kind, width, place = typed_start(own, place)
-            size = BYTES_OF_KIND[kind & 7]
-            has_key[record] = name == key and width > 0 and place + width * samples * size <= len(own)
-            for sample in range(samples * has_key[record]):
-                for i in range(found.shape[2]):
-                    at = place + (sample * width + i) * size
-                    found[count, sample, i] = _bcf_number(own, at, kind) if i < width else END
-            place += width * samples * size
-        count += has_key[record]
-    return count
-
-
-@helper
-def _bcf_number(data: np.ndarray, place: int, kind: int) -> np.float32:
-    bits, size = 0, BYTES_OF_KIND[kind & 7]
-    for i in range(size):
-        bits |= wide(data[np.uint64(place + i)]) << 8 * i
-    missing = _MISSING_FLOAT if kind == _FLOAT else 1 << 8 * size >> 1
-    if bits == missing or bits == missing + 1:
-        return MISSING if bits == missing else END
-    if kind == _FLOAT:
-        return np.uint32(bits).view(np.float32)
-    return np.float32(bits - 2 * (bits & missing) if 0 < kind <= _INT32 else np.nan)

@@ -3,23 +3,26 @@
 import os
 import re
 import struct
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.errors import InputError, reraise_unless_damage
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.version import __version__
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.output import Data, open_compressing, refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike
-from pbwt_tunnels._formats.vcf import remarks
-from pbwt_tunnels._formats.vcf.csi import CsiWriter, Runs
-from pbwt_tunnels._formats.vcf.encoding import BCF_POSITIONS, Chunk, encoded
-from pbwt_tunnels._formats.vcf.fields import Layout, header_lines
+from pbwt_tunnels._formats.vcf import htslib, remarks
+from pbwt_tunnels._formats.vcf.csi import BinRuns, CsiWriter
+from pbwt_tunnels._formats.vcf.encoding import BCF_POSITIONS, Chunk, Encoded, encoded
+from pbwt_tunnels._formats.vcf.fields import FormatLayout, header_lines
+from pbwt_tunnels._model.lines import Lines
 
 _OTHER_FORMATS = r"\.(pgen|bed|vcz|zarr|trees|haps?|bref3|parquet|csv|zst|xz|bz2|zip)$"
+_BARE_SITE = 3  # the bytes of a BCF record's ID and alleles, for `_SITE`
+_SITE = b"\t1\t.\tN\t.\t"
 _ALWAYS = (
     '##FILTER=<ID=PASS,Description="All filters passed">',
     '##FORMAT=<ID=GT,Number=1,Type=String,Description="Phased genotype">',
@@ -53,17 +56,17 @@ def write_vcf(header: Header, chunks: Iterable[Chunk], path: PathLike, workers: 
     if found := re.search(_OTHER_FORMATS, name.lower()):
         text = f"{name}: it is written as VCF, though its name says {found[0]}. Name it .vcf.gz or .bcf."
         warn("output-name", text)
-    layout = Layout.of(header.fields, len(_ALWAYS) + len(_ESTIMATES) * header.has_estimates)
+    layout = FormatLayout.of(header.fields, len(_ALWAYS) + len(_ESTIMATES) * header.has_estimates)
     with open_compressing(path) as (file, pack):
 
-        def packed(chunk: Chunk) -> tuple[str, int, Data, Runs | None]:
+        def packed(chunk: Chunk) -> tuple[str, int, Data, BinRuns | None]:
             if as_bcf and chunk.sites.positions[-1] > BCF_POSITIONS:
                 raise InputError(f"{name}: BCF cannot hold positions over {BCF_POSITIONS:,}. Write to .vcf.gz.")
             chunk = chunk._replace(remarks=chunk.remarks and remarks.with_old_signs(chunk.remarks, chunk.sites.alleles))
-            own = remarks.in_bcf(chunk.remarks, lines, chunk.contig, name) if as_bcf and chunk.remarks else None
+            own = _remarks_in_bcf(chunk.remarks, lines, chunk.contig, name) if as_bcf and chunk.remarks else None
             raw, edges = encoded(chunk, layout, numbers[chunk.contig] if as_bcf else None, own)
             data = pack(raw.data)
-            runs = Runs.of(chunk.sites.positions, _last_positions(chunk), edges, data) if index else None
+            runs = BinRuns.of(chunk.sites.positions, _last_positions(chunk), edges, data) if index else None
             return chunk.contig, len(chunk.sites), data, runs
 
         lines = _header_lines(header, as_bcf)
@@ -74,10 +77,36 @@ def write_vcf(header: Header, chunks: Iterable[Chunk], path: PathLike, workers: 
             records, place = records + count, place + file.write(data)
     if index:
         index.write()
-    for old in (old for old in [f"{name}.tbi", f"{name}.csi"][: 2 - write_index] if os.path.isfile(old)):
-        text = f"{old}: it is the index of an earlier {name}, and no longer fits. Delete it."
-        warn("stale-index", text + " --write-index writes a new one." * (not write_index), file=old)
+    for old in [f"{name}.tbi"] if write_index else [f"{name}.tbi", f"{name}.csi"]:
+        if os.path.isfile(old):
+            text = f"{old}: it is the index of an earlier {name}, and no longer fits. Delete it."
+            warn("stale-index", text if write_index else f"{text} --write-index writes a new one.", file=old)
     return records
+
+
+def _remarks_in_bcf(own: Lines, header: bytes, contig: str, origin: str) -> Encoded:
+    """The bytes of each one's QUAL, its count of INFO fields in two, and its FILTER and INFO."""
+    site, header = contig.encode() + _SITE, header.partition(b"\tFORMAT\t")[0] + b"\n"
+    try:
+        data = htslib.as_bcf([header, site, own.text[:-1].replace(b"\n", b"\n" + site), b"\n"])
+        parts = [record[20:26] + record[32 + _BARE_SITE :] for record in _records(data)]
+    except Exception as error:  # cyvcf2 raises the bare class
+        reraise_unless_damage(error)
+        parts = []
+    if len(parts) != len(own.edges) - 1:
+        raise InputError(
+            f"{origin}: on contig {contig!r}, a record's FILTER or INFO does not fit the header, so BCF cannot hold "
+            "it. Write to .vcf.gz, which keeps it as it is."
+        )
+    return Encoded(np.frombuffer(b"".join(parts), np.uint8), np.cumsum([0, *map(len, parts)]))
+
+
+def _records(data: bytes) -> Iterator[bytes]:
+    place = 9 + struct.unpack_from("<I", data, 5)[0]
+    while place < len(data):
+        end = place + 8 + sum(struct.unpack_from("<II", data, place))
+        yield data[place:end]
+        place = end
 
 
 def _last_positions(chunk: Chunk) -> np.ndarray:
@@ -90,10 +119,12 @@ def _last_positions(chunk: Chunk) -> np.ndarray:
 
 def _header_lines(header: Header, as_bcf: bool) -> bytes:
     declared = [name for name in header.contigs if _can_declare(name, header.origin, as_bcf)]
-    for name in (name for name in header.samples if name.isspace()):
+    if name := next(filter(str.isspace, header.samples), None):
         raise InputError(f"a VCF cannot hold the sample name {name!r}, which is only spaces. Rename it.")
     # A file's own line for a key takes the place of ours, so that BCF's numbers for them stay.
     own = {remarks.declared(line) or line: line for line in header.lines}
+    lengths = {name: f",length={length}" for name, length in header.lengths.items()}
+    fixed = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO"
     lines = [
         "##fileformat=VCFv4.2",
         f"##source=pbwt_tunnels {__version__}",
@@ -101,24 +132,8 @@ def _header_lines(header: Header, as_bcf: bool) -> bytes:
         *(_ESTIMATES if header.has_estimates else ()),
         *header_lines(header.fields),
         *own.values(),
-        *(
-            f"##contig=<ID={name}{f',length={header.lengths.get(name)}' * (name in header.lengths)}>"
-            for name in declared
-        ),
-        "\t".join(
-            [
-                "#CHROM",
-                "POS",
-                "ID",
-                "REF",
-                "ALT",
-                "QUAL",
-                "FILTER",
-                "INFO",
-                *["FORMAT"] * bool(header.samples),
-                *header.samples,
-            ]
-        ),
+        *(f"##contig=<ID={name}{lengths.get(name, '')}>" for name in declared),
+        "\t".join([fixed, "FORMAT", *header.samples]) if header.samples else fixed,
     ]
     return "".join(f"{line}\n" for line in lines).encode()
 
