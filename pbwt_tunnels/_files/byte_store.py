@@ -1,7 +1,6 @@
 """Bytes that are added at the end and read back from any place, in memory or in a file."""
 
 import os
-import tempfile
 import threading
 import weakref
 from collections.abc import Iterator
@@ -122,15 +121,24 @@ class ByteStore:
         weakref.finalize(self, os.close, self._descriptor).atexit = False
 
     def _write(self, data: memoryview) -> None:
+        import tempfile  # which imports bz2 and lzma
+
         try:
             if self._descriptor is None:
-                with tempfile.TemporaryFile(dir=_temporary_folder()) as file:
+                # Alone, it would pass over a TMPDIR that cannot be written, and fill another disk without a word.
+                with tempfile.TemporaryFile(dir=os.environ.get("TMPDIR") or None) as file:
                     _write_all(file.fileno(), memoryview(self._memory), 0)
                     self._hold(file.fileno())
                 self._memory = bytearray()
             _write_all(self._descriptor, data, self.size)  # type: ignore[arg-type]
         except OSError as error:
-            raise (_no_temporary_space(error) if self._temporary else cannot_write(self.name, error)) from None
+            if not self._temporary:
+                raise cannot_write(self.name, error) from None
+            folder = os.environ.get("TMPDIR") or tempfile.tempdir or "/tmp"
+            raise OutputError(
+                f"{folder}: a temporary file cannot be written there: {error.strerror or error}. "
+                "Free some space, or set TMPDIR to a folder that has more."
+            ) from None
 
 
 def _bytes_of(data: Any) -> memoryview:
@@ -149,19 +157,6 @@ def _write_all(descriptor: int, data: memoryview, offset: int) -> None:
     while len(data):
         count = os.pwrite(descriptor, data, offset)
         data, offset = data[count:], offset + count
-
-
-def _temporary_folder() -> str:
-    """`tempfile` alone would pass over a TMPDIR that cannot be written, and fill another disk without a word."""
-    return os.environ.get("TMPDIR") or tempfile.gettempdir()
-
-
-def _no_temporary_space(error: OSError) -> OutputError:
-    folder = os.environ.get("TMPDIR") or tempfile.tempdir or "/tmp"
-    return OutputError(
-        f"{folder}: a temporary file cannot be written there: {error.strerror or error}. "
-        "Free some space, or set TMPDIR to a folder that has more."
-    )
 
 
 def cannot_write(name: str, error: OSError) -> OutputError:

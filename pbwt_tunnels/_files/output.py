@@ -2,7 +2,6 @@
 
 import errno
 import os
-import secrets
 import struct
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -29,7 +28,7 @@ def open_output(path: PathLike) -> Iterator[BinaryIO]:
             sys.stdout.flush()
             yield sys.stdout.buffer
             sys.stdout.buffer.flush()
-        elif _is_stream(path):
+        elif is_direct(path):
             with open(path, "ab") as file:
                 yield file
         else:
@@ -73,12 +72,8 @@ def check_writable(path: PathLike) -> None:
 
 def is_direct(path: PathLike) -> bool:
     """Whether output goes straight there, and not to a file that is renamed at the end."""
-    return os.fspath(path) == "-" or _is_stream(path)
-
-
-def _is_stream(path: PathLike) -> bool:
     special = os.path.exists(path) and not os.path.isfile(path)
-    return special or os.fspath(path).startswith(("/dev/std", "/dev/fd/"))
+    return special or os.fspath(path) == "-" or os.fspath(path).startswith(("/dev/std", "/dev/fd/"))
 
 
 @contextmanager
@@ -101,7 +96,7 @@ def _writing(path: PathLike) -> Iterator[None]:
 @contextmanager
 def _beside(path: str) -> Iterator[BinaryIO]:
     """A new hidden file in the same folder, which is removed unless it has been renamed."""
-    partial = os.path.join(os.path.dirname(path), f".pbwt-tunnels-{secrets.token_hex(6)}.partial")
+    partial = os.path.join(os.path.dirname(path), f".pbwt-tunnels-{os.urandom(6).hex()}.partial")
     partial_files.add(partial)
     try:
         with open(partial, "x+b") as file:

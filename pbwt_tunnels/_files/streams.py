@@ -3,23 +3,20 @@
 xopen takes a bgzip file that is cut between blocks for a whole one, and opens neither a zip nor a second layer.
 """
 
-import bz2
 import errno
 import glob
 import io
-import lzma
 import os
 import re
 import stat
 import sys
-import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, BinaryIO
 
 import zstandard
-from zlib_ng import gzip_ng, zlib_ng
+from zlib_ng import zlib_ng
 
 from pbwt_tunnels._base import progress
 from pbwt_tunnels._base.errors import InputError, reraise_unless_damage
@@ -32,39 +29,31 @@ _HEAD_BYTES = 4096
 _PIECE = 2**20
 _MAX_LAYERS = 4
 _ZSTD_WINDOW = 2**31  # as `zstd --long=31` writes
-DAMAGE: tuple[Any, ...] = (
-    OSError,
-    zlib.error,
-    zlib_ng.error,
-    lzma.LZMAError,
-    zstandard.ZstdError,
-    zipfile.BadZipFile,
-    UnicodeError,
-)
+DAMAGE: tuple[Any, ...] = OSError, zlib.error, zlib_ng.error, zstandard.ZstdError, UnicodeError
 
 
 class Stream:
-    """Bytes that can be looked at before they are read, even from a pipe."""
+    """Bytes that can be looked at before they are read, even from a pipe. `read` may give more than it is asked for."""
 
     def __init__(self, read: Callable[[int], bytes], descriptor: int | None = None) -> None:
         self.descriptor = descriptor  # of a regular file that holds just these bytes
-        self._read, self.head = read, b""
-        while len(self.head) < _HEAD_BYTES and (more := read(_HEAD_BYTES)):
-            self.head += more
-        self._held = self.head
-        self._is_bgzf, self._tail = _is_bgzf(self.head), self.head[-len(BGZF_END) :]
+        self._read, start = read, b""
+        while len(start) < _HEAD_BYTES and (more := read(_HEAD_BYTES)):
+            start += more
+        self.head, self._held = start[:_HEAD_BYTES], io.BytesIO(start)
+        self._is_bgzf, self._tail = _is_bgzf(start), start[-len(BGZF_END) :]
 
     def read(self, size: int) -> bytes:
         """Up to `size` bytes; none only at the end."""
-        if self._held:
-            piece, self._held = self._held[:size], self._held[size:]
+        if piece := self._held.read(size):
             return piece
         piece = self._read(size)
         if self._is_bgzf:
             self._tail = (self._tail + piece[-len(BGZF_END) :])[-len(BGZF_END) :]
             if not piece and self._tail != BGZF_END:
                 raise EOFError
-        return piece
+        self._held = io.BytesIO(piece)
+        return self._held.read(size)
 
     def readinto(self, buffer: Any) -> int:
         piece = self.read(len(buffer))
@@ -76,7 +65,10 @@ class Stream:
             yield piece
 
     def on_disk(self) -> BinaryIO:
-        """The rest, in a temporary file, for a library that must seek."""
+        """In place of reading it: its file or a temporary copy, for a library that must seek."""
+        if self.descriptor is not None:
+            os.lseek(self.descriptor, 0, os.SEEK_SET)
+            return open(os.dup(self.descriptor), "rb")
         store = ByteStore(share=0)
         for piece in self.pieces():
             store.append(piece)
@@ -180,12 +172,12 @@ def _lacks_bgzf_end(descriptor: int) -> bool:
 
 
 @contextmanager
-def _reading(name: str) -> Iterator[None]:
+def _reading(name: str, damage: tuple[Any, ...] = DAMAGE) -> Iterator[None]:
     try:
         yield
     except EOFError:
         raise truncated(name, "its data stop short of their end") from None
-    except DAMAGE as error:
+    except damage as error:
         reraise_unless_damage(error)
         if isinstance(error, OSError) and error.errno:
             raise InputError(f"{name}: cannot be read: {error.strerror}.") from None
@@ -213,15 +205,24 @@ def _open(name: str) -> BinaryIO:
 
 
 def _decompressor(stream: Stream, name: str, stack: ExitStack) -> Callable[[int], bytes] | None:
+    """Most runs need none of these modules."""
     file: Any = stream
     if stream.head.startswith(b"\x1f\x8b"):
+        from zlib_ng import gzip_ng
+
         return gzip_ng.GzipNGFile(fileobj=file, mode="rb").read
     if stream.head[:3] == b"BZh" and stream.head[4:5] in (b"1", b"\x17"):
+        import bz2
+
         return bz2.BZ2File(file).read
     if stream.head.startswith(b"\xfd7zXZ\0"):
+        import lzma
+
+        stack.enter_context(_reading(name, (lzma.LZMAError,)))
         return lzma.LZMAFile(file).read
     if stream.head.startswith(b"\x28\xb5\x2f\xfd") or stream.head[1:4] == b"\x2a\x4d\x18":
-        return _reader(_zstd_pieces(stream))
+        pieces = filter(None, _zstd_pieces(stream))
+        return lambda size: next(pieces, b"")
     if stream.head.startswith(b"PK\3\4"):
         return _only_member(stream, name, stack)
     return None
@@ -240,6 +241,10 @@ def _zstd_pieces(stream: Stream) -> Iterator[bytes]:
 
 
 def _only_member(stream: Stream, name: str, stack: ExitStack) -> Callable[[int], bytes]:
+    import lzma
+    import zipfile
+
+    stack.enter_context(_reading(name, (zipfile.BadZipFile, lzma.LZMAError)))
     copy = stack.enter_context(stream.on_disk())
     try:
         archive = zipfile.ZipFile(copy)
@@ -249,17 +254,3 @@ def _only_member(stream: Stream, name: str, stack: ExitStack) -> Callable[[int],
     except (RuntimeError, ValueError) as error:
         raise InputError(f"{name}: the zip archive cannot be read ({error}). Unpack it first.") from None
     raise InputError(f"{name}: this is an archive of several files, or a workbook. Unpack it, or save it as text.")
-
-
-def _reader(pieces: Iterator[bytes]) -> Callable[[int], bytes]:
-    held = io.BytesIO()
-
-    def read(size: int) -> bytes:
-        nonlocal held
-        while not (piece := held.read(size)):
-            if (more := next(pieces, None)) is None:
-                break
-            held = io.BytesIO(more)
-        return piece
-
-    return read
