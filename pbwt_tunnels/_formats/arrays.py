@@ -1,12 +1,12 @@
 """Arrays and scikit-allel callsets as a source of calls, a chunk at a time, and a panel as such arrays."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
 from itertools import chain, islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from pbwt_tunnels._arguments import Selection
 from pbwt_tunnels._base.checks import selection
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
@@ -35,28 +35,6 @@ _CALLSET_FIELDS = {
     "ends": "variants/END",
     "lengths": "variants/SVLEN",
 }
-
-
-class _Records(NamedTuple):
-    positions: np.ndarray
-    contigs: list[str]
-    ref: list[str]
-    alt: list[str]  # as a VCF has it
-    ids: list[str] | None
-    ends: Any
-    lengths: Any
-
-    def part(self, start: int, end: int) -> Records:
-        counts, alts = split_alts(self.alt[start:end])
-        return Records(
-            texts(self.contigs[start:end]),
-            self.positions[start:end],
-            texts(self.ref[start:end]),
-            counts,
-            alts,
-            texts(self.ids[start:end]) if self.ids else None,
-            None if self.ends is self.lengths else partial(_svlen_and_end, self, start, counts),
-        )
 
 
 def is_callset(value: Any) -> bool:
@@ -112,18 +90,7 @@ def array_source(value: Any, labels: Labels, reading: Reading, as_genotypes: boo
         found = {k: array_values.zero_filled(value[key])[:] for k, key in wanted_labels.items()}
         value, labels = fields[keys[0]], labels._replace(**found)
     array = as_array(value)
-    sites = array.shape[0]
-    names = sample_names(array, labels.samples)
-    positions = _positions(labels.positions, array.shape)
-    contigs = _texts("1" if labels.contigs is None else labels.contigs, sites, "contigs")
-    if (labels.ref is None) != (labels.alt is None):
-        raise InputError("ref= and alt= go together. Give both, or neither.")
-    ref, alt = ([text] * sites for text in UNKNOWN_ALLELES.split("\t"))
-    if labels.ref is not None:
-        ref, alt = _texts(labels.ref, sites, "ref"), _alts(labels.alt, sites)
-    ids = [name or "." for name in _strings(labels.ids)] if np.shape(labels.ids) == (sites,) else None
-    ends, lengths = (given if np.shape(given)[:1] == (sites,) else None for given in (labels.ends, labels.lengths))
-    records = _Records(positions, contigs, ref, alt, ids, ends, lengths)
+    names, records = sample_names(array, labels.samples), _records(labels, array.shape)
     if reading.likelihoods:
         calls = _lean_calls(array, names, records, array_values.for_likelihoods(reading, fields))
         return Source(ORIGIN, names, checked_calls(ORIGIN, calls))
@@ -148,6 +115,24 @@ def sample_names(array: Any, given: Any) -> list[str]:
             "(sites, haplotypes), with as many haplotypes for each sample, or (sites, samples, ploidy)."
         )
     return names
+
+
+def _records(labels: Labels, shape: Sequence[int]) -> Records:
+    sites, positions = shape[0], _positions(labels.positions, shape)
+    contigs = _texts("1" if labels.contigs is None else labels.contigs, sites, "contigs")
+    if (labels.ref is None) != (labels.alt is None):
+        raise InputError("ref= and alt= go together. Give both, or neither.")
+    ref, alt = UNKNOWN_ALLELES.split("\t") if labels.ref is None else (labels.ref, labels.alt)
+    refs, (counts, alts) = _texts(ref, sites, "ref"), split_alts(_alts(alt, sites))
+    ids = texts(_strings(labels.ids)) if np.shape(labels.ids) == (sites,) else None
+
+    def numbers(field: Any, record: int) -> tuple[Any, ...]:
+        """scikit-allel writes -1 for a number that the record lacks."""
+        return () if field is None else tuple(None if n == -1 else n for n in np.ravel(field[record])[: counts[record]])
+
+    ends, lengths = (given if np.shape(given)[:1] == (sites,) else None for given in (labels.ends, labels.lengths))
+    svlen_and_end = None if ends is lengths else lambda record: (numbers(lengths, record), numbers(ends, record))
+    return Records(texts(contigs), positions, texts(refs), counts, alts, ids, svlen_and_end)
 
 
 def _positions(given: Any, shape: Sequence[int]) -> np.ndarray:
@@ -207,7 +192,7 @@ def _phased_samples(array: Any) -> np.ndarray:
 
 
 def _calls(
-    array: Any, samples: int, labels: _Records, is_panel: bool, by_sample: np.ndarray | None, as_genotypes: bool
+    array: Any, samples: int, labels: Records, is_panel: bool, by_sample: np.ndarray | None, as_genotypes: bool
 ) -> Iterator[Calls]:
     sex_contigs = [name for name, role in roles_of(set(labels.contigs)).items() if role.may_be_haploid]
     for start, end in _chunks(array):
@@ -228,8 +213,8 @@ def _calls(
         )
 
 
-def _lean_calls(array: Any, samples: Sequence[str], labels: _Records, fields: dict[str, Any]) -> Iterator[Calls]:
-    most = 1 + max(alts.count(",") + 1 for alts in labels.alt)
+def _lean_calls(array: Any, samples: Sequence[str], labels: Records, fields: dict[str, Any]) -> Iterator[Calls]:
+    most = 1 + int(labels.counts.max(initial=1))
     if "PL" in fields or "GL" in fields:
         key, needed = "PL" if "PL" in fields else "GL", most * (most + 1) // 2
         if np.shape(fields[key])[-1] < needed:
@@ -241,17 +226,6 @@ def _lean_calls(array: Any, samples: Sequence[str], labels: _Records, fields: di
     for start, end in _chunks(array, CELLS_AT_ONCE):
         held = {key: np.asarray(field[start:end]) for key, field in fields.items()}
         yield from array_values.lean_calls(labels.part(start, end), samples, held, is_zarr=False)
-
-
-def _svlen_and_end(labels: _Records, first: int, counts: np.ndarray, record: int) -> tuple[Any, Any]:
-    """scikit-allel writes -1 for a number that the record lacks."""
-    svlen, end = (
-        None
-        if field is None
-        else tuple(None if n == -1 else n for n in np.ravel(field[first + record])[: counts[record]])
-        for field in (labels.lengths, labels.ends)
-    )
-    return svlen, end
 
 
 def _chunks(array: Any, cells: int = 0) -> Iterator[tuple[int, int]]:
@@ -279,7 +253,8 @@ def _check_alleles(values: np.ndarray, alts: np.ndarray, start: int) -> None:
     bad = (flat.min(axis=1) < -1) | (flat.max(axis=1) > alts)
     if values.dtype.kind == "f":
         bad |= (flat != np.floor(flat)).any(axis=1)
-    for site in np.flatnonzero(bad & (alts > 0))[:1]:
+    if (bad & (alts > 0)).any():
+        site = np.argmax(bad & (alts > 0))
         row = flat[site].astype(float)
         column = np.flatnonzero((row < -1) | (row > alts[site]) | (row != np.floor(row)))[0]
         advice = (
@@ -304,7 +279,7 @@ def plain_words(array: Any) -> np.ndarray | None:
     return np.ascontiguousarray(pack_rows(np.ascontiguousarray(values.T, np.uint8)).T)
 
 
-def haplotype_array(data: PanelData, haplotypes: Any, sites: Any) -> Any:
+def haplotype_array(data: PanelData, haplotypes: Selection, sites: Selection) -> Any:
     import allel
 
     haplotypes = selection("haplotypes", slice(None) if haplotypes is None else haplotypes, data.samples.n_haplotypes)

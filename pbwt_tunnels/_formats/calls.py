@@ -134,12 +134,11 @@ class Calls:
                 raise InputError(f"{self.place(origin, site)}: {note.fault}")
 
     def place(self, origin: str, site: int) -> str:
-        line = self.table[site, NUMBER]
-        return (
-            f"{self.origin or origin}: "
-            + (f"line {line}, " if line else "")
-            + f"record {self.contig}:{self.positions[site]}"
-        )
+        return record_place(self.origin or origin, self.table[site, NUMBER], f"{self.contig}:{self.positions[site]}")
+
+
+def record_place(origin: str, line: int, record: str) -> str:
+    return f"{origin}: line {line}, record {record}" if line else f"{origin}: record {record}"
 
 
 @kernel
@@ -223,18 +222,18 @@ class Reading(NamedTuple):
         """Whether cyvcf2 reads the site fields even of plain records."""
         return self.is_panel or self.wants_ids
 
-    def ahead(self, calls: Iterator[Calls], path: str, records: int) -> Iterator[Calls]:
-        """For a file of so many records, which is not read as a stream of bytes."""
+    def checked(self, calls: Iterator[Calls], path: str, records: int = 0, advice: str = _SORT) -> Iterator[Calls]:
+        """As `checked_calls`, read ahead. A file that is not read as a stream of bytes tells its count of `records`."""
 
-        def noted() -> Iterator[Calls]:
+        def noted(parts: Iterator[Calls]) -> Iterator[Calls]:
             done = 0
-            for part in calls:
+            for part in parts:
                 done += int(np.count_nonzero(part.table[:, TARGET] == 1))
-                progress.shares_read[path] = done / max(records, done, 1)
+                progress.shares_read[path] = done / max(records, done)
                 yield part
 
-        calls_noted = noted() if progress.show_bars else calls
-        return read_ahead(calls_noted) if self.threads > 1 else calls_noted
+        calls = noted(calls) if progress.show_bars and records else calls
+        return checked_calls(path, read_ahead(calls) if self.threads > 1 else calls, advice)
 
 
 @dataclass

@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 from pbwt_tunnels._base.errors import InputError
 
@@ -32,6 +33,21 @@ def is_companion(path: str) -> bool:
 def companions_of(path: str) -> list[str]:
     own = list(filter(os.path.isfile, (stem_of(path) + ending + packing for ending in _ALL for packing in _PACKINGS)))
     return own + (shared_sample_files(path) if _unpacked(path).endswith((".hap", ".haps", ".haplotypes")) else [])
+
+
+def index_paths(path: str) -> tuple[str, str]:
+    return f"{path}.csi", f"{path}.tbi"
+
+
+def zipped_names(path: str) -> list[str]:
+    """Those of a file's members, if it is a sound zip archive."""
+    with open(path, "rb") as file:
+        if file.read(4) == b"PK\3\4":
+            import zipfile
+
+            with suppress(zipfile.BadZipFile, ValueError):
+                return zipfile.ZipFile(file).namelist()
+    return []
 
 
 def find_beside(path: str, endings: Sequence[str]) -> str | None:

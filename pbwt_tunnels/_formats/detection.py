@@ -3,15 +3,14 @@
 import os
 import re
 import shlex
-import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.encodings import head_text
 from pbwt_tunnels._files.streams import Stream, is_regular, name_of, open_input
 from pbwt_tunnels._formats.calls import GenotypeFile, Reading
-from pbwt_tunnels._formats.companions import find_beside, is_companion, stem_of
+from pbwt_tunnels._formats.companions import find_beside, is_companion, stem_of, zipped_names
 from pbwt_tunnels._store.index_file import is_index
 
 _PLINK, _TREES = b"\x6c\x1b", b"\x89KAS\r\n\x1a\n"
@@ -50,12 +49,12 @@ def open_content(path: str) -> Iterator[Stream | None]:
 
 
 @contextmanager
-def open_file(path: str, reading: Reading) -> Iterator[GenotypeFile]:
-    with open_content(path) as stream:
-        yield file_of(path, stream, reading)
+def open_file(path: str, reading: Reading, opened: Stream | None = None) -> Iterator[GenotypeFile]:
+    with nullcontext(opened) if opened else open_content(path) as stream:
+        yield _file_of(path, stream, reading)
 
 
-def file_of(path: str, stream: Stream | None, reading: Reading) -> GenotypeFile:
+def _file_of(path: str, stream: Stream | None, reading: Reading) -> GenotypeFile:
     if stream is None:
         from pbwt_tunnels._formats.vcf_zarr import ZarrStore
 
@@ -89,11 +88,10 @@ def file_of(path: str, stream: Stream | None, reading: Reading) -> GenotypeFile:
 
 
 def _is_zipped_store(path: str) -> bool:
-    with suppress(OSError, ValueError, zipfile.BadZipFile):
-        if is_regular(path):
-            with open(path, "rb") as file:
-                members = zipfile.ZipFile(file).namelist() if file.read(4) == b"PK\3\4" else []
-            return any(os.path.basename(member) in (".zgroup", "zarr.json") for member in members)
+    with suppress(OSError):  # `open_input` names the fault
+        return is_regular(path) and any(
+            os.path.basename(name) in (".zgroup", "zarr.json") for name in zipped_names(path)
+        )
     return False
 
 

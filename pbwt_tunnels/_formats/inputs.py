@@ -40,8 +40,8 @@ def as_inputs(given: Any) -> Any:
 
 def _matches(name: str) -> list[str]:
     if not is_glob(name):
-        for ending in (".pgen", ".bed") * (not os.path.lexists(name)):
-            if os.path.isfile(name + ending):
+        for ending in (".pgen", ".bed"):
+            if os.path.isfile(name + ending) and not os.path.lexists(name):
                 raise InputError(f"{name}: there is no such file. For PLINK's files, give {name}{ending}.")
         check_exists(name)
         return [name]

@@ -8,6 +8,7 @@ phred. The stronger comes first. One read gives one lean and a 0, and a haploid 
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def with_leans(calls: Calls, samples: Sequence[str], values: Values) -> Calls:
     rows = np.zeros((first_row[-1], len(samples), 2), np.int8)
     ploidy, told = np.zeros((2, len(numbers), len(samples)), np.int8)
     notes, is_left = {key: Note(note.fault) for key, note in calls.notes.items() if note.fault}, alleles > 0
-    for key, count in ((key, count) for count in np.unique(alleles[is_left]).tolist() for key in KEYS):
+    for count, key in product(np.unique(alleles[is_left]).tolist(), KEYS):
         some = np.flatnonzero(is_left & (alleles == count) & (count > 1 or key == "AD"))
         has_key, found = values(key, numbers[some], 1 + (count if key == "AD" else count * (count + 1) // 2))
         if len(some := some[has_key]):
@@ -66,13 +67,12 @@ def with_leans(calls: Calls, samples: Sequence[str], values: Values) -> Calls:
             leans = _leans(key, count, found[:, :, :-1], ploidy[some] == 1)
             rows[first_row[some, None] + 1 + np.arange(leans.shape[1])] = leans
             told[some] |= key == "AD"
-    if not role_of(calls.contig).may_be_haploid:
-        for place, sample in _odd_ploidies(ploidy, told)[:1].tolist():
-            why = "has too few or too many likelihoods for the ploidy that it has at the records around. Correct it."
-            notes.setdefault(int(numbers[place]), Note(f"sample {samples[sample]!r} {why}"))
-    notes |= dict.fromkeys(
-        numbers[is_left][_told_ploidy(values, numbers[is_left], len(samples)).any(axis=1)].tolist(), ONLY_GT
-    )
+    if not role_of(calls.contig).may_be_haploid and len(odd := _odd_ploidies(ploidy, told)):
+        place, sample = odd[0]
+        why = "has too few or too many likelihoods for the ploidy that it has at the records around. Correct it."
+        notes.setdefault(int(numbers[place]), Note(f"sample {samples[sample]!r} {why}"))
+    has_calls = _told_ploidy(values, numbers[is_left], len(samples)).any(axis=1)
+    notes |= dict.fromkeys(numbers[is_left][has_calls].tolist(), ONLY_GT)
     table, record = calls.table.copy(), np.cumsum(begins) - 1
     table[alleles[record] == 0, ALTS : TARGET + 1] = 1
     _fill_from_any_other(calls, record, first_row[record] + 1 + table[:, TARGET], rows)
@@ -125,7 +125,7 @@ def _checked(key: str, alleles: int, values: np.ndarray, told: np.ndarray) -> tu
             why = "has more than two alleles. Only haploid and diploid samples are modelled: remove it from the file."
         elif is_miscounted[call]:
             found = f"over {whole}" if counts[call] > whole else counts[call]
-            haploid = f", or {alleles} with a haploid GT" * (key != "AD")
+            haploid = "" if key == "AD" else f", or {alleles} with a haploid GT"
             why = f"has {found} {key} value(s), where {alleles} allele(s) need {whole}{haploid}. Correct the record."
         else:
             value = values[call][~is_sound[call]][0]
@@ -149,10 +149,8 @@ def _leans(key: str, alleles: int, values: np.ndarray, is_haploid: np.ndarray) -
     """int8 (records, alleles, samples, 2). Each allele is weighed against the likeliest way to lack it."""
     if key == "AD":
         values = np.pad(np.where(values < MISSING, values, 0), ((0, 0), (0, 0), (0, max(0, 2 - alleles))))
-        depth, (wrong, right) = (
-            _over(np.add, values),
-            -10 * np.log10([_WRONG_BASES, 1 - _WRONG_BASES], dtype=np.float32),
-        )
+        depth = _over(np.add, values)
+        wrong, right = -10 * np.log10([_WRONG_BASES, 1 - _WRONG_BASES], dtype=np.float32)
     elif key == "GL":
         values = np.where(values < MISSING, -10 * values.clip(-1e9, 0), MISSING)
     leans = np.empty((len(values), max(alleles, 2), values.shape[1]), np.int16)

@@ -1,7 +1,7 @@
 """Calls from the sources that hold their fields as arrays: numpy, Zarr, PLINK 2 and tree sequences."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -31,6 +31,12 @@ class Records(NamedTuple):
     ids: np.ndarray | None = None
     svlen_and_end: Callable[[int], tuple[Any, Any]] | None = None  # for a record's number among these
 
+    def part(self, start: int, end: int) -> "Records":
+        part, first, lengths = slice(start, end), self.counts[:start].sum(), self.svlen_and_end
+        alt, ids = self.alt[first : first + self.counts[part].sum()], None if self.ids is None else self.ids[part]
+        own = None if lengths is None else lambda record: lengths(start + record)
+        return Records(self.contigs[part], self.positions[part], self.ref[part], self.counts[part], alt, ids, own)
+
 
 def texts(values: Sequence[str]) -> np.ndarray:
     return np.array(values, object)
@@ -53,16 +59,16 @@ def split_alts(alts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     return counts, texts(named.split(",")[: counts.sum()])
 
 
-def wanted_runs(contigs: np.ndarray, positions: np.ndarray, bounds: Mapping[str, Bounds] | None) -> list[range]:
-    """For each run of one contig, the records from the first that lies within its bounds to the last."""
-    if bounds is None:
-        return [range(len(positions))]
-    runs = []
-    for start, end in runs_of(contigs):
-        first, last = bounds.get(contigs[start], (0, -1))
-        if len(inside := start + np.flatnonzero((positions[start:end] >= first) & (positions[start:end] <= last))):
-            runs.append(range(inside[0], inside[-1] + 1))
-    return runs
+def wanted_parts(
+    contigs: np.ndarray, positions: np.ndarray, bounds: Mapping[str, Bounds] | None, step: int
+) -> Iterator[slice]:
+    """For each run of one contig, the records from the first within its bounds to the last, so many at a time."""
+    for start, end in [(0, len(positions))] if bounds is None else runs_of(contigs):
+        if bounds is not None:
+            low, high = bounds.get(contigs[start], (0, -1))
+            inside = start + np.flatnonzero((positions[start:end] >= low) & (positions[start:end] <= high))
+            start, end = (int(inside[0]), int(inside[-1]) + 1) if len(inside) else (0, 0)
+        yield from (slice(first, min(first + step, end)) for first in range(start, end, step))
 
 
 def records_at_once(cells: int) -> int:
@@ -124,23 +130,21 @@ def _encode(
     for record in range(len(alleles)):
         values, out = alleles[record], codes[edges[record] : edges[record + 1]]
         if counts[record] > MAX_ALTS:
-            _encode_record(values, counts[record], missing, out.view(np.int32))
-            if len(phased):
-                _clear_phase(phased[record], len(values), out.view(np.int32))
+            _encode_record(values, counts[record], missing, phased[record : record + 1], out.view(np.int32))
         else:
-            _encode_record(values, counts[record], missing, out)
-            if len(phased):
-                _clear_phase(phased[record], len(values), out)
+            _encode_record(values, counts[record], missing, phased[record : record + 1], out)
 
 
 @helper
-def _encode_record(alleles: np.ndarray, alts: int, missing: int, codes: np.ndarray) -> None:
-    """As phased. Any allele that the record lacks becomes the first that is beyond it."""
+def _encode_record(alleles: np.ndarray, alts: int, missing: int, phased: np.ndarray, codes: np.ndarray) -> None:
+    """Any allele that the record lacks becomes the first that is beyond it. `phased` has its row, or none."""
     highest, blank = np.int32(alts), np.int32(missing)
     for i in range(len(alleles)):
         allele = np.int32(alleles[i])
         code = np.int32(2 * np.int32(highest + 1 if (allele < 0) | (allele > highest) else allele) + 3)
         codes[i] = np.int32(1) if allele == blank else np.int32(NO_ALLELE) if allele == PAD else code
+    if len(phased):
+        _clear_phase(phased[0], len(alleles), codes)
 
 
 @helper

@@ -15,11 +15,11 @@ from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._files.spool import Spool
 from pbwt_tunnels._files.streams import Stream, is_regular
 from pbwt_tunnels._formats.calls import Calls, GenotypeFile, Reading, Source
-from pbwt_tunnels._formats.detection import file_of, open_file
+from pbwt_tunnels._formats.companions import index_paths
+from pbwt_tunnels._formats.detection import open_file
 from pbwt_tunnels._formats.inputs import Inputs
 from pbwt_tunnels._formats.joined_files import JoinedFiles, can_reopen
 from pbwt_tunnels._formats.symbolic import has_alt, is_any_other
-from pbwt_tunnels._formats.vcf.tabix import index_paths
 from pbwt_tunnels._formats.whole_x import for_whole_x, with_whole_x
 from pbwt_tunnels._model.contigs import Role, contig_key, role_of
 from pbwt_tunnels._model.lines import Lines
@@ -36,10 +36,8 @@ def open_source(
         regions, reading = reading.regions, for_whole_x(reading)
         if len(inputs.paths) > 1 or samples:
             file = JoinedFiles(inputs, reading, samples, stack)
-        elif stream:
-            file = file_of(inputs.paths[0], stream, reading)
         else:
-            file = stack.enter_context(open_file(inputs.paths[0], reading))
+            file = stack.enter_context(open_file(inputs.paths[0], reading, stream))
         parts = _sites_of(file, reading)
         calls = _in_regions(file, parts, inputs, regions, reading) if regions else _whole(file.origin, parts)
         for opened in (parts, calls):

@@ -1,14 +1,13 @@
 """A tskit tree sequence as a file of genotypes: the sites and samples that its `write_vcf` would give."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, import_extra, reraise_unless_damage
 from pbwt_tunnels._files.streams import Stream, name_of
-from pbwt_tunnels._formats.calls import Calls, Meta, Reading, checked_calls
-from pbwt_tunnels._formats.records import PAD, Records, record_calls, records_at_once, texts, wanted_runs
+from pbwt_tunnels._formats.calls import Calls, Meta, Reading
+from pbwt_tunnels._formats.records import PAD, Records, record_calls, records_at_once, texts, wanted_parts
 from pbwt_tunnels._model.samples import check_names
 
 
@@ -17,7 +16,14 @@ class TreesFile:
 
     def __init__(self, path: str, stream: Stream, reading: Reading) -> None:
         self.origin, self._reading, self._tskit = name_of(path), reading, import_extra("tskit", "trees")
-        self._trees = self._load(path, stream)
+        with stream.on_disk() as file:
+            try:
+                self._trees = self._tskit.load(file)
+            except Exception as error:  # tskit's errors have no common base
+                reraise_unless_damage(error)
+                raise InputError(
+                    f"{self.origin}: tskit cannot load it ({str(error) or 'it stops short'}). Copy or make it again."
+                ) from None
         try:
             self._model = self._trees.map_to_vcf_model()
         except ValueError as error:
@@ -35,42 +41,23 @@ class TreesFile:
         return [self._model.contig_id]
 
     def calls(self) -> Iterator[Calls]:
-        records = self._trees.num_sites
-        return checked_calls(self.origin, self._reading.ahead(self._calls(), self.origin, records))
-
-    def _load(self, path: str, stream: Stream) -> Any:
-        copy = stream.on_disk() if stream.descriptor is None else None
-        try:
-            with copy or open(path, "rb") as file:
-                file.seek(0)
-                return self._tskit.load(file)
-        except Exception as error:  # tskit's errors have no common base
-            reraise_unless_damage(error)
-            raise InputError(
-                f"{self.origin}: tskit cannot load it ({str(error) or 'it stops short'}). Copy or make it again."
-            ) from None
+        return self._reading.checked(self._calls(), self.origin, self._trees.num_sites)
 
     def _calls(self) -> Iterator[Calls]:
         positions, regions = np.asarray(self._model.transformed_positions, np.int64), self._reading.regions
         contigs, is_node = np.full(len(positions), self._model.contig_id, object), self._nodes >= 0
         variant, step = self._tskit.Variant(self._trees, self._nodes[is_node]), records_at_once(self._nodes.size)
-        for run in wanted_runs(contigs, positions, regions.on(self.listed_contigs()) if regions else None):
-            for first in run[::step]:
-                sites = range(first, min(first + step, run.stop))
-                genotypes, alleles = np.empty((len(sites), np.count_nonzero(is_node)), np.int32), []
-                for row, site in zip(genotypes, sites, strict=True):
-                    variant.decode(site)
-                    row[:] = variant.genotypes
-                    alleles.append([allele for allele in variant.alleles if allele is not None])
-                if not is_node.all():
-                    genotypes, called = np.full((len(sites), is_node.size), PAD, np.int32), genotypes
-                    genotypes[:, is_node.ravel()] = called
-                records = Records(
-                    contigs[first : sites.stop],
-                    positions[first : sites.stop],
-                    texts([site[0] for site in alleles]),
-                    np.array([len(site) - 1 for site in alleles]),
-                    texts([alt for site in alleles for alt in site[1:]]),
-                    texts(list(map(str, sites))),
-                )
-                yield from record_calls(records, genotypes.reshape(-1, *is_node.shape), None, self._reading.is_panel)
+        for part in wanted_parts(contigs, positions, regions.on(self.listed_contigs()) if regions else None, step):
+            sites = range(part.start, part.stop)
+            genotypes, alleles = np.empty((len(sites), np.count_nonzero(is_node)), np.int32), []
+            for row, site in zip(genotypes, sites, strict=True):
+                variant.decode(site)
+                row[:] = variant.genotypes
+                alleles.append([allele for allele in variant.alleles if allele is not None])
+            if not is_node.all():
+                genotypes, called = np.full((len(sites), is_node.size), PAD, np.int32), genotypes
+                genotypes[:, is_node.ravel()] = called
+            ref, alts = texts([site[0] for site in alleles]), texts([alt for site in alleles for alt in site[1:]])
+            counts = np.array([len(site) - 1 for site in alleles])
+            records = Records(contigs[part], positions[part], ref, counts, alts, texts(list(map(str, sites))))
+            yield from record_calls(records, genotypes.reshape(-1, *is_node.shape), None, self._reading.is_panel)

@@ -3,10 +3,9 @@
 import math
 import os
 import re
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import chain, repeat
 from typing import Any
 
@@ -16,10 +15,11 @@ from pbwt_tunnels._base.errors import InputError, import_extra, reraise_unless_d
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.encodings import decode_all
 from pbwt_tunnels._formats import array_values
-from pbwt_tunnels._formats.calls import Calls, Meta, Note, Reading, checked_calls
+from pbwt_tunnels._formats.calls import Calls, Meta, Note, Reading
+from pbwt_tunnels._formats.companions import zipped_names
 from pbwt_tunnels._formats.likelihoods import KEYS
 from pbwt_tunnels._formats.phase_sets import phase_set_numbers
-from pbwt_tunnels._formats.records import PAD, Records, record_calls, records_at_once, texts, wanted_runs
+from pbwt_tunnels._formats.records import PAD, Records, record_calls, records_at_once, texts, wanted_parts
 from pbwt_tunnels._model.samples import check_field, check_names
 
 _CELLS_HELD = 2**27
@@ -78,13 +78,12 @@ class ZarrStore:
             if not ((numbers >= 0) & (numbers < len(self._contigs))).all():
                 raise self._damaged("variant_contig names a contig that the store lacks")
             runs = numbers[np.diff(numbers, prepend=-1) != 0]
-        for place in np.flatnonzero(np.bincount(runs.astype(int)) > 1)[:1]:
-            raise self._damaged(f"contig {self._contigs[place]!r} is in parts: a chunk is lost, or it was not sorted")
+        if len(parted := self._contigs[np.flatnonzero(np.bincount(runs.astype(int)) > 1)]):
+            raise self._damaged(f"contig {parted[0]!r} is in parts: a chunk is lost, or it was not sorted")
         return self._contigs[runs].tolist()
 
     def calls(self) -> Iterator[Calls]:
-        records = self._arrays[self._main].shape[0]
-        return checked_calls(self.origin, self._reading.ahead(self._calls(), self.origin, records))
+        return self._reading.checked(self._calls(), self.origin, self._arrays[self._main].shape[0])
 
     @contextmanager
     def _naming_damage(self) -> Iterator[None]:
@@ -119,7 +118,7 @@ class ZarrStore:
         shape = getattr(array, "shards", None) or array.chunks
         count = math.prod(-(-size // step) for size, step in zip(array.shape, shape, strict=True))
         lacking = count - _stored_chunks(self.origin, array.path)
-        return f"{lacking:,} of the {count:,} chunks of {name} are not stored" * (lacking > 0)
+        return f"{lacking:,} of the {count:,} chunks of {name} are not stored" if lacking > 0 else ""
 
     def _check_places(self) -> None:
         """A row of `region_index` has a chunk's number, one of its contigs, and the first and last position there."""
@@ -161,56 +160,44 @@ class ZarrStore:
             for first in range(0, genotypes.shape[0], step):
                 contigs = self._contigs[self._arrays["variant_contig"][first : first + step]]
                 positions = self._arrays["variant_position"][first : first + step]
-                for run in wanted_runs(contigs, positions, bounds):
-                    for start in run[::held]:
-                        part = slice(start, min(start + held, run.stop))
-                        yield from self._read(first + start, contigs[part], positions[part])
+                for part in wanted_parts(contigs, positions, bounds, held):
+                    yield from self._read(slice(first + part.start, first + part.stop), contigs[part], positions[part])
 
-    def _read(self, first: int, contigs: np.ndarray, positions: np.ndarray) -> Iterator[Calls]:
-        names, wanted = ["variant_allele", "variant_id"], array_values.for_likelihoods(self._reading, self._fields)
-        names += () if self._reading.likelihoods else ("call_genotype", "call_genotype_phased", "call_PS")
-        held = {name: self._arrays[name][first : first + len(contigs)] for name in names if name in self._arrays}
-        fields = {key: array[first : first + len(contigs)] for key, array in wanted.items()}
-        alleles, step = _texts(held["variant_allele"]), records_at_once(math.prod(self._arrays[self._main].shape[1:]))
-        ends: dict[str, np.ndarray] = {}
+    def _read(self, rows: slice, contigs: np.ndarray, positions: np.ndarray) -> Iterator[Calls]:
+        @cache
+        def held(name: str) -> Any:
+            return self._arrays[name][rows] if name in self._arrays else None
 
-        def numbers(name: str, record: int) -> tuple[Any, ...] | None:
-            if name not in self._arrays:
-                return None
-            if name not in ends:
-                ends[name] = self._arrays[name][first : first + len(contigs)]
-            return tuple(None if value == -1 else value for value in np.ravel(ends[name][record]) if value != PAD)
+        def numbers(name: str, record: int) -> tuple[Any, ...]:
+            values = () if held(name) is None else np.ravel(held(name)[record])
+            return tuple(None if value == -1 else value for value in values if value != PAD)
 
+        def svlen_and_end(record: int) -> tuple[Any, Any]:
+            return numbers("variant_SVLEN", record), numbers("variant_END", record)
+
+        alleles = _texts(held("variant_allele"))
+        alts, ids = alleles[:, 1:], None if held("variant_id") is None else _texts(held("variant_id"))
+        is_alt = np.logical_or.accumulate(((alts != "") & (alts != "."))[:, ::-1], axis=1)[:, ::-1]
+        whole = Records(contigs, positions, alleles[:, 0], is_alt.sum(axis=1), alts[is_alt], ids, svlen_and_end)
+        fields = {key: array[rows] for key, array in array_values.for_likelihoods(self._reading, self._fields).items()}
+        step = records_at_once(math.prod(self._arrays[self._main].shape[1:]))
         for start in range(0, len(contigs), step):
-            part = slice(start, start + step)
-            alts = alleles[part, 1:]
-            is_alt = np.logical_or.accumulate(((alts != "") & (alts != "."))[:, ::-1], axis=1)[:, ::-1]
-            records = Records(
-                contigs[part],
-                positions[part],
-                alleles[part, 0],
-                is_alt.sum(axis=1),
-                alts[is_alt],
-                _texts(held["variant_id"][part]) if "variant_id" in held else None,
-                lambda n, start=start: (numbers("variant_SVLEN", start + n), numbers("variant_END", start + n)),  # type: ignore[misc]
-            )
+            part, records = slice(start, start + step), whole.part(start, start + step)
             if self._reading.likelihoods:
                 some = {key: array[part] for key, array in fields.items()}
                 yield from array_values.lean_calls(records, self.samples, some, is_zarr=True)
                 continue
-            genotypes = held["call_genotype"][part]
-            phased = held["call_genotype_phased"][part] if "call_genotype_phased" in held else None
-            phased = np.zeros(genotypes.shape[:2], bool) if phased is None else phased
-            notes = _phase_sets(held["call_PS"][part]) if "call_PS" in held else None
+            genotypes, phased, sets = held("call_genotype")[part], held("call_genotype_phased"), held("call_PS")
+            phased = np.zeros(genotypes.shape[:2], bool) if phased is None else phased[part]
+            notes = None if sets is None else _phase_sets(sets[part])
             yield from record_calls(records, genotypes, phased, self._reading.is_panel, notes=notes)
 
 
 def _open_group(zarr: Any, path: str) -> Any:
     if os.path.isdir(path):
         return zarr.open_group(os.path.abspath(path), mode="r")
-    with zipfile.ZipFile(path) as archive:
-        groups = (os.path.dirname(name) for name in archive.namelist() if name.endswith((".zgroup", "zarr.json")))
-        return zarr.open_group(zarr.storage.ZipStore(path, mode="r"), mode="r", path=min(groups, key=len))
+    groups = (os.path.dirname(name) for name in zipped_names(path) if name.endswith((".zgroup", "zarr.json")))
+    return zarr.open_group(zarr.storage.ZipStore(path, mode="r"), mode="r", path=min(groups, key=len))
 
 
 def _stored_chunks(path: str, array: str) -> int:
@@ -218,8 +205,7 @@ def _stored_chunks(path: str, array: str) -> int:
     if os.path.isdir(path):
         names = [name for _, _, files in os.walk(os.path.join(path, array)) for name in files]
     else:
-        with zipfile.ZipFile(path) as archive:
-            names = [os.path.basename(name) for name in set(archive.namelist()) if name.startswith(f"{array}/")]
+        names = [os.path.basename(name) for name in set(zipped_names(path)) if name.startswith(f"{array}/")]
     return sum(bool(re.fullmatch(r"(c\.)?[0-9.]+", name)) for name in names)
 
 

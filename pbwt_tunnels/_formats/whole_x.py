@@ -5,7 +5,7 @@ The ends may come after the rest, so from the first part on the calls wait in a 
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, product
 
 import numpy as np
 
@@ -25,23 +25,27 @@ from pbwt_tunnels._model.contigs import (
 )
 from pbwt_tunnels._model.region import Regions
 
-_MIDDLES, _ENDS, _NAMED_ENDS = names_for(Role.X), names_for(Role.X_END), names_for(Role.X_END, by_number=False)
 _X_NUMBER, _ENDS_NUMBER = HUMAN_NUMBERS["X"], HUMAN_NUMBERS["XY"]
 
 
 def for_whole_x(reading: Reading) -> Reading:
     """A region of X then takes in its ends. They stay apart if a user's region names them, or the panel has them so."""
-    regions, panel = reading.regions, [contig.name for contig in reading.panel.contigs] if reading.panel else []
-    is_wanted = not regions or any(regions.bounds(name, ()) for name in _MIDDLES)
-    if not (reading.joins_x and is_wanted) or any(loose_key(name) in _ENDS for name in panel) or names_x_end(regions):
+    regions, middles = reading.regions, names_for(Role.X)
+    is_wanted = not regions or any(regions.bounds(name, ()) for name in middles)
+    if not (reading.joins_x and is_wanted) or _in_panel(reading, Role.X_END) or names_x_end(regions):
         return reading._replace(joins_x=False)
-    for middle, end in [*((middle, end) for middle in _MIDDLES for end in _NAMED_ENDS), (_X_NUMBER, _ENDS_NUMBER)]:
+    for middle, end in [*product(middles, names_for(Role.X_END, by_number=False)), (_X_NUMBER, _ENDS_NUMBER)]:
         regions = regions and regions.under_aliases({middle: end})
     return reading._replace(regions=regions)
 
 
+def _in_panel(reading: Reading, role: Role) -> str:
+    """The first contig that has this role, if any."""
+    return next((c.name for c in reading.panel.contigs if role_of(c.name) is role), "") if reading.panel else ""
+
+
 def names_x_end(regions: Regions | None) -> bool:
-    return bool(regions and regions.from_user and any(regions.bounds(name, ()) for name in _ENDS))
+    return bool(regions and regions.from_user and any(regions.bounds(name, ()) for name in names_for(Role.X_END)))
 
 
 def x_parts(kinds: Mapping[str, str]) -> list[str]:
@@ -61,12 +65,12 @@ def with_whole_x(origin: str, parts: Iterable[Calls], declared: Mapping[str, str
     store = ByteStore(share=ONE_OF_MANY)
     for name, own in groupby(parts, lambda calls: calls.contig):
         kind = kinds.setdefault(name, loose_key(name))
-        if passed and kind in _NAMED_ENDS:
+        if passed and role_of(kind, by_number=False) is Role.X_END:
             raise InputError(
                 f"{origin}: contig {name!r} is the pseudo-autosomal part of X, but no header declares it. "
                 f"Add the line ##contig=<ID={name}>."
             )
-        if held or name in expected or (name not in declared and kind in (*_MIDDLES, *_ENDS)):
+        if held or name in expected or (name not in declared and role_of(kind) in (Role.X, Role.X_END)):
             held[name] = _Held(store, own, keeps_positions=kind in (_X_NUMBER, _ENDS_NUMBER))
         else:
             passed |= kind == "X"
@@ -85,19 +89,19 @@ class _Held(Spool[Calls]):
         positions = [np.empty(0, np.int64)]
         for calls in parts:
             self.append(calls)
-            positions += [calls.positions] * keeps_positions
+            if keeps_positions:
+                positions.append(calls.positions)
         self.positions = np.concatenate(positions)
 
 
 def _joined_parts(kinds: Mapping[str, str], held: Mapping[str, _Held], reading: Reading) -> tuple[str, list[str]]:
     """X's name, and the contigs that make it. Ends with no X here or in the panel are left as they are."""
     parts = x_parts(kinds)
-    middle = next((name for name in parts if kinds[name] in _MIDDLES), "")
-    in_panel = [c.name for c in reading.panel.contigs if loose_key(c.name) in _MIDDLES] if reading.panel else []
-    ends = [name for name in parts if name in held and kinds[name] not in _MIDDLES]
+    middle = next((name for name in parts if role_of(kinds[name]) is Role.X), "")
+    ends = [name for name in parts if name in held and role_of(kinds[name]) is Role.X_END]
     on_23 = held[middle].positions if middle in held else np.empty(0, np.int64)
     ends = [name for name in ends if kinds[name] != _ENDS_NUMBER or _are_ends(held[name].positions, on_23)]
-    whole = middle or "".join(in_panel[:1])
+    whole = middle or _in_panel(reading, Role.X)
     return whole, [name for name in held if name in (middle, *ends)] if whole and ends else []
 
 

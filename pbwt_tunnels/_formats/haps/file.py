@@ -3,16 +3,15 @@
 import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
-from pbwt_tunnels._base.workers import read_ahead
 from pbwt_tunnels._files.encodings import Text, bare, decode_all, head_text
 from pbwt_tunnels._files.streams import Stream, is_regular, name_of
-from pbwt_tunnels._formats.calls import Calls, Meta, Reading, checked_calls, position_error
+from pbwt_tunnels._formats.calls import Calls, Meta, Reading, position_error
 from pbwt_tunnels._formats.companions import LEGENDS, beside, contig_in_name, x_end_in_name
 from pbwt_tunnels._formats.haps import scan
 from pbwt_tunnels._formats.haps.tables import LegendRow, read_legend, read_samples, sample_file
@@ -52,9 +51,7 @@ class HapsFile:
         return []
 
     def calls(self) -> Iterator[Calls]:
-        return checked_calls(
-            self.origin, read_ahead(self._calls()) if self._reading.threads > 1 else self._calls(), _SORT
-        )
+        return self._reading.checked(self._calls(), self.origin, advice=_SORT)
 
     @cached_property
     def _contig(self) -> str | None:
@@ -122,15 +119,16 @@ class HapsFile:
     def _texts(self) -> Iterator[np.ndarray]:
         """Whole lines, each with its newline. Short blocks are joined, since each costs some Python."""
         held, size = list[np.ndarray](), 0
-        for block in chain(self._text.blocks(), [None]):
-            if block is not None:
-                if not size or block[-1] != ord("\n"):
-                    block = np.frombuffer(bare(block.tobytes()).removesuffix(b"\n") + b"\n", np.uint8)
-                held.append(block)
-                size += len(block)
-            if held and (block is None or size >= CELLS_AT_ONCE // 2):
+        for block in self._text.blocks():
+            if not size or block[-1] != ord("\n"):
+                block = np.frombuffer(bare(block.tobytes()).removesuffix(b"\n") + b"\n", np.uint8)
+            held.append(block)
+            size += len(block)
+            if size >= CELLS_AT_ONCE // 2:
                 yield np.concatenate(held)
                 held, size = [], 0
+        if held:
+            yield np.concatenate(held)
 
     def _count_turned(self, alleles: np.ndarray) -> None:
         if len(self.samples) > 4 and len(first := alleles[: max(0, _FIRST_RECORDS - self._sites)]):

@@ -2,11 +2,10 @@
 
 import os
 import weakref
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -16,10 +15,10 @@ from pbwt_tunnels._base.errors import InputError, reraise_unless_damage
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._files.streams import Stream, is_regular, name_of
-from pbwt_tunnels._formats.calls import Calls, Meta, Note, Reading, checked_calls
+from pbwt_tunnels._formats.calls import Calls, Meta, Note, Reading
 from pbwt_tunnels._formats.companions import PLINK_SAMPLES, PLINK_SITES, beside
 from pbwt_tunnels._formats.plink.tables import read_psam, read_pvar, read_pvar_header
-from pbwt_tunnels._formats.records import PAD, Records, record_calls, records_at_once, runs_of, texts, wanted_runs
+from pbwt_tunnels._formats.records import PAD, Records, record_calls, records_at_once, runs_of, texts, wanted_parts
 from pbwt_tunnels._model.contigs import HUMAN_NUMBERS, Role, human_x_middle, is_human, loose_key, may_be_x_ends, role_of
 from pbwt_tunnels._model.heterozygosity import SAMPLED_SITES, Heterozygosity
 from pbwt_tunnels._model.region import WHOLE, Bounds
@@ -74,23 +73,21 @@ class PlinkFile:
         return list(self.meta.kinds)
 
     def calls(self) -> Iterator[Calls]:
-        records = len(self._contents.allele_edges) - 1
-        return checked_calls(self.origin, self._reading.ahead(self._calls(), self.origin, records), _SORT)
+        return self._reading.checked(self._calls(), self.origin, len(self._contents.allele_edges) - 1, _SORT)
 
     @cached_property
     def _contents(self) -> _Contents:
         """pgenlib must know every record's count of alleles before it reads any."""
         records, counts, done = dict[str, range](), [np.zeros(1, np.uintp)], 0
-        kept: dict[str, list[np.ndarray]] = {key: [np.empty(0, np.int64)] for key in ("X", "23", "25")}
+        on_x_parts = defaultdict[str, list[np.ndarray]](lambda: [np.empty(0, np.int64)])  # positions, by loose key
         for block in read_pvar(self._pvar):
             counts.append(np.array([alts.count(",") + 2 for alts in block.alt], np.uintp))
             for start, end in runs_of(block.contigs):
                 name = block.contigs[start]
                 records[name] = range(records[name].start if name in records else done + start, done + end)
-                if loose_key(name) in kept:
-                    kept[loose_key(name)].append(block.positions[start:end])
+                if role_of(name) in (Role.X, Role.X_END):
+                    on_x_parts[loose_key(name)].append(block.positions[start:end])
             done += len(block.contigs)
-        positions = {key: np.concatenate(parts) for key, parts in kept.items()}
         kinds, header = {name: loose_key(name) for name in records}, read_pvar_header(self._pvar)
         for name in kinds:
             check_field(name, "contig name", self._pvar)
@@ -100,8 +97,8 @@ class PlinkFile:
             with self._opened(edges) as reader:
                 return self._heterozygosity(reader, np.array(records[contig])).is_outbred
 
-        autosomes = header.autosomes
-        if not autosomes and may_be_x_ends(positions["25"]) and is_human(kinds, is_outbred):
+        autosomes, on_25 = header.autosomes, np.concatenate(on_x_parts[HUMAN_NUMBERS["XY"]])
+        if not autosomes and may_be_x_ends(on_25) and is_human(kinds, is_outbred):
             autosomes = 22
         if autosomes:
             numbered = {str(autosomes + place): kind for place, kind in enumerate(HUMAN_NUMBERS, 1)}
@@ -114,8 +111,8 @@ class PlinkFile:
         haploid = {
             name: name == x for name, role in roles.items() if header.is_haploid or name == x or role.has_one_parent
         }
-        on_x = positions.get(loose_key(x), ())
-        human_x = {x: np.asarray(on_x)} if autosomes == 22 and len(on_x) == len(records.get(x, ())) else {}
+        on_x = np.concatenate(on_x_parts[loose_key(x)])
+        human_x = {x: on_x} if autosomes == 22 and len(on_x) == len(records.get(x, ())) else {}
         return _Contents(names, haploid, records, human_x, edges, meta)
 
     @cached_property
@@ -157,13 +154,11 @@ class PlinkFile:
         with self._opened(self._contents.allele_edges) as reader:
             done, step = 0, records_at_once(2 * len(self.samples))
             for block in read_pvar(self._pvar):
-                for wanted in wanted_runs(self._renamed(block.contigs), block.positions, bounds):
-                    excluded = (wanted.start + np.flatnonzero(block.positions[wanted.start : wanted.stop] < 0)).tolist()
-                    for before, stop in pairwise([wanted.start - 1, *excluded, wanted.stop]):
-                        for start in range(before + 1, stop, step):
-                            yield from self._read(
-                                reader, done + start, block.part(start, min(start + step, stop)).records()
-                            )
+                is_excluded = block.positions < 0
+                for part in wanted_parts(self._renamed(block.contigs), block.positions, bounds, step):
+                    for start, end in np.add(runs_of(is_excluded[part]), part.start).tolist():
+                        if not is_excluded[start]:
+                            yield from self._read(reader, done + start, block.part(start, end).records())
                 done += len(block.contigs)
         if wrong := +self._wrong:
             warn(

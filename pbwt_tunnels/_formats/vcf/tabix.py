@@ -16,6 +16,7 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.streams import BGZF_END, Stream, open_input
+from pbwt_tunnels._formats.companions import index_paths
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,6 @@ class Bins:
         stretch = ((self.offset[order] - self.offset.min()) >> 16) // size
         starts = np.maximum.accumulate(self.first_position[order])  # a wide bin's first record may lie far into it
         return np.unique(starts[1:][np.diff(stretch) > 0]).tolist()
-
-
-def index_paths(path: str) -> tuple[str, str]:
-    return f"{path}.csi", f"{path}.tbi"
 
 
 def read_bins(path: str, header_contigs: Callable[[], list[str]]) -> dict[str, Bins] | None:

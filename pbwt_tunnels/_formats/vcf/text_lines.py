@@ -10,7 +10,7 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.encodings import decode, decode_all, sample_names, unquoted
-from pbwt_tunnels._formats.calls import Reading, position_error
+from pbwt_tunnels._formats.calls import Reading, position_error, record_place
 from pbwt_tunnels._formats.phase_sets import phase_set_numbers
 from pbwt_tunnels._formats.symbolic import block_span, info_field, symbolic_lengths
 from pbwt_tunnels._formats.vcf import htslib
@@ -139,8 +139,7 @@ class LineParser:
             builder.note_phase_sets(phase_set_numbers(decode_all(values(key))))
 
     def _place(self, number: int, fields: list[bytes]) -> str:
-        record = decode(b":".join(fields[:2]))[:60]
-        return f"{self.origin}: " + (f"line {number}, " if number else "") + f"record {record!r}"
+        return record_place(self.origin, number, repr(decode(b":".join(fields[:2]))[:60]))
 
 
 def _next_if_sound(variants: Iterator[Any]) -> Any:

@@ -3,6 +3,7 @@
 import gzip
 import struct
 import subprocess
+import sys
 import tracemalloc
 import warnings
 
@@ -139,3 +140,13 @@ def test_a_record_of_thousands_of_alts_is_never_held_as_a_table(file_of):
     assert peak < alts * len(calls)
     for site in (0, 127, 128, calls[0] - 1, alts - 1):
         assert panel.carriers(site).tolist() == np.flatnonzero(calls == site + 1).tolist()
+
+
+@pytest.mark.parametrize(("path", "readers"), [("index", []), ("in.vcf", ["text"]), ("in.bcf", ["bcf"])])
+def test_a_file_imports_only_its_own_reader(path, readers):
+    write(as_bcf(TWO), "in.bcf")
+    pt.Panel.from_vcf(write(TWO)).save("index")
+    opening = "load" if path == "index" else "from_vcf"
+    code = f"import sys, pbwt_tunnels as pt; pt.Panel.{opening}({path!r}); print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert [name for name in ("text", "bcf", "encoding") if f"pbwt_tunnels._formats.vcf.{name}" in modules] == readers
