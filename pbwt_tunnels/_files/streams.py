@@ -251,6 +251,6 @@ def _only_member(stream: Stream, name: str, stack: ExitStack) -> Callable[[int],
         members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX/")]
         if len(members) == 1:
             return archive.open(members[0]).read
-    except (RuntimeError, ValueError) as error:
+    except (RuntimeError, ValueError, IndexError) as error:  # the last is for a member with no name
         raise InputError(f"{name}: the zip archive cannot be read ({error}). Unpack it first.") from None
     raise InputError(f"{name}: this is an archive of several files, or a workbook. Unpack it, or save it as text.")
