@@ -50,9 +50,9 @@ class BcfReader(VcfFile):
         meta.declare(declared_contigs(decode(lines)))
         sites = lines + b"\n" + b"\t".join(last.split(b"\t", 8)[:8]) + b"\n\0"
         self._header, self._sites_header = start + text, start[:5] + struct.pack("<I", len(sites)) + sites
-        self._keys = _numbered(lines, b"FILTER|INFO|FORMAT", {b"PASS": 0})
+        self._kinds = np.empty((0, 2), np.int64)  # as for `scan_records`
         self._contigs: dict[int, str] = {}
-        values = _BcfValues(origin, decode_all(sample_names(last.split(b"\t"))), reading, self._keys)
+        values = _BcfValues(origin, decode_all(sample_names(last.split(b"\t"))), reading, lines)
         # Decompression sets the pace, and more threads would only hold more pieces.
         super().__init__(path, meta, values, min(reading.threads, 2))
 
@@ -61,20 +61,27 @@ class BcfReader(VcfFile):
         self._values.settle([data := stream.up_to(scan.BLOCK_BYTES)])
         sizes = len(self._sites_header), len(self._header)
         gatherer = scan.Gatherer(len(self.samples), self._values.reading, 0, *sizes, self._name_contigs)
-        plain = [number for key, number in self._keys.items() if key.decode("latin-1") not in PHASE_SET_KEYS]
-        gt, is_plain_key = self._keys.get(b"GT", -1), np.bincount(plain) > 0
         while data:
             self._values.probe(data)
             block, place = np.frombuffer(data, np.uint8), 0
             while True:
                 yield from gatherer.make_room(len(block) - place)
-                place = bcf_scan.scan_records(block, place, gt, is_plain_key, gatherer.room)
-                if place == bcf_scan.BROKEN:
+                place, kind = bcf_scan.scan_records(block, place, self._kinds, gatherer.room)
+                if kind == bcf_scan.BROKEN:
                     raise self._broken("a record's sizes do not fit the header")
-                if not gatherer.is_full:
+                if kind != bcf_scan.STOPPED:
+                    self._kinds = np.vstack([self._kinds, [kind, self._is_plain_kind(block[place:])]])
+                elif not gatherer.is_full:
                     break
             data = _completed(data[place:], stream) if place < len(data) else stream.up_to(scan.BLOCK_BYTES)
         yield from gatherer.finish()
+
+    def _is_plain_kind(self, records: np.ndarray) -> bool:
+        """By the first of these. Any fault is met again when its piece is parsed."""
+        with suppress(Exception), htslib.parsed([self._header, records[: _record_size(records.data)]]) as variants:
+            fields = next(variants).FORMAT
+            return fields[:1] == ["GT"] and not any(key in fields for key in PHASE_SET_KEYS)
+        return False
 
     def _name_contigs(self, numbers: list[int]) -> dict[int, str]:
         """cyvcf2 names each new contig, from a record that has no more than its number."""
@@ -141,9 +148,9 @@ class BcfReader(VcfFile):
 
 
 class _BcfValues(FormatValues):
-    def __init__(self, origin: str, samples: list[str], reading: Reading, keys: dict[bytes, int]) -> None:
+    def __init__(self, origin: str, samples: list[str], reading: Reading, header: bytes) -> None:
         super().__init__(origin, samples, reading)
-        self._keys = keys
+        self._keys = _numbered(header, b"FILTER|INFO|FORMAT", {b"PASS": 0})
 
     def _read(self, data: np.ndarray, spans: np.ndarray, key: str, has_key: np.ndarray, found: np.ndarray) -> int:
         records = bcf_scan.read_values(data, spans, self._keys.get(key.encode(), -1), has_key, found)
@@ -181,9 +188,13 @@ def _without_samples(data: np.ndarray) -> bytes:
     return site[:4] + bytes(4) + site[8:28] + bytes(4) + site[32:]
 
 
+def _record_size(start: bytes | memoryview) -> int:
+    return 8 + sum(struct.unpack_from("<II", start))
+
+
 def _completed(start: bytes, stream: Stream) -> bytes:
     """More of a record that a block has cut: its fixed fields, which are checked first, and then the rest."""
-    size = bcf_scan.FIXED_BYTES if len(start) < bcf_scan.FIXED_BYTES else 8 + sum(struct.unpack_from("<II", start))
+    size = bcf_scan.FIXED_BYTES if len(start) < bcf_scan.FIXED_BYTES else _record_size(start)
     return start + stream.exactly(size - len(start))
 
 

@@ -35,7 +35,8 @@ from pbwt_tunnels._formats.vcf.scan import (
 from pbwt_tunnels._kernels.arrays import Bools, Float32_3d, Int64_2d, UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
-BROKEN = -1
+STOPPED, BROKEN = -1, -2
+"""Why a scan ends, if it is not for a new kind of record."""
 
 FIXED_BYTES = 32
 """Two lengths, then the fields that every record has."""
@@ -49,26 +50,32 @@ _PACKED_FORM = 2, 0xFC, 3, 0xFD, 3, 0xFD, 4, 4  # the codes 2 to 5, and an odd o
 
 
 @kernel
-def scan_records(data: UInt8, place: int, gt: int, is_plain_key: Bools, room: Room) -> int:
-    """Gather the whole records from `place` on, until the table is full. Returns the place reached, or BROKEN.
+def scan_records(data: UInt8, place: int, kinds: Int64_2d, room: Room) -> tuple[int, int]:
+    """Gather the whole records from `place` on, until the table is full. Returns the place reached, and why.
 
-    The header numbers the keys of FORMAT fields. `gt` is GT's number, and `is_plain_key` is by number.
+    Only the header says what the keys of a record's FORMAT fields mean. So each row of `kinds` is a
+    hash of them and whether it is plain, and the scan ends with the hash of any that it does not know.
     """
     while place + FIXED_BYTES <= len(data) and room.cursor[ROWS] < len(room.table):
         shared, own = _unsigned(data, place, 4), _unsigned(data, place + 4, 4)
         fits = own >= room.samples and _unsigned(data, place + 28, 4) & 0xFFFFFF == room.samples
         if shared < FIXED_BYTES - 8 or not (fits or own == data[np.uint64(place + 31)] == 0):  # or has no FORMAT
-            return BROKEN
+            return place, BROKEN
         if place + 8 + shared + own > len(data):
             break
         record, row = data[place : place + 8 + shared + own], room.table[room.cursor[ROWS]]
         begin_row(room, row)
         row[CONTIG], row[ALTS] = _unsigned(record, 8, 4), (_unsigned(record, 24, 4) >> 16) - 1
         row[POSITION] = (_unsigned(record, 12, 4) + 1) & 0xFFFFFFFF
-        calls, is_plain = _survey_fields(record, 8 + shared, room.samples, gt, is_plain_key, row)
-        if calls < 0 or row[ALTS] < 0:
-            return BROKEN
-        size = row[WIDTH] * room.samples
+        keys, calls = _survey_fields(record, 8 + shared, room.samples, row)
+        if keys < 0 or row[ALTS] < 0:
+            return place, BROKEN
+        kind = 0
+        while kind < len(kinds) and kinds[kind, 0] != keys:
+            kind += 1
+        if kind == len(kinds):
+            return place, keys
+        size, is_plain = row[WIDTH] * room.samples, kinds[kind, 1] > 0 and row[WIDTH] > 0
         if room.keeps_columns:
             calls, size, row[WIDTH], is_plain = 8 + shared, own, own, True
         row[SPAN] = _block_span(record[: 8 + shared], row[ALTS]) if row[ALTS] <= 1 else 0
@@ -79,30 +86,29 @@ def scan_records(data: UInt8, place: int, gt: int, is_plain_key: Bools, room: Ro
             row[FIELDS], row[FIELD_BYTES] = room.cursor[DATA] + 8 + shared, own
             keep_whole(room, row, record)
         place += len(record)
-    return place
+    return place, STOPPED
 
 
 @helper
-def _survey_fields(
-    record: np.ndarray, place: int, samples: int, gt: int, is_plain_key: np.ndarray, row: np.ndarray
-) -> tuple[int, bool]:
-    """The place of the first FORMAT field's values, or -1 if the fields do not fill the record; and if they are plain.
+def _survey_fields(record: np.ndarray, place: int, samples: int, row: np.ndarray) -> tuple[int, int]:
+    """A hash of the FORMAT keys, or -1 if the fields do not fill the record; and the place of the first one's values.
 
-    WIDTH stays 0 unless those values are single bytes. INTEGERS gets a bit for each field of integers.
+    The hash holds the first key exactly. WIDTH stays 0 unless its values are single bytes. INTEGERS
+    gets a bit for each field of integers.
     """
-    calls, is_plain = 0, True
+    keys = calls = 0
     for field in range(record[31]):
         key, place = _typed_integer(record, place)
         kind, count, place = _typed_start(record, place)
         if place > len(record):
-            return -1, False
+            return -1, 0
         if not field and kind == _INT8:
             calls, row[WIDTH] = place, count
         if field < 63 and _INT8 <= kind <= _INT32:
             row[INTEGERS] |= 1 << field
-        is_plain &= key < len(is_plain_key) and is_plain_key[key] if field else key == gt
+        keys += ((keys >> 32) * 0x9E3779B0 + key + 1) << 32 if field else key
         place += count * samples * _BYTES_OF_KIND[kind & 7]
-    return calls if place == len(record) else -1, is_plain and row[WIDTH] > 0
+    return keys & (2**63 - 1) if place == len(record) else -1, calls
 
 
 @helper
