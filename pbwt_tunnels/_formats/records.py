@@ -130,21 +130,23 @@ def _encode(
     for record in range(len(alleles)):
         values, out = alleles[record], codes[edges[record] : edges[record + 1]]
         if counts[record] > MAX_ALTS:
-            _encode_record(values, counts[record], missing, phased[record : record + 1], out.view(np.int32))
+            _encode_record(values, counts[record], missing, out.view(np.int32))
+            if len(phased):
+                _clear_phase(phased[record], len(values), out.view(np.int32))
         else:
-            _encode_record(values, counts[record], missing, phased[record : record + 1], out)
+            _encode_record(values, counts[record], missing, out)
+            if len(phased):
+                _clear_phase(phased[record], len(values), out)
 
 
 @helper
-def _encode_record(alleles: np.ndarray, alts: int, missing: int, phased: np.ndarray, codes: np.ndarray) -> None:
-    """Any allele that the record lacks becomes the first that is beyond it. `phased` has its row, or none."""
+def _encode_record(alleles: np.ndarray, alts: int, missing: int, codes: np.ndarray) -> None:
+    """As phased. Any allele that the record lacks becomes the first that is beyond it."""
     highest, blank = np.int32(alts), np.int32(missing)
     for i in range(len(alleles)):
         allele = np.int32(alleles[i])
         code = np.int32(2 * np.int32(highest + 1 if (allele < 0) | (allele > highest) else allele) + 3)
         codes[i] = np.int32(1) if allele == blank else np.int32(NO_ALLELE) if allele == PAD else code
-    if len(phased):
-        _clear_phase(phased[0], len(alleles), codes)
 
 
 @helper
