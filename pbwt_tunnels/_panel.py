@@ -333,7 +333,7 @@ class Panel:
         `min_mac` is the lowest minor allele count kept, among the samples that are left.
         `sites` is a mask, a slice or site numbers.
         """
-        request, mask = (Request().filtering(region, samples, exclude_samples, min_mac), None)
+        request, mask = Request().filtering(region, samples, exclude_samples, min_mac), None
         if sites is not None:
             mask = np.zeros(self.n_sites, bool)
             mask[selection("sites", sites, self.n_sites)] = True
@@ -369,11 +369,9 @@ class Panel:
         `region` reads only that part of a file, and `samples` only those samples: names, or a file of them.
         `sample_names` name an array's samples, as in `from_haplotypes`.
         """
-        request = Request(SEARCH, Workers.of(threads), missing, unphased, absent, palindromic).filtering(
-            region, samples
-        )
+        request = Request(SEARCH, Workers.of(threads), missing, unphased, absent, palindromic)
         try:
-            return Queries(read_queries(self._data, source, request, sample_names))
+            return Queries(read_queries(self._data, source, request.filtering(region, samples), sample_names))
         except FlagsNeeded as error:  # the search is not known yet, so wildcards are offered but not chosen
             raise error.offering_any(in_flags=False) from None
 
@@ -748,9 +746,8 @@ class Panel:
     def _statistics(self, given: AnyQueries, workers: Workers, bounded: bool) -> Iterator[MatchingStatistics]:
         from pbwt_tunnels._matching.run.statistics import matching_statistics
 
-        chunks = matching_statistics(
-            self._data, queries_for(self._data, given, Request(SEARCH, workers)), workers, bounded
-        )
+        queries = queries_for(self._data, given, Request(SEARCH, workers))
+        chunks = matching_statistics(self._data, queries, workers, bounded)
         return chunks if bounded else iter(list(chunks))
 
     @warns_once

@@ -60,10 +60,6 @@ class MissingExtraError(PbwtTunnelsError, ImportError):
     """An optional dependency is not installed."""
 
 
-class Damage(Exception):
-    """What is wrong with part of an index. Whoever knows the file's name makes an IndexFileError of it."""
-
-
 class InputWarning(UserWarning):
     """The input was used, but the result may not mean what it seems to. The message ends with its `code`."""
 

@@ -100,9 +100,8 @@ class Workers:
         """Only work that `is_long` is given to another thread. `spare` items keep them busy while a result is used."""
         ahead = self.threads + spare if self.threads > 1 else 1
         with self.pool() as (submit, _):
-            for _, result in in_order(
-                items, lambda item: (submit if is_long(item) else _Deferred)(function, item), ahead
-            ):
+            done = in_order(items, lambda item: (submit if is_long(item) else _Deferred)(function, item), ahead)
+            for _, result in done:
                 yield result
 
 

@@ -74,10 +74,7 @@ def note_sites_without_carriers(data: "PanelData") -> None:
 def _too_long(panel: "Panel", flag: str, value: float, unit: str) -> str | None:
     contigs = panel._data.contigs
     if unit == "cM":
-        span, what = (
-            max(cm[-1] - cm[0] for cm in (c.cm for c in contigs if c.genetic_map)),
-            "the map over the longest contig",
-        )
+        span, what = max(c.cm[-1] - c.cm[0] for c in contigs if c.genetic_map), "the map over the longest contig"
     else:
         spans = (c.n_sites if unit == "sites" else c.position(c.n_sites - 1) - c.position(0) + 1 for c in contigs)
         span, what = max(spans), "the longest contig"

@@ -7,7 +7,7 @@ import numpy as np
 
 from pbwt_tunnels._formats import likelihoods
 from pbwt_tunnels._formats.calls import Calls, Reading
-from pbwt_tunnels._formats.likelihoods import END, MISSING, Values, with_leans
+from pbwt_tunnels._formats.likelihoods import END, MISSING, Values, with_log_odds
 from pbwt_tunnels._formats.records import PAD, Records, record_calls
 
 KEYS = "GT", *likelihoods.DEPTH_KEYS
@@ -60,13 +60,15 @@ def probe(reading: Reading, samples: Sequence[str], fields: Mapping[str, Any], i
 
 
 def for_likelihoods(reading: Reading, fields: Mapping[str, Any]) -> dict[str, Any]:
-    """The arrays that `lean_calls` reads, if it is to."""
+    """The arrays that `likelihood_calls` reads, if it is to."""
     return {key: array for key, array in fields.items() if key != "DP" and reading.likelihoods}
 
 
-def lean_calls(records: Records, samples: Sequence[str], held: Mapping[str, np.ndarray], is_zarr: bool) -> list[Calls]:
+def likelihood_calls(
+    records: Records, samples: Sequence[str], held: Mapping[str, np.ndarray], is_zarr: bool
+) -> list[Calls]:
     parts = record_calls(records, np.zeros((len(records.positions), 1, 1), np.int8), None, is_panel=False)
-    return [with_leans(calls, samples, _values(held, is_zarr)) for calls in parts]
+    return [with_log_odds(calls, samples, _values(held, is_zarr)) for calls in parts]
 
 
 def _values(held: Mapping[str, np.ndarray], is_zarr: bool) -> Values:

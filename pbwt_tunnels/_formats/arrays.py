@@ -92,7 +92,7 @@ def array_source(value: Any, labels: Labels, reading: Reading, as_genotypes: boo
     array = as_array(value)
     names, records = sample_names(array, labels.samples), _records(labels, array.shape)
     if reading.likelihoods:
-        calls = _lean_calls(array, names, records, array_values.for_likelihoods(reading, fields))
+        calls = _likelihood_calls(array, names, records, array_values.for_likelihoods(reading, fields))
         return Source(ORIGIN, names, checked_calls(ORIGIN, calls))
     array_values.probe(reading, names, fields, is_zarr=False)
     phased = _phased_samples(array) if as_genotypes and is_unmarked(array) else None
@@ -213,7 +213,7 @@ def _calls(
         )
 
 
-def _lean_calls(array: Any, samples: Sequence[str], labels: Records, fields: dict[str, Any]) -> Iterator[Calls]:
+def _likelihood_calls(array: Any, samples: Sequence[str], labels: Records, fields: dict[str, Any]) -> Iterator[Calls]:
     most = 1 + int(labels.counts.max(initial=1))
     if "PL" in fields or "GL" in fields:
         key, needed = "PL" if "PL" in fields else "GL", most * (most + 1) // 2
@@ -225,7 +225,7 @@ def _lean_calls(array: Any, samples: Sequence[str], labels: Records, fields: dic
             )
     for start, end in _chunks(array, CELLS_AT_ONCE):
         held = {key: np.asarray(field[start:end]) for key, field in fields.items()}
-        yield from array_values.lean_calls(labels.part(start, end), samples, held, is_zarr=False)
+        yield from array_values.likelihood_calls(labels.part(start, end), samples, held, is_zarr=False)
 
 
 def _chunks(array: Any, cells: int = 0) -> Iterator[tuple[int, int]]:

@@ -62,7 +62,7 @@ class Calls:
     notes: dict[int, Note] = field(default_factory=dict)
     origin: str = ""  # their own file, if the source has several
     remarks: Lines | None = None  # its record's QUAL, FILTER and INFO, if they are wanted and the format has them
-    has_leans: bool = False  # whether `codes` is as `with_leans` makes it
+    has_likelihoods: bool = False  # whether `codes` is as `with_log_odds` makes it
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -95,7 +95,7 @@ class Calls:
             notes | {first + key: note for key, note in later.notes.items()},
             self.origin if self.origin == later.origin else f"{self.origin} or {later.origin}",
             Lines.joined(remarks) if self.remarks or later.remarks else None,
-            self.has_leans,
+            self.has_likelihoods,
         )
 
     def in_bytes(self, samples: int) -> Iterator["Calls"]:

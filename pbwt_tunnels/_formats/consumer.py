@@ -39,7 +39,7 @@ _ENOUGH_CALLS = 1000
 _RECORDS_AT_ONCE = 2**16
 
 
-class _Markers(NamedTuple):
+class _RawCalls(NamedTuple):
     kinds: np.ndarray  # of objects: each record's contig, under its usual name
     positions: np.ndarray
     ids: np.ndarray
@@ -101,7 +101,7 @@ class ConsumerFile:
             log.info("%s: %s. The others are left out, since their REF is not known", self.origin, counts)
 
 
-def _read(origin: str, stream: Stream) -> _Markers:
+def _read(origin: str, stream: Stream) -> _RawCalls:
     text, parts = TextTable(origin, stream), []
     heading = find_heading(text.head, {"id": "rsid"}, ["id"], _is_marker)
     rows = (split(*line, 4) for line in under(heading, text.head) if not is_comment(line[1]))
@@ -109,7 +109,7 @@ def _read(origin: str, stream: Stream) -> _Markers:
         parts = [_markers(origin, *columns) for columns in text.columns(first, range(5), range(4, 6), heading)]
     if not parts:
         raise InputError(f"{origin}: it has no genotypes. Download it again.")
-    kinds, _, _, bases = table = _Markers(*map(np.concatenate, zip(*parts, strict=True)))
+    kinds, _, _, bases = table = _RawCalls(*map(np.concatenate, zip(*parts, strict=True)))
     if not text.ends_in_newline and bases[-1, 1] == _NONE and (bases[kinds == kinds[-1]][-2:, 1] != _NONE).any():
         raise truncated(origin, "its last line has no newline and only one allele (if it is whole, add a newline)")
     return table
@@ -124,7 +124,7 @@ def _is_marker(line: str) -> bool:
 
 def _markers(
     origin: str, numbers: np.ndarray, ids: np.ndarray, contigs: np.ndarray, positions: np.ndarray, *alleles: np.ndarray
-) -> _Markers:
+) -> _RawCalls:
     """From some lines' numbers and cells. A genotype is in one cell or two."""
     genotypes, positions = np.add(*alleles), whole_numbers(origin, numbers, positions)
     letters = np.array(genotypes, "U3").view(np.uint32).reshape(-1, 3).clip(max=255)
@@ -141,10 +141,10 @@ def _markers(
             f"{origin}: line {numbers[contigs.tolist().index(odd[0])]}: {odd[0][:20]!r} is not a human chromosome. "
             "Correct it, or download the file again."
         )
-    return _Markers(texts([kind_of[name] for name in contigs]), positions, ids, bases)
+    return _RawCalls(texts([kind_of[name] for name in contigs]), positions, ids, bases)
 
 
-def _make_haploid(table: _Markers) -> None:
+def _make_haploid(table: _RawCalls) -> None:
     """AncestryDNA writes a haploid call twice. A male has calls on Y, and next to no heterozygote on X."""
     kinds, positions, _, bases = table
     is_pair, differ = (bases < _NO_CALL).all(axis=1), bases[:, 0] != bases[:, 1]

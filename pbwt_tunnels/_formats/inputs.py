@@ -1,10 +1,11 @@
 """The files that one PANEL or QUERY stands for."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from pbwt_tunnels._base.checks import listed
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.streams import check_exists, is_glob, matching_paths, name_of
 from pbwt_tunnels._formats.companions import companions_of, is_companion
@@ -18,8 +19,7 @@ class Inputs:
     @classmethod
     def of(cls, given: Any) -> "Inputs":
         """From a path, a glob, or several of those."""
-        names = list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
-        if not names:
+        if not (names := listed(given)):
             raise InputError("the list of files is empty. Check the pattern that made it.")
         origin = name_of(names[0]) + (f" and {len(names) - 1} more file(s)" if len(names) > 1 else "")
         paths = tuple(dict.fromkeys(path for name in names if name_of(name) for path in _matches(os.fspath(name))))

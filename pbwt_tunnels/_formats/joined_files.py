@@ -87,7 +87,7 @@ def _warning_of_repeats(parts: Iterator[Calls]) -> Iterator[Calls]:
 
 
 def _reordered(calls: Calls, order: np.ndarray) -> Calls:
-    if calls.has_leans:
+    if calls.has_likelihoods:
         return replace(calls, codes=calls.codes.reshape(-1, len(order), 2)[:, order].ravel())
     codes = np.empty_like(calls.codes)
     _gather(calls.codes, calls.table, order, codes)

@@ -1,8 +1,8 @@
 """Reading PL, GL or AD in place of genotypes.
 
 The likelihoods of 0, 1 and 2 copies of an allele are those of two haplotypes, each with reads of its own, when it is
-not known which has which. So a call is kept as two *leans*: how much each haplotype's reads favour the allele, in
-phred. The stronger comes first. One read gives one lean and a 0, and a haploid call has the same lean twice.
+not known which has which. So a call is kept as two log odds, in phred: how much each haplotype's reads favour the
+allele. The stronger comes first. One read gives a value and a 0, and a haploid call has the same value twice.
 """
 
 import functools
@@ -47,8 +47,8 @@ _RULES = {
 }
 
 
-def with_leans(calls: Calls, samples: Sequence[str], values: Values) -> Calls:
-    """Each record's codes say only who has reads, and their ploidy. They are followed by each allele's leans."""
+def with_log_odds(calls: Calls, samples: Sequence[str], values: Values) -> Calls:
+    """Each record's codes say only who has reads, and their ploidy. They are followed by each allele's log odds."""
     begins = calls.table[:, TARGET] == 1
     numbers, alleles = calls.table[begins, RECORD], calls.table[begins, ALTS] + 1
     alleles[alleles > MAX_ALTS + 1] = 0  # whose likelihoods run to thousands
@@ -64,8 +64,8 @@ def with_leans(calls: Calls, samples: Sequence[str], values: Values) -> Calls:
             ploidy[some], faults = _checked(key, count, found, told[some])
             for place, (sample, why) in faults.items():
                 notes[int(numbers[some[place]])] = Note(f"sample {samples[sample]!r} {why}")
-            leans = _leans(key, count, found[:, :, :-1], ploidy[some] == 1)
-            rows[first_row[some, None] + 1 + np.arange(leans.shape[1])] = leans
+            log_odds = _log_odds(key, count, found[:, :, :-1], ploidy[some] == 1)
+            rows[first_row[some, None] + 1 + np.arange(log_odds.shape[1])] = log_odds
             told[some] |= key == "AD"
     if not role_of(calls.contig).may_be_haploid and len(odd := _odd_ploidies(ploidy, told)):
         place, sample = odd[0]
@@ -80,10 +80,10 @@ def with_leans(calls: Calls, samples: Sequence[str], values: Values) -> Calls:
     rows[first_row[:-1], :, 0] = 2 * has_reads
     rows[first_row[:-1], :, 1] = np.where(has_reads & (ploidy == 1), np.int8(NO_ALLELE), rows[first_row[:-1], :, 0])
     table[:, OFFSET], table[:, WIDTH] = rows[0].size * first_row[record], 2
-    return replace(calls, table=table, codes=rows.ravel(), notes=notes, has_leans=True)
+    return replace(calls, table=table, codes=rows.ravel(), notes=notes, has_likelihoods=True)
 
 
-def leans_of(calls: Calls, samples: int, chosen: np.ndarray) -> np.ndarray:
+def log_odds_of(calls: Calls, samples: int, chosen: np.ndarray) -> np.ndarray:
     """int8 (sites, chosen samples, 2): for the allele that each site stands for."""
     first = calls.table[:, OFFSET] // 2 + samples * (1 + calls.table[:, TARGET])
     return calls.codes.view(np.int16)[first[:, None] + chosen].view(np.int8).reshape(len(calls), -1, 2)
@@ -145,7 +145,7 @@ def _odd_ploidies(ploidy: np.ndarray, told: np.ndarray) -> np.ndarray:
     return np.argwhere((ploidy > 0) & (ploidy != usual) & (told == 0))
 
 
-def _leans(key: str, alleles: int, values: np.ndarray, is_haploid: np.ndarray) -> np.ndarray:
+def _log_odds(key: str, alleles: int, values: np.ndarray, is_haploid: np.ndarray) -> np.ndarray:
     """int8 (records, alleles, samples, 2). Each allele is weighed against the likeliest way to lack it."""
     if key == "AD":
         values = np.pad(np.where(values < MISSING, values, 0), ((0, 0), (0, 0), (0, max(0, 2 - alleles))))
@@ -153,8 +153,8 @@ def _leans(key: str, alleles: int, values: np.ndarray, is_haploid: np.ndarray) -
         wrong, right = -10 * np.log10([_WRONG_BASES, 1 - _WRONG_BASES], dtype=np.float32)
     elif key == "GL":
         values = np.where(values < MISSING, -10 * values.clip(-1e9, 0), MISSING)
-    leans = np.empty((len(values), max(alleles, 2), values.shape[1]), np.int16)
-    for allele in range(leans.shape[1]):
+    log_odds = np.empty((len(values), max(alleles, 2), values.shape[1]), np.int16)
+    for allele in range(log_odds.shape[1]):
         if key == "AD":
             own, rest = values[:, :, allele], depth - values[:, :, allele]
             costs = [own * wrong + rest * right, depth * np.float32(10 * np.log10(2)), own * right + rest * wrong]
@@ -164,12 +164,12 @@ def _leans(key: str, alleles: int, values: np.ndarray, is_haploid: np.ndarray) -
             if is_haploid.any():
                 costs[0][is_haploid] = _over(np.minimum, np.delete(values[is_haploid][:, :alleles], allele, axis=1))
                 costs[2][is_haploid] = values[is_haploid][:, allele]
-        leans[:, allele] = _from_costs(costs, is_haploid)
-    return leans[..., None].view(np.int8)
+        log_odds[:, allele] = _from_costs(costs, is_haploid)
+    return log_odds[..., None].view(np.int8)
 
 
 def _from_costs(costs: list[np.ndarray], is_haploid: np.ndarray) -> np.ndarray:
-    """Each pair of leans as one int16, from the phreds of 0, 1 and 2 copies."""
+    """Each pair of log odds as one int16, from the phreds of 0, 1 and 2 copies."""
     none, one, two = costs
     is_known = (np.maximum(none, two) < MISSING) & (is_haploid | (one < MISSING))
     best = np.minimum(np.minimum(none, two), np.where(is_haploid, MISSING, one))
@@ -182,10 +182,10 @@ def _from_costs(costs: list[np.ndarray], is_haploid: np.ndarray) -> np.ndarray:
 
 @functools.cache
 def _pairs() -> np.ndarray:
-    """By how much likelier one copy is than none, and two. The leans are the roots of a quadratic."""
+    """By how much likelier one copy is than none, and two. The log odds are the roots of a quadratic."""
     one, two = np.ix_(*[10.0 ** (np.arange(-_MOST_PHRED, _MOST_PHRED + 1) / 10)] * 2)
     # Reads cannot make both homozygotes likelier than that, though rounding can.
     higher = np.maximum(one + np.sqrt(np.maximum(one * one - two, 0)), np.sqrt(two))
-    leans = np.rint(10 * np.log10(np.stack([higher, two / higher], axis=2)) + 1e-3).clip(-SUREST, SUREST)
-    leans = np.where(np.abs(leans[:, :, :1]) < np.abs(leans[:, :, 1:]), leans[:, :, ::-1], leans)
-    return leans.astype(np.int8, order="C").view(np.uint16)[:, :, 0]
+    log_odds = np.rint(10 * np.log10(np.stack([higher, two / higher], axis=2)) + 1e-3).clip(-SUREST, SUREST)
+    log_odds = np.where(np.abs(log_odds[:, :, :1]) < np.abs(log_odds[:, :, 1:]), log_odds[:, :, ::-1], log_odds)
+    return log_odds.astype(np.int8, order="C").view(np.uint16)[:, :, 0]

@@ -185,7 +185,7 @@ class ZarrStore:
             part, records = slice(start, start + step), whole.part(start, start + step)
             if self._reading.likelihoods:
                 some = {key: array[part] for key, array in fields.items()}
-                yield from array_values.lean_calls(records, self.samples, some, is_zarr=True)
+                yield from array_values.likelihood_calls(records, self.samples, some, is_zarr=True)
                 continue
             genotypes, phased, sets = held("call_genotype")[part], held("call_genotype_phased"), held("call_PS")
             phased = np.zeros(genotypes.shape[:2], bool) if phased is None else phased[part]

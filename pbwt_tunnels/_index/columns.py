@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import Damage
+from pbwt_tunnels._base.damage import Damage
 from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels._index.mouth import Mouth
 from pbwt_tunnels._kernels.arrays import Int32, Int64, UInt8, UInt64

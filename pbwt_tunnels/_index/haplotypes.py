@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import Damage
+from pbwt_tunnels._base.damage import Damage
 from pbwt_tunnels._kernels.arrays import Int32, Int32_2d, Int64, UInt64, UInt64_2d
 from pbwt_tunnels._kernels.bits import ALL, ZERO, bit, n_words, words_to_rows
 from pbwt_tunnels._kernels.intrinsics import leading_zeros

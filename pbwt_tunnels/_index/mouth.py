@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import Damage
+from pbwt_tunnels._base.damage import Damage
 from pbwt_tunnels._kernels.arrays import Int32
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 

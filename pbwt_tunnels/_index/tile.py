@@ -16,7 +16,7 @@ from pbwt_tunnels._index.haplotypes import Haplotypes, decode_haplotypes
 from pbwt_tunnels._index.mouth import Mouth, decode_mouth
 from pbwt_tunnels._index.neighbours import NO_LISTS, Lists, follows_links, list_links
 from pbwt_tunnels._index.spans import Spans, all_sites
-from pbwt_tunnels._index.tunnels import Tunnels, decode_leaks, decode_tunnels, tunnels_within
+from pbwt_tunnels._index.tunnels import TileTunnels, decode_leaks, decode_tunnels, tunnels_within
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -68,7 +68,7 @@ class Tables(NamedTuple):
     mouth: Mouth
     floor: int
     end: int
-    tunnels: Tunnels
+    tunnels: TileTunnels
     haplotypes: Haplotypes
     first: int  # the contig's sites before the tile
 
@@ -111,7 +111,7 @@ class Tile:
         return self._table("leaks", lambda stored: decode_leaks(stored, self._packed.height))
 
     @property
-    def tunnels(self) -> Tunnels:
+    def tunnels(self) -> TileTunnels:
         return self._table("tunnels", lambda stored: decode_tunnels(stored, self.leaks, self._packed.n_sites))
 
     @property

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import Damage
+from pbwt_tunnels._base.damage import Damage
 from pbwt_tunnels._grid import Grid, count_leaks, first_leak_from, grid_from
 from pbwt_tunnels._index.columns import Columns, run_allele, run_at
 from pbwt_tunnels._kernels.arrays import Int32
@@ -26,7 +26,7 @@ LEAKS_PER_COLUMN_STEP = 8
 """About this many leaks can be scanned in the time of one column step."""
 
 
-class Tunnels(NamedTuple):
+class TileTunnels(NamedTuple):
     at: Int32  # per site and one more: the tunnel that holds it, or -1
     start: Int32  # per tunnel
     end: Int32  # per tunnel
@@ -51,18 +51,18 @@ def decode_leaks(stored: Mapping[str, np.ndarray], height: int) -> "csr_array":
     return csr_array((columns, np.cumsum(steps, out=steps), indptr.astype(np.int32)), (len(counts), height))
 
 
-def decode_tunnels(stored: Mapping[str, np.ndarray], leaks: "csr_array", sites: int) -> Tunnels:
+def decode_tunnels(stored: Mapping[str, np.ndarray], leaks: "csr_array", sites: int) -> TileTunnels:
     start, length = stored["tunnel_start"], stored["tunnel_length"]
     edges = np.zeros(sites + 1, np.int32)
     numbers = np.arange(1, len(start) + 1, dtype=np.int32)
     edges[start] = numbers
     edges[start + length] -= numbers
-    return Tunnels(
+    return TileTunnels(
         np.cumsum(edges, out=edges) - 1, start, start + length, grid_from(leaks.indptr, leaks.indices, leaks.data)
     )
 
 
-def tunnels_within(tunnels: Tunnels, floor: int, end: int) -> Tunnels:
+def tunnels_within(tunnels: TileTunnels, floor: int, end: int) -> TileTunnels:
     """Without a tunnel that a region's start cuts, or that holds its end. Those columns are stepped one by one."""
     at = tunnels.at
     if floor > 0 and at[floor - 1] == at[floor] >= 0:
@@ -73,7 +73,7 @@ def tunnels_within(tunnels: Tunnels, floor: int, end: int) -> Tunnels:
 
 
 @helper
-def ride(tunnels: Tunnels, height: int, site: int, rare: np.uint64, low: int, high: int) -> tuple[int, int]:
+def ride(tunnels: TileTunnels, height: int, site: int, rare: np.uint64, low: int, high: int) -> tuple[int, int]:
     """Carry the interval [low, high) from `site` along its tunnel, for as long as it stays whole.
 
     `rare` is the query's word of rare alleles. The ride ends at the query's first one, at the
@@ -102,7 +102,7 @@ def ride(tunnels: Tunnels, height: int, site: int, rare: np.uint64, low: int, hi
 
 
 @helper
-def walk(columns: Columns, tunnels: Tunnels, site: int, rare: np.uint64, low: int, width: int) -> tuple[int, int]:
+def walk(columns: Columns, tunnels: TileTunnels, site: int, rare: np.uint64, low: int, width: int) -> tuple[int, int]:
     """Carry an interval that cannot ride by columns, to its tunnel's exit or until it lacks the query's allele.
 
     Rows that have leaked lie at the bottom of the order, so their run is sought from there.

@@ -90,10 +90,11 @@ def survey_records(origin: str, names: Sequence[str], records: ContigRecords, la
 
 def _note_phase_sets(source: Source, calls: Calls, history: CallHistory) -> None:
     samples, chosen = len(source.samples), source.chosen
-    for part in calls.in_bytes(samples) if calls.notes else ():
-        for site, note in part.noted():
-            if note.phase_sets is not None:
-                history.note_phase_sets(part.record(site, samples)[chosen], note.phase_sets[chosen])
+    if calls.notes:
+        for part in calls.in_bytes(samples):
+            for site, note in part.noted():
+                if note.phase_sets is not None:
+                    history.note_phase_sets(part.record(site, samples)[chosen], note.phase_sets[chosen])
 
 
 def _is_outbred(records: ContigRecords, samples: int) -> bool:

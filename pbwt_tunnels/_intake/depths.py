@@ -39,7 +39,8 @@ class Depths:
             is_known = is_called[has_key] & ~np.isnan(reads)
             for row, terms in enumerate((is_known, weight * is_known, weight * (is_known & (reads <= _FEW_READS)))):
                 sums[row] += terms.sum(axis=0)
-            self._keys.update([key] * bool(is_known.any()))
+            if is_known.any():
+                self._keys.add(key)
             records, is_called = records[~has_key], is_called[~has_key]
 
     @contextmanager
@@ -86,10 +87,8 @@ class Depths:
 def _reads(key: str, values: np.ndarray) -> np.ndarray:
     """Per call, or NaN. Each read sets a homozygote a little further from a heterozygote."""
     if key in ("DP", "AD"):
-        return np.where(
-            values[:, :, 0] < MISSING, np.where(values >= MISSING, 0, values.clip(0, 1e9)).sum(axis=2), np.nan
-        )
-    ranked = np.sort(np.where(values < MISSING, np.abs(values).clip(0, 1e9), np.nan), axis=2) * (
-        10 if key == "GL" else 1
-    )
+        depths = np.where(values >= MISSING, 0, values.clip(0, 1e9)).sum(axis=2)
+        return np.where(values[:, :, 0] < MISSING, depths, np.nan)
+    phreds = np.where(values < MISSING, np.abs(values).clip(0, 1e9), np.nan) * (10 if key == "GL" else 1)
+    ranked = np.sort(phreds, axis=2)
     return np.floor((ranked[:, :, 1] - ranked[:, :, 0]) / _PHRED_PER_READ)

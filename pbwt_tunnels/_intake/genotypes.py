@@ -70,13 +70,11 @@ class GenotypeDecoder:
         fill = np.full(len(calls), OWN_MAJOR, np.int8) if fill is None else fill.astype(np.int8)
         if not self.request.fills:
             fill[:] = UNKNOWN
-        done = 0
+        done, may_grow = 0, self.request.purpose.takes_genotypes or self.request.is_after_phasing
         for rest in calls.in_bytes(self.width):
             while len(rest):
                 trial = self._try(rest, fill[done:])
-                if (self.request.purpose.takes_genotypes or self.request.is_after_phasing) and self._made_diploid(
-                    trial
-                ):
+                if may_grow and self._made_diploid(trial):
                     trial = self._try(rest, fill[done:])
                 yield Decoded(done, *self._keep(trial, fill[done:], min_mac))
                 done, rest = done + len(trial.calls), rest.part(len(trial.calls), len(rest))

@@ -73,9 +73,10 @@ def pair_contigs(ours: Iterable[str], theirs: Iterable[str], aliases: bool = Fal
             left[loose_key(name)][0].append(name)
     for name in free.values():
         left[loose_key(name)][1].append(name)
-    for key, alias in human_aliases(ours).items() if aliases and may_be_human(theirs) else ():
-        if not (left[key][1] or left[alias][0]):
-            left[key][1].extend(left[alias][1])
+    if aliases and may_be_human(theirs):
+        for key, alias in human_aliases(ours).items():
+            if not (left[key][1] or left[alias][0]):
+                left[key][1].extend(left[alias][1])
     return pairs | {one[0]: other[0] for one, other in left.values() if len(one) == len(other) == 1}
 
 

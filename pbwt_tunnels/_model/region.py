@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from pbwt_tunnels._base.checks import listed
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._model.contigs import HUMAN_ALIASES, contig_key, loose_key, may_be_human
@@ -51,7 +52,7 @@ class Region(NamedTuple):
         return cls.parse(text, advice)
 
 
-class _Reading(NamedTuple):
+class _Meaning(NamedTuple):
     """A contig's own name may look like a range, so a region can be read in two ways."""
 
     region: Region
@@ -68,15 +69,14 @@ class Regions:
     def __init__(self, regions: Iterable[Region], from_user: bool = True) -> None:
         self._regions, self.from_user = list(dict.fromkeys(regions)), from_user
         self.margin = 0
-        self._readings: dict[str, list[_Reading]] = defaultdict(list)
+        self._readings: dict[str, list[_Meaning]] = defaultdict(list)
         for region in self._regions:
             for contig, bounds in {region.text: WHOLE, region.contig: region.bounds}.items():
-                self._readings[loose_key(contig)].append(_Reading(region, contig_key(contig), bounds))
+                self._readings[loose_key(contig)].append(_Meaning(region, contig_key(contig), bounds))
 
     @classmethod
     def parse(cls, given: Any) -> "Regions":
-        texts = list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
-        return cls(map(Region.parse, texts or [given]))
+        return cls(map(Region.parse, listed(given) or [given]))
 
     @classmethod
     def of(cls, bounds: dict[str, Bounds]) -> "Regions":
@@ -95,7 +95,7 @@ class Regions:
             more._readings[alias] += [one._replace(key=alias) for one in self._readings.get(name, ())]
         return more
 
-    def _on(self, contig: str, keys: Collection[str] = ()) -> list[_Reading]:
+    def _on(self, contig: str, keys: Collection[str] = ()) -> list[_Meaning]:
         readings, key = self._readings.get(loose_key(contig), ()), contig_key(contig)
         found = [one for one in readings if one.key == key or (self.from_user and one.key not in keys)]
         alias = HUMAN_ALIASES.get(loose_key(contig))
@@ -145,9 +145,9 @@ class Regions:
                             f"{origin}: the region {one.region.text!r} could mean {list_names(alike)}, which differ "
                             "only by letter case. Spell it as the file does, and give the file by name, not by a pipe."
                         )
-        for region in self._regions if each or not served else ():
-            if region not in served:
-                raise self._not_found(region, origin, contigs, keys)
+        unserved = [region for region in self._regions if region not in served]
+        if unserved and (each or not served):
+            raise self._not_found(unserved[0], origin, contigs, keys)
 
     def _not_found(self, region: Region, origin: str, contigs: Sequence[str], keys: set[str]) -> InputError:
         if any(one.region == region for contig in contigs for one in self._on(contig, keys)):

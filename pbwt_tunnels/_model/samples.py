@@ -62,7 +62,8 @@ def check_names(names: Sequence[str], origin: str, advice: str = "Rename one, as
 
 def check_same_samples(names: Sequence[str], origin: str, others: Sequence[str], other_origin: str) -> None:
     """In any order."""
-    if names == others or (ours := set(names)) == (theirs := set(others)):
+    ours, theirs = set(names), set(others)
+    if ours == theirs:
         return
     lacking, extra = [name for name in names if name not in theirs], [name for name in others if name not in ours]
     faults = [f"{verb} {list_names(some)}" for verb, some in (("lacks", lacking), ("adds", extra)) if some]

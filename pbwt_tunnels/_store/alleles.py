@@ -13,11 +13,13 @@ _SITES_READ_THROUGH = 256
 def read_alleles(data: PanelData, haplotypes: np.ndarray, sites: np.ndarray) -> np.ndarray:
     """int8 (sites, haplotypes), with -1 where a haplotype does not exist on a contig."""
     result = np.full((len(sites), len(haplotypes)), -1, np.int8)
+    if not result.size:
+        return result
     data.cache.begin_sweep()
     order = np.argsort(sites, kind="stable")
     ordered, contigs = sites[order], data.contig_of(sites[order])
     edges = np.flatnonzero((np.diff(ordered) > _SITES_READ_THROUGH) | (np.diff(contigs) > 0)) + 1
-    for stretch in np.split(np.arange(len(sites)), edges) if result.size else []:
+    for stretch in np.split(np.arange(len(sites)), edges):
         number = int(contigs[stretch[0]])
         wanted, members = ordered[stretch] - data.first_site[number], data.members[number]
         present = np.flatnonzero(np.isin(haplotypes, members))

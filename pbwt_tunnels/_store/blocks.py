@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from isal.isal_zlib import crc32
 
-from pbwt_tunnels._base.errors import Damage, IndexFileError
+from pbwt_tunnels._base.damage import MAX_RATIO, Damage, require
+from pbwt_tunnels._base.errors import IndexFileError
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._store import sections
 
@@ -90,7 +91,7 @@ class Block(Mapping[str, np.ndarray]):
             size = len(stored) + sum(entry.size for entry in entries)
             require(size == self.extent.size, "some sections do not fill their place")
         for name, entry in zip(self.schema, entries, strict=True):
-            possible = entry.planes <= 4 and entry.length <= entry.size * sections.MAX_RATIO
+            possible = entry.planes <= 4 and entry.length <= entry.size * MAX_RATIO
             require(possible and min(entry) >= 0, f"its {name} section has an impossible size")
             table[name] = offset, entry
             offset += entry.size
@@ -105,15 +106,6 @@ def _appended(
     for frame in frames:
         store.append(frame)
     return Block(store, BlockExtent(offset, store.size - offset, crc32(table)), schema)
-
-
-def require(condition: object, cause: str) -> None:
-    if not condition:
-        raise Damage(cause)
-
-
-def within(values: np.ndarray, low: int, high: int) -> bool:
-    return not values.size or bool(low <= values.min() and values.max() <= high)
 
 
 @contextmanager

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from pbwt_tunnels._base.damage import require
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._model.sites import MAX_SITES
-from pbwt_tunnels._store.blocks import Block, BlockExtent, Schema, SectionEntry, require
+from pbwt_tunnels._store.blocks import Block, BlockExtent, Schema, SectionEntry
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.format_2 import checked_contig, checked_height, read_header
 from pbwt_tunnels._store.stored_tile import StoredTile, decode_positions

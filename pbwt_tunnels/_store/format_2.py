@@ -10,6 +10,7 @@ import numpy as np
 import zstandard
 from isal.isal_zlib import crc32
 
+from pbwt_tunnels._base.damage import require, within
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.ploidy import MAX_PLOIDY, Ploidy
@@ -17,7 +18,7 @@ from pbwt_tunnels._model.samples import MAX_HAPLOTYPES, check_field, check_names
 from pbwt_tunnels._model.sites import MAX_POSITION, MAX_SITES
 from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store import sections, stored_tile
-from pbwt_tunnels._store.blocks import Block, BlockExtent, Schema, require, within
+from pbwt_tunnels._store.blocks import Block, BlockExtent, Schema
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.stored_tile import StoredTile

@@ -7,13 +7,14 @@ from contextlib import contextmanager
 from itertools import accumulate
 from typing import BinaryIO
 
-from pbwt_tunnels._base.errors import Damage, IndexFileError, IndexVersionError, InputError
+from pbwt_tunnels._base.damage import Damage, check_version, require
+from pbwt_tunnels._base.errors import IndexFileError, InputError
 from pbwt_tunnels._files import byte_store
 from pbwt_tunnels._files.byte_store import ByteStore, SavedAs
 from pbwt_tunnels._files.output import is_direct, open_output, refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike, Stream, name_of
 from pbwt_tunnels._store import format_1, format_2
-from pbwt_tunnels._store.blocks import naming_damage, require
+from pbwt_tunnels._store.blocks import naming_damage
 from pbwt_tunnels._store.format_2 import MAGIC, PREFIX
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.subset import retiled
@@ -37,11 +38,7 @@ def read_index(path: PathLike, stream: Stream, verify: bool) -> PanelData:
     with naming_damage(store):
         magic, version = struct.unpack("<16sI", store.read(0, len(PREFIX)))
         require(magic == MAGIC and version > 0, "its first bytes are altered")
-        if version not in _READERS:
-            raise IndexVersionError(
-                f"{origin}: the index is too new: it has format version {version}, and this release reads "
-                f"up to {max(_READERS)}. Upgrade pbwt_tunnels."
-            )
+        check_version(origin, "index", version, max(_READERS))
         try:
             header, contigs = _READERS[version](store)
             data = PanelData(

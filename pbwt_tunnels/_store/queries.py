@@ -11,7 +11,7 @@ from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store.paged_words import Pages
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.query_leans import QueryLeans
+from pbwt_tunnels._store.query_likelihoods import QueryLikelihoods
 from pbwt_tunnels._store.query_records import ContigRecords
 from pbwt_tunnels._store.query_words import QueryWords, WordsWriter
 from pbwt_tunnels._store.site_list import SiteList
@@ -35,7 +35,9 @@ class QueryData:
     files: tuple[str, ...] = ()  # that they were read from, and that no output may replace
     lengths: Mapping[str, int] = field(default_factory=dict)  # where a header gives one, under both sides' names
     records: Sequence[ContigRecords] = ()  # if they are kept: all the source's, in its order
-    likelihoods: Mapping[str, QueryLeans] = field(default_factory=dict)  # if they were read. Calls then only mark reads
+    likelihoods: Mapping[str, QueryLikelihoods] = field(
+        default_factory=dict
+    )  # if they were read. Calls then only mark reads
     is_unmarked: bool = False  # whether they are from an array that does not say which calls are phased
     report: Callable[[], None] | None = None  # if they are read as a search goes: it says how that went
 

@@ -5,12 +5,10 @@ import threading
 import numpy as np
 import zstandard
 
-from pbwt_tunnels._base.errors import Damage, reraise_unless_damage
+from pbwt_tunnels._base.damage import MAX_RATIO, Damage
+from pbwt_tunnels._base.errors import reraise_unless_damage
 from pbwt_tunnels._kernels.arrays import Int32, UInt8_2d
 from pbwt_tunnels._kernels.jit import kernel
-
-MAX_RATIO = 2**15
-"""Zstandard cannot do better, so a frame that claims more is false and nothing is allocated for it."""
 
 _THREAD = threading.local()
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._base.damage import require, within
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._index.build import BuiltTile
 from pbwt_tunnels._index.columns import count_minor
@@ -14,7 +15,7 @@ from pbwt_tunnels._index.tile import STORED, UNPACKED_BYTES, UNPACKED_BYTES_PER_
 from pbwt_tunnels._kernels.bits import n_words
 from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._model.sites import MAX_POSITION, Sites
-from pbwt_tunnels._store.blocks import Block, Schema, naming_damage, require, within
+from pbwt_tunnels._store.blocks import Block, Schema, naming_damage
 
 SECTIONS: Schema = {
     "position_step": np.int64,

@@ -138,10 +138,11 @@ def _first_common(contig: Contig, samples: np.ndarray, mask: np.ndarray, min_mac
     edges = chain([0], map(contig.sites_before, np.unique(changes[:, 0]).tolist()), [contig.n_sites])
     for start, end in (pair for pair in pairwise(edges) if pair[0] < pair[1]):
         _, chosen = contig.ploidy.of_samples(samples, contig.ploidy.at_position(contig.position(start))[samples])
-        for sites, rows in contig.rows(chosen, start, end, keep=False) if len(chosen) else ():
-            kept = np.flatnonzero(common_enough(rows, len(chosen), min_mac) & mask[sites])
-            if len(kept):
-                return sites.start + int(kept[0])
+        if len(chosen):
+            for sites, rows in contig.rows(chosen, start, end, keep=False):
+                kept = np.flatnonzero(common_enough(rows, len(chosen), min_mac) & mask[sites])
+                if len(kept):
+                    return sites.start + int(kept[0])
     return 0
 
 

@@ -1,13 +1,14 @@
 """The file of a string index or a graph index. It holds only what defines the index; loading works out the rest."""
 
 import struct
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import zstandard
 from isal.isal_zlib import crc32
 
-from pbwt_tunnels._base.errors import Damage, IndexFileError, IndexVersionError, reraise_unless_damage
+from pbwt_tunnels._base.damage import MAX_RATIO, Damage, check_version, require, within
+from pbwt_tunnels._base.errors import IndexFileError, reraise_unless_damage
 from pbwt_tunnels._files.output import open_output
 from pbwt_tunnels._files.streams import PathLike, Stream, name_of, open_input
 from pbwt_tunnels.text._bwt import Bwt, bwt_of_runs
@@ -51,8 +52,6 @@ _GRAPH = _Format("graph index", b"\x89PBWT-PANGRAPH\r\n", 1, _GRAPH_SECTIONS, ("
 _PREFIX = struct.Struct("<16sI")
 _ENTRY = struct.Struct("<QI")
 _CHECKSUM = struct.Struct("<I")
-_MAX_RATIO = 2**15
-"""Zstandard cannot do better, so a frame that claims more is false and nothing is allocated for it."""
 _MAX_BP = 2**62
 
 
@@ -116,25 +115,21 @@ def damaged(path: PathLike, is_graph: bool, cause: str) -> IndexFileError:
 
 def _read_sections(stream: Stream, origin: str, form: _Format) -> dict[str, np.ndarray]:
     magic, version = _PREFIX.unpack(prefix := stream.exactly(_PREFIX.size))
-    _require(magic == form.magic and version > 0, "its first bytes are altered")
-    if version > form.version:
-        raise IndexVersionError(
-            f"{origin}: the {form.noun} is too new: it has format version {version}, and this release reads "
-            f"up to {form.version}. Upgrade pbwt_tunnels."
-        )
+    require(magic == form.magic and version > 0, "its first bytes are altered")
+    check_version(origin, form.noun, version, form.version)
     table = stream.exactly(_ENTRY.size * len(form.sections))
-    _require(stream.exactly(_CHECKSUM.size) == _CHECKSUM.pack(crc32(prefix + table)), "its header fails its checksum")
+    require(stream.exactly(_CHECKSUM.size) == _CHECKSUM.pack(crc32(prefix + table)), "its header fails its checksum")
     arrays = {}
     for (name, dtype), (size, checksum) in zip(form.sections.items(), _ENTRY.iter_unpack(table), strict=True):
-        _require(crc32(frame := stream.exactly(size)) == checksum, f"its {name} fail their checksum")
+        require(crc32(frame := stream.exactly(size)) == checksum, f"its {name} fail their checksum")
         try:
-            _require(zstandard.frame_content_size(frame) <= _MAX_RATIO * size, f"its {name} have an impossible size")
+            require(zstandard.frame_content_size(frame) <= MAX_RATIO * size, f"its {name} have an impossible size")
             values, native = np.frombuffer(zstandard.decompress(frame), dtype), np.dtype(dtype).type
         except (zstandard.ZstdError, ValueError) as error:
             reraise_unless_damage(error)
             raise Damage(f"its {name} cannot be unpacked") from None
         arrays[name] = values.cumsum(dtype=native) if name in form.as_differences else values.astype(native)
-    _require(not stream.read(1), "more bytes follow its end")
+    require(not stream.read(1), "more bytes follow its end")
     return arrays
 
 
@@ -144,10 +139,10 @@ def _checked(arrays: dict[str, np.ndarray]) -> IndexParts:
     graph = _checked_graph(arrays) if "edges" in arrays else None
     n_rows = int(lengths.sum(dtype=np.int64))
     alphabet = range(FIRST, len(graph.ruler.lengths)) if graph else range(N_SYMBOLS)
-    _require(0 < len(lengths) == len(symbols) and n_rows <= MAX_ROWS, "it has too few or too many runs")
-    in_range = _within(lengths, 1, n_rows) and _within(symbols[symbols != END], alphabet[0], alphabet[-1])
-    _require(in_range, "a run is out of range")
-    _require(np.all(symbols[1:] != symbols[:-1]), "a run is split")
+    require(0 < len(lengths) == len(symbols) and n_rows <= MAX_ROWS, "it has too few or too many runs")
+    in_range = within(lengths, 1, n_rows) and within(symbols[symbols != END], alphabet[0], alphabet[-1])
+    require(in_range, "a run is out of range")
+    require(np.all(symbols[1:] != symbols[:-1]), "a run is split")
     n_strings = int(lengths[symbols == END].sum())
     samples = _checked_samples(arrays, n_rows, n_strings, _MAX_BP if graph else n_rows)
     try:
@@ -155,7 +150,7 @@ def _checked(arrays: dict[str, np.ndarray]) -> IndexParts:
     except UnicodeError:
         raise Damage("its names are not UTF-8") from None
     names_fit = 2 * len(names) == n_strings if graph else len(names) in (0, n_strings)
-    _require(not rest and names_fit, "its names do not fit its strings")
+    require(not rest and names_fit, "its names do not fit its strings")
     plan = _checked_plan(arrays, n_rows, alphabet)
     return IndexParts(bwt_of_runs(lengths, symbols, alphabet.stop), samples, plan, tuple(names) or None, graph)
 
@@ -163,38 +158,27 @@ def _checked(arrays: dict[str, np.ndarray]) -> IndexParts:
 def _checked_graph(arrays: dict[str, np.ndarray]) -> Graph:
     names, lengths, edges, overlaps = (arrays[name] for name in list(_GRAPH_SECTIONS)[-4:])
     names_fit = 0 < len(lengths) == np.count_nonzero(names == FORWARD) and names[0] == FORWARD
-    _require(names_fit and BACKWARD not in names and STOP not in names, "its segments' names do not fit their lengths")
-    _require(_within(lengths, 0, _MAX_BP) and _within(overlaps, 1, _MAX_BP), "a segment's length is out of range")
-    _require(len(edges) == len(overlaps) and np.all(edges[1:] > edges[:-1]), "its overlaps do not fit its edges")
+    require(names_fit and BACKWARD not in names and STOP not in names, "its segments' names do not fit their lengths")
+    require(within(lengths, 0, _MAX_BP) and within(overlaps, 1, _MAX_BP), "a segment's length is out of range")
+    require(len(edges) == len(overlaps) and np.all(edges[1:] > edges[:-1]), "its overlaps do not fit its edges")
     return Graph(segments_of(names.tobytes()), Ruler(SPACING, lengths_by_symbol(lengths), edges, overlaps))
 
 
 def _checked_samples(arrays: dict[str, np.ndarray], n_rows: int, n_strings: int, n_places: int) -> Samples:
     rows, places = arrays["sample gaps"].cumsum(dtype=np.int64), arrays["sample places"]
     starts, numbers = arrays["string starts"], arrays["string numbers"]
-    _require(
-        0 < n_strings == len(starts) == len(numbers) <= len(rows) == len(places), "its samples do not fit its runs"
-    )
+    require(0 < n_strings == len(starts) == len(numbers) <= len(rows) == len(places), "its samples do not fit its runs")
     for rising, end in ((rows, n_rows), (starts, n_places)):
-        _require(rising[0] == 0 and np.all(rising[1:] > rising[:-1]) and rising[-1] < end, "a sample is out of order")
-    _require(_within(places, 0, n_places - 1), "a sample is out of range")
-    _require(np.array_equal(np.sort(numbers), np.arange(n_strings)), "its strings are wrongly numbered")
+        require(rising[0] == 0 and np.all(rising[1:] > rising[:-1]) and rising[-1] < end, "a sample is out of order")
+    require(within(places, 0, n_places - 1), "a sample is out of range")
+    require(np.array_equal(np.sort(numbers), np.arange(n_strings)), "its strings are wrongly numbered")
     return Samples(rows.astype(np.int32), places, starts, numbers)
 
 
 def _checked_plan(arrays: dict[str, np.ndarray], n_rows: int, alphabet: range) -> Plan:
     mouths, lengths, tails, symbols = (arrays[name] for name in ("mouths", "label lengths", "tails", "labels"))
     sizes_agree = len(mouths) == 2 * len(lengths) == 2 * len(tails) and lengths.sum(dtype=np.int64) == len(symbols)
-    _require(sizes_agree and np.all((tails >= 0) & (tails < lengths)), "its labels do not fit its tunnels")
-    _require(_within(mouths, 0, n_rows) and np.all(mouths[::2] < mouths[1::2]), "a mouth is out of range")
-    _require(_within(symbols, alphabet[0], alphabet[-1]) and END not in symbols, "a label is out of range")
+    require(sizes_agree and np.all((tails >= 0) & (tails < lengths)), "its labels do not fit its tunnels")
+    require(within(mouths, 0, n_rows) and np.all(mouths[::2] < mouths[1::2]), "a mouth is out of range")
+    require(within(symbols, alphabet[0], alphabet[-1]) and END not in symbols, "a label is out of range")
     return Plan(mouths.reshape(-1, 2), lengths, tails, symbols)
-
-
-def _within(values: np.ndarray, low: int, high: int) -> bool:
-    return not len(values) or bool(low <= values.min() and values.max() <= high)
-
-
-def _require(condition: Any, cause: str) -> None:
-    if not condition:
-        raise Damage(cause)

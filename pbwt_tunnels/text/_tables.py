@@ -55,7 +55,7 @@ def write_places(index: TextIndex, patterns: PathLike, output: PathLike) -> Patt
         for batch, intervals in _searched(index, patterns, tally):
             found = np.flatnonzero(intervals[:, 1])
             parts = np.diff(intervals[found]).cumsum() // ROWS_AT_ONCE
-            for part in np.split(found, np.flatnonzero(np.diff(parts)) + 1) if len(found) else ():
+            for part in filter(len, np.split(found, np.flatnonzero(np.diff(parts)) + 1)):
                 records = [batch[number] for number in part.tolist()]
                 places = index._searcher.locate(index._samples, [record[1] for record in records], intervals[part])
                 for rows in _bed(places, strings, [record[0] for record in records]):

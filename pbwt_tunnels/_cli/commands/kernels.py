@@ -19,5 +19,5 @@ def compile_kernels(threads: int | None, quiet: bool) -> None:
         from pbwt_tunnels._kernels.ahead import fill_cache
 
         made, kept, folders = fill_cache(threads)
-        place = f" to {' and '.join(sorted(map(str, folders)))}" * bool(folders)
+        place = f" to {' and '.join(sorted(map(str, folders)))}" if folders else ""
         done(f"found {kept} kernels in the cache, and added {made}{place},")

@@ -11,11 +11,11 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.encodings import Text, bare, decode_all, head_text
 from pbwt_tunnels._files.streams import Stream, is_regular, name_of
-from pbwt_tunnels._formats.calls import Calls, Meta, Reading, position_error
+from pbwt_tunnels._formats.calls import Calls, Meta, Reading
 from pbwt_tunnels._formats.companions import LEGENDS, beside, contig_in_name, x_end_in_name
 from pbwt_tunnels._formats.haps import scan
 from pbwt_tunnels._formats.haps.tables import LegendRow, read_legend, read_samples, sample_file
-from pbwt_tunnels._formats.records import CELLS_AT_ONCE, Records, record_calls, split_alts, texts
+from pbwt_tunnels._formats.records import CELLS_AT_ONCE, Records, record_calls, split_alts, texts, whole_numbers
 from pbwt_tunnels._model.contigs import Role, role_of
 from pbwt_tunnels._model.samples import check_field
 
@@ -146,9 +146,6 @@ class HapsFile:
 
     def _records(self, rows: Sequence[LegendRow]) -> Records:
         origin, (numbers, firsts, ids, positions, ref, alt) = self._legend or self.origin, zip(*rows, strict=True)
-        if not re.fullmatch(r"(?:[0-9]{1,15} )*", " ".join(positions) + " "):
-            place = next(at for at, text in enumerate(positions) if not re.fullmatch("[0-9]{1,15}", text))
-            raise position_error(f"{origin}: line {numbers[place]}")
         contigs = self._contigs(rows, firsts, ids)
         if "" in contigs:
             raise InputError(
@@ -160,7 +157,7 @@ class HapsFile:
             check_field(name, "contig name", origin)
         return Records(
             texts([names[contig] for contig in contigs]),
-            np.array(list(map(int, positions)), np.int64),
+            whole_numbers(origin, np.array(numbers), texts(positions)),
             texts(["N" if text == "0" else text for text in ref]),
             *split_alts(["." if text == "0" else text for text in alt]),
             texts(ids),

@@ -187,8 +187,6 @@ def merged_maps(maps: Iterable[tuple[str, GeneticMap]], contig: str, advice: str
             )
         later = part.positions > whole.positions[-1]
         cm = np.maximum.accumulate(np.append(whole.cm, part.cm[later]))
-        origin, whole = (
-            other if later.any() else origin,
-            GeneticMap(np.append(whole.positions, part.positions[later]), cm),
-        )
+        origin = other if later.any() else origin
+        whole = GeneticMap(np.append(whole.positions, part.positions[later]), cm)
     return whole

@@ -69,7 +69,7 @@ class VcfFile(ABC):
             for calls in found:
                 mark_blocks(calls, piece, self._values)
         if reading.likelihoods:
-            return list(map(self._values.as_leans, found))
+            return list(map(self._values.as_log_odds, found))
         return with_remarks(found, self._remarks(piece)) if reading.wants_remarks else found
 
     def _open_run(self, run: Run, stack: ExitStack) -> Iterator[VcfPiece] | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pbwt_tunnels._formats import likelihoods
 from pbwt_tunnels._formats.calls import OFFSET, RECORD, WIDTH, Calls, Reading
-from pbwt_tunnels._formats.likelihoods import END, MISSING, Values, with_leans
+from pbwt_tunnels._formats.likelihoods import END, MISSING, Values, with_log_odds
 from pbwt_tunnels._formats.symbolic import ANY_OTHER
 from pbwt_tunnels._kernels.arrays import Bools, Float32_3d, Int64_2d, UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
@@ -37,11 +37,11 @@ class FormatValues(ABC):
 
         return read
 
-    def as_leans(self, calls: Calls) -> Calls:
+    def as_log_odds(self, calls: Calls) -> Calls:
         """For calls whose OFFSET and WIDTH are those of their bytes."""
         spans = np.zeros((calls.table[-1, RECORD] + 1, 2), np.int64)
         spans[calls.table[:, RECORD]] = calls.table[:, [OFFSET, WIDTH]]
-        return with_leans(calls, self.samples, self.values(calls.codes.view(np.uint8), spans))
+        return with_log_odds(calls, self.samples, self.values(calls.codes.view(np.uint8), spans))
 
     def settle(self, blocks: Sequence[bytes | np.ndarray]) -> None:
         """The first records that are read tell whether the file has genotypes, and whether it tells how sure."""

@@ -24,7 +24,7 @@ from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.tile_writer import TileWriter
 
 
-class Piece(NamedTuple):
+class KeptSites(NamedTuple):
     """Some sites that are kept."""
 
     sites: Sites
@@ -47,7 +47,7 @@ class PanelBuilder:
     def __post_init__(self) -> None:
         self.gaps = Gaps(self.names)
 
-    def add_contig(self, name: str, pieces: Iterable[Piece], history: CallHistory) -> None:
+    def add_contig(self, name: str, pieces: Iterable[KeptSites], history: CallHistory) -> None:
         """`history` is complete once the pieces have all been taken."""
         start, drafts = self.store.size, []
         for _, alike in groupby(filter(lambda piece: len(piece.sites), pieces), lambda piece: piece.ploidy.tobytes()):
@@ -74,7 +74,7 @@ class PanelBuilder:
         self.tally.report(self.origin)
         return PanelData(self.origin, self.names, self.contigs, self.tunnels, files, self.gaps)
 
-    def _tiled(self, name: str, pieces: Iterable[Piece], store: ByteStore, absent: int = 0) -> Contig:
+    def _tiled(self, name: str, pieces: Iterable[KeptSites], store: ByteStore, absent: int = 0) -> Contig:
         """There must be a piece, and all must be laid out alike. Their rows lack so many `absent` haplotypes."""
         writer = None
         for sites, rows, ploidy in pieces:
@@ -88,12 +88,12 @@ class PanelBuilder:
         return replace(contig, tiles=tuple(tile.copied_to(self.store) for tile in contig.tiles))
 
 
-def _laid_out_again(drafts: list[Contig], final: Ploidy) -> Iterator[Piece]:
+def _laid_out_again(drafts: list[Contig], final: Ploidy) -> Iterator[KeptSites]:
     """The alleles come back from the tiles, so the source is read only once, and may be a pipe."""
     with bar(f"redoing {drafts[0].name}", sum(draft.n_sites for draft in drafts)) as advance:
         for draft in drafts:
             for sites, rows in draft.records(final.called_columns(draft.ploidy.copies)):
-                yield Piece(sites, rows, final.copies)
+                yield KeptSites(sites, rows, final.copies)
                 advance(len(sites))
 
 
@@ -106,11 +106,11 @@ def build_contigs(source: Source, request: Request, store: ByteStore) -> PanelBu
     return builder
 
 
-def decoded(parts: Iterable[Calls], decoder: GenotypeDecoder) -> Iterator[Piece]:
+def decoded(parts: Iterable[Calls], decoder: GenotypeDecoder) -> Iterator[KeptSites]:
     """Once the file is known to need a flag, it is only read through."""
     counter = RepeatCounter()
     for calls in parts:
         sites = calls.sites(counter.count(calls.positions, calls.alleles))
         for start, kept, rows, _ in decoder.decode(calls, min_mac=decoder.request.min_mac):
             if not decoder.tally.needs:
-                yield Piece(sites.part(start, start + len(kept)).take(kept), rows, decoder.history.ploidy)
+                yield KeptSites(sites.part(start, start + len(kept)).take(kept), rows, decoder.history.ploidy)

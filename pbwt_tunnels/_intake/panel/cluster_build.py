@@ -31,7 +31,7 @@ from pbwt_tunnels._formats.vcf.tabix import Bins
 from pbwt_tunnels._formats.whole_x import names_x_end, x_parts
 from pbwt_tunnels._intake.calls import with_chosen_samples
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder
-from pbwt_tunnels._intake.panel.builder import PanelBuilder, Piece, build_contigs, decoded
+from pbwt_tunnels._intake.panel.builder import KeptSites, PanelBuilder, build_contigs, decoded
 from pbwt_tunnels._intake.request import Request
 from pbwt_tunnels._intake.survey import CallHistory
 from pbwt_tunnels._intake.tally import Tally
@@ -49,12 +49,12 @@ _CONTIG_BYTES = 2**12  # what any contig costs, as bytes of the file
 
 
 class _Parsed(NamedTuple):
-    pieces: list[tuple[Piece, bytes]]  # each without its rows, and those compressed
+    pieces: list[tuple[KeptSites, bytes]]  # each without its rows, and those compressed
     history: CallHistory
     tally: Tally
 
 
-class _Job(NamedTuple):
+class _BuildJob(NamedTuple):
     """Some whole contigs, or the stretches of one."""
 
     parts: Sequence[dict[str, Bounds] | Regions]
@@ -115,10 +115,10 @@ def build_on(inputs: Inputs, request: Request, store: ByteStore) -> PanelBuilder
     wanted = regions.on(sizes) if regions else dict.fromkeys(sizes, WHOLE)
     if not (wanted or regions):
         raise no_sites(origin)
-    jobs = list(_jobs(wanted, sizes, bins, slots, together)) if wanted or not regions else [_Job([regions])]
+    jobs = list(_jobs(wanted, sizes, bins, slots, together)) if wanted or not regions else [_BuildJob([regions])]
     builder = PanelBuilder(origin, names, request.tunnels is not False, store, meta.lengths)
 
-    def submit(job: _Job) -> Any:
+    def submit(job: _BuildJob) -> Any:
         return workers.send(_build, part(job.parts[0]), request.for_worker())
 
     with bar("indexing", sum(len(job.parts) for job in jobs)) as advance:
@@ -158,7 +158,7 @@ def _span_of_x(contigs: list[str], meta: Meta) -> list[str]:
 
 def _jobs(
     wanted: dict[str, Bounds], sizes: dict[str, int], bins: dict[str, Bins], slots: int, together: list[str]
-) -> Iterator[_Job]:
+) -> Iterator[_BuildJob]:
     """A contig that is more than a worker's share is cut. Each job reads the header, so short contigs share one."""
     share = sum(sizes[name] for name in wanted) // slots
     run, size, limit = dict[str, Bounds](), 0, min(share // 4, WHOLE_CONTIG_BYTES)
@@ -168,15 +168,15 @@ def _jobs(
             step = np.clip(sizes[name] // (4 * slots), *STRETCH_BYTES)
             cuts = [cut for cut in bins[name].cuts(step) if start < cut <= end]
         if run and (cuts or size + sizes[name] > limit) and name not in together[1:]:
-            yield _Job([run])
+            yield _BuildJob([run])
             run, size = {}, 0
         if cuts:
             edges = zip([start, *cuts], [*(cut - 1 for cut in cuts), end], strict=True)
-            yield _Job([{name: bounds} for bounds in edges], name)
+            yield _BuildJob([{name: bounds} for bounds in edges], name)
         else:
             run[name], size = (start, end), size + sizes[name]
     if run:
-        yield _Job([run])
+        yield _BuildJob([run])
 
 
 def _chained(
@@ -186,7 +186,7 @@ def _chained(
     tally: Tally,
     ahead: int,
     advance: Callable[[int], object],
-) -> Iterator[Piece]:
+) -> Iterator[KeptSites]:
     """A stretch depends on the ploidies before it, which seldom change. When they do, those under way begin again."""
     assumed, queue = history.resumed(), deque[Any]()
     try:

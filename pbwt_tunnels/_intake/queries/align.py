@@ -14,7 +14,7 @@ from pbwt_tunnels._intake.calls import by_contig
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder
 from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner
 from pbwt_tunnels._intake.queries.duplicates import Duplicates
-from pbwt_tunnels._intake.queries.lean_aligner import LeanAligner, settled
+from pbwt_tunnels._intake.queries.likelihood_aligner import LikelihoodAligner, settled
 from pbwt_tunnels._intake.queries.reference_blocks import ReferenceBlocks
 from pbwt_tunnels._intake.queries.report import report_alignment, sign_of_other_build
 from pbwt_tunnels._intake.records import Recorder
@@ -61,7 +61,9 @@ def align(data: PanelData, source: Source, request: Request, totals: Tally | Non
         report_alignment(source.origin, tally, request, not_searched=others, is_array=source.has_panel_sites)
     else:
         totals.add(tally)
-    for aligner in aligners if recorder.contigs else ():
+    if not recorder.contigs:
+        return queries
+    for aligner in aligners:
         records = recorder.contigs[aligner.name]
         records.panel_name = aligner.contig.name
         records.pairing = Pairing(*map(np.concatenate, zip(Pairing.none(), *aligner.pairings, strict=True)))
@@ -80,9 +82,9 @@ def _queries(
     for aligner in aligners:
         name = aligner.contig.name
         surveys[name] = aligner.history.close(origin, name, names, tally, warns=not request.likelihoods)
-        if isinstance(aligner, LeanAligner):
+        if isinstance(aligner, LikelihoodAligner):
             aligner.warn_of_no_reads(origin, names, data.roles[name])
-            likelihoods[name] = aligner.leans
+            likelihoods[name] = aligner.log_odds
     samples = Samples(names, (surveys[aligner.contig.name].ploidy for aligner in aligners if aligner.has_calls))
     contigs = {
         aligner.contig.name: aligner.queries(samples, survey.ploidy)
@@ -112,7 +114,7 @@ def _read(data: PanelData, source: Source, request: Request) -> tuple[list[Conti
         alike[loose_key(contig.name)].append(contig)
     for key, alias in human_aliases(by_key).items():
         alike[alias] = alike[key]
-    kind = LeanAligner if request.likelihoods else ContigAligner
+    kind = LikelihoodAligner if request.likelihoods else ContigAligner
     stores, aligners, sites = kind.new_stores(request.has_wildcards), [], Counter[str]()
 
     def counted(parts: Iterable[Calls]) -> Iterator[Calls]:

@@ -107,8 +107,9 @@ class ContigAligner:
         for start, kept, *bits in self._decoder.decode(calls, fill):
             decoded = sites[start : start + len(kept)]
             self.kept[page.first + decoded] = kept
-            for plane, rows in zip(self._planes, bits, strict=False) if kept.any() else ():
-                plane.put(len(page.sites), decoded[kept], rows)
+            if kept.any():
+                for plane, rows in zip(self._planes, bits, strict=False):
+                    plane.put(len(page.sites), decoded[kept], rows)
 
     def _turn(self, page: Page) -> None:
         kept, skipped = self.kept[page.first : page.stop], page.palindromic & (self._request.palindromic == "skip")

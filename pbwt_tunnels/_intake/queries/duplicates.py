@@ -21,7 +21,7 @@ Variant = tuple[tuple[str, ...], bool]
 """What all spellings of it share, and whether this one counts the other allele."""
 
 
-class _Record(NamedTuple):
+class _Probe(NamedTuple):
     sites: slice
     variants: list[Variant]  # for each ALT
 
@@ -72,7 +72,7 @@ class Duplicates:
         codes = np.concatenate([calls.codes, *added, np.zeros(64, np.int8)])
         return replace(calls, table=table, codes=codes).take(np.flatnonzero(kept))
 
-    def _consensus(self, calls: Calls, probes: list[tuple[_Record, list[int]]]) -> np.ndarray:
+    def _consensus(self, calls: Calls, probes: list[tuple[_Probe, list[int]]]) -> np.ndarray:
         """Each probe comes with the first one's numbers for its alleles. It says nothing of any other ALT."""
         records = np.full((len(probes), len(self._source.samples), 2), NO_ALLELE, np.int8)
         for codes, (record, numbers) in zip(records, probes, strict=True):
@@ -84,9 +84,8 @@ class Duplicates:
         best, is_conflict = called.argmax(axis=0), np.zeros(len(samples), bool)
         for allele in probes[0][1][1:]:
             counts, tells = (alleles == allele).sum(axis=2), np.array([allele in numbers for _, numbers in probes])
-            is_conflict |= ((counts != counts[best, samples]) & (called == called.max(axis=0)))[tells].any(
-                axis=0
-            ) & tells[best]
+            differs = (counts != counts[best, samples]) & (called == called.max(axis=0))
+            is_conflict |= differs[tells].any(axis=0) & tells[best]
         result = records[best, samples]
         is_conflict &= (alleles[best, samples] < _BEYOND).all(axis=1)
         result[is_conflict] = np.minimum(result[is_conflict], 0)
@@ -95,15 +94,16 @@ class Duplicates:
 
     def _count_in_panel(self, contig: Contig, position: int, variant: tuple[str, ...]) -> int:
         start, end, count = contig.sites_before(position), contig.sites_before(position + 1), 0
-        for tile in contig.tiles_between(start, end) if end - start > 1 else ():
-            if self._tile is None or self._tile[0] is not tile:
-                self._tile = tile, tile.sites()
-            sites = self._tile[1].part(start - contig.offset(tile), end - contig.offset(tile))
-            count += sum(found[0] == variant for found in map(_variant, sites.alleles.strings()) if found)
+        if end - start > 1:
+            for tile in contig.tiles_between(start, end):
+                if self._tile is None or self._tile[0] is not tile:
+                    self._tile = tile, tile.sites()
+                sites = self._tile[1].part(start - contig.offset(tile), end - contig.offset(tile))
+                count += sum(found[0] == variant for found in map(_variant, sites.alleles.strings()) if found)
         return count
 
 
-def _crowded_records(calls: Calls) -> dict[int, list[_Record]]:
+def _crowded_records(calls: Calls) -> dict[int, list[_Probe]]:
     """By position: the sound records of plain alleles, where there are several records."""
     firsts, found = np.flatnonzero(calls.table[:, TARGET] == 1), defaultdict(list)
     same = np.diff(calls.positions[firsts]) == 0
@@ -114,18 +114,17 @@ def _crowded_records(calls: Calls) -> dict[int, list[_Record]]:
         if first not in faulty and is_whole and 0 < alts <= MAX_ALTS and abs(calls.table[first, WIDTH]) <= 2:
             variants = [variant for site in range(first, first + alts) if (variant := _variant(calls.alleles[site]))]
             if len(variants) == alts:
-                found[int(calls.positions[first])].append(_Record(slice(first, first + alts), variants))
+                found[int(calls.positions[first])].append(_Probe(slice(first, first + alts), variants))
     return found
 
 
-def _numbering(guest: _Record, host: _Record) -> list[int]:
+def _numbering(guest: _Probe, host: _Probe) -> list[int]:
     """The host's number for each of the guest's alleles, if it has them all."""
     if all(variant in host.variants for variant in guest.variants):
         return [0, *(1 + host.variants.index(variant) for variant in guest.variants)]
     (variant, is_turned), *more = guest.variants
-    return (
-        [1 + host.variants.index(other), 0] if not more and (other := (variant, not is_turned)) in host.variants else []
-    )
+    turned = variant, not is_turned
+    return [1 + host.variants.index(turned), 0] if not more and turned in host.variants else []
 
 
 def _variant(alleles: str) -> Variant | None:

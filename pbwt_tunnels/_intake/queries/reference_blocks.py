@@ -78,7 +78,7 @@ class ReferenceBlocks:
             starts = np.append(calls.positions, following.positions[0] if following else MAX_POSITION + 1)
             ends = starts[np.searchsorted(starts, covers.positions, "right")] - 1  # any later record ends a block
             ends = np.minimum(ends, covers.positions + covers.lengths * (covers.table[:, TARGET] == 1))
-            covers = covers if calls.has_leans else self._as_reference(covers)
+            covers = covers if calls.has_likelihoods else self._as_reference(covers)
             while page and len(covers):
                 low, high = np.searchsorted(page.sites.positions, [covers.positions[0], ends.max() + 1]).tolist()
                 if low < high:
@@ -101,7 +101,7 @@ class ReferenceBlocks:
         self._compared += int(np.count_nonzero(compared))
         self._foreign += int(np.count_nonzero(is_foreign))
         wanted = (sites.positions <= ends[cover]) & ~is_foreign & _is_small(sites.alleles)
-        if covers.has_leans:  # reads at one base say nothing of an indel
+        if covers.has_likelihoods:  # reads at one base say nothing of an indel
             wanted &= snp_codes(sites.alleles, np.arange(len(sites))) > 0
         if len(named):
             wanted[pair_sites(named.sites(RepeatCounter().count(named.positions, named.alleles)), sites).sites] = False
@@ -137,11 +137,11 @@ class ReferenceBlocks:
 def _covers(calls: Calls) -> np.ndarray:
     """The likelihoods of a single base are read as those of a record without ALT are."""
     is_long = calls.lengths > 0
-    if not is_long.any() and (calls.has_leans or b"<" not in calls.alleles.text):
+    if not is_long.any() and (calls.has_likelihoods or b"<" not in calls.alleles.text):
         return is_long
     is_other = is_any_other(calls.alleles)
     is_block = is_long & (calls.table[:, TARGET] == 1) & (is_other | has_alt(calls.alleles, "."))
-    return is_block if calls.has_leans else is_block | is_other
+    return is_block if calls.has_likelihoods else is_block | is_other
 
 
 def _first_bases(alleles: Lines) -> np.ndarray:

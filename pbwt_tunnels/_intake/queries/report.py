@@ -70,13 +70,12 @@ def _of_haplotypes(counts: Counter[str], request: Request) -> str:
 
 def _of_genotypes(counts: Counter[str], request: Request) -> str:
     always = f"{counts['shared']:,} sites shared, {counts['swapped']:,} swapped"
+    lacking = "only in the panel, and read as reference" if request.absent == "ref" else "only in the panel"
     others = {
         "on the other strand": counts["other strand"],
-        "A/T and C/G SNPs passed over": counts["palindromic"] * (request.palindromic == "skip"),
+        "A/T and C/G SNPs passed over": counts["palindromic"] if request.palindromic == "skip" else 0,
         "only in the query": counts["records"] - counts["used"],
-        "only in the panel, and read as reference" if request.absent == "ref" else "only in the panel": counts[
-            "lacking"
-        ],
+        lacking: counts["lacking"],
         "missing alleles": counts["filled"],
         "unphased heterozygotes": counts["blurred"],
         "haploid calls read as homozygous": counts["doubled"],

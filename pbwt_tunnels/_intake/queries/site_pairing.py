@@ -26,7 +26,7 @@ class Pairs(NamedTuple):
     ways: np.ndarray  # int8: SWAPPED and OTHER_STRAND
 
 
-class _Labels(NamedTuple):
+class _SiteArrays(NamedTuple):
     positions: Int64
     repeats: Int32
     lengths: Int64
@@ -39,7 +39,7 @@ def pair_sites(query: Sites, panel: Sites) -> Pairs:
     call_of, used = np.full(len(panel), -1), np.zeros(len(query), bool)
     ways = np.zeros(len(panel), np.int8)
     ours, theirs = (
-        _Labels(s.positions, s.repeats, s.lengths, s.alleles.array, s.alleles.edges) for s in (query, panel)
+        _SiteArrays(s.positions, s.repeats, s.lengths, s.alleles.array, s.alleles.edges) for s in (query, panel)
     )
     if _pair_equal(ours, theirs, call_of, used) < len(query):
         positions = np.unique(query.positions[~used])
@@ -83,7 +83,7 @@ def _way_of(kind: int) -> int:
 
 
 @kernel
-def _pair_equal(query: _Labels, panel: _Labels, call_of: Int64, used: Bools) -> int:
+def _pair_equal(query: _SiteArrays, panel: _SiteArrays, call_of: Int64, used: Bools) -> int:
     """Returns how many. Symbolic alleles that have a length are left alone, since it comes before their order."""
     first, paired = first_at_least(panel.positions, 0, len(call_of), query.positions[0]), 0
     for call in range(len(used)):
@@ -99,7 +99,7 @@ def _pair_equal(query: _Labels, panel: _Labels, call_of: Int64, used: Bools) -> 
 
 
 @helper
-def _equal(query: _Labels, call: int, panel: _Labels, site: int) -> bool:
+def _equal(query: _SiteArrays, call: int, panel: _SiteArrays, site: int) -> bool:
     start, other, size = query.edges[call], panel.edges[site], query.edges[call + 1] - query.edges[call]
     same = query.repeats[call] == panel.repeats[site] and size == panel.edges[site + 1] - other
     same &= query.lengths[call] == panel.lengths[site] == 0

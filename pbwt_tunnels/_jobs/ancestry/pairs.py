@@ -78,16 +78,16 @@ def turned(markers: Markers, places: np.ndarray, samples: np.ndarray) -> Markers
     return replace(markers, planes=(stored_pieces(pieces, len(markers.sites), ONE_OF_MANY), *markers.planes[1:]))
 
 
-class _Chain(NamedTuple):
+class _PairChain(NamedTuple):
     factors: Float32_4d
     mixing: Float32
     errors: Float32  # the chance of changing places, at each step
     shares: Float32
 
 
-def _chain(ancestry: AncestryChain, shares: np.ndarray, rate: float) -> _Chain:
+def _chain(ancestry: AncestryChain, shares: np.ndarray, rate: float) -> _PairChain:
     errors = np.append(0, -np.expm1(-2 * rate * ancestry.gaps[1:]) / 2).astype(np.float32)
-    return _Chain(ancestry.factors, ancestry.mixing, errors, shares)
+    return _PairChain(ancestry.factors, ancestry.mixing, errors, shares)
 
 
 def _error_rate(ancestry: AncestryChain, apart: np.ndarray, pieces_per_cm: float, is_loose: bool) -> float:
@@ -103,12 +103,12 @@ def _error_rate(ancestry: AncestryChain, apart: np.ndarray, pieces_per_cm: float
 
 
 @helper
-def _entering(chain: _Chain, haplotype: int, step: int, group: int) -> float:
+def _entering(chain: _PairChain, haplotype: int, step: int, group: int) -> float:
     return float(chain.mixing[step]) * chain.shares[group] * chain.factors[haplotype, step, 1, group]
 
 
 @helper
-def _crossing(chain: _Chain, step: int, first: int, second: int) -> float:
+def _crossing(chain: _PairChain, step: int, first: int, second: int) -> float:
     """Into this pair from its reverse. Both haplotypes begin afresh, even in one population: else mixed pairs would
     have a freedom that the others lack, and would win among populations that hardly differ.
     """
@@ -116,12 +116,12 @@ def _crossing(chain: _Chain, step: int, first: int, second: int) -> float:
 
 
 @helper
-def _fit(chain: _Chain, step: int, first: int, second: int) -> float:
+def _fit(chain: _PairChain, step: int, first: int, second: int) -> float:
     return float(chain.factors[0, step, 0, first]) * chain.factors[1, step, 0, second]
 
 
 @kernel
-def _forward(chain: _Chain, pairs: Float64_3d, sums: Float64_2d, totals: Float64) -> None:
+def _forward(chain: _PairChain, pairs: Float64_3d, sums: Float64_2d, totals: Float64) -> None:
     """The likelihood is the product of `totals`. With room for only two steps, `pairs` keeps only the latest."""
     count, now = len(chain.shares), len(pairs) - 1
     for first in range(count):
@@ -151,7 +151,7 @@ def _forward(chain: _Chain, pairs: Float64_3d, sums: Float64_2d, totals: Float64
 
 
 @kernel
-def _backward(chain: _Chain, pairs: Float64_3d, work: Float64_3d, sums: Float64_2d) -> None:
+def _backward(chain: _PairChain, pairs: Float64_3d, work: Float64_3d, sums: Float64_2d) -> None:
     """Turns what `_forward` left into each pair's chance, given every step."""
     count, later, fitted = len(chain.shares), work[0], work[1]
     for first in range(count):

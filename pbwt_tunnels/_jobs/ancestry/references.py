@@ -44,7 +44,9 @@ def warn_of_filled_groups(study: Study, populations: Populations) -> None:
     """Only a panel that was just read from its genotypes knows this."""
     contigs = [study.data.contigs[number] for number in study.numbers]
     filled = {contig.name: contig.survey.filled for contig in contigs if len(contig.survey.filled)}
-    for number, name in enumerate(populations.names if filled else ()):
+    if not filled:
+        return
+    for number, name in enumerate(populations.names):
         share, contig = max((own[populations.of_sample == number].mean(), contig) for contig, own in filled.items())
         if share > _MUCH_FILLED:
             warn(

@@ -109,8 +109,9 @@ def minor_dosages(
     sources = _Sources(haplotypes, left, right)
     patterns = _Patterns(np.empty(2 * slots, np.int64), numbers, np.zeros(64, np.float32))
     stop = min(int(np.searchsorted(stretch.marker_sites, stretch.end)) + 1, len(stretch.marker_sites))
-    for row, chain in posteriors(model, targets, np.flatnonzero(is_present), slots, stop) if is_present.any() else ():
-        _add_dosages(chain, targets, row, stretch, sources, patterns, cells)
+    if is_present.any():
+        for row, chain in posteriors(model, targets, np.flatnonzero(is_present), slots, stop):
+            _add_dosages(chain, targets, row, stretch, sources, patterns, cells)
     return cells
 
 

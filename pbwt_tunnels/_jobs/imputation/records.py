@@ -91,7 +91,9 @@ def half_calls(own: ContigRecords) -> np.ndarray:
 
 def at_own_sites(own: ContigRecords, markers: Markers | None) -> Iterator[Dosages]:
     """The sites that only the query has. Without `markers`, that is all of them."""
-    for piece, pairing in own.pieces() if markers is None or len(np.unique(own.pairing.own)) < own.n_sites else ():
+    if markers is not None and len(np.unique(own.pairing.own)) == own.n_sites:
+        return
+    for piece, pairing in own.pieces():
         wanted = np.ones(len(piece.sites), bool)
         wanted[pairing.own] = markers is None
         if wanted.any():

@@ -17,7 +17,7 @@ from pbwt_tunnels._formats.joined_files import can_reopen
 from pbwt_tunnels._formats.tables.sample_list import choose_samples, read_sample_lists
 from pbwt_tunnels._intake.calls import by_contig
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder
-from pbwt_tunnels._intake.panel.builder import Piece, decoded
+from pbwt_tunnels._intake.panel.builder import KeptSites, decoded
 from pbwt_tunnels._intake.request import Request
 from pbwt_tunnels._intake.tally import Tally
 from pbwt_tunnels._jobs.merging.invariant import Invariant
@@ -110,7 +110,7 @@ def indexed_part(data: PanelData) -> InputPanel:
 def read_part(source: Source, request: Request, invariant: Invariant, store: ByteStore) -> InputPanel:
     names, tally, contigs = source.names, Tally(), {}
     for name, parts in by_contig("reading", source):
-        spool, decoder = Spool[Piece](store), GenotypeDecoder(source, request, tally)
+        spool, decoder = Spool[KeptSites](store), GenotypeDecoder(source, request, tally)
         for piece in decoded(parts, decoder):
             if len(piece.sites):
                 spool.append(piece)
@@ -125,7 +125,7 @@ def read_part(source: Source, request: Request, invariant: Invariant, store: Byt
     return InputPanel(source.origin, names, {n: c._replace(invariant=invariant.get(n, ())) for n, c in contigs.items()})
 
 
-def _laid_out(spool: Spool[Piece], final: Ploidy) -> Rows:
+def _laid_out(spool: Spool[KeptSites], final: Ploidy) -> Rows:
     for sites, rows, copies in spool:
         if len(final.absent) or not np.array_equal(copies, final.copies):
             rows = pack_rows(unpack_rows(rows, int(copies.sum()))[:, final.called_columns(copies)])

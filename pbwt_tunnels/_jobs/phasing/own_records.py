@@ -62,11 +62,17 @@ def as_records(contig: str, piece: RecordPiece) -> Chunk:
 def marker_records(markers: Markers) -> Iterator[tuple[np.ndarray, RecordPiece]]:
     """The markers that are wanted, as the panel writes them, with their numbers."""
     first, wanted = markers.wanted.start, markers.wanted
-    for tile in markers.contig.part(wanted.start, wanted.stop).sites() if wanted else ():
-        low, high = np.searchsorted(markers.sites, [first, first + len(tile)])
-        for part in evenly(high - low, max(1, _CALLS_AT_ONCE // len(markers.ploidy))):
-            codes = 2 * markers.records(0, numbers := low + np.array(part)).view(np.int8) + np.array([2, 3], np.int8)
-            codes[:, ~markers.is_present.reshape(-1, 2)] = 0
-            codes[:, markers.ploidy == 1, 1] = NO_ALLELE
-            yield numbers, RecordPiece(tile.chosen(markers.sites[numbers] - first), np.ones(len(part), np.int8), codes)
-        first += len(tile)
+    if wanted:
+        for tile in markers.contig.part(wanted.start, wanted.stop).sites():
+            low, high = np.searchsorted(markers.sites, [first, first + len(tile)])
+            for part in evenly(high - low, max(1, _CALLS_AT_ONCE // len(markers.ploidy))):
+                codes = 2 * markers.records(0, numbers := low + np.array(part)).view(np.int8) + np.array(
+                    [2, 3], np.int8
+                )
+                codes[:, ~markers.is_present.reshape(-1, 2)] = 0
+                codes[:, markers.ploidy == 1, 1] = NO_ALLELE
+                yield (
+                    numbers,
+                    RecordPiece(tile.chosen(markers.sites[numbers] - first), np.ones(len(part), np.int8), codes),
+                )
+            first += len(tile)

@@ -37,8 +37,9 @@ def strictness(
     found = np.stack([100 * blindness, PENALTIES[0] * blindness, np.full(len(pairs), PENALTIES[1])], axis=1)
     close = pairs[is_close]
     stretches, sums = np.zeros((len(close), 2, _BINS), np.int32), np.zeros((len(close), 4), np.int64)
-    for part in parts if len(close) else ():
-        _survey(part.genotypes(), close, stretches, sums)
+    if len(close):
+        for part in parts:
+            _survey(part.genotypes(), close, stretches, sums)
     kinship, below = kinship_of(sums), np.cumsum(stretches, axis=2)
 
     def rate_at(state: int, share: np.ndarray | float) -> np.ndarray:

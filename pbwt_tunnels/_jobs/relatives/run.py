@@ -43,8 +43,9 @@ def find_relatives(data: PanelData, queries: QueryData | None, min_cm: float, wo
     parts = list(on_markers(data, queries))
     lengths = np.array([part.cm[-1] - part.cm[0] for part in parts])
     has_calls = [p.query_columns[:, 0] >= 0 for p in parts], [p.panel_columns[:, 0] >= 0 for p in parts]
-    for side, called in dict(zip(sides, has_calls, strict=True)).items() if parts else ():
-        _check_diploid(side, np.any(called, axis=0))
+    if parts:
+        for side, called in dict(zip(sides, has_calls, strict=True)).items():
+            _check_diploid(side, np.any(called, axis=0))
     min_cm = float(min(min_cm, lengths.max(initial=0) / 2))
     scans = (queries is None and len(data.samples.names) <= _SCANNED_UP_TO) or data.looks_unphased
     pairs, strict = _pairs(parts, sides, scans, min_cm, workers)
@@ -131,10 +132,11 @@ def _matched_seeds(part: Autosome, min_cm: float, workers: Workers) -> Iterator[
     within, diploid = part.words is None, np.flatnonzero(part.query_columns[:, 0] >= 0)
     threshold = Threshold(_SEED_MARKERS, min_cm * _SEED_SHARE[within], part.cm)
     question, owner = Question(lambda contig, within: long_plan(within, threshold)), part.data.samples.sample_of
-    for rows in run_search(part.data, _homozygous(part, diploid), question, workers) if len(diploid) else ():
-        query, sample = owner[rows.query] if within else rows.query, owner[rows.haplotype]
-        seeds = np.stack([query, sample, rows.start, rows.end], axis=1)
-        yield seeds.compress((query != sample) | (not within), axis=0).astype(np.int32)
+    if len(diploid):
+        for rows in run_search(part.data, _homozygous(part, diploid), question, workers):
+            query, sample = owner[rows.query] if within else rows.query, owner[rows.haplotype]
+            seeds = np.stack([query, sample, rows.start, rows.end], axis=1)
+            yield seeds.compress((query != sample) | (not within), axis=0).astype(np.int32)
 
 
 def _homozygous(part: Autosome, diploid: np.ndarray) -> Mapping[str, ContigQueries] | None:

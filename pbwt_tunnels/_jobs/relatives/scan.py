@@ -33,7 +33,7 @@ class _Others(NamedTuple):
     rows: UInt64_2d  # (2 * markers, words): for each marker, which are homozygous for ALT, and then for REF
 
 
-class _Room(NamedTuple):
+class _ScanScratch(NamedTuple):
     listed: Int64  # rows
     twice: UInt64  # (words,)
     clear: UInt64_3d  # (samples, 2, words): the others that were clear in the last stretch, and in the one before
@@ -48,7 +48,7 @@ def scanned_seeds(part: Autosome, least: MinSegment, workers: Workers) -> Iterat
     def seeds_of(others: _Others, samples: range) -> np.ndarray:
         own, width = ours.part(slice(samples.start, samples.stop)), others.rows.shape[1]
         seeds, clear = np.empty((2**15, 4), np.int32), np.empty((len(samples), 2, width), np.uint64)
-        room = _Room(np.empty(size, np.int64), np.empty(width, np.uint64), clear)
+        room = _ScanScratch(np.empty(size, np.int64), np.empty(width, np.uint64), clear)
         while (count := _scan(own, samples.start, ours is theirs, others, edges, room, seeds)) > len(seeds):
             seeds = np.empty((count, 4), np.int32)
         return seeds[:count]
@@ -74,7 +74,9 @@ def _stretches(cm: np.ndarray, least: MinSegment) -> np.ndarray:
 
 
 @kernel
-def _scan(own: Sketch, first: int, is_within: bool, others: _Others, edges: Int64, room: _Room, seeds: Int32_2d) -> int:
+def _scan(
+    own: Sketch, first: int, is_within: bool, others: _Others, edges: Int64, room: _ScanScratch, seeds: Int32_2d
+) -> int:
     """Only the first seed of a run is given. Returns how many there are, even if they do not fit."""
     count, twice = 0, room.twice
     for stretch in range(len(edges) - 1):

@@ -14,7 +14,7 @@ import numpy as np
 from pbwt_tunnels._index.columns import run_allele, run_at, run_start, step_down, step_up, top_before
 from pbwt_tunnels._index.neighbours import ABOVE, BELOW, follow, neighbour
 from pbwt_tunnels._index.tile import Tables
-from pbwt_tunnels._index.tunnels import Tunnels, ride
+from pbwt_tunnels._index.tunnels import TileTunnels, ride
 from pbwt_tunnels._kernels.arrays import Int32, Int32_2d
 from pbwt_tunnels._kernels.bits import bit
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
@@ -43,7 +43,7 @@ class _Rule(NamedTuple):
 
 
 @kernel
-def _fit_tunnels(tunnels: Tunnels, rule: _Rule) -> None:
+def _fit_tunnels(tunnels: TileTunnels, rule: _Rule) -> None:
     """Whoever could become long inside a tunnel joins at its mouth, so nobody joins during a ride.
 
     That fails where a long match fits inside the tunnel, and those tunnels are stepped by column.

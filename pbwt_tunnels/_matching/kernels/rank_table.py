@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._index.columns import Columns
-from pbwt_tunnels._index.tunnels import Tunnels
+from pbwt_tunnels._index.tunnels import TileTunnels
 from pbwt_tunnels._kernels.arrays import Int64, UInt16
 from pbwt_tunnels._kernels.intrinsics import fill_32
 from pbwt_tunnels._kernels.jit import helper, wide
@@ -33,7 +33,7 @@ def new_rank_table(height: int, queries: int) -> RankTable:
 
 
 @helper
-def tabulate(table: RankTable, columns: Columns, tunnels: Tunnels, site: int) -> None:
+def tabulate(table: RankTable, columns: Columns, tunnels: TileTunnels, site: int) -> None:
     """Fill it from the column, or the whole tunnel, that starts at `site`."""
     if tunnels.at[site] < 0:
         _tabulate_column(columns, site, table)
@@ -52,7 +52,7 @@ def _tabulate_column(columns: Columns, site: int, table: RankTable) -> None:
 
 
 @helper
-def _tabulate_tunnel(tunnels: Tunnels, tunnel: int, height: int, table: RankTable) -> None:
+def _tabulate_tunnel(tunnels: TileTunnels, tunnel: int, height: int, table: RankTable) -> None:
     """Between two leaks, the dominance count at the exit is the number of leaks passed."""
     filled, first, last = (1, 0), tunnels.grid.indptr[tunnel], tunnels.grid.indptr[tunnel + 1]
     for leak in range(first, last):

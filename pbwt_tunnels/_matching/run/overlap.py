@@ -1,12 +1,12 @@
 """Keeping only the rows that touch some places, and telling which tiles can hold none."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._arguments import RegionTexts
+from pbwt_tunnels._base.checks import listed
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._matching.kernels.rows import Rows
@@ -21,8 +21,7 @@ _HELP = "Write --overlap (overlap=) as CONTIG:POS or CONTIG:START-END, such as c
 
 
 def parse_places(given: RegionTexts) -> list[Region]:
-    texts = list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
-    return [Region.parse_place(text, _HELP) for text in texts or [given]]
+    return [Region.parse_place(text, _HELP) for text in listed(given) or [given]]
 
 
 def places_on(contigs: list[str], origin: str, regions: list[Region]) -> Places:

@@ -58,9 +58,10 @@ class Overlaps:
 
     def table(self, of: Segments) -> tuple[np.ndarray, np.ndarray]:
         """The edges that overlap, rising, and by how much."""
-        for line, steps in self._blunt if self._used else ():
-            sizes = np.zeros(len(steps), np.int64)
-            self._place(line, steps, sizes, sizes[1:], of)
+        if self._used:
+            for line, steps in self._blunt:
+                sizes = np.zeros(len(steps), np.int64)
+                self._place(line, steps, sizes, sizes[1:], of)
         self._blunt.clear()
         pairs = sorted((edge, overlap) for edge, (overlap, _) in self._used.items() if overlap)
         edges, overlaps = np.array(pairs, np.int64).reshape(-1, 2).T

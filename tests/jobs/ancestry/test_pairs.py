@@ -26,7 +26,7 @@ def test_chances_and_likelihood_are_those_of_the_chain_over_all_pairs(seed, coun
     fit = np.array([np.kron(*both[:, 0]) for both in factors.swapaxes(0, 1)])
     likelihood = np.linalg.multi_dot([np.eye(count**2), *(steps * fit[:, None]), np.ones(count**2)])[0]
 
-    chain, sums = pairs._Chain(*map(np.float32, (factors, mixing, errors, shares))), np.empty((2, count))
+    chain, sums = pairs._PairChain(*map(np.float32, (factors, mixing, errors, shares))), np.empty((2, count))
     for room in (2, length):
         pairs._forward(chain, found := np.empty((room, count, count)), sums, totals := np.empty(length))
         assert np.log(totals).sum() == pytest.approx(np.log(likelihood), abs=1e-3)

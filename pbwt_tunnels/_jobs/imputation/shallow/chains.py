@@ -7,7 +7,7 @@ import numpy as np
 from pbwt_tunnels._jobs.imputation.shallow.choice import PanelPass, draw_states, weigh_panel
 from pbwt_tunnels._jobs.imputation.shallow.evidence import Evidence
 from pbwt_tunnels._jobs.imputation.shallow.genotypes import phased_dosages
-from pbwt_tunnels._jobs.imputation.shallow.panel_window import Bins, PanelWindow
+from pbwt_tunnels._jobs.imputation.shallow.panel_window import PanelWindow, SiteBins
 from pbwt_tunnels._jobs.imputation.shallow.sampler import BEGIN, BOTH, Sampler, lay_out, move
 
 
@@ -23,15 +23,15 @@ class Schedule(NamedTuple):
 class GibbsChains:
     """Without `bins`, the whole panel fits the slots."""
 
-    def __init__(self, panel: PanelWindow, bins: Bins | None, slots: int, schedule: Schedule) -> None:
+    def __init__(self, panel: PanelWindow, bins: SiteBins | None, slots: int, schedule: Schedule) -> None:
         self._panel, self._legs, self._schedule = panel, bins, schedule
         self._evidence, self._sampler = Evidence.on(panel), Sampler.on(panel, slots)
         self._panel_pass = bins and PanelPass.on(panel, bins)
 
-    def dosages(self, leans: np.ndarray) -> tuple[np.ndarray, tuple[int, int]]:
+    def dosages(self, log_odds: np.ndarray) -> tuple[np.ndarray, tuple[int, int]]:
         """uint8 (sites, 2), of the rarer allele, and what `phased_dosages` returns. No other sample matters."""
         panel, sampler, (chains, phases, draws, skips) = self._panel, self._sampler, self._schedule
-        self._evidence.take(panel, leans)
+        self._evidence.take(panel, log_odds)
         sampler.seed[:] = sampler.counts[:] = sampler.copies[:] = 0
         first, voters, steps = self._merit(sampler.copies[:0]), [], 0
         for _ in range(chains):
@@ -46,7 +46,7 @@ class GibbsChains:
                         move(panel, sampler, steps, kind, draws * (round_ >= uncounted))
                     if round_ >= uncounted:
                         voters.append(sampler.copies.copy())
-        cells, ways = np.empty((len(leans), 2), np.uint8), np.zeros(len(voters), np.float32)
+        cells, ways = np.empty((len(log_odds), 2), np.uint8), np.zeros(len(voters), np.float32)
         total = 3 * draws * len(voters)
         return cells, phased_dosages(panel, self._evidence, sampler.counts, total, np.array(voters), ways, cells)
 

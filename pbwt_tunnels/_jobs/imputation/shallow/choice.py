@@ -10,7 +10,7 @@ import numpy as np
 
 from pbwt_tunnels._copying.passes import aligned
 from pbwt_tunnels._jobs.imputation.shallow.evidence import BESIDE_ANY, Evidence
-from pbwt_tunnels._jobs.imputation.shallow.panel_window import BIN, FIRST_PATTERN, SPAN, Bins, PanelWindow
+from pbwt_tunnels._jobs.imputation.shallow.panel_window import BIN, FIRST_PATTERN, SPAN, PanelWindow, SiteBins
 from pbwt_tunnels._jobs.imputation.shallow.steps import advance, uniform
 from pbwt_tunnels._kernels.arrays import Float32, Float32_2d, Int16_2d, Int32, UInt64, UInt64_2d
 from pbwt_tunnels._kernels.bits import bit
@@ -36,7 +36,7 @@ class PanelPass(NamedTuple):
     merit: Float32  # per haplotype
 
     @classmethod
-    def on(cls, panel: PanelWindow, bins: Bins) -> "PanelPass":
+    def on(cls, panel: PanelWindow, bins: SiteBins) -> "PanelPass":
         height, count = panel.haplotypes.numbers.shape[1], len(bins.switch) - 1
         width = -(-height // FLOAT_LANES) * FLOAT_LANES
         points, running = np.zeros(2 * panel.end, np.int32), np.zeros(np.diff(bins.first_flip).max() + 1, np.int32)
@@ -48,7 +48,7 @@ class PanelPass(NamedTuple):
 
 
 @kernel
-def weigh_panel(panel: PanelWindow, bins: Bins, evidence: Evidence, copies: UInt64_2d, room: PanelPass) -> None:
+def weigh_panel(panel: PanelWindow, bins: SiteBins, evidence: Evidence, copies: UInt64_2d, room: PanelPass) -> None:
     """Find each haplotype's merit as a partner for each of `copies`, or without any, for a random one."""
     for haplotype in range(len(room.merit)):
         room.merit[haplotype] = 0
@@ -75,7 +75,7 @@ def weigh_panel(panel: PanelWindow, bins: Bins, evidence: Evidence, copies: UInt
 
 
 @helper
-def _score_bins(panel: PanelWindow, bins: Bins, room: PanelPass) -> None:
+def _score_bins(panel: PanelWindow, bins: SiteBins, room: PanelPass) -> None:
     sums, of_pattern = room.of_haplotype, room.of_pattern
     for piece in range(len(bins.pieces) - 1):
         row, following = bins.pieces[piece], bins.pieces[piece + 1]

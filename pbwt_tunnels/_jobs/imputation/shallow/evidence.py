@@ -12,7 +12,7 @@ from pbwt_tunnels._kernels.lanes import POINTS_PER_BIT
 
 BESIDE_COMMON, BESIDE_RARE, BESIDE_ANY, FIRST, SECOND = range(5)
 """Columns of `Evidence.points`: for a haplotype whose partner copies the commoner allele, the rarer, or one at random;
-and for one that has the site's first lean, or its second."""
+and for one that has the site's first log odds, or its second."""
 
 _MOST_POINTS = 2**9 - 1
 _WITHIN_A_READ = 70
@@ -21,7 +21,7 @@ _ONE = np.float32(1)
 
 
 class Evidence(NamedTuple):
-    leans: Int8_2d  # (sites, 2) from the window's start, as `leans_of` gives them
+    log_odds: Int8_2d  # (sites, 2) from the window's start, as `log_odds_of` gives them
     covered: UInt64  # per word: the sites that have reads. The rest is set only at those
     points: Int16_2d  # per site: the score of copying the rarer allele, against the commoner
     read: Int32  # per site: a number that it shares with any neighbours that have the same one read
@@ -35,28 +35,28 @@ class Evidence(NamedTuple):
             np.zeros(panel.end, np.int32),
         )
 
-    def take(self, panel: PanelWindow, leans: np.ndarray) -> None:
-        self.leans[:], self.covered[:] = leans, 0
-        np.cumsum(~_shared_reads(leans, panel.gaps), out=self.read[panel.start :])
+    def take(self, panel: PanelWindow, log_odds: np.ndarray) -> None:
+        self.log_odds[:], self.covered[:] = log_odds, 0
+        np.cumsum(~_shared_reads(log_odds, panel.gaps), out=self.read[panel.start :])
         _weigh_reads(panel, self)
 
 
-def _shared_reads(leans: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+def _shared_reads(log_odds: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """Per site: whether its one read is also that of the last site. Both alleles then lie on the same haplotype.
 
     That holds for nearly all close pairs, unless the reads are so short that such pairs are not much commoner.
     """
-    is_single = (leans[:, 0] != 0) & (leans[:, 1] == 0)
+    is_single = (log_odds[:, 0] != 0) & (log_odds[:, 1] == 0)
     may_go_on = np.append(False, is_single[:-1]) & (gaps <= _WITHIN_A_READ)
     shared = may_go_on & is_single
     singles, pairs, found = map(np.count_nonzero, (is_single, may_go_on, shared))
-    return shared & (2 * found * len(leans) > pairs * (len(leans) + singles))
+    return shared & (2 * found * len(log_odds) > pairs * (len(log_odds) + singles))
 
 
 @kernel
 def _weigh_reads(panel: PanelWindow, evidence: Evidence) -> None:
     for site in range(panel.start, panel.end):
-        if evidence.leans[site - panel.start, 0]:
+        if evidence.log_odds[site - panel.start, 0]:
             evidence.covered[site >> 6] |= ONE << np.uint64(site & 63)
             one = _of_copy(panel, site, odds_of(panel, evidence, site, 0))
             other = _of_copy(panel, site, odds_of(panel, evidence, site, 1))
@@ -69,8 +69,8 @@ def _weigh_reads(panel: PanelWindow, evidence: Evidence) -> None:
 @helper
 def odds_of(panel: PanelWindow, evidence: Evidence, site: int, side: int) -> float:
     """How much likelier a haplotype's reads are if it has the rarer allele."""
-    lean = wide(evidence.leans[site - panel.start, side])
-    return _ODDS[128 - lean if bit(panel.label[site >> 6], site) else 128 + lean]
+    phred = wide(evidence.log_odds[site - panel.start, side])
+    return _ODDS[128 - phred if bit(panel.label[site >> 6], site) else 128 + phred]
 
 
 @helper

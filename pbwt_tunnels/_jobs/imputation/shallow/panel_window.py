@@ -25,7 +25,7 @@ _ERROR_SHARE = 0.05
 _YOUNG_LOSSES, _RECURRENT_SHARE, _HARMLESS_RUNS = 0.6, 0.7, 15
 
 SPAN, FIRST_SITE, BIN, FIRST_PATTERN = range(4)
-"""Columns of `Bins.pieces`."""
+"""Columns of `SiteBins.pieces`."""
 
 
 class PanelWindow(NamedTuple):
@@ -42,7 +42,7 @@ class PanelWindow(NamedTuple):
     loss: Float32  # and the other way round
 
 
-class Bins(NamedTuple):
+class SiteBins(NamedTuple):
     """The window in a few dozen bins, over which the whole panel can be weighed. A *piece* lies in one span too.
 
     A span's patterns are in prefix order, so each differs from the last in a few *flips*, and a rare allele is one.
@@ -74,7 +74,7 @@ def panel_window(contig: Contig, sites: range, positions: np.ndarray, along: np.
     return PanelWindow(haplotypes, label, start, start + len(sites), np.diff(positions, prepend=0), *padded)
 
 
-def bins_of(panel: PanelWindow) -> Bins:
+def bins_of(panel: PanelWindow) -> SiteBins:
     """Their edges depend on the sites alone, and not on the index."""
     haplotypes, along = panel.haplotypes, panel.along[panel.start :]
     count = int(min(_MOST_BINS, 1 + along[-1] / _BIN_SWITCHES))
@@ -89,14 +89,16 @@ def bins_of(panel: PanelWindow) -> Bins:
     bins = np.searchsorted(panel.start + edges, firsts, side="right") - 1
     columns = np.append(spans, 0), np.append(firsts, panel.end), np.append(bins, len(edges))
     pieces = np.stack([*columns, np.append(0, np.cumsum(patterns))], axis=1)
-    found = Bins(switch, pieces, np.empty(0, np.int32), np.empty(patterns.sum(), np.int32), np.zeros(len(pieces), int))
+    found = SiteBins(
+        switch, pieces, np.empty(0, np.int32), np.empty(patterns.sum(), np.int32), np.zeros(len(pieces), int)
+    )
     _list_flips(panel, found)
     _list_flips(panel, found := found._replace(flips=np.empty(found.first_flip[-1], np.int32)))
     return found
 
 
 @kernel
-def _list_flips(panel: PanelWindow, bins: Bins) -> None:
+def _list_flips(panel: PanelWindow, bins: SiteBins) -> None:
     """Without room for them, it only counts."""
     haplotypes, count = panel.haplotypes, 0
     for piece in range(len(bins.pieces) - 1):

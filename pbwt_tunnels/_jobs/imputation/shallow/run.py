@@ -18,10 +18,10 @@ from pbwt_tunnels._copying.windows import Seams, Window, cut_cores, with_margins
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN
 from pbwt_tunnels._jobs.imputation.records import Dosages, at_panel_sites, by_site, packed
 from pbwt_tunnels._jobs.imputation.shallow.chains import GibbsChains, Schedule
-from pbwt_tunnels._jobs.imputation.shallow.panel_window import Bins, PanelWindow, bins_of, panel_window
+from pbwt_tunnels._jobs.imputation.shallow.panel_window import PanelWindow, SiteBins, bins_of, panel_window
 from pbwt_tunnels._kernels.bits import n_words, pack_rows
 from pbwt_tunnels._model.contigs import Role
-from pbwt_tunnels._store.query_leans import GROUP
+from pbwt_tunnels._store.query_likelihoods import GROUP
 
 SCHEDULE = Schedule()
 _STATES = 512
@@ -42,7 +42,7 @@ _MISFIT, _DEVIATIONS = 0.03, 4
 """Samples that are like the panel have about 1% of such sites."""
 
 
-_Batch = tuple[range, np.ndarray]  # samples, and their leans
+_Batch = tuple[range, np.ndarray]  # samples, and their log odds
 
 
 class _Imputed(NamedTuple):
@@ -68,7 +68,7 @@ def from_likelihoods(study: Study, number: int, step: int, settings: Settings) -
         )
     assert settings.ne is not None
     rate, slots = likeliest_rate(settings.ne, contig.height) + _MORE_SWITCHES, settings.slots(_STATES)
-    is_whole, leans = contig.height <= slots, study.queries.likelihoods[contig.name]
+    is_whole, log_odds = contig.height <= slots, study.queries.likelihoods[contig.name]
 
     def along(sites: range) -> np.ndarray:
         return rate * genetic_positions(contig.genetic_map, positions[sites.start : sites.stop])
@@ -88,7 +88,7 @@ def from_likelihoods(study: Study, number: int, step: int, settings: Settings) -
             yield cells
 
     def batch_of(window: Window, samples: range) -> _Batch:
-        return samples, leans.read(window.outer, samples)
+        return samples, log_odds.read(window.outer, samples)
 
     for window, results in run_batches("imputing", typed, windows, work_on, batch_of, GROUP, settings):
         for first, sites, major, cells in by_site(contig, window.sites, cells_of(results), step):
@@ -117,10 +117,10 @@ def _windows(along: np.ndarray, near: range, wanted: range, switches: float) -> 
 
 
 def _impute_batch(
-    window: Window, panel: PanelWindow, bins: Bins | None, slots: int, schedule: Schedule, step: int, batch: _Batch
+    window: Window, panel: PanelWindow, bins: SiteBins | None, slots: int, schedule: Schedule, step: int, batch: _Batch
 ) -> _Imputed:
-    (samples, leans), (sites, core, outer) = batch, window
-    dosages, fits = zip(*map(GibbsChains(panel, bins, slots, schedule).dosages, leans), strict=True)
+    (samples, log_odds), (sites, core, outer) = batch, window
+    dosages, fits = zip(*map(GibbsChains(panel, bins, slots, schedule).dosages, log_odds), strict=True)
     lead, tail = (_last_hets(dosages, edge - outer.start) for edge in (core.start, core.stop))
     cells = np.hstack([own[sites.start - outer.start : sites.stop - outer.start] for own in dosages])
     return _Imputed(samples, packed(cells, step), lead, tail, np.array(fits))

@@ -4,7 +4,7 @@ A site counts only if it has reads and the states differ there, so most of a tun
 count are cut into *steps*, within which a mosaic does not switch.
 
 One move draws a mosaic afresh, given the other. That alone would never undo a switch error. So the other move deals
-each site's two leans to the haplotypes, which makes them independent. It then offers to exchange them at every
+each site's two log odds to the haplotypes, which makes them independent. It then offers to exchange them at every
 step, summing over all mosaics, and draws both afresh.
 """
 
@@ -52,7 +52,7 @@ _STEP_SWITCHES, _STEP_ROWS = 0.025, 40
 
 _GOES_ON, _SURE = SECOND + 1, 24 * POINTS_PER_BIT
 _TURNED = (1 / (1 + 2 ** (np.arange(-_SURE, _SURE + 1) / POINTS_PER_BIT))).astype(np.float32)
-"""The chance that the first lean is the second track's, by how many points favour the other way."""
+"""The chance that the first log odds is the second track's, by how many points favour the other way."""
 
 _ONE = np.float32(1)
 
@@ -197,7 +197,7 @@ def _deal_points(sampler: Sampler, rows: int, kind: int) -> None:
 
 @helper
 def _draw_crossing(sampler: Sampler, step: int) -> bool:
-    """Whether the tracks after this step go on from the other's leans. Those up to it hold the forward pass."""
+    """Whether the tracks after this step go on from the other's log odds. Those up to it hold the forward pass."""
     w = x = y = z = no_lanes()
     one, other, switch = sampler.chances[0], sampler.chances[1], np.float64(sampler.switch[step + 1])
     for slot in range(0, len(sampler.shares), LANES):

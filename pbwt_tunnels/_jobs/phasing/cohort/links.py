@@ -85,8 +85,8 @@ def _walk_forward(
                 # This is tanh of a quarter of the log-odds, so that no one round can outvote the rest.
                 vote = (np.sqrt(straight) - np.sqrt(crossed)) / (np.sqrt(straight) + np.sqrt(crossed))
                 votes.sums[link >> 1] += wide(np.rint(votes.weight * vote)) * (1 - 2 * (link & 1))
-                lean = 1 - walk.leans[step] if flip else walk.leans[step]
-                lies = flip = flip ^ (crossed * walk.priors[step] * (1 - lean) > straight * lean)
+                stay = 1 - walk.stays[step] if flip else walk.stays[step]
+                lies = flip = flip ^ (crossed * walk.priors[step] * (1 - stay) > straight * stay)
         for track in range(2):
             called = round_.window.alleles[block, 2 * sample + (track ^ flip)] & row[CALLED]
             filled = _filled(walk, step, gap, track, track ^ lies, missing) if missing else 0

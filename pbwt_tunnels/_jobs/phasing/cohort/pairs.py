@@ -51,7 +51,7 @@ class DiploidPass(NamedTuple):
     steps: Int64_2d
     switch: Float32  # per step and one more: the chance of a switch just before it
     priors: Float64  # per step: the odds that its link is crossed, before the markers are seen
-    leans: Float64  # per step: the chance that it lies as it does now, given later heterozygotes whose phase is known
+    stays: Float64  # per step: the chance that it lies as it does now, given later heterozygotes whose phase is known
     is_used: Float32  # per slot: 1 if it has a state, and else 0
 
     @classmethod
@@ -92,12 +92,12 @@ def plan_steps(round_: Round, walk: DiploidPass, sample: int) -> int:
 
 @helper
 def walk_back(round_: Round, walk: DiploidPass, sample: int, count: int) -> None:
-    """It chooses the states from `near`, and fills in `behind` and `leans`."""
+    """It chooses the states from `near`, and fills in `behind` and `stays`."""
     chain, window = walk.chain, round_.window
     begin(chain)
     chain.sizes[0] = len(chain.marks) - 2
     chain.marks[2 * sample] = chain.marks[2 * sample + 1] = -1
-    block, has_ibd2, waiting, lean = -1, False, -1, 0.5
+    block, has_ibd2, waiting, stay = -1, False, -1, 0.5
     for step in range(count - 1, -1, -1):
         if walk.steps[step, START] // BLOCK != block:
             block = walk.steps[step, START] // BLOCK
@@ -109,12 +109,12 @@ def walk_back(round_: Round, walk: DiploidPass, sample: int, count: int) -> None
         gap, calls = gap_of(chain, walk.switch[step + 1]), calls_of(round_, walk, sample, step, 0)
         if hets and waiting >= 0:
             odds, waiting = walk.priors[waiting], -1
-            odds = (lean, odds * (1 - lean)) if is_fixed else (1.0, odds)
+            odds = (stay, odds * (1 - stay)) if is_fixed else (1.0, odds)
             straight, crossed = _mix(walk, step, gap, calls, odds)
-            lean = straight * lean + crossed * (1 - lean)
+            stay = straight * stay + crossed * (1 - stay)
         else:
             weigh(walk, step, gap, calls, True)
-        walk.leans[step] = lean = 1.0 if is_fixed else lean
+        walk.stays[step] = stay = 1.0 if is_fixed else stay
         waiting = step if walk.steps[step, LINK] >= 0 else waiting
     release_states(chain)
     chain.marks[2 * sample] = chain.marks[2 * sample + 1] = 0

@@ -37,8 +37,8 @@ class Inheritance:
             return
         errors, calls = np.zeros(len(families.children), np.int64), 0
         strangers, telling = np.zeros((2, *families.parents.shape), np.int64)
-        for own in read.records:
-            for piece, _ in own.pieces() if len(self.children_on(own.name)) else ():
+        for own in (own for own in read.records if len(self.children_on(own.name))):
+            for piece, _ in own.pieces():
                 ways = self._ways(own.name, piece.codes[piece.allele == 1])
                 errors += (ways.is_called & ~ways.straight & ~ways.crossed).sum(axis=0)
                 calls += int(ways.is_called.sum())

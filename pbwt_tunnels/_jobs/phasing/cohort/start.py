@@ -40,17 +40,17 @@ def _sweep(window: CohortWindow, sweep: _Sweep, alleles: UInt32_2d) -> None:
     for marker in range(BLOCK * len(alleles)):
         block, place = marker // BLOCK, marker % BLOCK
         given, missing, unphased = window.alleles[block], window.missing[block], window.unphased[block]
-        lean = count = 0
+        balance = count = 0
         for rank in range(len(order)):
             haplotype = np.uint32(order[rank])
             vote = 2 * (wide(given[haplotype]) >> place & 1) - 1
-            ranks[haplotype], votes[rank + _EDGE], lean = rank + _EDGE, vote, lean + vote
+            ranks[haplotype], votes[rank + _EDGE], balance = rank + _EDGE, vote, balance + vote
         for sample in range(len(missing)):
             waiting[np.uint64(count)], count = sample, count + (wide(missing[sample] | unphased[sample]) >> place & 1)
         for sample in waiting[:count]:
             votes[np.uint32(ranks[np.uint32(2 * sample)])] = votes[np.uint32(ranks[np.uint32(2 * sample + 1)])] = 0
         for margin in _MARGINS:
-            count = _take_votes(sweep, count, margin, missing, place, 1 if lean > 0 else -1)
+            count = _take_votes(sweep, count, margin, missing, place, 1 if balance > 0 else -1)
         zeros, found = np.uint64(0), alleles[block]
         for rank in range(len(order)):
             haplotype, is_one = order[rank], np.uint64(votes[rank + _EDGE] > 0)

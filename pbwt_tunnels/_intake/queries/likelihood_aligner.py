@@ -11,7 +11,7 @@ from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.calls import Calls, Source
-from pbwt_tunnels._formats.likelihoods import SUREST, leans_of
+from pbwt_tunnels._formats.likelihoods import SUREST, log_odds_of
 from pbwt_tunnels._formats.symbolic import ANY_OTHER
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder
 from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner, Page
@@ -22,7 +22,7 @@ from pbwt_tunnels._model.contigs import Role
 from pbwt_tunnels._model.lines import Lines
 from pbwt_tunnels._model.sites import snp_codes
 from pbwt_tunnels._store.contig import Contig
-from pbwt_tunnels._store.query_leans import QueryLeans
+from pbwt_tunnels._store.query_likelihoods import QueryLikelihoods
 
 _MANY_WITHOUT = 0.05
 
@@ -30,38 +30,38 @@ _MANY_WITHOUT = 0.05
 def settled(source: Source, request: Request) -> tuple[Source, Request]:
     """The first calls tell whether likelihoods are being read. Their records are not written again."""
     first = list(islice(source.calls, 1))
-    has_leans = any(calls.has_leans for calls in first)
-    if request.likelihoods and first and not has_leans:
+    has_likelihoods = any(calls.has_likelihoods for calls in first)
+    if request.likelihoods and first and not has_likelihoods:
         raise InputError(
             f"{source.origin}: this kind of file holds no likelihoods. Give a VCF, a BCF or a VCF Zarr store that has "
             "PL, GL or AD, or leave out --likelihoods (likelihoods= in Python)."
         )
-    calls = _all_alike(source._replace(calls=chain(first, source.calls)), has_leans)
-    purpose = request.purpose._replace(keeps_records=request.purpose.keeps_records and not has_leans)
-    return source._replace(calls=calls), replace(request, likelihoods=has_leans, purpose=purpose)
+    calls = _all_alike(source._replace(calls=chain(first, source.calls)), has_likelihoods)
+    purpose = request.purpose._replace(keeps_records=request.purpose.keeps_records and not has_likelihoods)
+    return source._replace(calls=calls), replace(request, likelihoods=has_likelihoods, purpose=purpose)
 
 
-def _all_alike(source: Source, has_leans: bool) -> Iterator[Calls]:
+def _all_alike(source: Source, has_likelihoods: bool) -> Iterator[Calls]:
     """Each of several files is read for its likelihoods if it has no genotypes."""
     for calls in source.calls:
-        if calls.has_leans != has_leans:
+        if calls.has_likelihoods != has_likelihoods:
             raise InputError(
                 f"{calls.origin or source.origin}: some of the files have genotypes (GT), and some only likelihoods. "
                 "Impute each kind apart or, if all have likelihoods, use --likelihoods (likelihoods=True in Python)."
             )
-        if has_leans:
+        if has_likelihoods:
             calls.refuse_faults(source.origin)
         yield calls
 
 
-class LeanAligner(ContigAligner):
+class LikelihoodAligner(ContigAligner):
     """An allele that stands for any other, such as <*>, pairs as a record without ALT does, but only with SNPs."""
 
     CALLS_PER_PAGE = 2**21
 
     def __init__(self, name: str, contig: Contig, decoder: GenotypeDecoder, stores: Sequence[ByteStore]) -> None:
         super().__init__(name, contig, decoder, stores)
-        self.leans = QueryLeans(stores[-1])
+        self.log_odds = QueryLikelihoods(stores[-1])
         self._held: np.ndarray | None = None
 
     @staticmethod
@@ -107,15 +107,15 @@ class LeanAligner(ContigAligner):
 
     def _decode(self, page: Page, calls: Calls, sites: np.ndarray) -> None:
         super()._decode(page, calls, sites)
-        leans = leans_of(calls, self._decoder.width, self._decoder.chosen)
-        self._on(page)[sites] = leans
+        log_odds = log_odds_of(calls, self._decoder.width, self._decoder.chosen)
+        self._on(page)[sites] = log_odds
         self.counts["only GT"] += sum(1 for _ in calls.noted())
-        self.counts["with reads"] += int(np.count_nonzero(leans[:, :, 0]))
+        self.counts["with reads"] += int(np.count_nonzero(log_odds[:, :, 0]))
 
     def _turn(self, page: Page) -> None:
         if self._request.absent == "ref":
             self._on(page)[~page.shared & ~(page.palindromic & (self._request.palindromic == "skip"))] = -SUREST
-        self.leans.add(self._on(page))
+        self.log_odds.add(self._on(page))
         self._held = None
         super()._turn(page)
 

@@ -11,19 +11,19 @@ GROUP = 8
 """So many samples are packed together."""
 
 
-class QueryLeans:
+class QueryLikelihoods:
     """Pages of the panel's sites are added in turn."""
 
     def __init__(self, store: ByteStore) -> None:
         self._store, self._edges = store, [0]
         self._offsets: list[np.ndarray] = []  # per page: of each group, and one more
 
-    def add(self, leans: np.ndarray) -> None:
-        """int8 (sites, samples, 2), as `leans_of` gives them."""
-        pairs, pack = leans.view(np.int16)[:, :, 0], zstandard.ZstdCompressor(1).compress
+    def add(self, log_odds: np.ndarray) -> None:
+        """int8 (sites, samples, 2), as `log_odds_of` gives them."""
+        pairs, pack = log_odds.view(np.int16)[:, :, 0], zstandard.ZstdCompressor(1).compress
         parts = [pack(pairs[:, first : first + GROUP].T.tobytes()) for first in range(0, pairs.shape[1], GROUP)]
         self._offsets.append(np.cumsum([self._store.append(b"".join(parts)), *map(len, parts)]))
-        self._edges.append(self._edges[-1] + len(leans))
+        self._edges.append(self._edges[-1] + len(log_odds))
 
     def read(self, sites: range, samples: range) -> np.ndarray:
         """int8 (samples, sites, 2)."""
