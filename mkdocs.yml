@@ -7,6 +7,7 @@ site_dir: site
 exclude_docs: |
   /*
   !/README.md
+  !/CHANGELOG.md
   !/docs/
   !/examples/*.py
   !/assets/
@@ -73,8 +74,10 @@ nav:
   - Reference:
       - docs/commands.md
       - docs/python-api.md
+      - docs/warnings.md
       - docs/api.md
       - docs/file-format.md
+      - Changes: CHANGELOG.md
   - Background:
       - docs/tunnels.md
       - docs/performance.md

@@ -35,7 +35,7 @@ def panel(folder):
     return pt.Panel.from_vcf(write(genotype_vcf("AB", *lines), "panel.vcf"))
 
 
-def leans(panel, source, contig="1", **options):
+def log_odds(panel, source, contig="1", **options):
     """For each sample, at the panel's five sites."""
     queries = panel.read_genotypes(source, likelihoods=True, **options)
     return queries._data.likelihoods[contig].read(range(5), range(len(queries.samples))).tolist()
@@ -50,10 +50,10 @@ def forms(text):
 
 @given(st.integers(0, 5), st.integers(0, 5), st.sampled_from(["PL", "GL", "AD", "GT:DP:AD:PL"]))
 @examples(1 / 2)
-def test_two_leans_give_back_the_likelihoods(panel, ref, alt, keys):
+def test_two_log_odds_give_back_the_likelihoods(panel, ref, alt, keys):
     reads = np.array([[[ref, alt], [1, 0]]])
     for path in forms(vcf("QR", *records([10], reads, keys, "1"))):
-        one, other = 10 ** (np.array(leans(panel, path)[0][0]) / 10)
+        one, other = 10 ** (np.array(log_odds(panel, path)[0][0]) / 10)
         found = -10 * np.log10([1, (one + other) / 2, one * other])
         assert found - found.min() == pytest.approx(low_coverage.phreds(reads)[0, 0], abs=1.6)
 
@@ -94,39 +94,39 @@ def test_two_leans_give_back_the_likelihoods(panel, ref, alt, keys):
 @pytest.mark.filterwarnings("ignore:.*other strand")
 def test_what_a_record_says_of_each_site(panel, record, expected):
     for path in forms(vcf("Q", *sorted([f"1 {record}", "1 20 C T PL 0,0,0"]), "X 10 A G PL 0,3,23")):
-        assert leans(panel, path) == [[expected.get(site, NONE) for site in range(5)]]
+        assert log_odds(panel, path) == [[expected.get(site, NONE) for site in range(5)]]
 
 
 def test_a_pileup_on_another_build_is_noticed(panel):
     with pytest.warns(pt.InputWarning, match="at 1 of the panel's SNPs its REF is neither"):
-        found = leans(panel, write(vcf("Q", "1 10 T <*> PL 0,3,23", "1 20 C <*> PL 0,3,23")))
+        found = log_odds(panel, write(vcf("Q", "1 10 T <*> PL 0,3,23", "1 20 C <*> PL 0,3,23")))
     assert found[0][:2] == [NONE, REF_READ]
 
 
 def test_records_with_only_gt_are_counted(panel):
     with pytest.warns(pt.InputWarning, match="1 of the 2 shared sites on 1 have GT but no PL"):
-        leans(panel, write(vcf("Q", "1 10 A . GT 0/0", "1 20 C T GT:PL 0/0:0,3,23")))
+        log_odds(panel, write(vcf("Q", "1 10 A . GT 0/0", "1 20 C T GT:PL 0/0:0,3,23")))
 
 
 def test_a_file_that_stops_after_a_comma_is_cut(panel):
     with pytest.raises(pt.InputError, match="stops short"):
-        leans(panel, write(vcf("Q", "1 10 A G PL 0,3,23", "1 20 C T PL 0,3,23")[:-3]))
+        log_odds(panel, write(vcf("Q", "1 10 A G PL 0,3,23", "1 20 C T PL 0,3,23")[:-3]))
 
 
 def test_ploidy_follows_the_number_of_values_on_x(panel):
     text = vcf("MF", "X 10 A G PL 0,3,23 0,3,23", "X 20 C T PL 23,0 23,3,0", "X 30 A C,T PL 23,23,0 .")
     for path in forms(text):
-        assert leans(panel, path, "X")[0] == [REF_READ, [23, 23], [-23, -23], [23, 23], NONE]
+        assert log_odds(panel, path, "X")[0] == [REF_READ, [23, 23], [-23, -23], [23, 23], NONE]
 
 
 def test_absent_ref_is_certain_and_samples_are_chosen(panel):
     path = write(vcf("QRS", "1 10 A G PL . 0,3,23 23,3,0"))
-    assert leans(panel, path, absent="ref", samples=["S"]) == [[ALT_READ, *[[-127, -127]] * 4]]
+    assert log_odds(panel, path, absent="ref", samples=["S"]) == [[ALT_READ, *[[-127, -127]] * 4]]
 
 
 def test_several_files_may_order_their_samples_differently(panel):
     write(vcf("QR", "1 10 A G PL 0,3,23 ."), "1.vcf"), write(vcf("RQ", "1 20 C T AD 0,1 ."), "2.vcf")
-    assert [own[:2] for own in leans(panel, "[12].vcf")] == [[REF_READ, NONE], [NONE, ALT_READ]]
+    assert [own[:2] for own in log_odds(panel, "[12].vcf")] == [[REF_READ, NONE], [NONE, ALT_READ]]
     write(genotype_vcf("QR", "1 20 C T 0/1 0/0"), "2.vcf")
     with pytest.raises(pt.InputError, match=r"2\.vcf: some of the files have genotypes"):
         panel.impute("[12].vcf")
@@ -152,13 +152,13 @@ def test_a_fault_names_its_record_and_sample(panel, column, message):
     sound = "A G PL 0,3,23 0,3,23"
     for path in forms(vcf("QR", f"1 10 {sound}", f"1 20 C T {column}", f"1 30 {sound}")):
         with pytest.raises(pt.InputError, match=rf"{path}: (line \d+, )?record 1:20: sample 'R' {message}"):
-            leans(panel, path)
+            log_odds(panel, path)
 
 
 @pytest.mark.parametrize("value", ["x", "3x", "1e", "--3", "1.2.3", "NaN", "-"])
 def test_text_that_is_no_number_is_refused(panel, value):
     with pytest.raises(pt.InputError, match="sample 'Q' has a value that is not a number in PL"):
-        leans(panel, write(vcf("Q", f"1 10 A G PL 0,{value},23")))
+        log_odds(panel, write(vcf("Q", f"1 10 A G PL 0,{value},23")))
 
 
 SOUND = vcf(
@@ -209,13 +209,13 @@ def test_a_store_and_a_callset_give_what_their_file_gives(panel, key, tmp_path):
         own["calldata/GL"] = np.where(own["calldata/GL"] < 0, np.nan, own["calldata/GL"] / -10)
     path = write(SOUND.replace("PL:", "XX:") if key == "AD" else SOUND)
     for source, contig in itertools.product([own, as_zarr(callset, [key])], "1X"):
-        assert leans(panel, source, contig) == leans(panel, path, contig)
+        assert log_odds(panel, source, contig) == log_odds(panel, path, contig)
 
 
 def test_a_callset_that_was_cut_to_three_values_keeps_the_first_alt(panel):
     callset = allel.read_vcf(write(SOUND.replace("0/0:0,3,23,3,23,23:1,0,0\n", "0/0:0,.,.,3,.,23:1,.,0\n")), fields="*")
     with pytest.warns(pt.InputWarning, match="numbers={'calldata/PL': 6}"):
-        found, whole = (leans(panel, source) for source in (callset, "in.vcf"))
+        found, whole = (log_odds(panel, source) for source in (callset, "in.vcf"))
     assert [own[:2] for own in found] == [own[:2] for own in whole] and found[0][3] == NONE
 
 
