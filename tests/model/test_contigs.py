@@ -49,3 +49,12 @@ def test_merging_leaves_out_on_y_the_samples_of_a_panel_that_lacks_it(folder, y)
     with pytest.warns(pt.InputWarning, match="are left out there"):
         merged = pt.Panel.merge(males, write(vcf("C", "1 10 A G 1|1"), "females.vcf"))
     assert np.asarray(merged.to_haplotypes())[1:].tolist() == [[0, -1, 1, -1, -1, -1], [1, -1, 1, -1, -1, -1]]
+
+
+def test_sheep_run_by_cm_though_their_map_is_flat_on_autosome_24(shared):
+    bed, bim = shared / "species/sheep.bed", shared / "species/sheep.bim"
+    panel = pt.Panel.from_vcf(bed, genetic_map=bim, unphased="phase")
+    assert (np.asarray(panel.to_haplotypes()) >= 0).all()
+    for search in (panel.relatives, panel.ibd_segments):
+        with pytest.warns(pt.InputWarning, match="contig '24' has no map"):
+            assert len(search())

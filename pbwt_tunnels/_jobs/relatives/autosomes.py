@@ -65,8 +65,7 @@ class Autosome:
 
 def on_markers(data: PanelData, queries: QueryData | None) -> Iterator[Autosome]:
     """Each is rebuilt on its markers once, even if the queries skip sites as well."""
-    names = autosomes(data, [c.name for c in data.contigs if queries is None or c.name in queries.contigs])
-    data.check_map(True, names)
+    names = data.searched_by_cm(autosomes(data, [c.name for c in data.within(queries.contigs if queries else None)]))
     for number, contig in enumerate(data.contigs):
         if contig.name not in names:
             continue

@@ -1,12 +1,11 @@
 """From a caller's queries and options to a search, on only the sites that those leave."""
 
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._base.findings import warn
-from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._files.spool import Spool
@@ -39,7 +38,7 @@ def search(
     if queries:
         data, samples, contigs = on_sites_of(queries, data), queries.samples, queries.contigs
     if question.needs_map:
-        _warn_of_unmapped(data, contigs, question.places)
+        data.searched_by_cm(contigs, question.places)
     else:
         data.check_map(False, contigs, question.places)
     if contigs is None or question.takes_wildcards:  # against a query, `match` only gains a tie
@@ -78,18 +77,6 @@ def _once_checked(chunks: Iterator[Rows], report: Callable[[], None]) -> Iterato
         waiting.append(rows)
     report()
     yield from waiting
-
-
-def _warn_of_unmapped(data: PanelData, *limits: Container[str] | None) -> None:
-    """A contig such as Y, which no map has, is left out unless it is the only kind. Any other must have a map."""
-    searched = data.within(*limits)
-    kept = [c.name for c in searched if c.genetic_map or not data.roles[c.name].is_never_mapped]
-    data.check_map(True, kept or [contig.name for contig in searched])
-    if kept and (passed := [contig.name for contig in searched if contig.name not in kept]):
-        warn(
-            "contig-without-map",
-            f"contig {list_names(passed)} has no map, and is not searched by cM. `long --min-sites` needs none.",
-        )
 
 
 def _warn_of_doubled(contigs: Iterable[Contig]) -> None:
