@@ -27,6 +27,9 @@ _FILLERS = ' \t,;"'
 Line = tuple[int, str]
 """A line's number and text."""
 
+_Block = tuple[np.ndarray, list[str]]
+"""Some lines, after their numbers."""
+
 
 class Row(NamedTuple):
     number: int  # of its line
@@ -123,25 +126,29 @@ class TextTable:
     """Look at its `head`, and then take its `lines` or its `columns`."""
 
     def __init__(self, origin: str, stream: Stream) -> None:
-        self.origin, self._text, self._number = origin, Text(stream), 0
-        self.head: list[Line] = []  # its first filled lines
+        self.origin, self._later = origin, self._read(stream)
         self.ends_in_newline = True  # so far
+        self.head: list[Line] = []  # its first filled lines
+        self._first: list[_Block] = []  # which hold those
         others = 0
-        for number, line in self._later_lines():
-            self.head.append((number, line))
-            if (others := others + (not is_comment(line))) == _HEAD_LINES:
-                break
+        while others < _HEAD_LINES and (block := next(self._later, None)):
+            self._first.append(block)
+            for line in _filled(*block):
+                self.head.append(line)
+                if (others := others + (not is_comment(line[1]))) == _HEAD_LINES:
+                    break
 
-    def _later_lines(self) -> Iterator[Line]:
-        for data in self._text.lines():
-            self._number += 1
-            if (line := decode(data).rstrip("\n")).strip(_FILLERS):
-                self.ends_in_newline = data.endswith(b"\n")
-                yield self._number, line
+    def _read(self, stream: Stream) -> Iterator[_Block]:
+        done = 0
+        for block in Text(stream).blocks():
+            if text := decode(bare(block.tobytes())).replace("\ufeff", ""):
+                lines, self.ends_in_newline = text.removesuffix("\n").split("\n"), text.endswith("\n")
+                yield np.arange(1, len(lines) + 1) + done, lines
+                done += len(lines)
 
     def lines(self) -> list[Line]:
         """All that are filled. Comments are among them."""
-        return [*self.head, *self._later_lines()]
+        return [line for block in chain(self._first, self._later) for line in _filled(*block)]
 
     def first_row(self, heading: Heading | None, least: int) -> Row | None:
         """The first line of data. Without a heading, it is split into at `least` so many cells if it can be."""
@@ -151,36 +158,31 @@ class TextTable:
         return None
 
     def columns(
-        self, first: Row, places: Sequence[int], widths: range | None = None, heading: Heading | None = None
+        self,
+        first: Row,
+        places: Sequence[int],
+        widths: range | None = None,
+        heading: Heading | None = None,
+        kinds: Mapping[int, type] = {},
     ) -> Iterator[list[np.ndarray]]:
         """The lines' numbers, and then these columns as arrays of strings, for many lines at a time.
 
         They are the lines from the `first` on, and each must have one of the `widths`, by default that of the first.
+        The columns that have `kinds` come as such numbers, wherever all the cells are plainly that.
         """
         widths, repeat = widths or range(len(first.cells), len(first.cells) + 1), heading and heading.row.text
-        for numbers, lines in self._blocks(first.number):
-            text = "\n".join(lines)
+        for numbers, lines in chain(self._first, self._later):
+            start = int(np.searchsorted(numbers, first.number))
+            numbers, text = numbers[start:], "\n".join(lines := lines[start:])
             if "#" in text or "" in lines or (repeat and repeat in text):
                 kept = [bool(line) and line != repeat and not is_comment(line) for line in lines]
-                numbers, lines = numbers[kept], list(compress(lines, kept))
-                text = "\n".join(lines)
-            is_plain = "# " not in text and (first.separator == " " or " " not in text)
-            if lines and is_plain and (found := _loaded(lines, first, places, widths)):
+                numbers, text = numbers[kept], "\n".join(lines := list(compress(lines, kept)))
+            is_plain = lines and "# " not in text and (first.separator == " " or " " not in text)
+            if is_plain and (found := _loaded(lines, first, places, widths, kinds)):
                 yield [numbers, *found]
-                continue
-            filled = (pair for pair in zip(numbers.tolist(), lines, strict=True) if pair[1].strip(_FILLERS))
-            if rows := [self._checked(*pair, first, widths) for pair in filled]:
+            elif rows := [self._checked(*line, first, widths) for line in _filled(numbers, lines)]:
                 cells = (np.array([row.cell(place) for row in rows], object) for place in places)
                 yield [np.array([row.number for row in rows]), *cells]
-
-    def _blocks(self, start: int) -> Iterator[tuple[np.ndarray, list[str]]]:
-        if head := [pair for pair in self.head if pair[0] >= start]:
-            yield np.array([number for number, _ in head]), [line for _, line in head]
-        for block in self._text.blocks():
-            if text := decode(bare(block.tobytes())):
-                lines, self.ends_in_newline = text.removesuffix("\n").split("\n"), text.endswith("\n")
-                yield np.arange(1, len(lines) + 1) + self._number, lines
-                self._number += len(lines)
 
     def _checked(self, number: int, line: str, first: Row, widths: range) -> Row:
         row = Row(number, line, cells_of(line, first.separator), first.separator)
@@ -206,14 +208,20 @@ def _is_prose(line: str, columns: Collection[int], words: int) -> bool:
     return not (all(signs) if line.startswith("# ") else any(signs))
 
 
-def _loaded(lines: list[str], first: Row, places: Sequence[int], widths: range) -> list[np.ndarray] | None:
+def _filled(numbers: np.ndarray, lines: list[str]) -> Iterator[Line]:
+    return (line for line in zip(numbers.tolist(), lines, strict=True) if line[1].strip(_FILLERS))
+
+
+def _loaded(
+    lines: list[str], first: Row, places: Sequence[int], widths: range, kinds: Mapping[int, type]
+) -> list[np.ndarray] | None:
     """By NumPy, which is quick. None unless every line is laid out as the first, and ends in a filled cell."""
     width, delimiter = len(first.cells), None if first.separator == " " else first.separator
-    kinds = [(str(column), object if column in places else "U1") for column in range(width)]
+    fields = [(str(column), kinds.get(column, object) if column in places else "U1") for column in range(width)]
     try:
-        table = np.loadtxt(lines, kinds, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
+        table = np.loadtxt(lines, fields, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
     except ValueError:
-        return None
-    if width not in widths or len(table) != len(lines) or (table[str(width - 1)] == "").any():
+        return _loaded(lines, first, places, widths, {}) if kinds else None
+    if width not in widths or len(table) != len(lines) or (width - 1 not in kinds and "" in table[str(width - 1)]):
         return None
     return [table[str(place)] if place < width else np.full(len(table), "", object) for place in places]

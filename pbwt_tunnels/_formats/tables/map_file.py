@@ -19,6 +19,8 @@ from pbwt_tunnels._model.sites import MAX_POSITION
 MAX_CM = 1e9
 _MAX_CM_PER_MB = 100_000
 _TELLING_BP = 20_000_000
+_KINDS = np.int64 if np.lib.NumpyVersion(np.__version__) >= "2.3.0" else object, float
+"""Of a position and of cM. An older NumPy would read the position 10.070 as 10."""
 
 
 class FlatMap(InputError):
@@ -35,7 +37,8 @@ class MapFile:
         self._runs: dict[str, list[list[np.ndarray]]] = {}
         first, heading, of_contig, *places = find_layout(table)
         widths = range(len(heading.row.cells), len(heading.row.cells) + 1) if heading else None
-        for numbers, names, bp, cm in table.columns(first, [of_contig or 0, *places], widths, heading):
+        kinds = dict(zip(places, _KINDS, strict=True))
+        for numbers, names, bp, cm in table.columns(first, [of_contig or 0, *places], widths, heading, kinds):
             for start, end in [(0, len(names))] if of_contig is None else runs_of(names):
                 key = contig_key(contig) if of_contig is None else self._key(names[start], numbers[start])
                 self._runs.setdefault(key, []).append([numbers[start:end], *_as_numbers(bp[start:end], cm[start:end])])
@@ -106,12 +109,12 @@ class MapFile:
 
 
 def _as_numbers(bp: np.ndarray, cm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Or as they are, unless all are plain numbers in range."""
+    """Or as text, unless all are plain numbers in range."""
     with suppress(ValueError, OverflowError):
         positions, values = bp.astype(np.int64), cm.astype(float)
         if positions.min() >= 0 and positions.max() <= MAX_POSITION and (abs(values) <= MAX_CM).all():
             return positions, values
-    return bp, cm
+    return bp.astype(str).astype(object), cm.astype(str).astype(object)
 
 
 def _position(cell: str) -> int | None:

@@ -49,7 +49,7 @@ def test_ends_go_on_at_the_rate_of_the_outer_5_cm(mapped):
         ("0\t0.0\n1\t0.25\n2\t0.5\n", "line 1: .* by site number, as RaPID's"),
         ("X . 0 1\nX . NA 5\n", "line 2: 'NA' is not a number"),
         ("X . 0 1\nX . inf 5\n", "line 2: 'inf' is not a number"),
-        ("X . 0 1\nX . 1e99 5\n", "line 2: '1e99' is not a number"),
+        ("X . 0 1\nX . 1e99 5\n", "line 2: '1e.99' is not a number"),
         ("X . 0 1\nX . 1\n", "line 2 has 3 columns, and needs 4"),
         ("chr;pos;cM\nX;1;0\nX;10.070;1\n", "line 3: '10.070' is not plainly a position"),
         ("chr,pos,cM\nX,1,0\nX,1.01E+07,1\n", "line 3: .* not plainly a position"),
