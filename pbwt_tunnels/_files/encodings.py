@@ -3,16 +3,22 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from functools import lru_cache
 from itertools import chain
 from json import detect_encoding
+from typing import Any
 
 import numpy as np
-from charset_normalizer import from_bytes
 
 from pbwt_tunnels._files.streams import Stream
 
-_ENCODINGS = ["utf_8", "cp1252", "latin_1"]
+_BEYOND_ASCII = re.compile(rb"[\x80-\xff][\x80-\xff]*")
+_BY_WHAT_DECODES: dict[str, Any] = {
+    "cp_isolation": ["utf_8", "cp1252", "latin_1"],
+    **{"steps": 1, "chunk_size": 1, "threshold": np.inf, "preemptive_behaviour": False},
+}
+"""A name is too short to judge by how it looks."""
 
 
 class Text:
@@ -78,17 +84,15 @@ def _with_newlines(stream: Stream) -> Iterator[bytes]:
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, or else Windows-1252. The library is told to judge by what decodes, and not by how the text looks."""
-    return str(
-        from_bytes(
-            data, steps=1, chunk_size=1, threshold=np.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False
-        ).best()
-    )
+    """A stretch at a time, since a list that was pasted together may have names in both UTF-8 and Windows-1252."""
+    return _BEYOND_ASCII.sub(lambda stretch: _as_utf8(stretch[0]), data).decode()
 
 
-def decode_all(cells: Sequence[bytes]) -> list[str]:
-    """In one call, since each costs far more than a short cell does. A newline in one comes back as a return."""
-    return decode(b"\n".join([cell.replace(b"\n", b"\r") for cell in cells])).split("\n") if len(cells) else []
+@lru_cache(maxsize=2**12)
+def _as_utf8(data: bytes) -> bytes:
+    from charset_normalizer import from_bytes
+
+    return from_bytes(data, **_BY_WHAT_DECODES).best().output()  # type: ignore[union-attr]
 
 
 def unquoted(cell: bytes) -> bytes:

@@ -23,6 +23,7 @@ SAMPLE_HEADING = r"(sample|subject|individual|ind|iid|id|name)s?( ?(id|name))?"
 SEPARATORS = "\t;, |"
 _HEAD_LINES = 200
 _FILLERS = ' \t,;"'
+_SMALL_WORDS = {"a", "and", "are", "by", "for", "from", "in", "is", "of", "the", "with"}
 
 Line = tuple[int, str]
 """A line's number and text."""
@@ -52,17 +53,20 @@ class Heading(NamedTuple):
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith("#")
+    return line.lstrip(' \t"').startswith("#")
 
 
 def cells_of(line: str, separator: str) -> list[str]:
     """Without quotes, spaces around them, a comment at the end, or empty ones at the end."""
     if "# " in line and not is_comment(line):
-        line = re.sub(r'\s# [^"]*$', "", line)
-    cells = line.split(None if separator == " " else separator)
+        line = re.sub(r'\s# [^"\t]*$', "", line)
+    if separator != " ":
+        cells = line.split(separator)
+    else:  # a name may hold another kind of space
+        line = line.replace("\t", " ").strip()
+        cells = list(filter(None, line.split(" "))) if " " in line else line.split()
     if '"' in line:
         with suppress(csv.Error):
-            line = line.replace("\t", " ").strip() if separator == " " else line
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
@@ -71,10 +75,14 @@ def cells_of(line: str, separator: str) -> list[str]:
 
 
 def split(number: int, line: str, least: int, fits: Callable[[list[str]], object] = lambda cells: False) -> Row:
-    """By the first separator that gives at `least` so many cells that fit. Else by tabs, or into the most cells."""
+    """By the first separator that gives at `least` so many cells that fit. Else by tabs, or into the most cells.
+
+    Tabs that leave a cell empty may only be aligning the others.
+    """
     ways = [Row(number, line, cells_of(line, mark), mark) for mark in SEPARATORS if mark in line or mark == " "]
     enough = [way for way in ways if way.width >= least]
-    likely = chain((way for way in enough if fits(way.cells)), (way for way in enough if way.separator == "\t"))
+    blanks = sorted((way for way in enough if way.separator in " \t" and "\t" in line), key=lambda way: "" in way.cells)
+    likely = chain((way for way in enough if fits(way.cells)), blanks)
     return next(likely, None) or max(ways, key=lambda way: len(way.cells))
 
 
@@ -101,17 +109,17 @@ def find_heading(
         return find_columns(cells, patterns).keys() >= set(needed)
 
     lines = list(islice((pair for pair in lines if not pair[1].startswith("##")), 2 * _HEAD_LINES))
-    for (number, line), following in zip_longest(lines, lines[1:]):
+    for place, ((number, line), following) in enumerate(zip_longest(lines, lines[1:])):
         if is_data(line):
             break
-        row = split(number, line.lstrip("# ") if is_comment(line) and line[0] != '"' else line, least, named)
+        row = split(number, line.lstrip("# \t") if is_comment(line) and line[0] != '"' else line, least, named)
         if following and not is_data(following[1]) and not is_comment(following[1]):
             pairs = zip_longest(row.cells, cells_of(following[1], row.separator), fillvalue="")
             if named(both := [" ".join(pair).strip() for pair in pairs]):
                 row = row._replace(number=following[0], cells=both)
         if len(row.cells) >= least and named(row.cells):
             columns = find_columns(row.cells, patterns)
-            if row.separator != " " or not _is_prose(line, columns.values(), len(row.cells)):
+            if row.separator != " " or not _is_prose(line, row.cells, columns.values(), lines[place + 1 :]):
                 return Heading(row._replace(text=line), columns)
     return None
 
@@ -152,10 +160,10 @@ class TextTable:
 
     def first_row(self, heading: Heading | None, least: int) -> Row | None:
         """The first line of data. Without a heading, it is split into at `least` so many cells if it can be."""
-        for number, line in under(heading, self.head):
-            if not is_comment(line):
-                return split(number, line, len(heading.row.cells) if heading else least)
-        return None
+        if not (line := next((line for line in under(heading, self.head) if not is_comment(line[1])), None)):
+            return None
+        width = len(heading.row.cells) if heading else least
+        return split(*line, width, lambda cells: heading and len(cells) == width)
 
     def columns(
         self,
@@ -186,8 +194,10 @@ class TextTable:
 
     def _checked(self, number: int, line: str, first: Row, widths: range) -> Row:
         row = Row(number, line, cells_of(line, first.separator), first.separator)
-        if len(row.cells) not in widths and first.separator in " \t":  # which may be mixed
-            row = row._replace(cells=cells_of(line, " " if first.separator == "\t" else "\t"))
+        if len(row.cells) != len(first.cells) and first.separator in " \t":  # which may be mixed
+            other = cells_of(line, " " if first.separator == "\t" else "\t")
+            if len(other) == len(first.cells) or len(row.cells) not in widths:
+                row = row._replace(cells=other)
         if len(row.cells) not in widths:
             raise InputError(
                 f"{self.origin}: line {number} has {len(cells_of(line, first.separator))} columns, and needs "
@@ -202,14 +212,17 @@ def open_table(path: PathLike) -> Iterator[TextTable]:
         yield TextTable(name_of(path), stream)
 
 
-def _is_prose(line: str, columns: Collection[int], words: int) -> bool:
-    """A title or a comment may have a heading's words too, among many others."""
-    signs = 0 in columns, 2 * len(columns) >= words
-    return not (all(signs) if line.startswith("# ") else any(signs))
+def _is_prose(line: str, words: list[str], columns: Collection[int], below: Iterable[Line]) -> bool:
+    """A title or a comment may have a heading's words too, among others."""
+    signs = 0 in columns, 2 * len(columns) >= len(words)
+    if not line.lstrip().startswith("# "):
+        return not any(signs)
+    width = next((len(split(*row, len(words)).cells) for row in below if not is_comment(row[1])), len(words))
+    return not (all(signs) and width == len(words) and _SMALL_WORDS.isdisjoint(words))
 
 
 def _filled(numbers: np.ndarray, lines: list[str]) -> Iterator[Line]:
-    return (line for line in zip(numbers.tolist(), lines, strict=True) if line[1].strip(_FILLERS))
+    return (line for line in zip(numbers.tolist(), lines, strict=True) if line[1].strip(_FILLERS).strip())
 
 
 def _loaded(

@@ -10,7 +10,7 @@ from pbwt_tunnels._arguments import Selection
 from pbwt_tunnels._base.checks import selection
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
-from pbwt_tunnels._files.encodings import decode_all
+from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._formats import array_values
 from pbwt_tunnels._formats.calls import Calls, Labels, Reading, Source, checked_calls
 from pbwt_tunnels._formats.likelihoods import KEYS
@@ -153,9 +153,7 @@ def _positions(given: Any, shape: Sequence[int]) -> np.ndarray:
 
 
 def _strings(values: Iterable[Any]) -> list[str]:
-    values = list(values)
-    decoded = iter(decode_all([value for value in values if isinstance(value, bytes)]))
-    return [next(decoded) if isinstance(value, bytes) else str(value) for value in values]
+    return [decode(value) if isinstance(value, bytes) else str(value) for value in values]
 
 
 def _texts(given: Any, sites: int, what: str) -> list[str]:

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._model.contigs import LETTERED
 
 PLINK_SITES, PLINK_SAMPLES = (".pvar", ".bim"), (".psam", ".fam")
 LEGENDS, HAP_SAMPLES = (".legend", ".leg"), (".sample", ".samples")
-_CONTIG = r"(?i)(?<![a-z])chr(?:om(?:osome)?)?[._-]?([0-9]+|XY|X|Y|Z|W|MT?)(?![0-9a-z])"
+_CONTIG = rf"(?i)(?<![a-z])chr(?:om(?:osome)?)?[._-]?([0-9]+|{LETTERED})(?![0-9a-z])"
 
 _ALL = *PLINK_SITES, *PLINK_SAMPLES, *LEGENDS, *HAP_SAMPLES
 _PACKINGS = "", ".zst", ".gz", ".bgz", ".bz2", ".xz", ".zip"

@@ -20,7 +20,7 @@ from pbwt_tunnels._files.table import TextTable, find_heading, is_comment, split
 from pbwt_tunnels._formats.calls import Calls, Meta, Reading, checked_calls
 from pbwt_tunnels._formats.records import PAD, Records, record_calls, split_alts, texts, whole_numbers
 from pbwt_tunnels._model.builds import is_other_build
-from pbwt_tunnels._model.contigs import HUMAN_ALIASES, Role, human_x_middle, loose_key, names_for
+from pbwt_tunnels._model.contigs import HUMAN_ALIASES, HUMAN_NUMBERS, Role, human_x_middle, loose_key, names_for
 from pbwt_tunnels._model.heterozygosity import Heterozygosity
 from pbwt_tunnels._model.samples import check_names
 from pbwt_tunnels._model.sites import reduced, snp_codes
@@ -33,8 +33,8 @@ _NO_CALL, _NONE, _INDEL, _UNKNOWN = range(4, 8)
 _NUMBER_OF = np.full(256, _UNKNOWN, np.uint8)
 for _letters in (b"ACGT-0N_?\0DI", b"acgt-0n_?\0di"):
     _NUMBER_OF[list(_letters)] = [*range(4), *[_NO_CALL] * 5, _NONE, _INDEL, _INDEL]
-_CHROMOSOME = "[0-9]{1,2}|X|Y|MT|XY|PAR[12]"
 _X_ENDS = names_for(Role.X_END, by_number=False)
+_CHROMOSOME = "|".join(["[0-9]{1,2}", *HUMAN_NUMBERS, *_X_ENDS])
 _ENOUGH_CALLS = 1000
 _RECORDS_AT_ONCE = 2**16
 

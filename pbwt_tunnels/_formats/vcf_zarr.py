@@ -13,7 +13,7 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, import_extra, reraise_unless_damage
 from pbwt_tunnels._base.findings import warn
-from pbwt_tunnels._files.encodings import decode_all
+from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._formats import array_values
 from pbwt_tunnels._formats.calls import Calls, Meta, Note, Reading
 from pbwt_tunnels._formats.companions import zipped_names
@@ -212,7 +212,7 @@ def _stored_chunks(path: str, array: str) -> int:
 def _texts(values: Any) -> np.ndarray:
     array = np.asarray(values).astype(object)
     if array.size and isinstance(array.flat[0], bytes):
-        return texts(decode_all(array.ravel().tolist())).reshape(array.shape)
+        return texts(list(map(decode, array.ravel()))).reshape(array.shape)
     return array
 
 

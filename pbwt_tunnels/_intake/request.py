@@ -43,8 +43,9 @@ class Request:
     is_after_phasing: bool = False
 
     def __post_init__(self) -> None:
-        choice("missing", self.missing, ("error", "major", "skip", "any"))
-        choice("unphased", self.unphased, ("error", "keep", "skip", "phase", "any"))
+        wild = ["any"] if self.has_wildcards or self.purpose is not ANY_JOB else []  # which a panel is not offered
+        choice("missing", self.missing, ["error", "major", "skip", *wild])
+        choice("unphased", self.unphased, ["error", "keep", "skip", "phase", *wild])
         choice("absent", self.absent, ("error", "ref", "skip"))
         choice("palindromic", self.palindromic, ("keep", "skip"))
 

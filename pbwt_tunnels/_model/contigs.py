@@ -37,6 +37,9 @@ _ROLES = {
     **{"X": Role.X, "Y": Role.Y, "W": Role.Y, "Z": Role.Z, "MT": Role.MT, "0": Role.UNPLACED},
     **dict.fromkeys(("XY", "PAR1", "PAR2", "X_PAR1", "X_PAR2"), Role.X_END),
 }
+LETTERED = "XY|X|Y|Z|W|MT?"
+"""A pattern for the chromosomes that have no number."""
+
 HUMAN_NUMBERS = {"X": "23", "Y": "24", "XY": "25", "MT": "26"}
 """PLINK's numbers. In other species they may be autosomes."""
 

@@ -9,20 +9,20 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
-from pbwt_tunnels._files.encodings import Text, bare, decode_all, head_text
+from pbwt_tunnels._files.encodings import Text, bare, decode, head_text
 from pbwt_tunnels._files.streams import Stream, is_regular, name_of
 from pbwt_tunnels._formats.calls import Calls, Meta, Reading
 from pbwt_tunnels._formats.companions import LEGENDS, beside, contig_in_name, x_end_in_name
 from pbwt_tunnels._formats.haps import scan
 from pbwt_tunnels._formats.haps.tables import LegendRow, read_legend, read_samples, sample_file
 from pbwt_tunnels._formats.records import CELLS_AT_ONCE, Records, record_calls, split_alts, texts, whole_numbers
-from pbwt_tunnels._model.contigs import Role, role_of
+from pbwt_tunnels._model.contigs import LETTERED, Role, role_of
 from pbwt_tunnels._model.samples import check_field
 
 _CELLS = 5
 """Those before the alleles of a .haps: contig, ID, position, and two alleles."""
 
-_CHROMOSOME, _NO_CONTIG = re.compile(r"(?i)(chr)?([0-9]{1,2}|XY|X|Y|MT?)"), re.compile(r"$|\.$|---|rs[0-9]|SNP|.*:")
+_CHROMOSOME, _NO_CONTIG = re.compile(f"(?i)(chr)?([0-9][0-9]?|{LETTERED})"), re.compile(r"$|\.$|---|rs[0-9]|SNP|.*:")
 _CELL = re.compile(r"[^\0- ]+")
 _FIRST_RECORDS, _ENOUGH_SITES = 1000, 100
 _SORT = "Sort its lines by position, and those of any .legend alike."
@@ -97,8 +97,7 @@ class HapsFile:
                 rows = list(islice(legend, sound))
             else:
                 spans = labels[:sound].tolist()
-                cells = decode_all([text[start:end].tobytes() for _, start, end in spans])
-                rows = [(line + at, *_CELL.findall(own)) for (at, _, _), own in zip(spans, cells, strict=True)]
+                rows = [(line + at, *_CELL.findall(decode(text[start:end].tobytes()))) for at, start, end in spans]
             if len(rows) < sound:
                 raise self._misfit("more")
             line += count

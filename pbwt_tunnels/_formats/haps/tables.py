@@ -7,7 +7,7 @@ from itertools import repeat
 from typing import Any
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._files.table import SAMPLE_HEADING, find_heading, open_table, split, under
+from pbwt_tunnels._files.table import SAMPLE_HEADING, Row, cells_of, find_heading, open_table, split, under
 from pbwt_tunnels._formats.companions import HAP_SAMPLES, beside, find_beside, shared_sample_files
 from pbwt_tunnels._model.samples import check_names
 
@@ -32,10 +32,17 @@ def sample_file(path: str) -> str:
 def read_samples(path: str) -> list[str]:
     """A name is ID_2 or, if those repeat, ID_1_ID_2. Without an ID_2, it is the first column."""
     with open_table(path) as table:
-        lines = table.lines()
-    heading = find_heading(lines, _SAMPLE_HEADINGS, ["first"], least=1)
-    width = len(heading.row.cells) if heading else 1
-    rows = [split(number, line, width) for number, line in under(heading, lines) if not line.startswith("# ")]
+        lines = [line for line in table.lines() if not line[1].startswith("# ")]
+    # Further down, a lone word such as IND is a name.
+    heading = find_heading(lines, _SAMPLE_HEADINGS, ["first"]) or find_heading(
+        lines[:1], _SAMPLE_HEADINGS, ["first"], least=1
+    )
+    if heading and (width := len(heading.row.cells)) > 1:
+        rows = [split(*line, width, lambda cells: len(cells) == width) for line in under(heading, lines)]
+    elif lines and re.search("[ \t]", lines[0][1].strip()):
+        rows = [Row(*line, cells_of(line[1], " "), " ") for line in under(heading, lines)]
+    else:  # names alone, which may hold any mark
+        rows = [Row(*line, [line[1].strip().strip('"')], "\t") for line in under(heading, lines)]
     if heading and rows and all(re.fullmatch("[0DCPB]", cell) for cell in rows[0].cells):  # the columns' types
         del rows[0]
     names = [row.cell(heading.columns["first"] if heading else 0) for row in rows]

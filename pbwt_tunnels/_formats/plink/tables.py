@@ -95,7 +95,7 @@ def _layout(table: TextTable, names: Sequence[str], needed: Sequence[str], mark:
     heading = find_heading(table.head, {name: name for name in names}, needed, lambda line: not is_comment(line), 1)
     if not heading and any(re.match(mark, line) for _, line in table.head):
         raise InputError(f"{table.origin}: its header must have {', '.join(needed).upper()}. {_AGAIN}")
-    if not (first := table.first_row(heading, 5)):
+    if not (first := table.first_row(heading, 6)):
         raise InputError(f"{table.origin}: it lists nothing. {_AGAIN}")
     return heading, first
 

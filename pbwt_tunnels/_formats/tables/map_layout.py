@@ -59,7 +59,7 @@ def _is_data(line: str) -> bool:
 
 
 def _ends_in_cm(cells: list[str]) -> bool:
-    return len(cells) in (3, 4, 6) and _is_number(cells[2])
+    return len(cells) in (3, 4, 6) and _is_number(cells[2]) and " " not in cells[0]
 
 
 def _unnamed_layout(table: TextTable, row: Row) -> MapLayout | None:

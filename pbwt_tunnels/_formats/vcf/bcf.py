@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, reraise_unless_damage
-from pbwt_tunnels._files.encodings import decode, decode_all, sample_names
+from pbwt_tunnels._files.encodings import decode, sample_names
 from pbwt_tunnels._files.streams import Stream, name_of
 from pbwt_tunnels._formats.calls import MAX_ALTS, Meta, Reading
 from pbwt_tunnels._formats.header import declared_contigs
@@ -52,7 +52,7 @@ class BcfReader(VcfFile):
         self._header, self._sites_header = start + text, start[:5] + struct.pack("<I", len(sites)) + sites
         self._kinds = np.empty((0, 2), np.int64)  # as for `scan_records`
         self._contigs: dict[int, str] = {}
-        values = _BcfValues(origin, decode_all(sample_names(last.split(b"\t"))), reading, lines)
+        values = _BcfValues(origin, list(map(decode, sample_names(last.split(b"\t")))), reading, lines)
         # Decompression sets the pace, and more threads would only hold more pieces.
         super().__init__(path, meta, values, min(reading.threads, 2))
 
@@ -138,7 +138,7 @@ class BcfReader(VcfFile):
 
     def _header_contigs(self) -> list[str]:
         numbers = _numbered(self._header[9:], b"contig", {})
-        names = dict(zip(numbers.values(), decode_all(list(numbers)), strict=True))
+        names = {number: decode(name) for name, number in numbers.items()}
         return [names.get(number, "") for number in range(max(names, default=-1) + 1)]
 
     def _broken(self, cause: str) -> InputError:

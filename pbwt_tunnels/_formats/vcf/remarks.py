@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbwt_tunnels._files.encodings import decode, decode_all
+from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._formats.calls import RECORD, Calls
 from pbwt_tunnels._formats.symbolic import is_deletion
 from pbwt_tunnels._model.lines import Lines
@@ -62,7 +62,7 @@ def _is_key(name: str) -> bool:
 
 def with_remarks(parts: Sequence[Calls], columns: Iterable[Sequence[bytes]]) -> list[Calls]:
     """`columns` are those of each record of the piece that the calls are from."""
-    lines = Lines.of(decode_all([b"\t".join([column.strip() or b"." for column in record]) for record in columns]))
+    lines = Lines.of([decode(b"\t".join([column.strip() or b"." for column in record])) for record in columns])
     return [replace(calls, remarks=lines.take(calls.table[:, RECORD])) for calls in parts]
 
 

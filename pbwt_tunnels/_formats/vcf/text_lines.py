@@ -3,13 +3,12 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._files.encodings import decode, decode_all, sample_names, unquoted
+from pbwt_tunnels._files.encodings import decode, sample_names, unquoted
 from pbwt_tunnels._formats.calls import Reading, position_error, record_place
 from pbwt_tunnels._formats.phase_sets import phase_set_numbers
 from pbwt_tunnels._formats.symbolic import block_span, info_field, symbolic_lengths
@@ -32,9 +31,6 @@ _SITE = b"c\t1\t.\tN\tN\t.\t.\t.\t"
 _TAB, _NEWLINE, _SPACE, _DOT, _ZERO, _COLON = b"\t\n .0:"
 _GENOTYPE = re.compile(rb"(\.|\+?0*[0-9]{1,8})([|/](\.|\+?0*[0-9]{1,8}))*")
 
-_decode_short = lru_cache(64)(decode)
-"""For contigs and alleles, which repeat."""
-
 
 class _TidyLine(NamedTuple):
     fixed: FixedFields
@@ -46,7 +42,7 @@ class _TidyLine(NamedTuple):
 class LineParser:
     def __init__(self, origin: str, columns: list[bytes], reading: Reading) -> None:
         self.origin, self.columns, self._regions, self._is_panel = origin, columns, reading.regions, reading.is_panel
-        self.samples = decode_all(columns[9:])
+        self.samples = list(map(decode, columns[9:]))
         self.header = META + b"\t".join([*FIXED, *(b"%x" % i for i in range(len(self.samples)))]) + b"\n"
 
     def add(self, builder: CallsBuilder, lines: Iterable[tuple[int, int, bytes]]) -> None:
@@ -102,9 +98,9 @@ class LineParser:
             raise InputError(f"{self._place(number, fields)}: the line holds a NUL byte. Copy or make the file again.")
         if alt == b"." and self._is_panel:
             return None
-        contig, ref, start = _decode_short(fields[0].strip()), _decode_short(fields[3].strip()), int(position)
+        contig, ref, start = decode(fields[0].strip()), decode(fields[3].strip()), int(position)
         check_field(contig, "contig name", f"{self.origin}: line {number}")
-        alts = [] if alt == b"." else _decode_short(alt).split(",")
+        alts = [] if alt == b"." else decode(alt).split(",")
         span = block_span(start, ref, alts, info_field(info, b"END")) if alt[:1] in b".<" else 0
         if self._regions and not (span or self._regions.may_hold(contig, start)):
             return _TidyLine(FixedFields(contig, start, ".", ref, alts, (), order, number), b"", False, 0)
@@ -136,7 +132,7 @@ class LineParser:
         if b"" in calls:
             builder.note(blank=f"sample {self.samples[calls.index(b'')]!r} has a missing call: its GT column is empty")
         for key in filter(keys.__contains__, map(str.encode, PHASE_SET_KEYS)):
-            builder.note_phase_sets(phase_set_numbers(decode_all(values(key))))
+            builder.note_phase_sets(phase_set_numbers(map(decode, values(key))))
 
     def _place(self, number: int, fields: list[bytes]) -> str:
         return record_place(self.origin, number, repr(decode(b":".join(fields[:2]))[:60]))

@@ -74,12 +74,8 @@ class Merger:
         for part in (part for part, contig in zip(self._parts, given, strict=True) if not contig):
             if is_of_one_sex or self._request.absent == "ref":
                 fate = "are left out there" if is_of_one_sex else "are read as reference all along it"
-                warn(
-                    "contig-in-some-panels",
-                    f"{part.origin}: it lacks contig {name!r}, so its samples {fate}.",
-                    contig=name,
-                    file=part.origin,
-                )
+                text = f"{part.origin}: it lacks contig {name!r}, so its samples {fate}."
+                warn("y-in-some-panels" if is_of_one_sex else "all-absent", text, contig=name, file=part.origin)
         heights = [contig.height for contig in own]
         check_height(height := sum(heights), self._origin)
         if not height:
