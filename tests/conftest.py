@@ -1,6 +1,5 @@
 import os
 from pathlib import Path
-from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -38,9 +37,8 @@ def pytest_sessionfinish(session):
             session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
-@pytest.fixture(scope="session", autouse=True)
-def kernels_are_called_as_declared():
-    """Any other call would compile, in an installation that should never need to."""
+def pytest_configure():
+    """Kernels must be called as declared, or an installation would compile. Some run as tests are collected."""
 
     def checked(function, example, size):
         if function.__module__.startswith("pbwt_tunnels."):
@@ -48,9 +46,7 @@ def kernels_are_called_as_declared():
             CALLED.add(f"{function.__module__}.{function.__name__}")
         return load(function, example, size)
 
-    load = jit._load
-    with mock.patch.object(jit, "_load", checked):
-        yield
+    load, jit._load = jit._load, checked
 
 
 @pytest.fixture(scope="session")

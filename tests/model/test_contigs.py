@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cohorts import simulated, texts, without_phase
+from cohorts import child_of, simulated, texts, without_phase
 from panels import vcf, write
 
 import pbwt_tunnels as pt
@@ -27,8 +27,10 @@ def lines(contig, calls, positions):
     return [f"{contig} {position} A G {' '.join(row)}" for position, row in zip(positions, calls, strict=True)]
 
 
+@pytest.mark.filterwarnings("ignore:.*no-map")
 def test_a_heterozygous_24_is_an_autosome_for_a_panel_and_for_a_cohort(folder):
     alleles, positions = simulated(60)
+    alleles = np.hstack([child_of(alleles[:, 1], alleles[:, 2], np.random.default_rng(1))[:, None], alleles[:, 1:]])
     names = [f"S{number}" for number in range(60)]
     panel = pt.Panel.from_vcf(write(vcf(names, *lines("24", texts(alleles, "|"), positions))))
     assert panel._data.roles == {"24": Role.AUTOSOME}
@@ -51,6 +53,7 @@ def test_merging_leaves_out_on_y_the_samples_of_a_panel_that_lacks_it(folder, y)
     assert np.asarray(merged.to_haplotypes())[1:].tolist() == [[0, -1, 1, -1, -1, -1], [1, -1, 1, -1, -1, -1]]
 
 
+@pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
 def test_sheep_run_by_cm_though_their_map_is_flat_on_autosome_24(shared):
     bed, bim = shared / "species/sheep.bed", shared / "species/sheep.bim"
     panel = pt.Panel.from_vcf(bed, genetic_map=bim, unphased="phase")

@@ -43,11 +43,11 @@ def read_samples(path: str) -> list[str]:
         rows = [Row(*line, cells_of(line[1], " "), " ") for line in under(heading, lines)]
     else:  # names alone, which may hold any mark
         rows = [Row(*line, [line[1].strip().strip('"')], "\t") for line in under(heading, lines)]
-    if heading and rows and all(re.fullmatch("[0DCPB]", cell) for cell in rows[0].cells):  # the columns' types
+    if heading and rows and all(re.fullmatch("[0DCPB]?", cell) for cell in rows[0].cells):  # the columns' types
         del rows[0]
     names = [row.cell(heading.columns["first"] if heading else 0) for row in rows]
-    if heading and heading.columns.get("second") == 1:
-        own = [row.cell(1) for row in rows]
+    if heading and heading.columns.get("second", 0) > heading.columns["first"]:
+        own = [row.cell(heading.columns["second"]) for row in rows]
         names = own if len(set(own)) == len(own) else list(map("_".join, zip(names, own, strict=True)))
     elif names[::2] == names[1::2]:  # older panels have a line for each haplotype
         names = names[::2]
