@@ -136,7 +136,10 @@ def edge_errors(work: Workload, near: int = 500) -> list[object]:
     for chunk in panel.iter_impute(queries):
         true = np.asarray(truth.to_haplotypes(slice(200), sites=slice(start, start := start + chunk.n_sites)))
         errors.append(((chunk["calldata/DS"] - true[:, ::2] - true[:, 1::2]) ** 2).mean(axis=1))
-    errors, markers = np.concatenate(errors), model_input.gather_markers(panel._data, 0, queries, range(panel.n_sites))
+    errors, markers = (
+        np.concatenate(errors),
+        model_input.gather_markers(panel._data, 0, queries._data, range(panel.n_sites)),
+    )
     tiles = [markers.contig.offset(tile) for tile in markers.contig.tiles]
     windows = [window.sites.start for window in markers.windows(impute.WINDOW_SITES)]
     means = [np.mean([errors[edge - near : edge + near].mean() for edge in edges[1:]]) for edges in (tiles, windows)]
