@@ -131,7 +131,7 @@ def vcf(samples, *records):
 
 def records(alleles, contig="20"):
     """Diploid records at positions 100, 200, ..."""
-    calls = [" ".join(f"{a}|{b}" for a, b in row.reshape(-1, 2)) for row in alleles]
+    calls = [" ".join(f"{a}|{b}" for a, b in row.reshape(-1, 2).tolist()) for row in alleles]
     return [f"{contig} {100 * (site + 1)} A G {text}" for site, text in enumerate(calls)]
 
 
