@@ -162,7 +162,9 @@ class Contig:
 
     def mostly_haploid(self) -> tuple[np.ndarray, range]:
         """As `Ploidy.mostly_haploid`."""
-        return self.ploidy.mostly_haploid(self.positions if len(self.ploidy.changes) else np.empty(0, np.int64))
+        if not len(self.ploidy.changes):  # as on nearly all, whose positions then need not be read
+            return np.empty(0, np.int64), range(0)
+        return self.ploidy.mostly_haploid(self.positions)
 
     def is_outbred(self) -> bool:
         """By the samples that are written as diploid, at its first sites."""
