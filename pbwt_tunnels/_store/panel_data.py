@@ -111,15 +111,14 @@ class PanelData:
             "so matches there have no length in cM.",
         )
 
-    def searched_by_cm(self, *limits: Container[str] | None) -> list[str]:
-        """A contig under a name that maps omit, such as Y or 24, is left out if it has none. Any other needs a map."""
-        names, by_name = [contig.name for contig in self.within(*limits)], roles_of(self._by_name)
-        kept = [name for name in names if self._by_name[name].genetic_map or not by_name[name].is_never_mapped]
+    def check_search_by_cm(self, *limits: Container[str] | None) -> None:
+        """Y and MT, which no map has, are left out. Any other contig needs one, or its rows would be lost."""
+        names = [contig.name for contig in self.within(*limits)]
+        kept = [name for name in names if self._by_name[name].genetic_map or not self.roles[name].is_never_mapped]
         self.check_map(True, kept or names)
         if passed := [name for name in names if name not in kept]:
             text = f"contig {list_names(passed)} has no map, and is not searched by cM. `long --min-sites` needs none."
             warn("contig-without-map", text)
-        return kept
 
     @cached_property
     def positions(self) -> np.ndarray:

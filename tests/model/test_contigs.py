@@ -54,10 +54,12 @@ def test_merging_leaves_out_on_y_the_samples_of_a_panel_that_lacks_it(folder, y)
 
 
 @pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
-def test_sheep_run_by_cm_though_their_map_is_flat_on_autosome_24(shared):
+def test_a_sheeps_24_is_never_left_out_of_a_search_for_want_of_a_map(shared):
     bed, bim = shared / "species/sheep.bed", shared / "species/sheep.bim"
     panel = pt.Panel.from_vcf(bed, genetic_map=bim, unphased="phase")
     assert (np.asarray(panel.to_haplotypes()) >= 0).all()
-    for search in (panel.relatives, panel.ibd_segments):
-        with pytest.warns(pt.InputWarning, match="contig '24' has no map"):
-            assert len(search())
+    for search in (pt.Panel.relatives, pt.Panel.ibd_segments):
+        with pytest.raises(pt.InputError, match="contig '24': the map is flat"):
+            search(panel)
+        assert len(search(panel.subset(region="2")))
+    assert set(panel.with_map(panel.positions / 1e6).ibd_segments().contig) == {"2", "24"}

@@ -140,7 +140,10 @@ def checked_map(positions: np.ndarray, cm: np.ndarray, origin: str, lines: np.nd
             f"{positions[at + 1]}. Give cumulative cM, not rates, for the panel's genome build."
         )
     if cm[0] == cm[-1] or positions[0] == positions[-1]:
-        raise FlatMap(f"{origin}: the map is flat: it is {cm[0]:g} cM throughout. Give a map with genetic positions.")
+        raise FlatMap(
+            f"{origin}: the map is flat: it is {cm[0]:g} cM throughout. Give a map with genetic positions, or leave "
+            "the contig out with --region (region=)."
+        )
     step = np.diff(positions, prepend=-1, append=MAX_POSITION + 2)
     is_first = step[:-1] > 0
     is_step = (step[1:] > 1) & (cm > cm[is_first][np.cumsum(is_first) - 1])

@@ -65,7 +65,8 @@ class Autosome:
 
 def on_markers(data: PanelData, queries: QueryData | None) -> Iterator[Autosome]:
     """Each is rebuilt on its markers once, even if the queries skip sites as well."""
-    names = data.searched_by_cm(autosomes(data, [c.name for c in data.within(queries.contigs if queries else None)]))
+    names = autosomes(data, [c.name for c in data.within(queries.contigs if queries else None)])
+    data.check_map(True, names)
     for number, contig in enumerate(data.contigs):
         if contig.name not in names:
             continue

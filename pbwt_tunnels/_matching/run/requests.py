@@ -38,7 +38,7 @@ def search(
     if queries:
         data, samples, contigs = on_sites_of(queries, data), queries.samples, queries.contigs
     if question.needs_map:
-        data.searched_by_cm(contigs, question.places)
+        data.check_search_by_cm(contigs, question.places)
     else:
         data.check_map(False, contigs, question.places)
     if contigs is None or question.takes_wildcards:  # against a query, `match` only gains a tie
