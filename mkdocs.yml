@@ -66,6 +66,7 @@ nav:
       - docs/string-index.md
       - docs/pangenome.md
   - Your data:
+      - docs/defaults.md
       - docs/input.md
       - docs/formats.md
       - docs/scikit-allel.md

@@ -15,7 +15,7 @@ from pbwt_tunnels._formats.calls import Labels
 from pbwt_tunnels._intake.request import Request
 from pbwt_tunnels._jobs.phasing.cohort import run
 from pbwt_tunnels._jobs.phasing.result import Genotypes, all_of
-from pbwt_tunnels._read import read_cohort
+from pbwt_tunnels._read.cohorts import read_cohort
 
 
 def phase_cohort(
@@ -33,17 +33,19 @@ def phase_cohort(
     ne: float | None = None,
     error: float = 0.01,
     states: int | None = None,
+    likelihoods: bool | None = None,
     threads: int = 1,
     client: DaskClient | None = None,
 ) -> Genotypes:
-    """A cohort's own records, phased from one another, with missing calls filled in. No called allele changes.
+    """A cohort's own records, phased from one another, with missing calls filled in. No sure call changes.
 
     `source` is files as in `Panel.from_vcf`, a callset, or an array (sites, samples, 2). `positions`, `contigs` and
     `sample_names` label an array, as in `Panel.from_haplotypes`. `pedigree` is a PLINK .fam or .ped, whose parents
     fix their children's phase, with the father's allele first. `genetic_map`, `samples`, `exclude_samples` and
     `min_mac` are as in `Panel.from_vcf`, and the rest as in `Panel.phase`.
     """
-    request = Request(PHASE, Workers.of(threads, client)).filtering(region, samples, exclude_samples, min_mac)
+    request = Request(PHASE, Workers.of(threads, client), likelihoods=likelihoods)
+    request = request.filtering(region, samples, exclude_samples, min_mac)
     labels, settings = Labels(positions, contigs, samples=sample_names), Settings.of(ne, error, states, request.workers)
     return all_of(cohort_chunks(source, request.with_tables(genetic_map, pedigree), settings, labels))
 
@@ -63,11 +65,13 @@ def iter_phase_cohort(
     ne: float | None = None,
     error: float = 0.01,
     states: int | None = None,
+    likelihoods: bool | None = None,
     threads: int = 1,
     client: DaskClient | None = None,
 ) -> Iterator[Genotypes]:
     """The records of `phase_cohort`, in chunks."""
-    request = Request(PHASE, Workers.of(threads, client)).filtering(region, samples, exclude_samples, min_mac)
+    request = Request(PHASE, Workers.of(threads, client), likelihoods=likelihoods)
+    request = request.filtering(region, samples, exclude_samples, min_mac)
     labels, settings = Labels(positions, contigs, samples=sample_names), Settings.of(ne, error, states, request.workers)
     return cohort_chunks(source, request.with_tables(genetic_map, pedigree), settings, labels)
 

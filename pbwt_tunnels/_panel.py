@@ -25,21 +25,22 @@ from pbwt_tunnels._arguments import (
 )
 from pbwt_tunnels._base.checks import amount, choice, selection, whole
 from pbwt_tunnels._base.cluster import DaskClient
-from pbwt_tunnels._base.errors import FlagsNeeded, InputError
+from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warns_once
 from pbwt_tunnels._base.purpose import ANY_JOB, BY_JOB, IMPUTE, LONG_SEARCH, PAINT, PHASE, RELATIVES, SEARCH
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._formats.calls import Labels
 from pbwt_tunnels._formats.inputs import Inputs
-from pbwt_tunnels._intake.panel.filters import filtered, mapped
+from pbwt_tunnels._intake.panel.filters import mapped
 from pbwt_tunnels._intake.request import Request, read_pedigree
-from pbwt_tunnels._read import build_panel, load_indexes, merge_panels, open_panel, queries_for, read_queries
+from pbwt_tunnels._read.panels import build_panel, chosen_from, load_indexes, merge_panels, open_panel, with_haplotypes
+from pbwt_tunnels._read.queries import inputs_for, read_queries
 from pbwt_tunnels._store import site_labels
 from pbwt_tunnels._store.alleles import carriers
 from pbwt_tunnels._store.index_file import save_index
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.queries import Queries
+from pbwt_tunnels._store.queries import NeedsWholeFile, Queries
 from pbwt_tunnels._store.summary import describe
 
 if TYPE_CHECKING:
@@ -81,21 +82,24 @@ class Panel:
         exclude_samples: SampleNames = None,
         min_mac: int = 0,
         genetic_map: GeneticMapSource | None = None,
-        missing: str = "error",
-        unphased: str = "error",
-        palindromic: str = "keep",
+        missing: str = "auto",
+        unphased: str = "auto",
+        ploidy: str = "auto",
+        palindromic: str = "auto",
         pedigree: PathLike | None = None,
+        likelihoods: bool | None = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Panel:
         """An index or a file of genotypes, whichever it is, read as the commands read their PANEL.
 
-        With `job` "relatives", "impute", "phase" or "paint", it is read for that command: a sample may be haploid
-        at first and diploid later, and a `region` has the job's margins. `palindromic` is "keep", or "skip" to drop
-        A/T and C/G SNPs. The rest is as in `from_vcf`.
+        With `job` "relatives", "impute", "phase" or "paint", it is read for that command, so a `region` has the job's
+        margins. `palindromic` "skip" drops A/T and C/G SNPs. The rest is as in `from_vcf`.
         """
         purpose = ANY_JOB if job is None else BY_JOB[choice("job", job, list(BY_JOB))]
-        request = Request(purpose, Workers.of(threads, client), missing, unphased, palindromic=palindromic)
+        request = Request(
+            purpose, Workers.of(threads, client), missing, unphased, "auto", palindromic, ploidy, likelihoods
+        )
         request = request.filtering(region, samples, exclude_samples, min_mac).with_tables(genetic_map, pedigree)
         return cls(open_panel(Inputs.of(path), request))
 
@@ -111,9 +115,11 @@ class Panel:
         exclude_samples: SampleNames = None,
         min_mac: int = 0,
         genetic_map: GeneticMapSource | None = None,
-        missing: str = "error",
-        unphased: str = "error",
+        missing: str = "auto",
+        unphased: str = "auto",
+        ploidy: str = "auto",
         pedigree: PathLike | None = None,
+        likelihoods: bool | None = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Panel:
@@ -121,11 +127,16 @@ class Panel:
 
         "-" is standard input. A glob or a list names several files with the same samples, which are read as one.
         `region`, `samples`, `exclude_samples` and `min_mac` are as in `subset`, and `genetic_map` as in `with_map`.
-        `missing` is "error", "major" (fill with the commoner allele) or "skip" (drop the site).
-        `unphased` is "error", "phase" (phase it first as `phase_cohort` does, with any `pedigree`, which also fills
-        missing calls), "keep" (take the alleles as written) or "skip".
+
+        By default, missing calls are filled in and unphased ones are phased when a job first needs the haplotypes.
+        `missing` may also be "error", "major" (fill with the commoner allele) or "skip" (drop the site).
+        `unphased` may be "error", "keep" (take the alleles as written), "skip" or "phase": that phases at once, even a
+        few samples, and so does a `pedigree`. With `ploidy` "written", a male on X or an inbred line counts twice if
+        its calls are written as pairs. With `likelihoods` false, every GT is taken as sure.
         """
-        request = Request(ANY_JOB, Workers.of(threads, client), missing, unphased, tunnels=bool(tunnels))
+        request = Request(
+            ANY_JOB, Workers.of(threads, client), missing, unphased, "auto", "auto", ploidy, likelihoods, bool(tunnels)
+        )
         request = request.filtering(region, samples, exclude_samples, min_mac).with_tables(genetic_map, pedigree)
         return cls(build_panel(Inputs.of(path), request))
 
@@ -142,9 +153,11 @@ class Panel:
         alt: SiteTexts = None,
         sample_names: Iterable[str] | None = None,
         genetic_map: GeneticMapSource | None = None,
-        missing: str = "error",
-        unphased: str = "error",
+        missing: str = "auto",
+        unphased: str = "auto",
+        ploidy: str = "auto",
         pedigree: PathLike | None = None,
+        likelihoods: bool | None = None,
         threads: int = 1,
     ) -> Panel:
         """Index an array of alleles, (sites, haplotypes) or (sites, samples, ploidy), or a callset.
@@ -155,7 +168,9 @@ class Panel:
         "1"), `ref` and `alt` label the sites. `sample_names` share the haplotypes out evenly; by
         default each column is a sample named by its number. The rest is as in `from_vcf`.
         """
-        request = Request(ANY_JOB, Workers.of(threads), missing, unphased, tunnels=bool(tunnels))
+        request = Request(
+            ANY_JOB, Workers.of(threads), missing, unphased, "auto", "auto", ploidy, likelihoods, bool(tunnels)
+        )
         labels = Labels(positions, contigs, ref, alt, sample_names)
         return cls(build_panel(haplotypes, request.with_tables(genetic_map, pedigree), labels))
 
@@ -170,6 +185,8 @@ class Panel:
         exclude_samples: SampleNames = None,
         min_mac: int = 0,
         genetic_map: GeneticMapSource | None = None,
+        unphased: str = "auto",
+        ploidy: str = "auto",
         verify: bool = True,
     ) -> Panel:
         """Open a saved index. Its tiles stay in the file until they are needed, and each is verified as it is read.
@@ -177,39 +194,46 @@ class Panel:
         A glob or a list names indexes of different contigs, with the same samples.
         `verify` also checks the whole file now, even for a region. The other arguments are as in `from_vcf`.
         """
-        request = Request().filtering(region, samples, exclude_samples, min_mac).with_tables(genetic_map)
-        return cls(mapped(filtered(load_indexes(Inputs.of(path), bool(verify)), request), request))
+        request = Request(unphased=unphased, ploidy=ploidy).filtering(region, samples, exclude_samples, min_mac)
+        data = replace(load_indexes(Inputs.of(path), bool(verify)), rules=request.rules)
+        return cls(chosen_from(data, request.with_tables(genetic_map)))
 
     @warns_once
     def merge(
         *panels: Panel | Paths | Iterable[Panel],
-        absent: str = "error",
-        palindromic: str = "keep",
+        absent: str = "auto",
+        palindromic: str = "auto",
         tunnels: bool = True,
         region: RegionTexts = None,
         samples: SampleNames = None,
         exclude_samples: SampleNames = None,
         min_mac: int = 0,
         genetic_map: GeneticMapSource | None = None,
-        missing: str = "error",
-        unphased: str = "error",
+        missing: str = "auto",
+        unphased: str = "auto",
+        ploidy: str = "auto",
         pedigree: PathLike | None = None,
+        likelihoods: bool | None = None,
         threads: int = 1,
     ) -> Panel:
         """One panel of all their samples, in order: `Panel.merge(a, b)`, `Panel.merge([a, b])` or `a.merge(b)`.
 
-        Each is a panel, a saved index, or files as in `from_vcf`. Sites are paired as a query's are. `absent`, for
-        those that not all have, is "error", "ref" or "skip", and `palindromic` is as in `read_queries`. Their maps are
-        kept, unless `genetic_map` is given. The rest is as in `from_vcf`, and `min_mac` counts among all the samples.
+        Each is a panel, a saved index, or files as in `from_vcf`. Sites are paired as a query's are. Those that
+        not all have are refused, unless `absent` is "ref" or "skip", and `palindromic` is as in `read_queries`. Their
+        maps are kept, unless `genetic_map` is given. The rest is as in `from_vcf`, and `min_mac` counts among all the
+        samples.
         """
         parts = panels[0] if len(panels) == 1 and isinstance(panels[0], list | tuple | Iterator) else panels
-        request = Request(ANY_JOB, Workers.of(threads), missing, unphased, absent, palindromic, tunnels=bool(tunnels))
+        request = Request(
+            ANY_JOB, Workers.of(threads), missing, unphased, absent, palindromic, ploidy, likelihoods, bool(tunnels)
+        )
         request = request.filtering(region, samples, exclude_samples, min_mac).with_tables(genetic_map, pedigree)
         return Panel(merge_panels([one._data if isinstance(one, Panel) else Inputs.of(one) for one in parts], request))
 
+    @warns_once
     def save(self, path: PathLike) -> None:
         """Write the index and any genetic map to one file, which appears only when complete."""
-        save_index(self._data, path)
+        save_index(self._haplotypes(), path)
 
     @warns_once
     def export(self, path: PathLike, *, sites_only: bool = False, write_index: bool = False) -> None:
@@ -219,7 +243,7 @@ class Panel:
         """
         from pbwt_tunnels._formats.vcf.export import export_panel
 
-        export_panel(self._data, path, sites_only, write_index)
+        export_panel(self._haplotypes(), path, sites_only, write_index)
 
     @property
     def n_sites(self) -> int:
@@ -296,15 +320,16 @@ class Panel:
     def __repr__(self) -> str:
         return f"<Panel: {self.n_haplotypes:,} haplotypes x {self.n_sites:,} sites on {len(self.contigs)} contig(s)>"
 
+    @warns_once
     def to_haplotypes(self, haplotypes: Selection = None, *, sites: Selection = None) -> Any:
         """An int8 `allel.HaplotypeArray` (sites, haplotypes): 0 for REF and 1 for ALT.
 
         `haplotypes` and `sites` choose by numbers, mask or slice, and only those are decoded.
-        A haplotype that does not exist on a contig is -1 there.
+        A haplotype is -1 on a contig where it has no call, and where its sample is written as haploid.
         """
         from pbwt_tunnels._formats.arrays import haplotype_array
 
-        return haplotype_array(self._data, haplotypes, sites)
+        return haplotype_array(self._haplotypes(), haplotypes, sites)
 
     def to_sorted_index(self, contig: str | None = None) -> Any:
         """An `allel.SortedIndex` of the positions (bp) on the only contig, or on the one named."""
@@ -312,9 +337,10 @@ class Panel:
 
         return allel.SortedIndex(self._data.contigs[self._data.contig_number(contig)].positions.copy())
 
+    @warns_once
     def carriers(self, site: int) -> np.ndarray:
         """The numbers, rising, of the haplotypes that have the ALT allele at a site number."""
-        return carriers(self._data, site)
+        return carriers(self._haplotypes(), site)
 
     @warns_once
     def subset(
@@ -329,7 +355,8 @@ class Panel:
         """A new panel, numbered afresh, as if the input had been filtered first.
 
         `region` is "CONTIG" or "CONTIG:START-END" (bp from 1, inclusive), or a list of those.
-        `samples` is names, or a file of them; they keep the panel's order. `exclude_samples` are dropped.
+        `samples` is names, or a file of them; they keep the panel's order.
+        `exclude_samples` are dropped, with the sites whose ALT only they carry.
         `min_mac` is the lowest minor allele count kept, among the samples that are left.
         `sites` is a mask, a slice or site numbers.
         """
@@ -337,7 +364,7 @@ class Panel:
         if sites is not None:
             mask = np.zeros(self.n_sites, bool)
             mask[selection("sites", sites, self.n_sites)] = True
-        return Panel(mapped(filtered(self._data, request, mask), request))
+        return Panel(chosen_from(self._data, request, mask))
 
     @warns_once
     def with_map(self, genetic_map: GeneticMapSource) -> Panel:
@@ -349,52 +376,54 @@ class Panel:
         self,
         source: QuerySource,
         *,
-        missing: str = "error",
-        unphased: str = "error",
-        absent: str = "error",
-        palindromic: str = "keep",
+        missing: str = "auto",
+        unphased: str = "auto",
+        ploidy: str = "auto",
+        absent: str = "auto",
+        palindromic: str = "auto",
         region: RegionTexts = None,
         samples: SampleNames = None,
         sample_names: Iterable[str] | None = None,
+        likelihoods: bool | None = None,
         threads: int = 1,
     ) -> Queries:
         """Align queries to the panel's sites and pack them, for any number of searches.
 
         Files, as in `from_vcf`, and callsets are aligned by contig, position and alleles. An array has a
         row for each panel site: (sites,), (sites, haplotypes) or (sites, samples, ploidy).
-        `missing` and `unphased` are as in `from_vcf`, or "any": such a call then matches either allele,
-        in `long_matches` and `ibd_segments`. "phase" phases against this panel. `absent`, for its sites that the source
-        lacks, is "error", "ref" or "skip". `palindromic` is "keep", or "skip" to drop A/T and C/G
-        SNPs. Skipped sites leave the panel too: results then number the sites of `Matches.panel`.
+        By default, a search phases them against the panel if they lack phase, and uses the sites that they share.
+        A missing call matches either allele in `long_matches` and `ibd_segments`, and is filled in for the others.
+        `missing`, `unphased`, `ploidy` and `likelihoods` are otherwise as in `from_vcf`. With "any", an unphased call
+        is a wildcard too. `absent`, for the panel's sites that the source lacks, may be "error", "ref" or "skip".
+        `palindromic` may be "keep", to read A/T and C/G SNPs as written, or "skip". Skipped sites leave the panel too:
+        results then number the sites of `Matches.panel`.
         `region` reads only that part of a file, and `samples` only those samples: names, or a file of them.
         `sample_names` name an array's samples, as in `from_haplotypes`.
         """
-        request = Request(SEARCH, Workers.of(threads), missing, unphased, absent, palindromic)
-        try:
-            return Queries(read_queries(self._data, source, request.filtering(region, samples), sample_names))
-        except FlagsNeeded as error:  # the search is not known yet, so wildcards are offered but not chosen
-            raise error.offering_any(in_flags=False) from None
+        request = Request(SEARCH, Workers.of(threads), missing, unphased, absent, palindromic, ploidy, likelihoods)
+        return Queries(read_queries(self._data, source, request.filtering(region, samples), sample_names))
 
     @warns_once
     def read_genotypes(
         self,
         source: QuerySource,
         *,
-        absent: str = "skip",
-        palindromic: str = "keep",
+        absent: str = "auto",
+        palindromic: str = "auto",
+        ploidy: str = "auto",
         region: RegionTexts = None,
         samples: SampleNames = None,
         sample_names: Iterable[str] | None = None,
-        likelihoods: bool = False,
+        likelihoods: bool | None = None,
         threads: int = 1,
     ) -> Queries:
         """`read_queries` for `impute`, `phase`, `paint` and `relatives`, which take any missing or unphased call.
 
         It also keeps the source's own records, so that sites that the panel lacks can be written again.
-        With `likelihoods`, or if there is no GT, it reads those as `impute` does, and then only `impute` takes them.
+        `likelihoods` is as in `impute`.
         """
         request = Request(IMPUTE._replace(margin=0), Workers.of(threads), absent=absent, palindromic=palindromic)
-        request = replace(request, likelihoods=bool(likelihoods)).filtering(region, samples)
+        request = replace(request, ploidy=ploidy, likelihoods=likelihoods).filtering(region, samples)
         return Queries(read_queries(self._data, source, request, sample_names))
 
     def set_maximal_matches(
@@ -450,7 +479,7 @@ class Panel:
         """
         from pbwt_tunnels._matching.run import plans
 
-        question = plans.long(self._data, min_sites, min_bp, min_cm)
+        question = plans.long(min_sites, min_bp, min_cm)
         return next(self._search(question, queries, Workers.of(threads, client), overlap, whole_result=True))
 
     def iter_long_matches(
@@ -467,7 +496,7 @@ class Panel:
         """The rows of `long_matches`, in chunks."""
         from pbwt_tunnels._matching.run import plans
 
-        question = plans.long(self._data, min_sites, min_bp, min_cm)
+        question = plans.long(min_sites, min_bp, min_cm)
         return self._search(question, queries, Workers.of(threads, client), overlap)
 
     def ibd_segments(
@@ -497,7 +526,7 @@ class Panel:
         """
         from pbwt_tunnels._matching.run import plans
 
-        question = plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers, error_rate)
+        question = plans.ibd(min_seed, max_gap, min_extend, min_output, min_markers, error_rate)
         return next(self._search(question, queries, Workers.of(threads, client), overlap, min_mac, whole_result=True))
 
     def iter_ibd_segments(
@@ -518,7 +547,7 @@ class Panel:
         """The rows of `ibd_segments`, in chunks."""
         from pbwt_tunnels._matching.run import plans
 
-        question = plans.ibd(self._data, min_seed, max_gap, min_extend, min_output, min_markers, error_rate)
+        question = plans.ibd(min_seed, max_gap, min_extend, min_output, min_markers, error_rate)
         return self._search(question, queries, Workers.of(threads, client), overlap, min_mac)
 
     def cover(self, queries: AnyQueries, *, threads: int = 1, client: DaskClient | None = None) -> Matches:
@@ -558,19 +587,20 @@ class Panel:
         queries: AnyQueries | None = None,
         *,
         min_cm: float = 7.0,
+        likelihoods: bool | None = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Relatives:
         """The pairs of samples that share a segment of `min_cm` on an autosome, with their kinship. It needs a map.
 
-        Without queries, the pairs within the panel. A query may have missing and unphased calls, and lack sites.
+        Without queries, the pairs within the panel. Nothing is phased. `likelihoods` is as in `impute`.
         """
         from pbwt_tunnels._jobs.relatives.run import find_relatives
 
-        request = Request(RELATIVES, Workers.of(threads, client))
-        self._data.require_map()
-        read = None if queries is None else queries_for(self._data, queries, request)
-        return find_relatives(self._data, read, min_cm, request.workers)
+        request = Request(RELATIVES, Workers.of(threads, client), likelihoods=likelihoods)
+        data, read = (self._data, None) if queries is None else inputs_for(self._data, queries, request)
+        data.require_map()
+        return find_relatives(data, read, min_cm, request.workers)
 
     def impute(
         self,
@@ -581,7 +611,7 @@ class Panel:
         states: int | None = None,
         region: RegionTexts = None,
         fields: FieldNames = "GT,DS",
-        likelihoods: bool = False,
+        likelihoods: bool | None = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Genotypes:
@@ -592,7 +622,9 @@ class Panel:
         copied allele differs, and `states` the panel haplotypes that are weighed at each place.
         `region` is as in `subset`, but the typed sites on either side of it are used too.
         `fields` are those for each sample, from GT, DS, GP and HDS.
-        With `likelihoods`, or if there is no GT, it reads PL, else GL, else AD, and writes only the panel's sites.
+        Shallow calls count by their PL, GL or AD, and unsure imputed ones as missing. With `likelihoods` false, every
+        GT is sure. With it true, or if there is no GT, all samples are read by their likelihoods, and only the panel's
+        sites are written.
         """
         from pbwt_tunnels._jobs.phasing.result import all_of
 
@@ -607,7 +639,7 @@ class Panel:
         states: int | None = None,
         region: RegionTexts = None,
         fields: FieldNames = "GT,DS",
-        likelihoods: bool = False,
+        likelihoods: bool | None = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Iterator[Genotypes]:
@@ -624,17 +656,20 @@ class Panel:
         region: RegionTexts = None,
         joint: bool = False,
         pedigree: PathLike | None = None,
+        likelihoods: bool | None = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Genotypes:
         """The query's own records, phased, with missing calls filled in. The arguments are as in `impute`.
 
-        No called allele changes. A heterozygote at a site that the panel lacks stays unphased, unless `joint`
+        No sure call changes. A heterozygote at a site that the panel lacks stays unphased, unless `joint`
         is true: then the queries also learn from one another. `pedigree` is as in `phase_cohort`, and implies `joint`.
         """
         from pbwt_tunnels._jobs.phasing.result import all_of
 
-        return all_of(self._phase(queries, region, joint, pedigree, _settings(ne, error, states, threads, client)))
+        return all_of(
+            self._phase(queries, region, joint, pedigree, likelihoods, _settings(ne, error, states, threads, client))
+        )
 
     def iter_phase(
         self,
@@ -646,11 +681,12 @@ class Panel:
         region: RegionTexts = None,
         joint: bool = False,
         pedigree: PathLike | None = None,
+        likelihoods: bool | None = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Iterator[Genotypes]:
         """The records of `phase`, in chunks."""
-        return self._phase(queries, region, joint, pedigree, _settings(ne, error, states, threads, client))
+        return self._phase(queries, region, joint, pedigree, likelihoods, _settings(ne, error, states, threads, client))
 
     @warns_once
     def paint(
@@ -664,6 +700,7 @@ class Panel:
         error: float = 0.01,
         states: int | None = None,
         region: RegionTexts = None,
+        likelihoods: bool | None = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Ancestry:
@@ -678,8 +715,8 @@ class Panel:
 
         settings = _settings(ne, error, states, threads, client)
         groups = read_populations(populations, self.samples, self._data.origin, column)
-        read = queries_for(self._data, queries, Request(PAINT, settings.workers))
-        return paint(self._data, read, groups, generations, region, settings)
+        data, read = inputs_for(self._data, queries, Request(PAINT, settings.workers, likelihoods=likelihoods))
+        return paint(data, read, groups, generations, region, settings)
 
     @warns_once
     def scan(
@@ -716,7 +753,11 @@ class Panel:
 
         limits = min_maf, min_core_maf, min_ehh, include_edges, gap_scale, max_gap, window, step
         options = ScanOptions.of(stat, populations, population, against, *limits)
-        return scan(self._data, options, populations, column, Workers.of(threads, client))
+        workers = Workers.of(threads, client)
+        return scan(self._haplotypes(workers), options, populations, column, workers)
+
+    def _haplotypes(self, workers: Workers | None = None) -> PanelData:
+        return with_haplotypes(self._data, Request(workers=workers or Workers()))
 
     @warns_once
     def _search(
@@ -734,10 +775,19 @@ class Panel:
         from pbwt_tunnels._matching.run.requests import search
 
         question, min_mac = plans.overlapping(question, self._data, overlap), whole("min_mac", min_mac, 0)
-        request, queries = Request(LONG_SEARCH if question.takes_wildcards else SEARCH, workers), None
-        if given is not None or question.needs_queries:
-            queries = queries_for(self._data, given, request, question.places)
-        found = search(self._data, queries, question, workers, min_mac, bounded=not whole_result)
+        purpose = (LONG_SEARCH if question.takes_wildcards else SEARCH)._replace(needs_map=question.needs_map)
+        if given is None and not question.needs_queries:
+            if question.needs_map:  # before any phasing
+                self._data.require_map()
+            data, queries = self._haplotypes(workers), None
+        else:
+            data, queries = inputs_for(self._data, given, Request(purpose, workers), question.places)
+        try:
+            found = search(data, queries, question, workers, min_mac, bounded=not whole_result)
+        except NeedsWholeFile:
+            assert queries and queries.whole
+            data, queries = inputs_for(self._data, Queries(queries.whole()), Request(purpose, workers))
+            found = search(data, queries, question, workers, min_mac, bounded=not whole_result)
         panel = self if found.data is self._data else Panel(found.data)
         chunks = (Matches(panel, found.queries, rows) for rows in found.chunks)
         return iter([joined(chunks)]) if whole_result else chunks
@@ -746,32 +796,38 @@ class Panel:
     def _statistics(self, given: AnyQueries, workers: Workers, bounded: bool) -> Iterator[MatchingStatistics]:
         from pbwt_tunnels._matching.run.statistics import matching_statistics
 
-        queries = queries_for(self._data, given, Request(SEARCH, workers))
-        chunks = matching_statistics(self._data, queries, workers, bounded)
+        chunks = matching_statistics(*inputs_for(self._data, given, Request(SEARCH, workers)), workers, bounded)
         return chunks if bounded else iter(list(chunks))
 
     @warns_once
     def _impute(
-        self, given: AnyQueries, region: RegionTexts, fields: FieldNames, likelihoods: bool, settings: Settings
+        self, given: AnyQueries, region: RegionTexts, fields: FieldNames, likelihoods: bool | None, settings: Settings
     ) -> Iterator[Genotypes]:
         from pbwt_tunnels._jobs.imputation.estimates import fields_of
         from pbwt_tunnels._jobs.imputation.run import impute
 
-        request, names = Request(IMPUTE, settings.workers, likelihoods=bool(likelihoods)), fields_of(fields)
-        return impute(self._data, queries_for(self._data, given, request), region, names, settings)
+        request, names = Request(IMPUTE, settings.workers, likelihoods=likelihoods), fields_of(fields)
+        return impute(*inputs_for(self._data, given, request), region, names, settings)
 
     @warns_once
     def _phase(
-        self, given: AnyQueries, region: RegionTexts, joint: bool, pedigree: PathLike | None, settings: Settings
+        self,
+        given: AnyQueries,
+        region: RegionTexts,
+        joint: bool,
+        pedigree: PathLike | None,
+        likelihoods: bool | None,
+        settings: Settings,
     ) -> Iterator[Genotypes]:
         from pbwt_tunnels._jobs.phasing.run import phase
 
-        family, queries = read_pedigree(pedigree), queries_for(self._data, given, Request(PHASE, settings.workers))
+        family, request = read_pedigree(pedigree), Request(PHASE, settings.workers, likelihoods=likelihoods)
+        data, queries = inputs_for(self._data, given, request)
         if not (joint or family):
-            return phase(self._data, queries, region, settings)
+            return phase(data, queries, region, settings)
         from pbwt_tunnels._jobs.phasing.cohort.joint import phase_jointly
 
-        return phase_jointly(self._data, queries, region, family, settings)
+        return phase_jointly(data, queries, region, family, settings)
 
 
 def _settings(ne: float | None, error: float, states: int | None, threads: int, client: DaskClient | None) -> Settings:

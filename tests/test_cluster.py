@@ -96,8 +96,8 @@ def test_workers_parse_stretches_of_a_long_contig(client, folder, name, options,
 @needs_bcftools
 def test_a_fault_in_a_late_stretch_is_the_error_of_a_local_build(client, folder, monkeypatch):
     monkeypatch.setattr(cluster_build, "STRETCH_BYTES", (1, 2**15))
-    long_contig(folder, "in.bcf", lambda lines: [*lines, "X 700000 A G" + " 0|1" * 200])
-    with pytest.raises(pt.InputError, match="X:700000: sample 'S1' has ploidy 2, but began the contig with 1"):
+    long_contig(folder, "in.bcf", lambda lines: [*lines, "X 700000 A G" + " 0|2" * 200])
+    with pytest.raises(pt.InputError, match="X:700000: sample 'S0' has an allele number beyond"):
         pt.Panel.from_vcf("in.bcf", missing="major", client=client)
 
 
@@ -262,10 +262,8 @@ def test_phasing_a_cohort(client, folder):
         assert genotypes(pt.Panel.from_vcf(path, unphased="phase", client=client)) == expected.reshape(900, -1).tolist()
         assert np.array_equal(*(panel.phase(path, joint=True, client=c)["calldata/GT"] for c in (client, None)))
     assert len(tasks.data) > 6
-    here, there = (
-        pt.Panel.from_vcf(path, missing="major", unphased="keep", client=c)._data.gaps for c in (None, client)
-    )
-    assert np.array_equal(*(gaps.words("1", np.arange(1, 901), gaps.samples) for gaps in (here, there)))
+    here, there = (pt.Panel.from_vcf(path, client=c)._data.contigs[0].doubts.between(0, 900) for c in (None, client))
+    assert np.array_equal(here, there) and here.any(axis=(1, 2)).all()
 
 
 @needs_bcftools

@@ -1,35 +1,18 @@
 """`long --missing any` with 1% of the query's calls missing, beside the clean query: a table of docs/performance.md.
 
-It needs bgzip.
+It needs bgzip and bcftools.
 """
 
 import argparse
 import statistics
-import subprocess
 import time
 import warnings
 from pathlib import Path
 
-import numpy as np
 import workloads
 from timing import COMMAND, command, figure, print_table
 
 import pbwt_tunnels as pt
-
-
-def with_missing(work: workloads.Workload, share: float = 0.01) -> Path:
-    path, rng = work.scratch / "query-missing.vcf.gz", np.random.default_rng(1)
-    if not path.exists():
-        export = [COMMAND, "export", work.query, "-o", "-", "--quiet"]
-        with open(path, "wb") as file, subprocess.Popen(export, stdout=subprocess.PIPE) as source:
-            with_gaps = subprocess.Popen(["bgzip"], stdin=subprocess.PIPE, stdout=file)
-            for line in source.stdout:
-                head, mark, calls = line.partition(b"\tGT\t")
-                cells = np.frombuffer(calls, np.uint8).reshape(-1, 4).copy()
-                cells[rng.random(len(cells)) < share, :3] = list(b"./.")
-                with_gaps.stdin.write(head + mark + cells.tobytes())
-            with_gaps.communicate()
-    return path
 
 
 def seconds(panel: pt.Panel, queries: pt.Queries, sites: int) -> float:
@@ -40,7 +23,8 @@ def seconds(panel: pt.Panel, queries: pt.Queries, sites: int) -> float:
 
 def rows_of(work: workloads.Workload, thresholds: list[int], turns: int = 5) -> list[list]:
     command(COMMAND, "index", work.panel, "-o", work.index, repeats=1)
-    sides = [(work.as_text(work.query), "error"), (with_missing(work), "any")]
+    gaps = workloads.with_missing(work.query, work.scratch / "query-missing.vcf.gz", 0.01)
+    sides = [(work.as_text(work.query), "error"), (gaps, "any")]
     panel, rows = pt.Panel.load(work.index), []
     panel.cache_mb = 0
     queries = [panel.read_queries(path, missing=rule) for path, rule in sides]

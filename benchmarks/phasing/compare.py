@@ -121,7 +121,7 @@ def ibd_rows(folder: Path, hap_ibd: Path) -> Iterator[list[object]]:
     )
     runs = in_turns(
         {
-            "ours": [*search, folder / "ours.ibd.gz", cohort, "--unphased", "phase"],
+            "ours": [*search, folder / "ours.ibd.gz", cohort],
             "Beagle": [
                 "sh",
                 "-c",

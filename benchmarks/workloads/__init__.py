@@ -5,6 +5,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 from timing import COMMAND
 
 EXAMPLE = [Path(__file__).parents[2] / "examples/data" / name for name in ("panel.vcf.gz", "query.vcf.gz")]
@@ -88,6 +89,23 @@ def one_sample(work: Workload) -> Path:
         name = subprocess.check_output(["bcftools", "query", "-l", work.query], text=True).split()[0]
         subprocess.run(["bcftools", "view", "-I", "-s", name, "-Ob", "-o", path, work.query], check=True)
         subprocess.run(["bcftools", "index", "-f", path], check=True)
+    return path
+
+
+def with_missing(source: Path, path: Path, share: float, phased: bool = True) -> Path:
+    """A copy that lacks a share of the calls, in the format that its name says. It needs bcftools."""
+    rng, export = np.random.default_rng(1), [COMMAND, "export", source, "-o", "-", "--quiet"]
+    with (
+        subprocess.Popen(export, stdout=subprocess.PIPE) as lines,
+        subprocess.Popen(["bcftools", "view", "-o", path], stdin=subprocess.PIPE) as writer,
+    ):
+        for line in lines.stdout:
+            head, mark, calls = line.partition(b"\tGT\t")
+            cells = np.frombuffer(calls, np.uint8).reshape(-1, 4).copy()
+            if not phased:
+                cells[:, ::2], cells[:, 1] = np.sort(cells[:, ::2]), ord("/")
+            cells[rng.random(len(cells)) < share, :3] = list(b"./.")
+            writer.stdin.write(head + mark + cells.tobytes())
     return path
 
 

@@ -6,10 +6,7 @@ import os
 import re
 from types import ModuleType
 
-NO_WILDCARDS = (
-    "`any` is only for `long` and `ibd` (long_matches, ibd_segments). Use one of those, or for this search "
-    "--missing major or skip, and --unphased phase or skip (missing=, unphased=)."
-)
+NO_WILDCARDS = "`any` is only for the query of `long` and `ibd` (long_matches, ibd_segments). Leave it out here."
 
 
 class PbwtTunnelsError(Exception):
@@ -18,26 +15,6 @@ class PbwtTunnelsError(Exception):
 
 class InputError(PbwtTunnelsError, ValueError):
     """A file, array or argument is broken or ambiguous. The message says where, and what to do."""
-
-
-class FlagsNeeded(InputError):
-    """A file can be read once the user has chosen what to do about its calls. `flags` is a choice that works."""
-
-    def __init__(self, causes: str, flags: dict[str, str]) -> None:
-        super().__init__(causes, flags)
-        self.causes, self.flags = causes, flags
-
-    def __str__(self) -> str:
-        arguments = ", ".join(f'{flag}="{value}"' for flag, value in self.flags.items())
-        return f"{self.causes}\nIn Python, these arguments read it: {arguments}"
-
-    def offering_any(self, in_flags: bool) -> "FlagsNeeded":
-        """For a query that `long` or `ibd` may search. With `in_flags`, one of them will."""
-        if not (wild := {flag: "any" for flag in ("missing", "unphased") if flag in self.flags}):
-            return self
-        offer = " and ".join(f"--{flag} any" for flag in wild)
-        advice = f"For `long` and `ibd`, use {offer}: such calls then match either allele, so no guess cuts a match."
-        return FlagsNeeded(f"{self.causes}\n{advice}", self.flags | wild if in_flags else self.flags)
 
 
 class IndexFileError(InputError):

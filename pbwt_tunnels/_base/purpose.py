@@ -10,11 +10,12 @@ PAINTING_MARGIN_BP = 10_000_000
 
 
 class Purpose(NamedTuple):
-    takes_genotypes: bool = False  # whether it takes any query as it is, and a sample that is haploid at first
+    takes_genotypes: bool = False  # whether it takes a query's missing and unphased calls as they are
     takes_wildcards: bool = False  # whether a query's missing or unphased call may match either allele
-    takes_likelihoods: bool = False
+    takes_likelihoods: bool = False  # whether its model runs on them, so that they need not be made genotypes
     keeps_records: bool = False  # whether the query's own records will be written again
-    keeps_gaps: bool = False  # whether a panel remembers which of its calls were filled in
+    keeps_gaps: bool = False  # whether a panel remembers which of its calls `major` filled in
+    completes_panel: bool = True  # whether it needs the panel's haplotypes, and not only its genotypes
     needs_map: bool = False
     maps_every_contig: bool = False  # whether a contig that the map lacks will be an error, and need not be built
     thins: bool = False  # whether it can pass over an index's rare sites, so that the index need not be built again
@@ -23,11 +24,11 @@ class Purpose(NamedTuple):
 
 SEARCH = Purpose()
 LONG_SEARCH = Purpose(takes_wildcards=True)
-RELATIVES = Purpose(takes_genotypes=True, keeps_gaps=True, needs_map=True)
+RELATIVES = Purpose(takes_genotypes=True, keeps_gaps=True, completes_panel=False, needs_map=True)
 PHASE = Purpose(takes_genotypes=True, keeps_records=True, margin=MARGIN_BP)
 IMPUTE = PHASE._replace(takes_likelihoods=True)
 PAINT = Purpose(takes_genotypes=True, margin=PAINTING_MARGIN_BP)
 BY_JOB = {"relatives": RELATIVES, "impute": IMPUTE, "phase": PHASE, "paint": PAINT}
 
-ANY_JOB = Purpose(keeps_gaps=True)
+ANY_JOB = Purpose(keeps_gaps=True, completes_panel=False)
 """For a `Panel`, whose jobs are not known yet."""

@@ -1,4 +1,4 @@
-"""What to try when a search finds nothing, and what is left of samples that were dropped."""
+"""What to try when a search finds nothing."""
 
 import shlex
 from typing import TYPE_CHECKING
@@ -8,7 +8,6 @@ from pbwt_tunnels._base.progress import log
 if TYPE_CHECKING:
     from pbwt_tunnels import Panel
     from pbwt_tunnels._cli.job import Job
-    from pbwt_tunnels._store.panel_data import PanelData
 
 
 def no_set_maximal(panel: "Panel", within: bool, min_sites: int, min_count: int) -> None:
@@ -60,15 +59,6 @@ def blames_the_place(job: "Job") -> bool:
             _say("--overlap lies beyond the contig's first or last site. Check its position and genome build.")
             return True
     return False
-
-
-def note_sites_without_carriers(data: "PanelData") -> None:
-    if count := sum(int((contig.run_counts() == 1).sum()) for contig in data.contigs):
-        log.info(
-            "%s sites do not vary among the samples kept. Some may be variants of a dropped sample alone: to drop "
-            "those too, add --min-mac 1.",
-            f"{count:,}",
-        )
 
 
 def _too_long(panel: "Panel", flag: str, value: float, unit: str) -> str | None:

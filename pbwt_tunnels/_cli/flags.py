@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
+import click
+
 from pbwt_tunnels._base.purpose import Purpose
 from pbwt_tunnels._cli.running import check_paths
 
@@ -26,6 +28,8 @@ class Flags:
     min_mac: int
     missing: str
     unphased: str
+    ploidy: str
+    no_likelihoods: bool
     pedigree: str | None
     threads: int
     quiet: bool
@@ -33,8 +37,8 @@ class Flags:
     query: str | None = None
     query_samples: tuple[str, ...] = ()
     overlap: tuple[str, ...] = ()
-    absent: str = "error"
-    palindromic: str = "keep"
+    absent: str = "auto"
+    palindromic: str = "auto"
     likelihoods: bool = False
     no_tunnels: bool | None = None
     format: str = "tsv"
@@ -58,11 +62,15 @@ class Flags:
         from pbwt_tunnels._formats.tables.sample_list import SampleFiles
         from pbwt_tunnels._intake.request import Request
 
-        query = Request(purpose, workers, self.missing, self.unphased, self.absent, self.palindromic, self.likelihoods)
+        rules = self.missing, self.unphased, self.absent, self.palindromic, self.ploidy
+        if self.likelihoods and self.no_likelihoods:
+            raise click.UsageError("Give --likelihoods or --no-likelihoods, not both.")
+        query = Request(purpose, workers, *rules, False if self.no_likelihoods else self.likelihoods or None)
         panel = replace(query, tunnels=None if self.no_tunnels is None else not self.no_tunnels)
         if self.query:
-            missing, unphased = (rule.replace("any", "error") for rule in (self.missing, self.unphased))
-            panel = replace(panel, missing=missing, unphased=unphased, palindromic="keep")
+            missing, unphased = (rule.replace("any", "auto") for rule in (self.missing, self.unphased))
+            panel = replace(panel, missing=missing, unphased=unphased, palindromic="auto")
+            panel = replace(panel, likelihoods=False if self.no_likelihoods else None)
         region, lists = self.region or None, (SampleFiles(self.samples), SampleFiles(self.exclude_samples))
         panel = panel.filtering(region, *lists, self.min_mac).with_tables(self.genetic_map or None, self.pedigree)
         return panel, query.filtering(region, SampleFiles(self.query_samples))

@@ -30,8 +30,7 @@ RELATIVES = _closing(
 IMPUTE = _closing(
     "impute panel.pbwtt array.vcf.gz -o imputed.vcf.gz",
     "Output: a record for each site, with GT and DS (the expected number of ALT alleles) for each sample, and in INFO "
-    "AF (the frequency of ALT), DR2 (the estimated accuracy, from 0 to 1) and IMP (if QUERY lacks the site). "
-    "For low-coverage sequence, add --likelihoods.",
+    "AF (the frequency of ALT), DR2 (the estimated accuracy, from 0 to 1) and IMP (if QUERY lacks the site).",
 )
 PHASE = _closing(
     "phase panel.pbwtt array.vcf.gz -o phased.vcf.gz",

@@ -1,16 +1,15 @@
 """What the commands share: opening their inputs, and writing their rows."""
 
 import logging
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from pbwt_tunnels._base import progress
-from pbwt_tunnels._base.errors import NO_WILDCARDS, FlagsNeeded, InputError, import_extra
+from pbwt_tunnels._base.errors import NO_WILDCARDS, InputError, import_extra
+from pbwt_tunnels._base.findings import warns_once
 from pbwt_tunnels._base.purpose import SEARCH, Purpose
 from pbwt_tunnels._cli.flags import Flags
 from pbwt_tunnels._cli.running import running
@@ -18,20 +17,11 @@ from pbwt_tunnels._cli.running import running
 if TYPE_CHECKING:
     from pbwt_tunnels import Matches, Panel, Queries
     from pbwt_tunnels._base.workers import Workers
-    from pbwt_tunnels._files.byte_store import ByteStore
-    from pbwt_tunnels._formats.inputs import Inputs
     from pbwt_tunnels._intake.request import Request
+    from pbwt_tunnels._store.index_file import IndexWriter
     from pbwt_tunnels._store.panel_data import PanelData
 
-_QUERY_ALONE = (
-    "`any` applies to the QUERY of `long` and `ibd` alone. "
-    "For a panel, use --missing major or skip, and --unphased phase or skip."
-)
-_PANEL_FIRST = "That file is read as the panel. If it holds your own samples, give the panel first, and it second."
 _SECONDS_TO_CLOSE = 3
-_INDEX_FIRST = (
-    "`any` applies to the query alone. Give the panel's flags to `pbwt-tunnels index`, and search that index."
-)
 
 
 @dataclass(frozen=True)
@@ -45,6 +35,10 @@ class Job:
     def run(self, method: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
         """Call one of the panel's methods, on the command's threads or cluster."""
         return method(*arguments, **keywords, threads=self.workers.threads, client=self.workers.client)
+
+    def complete(self) -> None:
+        """On the command's threads, for a method that takes none."""
+        warns_once(self.panel._haplotypes)(self.workers)
 
     def search(self, method: Callable[..., Iterator["Matches"]], **arguments: Any) -> int:
         from pbwt_tunnels._matching.result.writer import write_matches
@@ -71,11 +65,12 @@ def open_job(
         raise click.UsageError("--query-samples needs a QUERY. To keep some of the panel's samples, use --samples.")
     takes_any = flags.query and (purpose.takes_wildcards or purpose.takes_genotypes)
     if "any" in (flags.missing, flags.unphased) and not takes_any:
-        raise click.UsageError(NO_WILDCARDS if flags.query else _QUERY_ALONE)
+        raise click.UsageError(NO_WILDCARDS)
     with running(flags.quiet) as done, connected(flags) as workers:
         from pbwt_tunnels._formats.inputs import Inputs
         from pbwt_tunnels._panel import Panel
-        from pbwt_tunnels._read import read_queries
+        from pbwt_tunnels._read.panels import open_panel
+        from pbwt_tunnels._read.queries import read_queries
         from pbwt_tunnels._store.index_file import index_writer
         from pbwt_tunnels._store.queries import Queries
 
@@ -84,16 +79,17 @@ def open_job(
         wanted, is_by_cm = _check_search(flags), purpose.needs_map
         if is_by_cm or flags.format == "hap-ibd":
             maps_all = not (query or wanted or purpose.takes_genotypes)
-            purpose = purpose._replace(needs_map=True, maps_every_contig=maps_all)
+            purpose = purpose._replace(needs_map=not (query and query.has_companions), maps_every_contig=maps_all)
         requests = flags.requests(purpose, workers)
         with index_writer(flags.output) if saves_index else nullcontext() as writer:
-            data = _open_panel(inputs, query, *requests, writer.store if writer else None, verify)
+            data = open_panel(inputs, requests[0], writer.store if writer else None, verify)
             if writer:
-                writer.finish(checked_for_saving(data))
+                data = saved(data, requests[0], writer)
         data.cache.resize(0)  # it is searched once
         places = wanted(data) if wanted else None
         queries = read_queries(data, query, requests[1], places=places) if query else None
-        if purpose.needs_map and not is_by_cm:
+        if flags.format == "hap-ibd" and not is_by_cm and not (queries and queries.maps):
+            data.require_map()
             data.check_map(True, queries.contigs if queries else None, places)
         yield Job(flags, Panel(data), Queries(queries) if queries else None, workers, done)
 
@@ -112,40 +108,11 @@ def _check_search(flags: Flags) -> Callable[["PanelData"], Any] | None:
     return lambda data: places_on([contig.name for contig in data.contigs], data.origin, regions)
 
 
-def _open_panel(
-    inputs: "Inputs",
-    query: "Inputs | None",
-    request: "Request",
-    for_query: "Request",
-    store: "ByteStore | None",
-    verify: bool,
-) -> "PanelData":
-    """If it needs flags, the error also has those that the query would need next, so that one command does for both."""
-    from pbwt_tunnels._formats.joined_files import can_reopen
-    from pbwt_tunnels._read import open_panel, read_queries
+def saved(data: "PanelData", request: "Request", writer: "IndexWriter") -> "PanelData":
+    from pbwt_tunnels._read.panels import with_haplotypes
 
-    try:
-        return open_panel(inputs, request, store, verify)
-    except FlagsNeeded as error:
-        causes, needed = error.causes, error.flags
-    if any(getattr(for_query, flag) == "any" for flag in needed):
-        raise InputError(f"{causes}\n{_INDEX_FIRST}")
-    if query and all(map(can_reopen, inputs.paths)):
-        causes += f"\n{_PANEL_FIRST}" if request.purpose.takes_genotypes else ""
-        quick: dict[str, Any] = {flag: value.replace("phase", "keep") for flag, value in needed.items()}
-        progress.log.setLevel(logging.WARNING)
-        with warnings.catch_warnings(), suppress(InputError):
-            warnings.simplefilter("ignore")
-            try:
-                read_queries(open_panel(inputs, replace(request, **quick)), query, for_query)
-            except FlagsNeeded as more:
-                causes, needed = f"{causes}\n{more.causes}", needed | more.flags
-    raise FlagsNeeded(causes, needed)
-
-
-def checked_for_saving(data: "PanelData") -> "PanelData":
     data.check_map(False)
-    data.check_phase()
+    writer.finish(data := warns_once(with_haplotypes)(data, request, writer.store))
     return data
 
 

@@ -3,17 +3,15 @@
 import gc
 import logging
 import os
-import shlex
 import signal
 import sys
 import warnings
 from contextlib import suppress
-from itertools import pairwise
 from typing import Any, NoReturn
 
 import click
 
-from pbwt_tunnels._base.errors import FlagsNeeded, InputWarning, PbwtTunnelsError, shortage_in
+from pbwt_tunnels._base.errors import InputWarning, PbwtTunnelsError, shortage_in
 from pbwt_tunnels._base.progress import log, say
 from pbwt_tunnels._cli.commands import cli
 from pbwt_tunnels._files.partial import remove_partial_files
@@ -65,8 +63,6 @@ def _run(words: list[str]) -> int:
         if "unexpected extra argument" in error.message:
             say("to read several files as one, put their glob in quotes: 'chr*.vcf.gz'.")
         return error.exit_code
-    except FlagsNeeded as error:
-        say(f"error: {error.causes}\nThis command reads it:\n  {_command_with(words, error.flags)}")
     except PbwtTunnelsError as error:
         say(f"error: {error}")
     except Exception as error:
@@ -75,16 +71,6 @@ def _run(words: list[str]) -> int:
             raise
         say(f"error: {_NO_MEMORY if isinstance(cause, MemoryError) else cause}")
     return 1
-
-
-def _command_with(words: list[str], flags: dict[str, str]) -> str:
-    """This run's command line with these values, in place of any that it gave them."""
-    end = words.index("--") if "--" in words else len(words)
-    before = ["", *words[:end]]
-    named = {f"--{flag}" for flag in flags}
-    kept = [word for last, word in pairwise(before) if last not in named and word.partition("=")[0] not in named]
-    added = [word for flag, value in flags.items() for word in (f"--{flag}", value)]
-    return shlex.join(["pbwt-tunnels", *kept, *added, *words[end:]])
 
 
 def _stop(number: int, frame: Any) -> NoReturn:

@@ -42,11 +42,11 @@ def centimorgans(flag: str, text: str, default: float | None = None) -> Decorato
     return click.option(flag, type=click.FloatRange(0), default=default, metavar="CM", help=text)
 
 
-def _choice(flag: str, choices: str, text: str, default: int = 0, hidden: str = "") -> Decorator:
+def _choice(flag: str, choices: str, text: str, hidden: str = "") -> Decorator:
     """The `hidden` choice is taken, so that the command can say why it does not apply."""
     names = choices.split()
     shown = f"[{'|'.join(name for name in names if name != hidden)}]"
-    return click.option(flag, type=click.Choice(names), default=names[default], metavar=shown, help=text)
+    return click.option(flag, type=click.Choice(names), default=names[0], metavar=shown, help=text)
 
 
 def _repeated(flag: str, metavar: str, text: str, *name: str) -> Decorator:
@@ -58,8 +58,8 @@ def output(text: str, required: bool = True) -> Decorator:
     return click.option("-o", "--output", metavar="FILE", help=text, **presence)
 
 
-def reading(words: FlagWords, min_mac: int = 0, lenient: bool = False) -> Decorator:
-    """What every command takes, after its own options. A `lenient` one fills and keeps a panel's calls."""
+def reading(words: FlagWords, min_mac: int = 0) -> Decorator:
+    """What every command takes, after its own options."""
     hidden = "" if words.takes_any else "any"
     return together(
         _repeated("--map", "FILE", f"{words.map} A folder, an archive or a quoted glob gives a set.", "genetic_map"),
@@ -69,25 +69,36 @@ def reading(words: FlagWords, min_mac: int = 0, lenient: bool = False) -> Decora
         whole(
             "--min-mac", f"Keep the sites of {words.panel} with at least this minor allele count.", min_mac, lowest=0
         ),
-        _choice("--missing", "error major skip any", words.missing, lenient, hidden),
-        _choice("--unphased", "error keep skip any phase", words.unphased, lenient, hidden),
+        _choice("--missing", "auto error major skip any", words.missing, hidden),
+        _choice("--unphased", "auto error keep skip any phase", words.unphased, hidden),
+        _choice(
+            "--ploidy",
+            "auto written",
+            "A male on X or an inbred line, written as homozygous: count it once (auto), or twice.",
+        ),
+        click.option("--no-likelihoods", is_flag=True, help="Take every GT as sure, whatever its reads or its GP say."),
         click.option("--pedigree", metavar="FILE", help=words.pedigree),
         whole("--threads", "Threads; by default the cores, up to 4.", min(cores(), _MAX_DEFAULT_THREADS)),
         quiet,
     )
 
 
-def pairing(words: FlagWords, lenient: bool = False) -> Decorator:
+def pairing(words: FlagWords) -> Decorator:
     return together(
-        _choice("--absent", "error ref skip", words.absent, 2 * lenient),
-        _choice("--palindromic", "keep skip", words.palindromic),
+        _choice("--absent", "auto error ref skip", words.absent),
+        _choice("--palindromic", "auto keep skip", words.palindromic),
     )
 
 
-def aligning(words: FlagWords, lenient: bool = False) -> Decorator:
+def aligning(words: FlagWords) -> Decorator:
     return together(
         _repeated("--query-samples", "FILE", "Keep the samples of QUERY that FILE names, one on each line."),
-        pairing(words, lenient),
+        pairing(words),
+        click.option(
+            "--likelihoods",
+            is_flag=True,
+            help="Read every sample of QUERY by its PL, GL or AD, and not only the shallow ones.",
+        ),
     )
 
 
@@ -134,7 +145,7 @@ def modelling(words: FlagWords, states: str) -> Decorator:
         click.option("--ne", type=float, metavar="N", help="Effective population size; by default it is estimated."),
         click.option("--error", type=float, default=0.01, metavar="P", help="Chance that a copied allele differs."),
         whole("--states", f"Haplotypes weighed at each place; by default {states}."),
-        aligning(words, lenient=True),
+        aligning(words),
         reading(words),
         scheduler,
     )

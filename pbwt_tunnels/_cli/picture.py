@@ -31,8 +31,8 @@ def draw(
     number = 0 if sample is None else names.index(sample)
     if hap > (ploidy := queries._data.samples.ploidy[number]):
         raise InputError(f"--query-hap: sample {names[number]!r} has only {ploidy} haplotype(s).")
-    query = int(queries._data.samples.first[number]) + hap - 1
-    one = Queries(some_haplotypes(queries._data, query, query + 1))
+    first, stop = queries._data.samples.first[number : number + 2].tolist()
+    one, query = Queries(some_haplotypes(queries._data, first, stop)), first + hap - 1
     plot_matches(panel.long_matches(one, **lengths) if lengths else panel.set_maximal_matches(one), query, ax=axes)
 
 

@@ -66,6 +66,14 @@ class Typed:
         samples = np.flatnonzero(self.is_present[::2]).tolist()
         return Ploidy(self.ploidy, self.changes).at_edges_of(self.contig.ploidy, samples, typed)
 
+    def records(self, plane: int, markers: np.ndarray) -> np.ndarray:
+        """uint8 (markers, samples, 2): one plane's bits at some markers that lie close together."""
+        first = int(markers.min()) & -64
+        words = self.planes[plane].read(first, int(markers.max()) + 1 - first).view(np.uint8)
+        places = markers - first
+        bytes_ = words.reshape(len(words), -1, 8)[places >> 6, :, places >> 3 & 7]
+        return (bytes_ >> (places & 7).astype(np.uint8)[:, None] & 1).reshape(len(markers), -1, 2)
+
 
 @dataclass(frozen=True)
 class Markers(Typed, Copied):
@@ -78,14 +86,6 @@ class Markers(Typed, Copied):
     def _around(self, sites: range) -> Window:
         core = range(*np.searchsorted(self.sites, np.array([sites.start, sites.stop], np.int32)).tolist())
         return Window(sites, core, marker_margins(self.cm, core))
-
-    def records(self, plane: int, markers: np.ndarray) -> np.ndarray:
-        """uint8 (markers, samples, 2): one plane's bits at some markers that lie close together."""
-        first = int(markers.min()) & -64
-        words = self.planes[plane].read(first, int(markers.max()) + 1 - first).view(np.uint8)
-        places = markers - first
-        bytes_ = words.reshape(len(words), -1, 8)[places >> 6, :, places >> 3 & 7]
-        return (bytes_ >> (places & 7).astype(np.uint8)[:, None] & 1).reshape(len(markers), -1, 2)
 
 
 def read_blocks(plane: QueryWords, markers: range) -> np.ndarray:
@@ -118,7 +118,7 @@ def gather_markers(
     afresh: bool = False,
 ) -> Markers:
     """With `members`, only those of the contig's haplotypes are copied. `afresh` leaves all phase to be found again."""
-    contig, shared = data.contigs[number], shared_sites(data, number, queries)
+    contig, shared = data.contigs[number], queries.sites_on(data, number)
     chosen = np.arange(contig.height) if members is None else members
     panel, kept = _panel_words(contig, shared, chosen, int(_COMMON * len(chosen)) if only_common else 0)
     if panel.n_sites < _FEW_MARKERS and only_common:
@@ -138,7 +138,7 @@ def gather_typed(
     afresh: bool = False,
 ) -> Typed:
     """At all the shared sites, or at those in a mask of the contig's."""
-    contig, shared = data.contigs[number], shared_sites(data, number, queries)
+    contig, shared = data.contigs[number], queries.sites_on(data, number)
     (words, haplotypes), kept = queries.contigs[contig.name], shared if kept is None else kept
     columns = sample_columns(queries.samples, haplotypes)
     is_loose = queries.lacks_phase(contig.name) | afresh
@@ -160,13 +160,6 @@ def as_on_an_array(data: PanelData, number: int, sites: range) -> Copied:
     kept[common] |= np.count_nonzero(kept) < _ARRAY_MARKERS and len(common) < 16 * _ARRAY_MARKERS
     cm = genetic_positions(part.genetic_map, positions[kept])
     return Copied(cm, _panel_words(part, kept, everyone, 0)[0], _owners(data, number))
-
-
-def shared_sites(data: PanelData, number: int, queries: QueryData | None) -> np.ndarray:
-    """A mask of the contig's."""
-    if queries is None or queries.kept is None:
-        return np.ones(data.contigs[number].n_sites, bool)
-    return queries.kept[data.sites_of(number)]
 
 
 def _owners(data: PanelData, number: int) -> np.ndarray:
@@ -202,8 +195,7 @@ def _planes(words: QueryWords, columns: np.ndarray, is_loose: np.ndarray) -> tup
 
     def pieces() -> Iterator[tuple[np.ndarray, ...]]:
         """The alleles, and which are missing, heterozygous and unphased."""
-        for start, piece in words.pieces(ONE_OF_MANY):
-            unknown = words.unknown.read(start, 64 * len(piece)) if words.unknown else np.zeros_like(piece)
+        for _, piece, unknown in words.marked_pieces(ONE_OF_MANY):
             alleles, unknown = (np.where(columns < 0, np.uint64(0), plane[:, columns]) for plane in (piece, unknown))
             is_pair = (columns[::2] >= 0) & (columns[1::2] >= 0)
             differ = (alleles[:, ::2] ^ alleles[:, 1::2]) * is_pair & ~(unknown[:, ::2] ^ unknown[:, 1::2])

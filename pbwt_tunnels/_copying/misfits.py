@@ -19,10 +19,6 @@ _TIMES, _MORE, _DEVIATIONS = 1.5, 0.025, 4
 """A misfit's share of unexplained calls is so many times the panel's own, and so much more, and beyond chance."""
 
 _CAUSES = "Check its REF and ALT, strand and genome build, and that the panel has its population."
-_EXCHANGED = (
-    "It would fit with REF and ALT exchanged at every site, so the file's names for the alleles are the wrong way "
-    "round for its genotypes. Exchange those two columns, which in a .bim are the last two, and change nothing else."
-)
 
 
 class Misfits:
@@ -60,16 +56,22 @@ class Misfits:
         if len(bad := np.flatnonzero((wrong > limit + _DEVIATIONS * np.sqrt(expected * calls + 1)) & ~self._is_named)):
             self._is_named[bad], worst = True, bad[(wrong[bad] / calls[bad]).argmax()]
             names = [self._names[sample] for sample in bad.tolist()]
-            if_exchanged = unexplained(~alleles[:, bad], usable[:, bad], np.full(len(bad), -1))[0]
             warn(
                 "misfit",
                 f"contig {contig!r}: sample {list_names(names)} fits the "
                 f"panel badly, so its results cannot be trusted. Up to {wrong[worst] / calls[worst]:.0%} of its "
                 f"homozygous calls are not on the nearest haplotype, against {expected[worst]:.1%} for the panel's own "
-                f"samples. {_EXCHANGED if (if_exchanged <= limit[bad]).all() else _CAUSES}",
+                f"samples. {_CAUSES}",
                 contig=contig,
                 sample=names,
             )
+
+
+def count_unexplained(panel: np.ndarray, alleles: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """For each sample, against all these haplotypes. The arrays are as `Misfits.check` takes them."""
+    owners, (nobody, wrong) = np.zeros(panel.shape[1], np.int32), np.full((2, alleles.shape[1]), -1, np.int32)
+    _count_unexplained(_blocks(panel).T.copy(), owners, _blocks(alleles), _blocks(usable), nobody, wrong)
+    return wrong
 
 
 def _blocks(words: np.ndarray) -> np.ndarray:

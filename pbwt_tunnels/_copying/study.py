@@ -1,5 +1,7 @@
 """What a model is run on: a panel, its queries, and the regions that are wanted. It says where there is too little."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pbwt_tunnels._arguments import RegionTexts
@@ -14,6 +16,7 @@ from pbwt_tunnels._model.region import WHOLE, Regions, widened
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import QueryData, without_sites
+from pbwt_tunnels._store.query_words import stored_pieces
 
 _FEW_MARKERS, _FEW_PER_CM = 20, 3
 
@@ -27,8 +30,7 @@ class Study:
     def __init__(
         self, data: PanelData, queries: QueryData, region: RegionTexts, verb: str, margin: int = MARGIN_BP
     ) -> None:
-        _check_ploidy(queries)
-        data.check_phase()
+        check_ploidy(queries)
         self.data, self._margin, self._misfits = data, margin, Misfits(queries.samples.names)
         names = [contig.name for contig in data.contigs]
         self._bounds = dict.fromkeys(names + [own.name for own in queries.records if not own.panel_name], WHOLE)
@@ -63,10 +65,18 @@ class Study:
         """Those of a contig that are wanted."""
         return self._sites(self.data.contigs[number], self._margin * with_margins)
 
-    def markers(self, number: int, members: np.ndarray | None = None, afresh: bool = False) -> Markers:
-        """As `gather_markers`. A warning names any sample that fits them badly."""
+    def markers(
+        self, number: int, members: np.ndarray | None = None, afresh: bool = False, left_out: np.ndarray | None = None
+    ) -> Markers:
+        """As `gather_markers`, without the samples that are `left_out`. A warning names any that fits badly."""
         wanted = self.sites(number)
         markers = gather_markers(self.data, number, self.queries, wanted, members, members is not None, afresh)
+        if left_out is not None:
+            is_present = markers.is_present & ~left_out.repeat(2)
+            planes = (
+                stored_pieces((words * is_present for _, words in own.pieces()), own.n_sites) for own in markers.planes
+            )
+            markers = replace(markers, planes=tuple(planes), is_present=is_present)
         starts = spread(np.arange(0, len(markers.sites), 64), WORDS).tolist()
         panel, alleles, missing = (plane.at(starts) for plane in (markers.panel, *markers.planes[:2]))
         spare = np.clip(np.array(starts) + 64 - len(markers.sites), 0, 63).astype(np.uint64)[:, None]
@@ -118,7 +128,7 @@ def warn_of_unmapped(contigs: list[str], others_have: bool) -> None:
         warn("no-map", f"{what}, so 1 cM/Mb is assumed. A map (--map, or genetic_map= in Python) gives better results.")
 
 
-def _check_ploidy(queries: QueryData) -> None:
+def check_ploidy(queries: QueryData) -> None:
     samples = queries.samples
     if (is_polyploid := samples.ploidy > 2).any():
         sample = is_polyploid.argmax()

@@ -1,19 +1,20 @@
 """The numbers for each call in a VCF Zarr store or a scikit-allel callset."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._formats import likelihoods
-from pbwt_tunnels._formats.calls import Calls, Reading
-from pbwt_tunnels._formats.likelihoods import END, MISSING, Values, with_log_odds
+from pbwt_tunnels._formats import certainty, likelihoods
+from pbwt_tunnels._formats.calls import ALTS, MAX_ALTS, OFFSET, RECORD, TARGET, WIDTH, Calls, Reading
+from pbwt_tunnels._formats.certainty import END, MISSING, Values
+from pbwt_tunnels._formats.likelihoods import with_log_odds
 from pbwt_tunnels._formats.records import PAD, Records, record_calls
 
-KEYS = "GT", *likelihoods.DEPTH_KEYS
+KEYS = "GT", "LAA", "MIN_DP", *certainty.KEYS
 
 _ZARR_NANS = {0x7F800001: MISSING, 0x7F800002: END}
-_PROBED_RUNS, _PROBED_RECORDS, _FIRST_RECORDS = 3, 64, 1024
+_FIRST_RECORDS = 1024
 
 
 def zero_filled(array: Any) -> Any:
@@ -40,7 +41,7 @@ def settled(reading: Reading, origin: str, fields: Mapping[str, Any]) -> Reading
     keys = [key for key in likelihoods.KEYS if key in fields]
     if reading.likelihoods or not keys or "GT" not in fields:
         return reading.settled(origin, bool(keys))
-    if reading.likelihoods is False and reading.probe is None:  # a panel, whose first chunk may be costly
+    if reading.is_panel:  # a panel, whose first chunk may be costly
         return reading
     calls, *given = (fields[key] for key in ("GT", *keys))
     has_reads = (np.abs(np.asarray(own[:_FIRST_RECORDS])) > 2 for own in given)
@@ -49,38 +50,41 @@ def settled(reading: Reading, origin: str, fields: Mapping[str, Any]) -> Reading
     )
 
 
-def probe(reading: Reading, samples: Sequence[str], fields: Mapping[str, Any], is_zarr: bool) -> None:
-    """A few runs of records are enough, and each costs a stored chunk."""
-    if reading.probe and "GT" in fields and (keys := [key for key in likelihoods.DEPTH_KEYS if key in fields]):
-        total = fields[keys[0]].shape[0]
-        middles = (total * (2 * run + 1) // (2 * _PROBED_RUNS) for run in range(_PROBED_RUNS))
-        for start in sorted({middle - middle % _PROBED_RECORDS for middle in middles}):
-            held = {key: np.asarray(fields[key][start : start + _PROBED_RECORDS]) for key in ("GT", *keys)}
-            reading.probe(samples, _values(held, is_zarr), np.ones(len(held["GT"])))
+def weighed(
+    reading: Reading, samples: Sequence[str], parts: list[Calls], held: Callable[[str], Any], is_zarr: bool
+) -> list[Calls]:
+    """The calls of some records, as sure as their other fields say. `held` gives a field's array for those, or None."""
+    for calls in parts if reading.weighing else ():
+        assert reading.weighing
+        begins = (calls.table[:, TARGET] == 1) & (calls.table[:, ALTS] <= MAX_ALTS)
+        places = calls.table[begins][:, [RECORD, OFFSET, WIDTH]].copy()
+        if reading.weighing.doubts_phased or not (calls.codes & 1).all():
+            reading.weighing.apply(samples, calls.codes, places, _values(held, len(samples), is_zarr))
+    return parts
 
 
 def for_likelihoods(reading: Reading, fields: Mapping[str, Any]) -> dict[str, Any]:
     """The arrays that `likelihood_calls` reads, if it is to."""
-    return {key: array for key, array in fields.items() if key != "DP" and reading.likelihoods}
+    return {key: array for key, array in fields.items() if key not in ("GP", "DS") and reading.likelihoods}
 
 
 def likelihood_calls(
     records: Records, samples: Sequence[str], held: Mapping[str, np.ndarray], is_zarr: bool
 ) -> list[Calls]:
     parts = record_calls(records, np.zeros((len(records.positions), 1, 1), np.int8), None, is_panel=False)
-    return [with_log_odds(calls, samples, _values(held, is_zarr)) for calls in parts]
+    return [with_log_odds(calls, samples, _values(held.get, len(samples), is_zarr)) for calls in parts]
 
 
-def _values(held: Mapping[str, np.ndarray], is_zarr: bool) -> Values:
+def _values(held: Callable[[str], Any], samples: int, is_zarr: bool) -> Values:
     """A record lacks a key if all its values are missing."""
 
     def read(key: str, records: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-        if (given := held.get(key)) is None:
-            return np.zeros(len(records), bool), np.empty((0, next(iter(held.values())).shape[1], width), np.float32)
+        if (given := held(key)) is None:
+            return np.zeros(len(records), bool), np.empty((0, samples, width), np.float32)
         values = _marked(np.atleast_3d(given[records])[:, :, :width], is_zarr)
         has_key = np.count_nonzero(~(values >= MISSING), axis=(1, 2)) > 0
         values = np.pad(values[has_key], ((0, 0), (0, 0), (0, width - values.shape[2])), constant_values=END)
-        if not is_zarr and key != "GT":
+        if not is_zarr and key in ("PL", "GL", "AD"):
             _unpad(key, values, given.shape[-1])
         return has_key, values
 

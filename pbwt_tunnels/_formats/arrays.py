@@ -1,6 +1,7 @@
 """Arrays and scikit-allel callsets as a source of calls, a chunk at a time, and a panel as such arrays."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -14,7 +15,7 @@ from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._formats import array_values
 from pbwt_tunnels._formats.calls import Calls, Labels, Reading, Source, checked_calls
 from pbwt_tunnels._formats.likelihoods import KEYS
-from pbwt_tunnels._formats.records import CELLS_AT_ONCE, PAD, Records, record_calls, split_alts, texts
+from pbwt_tunnels._formats.records import CELLS_AT_ONCE, PAD, Records, record_calls, runs_of, split_alts, texts
 from pbwt_tunnels._kernels.bits import pack_rows, rows_to_words
 from pbwt_tunnels._model.contigs import roles_of
 from pbwt_tunnels._model.phase import in_one_order
@@ -25,6 +26,8 @@ from pbwt_tunnels._store.panel_data import PanelData
 
 ORIGIN = "the array"
 _CELLS_PER_CHUNK = 2**24
+_RUN = 4
+"""A run of haploid calls has one with so many others on each side."""
 _CALLSET_FIELDS = {
     "positions": "variants/POS",
     "contigs": "variants/CHROM",
@@ -71,16 +74,17 @@ def is_unmarked(value: Any) -> bool:
     return len(array.shape) == 3 and getattr(array, "is_phased", None) is None
 
 
-def array_source(value: Any, labels: Labels, reading: Reading, as_genotypes: bool) -> Source:
-    """`as_genotypes`, an array that `is_unmarked` is not simply taken as phased, and [1, -1] on X is haploid.
+def array_source(value: Any, labels: Labels, reading: Reading, as_genotypes: bool, is_padded: bool) -> Source:
+    """`as_genotypes`, an array that `is_unmarked` is not simply taken as phased.
 
+    If it `is_padded`, [1, -1] may be haploid.
     `reading` says what a callset's other fields are wanted for.
     """
     fields = {}
     if is_callset(value):
         fields = {key: value[f"calldata/{key}"] for key in array_values.KEYS if f"calldata/{key}" in value}
         reading = array_values.settled(reading, ORIGIN, fields := array_values.usable(fields))
-        if not (keys := [key for key in (KEYS if reading.likelihoods else ["GT"]) if key in fields]):
+        if not (keys := [key for key in ((*KEYS, "DP") if reading.likelihoods else ["GT"]) if key in fields]):
             wanted = "'calldata/PL', 'calldata/GL' or 'calldata/AD'" if reading.likelihoods else "'calldata/GT'"
             raise InputError(
                 f"the callset has no {wanted}. Read it with that field, or give one contig's group. "
@@ -92,14 +96,21 @@ def array_source(value: Any, labels: Labels, reading: Reading, as_genotypes: boo
     array = as_array(value)
     names, records = sample_names(array, labels.samples), _records(labels, array.shape)
     if reading.likelihoods:
-        calls = _likelihood_calls(array, names, records, array_values.for_likelihoods(reading, fields))
-        return Source(ORIGIN, names, checked_calls(ORIGIN, calls))
-    array_values.probe(reading, names, fields, is_zarr=False)
-    phased = _phased_samples(array) if as_genotypes and is_unmarked(array) else None
-    calls = _calls(array, len(names), records, reading.is_panel, phased, as_genotypes)
-    return Source(
-        ORIGIN, names, checked_calls(ORIGIN, calls), padded=len(array.shape) == 3, is_unmarked=is_unmarked(array)
-    )
+        parts = _likelihood_calls(array, names, records, array_values.for_likelihoods(reading, fields))
+        return Source(ORIGIN, names, checked_calls(ORIGIN, parts))
+    # An array cannot mark its phase, and one that tells its depths has come from a caller.
+    by_order = is_unmarked(array) and (as_genotypes or bool(reading.weighing and fields.keys() & {"DP", "AD", "PL"}))
+    phased = _phased_samples(array) if by_order else None
+
+    def calls() -> Iterator[Calls]:
+        for rows, parts in _calls(array, len(names), records, reading.is_panel, phased, is_padded):
+            yield from array_values.weighed(reading, names, parts, partial(_part_of, fields, rows), is_zarr=False)
+
+    return Source(ORIGIN, names, checked_calls(ORIGIN, calls()), is_unmarked=is_unmarked(array))
+
+
+def _part_of(fields: dict[str, Any], rows: slice, key: str) -> np.ndarray | None:
+    return np.asarray(fields[key][rows]) if key in fields else None
 
 
 def sample_names(array: Any, given: Any) -> list[str]:
@@ -190,9 +201,9 @@ def _phased_samples(array: Any) -> np.ndarray:
 
 
 def _calls(
-    array: Any, samples: int, labels: Records, is_panel: bool, by_sample: np.ndarray | None, as_genotypes: bool
-) -> Iterator[Calls]:
-    sex_contigs = [name for name, role in roles_of(set(labels.contigs)).items() if role.may_be_haploid]
+    array: Any, samples: int, labels: Records, is_panel: bool, by_sample: np.ndarray | None, is_padded: bool
+) -> Iterator[tuple[slice, list[Calls]]]:
+    has_been_whole = np.full(samples, len(array.shape) == 3)  # or else each column must stay a haplotype
     for start, end in _chunks(array):
         values, phased = _read(array, start, end)
         phased = phased if by_sample is None else np.tile(by_sample, (end - start, 1))
@@ -201,14 +212,28 @@ def _calls(
         _check_alleles(values, counts, start)
         if not counts.all():  # a fault there matters only if the panel has the site
             values = np.where((counts == 0)[:, None, None] & (values != 0) & (values != -1), np.int8(1), values)
-        if as_genotypes and sex_contigs and len(array.shape) == 3 and values.shape[2] == 2:
-            is_haploid = (
-                (values[:, :, 0] >= 0) & (values[:, :, 1] == -1) & np.isin(records.contigs, sex_contigs)[:, None]
-            )
-            values = np.where(is_haploid[:, :, None] & [False, True], np.int8(PAD), values)
-        yield from record_calls(
-            records, values.astype(np.int8 if counts.max() < 128 else np.int32, copy=False), phased, is_panel
-        )
+        if is_padded and values.shape[2] > 1 and (values[:, :, -1] < 0).any():
+            has_been_whole |= (values[:, :, -1] >= 0).any(axis=0)
+            is_padding = np.arange(values.shape[2]) >= _ploidies(array, samples, labels, start, end)[:, :, None]
+            values = np.where(is_padding & has_been_whole[:, None], np.int8(PAD), values)
+        values = values.astype(np.int8 if counts.max() < 128 else np.int32, copy=False)
+        yield slice(start, end), record_calls(records, values, phased, is_panel)
+
+
+def _ploidies(array: Any, samples: int, labels: Records, start: int, end: int) -> np.ndarray:
+    """(these sites, samples). A haploid call is padded as if an allele were missing, but haploid calls come in runs.
+
+    On a sex chromosome, one such call is enough.
+    """
+    low, high = max(0, start - 2 * _RUN), min(array.shape[0], end + 2 * _RUN)
+    is_called = _read(array, low, high)[0].reshape(high - low, samples, -1) >= 0
+    counts = (is_called * np.arange(1, is_called.shape[2] + 1, dtype=np.int8)).max(axis=2)
+    ploidies, roles = counts.copy(), roles_of(set(labels.contigs[low:high]))
+    for first, stop in runs_of(labels.contigs[low:high]):
+        for extreme in () if roles[labels.contigs[low + first]].may_be_haploid else (np.max, np.min):
+            around = np.pad(ploidies[first:stop], ((_RUN, _RUN), (0, 0)), "symmetric")
+            ploidies[first:stop] = extreme([around[shift:][: stop - first] for shift in range(2 * _RUN + 1)], axis=0)
+    return np.where(counts, ploidies, is_called.shape[2])[start - low : end - low]
 
 
 def _likelihood_calls(array: Any, samples: Sequence[str], labels: Records, fields: dict[str, Any]) -> Iterator[Calls]:

@@ -1,7 +1,8 @@
 """The one form in which files and arrays hand over their genotypes."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
@@ -11,6 +12,7 @@ import numpy as np
 from pbwt_tunnels._base import progress
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.workers import read_ahead
+from pbwt_tunnels._formats.certainty import Weighing
 from pbwt_tunnels._kernels.arrays import Int8, Int64_2d, UInt8
 from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels._model.contigs import contig_key, loose_key
@@ -45,7 +47,6 @@ class Note(NamedTuple):
     fault: str = ""  # why it has no codes
     blank: str = ""  # why calls are missing that are not written as such
     phase_sets: np.ndarray | None = None  # int32 per sample; negative if none
-    ploidy_advice: str = ""  # if a call has more alleles than its sample's first
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,13 @@ class Calls:
                 remarks = part.remarks and Lines(re.sub(rb"\t[^\t\n]*\n", b"\t.\n", part.remarks.text))
                 yield replace(part, table=table, codes=codes, remarks=remarks)
 
+    def with_codes(self, sites: np.ndarray, codes: np.ndarray) -> "Calls":
+        """These sites as records of one ALT, with other codes: int8 (sites, samples, width)."""
+        table = self.table.copy()
+        table[sites, OFFSET] = len(self.codes) + codes[0].size * np.arange(len(sites))
+        table[sites, WIDTH], table[sites, ALTS], table[sites, TARGET] = codes.shape[2], 1, 1
+        return replace(self, table=table, codes=np.concatenate([self.codes, codes.ravel(), np.zeros(64, np.int8)]))
+
     def record(self, site: int, samples: int) -> np.ndarray:
         """A site's codes, (samples, width), if they are in bytes."""
         offset, width = self.table[site, OFFSET], self.table[site, WIDTH]
@@ -175,18 +183,25 @@ class Source(NamedTuple):
     origin: str  # its name in messages
     samples: Sequence[str]
     calls: Iterator[Calls]
-    padded: bool = False  # whether a call of lower ploidy ends in missing alleles, as in scikit-allel
     paths: Sequence[str] = ()  # of its files, if they are read from end to end
     lengths: Mapping[str, int] = {}  # of the contigs, where a header tells
     lines: Sequence[str] = ()  # of a header, which say what `Calls.remarks` mean
     is_unmarked: bool = False  # whether it is an array that does not say which calls are phased
     has_panel_sites: bool = False  # whether it is an array of the panel's very sites, so that no label is compared
     files: tuple[str, ...] = ()  # that no output may replace
+    maps: tuple[str, ...] = ()  # the files beside them that give cM
+    has_any_order: bool = False  # whether its format does not say which of a record's alleles is REF
+    weighing: Weighing | None = None  # once it has been read, this tells whose calls are shallow
+    unshared: Counter[str] | None = None  # as `Meta.unshared`
     wanted: np.ndarray | None = None  # the numbers of the samples that are read, if not all
 
     @property
     def chosen(self) -> np.ndarray:
         return np.arange(len(self.samples)) if self.wanted is None else self.wanted
+
+    def weighed(self) -> np.ndarray:
+        """`Weighing.counts` of the samples that are read, once they have been."""
+        return self.weighing.counts(self.names) if self.weighing else np.zeros((3, len(self.chosen)), np.int64)
 
     @property
     def names(self) -> list[str]:
@@ -203,18 +218,18 @@ class Reading(NamedTuple):
     wants_ids: bool = False  # of a query; a panel's are always read
     wants_remarks: bool = False  # and then IDs too
     likelihoods: bool | None = False  # whether they are read in place of GT. With None, they are if there is no GT
-    probe: Callable[..., None] | None = None  # `Depths.add`
+    weighing: Weighing | None = None  # unless GT is taken as sure
     panel: PanelData | None = None  # that a query will be aligned to
     joins_x: bool = True  # whether contigs that are parts of X are read as X
 
     def settled(self, origin: str, has_likelihoods_alone: bool) -> "Reading":
         if has_likelihoods_alone and self.likelihoods is False:
             raise InputError(
-                f"{origin}: it has likelihoods (PL, GL or AD), but no genotypes (GT). Run `impute` on it first, as in "
-                "`pbwt-tunnels impute PANEL QUERY -o imputed.bcf`, and use the output."
+                f"{origin}: it has likelihoods (PL, GL or AD), but no genotypes (GT). Impute it from a panel first, "
+                "as in `pbwt-tunnels impute PANEL QUERY -o imputed.bcf`, and use the output."
             )
         if self.likelihoods or (self.likelihoods is None and has_likelihoods_alone):
-            return self._replace(likelihoods=True, wants_ids=False, probe=None)
+            return self._replace(likelihoods=True, wants_ids=False, weighing=None)
         return self._replace(likelihoods=False)
 
     @property
@@ -244,6 +259,10 @@ class Meta:
     kinds: dict[str, str] = field(default_factory=dict)
     lengths: dict[str, int] = field(default_factory=dict)  # as `Source.lengths`
     lines: list[str] = field(default_factory=list)  # as `Source.lines`
+    maps: list[str] = field(default_factory=list)  # as `Source.maps`
+    has_any_order: bool = False  # as `Source.has_any_order`
+    # By contig, once it has been read: the records within the panel's span that it leaves out as not the panel's.
+    unshared: Counter[str] = field(default_factory=Counter)
 
     def declare(self, contigs: Iterable[tuple[str, int]]) -> None:
         """Each with its length, or 0."""
@@ -256,6 +275,8 @@ class Meta:
         self.kinds |= other.kinds
         self.declare(other.lengths.items())
         self.lines += other.lines
+        self.maps += other.maps
+        self.has_any_order |= other.has_any_order
 
 
 class GenotypeFile(Protocol):

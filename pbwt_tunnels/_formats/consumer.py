@@ -13,13 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import log
 from pbwt_tunnels._files.streams import Stream, name_of, natural_order, truncated
 from pbwt_tunnels._files.table import TextTable, find_heading, is_comment, split, under
 from pbwt_tunnels._formats.calls import Calls, Meta, Reading, checked_calls
 from pbwt_tunnels._formats.records import PAD, Records, record_calls, split_alts, texts, whole_numbers
-from pbwt_tunnels._model.builds import is_other_build
 from pbwt_tunnels._model.contigs import HUMAN_ALIASES, HUMAN_NUMBERS, Role, human_x_middle, loose_key, names_for
 from pbwt_tunnels._model.heterozygosity import Heterozygosity
 from pbwt_tunnels._model.samples import check_names
@@ -72,32 +70,29 @@ class ConsumerFile:
         _make_haploid(table)
         kept = (bases != _INDEL).all(axis=1)
         kinds[np.isin(kinds, _X_ENDS)] = "X"
-        shared = compared = in_span = in_panel = 0
+        shared = 0
         for name in sorted(set(kinds[kept]), key=lambda name: (name == "MT", natural_order(name))):
             if (contig := self._panel.paired_contig(name)) is None:
                 continue
             own = np.flatnonzero(kept & (kinds == name))
             known = _panel_snps(contig, positions[own := own[np.argsort(positions[own], kind="stable")]])
-            compared, in_panel = compared + len(own), in_panel + contig.n_sites
-            in_span += int(np.diff(np.searchsorted(positions[own], [contig.position(0), contig.last_position + 1]))[0])
+            is_in_span = (positions[own] >= contig.position(0)) & (positions[own] <= contig.last_position)
+            self.meta.unshared[name] = int(np.count_nonzero(is_in_span & (known == 0)))
             own, known = own[known > 0], known[known > 0]
             shared += len(own)
             for start in range(0, len(own), _RECORDS_AT_ONCE):
                 part = own[start : start + _RECORDS_AT_ONCE]
                 yield from _as_calls(name, positions[part], ids[part], bases[part], known[start : start + len(part)])
-        self._report(len(kept), shared, is_other_build(shared, compared, in_span, in_panel))
+        self._report(len(kept), shared)
 
-    def _report(self, markers: int, shared: int, are_few: bool) -> None:
+    def _report(self, markers: int, shared: int) -> None:
         counts = f"{shared:,} of its {markers:,} markers are at a SNP of the panel"
-        if are_few or not shared:
-            text = (
-                f"{self.origin}: only {counts}. The likely cause is another genome build, and then the results mean "
-                "nothing. These files are on GRCh37 unless their first lines say otherwise: use a panel on that build."
+        if not shared:
+            raise InputError(
+                f"{self.origin}: {counts}. The likely cause is another genome build. These files are on GRCh37 unless "
+                "their first lines say otherwise: use a panel on that build."
             )
-            if not shared:
-                raise InputError(text)
-            warn("other-build", text)
-        elif shared < markers:
+        if shared < markers:
             log.info("%s: %s. The others are left out, since their REF is not known", self.origin, counts)
 
 

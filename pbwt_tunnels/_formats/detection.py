@@ -18,7 +18,7 @@ _FOREIGN = {
     rb"(?s).{16}bgen": "a BGEN file. Convert it with `plink2 --bgen {path} ref-first --export vcf bgz --out {stem}`, "
     "or with ref-last if PLINK wrote it",
     rb"BAM\x01|CRAM[\x01-\x04]": "a file of aligned reads. Find their likelihoods with `bcftools mpileup`, and give "
-    "those to `pbwt-tunnels impute --likelihoods`",
+    "those to `pbwt-tunnels impute`",
     rb">[^\n]*\n[ACGTNacgtn]|H\tVN:Z:": "FASTA or GFA, and not a VCF, a BCF or an index. Give a file of genotypes, "
     "or to search it for patterns, index it with `pbwt-tunnels text index`",
     rb"\x89PBWT-STRINGS": "a string index, which holds no haplotypes. Search it with `pbwt-tunnels text count`",

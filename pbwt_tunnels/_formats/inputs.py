@@ -26,6 +26,11 @@ class Inputs:
         return cls(name_of(paths[0]) if len(paths) == 1 else origin, paths)
 
     @property
+    def has_companions(self) -> bool:
+        """Such as a .bim, which may hold a map."""
+        return len(self.files) > len(self.paths)
+
+    @property
     def files(self) -> tuple[str, ...]:
         """With those that are read beside them. No output may replace any."""
         return (*self.paths, *(other for path in self.paths for other in companions_of(path)))

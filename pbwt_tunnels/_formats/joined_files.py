@@ -1,19 +1,20 @@
 """Several files with the same samples, read as one."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
 
-from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.streams import is_regular
 from pbwt_tunnels._formats.calls import (
     ALTS,
     MAX_ALTS,
     OFFSET,
     PACKED,
+    RECORD,
     WIDTH,
     Calls,
     GenotypeFile,
@@ -55,7 +56,7 @@ class JoinedFiles:
         return self._listed
 
     def calls(self) -> Iterator[Calls]:
-        return checked_calls(self.origin, _warning_of_repeats(self._in_turn()), ORDER_ADVICE)
+        return checked_calls(self.origin, _without_repeats(self._in_turn()), ORDER_ADVICE)
 
     def _in_turn(self) -> Iterator[Calls]:
         with self._first_open:
@@ -74,16 +75,22 @@ class JoinedFiles:
             yield replace(calls if order is None else _reordered(calls, order), origin=file.origin)
 
 
-def _warning_of_repeats(parts: Iterator[Calls]) -> Iterator[Calls]:
-    """Chunks that were cut by position may both hold the record at the cut."""
-    last = None
+def _without_repeats(parts: Iterator[Calls]) -> Iterator[Calls]:
+    """Chunks that were cut by position may both hold the records at the cut. The first file's are kept."""
+    place, origin, at_end = ("", -1), "", Counter[tuple[str, int]]()
     for calls in filter(len, parts):
-        if last and last.origin != calls.origin and last.contig == calls.contig:
-            at_cut = last.alleles.take(np.flatnonzero(last.positions == calls.positions[0]))
-            if calls.alleles[0] in at_cut.strings():
-                text = f"{calls.place('', 0)}: {last.origin} ends with the same site, which is read twice. Drop one."
-                warn("site-in-two-files", text, file=calls.origin)
-        yield (last := calls)
+        kept = np.ones(len(calls), bool)
+        if calls.origin != origin and (calls.contig, calls.positions[0]) == place:
+            for site in np.flatnonzero(calls.positions == place[1]).tolist():
+                kept[site] = at_end[key := (calls.alleles[site], calls.lengths[site])] <= 0
+                at_end[key] -= 1
+            kept = np.isin(calls.table[:, RECORD], calls.table[kept, RECORD])
+        if (end := (calls.contig, calls.positions[-1])) != place:
+            place, origin, at_end = end, calls.origin, Counter()
+        if calls.origin == origin:
+            last = np.flatnonzero(calls.positions == end[1]).tolist()
+            at_end.update((calls.alleles[site], calls.lengths[site]) for site in last)
+        yield calls if kept.all() else calls.take(np.flatnonzero(kept))
 
 
 def _reordered(calls: Calls, order: np.ndarray) -> Calls:

@@ -6,36 +6,22 @@ allele. The stronger comes first. One read gives a value and a 0, and a haploid 
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from pbwt_tunnels._formats.calls import ALTS, MAX_ALTS, NO_ALLELE, OFFSET, RECORD, TARGET, WIDTH, Calls, Note
+from pbwt_tunnels._formats.certainty import END, MISSING, Values
 from pbwt_tunnels._formats.symbolic import is_any_other
 from pbwt_tunnels._model.contigs import role_of
 
-KEYS = "PL", "GL", "AD"
-DEPTH_KEYS = "DP", "AD", "PL", "GL"
-"""Those that tell of few reads. GQ is not among them, since arrays have a low one too."""
-
-PROBED_KEYS = *DEPTH_KEYS, "DS"
-"""Those that tell how sure a call is."""
-
-MISSING, END = np.float32(2.0**126), np.float32(2.0**127)
-"""In place of a value: a dot, and one after a sample's last."""
-
+KEYS = "PL", "GL", "AD", "LPL", "LAD"
 SUREST = 127
-
 ONLY_GT = Note(blank="it has genotypes alone")
-
-Values = Callable[[str, np.ndarray, int], tuple[np.ndarray, np.ndarray]]
-"""For a FORMAT key and some records' numbers: which have it, and of those float32 (records, samples, so many values).
-
-A call's GT has a value for each allele.
-"""
-
+_LOCAL = {"PL": "LPL", "AD": "LAD"}
+_DEPTHS = "DP", "MIN_DP"
 _WRONG_BASES = 0.005
 """AD does not say how sure its reads are."""
 
@@ -55,24 +41,38 @@ def with_log_odds(calls: Calls, samples: Sequence[str], values: Values) -> Calls
     first_row = np.append(0, np.cumsum(1 + np.maximum(alleles, 2)))
     rows = np.zeros((first_row[-1], len(samples), 2), np.int8)
     ploidy, told = np.zeros((2, len(numbers), len(samples)), np.int8)
-    notes, is_left = {key: Note(note.fault) for key, note in calls.notes.items() if note.fault}, alleles > 0
-    for count, key in product(np.unique(alleles[is_left]).tolist(), KEYS):
-        some = np.flatnonzero(is_left & (alleles == count) & (count > 1 or key == "AD"))
-        has_key, found = values(key, numbers[some], 1 + (count if key == "AD" else count * (count + 1) // 2))
-        if len(some := some[has_key]):
-            is_left[some], told[some] = False, _told_ploidy(values, numbers[some], len(samples))
-            ploidy[some], faults = _checked(key, count, found, told[some])
-            for place, (sample, why) in faults.items():
+    notes = {key: Note(note.fault) for key, note in calls.notes.items() if note.fault}
+    is_left, is_bare = alleles > 0, alleles > 0
+    for count, key in product(np.unique(alleles[is_left]).tolist(), ("PL", "GL", "AD", "GT")):
+        some = np.flatnonzero(is_left & (alleles == count) & (count > 1 or key in ("AD", "GT")))
+        has_key, found = _values_of(key, count, values, numbers[some])
+        if not len(some := some[has_key]):
+            continue
+        is_bare[some] &= key == "GT" and ~values("DP", numbers[some], 1)[0]
+        own_told, key = _told_ploidy(values, numbers[some], len(samples)), key if key != "GT" else "AD"
+        is_new = ploidy[some] == 0  # a later key serves the calls that the earlier ones leave blank
+        found[~is_new] = MISSING
+        own_ploidy, faults = _checked(key, count, found, own_told)
+        for place, (sample, why) in faults.items():
+            if is_new[place].all():
                 notes[int(numbers[some[place]])] = Note(f"sample {samples[sample]!r} {why}")
-            log_odds = _log_odds(key, count, found[:, :, :-1], ploidy[some] == 1)
-            rows[first_row[some, None] + 1 + np.arange(log_odds.shape[1])] = log_odds
-            told[some] |= key == "AD"
+        log_odds = _log_odds(key, count, found[:, :, :-1], own_ploidy == 1)
+        is_new &= (own_ploidy > 0) & log_odds.any(axis=(1, 3))
+        rows[first_row[some, None] + 1 + np.arange(log_odds.shape[1])] |= log_odds * is_new[:, None, :, None]
+        ploidy[some] += own_ploidy * is_new
+        told[some] |= (own_told | (key == "AD")) * is_new
+        is_left[some] = (ploidy[some] == 0).any(axis=1)
+    for key in _DEPTHS:  # callers write likelihoods even where there are no reads
+        has_key, found = values(key, numbers, 1)
+        record, sample = np.nonzero(found[:, :, 0] == 0)
+        for row in range(1, 1 + max(2, alleles.max(initial=0)) if len(record) else 0):
+            own = np.flatnonzero(has_key)[record]
+            rows[np.minimum(first_row[own] + row, first_row[own + 1] - 1), sample] = 0
     if not role_of(calls.contig).may_be_haploid and len(odd := _odd_ploidies(ploidy, told)):
         place, sample = odd[0]
         why = "has too few or too many likelihoods for the ploidy that it has at the records around. Correct it."
         notes.setdefault(int(numbers[place]), Note(f"sample {samples[sample]!r} {why}"))
-    has_calls = _told_ploidy(values, numbers[is_left], len(samples)).any(axis=1)
-    notes |= dict.fromkeys(numbers[is_left][has_calls].tolist(), ONLY_GT)
+    notes = dict.fromkeys(numbers[is_bare & ploidy.any(axis=1)].tolist(), ONLY_GT) | notes
     table, record = calls.table.copy(), np.cumsum(begins) - 1
     table[alleles[record] == 0, ALTS : TARGET + 1] = 1
     _fill_from_any_other(calls, record, first_row[record] + 1 + table[:, TARGET], rows)
@@ -87,6 +87,56 @@ def log_odds_of(calls: Calls, samples: int, chosen: np.ndarray) -> np.ndarray:
     """int8 (sites, chosen samples, 2): for the allele that each site stands for."""
     first = calls.table[:, OFFSET] // 2 + samples * (1 + calls.table[:, TARGET])
     return calls.codes.view(np.int16)[first[:, None] + chosen].view(np.int8).reshape(len(calls), -1, 2)
+
+
+def _values_of(key: str, alleles: int, values: Values, records: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `Values`, with one more than these records need. GT gives the AD that its call and its DP imply."""
+    if key == "GT":
+        return _implied_depths(alleles, values, records)
+    has_key, found = values(key, records, width := 1 + (alleles if key == "AD" else alleles * (alleles + 1) // 2))
+    if key not in _LOCAL or has_key.all():
+        return has_key, found
+    is_local, local = values(_LOCAL[key], records[~has_key], width)
+    if not is_local.any():
+        return has_key, found
+    has_list, listed = values("LAA", records[~has_key][is_local], alleles)
+    whole, some = np.empty((len(records), *found.shape[1:]), np.float32), np.flatnonzero(~has_key)[is_local][has_list]
+    whole[has_key], whole[some] = found, _from_local(key, alleles, local[has_list], listed)
+    has_key[some] = True
+    return has_key, whole[has_key]
+
+
+def _from_local(key: str, alleles: int, local: np.ndarray, listed: np.ndarray) -> np.ndarray:
+    """LAA lists each sample's own ALTs. The reads hardly allow any other. A call without an ALT has no likelihoods."""
+    numbers = np.pad(np.where((listed >= 1) & (listed < alleles), listed, -1), ((0, 0), (0, 0), (1, 0))).astype(int)
+    places = numbers[:, :, :alleles]
+    whole = np.full(local.shape, 0 if key == "AD" else _MOST_PHRED, np.float32)
+    if key == "PL":
+        one, other = (places[:, :, side] for side in np.tril_indices(alleles))
+        high, low = np.maximum(one, other), np.minimum(one, other)
+        is_haploid = (local < END).sum(axis=2, keepdims=True) == (places >= 0).sum(axis=2, keepdims=True)
+        singles = np.pad(places, ((0, 0), (0, 0), (0, high.shape[2] - alleles)), constant_values=-1)
+        high, low = np.where(is_haploid, singles, high), np.where(is_haploid, singles, low)
+        places = np.where(low < 0, -1, high * (high + 1) // 2 + low)
+    np.put_along_axis(whole, places, local[:, :, :-1], axis=2)
+    whole[(local[:, :, 0] >= MISSING) | ((key == "PL") & (local[:, :, 1] >= MISSING))] = MISSING
+    whole[:, :, -1] = END
+    return whole
+
+
+def _implied_depths(alleles: int, values: Values, records: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A call without DP rests on at least a read of each of its alleles."""
+    has_key, calls = values("GT", records, 2)
+    depths = np.ones(calls.shape[:2], np.float32)
+    for key in _DEPTHS:
+        has_depth, found = values(key, records[has_key], 1)
+        depths[has_depth] = np.where(
+            (found[:, :, 0] >= 0) & (found[:, :, 0] < MISSING), found[:, :, 0], depths[has_depth]
+        )
+    is_read = (calls[:, :, None] == np.arange(alleles + 1, dtype=np.float32)[:, None]).any(axis=3)
+    reads = is_read * np.ceil(depths / np.maximum(is_read.sum(axis=2), 1, dtype=np.float32))[:, :, None]
+    reads[:, :, -1] = END
+    return has_key, reads
 
 
 def _fill_from_any_other(calls: Calls, record: np.ndarray, row: np.ndarray, rows: np.ndarray) -> None:

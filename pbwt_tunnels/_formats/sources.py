@@ -42,9 +42,14 @@ def open_source(
         calls = _in_regions(file, parts, inputs, regions, reading) if regions else _whole(file.origin, parts)
         for opened in (parts, calls):
             stack.enter_context(closing(opened))  # type: ignore[type-var]
-        paths = () if regions else inputs.paths
-        yield Source(
-            file.origin, file.samples, calls, False, paths, file.meta.lengths, file.meta.lines, files=inputs.files
+        meta = file.meta
+        source = Source(file.origin, file.samples, calls, () if regions else inputs.paths, meta.lengths, meta.lines)
+        yield source._replace(
+            files=inputs.files,
+            maps=tuple(meta.maps),
+            has_any_order=meta.has_any_order,
+            unshared=meta.unshared,
+            weighing=reading.weighing,
         )
 
 

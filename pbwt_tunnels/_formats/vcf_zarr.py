@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import chain, repeat
 from typing import Any
 
@@ -55,7 +55,7 @@ class ZarrStore:
             self._reading = array_values.settled(reading, path, self._fields)
             main = next((key for key in KEYS if key in self._fields and self._reading.likelihoods), "GT")
             self._main = names[main]  # the array by which records are read
-            self._arrays |= {names[key]: array for key, array in self._fields.items() if self._reading.likelihoods}
+            self._arrays |= {names[key]: array for key, array in self._fields.items()}
             self._check_arrays(group)
             self.samples: list[str] = _texts(self._arrays["sample_id"][:]).tolist()
             self._contigs = _texts(self._arrays["contig_id"][:] if "contig_id" in group else group.attrs["contigs"])
@@ -156,7 +156,6 @@ class ZarrStore:
         held = -(-step // -(-step * cells // _CELLS_HELD))
         with self._naming_damage():
             self._check_chunks()
-            array_values.probe(self._reading, self.samples, self._fields, is_zarr=True)
             for first in range(0, genotypes.shape[0], step):
                 contigs = self._contigs[self._arrays["variant_contig"][first : first + step]]
                 positions = self._arrays["variant_position"][first : first + step]
@@ -171,6 +170,9 @@ class ZarrStore:
         def numbers(name: str, record: int) -> tuple[Any, ...]:
             values = () if held(name) is None else np.ravel(held(name)[record])
             return tuple(None if value == -1 else value for value in values if value != PAD)
+
+        def field(part: slice, key: str) -> Any:
+            return held(f"call_{key}")[part] if key in self._fields else None
 
         def svlen_and_end(record: int) -> tuple[Any, Any]:
             return numbers("variant_SVLEN", record), numbers("variant_END", record)
@@ -190,7 +192,8 @@ class ZarrStore:
             genotypes, phased, sets = held("call_genotype")[part], held("call_genotype_phased"), held("call_PS")
             phased = np.zeros(genotypes.shape[:2], bool) if phased is None else phased[part]
             notes = None if sets is None else _phase_sets(sets[part])
-            yield from record_calls(records, genotypes, phased, self._reading.is_panel, notes=notes)
+            parts = record_calls(records, genotypes, phased, self._reading.is_panel, notes=notes)
+            yield from array_values.weighed(self._reading, self.samples, parts, partial(field, part), is_zarr=True)
 
 
 def _open_group(zarr: Any, path: str) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 
 from pbwt_tunnels._base.damage import Damage
 from pbwt_tunnels._kernels.arrays import Int32, Int32_2d, Int64, UInt64, UInt64_2d
-from pbwt_tunnels._kernels.bits import ALL, ZERO, bit, n_words, words_to_rows
+from pbwt_tunnels._kernels.bits import ALL, ZERO, bit, n_words, rows_to_words, words_to_rows
 from pbwt_tunnels._kernels.intrinsics import leading_zeros
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
@@ -122,6 +122,13 @@ def read_words(haplotypes: Haplotypes, start: int, end: int, chosen: np.ndarray)
 def read_rows(haplotypes: Haplotypes, chosen: np.ndarray, start: int, end: int) -> np.ndarray:
     """Their packed rows at sites [start, end)."""
     return words_to_rows(read_words(haplotypes, start // 64, n_words(end), chosen))[start % 64 :][: end - start]
+
+
+def read_words_from(haplotypes: Haplotypes, chosen: np.ndarray, start: int, end: int) -> np.ndarray:
+    """Their words at those sites, whose first bit is site `start`."""
+    if start % 64:
+        return rows_to_words(read_rows(haplotypes, chosen, start, end), len(chosen))
+    return read_words(haplotypes, start // 64, n_words(end), chosen)
 
 
 @kernel

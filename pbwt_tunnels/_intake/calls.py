@@ -9,11 +9,12 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.progress import reading_bar
 from pbwt_tunnels._files.streams import Stream
 from pbwt_tunnels._formats.calls import Calls, Labels, Reading, Source
+from pbwt_tunnels._formats.certainty import Weighing
 from pbwt_tunnels._formats.inputs import Inputs
 from pbwt_tunnels._formats.sources import open_source
-from pbwt_tunnels._formats.tables.sample_list import choose_samples
-from pbwt_tunnels._intake.depths import Depths
+from pbwt_tunnels._formats.tables.sample_list import choose_samples, excluded_samples
 from pbwt_tunnels._intake.request import Request
+from pbwt_tunnels._intake.withdrawals import without_private_sites
 
 
 @contextmanager
@@ -25,13 +26,13 @@ def open_calls(
     first: Stream | None = None,
 ) -> Iterator[Source]:
     """`reading` says what is wanted of each record. `labels` are an array's, and `first` is a file that is open."""
-    depths, labels = Depths(), labels or Labels()
-    may_use_likelihoods = reading.panel and request.purpose.takes_likelihoods
-    likelihoods = (request.likelihoods or None) if may_use_likelihoods else False
+    labels, likelihoods = labels or Labels(), (request.likelihoods or None) if reading.panel else False
+    if request.likelihoods and not reading.panel:
+        raise InputError(
+            "--likelihoods (likelihoods=True) is for a query, which is read against a panel. Leave it out."
+        )
     reading = reading._replace(regions=request.regions, threads=request.workers.threads, likelihoods=likelihoods)
-    # A panel that is phased throughout has been through a model, whatever its other fields say.
-    if reading.panel or reading.wants_remarks or request.unphased != "error":
-        reading = reading._replace(probe=depths.add)
+    reading = reading._replace(weighing=weighing_for(request, is_query=reading.panel is not None))
     with ExitStack() as stack:
         if isinstance(given, Inputs):
             if any(label is not None for label in labels):
@@ -44,13 +45,22 @@ def open_calls(
             raise InputError("region= is for files. For an array or a callset, subset the panel or give fewer rows.")
         else:
             source = _array_source(given, request, reading, labels)
-        source = with_chosen_samples(source, request)
-        with depths.warning(source):
-            yield source
+        yield with_chosen_samples(source._replace(weighing=reading.weighing), request)
+
+
+def weighing_for(request: Request, is_query: bool) -> Weighing | None:
+    """A phased call has been through a model, so only the jobs that model a query again doubt one."""
+    if request.likelihoods is not None:
+        return None
+    is_modelled = request.purpose.takes_genotypes or request.missing in ("auto", "any")
+    return Weighing(is_modelled, is_query and request.purpose.takes_genotypes, is_modelled and not is_query)
 
 
 def with_chosen_samples(source: Source, request: Request) -> Source:
-    return source._replace(wanted=choose_samples(source.samples, request.samples, source.origin))
+    source = source._replace(wanted=choose_samples(source.samples, request.samples, source.origin))
+    if len(excluded := excluded_samples(source.samples, request.samples, source.origin)):
+        return source._replace(calls=without_private_sites(source, excluded))
+    return source
 
 
 def _array_source(given: QuerySource, request: Request, reading: Reading, labels: Labels) -> Source:
@@ -58,12 +68,12 @@ def _array_source(given: QuerySource, request: Request, reading: Reading, labels
     from pbwt_tunnels._formats.whole_x import for_whole_x, with_whole_x
 
     as_genotypes = request.purpose.takes_genotypes or request.unphased == "phase"
-    source = arrays.array_source(given, labels, reading, as_genotypes)
+    source = arrays.array_source(given, labels, reading, as_genotypes, as_genotypes or request.missing != "any")
     if reading.panel is None:  # its sites keep the order of its rows
         return source
     if arrays.is_callset(given):
         return source._replace(calls=with_whole_x(source.origin, source.calls, {}, for_whole_x(reading)))
-    return source._replace(has_panel_sites=True, padded=source.padded and request.missing != "any")
+    return source._replace(has_panel_sites=True)
 
 
 def by_contig(label: str, source: Source) -> Iterator[tuple[str, Iterator[Calls]]]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._formats.calls import ALTS, OFFSET, PACKED, TARGET, WIDTH
-from pbwt_tunnels._kernels.arrays import Bools, Int8, Int32, Int64, Int64_2d, UInt8, UInt8_2d, UInt64_2d
+from pbwt_tunnels._kernels.arrays import Bools, Int8, Int32, Int64, Int64_2d, UInt8, UInt8_2d, UInt64_2d, UInt64_3d
 from pbwt_tunnels._kernels.bits import ALL, ZERO, bit
 from pbwt_tunnels._kernels.intrinsics import lanes_like
 from pbwt_tunnels._kernels.jit import helper, kernel
@@ -14,8 +14,8 @@ OWN_MAJOR = -1
 """As a site's fill: the commoner of its own called alleles, REF if they tie."""
 
 # Columns of a site's report.
-BAD_ALLELE, BAD_PLOIDY, MISSING, UNPHASED = range(4)  # the first sample with each fault, plus 1
-MISSING_ALLELES, UNPHASED_CALLS, DOUBLED, CHANGED = range(4, 8)  # counts; the last is of changes of ploidy
+BAD_ALLELE, MORE_ALLELES, MISSING, UNPHASED = range(4)  # the first sample with each fault, plus 1
+MISSING_ALLELES, UNPHASED_CALLS, CHANGED = range(4, 7)  # counts; the last is of changes of ploidy
 
 UNKNOWN = 2
 """A missing allele; as a site's fill, leave it so. It is also added to each allele of an unphased wildcard."""
@@ -27,8 +27,7 @@ class Layout(NamedTuple):
     called: Int32  # how many alleles each had in its latest call; 0 before its first
     seen: Bools  # per haplotype: whether it has had a call
     filled: Int32  # per haplotype: how many of its alleles were filled in
-    padded: bool  # as `Source.padded`
-    blurs_unphased: bool  # whether unphased heterozygotes are wildcards
+    blurs_unphased: bool  # whether unphased heterozygotes are marked
     plain_width: int  # the ploidy, if all the record's samples are chosen and share it; else 0
     needs_phase: Int8  # per haplotype: 1 for all but a sample's first
     alleles: UInt8  # scratch for one site, padded to whole words
@@ -36,7 +35,7 @@ class Layout(NamedTuple):
 
 
 @kernel
-def find_first_calls(codes: Int8, table: Int64_2d, samples: Int64, padded: bool, ploidy: Int32) -> int:
+def find_first_calls(codes: Int8, table: Int64_2d, samples: Int64, ploidy: Int32) -> int:
     """Fill in how many alleles each sample's first call has. `.` and `./.` do not say, and leave it 0.
 
     That call may yet be dropped. So this returns the sites before any of these samples has another ploidy.
@@ -48,7 +47,7 @@ def find_first_calls(codes: Int8, table: Int64_2d, samples: Int64, padded: bool,
             continue
         for record_them in range(2):
             for i in range(len(samples)):
-                called = 2 if width == PACKED else _ploidy_of(record, samples[i] * width, width, 0 if padded else width)
+                called = 2 if width == PACKED else _ploidy_of(record, samples[i] * width, width)
                 if record_them:
                     ploidy[i] = max(ploidy[i], called)
                 elif called and ploidy[i] and called != ploidy[i]:
@@ -67,21 +66,39 @@ def find_missing(codes: Int8, table: Int64_2d, samples: Int64, is_missing: UInt8
             is_missing[site, i] = (first < 2) | (np.uint8(second) < 2)
 
 
+@kernel
+def find_carried(codes: Int8, table: Int64_2d, samples: Int64, is_carried: Bools) -> None:
+    """Whether any of these samples has each site's allele."""
+    for site in range(len(table)):
+        record, width, wanted = codes[table[site, OFFSET] :], table[site, WIDTH], 2 * table[site, TARGET] + 3
+        is_carried[site] = False
+        for sample in samples:
+            if width == PACKED:
+                is_carried[site] = table[site, TARGET] == 1 and record[sample >> 2] >> 2 * (sample & 3) & 3 != 0
+            for slot in range(width):
+                is_carried[site] |= record[np.uint64(sample * width + slot)] | 1 == wanted
+            if is_carried[site]:
+                break
+
+
 @helper
-def _ploidy_of(record: np.ndarray, first: int, width: int, real: int) -> int:
-    """How many alleles a call has, or 0 if all are missing. Any missing after the first `real` only pad it."""
+def _ploidy_of(record: np.ndarray, first: int, width: int) -> int:
+    """How many alleles a call has, or 0 if all are missing."""
     called = known = 0
     while called < width and record[np.uint64(first + called)] >= 0:
         called += 1
-        known = called if record[np.uint64(first + called - 1)] >= 2 else known
-    return max(known, min(called, real)) if known else 0
+        known += record[np.uint64(first + called - 1)] >= 2
+    return called if known else 0
 
 
 @kernel
 def decode_sites(
-    codes: Int8, table: Int64_2d, fill: Int8, layout: Layout, rows: UInt64_2d, unknown: UInt64_2d, report: Int64_2d
+    codes: Int8, table: Int64_2d, fill: Int8, layout: Layout, rows: UInt64_2d, marks: UInt64_3d, report: Int64_2d
 ) -> bool:
-    """Returns whether anything may have been written in the report. `unknown` is zeros, or has no columns."""
+    """Returns whether anything may have been written in the report.
+
+    Only then are `marks` set: to the alleles that were missing, and those that are UNKNOWN once filled and blurred.
+    """
     reported = False
     all_seen = False
     complete = True  # no sample's latest call is short of alleles
@@ -103,15 +120,18 @@ def decode_sites(
         if is_even and _decode_plain(record, alts, target, layout):
             all_seen = True
         else:
-            reported = True
+            if not reported:
+                marks[:], reported = 0, True
             if not (is_even and _decode_even(record, alts, layout, report[site])):
                 complete = _decode_any(record, width, alts, target, layout, report[site])
+            for w in range(rows.shape[1] if report[site, MISSING] else 0):
+                marks[0, site, w] = lanes_like(layout.alleles, 64 * w, UNKNOWN, UNKNOWN)
             if report[site, MISSING] or report[site, UNPHASED]:
                 _fill_and_check_phase(record, width, fill[site], layout, report[site])
             if layout.blurs_unphased and report[site, UNPHASED]:
                 _blur_unphased(record, width, layout)
-            for w in range(unknown.shape[1]):
-                unknown[site, w] = lanes_like(layout.alleles, 64 * w, UNKNOWN, UNKNOWN)
+            for w in range(rows.shape[1]):
+                marks[1, site, w] = lanes_like(layout.alleles, 64 * w, UNKNOWN, UNKNOWN)
         for w in range(rows.shape[1]):
             rows[site, w] = lanes_like(layout.alleles, 64 * w, 1, 1)
     for haplotype in range(len(layout.seen) if all_seen else 0):
@@ -165,13 +185,12 @@ def _decode_any(record: np.ndarray, width: int, alts: int, target: int, layout: 
     complete, haplotype = True, 0
     for sample in range(len(layout.sample)):
         first, ploidy = layout.sample[sample] * width, layout.ploidy[sample]
-        called = _ploidy_of(record, first, width, ploidy if layout.padded else width)
+        called = _ploidy_of(record, first, width)
         if called:
             report[CHANGED] += called != layout.called[sample]
-            report[DOUBLED] += called < ploidy
             layout.called[sample] = called
-            if called != ploidy and called > 1:
-                _note(report, BAD_PLOIDY, sample)
+            if called > ploidy:
+                _note(report, MORE_ALLELES, sample)
         complete &= layout.called[sample] == ploidy
         for slot in range(ploidy):
             code = record[np.uint64(first + (slot if slot < called else 0))]

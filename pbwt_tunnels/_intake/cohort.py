@@ -9,14 +9,15 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.purpose import PHASE
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._formats.calls import Calls, Source, whole_positions
+from pbwt_tunnels._formats.certainty import shallow_among
 from pbwt_tunnels._formats.vcf.remarks import Declarations
 from pbwt_tunnels._intake.calls import by_contig
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder
 from pbwt_tunnels._intake.records import Recorder, as_calls
 from pbwt_tunnels._intake.request import Request
 from pbwt_tunnels._intake.survey import CallHistory
-from pbwt_tunnels._intake.tally import Tally
 from pbwt_tunnels._kernels.arrays import Int8_2d, Int32_2d
 from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels._model.contigs import Role, roles_of
@@ -26,7 +27,7 @@ from pbwt_tunnels._model.ploidy import Ploidy
 from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store.query_records import ContigRecords
 
-_HETS, _PHASED, _FALLING, _PAIRS, _CALLS = range(5)
+_HETS, _PHASED, _FALLING, _BOTH, _CALLS = range(5)
 
 
 class CohortRecords(NamedTuple):
@@ -37,6 +38,8 @@ class CohortRecords(NamedTuple):
     files: tuple[str, ...]
     lengths: dict[str, int]
     lines: Sequence[str] = ()  # of a header, for the records' remarks
+    maps: tuple[str, ...] = ()  # as `Source.maps`
+    shallow: tuple[str, ...] = ()  # the samples whose calls rest on few reads
 
     def roles(self) -> dict[str, Role]:
         by_name = {own.name: own for own in self.records}
@@ -62,30 +65,34 @@ def record_cohort(source: Source, request: Request) -> CohortRecords:
             surveys.append(survey_records(source.origin, names, own, history.in_blocks | source.is_unmarked))
     if not records:
         raise InputError(f"{source.origin}: no site is left. Loosen --min-mac or the other filters.")
-    return CohortRecords(source.origin, names, records, surveys, source.files, dict(source.lengths), declarations.lines)
+    lengths, shallow = dict(source.lengths), shallow_among(names, source.weighed())
+    return CohortRecords(
+        source.origin, names, records, surveys, source.files, lengths, declarations.lines, source.maps, shallow
+    )
 
 
 def survey_records(origin: str, names: Sequence[str], records: ContigRecords, lacks_phase: np.ndarray) -> Survey:
     """`lacks_phase` is what is known of that already."""
-    decoder = GenotypeDecoder(Source(origin, names, iter(())), Request(PHASE).as_genotypes(), Tally())
+    decoder = GenotypeDecoder(Source(origin, names, iter(())), Request(PHASE).as_genotypes(), is_panel=False)
     counts = np.zeros((_CALLS + 1, len(names)), np.int32)
     for piece, _ in records.pieces():
         deque(decoder.decode(as_calls(records.name, piece)), maxlen=0)
         _count_calls(np.ascontiguousarray(piece.codes).reshape(len(piece.codes), -1), counts)
-    hets, phased, falling, pairs, calls = counts
-    marked, marked_falling = int(phased[~lacks_phase].sum()), int(falling[~lacks_phase].sum())
-    if is_only_marked(marked - marked_falling, marked_falling):
+    hets, phased, falling, both, calls = counts.astype(np.int64)
+    is_sorted = is_only_marked((phased - falling) * ~lacks_phase, falling * ~lacks_phase, both * ~lacks_phase)
+    warn_of_sorted(origin, records.name, [names[sample] for sample in np.flatnonzero(is_sorted).tolist()])
+    lacks_phase = lacks_phase | is_sorted | ~keeps_phase(hets, hets - phased)
+    ploidy, unphased = decoder.history.survey().ploidy, np.flatnonzero(phased * ~lacks_phase < hets)
+    return Survey(Ploidy(ploidy.copies, ploidy.changes), np.flatnonzero(lacks_phase), calls=calls, unphased=unphased)
+
+
+def warn_of_sorted(origin: str, contig: str, names: Sequence[str]) -> None:
+    if names:
         text = (
-            f"{origin}: on contig {records.name!r} the calls are marked as phased, but nearly every heterozygote has "
-            "its alleles in the same order. So they are taken as unphased."
+            f"{origin}: on contig {contig!r}, {len(names):,} sample(s) are marked as phased, but have nearly all their "
+            f"heterozygotes in one order. They are phased afresh: {list_names(names)}."
         )
-        warn("sorted-alleles", text, contig=records.name)
-        lacks_phase = np.ones_like(lacks_phase)
-    lacks_phase = lacks_phase | ~keeps_phase(hets, hets - phased)
-    # An array pads a haploid call with a missing allele, so a sample that never has two alleles is haploid.
-    found = decoder.history.survey().ploidy
-    ploidy = Ploidy(np.where(pairs, found.copies, 1), found.changes_of(np.flatnonzero(pairs)))
-    return Survey(ploidy, bool((phased * ~lacks_phase < hets).any()), lacks_phase, calls=calls)
+        warn("sorted-alleles", text, contig=contig)
 
 
 def _note_phase_sets(source: Source, calls: Calls, history: CallHistory) -> None:
@@ -111,7 +118,7 @@ def _is_outbred(records: ContigRecords, samples: int) -> bool:
 @kernel
 def _count_calls(codes: Int8_2d, counts: Int32_2d) -> None:
     hets, phased, falling = counts[_HETS], counts[_PHASED], counts[_FALLING]
-    pairs, called = counts[_PAIRS], counts[_CALLS]
+    both, called = counts[_BOTH], counts[_CALLS]
     for site in range(len(codes)):
         calls = codes[site].view(np.int16)
         for sample in range(len(calls)):
@@ -121,5 +128,5 @@ def _count_calls(codes: Int8_2d, counts: Int32_2d) -> None:
             hets[sample] += np.int32(is_pair & (first != second))
             phased[sample] += np.int32(is_pair & (first != second) & (np.int8(code & 1) != 0))
             falling[sample] += np.int32(is_pair & (first > second) & (np.int8(code & 1) != 0))
-            pairs[sample] += np.int32(is_pair)
+            both[sample] += np.int32((first > 1) & (second > 1))
             called[sample] += np.int32((first > 0) | (second > 0))

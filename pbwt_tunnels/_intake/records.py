@@ -30,7 +30,8 @@ class Recorder:
             records = self.contigs.setdefault(calls.contig, ContigRecords(calls.contig, self._store))
             for piece in _pieces(self._source, self._chosen, calls, self._flag):
                 if len((piece := self._filtered(piece)).sites):
-                    _note_halves(records, piece)
+                    if self._request.purpose.takes_likelihoods:  # only `impute` asks
+                        _note_halves(records, piece)
                     records.add(piece)
             yield calls
 
@@ -66,7 +67,7 @@ def _pieces(source: Source, chosen: np.ndarray, calls: Calls, flag: str) -> Iter
 
 def _piece(source: Source, chosen: np.ndarray, calls: Calls, flag: str) -> RecordPiece:
     codes = np.empty((len(calls), len(chosen), 2), np.int8)
-    site, sample = _copy_codes(calls.codes, calls.table, chosen, source.padded, codes)
+    site, sample = _copy_codes(calls.codes, calls.table, chosen, codes)
     if site >= 0:
         why = "has an allele number beyond the record's ALTs. Correct the record."
         if codes[site, sample].max() <= 2 * calls.table[site, ALTS] + 3:
@@ -87,7 +88,7 @@ def _note_halves(records: ContigRecords, piece: RecordPiece) -> None:
 
 
 @kernel
-def _copy_codes(source: Int8, table: Int64_2d, chosen: Int64, padded: bool, codes: Int8_3d) -> tuple[int, int]:
+def _copy_codes(source: Int8, table: Int64_2d, chosen: Int64, codes: Int8_3d) -> tuple[int, int]:
     """Returns the site and sample of the first call with an allele out of range, or with a third allele."""
     for site in range(len(table)):
         record, width = source[table[site, OFFSET] :], table[site, WIDTH]
@@ -101,6 +102,6 @@ def _copy_codes(source: Int8, table: Int64_2d, chosen: Int64, padded: bool, code
                 call[1] = record[first + 1] if width > 1 and record[first + 1] >= 0 else NO_ALLELE
             if max(call[0], call[1]) > 2 * table[site, ALTS] + 3:
                 return site, sample
-            if width > 2 and record[first + 2] >= 2 * (padded or max(call[0], call[1]) < 2):
+            if width > 2 and record[first + 2] >= 2 * (max(call[0], call[1]) < 2):
                 return site, sample
     return -1, -1

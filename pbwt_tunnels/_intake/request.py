@@ -17,6 +17,7 @@ from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._formats.tables.sample_list import SampleList, read_sample_lists
 from pbwt_tunnels._model.region import Regions
+from pbwt_tunnels._store.panel_data import Rules
 
 if TYPE_CHECKING:
     from pbwt_tunnels._formats.tables.maps import GeneticMaps
@@ -29,25 +30,27 @@ class Request:
 
     purpose: Purpose = ANY_JOB
     workers: Workers = field(default_factory=Workers)
-    missing: str = "error"
-    unphased: str = "error"
-    absent: str = "error"
-    palindromic: str = "keep"
-    likelihoods: bool = False  # a job that takes them also reads them if there is no GT
+    missing: str = "auto"
+    unphased: str = "auto"
+    absent: str = "auto"
+    palindromic: str = "auto"
+    ploidy: str = "auto"
+    likelihoods: bool | None = None  # with None, the calls decide. A query without GT is always read by them
     tunnels: bool | None = None  # with None, an index stays as it was built, and a new one has them
     regions: Regions | None = None
     samples: tuple[SampleList, ...] = ()
     min_mac: int = 0
     genetic_map: GeneticMaps | np.ndarray | None = None
     pedigree: Pedigree | None = None
-    is_after_phasing: bool = False
 
     def __post_init__(self) -> None:
         wild = ["any"] if self.has_wildcards or self.purpose is not ANY_JOB else []  # which a panel is not offered
-        choice("missing", self.missing, ["error", "major", "skip", *wild])
-        choice("unphased", self.unphased, ["error", "keep", "skip", "phase", *wild])
-        choice("absent", self.absent, ("error", "ref", "skip"))
-        choice("palindromic", self.palindromic, ("keep", "skip"))
+        choice("missing", self.missing, ["auto", "error", "major", "skip", *wild])
+        choice("unphased", self.unphased, ["auto", "error", "keep", "skip", "phase", *wild])
+        choice("absent", self.absent, ("auto", "error", "ref", "skip"))
+        choice("palindromic", self.palindromic, ("auto", "keep", "skip"))
+        choice("ploidy", self.ploidy, ("auto", "written"))
+        object.__setattr__(self, "likelihoods", None if self.likelihoods is None else bool(self.likelihoods))
 
     def filtering(
         self, region: RegionTexts = None, samples: SampleNames = None, excluded: SampleNames = None, min_mac: int = 0
@@ -67,15 +70,19 @@ class Request:
         return "any" in (self.missing, self.unphased)
 
     @property
-    def fills(self) -> bool:
-        """A file that is refused is filled in too, to learn whether it would then need --unphased."""
-        return self.missing == "major" or self.missing == self.unphased == "error"
+    def rules(self) -> Rules:
+        return Rules(self.missing, self.unphased, self.ploidy, self.absent)
+
+    @property
+    def phases_at_once(self) -> bool:
+        """Whether a panel is phased as it is read, whatever its calls show and whatever the job."""
+        return self.unphased == "phase" or self.pedigree is not None
 
     def check_for_panel(self) -> None:
         if self.has_wildcards:
             raise InputError('"any" is for queries alone: give it to read_queries.')
-        if self.pedigree and self.unphased != "phase":
-            raise InputError('--pedigree (pedigree=) is for phasing. Give --unphased phase (unphased="phase") too.')
+        if self.pedigree and self.unphased not in ("auto", "phase"):
+            raise InputError(f"--pedigree (pedigree=) is for phasing. Leave it out, or --unphased {self.unphased}.")
 
     def with_margins(self) -> Request:
         """With the regions as wide as the job reads them."""
@@ -85,10 +92,6 @@ class Request:
     def as_genotypes(self) -> Request:
         """It keeps what each call says, and guesses nothing."""
         return replace(self, purpose=self.purpose._replace(takes_genotypes=True), missing="any", unphased="any")
-
-    def once_phased(self) -> Request:
-        """For what phasing has made, where calls are missing only if nothing could be said of them."""
-        return replace(self, missing=self.missing.replace("error", "major"), unphased="keep", is_after_phasing=True)
 
     def for_worker(self) -> Request:
         """Without what stays on this machine."""

@@ -7,12 +7,11 @@ import numpy as np
 
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
-from pbwt_tunnels._intake.tally import Tally
-from pbwt_tunnels._model.phase import are_many_unphased
 from pbwt_tunnels._model.ploidy import Ploidy, columns_for
 from pbwt_tunnels._model.survey import Survey
 
 _MUCH_FILLED, _ENOUGH_SITES = 0.05, 5000
+_STRAY_SHARE = 0.01
 
 
 @dataclass
@@ -32,9 +31,7 @@ class CallHistory:
     filled: np.ndarray  # int64, per sample: its calls that `major` has filled in
     decoded: int = 0  # the sites that those are among
     changes: list[np.ndarray] = field(default_factory=list)  # as `Ploidy.changes`
-    gaps: list[bytes] = field(default_factory=list)  # as `packed_gaps` makes them, if the job keeps them
     sites: int = 0  # kept so far
-    cells: int = 0  # their alleles, in the layout that each had
     skipped: int = 0  # sites that a `skip` flag has dropped
     unphased: int = 0  # heterozygotes at the sites kept
 
@@ -42,6 +39,11 @@ class CallHistory:
     def new(cls, samples: int) -> "CallHistory":
         called, (seen, in_blocks) = np.zeros(samples, np.int32), np.zeros((2, samples), bool)
         return cls(called + 1, called, np.full(samples, -1), seen, in_blocks, np.zeros(samples, np.int64))
+
+    @property
+    def filled_calls(self) -> int:
+        """Without those of the samples that have had no call."""
+        return int(self.filled[self.called > 0].sum())
 
     def with_first_calls(self, first: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """What `ploidy`, `called` and `seen` would be. `first` is the ploidy of each sample's first call, or 0."""
@@ -52,19 +54,18 @@ class CallHistory:
             return self.ploidy, called, self.seen
         return ploidy, called, self.seen[columns_for(ploidy, self.ploidy)]
 
-    def make_diploid(self, haploid: np.ndarray) -> None:
-        """Lay these samples out as if they had begun the contig diploid, and changed at once."""
-        ploidy, samples = np.where(haploid, 2, self.ploidy).astype(np.int32), np.flatnonzero(haploid)
-        self.ploidy, self.seen = ploidy, self.seen[columns_for(ploidy, self.ploidy)]
-        self.changes.insert(0, np.stack([np.zeros_like(samples), samples, np.ones_like(samples)], axis=1))
+    def begin(self, ploidy: np.ndarray, called: np.ndarray, seen: np.ndarray) -> None:
+        """Take the layout of calls that are kept. A sample that gains copies had them, and lost them at position 0."""
+        if len(samples := np.flatnonzero((ploidy > self.ploidy) & (self.called > 0))):
+            self.changes.insert(0, np.stack([np.zeros_like(samples), samples, self.ploidy[samples]], axis=1))
+        self.ploidy, self.called, self.seen = ploidy, called, seen
 
-    def note_phase_sets(self, codes: np.ndarray, sets: np.ndarray) -> np.ndarray:
-        """From a record. Returns which samples are phased there in a set that is not their first."""
+    def note_phase_sets(self, codes: np.ndarray, sets: np.ndarray) -> None:
+        """From a record. Only a phased call belongs to a set."""
         is_phased = ((codes[:, 1:] > 0) & (codes[:, 1:] & 1 == 1)).any(axis=1) & (codes >= 2).any(axis=1)
         sets = np.where(is_phased, sets, -1)
         self.phase_set = np.where(self.phase_set < 0, sets, self.phase_set)
-        self.in_blocks |= (is_another := (sets >= 0) & (sets != self.phase_set))
-        return is_another
+        self.in_blocks |= (sets >= 0) & (sets != self.phase_set)
 
     def resumed(self) -> "CallHistory":
         """What the reading of later records needs, with nothing counted yet."""
@@ -80,9 +81,9 @@ class CallHistory:
         """Take in what came of `resumed`."""
         self.seen = self.seen[columns_for(later.ploidy, self.ploidy)] | later.seen
         self.ploidy, self.called, self.phase_set = later.ploidy, later.called, later.phase_set
-        self.changes += later.changes
-        self.gaps += later.gaps
-        self.sites, self.cells = self.sites + later.sites, self.cells + later.cells
+        self.changes = [*(own for own in later.changes if not own[0, 0]), *self.changes]
+        self.changes += [own for own in later.changes if own[0, 0]]
+        self.sites += later.sites
         self.skipped, self.unphased = self.skipped + later.skipped, self.unphased + later.unphased
         self.in_blocks, self.filled = self.in_blocks | later.in_blocks, self.filled + later.filled
         self.decoded += later.decoded
@@ -91,19 +92,17 @@ class CallHistory:
         """Once the contig has been read."""
         changes = np.concatenate([np.empty((0, 3), np.int64), *self.changes])
         absent = np.flatnonzero(~self.seen if self.sites else []).astype(np.int32)
+        has_many_unphased = self.unphased > max(2, _STRAY_SHARE * self.sites * len(self.called))
         return Survey(
             Ploidy(self.ploidy, changes[np.argsort(changes[:, 0], kind="stable")], absent),
-            are_many_unphased(self.unphased, self.sites, len(self.called)),
-            self.in_blocks,
+            np.flatnonzero(self.in_blocks),
             self.filled * (self.called > 0) / self.decoded if self.filled.any() else np.empty(0),
+            unphased=np.flatnonzero((self.ploidy > 2) & has_many_unphased),  # only diploids are looked at later
         )
 
-    def close(self, origin: str, contig: str, names: Sequence[str], tally: Tally, warns: bool = True) -> Survey:
-        """`survey`, with warnings of what has few calls or none. Absent haplotypes were not filled in after all."""
-        survey = self.survey()
-        tally.counts["filled"] += survey.ploidy.height * self.sites - self.cells
-        if warns and not tally.needs:
-            self._warn(origin, contig, names, survey.ploidy)
+    def close(self, origin: str, contig: str, names: Sequence[str]) -> Survey:
+        """`survey`, with warnings of what has few calls or none."""
+        self._warn(origin, contig, names, (survey := self.survey()).ploidy)
         return survey
 
     def _warn(self, origin: str, contig: str, names: Sequence[str], ploidy: Ploidy) -> None:
@@ -112,13 +111,13 @@ class CallHistory:
             text = (
                 f"{origin}: over {_MUCH_FILLED:.0%} of the calls of {list_names(poor)} on {contig} are missing, and "
                 "were filled in. That cuts their true matches, and can make them look related to each other in a "
-                "search or a saved index. For those, use --unphased phase, which fills them from the other samples."
+                "search or a saved index. Without --missing major, they are filled from the haplotypes that match."
             )
             warn("much-filled", text, contig=contig, sample=poor)
         if self.skipped and not self.sites:
             text = (
                 f"{origin}: no site on {contig} is left after --missing skip or --unphased skip. If some samples "
-                "have no call there, as females on Y, --missing major leaves those out and keeps the sites."
+                "have no call there, as females on Y, leave the flag out: that keeps the sites, and not those samples."
             )
             warn("contig-skipped", text, contig=contig)
         elif not ploidy.height:

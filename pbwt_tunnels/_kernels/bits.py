@@ -65,6 +65,11 @@ def words_to_rows(words: np.ndarray) -> np.ndarray:
     return rows
 
 
+def some_columns(rows: np.ndarray, n_haplotypes: int, chosen: np.ndarray) -> np.ndarray:
+    """The rows of the chosen haplotypes alone."""
+    return words_to_rows(rows_to_words(rows, n_haplotypes)[:, chosen])[: len(rows)]
+
+
 class WordPacker:
     """Turns rows that come in pieces of any length into words."""
 

@@ -1,16 +1,21 @@
 """Telling a query on another genome build from one that only covers other sites."""
 
-_ONE_IN, _BEYOND_CHANCE = 5, 20
+import numpy as np
+
+_ONE_IN, _ENOUGH_SITES, _DEVIATIONS = 5, 10, 3
 
 
-def is_other_build(shared: int, listed: int, in_span: int, in_panel: int) -> bool:
-    """Whether so few of either side's sites are shared that those are probably so by chance.
+def shares_few(shared: int, in_span: int, in_panel: int) -> bool:
+    """Whether the sites that are shared may be so by chance. Only the query's sites `in_span` of the panel count."""
+    return max(_ONE_IN * shared + 1, _ENOUGH_SITES) <= min(in_panel, in_span)
 
-    A panel may cover only a region. So once enough are shared, only the query's sites `in_span` count.
-    """
-    return _ONE_IN * shared < min(in_panel, in_span if shared >= _BEYOND_CHANCE else listed)
+
+def frequencies_agree(ours: np.ndarray, theirs: np.ndarray) -> bool:
+    """At the shared sites, beyond chance. Two arrays may have few sites in common, but those are the same variants."""
+    ours, theirs = ours - ours.mean(), theirs - theirs.mean()
+    return bool(ours @ theirs * np.sqrt(len(ours)) > _DEVIATIONS * np.linalg.norm(ours) * np.linalg.norm(theirs) > 0)
 
 
 def has_foreign_refs(foreign: int, compared: int) -> bool:
     """Whether a query's REF is too often not the panel's."""
-    return _ONE_IN * foreign > compared
+    return _ONE_IN * foreign > compared and foreign >= _DEVIATIONS

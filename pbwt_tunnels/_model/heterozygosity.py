@@ -1,6 +1,7 @@
-"""Telling haploid samples from diploid ones where every call is written as a pair, as in PLINK's and consumers' files.
+"""Telling samples that have one haplotype from those that have two, where every call is written as a pair.
 
-A haploid's heterozygotes are wrong calls, and are far fewer than a diploid's.
+The heterozygotes of a male's X or of an inbred line are wrong calls, and are far fewer than a diploid's. A run of
+homozygosity has none either, but the longer a stretch is, the fewer samples have a run over all of it.
 """
 
 from collections.abc import Iterable
@@ -14,6 +15,18 @@ SAMPLED_SITES = 1024
 _WRONG_CALLS, _WRONG_SHARE = 10, 0.03
 _ENOUGH_SAMPLES = 10
 """Fewer say little of the allele frequencies."""
+_ENOUGH_EXPECTED, _FEW_OF_EXPECTED = 25, 0.05
+_USUAL_RUN_BP, _NEARLY_ALL = 3e6, 0.9
+
+
+def is_homozygous(found: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Per sample, by its heterozygotes and those expected of an outbred diploid. A short stretch shows nothing."""
+    return (expected >= _ENOUGH_EXPECTED) & (found <= _FEW_OF_EXPECTED * expected)
+
+
+def share_in_runs(bp: float) -> float:
+    """The most of a population that may be homozygous all along a stretch by descent, even after a sweep."""
+    return min(_NEARLY_ALL, (_USUAL_RUN_BP / max(bp, 1)) ** 2)
 
 
 class Heterozygosity(NamedTuple):
@@ -35,7 +48,7 @@ class Heterozygosity(NamedTuple):
     def may_be_haploid(self) -> np.ndarray:
         """bool, per sample."""
         among_few = _WRONG_SHARE * self.sites if len(self.found) < _ENOUGH_SAMPLES else 0
-        return self.found <= max(_WRONG_CALLS, self.expected / 2, among_few)
+        return self.found <= max(_WRONG_CALLS, self.expected / 5, among_few)
 
     @property
     def is_outbred(self) -> bool:

@@ -10,7 +10,8 @@ ENOUGH_HETEROZYGOTES = 500
 """Fewer may be in one order by chance, so they do not overrule a file's marks of phase."""
 
 _ONE_IN = 20
-_MANY_UNPHASED, _FEWEST_SITES = 0.01, 256
+_ENOUGH_OF_ONE_SAMPLE, _ONE_IN_OF_ONE_SAMPLE = 300, 50
+_STRAY_CALLS, _STRAY_SHARE = 2, 0.1
 
 
 def in_one_order(rising: np.ndarray | int, falling: np.ndarray | int) -> np.ndarray:
@@ -18,9 +19,24 @@ def in_one_order(rising: np.ndarray | int, falling: np.ndarray | int) -> np.ndar
     return _ONE_IN * np.minimum(rising, falling) < np.add(rising, falling)
 
 
-def is_only_marked(rising: int, falling: int) -> bool:
-    """Of all the heterozygotes that are given as phased. Some programs mark every call so."""
-    return rising + falling >= ENOUGH_HETEROZYGOTES and bool(in_one_order(rising, falling))
+def may_be_only_marked(rising: np.ndarray, falling: np.ndarray) -> np.ndarray:
+    """Per sample, by the heterozygotes seen so far."""
+    return _ONE_IN_OF_ONE_SAMPLE * (np.minimum(rising, falling) - 1) <= rising + falling
+
+
+def is_only_marked(rising: np.ndarray, falling: np.ndarray, homozygous_alt: np.ndarray) -> np.ndarray:
+    """Per sample, of the calls that are given as phased. Some programs mark every call so.
+
+    A sample with too few heterozygotes follows its file. A cross with the reference strain has one order too, but one
+    of its haplotypes is the reference, so it has next to no homozygous ALT.
+    """
+    hets = rising + falling
+    is_sorted = (hets >= _ENOUGH_OF_ONE_SAMPLE) & may_be_only_marked(rising, falling)
+    is_cross = _ONE_IN * homozygous_alt < hets
+    if hets.sum() >= ENOUGH_HETEROZYGOTES and in_one_order(rising.sum(), falling.sum()):
+        is_sorted |= 5 * (np.minimum(rising, falling) - 2) < hets
+        is_cross &= (hets >= _ENOUGH_OF_ONE_SAMPLE) | (_ONE_IN * homozygous_alt.sum() < hets.sum())
+    return is_sorted & ~is_cross & (hets > 0)
 
 
 def keeps_phase(heterozygotes: np.ndarray, unphased: np.ndarray) -> np.ndarray:
@@ -28,6 +44,6 @@ def keeps_phase(heterozygotes: np.ndarray, unphased: np.ndarray) -> np.ndarray:
     return 2 * unphased <= heterozygotes
 
 
-def are_many_unphased(unphased: int, sites: int, samples: int) -> bool:
-    """Whether a panel that takes them as written is no longer a phased one with a few stray calls."""
-    return unphased > _MANY_UNPHASED * max(sites, _FEWEST_SITES) * samples
+def are_more_than_strays(unphased: np.ndarray, heterozygotes: np.ndarray) -> np.ndarray:
+    """Per sample: whether its unphased calls are too many to be fitted to the phase of its others."""
+    return unphased > np.maximum(_STRAY_CALLS, _STRAY_SHARE * heterozygotes)

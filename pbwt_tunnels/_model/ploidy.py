@@ -42,20 +42,36 @@ class Ploidy:
         """How many of each sample's haplotypes are absent."""
         return np.diff(np.searchsorted(self.absent, np.cumsum(self.copies)), prepend=0)
 
-    def diploid_columns(self) -> np.ndarray:
-        """Among the haplotypes that have calls, the first of each sample that has two."""
-        called = self.copies - self.absent_counts
-        return (np.cumsum(called) - 2)[(called == 2) & (self.copies == 2)]
+    def owners(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each haplotype that has calls: its sample, and its number within that, from 0."""
+        samples = np.delete(np.arange(len(self.copies), dtype=np.int32).repeat(self.copies), self.absent)
+        return samples, np.delete(np.arange(self.copies.sum()), self.absent) - (self.copies.cumsum() - self.copies)[
+            samples
+        ]
+
+    def diploids(self) -> tuple[np.ndarray, np.ndarray]:
+        """The samples that have two haplotypes, and the first of each among the haplotypes that have calls."""
+        called = self.copies - self.absent_counts if len(self.absent) else self.copies
+        samples = np.flatnonzero((called == 2) & (self.copies == 2))
+        return samples, np.cumsum(called)[samples] - 2
 
     def at(self, positions: np.ndarray) -> np.ndarray:
         """int8 (positions, samples), or (1, samples) if they are all alike: the alleles in each one's latest call."""
         first, stop = np.searchsorted(self.changes[:, _POSITION], positions[[0, -1]], side="right")
         ploidy = self.copies.astype(np.int8)
         ploidy[self.changes[:first, _SAMPLE]] = self.changes[:first, _ALLELES]
-        ploidy = np.tile(ploidy, (len(positions) if first < stop else 1, 1))
-        for position, sample, alleles in self.changes[first:stop].tolist():
-            ploidy[np.searchsorted(positions, position) :, sample] = alleles
-        return ploidy
+        if first == stop:
+            return ploidy[None]
+        position, sample, alleles = self.changes[first:stop].T
+        latest = np.full((len(positions), len(ploidy)), -1, np.int32)
+        latest[np.searchsorted(positions, position), sample] = np.arange(stop - first)
+        np.maximum.accumulate(latest, out=latest)
+        return np.where(latest < 0, ploidy, alleles.astype(np.int8)[latest])
+
+    def written(self, positions: np.ndarray) -> np.ndarray:
+        """bool (positions, the haplotypes that have calls): whether the call has an allele for it."""
+        samples, numbers = self.owners()
+        return np.broadcast_to(numbers < self.at(positions)[:, samples], (len(positions), len(samples)))
 
     def at_position(self, position: int) -> np.ndarray:
         return self.at(np.array([position]))[0].astype(np.int32)
@@ -76,19 +92,24 @@ class Ploidy:
         """In rows that were laid out by `earlier` copies, the column of each haplotype that has calls."""
         return np.delete(columns_for(self.copies, earlier), self.absent)
 
-    def mostly_haploid(self, positions: np.ndarray) -> tuple[np.ndarray, range]:
-        """The samples of two copies that are haploid at over half of these sites, as a male is on a whole X.
+    def runs(self, positions: np.ndarray) -> np.ndarray:
+        """int64 (runs, 3), by sample and site: the first of these sites, the sample, and its ploidy from there on.
 
-        Also a stretch of the sites in which they all are. It may be empty.
+        Only samples that have a change are listed.
         """
-        position, sample, alleles = self.changes[np.argsort(self.changes[:, _SAMPLE], kind="stable")].T
-        start, is_last = np.searchsorted(positions, np.asarray(position)), np.diff(sample, append=-1) != 0
-        stop = np.where(is_last, len(positions), np.roll(start, -1))
-        lengths = (stop - start) * ((alleles == 1) & (self.copies[sample] == 2))
-        samples = np.flatnonzero(2 * np.bincount(sample, lengths) > len(positions))
-        longest = np.lexsort((lengths, sample))[is_last]
-        longest = longest[np.isin(sample[longest], samples)]
-        return samples, range(start[longest].max(initial=0), stop[longest].min(initial=len(positions)))
+        samples = np.unique(self.changes[:, _SAMPLE])
+        runs = np.concatenate([np.stack([0 * samples, samples, self.copies[samples]], axis=1), self.changes])
+        runs[:, _POSITION] = np.searchsorted(positions, runs[:, _POSITION])
+        runs = runs[np.argsort(runs[:, _SAMPLE], kind="stable")]
+        is_last = np.diff(runs[:, :_ALLELES], axis=0, append=-1).any(axis=1)
+        return runs[is_last & (runs[:, _POSITION] < len(positions))]
+
+    def most_at(self, positions: np.ndarray) -> np.ndarray:
+        """The `copies` of a file that had only these sites."""
+        (_, samples, alleles), copies = self.runs(positions).T, self.copies.copy()
+        copies[samples] = 0
+        np.maximum.at(copies, samples, alleles)
+        return copies
 
     def at_edges_of(self, panel: "Ploidy", samples: Iterable[int], typed: Callable[[int], np.ndarray]) -> "Ploidy":
         """With the changes of these samples moved to where the panel's change, if no call says otherwise.

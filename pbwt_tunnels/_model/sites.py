@@ -77,6 +77,16 @@ def reduced(alleles: str) -> tuple[str, str]:
     return ref[: len(ref) - shared], alt[: len(alt) - shared]
 
 
+def first_listings(sites: Sites) -> np.ndarray:
+    """For each site, the first that is the same variant. Symbolic alleles that look alike may be different ones."""
+    first = np.arange(len(sites))
+    for site in np.flatnonzero(sites.repeats).tolist():
+        if "".join(alleles := reduced(sites.alleles[site])).isalpha():
+            start = int(np.searchsorted(sites.positions, sites.positions[site]))
+            first[site] = next(other for other in range(start, site + 1) if reduced(sites.alleles[other]) == alleles)
+    return first
+
+
 def snp_codes(alleles: Lines, sites: np.ndarray) -> np.ndarray:
     """int64: the two upper-case bytes of each site's REF and ALT, or 0 if they are longer."""
     starts = alleles.edges[sites]

@@ -11,7 +11,7 @@ _SITES_READ_THROUGH = 256
 
 
 def read_alleles(data: PanelData, haplotypes: np.ndarray, sites: np.ndarray) -> np.ndarray:
-    """int8 (sites, haplotypes), with -1 where a haplotype does not exist on a contig."""
+    """int8 (sites, haplotypes), with -1 where a haplotype has no calls on a contig, or a call has fewer alleles."""
     result = np.full((len(sites), len(haplotypes)), -1, np.int8)
     if not result.size:
         return result
@@ -28,10 +28,17 @@ def read_alleles(data: PanelData, haplotypes: np.ndarray, sites: np.ndarray) -> 
             inside = slice(*np.searchsorted(wanted, [piece.start, piece.stop]))
             places = order[stretch[inside]]
             cells = places if len(present) == len(haplotypes) else np.ix_(places, present)
-            result[cells] = unpack_rows(rows[wanted[inside] - piece.start], len(local))
+            alleles = unpack_rows(rows[wanted[inside] - piece.start], len(local)).view(np.int8)
+            if len((contig := data.contigs[number]).ploidy.changes) and len(alleles) and data.rules.ploidy == "auto":
+                alleles[~contig.ploidy.written(contig.positions[wanted[inside]])[:, local]] = -1
+            result[cells] = alleles
     return result
 
 
 def carriers(data: PanelData, site: int) -> np.ndarray:
     sites = selection("site", whole("site", site, 0), data.n_sites)
-    return np.flatnonzero(read_alleles(data, np.arange(data.samples.n_haplotypes), sites)[0] == 1)
+    contig = data.contigs[number := int(data.contig_of(sites)[0])]
+    counted = data.members[number][
+        data.surveys[contig.name].existing(np.array([contig.position(int(sites[0]) - data.first_site[number])]))[0]
+    ]
+    return counted[read_alleles(data, counted, sites)[0] == 1].astype(np.int64)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._index.haplotypes import read_rows
+from pbwt_tunnels._index.haplotypes import read_rows, read_words_from
 from pbwt_tunnels._index.spans import Spans
 from pbwt_tunnels._index.tile import Tile
-from pbwt_tunnels._kernels.bits import n_words, unpack_rows
+from pbwt_tunnels._kernels.bits import n_words, rows_to_words, some_columns, unpack_rows
 from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.heterozygosity import SAMPLED_SITES, Heterozygosity
 from pbwt_tunnels._model.ploidy import Ploidy
@@ -18,6 +18,7 @@ from pbwt_tunnels._model.region import Bounds
 from pbwt_tunnels._model.sites import Sites
 from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store.cache import Cache
+from pbwt_tunnels._store.doubts import Doubts
 from pbwt_tunnels._store.stored_tile import StoredTile
 
 _BITS_PER_READ = 2**25
@@ -35,6 +36,7 @@ class Contig:
     genetic_map: GeneticMap | None = None
     length: int = 0  # in bp, if its file said
     map_fault: str = ""  # why it has none, if a map was given
+    doubts: Doubts | None = None
     cache: Cache = field(default_factory=lambda: Cache(0))
     _key: object = field(default_factory=object, init=False)  # the cache must not hold the contig, which holds it
 
@@ -97,9 +99,9 @@ class Contig:
     def on_tiles(
         self, tiles: tuple[Any, ...], first: int, n_sites: int, kind: "type[Contig] | None" = None
     ) -> "Contig":
-        """Other sites, under the same labels."""
+        """Other sites, under the same labels, and without doubts."""
         labels: dict[str, Any] = {each.name: getattr(self, each.name) for each in fields(Contig) if each.init}
-        labels.update(tiles=tiles, first=first, n_sites=n_sites)
+        labels.update(tiles=tiles, first=first, n_sites=n_sites, doubts=None)
         return (kind or Contig)(**labels)
 
     def position(self, site: int) -> int:
@@ -139,36 +141,67 @@ class Contig:
     def minor_counts(self) -> np.ndarray:
         return self._of_tiles(lambda tile: tile.minor_counts(), np.int32)
 
+    def alt_shares(self, start: int, end: int) -> np.ndarray:
+        """The frequency of ALT at each of the sites [start, end)."""
+        return abs(self.major_alleles(start, end) - self.part(start, end).minor_counts() / self.height)
+
     def run_counts(self) -> np.ndarray:
         """Per site: the runs of equal alleles in the prefix order."""
         return self._of_tiles(lambda tile: tile.run_counts(), np.int32)
 
     def rows(self, chosen: np.ndarray, start: int, end: int, keep: bool = True) -> Iterator[tuple[slice, np.ndarray]]:
         """Packed rows of the chosen haplotypes at sites [start, end), in pieces, each with its sites."""
+        return self._pieces(read_rows, chosen, start, end, keep)
+
+    def word_pieces(self, chosen: np.ndarray, start: int, end: int) -> Iterator[tuple[slice, np.ndarray]]:
+        """As `rows`, but as words whose first bit is the piece's first site. Bits beyond its last mean nothing."""
+        return self._pieces(read_words_from, chosen, start, end, False)
+
+    def _pieces(
+        self, read: Callable[..., np.ndarray], chosen: np.ndarray, start: int, end: int, keep: bool
+    ) -> Iterator[tuple[slice, np.ndarray]]:
         stride = max(1, _BITS_PER_READ // 64 // max(64, len(chosen)))
         for tile in self.tiles_between(start, end):
             offset, haplotypes = self.offset(tile), self.unpacked(tile, keep).haplotypes
             low, high = max(start - offset, 0), min(end - offset, tile.n_sites)
             for w in range(low // 64, n_words(high), stride):
                 first, stop = max(low, 64 * w), min(high, 64 * (w + stride))
-                yield slice(offset + first, offset + stop), read_rows(haplotypes, chosen, first, stop)
+                yield slice(offset + first, offset + stop), read(haplotypes, chosen, first, stop)
 
-    def records(self, chosen: np.ndarray) -> Iterator[tuple[Sites, np.ndarray]]:
-        """All the sites, in pieces, each with its packed rows of the chosen haplotypes. Nothing is kept."""
+    def words(self, chosen: np.ndarray, start: int, end: int) -> np.ndarray:
+        """The chosen haplotypes' words, whose first bit is site `start`."""
+        rows = [rows for _, rows in self.rows(chosen, start, end, keep=False)]
+        return rows_to_words(np.concatenate(rows), len(chosen))
+
+    def words_at(self, chosen: np.ndarray, sites: np.ndarray) -> np.ndarray:
+        """The words that they would have if there were only these sites, which rise."""
+        pieces = self.rows(chosen, int(sites[0]), int(sites[-1]) + 1, keep=False)
+        some = [rows[sites[slice(*np.searchsorted(sites, [at.start, at.stop]))] - at.start] for at, rows in pieces]
+        return rows_to_words(np.concatenate(some), len(chosen))
+
+    def marks(self, chosen: np.ndarray, start: int, end: int) -> np.ndarray | None:
+        """Those of `Doubts` for the chosen haplotypes, if the contig has any."""
+        if self.doubts is None:
+            return None
+        marks = self.doubts.between(self.first + start, self.first + end)
+        if np.array_equal(chosen, np.arange(self.height)):
+            return marks
+        return np.stack([some_columns(rows, self.height, chosen) for rows in marks])
+
+    def records(self, chosen: np.ndarray) -> Iterator[tuple[Sites, np.ndarray, np.ndarray | None]]:
+        """All the sites, in pieces, each with the chosen haplotypes' packed rows and `marks`. Nothing is kept."""
         for tile, sites in zip(self.tiles, self.sites(), strict=True):
             start = max(self.offset(tile), 0)
             for piece, rows in self.rows(chosen, start, start + len(sites), keep=False):
-                yield sites.part(piece.start - start, piece.stop - start), rows
-
-    def mostly_haploid(self) -> tuple[np.ndarray, range]:
-        """As `Ploidy.mostly_haploid`."""
-        if not len(self.ploidy.changes):  # as on nearly all, whose positions then need not be read
-            return np.empty(0, np.int64), range(0)
-        return self.ploidy.mostly_haploid(self.positions)
+                yield (
+                    sites.part(piece.start - start, piece.stop - start),
+                    rows,
+                    self.marks(chosen, piece.start, piece.stop),
+                )
 
     def is_outbred(self) -> bool:
         """By the samples that are written as diploid, at its first sites."""
-        if 2 * len(firsts := self.ploidy.diploid_columns()) <= len(self.ploidy.copies):
+        if 2 * len(firsts := self.ploidy.diploids()[1]) <= len(self.ploidy.copies):
             return False
         rows = self.rows(np.append(firsts, firsts + 1), 0, min(self.n_sites, SAMPLED_SITES), keep=False)
         calls = (unpack_rows(part, 2 * len(firsts)).reshape(len(part), 2, -1).sum(1, np.int8) for _, part in rows)

@@ -53,11 +53,17 @@ def directory(data: PanelData, extents: Iterator[BlockExtent], offset: int) -> B
         }
         extent = Block.written(store, SECTIONS, arrays).extent
         length = {"length": contig.length} if contig.length else {}
-        contigs.append({"name": contig.name, "block": extent._replace(offset=offset + extent.offset), **length})
+        plain = {"plain": True} if _is_plain(data, data.surveys[contig.name]) else {}
+        place = extent._replace(offset=offset + extent.offset)
+        contigs.append({"name": contig.name, "block": place, **length, **plain})
     header = json.dumps({"tunnels": data.tunnels, "samples": data.samples.names, "contigs": contigs}).encode()
     header = zstandard.compress(header)
     store.append(header + _TRAILER.pack(len(header), crc32(header), _END))
     return store
+
+
+def _is_plain(data: PanelData, survey: Survey) -> bool:
+    return survey.is_plain or (data.rules.ploidy == "auto" and not (len(survey.unphased) or len(survey.homozygous)))
 
 
 def read(store: ByteStore) -> tuple[Any, list[Contig]]:
@@ -72,7 +78,10 @@ def read(store: ByteStore) -> tuple[Any, list[Contig]]:
         absent = block["absent"]
         tiles = _tiles(block, checked_height(block, absent, len(header["samples"])))
         require(type(length := listed.get("length", 0)) is int and length >= 0, "its header is malformed")
-        contigs.append(replace(checked_contig(listed["name"], block, tiles, absent), length=length))
+        contig = checked_contig(listed["name"], block, tiles, absent)
+        contigs.append(
+            replace(contig, length=length, survey=Survey(contig.ploidy, is_plain=listed.get("plain") is True))
+        )
         extents += [block.extent, *(tile.block.extent for tile in tiles)]
     # With no gap between the blocks, every byte is under a checksum.
     extents.sort()

@@ -80,7 +80,12 @@ class IndexWriter:
 
     def finish(self, data: PanelData) -> None:
         data, store = retiled(data, self.store), self.store
-        extents = [(tile if tile.block.store is store else tile.copied_to(store)).block.extent for tile in data.tiles]
+        tiles, _ = data.tiles, data.surveys  # while its tiles are where it has them
+        if sum(tile.block.extent.size for tile in tiles if tile.block.store is store) < store.size - len(PREFIX):
+            aside = ByteStore()  # some were drafts, and have been built again
+            tiles = [tile.copied_to(aside) if tile.block.store is store else tile for tile in tiles]
+            store.truncate(len(PREFIX))
+        extents = [(tile if tile.block.store is store else tile.copied_to(store)).block.extent for tile in tiles]
         for piece in format_2.directory(data, iter(extents), store.size).pieces():
             store.append(piece)
         if self._stream:

@@ -18,15 +18,16 @@ Fetch = Callable[[int, int], tuple[QueryWords, int]]
 class Pages:
     """Each is fetched once. Threads may share them."""
 
-    def __init__(self, sites: int, width: int, fetch: Fetch) -> None:
+    def __init__(self, sites: int, width: int, has_wildcards: bool, fetch: Fetch) -> None:
         self._sites, self._width, self._fetch, self._lock = sites, width, fetch, threading.Lock()
         self._store, self._offsets = ByteStore(share=1 / 4), dict[int, list[int]]()
+        self._planes = 1 + has_wildcards
 
-    def words(self, has_wildcards: bool) -> QueryWords:
+    def words(self) -> QueryWords:
         def plane(number: int, unknown: QueryWords | None = None) -> QueryWords:
             return QueryWords(_Plane(self, number), 0, self._sites, self._width, range(self._width), unknown)
 
-        return plane(0, plane(1) if has_wildcards else None)
+        return plane(0, plane(1) if self._planes > 1 else None)
 
     def fill(self, plane: int, first: int, column: int, words: np.ndarray) -> None:
         """From this word and column on."""
@@ -50,7 +51,7 @@ class Pages:
         words, lead = self._fetch(first * size, min(stop * size, self._sites))
         for page in range(first, stop):
             place = lead + (page - first) * size, min(size, self._sites - page * size)
-            self._offsets[page] = [self._store.append(side.read(*place)) for side in (words, words.unknown) if side]
+            self._offsets[page] = [self._store.append(side) for side in words.with_unknown(*place)[: self._planes]]
 
 
 class _Plane(ByteStore):

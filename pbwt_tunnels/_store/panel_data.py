@@ -1,9 +1,10 @@
 """What a panel holds: its samples and its contigs."""
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,38 @@ from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._model.contigs import Role, pair_contigs, roles_of
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._model.sites import check_sites
+from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store.cache import Cache
 from pbwt_tunnels._store.contig import Contig
-from pbwt_tunnels._store.gaps import Gaps
+from pbwt_tunnels._store.diploids import Diploids
 from pbwt_tunnels._store.site_list import SiteList
 from pbwt_tunnels._store.stored_tile import StoredTile
-from pbwt_tunnels._store.written_order import looks_unphased
+from pbwt_tunnels._store.surveying import surveyed
+
+
+class Rules(NamedTuple):
+    """The arguments of these names that a panel or queries were read with. Some act only when a job needs them to."""
+
+    missing: str = "auto"
+    unphased: str = "auto"
+    ploidy: str = "auto"
+    absent: str = "auto"
+
+    @property
+    def phases(self) -> bool:
+        return self.unphased in ("auto", "phase")
+
+    @property
+    def planes(self) -> np.ndarray:
+        """Which of the planes of `Doubts` they settle."""
+        return np.array([self.missing == "auto", self.phases])
+
+
+class Shallow(NamedTuple):
+    """The samples of one source whose calls rest on few reads."""
+
+    names: Sequence[str]
+    read: Callable[["PanelData", Sequence[str]], Any]  # gives the likelihoods of some, as queries of a panel
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +55,14 @@ class PanelData:
     contigs: Sequence[Contig]
     tunnels: bool
     files: tuple[str, ...] = ()  # that it was read from, and that no output may replace
-    gaps: Gaps | None = None
+    rules: Rules = field(default_factory=Rules)
     from_index: bool = False  # whether every contig is whole and as `origin` stores it, so it may be saved over that
     file_bytes: int | None = None  # if it is all of a file, and no more
     cache: Cache = field(default_factory=Cache)
+    shallow: tuple[Shallow, ...] = ()  # until they have been called afresh
     last_subset: dict[object, tuple["PanelData", np.ndarray]] = field(default_factory=dict, init=False)
+    # Once it has been asked for: the panel with its doubts settled, or None if that is this one.
+    completed: list["PanelData | None"] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
         if not self.contigs:
@@ -47,6 +77,11 @@ class PanelData:
     @cached_property
     def samples(self) -> Samples:
         return Samples(self.names, (contig.ploidy for contig in self.contigs))
+
+    @cached_property
+    def is_shallow(self) -> np.ndarray:
+        """A mask of the samples."""
+        return np.isin(self.samples.name_array, [name for group in self.shallow for name in group.names])
 
     @cached_property
     def first_site(self) -> list[int]:
@@ -66,8 +101,9 @@ class PanelData:
 
     def resize_cache(self, size: float) -> None:
         self.cache.resize(size)
-        for fewer, _ in list(self.last_subset.values()):
-            fewer.resize_cache(size)
+        for other in [*(fewer for fewer, _ in list(self.last_subset.values())), *self.completed]:
+            if other and other is not self:
+                other.resize_cache(size)
 
     @cached_property
     def has_map(self) -> bool:
@@ -75,17 +111,14 @@ class PanelData:
         return any(contig.genetic_map is not None for contig in self.contigs)
 
     @cached_property
-    def looks_unphased(self) -> bool:
-        return looks_unphased(self.contigs)
+    def surveys(self) -> dict[str, Survey]:
+        """Each contig's, with what its haplotypes show."""
+        return surveyed([Diploids(contig, contig.survey) for contig in self.contigs], self.rules.ploidy == "auto")
 
-    def check_phase(self, harm: str = "most matches will be missed") -> None:
-        """Before its haplotypes are searched or copied."""
-        if self.looks_unphased:
-            warn(
-                "unphased-panel",
-                f"{self.origin}: the panel looks unphased, so its haplotypes are not real ones, and {harm}. "
-                'Read its genotypes with --unphased phase (unphased="phase"), which phases them first.',
-            )
+    def lacks(self, contig: Contig) -> np.ndarray:
+        """Whether it has missing calls that are still to be filled in, and calls that are still to be phased."""
+        marks = contig.doubts.counts if contig.doubts else (0, 0)
+        return self.rules.planes & [marks[0] > 0, marks[1] + len(self.surveys[contig.name].unphased) > 0]
 
     def require_map(self) -> None:
         if not self.has_map:

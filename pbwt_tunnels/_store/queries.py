@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -10,11 +11,15 @@ from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store.paged_words import Pages
-from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.panel_data import PanelData, Rules
 from pbwt_tunnels._store.query_likelihoods import QueryLikelihoods
 from pbwt_tunnels._store.query_records import ContigRecords
 from pbwt_tunnels._store.query_words import QueryWords, WordsWriter
 from pbwt_tunnels._store.site_list import SiteList
+
+
+class NeedsWholeFile(Exception):
+    """Queries that are read as a search goes have shown something that only their whole file can decide."""
 
 
 class ContigQueries(NamedTuple):
@@ -26,25 +31,50 @@ class ContigQueries(NamedTuple):
 class QueryData:
     """Mappings are by the panel's names for the contigs."""
 
+    origin: str
     samples: Samples
     aligned_to: SiteList
     contigs: Mapping[str, ContigQueries]
+    rules: Rules
     surveys: Mapping[str, Survey] = field(default_factory=dict)
     kept: np.ndarray | None = None  # the panel's sites that are searched, if not all
-    has_wildcards: bool = False  # whether they were read with `any`
     files: tuple[str, ...] = ()  # that they were read from, and that no output may replace
+    maps: tuple[str, ...] = ()  # those of the files that give cM
     lengths: Mapping[str, int] = field(default_factory=dict)  # where a header gives one, under both sides' names
     records: Sequence[ContigRecords] = ()  # if they are kept: all the source's, in its order
-    likelihoods: Mapping[str, QueryLikelihoods] = field(
-        default_factory=dict
-    )  # if they were read. Calls then only mark reads
+    # If they were read in place of calls, which then only mark the reads.
+    likelihoods: Mapping[str, QueryLikelihoods] = field(default_factory=dict)
+    reads: "QueryData | None" = None  # the likelihoods of the samples whose calls are shallow
+    weighed: bool = False  # whether any call is not taken as its GT says
     is_unmarked: bool = False  # whether they are from an array that does not say which calls are phased
     report: Callable[[], None] | None = None  # if they are read as a search goes: it says how that went
+    whole: Callable[[], "QueryData"] | None = None  # and then this reads them after `NeedsWholeFile`
+
+    @property
+    def has_wildcards(self) -> bool:
+        """Whether they were read with `any`."""
+        return "any" in self.rules
+
+    @property
+    def has_doubts(self) -> bool:
+        """Whether a search may have to complete them."""
+        if self.rules.unphased == "phase" or any(own.words.unknown for own in self.contigs.values()):
+            return bool(self.rules.planes.any())
+        return self.rules.phases and any(len(survey.unphased) for survey in self.surveys.values())
+
+    @property
+    def shallow(self) -> np.ndarray:
+        """A mask of the samples that have `reads`."""
+        return np.isin(self.samples.name_array, self.reads.samples.name_array if self.reads else ())
 
     def lacks_phase(self, contig: str | None) -> np.ndarray:
-        """As `Survey.lacks_phase`."""
+        """A mask of those in `Survey.lacks_phase`."""
         known = self.surveys[contig].lacks_phase if contig and contig in self.surveys else ()
-        return np.asarray(known) if len(known) else np.zeros(len(self.samples.names), bool)
+        return np.isin(np.arange(len(self.samples.names)), known)
+
+    def sites_on(self, data: PanelData, number: int) -> np.ndarray:
+        """A mask of the contig's sites that they have."""
+        return np.ones(data.contigs[number].n_sites, bool) if self.kept is None else self.kept[data.sites_of(number)]
 
 
 class Queries:
@@ -52,6 +82,10 @@ class Queries:
 
     def __init__(self, data: QueryData) -> None:
         self._data = data
+        self._completed = WeakKeyDictionary[PanelData, dict[object, QueryData]]()  # for each panel and kind of job
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Queries, (self._data,)
 
     @property
     def samples(self) -> tuple[str, ...]:
@@ -103,7 +137,7 @@ def _paged(words: QueryWords, mask: np.ndarray) -> QueryWords:
         some = mask[sites.start : sites.stop]
         return on_sites(words.between(sites), some), int(np.count_nonzero(mask[sites.start : site[start]]))
 
-    return Pages(len(site), len(words.columns), fetch).words(words.unknown is not None)
+    return Pages(len(site), len(words.columns), words.unknown is not None, fetch).words()
 
 
 def without_sites(queries: QueryData, data: PanelData, dropped: np.ndarray) -> QueryData:

@@ -17,6 +17,7 @@ class QueryLikelihoods:
     def __init__(self, store: ByteStore) -> None:
         self._store, self._edges = store, [0]
         self._offsets: list[np.ndarray] = []  # per page: of each group, and one more
+        self.turned = np.empty(0, np.int64)  # the sites, rising, whose two alleles are to be read the other way round
 
     def add(self, log_odds: np.ndarray) -> None:
         """int8 (sites, samples, 2), as `log_odds_of` gives them."""
@@ -31,7 +32,9 @@ class QueryLikelihoods:
         groups = range(samples.start // GROUP, -(-samples.stop // GROUP))
         pairs = np.block([[self._part(page, group) for page in pages] for group in groups])
         first, start = samples.start % GROUP, sites.start - self._edges[pages.start]
-        return pairs[first : first + len(samples), start : start + len(sites), None].copy().view(np.int8)
+        log_odds = pairs[first : first + len(samples), start : start + len(sites), None].copy().view(np.int8)
+        log_odds[:, self.turned[slice(*np.searchsorted(self.turned, [sites.start, sites.stop]))] - sites.start] *= -1
+        return log_odds
 
     def _part(self, page: int, group: int) -> np.ndarray:
         start, end = self._offsets[page][group : group + 2].tolist()

@@ -20,7 +20,8 @@ class QueryWords:
     n_sites: int
     width: int
     columns: range
-    # With `any`: a bit for each wildcard. Under them, the alleles of an unphased heterozygote differ; others are 0.
+    # If there are any: a bit for each wildcard. Under them, the alleles of an unphased heterozygote differ; others are
+    # 0.
     unknown: "QueryWords | None" = None
 
     def part(self, start: int, end: int) -> "QueryWords":
@@ -41,6 +42,15 @@ class QueryWords:
     def pieces(self, share: float = 1, sites: range | None = None) -> Iterator[tuple[int, np.ndarray]]:
         """The words of all the sites or some, in pieces, each with its first site. A `share` makes them smaller."""
         return ((start, self.read(start, count)) for start, count in self._steps(share, sites))
+
+    def with_unknown(self, start: int, sites: int) -> tuple[np.ndarray, np.ndarray]:
+        """As `read`, of the alleles and of the wildcards."""
+        alleles = self.read(start, sites)
+        return alleles, self.unknown.read(start, sites) if self.unknown else np.zeros_like(alleles)
+
+    def marked_pieces(self, share: float = 1) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """As `pieces`, each also with its wildcards."""
+        return ((start, *self.with_unknown(start, count)) for start, count in self._steps(share))
 
     def read(self, start: int, sites: int) -> np.ndarray:
         """Words whose first bit is site `start`. Any that lie outside the contig are zero."""
@@ -65,6 +75,24 @@ class QueryWords:
         step = 64 * max(1, int(share * _WORDS_AT_ONCE) // max(64, len(self.columns)))
         sites = range(self.n_sites) if sites is None else sites
         return ((start, min(step, sites.stop - start)) for start in sites[::step])
+
+
+def marked_words(pieces: Iterable[tuple[np.ndarray, np.ndarray]], sites: int) -> QueryWords:
+    """From pieces of alleles, each with its wildcards."""
+    stores, has_any = (ByteStore(), ByteStore()), False
+    for piece in pieces:
+        for store, words in zip(stores, piece, strict=True):
+            store.append(np.ascontiguousarray(words))
+        has_any |= bool(piece[1].any())
+    alleles, unknown = (QueryWords(store, 0, sites, words.shape[1], range(words.shape[1])) for store in stores)
+    return replace(alleles, unknown=unknown) if has_any else alleles
+
+
+def split_unknown(alleles: np.ndarray, unknown: np.ndarray, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Words of the wildcards that are missing alleles, and of those in unphased calls. `owners` are their samples."""
+    firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+    unphased = np.bitwise_or.reduceat(alleles & unknown, firsts, axis=1).repeat(np.diff(firsts, append=len(owners)), 1)
+    return unknown & ~unphased, unknown & unphased
 
 
 class WordsWriter:

@@ -1,18 +1,17 @@
 """A panel over some of another's samples and sites. A region shares its tiles; other filters rebuild or thin them."""
 
 from dataclasses import replace
-from itertools import chain, pairwise
+from itertools import pairwise
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._index.build import common_enough
 from pbwt_tunnels._model.region import WHOLE, Regions
-from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store.cache import Cache
 from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.doubts import MISSING
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.thinning import ThinContig, thinned
 from pbwt_tunnels._store.tile_writer import TileWriter
@@ -29,6 +28,8 @@ def subset(
     thin: bool = False,
 ) -> PanelData:
     """`sites` is a mask, in which those that are too rare are cleared. New tiles go to `store`.
+
+    `min_mac` counts every copy here, so `common_sites` may leave fewer.
 
     With `thin`, a contig that only loses sites is not rebuilt. Only `long` and `ibd` can search such a panel.
     """
@@ -52,21 +53,14 @@ def subset(
         same_start = mask[0]  # or else ties would be ordered by sites that are dropped
         low, high = int(mask.argmax()), len(mask) - int(mask[::-1].argmax())
         mask, part = mask[low:high], contig.part(start + low, start + high)
-        ploidy = contig.ploidy.copies[samples]
-        if len(changes := contig.ploidy.changes_of(samples)) and (part is not contig or min_mac):
-            lead = _first_common(part, samples, mask, min_mac) if min_mac else 0
-            first_ploidy = part.ploidy.at_position(part.position(lead))
-            # Only for a region is a later rise an error, as it is in the file. Other filters then change no ploidy.
-            strict = bounds[contig.name] != WHOLE and not (regions and regions.margin)
-            if _ploidy_holds(data, part, changes, first_ploidy, lead, strict):
-                mask[:lead] = False
-                mask, part, ploidy = mask[lead:], part.part(lead, part.n_sites), first_ploidy[samples]
+        is_filtered = len(contig.ploidy.changes) and (part is not contig or not mask.all()) and (regions or not thin)
+        ploidy = (contig.ploidy.most_at(part.positions[mask]) if is_filtered else contig.ploidy.copies)[samples]
         same_haplotypes = same_samples and np.array_equal(ploidy, contig.ploidy.copies)
         if same_haplotypes and not min_mac and same_start and mask.all():
             contigs.append(part)
             continue
         rebuilt = True
-        if thin and same_haplotypes:
+        if thin and same_haplotypes and not contig.doubts:
             new = thinned(part, mask, min_mac)
         else:
             new = _rebuild(part, samples, ploidy, mask, min_mac, tunnels, store)
@@ -77,7 +71,9 @@ def subset(
     names = [data.samples.names[i] for i in samples]
     from_index = data.from_index and not rebuilt and not any(contig.is_region for contig in contigs)
     cache = Cache(data.cache.budget) if rebuilt else data.cache
-    return PanelData(data.origin, names, contigs, tunnels, data.files, data.gaps, from_index, cache=cache)
+    return PanelData(
+        data.origin, names, contigs, tunnels, data.files, data.rules, from_index, None, cache, data.shallow
+    )
 
 
 def retiled(data: PanelData, store: ByteStore) -> PanelData:
@@ -88,7 +84,7 @@ def retiled(data: PanelData, store: ByteStore) -> PanelData:
         if contig.is_region or contig.tiles[0].is_format_1:
             mask = np.ones(contig.n_sites, bool)
             contigs[number] = _rebuild(contig, everyone, contig.ploidy.copies, mask, 0, data.tunnels, store) or contig
-    return data.with_contigs(contigs)
+    return data if contigs == list(data.contigs) else data.with_contigs(contigs)
 
 
 def on_fewer_sites(
@@ -99,6 +95,8 @@ def on_fewer_sites(
     if (found := data.last_subset.get(key)) is None:
         thin = thin or any(isinstance(contig, ThinContig) for contig in data.contigs)
         kept = np.ones(data.n_sites, bool) if sites is None else sites.copy()
+        if (common := common_sites(data, min_mac)) is not None:
+            kept &= common
         data.last_subset.clear()
         found = data.last_subset[key] = subset(data, sites=kept, min_mac=min_mac, thin=thin), kept
     return found
@@ -119,43 +117,55 @@ def _rebuild(
         return None
     writer, done = TileWriter(store, len(chosen), tunnels), 0
     with bar(f"filtering {contig.name}", contig.n_sites) as advance:
-        for sites, rows in contig.records(chosen):
+        for sites, rows, marks in contig.records(chosen):
             kept = mask[done : done + len(rows)]
             kept &= common_enough(rows, len(chosen), min_mac)
-            writer.add(sites.take(kept), rows[kept])
+            writer.add(sites.take(kept), rows[kept], None if marks is None else marks[:, kept])
             done += len(rows)
             advance(len(rows))
     if not writer.n_sites:
         return None
-    filled = contig.survey.filled[samples] if len(contig.survey.filled) else contig.survey.filled
-    survey = Survey(ploidy, contig.survey.has_unphased, filled=filled)
-    return replace(contig.on_tiles(writer.finish(), 0, writer.n_sites), survey=survey)
+    survey = contig.survey.of_samples(samples, ploidy)
+    return replace(contig.on_tiles(writer.finish(), 0, writer.n_sites), survey=survey, doubts=writer.doubts)
 
 
-def _first_common(contig: Contig, samples: np.ndarray, mask: np.ndarray, min_mac: int) -> int:
-    """The first site that is kept, if each is counted by the ploidies of its own record; or 0 if there is none."""
-    changes = contig.ploidy.changes_of(samples)
-    edges = chain([0], map(contig.sites_before, np.unique(changes[:, 0]).tolist()), [contig.n_sites])
-    for start, end in (pair for pair in pairwise(edges) if pair[0] < pair[1]):
-        _, chosen = contig.ploidy.of_samples(samples, contig.ploidy.at_position(contig.position(start))[samples])
-        if len(chosen):
-            for sites, rows in contig.rows(chosen, start, end, keep=False):
-                kept = np.flatnonzero(common_enough(rows, len(chosen), min_mac) & mask[sites])
-                if len(kept):
-                    return sites.start + int(kept[0])
-    return 0
+def of_haplotypes(contig: Contig, chosen: np.ndarray, tunnels: bool) -> Contig:
+    """On tiles that have only these haplotypes, which its ploidy does not describe. The cache keeps it."""
+
+    def build() -> Contig:
+        writer = TileWriter(store, len(chosen), tunnels)
+        with bar(f"indexing {contig.name}", contig.n_sites) as advance:
+            for sites, rows, _ in contig.records(chosen):
+                writer.add(sites, rows)
+                advance(len(rows))
+        return contig.on_tiles(writer.finish(), 0, writer.n_sites)
+
+    store = ByteStore()
+    return contig.cache.get((contig.tiles, contig.first, contig.n_sites, chosen.tobytes()), build, lambda: store.size)
 
 
-def _ploidy_holds(
-    data: PanelData, contig: Contig, changes: np.ndarray, ploidy: np.ndarray, site: int, strict: bool
-) -> bool:
-    """Whether no call after this site has more alleles. If one has, and it is `strict`, that is an error."""
-    later = changes[(changes[:, 0] > contig.position(site)) & (changes[:, 0] <= contig.position(contig.n_sites - 1))]
-    rises = later[later[:, 2] > ploidy[later[:, 1]]]
-    if strict and len(rises):
-        position, sample, called = rises[0].tolist()
-        raise InputError(
-            f"{data.origin}: record {contig.name}:{position}: sample {data.samples.names[sample]!r} has ploidy "
-            f"{called}, but began the region with {ploidy[sample]}. End --region (region=) before that record."
-        )
-    return not len(rises)
+def common_sites(data: PanelData, min_mac: int) -> np.ndarray | None:
+    """A mask that clears the sites which are too rare among the haplotypes that count. None if all count."""
+    if not (min_mac and any(survey.zones for survey in data.surveys.values())):
+        return None
+    mask = np.ones(data.n_sites, bool)
+    for contig, first in zip(data.contigs, data.first_site, strict=False):
+        if zones := (survey := data.surveys[contig.name]).zones:
+            edges = [*map(contig.sites_before, zones.starts.tolist()), contig.n_sites]
+            for (start, end), exists in zip(pairwise(edges), survey.existing(zones.starts), strict=True):
+                for sites, rows in (
+                    contig.rows(chosen := np.flatnonzero(exists), start, end, keep=False) if start < end else ()
+                ):
+                    mask[first:][sites] = common_enough(rows, len(chosen), min_mac)
+    return mask
+
+
+def carried_sites(data: PanelData, samples: np.ndarray) -> np.ndarray:
+    """A mask of the sites at which any of these samples was called with ALT."""
+    mask = np.zeros(data.n_sites, bool)
+    for contig, first in zip(data.contigs, data.first_site, strict=False):
+        if len(chosen := np.flatnonzero(np.isin(contig.ploidy.owners()[0], samples))):
+            for sites, rows in contig.rows(chosen, 0, contig.n_sites, keep=False):
+                marks = contig.marks(chosen, sites.start, sites.stop)
+                mask[first:][sites] = (rows if marks is None else rows & ~marks[MISSING]).any(axis=1)
+    return mask

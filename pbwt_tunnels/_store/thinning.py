@@ -14,6 +14,7 @@ import numpy as np
 
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._index.spans import Spans, some_sites
+from pbwt_tunnels._kernels.bits import rows_to_words
 from pbwt_tunnels._model.sites import Sites
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.stored_tile import Sizes, StoredTile
@@ -85,20 +86,22 @@ class ThinContig(Contig):
     def rows(self, chosen: np.ndarray, start: int, end: int, keep: bool = True) -> Iterator[tuple[slice, np.ndarray]]:
         tile: Any
         for tile in self.tiles_between(start, end):
-            whole, kept, site = tile.whole, tile.kept, self.offset(tile)
-            for sites, rows in self.on_tiles((whole,), whole.first, whole.n_sites).rows(chosen, 0, whole.n_sites, keep):
-                rows = rows[kept[sites]]
-                first, stop = max(site, start), min(site + len(rows), end)
-                if first < stop:
-                    yield slice(first, stop), rows[first - site : stop - site]
+            whole, kept, site = tile.whole, tile.kept, max(start, self.offset(tile))
+            low, high = np.flatnonzero(kept)[[site - self.offset(tile), min(end - self.offset(tile), tile.n_sites) - 1]]
+            for sites, rows in self.on_tiles((whole,), whole.first, whole.n_sites).rows(chosen, low, high + 1, keep):
+                if len(rows := rows[kept[sites]]):
+                    yield slice(site, site + len(rows)), rows
                 site += len(rows)
+
+    def word_pieces(self, chosen: np.ndarray, start: int, end: int) -> Iterator[tuple[slice, np.ndarray]]:
+        return ((at, rows_to_words(rows, len(chosen))) for at, rows in self.rows(chosen, start, end, keep=False))
 
     def indexed(self) -> Contig:
         """The same sites, on tiles of their own. They are built once."""
         with _BUILDING:
             if not self._built:
                 writer = TileWriter(ByteStore(), self.height, tunnels=True)
-                for sites, rows in self.records(np.arange(self.height)):
+                for sites, rows, _ in self.records(np.arange(self.height)):
                     writer.add(sites, rows)
                 self._built.append(self.on_tiles(writer.finish(), 0, self.n_sites))
         return self._built[0]

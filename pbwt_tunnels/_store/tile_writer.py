@@ -4,22 +4,29 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._index.build import BuiltTile, IndexBuilder
 from pbwt_tunnels._model.sites import Sites
+from pbwt_tunnels._store.doubts import Doubts
 from pbwt_tunnels._store.stored_tile import StoredTile
 
 
 class TileWriter:
-    """It holds no more than the tile under way."""
+    """It holds no more than the tile under way. Any marks go to the store `aside`."""
 
-    def __init__(self, store: ByteStore, height: int, tunnels: bool) -> None:
+    def __init__(self, store: ByteStore, height: int, tunnels: bool, aside: ByteStore | None = None) -> None:
         self._store, self._height, self._builder = store, height, IndexBuilder(height, tunnels)
         self._waiting: list[Sites] = []
         self._tiles: list[StoredTile] = []
-        self.n_sites = 0
+        self._doubts, self.n_sites = Doubts(aside or ByteStore(share=ONE_OF_MANY), height), 0
 
-    def add(self, sites: Sites, rows: np.ndarray) -> None:
+    @property
+    def doubts(self) -> Doubts | None:
+        return self._doubts if self._doubts.counts.any() else None
+
+    def add(self, sites: Sites, rows: np.ndarray, marks: np.ndarray | None = None) -> None:
+        if marks is not None:
+            self._doubts.add(self.n_sites, marks)
         if len(sites):
             self._waiting.append(sites)
             self.n_sites += len(sites)

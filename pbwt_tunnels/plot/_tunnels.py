@@ -20,7 +20,7 @@ def plot_tunnels(panel: Panel, start: int = 0, end: int | None = None, *, ax: An
     By default that is 300 sites. Haplotypes are in the prefix order at `start`, and each one's
     minor alleles are marked: orange where it is a leak, the first in its tunnel.
     """
-    data = panel._data
+    data = panel._haplotypes()
     start = int(selection("start", whole("start", start, 0), data.n_sites)[0])
     number = int(data.contig_of(np.array(start)))
     contig, offset, stop = data.contigs[number], data.first_site[number], data.first_site[number + 1]

@@ -1,6 +1,5 @@
 """One error names every flag that a run needs, and a gap that alone reaches a threshold is pointed out."""
 
-import shlex
 import warnings
 
 import pytest
@@ -14,24 +13,15 @@ PANEL = ["1 1 A G 0|1 1|1", "1 2 A G 0|1 0|0", "1 3 A G 1|1 0|1", "1 4 A G 0|0 0
 ARRAY = vcf("QR", "1 1 A G ./. 0/1", "1 2 A G 0/1 0/1", "1 4 A G 0/0 ./0")
 
 
-@pytest.mark.parametrize("panel", [PANEL, [*PANEL, "1 5 A G .|0 0|0"]], ids=["clean", "with a missing call"])
-def test_the_command_in_the_error_reads_the_file(panel):
-    write(vcf("AB", *panel), "panel.vcf"), write(ARRAY, "my array.vcf")
-    said = run("match", "panel.vcf", "my array.vcf", "--missing=error", status=1).stderr
-    assert f"lacks {len(panel) - 3} of the panel's {len(panel)} sites" in said
-    assert "3 call(s) are unphased, at 2 site(s)" in said
-    command = shlex.split(said.splitlines()[-1])
-    assert command[:4] == ["pbwt-tunnels", "match", "panel.vcf", "my array.vcf"]
-    flags = dict(zip(command[4::2], command[5::2], strict=True))
-    assert flags == {"--missing": "major", "--unphased": "phase", "--absent": "skip"}
-    assert len(run(*command[1:]).stdout.splitlines()) > 4
-
-
-def test_the_error_in_python_names_every_argument():
-    panel = pt.Panel.from_vcf(write(vcf("AB", *PANEL)))
-    with pytest.raises(pt.InputError, match=r"3 allele.* are missing, at 2 site") as error:
-        panel.read_queries(write(ARRAY, "array.vcf"))
-    assert str(error.value).endswith('missing="major", unphased="phase", absent="skip"')
+@pytest.mark.parametrize(
+    ("flag", "cause"),
+    [("missing", "1:1: sample 'Q' has a missing"), ("unphased", "'R' is an unphased"), ("absent", "lacks 1 of")],
+)
+def test_a_strict_flag_names_the_fault_and_the_way_out(flag, cause):
+    write(vcf("AB", *PANEL), "panel.vcf"), write(ARRAY, "my array.vcf")
+    said = run("match", "panel.vcf", "my array.vcf", f"--{flag}=error", status=1).stderr
+    assert cause in said and f"leave out --{flag} error ({flag}=)" in said
+    assert len(run("match", "panel.vcf", "my array.vcf").stdout.splitlines()) > 4
 
 
 @pytest.mark.parametrize(

@@ -150,10 +150,12 @@ def test_a_query_that_fits_badly_is_named(job):
         getattr(panel, job)(np.sort(queries), *[names] * (job == "paint"))
 
 
-def test_a_query_whose_alleles_are_all_named_the_wrong_way_round_is_told_so():
+def test_a_query_whose_alleles_are_all_named_the_wrong_way_round_is_turned_back():
     peoples = Peoples(1, A=3)
-    with pytest.warns(pt.InputWarning, match="fits the panel badly.* It would fit with REF and ALT exchanged"):
-        peoples.panel(A=30)[0].impute(np.sort(1 - peoples.draw("A", 3)))
+    panel, truth = peoples.panel(A=30)[0], peoples.draw("A", 3)
+    with pytest.warns(pt.InputWarning, match="only with REF and ALT exchanged"):
+        found = panel.impute(np.sort(1 - truth))
+    assert np.array_equal(found["calldata/GT"].sum(axis=2), truth.sum(axis=2))
 
 
 def results(panel, query, **more):

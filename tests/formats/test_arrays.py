@@ -105,7 +105,7 @@ def test_masks_and_phase_flags_count():
     calls = allel.GenotypeArray([[[0, 1], [1, 1]], [[1, 0], [0, 0]]])
     calls.is_phased = np.array([[True, False], [False, True]])
     with pytest.raises(pt.InputError, match="record 1:2: sample '0' is an unphased"):
-        pt.Panel.from_haplotypes(calls)
+        pt.Panel.from_haplotypes(calls, unphased="error")
     calls.mask = np.array([[False, False], [True, False]])
     assert genotypes(pt.Panel.from_haplotypes(calls, missing="skip")) == [[0, 1, 1, 1]]
     masked = np.ma.array([[1, 0, 1], [0, 1, 0]], mask=[[0, 1, 0], [0, 0, 0]])
@@ -148,9 +148,9 @@ def test_missing_query_alleles():
 )
 def test_bad_arrays(value, message):
     with pytest.raises(pt.InputError, match=message):
-        pt.Panel.from_haplotypes(value, positions=[1, 2, 3])
+        pt.Panel.from_haplotypes(value, positions=[1, 2, 3], missing="error")
     with pytest.raises(pt.InputError, match=message):
-        pt.Panel.from_haplotypes([[0]] * 3).set_maximal_matches(value)
+        pt.Panel.from_haplotypes([[0]] * 3).read_queries(value, missing="error")
 
 
 @pytest.mark.parametrize(
@@ -164,7 +164,7 @@ def test_bad_arrays(value, message):
         ({"contigs": ["1"]}, "contigs has 1"),
         ({"ref": "A"}, "go together"),
         ({"genetic_map": [1]}, "each of the 2 sites"),
-        ({"missing": "drop"}, "one of 'error', 'major', 'skip'"),
+        ({"missing": "drop"}, "one of 'auto', 'error', 'major', 'skip'"),
     ],
 )
 def test_bad_labels(labels, message):

@@ -1,6 +1,7 @@
 """The raw files of 23andMe and AncestryDNA, as queries."""
 
 import zipfile
+from contextlib import nullcontext
 from pathlib import Path
 
 import brute
@@ -135,21 +136,20 @@ def test_bad_files(panel, rows, message):
 
 
 @pytest.mark.parametrize("kind", ["me.txt", "me.vcf"])
-@pytest.mark.parametrize(("step", "warns"), [(10, False), (11, True)])
-def test_a_panel_of_one_region_is_no_sign_of_another_build(kind, step, warns, recwarn):
+@pytest.mark.parametrize(("step", "is_refused"), [(10, False), (11, True)])
+def test_a_panel_of_one_region_is_no_sign_of_another_build(kind, step, is_refused):
     """Thirty sites are shared. Those are all that the query has in the panel's span, or a tenth of them."""
     panel = pt.Panel.from_vcf(write(vcf("PQ", *(f"1 {step * n} A G 0|1 0|0" for n in range(300, 600))), "panel.vcf"))
-    places = range(100, 60_000, 10 if warns else 100)
-    text = table(HEAD_23, *(f"1 {at} AG" for at in places))
-    panel.read_genotypes(write(text if kind == "me.txt" else vcf("M", *(f"1 {at} A G 0/1" for at in places)), kind))
-    assert any("genome build" in str(said.message) for said in recwarn) == warns
+    places = range(100, 60_000, 10 if is_refused else 100)
+    text = table(HEAD_23, *(f"1 {at} AA" for at in places))
+    path = write(text if kind == "me.txt" else vcf("M", *(f"1 {at} A G 0/0" for at in places)), kind)
+    with pytest.raises(pt.InputError, match=r"only 30 site.* another genome build") if is_refused else nullcontext():
+        assert panel.read_genotypes(path)._data.kept.sum() == 30
 
 
 def test_another_build_is_noticed(panel):
     rows = [f"1 {at} AG" for at in range(10, 30)] + ["X 5 A", "Y 6 A", "MT 6 A"]
-    with pytest.warns(pt.InputWarning, match="only 1 of its 23 markers .* another genome build"):
-        panel.read_genotypes(write(table(HEAD_23, *rows), "me.txt"))
-    with pytest.raises(pt.InputError, match=r"only 0 of its 22 markers .* GRCh37"):
+    with pytest.raises(pt.InputError, match=r"0 of its 22 markers .* GRCh37"):
         panel.read_genotypes(write(table(HEAD_23, *rows[1:]), "me.txt"))
 
 

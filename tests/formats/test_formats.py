@@ -86,7 +86,7 @@ def test_a_zipped_store_of_bytes_with_haploid_calls():
 def test_a_bad_store(change, message):
     write_zarr(*SMALL), change()
     with pytest.raises(pt.InputError, match=rf"in\.vcz: .*{message}"):
-        pt.Panel.from_vcf("in.vcz")
+        pt.Panel.from_vcf("in.vcz", unphased="error")
 
 
 def test_an_output_replaces_no_part_of_a_store_and_promises_no_other_format():

@@ -82,7 +82,7 @@ def test_a_panel_as_impute_publishes_it():
     assert panel.samples == ("M", "F") and panel._data.contigs[0].tiles[0].sites().lengths.tolist() == [0, 84]
     assert body("out.vcf") == [
         *("2 5 A G 0|1 0|0", "2 6 C <CN0> 1|0 0|0", "10 5 A G 0|0 0|1"),
-        *("X 70000 A G 0|1 0|0", "X 9000000 A G 1|1 0|1", "X 155000000 A G 1|0 0|0"),
+        *("X 70000 A G 0|1 0|0", "X 9000000 A G 1 0|1", "X 155000000 A G 1|0 0|0"),
     ]
     with pytest.raises(pt.InputError, match="also an input"):
         panel.export("GP.sample")

@@ -88,7 +88,9 @@ def test_two_log_odds_give_back_the_likelihoods(panel, ref, alt, keys):
         ("10 A G GT:PL 1:23,0", {0: [23, 23]}),
         ("10 A G GT:PL 1:23,3,0", {0: [23, 23]}),
         ("10 A G GT:AD 0:1,0", {0: [-23, -23]}),
-        *((f"10 A G GT:PL {blank}", {}) for blank in ("./.:.", "0/0:.,.,.", "0/1", "./.:0,0,0", ".")),
+        *((f"10 A G GT:PL {blank}", {}) for blank in ("./.:.", "./.:0,0,0", ".")),
+        ("10 A G GT:PL 0/0:.,.,.", {0: [-23, 0]}),
+        ("10 A G GT:PL 0/1", {0: [20, -20]}),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*other strand")
@@ -98,14 +100,16 @@ def test_what_a_record_says_of_each_site(panel, record, expected):
 
 
 def test_a_pileup_on_another_build_is_noticed(panel):
-    with pytest.warns(pt.InputWarning, match="at 1 of the panel's SNPs its REF is neither"):
-        found = log_odds(panel, write(vcf("Q", "1 10 T <*> PL 0,3,23", "1 20 C <*> PL 0,3,23")))
+    found = log_odds(panel, write(vcf("Q", "1 10 T <*> PL 0,3,23", "1 20 C <*> PL 0,3,23")))
     assert found[0][:2] == [NONE, REF_READ]
+    panel = pt.Panel.from_haplotypes([[0]] * 8, ref="A", alt="G")
+    with pytest.raises(pt.InputError, match=r"at 4 of the panel's SNPs its REF is neither.* genome build"):
+        panel.impute(write(vcf("Q", *(f"1 {site + 1} {ref} <*> PL 0,3,23" for site, ref in enumerate("ATATATAT")))))
 
 
-def test_records_with_only_gt_are_counted(panel):
-    with pytest.warns(pt.InputWarning, match="1 of the 2 shared sites on 1 have GT but no PL"):
-        log_odds(panel, write(vcf("Q", "1 10 A . GT 0/0", "1 20 C T GT:PL 0/0:0,3,23")))
+def test_a_record_with_only_gt_counts_as_a_read(panel):
+    found = log_odds(panel, write(vcf("Q", "1 10 A . GT 0/0", "1 20 C T GT:PL 0/0:0,3,23")))
+    assert found[0][:2] == [[-23, 0], REF_READ]
 
 
 def test_a_file_that_stops_after_a_comma_is_cut(panel):
@@ -216,7 +220,7 @@ def test_a_callset_that_was_cut_to_three_values_keeps_the_first_alt(panel):
     callset = allel.read_vcf(write(SOUND.replace("0/0:0,3,23,3,23,23:1,0,0\n", "0/0:0,.,.,3,.,23:1,.,0\n")), fields="*")
     with pytest.warns(pt.InputWarning, match="numbers={'calldata/PL': 6}"):
         found, whole = (log_odds(panel, source) for source in (callset, "in.vcf"))
-    assert [own[:2] for own in found] == [own[:2] for own in whole] and found[0][3] == NONE
+    assert [own[:2] for own in found] == [own[:2] for own in whole]
 
 
 def test_a_source_without_genotypes_needs_no_flag(panel):
@@ -229,16 +233,14 @@ def test_a_source_without_genotypes_needs_no_flag(panel):
         assert panel.impute(source)["calldata/DS"].tolist() == expected
     Path(store, "call_genotype").rename("gone")
     assert panel.impute(store)["calldata/DS"].tolist() == expected
-    for source, use in itertools.product((*forms(text), callset, store), (panel.phase, panel.cover, pt.phase_cohort)):
-        with pytest.raises(pt.InputError, match=r"but no genotypes .* Run `impute`"):
-            use(source)
+    for source in *forms(text), callset, store:
+        assert len(panel.cover(source)) and len(panel.phase(source))
+        with pytest.raises(pt.InputError, match=r"but no genotypes .* Impute it from a panel"):
+            pt.phase_cohort(source)
 
 
-@pytest.mark.filterwarnings("ignore:.*have GT but no PL")
 def test_likelihoods_and_genotypes_are_not_taken_for_each_other(panel):
     path = write(SOUND)
-    with pytest.raises(pt.InputError, match="only `impute` takes"):
-        panel.phase(panel.read_genotypes(path, likelihoods=True))
     pgen = write_pgen([("1", 10, ".", ["A", "G"])], np.zeros((1, 2, 2), int), np.ones((1, 2), bool))
     for source, message in (
         (panel.read_genotypes(path), "these queries hold genotypes"),
@@ -272,7 +274,7 @@ def shallow_warnings(call):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         call()
-    return [str(each.message) for each in caught if "low coverage" in str(each.message)]
+    return [str(each.message) for each in caught if "shallow calls" in str(each.message)]
 
 
 @pytest.mark.parametrize("keys", ["GT:PL", "GT:GL", "GT:AD", "GT:DP"])
@@ -283,16 +285,15 @@ def test_only_the_shallow_samples_are_named(keys, folder):
     callset = allel.read_vcf(write(text), fields="*")
     for source in [*forms(text), callset, *([as_zarr(callset, [keys[3:]])] if keys in ("GT:PL", "GT:AD") else [])]:
         (said,) = shallow_warnings(lambda source=source: panel.read_genotypes(source))
-        assert re.search(rf"calls of '.1' are from low coverage: by {keys[3:]}, (9\d|100)% .* --likelihoods", said)
+        assert re.search(r"1 sample\(s\) have shallow calls \('.1'\)", said)
     assert not shallow_warnings(lambda: panel.read_genotypes("in.vcf", samples=["Q0", "Q2"]))
     assert keys == "GT:DP" or not shallow_warnings(lambda: panel.impute("in.vcf", likelihoods=True))
 
 
-@pytest.mark.parametrize("alt", [".", "<*>"])
-def test_shallow_blocks_between_deep_sites_are_no_reason_to_warn(alt, folder):
+def test_shallow_blocks_between_deep_sites_do_not_make_a_sample_shallow(folder):
     panel = pt.Panel.from_haplotypes([[0]] * 30, range(10, 310, 10), ref="A", alt="G")
     for depth in 30, 2:
-        lines = (f"1 {n} A {alt} GT:DP 0/0:1" if n % 10 else f"1 {n} A G GT:DP 0/1:{depth}" for n in range(1, 301))
+        lines = (f"1 {n} A <*> GT:DP 0/0:1" if n % 10 else f"1 {n} A G GT:DP 0/1:{depth}" for n in range(1, 301))
         for path in forms(vcf("Q", *lines)):
             assert len(shallow_warnings(lambda path=path: panel.read_genotypes(path))) == (depth == 2)
 
@@ -308,7 +309,7 @@ def test_a_shallow_start_is_no_reason_to_warn(folder):
 @pytest.mark.parametrize(
     ("words", "status"),
     [
-        ("match index reads.vcf", 1),
+        ("match index reads.vcf", 0),
         ("ibd index reads.vcf --missing any --unphased any", 0),
         ("impute index reads.vcf -o out.vcf", 0),
         ("phase reads.vcf -o out.vcf", 0),
@@ -318,4 +319,4 @@ def test_a_shallow_start_is_no_reason_to_warn(folder):
 def test_every_kind_of_command_warns_once_and_even_when_quiet(words, status, folder):
     study = Study.of(sites=300, height=20, samples=4)
     study.panel().save("index"), reads_file(study, keys="GT:PL")
-    assert run(*words.split(), "--quiet", status=status).stderr.count("are from low coverage") == 1
+    assert run(*words.split(), "--quiet", status=status).stderr.count("have shallow calls") == 1

@@ -130,7 +130,7 @@ def test_stray_heterozygotes_of_haploid_samples_are_missing(contig):
         assert set(calls_of(path, missing="major", unphased="keep")[:, :12].ravel()) == {"0", "1"}
         assert len(calls_of(path, missing="skip", unphased="keep")) == len(MIDDLE) - 2
         with pytest.raises(pt.InputError, match="haploid sample's call is heterozygous, and so counts as missing"):
-            pt.Panel.from_vcf(path, unphased="keep")
+            pt.Panel.from_vcf(path, missing="error", unphased="keep")
 
 
 def test_a_wrong_sex():
@@ -147,14 +147,14 @@ def test_ends_of_x_that_are_not_set_apart(last, bounds):
     path = x_study([*range(10**6, 10**6 + 20), *MIDDLE, *range(last, last + 10)])
     with pytest.warns(pt.InputWarning, match=f"ends of X are not set apart.* {bounds}"):
         males = calls_of(path, unphased="keep")[:, :12]
-    assert set(males[20:-10].ravel()) == {"0|0", "1|1"}
+    assert set(males[20:-10].ravel()) == {"0", "1"}
     assert set(males[:20].ravel()) == set(males[-10:].ravel()) == {"0|0", "0|1", "1|1"}
 
 
 @pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
 def test_phasing_an_x_that_has_only_its_last_end():
     males = calls_of(x_study([*MIDDLE, *range(155_000_000, 155_020_000, 1000)]), unphased="phase")[:, :12]
-    assert set(males[:200].ravel()) == {"0|0", "1|1"}
+    assert set(males[:200].ravel()) == {"0", "1"}
     assert {"0|1", "1|0"} <= set(males[200:].ravel())
 
 

@@ -33,7 +33,9 @@ def test_any_cuts_formats_and_orders_of_samples(seed, samples, region):
         alts = rng.choice([1, 1, 1, 2, 70])
         calls = [f"{a}|{b}" for a, b in rng.integers(alts + 1, size=(samples, 2))]
         calls[1] = rng.choice([calls[1], calls[1], ".|0", "1"]) if site % 20 > 5 else calls[1]
-        lines.append((f"c{site // 20} {1 + site % 20 // 2} A {','.join('A' * n + 'C' for n in range(alts))}", calls))
+        lines.append(
+            (f"c{site // 20} {1 + site % 20 // 2} A {','.join('A' * n + 'CG'[site % 2] for n in range(alts))}", calls)
+        )
     cuts, options = [0, *sorted(rng.integers(1, 60, 11)), 60], {"missing": "major", "region": region}
     whole = pt.Panel.from_vcf(write(text_of(lines, range(samples))), **options)
     with TemporaryDirectory() as folder:
@@ -61,7 +63,7 @@ def test_any_cuts_formats_and_orders_of_samples(seed, samples, region):
 def test_an_error_names_its_own_file(second, message):
     write(vcf("AB", "1 5 A G 0 1"), "f1.vcf"), write(second, "f2.vcf")
     with pytest.raises(pt.InputError, match=message):
-        pt.Panel.from_vcf("f?.vcf")
+        pt.Panel.from_vcf("f?.vcf", missing="error")
 
 
 def test_a_name_wins_over_a_glob_and_no_match_is_an_error():
@@ -110,5 +112,4 @@ def test_indexes_of_different_contigs_are_one_panel():
 
 def test_a_record_at_the_end_of_one_file_and_the_start_of_the_next():
     write(vcf("A", "1 5 A G 0", "1 5 A T 1"), "f1.vcf"), write(vcf("A", "1 5 A G 0"), "f2.vcf")
-    with pytest.warns(pt.InputWarning, match=r"f2\.vcf: line 5, record 1:5: f1\.vcf ends with the same site"):
-        pt.Panel.from_vcf("f*")
+    assert pt.Panel.from_vcf("f*").alt.tolist() == ["G", "T"]

@@ -22,35 +22,36 @@ def text_of(calls, between="|", more=lambda site: ""):
 def test_sorted_alleles_that_are_marked_as_phased_are_phased_afresh():
     assert np.array_equal(PANEL.phase(write(text_of(TRUTH)))["calldata/GT"], TRUTH)
     expected = PANEL.phase(write(text_of(np.sort(TRUTH), "/")))["calldata/GT"]
-    with pytest.warns(pt.InputWarning, match="in.vcf: the calls are given as phased.* taken as unphased"):
+    with pytest.warns(pt.InputWarning, match="in.vcf: .* are marked as phased.* phased afresh"):
         found = PANEL.phase(write(text_of(np.sort(TRUTH))))["calldata/GT"]
     assert np.array_equal(found, expected) and switch_errors(TRUTH, found) < 0.1
 
 
 @pytest.mark.parametrize("form", [np.array, lambda calls: write(text_of(calls))], ids=["array", "file"])
-def test_a_search_warns_of_them_and_its_advice_works(form):
+def test_a_search_phases_them_unless_it_is_told_to_keep_them(form):
     true = PANEL.long_matches(form(TRUTH), min_sites=100)
+    with pytest.warns(pt.InputWarning, match="4 sample.* lack phase.* phased against the panel"):
+        assert len(PANEL.long_matches(form(np.sort(TRUTH)), min_sites=100)) > 0.9 * len(true)
     with pytest.warns(pt.InputWarning, match="most matches will be missed"):
-        assert len(PANEL.long_matches(form(np.sort(TRUTH)), min_sites=100)) < len(true) / 2
-    with pytest.warns(pt.InputWarning, match="taken as unphased"):
-        phased = PANEL.read_queries(write(text_of(np.sort(TRUTH))), unphased="phase")
-    assert len(PANEL.long_matches(phased, min_sites=100)) > 0.8 * len(true)
+        kept = PANEL.read_queries(form(np.sort(TRUTH)), unphased="keep")
+    assert len(PANEL.long_matches(kept, min_sites=100)) < len(true) / 2
 
 
 @pytest.mark.parametrize("form", [str, as_bcf], ids=["text", "bcf"])
-def test_many_unsure_dosages_draw_a_warning_and_a_few_do_not(form):
-    def imputed(one_in):
-        text = text_of(TRUTH, more=lambda site: ":1.1" if site % one_in else ":0.6").replace("\tGT\t", "\tGT:DS\t")
-        return write(form(text.replace("#CHROM", '##FORMAT=<ID=DS,Number=A,Type=Float,Description="">\n#CHROM')))
-
-    PANEL.read_genotypes(imputed(23))
-    with pytest.warns(pt.InputWarning, match=r"it is imputed, and by DS about [2-4]\d% of its calls are unsure"):
-        PANEL.read_genotypes(imputed(3))
+def test_an_unsure_dosage_is_a_missing_call(form):
+    is_unsure = np.arange(len(TRUTH)) % 9 == 4
+    guessed = np.where(is_unsure[:, None, None], 0, TRUTH)
+    text = text_of(guessed, more=lambda site: ":0.6" if is_unsure[site] else ":1.05").replace("\tGT\t", "\tGT:DS\t")
+    path = write(form(text.replace("#CHROM", '##FORMAT=<ID=DS,Number=A,Type=Float,Description="">\n#CHROM')))
+    with pytest.warns(pt.InputWarning, match=rf"{4 * is_unsure.sum()} call.* unsure guess"):
+        assert (PANEL.phase(path)["calldata/GT"] != TRUTH)[is_unsure].mean() < 0.03
+    with pytest.warns(pt.InputWarning, match="fits the panel badly"):
+        assert np.array_equal(PANEL.phase(path, likelihoods=False)["calldata/GT"], guessed)
 
 
 def test_a_raw_file_in_the_place_of_the_panel_is_asked_about():
     PANEL.save("panel.pbwtt")
     assert (
-        "give the panel first"
+        "Give it first, as the panel"
         in run("impute", write(text_of(TRUTH, "/")), "panel.pbwtt", "-o", "o.vcf", status=1).stderr
     )

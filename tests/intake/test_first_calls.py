@@ -62,8 +62,7 @@ def test_a_panel(caplog, case, piece, min_mac):
     pairs = brute.set_maximal(expected[:, present], None)
     assert brute.rows(panel.set_maximal_matches()) == [(present[q], present[h], s, e) for q, h, s, e in pairs]
     assert len(said) == (len(present) < expected.shape[1])
-    if filled := np.count_nonzero(given[:, present] < 0):
-        assert f": {filled:,} missing alleles filled" in caplog.text
+    assert ("missing calls filled" in caplog.text) >= (given[:, present] < 0).any()
 
 
 @pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")

@@ -57,8 +57,8 @@ def test_the_same_sites_written_another_way(align, lines):
 
 
 def test_an_indel_with_swapped_alleles_is_another_site(align):
-    with pytest.raises(pt.InputError, match=r"lacks 1 of the panel's 4 sites on 20, first 20:3 AT>A.*--absent"):
-        align([*QUERY[:3], "20 3 A AT 0|0"])
+    with pytest.raises(pt.InputError, match=r"lacks 1 of the panel's 4 sites, first 20:3 AT>A.*--absent"):
+        align([*QUERY[:3], "20 3 A AT 0|0"], absent="error")
 
 
 def test_repeats_of_a_site_pair_off_in_order(align):
@@ -113,8 +113,8 @@ def test_the_summary_line(align, caplog):
             absent="ref",
         )
     assert caplog.messages[-1] == (
-        "query.vcf: 3 sites shared, 1 swapped, 1 ignored; 1 absent sites filled with reference; "
-        "2 missing alleles filled; 1 sites dropped"
+        "query.vcf: 3 sites shared, 1 swapped; 1 ignored; 1 absent sites filled with reference; "
+        "2 missing alleles; 1 sites dropped"
     )
 
 
@@ -199,8 +199,9 @@ def test_filters_on_an_index_give_what_they_give_on_its_file(folder, text, filte
 
 def test_a_rise_in_ploidy_inside_a_region_of_an_index(folder):
     (folder / "in.vcf").write_text(SEX)
-    with pytest.raises(pt.InputError, match="X:9: sample 'M' has ploidy 2"):
-        pt.Panel.from_vcf("in.vcf").subset(region="X:5-9")
+    part = pt.Panel.from_vcf("in.vcf").subset(region="X:5-9")
+    assert genotypes(part) == genotypes(pt.Panel.from_vcf("in.vcf", region="X:5-9"))
+    assert genotypes(part) == genotypes(pt.Panel.from_vcf("in.vcf"))[-part.n_sites :]
 
 
 @pytest.mark.parametrize(

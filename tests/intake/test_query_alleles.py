@@ -57,7 +57,7 @@ def test_a_record_without_alt_states_its_ref(aligned, sites, line, expected):
 def test_a_record_without_alt_or_call_is_missing(aligned):
     lines = ["5 A . ./.", "6 A G 0|1"]
     with pytest.raises(pt.InputError, match=r"1:5.*--missing"):
-        aligned(["5 A G", "6 A G"], lines, absent="ref")
+        aligned(["5 A G", "6 A G"], lines, missing="error")
     assert aligned(["5 A G", "6 A G"], lines, missing="skip") == ["0|1"]
 
 
@@ -87,8 +87,10 @@ def test_lengths_survive_an_index_and_an_export():
 
 def test_the_other_strand_is_complemented_and_counted(aligned):
     sites, lines = ["1 A G", "2 A C", "3 A T", "4 A G"], ["1 T C 0|1", "2 G T 0|1", "3 A T 0|1", "4 C . 0|0"]
-    with pytest.warns(pt.InputWarning, match="3 SNP.* on the other strand.* 1 A/T and C/G.*--palindromic skip"):
-        assert aligned(sites, lines) == ["0|1", "1|0", "0|1", "1|1"]
+    with pytest.warns(pt.InputWarning, match="3 SNP.* on the other strand.* 1 of the 1 A/T and C/G"):
+        assert aligned(sites, lines) == ["0|1", "1|0", "1|0", "1|1"]
+    with pytest.warns(pt.InputWarning, match="1 A/T and C/G.* kept as written"):
+        assert aligned(sites, lines, palindromic="keep") == ["0|1", "1|0", "0|1", "1|1"]
     with pytest.warns(pt.InputWarning, match=r"were complemented\. \[other-strand]"):
         assert aligned(sites, lines, palindromic="skip") == ["0|1", "1|0", "1|1"]
 
@@ -125,8 +127,15 @@ def test_palindromic_sites_leave_an_array_of_queries_and_a_search_within_the_pan
 
 @pytest.mark.parametrize(("sites", "records", "warns"), [(11, 11, True), (10, 11, False), (11, 10, False)])
 def test_few_shared_sites_on_both_sides_suggest_another_build(aligned, sites, records, warns):
-    lines = [f"{position + 100 * (position > 2)} A G 0|1" for position in range(1, records + 1)]
+    lines = [f"{position * 10 + (position > 2)} A G 0|1" for position in range(1, records + 1)]
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        assert aligned([f"{position + 1} A G" for position in range(sites)], lines, absent="skip") == ["0|1"] * 2
+        assert (
+            aligned(
+                [f"{10 * position + 10 + 999 * (position == sites - 1)} A G" for position in range(sites)],
+                lines,
+                absent="skip",
+            )
+            == ["0|1"] * 2
+        )
     assert ["only 2 site(s)" in str(w.message) and "genome build" in str(w.message) for w in said] == [True] * warns

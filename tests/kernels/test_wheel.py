@@ -53,7 +53,8 @@ def without_numba(wheel, home):
     """No handler can hide that it was imported."""
     wheel.with_name("numba.py").write_text("import os, traceback\ntraceback.print_stack()\nos._exit(70)\n")
     yield
-    assert not list(home.parent.rglob("pbwt_tunnels-*"))
+    if shipped.FOLDER.is_dir():  # or else the test's own process may have compiled
+        assert not list(home.parent.rglob("pbwt_tunnels-*"))
 
 
 def table(alleles):

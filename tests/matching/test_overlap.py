@@ -69,7 +69,7 @@ def test_only_the_tiles_that_can_hold_such_rows_are_unpacked(search, within, way
     alleles = np.random.default_rng(1).integers(2, size=(64 * 20, 19))
     alleles[600:720, 1] = alleles[600:720, 18] = alleles[600:720, 0]
     panel = build(alleles[:, :18], genetic_map=np.arange(len(alleles)) / 100)
-    assert not panel._data.looks_unphased  # which reads the first tiles
+    panel._haplotypes()  # whose survey reads some tiles
     with going_by(way), sections_read() as read:
         found = getattr(panel, search[0])(None if within else alleles[:, 18], **search[1], overlap="1:650")
     assert len(found) and (found.sites >= 120).all()

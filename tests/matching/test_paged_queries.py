@@ -70,16 +70,17 @@ def test_a_fault_beyond_the_matches_is_not_met(command, name, caplog):
     query()
     expected = rows(command, "plain.vcf")
     assert expected.count("\n") > 1
-    assert rows(command, query(name, with_call("./.", [*range(20), *range(2980, 3000)]))) == expected
+    assert rows(command, query(name, with_call("0|2", [*range(20), *range(2980, 3000)]))) == expected
     assert "read and checked only on 20:" in caplog.text
-    with pytest.raises(pt.InputError, match="missing"):
+    with pytest.raises(pt.InputError, match="beyond the record's ALTs"):
         rows(command, "plain.vcf")
 
 
-def test_a_fault_at_the_far_end_of_a_match_is_refused_before_any_row(capfd):
+def test_a_missing_call_at_the_far_end_of_a_match_has_the_file_read_whole(capfd):
     name = query(change=with_call("./.", [1790]))
+    assert rows("match", name) == rows("match", "plain.vcf")
     with pytest.raises(pt.InputError, match=r"chr20:179100.*missing"):
-        cli.main(["match", "index", name, "--overlap", "20:150000"], standalone_mode=False)
+        cli.main(["match", "index", name, "--overlap", "20:150000", "--missing", "error"], standalone_mode=False)
     assert capfd.readouterr().out == ""
 
 

@@ -32,6 +32,7 @@ def test_tiles_between_the_anchors_of_a_very_long_match_are_not_read(monkeypatch
     for limit in ("MAX_ANCHOR_SITES", "MAX_SIFTED_SITES"):
         monkeypatch.setattr(f"pbwt_tunnels._matching.run.anchors.{limit}", 500)
     panel = panel_of(ALLELES[:, :400], 512)
+    panel._haplotypes()  # whose survey reads a few tiles
     with sections_read() as read:
         assert not panel.long_matches(ALLELES[:, 401:], min_sites=8000)
     assert sum("pattern_change" in names for names in read.values()) < len(panel._data.contigs[0].tiles) / 4

@@ -83,7 +83,7 @@ def test_the_calls_of_a_file(tmp_path_factory, seed, as_text, piece, samples):
     with pytest.MonkeyPatch.context() as patch, in_pieces(piece):
         patch.chdir(tmp_path_factory.getbasetemp())
         path = write(text if as_text else as_bcf(text))
-        queries = panel.read_queries(path, missing="any", unphased="any", samples=samples)
+        queries = panel.read_queries(path, missing="any", unphased="any", ploidy="written", samples=samples)
     expected = np.array([[CALLS[call] for call in row] for row in calls[:, :: 2 if samples else 1]]).reshape(100, -1)
     assert brute.rows(panel.long_matches(queries, min_sites=3)) == brute.long_matches(
         alleles, expected, lambda s, e: e - s > 2
@@ -111,10 +111,24 @@ def test_a_run_of_wildcards_that_nears_the_threshold(start, size, threshold, in_
     assert [str(w.message).startswith(expected) for w in said] == [True] * (2 * (size - in_bp) >= threshold - in_bp)
 
 
+@pytest.mark.parametrize(
+    ("start", "size"), [(0, 90), (3, 7), (70, 8), (50, 19), (50, 20), (64, 64), (60, 200), (250, 50)]
+)
+@pytest.mark.parametrize("threshold", [10, 40])
+@pytest.mark.filterwarnings("error")
+def test_by_default_a_long_run_of_missing_calls_ends_every_match(start, size, threshold):
+    queries, panel = np.zeros((300, 2), int), build(np.zeros((300, 3), int))
+    queries[start : start + size, 1] = -1
+    found = panel.long_matches(queries, min_sites=threshold)
+    sides = [(0, start), (start + size, 300)] if size >= max(8, threshold / 2) else [(0, 300)]
+    expected = [(0, 0, 300)] * 3 + [(1, low, high) for low, high in sides * 3 if high - low >= threshold]
+    assert sorted(zip(found.query, found.start, found.end, strict=True)) == sorted(expected)
+
+
 def test_other_searches_and_panels_refuse_it():
     panel = pt.Panel.from_haplotypes([[0, 1]])
     for search in (panel.set_maximal_matches, panel.cover, panel.matching_statistics):
-        with pytest.raises(pt.InputError, match=r"only for `long` and `ibd`.*--missing major"):
+        with pytest.raises(pt.InputError, match=r"only for the query of `long` and `ibd`"):
             search(panel.read_queries([0], missing="any"))
     with pytest.raises(pt.InputError, match="queries alone"):
         pt.Panel.from_haplotypes([[0, -1]], missing="any")
@@ -124,10 +138,6 @@ def test_the_command(folder):
     write(vcf("P", "1 1 A G 0|1", "1 2 A G 0|1", "1 3 A G 0|1"), "panel")
     write(vcf("Q", "1 1 A G 1|0", "1 2 A G 0/1", "1 3 A G 1|."), "query")
     search = "long", "panel", "query", "--min-sites", 3, "--format", "pbwt"
-    said = run(*search, status=1).stderr
-    assert said.endswith("--missing any --unphased any\n")
-    assert run(*said.splitlines()[-1].split()[1:]).stdout == "MATCH\t0\t1\t0\t3\t3\n"
-    assert " any" not in run("match", "panel", "query", status=1).stderr
-    assert "only for `long` and `ibd`" in run("cover", "panel", "query", "--missing", "any", status=2).stderr
-    assert "QUERY" in run("long", "panel", "--min-sites", 1, "--unphased", "any", status=2).stderr
-    assert "query alone" in run("long", "query", "panel", "--min-sites", 1, "--missing", "any", status=1).stderr
+    assert run(*search, "--unphased", "any").stdout == "MATCH\t0\t1\t0\t3\t3\n"
+    for words in ("cover", "panel", "query", "--missing"), ("long", "panel", "--min-sites", 1, "--unphased"):
+        assert "only for the query of `long` and `ibd`" in run(*words, "any", status=2).stderr

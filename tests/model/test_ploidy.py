@@ -28,15 +28,6 @@ def test_each_position_has_the_ploidy_of_the_latest_change(track, positions):
     assert (ploidy.at(positions) == table[positions]).all()
 
 
-@given(tracks(), POSITIONS)
-def test_the_mostly_haploid_are_those_of_the_table(track, positions):
-    ploidy, table = track
-    samples, sites = ploidy.mostly_haploid(positions)
-    is_haploid = (table[positions] == 1) & (ploidy.copies == 2)
-    assert samples.tolist() == np.flatnonzero(2 * is_haploid.sum(axis=0) > len(positions)).tolist()
-    assert is_haploid[list(sites)][:, samples].all()
-
-
 @given(tracks(), tracks(), POSITIONS)
 def test_joining_and_choosing_samples_keep_each_ones_track(one, other, positions):
     both, table = Ploidy.joined([one[0], other[0]]), np.hstack([one[1], other[1]])

@@ -57,6 +57,7 @@ def changed_version_1(name, change):
 def changed_version_2(name, change):
     """Likewise, with one array of the first contig or of its second tile changed."""
     panel, write = pt.Panel.load(DATA / "format-2.pbwtt"), Block.written
+    assert panel._haplotypes()  # which is surveyed before any damage
 
     def written(store, schema, arrays):
         return write(store, schema, {**arrays, name: change(np.array(arrays[name], schema[name]))})
@@ -116,7 +117,7 @@ def test_every_format_version_opens_whole(version, verify):
 @pytest.mark.filterwarnings("ignore:.*have no call")
 def test_an_index_that_release_2_wrote_gives_the_rows_that_it_gave():
     """Both files are the output of release 2's commands, from the VCF of format 2."""
-    rows = run("long", DATA / "release-2.pbwtt", "--min-sites", 60).stdout.splitlines()
+    rows = run("long", DATA / "release-2.pbwtt", "--min-sites", 60, "--ploidy", "written").stdout.splitlines()
     assert sorted(rows) == (DATA / "release-2.long.tsv").read_text().splitlines()
     assert genotypes(pt.Panel.load(DATA / "release-2.pbwtt")) == genotypes(from_text(2))
 

@@ -34,10 +34,7 @@ def paint(
     picture_path: str | None,
     **settings: Any,
 ) -> None:
-    """Each query haplotype's local ancestry, as tracts.
-
-    QUERY may have missing and unphased calls. --missing and --unphased apply to the panel alone.
-    """
+    """Each query haplotype's local ancestry, as tracts."""
     if write_index and not vcf:
         raise click.UsageError("--write-index is for the file of --vcf. Give --vcf FILE too.")
     if picture_path:

@@ -31,18 +31,10 @@ def _write(chunks: Iterator["Genotypes"], flags: Flags, write_index: bool) -> st
 @options.output(_VCF)
 @options.write_index()
 @click.option("--fields", metavar="LIST", default="GT,DS", help="What to write for each sample: of GT, DS, GP and HDS.")
-@click.option(
-    "--likelihoods",
-    is_flag=True,
-    help="For low-coverage sequence: use PL, else GL, else AD, in place of GT. A QUERY without GT needs no flag.",
-)
 @options.modelling(flag_words.IMPUTE, "256 to 2,048, by the panel's size, and 512 with likelihoods")
 @with_flags
 def impute(flags: Flags, write_index: bool, **settings: Any) -> None:
-    """Each query sample's genotype and dosage at every panel site.
-
-    QUERY may have missing and unphased calls. --missing and --unphased apply to the panel alone.
-    """
+    """Each query sample's genotype and dosage at every panel site."""
     with open_job(flags, IMPUTE, index_files(flags.output, write_index)) as job:
         chunks = job.run(job.panel.iter_impute, job.queries, **settings, region=flags.region or None)
         job.done(f"imputed and {_write(chunks, flags, write_index)}")
@@ -59,8 +51,7 @@ def impute(flags: Flags, write_index: bool, **settings: Any) -> None:
 def phase(flags: Flags, write_index: bool, joint: bool, **settings: Any) -> None:
     """Phase genotypes, and fill their missing calls.
 
-    A COHORT's samples are phased from one another. With two files, QUERY is phased against the PANEL, and
-    --missing and --unphased apply to the panel alone.
+    A COHORT's samples are phased from one another. With two files, QUERY is phased against the PANEL.
     """
     if flags.query is None:
         _phase_cohort(flags, write_index, settings)

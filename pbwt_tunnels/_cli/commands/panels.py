@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 from pbwt_tunnels._base.purpose import SEARCH
-from pbwt_tunnels._cli import advice, flag_words, help_texts, options
+from pbwt_tunnels._cli import flag_words, help_texts, options
 from pbwt_tunnels._cli.flags import Flags, with_flags
-from pbwt_tunnels._cli.job import checked_for_saving, connected, open_job
+from pbwt_tunnels._cli.job import connected, open_job, saved
 from pbwt_tunnels._cli.running import index_files, running, write_text
 
 
@@ -22,8 +22,6 @@ from pbwt_tunnels._cli.running import index_files, running, write_text
 def index(flags: Flags) -> None:
     """Build and save an index, or upgrade an older one."""
     with open_job(flags, saves_index=True) as job:
-        if flags.exclude_samples:
-            advice.note_sites_without_carriers(job.panel._data)
         job.done(f"indexed {job.panel.n_haplotypes:,} haplotypes at {job.panel.n_sites:,} sites")
 
 
@@ -41,15 +39,13 @@ def merge(flags: Flags, panels: tuple[str, ...]) -> None:
     """
     with running(flags.quiet) as done, connected(flags) as workers:
         from pbwt_tunnels._formats.inputs import Inputs
-        from pbwt_tunnels._read import merge_panels
+        from pbwt_tunnels._read.panels import merge_panels
         from pbwt_tunnels._store.index_file import index_writer
 
         flags.check_paths(inputs := list(map(Inputs.of, panels)))
         request = flags.requests(SEARCH, workers)[0]
         with index_writer(flags.output) as writer:
-            writer.finish(data := checked_for_saving(merge_panels(inputs, request, writer.store)))
-        if flags.exclude_samples:
-            advice.note_sites_without_carriers(data)
+            data = saved(merge_panels(inputs, request, writer.store), request, writer)
         done(f"merged {data.samples.n_haplotypes:,} haplotypes at {data.n_sites:,} sites")
 
 
@@ -77,7 +73,7 @@ def _list_samples(flags: Flags) -> None:
     with running(flags.quiet), connected(flags) as workers:
         from pbwt_tunnels._formats.inputs import Inputs
         from pbwt_tunnels._formats.tables.sample_list import choose_samples
-        from pbwt_tunnels._read import sample_names
+        from pbwt_tunnels._read.panels import sample_names
 
         flags.check_paths([inputs := Inputs.of(flags.panel)])
         lists, names = flags.requests(SEARCH, workers)[0].samples, sample_names(inputs)
@@ -106,5 +102,6 @@ def _readable(facts: dict[str, Any]) -> str:
 def export(flags: Flags, sites_only: bool, write_index: bool) -> None:
     """Write the panel's genotypes as VCF or BCF."""
     with open_job(flags, outputs=index_files(flags.output, write_index)) as job:
+        job.complete()
         job.panel.export(flags.output, sites_only=sites_only, write_index=write_index)
         job.done(f"exported {job.panel.n_sites:,} sites")

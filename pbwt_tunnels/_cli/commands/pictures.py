@@ -32,5 +32,6 @@ def plot(flags: Flags, query_sample: str | None, query_hap: int, **thresholds: f
         raise click.UsageError("--query-sample and the thresholds need a QUERY.")
     axes = picture.new_axes(flags.output, (10, 5.5 if flags.query else 4.5))
     with open_job(flags, LONG_SEARCH._replace(needs_map="min_cm" in lengths) if lengths else SEARCH) as job:
+        job.complete()
         picture.draw(job.panel, job.queries, query_sample, query_hap, lengths, axes)
         picture.save(axes, flags.output)

@@ -17,8 +17,8 @@ from pbwt_tunnels._cli.running import write_each
 @click.option("--plot", "picture_path", metavar="FILE", help="Also draw IBD1 against IBD2: .png, .svg or .pdf.")
 @click.option("--pair", nargs=2, metavar="NAME NAME", help="For --plot: draw these two samples' segments instead.")
 @options.output("Write here, not to standard output; .gz compresses.", required=False)
-@options.aligning(flag_words.RELATIVES, lenient=True)
-@options.reading(flag_words.RELATIVES, lenient=True)
+@options.aligning(flag_words.RELATIVES)
+@options.reading(flag_words.RELATIVES)
 @options.scheduler
 @with_flags
 def relatives(
@@ -26,8 +26,7 @@ def relatives(
 ) -> None:
     """Related pairs of samples, closest first, with their kinship.
 
-    It needs a genetic map. Either file may have missing and unphased calls, and QUERY fewer sites than the panel.
-    --missing and --unphased apply to the panel alone.
+    It needs a genetic map, and no phase.
     """
     if pair and not picture_path:
         raise click.UsageError("--pair chooses what --plot draws. Give --plot FILE too.")

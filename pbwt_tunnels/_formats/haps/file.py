@@ -43,7 +43,7 @@ class HapsFile:
 
     @cached_property
     def meta(self) -> Meta:
-        meta = Meta()
+        meta = Meta(has_any_order=not self._legend)
         meta.declare([(self._on_x_end(self._contig), 0)] if self._contig else [])
         return meta
 
@@ -110,8 +110,8 @@ class HapsFile:
             warn(
                 "haps-ref",
                 f"{self.origin}: the allele coded 0 is taken as REF, but it is the rarer at most sites, as where PLINK "
-                "or Eagle wrote the file. SNPs are paired with another file's all the same, but indels are not, and "
-                "outputs have REF and ALT exchanged. `plink2 --export haps ref-first` writes REF first.",
+                "or Eagle wrote the file. Sites are paired with another file's all the same, but outputs have REF "
+                "and ALT exchanged. `plink2 --export haps ref-first` writes REF first.",
                 file=self.origin,
             )
 

@@ -29,10 +29,6 @@ _ENOUGH_SITES = 100
 _BY_SAMPLE, _BED = b"\0", b"\1"  # the third byte of a file
 _TOGETHER = "Keep PLINK's three files together."
 _SORT = "Sort it with `plink2 --sort-vars --make-pgen`."
-_HETEROZYGOUS = Note(
-    ploidy_advice="PLINK takes it as haploid here, yet it is heterozygous. Use `plink2 --split-par` for the ends of X, "
-    "and `plink2 --set-hh-missing --set-mixed-mt-missing` for calls that are wrong."
-)
 _WRONG = Note(blank="a haploid sample's call is heterozygous, and so counts as missing")
 
 
@@ -79,6 +75,7 @@ class PlinkFile:
     def _contents(self) -> _Contents:
         """pgenlib must know every record's count of alleles before it reads any."""
         records, counts, done = dict[str, range](), [np.zeros(1, np.uintp)], 0
+        has_cm = False
         on_x_parts = defaultdict[str, list[np.ndarray]](lambda: [np.empty(0, np.int64)])  # positions, by loose key
         for block in read_pvar(self._pvar):
             counts.append(np.array([alts.count(",") + 2 for alts in block.alt], np.uintp))
@@ -87,7 +84,7 @@ class PlinkFile:
                 records[name] = range(records[name].start if name in records else done + start, done + end)
                 if role_of(name) in (Role.X, Role.X_END):
                     on_x_parts[loose_key(name)].append(block.positions[start:end])
-            done += len(block.contigs)
+            done, has_cm = done + len(block.contigs), has_cm or len(set(block.cm.tolist()) - {"0", "."}) > 1
         kinds, header = {name: loose_key(name) for name in records}, read_pvar_header(self._pvar)
         for name in kinds:
             check_field(name, "contig name", self._pvar)
@@ -107,6 +104,7 @@ class PlinkFile:
         x = next((name for name, role in roles.items() if role is Role.X), "X")
         names = {name: x if kind in ("PAR1", "PAR2") else name for name, kind in kinds.items()}
         meta = Meta({name: kinds.get(name, "X") for name in names.values()})
+        meta.maps, meta.has_any_order = [self._pvar] * has_cm, self._stream.head[2:3] == _BED
         meta.declare((name, length) for name, length in header.lengths.items() if name in meta.kinds)
         haploid = {
             name: name == x for name, role in roles.items() if header.is_haploid or name == x or role.has_one_parent
@@ -188,7 +186,7 @@ class PlinkFile:
                 self._wrong[contig] += int(np.count_nonzero(mixed))
             alleles[:, :, 1][haploid if found.is_sure else haploid & ~mixed] = PAD
             sites = np.flatnonzero(mixed.any(axis=1)).tolist()
-            notes |= dict.fromkeys(sites, _WRONG if found.is_sure else _HETEROZYGOUS)
+            notes |= dict.fromkeys(sites if found.is_sure else (), _WRONG)
         records = records._replace(contigs=self._renamed(records.contigs))
         return record_calls(records, alleles, phased, self._reading.is_panel, _MISSING, notes)
 
@@ -201,6 +199,9 @@ class PlinkFile:
             is_end = (positions < first) | (positions > last)
             if self._heterozygosity(reader, records[is_end]).is_diploid_together(stated):
                 records, bounds = records[~is_end], (first, last)
+        found = self._heterozygosity(reader, records)
+        if loose_key(contig).isdecimal() and 2 * np.count_nonzero(stated & found.may_be_haploid) < stated.sum() > 2:
+            return _Haploid(np.zeros_like(stated))  # in this species, the number is an autosome's
         if len(records) < _ENOUGH_SITES:
             return _Haploid(stated)
         if bounds != WHOLE:
@@ -209,7 +210,7 @@ class PlinkFile:
                 f"{self.origin}: the pseudo-autosomal ends of X are not set apart. Males are read as diploid "
                 f"before position {bounds[0]:,} and after {bounds[1]:,}.",
             )
-        haploid = stated & self._heterozygosity(reader, records).may_be_haploid
+        haploid = stated & found.may_be_haploid
         if odd := [self.samples[sample] for sample in np.flatnonzero(stated & ~haploid).tolist()]:
             text = (
                 f"{self.origin}: sample {list_names(odd)} should be haploid on contig {contig!r}, but is often "

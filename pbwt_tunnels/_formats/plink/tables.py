@@ -64,6 +64,7 @@ class Variants(NamedTuple):
     ref: np.ndarray
     alt: np.ndarray
     info: np.ndarray
+    cm: np.ndarray  # "0" where it has no such column
 
     def part(self, start: int, end: int) -> "Variants":
         return Variants(*(column[start:end] for column in self))
@@ -81,13 +82,24 @@ class Variants(NamedTuple):
 
 def read_pvar(path: str) -> Iterator[Variants]:
     with open_table(path) as table:
-        heading, first = _layout(table, (*_SITE_FIELDS, "info"), _SITE_FIELDS, r"#CHROM\b")
+        heading, first = _layout(table, (*_SITE_FIELDS, "info", "cm"), _SITE_FIELDS, r"#CHROM\b")
         width = 6 if len(first.cells) > 5 else 5  # a .bim may lack its cM
-        places = [0, width - 3, 1, width - 1, width - 2, 0]
+        places = [0, width - 3, 1, width - 1, width - 2, 0, 2 * (width - 5)]
         if heading:
-            places = [heading.columns.get(name, 0) for name in (*_SITE_FIELDS, "info")]
-        for numbers, contigs, positions, *others in table.columns(first, places, _at_least(heading, width), heading):
-            yield Variants(contigs, whole_numbers(path, numbers, positions), *others)
+            places = [heading.columns.get(name, 0) for name in (*_SITE_FIELDS, "info", "cm")]
+        for numbers, contigs, positions, *others, cm in table.columns(
+            first, places, _at_least(heading, width), heading
+        ):
+            ids, ref, alt, info = others
+            yield Variants(
+                contigs,
+                whole_numbers(path, numbers, positions),
+                ids,
+                ref,
+                alt,
+                info,
+                cm if places[-1] else np.full(len(cm), "0"),
+            )
 
 
 def _layout(table: TextTable, names: Sequence[str], needed: Sequence[str], mark: str) -> tuple[Heading | None, Row]:

@@ -18,7 +18,6 @@ from pbwt_tunnels._model.sites import MAX_POSITION
 
 MAX_CM = 1e9
 _MAX_CM_PER_MB = 100_000
-_TELLING_BP = 20_000_000
 _KINDS = np.int64 if np.lib.NumpyVersion(np.__version__) >= "2.3.0" else object, float
 """Of a position and of cM. An older NumPy would read the position 10.070 as 10."""
 
@@ -54,14 +53,14 @@ class MapFile:
             )
 
     def _is_in_morgans(self) -> bool:
-        """As PLINK's may be. It is judged from each contig's first and last line, and only if it is long."""
+        """As PLINK's may be. It is judged from each contig's first and last line."""
         ends = []
         for runs in self._runs.values():
             with suppress(InputError):
                 ends.append([self._parsed([column[[at]] for column in runs[at]])[1:] for at in (0, -1)])
         points = np.array(ends).reshape(-1, 2, 2)
         span, rise = abs(points[:, 1] - points[:, 0]).sum(axis=0)
-        return span >= _TELLING_BP and may_be_morgans(span, rise, points[:, :, 1].max())
+        return may_be_morgans(span, rise, points[:, :, 1].max(initial=0))
 
     @property
     def contigs(self) -> Collection[str]:

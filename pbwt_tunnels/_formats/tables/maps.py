@@ -26,6 +26,7 @@ from pbwt_tunnels._model.contigs import (
     role_of,
 )
 from pbwt_tunnels._model.genetic_map import GeneticMap
+from pbwt_tunnels._model.sites import MAX_POSITION
 
 _AGREEING_CM = 1e-4
 
@@ -34,10 +35,11 @@ class GeneticMaps:
     """A contig that they lack, or on which they are flat, can be an error only if it is searched by cM.
 
     Of several files, one that is named after a contig is read only when that is needed, or when no other has one.
+    With `has_blanks`, a cM of 0 after a contig's first others stands for none, as in a .bim.
     """
 
-    def __init__(self, given: Iterable[PathLike]) -> None:
-        given = list(dict.fromkeys(given))
+    def __init__(self, given: Iterable[PathLike], has_blanks: bool = False) -> None:
+        given, self._has_blanks = list(dict.fromkeys(given)), has_blanks
         self._origin = ", ".join(map(name_of, given))
         self._files, self._unread, self._others = dict[str, MapFile](), dict[str, list[MapSource]](), list[NoMap]()
         self._by_loose_key: dict[str, list[str]] = {}
@@ -150,6 +152,10 @@ class GeneticMaps:
             parts += self._x_ends(np.concatenate([positions for _, (_, positions, _) in parts]), key.isdecimal())
         maps, flat = [], ""
         for file, columns in parts:
+            if self._has_blanks:
+                _, positions, cm = columns
+                is_given = (cm != 0) | (positions < positions[cm > 0].min(initial=MAX_POSITION))
+                columns = [column[is_given] for column in columns]
             try:
                 maps.append((file.origin, file.points(columns, contig)))
             except FlatMap as error:

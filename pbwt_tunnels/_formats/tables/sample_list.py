@@ -1,6 +1,7 @@
 """Reading a list of sample names, and finding them among a panel's."""
 
 import os
+import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -69,6 +70,11 @@ def choose_samples(names: Sequence[str], lists: Sequence[SampleList], origin: st
     return np.flatnonzero(kept)
 
 
+def excluded_samples(names: Sequence[str], lists: Sequence[SampleList], origin: str) -> np.ndarray:
+    """The numbers, rising, of those on a list to drop."""
+    return np.array(sorted({n for wanted in lists if wanted.drops for n in _find(names, wanted, origin)}), np.int64)
+
+
 def _find(names: Sequence[str], wanted: SampleList, origin: str) -> list[int]:
     """A list of people who have withdrawn may well name some who were never there."""
     find, chosen, unknown = name_finder(names), [], dict[str, int]()
@@ -78,10 +84,12 @@ def _find(names: Sequence[str], wanted: SampleList, origin: str) -> list[int]:
         elif line and line == wanted.heading and not chosen:
             unknown.clear()  # they were its title
         elif not (line and is_comment(name)):
-            unknown[name.strip()[:60]] = line
+            unknown[name] = line
+    if unknown and wanted.drops:
+        _refuse_near_names(names, chosen, unknown, wanted.origin, origin)
     if unknown:
-        line = next(iter(unknown.values()))
-        text = f"{wanted.origin}: {f'line {line}: ' if line else ''}{origin} has no sample {list_names(list(unknown))}"
+        line, shown = next(iter(unknown.values())), [name.strip()[:60] for name in unknown]
+        text = f"{wanted.origin}: {f'line {line}: ' if line else ''}{origin} has no sample {list_names(shown)}"
         if not (wanted.drops and chosen):
             raise InputError(f"{text}. List one name on each line, spelled as they are there, such as {names[0]!r}.")
         text += f", so {len(unknown):,} name(s) drop nobody. If they should, spell them as they are there."
@@ -89,6 +97,26 @@ def _find(names: Sequence[str], wanted: SampleList, origin: str) -> list[int]:
     if not chosen and not wanted.drops:
         raise InputError(f"{wanted.origin}: the list of samples is empty. Give one name on each line.")
     return chosen
+
+
+def _refuse_near_names(
+    names: Sequence[str], chosen: Sequence[int], unknown: dict[str, int], list_origin: str, origin: str
+) -> None:
+    """Whether such a name means the sample cannot be told, and a person who has withdrawn must not be kept."""
+
+    def key(name: str) -> str:
+        return re.sub(r"(?<![0-9])0+(?=[0-9])", "", "".join(unicodedata.normalize("NFKC", name).casefold().split()))
+
+    dropped = set(chosen)
+    number = {key(name): sample for sample, name in enumerate(names) if sample not in dropped}
+    for name, line in unknown.items():
+        found = _on_line(lambda text: number.get(key(text)), name) if line else number.get(key(name))
+        if found is not None:
+            raise InputError(
+                f"{list_origin}: {f'line {line}: ' if line else ''}{name.strip()[:60]!r} differs from the sample "
+                f"{names[found]!r} of {origin} only in case, spaces or leading zeros. If it is that sample, spell it "
+                "so. If not, take it off the list."
+            )
 
 
 def _on_line(find: Finder, line: str) -> int | None:

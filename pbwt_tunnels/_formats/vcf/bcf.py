@@ -18,14 +18,15 @@ from pbwt_tunnels._base.errors import InputError, reraise_unless_damage
 from pbwt_tunnels._files.encodings import decode, sample_names
 from pbwt_tunnels._files.streams import Stream, name_of
 from pbwt_tunnels._formats.calls import MAX_ALTS, Meta, Reading
+from pbwt_tunnels._formats.certainty import MISSING
 from pbwt_tunnels._formats.header import declared_contigs
-from pbwt_tunnels._formats.likelihoods import MISSING, PROBED_KEYS
+from pbwt_tunnels._formats.likelihoods import KEYS
 from pbwt_tunnels._formats.symbolic import symbolic_lengths
 from pbwt_tunnels._formats.vcf import bcf_scan, htslib, remarks, scan
 from pbwt_tunnels._formats.vcf.calls_builder import PHASE_SET_KEYS, CallsBuilder, FixedFields
 from pbwt_tunnels._formats.vcf.file import VcfFile
 from pbwt_tunnels._formats.vcf.scan import CODES, CONTIG, END, INTEGERS, PLAIN, POSITION, START, WIDTH, VcfPiece
-from pbwt_tunnels._formats.vcf.values import UNNAMED_ALTS, FormatValues
+from pbwt_tunnels._formats.vcf.values import FIRST_RECORDS, FormatValues
 from pbwt_tunnels._model.samples import check_field
 
 if TYPE_CHECKING:
@@ -62,7 +63,6 @@ class BcfReader(VcfFile):
         sizes = len(self._sites_header), len(self._header)
         gatherer = scan.Gatherer(len(self.samples), self._values.reading, 0, *sizes, self._name_contigs)
         while data:
-            self._values.probe(data)
             block, place = np.frombuffer(data, np.uint8), 0
             while True:
                 yield from gatherer.make_room(len(block) - place)
@@ -155,22 +155,20 @@ class _BcfValues(FormatValues):
     def _read(self, data: np.ndarray, spans: np.ndarray, key: str, has_key: np.ndarray, found: np.ndarray) -> int:
         records = bcf_scan.read_values(data, spans, self._keys.get(key.encode(), -1), has_key, found)
         if key == "GT":
-            found[:records][found[:records] < 2] = MISSING
+            codes = found[:records]
+            codes[:] = np.where(codes >= MISSING, codes, np.where(codes < 2, MISSING, codes // 2 - 1))
         return records
 
     def _keys_in(self, block: bytes) -> set[str]:
-        if self._keys.keys().isdisjoint(map(str.encode, PROBED_KEYS)):
+        if self._keys.keys().isdisjoint(map(str.encode, KEYS)):
             return set()
-        values = self._joined(records := list(self._some(block)))
-        return {key for key in ("GT", *PROBED_KEYS) if values(key, np.arange(len(records)), 0)[0].any()}
-
-    def _record_at(self, block: bytes, place: int, goal: int) -> tuple[bytes, bool, int] | None:
-        while place + bcf_scan.FIXED_BYTES <= len(block):
-            (shared, own, alleles), start = struct.unpack_from("<II18xH", block, place), place + bcf_scan.FIXED_BYTES
-            if (place := place + 8 + shared + own) > goal:
-                unnamed = any(alt in block[start : place - own] for alt in UNNAMED_ALTS)
-                return block[place - own : place], alleles > 1 + unnamed, place
-        return None
+        place, spans = 0, list[tuple[int, int]]()
+        while place + 8 <= len(block) and len(spans) < FIRST_RECORDS:
+            shared, own = struct.unpack_from("<II", block, place)
+            spans.append((min(place + 8 + shared, len(block)), own))
+            place += 8 + shared + own
+        values = self.values(np.frombuffer(block, np.uint8), np.array(spans, np.int64).reshape(-1, 2))
+        return {key for key in ("GT", *KEYS) if values(key, np.arange(len(spans)), 0)[0].any()}
 
 
 def _numbered(header: bytes, kinds: bytes, numbers: dict[bytes, int]) -> dict[bytes, int]:

@@ -7,7 +7,7 @@ first FORMAT field is GT, in one-byte integers, and no other is PS or PSL. For l
 import numpy as np
 
 from pbwt_tunnels._formats.calls import MAX_ALTS, PACKED
-from pbwt_tunnels._formats.likelihoods import END, MISSING
+from pbwt_tunnels._formats.certainty import END, MISSING
 from pbwt_tunnels._formats.vcf.scan import (
     ALTS,
     BASE,
@@ -146,7 +146,8 @@ def _has_plain_site(site: np.ndarray, alts: int) -> bool:
 
 @helper
 def _read_plain(site: np.ndarray, calls: np.ndarray, fields: np.ndarray, room: Room, row: np.ndarray) -> None:
-    packs = row[WIDTH] == 2 and not (room.keeps_columns or row[SPAN])
+    has_more = site[31] > 1
+    packs = row[WIDTH] == 2 and not (room.keeps_columns or row[SPAN] or (has_more and room.keeps_fields > 1))
     size = pack_calls(calls, _PACKED_FORM, room, row) if packs else 0
     if size:
         row[WIDTH] = PACKED
@@ -155,7 +156,7 @@ def _read_plain(site: np.ndarray, calls: np.ndarray, fields: np.ndarray, room: R
     start = out = room.cursor[SITES]
     _, length, place = _typed_start(site, FIXED_BYTES)
     _, length, place = _typed_start(site, place + length)
-    size = keep_fields(room, row, size, fields, site[np.uint64(place)])
+    size = keep_fields(room, row, size, fields, has_more, site[np.uint64(place)])
     if room.reads_fields and not row[BASE]:
         out = copy_bytes(site, room.sites, out)
         for i in range(4):  # the genotypes' length, and the counts of samples and of FORMAT fields

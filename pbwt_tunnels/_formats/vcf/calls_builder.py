@@ -115,8 +115,8 @@ class CallsBuilder:
             self._last_sets = sets.copy()
         self.note(phase_sets=self._last_sets)
 
-    def note_block(self, span: int, columns: bytes) -> None:
-        """The record under way is a reference block, with these bytes from FORMAT on."""
+    def note_fields(self, span: int, columns: bytes) -> None:
+        """The record under way has these bytes from FORMAT on, and a span if it is a reference block."""
         row = self._piece.table[self.record.order]
         row[SPAN], row[FIELDS], row[FIELD_BYTES] = span, self._keep(np.frombuffer(columns, np.int8)), len(columns)
 

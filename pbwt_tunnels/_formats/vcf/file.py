@@ -10,10 +10,10 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.workers import Workers, read_ahead
 from pbwt_tunnels._files.streams import DAMAGE, Stream, is_regular
 from pbwt_tunnels._formats.calls import Calls, Meta, checked_calls
-from pbwt_tunnels._formats.vcf.blocks import mark_blocks
+from pbwt_tunnels._formats.vcf.blocks import mark_blocks, weigh_calls
 from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder
 from pbwt_tunnels._formats.vcf.remarks import with_remarks
-from pbwt_tunnels._formats.vcf.scan import CONTIG, POSITION, SPAN, Run, SiteFields, VcfPiece, between
+from pbwt_tunnels._formats.vcf.scan import CONTIG, FIELD_BYTES, POSITION, SPAN, Run, SiteFields, VcfPiece, between
 from pbwt_tunnels._formats.vcf.tabix import Bins, open_at, read_bins
 from pbwt_tunnels._formats.vcf.values import FormatValues
 from pbwt_tunnels._model.region import Bounds
@@ -57,7 +57,6 @@ class VcfFile(ABC):
         with closing(read_ahead(pieces)) if self._reads_ahead else nullcontext(pieces) as pieces:  # type: ignore[type-var]
             parts = self._workers.map(self._parse, pieces, lambda piece: len(piece.others))
             yield from checked_calls(self.origin, chain.from_iterable(parts))
-        self._values.report_probed()
 
     def _parse(self, piece: VcfPiece) -> list[Calls]:
         reading = self._values.reading
@@ -65,9 +64,10 @@ class VcfFile(ABC):
         if len(piece.others):
             self._add_others(builder, piece)
         found = builder.finish(self._read_fields)
-        if piece.table[:, SPAN].any():
-            for calls in found:
-                mark_blocks(calls, piece, self._values)
+        for calls in found if piece.table[:, SPAN].any() else ():
+            mark_blocks(calls, piece, self._values)
+        for calls in found if reading.weighing and piece.table[:, FIELD_BYTES].any() else ():
+            weigh_calls(calls, piece, self._values)
         if reading.likelihoods:
             return list(map(self._values.as_log_odds, found))
         return with_remarks(found, self._remarks(piece)) if reading.wants_remarks else found

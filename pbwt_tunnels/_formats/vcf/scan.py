@@ -31,8 +31,8 @@ PLAIN, START, END, LINE, CONTIG, POSITION, CODES, WIDTH, ALTS, INTEGERS, SPAN, F
 )
 """Columns of the table. A record lies from START to END in `sites` if it is PLAIN, and in `data` if not. CODES and
 WIDTH are as OFFSET and WIDTH in `Calls.table`. POSITION is -1 and LINE is 0 if unknown. INTEGERS is for BCF.
-SPAN is as `block_span`. A block's bytes from FORMAT on lie at FIELDS in `data`, if its genotypes are read.
-Most of a gVCF is such blocks, so cyvcf2 never reads their fields: BASE, the first of REF, is all that is needed."""
+SPAN is as `block_span`. A record's bytes from FORMAT on lie at FIELDS in `data`, if `keep_fields` kept them.
+Most of a gVCF is blocks, so cyvcf2 never reads their fields: BASE, the first of REF, is all that is needed."""
 
 REMARKS = INTEGERS
 """For a plain line of text: where its QUAL lies in `data`, followed by the columns up to FORMAT."""
@@ -52,6 +52,9 @@ class Room(NamedTuple):
     reads_fields: bool
     keeps_remarks: bool  # of plain text lines, in `data`
     keeps_columns: bool  # for likelihoods: the bytes from FORMAT on, in place of genotypes. WIDTH then counts them
+    keeps_fields: (
+        int  # beside genotypes, those bytes of no record but a block (0), any that is not phased (1), or all (2)
+    )
     table: Int64_2d  # with a row for each record
     data: UInt8  # plain records' genotypes, and the other records
     # uint8: plain records, without their samples. Unless it `reads_fields`, the lines of `Calls.alleles` instead.
@@ -100,7 +103,8 @@ class Gatherer:
         self._limit, self._whole_limit = _piece_bytes(sites_header * reads_fields), _piece_bytes(whole_header)
         self._records = PIECE_RECORDS * (4 if self._limit > PIECE_BYTES else 1)
         nothing, self._slack = np.empty(0, np.uint8), 0
-        kept = reads_fields, reading.wants_remarks, bool(reading.likelihoods)
+        fields = 1 + reading.weighing.doubts_phased if reading.weighing else 0
+        kept = reads_fields, reading.wants_remarks, bool(reading.likelihoods), fields
         self.room = Room(samples, *kept, np.empty((0, COLUMNS), np.int64), nothing, nothing, np.array([0, 0, 0, line]))
 
     @property
@@ -167,6 +171,7 @@ def between(pieces: Iterable[VcfPiece], run: Run) -> Iterator[VcfPiece]:
         stop = np.append((positions >= 0) & (~on_any | (on_last & (positions > run.end))), True).argmax()
         reaches = positions + np.maximum(piece.table[:, SPAN], 1) > run.start
         first = np.append(((positions < 0) | ~on_first | reaches)[:stop], True).argmax()
+        first -= bool(first and piece.table[first - 1, SPAN])  # whose LEN has not been read yet
         if first < stop:
             yield piece._replace(table=piece.table[first:stop])
         if stop < len(piece.table):
@@ -221,11 +226,21 @@ def begins_with(text: np.ndarray, place: int, start: np.ndarray) -> bool:
 
 
 @helper
-def keep_fields(room: Room, row: np.ndarray, code_bytes: int, fields: np.ndarray, base: int) -> int:
-    """Those of a block, after its genotypes. Returns the bytes of both."""
-    if not row[SPAN] or room.keeps_columns or room.keeps_remarks:
+def keep_fields(room: Room, row: np.ndarray, code_bytes: int, fields: np.ndarray, has_more: bool, base: int) -> int:
+    """After its genotypes, if it is a block, or `has_more` than GT and they may be in doubt.
+
+    Returns the bytes of both.
+    """
+    is_wanted = row[SPAN] > 0 or (has_more and room.keeps_fields > 1)
+    if has_more and room.keeps_fields == 1 and row[WIDTH] > 0:
+        seconds, is_phased = room.data[row[CODES] + row[WIDTH] - 1 : row[CODES] + code_bytes], np.uint8(1)
+        for i in range(0, len(seconds), row[WIDTH]):
+            is_phased = np.uint8(is_phased & seconds[i] & np.uint8(seconds[i] < 128))
+        is_wanted |= not is_phased
+    if not is_wanted or room.keeps_columns:
         return code_bytes
-    row[FIELDS], row[FIELD_BYTES], row[BASE] = row[CODES] + code_bytes, len(fields), base
+    row[FIELDS], row[FIELD_BYTES] = row[CODES] + code_bytes, len(fields)
+    row[BASE] = base if row[SPAN] and not room.keeps_remarks else 0
     return copy_bytes(fields, room.data, row[FIELDS]) - row[CODES]
 
 

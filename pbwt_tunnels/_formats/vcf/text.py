@@ -76,7 +76,6 @@ class TextReader(VcfFile):
         contig, sizes = np.frombuffer(b"", np.uint8), (0, len(self._parser.header))
         gatherer = Gatherer(len(self.samples), self._values.reading, line, *sizes, lambda ns: {n: names[n] for n in ns})
         for block in chain(first, blocks):
-            self._values.probe(block)
             place = 0
             while place < len(block):
                 yield from gatherer.make_room(len(block) - place)

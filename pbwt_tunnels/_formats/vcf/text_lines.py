@@ -42,7 +42,7 @@ class _TidyLine(NamedTuple):
 class LineParser:
     def __init__(self, origin: str, columns: list[bytes], reading: Reading) -> None:
         self.origin, self.columns, self._regions, self._is_panel = origin, columns, reading.regions, reading.is_panel
-        self.samples = list(map(decode, columns[9:]))
+        self.samples, self._weighs = list(map(decode, columns[9:])), reading.weighing is not None
         self.header = META + b"\t".join([*FIXED, *(b"%x" % i for i in range(len(self.samples)))]) + b"\n"
 
     def add(self, builder: CallsBuilder, lines: Iterable[tuple[int, int, bytes]]) -> None:
@@ -64,8 +64,8 @@ class LineParser:
                     builder.add_genotypes(variant)
                     for key in filter(variant.FORMAT.__contains__, PHASE_SET_KEYS):
                         builder.read_phase_sets(variant, key, as_integers=key == "PS")
-                if span:
-                    builder.note_block(span, genotypes)
+                if span or (self._weighs and genotypes and not genotypes.startswith(b"GT\t")):
+                    builder.note_fields(span, genotypes)
 
     def _is_skipped(self, number: int, line: bytes) -> bool:
         if not is_comment(line):

@@ -38,6 +38,7 @@ _GT, _PS, _PSL = (int.from_bytes(key, "big") for key in (b"GT", b"PS", b"PSL"))
 _LAST_POSITION = 2**31 - 2  # that every release of cyvcf2 reads
 _BEFORE_POSITION, _AFTER_ALT = np.frombuffer(b"c\t", np.uint8), np.frombuffer(b"\t.\t.\t.\n", np.uint8)
 _END_IS, _SEMICOLON = np.frombuffer(b"END=", np.uint8), ord(";")
+_ONLY_GT = np.frombuffer(b"GT\t", np.uint8)
 _PACKED_FORM = 0x7C30, 0xFFFE, 0x0930, 0xFFFE, 0x0A30, 0xFFFE, 1, 1  # a digit, then `|`, a tab or a newline
 
 
@@ -84,7 +85,7 @@ def _read_plain(text: np.ndarray, position: int, name: int, room: Room, row: np.
         size, end = _genotypes(text, calls, room, row) if calls else (0, 0)
     if not size or row[ALTS] * (alt - ref) > end - position:  # a REF is written once for each ALT
         return 0
-    size = keep_fields(room, row, size, text[keys:end], text[np.uint64(ref)])
+    size = keep_fields(room, row, size, text[keys:end], calls > keys + len(_ONLY_GT), text[np.uint64(ref)])
     out = room.cursor[SITES]
     if room.reads_fields and not row[BASE]:
         out = copy_bytes(text[position:alts_end], room.sites, copy_bytes(_BEFORE_POSITION, room.sites, out))

@@ -2,20 +2,21 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
 from pbwt_tunnels._formats import likelihoods
 from pbwt_tunnels._formats.calls import OFFSET, RECORD, WIDTH, Calls, Reading
-from pbwt_tunnels._formats.likelihoods import END, MISSING, Values, with_log_odds
-from pbwt_tunnels._formats.symbolic import ANY_OTHER
+from pbwt_tunnels._formats.certainty import END, MISSING, Values
+from pbwt_tunnels._formats.likelihoods import with_log_odds
 from pbwt_tunnels._kernels.arrays import Bools, Float32_3d, Int64_2d, UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
 _TAB, _NEWLINE, _PLUS, _COMMA, _MINUS, _DOT, _SLASH, _ZERO, _COLON, _E, _I, _BAR = b"\t\n+,-./0:ei|"
-_FIRST_PROBES, _LATER_PROBES, _PROBED_CALLS, _BLOCKS_PASSED = 128, 2, 2**17, 64
-UNNAMED_ALTS = tuple(alt.encode() for alt in ANY_OTHER)
+_SPACE = ord(" ")
+FIRST_RECORDS = 128
 
 
 class FormatValues(ABC):
@@ -23,9 +24,7 @@ class FormatValues(ABC):
 
     def __init__(self, origin: str, samples: list[str], reading: Reading) -> None:
         self.origin, self.samples, self.reading = origin, samples, reading
-        self._is_settled, self._wanted = reading.likelihoods is not None and reading.probe is None, _FIRST_PROBES
-        self._probed: list[bytes] = []
-        self._weights: list[float] = []
+        self._is_settled = bool(reading.likelihoods)
 
     def values(self, data: np.ndarray, spans: np.ndarray) -> Values:
         """`spans` has each record's place in the data, and its bytes."""
@@ -44,47 +43,11 @@ class FormatValues(ABC):
         return with_log_odds(calls, self.samples, self.values(calls.codes.view(np.uint8), spans))
 
     def settle(self, blocks: Sequence[bytes | np.ndarray]) -> None:
-        """The first records that are read tell whether the file has genotypes, and whether it tells how sure."""
+        """The first records that are read tell whether the file has genotypes."""
         if not self._is_settled:
             keys = self._keys_in(b"".join(blocks))  # type: ignore[arg-type]
-            reading = self.reading.settled(self.origin, "GT" not in keys and not keys.isdisjoint(likelihoods.KEYS))
-            self.reading = reading._replace(probe=None) if keys.isdisjoint(likelihoods.PROBED_KEYS) else reading
+            self.reading = self.reading.settled(self.origin, "GT" not in keys and not keys.isdisjoint(likelihoods.KEYS))
             self._is_settled = True
-
-    def probe(self, block: bytes | np.ndarray) -> None:
-        """It begins with a record. The first blocks are probed more, since there may be no others."""
-        if self.reading.probe and (records := list(self._some(bytes(block), self._wanted, _BLOCKS_PASSED))):
-            self._probed += records
-            self._weights += [len(block) / len(records)] * len(records)
-            self._wanted = max(_LATER_PROBES, self._wanted - len(records))
-            if len(self._probed) * len(self.samples) > _PROBED_CALLS:
-                self.report_probed()
-
-    def report_probed(self) -> None:
-        if self.reading.probe and self._probed:
-            self.reading.probe(self.samples, self._joined(self._probed), np.array(self._weights))
-            self._probed, self._weights = [], []
-
-    def _joined(self, records: Sequence[bytes]) -> Values:
-        sizes = np.array([len(record) for record in records], np.int64)
-        data = np.frombuffer(bytearray().join(records), np.uint8)
-        return self.values(data, np.stack([np.cumsum(sizes) - sizes, sizes], axis=1))
-
-    def _some(self, block: bytes, count: int = _FIRST_PROBES, passed: int = 0) -> Iterator[bytes]:
-        """Up to so many of a block's records. A few are its first, and more are spread along it.
-
-        For each, so many without ALT may be `passed` over: a gVCF has those even where nothing was to be sequenced.
-        """
-        place, stride = 0, len(block) // count * (count > _LATER_PROBES)
-        for _ in range(count):
-            goal = place + stride
-            for _ in range(1 + passed):
-                if not (found := self._record_at(block, place, goal)):
-                    return
-                record, has_alt, place = found
-                if has_alt or not passed:
-                    yield from filter(None, [record])
-                    break
 
     @abstractmethod
     def _read(self, data: np.ndarray, spans: np.ndarray, key: str, has_key: np.ndarray, found: np.ndarray) -> int:
@@ -92,11 +55,7 @@ class FormatValues(ABC):
 
     @abstractmethod
     def _keys_in(self, block: bytes) -> set[str]:
-        """Only GT and those that tell how sure it is are sure to be listed."""
-
-    @abstractmethod
-    def _record_at(self, block: bytes, place: int, goal: int) -> tuple[bytes, bool, int] | None:
-        """One from `place` to `goal`, whether it has an ALT, and where the next after `goal` begins."""
+        """Of its first records. Only GT and those of likelihoods are sure to be listed."""
 
 
 class TextValues(FormatValues):
@@ -104,14 +63,11 @@ class TextValues(FormatValues):
         return _text_values(data, spans, int.from_bytes(key.encode(), "big"), has_key, found)
 
     def _keys_in(self, block: bytes) -> set[str]:
-        return {key.decode() for record in self._some(block) for key in re.findall(rb"\w+", record.partition(b"\t")[0])}
-
-    def _record_at(self, block: bytes, place: int, goal: int) -> tuple[bytes, bool, int] | None:
-        if not (end := block.find(b"\n", place) + 1):
-            return None
-        columns = (block[place:end].rstrip(b" \r\n") + b"\n").split(b"\t", 8) if block[place] != ord("#") else []
-        after = block.find(b"\n", max(end - 1, goal)) + 1 or len(block)
-        return b"".join(columns[8:]), len(columns) > 8 and columns[4] not in (b".", *UNNAMED_ALTS), after
+        keys = set[str]()
+        for line in islice(re.finditer(rb"(?m)^(?!#)(?:[^\t\n]*\t){8}([^\t\n]*)", block), FIRST_RECORDS):
+            if "GT" in (keys := keys | set(re.findall(r"\w+", line[1].decode("latin-1")))):
+                break
+        return keys
 
 
 @kernel
@@ -178,9 +134,7 @@ def _number(text: np.ndarray, start: int) -> tuple[np.float32, int]:
             value = value / 10 if is_small else value * 10
         digits *= scale > 1
     end = place
-    while (
-        text[np.uint64(end)] > _NEWLINE and text[np.uint64(end)] != _COLON and not _parts_values(text[np.uint64(end)])
-    ):
+    while text[np.uint64(end)] > _SPACE and text[np.uint64(end)] != _COLON and not _parts_values(text[np.uint64(end)]):
         end += 1
     if end == place and digits:
         return np.float32(sign * min(value, 1e30)), end

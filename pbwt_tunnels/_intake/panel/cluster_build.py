@@ -29,12 +29,11 @@ from pbwt_tunnels._formats.tables.sample_list import choose_samples
 from pbwt_tunnels._formats.vcf.file import VcfFile
 from pbwt_tunnels._formats.vcf.tabix import Bins
 from pbwt_tunnels._formats.whole_x import names_x_end, x_parts
-from pbwt_tunnels._intake.calls import with_chosen_samples
+from pbwt_tunnels._intake.calls import weighing_for, with_chosen_samples
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder
 from pbwt_tunnels._intake.panel.builder import KeptSites, PanelBuilder, build_contigs, decoded
 from pbwt_tunnels._intake.request import Request
 from pbwt_tunnels._intake.survey import CallHistory
-from pbwt_tunnels._intake.tally import Tally
 from pbwt_tunnels._model.contigs import contig_key, loose_key
 from pbwt_tunnels._model.region import WHOLE, Bounds, Regions
 from pbwt_tunnels._model.samples import check_same_samples
@@ -51,7 +50,8 @@ _CONTIG_BYTES = 2**12  # what any contig costs, as bytes of the file
 class _Parsed(NamedTuple):
     pieces: list[tuple[KeptSites, bytes]]  # each without its rows, and those compressed
     history: CallHistory
-    tally: Tally
+    counts: Counter[str]
+    weighed: np.ndarray
 
 
 class _BuildJob(NamedTuple):
@@ -79,11 +79,13 @@ class _Part:
     samples: list[str]  # their order, where that may not be its first file's
     joins_x: bool
 
-    def open(self) -> AbstractContextManager[Source]:
-        return open_source(self.inputs, Reading(True, self.regions, joins_x=self.joins_x), samples=self.samples)
+    def open(self, request: Request) -> AbstractContextManager[Source]:
+        reading = Reading(True, self.regions, weighing=weighing_for(request, is_query=False), joins_x=self.joins_x)
+        return open_source(self.inputs, reading, samples=self.samples)
 
 
-def build_on(inputs: Inputs, request: Request, store: ByteStore) -> PanelBuilder:
+def build_on(inputs: Inputs, request: Request, store: ByteStore) -> tuple[PanelBuilder, tuple[str, ...]]:
+    """Also `Source.maps`."""
     workers, regions, origin = request.workers, request.regions, inputs.origin
     slots = workers.slots()
     if pipes := list(filterfalse(can_reopen, inputs.paths)):
@@ -125,20 +127,18 @@ def build_on(inputs: Inputs, request: Request, store: ByteStore) -> PanelBuilder
         for contig, group in groupby(jobs, lambda job: job.chained):
             if contig:
                 history = CallHistory.new(len(names))
-                pieces = _chained(
-                    list(map(part, next(group).parts)), request, history, builder.tally, 2 * slots, advance
-                )
+                pieces = _chained(list(map(part, next(group).parts)), request, history, builder, 2 * slots, advance)
                 builder.add_contig(contig, pieces, history)
                 continue
             for _, built in in_order(group, submit, 2 * slots):
                 builder.add_built(built)
                 advance(1)
-    if regions and wanted and not builder.tally.needs:
+    if regions and wanted:
         try:
             regions.check(origin, list(sizes), (contig.name for contig in builder.contigs))
         except InputError:  # unless it was a filter that left a region no site
             workers.send(_read_through, part(regions)).result()
-    return builder
+    return builder, tuple(meta.maps)
 
 
 def _check_order(origin: str, contigs: list[str], regions: Regions | None) -> None:
@@ -183,7 +183,7 @@ def _chained(
     stretches: list[_Part],
     request: Request,
     history: CallHistory,
-    tally: Tally,
+    builder: PanelBuilder,
     ahead: int,
     advance: Callable[[int], object],
 ) -> Iterator[KeptSites]:
@@ -199,7 +199,7 @@ def _chained(
                 queue.append(request.workers.send(_parse, stretch, request.for_worker(), assumed.resumed))
             parsed: _Parsed = queue.popleft().result()
             history.extend(parsed.history)
-            tally.add(parsed.tally)
+            builder.add_counts(parsed.counts, parsed.weighed)
             for piece, packed in parsed.pieces:
                 rows = np.frombuffer(zstandard.decompress(packed), np.uint64)
                 yield piece._replace(rows=rows.reshape(len(piece.sites), -1))
@@ -221,21 +221,21 @@ def _listing(path: str, every_contig: bool) -> _Listing:
 
 
 def _build(part: _Part, request: Request) -> PanelBuilder:
-    with part.open() as source:
+    with part.open(request) as source:
         return build_contigs(with_chosen_samples(source, request), request, ByteStore())
 
 
 def _read_through(part: _Part) -> None:
-    with part.open() as source:
+    with part.open(Request()) as source:
         deque(source.calls, maxlen=0)
 
 
 def _parse(stretch: _Part, request: Request, history: Callable[[], CallHistory]) -> _Parsed:
-    with stretch.open() as source:
-        decoder = GenotypeDecoder(with_chosen_samples(source, request), request, Tally(), history())
+    with stretch.open(request) as source:
+        decoder = GenotypeDecoder(source := with_chosen_samples(source, request), request, True, history())
         pieces = [
             (piece._replace(rows=np.empty(0)), zstandard.compress(piece.rows.data, 1))
             for piece in decoded(source.calls, decoder)
             if len(piece.sites)
         ]
-    return _Parsed(pieces, decoder.history, decoder.tally)
+    return _Parsed(pieces, decoder.history, decoder.counts, source.weighed())

@@ -7,13 +7,14 @@ import numpy as np
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._files.byte_store import ByteStore
-from pbwt_tunnels._formats.tables.sample_list import choose_samples
+from pbwt_tunnels._formats.tables.sample_list import choose_samples, excluded_samples
 from pbwt_tunnels._intake.request import Request
+from pbwt_tunnels._intake.withdrawals import warn_of_private_sites
 from pbwt_tunnels._model.genetic_map import may_be_morgans
 from pbwt_tunnels._model.sites import palindromic
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.subset import subset
+from pbwt_tunnels._store.subset import carried_sites, common_sites, subset
 
 
 def filtered(
@@ -21,8 +22,18 @@ def filtered(
 ) -> PanelData:
     """`sites` is a mask. Any new tiles go to `store`."""
     samples = choose_samples(data.names, request.samples, data.origin)
-    thins = request.purpose.thins and request.unphased != "phase"  # which needs the PBWT
-    return subset(data, samples, request.regions, sites, request.min_mac, request.tunnels, store, thins)
+    if len(excluded := excluded_samples(data.names, request.samples, data.origin)):
+        is_private = carried_sites(data, excluded) & ~carried_sites(data, samples)
+        warn_of_private_sites(data.origin, int(is_private.sum()))
+        sites = ~is_private if sites is None else sites & ~is_private
+    return subset(data, samples, request.regions, sites, request.min_mac, request.tunnels, store, request.purpose.thins)
+
+
+def counted_once(data: PanelData, request: Request, store: ByteStore | None = None) -> PanelData:
+    """Without the sites that passed `min_mac` only because a sample's one haplotype counted twice."""
+    if (common := common_sites(data, request.min_mac)) is None or common.all():
+        return data
+    return subset(data, sites=common, store=store, thin=request.purpose.thins)
 
 
 def without_palindromic(data: PanelData) -> PanelData:
@@ -30,17 +41,22 @@ def without_palindromic(data: PanelData) -> PanelData:
     return subset(data, sites=~np.concatenate(masks))
 
 
-def mapped(data: PanelData, request: Request) -> PanelData:
+def mapped(data: PanelData, request: Request, own: Sequence[str] = ()) -> PanelData:
+    """`own` are as `Source.maps`. They serve if no map is given, and the panel has none."""
     if request.genetic_map is not None:
         from pbwt_tunnels._intake.panel.maps import with_maps
 
         data = data.with_contigs(with_maps(data.contigs, request.genetic_map))
+    elif own and not data.has_map:
+        from pbwt_tunnels._intake.panel.maps import with_own_maps
+
+        data = data.with_contigs(with_own_maps(data.contigs, own))
     _warn_of_morgans(data.contigs)
     return data
 
 
 def _warn_of_morgans(contigs: Sequence[Contig]) -> None:
-    """For maps that were not converted: those in an index or an array, and those that are short or say cM."""
+    """For maps that were not converted: those in an index or an array, and those whose heading says cM."""
     maps = {contig.name: contig.genetic_map for contig in contigs if contig.genetic_map}
     if low := [name for name, (bp, cm) in maps.items() if may_be_morgans(bp[-1] - bp[0], cm[-1] - cm[0], cm[-1])]:
         warn(

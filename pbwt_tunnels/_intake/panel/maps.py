@@ -8,6 +8,8 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.progress import log
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._formats.tables.map_file import MAX_CM, FlatMap, checked_map
 from pbwt_tunnels._formats.tables.maps import GeneticMaps
 from pbwt_tunnels._model.contigs import roles_of
@@ -53,10 +55,34 @@ def with_maps(contigs: Sequence[Contig], source: GeneticMaps | np.ndarray) -> li
             f"{outside:,} of {sum(contig.n_sites for contig, _ in mapped):,} sites lie outside the genetic map, "
             "which is extended at the rate of its outer 5 cM. If they are many, check its genome build.",
         )
-    return [
-        replace(c, genetic_map=None, map_fault=found) if isinstance(found, str) else replace(c, genetic_map=found)
-        for c, found in pairs
-    ]
+    return [_with_map(*pair) for pair in pairs]
+
+
+def own_maps(contigs: Sequence[_Located], paths: Sequence[str]) -> list[GeneticMap | str]:
+    """From the cM of a .bim or a .pvar. No map was asked for, so a fault in them matters only once one is needed."""
+
+    def map_of(name: str) -> GeneticMap | str:
+        try:
+            return maps.for_contigs([name])[0]
+        except InputError as error:
+            return str(error)
+
+    try:
+        maps = GeneticMaps(paths, has_blanks=True)
+    except InputError as error:
+        return [str(error)] * len(contigs)
+    log.info("%s: its cM are the genetic map", list_names(paths))
+    return [map_of(contig.name) for contig in contigs]
+
+
+def with_own_maps(contigs: Sequence[Contig], paths: Sequence[str]) -> list[Contig]:
+    return list(map(_with_map, contigs, own_maps(contigs, paths)))
+
+
+def _with_map(contig: Contig, found: GeneticMap | str) -> Contig:
+    if isinstance(found, str):
+        return replace(contig, genetic_map=None, map_fault=found)
+    return replace(contig, genetic_map=found)
 
 
 def _from_array(contig: _Located, cm: np.ndarray) -> GeneticMap | str:

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,16 +11,15 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._formats.calls import Calls, Source
+from pbwt_tunnels._formats.certainty import shallow_among
 from pbwt_tunnels._intake.calls import by_contig
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder
 from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner
 from pbwt_tunnels._intake.queries.duplicates import Duplicates
 from pbwt_tunnels._intake.queries.likelihood_aligner import LikelihoodAligner, settled
 from pbwt_tunnels._intake.queries.reference_blocks import ReferenceBlocks
-from pbwt_tunnels._intake.queries.report import report_alignment, sign_of_other_build
 from pbwt_tunnels._intake.records import Recorder
 from pbwt_tunnels._intake.request import Request
-from pbwt_tunnels._intake.tally import Tally
 from pbwt_tunnels._model.contigs import contig_key, human_aliases, loose_key, pair_contigs
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._model.sites import UNKNOWN_ALLELES
@@ -28,10 +28,19 @@ from pbwt_tunnels._store.queries import QueryData
 from pbwt_tunnels._store.query_records import Pairing
 
 
-def align(data: PanelData, source: Source, request: Request, totals: Tally | None = None) -> QueryData:
-    """One line says how that went. If the source is one of several stretches, its counts go to `totals` instead."""
-    if request.purpose.takes_likelihoods:
-        source, request = settled(source, request)
+class Alignment(NamedTuple):
+    """Queries as they were read, before anything is decided of them."""
+
+    queries: QueryData
+    counts: Counter[str]
+    # By contig, int8 for each of the panel's sites: as `Pairs.ways`, or -1 if they lack it. An array has none for a
+    # search.
+    ways: dict[str, np.ndarray]
+    shallow: tuple[str, ...] = ()  # the samples whose calls rest on few reads
+
+
+def align(data: PanelData, source: Source, request: Request) -> Alignment:
+    source, request = settled(source, request)
     duplicates = Duplicates(source, data)
     if request.purpose.takes_genotypes and not (source.has_panel_sites or request.likelihoods):
         source = source._replace(calls=duplicates.joined())
@@ -42,36 +51,35 @@ def align(data: PanelData, source: Source, request: Request, totals: Tally | Non
             source = source._replace(calls=recorder.passing(source.calls))
     aligners, sites = _read(data, source, request)
 
-    tally = Tally(Counter(records=sites.total()))
+    counts = Counter(records=sites.total())
     for aligner in aligners:
-        tally.add(aligner.tally)
-        tally.counts.update(aligner.counts, panel=aligner.contig.n_sites, query=sites[aligner.name])
-    if not tally.counts["shared"]:
+        counts.update(aligner.counts, panel=aligner.contig.n_sites, query=sites[aligner.name])
+        counts["in span"] += source.unshared[aligner.name] if source.unshared else 0
+    if not counts["shared"]:
         raise _nothing_shared(data, source, blocks.contigs or list(sites))
-    other_build = blocks.sign_of_other_build() or sign_of_other_build(source.origin, tally.counts)
-    _apply_absent(source.origin, aligners, request, tally, bool(other_build))
-    tally.require_flags()
+    blocks.check_build()
+    _apply_absent(source.origin, aligners, request, counts)
     duplicates.warn()
-    if other_build:
-        warn("other-build", other_build)
-
-    queries = _queries(data, source, request, aligners, tally)
-    if totals is None:
-        others = [contig.name for contig in data.contigs if contig.name not in queries.surveys]
-        report_alignment(source.origin, tally, request, not_searched=others, is_array=source.has_panel_sites)
-    else:
-        totals.add(tally)
-    if not recorder.contigs:
-        return queries
-    for aligner in aligners:
+    queries = _queries(data, source, request, aligners, counts)
+    for aligner in aligners if recorder.contigs else ():
         records = recorder.contigs[aligner.name]
         records.panel_name = aligner.contig.name
         records.pairing = Pairing(*map(np.concatenate, zip(Pairing.none(), *aligner.pairings, strict=True)))
-    return replace(queries, records=list(recorder.contigs.values()))
+    weighed = source.weighed()
+    counts["blanked"] = int(weighed[2].sum())
+    ways = (
+        {}
+        if source.has_panel_sites and not request.purpose.takes_genotypes
+        else {aligner.contig.name: aligner.ways for aligner in aligners}
+    )
+    shallow = shallow_among(source.names, weighed if queries.contigs else weighed[[0, 0]])
+    if not (queries.contigs or shallow or request.has_wildcards):
+        raise InputError(f"{source.origin}: no sample has a call at a shared site. Give a file with genotypes (GT).")
+    return Alignment(replace(queries, records=list(recorder.contigs.values())), counts, ways, shallow)
 
 
 def _queries(
-    data: PanelData, source: Source, request: Request, aligners: list[ContigAligner], tally: Tally
+    data: PanelData, source: Source, request: Request, aligners: list[ContigAligner], counts: Counter[str]
 ) -> QueryData:
     origin, names = source.origin, source.names
     if not any(aligner.has_calls for aligner in aligners):
@@ -81,7 +89,7 @@ def _queries(
     surveys, likelihoods = {}, {}
     for aligner in aligners:
         name = aligner.contig.name
-        surveys[name] = aligner.history.close(origin, name, names, tally, warns=not request.likelihoods)
+        surveys[name] = aligner.history.survey() if request.likelihoods else aligner.history.close(origin, name, names)
         if isinstance(aligner, LikelihoodAligner):
             aligner.warn_of_no_reads(origin, names, data.roles[name])
             likelihoods[name] = aligner.log_odds
@@ -91,20 +99,15 @@ def _queries(
         for aligner, survey in zip(aligners, surveys.values(), strict=True)
         if survey.ploidy.height and aligner.kept.any()
     }
-    if not contigs and not request.has_wildcards:
-        raise InputError(f"{origin}: no sample has a call at a shared site. Give a file with genotypes (GT).")
-    if not contigs and request.likelihoods:
+    if request.likelihoods and (not contigs or counts["only GT"] >= counts["shared"]):
         raise InputError(
             f"{origin}: no sample has reads (PL, GL or AD) at a shared site. If it has only genotypes (GT), "
             "leave out --likelihoods (likelihoods= in Python)."
         )
     lengths = {a.contig.name: source.lengths[a.name] for a in aligners if a.name in source.lengths}
-    queries = QueryData(
-        samples, data.site_list, contigs, surveys, _kept(data, aligners), request.has_wildcards, source.files
-    )
-    return replace(
-        queries, lengths={**lengths, **source.lengths}, likelihoods=likelihoods, is_unmarked=source.is_unmarked
-    )
+    queries = QueryData(origin, samples, data.site_list, contigs, request.rules, surveys, _kept(data, aligners))
+    queries = replace(queries, files=source.files, maps=source.maps, lengths={**lengths, **source.lengths})
+    return replace(queries, likelihoods=likelihoods, is_unmarked=source.is_unmarked)
 
 
 def _read(data: PanelData, source: Source, request: Request) -> tuple[list[ContigAligner], Counter[str]]:
@@ -115,7 +118,7 @@ def _read(data: PanelData, source: Source, request: Request) -> tuple[list[Conti
     for key, alias in human_aliases(by_key).items():
         alike[alias] = alike[key]
     kind = LikelihoodAligner if request.likelihoods else ContigAligner
-    stores, aligners, sites = kind.new_stores(request.has_wildcards), [], Counter[str]()
+    stores, aligners, sites = kind.new_stores(), [], Counter[str]()
 
     def counted(parts: Iterable[Calls]) -> Iterator[Calls]:
         for calls in parts:
@@ -127,7 +130,7 @@ def _read(data: PanelData, source: Source, request: Request) -> tuple[list[Conti
         if len(candidates) > 1:
             raise _ambiguous(source, [name], [contig.name for contig in candidates])
         if candidates:
-            aligners.append(kind(name, candidates[0], GenotypeDecoder(source, request, Tally()), stores))
+            aligners.append(kind(name, candidates[0], GenotypeDecoder(source, request, is_panel=False), stores))
             aligners[-1].read(parts)
     pairs = pair_contigs((contig.name for contig in data.contigs), sites, aliases=True)
     aligners = [a for a in aligners if loose_key(a.name) == loose_key(a.contig.name) or a.contig.name in pairs]
@@ -155,19 +158,17 @@ def _nothing_shared(data: PanelData, source: Source, seen: list[str]) -> InputEr
     return InputError(f"{source.origin}: no site is shared with the panel, by position and alleles. {advice}")
 
 
-def _apply_absent(origin: str, aligners: list[ContigAligner], request: Request, tally: Tally, few_shared: bool) -> None:
-    lacking, counts = [aligner for aligner in aligners if aligner.counts["lacking"]], tally.counts
-    if request.absent == "skip":
-        counts["dropped"] += counts["lacking"]
-    elif request.absent == "ref":
+def _apply_absent(origin: str, aligners: list[ContigAligner], request: Request, counts: Counter[str]) -> None:
+    lacking = [aligner for aligner in aligners if aligner.counts["lacking"]]
+    if request.absent == "ref":
         for name in [aligner.contig.name for aligner in lacking if not aligner.counts["shared"]]:
             warn("all-absent", f"{origin}: no site on {name} is shared, so all are read as reference.", contig=name)
+    elif request.absent != "error":
+        counts["dropped"] += counts["lacking"]
     elif lacking:
-        where = aligners[0].contig.name if len(aligners) == 1 else f"{len(aligners):,} contigs"
-        why = " So few are shared that it is probably on another genome build." if few_shared else ""
-        tally.needs["absent"] = (
-            f"{origin}: it lacks {counts['lacking']:,} of the panel's {counts['panel']:,} sites on {where}, "
-            f"first {lacking[0].first_lacking}.{why}"
+        raise InputError(
+            f"{origin}: it lacks {counts['lacking']:,} of the panel's {counts['panel']:,} sites, first "
+            f"{lacking[0].first_lacking}. To use the sites that they share, leave out --absent error (absent=)."
         )
 
 

@@ -24,8 +24,6 @@ from pbwt_tunnels._model.sites import snp_codes
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.query_likelihoods import QueryLikelihoods
 
-_MANY_WITHOUT = 0.05
-
 
 def settled(source: Source, request: Request) -> tuple[Source, Request]:
     """The first calls tell whether likelihoods are being read. Their records are not written again."""
@@ -37,8 +35,9 @@ def settled(source: Source, request: Request) -> tuple[Source, Request]:
             "PL, GL or AD, or leave out --likelihoods (likelihoods= in Python)."
         )
     calls = _all_alike(source._replace(calls=chain(first, source.calls)), has_likelihoods)
-    purpose = request.purpose._replace(keeps_records=request.purpose.keeps_records and not has_likelihoods)
-    return source._replace(calls=calls), replace(request, likelihoods=has_likelihoods, purpose=purpose)
+    purpose = request.purpose._replace(keeps_records=False)
+    request = replace(request, likelihoods=True, purpose=purpose).as_genotypes() if has_likelihoods else request
+    return source._replace(calls=calls), request
 
 
 def _all_alike(source: Source, has_likelihoods: bool) -> Iterator[Calls]:
@@ -65,21 +64,14 @@ class LikelihoodAligner(ContigAligner):
         self._held: np.ndarray | None = None
 
     @staticmethod
-    def new_stores(has_wildcards: bool) -> list[ByteStore]:
-        return [ByteStore(share=ONE_OF_MANY) for _ in range(2 + has_wildcards)]
+    def new_stores() -> list[ByteStore]:
+        return [ByteStore(share=ONE_OF_MANY) for _ in range(3)]
 
     def read(self, parts: Iterable[Calls]) -> None:
         super().read(map(self._with_dots, parts))
 
     def warn_of_no_reads(self, origin: str, names: Sequence[str], role: Role) -> None:
-        """Of samples, in place of the warning of absent haplotypes, and of records."""
-        if self.counts["only GT"] > _MANY_WITHOUT * self.counts["shared"]:
-            text = (
-                f"{origin}: {self.counts['only GT']:,} of the {self.counts['shared']:,} shared sites on {self.name} "
-                "have GT but no PL, GL or AD, and are taken to have no reads. That loses accuracy. `bcftools call` "
-                "keeps the reads of such sites if its input is from `bcftools mpileup -a AD`, and neither has --gvcf."
-            )
-            warn("sites-without-reads", text, contig=self.name)
+        """In place of the warning of absent haplotypes."""
         contig, is_unread = self.contig.name, self.history.called == 0
         if is_unread.any():
             unread = [names[sample] for sample in np.flatnonzero(is_unread).tolist()]

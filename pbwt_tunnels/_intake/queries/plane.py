@@ -4,7 +4,7 @@ import numpy as np
 
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._intake.survey import CallHistory
-from pbwt_tunnels._kernels.bits import pack_rows, unpack_rows
+from pbwt_tunnels._kernels.bits import some_columns
 from pbwt_tunnels._model.ploidy import Ploidy, columns_for
 from pbwt_tunnels._store.query_words import QueryWords, WordsWriter
 
@@ -46,7 +46,7 @@ class QueryPlane:
             self._drafts.append((self._writer.finish(), self._ploidy))
 
     def words(self, height: int, final: Ploidy) -> QueryWords:
-        if len(self._drafts) == 1 and not len(final.absent):
+        if len(self._drafts) == 1 and not len(final.absent) and np.array_equal(self._ploidy, final.copies):
             return self._drafts[0][0]
         writer = WordsWriter(self._store, height)
         writer.add_reference(self._blank)
@@ -58,7 +58,7 @@ class QueryPlane:
     def _lay_out(self, ploidy: np.ndarray) -> None:
         self.end_draft()
         if self._page is not None:
-            self._page = pack_rows(unpack_rows(self._page, self._ploidy.sum())[:, columns_for(ploidy, self._ploidy)])
+            self._page = some_columns(self._page, int(self._ploidy.sum()), columns_for(ploidy, self._ploidy))
         self._writer, self._ploidy = WordsWriter(self._store, int(ploidy.sum())), ploidy
         self._writer.add_reference(self._blank)
         self._blank = 0

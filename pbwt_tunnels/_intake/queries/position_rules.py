@@ -27,16 +27,23 @@ class Entry:
     free: bool
 
 
-def pair_position(calls: list[Entry], sites: list[Entry]) -> Iterator[Pair]:
-    """A record that agrees as it is written comes before one that has to be read otherwise."""
+def pair_position(calls: list[Entry], sites: list[Entry], any_order: bool = False) -> Iterator[Pair]:
+    """A record that agrees as it is written comes before one that has to be read otherwise.
+
+    A>ATC and ATC>A are different variants, unless the records' alleles are in `any_order`.
+    """
     panel = _grouped((site, (site.ref, site.alt)) for site in sites)
     named = [call for call in calls if call.alt != "."]
+    for call in (call for call in named if _is_snp(call) and (call.ref, call.alt) not in panel):
+        yield from _pair_two_alts(call, named, sites)
     # The other strand is told by a SNP that is not palindromic, and then holds for any other ALT of its REF.
-    turned = {call.ref for call in named if _is_on_other_strand(call, panel)}
+    turned = {call.ref for call in named if call.free and _is_on_other_strand(call, panel)}
     yield from _pair_strand([(call, (call.ref, call.alt)) for call in named if call.ref not in turned], panel, 0)
     others = [call for call in named if call.ref in turned]
     yield from _pair_strand([(call, _complements(call)) for call in others if _is_snp(call)], panel, OTHER_STRAND)
     yield from _pair_strand([(call, (call.ref, call.alt)) for call in others], panel, 0)
+    for call in named if any_order else ():
+        yield from _pair_repeats([call], panel.get((call.alt, call.ref), []), SWAPPED)
     if without_alt := [call for call in calls if call.alt == "."]:
         bases = {base for site in sites if _is_snp(site) for base in (site.ref, site.alt)}
         for site in (site for site in sites if site.free):
@@ -63,6 +70,20 @@ def _is_on_other_strand(call: Entry, panel: dict[Alleles, list[Entry]]) -> bool:
     if not _is_snp(call) or (call.ref, call.alt) in panel or (call.alt, call.ref) in panel:
         return False
     return any(site.free for order in (1, -1) for site in panel.get(_complements(call)[::order], ()))  # type: ignore[arg-type]
+
+
+def _pair_two_alts(call: Entry, calls: list[Entry], sites: list[Entry]) -> Iterator[Pair]:
+    """An array's G/T beside the panel's A>G and A>T."""
+    one, other = ([site for site in sites if site.free and site.alt == base] for base in (call.ref, call.alt))
+    if (
+        call.free
+        and one
+        and other
+        and one[0].ref == other[0].ref
+        and not any(one[0].ref in (c.ref, c.alt) for c in calls)
+    ):
+        call.free = one[0].free = other[0].free = False
+        yield from ((call.number, one[0].number, SWAPPED), (call.number, other[0].number, 0))
 
 
 def _pair_strand(calls: list[tuple[Entry, Alleles]], panel: dict[Alleles, list[Entry]], way: int) -> Iterator[Pair]:

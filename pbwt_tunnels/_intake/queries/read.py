@@ -1,5 +1,6 @@
 """Reading queries from files, a callset or an array."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -7,15 +8,14 @@ import numpy as np
 
 from pbwt_tunnels._arguments import QuerySource
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._files.streams import Stream
 from pbwt_tunnels._formats import arrays
 from pbwt_tunnels._formats.calls import Labels, Reading
 from pbwt_tunnels._formats.inputs import Inputs
 from pbwt_tunnels._intake.calls import open_calls
-from pbwt_tunnels._intake.queries.align import align
+from pbwt_tunnels._intake.queries.align import Alignment, align
 from pbwt_tunnels._intake.request import Request
-from pbwt_tunnels._intake.tally import Tally
 from pbwt_tunnels._model.contigs import human_aliases
 from pbwt_tunnels._model.ploidy import Ploidy
 from pbwt_tunnels._model.samples import Samples
@@ -23,33 +23,32 @@ from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import ContigQueries, QueryData, without_sites
 from pbwt_tunnels._store.query_words import stored_words
-from pbwt_tunnels._store.written_order import are_sorted
 
 
 def read_whole(
-    data: PanelData, given: Inputs | QuerySource, request: Request, names: Iterable[str] | None
-) -> QueryData:
-    """`names` are those of an array's samples."""
+    data: PanelData,
+    given: Inputs | QuerySource,
+    request: Request,
+    names: Iterable[str] | None,
+    first: Stream | None = None,
+) -> Alignment:
+    """`names` are those of an array's samples, and `first` is a file that is open."""
     if isinstance(given, Inputs) or arrays.is_callset(given):
-        queries = read_aligned(data, given, request, Labels(samples=names))
-    else:
-        queries = _read_array(data, arrays.as_array(given), request, names)
-    if queries.likelihoods or request.unphased == "keep":  # which has a warning of its own
-        return queries
-    return _with_phase_checked(queries, given.origin if isinstance(given, Inputs) else "the queries", request)
+        return read_aligned(data, given, request, Labels(samples=names), first)
+    return _read_array(data, arrays.as_array(given), request, names)
 
 
 def read_aligned(
-    data: PanelData, given: Inputs | QuerySource, request: Request, labels: Labels, totals: Tally | None = None
-) -> QueryData:
+    data: PanelData, given: Inputs | QuerySource, request: Request, labels: Labels, first: Stream | None = None
+) -> Alignment:
     if request.regions:
         request = replace(request, regions=request.regions.under_aliases(human_aliases(c.name for c in data.contigs)))
     reading = Reading(False, wants_ids=request.purpose.keeps_records, panel=data)
-    with open_calls(given, request, reading, labels) as source:
-        return align(data, source, request, totals)
+    with open_calls(given, request, reading, labels, first) as source:
+        return align(data, source, request)
 
 
-def _read_array(data: PanelData, array: np.ndarray, request: Request, names: Iterable[str] | None) -> QueryData:
+def _read_array(data: PanelData, array: np.ndarray, request: Request, names: Iterable[str] | None) -> Alignment:
     """It has a row for each of the panel's sites."""
     if request.likelihoods:
         raise InputError("likelihoods= takes a file, or a callset that has PL, GL or AD. An array holds only alleles.")
@@ -62,17 +61,19 @@ def _read_array(data: PanelData, array: np.ndarray, request: Request, names: Ite
         )
     takes_genotypes = request.purpose.takes_genotypes
     has_filters = request.palindromic == "skip" or request.samples or request.regions
-    if not (takes_genotypes or has_filters) and (plain := _plain_queries(data, array, names)):
-        return replace(plain, has_wildcards=request.has_wildcards)
+    if not (takes_genotypes or has_filters) and (plain := _plain_queries(data, array, request, names)):
+        return Alignment(plain, Counter(), {})
     contigs = [contig.name for contig in data.contigs for _ in range(contig.n_sites)]
-    queries = read_aligned(data, array, request, Labels(data.positions, contigs, samples=names))
+    read = read_aligned(data, array, request, Labels(data.positions, contigs, samples=names))
     # An array has no other way to say which sites the query lacks.
-    if takes_genotypes and 0 < (called := arrays.called_sites(array)).mean() < 0.5:
-        return without_sites(queries, data, ~called)
-    return queries
+    if (takes_genotypes or request.missing == "auto") and 0 < (called := arrays.called_sites(array)).mean() < 0.5:
+        return read._replace(queries=without_sites(read.queries, data, ~called))
+    return read
 
 
-def _plain_queries(data: PanelData, array: np.ndarray, names: Iterable[str] | None) -> QueryData | None:
+def _plain_queries(
+    data: PanelData, array: np.ndarray, request: Request, names: Iterable[str] | None
+) -> QueryData | None:
     """The quick way, for an array in memory that holds only zeros and ones."""
     _, columns, ploidy = (*array.shape, 1, 1)[:3]
     store, members, contigs = ByteStore(), np.arange(columns * ploidy, dtype=np.int32), {}
@@ -83,18 +84,5 @@ def _plain_queries(data: PanelData, array: np.ndarray, names: Iterable[str] | No
     names = [str(i) for i in range(columns)] if names is None else arrays.sample_names(array, names)
     survey = Survey(Ploidy(np.full(len(names), len(members) // len(names))))
     samples, surveys = Samples(names, [survey.ploidy]), dict.fromkeys(contigs, survey)
-    return QueryData(samples, data.site_list, contigs, surveys, is_unmarked=arrays.is_unmarked(array))
-
-
-def _with_phase_checked(queries: QueryData, origin: str, request: Request) -> QueryData:
-    """Some programs mark every call as phased, and an array cannot say."""
-    if not are_sorted(queries.samples, queries.contigs.values()):
-        return queries
-    text = f"{origin}: the calls are given as phased, but nearly every heterozygote has its alleles in the same order."
-    if not request.purpose.takes_genotypes:
-        advice = 'read them with --unphased phase (unphased="phase" in read_queries)'
-        warn("sorted-alleles", f"{text} If they are not phased, most matches will be missed: {advice}.")
-        return queries
-    warn("sorted-alleles", f"{text} So they are taken as unphased.")
-    everyone = np.ones(len(queries.samples.names), bool)
-    return replace(queries, surveys={name: replace(own, lacks_phase=everyone) for name, own in queries.surveys.items()})
+    is_unmarked = arrays.is_unmarked(array)
+    return QueryData(arrays.ORIGIN, samples, data.site_list, contigs, request.rules, surveys, is_unmarked=is_unmarked)

@@ -10,6 +10,7 @@ from itertools import chain, groupby, pairwise
 
 import numpy as np
 
+from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._formats.calls import (
     ALTS,
     MAX_ALTS,
@@ -33,7 +34,6 @@ from pbwt_tunnels._store.panel_data import PanelData
 
 _PAGE_SITES = 2**16
 _IN_SEQUENCES = np.isin(np.arange(256), list(b"ACGTNacgtn\t\n"))
-_ENOUGH_FOREIGN = 3
 
 
 class ReferenceBlocks:
@@ -48,15 +48,14 @@ class ReferenceBlocks:
             self.contigs.append(name)
             yield from self._on_contig(name, parts)
 
-    def sign_of_other_build(self) -> str:
+    def check_build(self) -> None:
         """On another build the blocks cover every site, so a count of shared sites would not show it."""
-        if has_foreign_refs(self._foreign, self._compared) and self._foreign >= _ENOUGH_FOREIGN:
-            return (
+        if has_foreign_refs(self._foreign, self._compared):
+            raise InputError(
                 f"{self._source.origin}: its REF is not the panel's at {self._foreign:,} of the {self._compared:,} "
                 "sites where both give one. The likely cause is another genome build, or a panel whose REF is not the "
-                "genome's. Its reference blocks are then read wrongly: call the sample on the panel's build."
+                "genome's. Its reference blocks would be read wrongly: call the sample on the panel's build."
             )
-        return ""
 
     def _on_contig(self, name: str, parts: Iterator[Calls]) -> Iterator[Calls]:
         for calls in parts:

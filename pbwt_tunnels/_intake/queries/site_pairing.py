@@ -9,17 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._grid import first_at_least
-from pbwt_tunnels._intake.queries.position_rules import Entry, pair_position
+from pbwt_tunnels._intake.queries.position_rules import SWAPPED, Entry, pair_position
 from pbwt_tunnels._kernels.arrays import Bools, Int32, Int64, UInt8
 from pbwt_tunnels._kernels.jit import helper, kernel
-from pbwt_tunnels._model.sites import Sites, reduced, snp_codes
+from pbwt_tunnels._model.sites import Sites, first_listings, reduced, snp_codes
 
+_FEW_SWAPPED = 5
+"""Per cent of the records, and in all."""
 _CANDIDATES = 64
 """The kernel tries no more of a position's sites for one record, so that thousands of ALTs take linear time."""
 
 
 class Pairs(NamedTuple):
-    """In the order of the query. A record without ALT may serve several sites."""
+    """In the order of the query. A record may serve several sites."""
 
     calls: np.ndarray
     sites: np.ndarray
@@ -34,8 +36,11 @@ class _SiteArrays(NamedTuple):
     edges: Int64
 
 
-def pair_sites(query: Sites, panel: Sites) -> Pairs:
-    """Each must have all its file's sites at the query's positions."""
+def pair_sites(query: Sites, panel: Sites, any_order: bool = False) -> Pairs:
+    """Each must have all its file's sites at the query's positions.
+
+    The query's alleles are in `any_order` if its format says so, or if many of its SNPs are swapped.
+    """
     call_of, used = np.full(len(panel), -1), np.zeros(len(query), bool)
     ways = np.zeros(len(panel), np.int8)
     ours, theirs = (
@@ -46,11 +51,16 @@ def pair_sites(query: Sites, panel: Sites) -> Pairs:
         edges = np.array([np.searchsorted(s.positions, positions + past) for s in (query, panel) for past in (0, 1)])
         free = np.append(0, np.cumsum(call_of < 0))
         edges = edges[:, free[edges[3]] > free[edges[2]]]
-        for first, stop, low, high in _pair_lone_snps(query, panel, edges, call_of, ways).T.tolist():
+        others = _pair_lone_snps(query, panel, edges, call_of, ways)
+        any_order |= int(np.count_nonzero(ways & SWAPPED)) > max(_FEW_SWAPPED, _FEW_SWAPPED / 100 * len(query))
+        for first, stop, low, high in others.T.tolist():
             calls = [_entry(query, call, not used[call]) for call in range(first, stop)]
             sites = [_entry(panel, site, call_of[site] < 0) for site in range(low, high)]
-            for call, site, way in pair_position(calls, sites):
+            for call, site, way in pair_position(calls, sites, any_order):
                 call_of[site], ways[site] = call, way
+    if panel.repeats.any():  # a variant that the panel lists twice, and the query once
+        unpaired, first_of = np.flatnonzero(call_of < 0), first_listings(panel)
+        call_of[unpaired], ways[unpaired] = call_of[first_of[unpaired]], ways[first_of[unpaired]]
     sites_found = np.flatnonzero(call_of >= 0)
     sites_found = sites_found[np.argsort(call_of[sites_found], kind="stable")]
     return Pairs(call_of[sites_found], sites_found, ways[sites_found])

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pbwt_tunnels._base.workers import Workers
-from pbwt_tunnels._copying.markers import Markers, gather_markers, genetic_positions, sample_columns, shared_sites
+from pbwt_tunnels._copying.markers import Markers, gather_markers, genetic_positions, sample_columns
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._files.output import open_compressing, refuse_overwrite
 from pbwt_tunnels._files.streams import PathLike
+from pbwt_tunnels._formats.calls import NO_ALLELE
 from pbwt_tunnels._formats.vcf.encoding import Chunk
 from pbwt_tunnels._formats.vcf.fields import ANCESTRIES, NO_NUMBER
 from pbwt_tunnels._formats.vcf.writer import Header, write_vcf
@@ -53,7 +54,7 @@ class PaintedContig:
 
 
 class SiteWriter:
-    """Each sample has two columns, even if it is haploid, since the programs that read these count on that."""
+    """Each sample has two ancestries, even if its second is a dot, since the programs that read these count on that."""
 
     def __init__(
         self, study: Study, populations: Sequence[str], tracts: Tracts, contigs: Sequence[PaintedContig]
@@ -91,7 +92,10 @@ class SiteWriter:
         for numbers, piece in marker_records(markers):
             is_missing = markers.records(1, numbers) > 0
             found = self._at(contig, markers.sites[numbers])
+            is_haploid = markers.ploidy_track.at(piece.sites.positions) == 1
+            found[:, :, 1] = np.where(is_haploid, -1, np.where(found[:, :, 1] < 0, found[:, :, 0], found[:, :, 1]))
             codes = np.where(is_missing | (found < 0), np.array([0, 1], np.int8), piece.codes)
+            codes[:, :, 1] = np.where(is_haploid, NO_ALLELE, codes[:, :, 1])
             ancestries = np.where(found < 0, NO_NUMBER, found).astype(np.int32)
             yield Chunk(markers.contig.name, piece.sites, codes, numbers=ancestries)
 
@@ -102,7 +106,7 @@ class SiteWriter:
         if not len(starts := starts[(starts >= wanted.start) & (starts < wanted.stop)]):
             return
         positions = np.append(contig.positions[starts], contig.position(wanted.stop - 1) + 1)
-        shared = np.flatnonzero(shared_sites(data, painted.number, self._study.queries))
+        shared = np.flatnonzero(self._study.queries.sites_on(data, painted.number))
         typed = np.searchsorted(shared, np.append(starts, wanted.stop))
         cm = genetic_positions(contig.genetic_map, positions)
         texts = np.array([*map(str, range(len(self._populations))), "."])

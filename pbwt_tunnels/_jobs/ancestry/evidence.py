@@ -29,7 +29,7 @@ _NONE = np.empty(0, np.int32)
 
 
 class MarkerSteps(NamedTuple):
-    """Runs of markers. None crosses the edge of a window's core, or of the region that is wanted."""
+    """Runs of markers. None crosses the edge of a window's core, of a zone, or of the region that is wanted."""
 
     starts: np.ndarray
     sizes: np.ndarray
@@ -38,9 +38,11 @@ class MarkerSteps(NamedTuple):
     known: np.ndarray  # the cM that it speaks for, if no call is missing
 
     @classmethod
-    def of(cls, markers: Markers, windows: Sequence[Window]) -> "MarkerSteps":
+    def of(cls, markers: Markers, windows: Sequence[Window], zones: np.ndarray) -> "MarkerSteps":
+        """`zones` are the positions at which those of ploidy start."""
         cm, (low, high) = markers.cm, np.searchsorted(markers.sites, [markers.wanted.start, markers.wanted.stop])
         edges = [low - 1, low, high, high + 1, *(window.core.start for window in windows)]
+        edges += np.searchsorted(markers.positions[markers.sites], zones).tolist()
         starts = np.union1d(np.flatnonzero(np.diff(cm // STEP_CM, prepend=-np.inf)), np.clip(edges, 0, len(cm) - 1))
         wanted = (starts >= low - 1) & (starts <= high)
         known = np.add.reduceat(_spoken_for(cm), starts)

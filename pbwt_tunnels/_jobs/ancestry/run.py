@@ -32,9 +32,12 @@ from pbwt_tunnels._jobs.ancestry.references import (
 from pbwt_tunnels._jobs.ancestry.result import Ancestry
 from pbwt_tunnels._jobs.ancestry.tracts import Tracts
 from pbwt_tunnels._jobs.phasing.run import phased
+from pbwt_tunnels._model.zones import Zones
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import QueryData
 
+_NO_HAPLOTYPE = -1
+"""The group of a second copy where its sample has one haplotype."""
 _STATES = 256
 """Shared among the populations."""
 
@@ -68,27 +71,23 @@ def paint(
         present = labels[members][np.sort(np.unique(labels[members], return_index=True)[1])]
         warn_of_absent_groups(markers.contig.name, populations, present)
         barred = own_references(study, markers, themselves)
-        groups, ploidies = [np.flatnonzero(labels[members] == p) for p in present], _ploidies(markers)
-        runs, markers = _runs(markers, groups, barred, ploidies.min(axis=0) == 2, generations, costs, settings)
-        runs = runs.take((runs.row % 2 == 0) | (ploidies.max(axis=0) == 2)[runs.row // 2])
+        groups, survey = [np.flatnonzero(labels[members] == p) for p in present], queries.surveys[markers.contig.name]
+        runs, markers = _runs(
+            markers, groups, barred, survey.zones or Zones.whole(survey.ploidy), generations, costs, settings
+        )
         haplotype = queries.samples.first[runs.row // 2] + runs.row % 2
-        found.append(_tracts(markers, runs._replace(row=haplotype, group=present[runs.group]), data.first_site[number]))
+        runs = runs._replace(row=haplotype, group=np.append(present, _NO_HAPLOTYPE)[runs.group])
+        found.append(_tracts(markers, runs, data.first_site[number]))
         painted.append(PaintedContig(number, members, markers.sites, markers.planes[0], here))
     warn_of_unfitting(queries.samples.names, costs)
     return Ancestry(study, populations.names, Tracts(*map(np.concatenate, zip(*found, strict=True))), painted)
-
-
-def _ploidies(markers: Markers) -> np.ndarray:
-    """(some places, samples): all that each has where it is wanted. A male may be diploid in a margin alone."""
-    ends = markers.positions[[markers.wanted[0], markers.wanted[-1]]]
-    return markers.ploidy_track.at(np.unique(np.clip(np.append(markers.ploidy_track.changes[:, 0], ends), *ends)))
 
 
 def _runs(
     markers: Markers,
     groups: Sequence[np.ndarray],
     barred: dict[int, np.ndarray],
-    is_diploid: np.ndarray,
+    zones: Zones,
     generations: float,
     costs: np.ndarray,
     settings: Settings,
@@ -97,8 +96,10 @@ def _runs(
     slots, windows = settings.slots(_STATES, len(groups)), markers.windows(longer=4)
     profiles, steps = (
         fit_profiles(markers, groups, slots, settings.error, settings.workers),
-        MarkerSteps.of(markers, windows),
+        MarkerSteps.of(markers, windows, zones.starts),
     )
+
+    copies = zones.at(markers.positions[markers.sites[steps.starts]])
 
     def work_on(window: Window) -> Callable[[QueryBatch], np.ndarray]:
         panel, cm = read_blocks(markers.panel, window.outer), markers.cm[window.outer.start : window.outer.stop]
@@ -117,12 +118,13 @@ def _runs(
         evidence = np.concatenate(parts, axis=1)[rows % 2]
         known, calls = steps.called(markers, rows)
         ancestry = AncestryChain.of(evidence, known, steps.cm, generations, profiles.trust)
-        pieces_per_cm = profiles.rates.diagonal().mean() * is_diploid[sample]
+        pieces_per_cm = profiles.rates.diagonal().mean() * (copies[steps.wanted, sample].min() == 2)
         found = calls_of(ancestry, pieces_per_cm, not markers.is_anchored[sample])
         runs, every = [], np.arange(len(steps.sizes))
         for own, best in enumerate(np.where(found.is_turned, found.groups[::-1], found.groups)):
             summed = found.chances[own] * steps.sizes, steps.sizes, known[own]
-            by_step = AncestryRuns(np.full(len(best), rows[own]), steps.starts, found.groups[own], *summed)
+            groups_of = np.where(rows[own] % 2 < copies[:, sample], found.groups[own], np.int64(_NO_HAPLOTYPE))
+            by_step = AncestryRuns(np.full(len(best), rows[own]), steps.starts, groups_of, *summed)
             runs.append(by_step.take(steps.wanted).merged())
             expected = profiles.cost[best] * calls[own]
             # Missing calls make the others harder to foresee.
@@ -147,7 +149,8 @@ def _tracts(markers: Markers, runs: AncestryRuns, first_site: int) -> Tracts:
     runs = runs.take(runs.start < _ends(runs, wanted.stop)).merged()
     start, end = runs.start, _ends(runs, wanted.stop)
     places = first_site + start, first_site + end, positions[start], positions[end - 1]
-    return Tracts(runs.row, *places, runs.known, runs.group, np.minimum(runs.chance / runs.markers, 1))
+    tracts = runs.row, *places, runs.known, runs.group, np.minimum(runs.chance / runs.markers, 1)
+    return Tracts(*(column[runs.group != _NO_HAPLOTYPE] for column in tracts))
 
 
 def _ends(runs: AncestryRuns, stop: int) -> np.ndarray:

@@ -1,12 +1,13 @@
 """The dosages of every haplotype at the panel's sites, with the sites that only the query has among them."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import zstandard
 
-from pbwt_tunnels._copying.markers import Markers, Typed
+from pbwt_tunnels._copying.markers import Typed
 from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.calls import NO_ALLELE
@@ -89,7 +90,7 @@ def half_calls(own: ContigRecords) -> np.ndarray:
     return calls[np.argsort(calls[:, 0], kind="stable")]
 
 
-def at_own_sites(own: ContigRecords, markers: Markers | None) -> Iterator[Dosages]:
+def at_own_sites(own: ContigRecords, markers: Typed | None) -> Iterator[Dosages]:
     """The sites that only the query has. Without `markers`, that is all of them."""
     if markers is not None and len(np.unique(own.pairing.own)) == own.n_sites:
         return
@@ -105,6 +106,18 @@ def at_own_sites(own: ContigRecords, markers: Markers | None) -> Iterator[Dosage
             is_plain = (cells[:, :, 1] == HAPLOID) | (cells[:, :, 0] == cells[:, :, 1]) & (codes[:, :, 1] >= 2)
             unphased = (codes[:, :, 1] & 1 == 0) & ~is_plain
             yield Dosages(sites, cells.reshape(len(sites), -1), np.full(len(sites), OWN), unphased)
+
+
+def with_samples(parts: Iterator[Dosages], samples: np.ndarray, theirs: Iterator[Dosages]) -> Iterator[Dosages]:
+    """With these samples' dosages at the panel's sites from another model, which has those samples and sites alone."""
+    columns, held = (2 * samples[:, None] + [0, 1]).ravel(), np.empty((0, 2 * len(samples)), np.uint8)
+    for part in parts:
+        sites = np.flatnonzero(part.marker != OWN)
+        while len(held) < len(sites):
+            held = np.concatenate([held, next(theirs).cells])
+        part.cells[np.ix_(sites, columns)], held = held[: len(sites)], held[len(sites) :]
+        yield part
+    deque(theirs, maxlen=0)  # for what it says as it ends
 
 
 def merged(parts: Iterator[Dosages], others: Iterator[Dosages]) -> Iterator[Dosages]:

@@ -7,8 +7,9 @@ from itertools import chain
 import numpy as np
 
 from pbwt_tunnels._arguments import RegionTexts
+from pbwt_tunnels._base.findings import Findings, gathering
 from pbwt_tunnels._base.progress import in_turn, log
-from pbwt_tunnels._copying.markers import Markers
+from pbwt_tunnels._copying.markers import Markers, Typed, gather_typed
 from pbwt_tunnels._copying.passes import Model
 from pbwt_tunnels._copying.population_size import likeliest_rate
 from pbwt_tunnels._copying.run import QueryBatch, Settings, run_windows
@@ -27,6 +28,7 @@ from pbwt_tunnels._jobs.imputation.records import (
     half_calls,
     merged,
     packed,
+    with_samples,
 )
 from pbwt_tunnels._jobs.phasing.result import Genotypes, at_least_one
 from pbwt_tunnels._jobs.phasing.run import phased
@@ -54,6 +56,8 @@ def impute(
     if region is None and any(contig.first for contig in data.contigs):
         data = retiled(data, ByteStore())  # or its recurrent mutations would depend on the sites before it
     study = Study(data, queries, region, "imputed")
+    with gathering(Findings()):  # which the first study has said
+        shallow = queries.reads and Study(data, queries.reads, region, "imputed")
     samples, numbers = study.queries.samples.names, study.numbers
     step = max(64, CALLS_AT_ONCE // len(samples))
     records = {own.panel_name: own for own in study.records if own.panel_name in study.queries.contigs}
@@ -68,19 +72,24 @@ def impute(
             "" if "GP" in fields else " instead, with --fields GT,DS,GP",
         )
 
-    def own_sites(own: ContigRecords, markers: Markers | None) -> Iterator[Dosages]:
+    def own_sites(own: ContigRecords, markers: Typed | None) -> Iterator[Dosages]:
         for part in at_own_sites(own, markers):
             if (inside := study.inside(own.panel_name or own.name, part.sites.positions)).any():
                 yield part if inside.all() else part.some(np.flatnonzero(inside))
 
     def on_contig(number: int) -> Iterator[Dosages]:
+        name = data.contigs[number].name
+        own = records.get(name) or ContigRecords(name, ByteStore())
         if queries.likelihoods:
-            from pbwt_tunnels._jobs.imputation.shallow.run import from_likelihoods
-
-            return reconciled(from_likelihoods(study, number, step, settings), None, may_turn=True)
-        markers, name = study.markers(number), data.contigs[number].name
-        own, tuned = records.get(name) or ContigRecords(name, ByteStore()), settings.estimated_on(markers)
-        return reconciled(merged(_imputed(phased(markers, tuned), own, step, tuned), own_sites(own, markers)), markers)
+            return from_reads(study, number, step, settings)
+        by_reads = from_reads(shallow, number, step, settings) if shallow and number in shallow.numbers else None
+        if by_reads and queries.shallow.all():
+            typed = gather_typed(data, number, study.queries, study.sites(number))
+            return reconciled(merged(by_reads, own_sites(own, typed)), None)
+        markers = study.markers(number, left_out=queries.shallow if by_reads else None)
+        tuned = settings.estimated_on(markers)
+        parts = reconciled(merged(_imputed(phased(markers, tuned), own, step, tuned), own_sites(own, markers)), markers)
+        return with_samples(parts, np.flatnonzero(queries.shallow), by_reads) if by_reads else parts
 
     contigs = chain(
         map(on_contig, in_turn("all contigs", numbers, [data.contigs[number].n_sites for number in numbers])),
@@ -88,6 +97,12 @@ def impute(
     )
     chunks = (as_chunk(name, part, fields) for name, parts in zip(names, contigs, strict=True) for part in parts)
     return at_least_one(header, chunks)
+
+
+def from_reads(study: Study, number: int, step: int, settings: Settings) -> Iterator[Dosages]:
+    from pbwt_tunnels._jobs.imputation.shallow.run import from_likelihoods
+
+    return reconciled(from_likelihoods(study, number, step, settings), None, may_turn=True)
 
 
 def _imputed(markers: Markers, own: ContigRecords, step: int, settings: Settings) -> Iterator[Dosages]:

@@ -23,7 +23,7 @@ def set_apart(source: Source, request: Request, store: ByteStore) -> tuple[Sourc
     """
     chosen = source.chosen
     found: Invariant = defaultdict(lambda: Spool(store))
-    fills = request.missing == "major" or request.unphased == "phase"
+    fills = request.missing in ("auto", "major")
 
     def called(calls: Calls) -> Calls:
         is_missing, in_bytes = np.zeros((len(calls), len(chosen)), np.uint8), calls.table[:, WIDTH] != PACKED

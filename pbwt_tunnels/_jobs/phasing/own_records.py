@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbwt_tunnels._copying.markers import Markers
+from pbwt_tunnels._copying.markers import Markers, Typed
 from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._formats.calls import NO_ALLELE
 from pbwt_tunnels._formats.vcf.encoding import Chunk
@@ -18,7 +18,7 @@ _EXACT = 64
 """Added to an allele that a marker names, so that it wins over one that a swapped marker only does not rule out."""
 
 
-def completed(piece: RecordPiece, pairing: Pairing, markers: Markers | None) -> np.ndarray:
+def completed(piece: RecordPiece, pairing: Pairing, markers: Typed | None) -> np.ndarray:
     """The piece's codes, in the order of the model's haplotypes and filled in from them."""
     if markers is None:
         nothing = np.zeros((1, piece.codes.shape[1]), np.int8)
@@ -27,13 +27,13 @@ def completed(piece: RecordPiece, pairing: Pairing, markers: Markers | None) -> 
     return complete(piece.codes, model, latest, markers.ploidy, markers.is_anchored)
 
 
-def paired_markers(pairing: Pairing, markers: Markers) -> Pairing:
+def paired_markers(pairing: Pairing, markers: Typed) -> Pairing:
     """The pairs whose panel site is a marker, with the marker's number in place of the site's."""
     places = np.minimum(np.searchsorted(markers.sites, pairing.panel), len(markers.sites) - 1)
     return Pairing(*(column[markers.sites[places] == pairing.panel] for column in pairing._replace(panel=places)))
 
 
-def _model_alleles(piece: RecordPiece, pairing: Pairing, markers: Markers) -> np.ndarray:
+def _model_alleles(piece: RecordPiece, pairing: Pairing, markers: Typed) -> np.ndarray:
     """int8, as its codes: the allele of each record that the markers give each haplotype, or -1."""
     own, places, swapped = paired_markers(pairing, markers)
     model, begins = np.full(piece.codes.shape, -1, np.int8), piece.allele == 1

@@ -8,17 +8,13 @@ import numpy as np
 
 from pbwt_tunnels._arguments import RegionTexts
 from pbwt_tunnels._base.progress import in_turn
-from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._copying.passes import Model
 from pbwt_tunnels._copying.run import QueryBatch, Settings, run_windows
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._copying.windows import Seams, Window
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY
-from pbwt_tunnels._files.streams import name_of
-from pbwt_tunnels._formats.calls import Source
 from pbwt_tunnels._formats.vcf.writer import Header
-from pbwt_tunnels._intake.records import as_calls
 from pbwt_tunnels._jobs.phasing import turning
 from pbwt_tunnels._jobs.phasing.overlapping_alleles import overlapping_markers, separate_markers, unfill_overlaps
 from pbwt_tunnels._jobs.phasing.own_records import as_records, completed, marker_records
@@ -32,20 +28,6 @@ _STATES = 768
 
 
 def phase(data: PanelData, queries: QueryData, region: RegionTexts, settings: Settings) -> Iterator[Genotypes]:
-    header, pieces = _phased_records(data, queries, region, settings)
-    return at_least_one(header, (as_records(*pair) for pair in pieces))
-
-
-def phased_queries(data: PanelData, queries: QueryData, workers: Workers) -> Source:
-    """For `--unphased phase`."""
-    header, pieces = _phased_records(data, queries, None, Settings(workers=workers))
-    origin = f"{name_of(queries.files[0]) if queries.files else header.origin}, once phased"
-    return Source(origin, header.samples, (as_calls(*pair) for pair in pieces), files=queries.files)
-
-
-def _phased_records(
-    data: PanelData, queries: QueryData, region: RegionTexts, settings: Settings
-) -> tuple[Header, Iterator[tuple[str, RecordPiece]]]:
     """The query's own records, or without them its markers as the panel writes them."""
     study = Study(data, queries, region, "phased")
     numbers, records = {data.contigs[number].name: number for number in study.numbers}, study.records
@@ -66,7 +48,8 @@ def _phased_records(
         for markers in filter(None, map(on, () if records else numbers)):
             yield from ((markers.contig.name, piece) for _, piece in marker_records(markers))
 
-    return Header(study.queries.samples.names, names, ("GT",), "the query", study.files, study.lengths), pieces()
+    header = Header(study.queries.samples.names, names, ("GT",), "the query", study.files, study.lengths)
+    return at_least_one(header, (as_records(*pair) for pair in pieces()))
 
 
 def phased(markers: Markers, settings: Settings, fills: bool = False) -> Markers:

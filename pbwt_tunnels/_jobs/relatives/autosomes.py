@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbwt_tunnels._copying.markers import shared_sites
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._index.haplotypes import Haplotypes, joined_haplotypes
 from pbwt_tunnels._jobs.relatives.markers import autosomes, choose_markers, closed_up
 from pbwt_tunnels._jobs.relatives.shared_segments import MIN_MARKERS, MarkerGenotypes
-from pbwt_tunnels._kernels.bits import n_words
+from pbwt_tunnels._kernels.bits import n_words, rows_to_words
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.doubts import MISSING
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import QueryData, on_sites
 from pbwt_tunnels._store.query_words import QueryWords, stored_pieces
@@ -70,7 +70,7 @@ def on_markers(data: PanelData, queries: QueryData | None) -> Iterator[Autosome]
     for number, contig in enumerate(data.contigs):
         if contig.name not in names:
             continue
-        usable = shared_sites(data, number, queries)
+        usable = queries.sites_on(data, number) if queries else np.ones(contig.n_sites, bool)
         markers = choose_markers(contig, usable)
         if np.count_nonzero(markers) < MIN_MARKERS[0] or np.ptp(cm := closed_up(contig.cm[markers])) <= 1e-6:
             continue
@@ -84,10 +84,13 @@ def on_markers(data: PanelData, queries: QueryData | None) -> Iterator[Autosome]
 
 
 def _gaps(alone: PanelData) -> QueryWords | None:
-    contig, samples = alone.contigs[0], alone.samples
-    if alone.gaps is None or (words := alone.gaps.words(contig.name, contig.positions, samples.names)) is None:
+    contig = alone.contigs[0]
+    if not (contig.doubts and contig.doubts.counts[MISSING]):
         return None
-    return stored_pieces([words[:, samples.sample_of[alone.members[0]]]], contig.n_sites, ONE_OF_MANY)
+    words = rows_to_words(contig.doubts.between(contig.first, contig.first + contig.n_sites)[MISSING], contig.height)
+    firsts = np.flatnonzero(np.diff(contig.ploidy.owners()[0], prepend=-1))
+    by_sample = np.bitwise_or.reduceat(words, firsts, axis=1).repeat(np.diff(firsts, append=contig.height), axis=1)
+    return stored_pieces([by_sample], contig.n_sites, ONE_OF_MANY)
 
 
 def _columns(samples: Samples, members: np.ndarray) -> np.ndarray:

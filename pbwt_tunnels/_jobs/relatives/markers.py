@@ -4,11 +4,12 @@ import numpy as np
 
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
-from pbwt_tunnels._model.contigs import Role
+from pbwt_tunnels._model.contigs import Role, role_of
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 
 _COMMON = 0.05
+_LONGEST_23_BP = 100e6
 _PER_CM = 150
 _GAP_CM, _GAP_SPACINGS = (0.5, 5), 15
 """A gap is wider than so many times the markers' mean spacing, within these limits."""
@@ -19,10 +20,18 @@ _SHORT_CONTIG = 2000
 
 def autosomes(data: PanelData, searched: list[str]) -> list[str]:
     """Those of the contigs searched. A warning names the others."""
-    if others := [name for name in searched if data.roles[name] not in (Role.AUTOSOME, Role.UNPLACED)]:
+    if others := [c.name for c in data.within(searched) if not _is_autosome(data, c)]:
         text = f"contig {list_names(others)}: sex chromosomes and MT are left out of kinship, which is for autosomes."
         warn("not-autosome", text)
     return [name for name in searched if name not in others]
+
+
+def _is_autosome(data: PanelData, contig: Contig) -> bool:
+    """A 23 is the human X if it is as long, or if some sample has one haplotype of it."""
+    if data.roles[contig.name] is Role.X and role_of(contig.name, by_number=False) is Role.AUTOSOME:
+        is_diploid = contig.ploidy.copies.min() > 1 and not data.surveys[contig.name].zones
+        return is_diploid and contig.last_position < _LONGEST_23_BP
+    return data.roles[contig.name] in (Role.AUTOSOME, Role.UNPLACED)
 
 
 def choose_markers(contig: Contig, usable: np.ndarray) -> np.ndarray:

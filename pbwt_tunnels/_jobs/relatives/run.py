@@ -47,7 +47,9 @@ def find_relatives(data: PanelData, queries: QueryData | None, min_cm: float, wo
         for side, called in dict(zip(sides, has_calls, strict=True)).items():
             _check_diploid(side, np.any(called, axis=0))
     min_cm = float(min(min_cm, lengths.max(initial=0) / 2))
-    scans = (queries is None and len(data.samples.names) <= _SCANNED_UP_TO) or data.looks_unphased
+    scans = (queries is None and len(data.samples.names) <= _SCANNED_UP_TO) or any(
+        len(survey.unphased) for survey in data.surveys.values()
+    )
     pairs, strict = _pairs(parts, sides, scans, min_cm, workers)
     stretches, searched, (markers, spans) = [], np.zeros(len(pairs)), np.zeros((2, len(sides[0].names)))
     with bar("measuring", len(parts)) as advance:

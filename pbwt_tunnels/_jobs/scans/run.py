@@ -19,7 +19,8 @@ from pbwt_tunnels._jobs.scans.passes import Pass, Side, sides
 from pbwt_tunnels._jobs.scans.result import Piece, Scan
 from pbwt_tunnels._jobs.scans.standard import Standardiser
 from pbwt_tunnels._jobs.scans.unscored import UnscoredSites
-from pbwt_tunnels._model.sites import Sites
+from pbwt_tunnels._model.region import Bounds
+from pbwt_tunnels._model.sites import MAX_POSITION, Sites
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 
@@ -27,23 +28,24 @@ from pbwt_tunnels._store.panel_data import PanelData
 class _Scanned(NamedTuple):
     contig: Contig
     groups: list[np.ndarray]  # their haplotypes
+    wanted: Bounds  # the positions that it gives rows for
 
 
 def scan(
     data: PanelData, options: ScanOptions, populations: PopulationSource | None, column: str | None, workers: Workers
 ) -> Scan:
     scanned = _with_haplotypes(data, options.groups(data, populations, column))
-    data.check_phase("its scores mean little")
     if options.is_by_distance:
-        _check_map(data, [contig for contig, _ in scanned])
+        _check_map(data, [each.contig for each in scanned])
     passes = _passes(scanned, options, workers)
     pieces, standard = Spool[Piece](ByteStore(share=ONE_OF_MANY)), Standardiser(options.is_by_allele)
     unscored, count = UnscoredSites(options), 0
-    for (contig, groups), found in passes:
+    for (contig, groups, wanted), found in passes:
         if options.measure.kind == GARUD:
-            made = _windows(contig, found[0], options)
+            made = _windows(contig, wanted, found[0], options)
         else:
-            made = _scores(contig, np.array(list(map(len, groups))), found[0], reversed(found[1]), standard, unscored)
+            heights = np.array(list(map(len, groups)))
+            made = _scores(contig, wanted, heights, found[0], reversed(found[1]), standard, unscored)
         for piece in filter(len, made):
             pieces.append(piece)
             count += len(piece)
@@ -54,12 +56,22 @@ def scan(
 
 
 def _with_haplotypes(data: PanelData, groups: list[np.ndarray]) -> list[_Scanned]:
-    """The contigs where every group has some. A haplotype that stands as two would pass for a shared one."""
+    """The zones where every group has some. Each is scanned as far as all its haplotypes go."""
     every = []
-    for contig, members in zip(data.contigs, data.members, strict=True):
-        owners = data.samples.sample_of[members]
-        counts = (data.samples.hap_of[members] == 1) | ~np.isin(owners, contig.mostly_haploid()[0])
-        every.append(_Scanned(contig, [np.flatnonzero(group[owners] & counts) for group in groups]))
+    for contig in data.contigs:
+        survey, (owners, _) = data.surveys[contig.name], contig.ploidy.owners()
+        starts = survey.zones.starts if survey.zones else np.zeros(1, np.int64)
+        exists = survey.existing(starts) & np.any(groups, axis=0)[owners]
+        is_new = np.append(True, (exists[1:] != exists[:-1]).any(axis=1))
+        starts, exists = np.append(starts[is_new], MAX_POSITION + 1).tolist(), exists[is_new]
+        for zone, own in enumerate(exists):
+            (ended,) = np.nonzero(np.pad((own & ~exists).any(axis=1), 1, constant_values=True))
+            first, stop = ended[ended <= zone].max(), ended[ended > zone].min() - 1
+            if len(sites := range(contig.sites_before(starts[first]), contig.sites_before(starts[stop]))):
+                haplotypes = [np.flatnonzero(group[owners] & own) for group in groups]
+                every.append(
+                    _Scanned(contig.part(sites.start, sites.stop), haplotypes, (starts[zone], starts[zone + 1] - 1))
+                )
     if lacking := [each.contig.name for each in every if not all(map(len, each.groups))]:
         log.info("contig %s is left out, since a population has no call there", list_names(lacking))
     return [each for each in every if all(map(len, each.groups))]
@@ -79,7 +91,7 @@ def _passes(
 ) -> Iterator[tuple[_Scanned, list[Spool[Side]]]]:
     """A pass cannot be cut, since a match may reach back to the contig's start. So passes run side by side."""
     ways = (1,) if options.measure.kind == GARUD else (1, -1)
-    total = len(ways) * sum(contig.n_sites for contig, _ in scanned)
+    total = len(ways) * sum(each.contig.n_sites for each in scanned)
     slots = workers.slots()
     with Workers(slots).pool() as (submit, check), bar("scanning", total) as advance:
 
@@ -106,6 +118,7 @@ def _kept_sites(contig: Contig, forward: Iterable[Side]) -> Iterator[tuple[Sites
 
 def _scores(
     contig: Contig,
+    wanted: Bounds,
     heights: np.ndarray,
     forward: Iterable[Side],
     backward: Iterable[Side],
@@ -113,6 +126,11 @@ def _scores(
     unscored: UnscoredSites,
 ) -> Iterator[Piece]:
     for (sites, left), right in zip(_kept_sites(contig, forward), backward, strict=True):
+        if not (is_wanted := (sites.positions >= wanted[0]) & (sites.positions <= wanted[1])).all():
+            sites, (left, right) = (
+                sites.take(is_wanted),
+                (Side(s.kept, s.counts[is_wanted], s.values[is_wanted]) for s in (left, right)),
+            )
         scores, frequencies = log_ratio(left.values, right.values), left.counts / heights
         standard.add(frequencies[:, 0], scores)
         unscored.add(left.counts, heights, np.hstack([left.values, right.values]), scores)
@@ -120,11 +138,12 @@ def _scores(
         yield Piece(contig.name, {"pos": sites.positions, "id": sites.ids, **shares, "score": scores})
 
 
-def _windows(contig: Contig, forward: Iterable[Side], options: ScanOptions) -> Iterator[Piece]:
+def _windows(contig: Contig, wanted: Bounds, forward: Iterable[Side], options: ScanOptions) -> Iterator[Piece]:
     lead, positions = options.measure.window - 1, np.empty(0, np.int64)
     for sites, side in _kept_sites(contig, forward):
         earlier = positions[max(0, len(positions) - lead) :]
         positions, last = np.append(earlier, sites.positions), np.flatnonzero(~np.isnan(side.values[:, 0]))
+        last = last[(sites.positions[last] >= wanted[0]) & (sites.positions[last] <= wanted[1])]
         ends = {"start_pos": positions[last + len(earlier) - lead], "end_pos": sites.positions[last]}
         yield Piece(contig.name, ends | dict(zip(("h1", "h12", "h123", "h2_h1"), side.values[last].T, strict=True)))
 

@@ -24,7 +24,6 @@ class SearchPlan(NamedTuple):
     search: Callable[[Contig, StoredTile], Any]  # a `QuerySearch` or, within the panel, a `WithinSearch`
     extension: "Extension | None" = None  # for rows that are only seeds
     whole_queries: bool = False  # whether a query's rows must come in one chunk
-    cover: bool = False
     threshold: Threshold | None = None  # of a long search
 
 
@@ -35,6 +34,7 @@ class Question(NamedTuple):
     places: Places | None = None
     takes_wildcards: bool = False
     needs_queries: bool = False
+    cover: bool = False  # whether only the rows of a smallest cover are wanted
 
 
 def overlapping(question: Question, data: PanelData, overlap: RegionTexts) -> Question:
@@ -60,11 +60,11 @@ def set_maximal(min_sites: int, min_count: int) -> Question:
 
 def witnesses(cover: bool) -> Question:
     """One haplotype for each set-maximal interval, or only for those of a smallest cover."""
-    plan = SearchPlan(lambda contig, tile: SetMaximal(ties=False), whole_queries=True, cover=cover)
-    return Question(lambda contig, within: plan, needs_queries=True)
+    plan = SearchPlan(lambda contig, tile: SetMaximal(ties=False), whole_queries=True)
+    return Question(lambda contig, within: plan, needs_queries=True, cover=cover)
 
 
-def long(data: PanelData, min_sites: int | None, min_bp: int | None, min_cm: float | None) -> Question:
+def long(min_sites: int | None, min_bp: int | None, min_cm: float | None) -> Question:
     if sum(value is not None for value in (min_sites, min_bp, min_cm)) != 1:
         raise InputError("give exactly one of --min-sites, --min-bp and --min-cm (min_sites=, min_bp=, min_cm=).")
     if min_sites is not None:
@@ -74,7 +74,6 @@ def long(data: PanelData, min_sites: int | None, min_bp: int | None, min_cm: flo
         unit, span = "bp", float(whole("min_bp", min_bp, 1) - 1)
     else:
         unit, span = "cM", length("min_cm", min_cm, allow_zero=True) - CM_TOLERANCE
-        data.require_map()
 
     def plan(contig: Contig, within: bool) -> SearchPlan:
         coordinates = contig.positions if unit == "bp" else contig.cm
@@ -84,9 +83,7 @@ def long(data: PanelData, min_sites: int | None, min_bp: int | None, min_cm: flo
     return Question(plan, needs_map=unit == "cM", takes_wildcards=True)
 
 
-def ibd(
-    data: PanelData, min_seed: Any, max_gap: Any, min_extend: Any, min_output: Any, min_markers: Any, error_rate: Any
-) -> Question:
+def ibd(min_seed: Any, max_gap: Any, min_extend: Any, min_output: Any, min_markers: Any, error_rate: Any) -> Question:
     from pbwt_tunnels._matching.kernels.ibd import allowing_errors, extension
 
     seed, output = length("min_seed", min_seed), length("min_output", min_output)
@@ -99,7 +96,6 @@ def ibd(
             f"--error-rate (error_rate=) is {rate:g}, and must not exceed {MAX_ERROR_RATE:g}. It is a share of the "
             "alleles, so write 0.05% as 0.0005. For noisier calls, use `relatives`."
         )
-    data.require_map()
 
     def plan(contig: Contig, within: bool) -> SearchPlan:
         rule = extension(contig.positions, contig.cm, seed, extend, output, gap, markers)

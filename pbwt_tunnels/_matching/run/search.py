@@ -1,14 +1,13 @@
 """Running a search over all of a panel's contigs, in bounded memory and in the released order of rows."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from itertools import chain, groupby
 
 import numpy as np
 
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._base.workers import Workers
-from pbwt_tunnels._matching.kernels.cover import smallest_cover
 from pbwt_tunnels._matching.kernels.rows import Rows
 from pbwt_tunnels._matching.run.local import Here
 from pbwt_tunnels._matching.run.overlap import Locus
@@ -30,8 +29,9 @@ def run_search(
     workers: Workers,
     bounded: bool = True,
     names: Samples | None = None,
+    only: Container[str] | None = None,
 ) -> Iterator[Rows]:
-    """The rows in chunks, numbered through the whole panel. A search without rows gives one empty chunk.
+    """The rows in chunks, numbered through the whole panel, with every copy of a haplotype taking part. None is empty.
 
     A caller that keeps all the rows anyway has no need for them to be `bounded`. With the queries' `names`, long
     runs of wildcards draw a warning.
@@ -40,11 +40,9 @@ def run_search(
         from pbwt_tunnels._matching.run.cluster import Cluster
 
     place = Cluster(workers) if workers.is_cluster else Here(workers.threads)
-    wanted, by_map = set(data.within(queries, question.places)), question.needs_map and data.has_map
-    searched = [(n, c) for n, c in enumerate(data.contigs) if c in wanted and (c.genetic_map or not by_map)]
+    searched = [(number, contig) for number, contig in enumerate(data.contigs) if only is None or contig.name in only]
     parts = filter(None, (_part(n, c, question, queries[c.name] if queries else None, names) for n, c in searched))
     total = sum(c.n_sites * (1 if queries is None else len(queries[c.name].members)) for _, c in searched)
-    any_rows = False
     data.cache.begin_sweep()
     with Workers(place.slots).pool() as (submit, check), bar("searching", total) as advance:
         crew = Crew(place, submit, check, advance, ROW_BUDGET // min(place.slots, 32) if bounded else math.inf)
@@ -62,11 +60,8 @@ def run_search(
                 chunks = _warned(part, chunks, queries[part.contig.name], names)
             for rows in chunks:
                 if len(rows.query):
-                    any_rows = True
                     yield _renumbered(rows, data, queries, part.number)
                 del rows  # before the next are found
-    if not any_rows:
-        yield Rows(*np.empty((4, 0), np.int32))
 
 
 def _part(
@@ -83,7 +78,7 @@ def _part(
         if not (locus := seed_places(contig, plan.extension, words, overlap)):
             return None
     if queries and (unknown := queries.words.unknown) and plan.threshold:
-        from pbwt_tunnels._matching.run.wildcard_survey import has_wildcards, warn_of_runs
+        from pbwt_tunnels._matching.run.wildcard_runs import has_wildcards, warn_of_runs
 
         # At a locus, they are not read beyond their matches.
         if (found := np.ones(len(unknown.columns), bool) if locus else has_wildcards(unknown)).any():
@@ -94,18 +89,18 @@ def _part(
 
 
 def _finished(part: ContigSearch, chunks: Iterator[Rows]) -> Iterator[Rows]:
-    """Once seeds are extended, or a cover is chosen."""
+    """Once any seeds are extended."""
     if part.plan.extension:
         from pbwt_tunnels._matching.run.seed_extension import segments
 
         chunks = segments(part.contig, part.plan.extension, part.words, chunks)
         return map(part.overlap.among, chunks) if part.overlap else chunks
-    return map(smallest_cover, chunks) if part.plan.cover else chunks
+    return chunks
 
 
 def _warned(part: ContigSearch, chunks: Iterator[Rows], queries: ContigQueries, names: Samples) -> Iterator[Rows]:
     """Of the runs of wildcards among the sites that the rows span."""
-    from pbwt_tunnels._matching.run.wildcard_survey import warn_of_runs
+    from pbwt_tunnels._matching.run.wildcard_runs import warn_of_runs
 
     start, end = part.contig.n_sites, 0
     for rows in chunks:

@@ -1,6 +1,6 @@
 """Matching statistics, a few queries at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._matching.kernels.cover import fill_statistics
 from pbwt_tunnels._matching.result.matches import MatchingStatistics
 from pbwt_tunnels._matching.run.plans import witnesses
-from pbwt_tunnels._matching.run.requests import on_sites_of
-from pbwt_tunnels._matching.run.search import run_search
+from pbwt_tunnels._matching.run.requests import counted_rows, on_sites_of
+from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import QueryData, some_haplotypes
 
@@ -19,19 +19,20 @@ CELLS_PER_CHUNK = 2**24
 def matching_statistics(
     data: PanelData, queries: QueryData, workers: Workers, bounded: bool
 ) -> Iterator[MatchingStatistics]:
-    """It warns now. Unless it is `bounded`, there is one chunk."""
-    data.check_phase()
-    data = on_sites_of(queries, data)
+    """Unless it is `bounded`, there is one chunk."""
+    surveys, data = data.surveys, on_sites_of(queries, data)
     step = max(1, CELLS_PER_CHUNK // data.n_sites) if bounded else queries.samples.n_haplotypes
-    return _chunks(data, queries, step, workers)
+    return _chunks(data, surveys, queries, step, workers)
 
 
-def _chunks(data: PanelData, queries: QueryData, step: int, workers: Workers) -> Iterator[MatchingStatistics]:
+def _chunks(
+    data: PanelData, surveys: Mapping[str, Survey], queries: QueryData, step: int, workers: Workers
+) -> Iterator[MatchingStatistics]:
     for first in range(0, queries.samples.n_haplotypes, step):
         stop = min(first + step, queries.samples.n_haplotypes)
         length = np.zeros((stop - first, data.n_sites), np.int32)
         haplotype = np.full_like(length, -1)
-        batch = some_haplotypes(queries, first, stop).contigs
-        for rows in run_search(data, batch, witnesses(cover=False), workers, bounded=False):
+        batch = some_haplotypes(queries, first, stop)
+        for rows in counted_rows(data, surveys, batch, witnesses(cover=False), workers, bounded=False):
             fill_statistics(rows._replace(query=rows.query - first), length, haplotype)
         yield MatchingStatistics(np.arange(first, stop), length.T, haplotype.T)

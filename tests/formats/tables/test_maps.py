@@ -171,9 +171,10 @@ def test_cm_without_a_map_names_the_flag():
 def test_a_map_in_morgans_is_converted_or_named(folder):
     panel = pt.Panel.from_haplotypes(np.eye(3, dtype=int), [1, 1_000_001, 2_000_001], contigs="2")
     whole = "1 . 0 1\n1 . 2.8 280000001\n2 . 0 1\n2 . 0.02 2000001\n"
-    with pytest.warns(pt.InputWarning, match="taken to be in morgans"):
-        assert panel.with_map(write(whole)).cm == pytest.approx([0, 1, 2])
-    for source in ([0, 0.01, 0.02], write("chr id cM bp\n" + whole, "named"), write(whole[26:], "short")):
+    for text in whole, whole[26:]:
+        with pytest.warns(pt.InputWarning, match="taken to be in morgans"):
+            assert panel.with_map(write(text)).cm == pytest.approx([0, 1, 2])
+    for source in ([0, 0.01, 0.02], write("chr id cM bp\n" + whole, "named")):
         with pytest.warns(pt.InputWarning, match="probably in morgans"):
             (mapped := panel.with_map(source)).save("index")
         assert mapped.cm == pytest.approx([0, 0.01, 0.02])

@@ -11,7 +11,7 @@ from panels import INFO, as_bcf, in_pieces, needs_bcftools, tiles_of, vcf, write
 from properties import examples
 
 import pbwt_tunnels as pt
-from pbwt_tunnels._kernels.bits import unpack_rows
+from pbwt_tunnels._kernels.bits import unpack_rows, words_to_rows
 
 pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")]
 KEYS = {"GQ": 1, "DP": 1, "MIN_DP": 1, "PS": 1, "PL": "G"}
@@ -31,10 +31,11 @@ def panel_of(*sites):
 
 def seen(panel, path, with_ids=False, **options):
     """By site that is shared: each haplotype's allele, or a dot."""
-    read = panel.read_genotypes if with_ids else partial(panel.read_queries, absent="skip", missing="any")
-    queries = read(path, **options)
+    read = panel.read_genotypes if with_ids else partial(panel.read_queries, missing="any")
+    queries = read(path, absent="skip", **options)
     words, kept = queries._data.contigs["1"].words, slice(None) if queries._data.kept is None else queries._data.kept
-    alleles, unknown = (unpack_rows(np.vstack(list(own.rows())), len(own.columns)) for own in (words, words.unknown))
+    planes = words.with_unknown(0, words.n_sites)
+    alleles, unknown = (unpack_rows(words_to_rows(own)[: words.n_sites], len(words.columns)) for own in planes)
     sites = map("{} {} {}".format, panel.positions[kept], panel.ref[kept], panel.alt[kept])
     return dict(zip(sites, map("".join, np.where(unknown, ".", alleles.astype(str))), strict=True))
 
@@ -116,5 +117,5 @@ def test_a_blocks_likelihoods_hold_for_each_snp_in_it():
 
 def test_another_build_is_noticed_though_blocks_cover_every_site():
     path = write(gvcf("Q", *(f"{at} {'ACGT'[at % 4]} <*> END={at + 10} GT 0/0" for at in range(1, 200, 11))))
-    with pytest.warns(pt.InputWarning, match="REF is not the panel's at 14 of the 19"):
+    with pytest.raises(pt.InputError, match="REF is not the panel's at 14 of the 19"):
         panel_of(*(f"{at} A G" for at in range(1, 200))).read_genotypes(path)

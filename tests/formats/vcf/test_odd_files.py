@@ -5,7 +5,6 @@ import struct
 import subprocess
 import sys
 import tracemalloc
-import warnings
 
 import numpy as np
 import pytest
@@ -47,7 +46,7 @@ def test_a_bcf_record_without_format_has_missing_calls():
     data[first + 4 : first + 8], data[first + 31] = bytes(4), 0
     del data[first + 8 + shared : first + 8 + shared + calls]
     with pytest.raises(pt.InputError, match=r"(?s)1:5.*no GT.*--missing"):
-        pt.Panel.from_vcf(write(bytes(data)))
+        pt.Panel.from_vcf(write(bytes(data)), missing="error")
     assert genotypes(pt.Panel.from_vcf("in.vcf", missing="skip")) == ALLELES[1:]
 
 
@@ -87,7 +86,7 @@ def test_quotes_in_a_sample_name_read_alike_from_text_and_bcf(file_of):
 
 def test_empty_genotype_columns_are_named_as_the_cause():
     with pytest.raises(pt.InputError, match=r"1:5.*empty"):
-        pt.Panel.from_vcf(write(TWO.replace("\t0|1\t1|1", "\t\t")))
+        pt.Panel.from_vcf(write(TWO.replace("\t0|1\t1|1", "\t\t")), missing="error")
 
 
 def with_sets(tag, kind, *calls):
@@ -99,7 +98,7 @@ def with_sets(tag, kind, *calls):
 
 
 @pytest.mark.parametrize(
-    ("text", "options", "warns"),
+    ("text", "options", "lacks_phase"),
     [
         (with_sets("PS", "Integer", "0|1:1", "0|1:.", "0|1:3"), {}, True),
         (with_sets("PS", "String", "0|1:MAT", "0|1:PAT"), {}, True),
@@ -112,13 +111,10 @@ def with_sets(tag, kind, *calls):
         (with_sets("PS", "Integer", "0|1:1", "0|.:3"), {"missing": "skip"}, False),
     ],
 )
-def test_phase_sets(file_of, text, options, warns):
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always")
-        panel = pt.Panel.from_vcf(file_of(text), **options)
-        if "samples" not in options:
-            panel.read_queries("in.vcf", **options)
-    assert ["sample 'A' has several phase sets" in str(warning.message) for warning in said] == [True] * 2 * warns
+def test_phase_sets(file_of, text, options, lacks_phase):
+    panel = pt.Panel.from_vcf(file_of(text), **options)
+    for read in panel, panel.read_queries("in.vcf", **options):
+        assert [survey.lacks_phase.tolist() for survey in read._data.surveys.values()] == [[0] * lacks_phase]
 
 
 def test_long_alleles_with_a_common_tail(file_of):

@@ -143,7 +143,9 @@ def test_more_alts_than_fit_a_byte(either):
         (["0 1", "1 1"], [[0, 1], [1, 1]]),
         (["0|1|1 1|0|0"], [[0, 1, 1, 1, 0, 0]]),
         (["0|1|1|0 1", "1|1|1|1 0"], [[0, 1, 1, 0, 1], [1, 1, 1, 1, 0]]),
-        (["0|1 0|1", "1 0|1", "1 0", "1|0 1|0"], [[0, 1, 0, 1], [1, 1, 0, 1], [1, 1, 0, 0], [1, 0, 1, 0]]),
+        (["0|1 0|1", "1 0|1", "1 0", "1|0 1|0"], [[0, 1, 0, 1], [1, -1, 0, 1], [1, -1, 0, -1], [1, 0, 1, 0]]),
+        (["0|1 1", "0|1 1|0"], [[0, 1, 1, -1], [0, 1, 1, 0]]),
+        (["0|1|1 1", "0|1 1"], [[0, 1, 1, 1], [0, 1, -1, 1]]),
     ],
 )
 def test_ploidy(either, calls, expected):
@@ -161,10 +163,9 @@ def test_a_wholly_missing_call_says_nothing_of_ploidy(either):
     assert genotypes(either(text, missing="major")) == [[0, 1, 0], [0, 1, 1], [1, 1, 1], [1, 1, 0]]
 
 
-def test_haploid_calls_are_counted(caplog):
-    with caplog.at_level("INFO", "pbwt_tunnels"):
-        read(vcf("AB", "X 1 A G 0|1 0|1", "X 2 A G 1 0|1", "X 3 A G 1 0"))
-    assert "3 haploid calls read as homozygous" in caplog.text
+def test_a_file_without_any_call_is_refused_as_such():
+    with pytest.raises(pt.InputError, match=r"no sample has a call\. Give a file with genotypes"):
+        read(vcf("AB", "1 7 A G 3 4").replace("\tGT\t", "\tDP\t"))
 
 
 def test_a_sample_haploid_on_one_contig_has_no_second_haplotype_there(either):
@@ -192,8 +193,6 @@ def test_missing_and_unphased_policies(either):
         (["1 7 A G 0|1 .|0"], "record 1:7: sample 'B' has a missing.*--missing"),
         (["1 7 A G 0|1 2|0"], "record 1:7: sample 'B' has an allele number beyond"),
         (["1 7 A G 0|1 300|0"], "record 1:7: sample 'B' has an allele number beyond"),
-        (["X 7 A G 0|1 1", "X 8 A G 0|1 1|1"], "record X:8: sample 'B' has ploidy 2.*--region"),
-        (["1 7 A G 0|1|1 1", "1 8 A G 0|1 1"], "record 1:8: sample 'A' has ploidy 2"),
         (["1 7 A G 0|1 0|1", "1 6 A G 0|1 0|1"], "record 1:6: not sorted"),
         (["1 7 A G 0|1 0|1", "2 6 A G 0|1 0|1", "1 8 A G 0|1 0|1"], "record 1:8: not sorted"),
         (["1 7 A G 0|1 0|1", "chr1 8 A G 0|1 0|1"], "also named '1'"),
@@ -202,7 +201,7 @@ def test_missing_and_unphased_policies(either):
 )
 def test_bad_records(either, lines, message):
     with pytest.raises(pt.InputError, match=rf"in\.vcf: .*{message}"):
-        either(vcf("AB", *lines))
+        either(vcf("AB", *lines), missing="error", unphased="error")
 
 
 @pytest.mark.parametrize(
@@ -239,7 +238,7 @@ def test_bad_records(either, lines, message):
 )
 def test_bad_text(content, message):
     with pytest.raises(pt.InputError, match=rf"in\.vcf: .*{message}"):
-        read(content)
+        read(content, missing="error")
 
 
 @pytest.mark.parametrize("samples", [1, 2])

@@ -66,7 +66,7 @@ def test_the_command_with_a_haploid_sample_and_a_region():
         ".",
         ".",
         "GT:AN1:AN2",
-        "1|.:1:.",
+        "1:1:.",
         ".|1:0:1",
     ]
     assert Path("out.msp").read_text().splitlines()[2:] == ["X\t20\t41\t0.00\t0.00\t1\t1\t.\t0\t1"]

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from peoples import Peoples, painted
 
+import pbwt_tunnels as pt
 from pbwt_tunnels._jobs.ancestry import pairs
 from pbwt_tunnels._store import query_words
 
@@ -77,10 +78,14 @@ def test_a_phase_that_came_with_errors_is_kept_and_its_tracts_change_places(stud
     assert right_in_either_order(found, truth) > 0.98 and (found == truth.reshape(found.shape)).mean() > 0.93
 
 
-def test_an_inbred_line_has_the_same_tracts_twice(study):
+def test_an_inbred_line_has_one_haplotype_or_the_same_tracts_twice(study):
     panel, names, query, _ = study
-    found = panel.paint(query[:, :, :1].repeat(2, axis=2), names).to_array()
-    assert np.array_equal(found[:, ::2], found[:, 1::2])
+    lines = query[:, :, :1].repeat(2, axis=2)
+    with pytest.warns(pt.InputWarning, match="count as one haplotype"):
+        once = panel.paint(lines, names).to_array()
+    twice = panel.paint(panel.read_genotypes(lines, ploidy="written"), names).to_array()
+    assert (once[:, 1::2] == -1).all() and (once[:, ::2] == twice[:, ::2]).mean() > 0.99
+    assert np.array_equal(twice[:, ::2], twice[:, 1::2])
 
 
 @pytest.mark.parametrize("diversity", [60, 2000])

@@ -57,7 +57,7 @@ def test_no_called_allele_is_ever_changed(panel, drawn, binary):
     kept = [(site.split(), pair) for site, pair in zip(SITES, drawn, strict=True) if pair]
     text = vcf("QR", *(" ".join(["1", *site, *pair]) for site, pair in kept))
     with in_pieces(2), mock.patch("pbwt_tunnels._intake.records._CALLS_AT_ONCE", 1):
-        queries = panel.read_genotypes(write(as_bcf(text) if binary else text))
+        queries = panel.read_genotypes(write(as_bcf(text) if binary else text), palindromic="keep")
     phased, imputed = panel.phase(queries), panel.impute(queries)
     assert (np.diff(imputed["variants/POS"]) >= 0).all() and imputed["variants/ID"].tolist().count("rs3") == 2
     sites = list(zip(*(imputed[f"variants/{key}"].tolist() for key in ("POS", "REF", "ALT")), strict=True))

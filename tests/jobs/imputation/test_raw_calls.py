@@ -144,7 +144,7 @@ def test_regions_that_are_run_apart_join_into_the_whole(job):
 
 
 def test_a_fault_in_the_margin_alone_is_a_warning():
-    as_file(map(str, range(30)), [*panel_lines(), "20 400000 A G" + " .|." * 30], "panel.vcf")
+    as_file(map(str, range(30)), [*panel_lines(), "20 400000 A G" + " 0|2" * 30], "panel.vcf")
     done = run("impute", "panel.vcf", query_with(), "-o", "-", "--region", "20:1-300000")
     assert "without its margins" in done.stderr and "20:400000" in done.stderr and "\t300000\t" in done.stdout
 

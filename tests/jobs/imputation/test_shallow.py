@@ -91,8 +91,9 @@ def imputed(study, tmp_path_factory):
 
 def test_likelihoods_beat_calls_and_give_phase(study, imputed):
     path, found = imputed
-    with pytest.warns(pt.InputWarning):
-        from_calls = study.panel().impute(path)
+    from_calls = study.panel().impute(path, likelihoods=False)
+    with pytest.warns(pt.InputWarning, match="9 sample.* have shallow calls"):
+        assert np.array_equal(study.panel().impute(path)["calldata/DS"], found["calldata/DS"])
     assert r2(study.truth, found["calldata/DS"]) > 0.93 > r2(study.truth, from_calls["calldata/DS"]) + 0.2
     right = (found["calldata/GT"].sum(axis=2) == study.truth.sum(axis=2))[:, :, None]
     assert switch_errors(study.truth * right, found["calldata/GT"] * right) < 0.02

@@ -120,7 +120,7 @@ def test_a_contig_that_one_lacks():
         assert merged(*texts, absent="ref")[1:] == ["2 5 A G 0|0 1|0"]
     assert merged(*texts, absent="skip") == ["1 5 A G 0|1 1|1"]
     with pytest.raises(
-        pt.InputError, match=r'0\.vcf: it lacks the site 2:5 A>G. In all, 1 of the 2 sites(?s:.*)absent="skip"'
+        pt.InputError, match=r"0\.vcf: it lacks the site 2:5 A>G. In all, 1 of the 2 sites.*--absent skip"
     ):
         merged(*texts)
 
@@ -168,11 +168,16 @@ def test_nothing_of_a_dropped_sample_stays():
 
 
 def test_a_list_to_drop_may_name_strangers_but_not_them_alone():
-    panel = pt.Panel.from_haplotypes([[0, 1]], sample_names=["A", "B"])
-    with pytest.warns(pt.InputWarning, match="no sample 'a', so 1 name"):
-        assert panel.subset(exclude_samples=["a", "B"]).samples == ("A",)
+    panel = pt.Panel.from_haplotypes([[1, 1]], sample_names=["A", "B"])
+    with pytest.warns(pt.InputWarning, match="no sample 'C', so 1 name"):
+        assert panel.subset(exclude_samples=["C", "B"]).samples == ("A",)
     assert panel.subset(exclude_samples=[]).samples == ("A", "B")
-    for names, message in ((["a"], "no sample 'a'"), (["A", "B"], "drops every sample"), (write("A B\n"), "no sample")):
+    for names, message in (
+        (["C"], "no sample 'C'"),
+        (["a", "B"], "only in case"),
+        (["A", "B"], "drops every sample"),
+        (write("A B\n"), "no sample"),
+    ):
         with pytest.raises(pt.InputError, match=message):
             panel.subset(exclude_samples=names)
 
@@ -186,8 +191,9 @@ def test_the_commands():
     )
     said = run("merge", "a.vcf", "b.vcf", "-o", "all", "--exclude-samples", "list", status=1).stderr
     assert not Path("all").exists() and "10 of the 100 sites" in said
-    assert "add --min-mac 1" in run(*said.splitlines()[-1].split()[1:]).stderr
-    assert genotypes(pt.Panel.load("all")) == np.delete(alleles[:90], [2, 3], axis=1).tolist()
+    run("merge", "a.vcf", "b.vcf", "-o", "all", "--exclude-samples", "list", "--absent", "skip")
+    left = np.delete(alleles[:90], [2, 3], axis=1)
+    assert genotypes(pt.Panel.load("all")) == left[left.any(axis=1) | ~alleles[:90].any(axis=1)].tolist()
     assert run("info", "all", "--list-samples").stdout == "S0\nS2\nT0\nT1\n"
     raw = write(vcf(["007", "S1", "a b"], "1 5 A G 0/1 ./. 0/0"))
     assert run("info", raw, "--list-samples", "--exclude-samples", "list").stdout == "007\na b\n"
@@ -204,8 +210,8 @@ def test_records_without_alt_are_calls(order):
             lines = [line.split() for line in merged(*[varied, alike][::order], **options)]
         return {int(cells[1]): cells[5:] if order == 1 else cells[4:6] for cells in lines}
 
-    assert calls(absent="skip") == {5: ["0|0", "0|0"], 6: ["1|1", "1|1"], 9: ["0|0", "1|1"]}
-    assert calls(missing="major") == calls(absent="ref") == calls(absent="skip") | {7: ["0|0", "0|0"]}
+    assert (called := calls(absent="skip", missing="skip")) == {5: ["0|0", "0|0"], 6: ["1|1", "1|1"], 9: ["0|0", "1|1"]}
+    assert calls() == calls(missing="major") == calls(absent="ref") == called | {7: ["0|0", "0|0"]}
 
 
 def test_an_empty_result_names_its_cause():

@@ -113,7 +113,7 @@ def test_a_given_phase_is_kept_and_the_rest_fits_it(folder):
 
 def test_calls_that_are_only_marked_as_phased(folder):
     truth, positions = simulated()
-    with pytest.warns(pt.InputWarning, match="marked as phased, but nearly every heterozygote"):
+    with pytest.warns(pt.InputWarning, match="marked as phased, but have nearly all their heterozygotes in one order"):
         found = phased(cohort_vcf(texts(without_phase(truth), "|"), positions))
     assert np.array_equal(found, phased(without_phase(truth), positions=positions))
 

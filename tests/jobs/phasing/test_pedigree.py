@@ -91,7 +91,7 @@ def test_the_command_reports_errors_even_when_quiet(folder):
     assert "fam: 0 Mendel error(s)" in run("phase", cohort_vcf(truth, positions), *words).stderr
     truth[np.flatnonzero(~truth[:, :2].any(axis=(1, 2)))[:3], 60, 0] = 1
     assert "3 in 'S60'" in run("phase", cohort_vcf(truth, positions), *words, "--quiet").stderr
-    assert "Give --unphased phase" in run("index", "out.bcf", "--pedigree", fam, "-o", "index", status=1).stderr
+    assert "3 in 'S60'" in run("index", "cohort.vcf", "--pedigree", fam, "-o", "index").stderr
 
 
 @pytest.mark.parametrize(

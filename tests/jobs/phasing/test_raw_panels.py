@@ -1,13 +1,12 @@
-"""`--unphased phase`, and what is said of a panel that was never phased."""
+"""A panel or a query that lacks phase is phased first."""
 
-import shlex
 import warnings
 from pathlib import Path
 
 import allel
 import numpy as np
 import pytest
-from cohorts import child_of, cohort_vcf, flat_map, simulated, texts, without_phase
+from cohorts import child_of, cohort_vcf, flat_map, simulated, texts, without_phase, wrong_shares
 from commands import run
 from panels import genotypes, vcf, write
 
@@ -61,18 +60,17 @@ def test_a_sample_without_calls_on_a_contig_is_left_out_there(folder):
     assert (found[:2] >= 0).all() and found[2:].tolist() == [[1, -1, -1, -1, 0, -1], [1, -1, -1, -1, 1, -1]]
 
 
-def test_the_offered_command_finds_a_parent(folder):
+def test_ibd_finds_a_parent_in_a_raw_cohort(folder):
     truth, positions = simulated(60, 3)
     child = child_of(truth[:, 0], truth[:, 1], np.random.default_rng(1))[:, None]
     calls = without_phase(np.hstack([truth, child]))
     calls[7, 9] = -1
     words = "--map", flat_map(), "--min-seed", "0.2", "--min-output", "0.2"
-    said = run("ibd", cohort_vcf(calls, positions), *words, status=1).stderr
-    assert "--unphased keep" not in said and said.endswith("--unphased phase\n")
-    done = run(*shlex.split(said.splitlines()[-1])[1:])
+    done = run("ibd", cohort_vcf(calls, positions), *words)
     rows = [row.split("\t") for row in done.stdout.splitlines()]
     assert (
-        sum(float(row[8]) for row in rows if (row[0], row[2]) == ("S0", "S60")) > 2.5 and "warning" not in done.stderr
+        sum(float(row[8]) for row in rows if (row[0], row[2]) == ("S0", "S60")) > 2.5
+        and "61 sample(s) lack phase" in done.stderr
     )
 
 
@@ -83,16 +81,15 @@ def test_a_query_is_phased_against_the_panel(folder):
         cohort_vcf(truth[:, :5], positions),
     )
     panel.save("index"), panel.phase(query).write("phased.vcf")
-    assert run("match", "index", query, status=1).stderr.endswith("--unphased phase\n")
-    assert run("match", "index", query, "--unphased", "phase").stdout == run("match", "index", "phased.vcf").stdout
+    assert run("match", "index", query).stdout == run("match", "index", "phased.vcf").stdout
     found, expected = (
         panel.cover(q) for q in (panel.read_queries(without_phase(truth[:, :5]), unphased="phase"), "phased.vcf")
     )
     assert np.array_equal(found.end, expected.end)
 
 
-def test_polyploids_are_not_offered_what_cannot_be_done(folder):
-    said = run("match", write(vcf("AB", "1 5 A G 0/1/1 0/0/1")), status=1).stderr
+def test_unphased_polyploids_are_refused(folder):
+    said = run("match", write(vcf("AB", *(f"1 {at} A G 0/1/1 0/0/1" for at in range(1, 9)))), status=1).stderr
     assert "polyploid samples cannot be phased here" in said and "--unphased phase" not in said
 
 
@@ -106,26 +103,40 @@ SEARCHES = {
 }
 
 
-@pytest.mark.parametrize("search", SEARCHES)
-@pytest.mark.parametrize("form", ["file", "file in any order", "index", "genotypes", "haplotypes", "phased"])
-def test_a_search_of_an_unphased_panel_warns(folder, form, search):
+@pytest.mark.parametrize(
+    ("form", "search"),
+    [
+        *(("file", search) for search in SEARCHES),
+        *((form, "match") for form in ("index", "genotypes", "haplotypes", "phased")),
+    ],
+)
+def test_a_panel_is_phased_once_and_only_when_a_job_needs_it(folder, form, search):
     truth, positions = simulated(60)
     calls, labels = without_phase(truth), {"positions": positions, "genetic_map": flat_map()}
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", pt.InputWarning)
-        if form in ("genotypes", "haplotypes", "phased"):
-            given = {"genotypes": calls, "haplotypes": calls.reshape(len(calls), -1), "phased": truth}[form]
-            panel = pt.Panel.from_haplotypes(given, **labels)
-        else:
-            path = cohort_vcf(texts(truth if form == "file in any order" else calls), positions)
-            (panel := pt.Panel.from_vcf(path, unphased="keep", genetic_map="map")).save("index")
-            panel = pt.Panel.load("index") if form == "index" else panel.subset(min_mac=1)
+    if form == "index":
+        run("index", cohort_vcf(calls, positions), "--unphased", "keep", "--map", "map", "-o", "index")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        SEARCHES[search](panel, np.asarray(panel.to_haplotypes([0])))
-    assert any("looks unphased" in str(warning.message) for warning in caught) == (form != "phased")
+        if form in ("file", "index"):
+            panel = pt.Panel.open("index" if form == "index" else cohort_vcf(calls, positions), genetic_map="map")
+        else:
+            given = {"genotypes": calls, "haplotypes": calls.reshape(len(calls), -1), "phased": truth}[form]
+            panel = pt.Panel.from_haplotypes(given, **labels)
+        assert panel.info() and (form == "haplotypes" or panel.relatives() is not None) and not panel._data.completed
+        for _ in range(2):
+            SEARCHES[search](panel, truth[:, 0, 0])
+    assert [warning.message.code for warning in caught].count("phased") == (form != "phased")
+    assert wrong_shares(truth, np.asarray(panel.to_haplotypes()).reshape(truth.shape))[0] < 0.03
+
+
+def test_a_small_cohort_is_refused_only_when_its_haplotypes_are_needed(folder):
+    path = cohort_vcf(*simulated(49))
+    assert run("info", path).stdout and run("relatives", path, "--map", flat_map()).stdout
+    for words in ("match", path), ("index", path, "-o", "index"):
+        assert "49 samples are too few" in run(*words, status=1).stderr
+    assert run("match", path, "--unphased", "phase", "--min-sites", 500).stdout
 
 
 def test_index_warns_too(folder):
     said = run("index", cohort_vcf(*simulated(60)), "--unphased", "keep", "-o", "index", "--quiet").stderr
-    assert "looks unphased" in said and "--unphased phase" in said and Path("index").exists()
+    assert "is not real" in said and "Without --unphased" in said and Path("index").exists()

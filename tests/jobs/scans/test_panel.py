@@ -175,8 +175,8 @@ def test_most_scores_being_na_draws_a_warning_with_the_cause(panel, options, cau
         assert np.isfinite((panel_of(**panel) if cure else panel_of()).scan("ihs", **cure or {})["z"]).mean() > 0.5
 
 
-def test_an_unphased_panel_and_a_map_that_lacks_a_contig_draw_warnings(folder):
-    with pytest.warns(pt.InputWarning, match="looks unphased.*scores mean little"):
+def test_a_small_unphased_panel_is_refused_and_a_map_that_lacks_a_contig_is_named(folder):
+    with pytest.raises(pt.InputError, match="30 samples are too few"):
         panel_of(np.sort(ALLELES.reshape(900, 30, 2)).reshape(900, 60)).scan("nsl")
     labels = {"contigs": ["1"] * 450 + ["2"] * 450}
     with pytest.warns(pt.InputWarning, match="map lacks contig '2'.*in bp"):

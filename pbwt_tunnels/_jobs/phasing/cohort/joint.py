@@ -31,6 +31,9 @@ def phase_jointly(
     data: PanelData, queries: QueryData, region: RegionTexts, family: Pedigree | None, settings: Settings
 ) -> Iterator[Genotypes]:
     study = Study(data, queries, region, "phased against the panel")
+    if queries.rules.absent == "ref":
+        text = "--absent ref adds nothing to --joint, which uses only the query's own records. Leave one of them out."
+        warn("absent-with-joint", text)
     samples, numbers = queries.samples.names, {data.contigs[number].name: number for number in study.numbers}
     records = [_near(study, own) for own in study.records] or [_as_records(study, n) for n in study.numbers]
     records = [own for own in records if own.n_sites]
@@ -68,9 +71,6 @@ def _against_panel(cohort: Cohort, reference: Reference, settings: Settings) -> 
 
 def _reference(markers: Markers, pairing: Pairing) -> Reference:
     own, places, swapped = paired_markers(pairing, markers)
-    if len(np.unique(places)) < len(markers.sites):
-        text = "--absent ref adds nothing to --joint, which uses only the query's own records. Leave one of them out."
-        warn("absent-with-joint", text)
     height = len(markers.owners) + 1 & -2
     columns = np.minimum(np.arange(height), len(markers.owners) - 1)
     everyone = pack_rows(np.ones((1, height), np.uint8))

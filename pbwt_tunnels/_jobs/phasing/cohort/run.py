@@ -10,13 +10,11 @@ from pbwt_tunnels._base.progress import in_turn
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.study import warn_of_unmapped
-from pbwt_tunnels._formats.calls import Source
 from pbwt_tunnels._formats.tables.pedigree import Pedigree
 from pbwt_tunnels._formats.vcf.encoding import Chunk
 from pbwt_tunnels._formats.vcf.writer import Header
 from pbwt_tunnels._intake.cohort import CohortRecords
-from pbwt_tunnels._intake.panel.maps import maps_of
-from pbwt_tunnels._intake.records import as_calls
+from pbwt_tunnels._intake.panel.maps import maps_of, own_maps
 from pbwt_tunnels._intake.request import Request
 from pbwt_tunnels._jobs.phasing.cohort.contig import Cohort, phased_pieces
 from pbwt_tunnels._jobs.phasing.cohort.pedigree import Inheritance
@@ -24,10 +22,11 @@ from pbwt_tunnels._jobs.phasing.own_records import as_records
 from pbwt_tunnels._jobs.phasing.result import Genotypes, at_least_one
 from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.region import WHOLE
+from pbwt_tunnels._model.survey import LEAST_CALLED, are_hardly_called
 from pbwt_tunnels._store.query_records import ContigRecords, RecordPiece
 
-_FEW_SAMPLES = 50
-_LEAST_CALLED, _POORLY_CALLED, _ENOUGH_SITES = 0.1, 0.5, 50
+FEW_SAMPLES = 50
+_POORLY_CALLED = 0.5
 
 
 def phase_cohort(read: CohortRecords, request: Request, settings: Settings) -> Iterator[Genotypes]:
@@ -43,13 +42,13 @@ def phase_cohort(read: CohortRecords, request: Request, settings: Settings) -> I
             if (inside := (piece.sites.positions >= first) & (piece.sites.positions <= last)).any():
                 yield as_records(name, piece.take(inside))
 
-    return at_least_one(header, chunks(_phased(read, request, settings)), read.origin)
-
-
-def phased_source(read: CohortRecords, request: Request) -> Source:
-    """For `--unphased phase`."""
-    calls = (as_calls(name, piece) for name, piece in _phased(read, request, Settings(workers=request.workers)))
-    return Source(read.origin, read.samples, calls, lengths=read.lengths)
+    found: Sequence[GeneticMap | str] = [""] * len(read.records)
+    if request.genetic_map is not None:
+        found = maps_of(read.records, request.genetic_map)
+    elif read.maps:
+        found = own_maps(read.records, read.maps)
+    maps = [None if isinstance(points, str) else points for points in found]
+    return at_least_one(header, chunks(phased_records(read, maps, request.pedigree, settings)), read.origin)
 
 
 def cohorts_of(read: CohortRecords, maps: Sequence[GeneticMap | None], pedigree: Pedigree | None) -> list[Cohort]:
@@ -60,21 +59,19 @@ def cohorts_of(read: CohortRecords, maps: Sequence[GeneticMap | None], pedigree:
 
     cohorts = []
     for own, survey, points in zip(read.records, read.surveys, maps, strict=True):
-        is_anchored = ~survey.lacks_phase
+        is_anchored = ~np.isin(np.arange(len(read.samples)), survey.lacks_phase)
         is_anchored[inheritance.children_on(own.name) if inheritance else []] = True
         ploidy = np.where(survey.calls, survey.ploidy.at_position(0), 0).astype(np.int8)
         cohorts.append(Cohort(own.name, partial(pieces_of, own), ploidy, survey.ploidy, is_anchored, points))
     return cohorts
 
 
-def _phased(read: CohortRecords, request: Request, settings: Settings) -> Iterator[tuple[str, RecordPiece]]:
+def phased_records(
+    read: CohortRecords, maps: Sequence[GeneticMap | None], pedigree: Pedigree | None, settings: Settings
+) -> Iterator[tuple[str, RecordPiece]]:
     """It warns now, and phases later."""
-    found: Sequence[GeneticMap | str] = [""] * len(read.records)
-    if request.genetic_map is not None:
-        found = maps_of(read.records, request.genetic_map)
-    maps = [None if isinstance(points, str) else points for points in found]
     warn_of_unmapped([own.name for own, points in zip(read.records, maps, strict=True) if not points], any(maps))
-    cohorts = _without_sparse(read, cohorts_of(read, maps, request.pedigree))
+    cohorts = _without_sparse(read, cohorts_of(read, maps, pedigree))
     _warn_if_few(read)
     sizes = [own.n_sites for own in read.records]
     return ((c.name, piece) for c in in_turn("all contigs", cohorts, sizes) for piece in phased_pieces(c, settings))
@@ -84,10 +81,10 @@ def _without_sparse(read: CohortRecords, cohorts: list[Cohort]) -> list[Cohort]:
     """A few stray calls, as females have on Y, do not justify filling in a whole contig."""
     found = []
     for cohort, survey in zip(cohorts, read.surveys, strict=True):
-        share = survey.calls / most if (most := survey.calls.max()) >= _ENOUGH_SITES else np.ones(len(survey.calls))
-        is_stray, is_poor = (share > 0) & (share < _LEAST_CALLED), (share >= _LEAST_CALLED) & (share < _POORLY_CALLED)
+        is_stray = are_hardly_called(survey.calls) & (survey.calls > 0)
+        is_poor = are_hardly_called(survey.calls, _POORLY_CALLED) & ~are_hardly_called(survey.calls)
         for code, mask, limit, outcome in (
-            ("stray-calls", is_stray, _LEAST_CALLED, "so it is neither phased nor filled there"),
+            ("stray-calls", is_stray, LEAST_CALLED, "so it is neither phased nor filled there"),
             ("few-calls", is_poor, _POORLY_CALLED, "so most of its genotypes there are guesses"),
         ):
             if names := [read.samples[sample] for sample in np.flatnonzero(mask).tolist()]:
@@ -99,10 +96,10 @@ def _without_sparse(read: CohortRecords, cohorts: list[Cohort]) -> list[Cohort]:
 
 
 def _warn_if_few(read: CohortRecords) -> None:
-    counts = [np.count_nonzero(survey.calls) for survey in read.surveys if survey.has_unphased]
-    if counts and max(counts) < _FEW_SAMPLES:
+    counts = [np.count_nonzero(survey.calls) for survey in read.surveys if len(survey.unphased)]
+    if counts and max(counts) < FEW_SAMPLES:
         warn(
             "small-cohort",
             f"{read.origin}: {max(counts)} samples are too few to phase one another well, so expect many switch "
-            f"errors. With under {_FEW_SAMPLES}, use a reference panel: `pbwt-tunnels phase PANEL QUERY --joint`.",
+            f"errors. With under {FEW_SAMPLES}, use a reference panel: `pbwt-tunnels phase PANEL QUERY --joint`.",
         )

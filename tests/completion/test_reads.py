@@ -1,0 +1,108 @@
+"""Calls that rest on few reads count by their likelihoods in every job, and deep ones are left alone."""
+
+import warnings
+from pathlib import Path
+from unittest import mock
+
+import allel
+import numpy as np
+import pytest
+from cohorts import simulated
+from commands import run
+from low_coverage import records, sequenced, vcf
+from panels import as_bcf, write
+
+import pbwt_tunnels as pt
+
+pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")]
+CALLS, POSITIONS = (own[:700] for own in simulated())
+TRUTH = CALLS[:, :4]
+PANEL = pt.Panel.from_haplotypes(CALLS[:, 4:], POSITIONS, contigs="20", ref="A", alt="G")
+
+
+def text_of(reads, keys="GT:PL"):
+    return vcf([f"Q{n}" for n in range(reads.shape[1])], *records(POSITIONS, reads, keys))
+
+
+def lost(found, truth=TRUTH):
+    """The share of the heterozygotes that are wrong."""
+    return np.mean(found["calldata/GT"].sum(axis=2)[truth.sum(axis=2) == 1] != 1)
+
+
+FORMS = {
+    "text": write,
+    "bcf": lambda text: write(as_bcf(text), "in.bcf"),
+    "callset": lambda text: allel.read_vcf(write(text), fields="*"),
+}
+
+
+@pytest.mark.parametrize("job", [PANEL.impute, PANEL.phase], ids=["impute", "phase"])
+@pytest.mark.parametrize(
+    ("keys", "form"), [("GT:PL", "text"), ("GT:GL", "text"), ("GT:AD", "bcf"), ("GT:DP", "bcf"), ("GT:PL", "callset")]
+)
+def test_a_shallow_query_keeps_its_heterozygotes(job, keys, form):
+    given = FORMS[form](text_of(sequenced(TRUTH, 1), keys))
+    with pytest.warns(pt.InputWarning, match=r"4 sample\(s\) have shallow calls"):
+        assert lost(job(given)) < 0.1
+    assert lost(job(given, likelihoods=False)) > 0.4
+
+
+def test_deep_calls_are_read_once_and_never_change():
+    path = write(text_of(sequenced(TRUTH, 30), "GT:AD:PL"))
+    with mock.patch("pbwt_tunnels._read.deciding._with_reads", side_effect=AssertionError):
+        assert np.array_equal(PANEL.phase(path)["calldata/GT"], PANEL.phase(path, likelihoods=False)["calldata/GT"])
+
+
+def test_each_sample_is_judged_by_its_own_depth():
+    reads = np.hstack([sequenced(TRUTH[:, :2], 1), sequenced(TRUTH[:, 2:], 30)])
+    with pytest.warns(pt.InputWarning, match=r"2 sample\(s\) have shallow calls \('Q0', 'Q1'\)"):
+        both = PANEL.impute(write(text_of(reads)))["calldata/DS"]
+    alone = [PANEL.impute(write(text_of(own)))["calldata/DS"] for own in np.hsplit(reads, 2)]
+    assert np.array_equal(both, np.hstack(alone))
+
+
+def test_a_call_on_no_reads_is_missing():
+    reads = sequenced(TRUTH, 30)
+    reads[::5] = 0
+    path = write(text_of(reads, "GT:DP").replace("./.", "0/0"))
+    with pytest.warns(pt.InputWarning, match=r"560 call\(s\) rest on no reads"):
+        assert lost(PANEL.phase(path)) < 0.02 < 0.1 < lost(PANEL.phase(path, likelihoods=False))
+
+
+def test_a_search_takes_a_shallow_query():
+    path = write(text_of(sequenced(CALLS[:, 4:8], 2)))
+    longest = [
+        PANEL.set_maximal_matches(PANEL.read_queries(path, likelihoods=rule)).sites.max() for rule in (None, False)
+    ]
+    assert longest[0] == len(CALLS) > longest[1]
+
+
+@pytest.mark.parametrize("job", ["phase", "index"])
+def test_a_shallow_cohort_is_called_from_one_another(job):
+    truth = CALLS[:, :60]
+    path = write(text_of(sequenced(truth, 3)))
+
+    def called(**options):
+        if job == "phase":
+            return pt.phase_cohort(path, **options)
+        return {"calldata/GT": np.reshape(pt.Panel.from_vcf(path, **options).to_haplotypes(), truth.shape)}
+
+    assert 3 * lost(called(), truth) < lost(called(likelihoods=False), truth)
+
+
+def test_a_query_from_a_pipe_is_read_again_but_a_cohort_is_refused():
+    PANEL.save("index")
+    text = text_of(sequenced(TRUTH, 1))
+    run("impute", "index", write(text), "-o", "file.vcf")
+    run("impute", "index", "-", "-o", "pipe.vcf", input=text.encode())
+    assert Path("file.vcf").read_text() == Path("pipe.vcf").read_text()
+    for job in ("phase", "index"):
+        assert "a pipe cannot be read again" in run(job, "-", "-o", "out", input=text.encode(), status=1).stderr
+
+
+def test_a_phased_panel_is_taken_at_its_word():
+    text = text_of(sequenced(TRUTH, 1), "GT:DP").replace("./.", "0/0")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        panel = pt.Panel.from_vcf(write(text.replace("/", "|")), unphased="keep")
+    assert panel.n_sites == len(CALLS)
