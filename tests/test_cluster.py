@@ -12,7 +12,7 @@ from pathlib import Path
 import brute
 import numpy as np
 import pytest
-from cohorts import cohort_vcf
+from cohorts import cohort_vcf, texts
 from commands import COMMAND, run, run_process
 from copying_model import Study, windows_of
 from distributed import Client, LocalCluster, get_task_stream
@@ -53,6 +53,16 @@ def test_a_build_by_contig_is_the_local_build(client, panel):
     assert (remote.contigs, genotypes(remote), remote.info()) == (("2", "1", "X"), genotypes(local), local.info())
     with pytest.raises(pt.InputError, match="no sample 'nobody'"):
         pt.Panel.from_vcf("panel.bcf", samples=["nobody"], client=client)
+
+
+@pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
+def test_missing_calls_and_males_are_treated_as_they_are_here(client, folder):
+    calls = np.where(np.random.default_rng(1).random((900, 160)) < 0.01, -1, ALLELES).reshape(900, -1, 2)
+    calls[100:, ::2, 1] = -2
+    path = cohort_vcf(texts(calls, "|"), np.arange(1, 901), contig="X")
+    remote, local = (pt.Panel.from_vcf(path, client=own) for own in (client, None))
+    assert genotypes(remote) == genotypes(local)
+    assert brute.in_order(remote.set_maximal_matches(client=client)) == brute.in_order(local.set_maximal_matches())
 
 
 @needs_bcftools

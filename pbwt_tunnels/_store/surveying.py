@@ -21,6 +21,8 @@ _MOST_CONTIGS = 64
 """The longest are looked at, and the others follow them."""
 _WINDOWS, _EDGE_SAMPLES, _TELLING_CALLS, _FEW_HETS = 8, 32, 6, 16
 _ENOUGH_ALIKE, _UNLIKELY = 3, 0.1
+_WHOLE_CONTIG = 0.1
+"""The most of a herd that may be homozygous all along one contig by descent, however long it is."""
 _Stretch = tuple[np.ndarray, int, int | None]
 """Some samples, and the positions between which they have one haplotype, as `Zones.with_one` takes them."""
 
@@ -129,13 +131,13 @@ def _with_zones(own: Diploids, survey: Survey, found: Sequence[_Stretch]) -> Sur
 
 def _lines(looks: Mapping[Diploids, _Look], counts: np.ndarray, bp: int, are_queries: bool) -> np.ndarray:
     """The samples that are homozygous throughout the file, if runs of homozygosity could not make them so."""
-    chance, called = share_in_runs(bp), np.count_nonzero(counts[CALLED])
+    chance, called = max(share_in_runs(bp), _WHOLE_CONTIG ** len(looks)), np.count_nonzero(counts[CALLED])
     lines = np.flatnonzero((counts[CALLED] > 0) & (counts[: LOOSE + 1].sum(axis=0) <= 2 + counts[BOTH] / 4))
 
     def are_enough(count: int) -> bool:
         if are_queries:
             return count > 0 and chance <= _UNLIKELY
-        return count >= max(chance * called, 1 if chance <= _UNLIKELY else _ENOUGH_ALIKE)
+        return count >= max(chance * called, 1 if chance < _UNLIKELY else _ENOUGH_ALIKE)
 
     if not are_enough(len(lines)):
         return lines[:0]

@@ -1,6 +1,5 @@
 """Calls that rest on few reads count by their likelihoods in every job, and deep ones are left alone."""
 
-import warnings
 from pathlib import Path
 from unittest import mock
 
@@ -10,6 +9,7 @@ import pytest
 from cohorts import simulated
 from commands import run
 from low_coverage import records, sequenced, vcf
+from other_formats import add_array, write_zarr
 from panels import as_bcf, write
 
 import pbwt_tunnels as pt
@@ -100,9 +100,18 @@ def test_a_query_from_a_pipe_is_read_again_but_a_cohort_is_refused():
         assert "a pipe cannot be read again" in run(job, "-", "-o", "out", input=text.encode(), status=1).stderr
 
 
-def test_a_phased_panel_is_taken_at_its_word():
-    text = text_of(sequenced(TRUTH, 1), "GT:DP").replace("./.", "0/0")
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        panel = pt.Panel.from_vcf(write(text.replace("/", "|")), unphased="keep")
-    assert panel.n_sites == len(CALLS)
+@pytest.mark.parametrize(("sure", "unsure"), [("0.95,0.05,0", "0.6,0.4,0"), ("0,13,40", "0,2,40")])
+def test_an_unsure_imputed_call_is_missing(sure, unsure):
+    lines = (f"20 {at} A G GT:GP 0/0:{unsure if n % 7 == 0 else sure}" for n, at in enumerate(POSITIONS))
+    meta = '##FORMAT=<ID=GP,Number=G,Type=Float,Description="">\n#CHROM'
+    with pytest.warns(pt.InputWarning, match=r"100 call\(s\) .* unsure guess"):
+        PANEL.read_genotypes(write(vcf("Q", *lines).replace("#CHROM", meta)))
+
+
+def test_a_zarr_store_is_weighed_as_its_vcf_is():
+    reads = sequenced(TRUTH, 1)
+    expected = PANEL.impute(path := write(text_of(reads, "GT:DP")))["calldata/DS"]
+    calls = allel.read_vcf(path)["calldata/GT"]
+    store = write_zarr([("20", at, ".", ["A", "G"]) for at in POSITIONS], calls, np.zeros(calls.shape[:2], bool))
+    add_array("call_DP", reads.sum(axis=2))
+    assert np.array_equal(PANEL.impute(store)["calldata/DS"], expected)

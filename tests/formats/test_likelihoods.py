@@ -320,3 +320,12 @@ def test_every_kind_of_command_warns_once_and_even_when_quiet(words, status, fol
     study = Study.of(sites=300, height=20, samples=4)
     study.panel().save("index"), reads_file(study, keys="GT:PL")
     assert run(*words.split(), "--quiet", status=status).stderr.count("have shallow calls") == 1
+
+
+@pytest.mark.parametrize(("key", "whole", "local"), [("PL", "40,40,40,9,40,0", "40,9,0"), ("AD", "1,0,3", "1,3")])
+def test_local_alleles_say_what_the_whole_list_does(panel, key, whole, local):
+    meta = "".join(f'##FORMAT=<ID={own},Number=.,Type=Integer,Description="">\n' for own in ("LAA", f"L{key}"))
+    expected = log_odds(panel, write(vcf("Q", f"1 30 A C,T {key} {whole}")))[0][3]
+    assert expected != NONE
+    for path in forms(vcf("Q", f"1 30 A C,T LAA:L{key} 2:{local}").replace("#CHROM", f"{meta}#CHROM")):
+        assert log_odds(panel, path)[0][3] == expected

@@ -173,3 +173,19 @@ def test_x_is_not_23_in_another_species(has_x):
     else:
         with pytest.raises(pt.InputError, match="'X' is on none of its contigs"):
             pt.Panel.from_vcf(path, region="X")
+
+
+def test_the_cm_of_a_bim_are_its_map_unless_another_is_given():
+    path = write_bed([f"1 {100 * n} G A" for n in (1, 2, 3)], np.zeros((3, 2), int), [0, 0])
+    with pytest.raises(pt.InputError, match="need a genetic map"):
+        pt.Panel.from_vcf(path).ibd_segments()
+    write("1 . 0.5 100 G A\n1 . 0 200 G A\n1 . 1.5 300 G A\n", "in.bim")
+    assert pt.Panel.from_vcf(path).cm.tolist() == [0.5, 1, 1.5]
+    assert pt.Panel.from_vcf(path, genetic_map=write("1 . 0 100\n1 . 4 300\n", "map")).cm.tolist() == [0, 2, 4]
+
+
+def test_an_indel_is_paired_in_either_order_in_a_bed_but_not_in_a_vcf():
+    panel = pt.Panel.from_vcf(write(vcf("P", "1 5 A G 0|1", "1 9 AT A 0|1"), "panel.vcf"))
+    found = panel.long_matches(write_bed(["1 5 G A", "1 9 AT A"], np.array([[2], [0]]), [0]), min_sites=2)
+    assert found.haplotype.tolist() == [1, 1]
+    assert not panel.long_matches(write(vcf("Q", "1 5 A G 1|1", "1 9 A AT 0|0")), min_sites=2)

@@ -113,3 +113,9 @@ def test_indexes_of_different_contigs_are_one_panel():
 def test_a_record_at_the_end_of_one_file_and_the_start_of_the_next():
     write(vcf("A", "1 5 A G 0", "1 5 A T 1"), "f1.vcf"), write(vcf("A", "1 5 A G 0"), "f2.vcf")
     assert pt.Panel.from_vcf("f*").alt.tolist() == ["G", "T"]
+
+
+def test_a_record_at_the_cut_of_two_chunks_is_read_once(folder):
+    write(vcf("A", "1 5 A G 0|1", "1 9 A G 1|1"), "part1.vcf")
+    write(vcf("A", "1 9 A G 1|1", "1 9 A T 0|0", "1 12 A G 1|0"), "part2.vcf")
+    assert genotypes(pt.Panel.from_vcf("part*.vcf")) == [[0, 1], [1, 1], [0, 0], [1, 0]]

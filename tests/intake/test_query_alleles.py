@@ -139,3 +139,11 @@ def test_few_shared_sites_on_both_sides_suggest_another_build(aligned, sites, re
             == ["0|1"] * 2
         )
     assert ["only 2 site(s)" in str(w.message) and "genome build" in str(w.message) for w in said] == [True] * warns
+
+
+def test_a_record_of_two_snps_gives_both(aligned):
+    assert aligned(["5 A G", "6 C T", "7 G C"], ["5 AC GT,AT 1|2", "7 G C 0|1"]) == ["1|0", "1|1", "0|1"]
+
+
+def test_a_record_may_name_two_of_the_panels_alts(aligned):
+    assert aligned(["5 A G", "5 A T", "7 G C"], ["5 G T 0|1", "7 G C 0|1"]) == ["1|0", "0|1", "0|1"]

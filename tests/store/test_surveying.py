@@ -50,9 +50,9 @@ def with_one_haplotype(matches):
         (range(0, 60, 2), 50, "X", 0),
         (range(0, 60, 2), 50, "scaffold_7", 0),
         (range(3), 50, "Z", 0.001),
-        (range(1), 50, "1", 0),
+        (range(8), 50, "1", 0),
     ],
-    ids=["lines", "lines with errors", "males", "males by any name", "few females", "one line"],
+    ids=["lines", "lines with errors", "males", "males by any name", "few females", "some lines"],
 )
 def test_a_sample_without_heterozygotes_has_one_haplotype(samples, megabases, contig, wrong):
     calls = homozygous(list(samples), wrong=wrong)
@@ -82,14 +82,29 @@ def test_males_that_are_written_as_homozygous_keep_two_haplotypes_in_the_tips():
         (ALLELES, 50, "24"),
         (homozygous(slice(3)), 1, "1"),
         (homozygous(slice(30)), 1, "2L"),
+        (homozygous(slice(2)), 85, "12"),
         (homozygous(slice(2), slice(SITES // 8, -SITES // 8)), 50, "1"),
         (homozygous(slice(40), slice(SITES // 3, -SITES // 3)), 50, "1"),
     ],
-    ids=["females", "a sheep's 24", "runs over a whole region", "a swept region", "long runs", "a sweep"],
+    ids=[
+        "females",
+        "a sheep's 24",
+        "runs over a whole region",
+        "a swept region",
+        "inbred cattle",
+        "long runs",
+        "a sweep",
+    ],
 )
 def test_a_run_of_homozygosity_is_two_haplotypes(calls, megabases, contig):
     found, codes = searched(read(calls, megabases, contig))
     assert not codes and brute.rows(found) == sorted(brute.matches_of(300, calls.reshape(SITES, -1), None))
+
+
+def test_one_line_among_outbred_samples_shows_on_two_contigs():
+    positions, contigs = np.tile(spread_over(50), 2), np.repeat(["1", "2"], SITES)
+    panel = pt.Panel.from_haplotypes(np.tile(homozygous(7), (2, 1, 1)), positions, contigs=contigs)
+    assert with_one_haplotype(searched(panel)[0]) == [7]
 
 
 def test_a_tiny_file_shows_nothing():

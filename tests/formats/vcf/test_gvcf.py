@@ -119,3 +119,11 @@ def test_another_build_is_noticed_though_blocks_cover_every_site():
     path = write(gvcf("Q", *(f"{at} {'ACGT'[at % 4]} <*> END={at + 10} GT 0/0" for at in range(1, 200, 11))))
     with pytest.raises(pt.InputError, match="REF is not the panel's at 14 of the 19"):
         panel_of(*(f"{at} A G" for at in range(1, 200))).read_genotypes(path)
+
+
+@pytest.mark.parametrize("form", [str, as_bcf], ids=["text", "bcf"])
+def test_a_block_may_be_given_by_its_length(form):
+    text = gvcf("Q", "10 A <*> . GT:LEN:DP 0/0:11:30", "30 A G,<*> . GT:DP 1/1:30")
+    path = write(form(text.replace("#CHROM", '##FORMAT=<ID=LEN,Number=1,Type=Integer,Description="">\n#CHROM')))
+    panel = panel_of("10 A G", "20 A G", "21 A G", "30 A G")
+    assert seen(panel, path) == {"10 A G": "00", "20 A G": "00", "30 A G": "11"}
