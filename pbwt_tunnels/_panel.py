@@ -34,7 +34,7 @@ from pbwt_tunnels._formats.calls import Labels
 from pbwt_tunnels._formats.inputs import Inputs
 from pbwt_tunnels._intake.panel.filters import mapped
 from pbwt_tunnels._intake.request import Request, read_pedigree
-from pbwt_tunnels._read.panels import build_panel, chosen_from, load_indexes, merge_panels, open_panel, with_haplotypes
+from pbwt_tunnels._read.panels import build_panel, chosen_from, load_indexes, open_panel, with_haplotypes
 from pbwt_tunnels._read.queries import inputs_for, read_queries
 from pbwt_tunnels._store import site_labels
 from pbwt_tunnels._store.alleles import carriers
@@ -223,6 +223,8 @@ class Panel:
         maps are kept, unless `genetic_map` is given. The rest is as in `from_vcf`, and `min_mac` counts among all the
         samples.
         """
+        from pbwt_tunnels._read.merging import merge_panels
+
         parts = panels[0] if len(panels) == 1 and isinstance(panels[0], list | tuple | Iterator) else panels
         request = Request(
             ANY_JOB, Workers.of(threads), missing, unphased, absent, palindromic, ploidy, likelihoods, bool(tunnels)

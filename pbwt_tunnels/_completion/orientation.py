@@ -23,6 +23,8 @@ from pbwt_tunnels._store.query_words import QueryWords, marked_words, split_unkn
 _HAPLOTYPES, _SAMPLES, _SITES = 2048, 64, 2048
 """So many of the panel's, the queries' and a contig's are enough."""
 _COMMON, _CLEARLY_FEWER = 0.02, 20
+_ENOUGH = 10
+"""Fewer haplotypes, or fewer sites, foretell nothing."""
 Turned = dict[str, np.ndarray]
 """By contig: a mask of the panel's sites."""
 
@@ -57,7 +59,7 @@ def other_strand_sites(data: PanelData, read: Alignment, workers: Workers) -> Tu
             kept, ways = read.queries.sites_on(data, number), read.ways[contig.name]
             is_doubtful = np.concatenate([palindromic(sites.alleles) for sites in contig.sites()]) & kept & (ways >= 0)
             found[contig.name] = is_doubtful = is_doubtful & (ways & OTHER_STRAND == 0)
-            if read.queries.likelihoods:  # there are no calls to judge by
+            if read.queries.likelihoods or min(contig.height, np.count_nonzero(kept)) < _ENOUGH:  # nothing to judge by
                 counts.append(np.zeros((2, np.count_nonzero(is_doubtful)), np.int64))
             elif is_doubtful.any():
                 counts.append(_foretold(read.queries, contig, kept, is_doubtful, workers))
@@ -120,7 +122,8 @@ def with_turned(data: PanelData, queries: QueryData, turned: Turned) -> QueryDat
             for own in (own for own in queries.records if own.panel_name == contig.name):
                 own.pairing.swapped[:] ^= mask[own.pairing.panel]
             if contig.name in queries.likelihoods:
-                queries.likelihoods[contig.name].turned = np.flatnonzero(mask)
+                reads = queries.likelihoods[contig.name]
+                reads.turned = np.setxor1d(reads.turned, np.flatnonzero(mask))
     return replace(queries, contigs=contigs)
 
 

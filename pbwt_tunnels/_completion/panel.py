@@ -1,6 +1,6 @@
 """Completing a panel whose file had missing or unphased calls, once a job needs its haplotypes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from pbwt_tunnels._intake.request import Request
 from pbwt_tunnels._kernels.bits import rows_to_words, words_to_rows
 from pbwt_tunnels._model.ploidy import Ploidy
 from pbwt_tunnels._model.survey import LEAST_CALLED, Survey, are_hardly_called
+from pbwt_tunnels._model.zones import Zones
 from pbwt_tunnels._store.cache import Cache
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.doubts import MISSING, UNPHASED
@@ -61,7 +62,8 @@ def completed_panel(data: PanelData, request: Request, store: ByteStore) -> Pane
     contigs = []
     for contig in data.contigs:
         if draft := drafts.get(contig.name):
-            contig = tiled(draft, words.get(contig.name) or _voted(draft, request), data.tunnels, store)
+            settled = words.get(contig.name) or _voted(draft, data.surveys[contig.name].zones, request)
+            contig = tiled(draft, settled, data.tunnels, store)
         contigs.append(contig)
     return replace(data, contigs=contigs, from_index=False, file_bytes=None, cache=Cache(data.cache.budget))
 
@@ -113,15 +115,24 @@ def _draft(data: PanelData, contig: Contig, planes: np.ndarray) -> tuple[Draft, 
     return draft, (counts * ~is_left).astype(np.int64)
 
 
-def _voted(draft: Draft, request: Request) -> QueryWords:
+def _voted(draft: Draft, zones: Zones | None, request: Request) -> QueryWords:
     contig, height, owners = draft.contig, len(draft.chosen), draft.ploidy.owners()[0]
 
     def window(start: int, stop: int) -> Doubtful:
         missing, unphased = (rows_to_words(rows, height) for rows in draft.marks(start, stop))
         return Doubtful(contig.words(draft.chosen, start, stop), missing, unphased, owners, height)
 
-    pieces = settled_words(window, contig.positions, height, f"filling {contig.name}", request.workers)
-    return stored_pieces(pieces, contig.n_sites)
+    def pieces(start: int = 0) -> Iterator[np.ndarray]:
+        for words in settled_words(window, contig.positions, height, f"filling {contig.name}", request.workers):
+            stop = min(start + 64 * len(words), contig.n_sites)
+            if zones:  # a copy that does not count stays the same as the first
+                missing = rows_to_words(draft.marks(start, stop)[MISSING], height)
+                copied = missing & zones.absent_words(draft.ploidy, contig.positions[start:stop])
+                words = words & ~copied | words[:, np.searchsorted(owners, owners)] & copied
+            start = stop
+            yield words
+
+    return stored_pieces(pieces(), contig.n_sites)
 
 
 def tiled(draft: Draft, words: QueryWords, tunnels: bool, store: ByteStore) -> Contig:

@@ -83,7 +83,7 @@ def _voted(
 
     found = sum(np.bitwise_count(doubts(*piece)).sum(axis=1, dtype=np.int64) for _, *piece in words.marked_pieces())
     np.add.at(counts.T, owners, np.transpose(found))
-    if not len(chosen := np.flatnonzero(np.any(found, axis=0))):
+    if not len(chosen := np.flatnonzero(np.isin(owners, owners[np.any(found, axis=0)]))):
         return own
     sites, everyone = np.flatnonzero(queries.sites_on(data, number)), np.arange(contig.height)
 

@@ -56,9 +56,11 @@ def _called(study: Study, number: int, kept: np.ndarray, only_sure: bool, settin
     for part in from_likelihoods(study, number, max(64, CALLS_AT_ONCE // samples), settings):
         cells, done = part.cells[kept[done : done + len(part.cells)]], done + len(part.cells)
         first, second = cells[:, ::2] / np.float32(CERTAIN), cells[:, 1::2] / np.float32(CERTAIN)
-        other = np.where(second > 1, first, second)
-        chances = np.stack(
-            [(1 - first) * (1 - other), (first * (1 - other) + other * (1 - first)) * (second <= 1), first * other]
+        is_single = (second > 1) | (second == first)
+        chances = np.where(
+            is_single,
+            [1 - first, 0 * first, first],
+            [(1 - first) * (1 - second), first + second - 2 * first * second, first * second],
         )
         is_missing = (first > 1) | (chances.max(axis=0) < _SURE * only_sure * chances.sum(axis=0))
         count = chances.argmax(axis=0) * ~is_missing

@@ -204,7 +204,8 @@ def _nearer(differ: np.uint64, way: int) -> np.uint64:
 def _decide(window: Doubtful, sites: _Sites, sweep: _Sweep, w: int, mask: np.uint64, votes: np.ndarray) -> None:
     """An allele without votes is left as it is or, far from any call, is that of a donor taken at random.
 
-    Going on with one neighbour there would make up a long match.
+    Going on with one neighbour there would make up a long match. But if its sample's other haplotype is called
+    there, as where a male is written `1|.`, it is a copy of that.
     """
     alleles, first, height = window.alleles[w], sites.first_vote[w], len(window.owners)
     for haplotype in range(height):
@@ -213,7 +214,11 @@ def _decide(window: Doubtful, sites: _Sites, sweep: _Sweep, w: int, mask: np.uin
             site = missing & ~missing + ONE
             vote, is_alt = votes[first + popcount(doubts & site - ONE)], alleles[haplotype] & site != 0
             if abs(sites.position[w] - sweep.last_call[haplotype]) >= _STALE_BP:
-                is_alt = alleles[(sites.position[w] + 7919 * sweep.place[haplotype]) % window.donors] & site != 0
+                donor = (sites.position[w] + 7919 * sweep.place[haplotype]) % window.donors
+                for mate in range(max(0, haplotype - 1), min(height, haplotype + 2)):
+                    if window.owners[mate] == window.owners[haplotype] and not window.missing[w, mate] & site:
+                        donor = mate
+                vote, is_alt = np.float32(0), alleles[donor] & site != 0
             alleles[haplotype] = alleles[haplotype] & ~site | (site if (vote > 0 if vote else is_alt) else ZERO)
             missing ^= site
         other, theirs = haplotype + 1, first + popcount(doubts)

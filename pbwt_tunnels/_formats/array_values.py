@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._formats import certainty, likelihoods
-from pbwt_tunnels._formats.calls import ALTS, MAX_ALTS, OFFSET, RECORD, TARGET, WIDTH, Calls, Reading
+from pbwt_tunnels._formats.calls import ALTS, MAX_ALTS, OFFSET, RECORD, TARGET, WIDTH, Calls, Note, Reading
 from pbwt_tunnels._formats.certainty import END, MISSING, Values
 from pbwt_tunnels._formats.likelihoods import with_log_odds
+from pbwt_tunnels._formats.phase_sets import phase_set_numbers
 from pbwt_tunnels._formats.records import PAD, Records, record_calls
 
 KEYS = "GT", "LAA", "MIN_DP", *certainty.KEYS
@@ -110,3 +111,10 @@ def _unpad(key: str, values: np.ndarray, stored: int) -> None:
     is_cut = counts >= min(2, stored) if key == "AD" else np.isin(counts, np.cumsum(np.arange(1, values.shape[2]))[1:])
     is_cut |= (counts == 1) & (stored < values.shape[2] - 1)
     values[:, :, :-1][is_cut & (values[:, :, :-1] == END)] = MISSING
+
+
+def phase_sets(sets: np.ndarray) -> dict[int, Note]:
+    """By record, from the values of PS."""
+    rows = sets.reshape(*sets.shape[:2], -1)[:, :, 0]
+    numbers = rows.astype(np.int32) if rows.dtype.kind == "i" else map(phase_set_numbers, rows.astype(str))
+    return {record: Note(phase_sets=row) for record, row in enumerate(numbers) if row.max() >= 0}

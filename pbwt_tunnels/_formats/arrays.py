@@ -80,8 +80,9 @@ def array_source(value: Any, labels: Labels, reading: Reading, as_genotypes: boo
     If it `is_padded`, [1, -1] may be haploid.
     `reading` says what a callset's other fields are wanted for.
     """
-    fields = {}
+    fields, sets = {}, None
     if is_callset(value):
+        sets = value["calldata/PS"] if "calldata/PS" in value else None  # noqa: SIM401
         fields = {key: value[f"calldata/{key}"] for key in array_values.KEYS if f"calldata/{key}" in value}
         reading = array_values.settled(reading, ORIGIN, fields := array_values.usable(fields))
         if not (keys := [key for key in ((*KEYS, "DP") if reading.likelihoods else ["GT"]) if key in fields]):
@@ -103,7 +104,7 @@ def array_source(value: Any, labels: Labels, reading: Reading, as_genotypes: boo
     phased = _phased_samples(array) if by_order else None
 
     def calls() -> Iterator[Calls]:
-        for rows, parts in _calls(array, len(names), records, reading.is_panel, phased, is_padded):
+        for rows, parts in _calls(array, len(names), records, reading.is_panel, phased, is_padded, sets):
             yield from array_values.weighed(reading, names, parts, partial(_part_of, fields, rows), is_zarr=False)
 
     return Source(ORIGIN, names, checked_calls(ORIGIN, calls()), is_unmarked=is_unmarked(array))
@@ -201,7 +202,7 @@ def _phased_samples(array: Any) -> np.ndarray:
 
 
 def _calls(
-    array: Any, samples: int, labels: Records, is_panel: bool, by_sample: np.ndarray | None, is_padded: bool
+    array: Any, samples: int, labels: Records, is_panel: bool, by_sample: np.ndarray | None, is_padded: bool, sets: Any
 ) -> Iterator[tuple[slice, list[Calls]]]:
     has_been_whole = np.full(samples, len(array.shape) == 3)  # or else each column must stay a haplotype
     for start, end in _chunks(array):
@@ -217,7 +218,8 @@ def _calls(
             is_padding = np.arange(values.shape[2]) >= _ploidies(array, samples, labels, start, end)[:, :, None]
             values = np.where(is_padding & has_been_whole[:, None], np.int8(PAD), values)
         values = values.astype(np.int8 if counts.max() < 128 else np.int32, copy=False)
-        yield slice(start, end), record_calls(records, values, phased, is_panel)
+        notes = None if sets is None else array_values.phase_sets(np.asarray(sets[start:end]))
+        yield slice(start, end), record_calls(records, values, phased, is_panel, notes=notes)
 
 
 def _ploidies(array: Any, samples: int, labels: Records, start: int, end: int) -> np.ndarray:

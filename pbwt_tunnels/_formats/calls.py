@@ -201,7 +201,7 @@ class Source(NamedTuple):
 
     def weighed(self) -> np.ndarray:
         """`Weighing.counts` of the samples that are read, once they have been."""
-        return self.weighing.counts(self.names) if self.weighing else np.zeros((3, len(self.chosen)), np.int64)
+        return (self.weighing or Weighing(False, False, False)).counts(self.names)
 
     @property
     def names(self) -> list[str]:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pbwt_tunnels._kernels.arrays import Float32_3d, Int8, Int64_2d
+from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._kernels.arrays import Bools, Bools_2d, Float32_3d, Int8, Int64, Int64_2d
 from pbwt_tunnels._kernels.jit import helper, kernel
 
 MISSING, END = np.float32(2.0**126), np.float32(2.0**127)
@@ -16,9 +17,12 @@ Values = Callable[[str, np.ndarray, int], tuple[np.ndarray, np.ndarray]]
 A call's GT has a value for each allele.
 """
 _GP, _DS, _READS, _PL, _GL = range(5)
-KEYS = {"GP": (_GP, 6), "DS": (_DS, 1), "DP": (_READS, 1), "AD": (_READS, 4), "LAD": (_READS, 4)}
-KEYS |= {"PL": (_PL, 6), "LPL": (_PL, 6), "GL": (_GL, 6)}
-"""A record is judged by the first of these that it has: each one's kind, and how many of its values are read."""
+_OF_READS = {"DP": (_READS, 1), "AD": (_READS, 4), "LAD": (_READS, 4), "PL": (_PL, 6), "LPL": (_PL, 6), "GL": (_GL, 6)}
+_OF_IMPUTATION = {"GP": (_GP, 6), "DS": (_DS, 1)}
+"""A call is judged by the first that it has of each set. Each key has its kind, and how many values are read."""
+KEYS = *_OF_READS, *_OF_IMPUTATION
+READ, FEW_READS, WEAK, BLANKED = range(4)
+"""Rows of counts: the calls that rest on reads, on few, on few and are unphased, and those that are made missing."""
 _SURE = np.float32(0.895)
 _FEW_READS, _PHRED_PER_READ = 4, 3
 _SHALLOW_SHARE, _ENOUGH_CALLS = 0.1, 20
@@ -37,57 +41,91 @@ class Weighing:
 
     def apply(self, samples: Sequence[str], codes: np.ndarray, places: np.ndarray, values: Values) -> None:
         """In place. `places` has each record's number for `values`, and the offset and the width of its codes."""
-        counts = np.zeros((3, len(samples)), np.int64)
-        for key, (kind, width) in KEYS.items():
-            if len(places):
-                has_key, found = values(key, places[:, 0], width)
-                _weigh(codes, places[has_key], np.ascontiguousarray(found), kind, *self._rule, counts)
-                places = places[~has_key]
+        counts = np.zeros((BLANKED + 1, len(samples)), np.int64)
+        for keys in (_OF_READS, _OF_IMPUTATION):
+            left, is_judged = np.arange(len(places)), np.zeros((len(places), len(samples)), bool)
+            for key, (kind, width) in keys.items():
+                if len(left):
+                    has_key, found = values(key, places[left, 0], width)
+                    some, is_done = left[has_key], np.ones(np.count_nonzero(has_key), bool)
+                    found = np.ascontiguousarray(found)
+                    _weigh(codes, places, some, found, kind, *self._rule, is_judged, is_done, counts)
+                    left = np.setdiff1d(left, some[is_done], assume_unique=True)
         with self._lock:
             self._counts.setdefault(tuple(samples), np.zeros_like(counts))[:] += counts
 
     def counts(self, names: Sequence[str]) -> np.ndarray:
-        """(3, these samples): the calls that rest on reads, those that rest on few, and those made missing."""
-        total, number = np.zeros((3, len(names) + 1), np.int64), {name: place for place, name in enumerate(names)}
+        """(kinds of call, these samples)."""
+        total = np.zeros((BLANKED + 1, len(names) + 1), np.int64)
+        number = {name: place for place, name in enumerate(names)}
         for samples, counts in self._counts.items():
             total[:, [number.get(name, -1) for name in samples]] += counts
         return total[:, :-1]
 
 
-def shallow_among(names: Sequence[str], counts: np.ndarray) -> tuple[str, ...]:
+def shallow_among(names: Sequence[str], counts: np.ndarray, kind: int = WEAK) -> tuple[str, ...]:
     """From `Weighing.counts`. A sample is so under about 8x."""
-    is_shallow = (counts[0] >= _ENOUGH_CALLS) & (counts[1] > _SHALLOW_SHARE * counts[0])
+    is_shallow = (counts[READ] >= _ENOUGH_CALLS) & (counts[kind] > _SHALLOW_SHARE * counts[READ])
     return tuple(names[sample] for sample in np.flatnonzero(is_shallow).tolist())
+
+
+def shallow_in_panel(origin: str, names: Sequence[str], counts: np.ndarray) -> tuple[str, ...]:
+    """As `shallow_among`, with a warning of the other samples' calls that were made missing."""
+    warn_of_blanked(origin, blanked(names, counts, shallow := shallow_among(names, counts)))
+    return shallow
+
+
+def blanked(names: Sequence[str], counts: np.ndarray, shallow: Sequence[str]) -> int:
+    """The calls that were made missing, but for those of shallow samples, which are all made afresh."""
+    return int(counts[BLANKED].sum(where=~np.isin(names, shallow) if shallow else True))
+
+
+def warn_of_blanked(origin: str, count: int) -> None:
+    if count:
+        text = (
+            f"{origin}: {count:,} call(s) rest on no reads, or are an imputation's unsure guess, and are taken as "
+            "missing. --no-likelihoods takes them as sure."
+        )
+        warn("unsure-calls", text, file=origin)
 
 
 @kernel
 def _weigh(
     codes: Int8,
     places: Int64_2d,
+    records: Int64,
     found: Float32_3d,
     kind: int,
     doubts: bool,
     doubts_phased: bool,
     halves: bool,
+    is_judged: Bools_2d,
+    is_done: Bools,
     counts: Int64_2d,
 ) -> None:
-    for record in range(len(places)):
+    """`found` and `is_done` are for these `records`. One is not done while a call of it lacks a value."""
+    for number in range(len(records)):
+        record = records[number]
         width = places[record, 2]
         for sample in range(found.shape[1]):
-            values, call = found[record, sample], codes[places[record, 1] + sample * width :][:width]
-            is_pair = width > 1 and call[1] >= 0
+            values, call = found[number, sample], codes[places[record, 1] + sample * width :][:width]
+            if is_judged[record, sample] or values[0] >= MISSING:
+                is_done[number] &= is_judged[record, sample] or call[0] < 2
+                continue
+            is_pair, is_judged[record, sample] = width > 1 and call[1] >= 0, True
             is_phased, is_blank = is_pair and call[1] & 1 == 1, False
-            reads = _reads(values, kind) if values[0] < MISSING and kind > _DS else -1.0
-            if values[0] < MISSING and kind <= _DS:
+            if kind <= _DS:
                 is_blank = doubts and (doubts_phased or (is_pair and not is_phased)) and not _is_sure(values, kind)
-            elif reads == 0:
+            elif _reads(values, kind) == 0:
                 is_blank = not is_phased and call[0] >> 1 == 1 and call[width - 1] >> 1 <= 1
-            elif reads > 0:
-                is_weak = reads <= _FEW_READS and is_pair and not is_phased
-                counts[0, sample], counts[1, sample] = counts[0, sample] + 1, counts[1, sample] + is_weak
-                if is_weak and halves and width == 2 and call[0] >> 1 == call[1] >> 1:
+            else:
+                has_few = is_pair and _reads(values, kind) <= _FEW_READS
+                counts[READ, sample] += 1
+                counts[FEW_READS, sample] += has_few
+                counts[WEAK, sample] += has_few and not is_phased
+                if has_few and not is_phased and halves and width == 2 and call[0] >> 1 == call[1] >> 1:
                     call[1] = 0
-            counts[2, sample] += is_blank and call[0] >= 2
+            counts[BLANKED, sample] += is_blank and call[0] >= 2
             for slot in range(width if is_blank else 0):
                 call[slot] = min(call[slot], 0)
 

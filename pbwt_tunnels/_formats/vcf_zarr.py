@@ -15,10 +15,9 @@ from pbwt_tunnels._base.errors import InputError, import_extra, reraise_unless_d
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._formats import array_values
-from pbwt_tunnels._formats.calls import Calls, Meta, Note, Reading
+from pbwt_tunnels._formats.calls import Calls, Meta, Reading
 from pbwt_tunnels._formats.companions import zipped_names
 from pbwt_tunnels._formats.likelihoods import KEYS
-from pbwt_tunnels._formats.phase_sets import phase_set_numbers
 from pbwt_tunnels._formats.records import PAD, Records, record_calls, records_at_once, texts, wanted_parts
 from pbwt_tunnels._model.samples import check_field, check_names
 
@@ -191,7 +190,9 @@ class ZarrStore:
                 continue
             genotypes, phased, sets = held("call_genotype")[part], held("call_genotype_phased"), held("call_PS")
             phased = np.zeros(genotypes.shape[:2], bool) if phased is None else phased[part]
-            notes = None if sets is None else _phase_sets(sets[part])
+            if sets is not None:
+                sets = sets[part] if sets.dtype.kind == "i" else _texts(sets[part])
+            notes = None if sets is None else array_values.phase_sets(sets)
             parts = record_calls(records, genotypes, phased, self._reading.is_panel, notes=notes)
             yield from array_values.weighed(self._reading, self.samples, parts, partial(field, part), is_zarr=True)
 
@@ -217,9 +218,3 @@ def _texts(values: Any) -> np.ndarray:
     if array.size and isinstance(array.flat[0], bytes):
         return texts(list(map(decode, array.ravel()))).reshape(array.shape)
     return array
-
-
-def _phase_sets(sets: np.ndarray) -> dict[int, Note]:
-    rows = sets.reshape(*sets.shape[:2], -1)[:, :, 0]
-    numbers = rows.astype(np.int32) if rows.dtype.kind == "i" else map(phase_set_numbers, _texts(rows).astype(str))
-    return {record: Note(phase_sets=row) for record, row in enumerate(numbers) if row.max() >= 0}

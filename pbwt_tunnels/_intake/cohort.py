@@ -11,7 +11,7 @@ from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.purpose import PHASE
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._formats.calls import Calls, Source, whole_positions
-from pbwt_tunnels._formats.certainty import shallow_among
+from pbwt_tunnels._formats.certainty import shallow_in_panel
 from pbwt_tunnels._formats.vcf.remarks import Declarations
 from pbwt_tunnels._intake.calls import by_contig
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder
@@ -65,7 +65,7 @@ def record_cohort(source: Source, request: Request) -> CohortRecords:
             surveys.append(survey_records(source.origin, names, own, history.in_blocks | source.is_unmarked))
     if not records:
         raise InputError(f"{source.origin}: no site is left. Loosen --min-mac or the other filters.")
-    lengths, shallow = dict(source.lengths), shallow_among(names, source.weighed())
+    lengths, shallow = dict(source.lengths), shallow_in_panel(source.origin, names, source.weighed())
     return CohortRecords(
         source.origin, names, records, surveys, source.files, lengths, declarations.lines, source.maps, shallow
     )

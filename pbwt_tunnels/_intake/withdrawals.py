@@ -12,26 +12,34 @@ from pbwt_tunnels._model.lines import Lines
 
 
 def without_private_sites(source: Source, excluded: np.ndarray) -> Iterator[Calls]:
-    kept, count = source.chosen, 0
+    count = 0
     for whole in source.calls:
         for calls in whole.in_bytes(len(source.samples)):
-            is_private, is_shared = np.empty((2, len(calls)), bool)
-            find_carried(calls.codes, calls.table, excluded, is_private)
-            find_carried(calls.codes, calls.table[is_private], kept, is_shared)
-            is_private[is_private] = ~is_shared[: is_private.sum()]
-            count += int(is_private.sum())
+            count += int((is_private := _are_private(source, calls, excluded)).sum())
             if not is_private.all():
                 yield _without(calls, is_private, len(source.samples)) if is_private.any() else calls
     warn_of_private_sites(source.origin, count)
 
 
-def noting_carried(source: Source, excluded: np.ndarray, positions: list[np.ndarray]) -> Iterator[Calls]:
-    """Its calls. The positions at which these samples have an ALT are added as they pass."""
+def noting_private(source: Source, excluded: np.ndarray, positions: list[np.ndarray]) -> Iterator[Calls]:
+    """All its calls, since another file may share such a site. Their positions are added as they pass."""
     for whole in source.calls:
-        for calls in whole.in_bytes(len(source.samples)):
-            find_carried(calls.codes, calls.table, excluded, is_carried := np.empty(len(calls), bool))
-            positions.append(calls.positions[is_carried])
+        positions += (own.positions[_are_private(source, own, excluded)] for own in whole.in_bytes(len(source.samples)))
         yield whole
+
+
+def _are_private(source: Source, calls: Calls, excluded: np.ndarray) -> np.ndarray:
+    """Where a file's alleles come in any order, the private one may be REF."""
+    found, tables = np.zeros(len(calls), bool), [calls.table]
+    if source.has_any_order:
+        tables.append(calls.table.copy())
+        tables[1][:, TARGET] = 0
+    for table in tables:
+        is_carried, is_shared = np.empty((2, len(calls)), bool)
+        find_carried(calls.codes, table, excluded, is_carried)
+        find_carried(calls.codes, table[is_carried], source.chosen, is_shared)
+        found[is_carried] |= ~is_shared[: is_carried.sum()]
+    return found
 
 
 def warn_of_private_sites(origin: str, count: int) -> None:

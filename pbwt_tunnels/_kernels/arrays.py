@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 
 Bools = Annotated[np.ndarray, np.bool, 1]
+Bools_2d = Annotated[np.ndarray, np.bool, 2]
 Float32 = Annotated[np.ndarray, np.float32, 1]
 Float32_2d = Annotated[np.ndarray, np.float32, 2]
 Float32_3d = Annotated[np.ndarray, np.float32, 3]

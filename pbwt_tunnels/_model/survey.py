@@ -1,7 +1,7 @@
 """What one contig's calls show of their samples. Panels, queries and cohorts each have one for every contig."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Survey:
     lacks_phase: np.ndarray = field(default_factory=_nobody)  # the samples whose marks of phase are of no use
     filled: np.ndarray = field(default_factory=_unknown)  # per sample: the share of its calls that `major` filled in
     calls: np.ndarray = field(default_factory=_unknown)  # per sample of a cohort: at how many sites it has one
-    is_plain: bool = False  # whether an earlier survey found every sample phased, and none that is `homozygous`
+    is_plain: bool = False  # whether an earlier survey found every sample phased, and left nothing to look for
     unphased: np.ndarray = field(default_factory=_nobody)  # the samples that have more than stray calls to phase
     homozygous: np.ndarray = field(default_factory=_nobody)  # those that have one haplotype, and are written with two
     zones: Zones | None = None  # unless every copy counts throughout
@@ -45,9 +45,12 @@ class Survey:
         return cls(Ploidy.joined([part.ploidy for part in parts]), lacking)
 
     def of_samples(self, samples: np.ndarray, ploidy: Ploidy) -> "Survey":
-        """What reading gave, for some of them."""
+        """For some of them."""
         lacking, filled = np.flatnonzero(np.isin(samples, self.lacks_phase)), self.filled
-        return Survey(ploidy, lacking, filled[samples] if len(filled) else filled, is_plain=self.is_plain)
+        own = Survey(ploidy, lacking, filled[samples] if len(filled) else filled, is_plain=self.is_plain)
+        if not (self.zones and len(homozygous := np.flatnonzero(np.isin(samples, self.homozygous)))):
+            return own
+        return replace(own, homozygous=homozygous, zones=self.zones.of_samples(samples))
 
     def existing(self, positions: np.ndarray) -> np.ndarray:
         """bool (positions, the haplotypes that have calls): which count there."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._kernels.bits import pack_rows
 from pbwt_tunnels._model.ploidy import Ploidy
 
 _STRAY_SHARE = 0.01
@@ -55,6 +56,12 @@ class Zones(NamedTuple):
         """bool (positions, the haplotypes that have calls)."""
         samples, numbers = ploidy.owners()
         return numbers < self.at(positions)[:, samples]
+
+    def absent_words(self, ploidy: Ploidy, positions: np.ndarray) -> np.ndarray:
+        """The opposite of `existing`, as words."""
+        is_in_zone = np.searchsorted(self.starts, positions, "right") - 1 == np.arange(len(self.starts))[:, None]
+        masks, is_absent = pack_rows(is_in_zone), ~self.existing(ploidy, self.starts)
+        return masks.T @ is_absent.astype(np.uint64)
 
 
 def stretches(exists: np.ndarray) -> Iterator[tuple[int, int]]:

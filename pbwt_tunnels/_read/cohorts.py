@@ -27,10 +27,8 @@ def read_cohort(given: QuerySource, request: Request, labels: Labels) -> CohortR
     from pbwt_tunnels._read.shallow import shallow_of
 
     calls = (as_calls(own.name, piece) for own in read.records for piece, _ in own.pieces())
-    shallow, whole = (
-        shallow_of(given, read.shallow, request, labels),
-        Request(workers=request.workers, unphased="phase"),
-    )
+    shallow = shallow_of(given, read.shallow, request, labels)
+    whole = Request(workers=request.workers, unphased="phase")
     with gathering(Findings()):  # which the phasing will find again
         data = build_contigs(Source(read.origin, read.samples, calls), whole, ByteStore()).panel((), whole)
         data = with_haplotypes(mapped(replace(data, shallow=shallow), request, read.maps), whole)

@@ -1,5 +1,6 @@
 """Reading queries whole, with the stages that decide their build, orientation, ploidy, phase and certainty."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
@@ -58,6 +59,11 @@ def _stages(data: PanelData, request: Request, read_by: Callable[[Request], Alig
         if request.absent == "auto":
             judging.check_not_variants_only(data, read)
     before, read = read.queries, read._replace(queries=judging.with_surveys(data, read, request.ploidy == "auto"))
+    if read.marked_shallow:
+        names, surveys = read.queries.samples.name_array, read.queries.surveys.values()
+        lacking = names[np.concatenate([survey.lacks_phase for survey in surveys])]
+        is_shallow = np.isin(names, read.shallow) | np.isin(names, np.intersect1d(lacking, read.marked_shallow))
+        read = read._replace(shallow=tuple(names[is_shallow].tolist()))
     if request.palindromic == "auto" and read.counts["other strand"] and read.counts["palindromic"]:
         from pbwt_tunnels._completion.orientation import other_strand_sites
 
@@ -70,6 +76,17 @@ def _stages(data: PanelData, request: Request, read_by: Callable[[Request], Alig
         report_alignment(queries.origin, read.counts, request, not_searched=others, is_array=not read.ways)
     _warn_of_samples(before, queries, request)
     return _with_reads(data, queries, read.shallow, turned, request, read_by) if read.shallow else queries
+
+
+def with_ploidy_again(data: PanelData, queries: QueryData) -> QueryData:
+    """Once they are complete, more samples may show that they have one haplotype."""
+    found = judging.with_surveys(data, Alignment(queries, Counter(), {}), queries.rules.ploidy == "auto").surveys
+    more = {name: own for name, own in found.items() if len(own.homozygous) > len(queries.surveys[name].homozygous)}
+    warn_of_homozygous(queries.origin, queries.samples.names, more)
+    more = {
+        name: replace(queries.surveys[name], homozygous=own.homozygous, zones=own.zones) for name, own in more.items()
+    }
+    return replace(queries, surveys={**queries.surveys, **more})
 
 
 def _with_turned(

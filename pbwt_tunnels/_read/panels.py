@@ -10,24 +10,22 @@ import numpy as np
 from pbwt_tunnels._arguments import QuerySource
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn, warns_once
-from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
+from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._files.streams import Stream, open_input
 from pbwt_tunnels._formats.calls import Labels, Reading
-from pbwt_tunnels._formats.certainty import shallow_among
+from pbwt_tunnels._formats.certainty import shallow_in_panel
 from pbwt_tunnels._formats.detection import open_content
 from pbwt_tunnels._formats.inputs import Inputs
 from pbwt_tunnels._formats.joined_files import can_reopen
 from pbwt_tunnels._intake.calls import open_calls
 from pbwt_tunnels._intake.panel.filters import counted_once, filtered, mapped, without_palindromic
 from pbwt_tunnels._intake.request import Request
-from pbwt_tunnels._intake.withdrawals import noting_carried
 from pbwt_tunnels._model.ploidy import Ploidy
 from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._read.shallow import shallow_of
 from pbwt_tunnels._store.index_file import is_index, read_index
 from pbwt_tunnels._store.joined_indexes import joined_indexes
-from pbwt_tunnels._store.panel_data import PanelData, Shallow, no_map
-from pbwt_tunnels._store.subset import carried_sites
+from pbwt_tunnels._store.panel_data import PanelData, no_map
 from pbwt_tunnels._store.surveying import warn_of_homozygous, warn_of_unphased
 
 _COMPLETING = threading.Lock()
@@ -48,7 +46,7 @@ def open_panel(inputs: Inputs, request: Request, store: ByteStore | None = None,
 
 
 def _open_either(inputs: Inputs, request: Request, store: ByteStore | None, verify: bool) -> PanelData:
-    with _index_or_stream(inputs, verify) as (index, stream):
+    with index_or_stream(inputs, verify) as (index, stream):
         if not index:
             return build_panel(inputs, request, store=store, first=stream)
         _check_map(request, index.has_map)
@@ -65,10 +63,10 @@ def chosen_from(
     data: PanelData, request: Request, sites: np.ndarray | None = None, store: ByteStore | None = None
 ) -> PanelData:
     """What the request's filters and a mask of `sites` leave of a panel, with the request's map."""
-    return _finished(filtered(data, request, sites, store), request, store)
+    return finished(filtered(data, request, sites, store), request, store)
 
 
-def _finished(data: PanelData, request: Request, store: ByteStore | None, own_maps: Sequence[str] = ()) -> PanelData:
+def finished(data: PanelData, request: Request, store: ByteStore | None, own_maps: Sequence[str] = ()) -> PanelData:
     data = mapped(counted_once(data, request, store), request, own_maps)
     return with_haplotypes(data, request, store) if request.phases_at_once else data
 
@@ -110,7 +108,7 @@ def _regrouped(data: PanelData, names: Sequence[str], copies: int) -> PanelData:
 
 
 @contextmanager
-def _index_or_stream(inputs: Inputs, verify: bool) -> Iterator[tuple[PanelData | None, Stream | None]]:
+def index_or_stream(inputs: Inputs, verify: bool) -> Iterator[tuple[PanelData | None, Stream | None]]:
     with open_content(inputs.paths[0]) as stream:
         yield load_indexes(inputs, verify, stream) if stream and is_index(stream.head) else None, stream
 
@@ -141,52 +139,22 @@ def build_panel(
 
         _check_map(request, given.has_companions)
         built, maps = build_on(given, request, store)
-        shallow = shallow_of(given, shallow_among(built.names, built.weighed), request)
-        return _finished(replace(built.panel(given.files, request), shallow=shallow), request, store, maps)
+        shallow = shallow_of(given, shallow_in_panel(built.origin, built.names, built.weighed), request)
+        return finished(replace(built.panel(given.files, request), shallow=shallow), request, store, maps)
     with open_calls(given, request, Reading(is_panel=True), labels, first) as source:
         _check_map(request, bool(source.maps))
         built = build_contigs(source, request, store)
-    shallow = shallow_of(given, shallow_among(built.names, built.weighed), request, labels)
+    shallow = shallow_of(given, shallow_in_panel(built.origin, built.names, built.weighed), request, labels)
     data = replace(built.panel(source.files, request), shallow=shallow)
     if source.is_unmarked and request.phases_at_once:  # the order of such an array's alleles then says nothing
         everyone = np.arange(len(data.names))
         data = data.with_contigs([replace(c, survey=replace(c.survey, lacks_phase=everyone)) for c in data.contigs])
-    return _finished(data, request, store, source.maps)
-
-
-@warns_once
-def merge_panels(given: Sequence[PanelData | Inputs], request: Request, store: ByteStore | None = None) -> PanelData:
-    """One panel of all their samples. Its tiles go to `store`."""
-    from pbwt_tunnels._jobs.merging.invariant import set_apart
-    from pbwt_tunnels._jobs.merging.merger import Merger
-    from pbwt_tunnels._jobs.merging.parts import indexed_part, read_part, share_out
-
-    request.check_for_panel()
-    parts, waiting, maps = [], ByteStore(share=ONE_OF_MANY), list[str]()
-    withdrawn, shallow = [np.empty(0, np.int64)], list[Shallow]()
-    for one, own, excluded in share_out(given, request, sample_names):
-        with _index_or_stream(one, False) if isinstance(one, Inputs) else nullcontext((one, None)) as (index, stream):
-            if index:
-                if len(excluded):
-                    withdrawn.append(index.positions[carried_sites(index, excluded)])
-                shallow += index.shallow
-                parts.append(indexed_part(filtered(replace(index, rules=own.rules) if stream else index, own)))
-            elif isinstance(one, Inputs):
-                with open_calls(one, own, Reading(False, wants_ids=True), first=stream) as source:
-                    if len(excluded):
-                        source = source._replace(calls=noting_carried(source, excluded, withdrawn))
-                    source, invariant = set_apart(source, own, waiting)
-                    parts.append(read_part(source, own, invariant, waiting))
-                    shallow += shallow_of(one, shallow_among(source.names, source.weighed()), own)
-                    maps = maps or list(source.maps)
-    files = tuple(path for one in given for path in one.files)
-    merger = Merger(parts, request, store or ByteStore(), np.unique(np.concatenate(withdrawn)))
-    return _finished(replace(merger.panel(files), shallow=tuple(shallow)), request, store, maps)
+    return finished(data, request, store, source.maps)
 
 
 def sample_names(inputs: Inputs) -> Sequence[str]:
     """No genotype is read."""
-    with _index_or_stream(inputs, False) as (index, stream):
+    with index_or_stream(inputs, False) as (index, stream):
         if index:
             return index.names
         with open_calls(inputs, Request(), Reading(is_panel=True), first=stream) as source:

@@ -75,14 +75,18 @@ def _check_use(data: PanelData, queries: QueryData, request: Request) -> None:
 
 
 def _completed(data: PanelData, queries: QueryData, request: Request) -> QueryData:
-    purpose = request.purpose
+    purpose, given = request.purpose, queries
     if (queries.likelihoods or queries.reads) and not purpose.takes_likelihoods:
         from pbwt_tunnels._completion.reads import as_genotypes
 
         only_sure = purpose.takes_genotypes and not purpose.keeps_records
         queries = as_genotypes(data, queries, only_sure, request.workers)
-    if purpose.takes_genotypes or queries.whole or not queries.has_doubts:
-        return queries
-    from pbwt_tunnels._completion.queries import completed_queries
+    if not (purpose.takes_genotypes or queries.whole) and queries.has_doubts:
+        from pbwt_tunnels._completion.queries import completed_queries
 
-    return completed_queries(data, queries, purpose.takes_wildcards, request.workers)
+        queries = completed_queries(data, queries, purpose.takes_wildcards, request.workers)
+    if queries is given:
+        return queries
+    from pbwt_tunnels._read.deciding import with_ploidy_again
+
+    return with_ploidy_again(data, queries)

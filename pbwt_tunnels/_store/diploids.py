@@ -78,9 +78,17 @@ class QueryDiploids(Diploids):
     """They have only the `kept` sites of the panel's contig. Those that were `swapped` are counted as written."""
 
     def __init__(
-        self, contig: Contig, survey: Survey, words: QueryWords, kept: np.ndarray, swapped: np.ndarray
+        self,
+        contig: Contig,
+        survey: Survey,
+        words: QueryWords,
+        kept: np.ndarray,
+        swapped: np.ndarray,
+        skipped: np.ndarray,
     ) -> None:
+        """The samples in the mask `skipped` are not counted."""
         super().__init__(contig, survey)
+        self.samples, self._firsts = (own[~skipped[self.samples]] for own in (self.samples, self._firsts))
         self._words, self._kept, self._swapped = words, kept, swapped
         self.n_sites, self.has_unphased = words.n_sites, words.unknown is not None
 

@@ -63,7 +63,7 @@ def directory(data: PanelData, extents: Iterator[BlockExtent], offset: int) -> B
 
 
 def _is_plain(data: PanelData, survey: Survey) -> bool:
-    return survey.is_plain or (data.rules.ploidy == "auto" and not (len(survey.unphased) or len(survey.homozygous)))
+    return (survey.is_plain or data.rules.ploidy == "auto") and not (len(survey.unphased) or len(survey.homozygous))
 
 
 def read(store: ByteStore) -> tuple[Any, list[Contig]]:

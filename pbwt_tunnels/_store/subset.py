@@ -8,6 +8,7 @@ import numpy as np
 from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._index.build import common_enough
+from pbwt_tunnels._kernels.bits import pack_rows
 from pbwt_tunnels._model.region import WHOLE, Regions
 from pbwt_tunnels._store.cache import Cache
 from pbwt_tunnels._store.contig import Contig
@@ -160,12 +161,21 @@ def common_sites(data: PanelData, min_mac: int) -> np.ndarray | None:
     return mask
 
 
-def carried_sites(data: PanelData, samples: np.ndarray) -> np.ndarray:
-    """A mask of the sites at which any of these samples was called with ALT."""
-    mask = np.zeros(data.n_sites, bool)
+def private_sites(data: PanelData, excluded: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """A mask of those whose ALT only the `excluded` carry. REF counts too in a panel that is the wrong way round."""
+    alt_major = sum(int(contig.major_alleles(0, contig.n_sites).sum()) for contig in data.contigs)
+    first = 0 if 3 * alt_major > 2 * data.n_sites else 1
+    return (_carried(data, excluded) & ~_carried(data, kept))[first:].any(axis=0)
+
+
+def _carried(data: PanelData, samples: np.ndarray) -> np.ndarray:
+    """bool (2, sites): where any of these samples was called with REF, and with ALT."""
+    mask = np.zeros((2, data.n_sites), bool)
     for contig, first in zip(data.contigs, data.first_site, strict=False):
         if len(chosen := np.flatnonzero(np.isin(contig.ploidy.owners()[0], samples))):
+            everyone = pack_rows(np.ones((1, len(chosen)), np.uint8))
             for sites, rows in contig.rows(chosen, 0, contig.n_sites, keep=False):
                 marks = contig.marks(chosen, sites.start, sites.stop)
-                mask[first:][sites] = (rows if marks is None else rows & ~marks[MISSING]).any(axis=1)
+                called = everyone if marks is None else everyone & ~marks[MISSING]
+                mask[:, first:][:, sites] = (~rows & called).any(axis=1), (rows & called).any(axis=1)
     return mask

@@ -51,10 +51,8 @@ def surveyed(
             survey = _with_phase(own, counts, panel is not None)
             if own in looks and infers_ploidy:
                 found += _single(own, looks[own].central, panel[own.contig.name] if panel else None)
-            judged = [samples for samples, *_ in found]
-            found.append(
-                (np.setdiff1d(np.intersect1d(lines, own.samples), np.concatenate([lines[:0], *judged])), 0, None)
-            )
+            judged = np.concatenate([survey.ploidy.changes[:, 1], *(samples for samples, *_ in found)])
+            found.append((np.setdiff1d(np.intersect1d(lines, own.samples), judged), 0, None))
         surveys[own.contig.name] = _with_zones(own, survey, found) if infers_ploidy else survey
     return surveys
 
@@ -122,6 +120,8 @@ def _with_phase(own: Diploids, counts: np.ndarray, are_queries: bool) -> Survey:
 
 
 def _with_zones(own: Diploids, survey: Survey, found: Sequence[_Stretch]) -> Survey:
+    if survey.is_plain and len(survey.homozygous):
+        return survey
     zones = Zones.written(survey.ploidy, own.positions) if len(survey.ploidy.changes) else None
     for samples, start, stop in (stretch for stretch in found if len(stretch[0])):
         zones = (zones or Zones.whole(survey.ploidy)).with_one(samples, start, stop)

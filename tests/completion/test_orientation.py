@@ -79,3 +79,12 @@ def test_a_file_of_variants_alone_needs_to_be_told_what_its_other_sites_are(samp
     with pytest.raises(pt.InputError, match=r"lists only its samples' variants.*--absent ref"):
         PANEL.set_maximal_matches(path)
     assert brute.rows(PANEL.set_maximal_matches(PANEL.read_queries(path, absent="ref"))) == clean
+
+
+@pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
+@pytest.mark.parametrize("form", [{"turned": True}, {"turned": SITES % 3 == 0}, {"calls": 1 - TRUTH}])
+def test_a_later_panel_of_a_merge_is_turned_as_a_query_is(form):
+    merged = np.reshape(pt.Panel.merge(PANEL, path := query(**form)).to_haplotypes(), CALLS.shape)
+    assert np.array_equal(merged[:, :-10], CALLS[:, 10:])
+    assert np.array_equal(merged[:, -10:], PANEL.impute(path)["calldata/GT"])
+    assert np.array_equal(merged[IS_COMMON, -10:], TRUTH[IS_COMMON])

@@ -1,5 +1,6 @@
 """Calls that rest on few reads count by their likelihoods in every job, and deep ones are left alone."""
 
+import re
 from pathlib import Path
 from unittest import mock
 
@@ -115,3 +116,43 @@ def test_a_zarr_store_is_weighed_as_its_vcf_is():
     store = write_zarr([("20", at, ".", ["A", "G"]) for at in POSITIONS], calls, np.zeros(calls.shape[:2], bool))
     add_array("call_DP", reads.sum(axis=2))
     assert np.array_equal(PANEL.impute(store)["calldata/DS"], expected)
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [lambda text: re.sub(r"(\t[01.]/[01.]):\d+:", r"\1:.:", text), lambda text: re.sub(r"(\t[01.])/", r"\1|", text)],
+    ids=["no DP beside AD", "only marked as phased"],
+)
+def test_a_shallow_query_is_seen_in_any_layout(changed):
+    calls, positions = simulated()
+    panel = pt.Panel.from_haplotypes(calls[:, 8:], positions, contigs="20", ref="A", alt="G")
+    text = vcf("ABCDEFGH", *records(positions, sequenced(calls[:, :8], 3), "GT:DP:AD"))
+    assert changed(text) != text
+    assert np.array_equal(*(panel.impute(write(own))["calldata/DS"] for own in (text, changed(text))))
+
+
+@pytest.mark.parametrize("depth", [1, 4])
+def test_a_shallow_inbred_line_has_one_haplotype_and_an_outbred_sample_two(depth):
+    calls, positions = simulated()
+    panel = pt.Panel.from_haplotypes(calls[:, 4:], 20 * positions, contigs="20", ref="A", alt="G")
+    truth = np.hstack([calls[:, :2, [0, 0]], calls[:, 2:4]])
+    path = write(vcf("ABCD", *records(20 * positions, sequenced(truth, depth), "GT:PL")))
+    hets = (panel.impute(path)["calldata/GT"].sum(axis=2) == 1).sum(axis=0)
+    assert not hets[:2].any() and hets[2:] == pytest.approx((truth[:, 2:].sum(axis=2) == 1).sum(axis=0), rel=0.2)
+    assert set(panel.set_maximal_matches(path).query.tolist()) == {0, 2, 4, 5, 6, 7}
+
+
+def test_a_shallow_batch_on_the_other_strand_is_merged_rightly():
+    alt = np.where(np.arange(len(CALLS)) % 5, "G", "T")
+    panel, is_plain = pt.Panel.from_haplotypes(CALLS[:, 4:], POSITIONS, contigs="20", ref="A", alt=alt), alt == "G"
+    lines = records(POSITIONS, sequenced(TRUTH ^ ~is_plain[:, None, None], 3), "GT:PL")
+    lines = [line.replace(" A G ", " T C " if plain else " A T ") for line, plain in zip(lines, is_plain, strict=True)]
+    merged = np.reshape(pt.Panel.merge(panel, write(vcf("ABCD", *lines))).to_haplotypes(), CALLS.shape)
+    assert np.mean(merged[~is_plain, -4:].sum(axis=2) != TRUTH[~is_plain].sum(axis=2)) < 0.02
+
+
+def test_a_panels_call_on_no_reads_is_named_as_such():
+    reads = sequenced(TRUTH, 30)
+    reads[::5] = 0
+    with pytest.warns(pt.InputWarning, match=r"560 call\(s\) rest on no reads"):
+        pt.Panel.from_vcf(write(text_of(reads, "GT:DP").replace("./.", "0/0")))

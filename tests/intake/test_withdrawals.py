@@ -46,3 +46,11 @@ def test_a_name_that_is_nearly_a_samples_is_an_error(name):
         panel.subset(exclude_samples=["B", name])
     with pytest.warns(pt.InputWarning, match="unknown-to-exclude"):
         assert list(panel.subset(exclude_samples=["B", "NA070"]).samples) == ["NA007", "C"]
+
+
+def test_where_alleles_come_in_any_order_a_private_ref_goes_too():
+    write("".join(f"1 . {n} A G {row}\n" for n, row in enumerate(["0 1 1 1", "1 1 1 1", "1 1 0 1"], 1)), "in.haps")
+    write("ID_1 ID_2 missing\n0 0 0\nA A 0\nB B 0\n", "in.sample")
+    whole = pt.Panel.from_vcf("in.haps")
+    for panel in (pt.Panel.from_vcf("in.haps", exclude_samples=["A"]), whole.subset(exclude_samples=["A"])):
+        assert panel.positions.tolist() == [2, 3]

@@ -139,3 +139,39 @@ def test_an_f1_of_the_reference_strain_keeps_its_phase(samples):
     calls[:, samples, 0] = 0
     panel = read(calls, 1)
     assert not searched(panel)[1] and np.array_equal(panel.to_haplotypes(), calls.reshape(SITES, -1))
+
+
+@pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
+def test_filling_gives_an_inbred_line_no_heterozygote():
+    calls = np.where(np.random.default_rng(1).random((SITES, 60, 1)) < 0.1, -1, homozygous(slice(None)))
+    filled = read(calls, 50).to_haplotypes()
+    assert np.array_equal(filled[:, ::2], filled[:, 1::2])
+
+
+def test_a_male_whose_second_allele_is_always_missing_has_one_haplotype():
+    calls = ALLELES.copy()
+    calls[SITES // 20 :, ::2, 1] = -1
+    found, _ = searched(read(calls, 150, "X"))
+    assert found.end[(found.haplotype % 4 == 1) | (found.query % 4 == 1)].max(initial=0) < SITES // 10
+
+
+def test_a_male_who_is_written_as_haploid_has_two_haplotypes_in_homozygous_tips():
+    calls = homozygous(slice(30))
+    calls[400:, :30, 1] = -2
+    found, codes = searched(read(calls, 150, "X"))
+    assert not codes and not with_one_haplotype(found)
+
+
+def test_a_region_of_an_index_keeps_what_its_whole_contig_shows():
+    calls = homozygous(slice(0, 60, 2))
+    calls[: SITES // 5, 1, 1] = calls[: SITES // 5, 1, 0]
+    read(calls, 50, "X", ploidy="written").save("index")
+    found, _ = searched(pt.Panel.load("index", region="X:3,000,000-9,000,000"))
+    assert with_one_haplotype(found)[:3] == [0, 2, 4]
+
+
+def test_a_callsets_phase_sets_are_read():
+    sets = np.tile(np.arange(SITES)[:, None] // 500, 60)
+    callset = {"calldata/GT": ALLELES, "variants/POS": spread_over(1)}
+    assert not searched(pt.Panel.from_haplotypes(callset | {"calldata/PS": 0 * sets}))[1]
+    assert "phased" in searched(pt.Panel.from_haplotypes(callset | {"calldata/PS": sets}))[1]

@@ -39,7 +39,7 @@ def merge(flags: Flags, panels: tuple[str, ...]) -> None:
     """
     with running(flags.quiet) as done, connected(flags) as workers:
         from pbwt_tunnels._formats.inputs import Inputs
-        from pbwt_tunnels._read.panels import merge_panels
+        from pbwt_tunnels._read.merging import merge_panels
         from pbwt_tunnels._store.index_file import index_writer
 
         flags.check_paths(inputs := list(map(Inputs.of, panels)))

@@ -12,6 +12,7 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.progress import bar, log
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.calls import Calls, Source
+from pbwt_tunnels._formats.certainty import BLANKED
 from pbwt_tunnels._intake.calls import by_contig
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder
 from pbwt_tunnels._intake.request import Request
@@ -44,7 +45,7 @@ class PanelBuilder:
     lengths: Mapping[str, int]
     contigs: list[Contig] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)  # as a decoder's
-    weighed: np.ndarray = field(default_factory=lambda: np.zeros((3, 1), np.int64))  # as `Source.weighed`
+    weighed: np.ndarray = field(default_factory=lambda: np.zeros((BLANKED + 1, 1), np.int64))  # as `Source.weighed`
     aside: ByteStore = field(default_factory=lambda: ByteStore(share=ONE_OF_MANY))  # for the contigs' doubts
 
     def add_contig(self, name: str, pieces: Iterable[KeptSites], history: CallHistory) -> None:

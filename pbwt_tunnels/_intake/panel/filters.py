@@ -1,6 +1,7 @@
 """Applying a request's filters and genetic map to a panel that has been read."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from pbwt_tunnels._formats.tables.sample_list import choose_samples, excluded_sa
 from pbwt_tunnels._intake.request import Request
 from pbwt_tunnels._intake.withdrawals import warn_of_private_sites
 from pbwt_tunnels._model.genetic_map import may_be_morgans
+from pbwt_tunnels._model.region import WHOLE, Regions
 from pbwt_tunnels._model.sites import palindromic
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.subset import carried_sites, common_sites, subset
+from pbwt_tunnels._store.subset import common_sites, private_sites, subset
 
 
 def filtered(
@@ -22,11 +24,22 @@ def filtered(
 ) -> PanelData:
     """`sites` is a mask. Any new tiles go to `store`."""
     samples = choose_samples(data.names, request.samples, data.origin)
+    data = _surveyed_whole(data, request.regions) if request.regions else data
     if len(excluded := excluded_samples(data.names, request.samples, data.origin)):
-        is_private = carried_sites(data, excluded) & ~carried_sites(data, samples)
+        is_private = private_sites(data, excluded, samples)
         warn_of_private_sites(data.origin, int(is_private.sum()))
         sites = ~is_private if sites is None else sites & ~is_private
     return subset(data, samples, request.regions, sites, request.min_mac, request.tunnels, store, request.purpose.thins)
+
+
+def _surveyed_whole(data: PanelData, regions: Regions) -> PanelData:
+    """A region alone may not tell a run of homozygosity from one haplotype, so it keeps what its contig shows."""
+    bounds = regions.on([contig.name for contig in data.contigs])
+    if not (some := [c for c in data.contigs if bounds.get(c.name) not in (None, WHOLE) and not c.survey.is_plain]):
+        return data
+    found = {name: own for name, own in data.with_contigs(some).surveys.items() if not len(own.unphased)}
+    settled = {name: replace(own, is_plain=True) for name, own in found.items() if data.rules.ploidy == "auto"}
+    return data.with_contigs([replace(c, survey=settled[c.name]) if c.name in settled else c for c in data.contigs])
 
 
 def counted_once(data: PanelData, request: Request, store: ByteStore | None = None) -> PanelData:

@@ -11,7 +11,7 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._formats.calls import Calls, Source
-from pbwt_tunnels._formats.certainty import shallow_among
+from pbwt_tunnels._formats.certainty import FEW_READS, READ, WEAK, blanked, shallow_among
 from pbwt_tunnels._intake.calls import by_contig
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder
 from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner
@@ -37,6 +37,7 @@ class Alignment(NamedTuple):
     # search.
     ways: dict[str, np.ndarray]
     shallow: tuple[str, ...] = ()  # the samples whose calls rest on few reads
+    marked_shallow: tuple[str, ...] = ()  # those that are so if their marks of phase are of no use
 
 
 def align(data: PanelData, source: Source, request: Request) -> Alignment:
@@ -66,16 +67,17 @@ def align(data: PanelData, source: Source, request: Request) -> Alignment:
         records.panel_name = aligner.contig.name
         records.pairing = Pairing(*map(np.concatenate, zip(Pairing.none(), *aligner.pairings, strict=True)))
     weighed = source.weighed()
-    counts["blanked"] = int(weighed[2].sum())
     ways = (
         {}
         if source.has_panel_sites and not request.purpose.takes_genotypes
         else {aligner.contig.name: aligner.ways for aligner in aligners}
     )
-    shallow = shallow_among(source.names, weighed if queries.contigs else weighed[[0, 0]])
+    shallow = shallow_among(source.names, weighed, WEAK if queries.contigs else READ)
+    counts["blanked"] = blanked(source.names, weighed, shallow)
     if not (queries.contigs or shallow or request.has_wildcards):
         raise InputError(f"{source.origin}: no sample has a call at a shared site. Give a file with genotypes (GT).")
-    return Alignment(replace(queries, records=list(recorder.contigs.values())), counts, ways, shallow)
+    queries = replace(queries, records=list(recorder.contigs.values()))
+    return Alignment(queries, counts, ways, shallow, shallow_among(source.names, weighed, FEW_READS))
 
 
 def _queries(

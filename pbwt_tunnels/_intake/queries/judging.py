@@ -119,7 +119,8 @@ def may_be_exchanged(contig: Contig, words: QueryWords, kept: np.ndarray) -> boo
 
 
 def with_surveys(data: PanelData, read: Alignment, infers_ploidy: bool) -> QueryData:
-    queries, contigs = read.queries, []
+    """Shallow samples are passed over, since their calls say little."""
+    queries, contigs, shallow = read.queries, [], np.isin(read.queries.samples.name_array, read.shallow)
     if queries.samples.ploidy.max() == 1:
         return queries
     for number, contig in enumerate(data.contigs):
@@ -131,5 +132,5 @@ def with_surveys(data: PanelData, read: Alignment, infers_ploidy: bool) -> Query
                 np.zeros(0, bool) if ways is None or not read.counts["swapped"] else ways[kept].clip(0) & SWAPPED > 0
             )
             survey = replace(queries.surveys[contig.name], is_plain=bool(queries.likelihoods))
-            contigs.append(QueryDiploids(contig, survey, queries.contigs[contig.name].words, kept, swapped))
+            contigs.append(QueryDiploids(contig, survey, queries.contigs[contig.name].words, kept, swapped, shallow))
     return replace(queries, surveys={**queries.surveys, **surveyed(contigs, infers_ploidy, data.surveys)})

@@ -71,7 +71,8 @@ class _Reader:
         for stop in [site + 1, *(contig.n_sites * (look + 1) // _MOST_LOOKS for look in range(_MOST_LOOKS))]:
             part, queries, _ = self._stretch(contig, max(0, stop - _FIRST_SITES), max(stop, 1), Counter(), Findings())
             words, everyone = queries.contigs[contig.name].words, np.ones(part.n_sites, bool)
-            own = QueryDiploids(part, queries.surveys[contig.name], words, everyone, everyone[:0])
+            nobody = np.zeros(len(queries.samples.names), bool)
+            own = QueryDiploids(part, queries.surveys[contig.name], words, everyone, everyone[:0], nobody)
             counts = counts + own.counts(range(part.n_sites), np.arange(len(own.samples)))[[RISING, FALLING]]
             if self._request.palindromic == "auto" and may_be_exchanged(part, words, everyone):
                 break
@@ -88,7 +89,7 @@ class _Reader:
         part = contig.part(first, contig.sites_before(bounds[1] + 1))
         request = replace(self._request, regions=Regions([Region(f"{contig.name}:{bounds}", contig.name, bounds)]))
         with suppress(InputError), gathering(findings):
-            queries, own, _, shallow = read_aligned(data.with_contigs([part]), self._inputs, request, Labels())
+            queries, own, _, shallow, _ = read_aligned(data.with_contigs([part]), self._inputs, request, Labels())
             survey = queries.surveys[contig.name]
             is_diploid = len(survey.ploidy.diploids()[0]) == len(queries.samples.names) and not len(
                 survey.ploidy.changes

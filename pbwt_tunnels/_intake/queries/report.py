@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import log
 from pbwt_tunnels._base.wording import list_names
+from pbwt_tunnels._formats.certainty import warn_of_blanked
 from pbwt_tunnels._intake.request import Request
 
 
@@ -18,12 +19,7 @@ def report_alignment(
     is_array: bool = False,
 ) -> None:
     warn_of_strand(origin, counts, request)
-    if counts["blanked"]:
-        text = (
-            f"{origin}: {counts['blanked']:,} call(s) rest on no reads, or are an imputation's unsure guess, and are "
-            "taken as missing. --no-likelihoods takes them as sure."
-        )
-        warn("unsure-calls", text, file=origin)
+    warn_of_blanked(origin, counts["blanked"])
     if request.purpose.takes_genotypes or counts["with reads"]:
         log.info("%s: %s", origin, _of_genotypes(counts, request))
     elif not is_array or counts["missing"] or counts["unphased"] or counts["dropped"]:

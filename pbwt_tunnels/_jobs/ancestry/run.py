@@ -94,10 +94,8 @@ def _runs(
 ) -> tuple[AncestryRuns, Markers]:
     """Also the markers in the phase that the runs are in. It adds to `costs`, as `warn_of_unfitting` takes them."""
     slots, windows = settings.slots(_STATES, len(groups)), markers.windows(longer=4)
-    profiles, steps = (
-        fit_profiles(markers, groups, slots, settings.error, settings.workers),
-        MarkerSteps.of(markers, windows, zones.starts),
-    )
+    profiles = fit_profiles(markers, groups, slots, settings.error, settings.workers)
+    steps = MarkerSteps.of(markers, windows, zones.starts)
 
     copies = zones.at(markers.positions[markers.sites[steps.starts]])
 

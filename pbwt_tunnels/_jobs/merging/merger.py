@@ -13,20 +13,15 @@ from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._formats.tables.maps import merged_maps
 from pbwt_tunnels._index.build import common_enough
 from pbwt_tunnels._intake.queries.position_rules import OTHER_STRAND, SWAPPED
-from pbwt_tunnels._intake.queries.report import warn_of_strand
 from pbwt_tunnels._intake.request import Request
-from pbwt_tunnels._intake.withdrawals import warn_of_private_sites
 from pbwt_tunnels._jobs.merging.parts import InputPanel, PartContig, check_repeats
 from pbwt_tunnels._jobs.merging.union import Union, unions
-from pbwt_tunnels._kernels.bits import pack_rows
 from pbwt_tunnels._model.contigs import Role, pair_contigs, roles_of
 from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.samples import check_height
 from pbwt_tunnels._model.sites import check_sites, palindromic
-from pbwt_tunnels._model.strand import are_turned
 from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store.contig import Contig
-from pbwt_tunnels._store.doubts import MISSING
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.tile_writer import TileWriter
 
@@ -35,41 +30,28 @@ _FEW_SHARED = 20
 
 
 class Merger:
-    def __init__(self, parts: Sequence[InputPanel], request: Request, store: ByteStore, withdrawn: np.ndarray) -> None:
-        """At the `withdrawn` positions, where excluded samples have an ALT, a site that no other has is left out."""
+    """`ways` has, by contig, int8 (parts, sites): as `Pairs.ways`, or -1 unless the part and an earlier one have it."""
+
+    def __init__(self, parts: Sequence[InputPanel], request: Request, store: ByteStore) -> None:
         check_repeats([(part.origin, part.names) for part in parts])
         self._parts, self._request, self._tunnels, self._store = parts, request, request.tunnels is not False, store
         self._origin = " + ".join(part.origin for part in parts[:3]) + (" + ..." if len(parts) > 3 else "")
-        self._counts, self._by_part = Counter[str](), [Counter[str]() for _ in parts]
-        self._first_lacking, self._withdrawn = "", withdrawn
-        self._turned_shares = [0.0] * len(parts)  # of each one's SNPs, once the strands are known
+        self._counts, self.by_part = Counter[str](), [Counter[str]() for _ in parts]
+        self._first_lacking, self.ways = "", dict[str, np.ndarray]()
 
     def panel(self, files: tuple[str, ...]) -> PanelData:
         table = self._paired_contigs()
         roles = roles_of(table, lambda name: all(_is_diploid(own) for own in table[name] if own))
         maps = {name: self._map(name, own) for name, own in table.items()}
         total = sum(contig.n_sites for own in table.values() for contig in own if contig)
-        for is_again in (False, True):
-            with bar("merging", total) as advance:
-                built = [self._contig(name, roles[name], own, advance) for name, own in table.items()]
-            if is_again or not self._learns_strands():
-                break
+        with bar("merging", total) as advance:
+            built = [self._contig(name, roles[name], own, advance) for name, own in table.items()]
         self._report()
         contigs = [replace(contig, genetic_map=maps[contig.name]) for contig in built if contig]
         if self._request.absent == "skip" and self._counts["lacking"] == self._counts["sites"]:
             raise InputError(f"{self._origin}: no site is in all of them. Check that they are on one genome build.")
         names = [name for part in self._parts for name in part.names]
         return PanelData(self._origin, names, contigs, self._tunnels, files, self._request.rules)
-
-    def _learns_strands(self) -> bool:
-        """Whether A/T and C/G SNPs may have to be turned. If so, the counts begin again."""
-        shares = [own["other strand"] / max(1, own["shared"] - own["palindromic"]) for own in self._by_part]
-        if self._is_refused or not (
-            any(shares) and self._counts["palindromic"] and self._request.palindromic == "auto"
-        ):
-            return False
-        self._turned_shares, self._counts, self._by_part = shares, Counter(), [Counter() for _ in self._parts]
-        return True
 
     def _paired_contigs(self) -> dict[str, list[PartContig | None]]:
         """Under the first name that each is given."""
@@ -100,53 +82,30 @@ class Merger:
         if not height:
             return None
         writer, step = TileWriter(self._store, height, self._tunnels), max(64, _BITS_AT_ONCE // height)
-        done = np.zeros(len(own), np.int64)
+        done, ways = np.zeros(len(own), np.int64), []
         for union in unions(own, [part.has_any_order for part in self._parts]):
             marks = [
                 part.doubts and part.doubts(first, first + count)
                 for part, first, count in zip(own, done.tolist(), union.own, strict=True)
             ]
             has_marks, done = any(part.doubts for part in own), done + union.own
-            self._turn_palindromes(union, heights)
             kept = np.flatnonzero(self._kept(name, union, heights))
             for start in range(0, 0 if self._is_refused else len(kept), step):
                 rows = union.joined(some := kept[start : start + step], heights)
                 is_common = np.ones(len(rows), bool) & common_enough(rows, height, self._request.min_mac)
                 doubts = union.joined_marks(some, heights, marks) if has_marks else None
-                if len(self._withdrawn):
-                    is_carried = (rows if doubts is None else rows & ~doubts[MISSING]).any(axis=1)
-                    is_carried |= ~np.isin(union.sites.positions[some], self._withdrawn)
-                    self._counts["withdrawn"] += int(np.count_nonzero(is_common & ~is_carried))
-                    is_common &= is_carried
+                ways.append(union.ways_at(some[is_common]))
                 check_sites(writer.n_sites + len(rows), self._origin)
                 sites = union.sites if len(some) == len(union.sites) else union.sites.chosen(some)
-                rows, doubts = (
-                    rows if is_common.all() else rows[is_common],
-                    None if doubts is None else doubts[:, is_common],
-                )
+                rows = rows if is_common.all() else rows[is_common]
+                doubts = None if doubts is None else doubts[:, is_common]
                 writer.add(sites.take(is_common), rows, doubts)
             advance(sum(union.own))
         if self._is_refused or not writer.n_sites:
             return None
+        self.ways[name] = np.hstack(ways)
         survey, length = Survey.joined([contig.survey for contig in own]), max(contig.length for contig in own)
         return Contig(name, writer.finish(), 0, writer.n_sites, survey, length=length, doubts=writer.doubts)
-
-    def _turn_palindromes(self, union: Union, heights: Sequence[int]) -> None:
-        """Each part's are set against the frequencies in the first part that has them."""
-        for number in np.flatnonzero(self._turned_shares).tolist():
-            has_site = union.row_of[: number + 1] >= 0
-            sites = np.flatnonzero(palindromic(union.sites.alleles) & has_site[number] & has_site[:number].any(axis=0))
-            shares = np.zeros((number + 1, len(sites)))
-            for own, rows, row_of, height in zip(shares, union.rows, union.row_of[:, sites], heights, strict=False):
-                own[row_of >= 0] = np.bitwise_count(rows[row_of[row_of >= 0]]).sum(axis=1) / max(height, 1)
-            theirs = shares[has_site[:, sites].argmax(axis=0), np.arange(len(sites))]
-            alike, unlike = (shares[-1] * one + (1 - shares[-1]) * (1 - one) for one in (theirs, 1 - theirs))
-            is_turned = are_turned(alike**2 * heights[number], unlike**2 * heights[number], self._turned_shares[number])
-            rows = union.rows[number] = union.rows[number].copy()
-            rows[np.unique(union.row_of[number, sites[is_turned]])] ^= pack_rows(
-                np.ones((1, heights[number]), np.uint8)
-            )[:, : rows.shape[1]]
-            self._by_part[number]["turned"] += int(np.count_nonzero(is_turned))
 
     @property
     def _is_refused(self) -> bool:
@@ -159,7 +118,7 @@ class Merger:
         lacks = (union.row_of < 0) & kept & (np.array(heights) > 0)[:, None]
         is_lacking = lacks.any(axis=0)
         self._counts.update(sites=len(kept), lacking=int(is_lacking.sum()), palindromic=int(is_palindromic.sum()))
-        for counts, own, ways, row_of in zip(self._by_part, union.own, union.ways, union.row_of, strict=True):
+        for counts, own, ways, row_of in zip(self.by_part, union.own, union.ways, union.row_of, strict=True):
             turned = {"swapped": ways & SWAPPED, "other strand": ways & OTHER_STRAND}
             counts.update({kind: int(np.count_nonzero(bits)) for kind, bits in turned.items()})
             counts.update(
@@ -173,8 +132,8 @@ class Merger:
 
     def _report(self) -> None:
         sites, lacking = self._counts["sites"], self._counts["lacking"]
-        for part, counts in zip(self._parts[1:], self._by_part[1:], strict=True):
-            if max(_FEW_SHARED * counts["shared"] + 1, _FEW_SHARED) <= min(counts["sites"], self._by_part[0]["sites"]):
+        for part, counts in zip(self._parts[1:], self.by_part[1:], strict=True):
+            if max(_FEW_SHARED * counts["shared"] + 1, _FEW_SHARED) <= min(counts["sites"], self.by_part[0]["sites"]):
                 text = (
                     f"{part.origin}: only {counts['shared']:,} of its {counts['sites']:,} sites are in an earlier "
                     "panel. The likely cause is another genome build: lift it over first."
@@ -182,16 +141,14 @@ class Merger:
                 if self._is_refused:
                     raise InputError(f"{text} If the build is right, use --absent skip or --absent ref (absent=).")
                 warn("other-build", text, file=part.origin)
-            warn_of_strand(part.origin, counts, self._request)
         if self._is_refused:
             raise InputError(
                 f"{self._first_lacking}. In all, {lacking:,} of the {sites:,} sites are not in every panel. Use "
                 "--absent skip to drop them, or --absent ref to read them as reference, which suits sequenced samples "
                 "(absent= in Python)."
             )
-        warn_of_private_sites(self._origin, self._counts["withdrawn"])
         fate = "read as reference" if self._request.absent == "ref" else "dropped"
-        swapped = sum(counts["swapped"] for counts in self._by_part)
+        swapped = sum(counts["swapped"] for counts in self.by_part)
         others = f"; {lacking:,} others {fate}" if lacking else ""
         log.info("%s", f"{sites - lacking:,} sites shared, {swapped:,} swapped{others}")
 

@@ -30,6 +30,11 @@ class Union(NamedTuple):
         """The rows of all the haplotypes at these sites. Those of a part that lacks one are REF."""
         return _side_by_side(self.rows, self.row_of[:, sites], heights)
 
+    def ways_at(self, sites: np.ndarray) -> np.ndarray:
+        """int8 (parts, sites), with -1 where a part or all those before it lack the site."""
+        pairs = zip(self.ways, self.row_of[:, sites], strict=True)
+        return np.array([np.append(ways, -1)[np.minimum(row_of, len(ways))] for ways, row_of in pairs], np.int8)
+
     def joined_marks(self, sites: np.ndarray, heights: Sequence[int], marks: Sequence[np.ndarray | None]) -> np.ndarray:
         """Likewise of the doubts, from those that each part has at its own sites."""
         site_of = [

@@ -127,10 +127,8 @@ def _scores(
 ) -> Iterator[Piece]:
     for (sites, left), right in zip(_kept_sites(contig, forward), backward, strict=True):
         if not (is_wanted := (sites.positions >= wanted[0]) & (sites.positions <= wanted[1])).all():
-            sites, (left, right) = (
-                sites.take(is_wanted),
-                (Side(s.kept, s.counts[is_wanted], s.values[is_wanted]) for s in (left, right)),
-            )
+            sites = sites.take(is_wanted)
+            (left, right) = (Side(s.kept, s.counts[is_wanted], s.values[is_wanted]) for s in (left, right))
         scores, frequencies = log_ratio(left.values, right.values), left.counts / heights
         standard.add(frequencies[:, 0], scores)
         unscored.add(left.counts, heights, np.hstack([left.values, right.values]), scores)

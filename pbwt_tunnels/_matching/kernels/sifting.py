@@ -92,10 +92,8 @@ def _agreeing(alleles: Alleles, query: int, span: int, start: int, end: int, gro
         agreeing[pattern] = pattern
     for w in range((end - 1) >> 6, (start >> 6) - 1, -1):
         own = query * alleles.query_step + w
-        word, mask = (
-            alleles.queries[own],
-            word_mask(w, start, end) & (alleles.called[own] if len(alleles.called) else ALL),
-        )
+        word = alleles.queries[own]
+        mask = word_mask(w, start, end) & (alleles.called[own] if len(alleles.called) else ALL)
         origin, kept = panel.origins[span] + w, 0
         for place in range(count):
             pattern = wide(agreeing[place])

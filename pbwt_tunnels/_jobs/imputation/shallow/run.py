@@ -19,6 +19,7 @@ from pbwt_tunnels._jobs.imputation.dosages import CERTAIN
 from pbwt_tunnels._jobs.imputation.records import Dosages, at_panel_sites, by_site, packed
 from pbwt_tunnels._jobs.imputation.shallow.chains import GibbsChains, Schedule
 from pbwt_tunnels._jobs.imputation.shallow.panel_window import PanelWindow, SiteBins, bins_of, panel_window
+from pbwt_tunnels._jobs.imputation.shallow.runs import Runs
 from pbwt_tunnels._kernels.bits import n_words, pack_rows
 from pbwt_tunnels._model.contigs import Role
 from pbwt_tunnels._store.query_likelihoods import GROUP
@@ -70,6 +71,10 @@ def from_likelihoods(study: Study, number: int, step: int, settings: Settings) -
     rate, slots = likeliest_rate(settings.ne, contig.height) + _MORE_SWITCHES, settings.slots(_STATES)
     is_whole, log_odds = contig.height <= slots, study.queries.likelihoods[contig.name]
 
+    is_always_diploid = (typed.ploidy == 2) & (study.queries.rules.ploidy == "auto")
+    is_always_diploid &= ~np.isin(np.arange(count), typed.ploidy_track.changes[:, 1])
+    runs = Runs.of(log_odds, contig, near, is_always_diploid)
+
     def along(sites: range) -> np.ndarray:
         return rate * genetic_positions(contig.genetic_map, positions[sites.start : sites.stop])
 
@@ -88,14 +93,16 @@ def from_likelihoods(study: Study, number: int, step: int, settings: Settings) -
             yield cells
 
     def batch_of(window: Window, samples: range) -> _Batch:
-        return samples, log_odds.read(window.outer, samples)
+        outer = window.outer
+        return samples, runs.as_haploid(log_odds.read(outer, samples), positions[outer.start : outer.stop], samples)
 
     for window, results in run_batches("imputing", typed, windows, work_on, batch_of, GROUP, settings):
         for first, sites, major, cells in by_site(contig, window.sites, cells_of(results), step):
             pairs = cells.reshape(len(cells), -1, 2)
             pairs[:, is_turned] = pairs[:, is_turned, ::-1]
-            if (is_haploid := typed.ploidy_track.at(sites.positions) == 1).any():  # both tracks had its reads
-                np.copyto(pairs[:, :, 0], (pairs[:, :, 0] + pairs[:, :, 1] + 1) // 2, where=is_haploid)
+            is_single = (typed.ploidy_track.at(sites.positions) == 1) | runs.at(sites.positions)
+            if is_single.any():  # both tracks had its reads
+                np.copyto(pairs, (pairs[:, :, :1] + pairs[:, :, 1:] + 1) // 2, where=is_single[:, :, None])
             yield at_panel_sites(typed, first, sites, major, cells, np.empty((0, 3), np.int64))
     _warn_of_misfits(contig.name, study.queries.samples.names, *fits.T)
 
