@@ -57,6 +57,7 @@ nav:
       - docs/how-to-samples.md
   - Jobs:
       - docs/searches.md
+      - docs/ibd.md
       - docs/relatives.md
       - docs/phasing.md
       - docs/imputation.md

@@ -22,6 +22,7 @@ def phase_cohort(
     source: QuerySource,
     *,
     genetic_map: GeneticMapSource | None = None,
+    cm_per_mb: float | None = None,
     pedigree: PathLike | None = None,
     region: RegionTexts = None,
     samples: SampleNames = None,
@@ -47,13 +48,14 @@ def phase_cohort(
     request = Request(PHASE, Workers.of(threads, client), likelihoods=likelihoods)
     request = request.filtering(region, samples, exclude_samples, min_mac)
     labels, settings = Labels(positions, contigs, samples=sample_names), Settings.of(ne, error, states, request.workers)
-    return all_of(cohort_chunks(source, request.with_tables(genetic_map, pedigree), settings, labels))
+    return all_of(cohort_chunks(source, request.with_tables(genetic_map, cm_per_mb, pedigree), settings, labels))
 
 
 def iter_phase_cohort(
     source: QuerySource,
     *,
     genetic_map: GeneticMapSource | None = None,
+    cm_per_mb: float | None = None,
     pedigree: PathLike | None = None,
     region: RegionTexts = None,
     samples: SampleNames = None,
@@ -73,7 +75,7 @@ def iter_phase_cohort(
     request = Request(PHASE, Workers.of(threads, client), likelihoods=likelihoods)
     request = request.filtering(region, samples, exclude_samples, min_mac)
     labels, settings = Labels(positions, contigs, samples=sample_names), Settings.of(ne, error, states, request.workers)
-    return cohort_chunks(source, request.with_tables(genetic_map, pedigree), settings, labels)
+    return cohort_chunks(source, request.with_tables(genetic_map, cm_per_mb, pedigree), settings, labels)
 
 
 @warns_once

@@ -82,6 +82,7 @@ class Panel:
         exclude_samples: SampleNames = None,
         min_mac: int = 0,
         genetic_map: GeneticMapSource | None = None,
+        cm_per_mb: float | None = None,
         missing: str = "auto",
         unphased: str = "auto",
         ploidy: str = "auto",
@@ -100,7 +101,8 @@ class Panel:
         request = Request(
             purpose, Workers.of(threads, client), missing, unphased, "auto", palindromic, ploidy, likelihoods
         )
-        request = request.filtering(region, samples, exclude_samples, min_mac).with_tables(genetic_map, pedigree)
+        request = request.filtering(region, samples, exclude_samples, min_mac)
+        request = request.with_tables(genetic_map, cm_per_mb, pedigree)
         return cls(open_panel(Inputs.of(path), request))
 
     @classmethod
@@ -115,6 +117,7 @@ class Panel:
         exclude_samples: SampleNames = None,
         min_mac: int = 0,
         genetic_map: GeneticMapSource | None = None,
+        cm_per_mb: float | None = None,
         missing: str = "auto",
         unphased: str = "auto",
         ploidy: str = "auto",
@@ -126,7 +129,8 @@ class Panel:
         """Stream a VCF or a BCF into an index; or a .pgen, a .bed, a .hap or .haps, VCF Zarr or a tree sequence.
 
         "-" is standard input. A glob or a list names several files with the same samples, which are read as one.
-        `region`, `samples`, `exclude_samples` and `min_mac` are as in `subset`, and `genetic_map` as in `with_map`.
+        `region`, `samples`, `exclude_samples` and `min_mac` are as in `subset`, and `genetic_map` and `cm_per_mb` as
+        in `with_map`.
 
         By default, missing calls are filled in and unphased ones are phased when a job first needs the haplotypes.
         `missing` may also be "error", "major" (fill with the commoner allele) or "skip" (drop the site).
@@ -137,7 +141,8 @@ class Panel:
         request = Request(
             ANY_JOB, Workers.of(threads, client), missing, unphased, "auto", "auto", ploidy, likelihoods, bool(tunnels)
         )
-        request = request.filtering(region, samples, exclude_samples, min_mac).with_tables(genetic_map, pedigree)
+        request = request.filtering(region, samples, exclude_samples, min_mac)
+        request = request.with_tables(genetic_map, cm_per_mb, pedigree)
         return cls(build_panel(Inputs.of(path), request))
 
     @classmethod
@@ -153,6 +158,7 @@ class Panel:
         alt: SiteTexts = None,
         sample_names: Iterable[str] | None = None,
         genetic_map: GeneticMapSource | None = None,
+        cm_per_mb: float | None = None,
         missing: str = "auto",
         unphased: str = "auto",
         ploidy: str = "auto",
@@ -172,7 +178,7 @@ class Panel:
             ANY_JOB, Workers.of(threads), missing, unphased, "auto", "auto", ploidy, likelihoods, bool(tunnels)
         )
         labels = Labels(positions, contigs, ref, alt, sample_names)
-        return cls(build_panel(haplotypes, request.with_tables(genetic_map, pedigree), labels))
+        return cls(build_panel(haplotypes, request.with_tables(genetic_map, cm_per_mb, pedigree), labels))
 
     @classmethod
     @warns_once
@@ -185,6 +191,7 @@ class Panel:
         exclude_samples: SampleNames = None,
         min_mac: int = 0,
         genetic_map: GeneticMapSource | None = None,
+        cm_per_mb: float | None = None,
         unphased: str = "auto",
         ploidy: str = "auto",
         verify: bool = True,
@@ -196,7 +203,7 @@ class Panel:
         """
         request = Request(unphased=unphased, ploidy=ploidy).filtering(region, samples, exclude_samples, min_mac)
         data = replace(load_indexes(Inputs.of(path), bool(verify)), rules=request.rules)
-        return cls(chosen_from(data, request.with_tables(genetic_map)))
+        return cls(chosen_from(data, request.with_tables(genetic_map, cm_per_mb)))
 
     @warns_once
     def merge(
@@ -209,6 +216,7 @@ class Panel:
         exclude_samples: SampleNames = None,
         min_mac: int = 0,
         genetic_map: GeneticMapSource | None = None,
+        cm_per_mb: float | None = None,
         missing: str = "auto",
         unphased: str = "auto",
         ploidy: str = "auto",
@@ -229,7 +237,8 @@ class Panel:
         request = Request(
             ANY_JOB, Workers.of(threads), missing, unphased, absent, palindromic, ploidy, likelihoods, bool(tunnels)
         )
-        request = request.filtering(region, samples, exclude_samples, min_mac).with_tables(genetic_map, pedigree)
+        request = request.filtering(region, samples, exclude_samples, min_mac)
+        request = request.with_tables(genetic_map, cm_per_mb, pedigree)
         return Panel(merge_panels([one._data if isinstance(one, Panel) else Inputs.of(one) for one in parts], request))
 
     @warns_once
@@ -369,9 +378,14 @@ class Panel:
         return Panel(chosen_from(self._data, request, mask))
 
     @warns_once
-    def with_map(self, genetic_map: GeneticMapSource) -> Panel:
-        """The same index with another genetic map: a file, glob or folder, a list of those, or cM for each site."""
-        return Panel(mapped(self._data, Request().with_tables(genetic_map)))
+    def with_map(self, genetic_map: GeneticMapSource | None = None, *, cm_per_mb: float | None = None) -> Panel:
+        """The same index with another genetic map: a file, glob or folder, a list of those, or cM for each site.
+
+        For a species without a map, `cm_per_mb` is a constant rate.
+        """
+        if genetic_map is None and cm_per_mb is None:
+            raise InputError("with_map needs a genetic map, or cm_per_mb=.")
+        return Panel(mapped(self._data, Request().with_tables(genetic_map, cm_per_mb)))
 
     @warns_once
     def read_queries(
@@ -505,51 +519,55 @@ class Panel:
         self,
         queries: AnyQueries | None = None,
         *,
-        min_seed: float = 2.0,
-        max_gap: int = 1000,
+        min_seed: float | None = None,
+        max_gap: int | None = None,
         min_extend: float | None = None,
         min_output: float = 2.0,
-        min_markers: int = 100,
+        min_markers: int | None = None,
         min_mac: int = 2,
-        error_rate: float = 0.0,
+        error_rate: float | None = None,
+        by: str = "haplotype",
         overlap: RegionTexts = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Matches:
-        """Segments that are identical by descent, by hap-ibd's method. It needs a genetic map.
+        """Segments of `min_output` cM or more that are identical by descent. It needs a genetic map.
 
-        An exact seed of `min_seed` cM and `min_markers` sites is extended over gaps of up to
-        `max_gap` bp (-1 for none) into exact pieces of `min_extend` cM (default: the lesser of 1 and
-        `min_seed`), and kept if it reaches `min_output` cM. Sites whose minor allele count is under
-        `min_mac` are passed over, but `start` and `end` still count them. Without queries, within the panel.
+        Exact seeds grow by the evidence for descent, against how strangers of this panel agree by chance there.
+        `error_rate` is the share of alleles that are wrong, such as 0.0005, and by default it is estimated. With
+        `by="sample"` a segment is followed across switches of phase, and `query_hap` and `sample_hap` are 0. Sites
+        whose minor allele count is under `min_mac` are passed over, but `start` and `end` still count them. Without
+        queries, within the panel.
 
-        `error_rate` is the share of alleles that are wrong, such as 0.0005. With one, seeds are as short as those
-        errors require, and grow by a score, so `max_gap` and `min_extend` are not used.
+        hap-ibd's rules apply with `error_rate=0`, or if `min_seed`, `min_extend` or `max_gap` is given without a rate.
+        An exact seed of `min_seed` cM (2) and `min_markers` sites (100) is then extended over gaps of up to `max_gap`
+        bp (1,000; -1 for none) into exact pieces of `min_extend` cM (the lesser of 1 and `min_seed`).
         """
-        from pbwt_tunnels._matching.run import plans
+        from pbwt_tunnels._matching.run.ibd import ibd
 
-        question = plans.ibd(min_seed, max_gap, min_extend, min_output, min_markers, error_rate)
+        question = ibd(min_seed, max_gap, min_extend, min_output, min_markers, error_rate, by)
         return next(self._search(question, queries, Workers.of(threads, client), overlap, min_mac, whole_result=True))
 
     def iter_ibd_segments(
         self,
         queries: AnyQueries | None = None,
         *,
-        min_seed: float = 2.0,
-        max_gap: int = 1000,
+        min_seed: float | None = None,
+        max_gap: int | None = None,
         min_extend: float | None = None,
         min_output: float = 2.0,
-        min_markers: int = 100,
+        min_markers: int | None = None,
         min_mac: int = 2,
-        error_rate: float = 0.0,
+        error_rate: float | None = None,
+        by: str = "haplotype",
         overlap: RegionTexts = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Iterator[Matches]:
         """The rows of `ibd_segments`, in chunks."""
-        from pbwt_tunnels._matching.run import plans
+        from pbwt_tunnels._matching.run.ibd import ibd
 
-        question = plans.ibd(min_seed, max_gap, min_extend, min_output, min_markers, error_rate)
+        question = ibd(min_seed, max_gap, min_extend, min_output, min_markers, error_rate, by)
         return self._search(question, queries, Workers.of(threads, client), overlap, min_mac)
 
     def cover(self, queries: AnyQueries, *, threads: int = 1, client: DaskClient | None = None) -> Matches:
@@ -791,7 +809,7 @@ class Panel:
             data, queries = inputs_for(self._data, Queries(queries.whole()), Request(purpose, workers))
             found = search(data, queries, question, workers, min_mac, bounded=not whole_result)
         panel = self if found.data is self._data else Panel(found.data)
-        chunks = (Matches(panel, found.queries, rows) for rows in found.chunks)
+        chunks = (Matches(panel, found.queries, rows, question.by_sample) for rows in found.chunks)
         return iter([joined(chunks)]) if whole_result else chunks
 
     @warns_once

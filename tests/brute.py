@@ -1,6 +1,6 @@
 """Each search, stated as its definition. Alleles are (sites, haplotypes); rows are sorted tuples."""
 
-from itertools import dropwhile, pairwise
+from itertools import dropwhile, product
 
 import numpy as np
 
@@ -74,12 +74,7 @@ def fewest_matches(panel, query):
     return fewest[-1]
 
 
-def ibd(panel, queries, positions, cm, min_seed, max_gap, min_extend, min_output, min_markers, error_rate=0, cost=None):
-    if error_rate:
-        errors = 2 * error_rate * len(cm) * min_output / max(cm[-1] - cm[0], min_output)
-        return scored_ibd(
-            panel, queries, cm, min(min_seed, min_output / (3 + errors / 3)), min_output, min_markers, cost
-        )
+def ibd(panel, queries, positions, cm, min_seed, max_gap, min_extend, min_output, min_markers):
     extend_markers = int(np.float32(min_extend) / np.float32(min_seed) * np.float32(min_markers))
 
     def reaches(sites, length, markers):
@@ -112,35 +107,46 @@ def ibd(panel, queries, positions, cm, min_seed, max_gap, min_extend, min_output
     return sorted(found)
 
 
-def scored_ibd(panel, queries, cm, min_seed, min_output, min_markers, cost):
-    """Each mismatch costs so many sites. A segment ends where its score was best, once it has lost four times that."""
+def ibd_by_evidence(panel, queries, rule, mates=None):
+    """A segment ends where its evidence was highest, once its debt is over 32. `mates` are those of each side."""
+    (information, shape, _), cm = rule.chance, rule.seed.coordinates
+    ours = panel if queries is None else queries
 
-    def is_seed(piece):
-        return len(piece) >= min_markers and abs(cm[piece[-1]] - cm[piece[0]]) >= min_seed - 1e-9
+    def held(called, start, end):
+        """Each 64 sites count by the share of them that is called."""
+        shares = np.concatenate([[word.mean()] * len(word) for word in np.split(called, range(64, len(called), 64))])
+        return (shares * np.diff(information))[start:end].sum()
 
-    def grown(agree, called, edge, outward, leftward):
-        wrong = [i for i, site in enumerate(outward) if not agree[site]]
-        debt = crossed = 0
-        for met, (i, stop) in enumerate(pairwise([*wrong, len(outward)]), 1):
-            inner = np.flatnonzero(called[outward[i + 1 : stop]])
-            piece = outward[i + 1 + inner[0] : i + 2 + inner[-1]] if len(inner) else []
-            if debt + cost > 4 * cost:
-                break
-            debt += cost - len(piece)
-            if is_seed(piece) and leftward:
-                return None, 0
-            if is_seed(piece) or debt <= 0:
-                edge, crossed, debt = piece[-1], met, 0
-        return edge, crossed
+    def has_calls(called, start, end, length):
+        return held(called, start, end) >= min(0.8 * (information[end] - information[start]), length * 11.5)
+
+    def is_seed(called, start, end):
+        is_long = end - start >= rule.seed.min_sites and cm[end - 1] - cm[start] >= rule.seed.span
+        return is_long and has_calls(called, start, end, rule.seed.span)
+
+    def grown(agrees, called, edge, outward, leftward):
+        """`agrees` is (pairs, sites), with the seed's own first."""
+        debt, some = 0, agrees[:1]
+        while outward and debt <= 32 * 16:
+            length = np.cumprod(some[:, outward], axis=1).sum(axis=1).max()
+            if piece := [site for site in outward[:length] if called[site]]:
+                start, end = min(piece), max(piece) + 1
+                debt -= int(16 * (shape + 2) * np.log1p(int(16 * held(called, start, end)) / 16 / shape))
+                if is_seed(called, start, end) and leftward:
+                    return None
+                if is_seed(called, start, end) or debt <= 0:
+                    edge, debt = piece[-1], 0
+            debt += rule.costs[-1][outward[length : length + 1]].sum()
+            outward, some = outward[length + 1 :], agrees
+        return edge
 
     found = []
     for q, h, agree, called in pairs(panel, queries):
-        for s, e in (piece for piece in trimmed(agree, called) if is_seed(range(*piece))):
-            first, left = grown(agree, called, s, [*range(s - 1, -1, -1)], True)
-            last, right = grown(agree, called, e - 1, [*range(e, len(panel))], False)
-            if first is not None:
-                exact = [(a, b) for a, b in trimmed(agree, called) if first <= a <= last and is_seed(range(a, b))]
-                has_long = any(cm[b - 1] - cm[a] >= min_output - 1e-9 for a, b in exact)
-                share = 1 if has_long else 1 - cost * (left + right) / (last + 1 - first)
-                found += [(q, h, first, last + 1)] * int((cm[last] - cm[first]) * share >= min_output - 1e-9)
+        others = product((q, mates[0][q]), (h, mates[1][h])) if mates else [(q, h)]
+        agrees = np.array([(ours[:, a] == panel[:, b]) | (ours[:, a] < 0) for a, b in others])
+        for s, e in (piece for piece in trimmed(agree, called) if is_seed(called, *piece)):
+            first = grown(agrees, called, s, [*range(s - 1, -1, -1)], True)
+            last = grown(agrees, called, e - 1, [*range(e, len(panel))], False)
+            if first is not None and cm[last] - cm[first] >= rule.min_output:
+                found += [(q, h, first, last + 1)] if has_calls(called, first, last + 1, rule.min_output) else []
     return sorted(found)

@@ -23,7 +23,7 @@ SEARCHES = {
     "set-maximal": lambda panel, queries, threads: panel.set_maximal_matches(queries, threads=threads),
     "long": lambda panel, queries, threads: panel.long_matches(queries, min_sites=10_000, threads=threads),
     "within": lambda panel, queries, threads: panel.long_matches(min_sites=20_000, threads=threads),
-    "ibd": lambda panel, queries, threads: panel.ibd_segments(queries, threads=threads),
+    "ibd": lambda panel, queries, threads: panel.ibd_segments(queries, error_rate=0, threads=threads),
 }
 JOBS = [f"{name}, {when}" for name in SEARCHES for when in ("first", "later", "later on 2 threads")]
 JOBS += ["set-maximal, one sample", "long, one sample"]
@@ -88,9 +88,9 @@ def compare_commands(work: workloads.Workload, other: Path, repeats: int) -> lis
     programs = {work.scratch / "theirs.pbwtt": other.with_name("pbwt-tunnels"), work.scratch / "ours.pbwtt": COMMAND}
     for index, program in programs.items():
         command(program, "index", work.panel, "--map", work.map, "-o", index, repeats=1)
-    jobs = {"`ibd` within the panel": ["ibd"]}
+    jobs = {"`ibd --error-rate 0` within the panel": ["ibd", "--error-rate", 0]}
     for who, query in [("one sample", workloads.one_sample(work)), ("1,000 haplotypes", work.query)]:
-        for search in ("match", "long --min-sites 10000", "ibd"):
+        for search in ("match", "long --min-sites 10000", "ibd --error-rate 0"):
             jobs[f"`{search}`, {who}"] = [*search.split(), query]
     rows = []
     for name, (search, *rest) in jobs.items():

@@ -14,6 +14,7 @@ from timing import COMMAND, Run, command, in_turns, print_table, ratio
 
 REGION = "20:55000001-55100000"
 OVERLAP = "--overlap", "20:55000000"
+BY_RULES = "ibd", "--error-rate", 0
 
 
 def whole_commands(work: workloads.Workload, within: bool) -> dict[str, Run]:
@@ -23,11 +24,11 @@ def whole_commands(work: workloads.Workload, within: bool) -> dict[str, Run]:
         "`match`, one sample": ["match", work.index, workloads.one_sample(work), *rows],
         "`match`, 1,000 haplotypes": ["match", work.index, work.query, *rows],
         "`long --min-sites 30000`, 1,000 haplotypes": ["long", work.index, work.query, "--min-sites", 30_000, *rows],
-        "`ibd`, one sample": ["ibd", work.index, workloads.one_sample(work), *rows],
+        "`ibd --error-rate 0`, one sample": [*BY_RULES, work.index, workloads.one_sample(work), *rows],
     }
     if within:
         jobs["`long --min-sites 20000` within the panel"] = ["long", work.index, "--min-sites", 20_000, *rows]
-        jobs["`ibd` within the panel"] = ["ibd", work.index, *rows]
+        jobs["`ibd --error-rate 0` within the panel"] = [*BY_RULES, work.index, *rows]
     return {name: command(COMMAND, *words, "--threads", 1) for name, words in jobs.items()}
 
 
@@ -45,8 +46,8 @@ def print_places(work: workloads.Workload, turns: int = 15) -> None:
         "`long --min-sites 4000 --overlap`, within the panel": ["long", work.index, "--min-sites", 4000, *OVERLAP],
         "`match --overlap`, within the panel": ["match", work.index, *OVERLAP],
         "`match --overlap`, 1,000 haplotypes": ["match", work.index, work.query, *OVERLAP],
-        "`ibd --overlap`, within the panel": ["ibd", work.index, *OVERLAP],
-        "`ibd --overlap`, 1,000 haplotypes": ["ibd", work.index, work.query, *OVERLAP],
+        "`ibd --error-rate 0 --overlap`, within the panel": [*BY_RULES, work.index, *OVERLAP],
+        "the same, 1,000 haplotypes": [*BY_RULES, work.index, work.query, *OVERLAP],
     }
     runs = [[command(COMMAND, *job, "--threads", 1, repeats=1) for job in jobs.values()] for _ in range(turns)]
     medians = [[statistics.median(run[part] for run in job) for part in (0, 1)] for job in zip(*runs, strict=True)]
@@ -57,7 +58,7 @@ def print_places(work: workloads.Workload, turns: int = 15) -> None:
 def print_threads(work: workloads.Workload, turns: int = 5) -> None:
     jobs = {"index": ["index", work.panel, "-o", work.out]} | {
         search: [*search.split(), work.index, work.query, "-o", work.out]
-        for search in ("match", "long --min-sites 10000", "ibd")
+        for search in ("match", "long --min-sites 10000", "ibd --error-rate 0")
     }
 
     def timed(words: list, threads: int) -> float:

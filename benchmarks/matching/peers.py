@@ -121,12 +121,9 @@ def hap_ibd(jar: Path, work: Workload, panel: pt.Panel) -> Figures:
     """Also times our command on the same file."""
     text, prefix = work.as_text(work.panel), work.scratch / "hap-ibd"
     theirs = command("java", "-jar", jar, f"gt={text}", f"map={work.map}", f"out={prefix}", "nthreads=2")
-    ours = command(COMMAND, "ibd", text, "--map", work.map, "--format", "hap-ibd", "--threads", 2, "-o", work.out)
-    lines = [
-        line
-        for kind in ("ibd", "hbd")
-        for line in gzip.decompress(Path(f"{prefix}.{kind}.gz").read_bytes()).splitlines()
-    ]
+    rules = "--map", work.map, "--error-rate", 0, "--format", "hap-ibd"
+    ours = command(COMMAND, "ibd", text, *rules, "--threads", 2, "-o", work.out)
+    lines = gzip.decompress(Path(f"{prefix}.ibd.gz").read_bytes()).splitlines()
     if sorted(lines) != sorted(work.out.read_bytes().splitlines()):
         raise SystemExit("hap-ibd's segments differ from ours")
     return theirs.named("ibd") | ours.named("ours")

@@ -1,4 +1,4 @@
-"""Files with missing calls, no phase or shallow reads, given with no flag: the tables of docs/input.md.
+"""Files with missing calls, no phase or shallow reads, given with no flag: the tables of docs/defaults.md.
 
 It needs bcftools.
 """
@@ -18,7 +18,7 @@ from timing import COMMAND, command, in_turns, noted, print_table, ratio
 
 import pbwt_tunnels as pt
 
-_SHORT = "--min-seed 0.2 --min-extend 0.05 --min-output 0.3"
+_SHORT = "--min-output 0.3"
 """For a panel of 1 cM."""
 _DEPTH_HEADER = {"ID": "AD", "Number": "R", "Type": "Integer", "Description": "Reads"}
 
@@ -79,8 +79,6 @@ def ibd_rows(real: workloads.Workload, work: Path) -> Iterator[list[object]]:
     if not (folder := work / "ibd-seed-5").exists():
         simulate_ibd.write(folder, 5, 3_000)
     yield ibd("simulate_ibd", folder / "clean.vcf", folder, "--map", folder / "map.txt")
-    array = workloads.simulated("array", work)
-    yield ibd(array.name, array.panel, array.scratch, "--map", array.map)
     yield ibd(real.name, real.panel, real.scratch, "--map", real.map, *_SHORT.split())
 
 

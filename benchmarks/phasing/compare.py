@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 import workloads
 from imputation.compare import ONE_CORE, costs, in_turns, jobs, prepare, scored
-from matching.ibd_recovery import BP_PER_CM, covered, share_within, simulated
 from phasing import score_phasing
+from phasing.known_ibd import BP_PER_CM, covered, share_within, simulated
 from timing import COMMAND, command, noted, print_table
 from workloads import Workload
 
@@ -109,7 +109,7 @@ def ibd_rows(folder: Path, hap_ibd: Path) -> Iterator[list[object]]:
             calls = ["./." if rng.random() < 0.01 else "/".join(sorted(call[::2])) for call in cells[9:]]
             print(line if line[0] == "#" else "\t".join(cells[:9] + calls), file=file)
     points.write_text(f"1 . 0 1\n1 . 100 {100 * BP_PER_CM + 1}\n")
-    search = COMMAND, "ibd", "--map", points, "--threads", 1, "--format", "hap-ibd", "-o"
+    search = COMMAND, "ibd", "--error-rate", 0, "--map", points, "--threads", 1, "--format", "hap-ibd", "-o"
     second = (
         "java",
         "-jar",

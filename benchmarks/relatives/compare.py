@@ -99,25 +99,26 @@ def scores(folders: list[Path], method: Callable[[Path], Found]) -> list[object]
     return [*(f"{np.mean(hits):.1%}" for hits in (*right.values(), close)), false]
 
 
-def print_speed(folder: Path, jar: Path, turns: int = 3) -> None:
-    text, genetic_map = folder / "panel.vcf.gz", folder / "map.txt"
-    subprocess.run(["bcftools", "view", folder / "panel.bcf", "-o", text], check=True)
-    jobs = {
-        "`relatives`": [COMMAND, "relatives", text, "--map", genetic_map, "--threads", 2, "-o", folder / "ours.tsv"],
-        "hap-ibd": ["java", "-jar", jar, f"gt={text}", f"map={genetic_map}", f"out={folder / 'hap'}", "nthreads=2"],
-    }
-    runs = [[command(*job, repeats=1) for job in jobs.values()] for _ in range(turns)]
-    rows = [
-        [name, *(statistics.median(turn[n][part] for turn in runs) for part in (0, 1))] for n, name in enumerate(jobs)
-    ]
-    leads = ["**hap-ibd / ours**", *(ratio(rows[1][part], rows[0][part]) for part in (1, 2))]
-    print_table("Within the panel, from .vcf.gz on 2 threads", ["", "seconds", "peak MB"], [*rows, leads])
+def speed(folder: Path, samples: int) -> list[object]:
+    """Within a .bed of the panel's first samples."""
+    stem, names = folder / "some", subprocess.check_output(["bcftools", "query", "-l", folder / "panel.bcf"]).split()
+    (folder / "kept.txt").write_bytes(b"\n".join([b"#IID", *names[:samples], b""]))
+    command(
+        "plink2", "--bcf", folder / "panel.bcf", "--keep", folder / "kept.txt", "--make-bed", "--out", stem, repeats=1
+    )
+    jobs = (
+        [COMMAND, "relatives", f"{stem}.bed", "--map", folder / "map.txt", "--threads", 1, "-o", folder / "ours.tsv"],
+        ["plink2", "--bfile", stem, "--make-king-table", "--king-table-filter", 0.02, "--threads", 1, "--out", stem],
+    )
+    runs = [[command(*job, repeats=1) for job in jobs] for _ in range(3)]
+    ours, theirs = (statistics.median(turn[side].seconds for turn in runs) for side in (0, 1))
+    return [f"{min(samples, len(names)):,}", ours, theirs, ratio(theirs, ours), runs[0][0].megabytes]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path, help="a folder for workloads and scratch files")
-    parser.add_argument("--hap-ibd", type=Path, metavar="JAR", help="without it, no peer is run")
+    parser.add_argument("--hap-ibd", type=Path, metavar="JAR", help="without it, only KING is run")
     given = parser.parse_args()
     folders, large = [families(given.work, seed) for seed in range(1, 6)], families(given.work, 2, 2000)
     methods = {
@@ -134,12 +135,12 @@ def main() -> None:
         loose = "min-seed=0.5", "min-extend=0.2", "min-output=0.5", "min-markers=50"
         rows.append(["hap-ibd", *scores(folders, lambda folder: hap_ibd(folder, jar))])
         rows.append(["hap-ibd, with looser limits", *scores(folders, lambda folder: hap_ibd(folder, jar, *loose))])
-        rows.append(["KING", *scores(folders, king)])
-        rows.append(["KING, with 2,000 unrelated samples", *scores([large], king)])
+    rows.append(["KING", *scores(folders, king)])
+    rows.append(["KING, with 2,000 unrelated samples", *scores([large], king)])
     header = ["", "duplicate", "first degree", "second", "third", "kinship within 0.01", "unrelated pairs called"]
     print_table("Recall by degree", header, rows)
-    if jar:
-        print_speed(large, jar)
+    rows = [speed(families(given.work, 2, 4125), samples) for samples in (500, 2125, 4250)]
+    print_table("Within a .bed, on one thread", ["samples", "ours, s", "KING, s", "ratio", "our peak MB"], rows)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ class Purpose(NamedTuple):
     keeps_records: bool = False  # whether the query's own records will be written again
     keeps_gaps: bool = False  # whether a panel remembers which of its calls `major` filled in
     completes_panel: bool = True  # whether it needs the panel's haplotypes, and not only its genotypes
+    indexes: bool = True  # whether a file of genotypes is indexed as it is read
     needs_map: bool = False
     maps_every_contig: bool = False  # whether a contig that the map lacks will be an error, and need not be built
     thins: bool = False  # whether it can pass over an index's rare sites, so that the index need not be built again
@@ -24,7 +25,7 @@ class Purpose(NamedTuple):
 
 SEARCH = Purpose()
 LONG_SEARCH = Purpose(takes_wildcards=True)
-RELATIVES = Purpose(takes_genotypes=True, keeps_gaps=True, completes_panel=False, needs_map=True)
+RELATIVES = Purpose(takes_genotypes=True, keeps_gaps=True, completes_panel=False, indexes=False, needs_map=True)
 PHASE = Purpose(takes_genotypes=True, keeps_records=True, margin=MARGIN_BP)
 IMPUTE = PHASE._replace(takes_likelihoods=True)
 PAINT = Purpose(takes_genotypes=True, margin=PAINTING_MARGIN_BP)

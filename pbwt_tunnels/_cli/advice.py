@@ -32,12 +32,13 @@ def no_long(panel: "Panel", min_sites: int | None, min_bp: int | None, min_cm: f
     )
 
 
-def no_ibd(panel: "Panel", min_seed: float, min_output: float, min_markers: int) -> None:
+def no_ibd(panel: "Panel", min_seed: float | None, min_output: float, min_markers: int | None) -> None:
     _say(
-        _too_long(panel, "--min-seed", min_seed, "cM")
+        _too_long(panel, "--min-seed", min_seed or 0, "cM")
         or _too_long(panel, "--min-output", min_output, "cM")
-        or _too_long(panel, "--min-markers", min_markers, "sites")
-        or "Try --error-rate 0.0005, a lower --min-seed and --min-output or, on sequence data, a higher --min-mac."
+        or _too_long(panel, "--min-markers", min_markers or 0, "sites")
+        or "A segment needs about 60 common sites. If there are so many, try a lower --min-output or, for poor phase, "
+        "--by sample."
     )
 
 

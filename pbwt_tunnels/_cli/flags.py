@@ -22,6 +22,7 @@ class Flags:
 
     output: str
     genetic_map: tuple[str, ...]
+    cm_per_mb: float | None
     region: tuple[str, ...]
     samples: tuple[str, ...]
     exclude_samples: tuple[str, ...]
@@ -72,7 +73,8 @@ class Flags:
             panel = replace(panel, missing=missing, unphased=unphased, palindromic="auto")
             panel = replace(panel, likelihoods=False if self.no_likelihoods else None)
         region, lists = self.region or None, (SampleFiles(self.samples), SampleFiles(self.exclude_samples))
-        panel = panel.filtering(region, *lists, self.min_mac).with_tables(self.genetic_map or None, self.pedigree)
+        panel = panel.filtering(region, *lists, self.min_mac)
+        panel = panel.with_tables(self.genetic_map or None, self.cm_per_mb, self.pedigree)
         return panel, query.filtering(region, SampleFiles(self.query_samples))
 
 

@@ -63,6 +63,7 @@ def reading(words: FlagWords, min_mac: int = 0) -> Decorator:
     hidden = "" if words.takes_any else "any"
     return together(
         _repeated("--map", "FILE", f"{words.map} A folder, an archive or a quoted glob gives a set.", "genetic_map"),
+        click.option("--cm-per-mb", type=float, metavar="X", help="A constant rate, for a species without a map."),
         _repeated("--region", "REGION", words.region),
         _repeated("--samples", "FILE", f"Keep the samples of {words.panel} that FILE names, one on each line."),
         _repeated("--exclude-samples", "FILE", f"Drop the samples of {words.panel} that FILE names."),

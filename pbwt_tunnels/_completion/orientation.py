@@ -59,7 +59,7 @@ def other_strand_sites(data: PanelData, read: Alignment, workers: Workers) -> Tu
             kept, ways = read.queries.sites_on(data, number), read.ways[contig.name]
             is_doubtful = np.concatenate([palindromic(sites.alleles) for sites in contig.sites()]) & kept & (ways >= 0)
             found[contig.name] = is_doubtful = is_doubtful & (ways & OTHER_STRAND == 0)
-            if read.queries.likelihoods or min(contig.height, np.count_nonzero(kept)) < _ENOUGH:  # nothing to judge by
+            if read.queries.likelihoods or min(contig.height, int(kept.sum())) < _ENOUGH:  # nothing to judge by
                 counts.append(np.zeros((2, np.count_nonzero(is_doubtful)), np.int64))
             elif is_doubtful.any():
                 counts.append(_foretold(read.queries, contig, kept, is_doubtful, workers))

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pbwt_tunnels._arguments import GeneticMapSource, RegionTexts, SampleNames
-from pbwt_tunnels._base.checks import choice, whole
+from pbwt_tunnels._base.checks import amount, choice, whole
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.purpose import ANY_JOB, Purpose
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._formats.tables.sample_list import SampleList, read_sample_lists
+from pbwt_tunnels._model.genetic_map import MAX_CM_PER_MB, MIN_CM_PER_MB
 from pbwt_tunnels._model.region import Regions
 from pbwt_tunnels._store.panel_data import Rules
 
@@ -40,7 +41,7 @@ class Request:
     regions: Regions | None = None
     samples: tuple[SampleList, ...] = ()
     min_mac: int = 0
-    genetic_map: GeneticMaps | np.ndarray | None = None
+    genetic_map: GeneticMaps | np.ndarray | float | None = None  # a number is a constant rate, in cM/Mb
     pedigree: Pedigree | None = None
 
     def __post_init__(self) -> None:
@@ -60,9 +61,13 @@ class Request:
         regions = None if region is None else Regions.parse(region)
         return replace(self, regions=regions, samples=lists, min_mac=whole("min_mac", min_mac, 0))
 
-    def with_tables(self, genetic_map: GeneticMapSource | None, pedigree: PathLike | None = None) -> Request:
+    def with_tables(
+        self, genetic_map: GeneticMapSource | None, cm_per_mb: float | None, pedigree: PathLike | None = None
+    ) -> Request:
         """These are read now too."""
-        maps = None if genetic_map is None else _genetic_map(genetic_map)
+        if genetic_map is not None and cm_per_mb is not None:
+            raise InputError("give --map (genetic_map=) or --cm-per-mb (cm_per_mb=), not both.")
+        maps = _constant_rate(cm_per_mb) if genetic_map is None else _genetic_map(genetic_map)
         return replace(self, genetic_map=maps, pedigree=read_pedigree(pedigree))
 
     @property
@@ -99,7 +104,7 @@ class Request:
 
     def try_map(self, contig: str) -> None:
         """As each contig begins, so that a bad map does not cost a whole build."""
-        if self.genetic_map is not None and not isinstance(self.genetic_map, np.ndarray):
+        if self.genetic_map is not None and not isinstance(self.genetic_map, np.ndarray | float):
             self.genetic_map.try_contig(contig, self.purpose.maps_every_contig)
 
 
@@ -109,6 +114,17 @@ def read_pedigree(path: PathLike | None) -> Pedigree | None:
     from pbwt_tunnels._formats.tables.pedigree import Pedigree
 
     return Pedigree(path)
+
+
+def _constant_rate(cm_per_mb: float | None) -> float | None:
+    if cm_per_mb is None:
+        return None
+    if not MIN_CM_PER_MB <= (rate := amount("cm_per_mb", cm_per_mb)) <= MAX_CM_PER_MB:
+        raise InputError(
+            f"--cm-per-mb (cm_per_mb=) is {rate:g}, and must lie between {MIN_CM_PER_MB:g} and {MAX_CM_PER_MB:,}. "
+            "People have about 1.2, so write 1e-8 for each bp as 1."
+        )
+    return rate
 
 
 def _genetic_map(given: GeneticMapSource) -> GeneticMaps | np.ndarray:

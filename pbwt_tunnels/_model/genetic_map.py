@@ -7,6 +7,7 @@ import numpy as np
 END_CM = 5.0
 """Past an end of the map, the mean rate of its outer 5 cM goes on, as in hap-ibd."""
 
+MIN_CM_PER_MB, MAX_CM_PER_MB = 0.005, 100_000
 _SITES_AT_ONCE = 2**15
 
 
@@ -18,6 +19,12 @@ def may_be_morgans(span: float, rise: float, highest: float) -> bool:
 class GeneticMap(NamedTuple):
     positions: np.ndarray  # int64, rising, at least two
     cm: np.ndarray  # float64, not falling, not all equal
+
+    @classmethod
+    def constant(cls, cm_per_mb: float, last_position: int) -> "GeneticMap":
+        """It is the same for any contig that a BCF could hold."""
+        ends = np.array([0, max(2**31, last_position)])
+        return cls(ends, ends * (cm_per_mb / 1e6))
 
     def interpolate(self, positions: np.ndarray) -> np.ndarray:
         cm = np.empty(len(positions))

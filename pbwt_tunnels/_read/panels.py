@@ -26,7 +26,9 @@ from pbwt_tunnels._read.shallow import shallow_of
 from pbwt_tunnels._store.index_file import is_index, read_index
 from pbwt_tunnels._store.joined_indexes import joined_indexes
 from pbwt_tunnels._store.panel_data import PanelData, no_map
+from pbwt_tunnels._store.subset import retiled
 from pbwt_tunnels._store.surveying import warn_of_homozygous, warn_of_unphased
+from pbwt_tunnels._store.unindexed import UnindexedContig
 
 _COMPLETING = threading.Lock()
 
@@ -75,7 +77,8 @@ def with_haplotypes(data: PanelData, request: Request, store: ByteStore | None =
     """With missing calls filled in and unphased ones phased, under its rules. That is done once for each panel."""
     with _COMPLETING:
         if not data.completed:
-            result, samples = data, _unphased_pairs(data) or data
+            samples = _unphased_pairs(data) or data
+            result = data
             if request.pedigree or any(samples.lacks(contig).any() for contig in samples.contigs):
                 from pbwt_tunnels._completion.panel import completed_panel
 
@@ -85,6 +88,9 @@ def with_haplotypes(data: PanelData, request: Request, store: ByteStore | None =
 
                     result = recalled(result, request.workers)
                 result = result if samples is data else _regrouped(result, data.names, 1)
+                result.completed.append(None)
+            if any(isinstance(contig, UnindexedContig) for contig in result.contigs):
+                result = retiled(result, ByteStore())
                 result.completed.append(None)
             if not data.rules.phases:
                 warn_of_unphased(data.origin, samples.names, samples.surveys, "unphased-panel", data.rules.unphased)

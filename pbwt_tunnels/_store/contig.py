@@ -24,6 +24,11 @@ from pbwt_tunnels._store.stored_tile import StoredTile
 _BITS_PER_READ = 2**25
 
 
+def stride_for(chosen: np.ndarray) -> int:
+    """How many words of these haplotypes are read at once."""
+    return max(1, _BITS_PER_READ // 64 // max(64, len(chosen)))
+
+
 @dataclass(frozen=True, eq=False)
 class Contig:
     """Its sites are numbered from 0. In the tiles' own numbering they are [first, first + n_sites)."""
@@ -151,16 +156,16 @@ class Contig:
 
     def rows(self, chosen: np.ndarray, start: int, end: int, keep: bool = True) -> Iterator[tuple[slice, np.ndarray]]:
         """Packed rows of the chosen haplotypes at sites [start, end), in pieces, each with its sites."""
-        return self._pieces(read_rows, chosen, start, end, keep)
+        return self._pieces(True, chosen, start, end, keep)
 
     def word_pieces(self, chosen: np.ndarray, start: int, end: int) -> Iterator[tuple[slice, np.ndarray]]:
         """As `rows`, but as words whose first bit is the piece's first site. Bits beyond its last mean nothing."""
-        return self._pieces(read_words_from, chosen, start, end, False)
+        return self._pieces(False, chosen, start, end, False)
 
     def _pieces(
-        self, read: Callable[..., np.ndarray], chosen: np.ndarray, start: int, end: int, keep: bool
+        self, as_rows: bool, chosen: np.ndarray, start: int, end: int, keep: bool
     ) -> Iterator[tuple[slice, np.ndarray]]:
-        stride = max(1, _BITS_PER_READ // 64 // max(64, len(chosen)))
+        stride, read = stride_for(chosen), read_rows if as_rows else read_words_from
         for tile in self.tiles_between(start, end):
             offset, haplotypes = self.offset(tile), self.unpacked(tile, keep).haplotypes
             low, high = max(start - offset, 0), min(end - offset, tile.n_sites)

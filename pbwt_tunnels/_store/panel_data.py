@@ -210,7 +210,8 @@ def no_site_left(origin: str) -> InputError:
 
 def no_map() -> InputError:
     return InputError(
-        "lengths in cM need a genetic map, and the panel has none. Give one with --map FILE (genetic_map=)."
+        "lengths in cM need a genetic map, and the panel has none. Give one with --map FILE (genetic_map=) or, for a "
+        "species without one, a rate with --cm-per-mb X (cm_per_mb=)."
     )
 
 

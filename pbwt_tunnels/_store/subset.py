@@ -16,6 +16,7 @@ from pbwt_tunnels._store.doubts import MISSING
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.thinning import ThinContig, thinned
 from pbwt_tunnels._store.tile_writer import TileWriter
+from pbwt_tunnels._store.unindexed import UnindexedContig
 
 
 def subset(
@@ -78,11 +79,11 @@ def subset(
 
 
 def retiled(data: PanelData, store: ByteStore) -> PanelData:
-    """The panel with tiles of its own for each region, and in place of any of format version 1."""
+    """The panel with tiles of its own for each region, and in place of plain rows or any of format version 1."""
     everyone = np.arange(len(data.samples.names))
     contigs = list(data.contigs)
     for number, contig in enumerate(contigs):
-        if contig.is_region or contig.tiles[0].is_format_1:
+        if contig.is_region or isinstance(contig, UnindexedContig) or contig.tiles[0].is_format_1:
             mask = np.ones(contig.n_sites, bool)
             contigs[number] = _rebuild(contig, everyone, contig.ploidy.copies, mask, 0, data.tunnels, store) or contig
     return data if contigs == list(data.contigs) else data.with_contigs(contigs)

@@ -75,6 +75,9 @@ class _Look:
             if not own.has_unphased:
                 is_lopsided = may_be_only_marked(self.counts[RISING, doubtful], self.counts[FALLING, doubtful])
                 doubtful = np.union1d(doubtful[is_lopsided], self.central if turn < 1 else self.central[:0])
+            elif turn:  # it is plain by now that some lack phase
+                loose, phased = self.counts[LOOSE, doubtful], self.counts[:LOOSE, doubtful].sum(axis=0)
+                doubtful = doubtful[loose < np.maximum(phased, 8 * _FEW_HETS)]
             if not len(doubtful) or (turn and not own.has_unphased and self._are_only_in_runs(doubtful)):
                 return
 

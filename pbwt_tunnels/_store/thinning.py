@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._index.haplotypes import picked_words
 from pbwt_tunnels._index.spans import Spans, some_sites
-from pbwt_tunnels._kernels.bits import rows_to_words
+from pbwt_tunnels._kernels.bits import words_to_rows
 from pbwt_tunnels._model.sites import Sites
-from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.contig import Contig, stride_for
 from pbwt_tunnels._store.stored_tile import Sizes, StoredTile
 from pbwt_tunnels._store.tile_writer import TileWriter
 
@@ -83,18 +84,16 @@ class ThinContig(Contig):
     def spans(self, tile: Any) -> Spans:
         return self.cache.get(tile, lambda: _ThinSpans(tile), lambda: tile.whole.pattern_bytes).spans
 
-    def rows(self, chosen: np.ndarray, start: int, end: int, keep: bool = True) -> Iterator[tuple[slice, np.ndarray]]:
+    def _pieces(
+        self, as_rows: bool, chosen: np.ndarray, start: int, end: int, keep: bool
+    ) -> Iterator[tuple[slice, np.ndarray]]:
         tile: Any
         for tile in self.tiles_between(start, end):
-            whole, kept, site = tile.whole, tile.kept, max(start, self.offset(tile))
-            low, high = np.flatnonzero(kept)[[site - self.offset(tile), min(end - self.offset(tile), tile.n_sites) - 1]]
-            for sites, rows in self.on_tiles((whole,), whole.first, whole.n_sites).rows(chosen, low, high + 1, keep):
-                if len(rows := rows[kept[sites]]):
-                    yield slice(site, site + len(rows)), rows
-                site += len(rows)
-
-    def word_pieces(self, chosen: np.ndarray, start: int, end: int) -> Iterator[tuple[slice, np.ndarray]]:
-        return ((at, rows_to_words(rows, len(chosen))) for at, rows in self.rows(chosen, start, end, keep=False))
+            offset, haplotypes = self.offset(tile), self.unpacked(tile.whole, keep).haplotypes
+            for first in range(max(start, offset), min(end, offset + tile.n_sites), step := 64 * stride_for(chosen)):
+                sites = np.flatnonzero(tile.kept)[first - offset : min(first + step, end) - offset]
+                words = picked_words(haplotypes, sites, np.ascontiguousarray(chosen, np.int64))
+                yield slice(first, first + len(sites)), words_to_rows(words)[: len(sites)] if as_rows else words
 
     def indexed(self) -> Contig:
         """The same sites, on tiles of their own. They are built once."""

@@ -82,7 +82,7 @@ def test_plot(more):
     ("arguments", "advice"),
     [
         ("long panel.vcf --min-cm 3 --map map", "exceeds the span of the map"),
-        ("ibd panel.vcf --map map", "--min-seed 2 exceeds the span"),
+        ("ibd panel.vcf --map map", "--min-output 2 exceeds the span"),
         ("long panel.vcf query.vcf --min-sites 120", "try a lower --min-sites"),
         ("match panel.vcf --min-count 20", "exceeds the 19 haplotypes"),
     ],

@@ -32,8 +32,9 @@ def test_a_strict_flag_names_the_fault_and_the_way_out(flag, cause):
         ("long_matches", {"min_bp": 4000}, "4,960 bp"),
         ("long_matches", {"min_bp": 5000}, None),
         ("long_matches", {"min_sites": 2}, None),
-        ("ibd_segments", {"min_mac": 0}, "3 cM"),
-        ("ibd_segments", {"min_mac": 0, "min_output": 3.5}, None),
+        ("ibd_segments", {"min_mac": 0, "error_rate": 0}, "3 cM"),
+        ("ibd_segments", {"min_mac": 0}, None),
+        ("ibd_segments", {"min_mac": 0, "min_output": 3.5, "error_rate": 0}, None),
     ],
 )
 def test_a_gap_that_reaches_the_threshold(search, arguments, length):

@@ -1,7 +1,6 @@
 """Every search against its definition."""
 
 from functools import partial
-from unittest import mock
 
 import brute
 import numpy as np
@@ -52,7 +51,6 @@ def test_long(case, within, unit, size, small):
     by_every_way(partial(case.panel().long_matches, queries, **{f"min_{unit}": sizes[size]}), expected, small)
 
 
-@mock.patch("pbwt_tunnels._matching.kernels.ibd.MISMATCH_SITES", 7)
 @given(
     cases().filter(lambda case: case.cm[0] < case.cm[-1]),
     st.booleans(),
@@ -64,7 +62,6 @@ def test_long(case, within, unit, size, small):
             "min_extend": st.sampled_from([0.125, 2]),
             "min_output": st.sampled_from([1, 10]),
             "min_markers": st.sampled_from([1, 8, 20]),
-            "error_rate": st.sampled_from([0, 0, 0, 0.005, 0.0001]),
         }
     ),
     st.booleans(),
@@ -74,7 +71,7 @@ def test_ibd(case, within, min_mac, rule, small):
     kept = np.flatnonzero(np.minimum(ones, case.alleles.shape[1] - ones) >= min_mac)
     assume(len(kept))
     queries = None if within else case.queries[kept]
-    expected = brute.ibd(case.alleles[kept], queries, case.positions[kept], case.cm[kept], **rule, cost=7)
+    expected = brute.ibd(case.alleles[kept], queries, case.positions[kept], case.cm[kept], **rule)
     search = partial(case.panel().ibd_segments, None if within else case.queries, min_mac=min_mac, **rule)
     by_every_way(search, [(q, h, kept[s], kept[e - 1] + 1) for q, h, s, e in expected], small)
 

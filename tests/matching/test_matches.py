@@ -60,12 +60,13 @@ def test_slicing_and_repr(matches):
             "chr1|19|35|007:1~Zoë $x$:1|007|1|Zoë $x$|1|2|0.734500\n2|4|1005|007:1~007:2|007|1|007|2|2|10.000000\n",
         ),
         ("pbwt", "MATCH|0|2|1|3|2\nMATCH|0|1|3|5|2\n"),
-        ("hap-ibd", "007|1|Zoë $x$|1|chr1|20|35|0.734\n007|1|007|2|2|5|1005|10.000\n"),
+        ("hap-ibd", "007|1|Zoë $x$|1|chr1|20|35|0.734\n"),
     ],
 )
 def test_formats(matches, folder, format, expected):
-    assert pt.write_matches(matches, "out", format=format) == 2
-    assert pt.write_matches(iter([matches[:0], matches[:1], matches[1:]]), "out.gz", format=format, threads=2) == 2
+    rows, chunks = 1 if format == "hap-ibd" else 2, iter([matches[:0], matches[:1], matches[1:]])
+    assert pt.write_matches(matches, "out", format=format) == rows
+    assert pt.write_matches(chunks, "out.gz", format=format, threads=2) == rows
     assert (folder / "out").read_bytes() == gzip.decompress((folder / "out.gz").read_bytes())
     assert (folder / "out").read_text("utf-8") == expected.replace("|", "\t").replace("~", "|")
 

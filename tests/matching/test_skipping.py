@@ -40,7 +40,8 @@ def test_tiles_between_the_anchors_of_a_very_long_match_are_not_read(monkeypatch
 
 @pytest.mark.parametrize("query", [[], ["query.bcf"]])
 @pytest.mark.parametrize("flags", [["--format", "pbwt"], ["--region", "1:4000-15000", "--overlap", "1:9000"]])
-def test_ibd_does_not_rebuild_an_index_and_gives_the_rows_of_one_that_was(folder, query, flags):
+def test_hap_ibds_rules_do_not_rebuild_an_index_and_give_the_rows_of_one_that_was(folder, query, flags):
+    flags = [*flags, "--error-rate", "0"]
     panel_of(ALLELES[:, :400]).save("all")
     pt.Panel.load("all", min_mac=2).save("common")
     is_common = abs(ALLELES[:, :400].sum(axis=1) - 200) < 199
@@ -70,9 +71,9 @@ def test_an_error_rate_finds_a_segment_that_errors_have_cut_up(folder):
     query = ALLELES[:, 400].copy()
     query[[5900, 6800, 6830, 7900, 8800, 9900, 11_000]] ^= 1
     panel = panel_of(ALLELES[:, :400])
-    assert not panel.ibd_segments(query, min_mac=0)
+    assert not panel.ibd_segments(query, min_mac=0, error_rate=0)
     found = panel.ibd_segments(query, min_mac=0, error_rate=0.0005)
-    assert found.haplotype.tolist() == [7, 9]
+    assert sorted(found.haplotype) == [7, 9]
     assert abs(found.start - 5000).max() < 100 > abs(found.end - 12_000).max()
     panel.save("index"), pt.Panel.from_haplotypes(query[:, None], ref="A", alt="G").export("query.bcf")
     assert len(run("ibd", "index", "query.bcf", "--min-mac", 0, "--error-rate", 0.0005).stdout.splitlines()) == 3

@@ -47,17 +47,15 @@ def test_long(case, unit, size, small):
     assert list(alone) == [row for row in found if row.query == 0]
 
 
-@mock.patch("pbwt_tunnels._matching.kernels.ibd.MISMATCH_SITES", 7)
 @given(blurred(), st.sampled_from([0.5, 3]), st.sampled_from([-1, 0, 1, 3, 50]), st.sampled_from([1, 8]), st.booleans())
 def test_ibd(case, seed, gap, markers, common_only):
     ones = case.alleles.sum(axis=1)
     kept = np.flatnonzero(np.minimum(ones, case.alleles.shape[1] - ones) >= common_only)
     assume(case.cm[0] < case.cm[-1] and len(kept))
     rule = {"min_seed": seed, "max_gap": gap, "min_extend": 0.25, "min_output": seed, "min_markers": markers}
-    rule["error_rate"] = 0.001 * (gap == 3)
     panel = case.panel()
     found = panel.ibd_segments(panel.read_queries(case.queries, missing="any"), **rule, min_mac=int(common_only))
-    expected = brute.ibd(case.alleles[kept], case.queries[kept], case.positions[kept], case.cm[kept], **rule, cost=7)
+    expected = brute.ibd(case.alleles[kept], case.queries[kept], case.positions[kept], case.cm[kept], **rule)
     assert brute.rows(found) == [(q, h, kept[s], kept[e - 1] + 1) for q, h, s, e in expected]
 
 

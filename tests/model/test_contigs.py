@@ -62,4 +62,5 @@ def test_a_sheeps_24_is_never_left_out_of_a_search_for_want_of_a_map(shared):
         with pytest.raises(pt.InputError, match="contig '24': the map is flat"):
             search(panel)
         assert len(search(panel.subset(region="2")))
+    assert set(pt.Panel.from_vcf(bed).ibd_segments().contig) == {"2", "24"}
     assert set(panel.with_map(panel.positions / 1e6).ibd_segments().contig) == {"2", "24"}

@@ -46,33 +46,37 @@ def long(flags: Flags, min_sites: int | None, min_bp: int | None, min_cm: float 
 @click.command(epilog=help_texts.IBD)
 @options.panel
 @options.query
-@options.centimorgans("--min-seed", "Shortest exact seed.", 2.0)
-@options.whole("--max-gap", "Widest gap of mismatches to cross, in bp; -1 for none.", 1000, lowest=-1)
-@options.centimorgans("--min-extend", "Shortest exact piece beyond a gap; by default the lesser of 1 and --min-seed.")
 @options.centimorgans("--min-output", "Shortest segment reported.", 2.0)
-@options.whole("--min-markers", "Fewest sites in a seed.", 100)
+@click.option(
+    "--by",
+    type=click.Choice(["haplotype", "sample"]),
+    default="haplotype",
+    show_default=True,
+    help="With sample, a segment is followed across switches of phase.",
+)
 @click.option(
     "--error-rate",
     type=click.FloatRange(0),
-    default=0.0,
     metavar="X",
-    help="Share of alleles that are wrong, such as 0.0005. Seeds are then shorter, and grow by a score.",
+    help="Share of alleles that are wrong, such as 0.0005; by default it is estimated. 0 gives hap-ibd's rules.",
 )
+@options.centimorgans("--min-seed", "hap-ibd's rules: shortest exact seed; by default 2.")
+@options.whole("--max-gap", "hap-ibd's rules: bp of mismatches to cross; by default 1000, -1 for none.", lowest=-1)
+@options.centimorgans("--min-extend", "hap-ibd's rules: shortest piece beyond a gap; the lesser of 1 and --min-seed.")
+@options.whole("--min-markers", "Fewest sites in a seed; by default 100 under hap-ibd's rules, and otherwise any.")
 @options.overlap
 @options.searching(flag_words.LONG_SEARCH, min_mac=2)
 @with_flags
 def ibd(flags: Flags, **rule: Any) -> None:
     """Segments that are identical by descent (IBD).
 
-    As in hap-ibd, an exact seed is extended across mismatches. With many genotype errors few seeds are
-    left: give --error-rate or, if the phase is poor too, use `relatives`.
+    Each is judged by its evidence, against how strangers of this panel agree by chance. hap-ibd's rules apply
+    instead if --min-seed, --max-gap or --min-extend is given without --error-rate.
     """
     with open_job(flags, LONG_SEARCH._replace(needs_map=True, thins=True)) as job:
         rows = job.search(job.panel.iter_ibd_segments, **rule, min_mac=0)  # the panel was filtered as it was opened
         if not rows and not advice.blames_the_place(job):
-            advice.no_ibd(
-                job.panel, 0 if rule["error_rate"] else rule["min_seed"], rule["min_output"], rule["min_markers"]
-            )
+            advice.no_ibd(job.panel, rule["min_seed"], rule["min_output"], rule["min_markers"])
 
 
 @click.command(epilog=help_texts.COVER)

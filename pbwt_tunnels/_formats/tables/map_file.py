@@ -13,11 +13,10 @@ from pbwt_tunnels._files.table import TextTable
 from pbwt_tunnels._formats.records import runs_of
 from pbwt_tunnels._formats.tables.map_layout import DECIMAL, HELP, NoMap, find_layout
 from pbwt_tunnels._model.contigs import contig_key
-from pbwt_tunnels._model.genetic_map import GeneticMap, may_be_morgans
+from pbwt_tunnels._model.genetic_map import MAX_CM_PER_MB, GeneticMap, may_be_morgans
 from pbwt_tunnels._model.sites import MAX_POSITION
 
 MAX_CM = 1e9
-_MAX_CM_PER_MB = 100_000
 _KINDS = np.int64 if np.lib.NumpyVersion(np.__version__) >= "2.3.0" else object, float
 """Of a position and of cM. An older NumPy would read the position 10.070 as 10."""
 
@@ -87,10 +86,10 @@ class MapFile:
         """From some of those lines. `contig` is the panel's name for it."""
         numbers, positions, cm = columns
         place, span = f"{self.origin}: contig {contig!r}", np.ptp(positions)
-        if np.ptp(cm) * 1e6 > _MAX_CM_PER_MB * max(span, 1) and (span or cm.max() > 1000):
+        if np.ptp(cm) * 1e6 > MAX_CM_PER_MB * max(span, 1) and (span or cm.max() > 1000):
             raise InputError(
                 f"{place}: the map rises by {np.ptp(cm):,.10g} cM over {span:,} bp, and no map has over "
-                f"{_MAX_CM_PER_MB:,} cM/Mb. Its cM column holds bp, or the two columns are swapped. {HELP}"
+                f"{MAX_CM_PER_MB:,} cM/Mb. Its cM column holds bp, or the two columns are swapped. {HELP}"
             )
         return checked_map(positions, cm * self._scale, place, numbers)
 
@@ -140,8 +139,8 @@ def checked_map(positions: np.ndarray, cm: np.ndarray, origin: str, lines: np.nd
         )
     if cm[0] == cm[-1] or positions[0] == positions[-1]:
         raise FlatMap(
-            f"{origin}: the map is flat: it is {cm[0]:g} cM throughout. Give a map with genetic positions, or leave "
-            "the contig out with --region (region=)."
+            f"{origin}: the map is flat: it is {cm[0]:g} cM throughout. Give a map with genetic positions or "
+            "--cm-per-mb, or leave the contig out with --region (region=)."
         )
     step = np.diff(positions, prepend=-1, append=MAX_POSITION + 2)
     is_first = step[:-1] > 0

@@ -23,6 +23,7 @@ from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.tile_writer import TileWriter
+from pbwt_tunnels._store.unindexed import RowWriter, UnindexedContig
 
 
 class KeptSites(NamedTuple):
@@ -43,6 +44,7 @@ class PanelBuilder:
     tunnels: bool
     store: ByteStore
     lengths: Mapping[str, int]
+    indexes: bool = True
     contigs: list[Contig] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)  # as a decoder's
     weighed: np.ndarray = field(default_factory=lambda: np.zeros((BLANKED + 1, 1), np.int64))  # as `Source.weighed`
@@ -62,7 +64,7 @@ class PanelBuilder:
         if len(drafts) > 1 or len(final.absent) or not np.array_equal(contig.ploidy.copies, final.copies):
             contig = self._tiled(name, _laid_out_again(drafts, final), ByteStore(), len(final.absent))
             self.store.truncate(start)
-            contig = self._moved_in(contig)
+            contig = self._moved_in(contig) if self.indexes else contig
         self.contigs.append(replace(contig, survey=survey, length=self.lengths.get(name, 0)))
 
     def add_built(self, other: "PanelBuilder") -> None:
@@ -81,13 +83,13 @@ class PanelBuilder:
 
     def _tiled(self, name: str, pieces: Iterable[KeptSites], store: ByteStore, absent: int = 0) -> Contig:
         """There must be a piece, and all must be laid out alike. Their rows lack so many `absent` haplotypes."""
-        writer = None
+        writer, (writing, kind) = None, (TileWriter, Contig) if self.indexes else (RowWriter, UnindexedContig)
         for sites, rows, ploidy, marks in pieces:
-            writer = writer or TileWriter(store, int(ploidy.sum()) - absent, self.tunnels, self.aside)
+            writer = writer or writing(store, int(ploidy.sum()) - absent, self.tunnels, self.aside)
             check_sites(writer.n_sites + len(sites), self.origin)
             writer.add(sites, rows, marks)
         assert writer
-        return Contig(name, writer.finish(), 0, writer.n_sites, Survey(Ploidy(ploidy)), doubts=writer.doubts)
+        return kind(name, writer.finish(), 0, writer.n_sites, Survey(Ploidy(ploidy)), doubts=writer.doubts)
 
     def _moved_in(self, contig: Contig) -> Contig:
         return replace(contig, tiles=tuple(tile.copied_to(self.store) for tile in contig.tiles))
@@ -103,8 +105,9 @@ def _laid_out_again(drafts: list[Contig], final: Ploidy) -> Iterator[KeptSites]:
 
 
 def build_contigs(source: Source, request: Request, store: ByteStore) -> PanelBuilder:
-    builder = PanelBuilder(source.origin, source.names, request.tunnels is not False, store, source.lengths)
-    for name, parts in by_contig("indexing", source):
+    tunnels, indexes = request.tunnels is not False, request.purpose.indexes
+    builder = PanelBuilder(source.origin, source.names, tunnels, store, source.lengths, indexes)
+    for name, parts in by_contig("indexing" if indexes else "reading", source):
         request.try_map(name)
         decoder = GenotypeDecoder(source, request, is_panel=True)
         builder.add_contig(name, decoded(parts, decoder), decoder.history)

@@ -63,7 +63,7 @@ def mapped(data: PanelData, request: Request, own: Sequence[str] = ()) -> PanelD
     elif own and not data.has_map:
         from pbwt_tunnels._intake.panel.maps import with_own_maps
 
-        data = data.with_contigs(with_own_maps(data.contigs, own))
+        data = data.with_contigs(with_own_maps(data.contigs, own, data.roles))
     _warn_of_morgans(data.contigs)
     return data
 

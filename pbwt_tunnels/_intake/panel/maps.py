@@ -1,6 +1,6 @@
 """Giving each contig its genetic map, from files or from an array."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -12,7 +12,7 @@ from pbwt_tunnels._base.progress import log
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._formats.tables.map_file import MAX_CM, FlatMap, checked_map
 from pbwt_tunnels._formats.tables.maps import GeneticMaps
-from pbwt_tunnels._model.contigs import roles_of
+from pbwt_tunnels._model.contigs import Role, role_of, roles_of
 from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._store.contig import Contig
 
@@ -26,13 +26,15 @@ class _Located(Protocol):
     def positions(self) -> np.ndarray: ...
 
 
-def maps_of(contigs: Sequence[_Located], source: GeneticMaps | np.ndarray) -> list[GeneticMap | str]:
-    """From files, or from an array of cM for every site: each one's map, or why it has none.
+def maps_of(contigs: Sequence[_Located], source: GeneticMaps | np.ndarray | float) -> list[GeneticMap | str]:
+    """From files, an array of cM for every site, or a rate: each one's map, or why it has none.
 
     One must have a map, unless none of them ever has.
     """
     if isinstance(source, GeneticMaps):
         maps = source.for_contigs([contig.name for contig in contigs])
+    elif isinstance(source, float):
+        maps = [_at_rate(contig, source) for contig in contigs]
     else:
         edges = np.cumsum([contig.n_sites for contig in contigs])
         if source.shape != (edges[-1],) or source.dtype.kind not in "iuf" or not (abs(source) <= MAX_CM).all():
@@ -46,7 +48,7 @@ def maps_of(contigs: Sequence[_Located], source: GeneticMaps | np.ndarray) -> li
     return maps
 
 
-def with_maps(contigs: Sequence[Contig], source: GeneticMaps | np.ndarray) -> list[Contig]:
+def with_maps(contigs: Sequence[Contig], source: GeneticMaps | np.ndarray | float) -> list[Contig]:
     pairs = list(zip(contigs, maps_of(contigs, source), strict=True))
     mapped = [(contig, points) for contig, points in pairs if isinstance(points, GeneticMap)]
     if outside := sum(_count_outside(contig, points) for contig, points in mapped):
@@ -58,31 +60,49 @@ def with_maps(contigs: Sequence[Contig], source: GeneticMaps | np.ndarray) -> li
     return [_with_map(*pair) for pair in pairs]
 
 
-def own_maps(contigs: Sequence[_Located], paths: Sequence[str]) -> list[GeneticMap | str]:
-    """From the cM of a .bim or a .pvar. No map was asked for, so a fault in them matters only once one is needed."""
+def own_maps(
+    contigs: Sequence[_Located], paths: Sequence[str], roles: Mapping[str, Role] | None = None
+) -> list[GeneticMap | str]:
+    """From the cM of a .bim or a .pvar. No map was asked for, so a fault in them matters only once one is needed.
 
-    def map_of(name: str) -> GeneticMap | str:
-        try:
-            return maps.for_contigs([name])[0]
-        except InputError as error:
-            return str(error)
-
+    PLINK writes 0 for a cM that is not known. A contig that has no other takes the rate of the rest.
+    """
     try:
         maps = GeneticMaps(paths, has_blanks=True)
     except InputError as error:
         return [str(error)] * len(contigs)
     log.info("%s: its cM are the genetic map", list_names(paths))
-    return [map_of(contig.name) for contig in contigs]
+    found, blank, roles = list[GeneticMap | str](), {}, roles or roles_of([contig.name for contig in contigs])
+    for contig in contigs:
+        try:
+            found += maps.for_contigs([contig.name])
+        except InputError as error:
+            found.append(str(error))
+        else:
+            if isinstance(found[-1], str) and not roles[contig.name].is_never_mapped:
+                blank[len(found) - 1] = contig.name
+    if blank and (known := [points for points in found if isinstance(points, GeneticMap)]):
+        rate = 1e6 * sum(np.ptp(points.cm) for points in known) / sum(np.ptp(points.positions) for points in known)
+        warn("mean-rate", f"contig {list_names([*blank.values()])} has no cM, and takes the others' {rate:.3g} cM/Mb.")
+        for number in blank:
+            found[number] = _at_rate(contigs[number], rate)
+    return found
 
 
-def with_own_maps(contigs: Sequence[Contig], paths: Sequence[str]) -> list[Contig]:
-    return list(map(_with_map, contigs, own_maps(contigs, paths)))
+def with_own_maps(contigs: Sequence[Contig], paths: Sequence[str], roles: Mapping[str, Role]) -> list[Contig]:
+    return list(map(_with_map, contigs, own_maps(contigs, paths, roles)))
 
 
 def _with_map(contig: Contig, found: GeneticMap | str) -> Contig:
     if isinstance(found, str):
         return replace(contig, genetic_map=None, map_fault=found)
     return replace(contig, genetic_map=found)
+
+
+def _at_rate(contig: _Located, cm_per_mb: float) -> GeneticMap | str:
+    if role_of(contig.name, by_number=False).is_never_mapped:
+        return f"--cm-per-mb (cm_per_mb=) gives contig {contig.name!r} no map, since it does not recombine."
+    return GeneticMap.constant(cm_per_mb, int(contig.positions[-1]))
 
 
 def _from_array(contig: _Located, cm: np.ndarray) -> GeneticMap | str:

@@ -41,8 +41,6 @@ def choose_markers(contig: Contig, usable: np.ndarray) -> np.ndarray:
         is_common |= contig.major_alleles(0, contig.n_sites) == 1
     common = np.flatnonzero(usable & is_common)
     wanted = max(_SHORT_CONTIG, _PER_CM * (contig.cm[-1] - contig.cm[0]))
-    if len(common) < 2 * wanted and len(common) >= 0.8 * contig.n_sites:
-        return usable  # which may spare a rebuild
     markers = np.zeros(contig.n_sites, bool)
     markers[common[:: max(1, int(len(common) // wanted))]] = True
     return markers

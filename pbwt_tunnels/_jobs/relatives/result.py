@@ -42,19 +42,23 @@ class Relatives(HeldTable):
         self,
         sides: tuple[Samples, Samples],
         pairs: np.ndarray,
+        copies: np.ndarray,
         searched: np.ndarray,
         found: SharedStretches,
         extents: Sequence[Extent],
         files: Sequence[str],
     ) -> None:
+        """`copies` is each pair's count of pairs of haplotypes."""
         length, is_outer = found.end_cm - found.start_cm, found.state == 1
         either, both, counts = (
             np.bincount(found.pair, weights, len(pairs))
             for weights in (length * is_outer, length * ~is_outer, is_outer)
         )
         one = np.maximum(either - both, 0)
-        kinship, degree, relationship = classify(one, both, searched)
-        order = np.argsort(-kinship, kind="stable")[: np.count_nonzero(counts)]
+        # Two haploids have the degree of two diploids that share both haplotypes over as much of the genome.
+        closeness, degree, relationship = classify(one * (copies > 1), both + one * (copies == 1), searched)
+        kinship = np.where(copies < 4, 2 * closeness, closeness)
+        order = np.argsort(-closeness, kind="stable")[: np.count_nonzero(counts)]
         columns = {
             "query": sides[0].name_array[pairs[:, 0]],
             "sample": sides[1].name_array[pairs[:, 1]],

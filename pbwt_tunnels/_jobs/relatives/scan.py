@@ -12,12 +12,10 @@ import numpy as np
 
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._copying.windows import evenly
-from pbwt_tunnels._index.haplotypes import read_words
-from pbwt_tunnels._jobs.relatives.autosomes import Autosome
-from pbwt_tunnels._jobs.relatives.shared_segments import MinSegment
-from pbwt_tunnels._jobs.relatives.sketch import Sketch, sketches_at
+from pbwt_tunnels._jobs.relatives.shared_segments import LEAST_INFORMATION, MarkerGenotypes, Rule
+from pbwt_tunnels._jobs.relatives.sketch import Sketch
 from pbwt_tunnels._kernels.arrays import Int32_2d, Int64, UInt64, UInt64_2d, UInt64_3d
-from pbwt_tunnels._kernels.bits import ALL, ONE, ZERO, bit, n_words, word_mask, words_to_rows
+from pbwt_tunnels._kernels.bits import ALL, ONE, ZERO, bit, word_mask, words_to_rows
 from pbwt_tunnels._kernels.intrinsics import WORD_LANES, lowest_bit, set_twice
 from pbwt_tunnels._kernels.jit import helper, kernel
 
@@ -39,18 +37,20 @@ class _ScanScratch(NamedTuple):
     clear: UInt64_3d  # (samples, 2, words): the others that were clear in the last stretch, and in the one before
 
 
-def scanned_seeds(part: Autosome, least: MinSegment, workers: Workers) -> Iterator[np.ndarray]:
-    """int32 (seeds, 4): a query, a panel sample, a start and an end. Within the panel the query comes first."""
-    size, edges = len(part.cm), _stretches(part.cm, least)
-    words = read_words(part.haplotypes(), 0, n_words(size), np.arange(part.contig.height))
-    ours, theirs = sketches_at(part, np.ones(size, bool), words)
+def scanned_seeds(genotypes: MarkerGenotypes, rule: Rule, workers: Workers) -> Iterator[np.ndarray]:
+    """int32 (seeds, 3): a query, a panel sample, and the marker between the two stretches.
+
+    Within the panel the query comes first.
+    """
+    size, edges, theirs = len(genotypes.cm), _stretches(genotypes.cm, rule), Sketch.of(genotypes.theirs)
+    ours = theirs if genotypes.ours is genotypes.theirs else Sketch.of(genotypes.ours)
 
     def seeds_of(others: _Others, samples: range) -> np.ndarray:
         own, width = ours.part(slice(samples.start, samples.stop)), others.rows.shape[1]
-        seeds, clear = np.empty((2**15, 4), np.int32), np.empty((len(samples), 2, width), np.uint64)
+        seeds, clear = np.empty((2**15, 3), np.int32), np.empty((len(samples), 2, width), np.uint64)
         room = _ScanScratch(np.empty(size, np.int64), np.empty(width, np.uint64), clear)
         while (count := _scan(own, samples.start, ours is theirs, others, edges, room, seeds)) > len(seeds):
-            seeds = np.empty((count, 4), np.int32)
+            seeds = np.empty((count, 3), np.int32)
         return seeds[:count]
 
     for first in range(0, len(theirs.ref), _OTHERS_AT_ONCE):
@@ -63,14 +63,15 @@ def scanned_seeds(part: Autosome, least: MinSegment, workers: Workers) -> Iterat
         yield from workers.map(partial(seeds_of, others), batches)
 
 
-def _stretches(cm: np.ndarray, least: MinSegment) -> np.ndarray:
+def _stretches(cm: np.ndarray, rule: Rule) -> np.ndarray:
     """Their edges."""
-    edges = [0]
-    while (
-        end := max(np.searchsorted(cm, cm[edges[-1]] + least.cm / _PARTS), edges[-1] + least.markers // _PARTS)
-    ) < len(cm):
-        edges.append(int(end))
-    return np.array([*edges, len(cm)])
+    edges, information = [0], rule.chance.information
+    while True:
+        by_length = np.searchsorted(cm, cm[edges[-1]] + rule.cm / _PARTS)
+        end = int(max(by_length, np.searchsorted(information, information[edges[-1]] + LEAST_INFORMATION / _PARTS)))
+        if end >= len(cm):
+            return np.array([*edges, len(cm)])
+        edges.append(end)
 
 
 @kernel
@@ -94,8 +95,7 @@ def _scan(
                     if lowest <= other < others.samples:
                         if count < len(seeds):
                             row = seeds[count]
-                            row[0], row[1] = first + sample, others.first + other
-                            row[2], row[3] = edges[stretch - 1], edges[stretch + 1]
+                            row[0], row[1], row[2] = first + sample, others.first + other, edges[stretch]
                         count += 1
     return count
 

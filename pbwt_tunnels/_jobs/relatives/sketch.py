@@ -11,14 +11,11 @@ from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._copying.kin import spread
 from pbwt_tunnels._copying.misfits import WORDS, Misfits
 from pbwt_tunnels._copying.windows import evenly
-from pbwt_tunnels._index.haplotypes import picked_words, read_words
 from pbwt_tunnels._jobs.relatives.autosomes import Autosome
 from pbwt_tunnels._kernels.arrays import Int32_2d, Int64_2d, UInt64_2d
-from pbwt_tunnels._kernels.bits import ALL, ZERO, n_words
+from pbwt_tunnels._kernels.bits import pack_rows
 from pbwt_tunnels._kernels.intrinsics import popcount
 from pbwt_tunnels._kernels.jit import kernel
-from pbwt_tunnels._store.queries import on_sites
-from pbwt_tunnels._store.query_words import QueryWords
 
 _MARKERS = 10_240
 _STRANGERS, _ENOUGH_SAMPLES = 33, 10
@@ -36,6 +33,12 @@ class Sketch(NamedTuple):
     alt: UInt64_2d
     het: UInt64_2d
 
+    @classmethod
+    def of(cls, planes: np.ndarray) -> "Sketch":
+        """From those of a `Side`."""
+        ref, alt = planes
+        return cls(ref & ~alt, alt & ~ref, ref & alt)
+
     def part(self, samples: np.ndarray | slice) -> "Sketch":
         return Sketch(*(plane[samples] for plane in self))
 
@@ -46,54 +49,32 @@ class Quality(NamedTuple):
     deviation: np.ndarray  # -1 if it has too few heterozygotes, 1 if too many, else 0
     opposite: np.ndarray  # the share of markers at which it and a stranger are opposite homozygotes
     blindness: np.ndarray  # how many times fewer those are than usual, if it has too many heterozygotes; else 1
+    is_single: np.ndarray  # whether it has one haplotype, on most contigs
 
 
 def sketches(parts: Sequence[Autosome], misfits: Misfits) -> tuple[Sketch, Sketch]:
     """Of the queries and of the panel. On the way, a warning names any query that fits the panel badly."""
-    total, sides = sum(len(part.cm) for part in parts), []
+    every, sides = min(64, max(1, sum(len(part.cm) for part in parts) // _MARKERS)), []
     for part in parts:
-        size, haplotypes = len(part.cm), part.haplotypes()
-        sites = np.unique(np.linspace(0, size - 1, 64 * n_words(_MARKERS * size // total + 1)).astype(np.int64))
-        words = picked_words(haplotypes, sites, np.arange(part.contig.height))
-        is_picked = np.zeros(size, bool)
-        is_picked[sites] = True
-        sides.append(sketches_at(part, is_picked, words))
-        if part.words is not None:
-            whole, everyone = spread(np.arange(size // 64), WORDS).tolist(), np.arange(part.contig.height)
-            panel = np.concatenate([read_words(haplotypes, w, w + 1, everyone) for w in whole])
-            alleles, unknown = np.hstack([_read_planes(part.words, 64 * w, 64) for w in whole])
-            ref, alt, _ = _sketch_of(alleles, unknown, part.query_columns, 64 * len(whole))
-            owners = part.data.samples.sample_of[part.data.members[0]].astype(np.int32)
-            misfits.check(part.contig.name, panel, owners, alt.T, (ref | alt).T)
-    ours, theirs = (Sketch(*map(np.hstack, zip(*side, strict=True))) for side in zip(*sides, strict=True))
-    return ours, theirs
+        ours, theirs, _ = part.genotypes()
+        sides.append((_scattered(ours, every), _scattered(theirs, every)))
+        if ours is not theirs:
+            whole = spread(np.arange(len(part.cm) // 64), WORDS)
+            sites = part.markers[(64 * whole[:, None] + np.arange(64)).ravel()]
+            ref, alt, _ = Sketch.of(ours[:, :, whole])
+            panel = part.contig.words_at(np.arange(part.contig.height), sites)
+            misfits.check(part.contig.name, panel, part.contig.ploidy.owners()[0], alt.T, (ref | alt).T)
+    first, second = (Sketch.of(np.concatenate(side, axis=2)) for side in zip(*sides, strict=True))
+    return first, second
 
 
-def sketches_at(part: Autosome, is_picked: np.ndarray, words: np.ndarray) -> tuple[Sketch, Sketch]:
-    """Of the queries and of the panel, whose `words` at those markers are given. Within the panel they are one."""
-    sites = int(np.count_nonzero(is_picked))
-    unknown = on_sites(part.gaps, is_picked).read(0, sites) if part.gaps else np.zeros_like(words)
-    theirs = _sketch_of(words & ~unknown, unknown, part.panel_columns, sites)
-    if part.words is None:
-        return theirs, theirs
-    return _sketch_of(*_read_planes(on_sites(part.words, is_picked), 0, sites), part.query_columns, sites), theirs
+def _scattered(planes: np.ndarray, every: int) -> np.ndarray:
+    """One marker in so many. Each word gives other bits, so those of several fit in one."""
+    masks = pack_rows(np.arange(64) % every == np.arange(planes.shape[2])[:, None] % every)[:, 0]
+    return np.bitwise_or.reduceat(planes & masks, np.arange(0, planes.shape[2], every), axis=2)
 
 
-def _read_planes(words: QueryWords, start: int, sites: int) -> tuple[np.ndarray, np.ndarray]:
-    alleles = words.read(start, sites)
-    return alleles, words.unknown.read(start, sites) if words.unknown else np.zeros_like(alleles)
-
-
-def _sketch_of(alleles: np.ndarray, unknown: np.ndarray, columns: np.ndarray, sites: int) -> Sketch:
-    (first, second), (one, other) = (plane.T[columns.T] for plane in (alleles, unknown))
-    real = np.where(columns[:, :1] >= 0, ALL, ZERO).repeat(len(alleles), axis=1)
-    real[:, -1] >>= np.uint64(-sites % 64)
-    called = ~(one | other) & real
-    planes = ~(first | second) & called, first & second & called, (first ^ second) & ~(one ^ other) & real
-    return Sketch(*map(np.ascontiguousarray, planes))
-
-
-def quality_of(sketch: Sketch, panel: Sketch, names: Sequence[str]) -> Quality:
+def quality_of(sketch: Sketch, panel: Sketch, names: Sequence[str], is_single: np.ndarray) -> Quality:
     """A warning names the samples whose heterozygosity is out of line with the panel's."""
     (hets, calls), (panel_hets, panel_calls) = _heterozygosity(sketch), _heterozygosity(panel)
     (diploid,) = np.nonzero(panel_calls)
@@ -104,6 +85,7 @@ def quality_of(sketch: Sketch, panel: Sketch, names: Sequence[str]) -> Quality:
     scatter = np.sqrt((1.48 * _median(abs(panel_hets[diploid] - usual))) ** 2 + from_fewer_calls)
     limit = np.maximum(max((_OUT_OF_LINE + 0.5 / len(diploid)) * usual, _LEAST_DIFFERENCE), _DEVIATIONS * scatter)
     deviation = np.sign(hets - usual) * (abs(hets - usual) > limit) * (calls > 0) * (len(diploid) >= _ENOUGH_SAMPLES)
+    deviation[is_single] = 0
     for sign, causes in (
         (1, "Contamination does that. Its shorter segments are not counted, and a duplicate may look like a parent."),
         (-1, "Shallow sequencing does that. Its kinships may be too low, and are lost if it lacks over a quarter."),
@@ -119,7 +101,7 @@ def quality_of(sketch: Sketch, panel: Sketch, names: Sequence[str]) -> Quality:
                 sample=names_of_odd,
             )
     blindness = np.where(deviation > 0, np.clip(_median(usual_opposite) / np.maximum(opposite, 1e-9), 1, 100), 1)
-    return Quality(deviation, opposite, blindness)
+    return Quality(deviation, opposite, blindness, is_single)
 
 
 def close_pairs(sketch: Sketch, panel: Sketch, ours: Quality, theirs: Quality, workers: Workers) -> np.ndarray:

@@ -4,9 +4,6 @@ Past a segment's end lies a cluster of mismatches, all within `max_gap` bp of th
 piece after it joins the segment if it is long enough, and so on. A seed that meets another seed
 on its left is dropped, since that one reports the segment. With wildcards, each piece is trimmed
 to the query's called sites.
-
-With an error rate, a score takes the place of those rules. Each mismatch costs some sites, which the pieces beyond it
-must repay. Whether two seeds are joined depends on the greatest debt between them, which is the same from either side.
 """
 
 from typing import NamedTuple
@@ -21,12 +18,6 @@ from pbwt_tunnels._matching.kernels.pairs import Alleles, agrees_from, agrees_un
 DONE = -1
 """As a segment's `probe`, it has stopped growing; as its `edge`, it is dropped. Elsewhere it is no site yet."""
 
-MISMATCH_SITES = 200
-"""What a mismatch costs. It costs less where errors alone would then take over a fifth of a segment's sites."""
-
-MOST_OWED = 4
-"""In mismatches. Past that, the segment has ended."""
-
 
 class Extension(NamedTuple):
     positions: Int64  # of every site searched
@@ -40,7 +31,6 @@ class Extension(NamedTuple):
     # Whether any piece that is long enough joins, even inside a gap, and no seed is dropped. A piece then grows over
     # every piece that could share a segment with it, whichever way that segment grew.
     is_eager: bool = False
-    mismatch_cost: int = 0  # in sites; 0 for hap-ibd's rules
 
 
 class Growth(NamedTuple):
@@ -54,11 +44,6 @@ class Growth(NamedTuple):
     near: Int32  # the first and last called site, so far, of the piece after the gap
     far: Int32
     probe: Int32  # the next site to compare
-    # With a `mismatch_cost`. Otherwise they are empty.
-    debt: Int32  # the sites that must yet agree before the edge moves
-    met: Int32  # the mismatches passed
-    crossed: Int32  # those of them that lie within the edge
-    has_long: Int32  # whether a seed that it has joined is as long as `min_output` by itself
 
 
 def extension(
@@ -70,20 +55,10 @@ def extension(
     return Extension(positions, cm, seed, extend, output, gap, markers, extend_markers)
 
 
-def allowing_errors(rule: Extension, rate: float) -> Extension:
-    """For a share of wrong alleles. Nearly every segment of `min_output` cM then still holds a seed."""
-    errors = 2 * rate * len(rule.cm) * rule.min_output / max(rule.cm[-1] - rule.cm[0], rule.min_output, CM_TOLERANCE)
-    seed = min(rule.min_seed, rule.min_output / (3 + errors / 3))
-    return rule._replace(min_seed=seed, mismatch_cost=int(min(MISMATCH_SITES, 0.1 / rate)))
-
-
 def new_growth(rule: Extension, step: int, query: np.ndarray, haplotype: np.ndarray, edge: np.ndarray) -> Growth:
-    scores = np.zeros((4, len(edge) if rule.mismatch_cost else 0), np.int32)
-    can_grow = (rule.max_gap >= 0 or rule.mismatch_cost > 0) & (edge + 2 * step >= 0) & (edge + 2 * step < len(rule.cm))
+    can_grow = (rule.max_gap >= 0) & (edge + 2 * step >= 0) & (edge + 2 * step < len(rule.cm))
     gap, near, far = np.full((3, len(edge)), DONE, np.int32)
-    return Growth(
-        step, query, haplotype, edge.copy(), gap, near, far, np.where(can_grow, edge + step, np.int32(DONE)), *scores
-    )
+    return Growth(step, query, haplotype, edge.copy(), gap, near, far, np.where(can_grow, edge + step, np.int32(DONE)))
 
 
 @kernel
@@ -92,14 +67,15 @@ def grow(alleles: Alleles, rule: Extension, growth: Growth) -> int:
     nearest = DONE
     for row in range(len(growth.probe)):
         if alleles.start <= growth.probe[row] < alleles.end:
-            if rule.mismatch_cost:
-                _grow_by_score(alleles, rule, growth, row)
-            else:
-                _grow(alleles, rule, growth, row)
-        probe = wide(growth.probe[row])
-        if probe != DONE and (nearest == DONE or growth.step * (probe - nearest) < 0):
-            nearest = probe
+            _grow(alleles, rule, growth, row)
+        nearest = nearer(nearest, wide(growth.probe[row]), growth.step)
     return nearest
+
+
+@helper
+def nearer(site: int, other: int, step: int) -> int:
+    """Either may be DONE."""
+    return other if other != DONE and (site == DONE or step * (other - site) < 0) else site
 
 
 @helper
@@ -108,7 +84,8 @@ def _grow(alleles: Alleles, rule: Extension, growth: Growth, row: int) -> None:
     edge, gap, probe = wide(growth.edge[row]), wide(growth.gap[row]), wide(growth.probe[row])
     near, far = wide(growth.near[row]), wide(growth.far[row])
     while alleles.start <= probe < alleles.end:
-        beyond, near, far = _next_piece(alleles, growth, row, probe, near, far)
+        beyond = mismatch_from(alleles, growth.query[row], growth.haplotype[row], probe, step)
+        near, far = piece_up_to(alleles, growth.query[row], probe, beyond, near, far)
         is_inside, has_next = 0 <= beyond < sites, 0 <= beyond + step < sites
         if is_inside and not alleles.start <= beyond < alleles.end:
             probe = beyond
@@ -133,40 +110,22 @@ def _grow(alleles: Alleles, rule: Extension, growth: Growth, row: int) -> None:
 
 
 @helper
-def _grow_by_score(alleles: Alleles, rule: Extension, growth: Growth, row: int) -> None:
-    step, sites, probe = growth.step, len(rule.cm), wide(growth.probe[row])
-    near, far, debt = wide(growth.near[row]), wide(growth.far[row]), wide(growth.debt[row])
-    while alleles.start <= probe < alleles.end:
-        probe, near, far = _next_piece(alleles, growth, row, probe, near, far)
-        if 0 <= probe < sites and not alleles.start <= probe < alleles.end:
-            break
-        is_seed = _reaches(rule, near, far, rule.min_seed, rule.seed_markers)
-        growth.has_long[row] |= is_seed and _reaches(rule, near, far, rule.min_output, 1)
-        debt -= 0 if near == DONE else abs(far - near) + 1
-        if is_seed or (debt <= 0 and near != DONE):
-            growth.edge[row], growth.crossed[row], debt = DONE if is_seed and step < 0 else far, growth.met[row], 0
-        near, far, debt, probe = DONE, DONE, debt + rule.mismatch_cost, probe + step
-        growth.met[row] += 1
-        if debt > MOST_OWED * rule.mismatch_cost or growth.edge[row] == DONE or not 0 <= probe < sites:
-            probe = DONE
-    growth.probe[row], growth.near[row], growth.far[row], growth.debt[row] = probe, near, far, debt
+def mismatch_from(alleles: Alleles, query: int, haplotype: int, probe: int, step: int) -> int:
+    """The next one, or the first site beyond the tile."""
+    if step > 0:
+        return agrees_until(alleles, query, haplotype, probe, alleles.end)
+    return agrees_from(alleles, query, haplotype, probe + 1, alleles.start) - 1
 
 
 @helper
-def _next_piece(alleles: Alleles, growth: Growth, row: int, probe: int, near: int, far: int) -> tuple[int, int, int]:
-    """The next mismatch, or the first site beyond the tile, and the called ends of the piece up to there."""
-    query, haplotype = growth.query[row], growth.haplotype[row]
-    if growth.step > 0:
-        beyond = agrees_until(alleles, query, haplotype, probe, alleles.end)
-        start, stop = called_part(alleles, query, probe, beyond)
-        first, last = start, stop - 1
-    else:
-        beyond = agrees_from(alleles, query, haplotype, probe + 1, alleles.start) - 1
-        start, stop = called_part(alleles, query, beyond + 1, probe + 1)
-        first, last = stop - 1, start
+def piece_up_to(alleles: Alleles, query: int, probe: int, beyond: int, near: int, far: int) -> tuple[int, int]:
+    """The called ends of a piece, once it has gone on from `probe` to just before `beyond`."""
+    start, stop = (probe, beyond) if beyond >= probe else (beyond + 1, probe + 1)
+    start, stop = called_part(alleles, query, start, stop)
     if start == stop:
-        return beyond, near, far
-    return beyond, first if near == DONE else near, last
+        return near, far
+    first, last = (start, stop - 1) if beyond > probe else (stop - 1, start)
+    return first if near == DONE else near, last
 
 
 @helper

@@ -50,8 +50,8 @@ class Matches(Table):
     or row numbers for a smaller table, with one number for a `Match`, or with a name for that column.
     """
 
-    def __init__(self, panel: Any, queries: Samples, rows: Rows) -> None:
-        self._panel, self._queries, self._rows = panel, queries, rows
+    def __init__(self, panel: Any, queries: Samples, rows: Rows, by_sample: bool = False) -> None:
+        self._panel, self._queries, self._rows, self._by_sample = panel, queries, rows, by_sample
         self._data: PanelData = panel._data
         self.query, self.haplotype, self.start, self.end = rows
         self._names = [*Rows._fields, *_LABELS, "cm"] if self._data.has_map else [*Rows._fields, *_LABELS]
@@ -68,8 +68,8 @@ class Matches(Table):
 
     @property
     def query_hap(self) -> np.ndarray:
-        """Which of its sample's haplotypes the query is, from 1."""
-        return self._queries.hap_of[self.query]
+        """Which of its sample's haplotypes the query is, from 1; 0 if the rows are of samples."""
+        return self._hap(self._queries.hap_of[self.query])
 
     @property
     def sample(self) -> np.ndarray:
@@ -78,8 +78,8 @@ class Matches(Table):
 
     @property
     def sample_hap(self) -> np.ndarray:
-        """Which of its sample's haplotypes the panel haplotype is, from 1."""
-        return self._data.samples.hap_of[self.haplotype]
+        """Which of its sample's haplotypes the panel haplotype is, from 1; 0 if the rows are of samples."""
+        return self._hap(self._data.samples.hap_of[self.haplotype])
 
     @property
     def contig(self) -> np.ndarray:
@@ -143,7 +143,7 @@ class Matches(Table):
         fields = self._rows.take(rows)
         if fields.query.ndim != 1:
             raise IndexError("index matches with a number, a slice, a mask or a list of row numbers")
-        return Matches(self._panel, self._queries, fields)
+        return Matches(self._panel, self._queries, fields, self._by_sample)
 
     def write(self, path: PathLike, *, format: str = "tsv", threads: int = 1) -> None:
         """As `write_matches`."""
@@ -156,6 +156,9 @@ class Matches(Table):
         from pbwt_tunnels._matching.result.arrow import ArrowColumns
 
         return ArrowColumns(self, {name: name for name in self._names}).stream().__arrow_c_stream__(requested_schema)
+
+    def _hap(self, numbers: np.ndarray) -> np.ndarray:
+        return np.zeros_like(numbers) if self._by_sample else numbers
 
     def _column(self, name: str) -> np.ndarray:
         return getattr(self, name)
@@ -186,7 +189,8 @@ def joined(chunks: Iterable[Matches]) -> Matches:
     parts = list(chunks)
     if len(parts) == 1 and parts[0].query.flags.c_contiguous:
         return parts[0]
-    return Matches(parts[0].panel, parts[0]._queries, joined_rows([part._rows for part in parts]))
+    first = parts[0]
+    return Matches(first.panel, first._queries, joined_rows([part._rows for part in parts]), first._by_sample)
 
 
 def shared_lengths(

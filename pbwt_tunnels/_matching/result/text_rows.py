@@ -92,9 +92,11 @@ def _style(matches: Matches, format: str) -> _Style:
     if decimals:
         data.require_map()
     cell, end = (_csv_cell, ",") if format == "csv" else (str, "\t")
-    queries, haplotypes = (_labels(_named(side, cell, end, end)) for side in sides)
+    queries, haplotypes = (_labels(_named(side, cell, end, end, matches)) for side in sides)
     contigs = _labels([cell(contig.name) + end for contig in data.contigs])
-    halves = _named(sides[0], str, ":", "|") + _named(sides[1], str, ":", "\t") if format == "bed" else []
+    halves = []
+    if format == "bed":
+        halves = _named(sides[0], str, ":", "|", matches) + _named(sides[1], str, ":", "\t", matches)
     return _Style(
         queries, haplotypes, contigs, _labels(halves), contig_end, True, format != "hap-ibd", decimals, ord(end)
     )
@@ -114,9 +116,9 @@ def _coordinates(data: PanelData, rows: Rows, style: _Style) -> _Coordinates:
     return _Coordinates(first, positions, holder.cm if style.decimals else np.frombuffer(b"", np.float64))
 
 
-def _named(samples: Samples, cell: Callable[[str], str], middle: str, end: str) -> list[str]:
-    pairs = zip(map(cell, samples.names), samples.ploidy.tolist(), strict=True)
-    return [f"{name}{middle}{hap}{end}" for name, ploidy in pairs for hap in range(1, ploidy + 1)]
+def _named(samples: Samples, cell: Callable[[str], str], middle: str, end: str, matches: Matches) -> list[str]:
+    names, haps = list(map(cell, samples.names)), matches._hap(samples.hap_of).tolist()
+    return [f"{names[sample]}{middle}{hap}{end}" for sample, hap in zip(samples.sample_of.tolist(), haps, strict=True)]
 
 
 def _labels(texts: Sequence[str]) -> _Cells:

@@ -33,6 +33,8 @@ def write_matches(
     def rows_by(size: int) -> Iterator[Rows]:
         nonlocal written
         for chunk in chunks:
+            if format == "hap-ibd" and (samples := chunk._queries) is chunk._data.samples:  # which it keeps apart
+                chunk = chunk[samples.sample_of[chunk.query] != samples.sample_of[chunk.haplotype]]
             written += len(chunk)
             yield from (_checked(rows, empty) for rows in chunk._rows.pieces(size))
             del chunk  # before the search makes the next

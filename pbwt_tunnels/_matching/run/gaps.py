@@ -21,7 +21,7 @@ def warn_of_gaps(contig: Contig, coordinates: np.ndarray, span: float, unit: str
             "gap",
             f"{contig.name}:{contig.position(site)}-{contig.position(site + 1)}: this gap between two sites is "
             f"{round(widths.max(), 3):,.12g} {unit}, which alone reaches the threshold, so a match across it may be "
-            f"by chance.{others} Search each side with its own --region (region=), or drop the rows that cross it.",
+            f"by chance.{others} `ibd` with its own defaults gives a gap no weight.",
             contig=contig.name,
         )
 

@@ -1,10 +1,12 @@
 """From a search's arguments, checked, to what is done in each tile of a contig."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from pbwt_tunnels._arguments import RegionTexts
-from pbwt_tunnels._base.checks import amount, length, whole
+from pbwt_tunnels._base.checks import length, whole
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._matching.kernels.lengths import CM_TOLERANCE, Threshold
 from pbwt_tunnels._matching.kernels.set_maximal import SetMaximal
@@ -15,14 +17,15 @@ from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.stored_tile import StoredTile
 
 if TYPE_CHECKING:
+    from pbwt_tunnels._base.workers import Workers
+    from pbwt_tunnels._matching.kernels.evidence import Evidence
     from pbwt_tunnels._matching.kernels.ibd import Extension
-
-MAX_ERROR_RATE = 0.005
+    from pbwt_tunnels._store.queries import ContigQueries
 
 
 class SearchPlan(NamedTuple):
     search: Callable[[Contig, StoredTile], Any]  # a `QuerySearch` or, within the panel, a `WithinSearch`
-    extension: "Extension | None" = None  # for rows that are only seeds
+    extension: "Extension | Evidence | None" = None  # for rows that are only seeds
     whole_queries: bool = False  # whether a query's rows must come in one chunk
     threshold: Threshold | None = None  # of a long search
 
@@ -35,6 +38,10 @@ class Question(NamedTuple):
     takes_wildcards: bool = False
     needs_queries: bool = False
     cover: bool = False  # whether only the rows of a smallest cover are wanted
+    by_sample: bool = False  # whether its rows are of pairs of samples
+    markers: Callable[[Contig], np.ndarray] | None = None  # if it passes over some sites: a mask of the others
+    # If it must first learn from the panel and the queries: the question that is then asked.
+    fitted: "Callable[[PanelData, Mapping[str, ContigQueries] | None, Workers], Question] | None" = None
 
 
 def overlapping(question: Question, data: PanelData, overlap: RegionTexts) -> Question:
@@ -81,29 +88,6 @@ def long(min_sites: int | None, min_bp: int | None, min_cm: float | None) -> Que
         return long_plan(within, Threshold(1, span, coordinates))
 
     return Question(plan, needs_map=unit == "cM", takes_wildcards=True)
-
-
-def ibd(min_seed: Any, max_gap: Any, min_extend: Any, min_output: Any, min_markers: Any, error_rate: Any) -> Question:
-    from pbwt_tunnels._matching.kernels.ibd import allowing_errors, extension
-
-    seed, output = length("min_seed", min_seed), length("min_output", min_output)
-    extend = min(1.0, seed) if min_extend is None else length("min_extend", min_extend)
-    gap, markers = whole("max_gap", max_gap, -1), whole("min_markers", min_markers, 1)
-    if extend > seed:
-        raise InputError(f"--min-extend (min_extend=) is {extend:g} cM, and must not exceed the seed's {seed:g} cM.")
-    if (rate := amount("error_rate", error_rate)) > MAX_ERROR_RATE:
-        raise InputError(
-            f"--error-rate (error_rate=) is {rate:g}, and must not exceed {MAX_ERROR_RATE:g}. It is a share of the "
-            "alleles, so write 0.05% as 0.0005. For noisier calls, use `relatives`."
-        )
-
-    def plan(contig: Contig, within: bool) -> SearchPlan:
-        rule = extension(contig.positions, contig.cm, seed, extend, output, gap, markers)
-        rule = allowing_errors(rule, rate) if rate else rule
-        warn_of_gaps(contig, rule.cm, rule.min_output, "cM")
-        return long_plan(within, Threshold(markers, rule.min_seed, rule.cm))._replace(extension=rule)
-
-    return Question(plan, needs_map=True, takes_wildcards=True)
 
 
 def long_plan(within: bool, threshold: Threshold) -> SearchPlan:

@@ -23,6 +23,7 @@ from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import ContigQueries, QueryData, contigs_on_sites
 from pbwt_tunnels._store.subset import on_fewer_sites
+from pbwt_tunnels._store.thinning import with_index
 
 
 class RunningSearch(NamedTuple):
@@ -46,9 +47,15 @@ def search(
         data.check_search_by_cm(contigs, question.places)
     else:
         data.check_map(False, contigs, question.places)
-    searched, kept = on_fewer_sites(data, None, min_mac, thin=True) if min_mac else (data, None)
+    markers = question.markers and np.concatenate(list(map(question.markers, data.contigs)))
+    searched, kept = on_fewer_sites(data, markers, min_mac, thin=True) if min_mac or question.markers else (data, None)
     if queries and kept is not None:
         contigs = contigs_on_sites(queries, data, kept, by_pages=bool(question.places))
+    if question.markers:  # they are so few, and their matches so many, that an index of them repays its building
+        wanted = searched.within(contigs, question.places)
+        searched = searched.with_contigs([with_index(c) if c in wanted else c for c in searched.contigs])
+    if question.fitted:
+        question = question.fitted(searched, contigs, workers)._replace(places=question.places)
     if queries and contigs and not queries.has_wildcards:
         contigs = {c.name: _ending_at_gaps(c, question, contigs[c.name]) for c in searched.within(contigs)}
     asking = queries and replace(queries, contigs=contigs or {})
@@ -84,8 +91,8 @@ def counted_rows(
     def search_on(
         panel: PanelData, contigs: Mapping[str, ContigQueries] | None, only: set[str] | None = None
     ) -> Iterator[Rows]:
-        names = queries.samples if queries and queries.has_wildcards else None
-        return run_search(panel, contigs, question, workers, bounded, names, only)
+        names, warns = (queries.samples, queries.has_wildcards) if queries else (None, False)
+        return run_search(panel, contigs, question, workers, bounded, names, only, warns, zones_of)
 
     def chunks() -> Iterator[Rows]:
         contigs = queries.contigs if queries else None
@@ -94,7 +101,7 @@ def counted_rows(
             for c in data.within(contigs, question.places)
             if c.genetic_map or not (question.needs_map and data.has_map)
         ]
-        for has_zones, some in groupby(wanted, lambda contig: any(zones_of(contig.name))):
+        for has_zones, some in groupby(wanted, lambda contig: any(zones_of(contig.name)) and not question.by_sample):
             if not has_zones:
                 yield from search_on(data, contigs, {contig.name for contig in some})
                 continue

@@ -1,7 +1,7 @@
 """Running a search over all of a panel's contigs, in bounded memory and in the released order of rows."""
 
 import math
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from itertools import chain, groupby
 
 import numpy as np
@@ -14,6 +14,7 @@ from pbwt_tunnels._matching.run.overlap import Locus
 from pbwt_tunnels._matching.run.parts import ContigSearch, Crew
 from pbwt_tunnels._matching.run.plans import Question
 from pbwt_tunnels._model.samples import Samples
+from pbwt_tunnels._model.zones import Zones
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import ContigQueries
@@ -30,18 +31,21 @@ def run_search(
     bounded: bool = True,
     names: Samples | None = None,
     only: Container[str] | None = None,
+    warns: bool = False,
+    zones_of: Callable[[str], tuple[Zones | None, Zones | None]] = lambda _: (None, None),
 ) -> Iterator[Rows]:
     """The rows in chunks, numbered through the whole panel, with every copy of a haplotype taking part. None is empty.
 
-    A caller that keeps all the rows anyway has no need for them to be `bounded`. With the queries' `names`, long
-    runs of wildcards draw a warning.
+    A caller that keeps all the rows anyway has no need for them to be `bounded`. `names` are the queries'. If it
+    `warns`, long runs of wildcards draw a warning. `zones_of` gives a contig's zones in the panel and the queries.
     """
     if workers.is_cluster:
         from pbwt_tunnels._matching.run.cluster import Cluster
 
     place = Cluster(workers) if workers.is_cluster else Here(workers.threads)
     searched = [(number, contig) for number, contig in enumerate(data.contigs) if only is None or contig.name in only]
-    parts = filter(None, (_part(n, c, question, queries[c.name] if queries else None, names) for n, c in searched))
+    warned = names if warns else None
+    parts = filter(None, (_part(n, c, question, queries[c.name] if queries else None, warned) for n, c in searched))
     total = sum(c.n_sites * (1 if queries is None else len(queries[c.name].members)) for _, c in searched)
     data.cache.begin_sweep()
     with Workers(place.slots).pool() as (submit, check), bar("searching", total) as advance:
@@ -55,8 +59,12 @@ def run_search(
 
             found = with_queries(parts, crew, ROW_BUDGET // 2)
         for part, group in groupby(found, lambda item: item[0]):
-            chunks = _finished(part, chain.from_iterable(item[1] for item in group))
-            if queries and names and part.locus and part.is_wild is not None:
+            theirs = data.samples.sample_of[data.members[part.number]]
+            ours = names.sample_of[queries[part.contig.name].members] if queries and names else theirs
+            chunks: Iterator[Rows]
+            chunks, zones = chain.from_iterable(item[1] for item in group), zones_of(part.contig.name)
+            chunks = _finished(part, chunks, (ours, theirs), (zones[bool(queries)], zones[0]), question.by_sample)
+            if queries and names and warns and part.locus and part.is_wild is not None:
                 chunks = _warned(part, chunks, queries[part.contig.name], names)
             for rows in chunks:
                 if len(rows.query):
@@ -88,14 +96,22 @@ def _part(
     return ContigSearch(number, contig, plan, words, is_wild, locus, overlap)
 
 
-def _finished(part: ContigSearch, chunks: Iterator[Rows]) -> Iterator[Rows]:
+def _finished(
+    part: ContigSearch,
+    chunks: Iterator[Rows],
+    owners: tuple[np.ndarray, np.ndarray],
+    zones: tuple[Zones | None, Zones | None],
+    of_samples: bool,
+) -> Iterator[Rows]:
     """Once any seeds are extended."""
-    if part.plan.extension:
-        from pbwt_tunnels._matching.run.seed_extension import segments
+    if not part.plan.extension:
+        return chunks
+    from pbwt_tunnels._matching.run.seed_extension import by_sample, mates_of, segments
 
-        chunks = segments(part.contig, part.plan.extension, part.words, chunks)
-        return map(part.overlap.among, chunks) if part.overlap else chunks
-    return chunks
+    mates = list(map(mates_of, owners, zones)) if of_samples else None
+    chunks = segments(part.contig, part.plan.extension, part.words, mates, chunks)
+    chunks = iter([by_sample(chunks, owners, part.words is None)]) if of_samples else chunks
+    return map(part.overlap.among, chunks) if part.overlap else chunks
 
 
 def _warned(part: ContigSearch, chunks: Iterator[Rows], queries: ContigQueries, names: Samples) -> Iterator[Rows]:

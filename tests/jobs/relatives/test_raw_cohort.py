@@ -19,7 +19,7 @@ import pbwt_tunnels as pt
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._jobs.relatives import scan
 from pbwt_tunnels._jobs.relatives.autosomes import on_markers
-from pbwt_tunnels._jobs.relatives.shared_segments import MinSegment
+from pbwt_tunnels._jobs.relatives.shared_segments import Rule
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*were filled in")
 
@@ -81,14 +81,13 @@ def test_seeds_are_those_of_the_definition(seed, samples, within, at_once):
     calls[np.random.default_rng(seed).random(calls.shape[:2]) < 0.03] = -1
     panel = pt.Panel.from_haplotypes(calls[:, 3:], genetic_map=np.arange(400) / 10, missing="major")
     for part in on_markers(panel._data, None if within else panel.read_genotypes(calls[:, :3])._data):
-        counts, least = calls[part.contig.positions - 1].sum(axis=2), MinSegment(9.0, 100)
+        counts, least = calls[part.markers].sum(axis=2), Rule.on(1, part.chances[0], part.cm, 9.0)
         edges, ours = scan._stretches(part.cm, least).tolist(), counts[:, 3:] if within else counts[:, :3]
         expected = set()
         for a, b in combinations(range(samples), 2) if within else product(range(3), range(samples)):
             opposite = (ours[:, a] + counts[:, 3 + b] == 2) & (ours[:, a] % 2 == 0)
             clear = [False, *(np.add.reduceat(opposite, edges[:-1], dtype=int) < 2)]
-            expected |= {(a, b, edges[n], edges[n + 2]) for n in range(len(edges) - 2) if clear[n : n + 3] == [0, 1, 1]}
+            expected |= {(a, b, edges[n + 1]) for n in range(len(edges) - 2) if clear[n : n + 3] == [0, 1, 1]}
         with mock.patch.object(scan, "_OTHERS_AT_ONCE", at_once):
-            assert (
-                set(map(tuple, np.concatenate(list(scan.scanned_seeds(part, least, Workers(2)))).tolist())) == expected
-            )
+            seeds = np.concatenate(list(scan.scanned_seeds(part.genotypes(), least, Workers(2))))
+        assert set(map(tuple, seeds.tolist())) == expected

@@ -4,8 +4,10 @@ from functools import cache
 from pathlib import Path
 from unittest import mock
 
+import brute
 import numpy as np
 import pytest
+from cohorts import simulated
 from commands import run
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,37 +16,56 @@ from peoples import Peoples
 from properties import examples
 
 import pbwt_tunnels as pt
+from pbwt_tunnels._jobs.relatives.autosomes import on_markers
 from pbwt_tunnels._jobs.relatives.kinship import classify
+from pbwt_tunnels._jobs.relatives.shared_segments import Rule
 from pbwt_tunnels.plot import plot_pair, plot_relatives
 
 CONTIGS, SITES, CM = 6, 6000, 100
 NAMES = ["father", "mother", "sibling", "half", "twin", *(f"other{i}" for i in range(15))]
 
 
-def segments_by_definition(ours, theirs, cm, penalties, state, floor, stop, least):
+def segments_by_definition(ours, theirs, cm, rule, errors, surprise, floor, stop):
     """`ours` and `theirs` count ALT alleles, with -1 for a missing call."""
-    called, penalty = ours >= 0, penalties[state - 1]
-    broken = called & (abs(ours - theirs) > (state == 1))
-    score = np.where(broken, -penalty, called)
+    (information, shape, _), called = rule.chance, ours >= 0
+    broken = called & (abs(ours - theirs) > (rule.shared == 1))
+    cost = int(16 * (0.7 + np.log(max(1, information[-1] / len(cm) / errors))))
+
+    def gain(held):
+        return int(16 * (shape + 2) * np.log1p(int(16 * held) / 16 / shape))
+
+    def pieces(sites):
+        """Between the broken markers: each one's last called marker, and its information as far as it is called."""
+        for piece in np.split(sites, np.flatnonzero(broken[sites]) + 1):
+            if len(own := piece[called[piece] & ~broken[piece]]):
+                low, high = sorted([piece[0], own[-1]])
+                yield own[-1], (information[high + 1] - information[low]) * len(own) / (high + 1 - low)
+            else:
+                yield None, 0.0
 
     def grown(sites, edge):
-        """Growth is given up only at the edge of a word."""
-        total = best = 0
-        for site in sites:
-            if site % 64 == (0 if sites.step > 0 else 63) and total <= best - 4 * {1: 100, 2: 20}[state]:
+        ((far, first), *others), debt, added, odd, most = pieces(sites), 0, 0, 0.0, 0.0
+        edge = edge if far is None else far
+        for far, held in others:
+            if debt > 32 * 16:
                 break
-            if (total := total + score[site]) > best:
-                best, edge = total, site + (sites.step > 0)
-        return edge
+            debt, odd = debt + cost - gain(held), odd + rule.surprise * held - 3
+            if debt <= 0:
+                edge, added, debt, most = far, added - debt, 0, max(most, odd)
+        return edge, first, added, most
 
-    core = -(-floor // 64) * 64
-    while core + 64 <= stop:
-        if called[core : core + 64].any() and broken[core : core + 64].sum() * penalty < 16:
-            start, end = grown(range(core - 1, floor - 1, -1), core), grown(range(core, stop), core)
-            if state * (cm[end - 1] - cm[start]) >= least[0] and state * called[start:end].sum() >= least[1]:
-                yield start, end
-                floor = end
-            core = max(core, -(-end // 64) * 64 - 64)
+    core, size = -(-floor // 64) * 64, 64 * rule.core_words
+    while core + size <= stop:
+        words = called[core : core + size].reshape(-1, 64), broken[core : core + size].reshape(-1, 64)
+        if words[0].any(axis=1).all() and words[1].sum(axis=1).max() <= int(64 * errors + 0.7):
+            middle = core + size // 2
+            sides = grown(np.arange(middle - 1, floor - 1, -1), middle), grown(np.arange(middle, stop), middle - 1)
+            (start, last), held, added, odd = zip(*sides, strict=True)
+            is_sure = gain(sum(held)) + sum(added) >= rule.evidence and rule.surprise * sum(held) + sum(odd) >= surprise
+            if is_sure and cm[last] - cm[start] >= rule.cm:
+                yield start, last + 1
+                floor = last + 1
+            core = max(core + size * (floor != last + 1), -(-(last + 1) // 64) * 64) - 64
         core += 64
 
 
@@ -55,9 +76,9 @@ def segments_by_definition(ours, theirs, cm, penalties, state, floor, stop, leas
     st.sampled_from([0, 0.002, 0.01]),
     st.sampled_from([0, 0.02, 0.3]),
     st.booleans(),
-    st.sampled_from([(100, 20), (30, 7)]),
+    st.sampled_from([(0.001, 0.004, 8.0), (0.01, 0.02, 0.0)]),
 )
-def test_segments_are_those_of_the_definition(tmp_path_factory, seed, errors, missing, within, penalties):
+def test_segments_are_those_of_the_definition(tmp_path_factory, seed, errors, missing, within, kind):
     rng, sites = np.random.default_rng(seed), 3000
     alleles, cm = rng.integers(2, size=(sites, 12)), np.arange(sites) / 64
     copied = np.repeat(rng.random((30, 2)) < 0.8, 100, axis=0)
@@ -72,18 +93,21 @@ def test_segments_are_those_of_the_definition(tmp_path_factory, seed, errors, mi
         calls = (f"1 {site + 1} A G {['0/0', '0/1', '1/1', './.'][count]}" for site, count in enumerate(counts))
         panel = build(alleles.reshape(sites, -1, 2), genetic_map=cm, ref="A", alt="G")
         given_ = write(vcf("Q", *calls), tmp_path_factory.getbasetemp() / "query")
-    with mock.patch("pbwt_tunnels._jobs.relatives.run.strictness") as strictness:
-        strictness.side_effect = lambda parts, pairs, *rest: np.tile([100, *penalties], (len(pairs), 1))
+    with mock.patch("pbwt_tunnels._jobs.relatives.run.kinds_of") as kinds_of:
+        kinds_of.side_effect = lambda parts, pairs, *rest: np.tile([1, *kind], (len(pairs), 1))
         found = panel.relatives(given_, min_cm=5)
-    sides, expected = (counts, alleles[:, :2].sum(axis=1), cm, penalties), []
-    for start, end in segments_by_definition(*sides, 1, 0, sites, (5, 320)):
-        inner = [edge for s, e in segments_by_definition(*sides, 2, start, end, (5, 320)) for edge in (s + 1, e)]
-        edges = [start + 1, *inner, end]
+    (part,) = on_markers(panel._data, given_ and panel.read_genotypes(given_)._data)
+    one, both = (Rule.on(shared, chance, part.cm, 5) for shared, chance in enumerate(part.chances, 1))
+    sides, at, expected = (counts[part.markers], alleles[part.markers, :2].sum(axis=1), part.cm), part.markers + 1, []
+    for start, end in segments_by_definition(*sides, one, kind[0], kind[2], 0, len(at)):
+        inner = [edge for s, e in segments_by_definition(*sides, both, kind[1], 0, start, end) for edge in (s, e - 1)]
+        edges = at[[start, *inner, end - 1]]
         expected += [(edges[i], edges[i + 1], 1 + i % 2) for i in range(len(edges) - 1) if edges[i] < edges[i + 1]]
     shared = found.shared_segments()
     assert len(found) == 1
     assert list(zip(shared["start_pos"], shared["end_pos"], shared["ibd"], strict=True)) == expected
-    assert [shared["cM"][shared["ibd"] == n].sum() for n in (1, 2)] == [found["ibd1_cM"][0], found["ibd2_cM"][0]]
+    lengths = [shared["cM"][shared["ibd"] == n].sum() for n in (1, 2)]
+    assert lengths == pytest.approx([found["ibd1_cM"][0], found["ibd2_cM"][0]])
 
 
 @cache
@@ -229,7 +253,7 @@ def test_gaps_between_markers_make_no_segments():
 def test_poorly_called_samples_are_named():
     alleles, child, _ = family()
     sparse = np.where(np.arange(len(child))[:, None] % 10, -1, child)
-    with pytest.warns(pt.InputWarning, match="^'1' have calls at only 6.0 common sites"):
+    with pytest.warns(pt.InputWarning, match="^'1' have so few calls at common sites that segments under about 2. cM"):
         panel_of(alleles).relatives(np.stack([child, sparse], axis=1))
     blemished = np.where(
         np.random.default_rng(1).random((SITES, 3, 1)) < [[0.04], [0.07], [0]], -1, alleles[:SITES, :3]
@@ -277,13 +301,69 @@ def test_what_it_cannot_work_on():
     alleles = family()[0][:SITES]
     with pytest.raises(pt.InputError, match="genetic map"):
         pt.Panel.from_haplotypes(alleles).relatives()
-    with pytest.raises(pt.InputError, match=r"diploid.*sample_names="):
-        pt.Panel.from_haplotypes(alleles[:, :, 0], genetic_map=np.arange(SITES)).relatives()
-    with pytest.warns(pt.InputWarning, match="only 1.0 common sites for each cM"):
+    with pytest.raises(pt.InputError, match="among haploid and diploid samples"):
+        pt.Panel.from_haplotypes(alleles.reshape(SITES, -1, 4), genetic_map=np.arange(SITES)).relatives()
+    with pytest.warns(pt.InputWarning, match="cannot be told from chance"):
         pt.Panel.from_haplotypes(alleles, genetic_map=np.arange(SITES)).relatives()
     with pytest.warns(pt.InputWarning, match="only 0.0 cM"):
         none = pt.Panel.from_haplotypes(alleles[:50], genetic_map=np.arange(50)).relatives()
     assert (repr(none), len(none.shared_segments()["cM"])) == ("<Relatives: 0 pairs>", 0)
+
+
+@pytest.mark.filterwarnings("ignore:.*count as one haplotype")
+@pytest.mark.parametrize("copies", [1, 2], ids=["haploids", "inbred lines"])
+def test_the_kinship_of_haploids_is_the_share_that_they_have_in_common(copies):
+    lines = family()[0][:, :, :1].copy()
+    lines[:, :5] = np.random.default_rng(1).permuted(lines[:, :5], axis=0)
+    lines[:, 6], lines[: 3 * SITES, 8] = lines[:, 5], lines[: 3 * SITES, 7]
+    found = panel_of(lines.repeat(copies, axis=2)).relatives().to_dataframe()
+    assert list(zip(found["query"], found["sample"], found.degree, found.ibd2_cM, strict=True)) == [
+        ("other0", "other1", 0, 0),
+        ("other2", "other3", 1, 0),
+    ]
+    assert found.kinship.tolist() == pytest.approx([1, 0.5], abs=0.005)
+
+
+@pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
+def test_an_inbred_line_is_the_parent_of_its_f1():
+    alleles = family()[0].copy()
+    alleles[:, 5, 1] = alleles[:, 5, 0] = alleles[:, 6, 0]
+    found = panel_of(alleles).relatives().to_dataframe().set_index("query").loc["other0"]
+    assert (found["sample"], found.relationship) == ("other1", "parent-child")
+    assert found.kinship == pytest.approx(0.5, abs=0.01)
+
+
+def test_strangers_whose_sites_are_linked_share_nothing():
+    blocks, rng = [simulated(60, seed=seed)[0] for seed in range(1, 5)], np.random.default_rng(1)
+    blocks = [own[abs(own.mean(axis=(1, 2)) - 0.5) < 0.45] for own in blocks]
+    blocks = [own[:: len(own) // 65][:65] for own in blocks]
+    calls = np.vstack([blocks[number][:, rng.permutation(60)] for number in rng.integers(4, size=600)])
+    calls[1000:1900, 1, 0] = calls[1000:1900, 0, 0]
+    found = pt.Panel.from_haplotypes(calls, genetic_map=np.arange(len(calls)) / 65).relatives()
+    assert (found["query"][0], found["sample"][0]) == ("0", "1") and len(found) <= 3
+
+
+@pytest.mark.parametrize("within", [False, True])
+def test_the_index_proposes_the_same_pairs_as_the_scan(folder, within):
+    panel, queries = panel_of(family()[0]), None if within else write_query()
+    scanned = panel.relatives(queries).to_dataframe()
+    with (
+        mock.patch("pbwt_tunnels._jobs.relatives.run._SCANNED_PAIRS", 0),
+        mock.patch("pbwt_tunnels._jobs.relatives.run.close_pairs", return_value=np.empty((0, 2), int)),
+    ):
+        assert panel.relatives(queries).to_dataframe().equals(scanned)
+
+
+def test_a_panel_that_is_opened_for_relatives_is_indexed_only_if_another_job_needs_it(folder):
+    (whole := panel_of(family()[0]).subset(region="1")).export("panel.bcf")
+    with mock.patch("pbwt_tunnels._index.build.IndexBuilder.add", side_effect=AssertionError):
+        panel = pt.Panel.open("panel.bcf", job="relatives", cm_per_mb=16)
+        with pytest.warns(pt.InputWarning, match="short-genome"):
+            assert len(panel.relatives()) > 4
+    assert brute.rows(panel.long_matches(min_sites=150)) == brute.rows(whole.long_matches(min_sites=150)) != []
+    assert np.array_equal(panel.subset(region="1:5000-90000").to_haplotypes(), whole.to_haplotypes()[5:90])
+    panel.save("index")
+    assert panel.info()["runs"] == pt.Panel.load("index").info()["runs"]
 
 
 def test_the_pictures():
