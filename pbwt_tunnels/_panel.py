@@ -94,8 +94,9 @@ class Panel:
     ) -> Panel:
         """An index or a file of genotypes, whichever it is, read as the commands read their PANEL.
 
-        With `job` "relatives", "impute", "phase" or "paint", it is read for that command, so a `region` has the job's
-        margins. `palindromic` "skip" drops A/T and C/G SNPs. The rest is as in `from_vcf`.
+        With `job` "relatives", "impute", "phase", "paint", "scan" or "export", it is read for that command. Regions may
+        then lie apart on a contig, and have the job's margins.
+        `palindromic` "skip" drops A/T and C/G SNPs. The rest is as in `from_vcf`.
         """
         purpose = ANY_JOB if job is None else BY_JOB[choice("job", job, list(BY_JOB))]
         request = Request(
@@ -736,7 +737,7 @@ class Panel:
         settings = _settings(ne, error, states, threads, client)
         groups = read_populations(populations, self.samples, self._data.origin, column)
         data, read = inputs_for(self._data, queries, Request(PAINT, settings.workers, likelihoods=likelihoods))
-        return paint(data, read, groups, generations, region, settings)
+        return paint(self._data, data, read, groups, generations, region, settings)
 
     @warns_once
     def scan(
@@ -751,9 +752,9 @@ class Panel:
         min_core_maf: float = 0.05,
         min_ehh: float = 0.05,
         include_edges: bool = False,
-        gap_scale: int = 20_000,
-        max_gap: int = 200_000,
-        window: int = 400,
+        gap_scale: int | None = None,
+        max_gap: int | None = None,
+        window: int | None = None,
         step: int | None = None,
         threads: int = 1,
         client: DaskClient | None = None,
@@ -762,19 +763,21 @@ class Panel:
 
         It takes all samples, or one `population` of `populations`, which with `column` is as in `paint`. "xpehh" and
         "xpnsl" compare it with the one named `against`. Sites whose minor allele is rarer than `min_maf` among those
-        samples are dropped first: by default 0.05 for "ihs" and "nsl", and otherwise 0.
+        samples are dropped first: by default 0.05 for "ihs" and "nsl". Otherwise only those that do not vary are.
 
         Distances are in cM if there is a map. `min_ehh`, `include_edges`, `gap_scale` and `max_gap` are as in
-        `selection.ihs`, whose `min_maf` is `min_core_maf` here. Garud's H is for each `window` of so many sites, and
-        those start `step` sites apart, by default end to end.
+        `selection.ihs`, whose `min_maf` is `min_core_maf` here. The limits on gaps are higher if sites are sparse.
+        Garud's H is for each `window` of so many sites: by default 400, or fewer if they are sparse. Those start `step`
+        sites apart, by default end to end.
         """
         from pbwt_tunnels._jobs.scans.options import ScanOptions
-        from pbwt_tunnels._jobs.scans.run import scan
+        from pbwt_tunnels._jobs.scans.run import scan, without_others
 
         limits = min_maf, min_core_maf, min_ehh, include_edges, gap_scale, max_gap, window, step
         options = ScanOptions.of(stat, populations, population, against, *limits)
         workers = Workers.of(threads, client)
-        return scan(self._haplotypes(workers), options, populations, column, workers)
+        data, groups = without_others(self._data, options.groups(self._data, populations, column), int(min_maf != 0))
+        return scan(with_haplotypes(data, Request(workers=workers)), options, groups, workers)
 
     def _haplotypes(self, workers: Workers | None = None) -> PanelData:
         return with_haplotypes(self._data, Request(workers=workers or Workers()))

@@ -263,13 +263,14 @@ def test_impute_from_likelihoods(client, folder):
 
 @pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
 def test_phasing_a_cohort(client, folder):
-    calls = np.sort(ALLELES.reshape(900, -1, 2))
+    alleles = mosaic(3, 3600, 100, common=1)  # a short window is not worth sending
+    calls = np.sort(alleles.reshape(3600, -1, 2))
     calls[::9, ::7] = -1
-    path, panel = cohort_vcf(calls, np.arange(1, 901)), build(ALLELES[:, :40], ref="A", alt="G")
-    with windows_of(64), get_task_stream(client) as tasks:
+    path, panel = cohort_vcf(calls, np.arange(1, 3601)), build(alleles[:, :40], ref="A", alt="G")
+    with windows_of(512), get_task_stream(client) as tasks:
         expected = pt.phase_cohort(path)["calldata/GT"]
         assert np.array_equal(pt.phase_cohort(path, client=client)["calldata/GT"], expected)
-        assert genotypes(pt.Panel.from_vcf(path, unphased="phase", client=client)) == expected.reshape(900, -1).tolist()
+        assert genotypes(pt.Panel.from_vcf(path, unphased="phase", client=client)) == expected.reshape(3600, -1).tolist()
         assert np.array_equal(*(panel.phase(path, joint=True, client=c)["calldata/GT"] for c in (client, None)))
     assert len(tasks.data) > 6
     here, there = (pt.Panel.from_vcf(path, client=c)._data.contigs[0].doubts.between(0, 900) for c in (None, client))

@@ -20,16 +20,26 @@ class Purpose(NamedTuple):
     needs_map: bool = False
     maps_every_contig: bool = False  # whether a contig that the map lacks will be an error, and need not be built
     thins: bool = False  # whether it can pass over an index's rare sites, so that the index need not be built again
+    takes_gaps: bool = False  # whether regions may lie apart on a contig. A match would cross the gap
     margin: int = 0  # the bp that are read on each side of a region
 
 
 SEARCH = Purpose()
+NO_SEARCH = Purpose(takes_gaps=True)
 LONG_SEARCH = Purpose(takes_wildcards=True)
-RELATIVES = Purpose(takes_genotypes=True, keeps_gaps=True, completes_panel=False, indexes=False, needs_map=True)
-PHASE = Purpose(takes_genotypes=True, keeps_records=True, margin=MARGIN_BP)
+_GENOTYPES = NO_SEARCH._replace(takes_genotypes=True)
+RELATIVES = _GENOTYPES._replace(keeps_gaps=True, completes_panel=False, indexes=False, needs_map=True)
+PHASE = _GENOTYPES._replace(keeps_records=True, margin=MARGIN_BP)
 IMPUTE = PHASE._replace(takes_likelihoods=True)
-PAINT = Purpose(takes_genotypes=True, margin=PAINTING_MARGIN_BP)
-BY_JOB = {"relatives": RELATIVES, "impute": IMPUTE, "phase": PHASE, "paint": PAINT}
+PAINT = _GENOTYPES._replace(margin=PAINTING_MARGIN_BP)
+BY_JOB = {
+    "relatives": RELATIVES,
+    "impute": IMPUTE,
+    "phase": PHASE,
+    "paint": PAINT,
+    "scan": NO_SEARCH,
+    "export": NO_SEARCH,
+}
 
 ANY_JOB = Purpose(keeps_gaps=True, completes_panel=False)
 """For a `Panel`, whose jobs are not known yet."""

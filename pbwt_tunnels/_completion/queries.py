@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._completion.panel import warn_of_filled, warn_of_strays
 from pbwt_tunnels._completion.votes import Doubtful, settled_words
+from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import ContigQueries, QueryData
 from pbwt_tunnels._store.query_words import marked_words, split_unknown, stored_pieces
@@ -18,15 +20,16 @@ from pbwt_tunnels._store.thinning import with_index
 
 def completed_queries(data: PanelData, queries: QueryData, takes_wildcards: bool, workers: Workers) -> QueryData:
     rules, names, contigs = queries.rules, queries.samples.names, dict(queries.contigs)
-    planes = rules.planes & [not takes_wildcards, True]
+    planes, settings = rules.planes & [not takes_wildcards, True], Settings(workers=workers)
     counts, lacking = np.zeros((2, len(names)), np.int64), np.zeros(len(names), bool)
+    indexed = cache(lambda: data.with_contigs([with_index(c) if c.name in contigs else c for c in data.contigs]))
     for number, contig in enumerate(data.contigs):
         if own := contigs.get(contig.name):
             unphased = np.isin(np.arange(len(names)), queries.surveys[contig.name].unphased) | (
                 rules.unphased == "phase"
             )
             if rules.phases and unphased.any():
-                own, lacking = _phased(data, number, queries, unphased, workers), lacking | unphased
+                own, lacking = _phased(indexed(), number, queries, unphased, settings), lacking | unphased
             contigs[contig.name] = _voted(data, number, queries, own, planes, counts, workers)
     if lacking.any() and rules.unphased == "auto":
         some = [names[sample] for sample in np.flatnonzero(lacking).tolist()]
@@ -37,20 +40,18 @@ def completed_queries(data: PanelData, queries: QueryData, takes_wildcards: bool
     return replace(queries, contigs=contigs)
 
 
-def _phased(data: PanelData, number: int, queries: QueryData, samples: np.ndarray, workers: Workers) -> ContigQueries:
+def _phased(data: PanelData, number: int, queries: QueryData, samples: np.ndarray, settings: Settings) -> ContigQueries:
     """With --unphased phase, missing calls are filled by the model too."""
     from pbwt_tunnels._copying.markers import gather_markers
-    from pbwt_tunnels._copying.run import Settings
     from pbwt_tunnels._copying.study import check_ploidy
     from pbwt_tunnels._jobs.phasing.run import phased
 
     check_ploidy(queries)
     is_asked, (words, members) = queries.rules.unphased == "phase", queries.contigs[data.contigs[number].name]
-    indexed = data.with_contigs([with_index(c) if place == number else c for place, c in enumerate(data.contigs)])
-    markers = gather_markers(indexed, number, queries, range(0), afresh=is_asked and queries.is_unmarked)
+    markers = gather_markers(data, number, queries, [], afresh=is_asked and queries.is_unmarked)
     loose = stored_pieces((piece * samples.repeat(2) for _, piece in markers.planes[2].pieces()), words.n_sites)
     fills = is_asked and queries.rules.missing != "any"
-    markers = phased(replace(markers, planes=(*markers.planes[:2], loose)), Settings(workers=workers), fills)
+    markers = phased(replace(markers, planes=(*markers.planes[:2], loose)), settings, fills)
     is_phased = samples[queries.samples.sample_of[members]]
 
     def pieces() -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -14,7 +14,7 @@ from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN
 from pbwt_tunnels._jobs.imputation.run import CALLS_AT_ONCE
 from pbwt_tunnels._jobs.imputation.shallow.run import from_likelihoods
-from pbwt_tunnels._jobs.phasing.own_records import completed
+from pbwt_tunnels._jobs.phasing.own_records import as_own_records, completed
 from pbwt_tunnels._kernels.bits import pack_rows
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import ContigQueries, QueryData
@@ -31,10 +31,10 @@ def as_genotypes(data: PanelData, queries: QueryData, only_sure: bool, workers: 
     data = data.with_contigs(list(map(with_index, data.contigs)))
     with gathering(Findings()):  # the job itself says what is wrong with its contigs and its map
         study = Study(data, reads, None, "imputed")
-    contigs, surveys = dict(queries.contigs), dict(queries.surveys)
+    contigs, surveys, settings = dict(queries.contigs), dict(queries.surveys), Settings(workers=workers)
     for number in (number for number in study.numbers if data.contigs[number].name in contigs):
         name = data.contigs[number].name
-        found = _called(study, number, queries.sites_on(data, number), only_sure, Settings(workers=workers))
+        found = _called(study, number, queries.sites_on(data, number), only_sure, settings)
         contigs[name] = _with_columns(contigs[name], queries, is_shallow, found)
         lacking = (
             np.union1d(own, np.flatnonzero(is_shallow)) for own in (surveys[name].lacks_phase, surveys[name].unphased)
@@ -42,6 +42,10 @@ def as_genotypes(data: PanelData, queries: QueryData, only_sure: bool, workers: 
         surveys[name] = replace(surveys[name], lacks_phase=next(lacking), unphased=next(lacking))
     queries = replace(queries, contigs=contigs, surveys=surveys, reads=None, likelihoods={})
     numbers = {data.contigs[number].name: number for number in study.numbers if data.contigs[number].name in contigs}
+    if reads.records:  # they were read as likelihoods alone
+        variants = {own.panel_name: own for own in queries.records}
+        whole = [as_own_records(gather_typed(data, n, queries, []), variants.get(name)) for name, n in numbers.items()]
+        return replace(queries, records=whole + [own for own in queries.records if own.panel_name not in numbers])
     records = [
         _with_calls(own, data, numbers[own.panel_name], queries, is_shallow) if own.panel_name in numbers else own
         for own in queries.records
@@ -89,7 +93,7 @@ def _with_calls(
     own: ContigRecords, data: PanelData, number: int, queries: QueryData, is_shallow: np.ndarray
 ) -> ContigRecords:
     """A call of an ALT that the panel lacks stays as it came."""
-    typed = gather_typed(data, number, queries, range(0))
+    typed = gather_typed(data, number, queries, [])
     new = ContigRecords(own.name, ByteStore(share=ONE_OF_MANY), own.panel_name, own.pairing)
     for piece, pairing in own.pieces():
         begins, is_paired = piece.allele == 1, np.isin(np.arange(len(piece.allele)), pairing.own)

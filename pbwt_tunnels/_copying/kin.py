@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._copying.markers import Copied, read_blocks
+from pbwt_tunnels._copying.passes import Barred
 from pbwt_tunnels._copying.states import Targets
 from pbwt_tunnels._kernels.arrays import Int32, UInt64, UInt64_2d
 from pbwt_tunnels._kernels.bits import n_words
@@ -54,7 +55,7 @@ class HeldOut(NamedTuple):
     panel: np.ndarray
     cm: np.ndarray
     targets: Targets
-    barred: list[np.ndarray]  # for each: the haplotypes that it may not copy
+    barred: Barred
 
 
 def held_out(markers: Copied, haplotypes: np.ndarray, count: int, size: int) -> Iterator[HeldOut]:
@@ -74,7 +75,7 @@ def held_out(markers: Copied, haplotypes: np.ndarray, count: int, size: int) -> 
         panel = read_blocks(markers.panel, range(start, stop))
         alleles = np.ascontiguousarray(panel[:, haplotypes].T)
         targets = Targets(alleles, *np.zeros((2, *alleles.shape), np.uint32))
-        yield HeldOut(panel, markers.cm[start:stop], targets, barred)
+        yield HeldOut(panel, markers.cm[start:stop], targets, Barred.of(barred, len(markers.owners)))
 
 
 def spread(haplotypes: np.ndarray, count: int) -> np.ndarray:

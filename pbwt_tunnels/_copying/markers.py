@@ -1,15 +1,13 @@
 """Each contig's markers, which are the sites that query and panel share, as the copying model takes them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import bar
-from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._copying.states import BLOCK
 from pbwt_tunnels._copying.windows import Window, evenly, marker_cores, marker_margins
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
@@ -25,8 +23,7 @@ from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import QueryData, on_sites
 from pbwt_tunnels._store.query_words import QueryWords, WordsWriter, stored_pieces
 
-_FEW_MARKERS = 20
-_FEW_CALLS = 0.2
+_FEW_MARKERS, _FEW_SITES = 20, 1024
 _COMMON = 0.01
 _ARRAY_SITES, _ARRAY_COMMON, _ARRAY_CM, _ARRAY_MARKERS = 2**16, 0.05, 0.003, 128
 _BITS_AT_ONCE = 2**25
@@ -46,7 +43,7 @@ class Typed:
     """The queries on one contig, at the markers."""
 
     contig: Contig
-    wanted: range  # the sites for which results are given
+    wanted: list[range]  # the sites for which results are given
     positions: np.ndarray  # of all the contig's sites
     sites: np.ndarray  # int32, per marker
     planes: tuple[QueryWords, ...]  # those of `Targets`, with two columns for each query sample
@@ -90,9 +87,12 @@ class Markers(Typed, Copied):
 
 def read_blocks(plane: QueryWords, markers: range) -> np.ndarray:
     """uint32 (blocks, columns)."""
-    words = plane.read(markers.start, len(markers))
+    return as_blocks(plane.read(markers.start, len(markers)))[: -(-len(markers) // BLOCK)]
+
+
+def as_blocks(words: np.ndarray) -> np.ndarray:
     halves = words.view(np.uint32).reshape(len(words), -1, 2).transpose(0, 2, 1)
-    return np.array(halves, order="C").reshape(2 * len(words), -1)[: -(-len(markers) // BLOCK)]
+    return np.array(halves, order="C").reshape(2 * len(words), -1)
 
 
 def as_words(blocks: np.ndarray) -> np.ndarray:
@@ -112,7 +112,7 @@ def gather_markers(
     data: PanelData,
     number: int,
     queries: QueryData,
-    wanted: range,
+    wanted: list[range],
     members: np.ndarray | None = None,
     only_common: bool = False,
     afresh: bool = False,
@@ -124,7 +124,6 @@ def gather_markers(
     if panel.n_sites < _FEW_MARKERS and only_common:
         panel, kept = _panel_words(contig, shared, chosen, 0)
     typed = gather_typed(data, number, queries, wanted, kept, afresh)
-    _check_call_rates(contig.name, queries.samples.names, typed.planes[1])
     cm = genetic_positions(contig.genetic_map, typed.positions[typed.sites])
     return Markers(**vars(typed), cm=cm, panel=panel, owners=_owners(data, number)[chosen])
 
@@ -133,7 +132,7 @@ def gather_typed(
     data: PanelData,
     number: int,
     queries: QueryData,
-    wanted: range,
+    wanted: list[range],
     kept: np.ndarray | None = None,
     afresh: bool = False,
 ) -> Typed:
@@ -202,27 +201,13 @@ def _planes(words: QueryWords, columns: np.ndarray, is_loose: np.ndarray) -> tup
             unphased = (differ & unknown[:, ::2]).repeat(2, axis=1)
             yield alleles, unknown & ~unphased, differ.repeat(2, axis=1), unphased
 
-    counts = sum(np.bitwise_count(piece[2:]).sum(axis=1, dtype=np.int64) for piece in pieces())
+    # A short contig's are made only once.
+    again = pieces if words.n_sites > _FEW_SITES else list(pieces()).copy
+    counts = sum(np.bitwise_count(piece[2:]).sum(axis=1, dtype=np.int64) for piece in again())
     is_anchored = keeps_phase(counts[0], counts[1]) & ~is_loose.repeat(2)  # type: ignore[index]
     planes = (
-        (piece[0] for piece in pieces()),
-        (piece[1] for piece in pieces()),
-        (np.where(is_anchored, piece[3], piece[2]) for piece in pieces()),
+        (piece[0] for piece in again()),
+        (piece[1] for piece in again()),
+        (np.where(is_anchored, piece[3], piece[2]) for piece in again()),
     )
     return tuple(stored_pieces(plane, words.n_sites, ONE_OF_MANY) for plane in planes), is_anchored[::2]
-
-
-def _check_call_rates(contig: str, names: Sequence[str], missing: QueryWords) -> None:
-    """Windows and blocks count markers, so they hold too few of such a sample's calls."""
-    counts = sum(
-        np.bitwise_count(words[:, ::2] & words[:, 1::2]).sum(axis=0, dtype=int)
-        for _, words in missing.pieces(ONE_OF_MANY)
-    )
-    if sparse := [names[sample] for sample in np.flatnonzero(counts > (1 - _FEW_CALLS) * missing.n_sites).tolist()]:
-        warn(
-            "few-calls",
-            f"contig {contig!r}: sample {list_names(sparse)} has calls at under {_FEW_CALLS:.0%} of the shared sites, "
-            "which makes its results worse. If it was typed at fewer sites, give it in a file with those sites alone.",
-            contig=contig,
-            sample=sparse,
-        )

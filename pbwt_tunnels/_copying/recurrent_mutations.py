@@ -21,6 +21,8 @@ def recurrence_losses(contig: Contig, sites: range, carriers: np.ndarray, harmle
     A model's own doubt covers so many `harmless` runs, and more in a taller panel.
     """
     runs, usual = contig.part(sites.start, sites.stop).run_counts() / 2, np.zeros(len(sites))
+    if runs.max() <= harmless:
+        return usual
     if len(common := np.flatnonzero(carriers >= _COMMON * contig.height)):
         groups = np.pad(common, (0, -len(common) % _AROUND), "symmetric").reshape(-1, _AROUND)
         usual = np.interp(

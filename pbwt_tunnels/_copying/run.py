@@ -10,15 +10,15 @@ import numpy as np
 from pbwt_tunnels._base.checks import amount, whole
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.heap import release_freed_memory
-from pbwt_tunnels._base.progress import bar, log
+from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._base.workers import Workers, in_order
 from pbwt_tunnels._copying.markers import Copied, Markers, Typed, read_blocks
-from pbwt_tunnels._copying.passes import Model, chain_model, whole_slots
-from pbwt_tunnels._copying.population_size import estimate_ne, switch_rate
+from pbwt_tunnels._copying.passes import Model, whole_slots
+from pbwt_tunnels._copying.population_size import PopulationSize, switch_rate
 from pbwt_tunnels._copying.states import Targets
 from pbwt_tunnels._copying.windows import Window, evenly
 
-_BATCH_SAMPLES = 64
+_BATCH_SAMPLES, _SMALL_WINDOW = 64, 256
 _MOST_STATES = 2**16
 
 
@@ -30,6 +30,7 @@ class Settings:
     error: float = 0.01
     states: int | None = None
     workers: Workers = field(default_factory=Workers)
+    sizes: PopulationSize = field(default_factory=PopulationSize)  # which estimates `ne`
 
     @classmethod
     def of(cls, ne: float | None, error: float, states: int | None, workers: Workers) -> "Settings":
@@ -40,23 +41,20 @@ class Settings:
         states = None if states is None else min(whole("states", states, 1), _MOST_STATES)
         return cls(ne and float(ne), float(error), states, workers)
 
-    def slots(self, default: int, groups: int = 1) -> int:
-        """For each group."""
-        return whole_slots(-(-(self.states or default) // groups))
+    def slots(self, default: int) -> int:
+        return whole_slots(self.states or default)
 
-    def estimated_on(self, markers: Markers) -> "Settings":
-        return self if self.ne is not None else self.estimated_from(markers.contig.name, markers)
-
-    def estimated_from(self, contig: str, markers: Copied, what: str = "markers") -> "Settings":
-        count, ne = len(markers.cm), estimate_ne(markers)
-        log.info("contig %s: %s %s; Ne is estimated at %s", contig, f"{count:,}", what, f"{ne:,.0f}")
+    def estimated_on(self, contig: str, markers: Copied, kind: object) -> "Settings":
+        if self.ne is not None:
+            return self
+        self.sizes.say_first(contig, len(markers.cm), ne := self.sizes.of(markers, kind))
         return replace(self, ne=ne)
 
     def model(self, markers: Markers, window: Window, slots: int) -> Model:
         assert self.ne is not None
         height = len(markers.owners)
         panel, cm = read_blocks(markers.panel, window.outer), markers.cm[window.outer.start : window.outer.stop]
-        return chain_model(panel, [np.arange(height)], cm, switch_rate(self.ne, height, slots), self.error)
+        return Model.of(panel, cm, switch_rate(self.ne, height, slots), self.error)
 
 
 @dataclass(frozen=True)
@@ -73,7 +71,7 @@ def run_windows(
     windows: Sequence[Window],
     work_on: Callable[[Window], Callable[[QueryBatch], Any]],
     settings: Settings,
-    groups: int = 1,
+    most_samples: int = _BATCH_SAMPLES,
 ) -> Iterator[tuple[Window, Iterator[Any]]]:
     """Each window with its batches' results."""
 
@@ -83,7 +81,7 @@ def run_windows(
         targets = Targets(*(np.array(words.T, order="C").view(np.uint32) for words in planes))
         return QueryBatch(samples, targets, markers.is_present[first:stop], markers.is_anchored[samples])
 
-    return run_batches(label, markers, windows, work_on, batch_of, _BATCH_SAMPLES // groups, settings)
+    return run_batches(label, markers, windows, work_on, batch_of, most_samples, settings)
 
 
 def run_batches(
@@ -103,9 +101,10 @@ def run_batches(
     def tasks() -> Iterator[tuple[Window, int, list[Any]]]:
         for window in windows:
             work = shared = None
-            release_freed_memory()  # the last window's
+            release = release_freed_memory if len(window.outer) > _SMALL_WINDOW else bool
+            release()  # the last window's
             work = work_on(window)
-            release_freed_memory()  # what it took to make this one
+            release()  # what it took to make this one
             shared = workers.shared(work)
             for samples in evenly(count, size):
                 yield window, len(samples), [shared, batch_of(window, samples)]

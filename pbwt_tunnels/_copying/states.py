@@ -4,6 +4,7 @@ Markers are the sites that the query has, so their order is not the index's own.
 by a counting sort, a byte of markers at a time, and the queries are carried along in it.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,12 +44,12 @@ class _Sort(NamedTuple):
     cursors: Int64_2d  # (2, 256): for the members and for the queries
 
 
-def neighbours(panel: np.ndarray, members: np.ndarray, targets: Targets, ranks: np.ndarray, guess: bool) -> np.ndarray:
-    """int32 (queries, blocks, STEPS * ranks): the members at these ranks from each query, after each step.
+def neighbours(panel: np.ndarray, targets: Targets, ranks: np.ndarray, guess: bool) -> np.ndarray:
+    """int32 (queries, blocks, STEPS * ranks): the haplotypes at these ranks from each query, after each step.
 
     With `guess`, the unphased heterozygotes are first turned to fit the neighbours.
     """
-    queries = len(targets.alleles)
+    queries, members = len(targets.alleles), np.arange(panel.shape[1], dtype=np.int32)
     sort = _Sort(
         np.stack([members, members]),
         np.empty(len(members), np.uint8),
@@ -62,6 +63,7 @@ def neighbours(panel: np.ndarray, members: np.ndarray, targets: Targets, ranks: 
     return near
 
 
+@lru_cache(16)
 def spread_ranks(count: int, height: int) -> np.ndarray:
     """(turns, count): the nearest ranks on both sides, and ever fewer farther out, which differ at each turn.
 

@@ -1,7 +1,5 @@
 """What a model is run on: a panel, its queries, and the regions that are wanted. It says where there is too little."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pbwt_tunnels._arguments import RegionTexts
@@ -9,16 +7,16 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.purpose import MARGIN_BP
 from pbwt_tunnels._base.wording import list_names
+from pbwt_tunnels._copying.groups import with_only
 from pbwt_tunnels._copying.kin import spread
 from pbwt_tunnels._copying.markers import Markers, gather_markers, genetic_positions
 from pbwt_tunnels._copying.misfits import WORDS, Misfits
-from pbwt_tunnels._model.region import WHOLE, Regions, widened
+from pbwt_tunnels._model.region import WHOLE, Bounds, Regions, are_inside, joined_bounds, widened
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import QueryData, without_sites
-from pbwt_tunnels._store.query_words import stored_pieces
 
-_FEW_MARKERS, _FEW_PER_CM = 20, 3
+_FEW_MARKERS, _FEW_PER_CM, _FEW_TO_JUDGE = 20, 3, 64
 
 
 class Study:
@@ -33,9 +31,9 @@ class Study:
         check_ploidy(queries)
         self.data, self._margin, self._misfits = data, margin, Misfits(queries.samples.names)
         names = [contig.name for contig in data.contigs]
-        self._bounds = dict.fromkeys(names + [own.name for own in queries.records if not own.panel_name], WHOLE)
+        self._bounds = {name: [WHOLE] for name in names + [own.name for own in queries.records if not own.panel_name]}
         if region is not None:
-            regions = Regions.parse(region)
+            regions = Regions.parse(region, gaps=True)
             self._bounds = regions.on(self._bounds)
             regions.check(data.origin, names, (contig.name for contig in data.contigs if self._sites(contig, 0)))
             queries = self._near_regions(queries)
@@ -58,10 +56,9 @@ class Study:
             self._check_densities()
 
     def inside(self, contig: str, positions: np.ndarray, with_margins: bool = False) -> np.ndarray:
-        first, last = widened(self._bounds[contig], self._margin * with_margins)
-        return (positions >= first) & (positions <= last)
+        return are_inside(self._stretches(contig, self._margin * with_margins), positions)
 
-    def sites(self, number: int, with_margins: bool = False) -> range:
+    def sites(self, number: int, with_margins: bool = False) -> list[range]:
         """Those of a contig that are wanted."""
         return self._sites(self.data.contigs[number], self._margin * with_margins)
 
@@ -72,11 +69,9 @@ class Study:
         wanted = self.sites(number)
         markers = gather_markers(self.data, number, self.queries, wanted, members, members is not None, afresh)
         if left_out is not None:
-            is_present = markers.is_present & ~left_out.repeat(2)
-            planes = (
-                stored_pieces((words * is_present for _, words in own.pieces()), own.n_sites) for own in markers.planes
-            )
-            markers = replace(markers, planes=tuple(planes), is_present=is_present)
+            markers = with_only(markers, ~left_out)
+        if len(markers.sites) < _FEW_TO_JUDGE:
+            return markers
         starts = spread(np.arange(0, len(markers.sites), 64), WORDS).tolist()
         panel, alleles, missing = (plane.at(starts) for plane in (markers.panel, *markers.planes[:2]))
         spare = np.clip(np.array(starts) + 64 - len(markers.sites), 0, 63).astype(np.uint64)[:, None]
@@ -85,27 +80,27 @@ class Study:
         self._misfits.check(markers.contig.name, panel, markers.owners, alleles[:, ::2], usable)
         return markers
 
-    def _sites(self, contig: Contig, margin: int) -> range:
-        if contig.name not in self._bounds:
-            return range(0)
-        first, last = widened(self._bounds[contig.name], margin)
-        return range(contig.sites_before(first), contig.sites_before(last + 1))
+    def _sites(self, contig: Contig, margin: int) -> list[range]:
+        return [sites for own in self._stretches(contig.name, margin) if (sites := range(*contig.sites_within(own)))]
+
+    def _stretches(self, contig: str, margin: int) -> list[Bounds]:
+        return joined_bounds(widened(bounds, margin) for bounds in self._bounds.get(contig, []))
 
     def _near_regions(self, queries: QueryData) -> QueryData:
         dropped = np.ones(self.data.n_sites, bool)
         for number, contig in enumerate(self.data.contigs):
-            near = self._sites(contig, self._margin)
-            dropped[self.data.sites_of(number)][near.start : near.stop] = False
+            for near in self._sites(contig, self._margin):
+                dropped[self.data.sites_of(number)][near.start : near.stop] = False
         return without_sites(queries, self.data, dropped)
 
     def _check_densities(self) -> None:
         sparse = []
         for contig in (self.data.contigs[number] for number in self.numbers):
-            near = self._sites(contig, self._margin)
-            ends = np.array([contig.position(near[0]), contig.position(near[-1])])
+            margins = self._sites(contig, self._margin)
+            ends = [contig.position(site) for near in margins for site in (near[0], near[-1])]
             count = self.queries.contigs[contig.name].words.n_sites
-            span = np.ptp(genetic_positions(contig.genetic_map, ends))
-            if count < max(_FEW_MARKERS, _FEW_PER_CM * span):
+            span = np.diff(genetic_positions(contig.genetic_map, np.array(ends)))[::2].sum()
+            if count < min(max(_FEW_MARKERS, _FEW_PER_CM * span), sum(map(len, margins)) / 2):
                 sparse.append((contig.name, count, span))
         if sparse:
             (name, count, span), others = sparse[0], [name for name, *_ in sparse[1:]]

@@ -30,6 +30,8 @@ def cut_cores(markers: range, costs: np.ndarray, most: float) -> list[range]:
 
 def with_margins(along: np.ndarray, core: range, reach: float, most: int) -> range:
     """On each side it reaches so far `along`, or `most` markers if that is less, but at least a word."""
+    if len(core) == len(along):
+        return core
     ends = along[[min(core.start, len(along) - 1), max(core.stop - 1, 0)]]
     low, high = np.searchsorted(along, ends + np.array([-reach, reach]))
     before, after = np.clip([core.start - low, high - core.stop], 64, most).tolist()
@@ -38,6 +40,8 @@ def with_margins(along: np.ndarray, core: range, reach: float, most: int) -> ran
 
 def marker_cores(markers: int, longer: int) -> list[range]:
     """Every word costs the same. A model that keeps less for each marker has room for `longer` ones."""
+    if 0 < markers <= longer * CORE_MARKERS:
+        return [range(markers)]
     return cut_cores(range(markers), np.full(n_words(markers), 64), longer * CORE_MARKERS)
 
 
@@ -45,12 +49,13 @@ def marker_margins(cm: np.ndarray, core: range) -> range:
     return with_margins(cm, core, MARGIN_CM, MARGIN_MARKERS)
 
 
-def within(windows: Iterable[Window], wanted: range) -> list[Window]:
+def within(windows: Iterable[Window], wanted: list[range]) -> list[Window]:
     """Those that have any wanted sites, with those sites alone."""
     return [
         window._replace(sites=sites)
         for window in windows
-        if (sites := range(max(window.sites.start, wanted.start), min(window.sites.stop, wanted.stop)))
+        for own in wanted
+        if (sites := range(max(window.sites.start, own.start), min(window.sites.stop, own.stop)))
     ]
 
 
@@ -90,5 +95,7 @@ class Seams:
 
 
 def evenly(count: int, most: int, first: int = 0) -> Iterator[range]:
+    if 0 < count <= most:
+        return iter([range(first, first + count)])
     edges: Iterable[int] = np.linspace(first, first + count, -(-count // most) + 1).astype(int).tolist()
     return (range(*pair) for pair in pairwise(edges))

@@ -326,14 +326,12 @@ def whole_positions(parts: Iterable[Calls]) -> Iterator[Calls]:
     """One contig's calls, in runs that do not part the records of a position."""
     held = None
     for calls in parts:
-        if held and held.positions[0] == calls.positions[0]:
-            calls = held.followed_by(calls)
-        elif held:
+        if held and held.positions[-1] == calls.positions[0]:
+            last = int(np.searchsorted(held.positions, held.positions[-1]))
+            calls, held = held.part(last, len(held)).followed_by(calls), held.part(0, last) if last else None
+        if held:
             yield held
-        last = int(np.searchsorted(calls.positions, calls.positions[-1]))
-        if last:
-            yield calls.part(0, last)
-        held = calls.part(last, len(calls))
+        held = calls
     if held:
         yield held
 

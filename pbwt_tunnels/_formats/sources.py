@@ -121,9 +121,9 @@ def _in_regions(
         if is_new and regions.overlooks_case(name, contigs) and all(map(can_reopen, inputs.paths)):
             contigs = {contig_key(other): other for path in inputs.paths for other in count_sites(path)}
         contigs[contig_key(name)] = name
-        start, end = regions.bounds(name, contigs) or (0, -1)
-        for calls in parts:
-            calls = _blocks_clipped(calls, start, end) if reading.panel and calls.lengths.any() else calls
+        stretches = regions.stretches(name, contigs)
+        for whole, (start, end) in ((whole, bounds) for whole in parts for bounds in stretches):
+            calls = _blocks_clipped(whole, start, end) if reading.panel and whole.lengths.any() else whole
             first, stop = np.searchsorted(calls.positions, [start, end + 1]).tolist()
             if first < stop:
                 found[name] = True

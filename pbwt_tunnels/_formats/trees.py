@@ -47,7 +47,7 @@ class TreesFile:
         positions, regions = np.asarray(self._model.transformed_positions, np.int64), self._reading.regions
         contigs, is_node = np.full(len(positions), self._model.contig_id, object), self._nodes >= 0
         variant, step = self._tskit.Variant(self._trees, self._nodes[is_node]), records_at_once(self._nodes.size)
-        for part in wanted_parts(contigs, positions, regions.on(self.listed_contigs()) if regions else None, step):
+        for part in wanted_parts(contigs, positions, regions.spans(self.listed_contigs()) if regions else None, step):
             sites = range(part.start, part.stop)
             genotypes, alleles = np.empty((len(sites), np.count_nonzero(is_node)), np.int32), []
             for row, site in zip(genotypes, sites, strict=True):

@@ -148,7 +148,7 @@ class ZarrStore:
     def _calls(self) -> Iterator[Calls]:
         genotypes, regions = self._arrays[self._main], self._reading.regions
         listed = self.listed_contigs()
-        if (bounds := regions.on(listed) if regions else None) == {}:
+        if (bounds := regions.spans(listed) if regions else None) == {}:
             return
         cells, stored = math.prod(genotypes.shape[1:]), genotypes.chunks[0]
         step = stored * max(1, records_at_once(cells) // stored)

@@ -31,7 +31,7 @@ _X_NUMBER, _ENDS_NUMBER = HUMAN_NUMBERS["X"], HUMAN_NUMBERS["XY"]
 def for_whole_x(reading: Reading) -> Reading:
     """A region of X then takes in its ends. They stay apart if a user's region names them, or the panel has them so."""
     regions, middles = reading.regions, names_for(Role.X)
-    is_wanted = not regions or any(regions.bounds(name, ()) for name in middles)
+    is_wanted = not regions or any(regions.stretches(name, ()) for name in middles)
     if not (reading.joins_x and is_wanted) or _in_panel(reading, Role.X_END) or names_x_end(regions):
         return reading._replace(joins_x=False)
     for middle, end in [*product(middles, names_for(Role.X_END, by_number=False)), (_X_NUMBER, _ENDS_NUMBER)]:
@@ -45,7 +45,7 @@ def _in_panel(reading: Reading, role: Role) -> str:
 
 
 def names_x_end(regions: Regions | None) -> bool:
-    return bool(regions and regions.from_user and any(regions.bounds(name, ()) for name in names_for(Role.X_END)))
+    return bool(regions and regions.from_user and any(regions.stretches(name, ()) for name in names_for(Role.X_END)))
 
 
 def x_parts(kinds: Mapping[str, str]) -> list[str]:

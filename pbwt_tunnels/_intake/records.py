@@ -7,7 +7,9 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
-from pbwt_tunnels._formats.calls import ALTS, NO_ALLELE, OFFSET, PACKED, TARGET, WIDTH, Calls, Source
+from pbwt_tunnels._formats.calls import ALTS, NO_ALLELE, OFFSET, PACKED, RECORD, TARGET, WIDTH, Calls, Source
+from pbwt_tunnels._formats.likelihoods import log_odds_of
+from pbwt_tunnels._formats.symbolic import has_alt, is_any_other
 from pbwt_tunnels._intake.request import Request
 from pbwt_tunnels._kernels.arrays import Int8, Int8_3d, Int64, Int64_2d
 from pbwt_tunnels._kernels.bits import bit
@@ -15,6 +17,8 @@ from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels._store.query_records import ContigRecords, RecordPiece
 
 _CALLS_AT_ONCE = 2**19
+_SHOWN, _BEYOND_ERROR = 3, 50
+"""Log odds, in phred."""
 
 
 class Recorder:
@@ -28,7 +32,9 @@ class Recorder:
     def passing(self, parts: Iterable[Calls]) -> Iterator[Calls]:
         for calls in parts:
             records = self.contigs.setdefault(calls.contig, ContigRecords(calls.contig, self._store))
-            for piece in _pieces(self._source, self._chosen, calls, self._flag):
+            if calls.has_likelihoods:
+                records.add(_from_likelihoods(self._source, calls))
+            for piece in () if calls.has_likelihoods else _pieces(self._source, self._chosen, calls, self._flag):
                 if len((piece := self._filtered(piece)).sites):
                     if self._request.purpose.takes_likelihoods:  # only `impute` asks
                         _note_halves(records, piece)
@@ -44,6 +50,29 @@ class Recorder:
         called, ones = (np.count_nonzero(mask, axis=1) for mask in (alleles > 0, alleles == piece.allele[:, None] + 1))
         kept = (np.minimum(ones, called - ones) >= min_mac) & ~(skips_missing & (alleles == 0).any(axis=1))
         return piece.take(np.logical_or.reduceat(kept, np.flatnonzero(begins))[np.cumsum(begins) - 1])
+
+
+def _from_likelihoods(source: Source, calls: Calls) -> RecordPiece:
+    """A record for each site, with the alleles that the reads show. That of a site which is no variant is 0.
+
+    A pileup, which has an ALT for any other, also lists each wrong base.
+    """
+    log_odds = log_odds_of(calls, len(source.samples), source.chosen)
+    codes = np.select([log_odds >= _SHOWN, log_odds <= -_SHOWN], [np.int8(4), np.int8(2)], np.int8(0))[:, :, ::-1]
+    codes[calls.codes[calls.table[:, [OFFSET]] + 2 * source.chosen + 1] == NO_ALLELE, 1] = NO_ALLELE
+    is_unnamed, record = is_any_other(calls.alleles) | has_alt(calls.alleles, "."), calls.table[:, RECORD]
+    is_variant = ~is_unnamed & (~np.isin(record, record[is_unnamed]) | (log_odds.max(axis=(1, 2)) >= _BEYOND_ERROR))
+    return RecordPiece(calls.sites(np.zeros(len(calls), np.int32)), is_variant.astype(np.int8), codes.copy())
+
+
+def own_variants(records: ContigRecords) -> ContigRecords:
+    """Of those that were read as likelihoods: the variants that the panel lacks."""
+    own = ContigRecords(records.name, ByteStore(share=ONE_OF_MANY), records.panel_name)
+    for piece, pairing in records.pieces():
+        (wanted := piece.allele > 0)[pairing.own] = False
+        if wanted.any():
+            own.add(piece.take(wanted))
+    return own
 
 
 def as_calls(contig: str, piece: RecordPiece) -> Calls:

@@ -58,7 +58,7 @@ class Request:
     ) -> Request:
         """Lists of samples are read now, before any long work begins."""
         lists = *read_sample_lists(samples, drops=False), *read_sample_lists(excluded, drops=True)
-        regions = None if region is None else Regions.parse(region)
+        regions = None if region is None else Regions.parse(region, self.purpose.takes_gaps)
         return replace(self, regions=regions, samples=lists, min_mac=whole("min_mac", min_mac, 0))
 
     def with_tables(

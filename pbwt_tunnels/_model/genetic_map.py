@@ -8,7 +8,7 @@ END_CM = 5.0
 """Past an end of the map, the mean rate of its outer 5 cM goes on, as in hap-ibd."""
 
 MIN_CM_PER_MB, MAX_CM_PER_MB = 0.005, 100_000
-_SITES_AT_ONCE = 2**15
+_SITES_AT_ONCE, _NEARBY = 2**15, 16
 
 
 def may_be_morgans(span: float, rise: float, highest: float) -> bool:
@@ -25,6 +25,18 @@ class GeneticMap(NamedTuple):
         """It is the same for any contig that a BCF could hold."""
         ends = np.array([0, max(2**31, last_position)])
         return cls(ends, ends * (cm_per_mb / 1e6))
+
+    def unrounded(self) -> "GeneticMap":
+        """With each run of equal cM spread over the least step nearby, which is what rounding can have hidden."""
+        firsts = np.flatnonzero(np.diff(self.cm, prepend=-np.inf))
+        if len(firsts) == len(self.cm):
+            return self
+        sizes, at = np.diff(firsts, append=len(self.cm)), self.positions
+        rises = np.pad(np.diff(self.cm[firsts]), _NEARBY, constant_values=np.inf)
+        units = np.lib.stride_tricks.sliding_window_view(rises, 2 * _NEARBY).min(axis=1) * (sizes > 1)
+        edges = np.concatenate([at[:1], (at[firsts[1:] - 1] + at[firsts[1:]]) / 2, at[-1:]])
+        along = (at - edges[:-1].repeat(sizes)) / np.diff(edges).repeat(sizes)
+        return self._replace(cm=self.cm + units.repeat(sizes) * (along - 0.5))
 
     def interpolate(self, positions: np.ndarray) -> np.ndarray:
         cm = np.empty(len(positions))

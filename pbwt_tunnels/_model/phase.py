@@ -6,6 +6,9 @@ heterozygote has its lower allele first, and a *falling* one its higher.
 
 import numpy as np
 
+FEW_SAMPLES = 50
+"""A cohort of fewer cannot phase itself well."""
+
 ENOUGH_HETEROZYGOTES = 500
 """Fewer may be in one order by chance, so they do not overrule a file's marks of phase."""
 

@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pbwt_tunnels._base.checks import listed
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.wording import list_names
@@ -23,6 +25,21 @@ _HELP = "Write --region (region=) as CONTIG or CONTIG:START-END, such as chr20:1
 
 def widened(bounds: Bounds, margin: int) -> Bounds:
     return max(bounds[0] - margin, 0), min(bounds[1] + margin, MAX_POSITION)
+
+
+def joined_bounds(rising: Iterable[Bounds], reach: int = 1) -> list[Bounds]:
+    """Those that overlap, or lie within `reach` of one another, become one."""
+    found: list[Bounds] = []
+    for first, last in rising:
+        if found and first <= found[-1][1] + reach:
+            first, last = found[-1][0], max(last, found.pop()[1])
+        found.append((first, last))
+    return found
+
+
+def are_inside(stretches: Sequence[Bounds], positions: np.ndarray) -> np.ndarray:
+    edges = [edge for first, last in stretches for edge in (first, last + 1)]
+    return np.searchsorted(edges, positions, "right") % 2 == 1
 
 
 class Region(NamedTuple):
@@ -61,22 +78,23 @@ class _Meaning(NamedTuple):
 
 
 class Regions:
-    """They leave at most one stretch of each contig. Letter case is overlooked where no contig has the very name.
+    """Unless they may leave `gaps`, they leave one stretch of each contig.
 
-    In a file that could be human, a user's X is also PLINK's 23, and so on.
+    Letter case is overlooked where no contig has the very name. In a file that could be human, a user's X is also
+    PLINK's 23, and so on.
     """
 
-    def __init__(self, regions: Iterable[Region], from_user: bool = True) -> None:
+    def __init__(self, regions: Iterable[Region], from_user: bool = True, gaps: bool = False) -> None:
         self._regions, self.from_user = list(dict.fromkeys(regions)), from_user
-        self.margin = 0
+        self.margin, self._gaps = 0, gaps
         self._readings: dict[str, list[_Meaning]] = defaultdict(list)
         for region in self._regions:
             for contig, bounds in {region.text: WHOLE, region.contig: region.bounds}.items():
                 self._readings[loose_key(contig)].append(_Meaning(region, contig_key(contig), bounds))
 
     @classmethod
-    def parse(cls, given: Any) -> "Regions":
-        return cls(map(Region.parse, listed(given) or [given]))
+    def parse(cls, given: Any, gaps: bool) -> "Regions":
+        return cls(map(Region.parse, listed(given) or [given]), gaps=gaps)
 
     @classmethod
     def of(cls, bounds: dict[str, Bounds]) -> "Regions":
@@ -84,7 +102,9 @@ class Regions:
         return cls((Region(name, name, part) for name, part in bounds.items()), from_user=False)
 
     def widened(self, margin: int) -> "Regions":
-        wider = Regions((r._replace(bounds=widened(r.bounds, margin)) for r in self._regions), self.from_user)
+        wider = Regions(
+            (r._replace(bounds=widened(r.bounds, margin)) for r in self._regions), self.from_user, self._gaps
+        )
         wider.margin = margin
         return wider
 
@@ -110,25 +130,26 @@ class Regions:
         """If so, a contig that is not among the `keys` could change this one's `bounds`."""
         return any(one.key != contig_key(contig) for one in self._on(contig, keys))
 
-    def bounds(self, contig: str, keys: Collection[str]) -> Bounds | None:
-        """The positions wanted on a contig, if any. `keys` are those of the file's contigs."""
+    def stretches(self, contig: str, keys: Collection[str]) -> list[Bounds]:
+        """The positions wanted on a contig, in order. `keys` are those of the file's contigs."""
         readings = sorted(self._on(contig, keys), key=lambda one: one.bounds)
-        if not readings:
-            return None
-        last = readings[0]
-        for one in readings[1:]:
-            if one.bounds[0] > last.bounds[1] + 1:
-                raise InputError(
-                    f"the regions {last.region.text!r} and {one.region.text!r} lie apart on one contig, and a "
-                    "match would cross the gap. Give one --region (region=) that spans both, or run each on its own."
-                )
-            last = max(last, one, key=lambda one: one.bounds[1])
-        return readings[0].bounds[0], last.bounds[1]
+        found = joined_bounds(one.bounds for one in readings)
+        if len(found) > 1 and not self._gaps:
+            one, other = (next(r.region.text for r in readings if r.bounds[0] == own[0]) for own in found[:2])
+            raise InputError(
+                f"the regions {one!r} and {other!r} lie apart on one contig, and a match would cross the gap. "
+                "Give one --region (region=) that spans both, or run each on its own."
+            )
+        return found
 
-    def on(self, contigs: Collection[str]) -> dict[str, Bounds]:
-        """The same, for all of a file's contigs."""
+    def on(self, contigs: Collection[str]) -> dict[str, list[Bounds]]:
+        """The same, for those of a file's contigs that have any."""
         keys = set(map(contig_key, contigs))
-        return {contig: bounds for contig in contigs if (bounds := self.bounds(contig, keys))}
+        return {contig: found for contig in contigs if (found := self.stretches(contig, keys))}
+
+    def spans(self, contigs: Collection[str]) -> dict[str, Bounds]:
+        """The same, with any gaps closed."""
+        return {contig: (found[0][0], found[-1][1]) for contig, found in self.on(contigs).items()}
 
     def check(self, origin: str, contigs: Sequence[str], found: Iterable[str], each: bool = True) -> None:
         """`found` are the contigs that gave a site. `each` region must have one, or else any."""

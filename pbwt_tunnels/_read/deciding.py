@@ -122,6 +122,7 @@ def _with_reads(
     from pbwt_tunnels._completion.orientation import with_turned
 
     request = replace(request, likelihoods=True, samples=tuple(read_sample_lists(list(shallow), drops=False)))
+    request = replace(request, purpose=request.purpose._replace(keeps_records=False))
     with gathering(Findings()):  # which the first reading has found
         reads = read_by(request).queries
     warn_of_shallow(queries.origin, shallow)

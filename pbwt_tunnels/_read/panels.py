@@ -26,7 +26,7 @@ from pbwt_tunnels._read.shallow import shallow_of
 from pbwt_tunnels._store.index_file import is_index, read_index
 from pbwt_tunnels._store.joined_indexes import joined_indexes
 from pbwt_tunnels._store.panel_data import PanelData, no_map
-from pbwt_tunnels._store.subset import retiled
+from pbwt_tunnels._store.subset import retiled, subset
 from pbwt_tunnels._store.surveying import warn_of_homozygous, warn_of_unphased
 from pbwt_tunnels._store.unindexed import UnindexedContig
 
@@ -146,7 +146,10 @@ def build_panel(
         _check_map(request, given.has_companions)
         built, maps = build_on(given, request, store)
         shallow = shallow_of(given, shallow_in_panel(built.origin, built.names, built.weighed), request)
-        return finished(replace(built.panel(given.files, request), shallow=shallow), request, store, maps)
+        data = replace(built.panel(given.files, request), shallow=shallow)
+        if request.regions and any(own[1:] for own in request.regions.on([c.name for c in data.contigs]).values()):
+            data = subset(data, regions=request.regions, store=store)  # the workers have read the gaps too
+        return finished(data, request, store, maps)
     with open_calls(given, request, Reading(is_panel=True), labels, first) as source:
         _check_map(request, bool(source.maps))
         built = build_contigs(source, request, store)

@@ -11,7 +11,7 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
-from pbwt_tunnels._model.contigs import Role, pair_contigs, roles_of
+from pbwt_tunnels._model.contigs import HUMAN_ALIASES, Role, loose_key, pair_contigs, roles_of
 from pbwt_tunnels._model.samples import Samples
 from pbwt_tunnels._model.sites import check_sites
 from pbwt_tunnels._model.survey import Survey
@@ -190,8 +190,19 @@ class PanelData:
 
     def paired_contig(self, name: str) -> Contig | None:
         """For a query's name, by itself."""
-        found = pair_contigs([name], self._by_name, aliases=True)
+        key = loose_key(name)
+        if key in HUMAN_ALIASES:
+            found = pair_contigs([name], self._by_name, aliases=True)
+        else:
+            found = pair_contigs([name], self._by_loose_key.get(key, ()))
         return self._by_name[found[name]] if found else None
+
+    @cached_property
+    def _by_loose_key(self) -> dict[str, list[str]]:
+        names = dict[str, list[str]]()
+        for name in self._by_name:
+            names.setdefault(loose_key(name), []).append(name)
+        return names
 
     @cached_property
     def _by_name(self) -> dict[str, Contig]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -41,7 +42,8 @@ class QueryData:
     files: tuple[str, ...] = ()  # that they were read from, and that no output may replace
     maps: tuple[str, ...] = ()  # those of the files that give cM
     lengths: Mapping[str, int] = field(default_factory=dict)  # where a header gives one, under both sides' names
-    records: Sequence[ContigRecords] = ()  # if they are kept: all the source's, in its order
+    # If they are kept: all the source's, in its order. With `likelihoods`, only the variants that the panel lacks.
+    records: Sequence[ContigRecords] = ()
     # If they were read in place of calls, which then only mark the reads.
     likelihoods: Mapping[str, QueryLikelihoods] = field(default_factory=dict)
     reads: "QueryData | None" = None  # the likelihoods of the samples whose calls are shallow
@@ -62,15 +64,16 @@ class QueryData:
             return bool(self.rules.planes.any())
         return self.rules.phases and any(len(survey.unphased) for survey in self.surveys.values())
 
-    @property
+    @cached_property
     def shallow(self) -> np.ndarray:
         """A mask of the samples that have `reads`."""
         return np.isin(self.samples.name_array, self.reads.samples.name_array if self.reads else ())
 
     def lacks_phase(self, contig: str | None) -> np.ndarray:
         """A mask of those in `Survey.lacks_phase`."""
-        known = self.surveys[contig].lacks_phase if contig and contig in self.surveys else ()
-        return np.isin(np.arange(len(self.samples.names)), known)
+        mask = np.zeros(len(self.samples.names), bool)
+        mask[self.surveys[contig].lacks_phase if contig and contig in self.surveys else []] = True
+        return mask
 
     def sites_on(self, data: PanelData, number: int) -> np.ndarray:
         """A mask of the contig's sites that they have."""

@@ -19,10 +19,10 @@ def pack(array: np.ndarray) -> tuple[int, bytes]:
     Small numbers compress far better when their first bytes stand together, then their second.
     """
     if array.dtype != np.int32 or not array.size:
-        return 0, zstandard.compress(np.ascontiguousarray(array).view(np.uint8).data, 3)
+        return 0, _compressor(3).compress(np.ascontiguousarray(array).view(np.uint8).data)
     planes = max(1, (int(array.view(np.uint32).max()).bit_length() + 7) // 8)
     data = np.ascontiguousarray(np.ascontiguousarray(array).view(np.uint8).reshape(-1, 4)[:, :planes].T)
-    return planes, zstandard.compress(data.ravel().data, 1)
+    return planes, _compressor(1).compress(data.ravel().data)
 
 
 def unpack(frame: bytes | bytearray, length: int, planes: int, dtype: type[np.generic]) -> np.ndarray:
@@ -47,6 +47,13 @@ def expand(frame: bytes | bytearray, size: int | None = None) -> np.ndarray:
     except zstandard.ZstdError as error:
         reraise_unless_damage(error)
     raise Damage("a section does not hold what the header says")
+
+
+def _compressor(level: int) -> zstandard.ZstdCompressor:
+    """As with the next."""
+    if (key := f"level {level}") not in vars(_THREAD):
+        setattr(_THREAD, key, zstandard.ZstdCompressor(level))
+    return getattr(_THREAD, key)
 
 
 def _decompressor() -> zstandard.ZstdDecompressor:

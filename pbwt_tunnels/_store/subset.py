@@ -9,7 +9,7 @@ from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._index.build import common_enough
 from pbwt_tunnels._kernels.bits import pack_rows
-from pbwt_tunnels._model.region import WHOLE, Regions
+from pbwt_tunnels._model.region import WHOLE, Regions, are_inside
 from pbwt_tunnels._store.cache import Cache
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.doubts import MISSING
@@ -39,7 +39,8 @@ def subset(
     tunnels, store = data.tunnels if tunnels is None else tunnels, store or ByteStore()
     same_samples = len(samples) == len(data.samples.names) and tunnels == data.tunnels
     names = [contig.name for contig in data.contigs]
-    bounds = regions.on(names) if regions else dict.fromkeys(names, WHOLE)
+    bounds = regions.spans(names) if regions else dict.fromkeys(names, WHOLE)
+    stretches = regions.on(names) if regions else {}
     ranges = [
         contig.sites_within(bounds[contig.name]) if bounds.get(contig.name) else (0, 0) for contig in data.contigs
     ]
@@ -50,6 +51,8 @@ def subset(
     contigs, rebuilt = [], False
     for contig, first, (start, end) in zip(data.contigs, data.first_site, ranges, strict=False):
         mask = np.ones(end - start, bool) if sites is None else sites[first + start : first + end]
+        if len(own := stretches.get(contig.name, [])) > 1 and start < end:
+            mask &= are_inside(own, contig.part(start, end).positions)
         if not mask.any():
             continue
         same_start = mask[0]  # or else ties would be ordered by sites that are dropped

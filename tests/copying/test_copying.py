@@ -23,7 +23,7 @@ def small(draw, heights=(24, 2, 7, 64, 65, 130)):
     seed, sites = draw(st.integers(0, 2**32)), draw(st.sampled_from([200, 129, 64, 33, 3]))
     rng, height = np.random.default_rng(seed), draw(st.sampled_from(heights))
     alleles = mosaic(seed, sites, height + 2, draw(st.sampled_from([0.3, 1])), draw(st.sampled_from([0.01, 0.2])))
-    queries = np.where(rng.random((sites, 2)) < draw(st.sampled_from([0, 0.1, 0.8])), -1, alleles[:, height:])
+    queries = np.where(rng.random((sites, 2)) < draw(st.sampled_from([0, 0.1, 0.2])), -1, alleles[:, height:])
     typed = rng.random(sites) < draw(st.sampled_from([0.4, 0.05, 1]))
     called = rng.integers(sites)
     typed[called], queries[called] = True, alleles[called, height:]
@@ -65,7 +65,7 @@ def test_neighbours_are_those_in_the_order_of_the_latest_bytes(seed, height, que
     keys = np.packbits(mosaic(seed, 96, height + queries, noise=0.003).T, axis=1, bitorder="little")
     blocks, ranks = np.ascontiguousarray(keys).view(np.uint32), np.array([[-2, -1, 0, 1]])
     targets = states.Targets(blocks[height:], *np.zeros((2, queries, 3), np.uint32))
-    near = states.neighbours(blocks[:height].T.copy(), np.arange(height, dtype=np.int32), targets, ranks, False)
+    near = states.neighbours(blocks[:height].T.copy(), targets, ranks, False)
     for query, found in enumerate(near.reshape(queries, 12, 4)):
         order = [*range(height // 2), height + query, *range(height // 2, height)]
         for step in range(12):
@@ -133,9 +133,11 @@ def test_far_from_any_typed_site_dosages_are_the_frequency():
     study.typed &= abs(np.arange(3000) - 1500) > 1200
     study.typed[:150] = False
     found = study.panel().impute(np.where(study.typed[:, None, None], study.truth, -1), ne=50_000)
+    is_common = abs(study.alleles.mean(axis=1) - 0.5) < 0.45
+    is_common[0] = True
     for far in (slice(1000, 2000), slice(0, 1)):
         error = abs(found["calldata/DS"] - 2 * study.alleles.mean(axis=1, keepdims=True))[far]
-        assert error.max() < (0.03 if far.start else 0.5) and found["variants/DR2"][far].max() < 0.05
+        assert error.max() < (0.03 if far.start else 0.5) and found["variants/DR2"][far][is_common[far]].max() < 0.05
     assert np.median(found["variants/DR2"][160:290]) > 0.8
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from pbwt_tunnels._base.purpose import SEARCH
+from pbwt_tunnels._base.purpose import NO_SEARCH
 from pbwt_tunnels._cli import flag_words, help_texts, options
 from pbwt_tunnels._cli.flags import Flags, with_flags
 from pbwt_tunnels._cli.job import connected, open_job, saved
@@ -21,7 +21,7 @@ from pbwt_tunnels._cli.running import index_files, running, write_text
 @with_flags
 def index(flags: Flags) -> None:
     """Build and save an index, or upgrade an older one."""
-    with open_job(flags, saves_index=True) as job:
+    with open_job(flags, NO_SEARCH, saves_index=True) as job:
         job.done(f"indexed {job.panel.n_haplotypes:,} haplotypes at {job.panel.n_sites:,} sites")
 
 
@@ -43,7 +43,7 @@ def merge(flags: Flags, panels: tuple[str, ...]) -> None:
         from pbwt_tunnels._store.index_file import index_writer
 
         flags.check_paths(inputs := list(map(Inputs.of, panels)))
-        request = flags.requests(SEARCH, workers)[0]
+        request = flags.requests(NO_SEARCH, workers)[0]
         with index_writer(flags.output) as writer:
             data = saved(merge_panels(inputs, request, writer.store), request, writer)
         done(f"merged {data.samples.n_haplotypes:,} haplotypes at {data.n_sites:,} sites")
@@ -63,7 +63,7 @@ def info(flags: Flags, as_json: bool, list_samples: bool) -> None:
             raise click.UsageError("Give --list-samples or --json, not both.")
         _list_samples(flags)
         return
-    with open_job(flags, verify=True) as job:
+    with open_job(flags, NO_SEARCH, verify=True) as job:
         facts = job.panel.info()
         write_text(flags.output, json.dumps(facts, indent=2) if as_json else _readable(facts))
 
@@ -76,7 +76,7 @@ def _list_samples(flags: Flags) -> None:
         from pbwt_tunnels._read.panels import sample_names
 
         flags.check_paths([inputs := Inputs.of(flags.panel)])
-        lists, names = flags.requests(SEARCH, workers)[0].samples, sample_names(inputs)
+        lists, names = flags.requests(NO_SEARCH, workers)[0].samples, sample_names(inputs)
         write_text(flags.output, "\n".join(names[sample] for sample in choose_samples(names, lists, inputs.origin)))
 
 
@@ -101,7 +101,7 @@ def _readable(facts: dict[str, Any]) -> str:
 @with_flags
 def export(flags: Flags, sites_only: bool, write_index: bool) -> None:
     """Write the panel's genotypes as VCF or BCF."""
-    with open_job(flags, outputs=index_files(flags.output, write_index)) as job:
+    with open_job(flags, NO_SEARCH, outputs=index_files(flags.output, write_index)) as job:
         job.complete()
         job.panel.export(flags.output, sites_only=sites_only, write_index=write_index)
         job.done(f"exported {job.panel.n_sites:,} sites")

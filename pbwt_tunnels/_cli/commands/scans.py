@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from pbwt_tunnels._base.purpose import SEARCH
+from pbwt_tunnels._base.purpose import NO_SEARCH
 from pbwt_tunnels._cli import flag_words, help_texts, options
 from pbwt_tunnels._cli.flags import Flags, with_flags
 from pbwt_tunnels._cli.job import open_job
@@ -29,13 +29,17 @@ def _share(flag: str, most: float, default: float | None, text: str) -> options.
 @options.populations(required=False)
 @click.option("--population", metavar="NAME", help="Scan this population, and not all samples.")
 @click.option("--against", metavar="NAME", help="For xpehh and xpnsl: the population to compare it with.")
-@_share("--min-maf", 0.5, None, "Drop rarer sites first; by default 0.05 for ihs and nsl, and otherwise 0.")
+@_share("--min-maf", 0.5, None, "Drop rarer sites first; by default 0.05 for ihs and nsl.")
 @_share("--min-core-maf", 0.5, 0.05, "For ihs: a rarer site that is kept has no score.")
 @_share("--min-ehh", 1, 0.05, "For ihs and xpehh: follow haplotypes until EHH has fallen to this.")
 @click.option("--include-edges", is_flag=True, help="For ihs and xpehh: score a site even if the contig ends first.")
-@options.whole("--gap-scale", "For ihs and xpehh: a longer gap counts as so long; 0 for no limit.", 20_000, 0, "BP")
-@options.whole("--max-gap", "For ihs and xpehh: no score across a longer gap; 0 for no limit.", 200_000, 0, "BP")
-@options.whole("--window", "For garud: the sites in a window.", 400)
+@options.whole(
+    "--gap-scale", "For ihs and xpehh: a longer gap counts as so long. By default 20,000 or more.", None, 0, "BP"
+)
+@options.whole(
+    "--max-gap", "For ihs and xpehh: no score across a longer gap. By default 200,000 or more.", None, 0, "BP"
+)
+@options.whole("--window", "For garud: the sites in a window. By default 400, or fewer if they are sparse.")
 @options.whole("--step", "For garud: the sites from one window's start to the next; by default --window.")
 @click.option("--plot", "picture_path", metavar="FILE", help="Also draw the scores: .png, .svg or .pdf.")
 @options.output("Write here, not to standard output; .gz compresses.", required=False)
@@ -60,7 +64,7 @@ def scan(flags: Flags, column: str | None, picture_path: str | None, **settings:
         from pbwt_tunnels.plot import plot_scan
 
         axes = picture.new_axes(picture_path, (10, 4.5))
-    with open_job(flags, SEARCH, [picture_path], [settings["populations"]]) as job:
+    with open_job(flags, NO_SEARCH, [picture_path], [settings["populations"]]) as job:
         found = job.run(job.panel.scan, **settings, column=column)
         write_each(
             (flags.output, found.write), (picture_path, lambda path: picture.save(plot_scan(found, ax=axes), path))

@@ -143,7 +143,7 @@ class PlinkFile:
         """What is wanted of X is wanted of XY, whatever the species numbers them."""
         if not (regions := self._reading.regions):
             return None
-        bounds, named = regions.on(self.meta.kinds), {kind: name for name, kind in self.meta.kinds.items()}
+        bounds, named = regions.spans(self.meta.kinds), {kind: name for name, kind in self.meta.kinds.items()}
         return {named["XY"]: bounds[named["X"]]} | bounds if "XY" in named and named.get("X") in bounds else bounds
 
     def _calls(self) -> Iterator[Calls]:

@@ -4,6 +4,7 @@ import graphlib
 import os
 import re
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ _WORDS = {
 }
 _HEADINGS = {key: rf"({words})( ?(id|name))?" for key, words in _WORDS.items()}
 _TRIO = "child", "father", "mother"
-_LONGEST = 1024
+_ENOUGH_LINES, _LONGEST = 100_000, 1024
 """So much of a line is read. The rest of a .ped's is genotypes."""
 
 
@@ -110,7 +111,7 @@ class Pedigree:
         text = f"{self.origin}: line {unknown[0][1]}: {origin} has no sample {lacking}"
         if len(unknown) == total:
             raise InputError(
-                f"{text}, nor any other of the pedigree. Its second column must have names such as {names[0]!r}."
+                f"{text}, nor any other of the pedigree. Its children must have names such as {names[0]!r}."
             )
         warn(
             "unknown-in-pedigree",
@@ -121,10 +122,14 @@ class Pedigree:
 def _rows(origin: str, lines: Sequence[Line], find: Finder) -> Iterator[_Person]:
     """Samples may be called "child", "father" and "mother" too, so a line that names one is no heading."""
     has_sample = names_a_sample(find)
-    heading = find_heading(lines, _HEADINGS, _TRIO, lambda line: has_sample(split(0, line, 3, has_sample).cells))
+    heading = find_heading(lines, _HEADINGS, _TRIO[1:], lambda line: has_sample(split(0, line, 3, has_sample).cells))
     if not heading and lines and re.match(r"#[FI]ID\b", lines[0][1]):
         raise InputError(f"{origin}: it has no columns PAT and MAT, so it names no parents. Give a file that does.")
-    columns = heading.columns if heading else {}
+    columns = dict(heading.columns) if heading else {}
+    if heading and "child" not in columns:  # it is the first of the others that names the most samples
+        rows = [split(*line, 3, has_sample) for line in islice(under(heading, lines), _ENOUGH_LINES)]
+        others = [at for at in range(heading.row.width + 1) if at not in columns.values()]
+        columns["child"] = max(others, key=lambda at: len({find(row.cell(at)) for row in rows} - {None}))
     for number, line in under(heading, lines):
         if is_comment(line):
             continue

@@ -28,7 +28,24 @@ from pbwt_tunnels._files.table import (
 from pbwt_tunnels._formats.tables.sample_list import Finder, name_finder, names_a_sample
 from pbwt_tunnels._model.samples import check_field
 
-_UNKNOWN = "NA", "N/A", "NAN", "NONE", "UNKNOWN", ".", "?", "-", "-9"
+_UNKNOWN = (
+    "NA",
+    "N/A",
+    "N.A.",
+    "#N/A",
+    "<NA>",
+    "NAN",
+    "NULL",
+    "NONE",
+    "UNKNOWN",
+    "UNK",
+    "UNASSIGNED",
+    "MISSING",
+    ".",
+    "?",
+    "-",
+    "-9",
+)
 _POPULATION_HEADING = r"(pop|population)s?( ?(id|name|code))?"
 
 
@@ -47,6 +64,7 @@ def read_populations(
         source, rows = name_of(given), list(_rows(given, find, column))
     else:
         source, pairs = "populations", list(given.items()) if hasattr(given, "items") else [(None, None)]
+        pairs = [(name, "NA" if str(own).upper() in _UNKNOWN else own) for name, own in pairs]  # None and NaN too
         if column or not all(isinstance(text, str) for pair in pairs for text in pair):
             raise InputError(
                 "populations takes a file's path, or a dict from sample names to population names. "
@@ -56,6 +74,8 @@ def read_populations(
     for place, name, population in rows:
         if (sample := find(name)) is None:
             unknown.setdefault(name.strip()[:60], place)
+        elif population.upper() in _UNKNOWN:
+            continue
         elif not population:
             raise InputError(f"{place}: sample {name!r} has no population. Give one, or take the line out.")
         elif found.setdefault(sample, population) != population:
@@ -144,11 +164,5 @@ def _warn_of_spellings(source: str, labels: Sequence[str]) -> None:
             warn(
                 "population-spellings",
                 f"{source}: {other!a} and {label!a} are taken as two populations. If they are one, spell them alike.",
-                population=label,
-            )
-        if label.upper() in _UNKNOWN:
-            warn(
-                "unknown-as-population",
-                f"{source}: {label!r} is taken as a population. If it means unknown, take those samples' lines out.",
                 population=label,
             )

@@ -16,12 +16,15 @@ from pbwt_tunnels._formats.vcf.remarks import with_remarks
 from pbwt_tunnels._formats.vcf.scan import CONTIG, FIELD_BYTES, POSITION, SPAN, Run, SiteFields, VcfPiece, between
 from pbwt_tunnels._formats.vcf.tabix import Bins, open_at, read_bins
 from pbwt_tunnels._formats.vcf.values import FormatValues
-from pbwt_tunnels._model.region import Bounds
+from pbwt_tunnels._model.region import Bounds, joined_bounds
 from pbwt_tunnels._model.samples import check_names
 from pbwt_tunnels._model.sites import MAX_POSITION
 
 _SAMPLES_FOR_THREADS = 1000
 """With fewer, a record is so little work that threads only pass the interpreter lock to and fro."""
+
+_READ_THROUGH = 100_000
+"""A shorter gap between regions is not skipped."""
 
 _MAX_RUNS = 24
 """Each holds the file open, and a piece in memory."""
@@ -107,18 +110,19 @@ class VcfFile(ABC):
     def _remarks(self, piece: VcfPiece) -> Iterable[Sequence[bytes]]: ...
 
 
-def _runs(wanted: dict[str, Bounds], contigs: list[str]) -> list[Run]:
+def _runs(wanted: dict[str, list[Bounds]], contigs: list[str]) -> list[Run]:
     """Wanted contigs that follow one another in the file are read in one go."""
     runs: list[Run] = []
     for before, name in pairwise(["", *contigs]):
         if name not in wanted:
             continue
-        start, end = wanted[name]
-        if before in wanted and wanted[before][1] == MAX_POSITION and not start:
+        (start, end), *others = stretches = joined_bounds(wanted[name], _READ_THROUGH)
+        if before in wanted and wanted[before][-1][1] == MAX_POSITION and not start:
             runs[-1].contigs.append(name)
             runs[-1] = runs[-1]._replace(end=end)
         else:
             runs.append(Run([name], start, end))
+        runs += [Run([name], *bounds, done) for bounds, (_, done) in zip(others, stretches, strict=False)]
     if len(runs) > _MAX_RUNS:
         span = contigs[contigs.index(runs[0].contigs[0]) : contigs.index(runs[-1].contigs[-1]) + 1]
         return [Run(span, runs[0].start, runs[-1].end)]

@@ -157,6 +157,7 @@ class Run(NamedTuple):
     contigs: list[str]
     start: int
     end: int
+    done: int = -1  # an earlier run has given the records up to this position
 
 
 def between(pieces: Iterable[VcfPiece], run: Run) -> Iterator[VcfPiece]:
@@ -172,6 +173,7 @@ def between(pieces: Iterable[VcfPiece], run: Run) -> Iterator[VcfPiece]:
         reaches = positions + np.maximum(piece.table[:, SPAN], 1) > run.start
         first = np.append(((positions < 0) | ~on_first | reaches)[:stop], True).argmax()
         first -= bool(first and piece.table[first - 1, SPAN])  # whose LEN has not been read yet
+        first = max(first, np.flatnonzero(on_first & (positions >= 0) & (positions <= run.done)).max(initial=-1) + 1)
         if first < stop:
             yield piece._replace(table=piece.table[first:stop])
         if stop < len(piece.table):

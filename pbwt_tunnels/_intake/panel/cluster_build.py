@@ -114,7 +114,7 @@ def build_on(inputs: Inputs, request: Request, store: ByteStore) -> tuple[PanelB
         return _Part(Inputs(origin, tuple(paths[number] for number in files)), Regions.of(wanted), order, joins_x)
 
     names = [samples[i] for i in choose_samples(samples, request.samples, origin)]
-    wanted = regions.on(sizes) if regions else dict.fromkeys(sizes, WHOLE)
+    wanted = regions.spans(sizes) if regions else dict.fromkeys(sizes, WHOLE)
     if not (wanted or regions):
         raise no_sites(origin)
     jobs = list(_jobs(wanted, sizes, bins, slots, together)) if wanted or not regions else [_BuildJob([regions])]
@@ -143,7 +143,7 @@ def build_on(inputs: Inputs, request: Request, store: ByteStore) -> tuple[PanelB
 
 def _check_order(origin: str, contigs: list[str], regions: Regions | None) -> None:
     """Each task sees only its own contigs."""
-    runs = Counter(contig_key(contig) for contig, _ in groupby(contigs) if not regions or regions.bounds(contig, ()))
+    runs = Counter(contig_key(contig) for contig, _ in groupby(contigs) if not regions or regions.stretches(contig, ()))
     if split := [contig for contig, count in runs.items() if count > 1]:
         raise InputError(
             f"{origin}: contig {split[0]!r} has two names, or others come between its parts. {ORDER_ADVICE}"

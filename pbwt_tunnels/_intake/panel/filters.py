@@ -34,7 +34,7 @@ def filtered(
 
 def _surveyed_whole(data: PanelData, regions: Regions) -> PanelData:
     """A region alone may not tell a run of homozygosity from one haplotype, so it keeps what its contig shows."""
-    bounds = regions.on([contig.name for contig in data.contigs])
+    bounds = regions.spans([contig.name for contig in data.contigs])
     if not (some := [c for c in data.contigs if bounds.get(c.name) not in (None, WHOLE) and not c.survey.is_plain]):
         return data
     found = {name: own for name, own in data.with_contigs(some).surveys.items() if not len(own.unphased)}

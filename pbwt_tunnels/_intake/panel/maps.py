@@ -60,9 +60,7 @@ def with_maps(contigs: Sequence[Contig], source: GeneticMaps | np.ndarray | floa
     return [_with_map(*pair) for pair in pairs]
 
 
-def own_maps(
-    contigs: Sequence[_Located], paths: Sequence[str], roles: Mapping[str, Role] | None = None
-) -> list[GeneticMap | str]:
+def own_maps(contigs: Sequence[_Located], paths: Sequence[str], roles: Mapping[str, Role]) -> list[GeneticMap | str]:
     """From the cM of a .bim or a .pvar. No map was asked for, so a fault in them matters only once one is needed.
 
     PLINK writes 0 for a cM that is not known. A contig that has no other takes the rate of the rest.
@@ -72,7 +70,7 @@ def own_maps(
     except InputError as error:
         return [str(error)] * len(contigs)
     log.info("%s: its cM are the genetic map", list_names(paths))
-    found, blank, roles = list[GeneticMap | str](), {}, roles or roles_of([contig.name for contig in contigs])
+    found, blank = list[GeneticMap | str](), {}
     for contig in contigs:
         try:
             found += maps.for_contigs([contig.name])

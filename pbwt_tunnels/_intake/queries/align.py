@@ -18,7 +18,7 @@ from pbwt_tunnels._intake.queries.contig_aligner import ContigAligner
 from pbwt_tunnels._intake.queries.duplicates import Duplicates
 from pbwt_tunnels._intake.queries.likelihood_aligner import LikelihoodAligner, settled
 from pbwt_tunnels._intake.queries.reference_blocks import ReferenceBlocks
-from pbwt_tunnels._intake.records import Recorder
+from pbwt_tunnels._intake.records import Recorder, own_variants
 from pbwt_tunnels._intake.request import Request
 from pbwt_tunnels._model.contigs import contig_key, human_aliases, loose_key, pair_contigs
 from pbwt_tunnels._model.samples import Samples
@@ -76,7 +76,10 @@ def align(data: PanelData, source: Source, request: Request) -> Alignment:
     counts["blanked"] = blanked(source.names, weighed, shallow)
     if not (queries.contigs or shallow or request.has_wildcards):
         raise InputError(f"{source.origin}: no sample has a call at a shared site. Give a file with genotypes (GT).")
-    queries = replace(queries, records=list(recorder.contigs.values()))
+    kept = list(recorder.contigs.values())
+    queries = replace(
+        queries, records=[own for own in map(own_variants, kept) if own.n_sites] if request.likelihoods else kept
+    )
     return Alignment(queries, counts, ways, shallow, shallow_among(source.names, weighed, FEW_READS))
 
 

@@ -35,10 +35,7 @@ class ContigAligner:
     def __init__(self, name: str, contig: Contig, decoder: GenotypeDecoder, stores: Sequence[ByteStore]) -> None:
         self.name, self.contig, self._decoder, self._request = name, contig, decoder, decoder.request
         self.history, self.counts = decoder.history, decoder.counts
-        self.kept, self.ways = (
-            np.ones(contig.n_sites, bool),
-            np.full(contig.n_sites, -1, np.int8),
-        )  # as `Alignment.ways`
+        self.kept, self.ways = np.ones(contig.n_sites, bool), np.full(contig.n_sites, -1, np.int8)
         self.first_lacking = ""
         self.pairings: list[Pairing] = []
         self._calls_done = 0
@@ -139,9 +136,9 @@ def pages(contig: Contig, size: int) -> Iterator[Page]:
     for tile in contig.sites():
         sites, start = Sites.joined([*held, tile]), 0
         last = int(np.searchsorted(sites.positions, sites.positions[-1]))  # its position may go on in the next tile
+        last = len(sites) if first + len(sites) == contig.n_sites else last
         while start < last:
             stop = int(np.searchsorted(sites.positions, sites.positions[min(start + size, last) - 1], side="right"))
             yield Page(first + start, sites.part(start, stop))
             start = stop
-        held, first = [sites.part(last, len(sites))], first + last
-    yield Page(first, held[0])
+        held, first = [sites.part(last, len(sites))] if last < len(sites) else [], first + last

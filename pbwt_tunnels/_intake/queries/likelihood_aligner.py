@@ -26,7 +26,7 @@ from pbwt_tunnels._store.query_likelihoods import QueryLikelihoods
 
 
 def settled(source: Source, request: Request) -> tuple[Source, Request]:
-    """The first calls tell whether likelihoods are being read. Their records are not written again."""
+    """The first calls tell whether likelihoods are being read."""
     first = list(islice(source.calls, 1))
     has_likelihoods = any(calls.has_likelihoods for calls in first)
     if request.likelihoods and first and not has_likelihoods:
@@ -35,8 +35,7 @@ def settled(source: Source, request: Request) -> tuple[Source, Request]:
             "PL, GL or AD, or leave out --likelihoods (likelihoods= in Python)."
         )
     calls = _all_alike(source._replace(calls=chain(first, source.calls)), has_likelihoods)
-    purpose = request.purpose._replace(keeps_records=False)
-    request = replace(request, likelihoods=True, purpose=purpose).as_genotypes() if has_likelihoods else request
+    request = replace(request, likelihoods=True).as_genotypes() if has_likelihoods else request
     return source._replace(calls=calls), request
 
 

@@ -69,7 +69,7 @@ def _of_genotypes(counts: Counter[str], request: Request) -> str:
         "unphased heterozygotes": counts["unphased"],
     }
     if counts["with reads"]:
-        del others["missing alleles"], others["only in the query"]
-        others["only in the query, and left out"] = counts["records"] - counts["unnamed"] - counts["named and used"]
+        del others["missing alleles"]
+        others["only in the query"] = counts["records"] - counts["unnamed"] - counts["named and used"]
         others["calls with reads"] = counts["with reads"]
     return _listed(counts, others)

@@ -79,7 +79,12 @@ class SiteWriter:
         with open_compressing(path) as (file, pack):
             file.write(pack(f"#Subpopulation order/codes: {codes}\n".encode()))
             file.write(pack(f"#chm\tspos\tepos\tsgpos\tegpos\tn snps{columns}\n".encode()))
-            for text in (text for contig in self._contigs for text in self._msp_rows(contig)):
+            for text in (
+                text
+                for own in self._contigs
+                for sites in self._study.sites(own.number)
+                for text in self._msp_rows(own, sites)
+            ):
                 file.write(pack(text.encode()))
 
     def _at(self, contig: PaintedContig, sites: np.ndarray) -> np.ndarray:
@@ -99,9 +104,9 @@ class SiteWriter:
             ancestries = np.where(found < 0, NO_NUMBER, found).astype(np.int32)
             yield Chunk(markers.contig.name, piece.sites, codes, numbers=ancestries)
 
-    def _msp_rows(self, painted: PaintedContig) -> Iterator[str]:
+    def _msp_rows(self, painted: PaintedContig, wanted: range) -> Iterator[str]:
         """A row for each stretch in which no haplotype changes. Its end is the next one's start."""
-        data, wanted = self._study.data, self._study.sites(painted.number)
+        data = self._study.data
         contig, starts = data.contigs[painted.number], np.unique(self._tracts.start) - data.first_site[painted.number]
         if not len(starts := starts[(starts >= wanted.start) & (starts < wanted.stop)]):
             return

@@ -4,102 +4,80 @@ The copying model runs once for each population, as if the whole haplotype came 
 is then the product of its markers' given the earlier ones, times a factor for starting afresh where it begins.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
 
-from pbwt_tunnels._copying.markers import Markers
-from pbwt_tunnels._copying.passes import Chain, Model, added, fits_both_ways, near_haplotypes
+from pbwt_tunnels._copying.passes import Barred
 from pbwt_tunnels._copying.run import QueryBatch
-from pbwt_tunnels._copying.states import STEPS
-from pbwt_tunnels._copying.windows import Window
-from pbwt_tunnels._kernels.arrays import Float32_3d, Int64
-from pbwt_tunnels._kernels.bits import unpack_rows
-from pbwt_tunnels._kernels.jit import kernel
+from pbwt_tunnels._copying.states import Targets
+from pbwt_tunnels._jobs.ancestry.copying import Copying, Walk, begin_pass, choose, cross, enter_stride
+from pbwt_tunnels._kernels.arrays import Float32_3d, Float64_2d, Float64_4d, Int32_3d, Int64
+from pbwt_tunnels._kernels.jit import helper, kernel
 
-STEP_CM = 0.02
-"""Ancestry changes only between steps of this length."""
-
-VOUCHED_CM = 1.0
-"""A call speaks for no more than this on each side."""
-
-_TINY = 1e-200
+_TINY = 1e-300
 _NONE = np.empty(0, np.int32)
 
 
-class MarkerSteps(NamedTuple):
-    """Runs of markers. None crosses the edge of a window's core, of a zone, or of the region that is wanted."""
-
-    starts: np.ndarray
-    sizes: np.ndarray
-    cm: np.ndarray  # at its start
-    wanted: np.ndarray  # bool: whether it has a marker in the region, or next to it
-    known: np.ndarray  # the cM that it speaks for, if no call is missing
-
-    @classmethod
-    def of(cls, markers: Markers, windows: Sequence[Window], zones: np.ndarray) -> "MarkerSteps":
-        """`zones` are the positions at which those of ploidy start."""
-        cm, (low, high) = markers.cm, np.searchsorted(markers.sites, [markers.wanted.start, markers.wanted.stop])
-        edges = [low - 1, low, high, high + 1, *(window.core.start for window in windows)]
-        edges += np.searchsorted(markers.positions[markers.sites], zones).tolist()
-        starts = np.union1d(np.flatnonzero(np.diff(cm // STEP_CM, prepend=-np.inf)), np.clip(edges, 0, len(cm) - 1))
-        wanted = (starts >= low - 1) & (starts <= high)
-        known = np.add.reduceat(_spoken_for(cm), starts)
-        return cls(starts, np.diff(starts, append=len(cm)), cm[starts], wanted, known)
-
-    def edges_in(self, window: Window) -> np.ndarray:
-        own = self.starts[slice(*np.searchsorted(self.starts, [window.core.start, window.core.stop]))]
-        return np.append(own, window.core.stop) - window.outer.start
-
-    def called(self, markers: Markers, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(rows, steps), twice: the cM that these haplotypes' calls speak for, and their number."""
-        known, calls = np.tile(self.known, (len(rows), 1)), np.tile(self.sizes, (len(rows), 1))
-        words = np.array(markers.planes[1].part(rows[0], rows[-1] + 1).read(0, len(markers.cm)).T, order="C")
-        for own in np.flatnonzero(words.any(axis=1)):
-            is_called = unpack_rows(words[own : own + 1], len(markers.cm))[0] == 0
-            lengths = np.zeros(len(is_called))
-            lengths[is_called] = _spoken_for(markers.cm[is_called])
-            known[own], calls[own] = (np.add.reduceat(each, self.starts, dtype=float) for each in (lengths, is_called))
-        return known, calls
-
-
-def _spoken_for(cm: np.ndarray) -> np.ndarray:
-    halves = np.clip(np.diff(cm, prepend=cm[:1], append=cm[-1:]) / 2, 1e-9, VOUCHED_CM)
-    return halves[:-1] + halves[1:]
-
-
 def evidence_of(
-    model: Model, slots: int, starts: np.ndarray, barred: Mapping[int, np.ndarray], batch: QueryBatch
+    copying: Copying, slots: int, edges: np.ndarray, barred: Mapping[int, np.ndarray], batch: QueryBatch
 ) -> np.ndarray:
-    """float32 (haplotypes, steps, 2, populations), in logs: the step's likelihood, and the factor at its start.
+    """float32 (present haplotypes, steps, 2, populations), in logs: the likelihood, and the factor at its start.
 
-    `starts` are as `edges_in` gives them. `barred` has, by query sample, the references that are itself.
+    `edges` are the markers that bound the steps. `barred` has, by query sample, the references that are itself.
     """
-    kinds, rows = model.switch.shape[1], np.flatnonzero(batch.is_present)
-    found = np.zeros((len(batch.is_present), len(starts) - 1, 2, kinds), np.float32)
-    if not len(rows):
-        return found
-    near = near_haplotypes(model, batch.targets.part(rows), slots // (2 * STEPS))
-    chain = Chain.on(model, kinds, slots, keeps_states=False)
-    for number, row in enumerate(rows.tolist()):
-        chain.bar(model, barred.get(batch.samples[row // 2], _NONE))
-        passes = fits_both_ways(model, batch.targets.part(slice(row, row + 1)), near[:, [number]], chain)
-        _sum_steps(*passes, starts, found[row])
-    return found
+    rows, count = np.flatnonzero(batch.is_present), len(copying.sources)
+    found = np.empty((len(rows), len(edges) - 1, 2, count))
+    if len(rows):
+        targets, walk = batch.targets.part(rows), Walk.on(copying, slots)
+        own = Barred.of([barred.get(batch.samples[row // 2], _NONE) for row in rows.tolist()], len(copying.population))
+        room = np.empty((2, len(copying.edges), count), np.float32), np.empty((2, count))
+        near = walk.chain.near(copying.model, targets)
+        _find_evidence(copying, targets, near, own, np.searchsorted(copying.edges, edges), walk, *room, found)
+    return np.log(found).astype(np.float32)
 
 
 @kernel
-def _sum_steps(ahead: Float32_3d, behind: Float32_3d, starts: Int64, found: Float32_3d) -> None:
-    for kind in range(ahead.shape[1]):
-        afresh = 1.0
-        for marker in range(starts[0]):
-            afresh *= added(ahead[marker, kind]) / added(behind[marker, kind])
-        for step in range(len(found)):
-            found[step, 1, kind], likelihood, logs = np.log(np.float32(afresh)), 1.0, 0.0
-            for marker in range(starts[step], starts[step + 1]):
-                fit = added(ahead[marker, kind])
-                afresh, likelihood = afresh * fit / added(behind[marker, kind]), likelihood * fit
-                if likelihood < _TINY:
-                    logs, likelihood = logs + np.log(likelihood), 1.0
-            found[step, 0, kind] = logs + np.log(likelihood)
+def _find_evidence(
+    copying: Copying,
+    targets: Targets,
+    near: Int32_3d,
+    barred: Barred,
+    edges: Int64,
+    walk: Walk,
+    fits: Float32_3d,
+    spare: Float64_2d,
+    found: Float64_4d,
+) -> None:
+    strides = len(copying.edges) - 1
+    for row in range(len(found)):
+        choose(copying, targets, near, barred, row, walk)
+        for way in range(2):
+            begin_pass(walk)
+            for done in range(strides if way else edges[-1]):
+                stride = strides - 1 - done if way else done
+                enter_stride(copying, targets, row, stride, not way, walk)
+                for source in range(len(walk.sums)):
+                    cross(copying, stride + way, source, walk)
+                    fits[way, stride, source] = walk.sums[source, 1]
+        _multiply_steps(fits[0], fits[1], edges, spare[0], spare[1], found[row])
+
+
+@helper
+def _multiply_steps(
+    ahead: np.ndarray, behind: np.ndarray, edges: np.ndarray, afresh: np.ndarray, fit: np.ndarray, found: np.ndarray
+) -> None:
+    for source in range(len(fit)):
+        afresh[source] = 1
+    for stride in range(edges[0]):
+        for source in range(len(fit)):
+            afresh[source] *= ahead[stride, source] / behind[stride, source]
+    for step in range(len(found)):
+        for source in range(len(fit)):
+            found[step, 1, source], fit[source] = afresh[source], 1
+        for stride in range(edges[step], edges[step + 1]):
+            for source in range(len(fit)):
+                afresh[source] *= ahead[stride, source] / behind[stride, source]
+                fit[source] = max(fit[source] * ahead[stride, source], _TINY)
+        for source in range(len(fit)):
+            found[step, 0, source] = fit[source]

@@ -11,7 +11,7 @@ import numpy as np
 
 from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY
-from pbwt_tunnels._jobs.ancestry.painting import AncestryChain
+from pbwt_tunnels._jobs.ancestry.painting import AncestryChain, as_shares
 from pbwt_tunnels._kernels.arrays import Float32, Float32_4d, Float64, Float64_2d, Float64_3d
 from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels._store.query_words import stored_pieces
@@ -23,6 +23,8 @@ _LEAST_LOG_ODDS = 6.0
 """A phase that came with the query is doubted only if errors explain it this much better."""
 
 _ROUNDS = 2
+_LIKELY, _SOURCES = 0.3, (4, 12)
+"""The chain keeps to as many sources as are ever this likely, within these limits."""
 
 
 class AncestryCalls(NamedTuple):
@@ -33,21 +35,42 @@ class AncestryCalls(NamedTuple):
     is_turned: np.ndarray  # per step: whether the haplotypes have changed places, to give these
 
 
-def calls_of(ancestry: AncestryChain, pieces_per_cm: float, is_loose: bool) -> AncestryCalls:
-    """The phase of a loose sample is ours, so it is turned wherever that joins tracts.
+def calls_of(
+    ancestry: AncestryChain,
+    apart: np.ndarray,
+    tracts: np.ndarray,
+    members: np.ndarray,
+    pieces_per_cm: float,
+    is_loose: bool,
+) -> AncestryCalls | None:
+    """Of one sample, or None if its phase needs no mending. That of a loose one is turned wherever that joins tracts.
 
-    With no `pieces_per_cm`, the haplotypes are painted apart. So are an inbred line's, which have no phase to doubt.
+    `apart` is as `chances` gives it. `members` is (sources, populations), with a 1 where one belongs to the other.
     """
-    apart, count = ancestry.chances(), ancestry.factors.shape[3]
-    is_apart = not pieces_per_cm or count == 1 or np.array_equal(ancestry.factors[0], ancestry.factors[-1])
-    if is_apart or not (rate := _error_rate(ancestry, apart, pieces_per_cm, is_loose)):
-        return AncestryCalls(apart.argmax(axis=2), apart.max(axis=2), np.zeros(apart.shape[1], bool))
-    pairs, each = np.empty((apart.shape[1], count, count)), apart
+    counts = np.einsum("hs,hsp->p", tracts, apart)
+    likely = np.clip(np.count_nonzero(apart.max(axis=(0, 1)) > _LIKELY), *_SOURCES)
+    kept = np.sort(np.argsort(-counts, kind="stable")[:likely])
+    ancestry, shares = ancestry._replace(factors=ancestry.factors.take(kept, axis=3)), as_shares(counts[kept])
+    if not (rate := _error_rate(ancestry, shares, pieces_per_cm, is_loose)):
+        return None
+    pairs, count = np.empty((apart.shape[1], len(kept), len(kept))), len(kept)
     for _ in range(_ROUNDS):
-        chain = _chain(ancestry, ancestry.shares(each), rate)
+        chain = _chain(ancestry, shares, rate)
         _forward(chain, pairs, np.empty((2, count)), np.empty(len(pairs)))
         _backward(chain, pairs, np.empty((2, count, count)), np.empty((2, count)))
-        each = np.array([pairs @ np.ones(count), np.ones(count) @ pairs], np.float32)
+        shares = as_shares(
+            (tracts[0] @ (pairs @ np.ones(count)) + tracts[1] @ (np.ones(count) @ pairs)).astype(np.float32)
+        )
+    present, members = np.flatnonzero(members[kept].any(axis=0)), members[kept]
+    if len(present) < count or (np.diff(members.argmax(axis=1)) < 0).any():
+        pairs = members[:, present].T @ pairs @ members[:, present]
+    groups, chances, is_turned = _likeliest(pairs, is_loose)
+    return AncestryCalls(present[groups], chances * apart[:, :, kept].sum(axis=2).mean(axis=0), is_turned)
+
+
+def _likeliest(pairs: np.ndarray, is_loose: bool) -> AncestryCalls:
+    count = pairs.shape[1]
+    each = np.array([pairs @ np.ones(count), np.ones(count) @ pairs])
     steps, either = np.arange(len(pairs)), pairs + np.triu(pairs.transpose(0, 2, 1), 1)
     low, high = np.divmod(np.triu(either).reshape(len(pairs), -1).argmax(axis=1), count)
     groups = np.where(pairs[steps, low, high] >= pairs[steps, high, low], [low, high], [high, low])
@@ -90,12 +113,12 @@ def _chain(ancestry: AncestryChain, shares: np.ndarray, rate: float) -> _PairCha
     return _PairChain(ancestry.factors, ancestry.mixing, errors, shares)
 
 
-def _error_rate(ancestry: AncestryChain, apart: np.ndarray, pieces_per_cm: float, is_loose: bool) -> float:
+def _error_rate(ancestry: AncestryChain, shares: np.ndarray, pieces_per_cm: float, is_loose: bool) -> float:
     """For each cM."""
-    rates, (_, steps, count) = pieces_per_cm * np.array(_ERRORS_PER_PIECE), apart.shape
+    rates, count = pieces_per_cm * np.array(_ERRORS_PER_PIECE), len(shares)
     if is_loose:
         return rates[-1]
-    shares, totals = ancestry.shares(apart), np.empty((len(rates) + 1, steps))
+    totals = np.empty((len(rates) + 1, len(ancestry.gaps)))
     for rate, own in zip((0, *rates), totals, strict=True):
         _forward(_chain(ancestry, shares, rate), np.empty((2, count, count)), np.empty((2, count)), own)
     without, *logs = np.log(totals).sum(axis=1)

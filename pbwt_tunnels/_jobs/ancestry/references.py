@@ -1,6 +1,7 @@
 """What can be wrong with the references: a query is one of them, their calls were made up, or none fits a query."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +12,42 @@ from pbwt_tunnels._copying.kin import PanelSample, haplotypes_of
 from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._formats.tables.populations import Populations
+from pbwt_tunnels._kernels.bits import n_words, rows_to_words
+from pbwt_tunnels._store.contig import Contig
+from pbwt_tunnels._store.doubts import MISSING
+from pbwt_tunnels._store.panel_data import PanelData
 
 _TELLING_CM, _TELLING_MARKERS = 10, 500
 """On less, two strangers may have the same genotypes."""
 
-_MUCH_FILLED = 0.02
-_TIMES, _MORE, _ENOUGH_CALLS = 1.35, 0.05, 1000
-"""No population fits a sample whose calls each cost so many times those of a held-out reference, and so much more."""
+_MUCH_FILLED, _SITES_AT_ONCE = 0.02, 1024
+_ENOUGH_CALLS, _BEYOND_CHANCE = 500, 20
+
+
+class References(NamedTuple):
+    """On one contig."""
+
+    members: np.ndarray  # the haplotypes that have a population
+    population: np.ndarray  # int32: each one's place in `present`
+    present: tuple[int, ...]  # in the panel's order, so that their names decide nothing
+
+    @classmethod
+    def on(cls, data: PanelData, number: int, populations: Populations) -> "References":
+        labels = populations.of_sample[data.samples.sample_of[data.members[number]]]
+        members, places = np.flatnonzero(labels >= 0), np.zeros(len(populations.names), np.int32)
+        present = list(dict.fromkeys(labels[members].tolist()))
+        places[present] = np.arange(len(present))
+        return cls(members, places[labels[members]], tuple(present))
+
+
+def filled_words(given: Contig, sites: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """uint64 (words, members): which alleles at these sites were missing in the panel's file. An index has none."""
+    words = np.zeros((n_words(len(sites)), len(members)), np.uint64)
+    for start in range(0, len(sites) if given.doubts else 0, _SITES_AT_ONCE):
+        some = given.first + sites[start : start + _SITES_AT_ONCE]
+        rows = given.doubts.between(int(some[0]), int(some[-1]) + 1)[MISSING, some - some[0]]  # type: ignore[union-attr]
+        words[start // 64 :][: n_words(len(some))] = rows_to_words(rows, given.height)[:, members]
+    return words
 
 
 def own_references(study: Study, markers: Markers, named: set[int]) -> dict[int, np.ndarray]:
@@ -58,24 +88,23 @@ def warn_of_filled_groups(study: Study, populations: Populations) -> None:
             )
 
 
-def warn_of_absent_groups(contig: str, populations: Populations, present: np.ndarray) -> None:
+def warn_of_absent_groups(contig: str, populations: Populations, present: Sequence[int]) -> None:
     if absent := [name for number, name in enumerate(populations.names) if number not in present]:
         warn(
             "absent-population",
-            f"contig {contig!r}: population {list_names(absent)} has no reference with calls there, so its stretches "
-            "go to others, in the shares too. Leave the contig out with --region (region= in Python).",
+            f"contig {contig!r}: population {list_names(absent)} has no reference with calls there, so tracts there "
+            "have no probability, and do not count in the shares.",
             contig=contig,
             population=absent,
         )
 
 
-def warn_of_unfitting(names: Sequence[str], costs: np.ndarray) -> None:
-    """Per sample: the cost of its calls, that of references from the populations that it is given, and their number."""
-    cost, expected, calls = costs.T
-    if len(bad := np.flatnonzero((cost > _TIMES * expected + _MORE * calls) & (calls >= _ENOUGH_CALLS))):
+def unfitting(names: Sequence[str], excess: np.ndarray) -> np.ndarray:
+    """A mask of the samples, from their sums of `Painted.excess`."""
+    if (is_bad := (excess[:, 0] > _BEYOND_CHANCE) & (excess[:, 1] >= _ENOUGH_CALLS)).any():
         warn(
             "no-population-fits",
-            f"no population fits sample {list_names([names[sample] for sample in bad.tolist()])}: the "
-            "references explain it much worse than they explain each other, and its tracts name only the least "
-            "unlike. Add references for its ancestry, or check its calls.",
+            f"no population fits sample {list_names([names[sample] for sample in np.flatnonzero(is_bad).tolist()])}, "
+            "so it has no tracts and no shares. Add references for its ancestry, or check its calls.",
         )
+    return is_bad

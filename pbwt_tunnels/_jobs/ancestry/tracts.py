@@ -17,6 +17,14 @@ class Tracts(NamedTuple):
     population: np.ndarray
     probability: np.ndarray
 
+    @classmethod
+    def joined(cls, parts: "list[Tracts]") -> "Tracts":
+        none = *np.empty((5, 0), np.int64), np.empty(0), np.empty(0, np.int64), np.empty(0)
+        return cls(*map(np.concatenate, zip(none, *parts, strict=True)))
+
+    def take(self, chosen: np.ndarray) -> "Tracts":
+        return Tracts(*(column[chosen] for column in self))
+
 
 class BySite:
     def __init__(self, tracts: Tracts, haplotypes: int, sites: int) -> None:
@@ -27,5 +35,7 @@ class BySite:
 
     def at(self, sites: np.ndarray) -> np.ndarray:
         """(sites, haplotypes): the population's number, or -1."""
+        if not len(self._starts):
+            return np.full((len(sites), len(self._firsts)), -1)
         place = np.searchsorted(self._starts, keys := self._firsts + sites, side="right") - 1
         return np.where((place >= 0) & (keys < self._ends[place]), self._populations[place], -1).T

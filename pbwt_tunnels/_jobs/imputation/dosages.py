@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._copying.markers import Markers, genetic_positions
-from pbwt_tunnels._copying.passes import Chain, Model, allele_at, posteriors
+from pbwt_tunnels._copying.passes import Chain, Model, allele_at, posterior
 from pbwt_tunnels._copying.recurrent_mutations import recurrence_losses
 from pbwt_tunnels._copying.states import BLOCK, Targets
 from pbwt_tunnels._copying.windows import Window
 from pbwt_tunnels._index.haplotypes import Haplotypes, joined_haplotypes
-from pbwt_tunnels._kernels.arrays import Float32, Int32, Int64, UInt8_2d, UInt64
+from pbwt_tunnels._kernels.arrays import Float32, Int32, Int32_3d, Int64, UInt8_2d, UInt64
 from pbwt_tunnels._kernels.bits import ONE, ZERO, bit, span_mask
 from pbwt_tunnels._kernels.intrinsics import lanes_like, lowest_bit
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
@@ -93,9 +93,10 @@ def minor_frequencies(contig: Contig, sites: range) -> np.ndarray:
 
 def recurrent_sites(contig: Contig, sites: range, markers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The imputed sites that mutate very often, and a copy's chances of losing and gaining the rarer allele."""
-    loss = recurrence_losses(
-        contig, sites, carriers := contig.part(sites.start, sites.stop).minor_counts(), _HARMLESS_RUNS
-    )
+    if len(markers) == len(sites):
+        return markers[:0], np.empty(0), np.empty(0)
+    carriers = contig.part(sites.start, sites.stop).minor_counts()
+    loss = recurrence_losses(contig, sites, carriers, _HARMLESS_RUNS)
     some = np.setdiff1d(np.flatnonzero(loss), markers - sites.start)
     return sites.start + some, loss[some], loss[some] * carriers[some] / (contig.height - carriers[some])
 
@@ -109,16 +110,35 @@ def minor_dosages(
     sources = _Sources(haplotypes, left, right)
     patterns = _Patterns(np.empty(2 * slots, np.int64), numbers, np.zeros(64, np.float32))
     stop = min(int(np.searchsorted(stretch.marker_sites, stretch.end)) + 1, len(stretch.marker_sites))
-    if is_present.any():
-        for row, chain in posteriors(model, targets, np.flatnonzero(is_present), slots, stop):
-            _add_dosages(chain, targets, row, stretch, sources, patterns, cells)
+    if len(rows := np.flatnonzero(is_present)):
+        some, chain = targets.part(rows), Chain.on(model, 1, slots)
+        _impute_rows(model, some, chain.near(model, some), rows, stop, chain, stretch, sources, patterns, cells)
     return cells
 
 
 @kernel
+def _impute_rows(
+    model: Model,
+    targets: Targets,
+    near: Int32_3d,
+    columns: Int64,
+    stop: int,
+    chain: Chain,
+    stretch: ImputedSites,
+    sources: _Sources,
+    patterns: _Patterns,
+    cells: UInt8_2d,
+) -> None:
+    for row in range(len(columns)):
+        posterior(model, targets, near, row, stop, chain)
+        _add_dosages(chain, targets, row, columns[row], stretch, sources, patterns, cells)
+
+
+@helper
 def _add_dosages(
     chain: Chain,
     targets: Targets,
+    query: int,
     row: int,
     stretch: ImputedSites,
     sources: _Sources,
@@ -131,7 +151,7 @@ def _add_dosages(
         end = min(stretch.end, sites[marker + 1]) if marker + 1 < len(sites) else stretch.end
         if start >= end:
             continue
-        allele = allele_at(targets, row, marker, False) if marker >= 0 and sites[marker] == start else -1
+        allele = allele_at(targets, query, marker, False) if marker >= 0 and sites[marker] == start else -1
         if allele >= 0:
             cells[start - stretch.start, row] = CERTAIN * (allele ^ bit(stretch.label[start >> 6], start))
             start += 1
@@ -144,7 +164,7 @@ def _add_dosages(
                 distinct = _list_patterns(stretch.haplotypes, span, sources, count, patterns)
             _add_word(stretch, sources, patterns, distinct, start, stop, row, cells)
             start = stop
-        switched = chain.fits[marker + 1, 0, 0] if 0 <= marker < len(sites) - 1 else np.float32(1)
+        switched = chain.fits[marker + 1, 0] if 0 <= marker < len(sites) - 1 else np.float32(1)
         if len(stretch.frequency) and switched * stretch.most_forgotten[marker + 1] > _MUCH_FORGOTTEN:
             for site in range(first - stretch.start, end - stretch.start):
                 weight, copied = switched * stretch.forgotten[site], cells[site, row]
@@ -154,8 +174,8 @@ def _add_dosages(
 @helper
 def _gather(chain: Chain, marker: int, following: int, sources: _Sources) -> int:
     """Each side's chances add up to 1, and the likeliest state comes first."""
-    left, right, count = chain.behind[marker, 0, 0], chain.behind[following, 0, 0], 0
-    old, new = chain.states[marker // BLOCK, 0], chain.states[following // BLOCK, 0]
+    left, right, count = chain.behind[marker, 0], chain.behind[following, 0], 0
+    old, new = chain.states[marker // BLOCK], chain.states[following // BLOCK]
     for first in range(0, len(left), 64):
         likely = lanes_like(left.view(np.int32), first, _LEAST_CHANCE, -(2**31))
         likely |= lanes_like(right.view(np.int32), first, _LEAST_CHANCE, -(2**31))

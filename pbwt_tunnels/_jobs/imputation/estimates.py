@@ -15,6 +15,9 @@ from pbwt_tunnels._kernels.arrays import Int8_2d, UInt8_2d
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
 _FIELDS = "GT", "DS", "GP", "HDS"
+_FEW_SAMPLES, _IMAGINED = 50, 0.2
+"""Among fewer, a site may hardly vary by chance. So DR2 also counts this much of a sure haplotype with each allele."""
+
 _SUMMED_AT_ONCE = 2**16
 """Their squares fit 32 bits, and such sums are twice as fast."""
 
@@ -68,10 +71,12 @@ def _summarise(cells: UInt8_2d, codes: Int8_2d, estimates: Estimates) -> None:
             first, second = row[np.uint64(2 * sample)], row[np.uint64(2 * sample + 1)]
             both = np.uint8(first + np.uint8(0 if second == HAPLOID else second))
             dosages[sample] = np.uint8(NO_DOSAGE) if (first == MISSING) | (second == MISSING) else both
-        called = max(count, 1)
-        mean = ones / called
-        variance, most = squares / called - mean * mean, mean * (CERTAIN - mean)
-        estimates.frequency[site] = mean / CERTAIN * FREQUENCY_UNIT + 0.5
+        estimates.frequency[site] = ones / max(count, 1) / CERTAIN * FREQUENCY_UNIT + 0.5
+        is_typed = not estimates.is_imputed[site]
+        more = _IMAGINED if count and (len(dosages) < _FEW_SAMPLES or (is_typed and squares == CERTAIN * ones)) else 0.0
+        called = count + 2 * more if count else 1.0
+        mean = (ones + more * CERTAIN) / called
+        variance, most = (squares + more * CERTAIN**2) / called - mean * mean, mean * (CERTAIN - mean)
         estimates.dr2[site] = variance / most * DR2_UNIT + 0.5 if most > 0 else 0
 
 

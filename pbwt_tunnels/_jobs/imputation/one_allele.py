@@ -7,12 +7,13 @@ import numpy as np
 from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN
 from pbwt_tunnels._jobs.imputation.records import MISSING, OWN, Dosages
+from pbwt_tunnels._jobs.phasing.deletions import GUESSED, UNPHASED, Deletions
 from pbwt_tunnels._jobs.phasing.overlapping_alleles import overlapping_groups
 
 
 def reconciled(parts: Iterator[Dosages], markers: Markers | None, may_turn: bool = False) -> Iterator[Dosages]:
     """If it `may_turn`, a sample's two dosages change places where that makes room."""
-    held = next(parts, None)
+    held, deletions = next(parts, None), Deletions()
     for part in parts:
         assert held
         if count := int(np.searchsorted(part.sites.positions, held.sites.positions[-1], side="right")):
@@ -20,10 +21,10 @@ def reconciled(parts: Iterator[Dosages], markers: Markers | None, may_turn: bool
             if count == len(part.sites):
                 continue
             part = part.some(np.arange(count, len(part.sites)))
-        yield _reconciled(held, markers, may_turn)
+        yield _with_deletions(_reconciled(held, markers, may_turn), deletions)
         held = part
     if held:
-        yield _reconciled(held, markers, may_turn)
+        yield _with_deletions(_reconciled(held, markers, may_turn), deletions)
 
 
 def _reconciled(part: Dosages, markers: Markers | None, may_turn: bool) -> Dosages:
@@ -39,6 +40,18 @@ def _reconciled(part: Dosages, markers: Markers | None, may_turn: bool) -> Dosag
                 _turn([own[0] for own in group.values()], part.cells.reshape(len(part.cells), -1, 2))
             _share_out(part, list(group.values()), markers)
     return part if is_kept.all() else part.some(np.flatnonzero(is_kept))
+
+
+def _with_deletions(part: Dosages, deletions: Deletions) -> Dosages:
+    pairs = part.cells.reshape(len(part.cells), -1, 2)
+
+    def alleles(site: int) -> tuple[np.ndarray, np.ndarray]:
+        sureness = np.where(part.unphased[site], UNPHASED, GUESSED) * (pairs[site] <= CERTAIN).all(axis=1)
+        return (pairs[site] > CERTAIN // 2) & (pairs[site] <= CERTAIN).all(axis=1)[:, None], sureness
+
+    for site, turned, settled in deletions.moves(part.sites, alleles):
+        pairs[site, turned], part.unphased[site, settled] = pairs[site, turned, ::-1], False
+    return part
 
 
 def _turn(sites: list[int], pairs: np.ndarray) -> None:

@@ -35,6 +35,9 @@ class Dosages(NamedTuple):
     def some(self, sites: np.ndarray) -> "Dosages":
         return Dosages(self.sites.chosen(sites), self.cells[sites], self.marker[sites], self.unphased[sites])
 
+    def of_samples(self, chosen: np.ndarray) -> "Dosages":
+        return self._replace(cells=self.cells[:, chosen.repeat(2)], unphased=self.unphased[:, chosen])
+
     def followed_by(self, other: "Dosages") -> "Dosages":
         arrays = map(np.concatenate, zip(self[1:], other[1:], strict=True))
         return Dosages(Sites.joined([self.sites, other.sites]), *arrays)

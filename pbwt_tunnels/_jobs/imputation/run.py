@@ -8,7 +8,8 @@ import numpy as np
 
 from pbwt_tunnels._arguments import RegionTexts
 from pbwt_tunnels._base.findings import Findings, gathering
-from pbwt_tunnels._base.progress import in_turn, log
+from pbwt_tunnels._base.progress import in_turn
+from pbwt_tunnels._copying.groups import groups_of
 from pbwt_tunnels._copying.markers import Markers, Typed, gather_typed
 from pbwt_tunnels._copying.passes import Model
 from pbwt_tunnels._copying.population_size import likeliest_rate
@@ -31,7 +32,7 @@ from pbwt_tunnels._jobs.imputation.records import (
     with_samples,
 )
 from pbwt_tunnels._jobs.phasing.result import Genotypes, at_least_one
-from pbwt_tunnels._jobs.phasing.run import phased
+from pbwt_tunnels._jobs.phasing.run import phased_alike
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import QueryData
 from pbwt_tunnels._store.query_records import ContigRecords
@@ -42,8 +43,6 @@ _STATES, _HAPLOTYPES_PER_STATE = (256, 2048), 24
 
 _TOLERANCE = 3
 """Dosages weigh a mismatch as if errors were so many times as common. Near matches say much of rare alleles."""
-
-_ENOUGH_FOR_DR2 = 50
 
 WINDOW_SITES = 2**17
 CALLS_AT_ONCE = 2**19
@@ -64,13 +63,6 @@ def impute(
     others = [own for own in study.records if own.panel_name not in records]
     names = [data.contigs[number].name for number in numbers] + [own.name for own in others]
     header = Header(samples, names, fields, data.origin, study.files, study.lengths, has_estimates=True)
-    if len(samples) < _ENOUGH_FOR_DR2:
-        log.info(
-            "DR2 is measured across samples, and with only %s it is 0 even at sure sites if all have the same allele. "
-            "Do not filter on it. Keep the calls whose highest GP is 0.9 or more%s",
-            len(samples),
-            "" if "GP" in fields else " instead, with --fields GT,DS,GP",
-        )
 
     def own_sites(own: ContigRecords, markers: Typed | None) -> Iterator[Dosages]:
         for part in at_own_sites(own, markers):
@@ -80,15 +72,20 @@ def impute(
     def on_contig(number: int) -> Iterator[Dosages]:
         name = data.contigs[number].name
         own = records.get(name) or ContigRecords(name, ByteStore())
-        if queries.likelihoods:
-            return from_reads(study, number, step, settings)
-        by_reads = from_reads(shallow, number, step, settings) if shallow and number in shallow.numbers else None
-        if by_reads and queries.shallow.all():
+        reads = study if queries.likelihoods else shallow
+        by_reads = from_reads(reads, number, step, settings) if reads and number in reads.numbers else None
+        if by_reads and (queries.likelihoods or queries.shallow.all()):
             typed = gather_typed(data, number, study.queries, study.sites(number))
             return reconciled(merged(by_reads, own_sites(own, typed)), None)
         markers = study.markers(number, left_out=queries.shallow if by_reads else None)
-        tuned = settings.estimated_on(markers)
-        parts = reconciled(merged(_imputed(phased(markers, tuned), own, step, tuned), own_sites(own, markers)), markers)
+        first, *others = (
+            (group.samples, _imputed(phased_alike(group.markers, group.settings), own, step, group.settings))
+            for group in groups_of(markers, settings)
+        )
+        parts = first[1]
+        for chosen, theirs in others:
+            parts = with_samples(parts, np.flatnonzero(chosen), map(partial(Dosages.of_samples, chosen=chosen), theirs))
+        parts = reconciled(merged(parts, own_sites(own, markers)), markers)
         return with_samples(parts, np.flatnonzero(queries.shallow), by_reads) if by_reads else parts
 
     contigs = chain(

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import combinations, permutations, product
+from itertools import product
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from pbwt_tunnels._store.query_records import RecordPiece
 
 def overlapping_groups(sites: Sites) -> Iterator[dict[tuple[str, str], list[int]]]:
     """At each position the SNPs, and then the indels, if there are several: the sites that each allele has."""
-    shared = np.unique(sites.positions[1:][np.diff(sites.positions) == 0])
+    if not (is_shared := sites.positions[1:] == sites.positions[:-1]).any():
+        return
+    shared = np.unique(sites.positions[1:][is_shared])
     for start, stop in np.searchsorted(sites.positions, shared[:, None] + [0, 1]).tolist():
         snps, indels = (defaultdict[tuple[str, str], list[int]](list) for _ in range(2))
         for site in range(start, stop):
@@ -23,65 +25,71 @@ def overlapping_groups(sites: Sites) -> Iterator[dict[tuple[str, str], list[int]
         yield from (group for group in (snps, indels) if sum(map(len, group.values())) > 1)
 
 
-def overlapping_markers(markers: Markers) -> np.ndarray:
-    """(pairs, 2) of markers."""
-    pairs, crowded = list[tuple[int, int]](), np.flatnonzero(np.diff(markers.positions[markers.sites]) == 0)
-    if len(crowded := np.union1d(crowded, crowded + 1)):
+def overlapping_markers(markers: Markers) -> list[list[int]]:
+    groups, crowded = [], np.flatnonzero(np.diff(markers.positions[markers.sites]) == 0)
+    if len(crowded):
+        crowded = np.union1d(crowded, crowded + 1)
         first, parts, sites = int(markers.sites[crowded[0]]), [], markers.sites[crowded]
         for tile in markers.contig.part(first, int(sites[-1]) + 1).sites():
             parts.append(tile.chosen(sites[(sites >= first) & (sites < first + len(tile))] - first))
             first += len(tile)
-        for group in overlapping_groups(Sites.joined(parts)):
-            pairs += combinations(sorted(crowded[own[0]] for own in group.values()), 2)
-    return np.array(pairs, np.int64).reshape(-1, 2)
+        groups = [[int(crowded[own[0]]) for own in group.values()] for group in overlapping_groups(Sites.joined(parts))]
+    return groups
 
 
-def separate_markers(markers: Markers, pairs: np.ndarray, outer: range, words: np.ndarray) -> None:
+def separate_markers(markers: Markers, groups: list[list[int]], outer: range, words: np.ndarray) -> None:
     """Where phasing or filling has put two on one haplotype, undo that for the one whose guess is the weaker.
 
     That is a filled allele, or else the rarer heterozygote. `words` are the window's alleles.
     """
-    pairs = pairs[(pairs[:, 0] >= outer.start) & (pairs[:, 1] < outer.stop)] - outer.start
-    if not len(pairs):
+    if not (groups := [group for group in groups if outer.start <= group[-1] and group[0] < outer.stop]):
         return
     panel, missing, unphased = (plane.read(outer.start, len(outer)) for plane in (markers.panel, *markers.planes[1:]))
 
     def bits(plane: np.ndarray, marker: int) -> np.ndarray:
         return plane[marker >> 6] >> np.uint64(marker & 63) & np.uint64(1)
 
-    for pair in pairs.tolist():
-        order = sorted(pair, key=lambda marker: bits(panel, marker).sum())
-        for plane, marker in product((missing, unphased), order):
-            wrong = bits(words, pair[0]) & bits(words, pair[1]) & bits(plane, marker)
+    for group in groups:
+        order = sorted((m - outer.start for m in group if m in outer), key=lambda m: -int(bits(panel, m).sum()))
+        taken = np.bitwise_or.reduce([bits(words, m) & ~bits(missing, m) & ~bits(unphased, m) for m in order])
+        for plane, marker in product((unphased, missing), order):
+            wrong = bits(words, marker) & bits(plane, marker) & taken
             if plane is unphased:
                 wrong = (wrong[::2] | wrong[1::2]).repeat(2)
             words[marker >> 6] ^= wrong << np.uint64(marker & 63)
+            taken |= bits(words, marker) & bits(plane, marker)
 
 
 def unfill_overlaps(piece: RecordPiece, codes: np.ndarray) -> None:
     """In the piece's completed `codes`, a filled ALT becomes REF if other records leave it no haplotype."""
     for group in overlapping_groups(piece.sites):
         sites = np.array([own[0] for own in group.values()])
-        for site in sites[(piece.codes[sites] >> 1 == 0).any(axis=(1, 2))].tolist():
-            for side in (0, 1):
-                is_alt = codes[sites] >> 1 == piece.allele[sites, None, None] + 1
-                is_over = is_alt.sum(axis=(0, 2)) > (codes[site] >= 0).sum(axis=1)
-                is_filled = (piece.codes[site] < 2).all(axis=1) & (codes[site, :, side] >> 1 == piece.allele[site] + 1)
-                codes[site, is_over & is_filled, side] -= 2 * piece.allele[site]
+        counts = (codes[sites] >> 1 == piece.allele[sites, None, None] + 1).sum(axis=(0, 2))
+        for site, side in product(sites[(piece.codes[sites] >> 1 == 0).any(axis=(1, 2))].tolist(), (0, 1)):
+            is_filled = (piece.codes[site] < 2).all(axis=1) & (codes[site, :, side] >> 1 == piece.allele[site] + 1)
+            is_wrong = is_filled & (counts > (codes[site] >= 0).sum(axis=1))
+            codes[site, is_wrong, side] -= 2 * piece.allele[site]
+            counts -= is_wrong
 
 
 def separate_records(piece: RecordPiece, codes: np.ndarray, is_anchored: np.ndarray) -> None:
     """In the piece's completed `codes`, where two records have put theirs on one haplotype, turn the rarer."""
-    record = np.cumsum(piece.allele == 1)
-
-    def has_alt(site: int) -> np.ndarray:
-        return codes[site] >> 1 == piece.allele[site] + 1
-
+    edges, record = np.append(np.flatnonzero(piece.allele == 1), len(codes)), np.cumsum(piece.allele == 1) - 1
     for group in overlapping_groups(piece.sites):
-        sites = sorted((own[0] for own in group.values()), key=lambda site: np.count_nonzero(has_alt(site)))
-        for site, other in permutations(sites, 2):
-            if record[site] != record[other] and (both := has_alt(site) & has_alt(other)).any():
-                is_free = (codes[site, :, 1] >= 0) & ~(is_anchored & (piece.codes[site, :, 1] & 1 == 1))
-                wrong = both.any(axis=1) & is_free
-                own = slice(*np.searchsorted(record, [record[site], record[site] + 1]))
-                codes[own, wrong] = codes[site, wrong, ::-1] & -2 | np.array([0, 1], np.int8)
+        sites = np.sort([own[0] for own in group.values()])
+        numbers, firsts = np.unique(record[sites], return_index=True)
+        if len(numbers) < 2:
+            continue
+        has_alt = np.logical_or.reduceat(codes[sites] >> 1 == piece.allele[sites, None, None] + 1, firsts)
+        is_free = (codes[sites[firsts], :, 1] >= 0) & ~(is_anchored & (piece.codes[sites[firsts], :, 1] & 1 == 1))
+        is_free &= has_alt[:, :, 0] != has_alt[:, :, 1]
+        taken = (has_alt & ~is_free[:, :, None]).any(axis=0)
+        for place in np.argsort(-has_alt.sum(axis=(1, 2)), kind="stable").tolist():
+            if (wrong := (has_alt[place] & taken).any(axis=1) & is_free[place]).any():
+                turn_calls(codes[slice(*edges[numbers[place] :][:2])], wrong)
+            taken |= np.where(wrong[:, None], has_alt[place, :, ::-1], has_alt[place])
+
+
+def turn_calls(record: np.ndarray, samples: np.ndarray) -> None:
+    """`record` is the codes of its sites. The calls are then phased."""
+    record[:, samples] = record[:, samples, ::-1] & -2 | np.array([0, 1], np.int8)

@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
-from pbwt_tunnels._copying.markers import Markers, Typed
+from pbwt_tunnels._copying.markers import Typed
 from pbwt_tunnels._copying.windows import evenly
+from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.calls import NO_ALLELE
 from pbwt_tunnels._formats.vcf.encoding import Chunk
 from pbwt_tunnels._jobs.phasing.completion import complete
 from pbwt_tunnels._model.lines import Lines
-from pbwt_tunnels._store.query_records import Pairing, RecordPiece
+from pbwt_tunnels._model.sites import Sites
+from pbwt_tunnels._store.query_records import ContigRecords, Pairing, RecordPiece
 
 _CALLS_AT_ONCE = 2**19
 _EXACT = 64
@@ -59,10 +62,10 @@ def as_records(contig: str, piece: RecordPiece) -> Chunk:
     return Chunk(contig, sites, codes, remarks=remarks)
 
 
-def marker_records(markers: Markers) -> Iterator[tuple[np.ndarray, RecordPiece]]:
+def marker_records(markers: Typed) -> Iterator[tuple[np.ndarray, RecordPiece]]:
     """The markers that are wanted, as the panel writes them, with their numbers."""
-    first, wanted = markers.wanted.start, markers.wanted
-    if wanted:
+    for wanted in markers.wanted:
+        first = wanted.start
         for tile in markers.contig.part(wanted.start, wanted.stop).sites():
             low, high = np.searchsorted(markers.sites, [first, first + len(tile)])
             for part in evenly(high - low, max(1, _CALLS_AT_ONCE // len(markers.ploidy))):
@@ -76,3 +79,28 @@ def marker_records(markers: Markers) -> Iterator[tuple[np.ndarray, RecordPiece]]
                     RecordPiece(tile.chosen(markers.sites[numbers] - first), np.ones(len(part), np.int8), codes),
                 )
             first += len(tile)
+
+
+def as_own_records(typed: Typed, variants: ContigRecords | None = None) -> ContigRecords:
+    """For queries that have none at the markers. Any other `variants` that they have are put among those."""
+    name, places = typed.contig.name, []
+    records, later = (
+        ContigRecords(name, ByteStore(share=ONE_OF_MANY), name),
+        (p for p, _ in variants.pieces()) if variants else iter(()),
+    )
+    waiting = next(later, None)
+    for some, piece in marker_records(replace(typed, wanted=[range(typed.contig.n_sites)])):
+        codes, is_called, parts = piece.codes, piece.codes >= 0, [piece]
+        codes[is_called & (typed.records(2, some) == 1)] &= -2
+        codes[is_called & (typed.records(1, some) == 1)] = 0
+        while waiting and (is_near := waiting.sites.positions <= piece.sites.positions[-1]).any():
+            parts.append(waiting.take(is_near))
+            waiting = next(later, None) if is_near.all() else waiting.take(~is_near)
+        sites, codes = Sites.joined([part.sites for part in parts]), np.concatenate([part.codes for part in parts])
+        order = np.argsort(sites.positions, kind="stable")
+        places.append(records.n_sites + np.flatnonzero(order < len(some)))
+        records.add(RecordPiece(sites.chosen(order), np.ones(len(order), np.int8), codes[order]))
+    for piece in chain([waiting] if waiting else [], later):
+        records.add(piece)
+    records.pairing = Pairing(np.concatenate(places), typed.sites, np.zeros(len(typed.sites), bool))
+    return records

@@ -8,23 +8,26 @@ import numpy as np
 
 from pbwt_tunnels._arguments import RegionTexts
 from pbwt_tunnels._base.progress import in_turn
+from pbwt_tunnels._copying.groups import groups_of, with_only
 from pbwt_tunnels._copying.markers import Markers
 from pbwt_tunnels._copying.passes import Model
 from pbwt_tunnels._copying.run import QueryBatch, Settings, run_windows
 from pbwt_tunnels._copying.study import Study
-from pbwt_tunnels._copying.windows import Seams, Window
-from pbwt_tunnels._files.byte_store import ONE_OF_MANY
+from pbwt_tunnels._copying.windows import Seams, Window, evenly
+from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.vcf.writer import Header
 from pbwt_tunnels._jobs.phasing import turning
+from pbwt_tunnels._jobs.phasing.deletions import Deletions
 from pbwt_tunnels._jobs.phasing.overlapping_alleles import overlapping_markers, separate_markers, unfill_overlaps
 from pbwt_tunnels._jobs.phasing.own_records import as_records, completed, marker_records
 from pbwt_tunnels._jobs.phasing.result import Genotypes, at_least_one
+from pbwt_tunnels._kernels.bits import n_words, words_to_rows
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import QueryData
 from pbwt_tunnels._store.query_records import RecordPiece
-from pbwt_tunnels._store.query_words import stored_pieces
+from pbwt_tunnels._store.query_words import QueryWords, WordsWriter, stored_pieces
 
-_STATES = 768
+_STATES, _CALLS_AT_ONCE = 768, 2**24
 
 
 def phase(data: PanelData, queries: QueryData, region: RegionTexts, settings: Settings) -> Iterator[Genotypes]:
@@ -40,10 +43,11 @@ def phase(data: PanelData, queries: QueryData, region: RegionTexts, settings: Se
 
     def pieces() -> Iterator[tuple[str, RecordPiece]]:
         for own in in_turn("all contigs", records, [own.n_sites for own in records]):
-            markers = on(own.panel_name)
+            markers, deletions = on(own.panel_name), Deletions()
             for piece, pairing in own.pieces():
                 if (inside := study.inside(own.panel_name or own.name, piece.sites.positions)).any():
                     unfill_overlaps(piece, codes := completed(piece, pairing, markers))
+                    deletions.place_records(piece, codes, markers.is_anchored if markers else True)
                     yield own.name, piece._replace(codes=codes).take(inside)
         for markers in filter(None, map(on, () if records else numbers)):
             yield from ((markers.contig.name, piece) for _, piece in marker_records(markers))
@@ -54,9 +58,44 @@ def phase(data: PanelData, queries: QueryData, region: RegionTexts, settings: Se
 
 def phased(markers: Markers, settings: Settings, fills: bool = False) -> Markers:
     """With every heterozygote turned the likelier way. If it `fills`, missing alleles get their likelier values."""
-    if not any(words.any() for plane in markers.planes[2 - fills :] for _, words in plane.pieces(ONE_OF_MANY)):
+    if not _has_doubts(markers, fills):
         return markers
-    slots, settings = settings.slots(_STATES), settings.estimated_on(markers)
+    if len(groups := groups_of(markers, settings)) == 1:
+        return phased_alike(markers, groups[0].settings, fills)
+    found = []
+    for samples, kept, own, tuned in groups:
+        own = phased_alike(own, tuned, fills and bool(kept.all()))
+        if not kept.all():
+            whole = with_only(markers, samples)
+            nothing = stored_pieces((words & 0 for _, words in whole.planes[2].pieces()), len(kept), ONE_OF_MANY)
+            own = phased_alike(
+                replace(whole, planes=(_spread(own.planes[0], kept), whole.planes[1], nothing)), tuned, fills
+            )
+        found.append(words for _, words in own.planes[0].pieces())
+    alleles = stored_pieces(map(np.bitwise_or.reduce, zip(*found, strict=True)), len(markers.cm), ONE_OF_MANY)
+    return replace(markers, planes=(alleles, *markers.planes[1:]))
+
+
+def _has_doubts(markers: Markers, fills: bool) -> bool:
+    return any(words.any() for plane in markers.planes[2 - fills :] for _, words in plane.pieces(ONE_OF_MANY))
+
+
+def _spread(words: QueryWords, kept: np.ndarray) -> QueryWords:
+    """With zeros at the markers that were not kept."""
+    writer, done = WordsWriter(ByteStore(share=ONE_OF_MANY), words.width), 0
+    for part in evenly(len(kept), max(64, _CALLS_AT_ONCE // words.width)):
+        rows, mask = np.zeros((len(part), n_words(words.width)), np.uint64), kept[part.start : part.stop]
+        if count := int(np.count_nonzero(mask)):
+            rows[mask], done = words_to_rows(words.read(done, count))[:count], done + count
+        writer.add(rows)
+    return writer.finish()
+
+
+def phased_alike(markers: Markers, settings: Settings, fills: bool = False) -> Markers:
+    """As `phased`, for one group of samples."""
+    if not _has_doubts(markers, fills):
+        return markers
+    slots = settings.slots(_STATES)
 
     def work_on(window: Window) -> Callable[[QueryBatch], np.ndarray]:
         return partial(_phase_batch, settings.model(markers, window, slots), slots, fills)

@@ -8,19 +8,9 @@ nothing to undo. The first round knows only their homozygous calls.
 
 import numpy as np
 
-from pbwt_tunnels._copying.passes import (
-    Chain,
-    Model,
-    allele_at,
-    backward,
-    begin,
-    enter,
-    near_haplotypes,
-    posteriors,
-    step,
-)
-from pbwt_tunnels._copying.states import BLOCK, STEPS, Targets
-from pbwt_tunnels._kernels.arrays import UInt32
+from pbwt_tunnels._copying.passes import Chain, Model, allele_at, backward, begin, enter, posterior, step
+from pbwt_tunnels._copying.states import BLOCK, Targets
+from pbwt_tunnels._kernels.arrays import Bools, Int32_3d
 from pbwt_tunnels._kernels.intrinsics import dot, total
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
@@ -33,60 +23,63 @@ def phase(model: Model, targets: Targets, is_anchored: np.ndarray, slots: int) -
     if not len(samples):
         return
     rows = np.stack([2 * samples, 2 * samples + 1], axis=1).ravel()
-    some, chain, count = targets.part(rows), Chain.on(model, 2, slots), slots // (4 * STEPS)
+    some, chain = targets.part(rows), Chain.on(model, 2, slots)
     for is_first in [True] + [False] * (ROUNDS - 1):
-        near = near_haplotypes(model, some, count, is_first)
-        for number, sample in enumerate(samples.tolist()):
-            pair = slice(2 * number, 2 * number + 2)
-            backward(model, some.part(pair), near[:, pair], is_first, chain)
-            _turn_heterozygotes(model, some.part(pair), bool(is_anchored[sample]), chain)
-        del near
+        _phase_pairs(model, some, chain.near(model, some, is_first), is_first, is_anchored[samples], chain)
     targets.alleles[rows] = some.alleles
 
 
 def fill(model: Model, targets: Targets, is_present: np.ndarray, slots: int) -> None:
     """Give each missing allele its likelier value, in place."""
     if len(rows := np.flatnonzero(is_present & targets.missing.any(axis=1))):
-        for row, chain in posteriors(model, targets, rows, slots, len(model.switch) - 1):
-            _fill_missing(chain, targets.missing[row], targets.alleles[row])
+        some, chain = targets.part(rows), Chain.on(model, 1, slots)
+        _fill_missing(model, some, chain.near(model, some), chain)
+        targets.alleles[rows] = some.alleles
 
 
 @kernel
-def _turn_heterozygotes(model: Model, pair: Targets, is_anchored: bool, chain: Chain) -> None:
+def _phase_pairs(model: Model, pairs: Targets, near: Int32_3d, blind: bool, is_anchored: Bools, chain: Chain) -> None:
+    for sample in range(len(is_anchored)):
+        backward(model, pairs, near, 2 * sample, blind, chain)
+        _turn_heterozygotes(model, pairs, 2 * sample, is_anchored[sample], chain)
+
+
+@helper
+def _turn_heterozygotes(model: Model, pairs: Targets, row: int, is_anchored: bool, chain: Chain) -> None:
     begin(chain)
     for marker in range(len(chain.behind)):
         enter(chain, marker)
         block, mask = marker // BLOCK, np.uint32(1 << marker % BLOCK)
         for track in range(2):
-            step(model, chain, track, marker, marker, allele_at(pair, track, marker, True), False)
-        if pair.unphased[0, block] & mask:
+            step(model, chain, track, marker, marker, allele_at(pairs, row + track, marker, True), False)
+        if pairs.unphased[row, block] & mask:
             first, second = _fits(model, chain, 0, marker), _fits(model, chain, 1, marker)
             crossed = 0.0 if is_anchored else 1.0
             if_one = first[1] * second[2] + crossed * first[3] * second[0]
             if_zero = first[0] * second[3] + crossed * first[2] * second[1]
             for track in range(2):
                 wanted = np.uint32(mask * (wide(if_one > if_zero) ^ track))
-                pair.alleles[track, block] = pair.alleles[track, block] & ~mask | wanted
-                value, words = chain.value[track, 0], chain.words[block, 0]
+                pairs.alleles[row + track, block] = pairs.alleles[row + track, block] & ~mask | wanted
+                value, words = chain.value[track], chain.words[block]
                 for slot in range(len(value)):
                     value[slot] *= np.float32(1 if np.uint32(words[slot] & mask) == wanted else model.mismatch)
-                chain.sums[track, 0] = total(value)
+                chain.sums[track] = total(value)
 
 
 @helper
 def _fits(model: Model, chain: Chain, track: int, marker: int) -> tuple[float, float, float, float]:
     """How likely a track is to have 0, or 1, and go on as the first track did; then likewise as the second did."""
-    _split(chain, chain.value[track, 0], marker)
+    _split(chain, chain.value[track], marker)
     zeros, ones, behind, mismatch = chain.spare[0], chain.spare[1], chain.behind[marker], model.mismatch
-    a, b = dot(zeros, behind[0, 0]), dot(ones, behind[0, 0])
-    c, d = dot(zeros, behind[1, 0]), dot(ones, behind[1, 0])
+    a, b = dot(zeros, behind[0]), dot(ones, behind[0])
+    c, d = dot(zeros, behind[1]), dot(ones, behind[1])
     return a + mismatch * b, b + mismatch * a, c + mismatch * d, d + mismatch * c
 
 
 @helper
 def _split(chain: Chain, chances: np.ndarray, marker: int) -> None:
     """Into the two rows of `spare`, by each state's allele."""
-    words, mask = chain.words[marker // BLOCK, 0], np.uint32(1 << marker % BLOCK)
+    words, mask = chain.words[marker // BLOCK], np.uint32(1 << marker % BLOCK)
     zeros, ones = chain.spare[0], chain.spare[1]
     for slot in range(len(chances)):
         ones[slot] = one = chances[slot] if np.uint32(words[slot] & mask) else np.float32(0)
@@ -94,8 +87,10 @@ def _split(chain: Chain, chances: np.ndarray, marker: int) -> None:
 
 
 @kernel
-def _fill_missing(chain: Chain, missing: UInt32, alleles: UInt32) -> None:
-    for marker in range(len(chain.behind)):
-        if missing[marker // BLOCK] >> marker % BLOCK & 1:
-            _split(chain, chain.behind[marker, 0, 0], marker)
-            alleles[marker // BLOCK] |= wide(total(chain.spare[1]) > 0.5) << marker % BLOCK
+def _fill_missing(model: Model, targets: Targets, near: Int32_3d, chain: Chain) -> None:
+    for row in range(len(near)):
+        posterior(model, targets, near, row, len(chain.behind), chain)
+        for marker in range(len(chain.behind)):
+            if targets.missing[row, marker // BLOCK] >> marker % BLOCK & 1:
+                _split(chain, chain.behind[marker, 0], marker)
+                targets.alleles[row, marker // BLOCK] |= wide(total(chain.spare[1]) > 0.5) << marker % BLOCK

@@ -87,7 +87,8 @@ def _accessible_bases(mask: np.ndarray, pos: np.ndarray) -> np.ndarray:
 
 def _packed(name: str, value: Any) -> tuple[np.ndarray, int]:
     """Its rows and its height. One that is on disk is read a part at a time."""
-    array = value if hasattr(value, "dtype") and hasattr(value, "shape") else np.asarray(value)
+    is_sliced = hasattr(value, "dtype") and hasattr(value, "shape") and not np.isnan(value.shape).any()
+    array = value if is_sliced else np.asarray(value)  # a Dask array that was filtered does not know its shape
     if len(array.shape) != 2 or np.dtype(array.dtype).kind not in "iub":
         raise InputError(
             f"{name} must be whole numbers, (sites, haplotypes), but is {array.dtype} of shape {array.shape}. "

@@ -20,8 +20,11 @@ STATS = "ihs", "nsl", "xpehh", "xpnsl", "garud"
 @dataclass(frozen=True)
 class ScanOptions:
     measure: Measure
-    min_maf: float
-    gap_rules: GapRules
+    min_maf: float | None  # with None, every site that varies is kept
+    gap_scale: float | None  # with None, each of these follows the spacing of the sites
+    max_gap: float | None
+    window: int | None
+    step: int | None  # with None, the window
     names: tuple[str, ...]  # of the population and any that it is compared with; none for all samples
 
     @classmethod
@@ -35,18 +38,21 @@ class ScanOptions:
         min_core_maf: float,
         min_ehh: float,
         include_edges: bool,
-        gap_scale: float,
-        max_gap: float,
-        window: int,
+        gap_scale: float | None,
+        max_gap: float | None,
+        window: int | None,
         step: int | None,
     ) -> "ScanOptions":
-        kind, window = STATS.index(choice("stat", stat, STATS)), whole("window", window, 1)
+        kind = STATS.index(choice("stat", stat, STATS))
         _check_groups(stat, populations, population, against)
         limits = _share("min_ehh", min_ehh, 1), _share("min_core_maf", min_core_maf, 0.5), bool(include_edges)
         return cls(
-            Measure(kind, *limits, window, window if step is None else whole("step", step, 1)),
-            0.05 * (kind in (IHS, NSL)) if min_maf is None else _share("min_maf", min_maf, 0.5),
-            GapRules(amount("gap_scale", gap_scale), amount("max_gap", max_gap)),
+            Measure(kind, *limits),
+            (0.05 if kind in (IHS, NSL) else None) if min_maf is None else _share("min_maf", min_maf, 0.5),
+            None if gap_scale is None else amount("gap_scale", gap_scale),
+            None if max_gap is None else amount("max_gap", max_gap),
+            None if window is None else whole("window", window, 1),
+            None if step is None else whole("step", step, 1),
             tuple(str(name) for name in (population, against) if name is not None),
         )
 
@@ -61,6 +67,15 @@ class ScanOptions:
     @property
     def is_by_distance(self) -> bool:
         return self.measure.kind in (IHS, XPEHH)
+
+    @property
+    def gap_rules(self) -> GapRules:
+        return GapRules(self.gap_scale or 0, self.max_gap or 0)
+
+    def keeps(self, alt: np.ndarray, height: int) -> np.ndarray:
+        """Which sites, by their counts of ALT among the haplotypes that are scanned."""
+        minor = np.minimum(alt, height - alt)
+        return minor > 0 if self.min_maf is None else minor / height >= self.min_maf
 
     def groups(self, data: PanelData, populations: PopulationSource | None, column: str | None) -> list[np.ndarray]:
         """For each, a mask of the samples."""

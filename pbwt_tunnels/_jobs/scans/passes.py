@@ -42,8 +42,7 @@ class Pass:
     def _step(self, tile: Tile, first: int, places: np.ndarray) -> Side:
         rows = [read_rows(tile.haplotypes, group, first, first + len(places))[:: self.way] for group in self._groups]
         counts = np.stack([np.bitwise_count(some).sum(axis=1, dtype=np.int32) for some in rows], axis=1)
-        alt, height = counts.sum(axis=1), sum(map(len, self._groups))
-        kept = np.minimum(alt, height - alt) / height >= self._options.min_maf
+        kept = self._options.keeps(counts.sum(axis=1), sum(map(len, self._groups)))
         gaps = self._gaps(places[:: self.way][kept])
         values = [
             measured(tree, self._options.measure, some[kept], gaps)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._arguments import PopulationSource
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import bar, log
@@ -17,12 +16,15 @@ from pbwt_tunnels._jobs.scans.homozygosity import GARUD, log_ratio
 from pbwt_tunnels._jobs.scans.options import ScanOptions
 from pbwt_tunnels._jobs.scans.passes import Pass, Side, sides
 from pbwt_tunnels._jobs.scans.result import Piece, Scan
+from pbwt_tunnels._jobs.scans.spacing import suited
 from pbwt_tunnels._jobs.scans.standard import Standardiser
 from pbwt_tunnels._jobs.scans.unscored import UnscoredSites
+from pbwt_tunnels._model.phase import FEW_SAMPLES
 from pbwt_tunnels._model.region import Bounds
 from pbwt_tunnels._model.sites import MAX_POSITION, Sites
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.subset import subset
 
 
 class _Scanned(NamedTuple):
@@ -31,20 +33,30 @@ class _Scanned(NamedTuple):
     wanted: Bounds  # the positions that it gives rows for
 
 
-def scan(
-    data: PanelData, options: ScanOptions, populations: PopulationSource | None, column: str | None, workers: Workers
-) -> Scan:
-    scanned = _with_haplotypes(data, options.groups(data, populations, column))
+def without_others(data: PanelData, groups: list[np.ndarray], min_mac: int) -> tuple[PanelData, list[np.ndarray]]:
+    """Other samples have no say in filling or phasing those that are scanned, unless these are too few to be phased."""
+    chosen = np.flatnonzero(np.any(groups, axis=0))
+    if len(chosen) == len(data.names) or not any(data.lacks(contig).any() for contig in data.contigs):
+        return data, groups
+    if len(chosen) < FEW_SAMPLES and any(np.isin(own.unphased, chosen).any() for own in data.surveys.values()):
+        return data, groups
+    return subset(data, chosen, min_mac=min_mac), [group[chosen] for group in groups]
+
+
+def scan(data: PanelData, options: ScanOptions, groups: list[np.ndarray], workers: Workers) -> Scan:
+    """`groups` are masks of the samples."""
+    scanned = _with_haplotypes(data, groups)
+    options = suited(options, ((each.contig, np.concatenate(each.groups)) for each in scanned))
     if options.is_by_distance:
         _check_map(data, [each.contig for each in scanned])
     passes = _passes(scanned, options, workers)
     pieces, standard = Spool[Piece](ByteStore(share=ONE_OF_MANY)), Standardiser(options.is_by_allele)
     unscored, count = UnscoredSites(options), 0
-    for (contig, groups, wanted), found in passes:
+    for (contig, haplotypes, wanted), found in passes:
         if options.measure.kind == GARUD:
             made = _windows(contig, wanted, found[0], options)
         else:
-            heights = np.array(list(map(len, groups)))
+            heights = np.array(list(map(len, haplotypes)))
             made = _scores(contig, wanted, heights, found[0], reversed(found[1]), standard, unscored)
         for piece in filter(len, made):
             pieces.append(piece)
@@ -97,7 +109,8 @@ def _passes(
 
         def run(each: _Scanned, way: int) -> Spool[Side]:
             contig, spool = each.contig, Spool[Side](ByteStore(share=ONE_OF_MANY))
-            mapped = contig.cm if options.is_by_distance and contig.genetic_map else None
+            points = contig.genetic_map if options.is_by_distance else None
+            mapped = points.unrounded().interpolate(contig.positions) if points else None
             for side in sides(contig, Pass(options, each.groups, way), mapped, workers):
                 check()
                 spool.append(side)
@@ -130,6 +143,7 @@ def _scores(
             sites = sites.take(is_wanted)
             (left, right) = (Side(s.kept, s.counts[is_wanted], s.values[is_wanted]) for s in (left, right))
         scores, frequencies = log_ratio(left.values, right.values), left.counts / heights
+        scores[np.isinf(scores)] = np.nan
         standard.add(frequencies[:, 0], scores)
         unscored.add(left.counts, heights, np.hstack([left.values, right.values]), scores)
         shares = dict(zip(("af", "af_against"), frequencies.T, strict=False))
@@ -149,6 +163,8 @@ def _windows(contig: Contig, wanted: Bounds, forward: Iterable[Side], options: S
 def _why_empty(options: ScanOptions) -> str:
     if options.measure.kind == GARUD:
         return f"no contig has a whole window of {options.measure.window:,} sites. Lower --window (window=)."
+    if options.min_maf is None:
+        return "no site varies among the samples that are scanned. Check the populations."
     return (
         f"no site has a minor allele frequency of {options.min_maf:g} or more among the samples that are scanned. "
         "Lower --min-maf (min_maf=), or check the populations."

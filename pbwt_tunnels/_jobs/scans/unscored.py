@@ -31,7 +31,7 @@ class UnscoredSites:
         if 2 * lacking.sum() > sites:
             chief = [cause for cause in np.argsort(-lacking, kind="stable") if 4 * lacking[cause] >= lacking.max()]
             told = " ".join(f"At {lacking[cause]:,}, {self._advice(cause)}" for cause in chief)
-            text = f"{origin}: {lacking.sum():,} of the {sites:,} scores are NA or infinite. {told}"
+            text = f"{origin}: {lacking.sum():,} of the {sites:,} scores are NA. {told}"
             warn("many-unscored", text)
 
     def _advice(self, cause: int) -> str:
@@ -40,10 +40,9 @@ class UnscoredSites:
             _RARE: f"the minor allele is rarer than {measure.min_maf:g}. To score those, lower --min-core-maf.",
             _ALONE: "an allele or a population has fewer than two haplotypes. Add samples, or raise --min-maf.",
             _GAP: f"a gap of over {rules.max_gap:,.0f} bp between sites comes before EHH has decayed. Check that "
-            "positions are in bp. If the sites are just sparse, raise --max-gap, or use nsl or xpnsl.",
+            "positions are in bp. Otherwise raise --max-gap, or use nsl or xpnsl.",
             _EDGE: f"EHH is still above {measure.min_ehh:g} at the edge of the contig or region. Scan a longer "
             "stretch, and drop duplicate or inbred samples; or add --include-edges, or raise --min-ehh.",
-            _FLAT: "the sites around have no distance between them: the genetic map is flat there. Check its units, "
-            "which must be bp and cM, and that it is for this genome build; or scan without a map.",
+            _FLAT: "the sites around have no distance between them. Check the positions, and any map.",
             _OTHER: "the two haplotypes of a population differ, so none is shared. Add samples.",
         }[cause]

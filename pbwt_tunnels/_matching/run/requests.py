@@ -52,7 +52,7 @@ def search(
     if queries and kept is not None:
         contigs = contigs_on_sites(queries, data, kept, by_pages=bool(question.places))
     if question.markers:  # they are so few, and their matches so many, that an index of them repays its building
-        wanted = searched.within(contigs, question.places)
+        wanted = set(searched.within(contigs, question.places))
         searched = searched.with_contigs([with_index(c) if c in wanted else c for c in searched.contigs])
     if question.fitted:
         question = question.fitted(searched, contigs, workers)._replace(places=question.places)

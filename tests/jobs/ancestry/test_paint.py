@@ -103,13 +103,16 @@ def test_two_spellings_of_a_population_draw_a_warning(other):
         assert len(read_populations({"A": "évora", "007": other}, NAMES, "panel", None).names) == 2
 
 
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [("A East Asia\n007 West Asia\n", "line 1: .* one word"), ("A x\n007 NA\n", "means unknown")],
-)
-def test_a_likely_misreading_draws_a_warning(folder, content, message):
-    with pytest.warns(pt.InputWarning, match=message):
-        read_populations(write(content), NAMES, "panel", None)
+def test_a_population_of_several_words_draws_a_warning(folder):
+    with pytest.warns(pt.InputWarning, match="line 1: .* one word"):
+        read_populations(write("A East Asia\n007 West Asia\n"), NAMES, "panel", None)
+
+
+@pytest.mark.parametrize("word", ["NA", "n/a", "unknown", "-9", ".", None, np.nan, pd.NA])
+@pytest.mark.filterwarnings("error")
+def test_a_word_for_unknown_is_no_population(folder, word):
+    for given_ in ({"A": "x", "007": word, "id": "y"}, write(f"A x\n007 {word}\nid y\n")):
+        assert read_populations(given_, NAMES, "panel", None).of_sample.tolist() == [0, -1, -1, 1]
 
 
 @pytest.mark.parametrize("heading", ["", "sample pop\n"])

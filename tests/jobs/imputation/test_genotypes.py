@@ -109,7 +109,7 @@ def test_a_typed_alt_rules_out_the_other_alts_of_its_snp(panel):
 def test_a_sample_without_calls_is_left_missing(panel):
     query = write(vcf("QR", "1 10 A G ./. 1/1", "1 20 C T ./. 0/0"))
     with pytest.warns(pt.InputWarning, match="no call on 1.*'Q'"):
-        assert rows(panel.impute(query, **EXACT))[-1] == "1 60 rs6 T G AF=1;DR2=0;IMP .|.:. 1|1:2"
+        assert rows(panel.impute(query, **EXACT))[-1] == "1 60 rs6 T G AF=1;DR2=1;IMP .|.:. 1|1:2"
         assert calls(panel.phase(query, **EXACT)) == ["./. 1|1", "./. 0|0"]
 
 
@@ -142,8 +142,8 @@ def test_absent_sites_as_reference_and_palindromic_snps_skipped(folder):
     query = write(vcf("Q", "1 10 A G 1/1", "1 70 A T 0/0"))
     assert calls(panel.impute(panel.read_genotypes(query, absent="ref"), **EXACT)) == ["1|1:2", *["0|0:0"] * 7]
     assert rows(panel.impute(panel.read_genotypes(query, palindromic="skip"), **EXACT))[-2:] == [
-        "1 60 rs6 T G AF=1;DR2=0;IMP 1|1:2",
-        "1 70 . A T AF=1;DR2=0;IMP 1|1:2",
+        "1 60 rs6 T G AF=1;DR2=1;IMP 1|1:2",
+        "1 70 . A T AF=1;DR2=1;IMP 1|1:2",
     ]
 
 
@@ -192,9 +192,51 @@ def test_the_empty_rows_of_an_array_are_sites_that_it_lacks(folder):
     expected, found = panel.impute(write(vcf(study.names, *study.records()))), panel.impute(array)
     assert all(np.array_equal(found[key], expected[key]) for key in ("calldata/DS", "variants/IMP"))
     assert np.array_equal(panel.phase(array)["variants/POS"], study.positions[study.typed])
-    array[:, 0] = study.truth[:, 0]
-    with pytest.warns(pt.InputWarning, match="sample '1', '2'.* has calls at under 20% of the shared sites"):
-        assert not panel.impute(array)["variants/IMP"].any()
+
+
+@pytest.mark.parametrize("job", ["impute", "phase"])
+def test_a_sample_is_modelled_beside_one_with_other_sites_as_it_is_alone(job):
+    study = Study.of(sites=3000, height=900, samples=6)
+    panel, sites, calls = study.panel(), np.arange(3000)[:, None, None], np.sort(study.truth)
+    arrays = [np.where(sites % every == 0, calls[:, n : n + 2], -1) for n, every in [(0, 1), (2, 10), (4, 7)]]
+    both = getattr(panel, job)(np.hstack(arrays))["calldata/GT"]
+    for found, array in zip(np.hsplit(both, 3), arrays, strict=True):
+        alone = getattr(panel, job)(array)
+        assert np.array_equal(found[alone["variants/POS"] // 1000 - 1], alone["calldata/GT"]) and found.min() == 0
+
+
+@pytest.mark.parametrize("samples", [1, 3, 60])
+def test_dr2_is_high_at_sure_sites_however_few_the_samples(samples):
+    study = Study.of(sites=600, samples=samples)
+    found = study.panel().impute(np.where(study.typed[:, None, None], study.truth, -1), fields="GT,DS,GP")
+    is_sure = (found["calldata/GP"].max(axis=2) > 0.95).all(axis=1) & (samples < 50) | study.typed
+    assert found["variants/DR2"][is_sure].min() > 0.6 and (found["variants/DR2"][study.typed] == 1).all()
+
+
+def test_several_regions_of_a_contig(folder):
+    study = Study.of(sites=9000)
+    (panel := study.panel()).export("panel.bcf", write_index=True)
+    panel.save("index")
+    query, regions = write(vcf(study.names, *study.records())), ["20:8000001-8100000", "20:500001-600000"]
+    expected, sites = panel.impute(query, region=regions), [*range(500, 600), *range(8000, 8100)]
+    assert expected["variants/POS"].tolist() == study.positions[sites].tolist()
+    assert abs(expected["calldata/DS"] - panel.impute(query)["calldata/DS"][sites]).mean() < 0.01
+    flags = [word for region in regions for word in ("--region", region)]
+    for source in ("panel.bcf", "index"):
+        for words, every in [(["impute", source, query], 1), (["phase", source, query], 3), (["export", source], 1)]:
+            rows = (line.split() for line in run(*words, *flags, "-o", "-").stdout.splitlines() if line[0] != "#")
+            assert [int(row[1]) // 1000 - 1 for row in rows] == [site for site in sites if site % every == 0]
+        assert 50 < run("scan", source, "--stat", "nsl", *flags).stdout.count("\n") <= 201
+        assert "lie apart" in run("match", source, *flags, status=1).stderr
+    assert len(pt.phase_cohort("panel.bcf", region=regions)["variants/POS"]) == 200
+
+
+def test_lines_are_imputed_from_their_founders(shared):
+    panel = pt.Panel.from_vcf(shared / "species/arabidopsis-founders.vcf.gz", cm_per_mb=4)
+    calls = allel.read_vcf(str(shared / "species/arabidopsis-lines.vcf.gz"))["calldata/GT"][:, :100]
+    is_hidden = (np.arange(len(calls)) % 2 == 1)[:, None, None]
+    found = panel.impute(np.where(is_hidden, -1, calls))["calldata/GT"]
+    assert (found != calls)[is_hidden & (calls >= 0)].mean() < 0.05
 
 
 def test_an_array_that_does_not_say_which_calls_are_phased():

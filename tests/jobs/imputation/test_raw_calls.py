@@ -168,9 +168,9 @@ def test_the_fields_agree_in_python_and_in_the_file(fields, ending):
     assert site == 300
 
 
-def test_with_few_samples_the_run_says_what_to_filter_by():
+def test_unknown_fields_are_refused():
     panel_with()
-    assert "--fields GT,DS,GP" in run("impute", "panel.vcf", query_with(), "-o", "-").stderr
+    query_with()
     assert (
         "takes some of GT,DS" in run("impute", "panel.vcf", "query.vcf", "-o", "-", "--fields", "PL", status=1).stderr
     )

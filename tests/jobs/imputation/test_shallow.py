@@ -128,7 +128,7 @@ def test_a_part_of_a_panel_is_as_if_it_were_all(study, imputed):
         build(study.alleles[900:], positions=study.positions[900:], **labels),
     )
     one, other = (part.impute(imputed[0], likelihoods=True)["calldata/DS"] for part in parts)
-    assert np.array_equal(one, other)
+    assert np.array_equal(one, other, equal_nan=True)
 
 
 def test_windows_and_regions_leave_no_seams(study, imputed):
@@ -148,9 +148,22 @@ def test_deep_reads_overrule_the_panel_and_overlapping_alleles_get_a_haplotype_e
     panel = pt.Panel.from_vcf(write(genotype_vcf([f"P{i}" for i in range(20)], *lines), "panel.vcf"))
     query = vcf("QR", "1 10 A G AD 0,30 15,15", "1 15 A G AD 0,30 .", "1 30 A T,C AD 0,15,15 0,0,30")
     found = panel.impute(write(query))
-    assert found["variants/POS"].tolist() == [10, 20, 30, 30]
-    assert found["calldata/DS"] == pytest.approx(np.array([[2, 1], [0, 0], [1, 2], [1, 0]]), abs=0.06)
-    assert found["calldata/GT"][2:, 0].sum(axis=0).tolist() == [1, 1]
+    assert found["variants/POS"].tolist() == [10, 15, 20, 30, 30]
+    assert found["calldata/DS"] == pytest.approx(
+        np.array([[2, 1], [2, np.nan], [0, 0], [1, 2], [1, 0]]), abs=0.06, nan_ok=True
+    )
+    assert found["calldata/GT"][3:, 0].sum(axis=0).tolist() == [1, 1]
+
+
+@pytest.mark.parametrize(("job", "options"), [("impute", {}), ("phase", {}), ("phase", {"joint": True})])
+def test_a_variant_that_the_panel_lacks_keeps_its_record(folder, job, options):
+    lines = [f"1 {at} A G {'0|1 ' * 20}" for at in (10, 20)]
+    panel = pt.Panel.from_vcf(write(genotype_vcf([f"P{i}" for i in range(20)], *lines), "panel.vcf"))
+    own = "1 5 A C,T AD 9,9,0 0,0,20", "1 10 A G AD 9,9 9,9", "1 15 A C,<*> AD 9,1,0 9,0,0", "1 16 A <*> AD 9,0 9,0"
+    query = write(vcf("QR", *own, "1 20 A G AD 9,9 9,9", "1 25 A C,<*> AD 0,9,0 9,0,0", "2 7 A G AD 9,9 0,9"))
+    found = getattr(panel, job)(query, **options)
+    assert found["variants/POS"].tolist() == [5, 5, 10, 20, 25, 7]
+    assert found["calldata/GT"].sum(axis=2).tolist() == [[1, 0], [0, 2], [1, 1], [1, 1], [2, 0], [1, 2]]
 
 
 def test_a_sample_without_reads_gets_frequencies_but_no_y(folder):

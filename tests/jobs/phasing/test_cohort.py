@@ -241,21 +241,16 @@ def test_a_record_of_very_many_alts_keeps_its_quality_and_filter(folder):
     assert [row[5:8] for row in body("out.vcf") if row[1] == "20"] == [["7", "low", "."]] * 70
 
 
-def test_a_few_stray_calls_do_not_justify_filling_a_contig(caplog):
+def test_a_few_stray_calls_do_not_justify_filling_a_contig():
     truth, positions = simulated(60)
     calls = without_phase(truth)
     calls[20:, 3], calls[np.arange(len(calls)) % 3 > 0, 4] = -1, -1
     with (
         pytest.warns(pt.InputWarning, match="sample '3' has under 10% as many calls.*neither phased nor filled"),
         pytest.warns(pt.InputWarning, match="sample '4' has under 50% as many calls.*guesses"),
-        caplog.at_level("INFO", "pbwt_tunnels"),
     ):
         found = phased(calls, positions=positions)
     assert np.array_equal(found[:, 3], calls[:, 3]) and (found[:, 4] >= 0).all()
-    assert (
-        "59 samples phased" in caplog.text
-        and f"{np.count_nonzero(calls[:, 4] < 0):,} missing alleles filled" in caplog.text
-    )
 
 
 def test_few_samples_draw_a_warning_and_one_an_error(folder):

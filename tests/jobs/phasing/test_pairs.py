@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pbwt_tunnels._copying.passes import chain_model
+from pbwt_tunnels._copying.passes import Model
 from pbwt_tunnels._jobs.phasing.cohort.ibd2 import ibd2_spans
 from pbwt_tunnels._jobs.phasing.cohort.links import LinkVotes, turn_links
 from pbwt_tunnels._jobs.phasing.cohort.orders import Orders
@@ -37,7 +37,7 @@ def test_a_lone_link_is_weighed_exactly(seed, samples, hets):
     window = CohortWindow(blocks(np.hstack([own, others])), unphased * 0, unphased, np.arange(64.0))
     everyone = np.arange(2 * samples + 2, dtype=np.int32)
     (orders := Orders.room(window.alleles, 1, 4)).sort(window.alleles, everyone)
-    model = chain_model(window.alleles, [everyone], window.cm, RATE, ERROR)
+    model = Model.of(window.alleles, window.cm, RATE, ERROR)
     round_, found = Round(window, model, orders, ibd2_spans(window.cm), RATE), window.alleles.copy()
     votes = LinkVotes(np.zeros(3, np.int16), np.zeros(1, int), 1, float(WEIGHT), 0.0)
     turn_links(round_, votes, found, DiploidPass.on(round_, 64), np.zeros(1, int))

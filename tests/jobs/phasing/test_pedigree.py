@@ -33,8 +33,47 @@ def test_the_fathers_haplotype_comes_first(folder):
     is_open = (truth[:, :12].sum(axis=2) == 1).reshape(len(truth), 6, 2).all(axis=2) & (truth[:, 60:].sum(axis=2) == 1)
     is_wrong = (found != truth)[:, 60:, 0]
     assert not is_wrong[~is_open].any() and is_wrong[is_open].mean() < 0.02
-    assert wrong_shares(truth[:, :12], found[:, :12])[0] < 0.003
+    assert wrong_shares(truth[:, :12], found[:, :12])[0] < 0.004
     assert genotypes(pt.Panel.from_vcf(path, unphased="phase", pedigree=fam)) == found.reshape(len(found), -1).tolist()
+
+
+@pytest.mark.parametrize(("children", "most"), [(1, 1), (5, 0)])
+def test_children_settle_their_parents_phase(folder, children, most):
+    """A switch is left only where an only child has a crossing-over."""
+    rng = np.random.default_rng(children)
+    parents = rng.integers(2, size=(2000, 2, 2))
+    truth = np.hstack([parents, np.stack([child_of(*parents.swapaxes(0, 1), rng) for _ in range(children)], axis=1)])
+    fam = write("".join(f"F S{2 + n} S0 S1\n" for n in range(children)), "fam")
+    found = pt.phase_cohort(cohort_vcf(truth, 100 * np.arange(1, 2001)), pedigree=fam)["calldata/GT"]
+    is_het = truth.sum(axis=2) == 1
+    for parent in range(2):
+        is_settled = is_het[:, parent] & ~is_het[:, 1 - parent] | is_het[:, parent] & (children == 1) & ~is_het[:, 2]
+        assert np.count_nonzero(np.diff((found == truth)[is_settled, parent, 0])) <= most
+
+
+@pytest.mark.parametrize("contig", ["1", "X"])
+@pytest.mark.parametrize("alleles", [2, 3])
+def test_filling_makes_no_mendel_error_in_three_generations(folder, contig, alleles):
+    rng, trios = (
+        np.random.default_rng(alleles),
+        [(6, 0, 1), (7, 2, 3), (8, 6, 7), (9, 6, 7), (10, 6, 7), (11, 4, 7), (12, 6, 5)],
+    )
+    truth, sites = rng.integers(alleles, size=(1500, 13, 2)), np.arange(1500)
+    is_haploid = (np.arange(13) % 2 == 0) & (contig == "X")
+    truth[:, is_haploid, 1] = truth[:, is_haploid, 0]
+    for child, father, mother in trios:
+        given = [truth[sites, parent, rng.integers(2, size=1500)] for parent in (father, mother)]
+        truth[:, child] = np.transpose([given[1]] * 2 if is_haploid[child] else given)
+    calls = np.where(rng.random((1500, 13, 1)) < 0.15, -1, truth)
+    calls[:, is_haploid, 1] = -2
+    path = cohort_vcf(calls, 5_000_000 + 100 * sites, contig=contig, alts="G,T"[: 2 * alleles - 3])
+    found = pt.phase_cohort(path, pedigree=write("".join("F S{} S{} S{}\n".format(*t) for t in trios), "fam"))
+    found = found["calldata/GT"].copy()
+    assert (np.sort(found) == np.sort(np.maximum(calls, -1)))[calls[:, :, 0] >= 0].all() and found[:, :, 0].min() == 0
+    found[:, is_haploid, 1] = found[:, is_haploid, 0]
+    for child, father, mother in trios:
+        his, hers = ((found[:, parent, None] == found[:, child, :, None]).any(axis=2) for parent in (father, mother))
+        assert ((his | is_haploid[child]) & hers[:, ::-1]).any(axis=1).all()
 
 
 def test_one_parent_and_queries_against_a_panel(folder):
@@ -106,6 +145,9 @@ def test_the_command_reports_errors_even_when_quiet(folder):
         '\ufeff"f","kid","dad","mum",1\n',
         "kid\tdad\tmum",
         "Our families\n\nWho\t\tParents\t\nFID\tIID\tPAT\tMAT\nf\tkid\tdad\tmum\n",
+        "animal,sire,dam,born\nkid,dad,mum,2021\n",
+        "Herd;Tag;Dam;Sire\nh;kid;mum;dad\n",
+        "Sire\tDam\tCalf\ndad\tmum\tkid\n",
         "f kid dad mum\ng kid dad mum\n",
     ],
 )

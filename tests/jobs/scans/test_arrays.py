@@ -125,3 +125,9 @@ def test_other_alleles_are_refused_with_a_way_out_that_works(allele, called):
 def test_bad_arguments(change, message):
     with pytest.raises(pt.InputError, match=message):
         selection.ihs(**{"h": mosaic(1, 10, 8), "pos": range(1, 11)} | change)
+
+
+def test_a_dask_array_that_does_not_know_its_length():
+    alleles = mosaic(1, 150, 30, common=0.7)
+    lazy = pytest.importorskip("dask.array").from_array(alleles, chunks=40)
+    np.testing.assert_array_equal(selection.nsl(lazy[lazy.any(axis=1)]), selection.nsl(alleles[alleles.any(axis=1)]))

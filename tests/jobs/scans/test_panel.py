@@ -80,11 +80,12 @@ def test_the_rows_are_scikit_allels_on_the_sites_kept(stat, seed, data):
     min_maf, options = draw(None, 0, 0.1), data.draw(OPTIONS.get(stat, st.just({})))
     with mock.patch("pbwt_tunnels._jobs.scans.passes.sites_at_once", lambda height: 4 * 40):
         found = panel.scan(stat, **chosen, min_maf=min_maf, **options).to_dataframe()
-    usual = 0.05 if stat in ("ihs", "nsl") else 0
+    usual = 0.05 if stat in ("ihs", "nsl") else 1e-9
     expected = list(by_allel(panel, stat, columns, usual if min_maf is None else min_maf, options))
     found = found.drop(columns=["id", "z"], errors="ignore")
     assert found["chrom"].tolist() == [row[0] for row in expected]
-    np.testing.assert_allclose(found.iloc[:, 1:].to_numpy(float), [row[1:] for row in expected], 1e-11, 1e-12)
+    values = np.nan_to_num([row[1:] for row in expected], nan=np.nan, posinf=np.nan, neginf=np.nan)
+    np.testing.assert_allclose(found.iloc[:, 1:].to_numpy(float), values, 1e-11, 1e-12)
 
 
 @pytest.mark.parametrize(("stat", "options"), [("ihs", {}), ("xpehh", TWO), ("garud", {"window": 70, "step": 9})])
@@ -107,6 +108,45 @@ def test_scores_are_standardised_over_all_contigs_and_by_frequency():
     np.testing.assert_allclose(found["z"][half], allel.standardize(found["score"][half]), atol=1e-10)
 
 
+@pytest.mark.filterwarnings("error")
+def test_limits_on_gaps_follow_the_spacing_of_the_sites():
+    positions = np.random.default_rng(1).exponential(1, 900).cumsum()
+    sparse, sparser = (panel_of(positions=(step * positions).astype(int) + 1).scan("ihs") for step in (6e4, 6e5))
+    assert np.isfinite(sparse["z"]).mean() > 0.9
+    np.testing.assert_allclose(sparse["score"], sparser["score"], atol=1e-3)
+
+
+def test_the_sweep_of_the_cattle_is_found(shared):
+    found = pt.Panel.from_vcf(shared / "species/cattle.vcf.gz").scan("ihs")
+    assert np.isnan(found["z"]).mean() < 0.1 and 27e6 < found["pos"][np.nanargmax(abs(found["z"]))] < 31e6
+
+
+@pytest.mark.parametrize("rounded", [lambda cm: cm.round(1), lambda cm: np.array([float(f"{x:.2g}") for x in cm])])
+def test_a_rounded_map_gives_about_the_scores_of_a_fine_one(rounded):
+    cm = np.arange(900) / 500
+    fine, found = (panel_of(genetic_map=own).scan("ihs")["score"] for own in (cm, rounded(cm)))
+    assert (np.isfinite(fine) == np.isfinite(found)).all() and np.nanmedian(abs(fine - found)) < 0.01
+
+
+@pytest.mark.filterwarnings("ignore::pbwt_tunnels.InputWarning")
+@pytest.mark.parametrize(
+    ("stat", "options"), [("xpehh", {}), ("xpnsl", {}), ("garud", {"against": None, "window": 50})]
+)
+def test_other_samples_and_their_sites_change_nothing(stat, options):
+    calls, is_other = ALLELES.reshape(900, 30, 2).copy(), np.array(list(GROUPS.values())) == "B"
+    calls[np.random.default_rng(1).random((900, 30)) < 0.01] = -1
+    calls[::3, ~is_other], calls[:, is_other] = 0, np.sort(calls[:, is_other])
+    sites, names = (
+        np.flatnonzero(np.all([(calls[:, ~is_other] == a).any(axis=(1, 2)) for a in (0, 1)], axis=0)),
+        np.array(list(GROUPS))[~is_other],
+    )
+    alone = build(calls[sites][:, ~is_other], positions=100 * (sites + 1), sample_names=names)
+    found, expected = (
+        own.scan(stat, **TWO | options).to_dataframe() for own in (panel_of(calls.reshape(900, 60)), alone)
+    )
+    pd.testing.assert_frame_equal(found, expected)
+
+
 def test_equal_scores_have_no_z():
     found = panel_of(np.tile(np.array([0, 0, 0, 1, 1, 0], np.int8), (50, 1))).scan("nsl")
     assert (found["score"] == 0).all() and np.isnan(found["z"]).all()
@@ -127,8 +167,8 @@ def test_the_command_writes_the_same_rows(folder):
     write(diploid_vcf(ALLELES, contig="007").replace("\t.\tA\t", "\tnan\tA\t", 40))
     write("sample\tpop\tregion\n" + "".join(f"{name}\tall\t{group}\n" for name, group in GROUPS.items()), "groups")
     choice = "--populations", "groups", "--column", "region", "--population", "A", "--against", "C"
-    done = run("scan", "in.vcf", "--stat", "xpehh", *choice, "--plot", "scores.png")
-    found = pt.Panel.from_vcf("in.vcf").scan("xpehh", **TWO)
+    done = run("scan", "in.vcf", "--stat", "xpehh", *choice, "--min-maf", 0, "--plot", "scores.png")
+    found = pt.Panel.from_vcf("in.vcf").scan("xpehh", **TWO, min_maf=0)
     header, *rows = (line.split("\t") for line in done.stdout.splitlines())
     assert header == ["chrom", "pos", "id", "af", "af_against", "score", "z"]
     assert [row[:3] for row in rows] == [["007", f"{site}00", "nan" if site <= 40 else "."] for site in range(1, 901)]
@@ -137,7 +177,7 @@ def test_the_command_writes_the_same_rows(folder):
     assert rows[0][5] == "NA" != rows[450][5]
     assert (folder / "scores.png").read_bytes().startswith(b"\x89PNG")
     assert repr(found).splitlines()[0] == "<Scan: xpehh at 900 sites>" and repr(found).endswith("...")
-    table = pd.read_csv(io.StringIO(run("scan", "in.vcf", "--stat", "garud").stdout), sep="\t")
+    table = pd.read_csv(io.StringIO(run("scan", "in.vcf", "--stat", "garud", "--min-maf", 0).stdout), sep="\t")
     assert list(table) == ["chrom", "start_pos", "end_pos", "h1", "h12", "h123", "h2_h1"]
     assert table["end_pos"].tolist() == [40_000, 80_000]
 
@@ -160,15 +200,15 @@ def test_haploid_and_absent_samples_count_as_they_are(folder):
 @pytest.mark.parametrize(
     ("panel", "options", "cause", "cure"),
     [
-        ({"positions": 300_000 * np.arange(1, 901)}, {}, "a gap of over 200,000 bp", {"max_gap": 0}),
+        ({"positions": np.cumsum(1 + 300_000 * (np.arange(900) % 15 == 0))}, {}, "over 200,000 bp", {"max_gap": 0}),
         ({"alleles": np.tile(ALLELES[:, :6], 10)}, {}, "at the edge", {"include_edges": True}),
-        ({"genetic_map": np.arange(900) // 300}, {}, "map is flat there. Check its units", None),
+        ({"positions": 1 + np.arange(900) // 300}, {}, "no distance between them", None),
         ({"alleles": mosaic(1, 900, 60, 0, 0.02)}, {"min_maf": 0}, "lower --min-core-maf", None),
         ({"alleles": ALLELES[:, :2]}, {}, "fewer than two haplotypes", None),
     ],
 )
 def test_most_scores_being_na_draws_a_warning_with_the_cause(panel, options, cause, cure):
-    with pytest.warns(pt.InputWarning, match=f"scores are NA or infinite. At [0-9]+, (?:(?! At ).)*{cause}"):
+    with pytest.warns(pt.InputWarning, match=f"scores are NA. At [0-9]+, (?:(?! At ).)*{cause}"):
         panel_of(**panel).scan("ihs", **options)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -213,3 +253,10 @@ def test_no_common_site_is_an_error():
 
 def test_a_flag_of_another_statistic_is_refused_before_the_panel_is_read():
     assert "--window is for --stat garud" in run("scan", "absent", "--stat", "ihs", "--window", 9, status=2).stderr
+
+
+@pytest.mark.parametrize(("spacing", "window"), [(1000, 400), (100_000, 80), (1_000_000, 20)])
+def test_a_window_has_fewer_sites_where_they_are_sparse(spacing, window):
+    panel = pt.Panel.from_haplotypes(ALLELES, spacing * np.arange(1, len(ALLELES) + 1))
+    found = panel.scan("garud", min_maf=0)
+    assert (found["end_pos"] - found["start_pos"]).tolist() == [spacing * (window - 1)] * (len(ALLELES) // window)

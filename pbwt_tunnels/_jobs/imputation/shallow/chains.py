@@ -8,11 +8,11 @@ from pbwt_tunnels._jobs.imputation.shallow.choice import PanelPass, draw_states,
 from pbwt_tunnels._jobs.imputation.shallow.evidence import Evidence
 from pbwt_tunnels._jobs.imputation.shallow.genotypes import phased_dosages
 from pbwt_tunnels._jobs.imputation.shallow.panel_window import PanelWindow, SiteBins
-from pbwt_tunnels._jobs.imputation.shallow.sampler import BEGIN, BOTH, Sampler, lay_out, move
+from pbwt_tunnels._jobs.imputation.shallow.sampler import Sampler, lay_out, make_rounds
 
 
 class Schedule(NamedTuple):
-    """A round is each move once. A chain chooses its states for each of its phases."""
+    """A chain chooses its states for each of its phases."""
 
     chains: int = 6
     phases: tuple[tuple[int, int], ...] = ((2, 0), (1, 4), (1, 4))  # the rounds that are not counted, and that are
@@ -33,7 +33,7 @@ class GibbsChains:
         panel, sampler, (chains, phases, draws, skips) = self._panel, self._sampler, self._schedule
         self._evidence.take(panel, log_odds)
         sampler.seed[:] = sampler.counts[:] = sampler.copies[:] = 0
-        first, voters, steps = self._merit(sampler.copies[:0]), [], 0
+        first, found, steps = self._merit(sampler.copies[:0]), [], 0
         for _ in range(chains):
             for phase, (uncounted, counted) in enumerate(phases):
                 if self._panel_pass:
@@ -41,14 +41,11 @@ class GibbsChains:
                     draw_states(self._panel_pass, merit, sampler.seed, sampler.states, sampler.shares)
                 if self._panel_pass or not steps:
                     steps = lay_out(panel, self._evidence, sampler, skips)
-                for round_ in range(uncounted + counted):
-                    for kind in (0 if phase or round_ else BEGIN, 1, BOTH):
-                        move(panel, sampler, steps, kind, draws * (round_ >= uncounted))
-                    if round_ >= uncounted:
-                        voters.append(sampler.copies.copy())
-        cells, ways = np.empty((len(log_odds), 2), np.uint8), np.zeros(len(voters), np.float32)
-        total = 3 * draws * len(voters)
-        return cells, phased_dosages(panel, self._evidence, sampler.counts, total, np.array(voters), ways, cells)
+                found.append(np.empty((counted, *sampler.copies.shape), np.uint64))
+                make_rounds(panel, sampler, steps, phase == 0, uncounted, draws, found[-1])
+        voters, cells = np.concatenate(found), np.empty((len(log_odds), 2), np.uint8)
+        total, ways = 3 * draws * len(voters), np.zeros(len(voters), np.float32)
+        return cells, phased_dosages(panel, self._evidence, sampler.counts, total, voters, ways, cells)
 
     def _merit(self, copies: np.ndarray) -> np.ndarray:
         if self._legs is None or self._panel_pass is None:

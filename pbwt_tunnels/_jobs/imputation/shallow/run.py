@@ -61,11 +61,12 @@ def from_likelihoods(study: Study, number: int, step: int, settings: Settings) -
     typed = gather_typed(study.data, number, study.queries, study.sites(number))
     if study.data.roles[typed.contig.name] is not Role.Y:  # a sample without reads has the contig all the same
         typed = replace(typed, is_present=(np.arange(2) < typed.ploidy[:, None]).ravel())
-    near = study.sites(number, with_margins=True)
+    margins = study.sites(number, with_margins=True)
+    near = range(margins[0].start, margins[-1].stop)
     contig, positions, count = typed.contig, typed.positions, len(typed.ploidy)
     if settings.ne is None:
-        settings = settings.estimated_from(
-            contig.name, as_on_an_array(study.data, number, near), "common sites sampled"
+        settings = settings.estimated_on(
+            contig.name, as_on_an_array(study.data, number, max(margins, key=len)), "reads"
         )
     assert settings.ne is not None
     rate, slots = likeliest_rate(settings.ne, contig.height) + _MORE_SWITCHES, settings.slots(_STATES)
@@ -83,7 +84,9 @@ def from_likelihoods(study: Study, number: int, step: int, settings: Settings) -
         panel = panel_window(contig, outer, positions[outer.start : outer.stop], along(outer), settings.error)
         return partial(_impute_batch, window, panel, None if is_whole else bins_of(panel), slots, SCHEDULE, step)
 
-    windows = _windows(along(near), near, typed.wanted, _WHOLE_PANEL_SWITCHES if is_whole else _CORE_SWITCHES)
+    switches = _WHOLE_PANEL_SWITCHES if is_whole else _CORE_SWITCHES
+    parts = ((own, wanted) for own in margins for wanted in typed.wanted if wanted.start in own)
+    windows = [window for own, wanted in parts for window in _windows(along(own), own, wanted, switches)]
     seams, is_turned, fits = defaultdict[range, Seams](Seams), np.zeros(count, bool), np.zeros((count, 2), np.int64)
 
     def cells_of(results: Iterator[_Imputed]) -> Iterator[list[bytes]]:
@@ -120,7 +123,7 @@ def _windows(along: np.ndarray, near: range, wanted: range, switches: float) -> 
     for core in cut_cores(markers, np.where(is_by_switches, np.diff(at).clip(max=1), 64 / sites), 1):
         outer = with_margins(along, core, _MARGIN_SWITCHES, _MARGIN_SITES)
         windows.append(Window(*(near[part.start : part.stop] for part in (core, core, outer))))
-    return within(windows, wanted)
+    return within(windows, [wanted])
 
 
 def _impute_batch(

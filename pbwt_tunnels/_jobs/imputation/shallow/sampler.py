@@ -29,6 +29,7 @@ from pbwt_tunnels._kernels.arrays import (
     Int64_2d,
     UInt64,
     UInt64_2d,
+    UInt64_3d,
 )
 from pbwt_tunnels._kernels.bits import ALL, ONE, ZERO, bit, word_mask
 from pbwt_tunnels._kernels.intrinsics import lanes_like, lowest_bit, pick
@@ -149,8 +150,22 @@ def _plan_steps(panel: PanelWindow, sampler: Sampler, rows: int) -> int:
 
 
 @kernel
-def move(panel: PanelWindow, sampler: Sampler, count: int, kind: int, draws: int) -> None:
-    """There are `count` steps. Of the mosaics that it draws, so many are counted."""
+def make_rounds(
+    panel: PanelWindow, sampler: Sampler, count: int, begins: bool, uncounted: int, draws: int, voters: UInt64_3d
+) -> None:
+    """There are `count` steps. A round is each move once. Each that is counted leaves its mosaics among the voters."""
+    for number in range(-uncounted, len(voters)):
+        for kind in range(BOTH + 1):
+            is_first = begins and number == -uncounted and kind == 0
+            _move(panel, sampler, count, BEGIN if is_first else kind, draws * (number >= 0))
+        for track in range(2 * (number >= 0)):
+            for w in range(len(panel.label)):
+                voters[number, track, w] = sampler.copies[track, w]
+
+
+@helper
+def _move(panel: PanelWindow, sampler: Sampler, count: int, kind: int, draws: int) -> None:
+    """Of the mosaics that it draws, so many are counted."""
     first, stop = max(kind, 0) * (kind != BOTH), max(kind, 0) + (kind != BOTH)
     _deal_points(sampler, sampler.steps[count, _ROW], kind)
     for turn in range(kind != BOTH, 2):

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.heap import release_freed_memory
-from pbwt_tunnels._base.progress import bar, log
+from pbwt_tunnels._base.progress import bar
 from pbwt_tunnels._base.workers import Workers, in_order
 from pbwt_tunnels._copying.markers import as_words, genetic_positions
+from pbwt_tunnels._copying.population_size import STRETCH_MARKERS
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.windows import Seams, marker_cores, marker_margins
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
@@ -18,6 +19,7 @@ from pbwt_tunnels._jobs.phasing.cohort.rounds import phase_window
 from pbwt_tunnels._jobs.phasing.cohort.scaffold import Members, Reference, Scaffold
 from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow
 from pbwt_tunnels._jobs.phasing.completion import complete
+from pbwt_tunnels._jobs.phasing.deletions import Deletions
 from pbwt_tunnels._jobs.phasing.overlapping_alleles import separate_records, unfill_overlaps
 from pbwt_tunnels._model.genetic_map import GeneticMap
 from pbwt_tunnels._model.ploidy import Ploidy
@@ -37,6 +39,7 @@ class Cohort(NamedTuple):
     ploidy_track: Ploidy
     is_anchored: np.ndarray  # bool: whether its phased calls keep their phase
     genetic_map: GeneticMap | None
+    mend: Callable[[np.ndarray, np.ndarray], None] | None = None  # given a piece's codes, those that were completed
 
 
 def phased_pieces(cohort: Cohort, settings: Settings, reference: Reference | None = None) -> Iterator[RecordPiece]:
@@ -48,7 +51,7 @@ def phased_pieces(cohort: Cohort, settings: Settings, reference: Reference | Non
     is_haploid, is_anchored = (mask[samples].astype(np.uint8) for mask in (cohort.ploidy == 1, cohort.is_anchored))
     scaffold = Scaffold(cohort.pieces(), Members(samples, is_haploid, is_anchored), reference)
     words, rare = _phased(cohort, scaffold, settings)
-    filled = 0
+    deletions = Deletions()
     for piece, alleles in scaffold.modelled(cohort.pieces(), words, rare):
         model = alleles
         if len(samples) < len(cohort.ploidy):
@@ -57,11 +60,11 @@ def phased_pieces(cohort: Cohort, settings: Settings, reference: Reference | Non
         latest = cohort.ploidy_track.at(piece.sites.positions) * (cohort.ploidy > 0)
         codes = complete(piece.codes, model, latest, cohort.ploidy, cohort.is_anchored)
         unfill_overlaps(piece, codes)
+        if cohort.mend:
+            cohort.mend(piece.codes, codes)
         separate_records(piece, codes, cohort.is_anchored)
-        filled += int(np.count_nonzero(((piece.codes >> 1 == 0) & (codes >= 2))[piece.allele == 1]))
+        deletions.place_records(piece, codes, cohort.is_anchored)
         yield piece._replace(codes=codes)
-    counts = (f"{count:,}" for count in (len(samples), len(scaffold.positions) - 1, filled))
-    log.info("contig %s: %s samples phased on %s markers; %s missing alleles filled", cohort.name, *counts)
 
 
 def _phased(cohort: Cohort, scaffold: Scaffold, settings: Settings) -> tuple[QueryWords, ByteStore]:
@@ -72,13 +75,15 @@ def _phased(cohort: Cohort, scaffold: Scaffold, settings: Settings) -> tuple[Que
 
     def tasks() -> Iterator[tuple[CohortWindow, np.ndarray]]:
         for core, outer in windows:
-            release_freed_memory()  # the last window's
+            if core.start:
+                release_freed_memory()  # the last window's
             yield scaffold.window(outer, cm), scaffold.rare_calls(core, outer.start)
 
     def core_words() -> Iterator[np.ndarray]:
         seams, alone = Seams(), replace(settings, workers=Workers())
         with bar(f"phasing {cohort.name}", len(windows)) as advance:
-            if workers.is_cluster:
+            is_sent = workers.is_cluster and len(cm) >= STRETCH_MARKERS  # short contigs estimate Ne together
+            if is_sent:
                 results = in_order(tasks(), lambda task: workers.send(phase_window, *task, alone), workers.slots())
             else:
                 results = ((task, phase_window(*task, settings, advance)) for task in tasks())
@@ -87,7 +92,7 @@ def _phased(cohort: Cohort, scaffold: Scaffold, settings: Settings) -> tuple[Que
                 words, is_turned = seams.joined(core, outer, as_words(alleles), as_words(window.unphased), is_anchored)
                 turns = np.isin(calls[:, SAMPLE], np.flatnonzero(is_turned))
                 rare.append(np.where(turns, sides >> 1 | (sides & 1) << 1, sides))
-                advance(workers.is_cluster)
+                advance(is_sent)
                 yield words
 
     return stored_pieces(core_words(), len(cm), ONE_OF_MANY), rare

@@ -1,14 +1,13 @@
 """Phasing queries as a cohort that copies a panel too."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from pbwt_tunnels._arguments import RegionTexts
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.progress import in_turn
-from pbwt_tunnels._copying.markers import Markers
+from pbwt_tunnels._copying.markers import Markers, gather_typed
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
@@ -19,7 +18,7 @@ from pbwt_tunnels._intake.cohort import CohortRecords, survey_records
 from pbwt_tunnels._jobs.phasing.cohort.contig import Cohort, phased_pieces
 from pbwt_tunnels._jobs.phasing.cohort.run import cohorts_of
 from pbwt_tunnels._jobs.phasing.cohort.scaffold import Reference
-from pbwt_tunnels._jobs.phasing.own_records import as_records, marker_records, paired_markers
+from pbwt_tunnels._jobs.phasing.own_records import as_own_records, as_records, paired_markers
 from pbwt_tunnels._jobs.phasing.result import Genotypes, at_least_one
 from pbwt_tunnels._kernels.bits import n_words, pack_rows, words_to_rows
 from pbwt_tunnels._store.panel_data import PanelData
@@ -35,7 +34,9 @@ def phase_jointly(
         text = "--absent ref adds nothing to --joint, which uses only the query's own records. Leave one of them out."
         warn("absent-with-joint", text)
     samples, numbers = queries.samples.names, {data.contigs[number].name: number for number in study.numbers}
-    records = [_near(study, own) for own in study.records] or [_as_records(study, n) for n in study.numbers]
+    records = [_near(study, own) for own in study.records] or [
+        as_own_records(gather_typed(data, n, study.queries, [])) for n in study.numbers
+    ]
     records = [own for own in records if own.n_sites]
     surveys = [
         survey_records("the query", samples, own, queries.lacks_phase(own.panel_name) | queries.is_unmarked)
@@ -101,16 +102,3 @@ def _near(study: Study, own: ContigRecords) -> ContigRecords:
     sites, *others = (column[kept[own.pairing.own]] for column in own.pairing)
     near.pairing = Pairing((np.cumsum(kept) - 1)[sites], *others)
     return near
-
-
-def _as_records(study: Study, number: int) -> ContigRecords:
-    """An array has no records of its own, so its markers stand for them."""
-    markers = replace(study.markers(number), wanted=range(study.data.contigs[number].n_sites))
-    pairing = Pairing(np.arange(len(markers.sites)), markers.sites, np.zeros(len(markers.sites), bool))
-    records = ContigRecords(markers.contig.name, ByteStore(share=ONE_OF_MANY), markers.contig.name, pairing)
-    for some, piece in marker_records(markers):
-        codes, is_called = piece.codes, piece.codes >= 0
-        codes[is_called & (markers.records(2, some) == 1)] &= -2
-        codes[is_called & (markers.records(1, some) == 1)] = 0
-        records.add(piece)
-    return records

@@ -100,7 +100,7 @@ def _both_ways(walk: DiploidPass, step: int, gap: Gap, flip: int) -> tuple[float
     w = x = y = z = no_lanes()
     for slot in range(0, len(walk.is_used), LANES):
         (first, second), behind = across(walk, gap, slot), walk.chain.behind[step]
-        ours, theirs = lanes_at(behind[flip, 0], slot), lanes_at(behind[1 - flip, 0], slot)
+        ours, theirs = lanes_at(behind[flip], slot), lanes_at(behind[1 - flip], slot)
         w, x, y, z = w + first * ours, x + first * theirs, y + second * ours, z + second * theirs
     return np.float64(added_up(w)) * added_up(z), np.float64(added_up(x)) * added_up(y)
 
@@ -108,7 +108,7 @@ def _both_ways(walk: DiploidPass, step: int, gap: Gap, flip: int) -> tuple[float
 @helper
 def _filled(walk: DiploidPass, step: int, gap: Gap, track: int, later: int, missing: int) -> int:
     """Those missing markers at which a track more likely has ALT. It goes on as the backward pass's track `later`."""
-    behind, words, found = walk.chain.behind[step, later, 0], walk.chain.words[walk.steps[step, START] // BLOCK, 0], 0
+    behind, words, found = walk.chain.behind[step, later], walk.chain.words[walk.steps[step, START] // BLOCK], 0
     while missing:
         mask, missing, lead = np.uint32(missing & -missing), missing & missing - 1, no_lanes()
         for slot in range(0, len(words), LANES):

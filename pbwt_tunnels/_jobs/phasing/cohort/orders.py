@@ -48,7 +48,7 @@ def list_neighbours(orders: Orders, sample: int, near: np.ndarray) -> None:
     for step in range(len(orders.ranks)):
         order, offsets = orders.haplotypes[step], orders.offsets[step % len(orders.offsets)]
         for track in range(2):
-            rank, found = orders.ranks[step, 2 * sample + track], near[0, track, step // STEPS]
+            rank, found = orders.ranks[step, 2 * sample + track], near[track, step // STEPS]
             for i in range(len(offsets)):
                 neighbour = order[np.uint64(max(0, min(rank + offsets[i], last)))]
                 found[np.uint64(step % STEPS * len(offsets) + i)] = neighbour

@@ -17,7 +17,7 @@ from pbwt_tunnels._copying.states import BLOCK, STEPS
 from pbwt_tunnels._jobs.phasing.cohort.ibd2 import are_ibd2, is_beside_ibd2
 from pbwt_tunnels._jobs.phasing.cohort.orders import Orders
 from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow
-from pbwt_tunnels._kernels.arrays import Float32, Float64, Int32_4d, Int64_2d, Int64_3d
+from pbwt_tunnels._kernels.arrays import Float32, Float64, Int32_3d, Int64_2d, Int64_3d
 from pbwt_tunnels._kernels.jit import helper, wide
 from pbwt_tunnels._kernels.lanes import LANES, Lanes, added_up, by_differences, lanes_at, no_lanes, put_lanes
 
@@ -47,7 +47,7 @@ class DiploidPass(NamedTuple):
     """Room for one sample's passes."""
 
     chain: Chain  # its `behind` is by step, and includes the step's own alleles
-    near: Int32_4d
+    near: Int32_3d
     steps: Int64_2d
     switch: Float32  # per step and one more: the chance of a switch just before it
     priors: Float64  # per step: the odds that its link is crossed, before the markers are seen
@@ -57,7 +57,7 @@ class DiploidPass(NamedTuple):
     @classmethod
     def on(cls, round_: Round, slots: int) -> "DiploidPass":
         chain, size = Chain.on(round_.model, 2, slots), len(round_.window.cm) + 1
-        near = np.empty((1, 2, len(chain.states), STEPS * round_.orders.offsets.shape[1]), np.int32)
+        near = np.empty((2, len(chain.states), STEPS * round_.orders.offsets.shape[1]), np.int32)
         rows = np.empty((size, 4), np.int64), np.empty(size, np.float32), np.ones(size), np.empty(size)
         is_used = aligned(chain.spare.shape[1])
         is_used[: len(chain.marks) - 2] = 1
@@ -95,13 +95,13 @@ def walk_back(round_: Round, walk: DiploidPass, sample: int, count: int) -> None
     """It chooses the states from `near`, and fills in `behind` and `stays`."""
     chain, window = walk.chain, round_.window
     begin(chain)
-    chain.sizes[0] = len(chain.marks) - 2
+    chain.copied[0] = len(chain.marks) - 2
     chain.marks[2 * sample] = chain.marks[2 * sample + 1] = -1
     block, has_ibd2, waiting, stay = -1, False, -1, 0.5
     for step in range(count - 1, -1, -1):
         if walk.steps[step, START] // BLOCK != block:
             block = walk.steps[step, START] // BLOCK
-            choose_states(round_.model, walk.near, block, 0, chain)
+            choose_states(round_.model, walk.near, block, chain)
             if has_ibd2 or is_beside_ibd2(window, round_.spans, round_.orders, sample, block):
                 has_ibd2 = _bar_ibd2(round_, chain, sample, block)
         hets = walk.steps[step, HETS]
@@ -122,14 +122,14 @@ def walk_back(round_: Round, walk: DiploidPass, sample: int, count: int) -> None
 
 @helper
 def gap_of(chain: Chain, switch: float) -> Gap:
-    return (_ONE - switch) / chain.sums[0, 0], (_ONE - switch) / chain.sums[1, 0], switch / np.float32(chain.sizes[0])
+    return (_ONE - switch) / chain.sums[0], (_ONE - switch) / chain.sums[1], switch / np.float32(chain.copied[0])
 
 
 @helper
 def across(walk: DiploidPass, gap: Gap, slot: int) -> tuple[Lanes, Lanes]:
     """Some states' chances on each track, once a gap has been crossed. Each track then sums to 1."""
     value, jump = walk.chain.value, lanes_at(walk.is_used, slot) * gap[2]
-    return lanes_at(value[0, 0], slot) * gap[0] + jump, lanes_at(value[1, 0], slot) * gap[1] + jump
+    return lanes_at(value[0], slot) * gap[0] + jump, lanes_at(value[1], slot) * gap[1] + jump
 
 
 @helper
@@ -144,7 +144,7 @@ def calls_of(round_: Round, walk: DiploidPass, sample: int, step: int, flip: int
 @helper
 def _fits(walk: DiploidPass, calls: Calls, slot: int) -> tuple[Lanes, Lanes]:
     block, first, second, mask, weights = calls
-    words = walk.chain.words[block, 0]
+    words = walk.chain.words[block]
     return by_differences(words, slot, first, mask, weights), by_differences(words, slot, second, mask, weights)
 
 
@@ -156,7 +156,7 @@ def weigh(walk: DiploidPass, step: int, gap: Gap, calls: Calls, keep: bool) -> N
         (first, second), (ours, theirs) = across(walk, gap, slot), _fits(walk, calls, slot)
         _put(walk.chain, step, slot, first * ours, second * theirs, keep)
         one, other = one + first * ours, other + second * theirs
-    walk.chain.sums[0, 0], walk.chain.sums[1, 0] = added_up(one), added_up(other)
+    walk.chain.sums[0], walk.chain.sums[1] = added_up(one), added_up(other)
 
 
 @helper
@@ -175,24 +175,24 @@ def _mix(walk: DiploidPass, step: int, gap: Gap, calls: Calls, odds: tuple[float
         (first, second), (ours, theirs) = across(walk, gap, slot), _fits(walk, calls, slot)
         first, second = first * keep[0] + second * take[0], second * keep[1] + first * take[1]
         _put(walk.chain, step, slot, first * ours, second * theirs, True)
-    walk.chain.sums[0, 0] = walk.chain.sums[1, 0] = _ONE
+    walk.chain.sums[0] = walk.chain.sums[1] = _ONE
     return straight * a * d, crossed * b * c
 
 
 @helper
 def _put(chain: Chain, step: int, slot: int, first: Lanes, second: Lanes, keep: bool) -> None:
-    put_lanes(chain.value[0, 0], slot, first)
-    put_lanes(chain.value[1, 0], slot, second)
+    put_lanes(chain.value[0], slot, first)
+    put_lanes(chain.value[1], slot, second)
     if keep:
-        put_lanes(chain.behind[step, 0, 0], slot, first)
-        put_lanes(chain.behind[step, 1, 0], slot, second)
+        put_lanes(chain.behind[step, 0], slot, first)
+        put_lanes(chain.behind[step, 1], slot, second)
 
 
 @helper
 def _bar_ibd2(round_: Round, chain: Chain, sample: int, block: int) -> bool:
     """States that are IBD2 with the sample are given the opposite of its homozygotes. Returns whether any was."""
     found = False
-    for slot in range(used_slots(chain, 0)):
-        if are_ibd2(round_.window, round_.spans, sample, wide(chain.states[block, 0, slot]) >> 1, block):
-            chain.words[block, 0, slot], found = ~round_.window.alleles[block, 2 * sample], True
+    for slot in range(used_slots(chain)):
+        if are_ibd2(round_.window, round_.spans, sample, wide(chain.states[block, slot]) >> 1, block):
+            chain.words[block, slot], found = ~round_.window.alleles[block, 2 * sample], True
     return found

@@ -105,9 +105,9 @@ def _list_carriers(rare: Rare, own: np.ndarray, near: np.ndarray) -> None:
         if rare.calls[call, KIND] == UNPHASED:
             count, block = count * (block == rare.calls[call, MARKER] // BLOCK), wide(rare.calls[call, MARKER]) // BLOCK
             for other in range(rare.carriers[2 * call], rare.carriers[2 * call + 1]):
-                if other != call and 2 * count + 1 < near.shape[3]:
+                if other != call and 2 * count + 1 < near.shape[2]:
                     for track in range(2):
-                        near[0, track, block, 2 * count + 1] = 2 * rare.calls[other, SAMPLE] + track
+                        near[track, block, 2 * count + 1] = 2 * rare.calls[other, SAMPLE] + track
                     count += 1
 
 
@@ -117,8 +117,8 @@ def _note_chances(walk: DiploidPass, step: int, gap: Gap) -> None:
     behind, spare = walk.chain.behind[step], walk.chain.spare
     for slot in range(0, len(walk.is_used), LANES):
         first, second = across(walk, gap, slot)
-        put_lanes(spare[0], slot, first * lanes_at(behind[0, 0], slot))
-        put_lanes(spare[1], slot, second * lanes_at(behind[1, 0], slot))
+        put_lanes(spare[0], slot, first * lanes_at(behind[0], slot))
+        put_lanes(spare[1], slot, second * lanes_at(behind[1], slot))
 
 
 @helper
@@ -126,7 +126,7 @@ def _place(
     round_: Round, rare: Rare, walk: DiploidPass, step: int, calls: np.ndarray, before: np.ndarray, after: np.ndarray
 ) -> None:
     chain = walk.chain
-    states = chain.states[walk.steps[step, START] // BLOCK, 0, : used_slots(chain, 0)]
+    states = chain.states[walk.steps[step, START] // BLOCK, : used_slots(chain)]
     sums = total(chain.spare[0]), total(chain.spare[1])
     for slot in range(len(states)):
         chain.marks[np.uint32(states[slot])] = slot + 1

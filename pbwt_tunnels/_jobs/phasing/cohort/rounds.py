@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from pbwt_tunnels._copying.markers import Copied, as_words
-from pbwt_tunnels._copying.passes import chain_model
-from pbwt_tunnels._copying.population_size import estimate_ne, switch_rate
+from pbwt_tunnels._copying.passes import Model
+from pbwt_tunnels._copying.population_size import switch_rate
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.states import STEPS
 from pbwt_tunnels._copying.windows import evenly
@@ -33,6 +33,9 @@ _LAST, _RARE, _LAST_ROUNDS = (1.4, 0.3), (2.0, 1.0), 2
 _WEIGHTS = 64.0, 128.0, 256.0
 """Of the votes of each round of a chain."""
 
+_FEW_MARKERS = 64
+"""So short a window has one chain."""
+
 _TRUST = 0.97
 _BATCH_SAMPLES = 256
 
@@ -50,6 +53,7 @@ class _Rounds:
     def __init__(self, given: CohortWindow, settings: Settings, advance: Callable[[float], object]) -> None:
         self._given, self._settings, self._advance = given, settings, advance
         self._random = np.random.RandomState(0)  # whose numbers are the same in every release of NumPy
+        self._chains = _CHAINS if len(given.cm) > _FEW_MARKERS else _CHAINS[:1]
         has_panel = given.alleles.shape[1] > 2 * given.missing.shape[1]
         self._slots, self._ne = settings.slots(_STATES_WITH_PANEL if has_panel else _STATES), settings.ne
         self._orders = Orders.room(given.alleles, given.missing.shape[1], self._slots // (_SLOTS_PER_NEIGHBOUR * STEPS))
@@ -69,13 +73,13 @@ class _Rounds:
             self._in_batches(round_, samples, partial(turn_links, round_, votes, alleles))
             return window._replace(alleles=alleles)
 
-        for chain, scales in enumerate(_CHAINS):
+        for chain, scales in enumerate(self._chains):
             way = 1 - 2 * (chain & 1)
             window = started(self._given if way > 0 else self._given.reversed(), self._shuffled())
             for weight in _WEIGHTS:
                 window = turned(window.reversed(), way := -way, scales, weight, 0.0)
         for _ in range(_LAST_ROUNDS):
-            window = turned(window.reversed(), way := -way, _LAST, 0.0, _TRUST / (len(_CHAINS) * sum(_WEIGHTS)))
+            window = turned(window.reversed(), way := -way, _LAST, 0.0, _TRUST / (len(self._chains) * sum(_WEIGHTS)))
         return window if way > 0 else window.reversed()
 
     def placed(self, window: CohortWindow, calls: np.ndarray) -> np.ndarray:
@@ -92,9 +96,9 @@ class _Rounds:
         height = window.alleles.shape[1]
         if self._ne is None:
             words = stored_words(ByteStore(), as_words(window.alleles), len(window.cm))
-            self._ne = estimate_ne(Copied(window.cm, words, np.arange(height, dtype=np.int32) // 2))
+            self._ne = self._settings.sizes.of(Copied(window.cm, words, np.arange(height, dtype=np.int32) // 2), height)
         rate, error = scales[0] * switch_rate(self._ne, height, height), scales[1] * self._settings.error
-        model = chain_model(window.alleles, [np.arange(height)], window.cm, rate, error)
+        model = Model.of(window.alleles, window.cm, rate, error)
         self._orders.sort(window.alleles, self._shuffled())
         return Round(window, model, self._orders, ibd2_spans(window.cm), rate)
 
@@ -106,7 +110,7 @@ class _Rounds:
             run(DiploidPass.on(round_, self._slots), samples[part.start : part.stop])
             return len(part)
 
-        workers, rounds = self._settings.workers, len(_CHAINS) * len(_WEIGHTS) + _LAST_ROUNDS + 2
+        workers, rounds = self._settings.workers, len(self._chains) * len(_WEIGHTS) + _LAST_ROUNDS + 2
         parts = evenly(len(samples), min(_BATCH_SAMPLES, -(-len(samples) // workers.threads)))
         for count in workers.map(batch, parts):
             self._advance(count / len(samples) / rounds)

@@ -21,11 +21,11 @@ from pbwt_tunnels._jobs.phasing.cohort.pedigree import Inheritance
 from pbwt_tunnels._jobs.phasing.own_records import as_records
 from pbwt_tunnels._jobs.phasing.result import Genotypes, at_least_one
 from pbwt_tunnels._model.genetic_map import GeneticMap
-from pbwt_tunnels._model.region import WHOLE
+from pbwt_tunnels._model.phase import FEW_SAMPLES
+from pbwt_tunnels._model.region import WHOLE, are_inside
 from pbwt_tunnels._model.survey import LEAST_CALLED, are_hardly_called
 from pbwt_tunnels._store.query_records import ContigRecords, RecordPiece
 
-FEW_SAMPLES = 50
 _POORLY_CALLED = 0.5
 
 
@@ -34,19 +34,18 @@ def phase_cohort(read: CohortRecords, request: Request, settings: Settings) -> I
     names = [own.name for own in read.records]
     files = (*read.files, request.pedigree.path) if request.pedigree else read.files
     header = Header(read.samples, names, ("GT",), read.origin, files, read.lengths, lines=read.lines)
-    bounds = request.regions.on(names) if request.regions else dict.fromkeys(names, WHOLE)
+    bounds = request.regions.on(names) if request.regions else {name: [WHOLE] for name in names}
 
     def chunks(pieces: Iterator[tuple[str, RecordPiece]]) -> Iterator[Chunk]:
         for name, piece in pieces:
-            first, last = bounds[name]
-            if (inside := (piece.sites.positions >= first) & (piece.sites.positions <= last)).any():
+            if (inside := are_inside(bounds[name], piece.sites.positions)).any():
                 yield as_records(name, piece.take(inside))
 
     found: Sequence[GeneticMap | str] = [""] * len(read.records)
     if request.genetic_map is not None:
         found = maps_of(read.records, request.genetic_map)
     elif read.maps:
-        found = own_maps(read.records, read.maps)
+        found = own_maps(read.records, read.maps, read.roles())
     maps = [None if isinstance(points, str) else points for points in found]
     return at_least_one(header, chunks(phased_records(read, maps, request.pedigree, settings)), read.origin)
 
@@ -54,15 +53,21 @@ def phase_cohort(read: CohortRecords, request: Request, settings: Settings) -> I
 def cohorts_of(read: CohortRecords, maps: Sequence[GeneticMap | None], pedigree: Pedigree | None) -> list[Cohort]:
     inheritance = pedigree and Inheritance(pedigree.families(read.samples, read.origin), read)
 
-    def pieces_of(own: ContigRecords) -> Iterator[RecordPiece]:
-        return (inheritance.applied(own.name, piece) if inheritance else piece for piece, _ in own.pieces())
+    def pieces_of(own: ContigRecords, lacks_phase: np.ndarray) -> Iterator[RecordPiece]:
+        pieces = (piece for piece, _ in own.pieces())
+        return inheritance.applied(own.name, pieces, lacks_phase) if inheritance else pieces
 
     cohorts = []
     for own, survey, points in zip(read.records, read.surveys, maps, strict=True):
         is_anchored = ~np.isin(np.arange(len(read.samples)), survey.lacks_phase)
-        is_anchored[inheritance.children_on(own.name) if inheritance else []] = True
+        lacking, mend = np.union1d(survey.lacks_phase, survey.unphased), None
+        if inheritance and len(children := inheritance.children_on(own.name)):
+            is_anchored[children] = is_anchored[inheritance.founders_among(lacking)] = True
+            mend = partial(inheritance.mend, own.name)
         ploidy = np.where(survey.calls, survey.ploidy.at_position(0), 0).astype(np.int8)
-        cohorts.append(Cohort(own.name, partial(pieces_of, own), ploidy, survey.ploidy, is_anchored, points))
+        cohorts.append(
+            Cohort(own.name, partial(pieces_of, own, lacking), ploidy, survey.ploidy, is_anchored, points, mend)
+        )
     return cohorts
 
 
