@@ -439,7 +439,9 @@ class Panel:
         It also keeps the source's own records, so that sites that the panel lacks can be written again.
         `likelihoods` is as in `impute`.
         """
-        request = Request(IMPUTE._replace(margin=0), Workers.of(threads), absent=absent, palindromic=palindromic)
+        request = Request(
+            IMPUTE._replace(keeps_remarks=True, margin=0), Workers.of(threads), absent=absent, palindromic=palindromic
+        )
         request = replace(request, ploidy=ploidy, likelihoods=likelihoods).filtering(region, samples)
         return Queries(read_queries(self._data, source, request, sample_names))
 
@@ -812,7 +814,8 @@ class Panel:
             data, queries = inputs_for(self._data, Queries(queries.whole()), Request(purpose, workers))
             found = search(data, queries, question, workers, min_mac, bounded=not whole_result)
         panel = self if found.data is self._data else Panel(found.data)
-        chunks = (Matches(panel, found.queries, rows, question.by_sample) for rows in found.chunks)
+        files = data.files + (queries.files if queries else ())
+        chunks = (Matches(panel, found.queries, rows, question.by_sample, files) for rows in found.chunks)
         return iter([joined(chunks)]) if whole_result else chunks
 
     @warns_once

@@ -270,7 +270,9 @@ def test_phasing_a_cohort(client, folder):
     with windows_of(512), get_task_stream(client) as tasks:
         expected = pt.phase_cohort(path)["calldata/GT"]
         assert np.array_equal(pt.phase_cohort(path, client=client)["calldata/GT"], expected)
-        assert genotypes(pt.Panel.from_vcf(path, unphased="phase", client=client)) == expected.reshape(3600, -1).tolist()
+        assert (
+            genotypes(pt.Panel.from_vcf(path, unphased="phase", client=client)) == expected.reshape(3600, -1).tolist()
+        )
         assert np.array_equal(*(panel.phase(path, joint=True, client=c)["calldata/GT"] for c in (client, None)))
     assert len(tasks.data) > 6
     here, there = (pt.Panel.from_vcf(path, client=c)._data.contigs[0].doubts.between(0, 900) for c in (None, client))

@@ -14,6 +14,7 @@ class Purpose(NamedTuple):
     takes_wildcards: bool = False  # whether a query's missing or unphased call may match either allele
     takes_likelihoods: bool = False  # whether its model runs on them, so that they need not be made genotypes
     keeps_records: bool = False  # whether the query's own records will be written again
+    keeps_remarks: bool = False  # and with their QUAL, FILTER and INFO
     keeps_gaps: bool = False  # whether a panel remembers which of its calls `major` filled in
     completes_panel: bool = True  # whether it needs the panel's haplotypes, and not only its genotypes
     indexes: bool = True  # whether a file of genotypes is indexed as it is read
@@ -29,8 +30,8 @@ NO_SEARCH = Purpose(takes_gaps=True)
 LONG_SEARCH = Purpose(takes_wildcards=True)
 _GENOTYPES = NO_SEARCH._replace(takes_genotypes=True)
 RELATIVES = _GENOTYPES._replace(keeps_gaps=True, completes_panel=False, indexes=False, needs_map=True)
-PHASE = _GENOTYPES._replace(keeps_records=True, margin=MARGIN_BP)
-IMPUTE = PHASE._replace(takes_likelihoods=True)
+PHASE = _GENOTYPES._replace(keeps_records=True, keeps_remarks=True, margin=MARGIN_BP)
+IMPUTE = PHASE._replace(takes_likelihoods=True, keeps_remarks=False)
 PAINT = _GENOTYPES._replace(margin=PAINTING_MARGIN_BP)
 BY_JOB = {
     "relatives": RELATIVES,

@@ -13,6 +13,7 @@ from typing import Any, Protocol, TypeVar
 
 from pbwt_tunnels._base.checks import whole
 from pbwt_tunnels._base.cluster import DaskClient, Task, check_client, cluster_slots, held_by
+from pbwt_tunnels._base.limits import MAX_THREADS, check_limit
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -42,6 +43,9 @@ class Workers:
 
     threads: int = 1
     client: DaskClient | None = None
+
+    def __post_init__(self) -> None:
+        check_limit(self.threads, MAX_THREADS, "--threads (threads=)", "threads", "Give as many as there are cores.")
 
     @classmethod
     def of(cls, threads: int = 1, client: DaskClient | None = None) -> "Workers":

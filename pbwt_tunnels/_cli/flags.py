@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pbwt_tunnels._base.purpose import Purpose
-from pbwt_tunnels._cli.running import check_paths
+from pbwt_tunnels._cli.running import Output, check_paths
 
 if TYPE_CHECKING:
     from pbwt_tunnels._base.workers import Workers
@@ -42,13 +42,13 @@ class Flags:
     palindromic: str = "auto"
     likelihoods: bool = False
     no_tunnels: bool | None = None
-    format: str = "tsv"
+    format: str | None = None
     scheduler: str | None = None
 
     def check_paths(
-        self, genotypes: Sequence["Inputs"], outputs: Sequence[str | None] = (), tables: Sequence[str | None] = ()
+        self, genotypes: Sequence["Inputs"], outputs: Sequence[Output], tables: Sequence[str | None] = ()
     ) -> None:
-        """With the command's own `outputs` and `tables`, where they are given."""
+        """With the command's own `tables`, where they are given."""
         maps: list[str] = []
         if self.genetic_map:
             from pbwt_tunnels._formats.tables.map_sets import map_paths
@@ -56,7 +56,7 @@ class Flags:
             maps = [path for name in self.genetic_map for path in map_paths(name)]
         tables = [*maps, *self.samples, *self.exclude_samples, *self.query_samples, *tables, self.pedigree]
         found = [path for inputs in genotypes for path in inputs.files]
-        check_paths([self.output, *filter(None, outputs)], list(filter(None, tables)), found)
+        check_paths(outputs, list(filter(None, tables)), found)
 
     def requests(self, purpose: Purpose, workers: "Workers") -> tuple["Request", "Request"]:
         """For the panel, and for the query. `any` is for the query, and so is --palindromic if there is one."""

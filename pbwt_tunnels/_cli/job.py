@@ -12,7 +12,7 @@ from pbwt_tunnels._base.errors import NO_WILDCARDS, InputError, import_extra
 from pbwt_tunnels._base.findings import warns_once
 from pbwt_tunnels._base.purpose import SEARCH, Purpose
 from pbwt_tunnels._cli.flags import Flags
-from pbwt_tunnels._cli.running import running
+from pbwt_tunnels._cli.running import Output, running
 
 if TYPE_CHECKING:
     from pbwt_tunnels import Matches, Panel, Queries
@@ -55,12 +55,12 @@ class Job:
 def open_job(
     flags: Flags,
     purpose: Purpose = SEARCH,
-    outputs: Sequence[str | None] = (),
+    outputs: Sequence[Output] = (),
     tables: Sequence[str | None] = (),
     verify: bool = False,
     saves_index: bool = False,
 ) -> Iterator[Job]:
-    """`outputs` and `tables` are the command's own files. With `saves_index`, its output is the panel's index."""
+    """Without `outputs`, it writes matches. With `saves_index`, its output is the panel's index."""
     if flags.query_samples and flags.query is None:
         raise click.UsageError("--query-samples needs a QUERY. To keep some of the panel's samples, use --samples.")
     takes_any = flags.query and (purpose.takes_wildcards or purpose.takes_genotypes)
@@ -75,13 +75,17 @@ def open_job(
         from pbwt_tunnels._store.queries import Queries
 
         inputs, query = Inputs.of(flags.panel), None if flags.query is None else Inputs.of(flags.query)
-        flags.check_paths([inputs, query] if query else [inputs], outputs, tables)
-        wanted, is_by_cm = _check_search(flags), purpose.needs_map
+        flags.check_paths([inputs, query] if query else [inputs], outputs or [Output(flags.output)], tables)
+        if not outputs:
+            from pbwt_tunnels._matching.result.writer import checked_format
+
+            checked_format(flags.format, flags.output)
+        wanted, is_by_cm = _places_wanted(flags), purpose.needs_map
         if is_by_cm or flags.format == "hap-ibd":
             maps_all = not (query or wanted or purpose.takes_genotypes)
             purpose = purpose._replace(needs_map=not (query and query.has_companions), maps_every_contig=maps_all)
         requests = flags.requests(purpose, workers)
-        with index_writer(flags.output) if saves_index else nullcontext() as writer:
+        with index_writer(flags.output, inputs.files) if saves_index else nullcontext() as writer:
             data = open_panel(inputs, requests[0], writer.store if writer else None, verify)
             if writer:
                 data = saved(data, requests[0], writer)
@@ -94,12 +98,8 @@ def open_job(
         yield Job(flags, Panel(data), Queries(queries) if queries else None, workers, done)
 
 
-def _check_search(flags: Flags) -> Callable[["PanelData"], Any] | None:
+def _places_wanted(flags: Flags) -> Callable[["PanelData"], Any] | None:
     """Before a long build. With --overlap, it returns a function that finds those places in the panel."""
-    if flags.format != "tsv":
-        from pbwt_tunnels._matching.result.writer import check_format
-
-        check_format(flags.format, flags.output)
     if not flags.overlap:
         return None
     from pbwt_tunnels._matching.run.overlap import parse_places, places_on

@@ -11,6 +11,7 @@ from pbwt_tunnels._cli.flag_words import FlagWords
 
 Decorator = Callable[[Any], Any]
 _MAX_DEFAULT_THREADS = 4
+_FORMATS = "tsv", "csv", "bed", "parquet", "pbwt", "hap-ibd"
 
 
 class _Whole(click.IntRange):
@@ -134,7 +135,11 @@ thresholds = together(
 def searching(words: FlagWords, min_mac: int = 0) -> Decorator:
     return together(
         output("Write here, not to standard output; .gz compresses.", required=False),
-        _choice("--format", "tsv csv bed parquet pbwt hap-ibd", "Layout of the rows."),
+        click.option(
+            "--format",
+            type=click.Choice(_FORMATS),
+            help="Layout of the rows; by default what the output's name says, or tsv.",
+        ),
         aligning(words),
         reading(words, min_mac),
         scheduler,

@@ -37,7 +37,7 @@ def draw(
 
 
 def save(axes: Any, output: str) -> None:
-    with open_output(output) as file:
+    with open_output(output, ()) as file:
         axes.figure.savefig(file, format=_kind(output), dpi=130)
 
 

@@ -7,10 +7,18 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import click
 
 from pbwt_tunnels._base import progress
+from pbwt_tunnels._base.errors import import_extra
+from pbwt_tunnels._files.extensions import GENOTYPES, format_of
+
+
+class Output(NamedTuple):
+    path: str | None
+    formats: Sequence[str] = ()  # among which its name must choose, if that is not checked elsewhere
 
 
 @contextmanager
@@ -47,24 +55,25 @@ def write_each(*outputs: tuple[str | None, Callable[[str], object]]) -> None:
 def write_text(output: str, text: str) -> None:
     from pbwt_tunnels._files.output import open_compressing
 
-    with open_compressing(output) as (file, pack):
+    with open_compressing(output, ()) as (file, pack):
         file.write(pack(f"{text}\n".encode()))
 
 
-def index_files(output: str | None, write_index: bool) -> list[str]:
-    """The .csi that will be written, if any."""
+def vcf_outputs(output: str | None, write_index: bool) -> list[Output]:
+    """With the .csi that will be written, if any."""
     if not (output and write_index):
-        return []
+        return [Output(output, GENOTYPES)]
     from pbwt_tunnels._formats.vcf.csi import index_path
 
-    return [index_path(output)]
+    return [Output(output, GENOTYPES), Output(index_path(output))]
 
 
-def check_paths(outputs: Sequence[str], inputs: Sequence[str], found: Sequence[str] = ()) -> None:
+def check_paths(given: Sequence[Output], inputs: Sequence[str], found: Sequence[str] = ()) -> None:
     """Find what would fail later, before a long build. `found` are more inputs, which need not exist."""
     from pbwt_tunnels._files.output import check_writable, refuse_overwrite
     from pbwt_tunnels._files.streams import check_exists
 
+    outputs = [output.path for output in given if output.path]
     if [*inputs, *found].count("-") > 1:
         raise click.UsageError("Only one input can be standard input (-).")
     if len(set(map(os.path.realpath, outputs))) < len(outputs):
@@ -74,3 +83,6 @@ def check_paths(outputs: Sequence[str], inputs: Sequence[str], found: Sequence[s
     for output in outputs:
         refuse_overwrite(output, [*inputs, *found])
         check_writable(output)
+    for name, formats in given:
+        if name and formats and format_of(name, formats) == "parquet":
+            import_extra("pyarrow.parquet", "arrow")

@@ -3,17 +3,19 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
-from itertools import chain
 from json import detect_encoding
 from typing import Any
 
 import numpy as np
 
+from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.limits import check_limit
 from pbwt_tunnels._files.streams import Stream
 
 _BEYOND_ASCII = re.compile(rb"[\x80-\xff][\x80-\xff]*")
+_ZEROS, _SHORT_LINE = bytes(1024), 2**16
 _BY_WHAT_DECODES: dict[str, Any] = {
     "cp_isolation": ["utf_8", "cp1252", "latin_1"],
     **{"steps": 1, "chunk_size": 1, "threshold": np.inf, "preemptive_behaviour": False},
@@ -22,42 +24,47 @@ _BY_WHAT_DECODES: dict[str, Any] = {
 
 
 class Text:
-    """A stream in UTF-8 or a legacy code page, with newlines for line ends. Take lines from it, and then blocks."""
+    """A stream in UTF-8 or a legacy code page, with newlines for line ends.
 
-    def __init__(self, stream: Stream) -> None:
-        self._pieces, self._held = _with_newlines(stream), io.BytesIO()
+    `longest` gives the most bytes that a line may have, from its first ones.
+    """
+
+    def __init__(self, origin: str, stream: Stream, longest: Callable[[bytes], int]) -> None:
+        self._origin, self._longest, self._pieces = origin, longest, _with_newlines(stream)
 
     def lines(self) -> Iterator[bytes]:
         """Each with a final newline, wherever the file has one."""
-        parts: list[bytes] = []
-        while True:
-            parts.append(self._held.readline())
-            if parts[-1][-1:] == b"\n":
-                yield b"".join(parts).removeprefix(codecs.BOM_UTF8)
-                parts.clear()
-            elif (piece := next(self._pieces, None)) is None:
-                break
-            else:
-                self._held = io.BytesIO(piece)
-        if last := bare(b"".join(parts)):
-            yield last
+        for block in self.blocks():
+            for line in io.BytesIO(block.data):
+                if line := line.removeprefix(codecs.BOM_UTF8) if line[-1:] == b"\n" else bare(line):
+                    yield line
 
     def blocks(self) -> Iterator[np.ndarray]:
         """Some whole lines at a time, as read-only uint8. A last line without a newline is a block of its own."""
-        parts: list[bytes] = []
-        for piece in chain([self._held.read()], self._pieces):
+        parts, size = list[bytes](), 0
+        for piece in self._pieces:
             if end := piece.rfind(b"\n") + 1:
                 # Only the line that began earlier is copied.
                 start = piece.find(b"\n") + 1 if parts else 0
                 if parts:
-                    yield np.frombuffer(b"".join([*parts, piece[:start]]), np.uint8)
+                    self._check(parts, size + start)
+                    line, parts, size = b"".join([*parts, piece[:start]]), [], 0
+                    yield np.frombuffer(line, np.uint8)
+                    del line
                 if start < end:
                     yield np.frombuffer(piece, np.uint8)[start:end]
-                parts.clear()
             if end < len(piece):
                 parts.append(piece[end:])
+                self._check(parts, size := size + len(parts[-1]))
         if parts:
             yield np.frombuffer(b"".join(parts), np.uint8)
+
+    def _check(self, parts: list[bytes], size: int) -> None:
+        if parts[-1].endswith(_ZEROS):
+            raise InputError(f"{self._origin}: it goes on in zeros, as a copy does that has stopped. Copy it again.")
+        if size > _SHORT_LINE:
+            what = f"{self._origin}: the line that begins {parts[0][:30].decode(errors='replace')!r}"
+            check_limit(size, self._longest(parts[0]), what, "bytes", "Check the file's format and its line ends.")
 
 
 def bare(line: bytes) -> bytes:
@@ -85,7 +92,7 @@ def _with_newlines(stream: Stream) -> Iterator[bytes]:
 
 def decode(data: bytes) -> str:
     """A stretch at a time, since a list that was pasted together may have names in both UTF-8 and Windows-1252."""
-    return _BEYOND_ASCII.sub(lambda stretch: _as_utf8(stretch[0]), data).decode()
+    return data.decode() if data.isascii() else _BEYOND_ASCII.sub(lambda stretch: _as_utf8(stretch[0]), data).decode()
 
 
 @lru_cache(maxsize=2**12)

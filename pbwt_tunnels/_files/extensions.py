@@ -1,23 +1,42 @@
-"""Warning when an output's name promises another format than it has."""
+"""An output's name chooses its format. It imports next to nothing, because `--help` needs it."""
 
 import os
-import re
+from collections.abc import Sequence
 
-from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.errors import InputError
 
-_PROMISES = {"csv": "csv", "bed": "bed", "parquet": "parquet", "pq": "parquet", "tsv": "tsv"}
-_NEVER_WRITTEN = "xlsx xls ods json jsonl arrow feather vcf bcf h5 zip bz2 xz zst"
+UNPLACED = "tsv", "csv", "parquet"
+TABLES = *UNPLACED, "bed"
+GENOTYPES = "vcf", "bcf"
+INDEX, TEXT_INDEX, MSP = ("pbwtt",), ("pbwts",), ("msp", "tsv")
+"""What each kind of output can be, with its default first."""
+
+PACKINGS = "gz", "bgz", "zst", "bz2", "xz"
+
+_PACKINGS_OF = {"vcf": PACKINGS[:2], "bcf": PACKINGS[:2], "parquet": (), "pbwtt": (), "pbwts": ()}
+_FOREIGN = "xlsx xls ods json jsonl arrow feather h5 zip pgen vcz zarr trees hap haps bref3 fa fasta gfa png svg pdf"
+_KNOWN = {*TABLES, *GENOTYPES, *INDEX, *TEXT_INDEX, *_FOREIGN.split()}
 
 
-def warn_of_extension(format: str, name: str, can_choose: bool = True) -> None:
-    extension = os.path.splitext(re.sub(r"\.b?gz$", "", name.lower()))[1][1:]
-    promised = _PROMISES.get(extension, format)
-    if extension in _NEVER_WRITTEN.split():
-        way = "Rename it. Only .gz compresses."
-    elif format == "parquet" and name.lower().endswith("gz"):
-        extension, way = "gz", "Parquet is compressed already, and its readers cannot open it gzipped. Rename it."
-    elif promised != format and (promised != "tsv" or format in ("csv", "parquet")):  # the others have tabs too
-        way = f"Add --format {promised} (format= in Python), or rename it." if can_choose else "Rename it."
-    else:
-        return
-    warn("output-name", f"{name}: it is written as {format}, though its name says .{extension}. {way}")
+def format_of(path: str | os.PathLike[str], formats: Sequence[str], given: str | None = None) -> str:
+    """The one that is `given`, or that the name says, or else the first. A name that promises another is refused."""
+    ending, packing = endings_of(path)
+    found = given or (ending if ending in formats or ending in _KNOWN else formats[0])
+    if not given and found not in formats:
+        way = f"Name it {' or '.join(f'.{name}' for name in formats)}"
+        if found in GENOTYPES and formats == INDEX:
+            way += ", and make a VCF of that with `pbwt-tunnels export`"
+        raise InputError(f"{os.fspath(path)}: this output cannot be written as .{ending}. {way}.")
+    if packing and packing not in _PACKINGS_OF.get(found, PACKINGS):
+        way = "Name it .gz" if found in GENOTYPES else "It is compressed already, so leave that ending out"
+        raise InputError(f"{os.fspath(path)}: a .{found} file cannot be written as .{packing}. {way}.")
+    return found
+
+
+def endings_of(path: str | os.PathLike[str]) -> tuple[str, str]:
+    """That of its format and that of its compression, in lower case. Either may be empty."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file, not a {type(path).__name__}.")
+    endings = ["", "", *os.path.basename(os.fspath(path)).lower().split(".")[1:]]
+    packing = endings.pop() if endings[-1] in PACKINGS else ""
+    return "parquet" if endings[-1] == "pq" else endings[-1], packing

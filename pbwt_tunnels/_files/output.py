@@ -6,23 +6,31 @@ import struct
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import BinaryIO
 
 from isal import isal_zlib
 
 from pbwt_tunnels._base.errors import InputError, PbwtTunnelsError
 from pbwt_tunnels._files.byte_store import cannot_write
+from pbwt_tunnels._files.extensions import endings_of
 from pbwt_tunnels._files.partial import partial_files
-from pbwt_tunnels._files.streams import BGZF_END, PathLike, name_of
+from pbwt_tunnels._files.streams import BGZF_END, PathLike, index_paths, name_of
 
 Data = bytes | memoryview
 
 BGZF_BLOCK = 0xFF00
+_PACKERS = {"zst": "zstandard", "bz2": "bz2", "xz": "lzma"}
 
 
 @contextmanager
-def open_output(path: PathLike) -> Iterator[BinaryIO]:
-    """Standard output for `-`; a pipe or device as it is; else a temporary file that is renamed at the end."""
+def open_output(path: PathLike, inputs: Iterable[str]) -> Iterator[BinaryIO]:
+    """Standard output for `-`; a pipe or device as it is; else a temporary file that is renamed at the end.
+
+    `inputs` are the files that the output comes from. It replaces none of them. Any index of the file that it does
+    replace is removed, since readers would take wrong records from that.
+    """
+    refuse_overwrite(path, inputs := list(inputs))
     with _writing(path):
         if os.fspath(path) == "-":
             sys.stdout.flush()
@@ -39,14 +47,20 @@ def open_output(path: PathLike) -> Iterator[BinaryIO]:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
+                for old in {*index_paths(name_of(path)), *index_paths(target)}:
+                    if os.path.isfile(old) and not _is_among(old, inputs):
+                        os.unlink(old)
                 os.replace(file.name, target)
 
 
 @contextmanager
-def open_compressing(path: PathLike) -> Iterator[tuple[BinaryIO, Callable[[Data], Data]]]:
+def open_compressing(path: PathLike, inputs: Iterable[str]) -> Iterator[tuple[BinaryIO, Callable[[Data], Data]]]:
     """The output, and what to pass its data through: compression if its name asks for that."""
-    with open_output(path) as file:
-        if os.fspath(path).lower().endswith((".gz", ".bgz", ".bcf")):
+    ending, packing = endings_of(path)
+    with open_output(path, inputs) as file:
+        if packing in _PACKERS:  # each takes a file of many frames
+            yield file, import_module(_PACKERS[packing]).compress
+        elif packing or ending == "bcf":
             yield file, bgzf
             file.write(BGZF_END)
         else:
@@ -107,13 +121,20 @@ def _beside(path: str) -> Iterator[BinaryIO]:
         partial_files.discard(partial)
 
 
-def refuse_overwrite(output: PathLike, inputs: Iterable[PathLike | None]) -> None:
-    for path in inputs:
+def refuse_overwrite(output: PathLike, inputs: Iterable[str]) -> None:
+    if name_of(output) and _is_among(output, inputs):
+        raise InputError(f"{os.fspath(output)}: this is also an input, and would be lost. Name another output.")
+
+
+def _is_among(path: PathLike, inputs: Iterable[str]) -> bool:
+    """Under any name, or within one that is a folder."""
+    for other in inputs if os.fspath(path) != "-" and os.path.isfile(path) else ():
         with suppress(OSError):
-            status = os.fstat(0) if path == "-" else os.stat(path or "")
-            is_in_store = os.path.realpath(output).startswith(os.path.join(os.path.realpath(path or ""), ""))
-            if os.path.isfile(output) and (os.path.samestat(status, os.stat(output)) or is_in_store):
-                raise InputError(f"{os.fspath(output)}: this is also an input, and would be lost. Name another output.")
+            if os.path.samestat(os.fstat(0) if other == "-" else os.stat(other), os.stat(path)):
+                return True
+            if os.path.realpath(path).startswith(os.path.join(os.path.realpath(other), "")):
+                return True
+    return False
 
 
 def bgzf(data: Data) -> bytes:

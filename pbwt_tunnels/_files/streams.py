@@ -11,7 +11,7 @@ import re
 import stat
 import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, BinaryIO
 
@@ -110,6 +110,15 @@ def matching_paths(pattern: str) -> list[str]:
 def natural_order(path: str) -> tuple[list[Any], str]:
     """chr2 comes before chr10, and that before chrX."""
     return [int(part) if place % 2 else part for place, part in enumerate(re.split("([0-9]+)", path))], path
+
+
+def index_paths(path: str) -> tuple[str, str]:
+    return f"{path}.csi", f"{path}.tbi"
+
+
+def in_full(paths: Iterable[PathLike]) -> tuple[str, ...]:
+    """So that they stay the same files if a program changes its folder."""
+    return tuple("-" if os.fspath(path) == "-" else os.path.abspath(path) for path in paths)
 
 
 def is_regular(path: PathLike) -> bool:
@@ -231,7 +240,7 @@ def _decompressor(stream: Stream, name: str, stack: ExitStack) -> Callable[[int]
 def _zstd_pieces(stream: Stream) -> Iterator[bytes]:
     """The library's own reader takes a cut file for a whole one."""
     frame = None
-    while piece := stream.read(2**13):
+    while piece := stream.read(2**9):  # which may unpack to 16 MB
         while piece:
             frame = frame or zstandard.ZstdDecompressor(max_window_size=_ZSTD_WINDOW).decompressobj()
             yield frame.decompress(piece)

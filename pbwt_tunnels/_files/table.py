@@ -6,6 +6,7 @@ over. A heading may lie under a title, and may take two lines.
 
 import csv
 import re
+import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain, compress, islice, zip_longest
@@ -14,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.limits import MAX_HEADER_LINES, MAX_LINE, MAX_LIST, MAX_LIST_LINES, MAX_TABLE_LINE, check_limit
 from pbwt_tunnels._files.encodings import Text, bare, decode
 from pbwt_tunnels._files.streams import PathLike, Stream, name_of, open_input
 
@@ -59,7 +61,8 @@ def is_comment(line: str) -> bool:
 def cells_of(line: str, separator: str) -> list[str]:
     """Without quotes, spaces around them, a comment at the end, or empty ones at the end."""
     if "# " in line and not is_comment(line):
-        line = re.sub(r'\s# [^"\t]*$', "", line)
+        after = max(line.rfind('"') + 1, line.rfind("\t"))
+        line = line[:after] + re.sub(r"\s# .*", "", line[after:])
     if separator != " ":
         cells = line.split(separator)
     else:  # a name may hold another kind of space
@@ -133,30 +136,44 @@ def under(heading: Heading | None, lines: Iterable[Line]) -> Iterator[Line]:
 class TextTable:
     """Look at its `head`, and then take its `lines` or its `columns`."""
 
-    def __init__(self, origin: str, stream: Stream) -> None:
-        self.origin, self._later = origin, self._read(stream)
+    def __init__(self, origin: str, stream: Stream, cut_at: int | None = None) -> None:
+        """With `cut_at`, lines may be far longer, and only so much of each is read."""
+        longest = MAX_LINE if cut_at else MAX_TABLE_LINE
+        self._raw = (block.tobytes() for block in Text(origin, stream, lambda start: longest).blocks())
+        if cut_at:
+            self._raw = (re.sub(rb"(?m)^(.{%d}).+" % cut_at, rb"\1", block) for block in self._raw)
+        self.origin, self._done, self._size = origin, 0, 0
         self.ends_in_newline = True  # so far
         self.head: list[Line] = []  # its first filled lines
         self._first: list[_Block] = []  # which hold those
         others = 0
-        while others < _HEAD_LINES and (block := next(self._later, None)):
-            self._first.append(block)
+        while others < _HEAD_LINES and (raw := next(self._raw, None)):
+            self._check_size(raw, self._done + raw.count(b"\n"), MAX_HEADER_LINES, "the text before its rows")
+            self._first.append(block := self._block(raw))
             for line in _filled(*block):
                 self.head.append(line)
                 if (others := others + (not is_comment(line[1]))) == _HEAD_LINES:
                     break
 
-    def _read(self, stream: Stream) -> Iterator[_Block]:
-        done = 0
-        for block in Text(stream).blocks():
-            if text := decode(bare(block.tobytes())).replace("\ufeff", ""):
-                lines, self.ends_in_newline = text.removesuffix("\n").split("\n"), text.endswith("\n")
-                yield np.arange(1, len(lines) + 1) + done, lines
-                done += len(lines)
+    def _block(self, raw: bytes) -> _Block:
+        if not (text := decode(bare(raw)).replace("\ufeff", "")):
+            return np.empty(0, np.int64), []
+        lines, self.ends_in_newline = text.removesuffix("\n").split("\n"), text.endswith("\n")
+        self._done += len(lines)
+        return np.arange(1 - len(lines), 1) + self._done, lines
+
+    def _check_size(self, raw: bytes, lines: int, most: int, what: str) -> None:
+        self._size += len(raw)
+        for size, limit, unit in (self._size, MAX_LIST, "bytes"), (lines, most, "lines"):
+            check_limit(size, limit, f"{self.origin}: {what}", unit, "Check that this is the file that you meant.")
 
     def lines(self) -> list[Line]:
         """All that are filled. Comments are among them."""
-        return [line for block in chain(self._first, self._later) for line in _filled(*block)]
+        later, count = [], self._done
+        for raw in self._raw:
+            self._check_size(raw, count := count + raw.count(b"\n"), MAX_LIST_LINES, "this list")
+            later.append(raw)
+        return [line for block in chain(self._first, map(self._block, later)) for line in _filled(*block)]
 
     def first_row(self, heading: Heading | None, least: int) -> Row | None:
         """The first line of data. Without a heading, it is split into at `least` so many cells if it can be."""
@@ -179,7 +196,7 @@ class TextTable:
         The columns that have `kinds` come as such numbers, wherever all the cells are plainly that.
         """
         widths, repeat = widths or range(len(first.cells), len(first.cells) + 1), heading and heading.row.text
-        for numbers, lines in chain(self._first, self._later):
+        for numbers, lines in chain(self._first, map(self._block, self._raw)):
             start = int(np.searchsorted(numbers, first.number))
             numbers, text = numbers[start:], "\n".join(lines := lines[start:])
             if "#" in text or "" in lines or (repeat and repeat in text):
@@ -188,28 +205,39 @@ class TextTable:
             is_plain = lines and "# " not in text and (first.separator == " " or " " not in text)
             if is_plain and (found := _loaded(lines, first, places, widths, kinds)):
                 yield [numbers, *found]
-            elif rows := [self._checked(*line, first, widths) for line in _filled(numbers, lines)]:
+            elif rows := [self._checked(*line, first, widths, bool(heading)) for line in _filled(numbers, lines)]:
                 cells = (np.array([row.cell(place) for row in rows], object) for place in places)
                 yield [np.array([row.number for row in rows]), *cells]
 
-    def _checked(self, number: int, line: str, first: Row, widths: range) -> Row:
+    def _checked(self, number: int, line: str, first: Row, widths: range, is_headed: bool) -> Row:
         row = Row(number, line, cells_of(line, first.separator), first.separator)
         if len(row.cells) != len(first.cells) and first.separator in " \t":  # which may be mixed
             other = cells_of(line, " " if first.separator == "\t" else "\t")
             if len(other) == len(first.cells) or len(row.cells) not in widths:
                 row = row._replace(cells=other)
-        if len(row.cells) not in widths:
-            raise InputError(
-                f"{self.origin}: line {number} has {len(cells_of(line, first.separator))} columns, and needs "
-                f"{widths[0]}: {line[:60]!r}. Correct it or, if the file is cut short, copy it again."
-            )
+        # Where a table may have more columns, a line that lacks one would have the others out of place.
+        is_uneven = (
+            not is_headed
+            and widths.stop == sys.maxsize
+            and {len(first.cells), first.width}.isdisjoint([len(row.cells), row.width])
+        )
+        if is_uneven or len(row.cells) not in widths:
+            wanted = len(first.cells) if is_uneven else widths[0]
+            raise short_row(self.origin, number, line, len(cells_of(line, first.separator)), wanted)
         return row
 
 
+def short_row(origin: str, number: int, line: str, width: int, wanted: int) -> InputError:
+    return InputError(
+        f"{origin}: line {number} has {width} columns, and needs {wanted}: {line[:60]!r}. Correct it or, if the file "
+        "is cut short, copy it again."
+    )
+
+
 @contextmanager
-def open_table(path: PathLike) -> Iterator[TextTable]:
+def open_table(path: PathLike, cut_at: int | None = None) -> Iterator[TextTable]:
     with open_input(path) as stream:
-        yield TextTable(name_of(path), stream)
+        yield TextTable(name_of(path), stream, cut_at)
 
 
 def _is_prose(line: str, words: list[str], columns: Collection[int], below: Iterable[Line]) -> bool:

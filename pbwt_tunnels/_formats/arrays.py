@@ -22,9 +22,9 @@ from pbwt_tunnels._model.phase import in_one_order
 from pbwt_tunnels._model.samples import check_field, check_height, check_names
 from pbwt_tunnels._model.sites import MAX_POSITION, UNKNOWN_ALLELES, check_sites
 from pbwt_tunnels._store.alleles import read_alleles
-from pbwt_tunnels._store.panel_data import PanelData
+from pbwt_tunnels._store.panel_data import ARRAY, PanelData
 
-ORIGIN = "the array"
+ORIGIN = ARRAY
 _CELLS_PER_CHUNK = 2**24
 _RUN = 4
 """A run of haploid calls has one with so many others on each side."""

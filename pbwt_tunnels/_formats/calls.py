@@ -11,6 +11,7 @@ import numpy as np
 
 from pbwt_tunnels._base import progress
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.limits import check_contigs, check_name
 from pbwt_tunnels._base.workers import read_ahead
 from pbwt_tunnels._formats.certainty import Weighing
 from pbwt_tunnels._kernels.arrays import Int8, Int64_2d, UInt8
@@ -111,9 +112,7 @@ class Calls:
                 part = self.part(first, min(first + step, end))
                 table, codes = part.table.copy(), np.empty(samples * int(part.table[:, WIDTH].sum()), np.int8)
                 _split(self.codes, samples, table, codes)
-                # INFO may have a value for each ALT, so it does not fit the parts.
-                remarks = part.remarks and Lines(re.sub(rb"\t[^\t\n]*\n", b"\t.\n", part.remarks.text))
-                yield replace(part, table=table, codes=codes, remarks=remarks)
+                yield replace(part, table=table, codes=codes)
 
     def with_codes(self, sites: np.ndarray, codes: np.ndarray) -> "Calls":
         """These sites as records of one ALT, with other codes: int8 (sites, samples, width)."""
@@ -229,7 +228,7 @@ class Reading(NamedTuple):
                 "as in `pbwt-tunnels impute PANEL QUERY -o imputed.bcf`, and use the output."
             )
         if self.likelihoods or (self.likelihoods is None and has_likelihoods_alone):
-            return self._replace(likelihoods=True, wants_ids=False, weighing=None)
+            return self._replace(likelihoods=True, wants_ids=False, wants_remarks=False, weighing=None)
         return self._replace(likelihoods=False)
 
     @property
@@ -306,6 +305,8 @@ def checked_calls(origin: str, parts: Iterable[Calls], advice: str = _SORT) -> I
                 raise InputError(f"{calls.place(origin, 0)}: {cause}")
             seen[contig_key(calls.contig)] = contig = calls.contig
             last = 0
+            check_name(contig, "contig name", origin)
+            check_contigs(len(seen), origin)
         if (bad := np.flatnonzero((calls.positions < 0) | (calls.positions > MAX_POSITION))).size:
             raise position_error(calls.place(origin, bad[0]))
         before = np.append(last, calls.positions)

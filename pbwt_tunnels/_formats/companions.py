@@ -36,10 +36,6 @@ def companions_of(path: str) -> list[str]:
     return own + (shared_sample_files(path) if _unpacked(path).endswith((".hap", ".haps", ".haplotypes")) else [])
 
 
-def index_paths(path: str) -> tuple[str, str]:
-    return f"{path}.csi", f"{path}.tbi"
-
-
 def zipped_names(path: str) -> list[str]:
     """Those of a file's members, if it is a sound zip archive."""
     with open(path, "rb") as file:

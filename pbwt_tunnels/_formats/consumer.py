@@ -6,7 +6,8 @@ so only the markers at its SNPs are read.
 
 import os
 import re
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.progress import log
 from pbwt_tunnels._files.streams import Stream, name_of, natural_order, truncated
-from pbwt_tunnels._files.table import TextTable, find_heading, is_comment, split, under
+from pbwt_tunnels._files.table import Heading, Line, TextTable, find_heading, is_comment, split, under
 from pbwt_tunnels._formats.calls import Calls, Meta, Reading, checked_calls
 from pbwt_tunnels._formats.records import PAD, Records, record_calls, split_alts, texts, whole_numbers
 from pbwt_tunnels._model.contigs import HUMAN_ALIASES, HUMAN_NUMBERS, Role, human_x_middle, loose_key, names_for
@@ -25,12 +26,20 @@ from pbwt_tunnels._model.sites import reduced, snp_codes
 from pbwt_tunnels._store.contig import Contig
 
 _BASES = "ACGT"
-_NO_CALL, _NONE, _INDEL, _UNKNOWN = range(4, 8)
+_NO_CALL, _NONE, _NO_SNP, _UNKNOWN = range(4, 8)
 """After the bases' numbers. `_NONE` is a haploid call's second."""
 
 _NUMBER_OF = np.full(256, _UNKNOWN, np.uint8)
-for _letters in (b"ACGT-0N_?\0DI", b"acgt-0n_?\0di"):
-    _NUMBER_OF[list(_letters)] = [*range(4), *[_NO_CALL] * 5, _NONE, _INDEL, _INDEL]
+_NUMBER_OF[list(b"ACGTacgt")] = [*range(4)] * 2
+_HEADINGS = {
+    "id": r"(rs|snp|marker) ?(id|name)?|id|name",
+    "contig": r"chr(om(osome)?)?",
+    "position": r"pos(ition)?|bp",
+    "first": r"genotypes?|result|call|your ?code|allele ?1( plus)?",
+    "second": r"allele ?2( plus)?",
+    "strand": "strand",
+}
+_NEEDED, _ABSENT = ("contig", "position", "first"), sys.maxsize
 _X_ENDS = names_for(Role.X_END, by_number=False)
 _CHROMOSOME = "|".join(["[0-9]{1,2}", *HUMAN_NUMBERS, *_X_ENDS])
 _ENOUGH_CALLS = 1000
@@ -68,7 +77,8 @@ class ConsumerFile:
     def _calls(self) -> Iterator[Calls]:
         kinds, positions, ids, bases = table = _read(self.origin, self._stream)
         _make_haploid(table)
-        kept = (bases != _INDEL).all(axis=1)
+        if left_out := int(np.count_nonzero(~(kept := bases[:, 0] != _NO_SNP))):
+            log.info("%s: %s row(s) are indels or have no place, and are left out", self.origin, f"{left_out:,}")
         kinds[np.isin(kinds, _X_ENDS)] = "X"
         shared = 0
         for name in sorted(set(kinds[kept]), key=lambda name: (name == "MT", natural_order(name))):
@@ -83,7 +93,7 @@ class ConsumerFile:
             for start in range(0, len(own), _RECORDS_AT_ONCE):
                 part = own[start : start + _RECORDS_AT_ONCE]
                 yield from _as_calls(name, positions[part], ids[part], bases[part], known[start : start + len(part)])
-        self._report(len(kept), shared)
+        self._report(len(kept) - left_out, shared)
 
     def _report(self, markers: int, shared: int) -> None:
         counts = f"{shared:,} of its {markers:,} markers are at a SNP of the panel"
@@ -97,11 +107,17 @@ class ConsumerFile:
 
 
 def _read(origin: str, stream: Stream) -> _RawCalls:
+    """A row that is no placed SNP has the bases `_NO_SNP`."""
     text, parts = TextTable(origin, stream), []
-    heading = find_heading(text.head, {"id": "rsid"}, ["id"], _is_marker)
+    heading = consumer_heading(text.head) or find_heading(text.head, {"id": "rsid"}, ["id"], _is_marker)
     rows = (split(*line, 4) for line in under(heading, text.head) if not is_comment(line[1]))
+    places, widths = [*range(5), _ABSENT], range(4, 6)
+    if heading and "position" in heading.columns:
+        places, width = [heading.columns.get(key, _ABSENT) for key in _HEADINGS], len(heading.row.cells)
+        places[4] = 4 if places[:5] == [0, 1, 2, 3, _ABSENT] and width == 4 else places[4]
+        widths = range(max(heading.columns[key] for key in _NEEDED) + 1, max(width, 5) + 1)
     if first := next((row for row in rows if heading or _is_marker(row.text)), None):
-        parts = [_markers(origin, *columns) for columns in text.columns(first, range(5), range(4, 6), heading)]
+        parts = [_markers(origin, *columns) for columns in text.columns(first, places, widths, heading)]
     if not parts:
         raise InputError(f"{origin}: it has no genotypes. Download it again.")
     kinds, _, _, bases = table = _RawCalls(*map(np.concatenate, zip(*parts, strict=True)))
@@ -110,40 +126,69 @@ def _read(origin: str, stream: Stream) -> _RawCalls:
     return table
 
 
+def consumer_heading(lines: Sequence[Line]) -> Heading | None:
+    return find_heading(lines, _HEADINGS, _NEEDED, _is_marker, len(_NEEDED))
+
+
 def _is_marker(line: str) -> bool:
     cells = split(0, line, 4).cells
     return not is_comment(line) and bool(
-        re.fullmatch(r"(rs|i)[0-9]+", cells[0]) or (len(cells) in (4, 5) and cells[2].isdigit())
+        re.fullmatch(r"(rs|i)[0-9]+", "".join(cells[:1])) or (len(cells) in (4, 5) and cells[2].isdigit())
     )
 
 
-def _markers(
-    origin: str, numbers: np.ndarray, ids: np.ndarray, contigs: np.ndarray, positions: np.ndarray, *alleles: np.ndarray
-) -> _RawCalls:
-    """From some lines' numbers and cells. A genotype is in one cell or two."""
-    genotypes, positions = np.add(*alleles), whole_numbers(origin, numbers, positions)
-    letters = np.array(genotypes, "U3").view(np.uint32).reshape(-1, 3).clip(max=255)
-    bases = _NUMBER_OF[letters[:, :2]]
-    if (is_odd := (bases == _UNKNOWN).any(axis=1) | (letters[:, 2] > 0)).any():
+def _markers(origin: str, numbers: np.ndarray, ids: np.ndarray, *cells: np.ndarray) -> _RawCalls:
+    """From some lines' numbers and cells, in the order of `_HEADINGS`. A genotype is in one cell or two."""
+    contigs, positions, first, second, strands = cells
+    kinds, bases = (_for_each(read, column) for read, column in ((_kind, contigs), (_bases, np.add(first, second))))
+    if (is_odd := bases[:, 0] == _UNKNOWN).any():
         raise InputError(
-            f"{origin}: line {numbers[is_odd][0]}: {genotypes[is_odd][0][:20]!r} is not a genotype. Write one or "
-            "two bases, or -- for no call."
+            f"{origin}: line {numbers[is_odd][0]}: {(first + second)[is_odd][0][:20]!r} is not a genotype. Write one "
+            "or two bases, or -- for no call."
         )
-    keys = {name: loose_key(name) for name in dict.fromkeys(contigs.tolist())}
-    kind_of = {name: HUMAN_ALIASES.get(key, key) if key.isdecimal() else key for name, key in keys.items()}
-    if odd := [name for name, kind in kind_of.items() if not re.fullmatch(_CHROMOSOME, kind)]:
-        raise InputError(
-            f"{origin}: line {numbers[contigs.tolist().index(odd[0])]}: {odd[0][:20]!r} is not a human chromosome. "
-            "Correct it, or download the file again."
-        )
-    return _RawCalls(texts([kind_of[name] for name in contigs]), positions, ids, bases)
+    if not "".join(positions).isdecimal() or "" in positions:
+        positions = np.where(_for_each(_is_blank, positions), "0", positions)
+    positions, bases = whole_numbers(origin, numbers, positions), bases.astype(np.uint8)
+    is_turned = (strands == "-")[:, None] & (bases < _NO_CALL)
+    bases[is_turned] = 3 - bases[is_turned]
+    bases[(positions <= 0) | (kinds == "")] = _NO_SNP
+    return _RawCalls(kinds.astype(object), positions, ids, bases)
+
+
+def _for_each(function: Callable[[str], object], column: np.ndarray) -> np.ndarray:
+    """It is called once for each distinct cell."""
+    cells = column.tolist()
+    numbers = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
+    return np.array(list(map(function, numbers)))[np.fromiter(map(numbers.__getitem__, cells), int, len(cells))]
+
+
+def _is_blank(cell: str) -> bool:
+    return re.fullmatch(r"(?i)[-.?]*|n/?a|nan|null|none", cell) is not None
+
+
+def _kind(contig: str) -> str:
+    """Its usual name, or nothing if it is no human chromosome."""
+    kind = HUMAN_ALIASES.get(key, key) if (key := loose_key(contig)).isdecimal() else key
+    return kind if re.fullmatch(_CHROMOSOME, kind) and kind != "0" else ""
+
+
+def _bases(genotype: str) -> tuple[int, int]:
+    alleles = re.split(r"\s*[/|;, ]\s*", text := genotype.upper().strip("()"))
+    if re.fullmatch(r"[-.?_0]{3,}|N/?A|NC|NOCALL|NO CALL|NULL", text):
+        return _NO_CALL, _NO_CALL
+    if not re.fullmatch(r"([-.?_0ACGTNDI*]|INS|DEL)+", letters := "".join(alleles)):
+        return _UNKNOWN, _UNKNOWN
+    if max(len(letters) - 1, *map(len, alleles[1:] and alleles), 0) > 1 or re.search("[DI*]", letters):
+        return _NO_SNP, _NO_SNP
+    first, *second = (_BASES.index(letter) if letter in _BASES else _NO_CALL for letter in letters)
+    return first, second[0] if second else _NONE
 
 
 def _make_haploid(table: _RawCalls) -> None:
     """AncestryDNA writes a haploid call twice. A male has calls on Y, and next to no heterozygote on X."""
     kinds, positions, _, bases = table
     is_pair, differ = (bases < _NO_CALL).all(axis=1), bases[:, 0] != bases[:, 1]
-    on_x, on_y = kinds == "X", kinds == "Y"
+    on_x, on_y = ((kinds == name) & (bases[:, 0] != _NO_SNP) for name in "XY")
     haploid = on_y | (kinds == "MT")
     if not (bases[on_x, 1] == _NONE).any():
         if not np.isin(kinds, _X_ENDS).any():

@@ -31,10 +31,7 @@ _ALLELES = r"([01?.-]\*?[ \t]+)+[01?.-]\*?\s"
 _HAP = r"\s*(([01?.-]\*?[ \t]+){5}|([01?.-]\*?[ \t]+)+[01?.-]\*?[ \t]*(\n|$))"
 _HAPS = rf"\s*[^\s#]\S*[ \t]+\S+[ \t]+[0-9]+[ \t]+\S+[ \t]+\S+[ \t]+{_ALLELES}"
 _GAP = r'[ \t,;"]+'
-_CONSUMER = (
-    rf'(?im)^[#" \t]*rsid{_GAP}chr(om(osome)?)?{_GAP}pos(ition)?{_GAP}(genotype|result|allele1)\b'
-    rf'|^"?(rs|i)[0-9]+{_GAP}\w+{_GAP}[0-9]+{_GAP}[ACGTDI0-]({_GAP})?[ACGTDI0-]?[ \t,;"]*$'
-)
+_CONSUMER = rf'(?im)^"?(rs|i)[0-9]+{_GAP}\w+{_GAP}[0-9]+{_GAP}[ACGTDI0-]({_GAP}|[/|])?[ACGTDI0-]?[ \t,;"]*$'
 _OWNERS = ".pgen", ".bed", ".hap", ".haps", ".haplotypes"
 
 
@@ -78,9 +75,10 @@ def _file_of(path: str, stream: Stream | None, reading: Reading) -> GenotypeFile
             from pbwt_tunnels._formats.haps.file import HapsFile
 
             return HapsFile(path, stream, reading, has_sites=not re.match(_HAP, text))
-        if re.search(_CONSUMER, text):
-            from pbwt_tunnels._formats.consumer import ConsumerFile
+        from pbwt_tunnels._formats.consumer import ConsumerFile, consumer_heading
 
+        heading = consumer_heading([line for line in enumerate(text.split("\n")) if line[1].strip()])
+        if re.search(_CONSUMER, text) or (heading and "\tFILTER\t" not in heading.row.text):
             return ConsumerFile(path, stream, reading)
     from pbwt_tunnels._formats.vcf.text import TextReader
 

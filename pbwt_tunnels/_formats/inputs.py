@@ -7,7 +7,7 @@ from typing import Any
 
 from pbwt_tunnels._base.checks import listed
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._files.streams import check_exists, is_glob, matching_paths, name_of
+from pbwt_tunnels._files.streams import check_exists, in_full, index_paths, is_glob, matching_paths, name_of
 from pbwt_tunnels._formats.companions import companions_of, is_companion
 
 
@@ -28,12 +28,13 @@ class Inputs:
     @property
     def has_companions(self) -> bool:
         """Such as a .bim, which may hold a map."""
-        return len(self.files) > len(self.paths)
+        return any(map(companions_of, self.paths))
 
     @property
     def files(self) -> tuple[str, ...]:
         """With those that are read beside them. No output may replace any."""
-        return (*self.paths, *(other for path in self.paths for other in companions_of(path)))
+        beside = (other for path in self.paths for other in (*companions_of(path), *index_paths(path)))
+        return in_full([*self.paths, *filter(os.path.isfile, beside)])
 
 
 def as_inputs(given: Any) -> Any:

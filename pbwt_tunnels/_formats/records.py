@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pbwt_tunnels._base.limits import check_alts
 from pbwt_tunnels._formats.calls import MAX_ALTS, NO_ALLELE, Calls, Note, allele_lines, id_lines, position_error
 from pbwt_tunnels._formats.symbolic import symbolic_lengths
 from pbwt_tunnels._kernels.arrays import Int8, Int8_2d, Int32_2d, Int64, UInt8_2d
@@ -84,6 +85,9 @@ def record_calls(
     notes: dict[int, Note] | None = None,
 ) -> list[Calls]:
     """`alleles` is (records, samples, ploidy), and `phased` is (records, samples), or None if all are."""
+    for wide in np.flatnonzero(records.counts > MAX_ALTS).tolist():
+        place = f"the record at {records.contigs[wide]}:{records.positions[wide]}"
+        check_alts(records.counts[wide], len(records.ref[wide]), place)
     count, _, width = alleles.shape
     sizes = alleles[0].size * np.where(records.counts > MAX_ALTS, 4, 1)
     edges = np.append(0, np.cumsum(sizes + -sizes % 4 * (records.counts.max() > MAX_ALTS)))

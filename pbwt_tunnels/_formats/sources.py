@@ -13,9 +13,8 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import Findings, gathering, warn
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._files.spool import Spool
-from pbwt_tunnels._files.streams import Stream, is_regular
+from pbwt_tunnels._files.streams import Stream, index_paths, is_regular
 from pbwt_tunnels._formats.calls import Calls, GenotypeFile, Reading, Source
-from pbwt_tunnels._formats.companions import index_paths
 from pbwt_tunnels._formats.detection import open_file
 from pbwt_tunnels._formats.inputs import Inputs
 from pbwt_tunnels._formats.joined_files import JoinedFiles, can_reopen

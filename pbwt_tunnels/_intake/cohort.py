@@ -12,7 +12,6 @@ from pbwt_tunnels._base.purpose import PHASE
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._formats.calls import Calls, Source, whole_positions
 from pbwt_tunnels._formats.certainty import shallow_in_panel
-from pbwt_tunnels._formats.vcf.remarks import Declarations
 from pbwt_tunnels._intake.calls import by_contig
 from pbwt_tunnels._intake.genotypes import GenotypeDecoder
 from pbwt_tunnels._intake.records import Recorder, as_calls
@@ -52,13 +51,12 @@ def record_cohort(source: Source, request: Request) -> CohortRecords:
             f"{source.origin}: one sample cannot be phased alone, because samples are phased from one another. Phase "
             "it against a reference panel, with `pbwt-tunnels phase PANEL QUERY` (Panel.phase)."
         )
-    recorder, declarations = Recorder(source, request, "--samples"), Declarations(source.lines)
+    recorder = Recorder(source, request, "--samples")
     records, surveys = [], []
     for name, parts in by_contig("reading", source):
         request.try_map(name)
         history = CallHistory.new(len(names))
         for calls in recorder.passing(whole_positions(parts)):
-            declarations.add(calls.remarks)
             _note_phase_sets(source, calls, history)
         if (own := recorder.contigs[name]).n_sites:
             records.append(own)
@@ -66,8 +64,9 @@ def record_cohort(source: Source, request: Request) -> CohortRecords:
     if not records:
         raise InputError(f"{source.origin}: no site is left. Loosen --min-mac or the other filters.")
     lengths, shallow = dict(source.lengths), shallow_in_panel(source.origin, names, source.weighed())
+    files = source.files + request.files
     return CohortRecords(
-        source.origin, names, records, surveys, source.files, lengths, declarations.lines, source.maps, shallow
+        source.origin, names, records, surveys, files, lengths, recorder.declarations.lines, source.maps, shallow
     )
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.limits import MAX_PLOIDY, check_ploidy
 from pbwt_tunnels._formats.calls import Calls, Source
 from pbwt_tunnels._index.build import common_enough
 from pbwt_tunnels._intake.codes import (
@@ -26,7 +27,7 @@ from pbwt_tunnels._intake.codes import (
 from pbwt_tunnels._intake.request import Request
 from pbwt_tunnels._intake.survey import CallHistory
 from pbwt_tunnels._kernels.bits import n_words
-from pbwt_tunnels._model.ploidy import MAX_PLOIDY, columns_for
+from pbwt_tunnels._model.ploidy import columns_for
 from pbwt_tunnels._model.samples import check_height
 
 _ADVICE = {
@@ -103,7 +104,7 @@ class GenotypeDecoder:
     ) -> _Trial:
         if ploidy is not self.history.ploidy:
             if ploidy.max() > MAX_PLOIDY:
-                raise InputError(f"{calls.place(self.source.origin, 0)}: a ploidy is over the limit of {MAX_PLOIDY}.")
+                check_ploidy(int(ploidy.max()), calls.place(self.source.origin, 0))
             check_height(len(seen), self.source.origin)
         layout = self._layout(ploidy)._replace(
             called=called.copy(), seen=seen.copy(), filled=np.zeros(len(seen), np.int32)

@@ -10,6 +10,7 @@ from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.calls import ALTS, NO_ALLELE, OFFSET, PACKED, RECORD, TARGET, WIDTH, Calls, Source
 from pbwt_tunnels._formats.likelihoods import log_odds_of
 from pbwt_tunnels._formats.symbolic import has_alt, is_any_other
+from pbwt_tunnels._formats.vcf.remarks import Declarations
 from pbwt_tunnels._intake.request import Request
 from pbwt_tunnels._kernels.arrays import Int8, Int8_3d, Int64, Int64_2d
 from pbwt_tunnels._kernels.bits import bit
@@ -28,10 +29,12 @@ class Recorder:
         self._source, self._chosen, self._request, self._flag = source, source.chosen, request, flag
         self._store = ByteStore(share=ONE_OF_MANY)
         self.contigs: dict[str, ContigRecords] = {}
+        self.declarations = Declarations(source.lines)
 
     def passing(self, parts: Iterable[Calls]) -> Iterator[Calls]:
         for calls in parts:
             records = self.contigs.setdefault(calls.contig, ContigRecords(calls.contig, self._store))
+            self.declarations.add(calls.remarks)
             if calls.has_likelihoods:
                 records.add(_from_likelihoods(self._source, calls))
             for piece in () if calls.has_likelihoods else _pieces(self._source, self._chosen, calls, self._flag):

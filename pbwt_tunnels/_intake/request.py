@@ -71,6 +71,12 @@ class Request:
         return replace(self, genetic_map=maps, pedigree=read_pedigree(pedigree))
 
     @property
+    def files(self) -> tuple[str, ...]:
+        """Those of its tables."""
+        tables = *self.samples, self.genetic_map, self.pedigree
+        return tuple(path for table in tables for path in getattr(table, "files", ()))
+
+    @property
     def has_wildcards(self) -> bool:
         return "any" in (self.missing, self.unphased)
 

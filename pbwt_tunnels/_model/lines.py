@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+_LONG = 64
+
 
 @dataclass(frozen=True)
 class Lines:
@@ -45,5 +47,7 @@ class Lines:
         if isinstance(chosen, slice):
             return Lines(self.text[self.edges[chosen.start] : self.edges[chosen.stop]])
         starts, ends = self.edges[chosen], self.edges[chosen + 1]
+        if (ends - starts).sum() > _LONG * len(starts):  # a number for each byte would take far more room
+            return Lines(b"".join([self.text[a:b] for a, b in zip(starts.tolist(), ends.tolist(), strict=True)]))
         places = np.repeat(ends - np.cumsum(ends - starts), ends - starts)
         return Lines(self.array[places + np.arange(len(places))].tobytes())

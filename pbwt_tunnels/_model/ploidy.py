@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-MAX_PLOIDY = 64
 _POSITION, _SAMPLE, _ALLELES = range(3)
 """Columns of `Ploidy.changes`."""
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.limits import MAX_NAME, check_name
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._model.ploidy import Ploidy
 
@@ -50,6 +51,12 @@ class Samples:
 
 
 def check_names(names: Sequence[str], origin: str, advice: str = "Rename one, as with `bcftools reheader -s`.") -> None:
+    check_name(max(names, key=len, default=""), "sample name", origin)
+    check_stored_names(names, origin, advice)
+
+
+def check_stored_names(names: Sequence[str], origin: str, advice: str = "") -> None:
+    """Release 3 stored names of any length."""
     if not names:
         raise InputError(f"{origin}: there are no samples. Give a file with genotype columns, not sites alone.")
     check_height(len(names), origin)
@@ -76,7 +83,9 @@ def check_same_samples(names: Sequence[str], origin: str, others: Sequence[str],
 def check_field(text: str, what: str, origin: str) -> None:
     """Refuse text that could not be written back as one field of a VCF or a table."""
     if not text or not (text.isprintable() or _is_plain(text)):
-        raise InputError(f"{origin}: the {what} {text!r} is empty or holds a tab or control character. Change it.")
+        raise InputError(
+            f"{origin}: the {what} {text[:MAX_NAME]!r} is empty or holds a tab or control character. Change it."
+        )
 
 
 def _is_plain(text: str) -> bool:

@@ -101,7 +101,7 @@ def with_haplotypes(data: PanelData, request: Request, store: ByteStore | None =
 
 def _unphased_pairs(data: PanelData) -> PanelData | None:
     """scikit-allel's `to_haplotypes` also takes unphased genotypes, and gives each one's alleles in two columns."""
-    if data.files or len(data.names) % 2 or data.samples.ploidy.max() > 1:
+    if not data.from_arrays or len(data.names) % 2 or data.samples.ploidy.max() > 1:
         return None
     pairs = _regrouped(data, data.names[::2], 2)
     return pairs if any(2 * len(survey.lacks_phase) > len(pairs.names) for survey in pairs.surveys.values()) else None
@@ -125,7 +125,7 @@ def load_indexes(inputs: Inputs, verify: bool, first: Stream | None = None) -> P
     for path in inputs.paths:
         with nullcontext(first) if first and not parts else open_input(path) as stream:
             parts.append(read_index(path, stream, verify))
-    return replace(parts[0] if len(parts) == 1 else joined_indexes(inputs.origin, parts), files=inputs.paths)
+    return replace(parts[0] if len(parts) == 1 else joined_indexes(inputs.origin, parts), files=inputs.files)
 
 
 def build_panel(

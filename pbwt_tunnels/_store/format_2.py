@@ -11,10 +11,11 @@ import zstandard
 from isal.isal_zlib import crc32
 
 from pbwt_tunnels._base.damage import require, within
+from pbwt_tunnels._base.limits import MAX_PLOIDY
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._model.genetic_map import GeneticMap
-from pbwt_tunnels._model.ploidy import MAX_PLOIDY, Ploidy
-from pbwt_tunnels._model.samples import MAX_HAPLOTYPES, check_field, check_names
+from pbwt_tunnels._model.ploidy import Ploidy
+from pbwt_tunnels._model.samples import MAX_HAPLOTYPES, check_field, check_stored_names
 from pbwt_tunnels._model.sites import MAX_POSITION, MAX_SITES
 from pbwt_tunnels._model.survey import Survey
 from pbwt_tunnels._store import sections, stored_tile
@@ -108,7 +109,7 @@ def read_header(store: ByteStore, offset: int, size: int, checksum: int) -> Any:
     header = json.loads(sections.expand(frame).tobytes())
     require(isinstance(header["samples"], list) and isinstance(header["tunnels"], bool), "its header is malformed")
     require(header["contigs"], "it has no contig")
-    check_names(header["samples"], "its header")
+    check_stored_names(header["samples"], "its header")
     for listed in header["contigs"]:
         check_field(listed["name"], "contig name", "its header")
     return header

@@ -2,7 +2,7 @@
 
 import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import accumulate
 from typing import BinaryIO
@@ -11,7 +11,8 @@ from pbwt_tunnels._base.damage import Damage, check_version, require
 from pbwt_tunnels._base.errors import IndexFileError, InputError
 from pbwt_tunnels._files import byte_store
 from pbwt_tunnels._files.byte_store import ByteStore, SavedAs
-from pbwt_tunnels._files.output import is_direct, open_output, refuse_overwrite
+from pbwt_tunnels._files.extensions import INDEX, format_of
+from pbwt_tunnels._files.output import is_direct, open_output
 from pbwt_tunnels._files.streams import PathLike, Stream, name_of
 from pbwt_tunnels._store import format_1, format_2
 from pbwt_tunnels._store.blocks import naming_damage
@@ -93,8 +94,9 @@ class IndexWriter:
 
 
 @contextmanager
-def index_writer(path: PathLike) -> Iterator[IndexWriter]:
-    with open_output(path) as file:
+def index_writer(path: PathLike, inputs: Iterable[str]) -> Iterator[IndexWriter]:
+    with open_output(path, inputs) as file:
+        format_of(path, INDEX)
         yield IndexWriter(path, file)
 
 
@@ -106,6 +108,5 @@ def index_size(data: PanelData) -> int:
 
 
 def save_index(data: PanelData, path: PathLike) -> None:
-    refuse_overwrite(path, [] if data.from_index else data.files)
-    with index_writer(path) as writer:
+    with index_writer(path, data.files[1:] if data.from_index else data.files) as writer:
         writer.finish(data)

@@ -48,6 +48,10 @@ class Shallow(NamedTuple):
     read: Callable[["PanelData", Sequence[str]], Any]  # gives the likelihoods of some, as queries of a panel
 
 
+ARRAY = "the array"
+"""The origin of whatever comes from no file."""
+
+
 @dataclass(frozen=True, eq=False)
 class PanelData:
     origin: str
@@ -56,7 +60,9 @@ class PanelData:
     tunnels: bool
     files: tuple[str, ...] = ()  # that it was read from, and that no output may replace
     rules: Rules = field(default_factory=Rules)
-    from_index: bool = False  # whether every contig is whole and as `origin` stores it, so it may be saved over that
+    from_index: bool = (
+        False  # whether every contig is whole and as the first file stores it, so it may be saved over that
+    )
     file_bytes: int | None = None  # if it is all of a file, and no more
     cache: Cache = field(default_factory=Cache)
     shallow: tuple[Shallow, ...] = ()  # until they have been called afresh
@@ -70,6 +76,10 @@ class PanelData:
         check_sites(self.n_sites, self.origin)
         contigs = tuple(c if c.cache is self.cache else replace(c, cache=self.cache) for c in self.contigs)
         object.__setattr__(self, "contigs", contigs)
+
+    @property
+    def from_arrays(self) -> bool:
+        return self.origin == ARRAY
 
     def with_contigs(self, contigs: Sequence[Contig]) -> "PanelData":
         return replace(self, contigs=contigs, file_bytes=None)

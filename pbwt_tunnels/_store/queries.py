@@ -44,6 +44,7 @@ class QueryData:
     lengths: Mapping[str, int] = field(default_factory=dict)  # where a header gives one, under both sides' names
     # If they are kept: all the source's, in its order. With `likelihoods`, only the variants that the panel lacks.
     records: Sequence[ContigRecords] = ()
+    lines: Sequence[str] = ()  # of a header, for their remarks
     # If they were read in place of calls, which then only mark the reads.
     likelihoods: Mapping[str, QueryLikelihoods] = field(default_factory=dict)
     reads: "QueryData | None" = None  # the likelihoods of the samples whose calls are shallow

@@ -1,6 +1,7 @@
 """The file of a string index or a graph index. It holds only what defines the index; loading works out the rest."""
 
 import struct
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from isal.isal_zlib import crc32
 
 from pbwt_tunnels._base.damage import MAX_RATIO, Damage, check_version, require, within
 from pbwt_tunnels._base.errors import IndexFileError, reraise_unless_damage
+from pbwt_tunnels._files.extensions import TEXT_INDEX, format_of
 from pbwt_tunnels._files.output import open_output
 from pbwt_tunnels._files.streams import PathLike, Stream, name_of, open_input
 from pbwt_tunnels.text._bwt import Bwt, bwt_of_runs
@@ -70,7 +72,7 @@ def kind_of_index(head: bytes) -> str | None:
     return next((f"a {form.noun}" for form in (_STRINGS, _GRAPH) if head.startswith(form.magic[:13])), None)
 
 
-def write_index(path: PathLike, contents: IndexParts) -> None:
+def write_index(path: PathLike, contents: IndexParts, inputs: Sequence[str]) -> None:
     bwt, samples, plan, names, graph = contents
     form, runs = _GRAPH if graph else _STRINGS, (np.diff(bwt.runs["start"]), bwt.runs["symbol"][:-1])
     lines = np.frombuffer("".join(f"{name}\n" for name in names or ()).encode(), np.uint8)
@@ -83,7 +85,8 @@ def write_index(path: PathLike, contents: IndexParts) -> None:
         frames.append(zstandard.compress(values.astype(dtype).tobytes()))
     header = _PREFIX.pack(form.magic, form.version)
     header += b"".join(_ENTRY.pack(len(frame), crc32(frame)) for frame in frames)
-    with open_output(path) as file:
+    with open_output(path, inputs) as file:
+        format_of(path, TEXT_INDEX)
         file.writelines([header, _CHECKSUM.pack(crc32(header)), *frames])
 
 

@@ -1,6 +1,7 @@
 """TextIndex, the one object that users of the string index hold."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from pbwt_tunnels._base import progress
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
-from pbwt_tunnels._files.streams import PathLike, name_of, open_input
+from pbwt_tunnels._files.streams import PathLike, in_full, name_of, open_input
 from pbwt_tunnels.text._bwt import bwt_of_runs, runs_of
 from pbwt_tunnels.text._chains import Plan, describe, plan_of
 from pbwt_tunnels.text._checks import as_list, as_rows, check_text
@@ -20,7 +21,8 @@ from pbwt_tunnels.text._graph.notation import unknown_warning
 from pbwt_tunnels.text._graph.search import WalkSearch
 from pbwt_tunnels.text._locate import sample
 from pbwt_tunnels.text._plan import FOR_LETTERS, FOR_STEPS, UNPATCHED, plan_tunnels, tall_blocks
-from pbwt_tunnels.text._results import Search, Tunnel
+from pbwt_tunnels.text._primers import Primers
+from pbwt_tunnels.text._results import Found, Places, Search, Tunnel
 from pbwt_tunnels.text._search import LetterSearch
 from pbwt_tunnels.text._sequences import read_fasta
 from pbwt_tunnels.text._suffixes import MAX_ROWS, sort_suffixes
@@ -45,6 +47,7 @@ class TextIndex:
 
     _names: tuple[str, ...] | None = None
     _graph: Graph | None = None
+    _files: tuple[str, ...] = ()  # that it was built from
 
     def __init__(self, strings: Iterable[str], *, tunnels: bool = True, patched: bool = True) -> None:
         strings = as_list(strings, "strings")
@@ -74,7 +77,8 @@ class TextIndex:
     def from_fasta(cls, path: PathLike, *, tunnels: bool = True, patched: bool = True) -> "TextIndex":
         """Index the sequences of a FASTA file, which may be compressed, or `-` for standard input.
 
-        They are read as upper case, and so is every pattern that this index is given.
+        They are read as upper case and without the gaps of an alignment, and so is every pattern. In `count`,
+        `count_many` and `locate`, a code such as R matches each base that it stands for.
         """
         return cls._from_either(path, tunnels, patched, is_graph=False)
 
@@ -94,6 +98,7 @@ class TextIndex:
         """Without `is_graph`, the file tells which it is."""
         index = cls.__new__(cls)
         with open_input(path) as stream:
+            index._files = in_full([path])
             if is_graph or (is_graph is None and is_gfa(stream, path)):
                 index._graph, index._names, paths = read_gfa(stream, path)
             else:
@@ -124,10 +129,10 @@ class TextIndex:
 
     def save(self, path: PathLike) -> None:
         """Write the index, with its names and tunnels. The file appears whole or not at all."""
-        write_index(path, IndexParts(self._bwt, self._samples, self._plan, self._names, self._graph))
+        write_index(path, IndexParts(self._bwt, self._samples, self._plan, self._names, self._graph), self._files)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: part for name, part in vars(self).items() if name != "_searcher"}
+        return {name: part for name, part in vars(self).items() if name not in ("_searcher", "_primers", "_files")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -179,21 +184,20 @@ class TextIndex:
 
     def count(self, pattern: str) -> int:
         """How often a pattern occurs, overlaps included. "" occurs at each offset from 0 to len(string)."""
-        start, end = self.interval(pattern)
-        return end - start
+        return int(np.diff(self._found(pattern).intervals).sum())
 
     def count_many(self, patterns: Iterable[str]) -> np.ndarray:
         """An int64 array whose item i, from 0, is the count of pattern i. Far faster than a loop."""
-        rows, unknown = self._search_all(as_list(patterns, "patterns"))
-        _warn_of(unknown)
-        return rows[:, 1] - rows[:, 0]
+        found = self._search_all(patterns := as_list(patterns, "patterns"))
+        _warn_of(found.unknown)
+        return found.counts(len(patterns))
 
     def locate(self, pattern: str) -> list[tuple[Any, ...]]:
         """The sorted (string, offset) at which each occurrence of a pattern starts, both from 0.
 
         For a walk they are (path, start, end, strand): in bp along the path, half-open, and "+" or "-".
         """
-        places = self._searcher.locate(self._samples, [pattern], np.array([self.interval(pattern)]))
+        places = self._places(self._found(pattern))
         columns = [places.strings.tolist(), places.starts.tolist()]
         if places.is_reverse is not None:
             columns += places.ends.tolist(), ["+-"[strand] for strand in places.is_reverse.tolist()]
@@ -240,13 +244,50 @@ class TextIndex:
         self._searcher = WalkSearch(bwt, plan, graph) if graph else LetterSearch(bwt, plan, self._is_from_fasta)
         self._plan = plan
 
-    def _search_all(self, patterns: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+    @cached_property
+    def _primers(self) -> Primers | None:
+        primers = Primers(self._bwt) if self._is_from_fasta else None
+        if primers and primers.has_gaps:
+            text = (
+                "this index was built with the gaps of an alignment, so a pattern must have them too. Build it again."
+            )
+            warn("gapped-sequence", text)
+        return primers
+
+    def _found(self, pattern: str) -> Found:
+        self._searcher.check(pattern)
+        _warn_of((found := self._search_all([pattern])).unknown)
+        return found
+
+    def _search_all(self, patterns: Sequence[str]) -> Found:
+        found = self._as_written(patterns)
+        if not self._primers:
+            return found
+        if not (
+            readings := self._primers.readings(patterns, found.intervals, lambda own: self._as_written(own).intervals)
+        ):
+            return found
+        more, found.intervals[list(readings)] = [text for own in readings.values() for text in own], 0
+        owners = np.append(found.owners, np.repeat(list(readings), list(map(len, readings.values()))))
+        intervals = np.concatenate([found.intervals, self._as_written(more).intervals])
+        return Found([*patterns, *more], owners, intervals, []).take(np.argsort(owners, kind="stable"))
+
+    def _as_written(self, patterns: Sequence[str]) -> Found:
         intervals, unknown = np.empty((len(patterns), 2), np.int64), []
         for first in range(0, len(patterns), BATCH):
             rows, names = self._searcher.search(patterns[first : first + BATCH], first, 0, self.n_rows)
             intervals[first : first + BATCH] = rows[:, :2]
             unknown += names
-        return intervals, unknown
+        return Found(patterns, np.arange(len(patterns)), intervals, unknown)
+
+    def _places(self, found: Found) -> Places:
+        """Under the numbers of their owners."""
+        places = self._searcher.locate(self._samples, found.texts, found.intervals)
+        places = places._replace(patterns=found.owners[places.patterns])
+        if self._graph or np.diff(found.owners).all():
+            return places
+        order = np.lexsort((places.starts, places.strings, places.patterns))
+        return places._replace(strings=places.strings[order], starts=places.starts[order], ends=places.ends[order])
 
 
 def _warn_of(unknown: list[str]) -> None:

@@ -1,5 +1,6 @@
 """What a TextIndex hands back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -47,6 +48,22 @@ class Tunnel:
         """The BWT rows of the last column, from 0 and half-open."""
         height = self.mouth[1] - self.mouth[0] - len(self.leaks)
         return self.pointers[-1], self.pointers[-1] + height
+
+
+class Found(NamedTuple):
+    """The rows of some patterns. One that is degenerate owns several texts."""
+
+    texts: Sequence[str]
+    owners: np.ndarray  # rising
+    intervals: np.ndarray
+    unknown: list[str]  # the first name in each walk that is no segment's
+
+    def counts(self, patterns: int) -> np.ndarray:
+        sizes = self.intervals[:, 1] - self.intervals[:, 0]
+        return sizes if len(sizes) == patterns else np.bincount(self.owners, sizes, patterns).astype(np.int64)
+
+    def take(self, chosen: np.ndarray) -> "Found":
+        return Found([self.texts[place] for place in chosen.tolist()], self.owners[chosen], self.intervals[chosen], [])
 
 
 class Places(NamedTuple):

@@ -7,12 +7,16 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 
+import numpy as np
+
 from pbwt_tunnels._base import progress
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
-from pbwt_tunnels._files.encodings import Text, bare, decode, unquoted
-from pbwt_tunnels._files.streams import PathLike, Stream, name_of, open_input, truncated
+from pbwt_tunnels._base.limits import MAX_LINE, MAX_NAME, MAX_TABLE_LINE, check_limit, check_name
+from pbwt_tunnels._files.encodings import Text, bare, decode, head_text, unquoted
+from pbwt_tunnels._files.streams import PathLike, Stream, is_regular, name_of, open_input, truncated
 from pbwt_tunnels.text._file import kind_of_index
+from pbwt_tunnels.text._suffixes import MAX_ROWS
 
 Record = tuple[str, str]
 """A name and a sequence."""
@@ -30,9 +34,11 @@ def refuse_an_index(origin: str, stream: Stream, need: str) -> None:
 
 
 def read_fasta(stream: Stream, path: PathLike) -> tuple[tuple[str, ...], list[str]]:
-    """The names, and the sequences in upper case."""
+    """The names, and the sequences in upper case and without gaps."""
     origin = name_of(path)
     refuse_an_index(origin, stream, "a FASTA file is needed. Give the sequences themselves.")
+    if is_regular(path):
+        _check_size(path)
     parser = _Parser(origin, stream, "sequences", letters_only=True)
     if parser.first[:1] != b">":
         remedy = "Put a line such as >name before each sequence."
@@ -46,7 +52,7 @@ def read_fasta(stream: Stream, path: PathLike) -> tuple[tuple[str, ...], list[st
     records = []
     with progress.reading_bar("reading", [os.fspath(path)], " sequences") as advance:
         for name, sequence in parser.fasta():
-            records.append((name, sequence.upper()))
+            records.append((name, _without_gaps(origin, name, sequence.upper())))
             advance(1)
     if not any(sequence for _, sequence in records):
         raise InputError(f"{origin}: there are only names, and no sequence. Check the command that made the file.")
@@ -57,12 +63,27 @@ def read_fasta(stream: Stream, path: PathLike) -> tuple[tuple[str, ...], list[st
 
     repeated = [name for name, times in Counter(name for name, _ in records).items() if times > 1]
     empty = [name for name, sequence in records if not sequence]
-    gapped = [name for name, sequence in records if "-" in sequence]
     warn_of("repeated-names", repeated, "name(s) are used more than once", NOT_TOLD_APART)
     warn_of("empty-sequence", empty, "sequence(s) are empty", "They are kept, and match nothing.")
-    remedy = "A pattern must have them too, so remove them from an alignment."
-    warn_of("gapped-sequence", gapped, "sequence(s) have gaps ('-')", remedy)
     return tuple(name for name, _ in records), [sequence for _, sequence in records]
+
+
+def _check_size(path: PathLike) -> None:
+    """Before any of it is held."""
+    letters, advice = 0, "Split the sequences over several indexes. For human genomes, use ropebwt3."
+    with open_input(path) as stream:
+        for piece in stream.pieces():
+            letters += int(np.count_nonzero(np.frombuffer(piece, np.uint8) >= ord("A")))
+            check_limit(letters, MAX_ROWS, f"{name_of(path)}: its length", "letters", advice)
+
+
+def _without_gaps(origin: str, name: str, sequence: str) -> str:
+    if 2 * sequence.count(".") > len(sequence):
+        raise InputError(
+            f"{origin}: {name!r} is mostly dots, which may be gaps of an alignment, or the first sequence's letters. "
+            "Save it with every letter written out, and dashes for gaps."
+        )
+    return sequence.replace("-", "").replace(".", "")
 
 
 def read_patterns(path: PathLike, letters_only: bool) -> Iterator[Record]:
@@ -79,9 +100,9 @@ class _Parser:
 
     def __init__(self, origin: str, stream: Stream, noun: str, letters_only: bool) -> None:
         self._origin, self._letters_only = origin, letters_only
-        lines = enumerate(
-            chain.from_iterable(_split(decode(block.tobytes()).encode()) for block in Text(stream).blocks()), 1
-        )
+        longest = MAX_ROWS if noun == "sequences" and head_text(stream).lstrip()[:1] in ">;#" else MAX_LINE
+        blocks = Text(origin, stream, lambda start: MAX_TABLE_LINE if start[:1] in b">#" else longest).blocks()
+        lines = enumerate(chain.from_iterable(_split(decode(block.tobytes()).encode()) for block in blocks), 1)
         for number, line in lines:
             if line.strip() and not line.startswith(_COMMENTS):
                 self.first_number, self.first = number, line.lstrip()
@@ -140,6 +161,8 @@ class _Parser:
     def _name(self, number: int, line: bytes) -> str:
         if not (words := line.lstrip()[1:].split(None, 1)):
             raise self.error(number, f"no name follows the {line.strip().decode()!r}. Give each sequence a name.")
+        if len(words[0]) > MAX_NAME:
+            check_name(words[0].decode(), "name", f"{self._origin}, line {number:,}")
         return words[0].decode()
 
     def _sequence(self, number: int, line: bytes) -> bytes:

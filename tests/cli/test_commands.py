@@ -41,7 +41,7 @@ def rows(text):
 
 
 def test_index_then_search_with_filters():
-    run("index", "panel.vcf", "-o", "x.bcf", "--map", "map")  # the name does not matter
+    run("index", "panel.vcf", "-o", "x", "--map", "map"), os.rename("x", "x.bcf")  # the name does not matter
     found = run("match", "x.bcf", "query.vcf", "--format", "pbwt", "--min-count", 2, "--region", "chr20:1-6,000")
     assert rows(found.stdout) == brute.set_maximal(PANEL[:60], QUERIES[:60], min_count=2)
     assert "60 sites shared" in found.stderr

@@ -123,7 +123,6 @@ def test_what_bcftools_makes_of_it():
         (["1 5 GG", "1 6"], "line 5 has 3 columns, and needs 4"),
         (["1 5 GG", "1 6.1E+1 CC"], "line 5: the position must be a whole number"),
         (["1 5.0 GG", "1 6 CC"], "line 4: the position must be a whole number"),
-        (["NaN 5 GG"], "line 4: 'NaN' is not a human chromosome"),
         (["1 5 GG", "1 6 0/1"], "line 5: '0/1' is not a genotype"),
         (["1 5 GG", f"1 {10**15} CC"], "line 5: the position"),
         (["1 5 GG", "1 6 C"], "truncated"),
@@ -162,3 +161,32 @@ def test_it_is_no_panel():
 def test_a_damaged_file_is_read_or_refused(panel, content):
     Path("me.txt").write_bytes(content)
     assert panel.read_genotypes("me.txt").samples == ("me",)
+
+
+CLEAN = "1 5 GG", "1 6 CT", "1 7 --", "1 10 AG"
+
+
+@pytest.mark.parametrize(
+    "row",
+    ["-- -- CC", "-- 8 CT", "1  CC", "1 NA CC", "0 0 AA", "Un_1 8 TT", "1 8 TATA", "1 8 T/TA", "1 8 DI", "1 8 -/ATG"],
+)
+def test_a_row_that_is_no_placed_snp_is_counted_and_left_out(panel, caplog, row):
+    with caplog.at_level("INFO", "pbwt_tunnels"):
+        found = as_read(panel, write(table(HEAD_23, *CLEAN, row), "me.txt"))
+    assert found == as_read(panel, write(table(HEAD_23, *CLEAN), "me.txt")) and "1 row(s) are indels" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("heading", "form"),
+    [
+        ("rsid,chromosome,position,result", "rs{2},{0},{1},{3}/{4}"),
+        ("Genotype;Pos;Chr;Marker;Score", "{3}{4};{1};{0};rs{2};0,9"),
+        ("SNP Name\tSample\tChr\tPosition\tAllele1 - Plus\tAllele2 - Plus", "GSA-{2}\tme\t{0}\t{1}\t{3}\t{4}"),
+        ("Name,Variation,Chromosome,Position,Strand,YourCode", "rs{2},A/G,{0},{1},-,{5}"),
+    ],
+)
+def test_columns_are_found_by_their_headings(panel, heading, form):
+    rows, other = [row.split() for row in CLEAN], str.maketrans("ACGT", "TGCA")
+    lines = [form.format(*row[:2], n, *row[2], row[2].translate(other)) for n, row in enumerate(rows)]
+    found = as_read(panel, write("\n".join([heading, *lines, ""]), "me.txt"))
+    assert found == as_read(panel, write(table(HEAD_23, *CLEAN), "me.txt"))

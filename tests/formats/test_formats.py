@@ -93,7 +93,7 @@ def test_an_output_replaces_no_part_of_a_store_and_promises_no_other_format():
     panel = pt.Panel.from_vcf(write_zarr(*SMALL))
     with pytest.raises(pt.InputError, match="also an input"):
         panel.save("in.vcz/variant_position/0")
-    with pytest.warns(pt.InputWarning, match=r"written as VCF, though its name says \.pgen"):
+    with pytest.raises(pt.InputError, match=r"cannot be written as \.pgen"):
         panel.export("out.pgen")
 
 

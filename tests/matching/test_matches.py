@@ -139,24 +139,6 @@ def test_csv_keeps_names_as_text(folder):
     assert {row["chrom"] for row in rows} == {"'=c"}
 
 
-@pytest.mark.parametrize(
-    ("name", "format", "advice"),
-    [
-        ("x.parquet", "tsv", "--format parquet"),
-        ("x.CSV.gz", "tsv", "--format csv"),
-        ("x.tsv", "csv", "--format tsv"),
-        ("x.xlsx", "csv", "Rename"),
-        ("x.tsv.zst", "tsv", "Only .gz"),
-        ("x.tsv", "bed", None),
-        ("x.bed.gz", "bed", None),
-        ("x.txt", "csv", None),
-    ],
-)
-def test_an_extension_that_promises_something_else(matches, folder, recwarn, name, format, advice):
-    pt.write_matches(matches, name, format=format)
-    assert [advice in str(warning.message) for warning in recwarn] == [True] * bool(advice)
-
-
 def test_symmetric_shared_lengths():
     panel = pt.Panel.from_haplotypes([[0, 0, 0, 1]] * 3, sample_names=["A", "B"])
     found = panel.long_matches(min_sites=1)

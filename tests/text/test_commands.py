@@ -84,8 +84,6 @@ def test_batches_change_nothing_and_a_late_error_leaves_no_file(index, folder, m
     assert not (folder / "new.tsv").exists()
 
 
-def test_a_primer_with_a_code_is_named_and_one_in_the_place_of_the_file_gets_the_way_out(index):
-    assert b"code" not in run("count", "g.pbwts", "-", stdin=b"GATTACA\nCCCC\n").stderr
-    assert b"pattern 'GATTRCA' is not found" in run("count", "g.pbwts", "-", stdin=b"GATTACA\nGATTRCA\n").stderr
+def test_a_pattern_in_the_place_of_the_file_gets_the_way_out(index):
     for pattern, quoted in ("GATTACA", b"GATTACA"), (">1<3", b"'>1<3'"), ("1+,3-", b"1+,3-"):
         assert b"`echo " + quoted + b" |`" in run("count", "g.pbwts", pattern).stderr

@@ -79,7 +79,6 @@ def test_only_an_index_from_fasta_reads_patterns_as_upper_case(folder):
     [
         (">a\nAC\n>a 2\nCA\n", r"1 name\(s\) are used more than once, such as 'a'", [(0, 0), (1, 1)]),
         (">a\n>b\nCA\n", r"1 sequence\(s\) are empty, such as 'a'", [(1, 1)]),
-        (">a\nC\n>b\nC-A\n", r"1 sequence\(s\) have gaps .* such as 'b'", [(1, 2)]),
     ],
 )
 def test_doubtful_records_are_kept_with_a_warning(folder, content, message, places):

@@ -8,7 +8,8 @@ from pbwt_tunnels._base.purpose import PAINT
 from pbwt_tunnels._cli import flag_words, help_texts, options
 from pbwt_tunnels._cli.flags import Flags, with_flags
 from pbwt_tunnels._cli.job import open_job
-from pbwt_tunnels._cli.running import index_files, write_each
+from pbwt_tunnels._cli.running import Output, vcf_outputs, write_each
+from pbwt_tunnels._files.extensions import MSP, TABLES, UNPLACED
 
 
 @click.command(epilog=help_texts.PAINT)
@@ -42,7 +43,8 @@ def paint(
         from pbwt_tunnels.plot import plot_ancestry
 
         axes = picture.new_axes(picture_path, (10, 5.5))
-    with open_job(flags, PAINT, [shares, vcf, msp, picture_path, *index_files(vcf, write_index)], [populations]) as job:
+    outputs = Output(flags.output, TABLES), Output(shares, UNPLACED), Output(msp, MSP), Output(picture_path)
+    with open_job(flags, PAINT, [*outputs, *vcf_outputs(vcf, write_index)], [populations]) as job:
         found = job.run(job.panel.paint, job.queries, populations, **settings, region=flags.region or None)
         write_each(
             (shares, found.write_shares),

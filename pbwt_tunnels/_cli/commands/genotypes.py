@@ -10,7 +10,7 @@ from pbwt_tunnels._base.purpose import IMPUTE, PHASE
 from pbwt_tunnels._cli import flag_words, help_texts, options
 from pbwt_tunnels._cli.flags import Flags, with_flags
 from pbwt_tunnels._cli.job import connected, open_job
-from pbwt_tunnels._cli.running import index_files, running
+from pbwt_tunnels._cli.running import running, vcf_outputs
 
 if TYPE_CHECKING:
     from pbwt_tunnels import Genotypes
@@ -35,7 +35,7 @@ def _write(chunks: Iterator["Genotypes"], flags: Flags, write_index: bool) -> st
 @with_flags
 def impute(flags: Flags, write_index: bool, **settings: Any) -> None:
     """Each query sample's genotype and dosage at every panel site."""
-    with open_job(flags, IMPUTE, index_files(flags.output, write_index)) as job:
+    with open_job(flags, IMPUTE, vcf_outputs(flags.output, write_index)) as job:
         chunks = job.run(job.panel.iter_impute, job.queries, **settings, region=flags.region or None)
         job.done(f"imputed and {_write(chunks, flags, write_index)}")
 
@@ -56,7 +56,7 @@ def phase(flags: Flags, write_index: bool, joint: bool, **settings: Any) -> None
     if flags.query is None:
         _phase_cohort(flags, write_index, settings)
         return
-    index = index_files(flags.output, write_index)
+    index = vcf_outputs(flags.output, write_index)
     with open_job(replace(flags, pedigree=None), PHASE, index, [flags.pedigree]) as job:
         settings |= {"joint": joint, "pedigree": flags.pedigree, "region": flags.region or None}
         job.done(f"phased and {_write(job.run(job.panel.iter_phase, job.queries, **settings), flags, write_index)}")
@@ -75,7 +75,7 @@ def _phase_cohort(flags: Flags, write_index: bool, settings: dict[str, Any]) -> 
         from pbwt_tunnels._formats.calls import Labels
         from pbwt_tunnels._formats.inputs import Inputs
 
-        flags.check_paths([Inputs.of(flags.panel)], index_files(flags.output, write_index))
+        flags.check_paths([Inputs.of(flags.panel)], vcf_outputs(flags.output, write_index))
         request = flags.requests(PHASE, workers)[0]
         chunks = cohort_chunks(flags.panel, request, Settings.of(**settings, workers=workers), Labels())
         done(f"phased and {_write(chunks, flags, write_index)}")

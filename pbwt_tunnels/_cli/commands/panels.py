@@ -9,7 +9,8 @@ from pbwt_tunnels._base.purpose import NO_SEARCH
 from pbwt_tunnels._cli import flag_words, help_texts, options
 from pbwt_tunnels._cli.flags import Flags, with_flags
 from pbwt_tunnels._cli.job import connected, open_job, saved
-from pbwt_tunnels._cli.running import index_files, running, write_text
+from pbwt_tunnels._cli.running import Output, running, vcf_outputs, write_text
+from pbwt_tunnels._files.extensions import INDEX, endings_of
 
 
 @click.command(epilog=help_texts.INDEX)
@@ -21,7 +22,7 @@ from pbwt_tunnels._cli.running import index_files, running, write_text
 @with_flags
 def index(flags: Flags) -> None:
     """Build and save an index, or upgrade an older one."""
-    with open_job(flags, NO_SEARCH, saves_index=True) as job:
+    with open_job(flags, NO_SEARCH, [Output(flags.output, INDEX)], saves_index=True) as job:
         job.done(f"indexed {job.panel.n_haplotypes:,} haplotypes at {job.panel.n_sites:,} sites")
 
 
@@ -42,9 +43,9 @@ def merge(flags: Flags, panels: tuple[str, ...]) -> None:
         from pbwt_tunnels._read.merging import merge_panels
         from pbwt_tunnels._store.index_file import index_writer
 
-        flags.check_paths(inputs := list(map(Inputs.of, panels)))
+        flags.check_paths(inputs := list(map(Inputs.of, panels)), [Output(flags.output, INDEX)])
         request = flags.requests(NO_SEARCH, workers)[0]
-        with index_writer(flags.output) as writer:
+        with index_writer(flags.output, [path for one in inputs for path in one.files]) as writer:
             data = saved(merge_panels(inputs, request, writer.store), request, writer)
         done(f"merged {data.samples.n_haplotypes:,} haplotypes at {data.n_sites:,} sites")
 
@@ -63,7 +64,8 @@ def info(flags: Flags, as_json: bool, list_samples: bool) -> None:
             raise click.UsageError("Give --list-samples or --json, not both.")
         _list_samples(flags)
         return
-    with open_job(flags, NO_SEARCH, verify=True) as job:
+    with open_job(flags, NO_SEARCH, [Output(flags.output, ("txt", "json", "tsv"))], verify=True) as job:
+        as_json |= endings_of(flags.output)[0] == "json"
         facts = job.panel.info()
         write_text(flags.output, json.dumps(facts, indent=2) if as_json else _readable(facts))
 
@@ -73,11 +75,13 @@ def _list_samples(flags: Flags) -> None:
     with running(flags.quiet), connected(flags) as workers:
         from pbwt_tunnels._formats.inputs import Inputs
         from pbwt_tunnels._formats.tables.sample_list import choose_samples
+        from pbwt_tunnels._formats.tables.writer import csv_cell
         from pbwt_tunnels._read.panels import sample_names
 
-        flags.check_paths([inputs := Inputs.of(flags.panel)])
+        flags.check_paths([inputs := Inputs.of(flags.panel)], [Output(flags.output, ("txt", "tsv", "csv"))])
         lists, names = flags.requests(NO_SEARCH, workers)[0].samples, sample_names(inputs)
-        write_text(flags.output, "\n".join(names[sample] for sample in choose_samples(names, lists, inputs.origin)))
+        chosen = [names[sample] for sample in choose_samples(names, lists, inputs.origin)]
+        write_text(flags.output, "\n".join(map(csv_cell, chosen) if endings_of(flags.output)[0] == "csv" else chosen))
 
 
 def _readable(facts: dict[str, Any]) -> str:
@@ -101,7 +105,7 @@ def _readable(facts: dict[str, Any]) -> str:
 @with_flags
 def export(flags: Flags, sites_only: bool, write_index: bool) -> None:
     """Write the panel's genotypes as VCF or BCF."""
-    with open_job(flags, NO_SEARCH, outputs=index_files(flags.output, write_index)) as job:
+    with open_job(flags, NO_SEARCH, outputs=vcf_outputs(flags.output, write_index)) as job:
         job.complete()
         job.panel.export(flags.output, sites_only=sites_only, write_index=write_index)
         job.done(f"exported {job.panel.n_sites:,} sites")

@@ -6,6 +6,7 @@ from pbwt_tunnels._base.purpose import LONG_SEARCH, SEARCH
 from pbwt_tunnels._cli import flag_words, help_texts, options
 from pbwt_tunnels._cli.flags import Flags, with_flags
 from pbwt_tunnels._cli.job import open_job
+from pbwt_tunnels._cli.running import Output
 
 
 @click.command(epilog=help_texts.PLOT)
@@ -31,7 +32,8 @@ def plot(flags: Flags, query_sample: str | None, query_hap: int, **thresholds: f
     if flags.query is None and (lengths or query_sample):
         raise click.UsageError("--query-sample and the thresholds need a QUERY.")
     axes = picture.new_axes(flags.output, (10, 5.5 if flags.query else 4.5))
-    with open_job(flags, LONG_SEARCH._replace(needs_map="min_cm" in lengths) if lengths else SEARCH) as job:
+    purpose = LONG_SEARCH._replace(needs_map="min_cm" in lengths) if lengths else SEARCH
+    with open_job(flags, purpose, [Output(flags.output)]) as job:
         job.complete()
         picture.draw(job.panel, job.queries, query_sample, query_hap, lengths, axes)
         picture.save(axes, flags.output)

@@ -6,7 +6,8 @@ from pbwt_tunnels._base.purpose import RELATIVES
 from pbwt_tunnels._cli import flag_words, help_texts, options
 from pbwt_tunnels._cli.flags import Flags, with_flags
 from pbwt_tunnels._cli.job import open_job
-from pbwt_tunnels._cli.running import write_each
+from pbwt_tunnels._cli.running import Output, write_each
+from pbwt_tunnels._files.extensions import TABLES, UNPLACED
 
 
 @click.command(epilog=help_texts.RELATIVES)
@@ -39,7 +40,8 @@ def relatives(
     def draw(path: str) -> None:
         picture.save(plot_pair(found, *pair, ax=axes) if pair else plot_relatives(found, ax=axes), path)
 
-    with open_job(flags, RELATIVES, [segments, picture_path]) as job:
+    outputs = Output(flags.output, UNPLACED), Output(segments, TABLES), Output(picture_path)
+    with open_job(flags, RELATIVES, outputs) as job:
         found = job.run(job.panel.relatives, job.queries, min_cm=min_cm)
         write_each((segments, found.write_segments), (flags.output, found.write), (picture_path, draw))
         job.done(f"found {len(found):,} pairs that share a segment")

@@ -8,7 +8,8 @@ from pbwt_tunnels._base.purpose import NO_SEARCH
 from pbwt_tunnels._cli import flag_words, help_texts, options
 from pbwt_tunnels._cli.flags import Flags, with_flags
 from pbwt_tunnels._cli.job import open_job
-from pbwt_tunnels._cli.running import write_each
+from pbwt_tunnels._cli.running import Output, write_each
+from pbwt_tunnels._files.extensions import TABLES
 
 _STATS = "ihs", "nsl", "xpehh", "xpnsl", "garud"
 _BY_EHH = "ihs", "xpehh"
@@ -64,7 +65,9 @@ def scan(flags: Flags, column: str | None, picture_path: str | None, **settings:
         from pbwt_tunnels.plot import plot_scan
 
         axes = picture.new_axes(picture_path, (10, 4.5))
-    with open_job(flags, NO_SEARCH, [picture_path], [settings["populations"]]) as job:
+    with open_job(
+        flags, NO_SEARCH, [Output(flags.output, TABLES), Output(picture_path)], [settings["populations"]]
+    ) as job:
         found = job.run(job.panel.scan, **settings, column=column)
         write_each(
             (flags.output, found.write), (picture_path, lambda path: picture.save(plot_scan(found, ax=axes), path))

@@ -8,7 +8,8 @@ import click
 
 from pbwt_tunnels._base import progress
 from pbwt_tunnels._cli import help_texts, options
-from pbwt_tunnels._cli.running import check_paths, running
+from pbwt_tunnels._cli.running import Output, check_paths, running
+from pbwt_tunnels._files.extensions import TABLES, TEXT_INDEX, UNPLACED
 
 _searching = options.together(
     click.argument("index"),
@@ -38,7 +39,7 @@ def text() -> None:
 def build(fasta: str, output: str, no_tunnels: bool, quiet: bool) -> None:
     """Build and save an index of the sequences in a FASTA file, or of the paths in a GFA file."""
     with running(quiet) as done:
-        check_paths([output], [fasta])
+        check_paths([Output(output, TEXT_INDEX)], [fasta])
         from pbwt_tunnels.text import TextIndex
 
         index = TextIndex._from_either(fasta, not no_tunnels)
@@ -69,7 +70,7 @@ def _search(index: str, patterns: str, output: str, quiet: bool, with_places: bo
             raise click.UsageError(
                 f"PATTERNS is a file. To search for this one, begin with `echo {shlex.quote(patterns)} |`, and give -."
             )
-        check_paths([output], [index, patterns])
+        check_paths([Output(output, TABLES if with_places else UNPLACED)], [index, patterns])
         from pbwt_tunnels.text import TextIndex
         from pbwt_tunnels.text._tables import write_counts, write_places
 

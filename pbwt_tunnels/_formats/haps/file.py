@@ -9,6 +9,7 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.limits import longest_record
 from pbwt_tunnels._files.encodings import Text, bare, decode, head_text
 from pbwt_tunnels._files.streams import Stream, is_regular, name_of
 from pbwt_tunnels._formats.calls import Calls, Meta, Reading
@@ -39,7 +40,11 @@ class HapsFile:
         self._sample_file = sample_file(path)
         self.samples = read_samples(self._sample_file)
         self._named = contig_in_name(path)
-        self._text, self._sites, self._turned = Text(stream), 0, 0
+        self._text, self._sites, self._turned = (
+            Text(self.origin, stream, lambda start: longest_record(len(self.samples))),
+            0,
+            0,
+        )
 
     @cached_property
     def meta(self) -> Meta:

@@ -7,7 +7,7 @@ from itertools import repeat
 from typing import Any
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._files.table import SAMPLE_HEADING, Row, cells_of, find_heading, open_table, split, under
+from pbwt_tunnels._files.table import SAMPLE_HEADING, Row, cells_of, find_heading, open_table, short_row, split, under
 from pbwt_tunnels._formats.companions import HAP_SAMPLES, beside, find_beside, shared_sample_files
 from pbwt_tunnels._model.samples import check_names
 
@@ -45,6 +45,8 @@ def read_samples(path: str) -> list[str]:
         rows = [Row(*line, [line[1].strip().strip('"')], "\t") for line in under(heading, lines)]
     if heading and rows and all(re.fullmatch("[0DCPB]?", cell) for cell in rows[0].cells):  # the columns' types
         del rows[0]
+    if heading and (short := next((row for row in rows if row.width < width), None)):
+        raise short_row(path, short.number, short.text, len(short.cells), width)
     names = [row.cell(heading.columns["first"] if heading else 0) for row in rows]
     if heading and heading.columns.get("second", 0) > heading.columns["first"]:
         own = [row.cell(heading.columns["second"]) for row in rows]

@@ -33,7 +33,9 @@ def read_psam(path: str) -> Psam:
         heading, first = _layout(table, ("fid", "iid", "sid", "sex"), ["iid"], r"#[FI]ID\b")
         columns = heading.columns if heading else _FAM
         parts = table.columns(first, list(columns.values()), _at_least(heading, 5), heading)
-        cells = dict(zip(columns, np.hstack(list(parts))[1:].tolist(), strict=True))
+        numbers, *found = np.hstack(list(parts)).tolist()
+    cells = dict(zip(columns, found, strict=True))
+    _check_filled(path, numbers, {"name": cells["iid"]})
     names = cells["iid"]
     if len(set(names)) < len(names):
         names = list(map("_".join, zip(*(cells[key] for key in ("fid", "iid", "sid") if key in cells), strict=True)))
@@ -91,6 +93,7 @@ def read_pvar(path: str) -> Iterator[Variants]:
             first, places, _at_least(heading, width), heading
         ):
             ids, ref, alt, info = others
+            _check_filled(path, numbers, {"contig": contigs.tolist(), "REF": ref.tolist(), "ALT": alt.tolist()})
             yield Variants(
                 contigs,
                 whole_numbers(path, numbers, positions),
@@ -100,6 +103,12 @@ def read_pvar(path: str) -> Iterator[Variants]:
                 info,
                 cm if places[-1] else np.full(len(cm), "0"),
             )
+
+
+def _check_filled(path: str, numbers: Sequence[int] | np.ndarray, columns: dict[str, list[str]]) -> None:
+    for name, cells in columns.items():
+        if "" in cells:
+            raise InputError(f"{path}: line {numbers[cells.index('')]}: its {name} is empty. Fill it in.")
 
 
 def _layout(table: TextTable, names: Sequence[str], needed: Sequence[str], mark: str) -> tuple[Heading | None, Row]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.limits import check_name
 from pbwt_tunnels._files.streams import Stream
 from pbwt_tunnels._files.table import TextTable
 from pbwt_tunnels._formats.records import runs_of
@@ -67,8 +68,9 @@ class MapFile:
         return self._runs.keys()
 
     def _key(self, name: str, number: int) -> str:
+        check_name(name, "contig name", f"{self.origin}: line {number}")
         # A line under a garbled name would be silently left out of its contig's map.
-        if not re.fullmatch(r"\w[\w!#$%&*+./:;=?@^|~-]*|<\w+>", name):
+        if not re.fullmatch(r"[\w!$%&+./:;?@^|~-][\w!#$%&*+./:;=?@^|~-]*|<\w+>", name):
             raise InputError(f"{self.origin}: line {number}: {name[:30]!r} is not a contig name. Correct it.")
         key = re.sub(r"^([0-9]+)\.0$", r"\1", contig_key(name))  # a column of floats
         return "X" if key.upper() == "X_NONPAR" else key

@@ -9,6 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.limits import MAX_MEMBER, check_limit
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._files.streams import (
     PathLike,
@@ -69,11 +70,16 @@ def _member(archive: str, name: str, read: Callable[[], bytes | bytearray]) -> M
     return MapSource(origin := os.path.join(archive, name), partial(open_member, origin, read), True)
 
 
+def _check_member(archive: str, name: str, size: int) -> None:
+    check_limit(size, MAX_MEMBER, f"{archive}: its file {name!r}", "bytes", "Unpack the archive, and give its folder.")
+
+
 def _in_zip(path: str) -> list[MapSource]:
     """None if it has only one file, or is a workbook."""
 
     def read(name: str) -> bytes:
         with zipfile.ZipFile(path) as archive:
+            _check_member(path, name, archive.getinfo(name).file_size)
             return archive.read(name)
 
     try:
@@ -93,6 +99,7 @@ def _in_tar(origin: str, stream: Stream) -> list[MapSource]:
     try:
         with tarfile.open(fileobj=stream, mode="r|", bufsize=2**16) as archive:  # type: ignore[call-overload]
             for member in (member for member in archive if member.isfile() and _may_be_map(member.name)):
+                _check_member(origin, member.name, member.size)
                 start, file = store.size, archive.extractfile(member)
                 while piece := file.read(2**20):
                     store.append(piece)

@@ -7,11 +7,11 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
-from pbwt_tunnels._files.streams import PathLike, is_regular, name_of
+from pbwt_tunnels._files.streams import PathLike, in_full, is_regular, name_of
 from pbwt_tunnels._formats.companions import contig_in_name
 from pbwt_tunnels._formats.tables.map_file import FlatMap, MapFile
 from pbwt_tunnels._formats.tables.map_layout import HELP, NoMap
-from pbwt_tunnels._formats.tables.map_sets import MapSource, map_sources
+from pbwt_tunnels._formats.tables.map_sets import MapSource, map_paths, map_sources
 from pbwt_tunnels._model.contigs import (
     HUMAN_ALIASES,
     HUMAN_NUMBERS,
@@ -41,6 +41,7 @@ class GeneticMaps:
     def __init__(self, given: Iterable[PathLike], has_blanks: bool = False) -> None:
         given, self._has_blanks = list(dict.fromkeys(given)), has_blanks
         self._origin = ", ".join(map(name_of, given))
+        self.files = in_full(path for one in given for path in map_paths(one))
         self._files, self._unread, self._others = dict[str, MapFile](), dict[str, list[MapSource]](), list[NoMap]()
         self._by_loose_key: dict[str, list[str]] = {}
         for path in given:

@@ -12,8 +12,8 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
-from pbwt_tunnels._files.streams import PathLike, name_of
-from pbwt_tunnels._files.table import Line, find_heading, is_comment, open_table, split, under
+from pbwt_tunnels._files.streams import PathLike, in_full, name_of
+from pbwt_tunnels._files.table import Line, find_heading, is_comment, open_table, short_row, split, under
 from pbwt_tunnels._formats.tables.sample_list import Finder, name_finder, names_a_sample
 
 _UNKNOWN = "", "0", "0.0", ".", "-9", "NA", "N/A"
@@ -27,6 +27,7 @@ _WORDS = {
 }
 _HEADINGS = {key: rf"({words})( ?(id|name))?" for key, words in _WORDS.items()}
 _TRIO = "child", "father", "mother"
+_FAM_WIDTH = 6
 _ENOUGH_LINES, _LONGEST = 100_000, 1024
 """So much of a line is read. The rest of a .ped's is genotypes."""
 
@@ -53,9 +54,9 @@ class Pedigree:
     def __init__(self, path: PathLike) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError("pedigree= takes the path of a PLINK .fam or .ped file.")
-        self.path, self.origin = os.fspath(path), name_of(path)
-        with open_table(path) as table:
-            self._lines = [(number, line[:_LONGEST]) for number, line in table.lines()]
+        self.files, self.origin = in_full([path]), name_of(path)
+        with open_table(path, _LONGEST) as table:
+            self._lines = table.lines()
 
     def families(self, names: Sequence[str], origin: str) -> Families:
         """A person is the sample FAMILY_NAME if there is one, as PLINK writes a VCF, and otherwise NAME."""
@@ -130,6 +131,7 @@ def _rows(origin: str, lines: Sequence[Line], find: Finder) -> Iterator[_Person]
         rows = [split(*line, 3, has_sample) for line in islice(under(heading, lines), _ENOUGH_LINES)]
         others = [at for at in range(heading.row.width + 1) if at not in columns.values()]
         columns["child"] = max(others, key=lambda at: len({find(row.cell(at)) for row in rows} - {None}))
+    width = heading.row.width if heading else 0
     for number, line in under(heading, lines):
         if is_comment(line):
             continue
@@ -141,4 +143,8 @@ def _rows(origin: str, lines: Sequence[Line], find: Finder) -> Iterator[_Person]
                 f"{origin}: line {number}: it has {len(row.cells)} column(s), or lacks a name. Give each sample's "
                 "family, name, father and mother, as in a PLINK .fam, with 0 for an unknown parent."
             )
+        width = width or row.width
+        # A cell that is left out would put the others out of place.
+        if min(row.width, _FAM_WIDTH) != min(width, _FAM_WIDTH) and not (heading and row.width > width):
+            raise short_row(origin, number, line, row.width, width)
         yield _Person(number, *(row.cell(columns.get(key)) for key in _HEADINGS))

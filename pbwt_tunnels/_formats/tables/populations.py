@@ -12,8 +12,9 @@ import numpy as np
 from pbwt_tunnels._arguments import PopulationSource
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.limits import MAX_POPULATIONS, check_limit, check_name
 from pbwt_tunnels._base.wording import list_names
-from pbwt_tunnels._files.streams import PathLike, name_of
+from pbwt_tunnels._files.streams import PathLike, in_full, name_of
 from pbwt_tunnels._files.table import (
     SAMPLE_HEADING,
     Heading,
@@ -52,6 +53,7 @@ _POPULATION_HEADING = r"(pop|population)s?( ?(id|name|code))?"
 class Populations(NamedTuple):
     names: tuple[str, ...]  # sorted
     of_sample: np.ndarray  # int64: its number, or -1
+    files: tuple[str, ...]
 
 
 def read_populations(
@@ -81,6 +83,7 @@ def read_populations(
         elif found.setdefault(sample, population) != population:
             raise InputError(f"{place}: sample {name!r} is in both {found[sample]!r} and {population!r}. Choose one.")
         else:
+            check_name(population, "population", place)
             check_field(population, "population", place)
     if unknown:
         text = f"{next(iter(unknown.values()))}: {origin} has no sample {list_names(list(unknown))}, among those kept"
@@ -93,6 +96,9 @@ def read_populations(
             f"{text}. In all, {len(unknown):,} name(s) are passed over. If they should count, spell them as there.",
         )
     labels = sorted(set(found.values()))
+    if needs_two:  # they are all modelled
+        advice = "Join some, or take another column with --column (column=)."
+        check_limit(len(labels), MAX_POPULATIONS, f"{source}: the number of its populations", "populations", advice)
     if not labels and not needs_two:
         raise InputError(f"{source}: it names no sample. Give a sample and its population on each line.")
     if len(labels) < 2 and needs_two:
@@ -102,7 +108,12 @@ def read_populations(
         )
     _warn_of_spellings(source, labels)
     number: Mapping[str | None, int] = {label: place for place, label in enumerate(labels)}
-    return Populations(tuple(labels), np.array([number.get(found.get(sample), -1) for sample in range(len(names))]))
+    of_sample = np.array([number.get(found.get(sample), -1) for sample in range(len(names))])
+    return Populations(tuple(labels), of_sample, population_files(given))
+
+
+def population_files(given: PopulationSource | None) -> tuple[str, ...]:
+    return in_full([given]) if isinstance(given, str | os.PathLike) else ()
 
 
 def _rows(path: PathLike, find: Finder, column: str | None) -> Iterator[tuple[str, str, str]]:

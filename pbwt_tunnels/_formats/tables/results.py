@@ -1,24 +1,14 @@
 """What every table of results can do: give its columns, show itself, be written, and go to pandas or Arrow."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from pbwt_tunnels._base.errors import import_extra
-from pbwt_tunnels._files.extensions import warn_of_extension
-from pbwt_tunnels._files.output import open_compressing, refuse_overwrite
-from pbwt_tunnels._files.streams import PathLike, name_of
-
-Columns = Mapping[str, np.ndarray]
-
-_FORMS = {
-    **dict.fromkeys(("ibd1_cM", "ibd2_cM", "cM"), "%.2f"),
-    **dict.fromkeys(("af", "af_against", "score", "z", "h1", "h12", "h123", "h2_h1"), "%.6g"),
-    **{"cm": "%.3f", "kinship": "%.5f", "degree": "%.0f", "probability": "%.3f", "share": "%.4f"},
-}
-_ROWS_AT_ONCE = 2**14
+from pbwt_tunnels._files.streams import PathLike
+from pbwt_tunnels._formats.tables.writer import Columns, as_arrow, n_rows, text_cells, write_table
 
 
 class Table(ABC):
@@ -53,25 +43,21 @@ class Table(ABC):
 
     def __repr__(self) -> str:
         columns = self._shown()
-        rows = [list(columns), *_cells(columns, slice(None))] if len(self) else []
+        rows = [list(columns), *text_cells(columns)] if len(self) else []
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [f"<{self._title()}>", *("  ".join(map(str.rjust, row, widths)) for row in rows)]
-        return "\n".join([*lines, "..."] if len(self) > _length(columns) else lines)
+        return "\n".join([*lines, "..."] if len(self) > n_rows(columns) else lines)
 
     def to_dataframe(self) -> Any:
         """A pandas DataFrame of every column."""
         return import_extra("pandas", "pandas").DataFrame({name: self[name] for name in self._names})
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        arrow, columns = import_extra("pyarrow", "arrow"), {name: self[name] for name in self._names}
-        arrays = [
-            arrow.array(c, arrow.string() if c.dtype == object else None, from_pandas=True) for c in columns.values()
-        ]
-        return arrow.table(arrays, list(columns)).__arrow_c_stream__(requested_schema)
+        return as_arrow({name: self[name] for name in self._names}).__arrow_c_stream__(requested_schema)
 
     def write(self, path: PathLike) -> None:
-        """Write TSV, as the command does. `.gz` compresses, and "-" is standard output."""
-        _write_pieces(self._names, self._pieces(), path, self._files)
+        """Write TSV, or by the name CSV, BED or Parquet. `.gz` compresses, and "-" is standard output."""
+        write_table(self._pieces(), path, self._files)
 
 
 class HeldTable(Table):
@@ -81,35 +67,10 @@ class HeldTable(Table):
         self._columns, self._names, self._files = columns, list(columns), files
 
     def __len__(self) -> int:
-        return _length(self._columns)
+        return n_rows(self._columns)
 
     def _column(self, name: str) -> np.ndarray:
         return self._columns[name]
 
     def _write_other(self, columns: Columns, path: PathLike) -> None:
-        _write_pieces(list(columns), [columns], path, self._files)
-
-
-def _write_pieces(names: Sequence[str], pieces: Iterable[Columns], path: PathLike, inputs: Sequence[str]) -> None:
-    refuse_overwrite(path, inputs)
-    warn_of_extension("tsv", name_of(path), can_choose=False)
-    with open_compressing(path) as (file, pack):
-        file.write(pack(("\t".join(names) + "\n").encode()))
-        for columns in pieces:
-            for start in range(0, _length(columns), _ROWS_AT_ONCE):
-                rows = _cells(columns, slice(start, start + _ROWS_AT_ONCE))
-                file.write(pack(("\n".join(map("\t".join, rows)) + "\n").encode()))
-
-
-def _length(columns: Columns) -> int:
-    return len(next(iter(columns.values())))
-
-
-def _cells(columns: Columns, rows: slice) -> Iterable[Sequence[str]]:
-    def texts(name: str) -> list[str]:
-        values = columns[name][rows]
-        if name not in _FORMS:
-            return ["NA" if value is None else str(value) for value in values.tolist()]
-        return ((f"{_FORMS[name]} " * len(values)) % tuple(values.astype(float).tolist())).replace("nan", "NA").split()
-
-    return zip(*map(texts, columns), strict=True)
+        write_table([columns], path, self._files)

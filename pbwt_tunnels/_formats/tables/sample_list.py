@@ -12,7 +12,7 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._files.encodings import decode
-from pbwt_tunnels._files.streams import PathLike
+from pbwt_tunnels._files.streams import PathLike, in_full
 from pbwt_tunnels._files.table import SAMPLE_HEADING, SEPARATORS, cells_of, find_heading, is_comment, open_table
 
 Finder = Callable[[str], int | None]
@@ -24,6 +24,7 @@ class SampleList:
     origin: str
     drops: bool = False  # whether they are the samples to leave out
     heading: int = 0  # the line of what may be one, unless a sample has that name
+    files: tuple[str, ...] = ()
 
 
 class SampleFiles(tuple[str, ...]):
@@ -40,7 +41,7 @@ def _read_list(given: PathLike | Iterable[str], drops: bool) -> SampleList:
         with open_table(given) as table:
             heading = find_heading(table.head, {"sample": SAMPLE_HEADING}, ["sample"], least=1)
             lines = {line: number for number, line in table.lines()}
-        return SampleList(lines, table.origin, drops, heading.row.number if heading else 0)
+        return SampleList(lines, table.origin, drops, heading.row.number if heading else 0, in_full([given]))
     names: list[object] = list(given) if isinstance(given, Iterable) else [given]
     argument = "exclude_samples=" if drops else "samples="
     if not all(isinstance(name, str | bytes) for name in names):

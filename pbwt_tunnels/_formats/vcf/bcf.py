@@ -15,11 +15,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, reraise_unless_damage
+from pbwt_tunnels._base.limits import MAX_HEADER, check_alts, check_contigs, check_limit, longest_record
 from pbwt_tunnels._files.encodings import decode, sample_names
 from pbwt_tunnels._files.streams import Stream, name_of
 from pbwt_tunnels._formats.calls import MAX_ALTS, Meta, Reading
 from pbwt_tunnels._formats.certainty import MISSING
-from pbwt_tunnels._formats.header import declared_contigs
+from pbwt_tunnels._formats.header import SHORTEN, declared_contigs
 from pbwt_tunnels._formats.likelihoods import KEYS
 from pbwt_tunnels._formats.symbolic import symbolic_lengths
 from pbwt_tunnels._formats.vcf import bcf_scan, htslib, remarks, scan
@@ -45,7 +46,9 @@ class BcfReader(VcfFile):
             raise InputError(f"{origin}: this is BCF version {version}. Convert it with the program that wrote it.")
         # htslib refuses 2.1, which Picard and GATK write. It pads calls with another negative code, and that is all.
         start = b"BCF\2\2" + start[5:]
-        text = stream.exactly(struct.unpack("<I", start[5:])[0])
+        check_limit(size := struct.unpack("<I", start[5:])[0], MAX_HEADER, f"{origin}: its header", "bytes", SHORTEN)
+        text = stream.exactly(size)
+        check_contigs(text.count(b"##contig="), origin)
         lines, _, last = text.rstrip(b"\0\n").rpartition(b"\n")
         meta = Meta(lines=remarks.declarations_in(lines) if reading.wants_remarks else [])
         meta.declare(declared_contigs(decode(lines)))
@@ -73,8 +76,15 @@ class BcfReader(VcfFile):
                     self._kinds = np.vstack([self._kinds, [kind, self._is_plain_kind(block[place:])]])
                 elif not gatherer.is_full:
                     break
-            data = _completed(data[place:], stream) if place < len(data) else stream.up_to(scan.BLOCK_BYTES)
+            data = self._completed(data[place:], stream) if place < len(data) else stream.up_to(scan.BLOCK_BYTES)
         yield from gatherer.finish()
+
+    def _completed(self, start: bytes, stream: Stream) -> bytes:
+        """More of a record that a block has cut: its fixed fields, which are checked first, and then the rest."""
+        size = bcf_scan.FIXED_BYTES if len(start) < bcf_scan.FIXED_BYTES else _record_size(start)
+        advice = "Check the file with `bcftools view`, or drop some fields with `bcftools annotate -x`."
+        check_limit(size, longest_record(len(self.samples)), f"{self.origin}: a record", "bytes", advice)
+        return start + stream.exactly(size - len(start))
 
     def _is_plain_kind(self, records: np.ndarray) -> bool:
         """By the first of these. Any fault is met again when its piece is parsed."""
@@ -115,6 +125,9 @@ class BcfReader(VcfFile):
         with self._decoded([self._header, *records], piece, rows) as variants:
             for (order, contig, offset, width, integers), variant in zip(found, variants, strict=True):
                 builder.record, fields = _fixed_fields(variant, piece.contigs[contig], order), variant.FORMAT
+                if len((record := builder.record).alts) > 1:
+                    place = f"{self.origin}: record {record.contig}:{record.position}"
+                    check_alts(len(record.alts), len(record.ref) + len(record.name), place)
                 if builder.keeps_columns or (width and fields[0] == "GT" and len(builder.record.alts) <= MAX_ALTS):
                     builder.add_shared(offset, width)
                 elif "GT" not in fields or integers >> fields.index("GT") & 1:
@@ -188,12 +201,6 @@ def _without_samples(data: np.ndarray) -> bytes:
 
 def _record_size(start: bytes | memoryview) -> int:
     return 8 + sum(struct.unpack_from("<II", start))
-
-
-def _completed(start: bytes, stream: Stream) -> bytes:
-    """More of a record that a block has cut: its fixed fields, which are checked first, and then the rest."""
-    size = bcf_scan.FIXED_BYTES if len(start) < bcf_scan.FIXED_BYTES else _record_size(start)
-    return start + stream.exactly(size - len(start))
 
 
 def _fixed_fields(variant: "Variant", contig: str, order: int) -> FixedFields:

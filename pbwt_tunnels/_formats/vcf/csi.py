@@ -63,12 +63,12 @@ class CsiWriter:
         """Their data lie at this place in the file."""
         self._runs.setdefault(contig, []).append(runs._replace(offsets=runs.offsets + (place << 16)))
 
-    def write(self) -> None:
+    def write(self, inputs: Sequence[str]) -> None:
         last = max((int(runs.end.max()) for parts in self._runs.values() for runs in parts), default=0)
         depth = max(_LEAST_DEPTH, (last.bit_length() - _SHIFT + 2) // 3)
         names = "".join(f"{name}\0" for name in self._runs).encode()
         layout = struct.pack("<7i", *_TABIX_COLUMNS, len(names)) + names if self._is_text else b""
-        with open_output(self.path) as file:
+        with open_output(self.path, inputs) as file:
             file.write(bgzf(b"CSI\1" + struct.pack("<3i", _SHIFT, depth, len(layout)) + layout))
             bins = (_bins(parts, depth) if parts else bytes(4) for parts in self._runs.values())
             file.write(bgzf(b"".join([struct.pack("<i", len(self._runs)), *bins, bytes(8)])) + BGZF_END)

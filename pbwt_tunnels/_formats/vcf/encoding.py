@@ -10,6 +10,7 @@ import numpy as np
 from pbwt_tunnels._formats.calls import NO_ALLELE
 from pbwt_tunnels._formats.symbolic import is_deletion
 from pbwt_tunnels._formats.vcf.fields import COUNT, KEY, NO_MORE, UNIT, FormatLayout
+from pbwt_tunnels._formats.vcf.remarks import stated_ends
 from pbwt_tunnels._kernels.arrays import Bools, Int8_3d, Int32, Int32_3d, Int64, UInt8, UInt8_2d
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._model.lines import Lines
@@ -71,7 +72,7 @@ _NO_REMARKS = Encoded(np.empty(0, np.uint8), np.empty(0, np.int64))
 class _Fields(NamedTuple):
     positions: Int64
     lengths: Int64  # as SVLEN has them up to VCF 4.3, where a deletion's is negative
-    ends: Int64  # of a symbolic allele that covers the reference; else 0
+    ends: Int64  # as remarks state it, or of a symbolic allele that covers the reference; else 0
     ids: Encoded
     alleles: Encoded
     numbers: Int32_3d
@@ -92,6 +93,9 @@ def encoded(chunk: Chunk, layout: FormatLayout, bcf_contig: int | None, remarks:
             ends[site] = end
         if is_deletion(alleles.partition("\t")[2]):
             lengths[site] *= -1
+    if chunk.remarks:
+        stated = stated_ends(chunk.remarks)
+        ends = np.where((stated >= sites.positions) & (stated <= BCF_POSITIONS), stated, ends)
     ids, pairs, numbers = Encoded.of(sites.ids), Encoded.of(sites.alleles), np.ascontiguousarray(chunk.numbers)
     edges = np.empty(count, np.int64)
     fields = _Fields(sites.positions.copy(), lengths, ends, ids, pairs, numbers, layout, remarks, edges)
@@ -212,7 +216,7 @@ def _write_bcf(contig: int, fields: _Fields, codes: UInt8_2d, width: int, estima
         at = _string(out, at + 32, name[: 0 if len(name) == 1 and name[0] == _DOT else len(name)])
         at, alleles, ref_length = _bcf_alleles(out, at, pairs.data[pairs.edges[site] : pairs.edges[site + 1] - 1])
         at, infos, quality = _bcf_info(out, at, fields, estimates, site)
-        ref_length = abs(fields.lengths[site]) + 1 if fields.ends[site] else ref_length
+        ref_length = fields.ends[site] - fields.positions[site] + 1 if fields.ends[site] else ref_length
         middle = at
         at = _text(out, _key(out, at, _GT, width, _INT8), codes[site]) if layout.has_calls else at
         if layout.dosage_key:

@@ -73,7 +73,7 @@ class VcfFile(ABC):
             weigh_calls(calls, piece, self._values)
         if reading.likelihoods:
             return list(map(self._values.as_log_odds, found))
-        return with_remarks(found, self._remarks(piece)) if reading.wants_remarks else found
+        return with_remarks(self.origin, found, self._remarks(piece)) if reading.wants_remarks else found
 
     def _open_run(self, run: Run, stack: ExitStack) -> Iterator[VcfPiece] | None:
         """None if the whole file must be read after all."""

@@ -1,38 +1,61 @@
 """A record's *remarks* are its QUAL, FILTER and INFO. They are carried as text, from a file to its phased copy."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from pbwt_tunnels._base.limits import check_alts
 from pbwt_tunnels._files.encodings import decode
-from pbwt_tunnels._formats.calls import RECORD, Calls
+from pbwt_tunnels._formats.calls import ALTS, MAX_ALTS, RECORD, TARGET, Calls
 from pbwt_tunnels._formats.symbolic import is_deletion
 from pbwt_tunnels._model.lines import Lines
 
-_VALUE = r'(?:"(?:[^"\\]|\\.)*"|[^,"<>]*)'
-_DECLARATION = re.compile(rf"##(INFO|FILTER|ALT)=<ID=([^,\"<>\s]+)((?:,\s*\w+={_VALUE})*)>")
-_TYPED = re.compile(r",\s*Number=([0-9]+|[AGR.]),\s*Type=(Integer|Float|Flag|Character|String)(,|$)")
+_FIELD = re.compile(r'\s*(\w+)\s*=("(?:[^"\\]|\\.)*"|\[[^][]*\]|[^,"]*)(?:,|$)')
+_NUMBER, _TYPES = r"[0-9]{1,9}|[AGR.]", ("Integer", "Float", "Flag", "Character", "String")
+_FIRST_FIELDS = "ID", "Number", "Type", "Description"
 _VALUES = re.compile(rb"(?m)^[^\t]+|(=)[^;\t\n]*")
-_KEY = re.compile(r"[^\s,\"<>=]+")
-_ALWAYS_DECLARED = "PASS", "SVLEN", "END"
+_ODD_KEY = re.compile(r"[\t;][^=;\t\n<>,[]*[<>,[][^=;\t\n]*")
+_AS_KEY = {ord(mark): f"%{ord(mark):X}" for mark in "<>,["}
+"""htslib cannot read a filter such as QD<2. VCF's own way to write such a mark is by its number."""
+
+_ALWAYS_DECLARED = ("FILTER", "PASS"), ("INFO", "SVLEN"), ("INFO", "END")
 
 
 def declarations_in(meta: bytes) -> list[str]:
-    """The header's lines that say what remarks and symbolic alleles mean, if they are well formed."""
-    found = (
-        _DECLARATION.fullmatch(decode(line).strip())
-        for line in meta.split(b"\n")
-        if line.startswith((b"##INFO", b"##FILTER", b"##ALT"))
-    )
-    sound = (line for line in found if line and (line[1] != "INFO" or _TYPED.match(line[3])))
-    return [re.sub(r",IDX=[0-9]+>$", ">", line[0]) for line in sound]
+    """The header's lines that say what remarks and symbolic alleles mean, if they are sound, in the usual order."""
+    lines = []
+    for line in re.findall(rb"(?m)^##(?:INFO|FILTER|ALT)=.*", meta):
+        kind, fields = _parsed(decode(line).strip())
+        is_typed = re.fullmatch(_NUMBER, fields.get("Number", "")) and fields.get("Type") in _TYPES
+        if re.fullmatch(r'[^"]+', fields.get("ID", "")) and (kind != "INFO" or is_typed):
+            fields["ID"] = fields["ID"].translate(_AS_KEY)
+            fields["Description"] = re.sub('^(?!")(.*)', r'"\1"', fields.get("Description", ""))
+            fields = {key: fields[key] for key in (*_FIRST_FIELDS, *fields) if key in fields and key != "IDX"}
+            lines.append(f"##{kind}=<{','.join(f'{key}={value}' for key, value in fields.items())}>")
+    return lines
+
+
+def _parsed(line: str) -> tuple[str, dict[str, str]]:
+    """Its kind and its fields, or neither."""
+    if not (found := re.fullmatch("##(INFO|FILTER|ALT)=<(.+)>", line)):
+        return "", {}
+    kind, text, fields, place = found[1], found[2], {}, 0
+    while field := _FIELD.match(text, place):
+        fields[field[1]], place = field[2].strip(), field.end()
+    return (kind, fields) if place == len(text) and "ID" in fields else ("", {})
 
 
 def declared(line: str) -> tuple[str, str] | None:
     """The kind and the ID."""
-    return (found[1], found[2]) if (found := _DECLARATION.fullmatch(line)) else None
+    kind, fields = _parsed(line)
+    return (kind, fields["ID"]) if kind else None
+
+
+def info_numbers(lines: Iterable[str]) -> dict[str, str]:
+    """How many values each key has."""
+    return {fields["ID"]: fields["Number"] for kind, fields in map(_parsed, lines) if kind == "INFO"}
 
 
 class Declarations:
@@ -48,22 +71,45 @@ class Declarations:
     def add(self, remarks: Lines | None) -> None:
         shapes = _VALUES.sub(rb"\1", remarks.text).decode().split("\n")[:-1] if remarks else ()
         for _, filters, info in (shape.split("\t", 2) for shape in dict.fromkeys(shapes)):
-            for name in filter(_is_key, filters.split(";")):
-                self._lines.setdefault(("FILTER", name), f'##FILTER=<ID={name},Description="">')
+            for name in filters.split(";"):
+                self._declare("FILTER", name, "")
             for name, equals, _ in (item.partition("=") for item in info.split(";")):
-                kind = "Number=.,Type=String" if equals else "Number=0,Type=Flag"
-                if _is_key(name):
-                    self._lines.setdefault(("INFO", name), f'##INFO=<ID={name},{kind},Description="">')
+                self._declare("INFO", name, "Number=.,Type=String," if equals else "Number=0,Type=Flag,")
+
+    def _declare(self, kind: str, name: str, fields: str) -> None:
+        if name not in ("", ".") and (kind, name) not in _ALWAYS_DECLARED:
+            self._lines.setdefault((kind, name), f'##{kind}=<ID={name},{fields}Description="">')
 
 
-def _is_key(name: str) -> bool:
-    return name not in (".", *_ALWAYS_DECLARED) and _KEY.fullmatch(name) is not None
-
-
-def with_remarks(parts: Sequence[Calls], columns: Iterable[Sequence[bytes]]) -> list[Calls]:
+def with_remarks(origin: str, parts: Sequence[Calls], columns: Iterable[Sequence[bytes]]) -> list[Calls]:
     """`columns` are those of each record of the piece that the calls are from."""
-    lines = Lines.of([decode(b"\t".join([column.strip() or b"." for column in record])) for record in columns])
+    texts = [decode(b"\t".join([column.strip(b"; \n") or b"." for column in record])) for record in columns]
+    for calls in parts:
+        for site in np.flatnonzero((calls.table[:, ALTS] > 1) & (calls.table[:, TARGET] == 1)).tolist():
+            count, record = calls.table[site, [ALTS, RECORD]].tolist()
+            if count > MAX_ALTS:  # it will be split, and INFO would not fit the parts
+                texts[record] = texts[record].rpartition("\t")[0] + "\t."
+            check_alts(count, len(texts[record]), calls.place(origin, site))
+    lines = Lines(_ODD_KEY.sub(lambda key: key[0].translate(_AS_KEY), "\n".join([*texts, ""])).encode())
     return [replace(calls, remarks=lines.take(calls.table[:, RECORD])) for calls in parts]
+
+
+def without_info(remarks: Lines) -> Lines:
+    return Lines(re.sub(rb"\t[^\t\n]*\n", b"\t.\n", remarks.text))
+
+
+def without_last_alt(remarks: Lines, chosen: np.ndarray, numbers: Mapping[str, str]) -> Lines:
+    """Where a record has lost that, as a gVCF's does its allele for any other."""
+
+    def shortened(item: str) -> str:
+        number = numbers.get(item.partition("=")[0])
+        return item.rpartition(",")[0] if number in ("A", "R") else "" if number == "G" else item
+
+    lines = remarks.strings()
+    for site in np.flatnonzero(chosen).tolist():
+        start, _, info = lines[site].rpartition("\t")
+        lines[site] = f"{start}\t{';'.join(filter(None, map(shortened, info.split(';')))) or '.'}"
+    return Lines.of(lines)
 
 
 def with_old_signs(remarks: Lines, alleles: Lines) -> Lines:

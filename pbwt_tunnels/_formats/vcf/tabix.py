@@ -15,8 +15,7 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
-from pbwt_tunnels._files.streams import BGZF_END, Stream, open_input
-from pbwt_tunnels._formats.companions import index_paths
+from pbwt_tunnels._files.streams import BGZF_END, Stream, index_paths, open_input
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,11 @@ from itertools import chain, islice
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.limits import MAX_HEADER, MAX_HEADER_LINES, check_contigs, check_limit, longest_record
 from pbwt_tunnels._files.encodings import Text, bare, decode
-from pbwt_tunnels._files.streams import Stream, name_of
+from pbwt_tunnels._files.streams import Stream, is_regular, name_of, open_input
 from pbwt_tunnels._formats.calls import Meta, Reading
-from pbwt_tunnels._formats.header import declared_contigs
+from pbwt_tunnels._formats.header import SHORTEN, declared_contigs
 from pbwt_tunnels._formats.vcf import htslib, remarks, scan, text_scan
 from pbwt_tunnels._formats.vcf.calls_builder import CallsBuilder
 from pbwt_tunnels._formats.vcf.file import VcfFile
@@ -28,35 +29,53 @@ from pbwt_tunnels._formats.vcf.text_lines import (
     split_columns,
 )
 from pbwt_tunnels._formats.vcf.values import TextValues
+from pbwt_tunnels._model.samples import check_height
 
 _SITES_HEADER = META + b"\t".join(FIXED[:8]) + b"\n"
+_AFTER_META = re.compile(rb'(?i)\n(?!##)(?:\xef\xbb\xbf)?[ \t]*(?:"?#? ?CHROM"?\s+"?POS\b|(?!"?#|\xef\xbb\xbf)\S)')
+_MANY_CONTIGS = 256
 _THREE_COLUMNS = re.compile(rb"([^\t]*)\t([^\t]*)\t([^\t]*)")
 
 
 class TextReader(VcfFile):
     def __init__(self, path: str, stream: Stream, reading: Reading) -> None:
-        self.origin, self._text, meta = name_of(path), Text(stream), Meta()
+        self.origin, self.samples, meta = name_of(path), [], Meta()
+        self._blocks = self._text(stream).blocks()
         self._header_lines, columns = self._read_header(meta, reading.wants_remarks)
         self._parser = LineParser(self.origin, columns, reading)
         super().__init__(path, meta, TextValues(self.origin, self._parser.samples, reading), reading.threads)
 
+    def _text(self, stream: Stream) -> Text:
+        return Text(self.origin, stream, lambda start: longest_record(len(self.samples)))
+
     def _read_header(self, meta: Meta, wants_remarks: bool) -> tuple[int, list[bytes]]:
-        for number, line in enumerate(self._text.lines(), 1):
-            line = line.strip()
-            if is_column_line(line):
-                columns = header_columns(line)
-                if len(columns) < 8 or [name.upper() for name in columns[1:9]] != FIXED[1 : len(columns)]:
-                    raise InputError(
-                        f"{self.origin}: line {number}: these are not the columns of a VCF. They must be "
-                        f"{b' '.join(FIXED).decode()}, then the samples, with tabs between."
-                    )
-                return number, columns
-            if line and not line.startswith((b"#", b'"#')):
+        """The number of the #CHROM line, and its columns."""
+        parts, size, number = list[bytes](), 0, 1
+        for block in self._blocks:
+            data = b"\n" + block.data
+            end = found.start() if (found := _AFTER_META.search(data)) else len(data) - 1
+            parts.append(data[1 : end + 1])
+            size, number = size + end, number + parts[-1].count(b"\n")
+            check_limit(size, MAX_HEADER, f"{self.origin}: its header", "bytes", SHORTEN)
+            check_limit(number, MAX_HEADER_LINES, f"{self.origin}: its header", "lines", SHORTEN)
+            if not found:
+                continue
+            after = data.find(b"\n", end + 1) + 1 or len(data)
+            check_height(data.count(b"\t", end, after) - 8, self.origin)
+            if not is_column_line(line := bare(data[end + 1 : after]).strip()):
                 break
-            if line.startswith(b"##contig"):
-                meta.declare(declared_contigs(decode(line)))
-            elif wants_remarks:
-                meta.lines += remarks.declarations_in(line)
+            columns = header_columns(line)
+            if len(columns) < 8 or [name.upper() for name in columns[1:9]] != FIXED[1 : len(columns)]:
+                raise InputError(
+                    f"{self.origin}: line {number}: these are not the columns of a VCF. They must be "
+                    f"{b' '.join(FIXED).decode()}, then the samples, with tabs between."
+                )
+            check_contigs(sum(part.count(b"##contig=") for part in parts), self.origin)
+            for part in (re.sub(rb"(?m)^(\xef\xbb\xbf|[ \t])+", b"", part) for part in parts):
+                meta.declare(declared_contigs(decode(part)))
+                meta.lines += remarks.declarations_in(part) if wants_remarks else []
+            self._blocks = chain(filter(len, [block[after - 1 :]]), self._blocks)
+            return number, columns
         raise InputError(
             f"{self.origin}: this is not a VCF, a BCF or an index: no #CHROM line comes before its data. "
             "Give one of those, with its header, or a .pgen, a .bed, a .hap or .haps, a VCF Zarr store, a tree "
@@ -69,8 +88,8 @@ class TextReader(VcfFile):
         return is_whole and super()._begins_on(piece, contig)
 
     def pieces(self, stream: Stream | None) -> Iterator[VcfPiece]:
-        text, line = (Text(stream), 0) if stream else (self._text, self._header_lines + 1)
-        blocks = self._ended(text.blocks())
+        blocks, line = (self._text(stream).blocks(), 0) if stream else (self._blocks, self._header_lines + 1)
+        blocks = self._ended(blocks)
         self._values.settle(first := list(islice(blocks, 2)))  # one may be a single line
         names: list[str] = []
         contig, sizes = np.frombuffer(b"", np.uint8), (0, len(self._parser.header))
@@ -83,7 +102,18 @@ class TextReader(VcfFile):
                 if size:
                     contig = np.frombuffer(name := block[place : place + size].tobytes(), np.uint8)
                     names.append(name.decode())
+                    if len(names) == _MANY_CONTIGS and not self.meta.kinds and is_regular(self._path):
+                        self._count_contigs()
         yield from gatherer.finish()
+
+    def _count_contigs(self) -> None:
+        """In the file's first part, where no header tells. To meet too many one by one would take an hour."""
+        count = size = 0
+        with open_input(self._path) as stream:
+            for block in self._text(stream).blocks():
+                check_contigs(count := count + len(set(re.findall(rb"\n[^\t\n]*", block.data))), self.origin)
+                if (size := size + len(block)) > MAX_HEADER:
+                    return
 
     def _ended(self, blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
         """The blocks, with a newline after the last line if that is whole."""

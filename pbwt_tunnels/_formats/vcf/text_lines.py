@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.limits import MAX_PLOIDY, check_alts, check_ploidy
 from pbwt_tunnels._files.encodings import decode, sample_names, unquoted
 from pbwt_tunnels._formats.calls import Reading, position_error, record_place
 from pbwt_tunnels._formats.phase_sets import phase_set_numbers
@@ -28,7 +29,7 @@ META = (
 )
 # The site's own fields are read here, so nothing in them or in the user's header can upset htslib.
 _SITE = b"c\t1\t.\tN\tN\t.\t.\t.\t"
-_TAB, _NEWLINE, _SPACE, _DOT, _ZERO, _COLON = b"\t\n .0:"
+_TAB, _NEWLINE, _SPACE, _DOT, _ZERO, _COLON, _BAR, _SLASH = b"\t\n .0:|/"
 _GENOTYPE = re.compile(rb"(\.|\+?0*[0-9]{1,8})([|/](\.|\+?0*[0-9]{1,8}))*")
 
 
@@ -100,6 +101,8 @@ class LineParser:
             return None
         contig, ref, start = decode(fields[0].strip()), decode(fields[3].strip()), int(position)
         check_field(contig, "contig name", f"{self.origin}: line {number}")
+        if b"," in alt:
+            check_alts(alt.count(b",") + 1, len(ref) + len(name), self._place(number, fields))
         alts = [] if alt == b"." else decode(alt).split(",")
         span = block_span(start, ref, alts, info_field(info, b"END")) if alt[:1] in b".<" else 0
         if self._regions and not (span or self._regions.may_hold(contig, start)):
@@ -108,7 +111,10 @@ class LineParser:
         if b"<" in alt and not span:
             lengths = symbolic_lengths(start, alts, info_field(info, b"SVLEN"), info_field(info, b"END"))
         fixed = FixedFields(contig, start, "." if name == b"." else decode(name), ref, alts, lengths, order, number)
-        return _TidyLine(fixed, fields[8], bool(may_be_odd) and _is_odd(np.frombuffer(fields[8], np.uint8)), span)
+        is_odd, ploidy = _oddities(np.frombuffer(fields[8], np.uint8)) if may_be_odd else (0, 0)
+        if ploidy > MAX_PLOIDY:  # htslib would give every sample that much room
+            check_ploidy(ploidy, self._place(number, fields))
+        return _TidyLine(fixed, fields[8], bool(is_odd), span)
 
     def _add_refused(self, builder: CallsBuilder, genotypes: bytes) -> None:
         """Parse GT alone, without VCF 4.4's leading phase mark. If that is at fault, say where."""
@@ -145,26 +151,36 @@ def _next_if_sound(variants: Iterator[Any]) -> Any:
 
 @kernel
 def _survey(text: UInt8) -> tuple[int, int]:
-    """The tabs, or -1 if there is a space or no call and newline at the end; and whether `_is_odd` may hold."""
+    """The tabs, or -1 if there is a space or no call and newline at the end; and whether it may have `_oddities`."""
     tabs = odd = pairs = np.int32(0)
     for i in range(len(text) - 1):
         tabs = np.int32(tabs + (text[i] == _TAB))
         odd = np.int32(odd | (text[i] == _SPACE))
         pairs = np.int32(pairs | (np.uint8(text[i] - _ZERO) < 10) & (np.uint8(text[i + 1] - _ZERO) < 10))
         pairs = np.int32(pairs | _is_empty(text[i], text[i + 1]))
+    for i in range(len(text) - 2):
+        pairs = np.int32(pairs | (_parts_alleles(text[i]) & _parts_alleles(text[i + 2])))
     odd |= len(text) < 2 or text[len(text) - 1] != _NEWLINE or text[len(text) - 2] == _TAB
     return -1 if odd else int(tabs), int(pairs)
 
 
 @kernel
-def _is_odd(text: UInt8) -> bool:
-    """Whether a column's first value is empty, or ten digits stand together, other than after a decimal point."""
-    digits = 0
+def _oddities(text: UInt8) -> tuple[int, int]:
+    """Whether a column's first value is empty, or ten digits stand together, other than after a decimal point.
+
+    Also the most alleles in any first value.
+    """
+    digits = odd = alleles = most = 0
     for i in range(len(text) - 1):
         digits = digits + 1 if np.uint8(text[i] - _ZERO) < 10 else -len(text) if text[i] == _DOT else 0
-        if digits >= 10 or _is_empty(text[i], text[i + 1]):
-            return True
-    return False
+        alleles = 1 if text[i] == _TAB else -len(text) if text[i] == _COLON else alleles + _parts_alleles(text[i])
+        odd, most = odd | (digits >= 10) | _is_empty(text[i], text[i + 1]), max(most, alleles)
+    return odd, most
+
+
+@helper
+def _parts_alleles(byte: int) -> bool:
+    return (byte == _BAR) | (byte == _SLASH)
 
 
 @helper

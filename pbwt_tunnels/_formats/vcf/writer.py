@@ -9,18 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError, reraise_unless_damage
-from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.version import __version__
 from pbwt_tunnels._base.workers import Workers
-from pbwt_tunnels._files.output import Data, open_compressing, refuse_overwrite
+from pbwt_tunnels._files.extensions import GENOTYPES, format_of
+from pbwt_tunnels._files.output import Data, open_compressing
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._formats.vcf import htslib, remarks
+from pbwt_tunnels._formats.vcf.counts import with_true_counts
 from pbwt_tunnels._formats.vcf.csi import BinRuns, CsiWriter
 from pbwt_tunnels._formats.vcf.encoding import BCF_POSITIONS, Chunk, Encoded, encoded
 from pbwt_tunnels._formats.vcf.fields import FormatLayout, header_lines
 from pbwt_tunnels._model.lines import Lines
 
-_OTHER_FORMATS = r"\.(pgen|bed|vcz|zarr|trees|haps?|bref3|parquet|csv|zst|xz|bz2|zip)$"
+_CONTIG = r'<[^\s,<>"]+>|[^\s,<>"#[]([^,<>]*[^\s,<>])?'
+"""htslib cannot read any other. It takes a value that begins with `[` as a list."""
+
 _BARE_SITE = 3  # the bytes of a BCF record's ID and alleles, for `_SITE`
 _SITE = b"\t1\t.\tN\t.\t"
 _ALWAYS = (
@@ -50,19 +53,17 @@ class Header(NamedTuple):
 def write_vcf(header: Header, chunks: Iterable[Chunk], path: PathLike, workers: Workers, write_index: bool) -> int:
     """BCF for `.bcf`, bgzipped VCF for `.gz`, else VCF. Returns the number of records."""
     name, records = os.fspath(path), 0
-    refuse_overwrite(path, header.files)
-    as_bcf, numbers = name.lower().endswith((".bcf", ".bcf.gz")), {c: n for n, c in enumerate(header.contigs)}
-    index = CsiWriter(path, header.contigs if as_bcf else None) if write_index else None
-    if found := re.search(_OTHER_FORMATS, name.lower()):
-        text = f"{name}: it is written as VCF, though its name says {found[0]}. Name it .vcf.gz or .bcf."
-        warn("output-name", text)
     layout = FormatLayout.of(header.fields, len(_ALWAYS) + len(_ESTIMATES) * header.has_estimates)
-    with open_compressing(path) as (file, pack):
+    with open_compressing(path, header.files) as (file, pack):
+        as_bcf, numbers = format_of(path, GENOTYPES) == "bcf", {c: n for n, c in enumerate(header.contigs)}
+        index = CsiWriter(path, header.contigs if as_bcf else None) if write_index else None
 
         def packed(chunk: Chunk) -> tuple[str, int, Data, BinRuns | None]:
             if as_bcf and chunk.sites.positions[-1] > BCF_POSITIONS:
                 raise InputError(f"{name}: BCF cannot hold positions over {BCF_POSITIONS:,}. Write to .vcf.gz.")
-            chunk = chunk._replace(remarks=chunk.remarks and remarks.with_old_signs(chunk.remarks, chunk.sites.alleles))
+            if chunk.remarks:
+                true = with_true_counts(chunk.remarks, chunk.sites.alleles, chunk.codes)
+                chunk = chunk._replace(remarks=remarks.with_old_signs(true, chunk.sites.alleles))
             own = _remarks_in_bcf(chunk.remarks, lines, chunk.contig, name) if as_bcf and chunk.remarks else None
             raw, edges = encoded(chunk, layout, numbers[chunk.contig] if as_bcf else None, own)
             data = pack(raw.data)
@@ -76,11 +77,7 @@ def write_vcf(header: Header, chunks: Iterable[Chunk], path: PathLike, workers: 
                 index.add(contig, runs, place)
             records, place = records + count, place + file.write(data)
     if index:
-        index.write()
-    for old in [f"{name}.tbi"] if write_index else [f"{name}.tbi", f"{name}.csi"]:
-        if os.path.isfile(old):
-            text = f"{old}: it is the index of an earlier {name}, and no longer fits. Delete it."
-            warn("stale-index", text if write_index else f"{text} --write-index writes a new one.", file=old)
+        index.write(header.files)
     return records
 
 
@@ -118,9 +115,11 @@ def _last_positions(chunk: Chunk) -> np.ndarray:
 
 
 def _header_lines(header: Header, as_bcf: bool) -> bytes:
-    declared = [name for name in header.contigs if _can_declare(name, header.origin, as_bcf)]
-    if name := next(filter(str.isspace, header.samples), None):
-        raise InputError(f"a VCF cannot hold the sample name {name!r}, which is only spaces. Rename it.")
+    for name in header.contigs:
+        if not re.fullmatch(_CONTIG, name):
+            raise InputError(f"{header.origin}: a VCF cannot hold the contig name {name!r}. Rename it.")
+    if blank := next(filter(str.isspace, header.samples), None):
+        raise InputError(f"a VCF cannot hold the sample name {blank!r}, which is only spaces. Rename it.")
     # A file's own line for a key takes the place of ours, so that BCF's numbers for them stay.
     own = {remarks.declared(line) or line: line for line in header.lines}
     lengths = {name: f",length={length}" for name, length in header.lengths.items()}
@@ -132,21 +131,11 @@ def _header_lines(header: Header, as_bcf: bool) -> bytes:
         *(_ESTIMATES if header.has_estimates else ()),
         *header_lines(header.fields),
         *own.values(),
-        *(f"##contig=<ID={name}{lengths.get(name, '')}>" for name in declared),
+        # PLINK 1.9 needs a field after a BCF's ID.
+        *(
+            f"##contig=<ID={name}{lengths.get(name, '')}{f',IDX={n}' if as_bcf else ''}>"
+            for n, name in enumerate(header.contigs)
+        ),
         "\t".join([fixed, "FORMAT", *header.samples]) if header.samples else fixed,
     ]
     return "".join(f"{line}\n" for line in lines).encode()
-
-
-def _can_declare(contig: str, origin: str, as_bcf: bool) -> bool:
-    """A text VCF need not declare its contigs. htslib takes a value that begins with `[` as a list."""
-    if re.fullmatch(r'<[^\s,<>"]+>|[^\s,<>"#[][^\s,<>"]*', contig):
-        return True
-    is_impossible = contig[0] in '#" [' or contig[-1] == " "
-    if as_bcf or is_impossible:
-        way = "Rename it" if is_impossible else "Write to .vcf.gz, or rename it"
-        raise InputError(f"{origin}: a {'BCF' if as_bcf else 'VCF'} cannot hold the contig name {contig!r}. {way}.")
-    if re.search("[,<>]", contig):
-        text = f"{origin}: the contig name {contig!r} is written as it is, but bcftools cannot read it. Rename it."
-        warn("contig-name", text, contig=contig)
-    return False

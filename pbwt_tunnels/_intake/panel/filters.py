@@ -56,6 +56,8 @@ def without_palindromic(data: PanelData) -> PanelData:
 
 def mapped(data: PanelData, request: Request, own: Sequence[str] = ()) -> PanelData:
     """`own` are as `Source.maps`. They serve if no map is given, and the panel has none."""
+    if tables := tuple(path for path in request.files if path not in data.files):
+        data = replace(data, files=data.files + tables)
     if request.genetic_map is not None:
         from pbwt_tunnels._intake.panel.maps import with_maps
 

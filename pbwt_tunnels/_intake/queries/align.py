@@ -77,9 +77,8 @@ def align(data: PanelData, source: Source, request: Request) -> Alignment:
     if not (queries.contigs or shallow or request.has_wildcards):
         raise InputError(f"{source.origin}: no sample has a call at a shared site. Give a file with genotypes (GT).")
     kept = list(recorder.contigs.values())
-    queries = replace(
-        queries, records=[own for own in map(own_variants, kept) if own.n_sites] if request.likelihoods else kept
-    )
+    kept = [own for own in map(own_variants, kept) if own.n_sites] if request.likelihoods else kept
+    queries = replace(queries, records=kept, lines=() if request.likelihoods else recorder.declarations.lines)
     return Alignment(queries, counts, ways, shallow, shallow_among(source.names, weighed, FEW_READS))
 
 
@@ -111,7 +110,9 @@ def _queries(
         )
     lengths = {a.contig.name: source.lengths[a.name] for a in aligners if a.name in source.lengths}
     queries = QueryData(origin, samples, data.site_list, contigs, request.rules, surveys, _kept(data, aligners))
-    queries = replace(queries, files=source.files, maps=source.maps, lengths={**lengths, **source.lengths})
+    queries = replace(
+        queries, files=source.files + request.files, maps=source.maps, lengths={**lengths, **source.lengths}
+    )
     return replace(queries, likelihoods=likelihoods, is_unmarked=source.is_unmarked)
 
 

@@ -43,7 +43,9 @@ def read_aligned(
 ) -> Alignment:
     if request.regions:
         request = replace(request, regions=request.regions.under_aliases(human_aliases(c.name for c in data.contigs)))
-    reading = Reading(False, wants_ids=request.purpose.keeps_records, panel=data)
+    reading = Reading(
+        False, wants_ids=request.purpose.keeps_records, wants_remarks=request.purpose.keeps_remarks, panel=data
+    )
     with open_calls(given, request, reading, labels, first) as source:
         return align(data, source, request)
 

@@ -17,6 +17,7 @@ from pbwt_tunnels._formats.calls import (
     NO_ALLELE,
     OFFSET,
     PACKED,
+    RECORD,
     TARGET,
     WIDTH,
     Calls,
@@ -24,6 +25,7 @@ from pbwt_tunnels._formats.calls import (
     whole_positions,
 )
 from pbwt_tunnels._formats.symbolic import has_alt, is_any_other
+from pbwt_tunnels._formats.vcf.remarks import info_numbers, without_info, without_last_alt
 from pbwt_tunnels._intake.queries.contig_aligner import pages
 from pbwt_tunnels._intake.queries.site_pairing import pair_sites
 from pbwt_tunnels._model.builds import has_foreign_refs
@@ -40,6 +42,7 @@ class ReferenceBlocks:
     def __init__(self, source: Source, data: PanelData) -> None:
         self._source, self._data = source, data
         self._compared = self._foreign = 0
+        self._numbers = info_numbers(source.lines)
         self.contigs: list[str] = []  # all that have passed, even if no call is left of them
 
     def at_sites(self) -> Iterator[Calls]:
@@ -74,6 +77,9 @@ class ReferenceBlocks:
             assert calls
             is_cover, done = _covers(calls), 0
             named, covers = calls.take(np.flatnonzero(~is_cover)), calls.take(np.flatnonzero(is_cover))
+            if named.remarks:
+                has_lost = np.isin(named.table[:, RECORD], covers.table[:, RECORD])
+                named = replace(named, remarks=without_last_alt(named.remarks, has_lost, self._numbers))
             starts = np.append(calls.positions, following.positions[0] if following else MAX_POSITION + 1)
             ends = starts[np.searchsorted(starts, covers.positions, "right")] - 1  # any later record ends a block
             ends = np.minimum(ends, covers.positions + covers.lengths * (covers.table[:, TARGET] == 1))
@@ -106,7 +112,8 @@ class ReferenceBlocks:
             wanted[pair_sites(named.sites(RepeatCounter().count(named.positions, named.alleles)), sites).sites] = False
         sites, table = sites.take(wanted), covers.table[cover[wanted]]
         found = replace(covers, positions=sites.positions, alleles=sites.alleles, lengths=sites.lengths, table=table)
-        found = replace(found, ids=Lines.dots(len(sites)))
+        remarks = covers.remarks and without_info(covers.remarks.take(cover[wanted]))
+        found = replace(found, ids=Lines.dots(len(sites)), remarks=remarks)
         if len(named) and len(found):
             both = named.followed_by(found)
             yield both.take(np.argsort(both.positions, kind="stable"))

@@ -12,7 +12,8 @@ from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
-from pbwt_tunnels._files.output import open_compressing, refuse_overwrite
+from pbwt_tunnels._files.extensions import MSP, format_of
+from pbwt_tunnels._files.output import open_compressing
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._formats.calls import NO_ALLELE
 from pbwt_tunnels._formats.vcf.encoding import Chunk
@@ -73,10 +74,10 @@ class SiteWriter:
         write_vcf(header, chunks, path, workers, write_index)
 
     def write_msp(self, path: PathLike) -> None:
-        refuse_overwrite(path, self._study.files)
         codes = "\t".join(f"{name}={number}" for number, name in enumerate(self._populations))
         columns = "".join(f"\t{name}.0\t{name}.1" for name in self._samples.names)
-        with open_compressing(path) as (file, pack):
+        with open_compressing(path, self._study.files) as (file, pack):
+            format_of(path, MSP)
             file.write(pack(f"#Subpopulation order/codes: {codes}\n".encode()))
             file.write(pack(f"#chm\tspos\tepos\tsgpos\tegpos\tn snps{columns}\n".encode()))
             for text in (

@@ -52,6 +52,7 @@ def paint(
     listed = ", ".join(f"{name} {size:,}" for name, size in zip(populations.names, sizes[1:], strict=True))
     log.info("panel samples: %s; %s in no population, and left out", listed, f"{sizes[0]:,}")
     study, samples = Study(data, queries, region, "painted", PAINTING_MARGIN_BP), queries.samples
+    study.files += populations.files
     warn_of_filled_groups(study, populations)
     references = {number: References.on(data, number, populations) for number in study.numbers}
     if not (everyone := {own for each in references.values() for own in each.present}):

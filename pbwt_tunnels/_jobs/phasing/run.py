@@ -52,7 +52,9 @@ def phase(data: PanelData, queries: QueryData, region: RegionTexts, settings: Se
         for markers in filter(None, map(on, () if records else numbers)):
             yield from ((markers.contig.name, piece) for _, piece in marker_records(markers))
 
-    header = Header(study.queries.samples.names, names, ("GT",), "the query", study.files, study.lengths)
+    header = Header(
+        study.queries.samples.names, names, ("GT",), "the query", study.files, study.lengths, lines=queries.lines
+    )
     return at_least_one(header, (as_records(*pair) for pair in pieces()))
 
 

@@ -8,7 +8,7 @@ from pbwt_tunnels._arguments import PopulationSource
 from pbwt_tunnels._base.checks import amount, choice, whole
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.wording import list_names
-from pbwt_tunnels._formats.tables.populations import Populations, read_populations
+from pbwt_tunnels._formats.tables.populations import Populations, population_files, read_populations
 from pbwt_tunnels._jobs.scans.distances import GapRules
 from pbwt_tunnels._jobs.scans.homozygosity import IHS, NSL, XPEHH, XPNSL, Measure
 from pbwt_tunnels._store.panel_data import PanelData
@@ -26,6 +26,7 @@ class ScanOptions:
     window: int | None
     step: int | None  # with None, the window
     names: tuple[str, ...]  # of the population and any that it is compared with; none for all samples
+    files: tuple[str, ...]  # that of the populations
 
     @classmethod
     def of(
@@ -54,6 +55,7 @@ class ScanOptions:
             None if window is None else whole("window", window, 1),
             None if step is None else whole("step", step, 1),
             tuple(str(name) for name in (population, against) if name is not None),
+            population_files(populations),
         )
 
     @property

@@ -64,7 +64,7 @@ def scan(data: PanelData, options: ScanOptions, groups: list[np.ndarray], worker
     if not count:
         raise InputError(f"{data.origin}: {_why_empty(options)}")
     unscored.warn(data.origin)
-    return Scan(options.stat, options.names, pieces, count, standard, data.files)
+    return Scan(options.stat, options.names, pieces, count, standard, data.files + options.files)
 
 
 def _with_haplotypes(data: PanelData, groups: list[np.ndarray]) -> list[_Scanned]:

@@ -29,7 +29,7 @@ class ArrowColumns:
 
     def batch(self, rows: Rows) -> Any:
         """Of any rows of the same search."""
-        matches = Matches(self._matches.panel, self._matches._queries, rows, self._matches._by_sample)
+        matches = self._matches._with_rows(rows)
         return self._arrow.record_batch([self._column(matches, n) for n in self._names.values()], list(self._names))
 
     def stream(self) -> Any:

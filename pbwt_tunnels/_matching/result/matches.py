@@ -1,6 +1,6 @@
 """Results."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
@@ -50,9 +50,10 @@ class Matches(Table):
     or row numbers for a smaller table, with one number for a `Match`, or with a name for that column.
     """
 
-    def __init__(self, panel: Any, queries: Samples, rows: Rows, by_sample: bool = False) -> None:
+    def __init__(self, panel: Any, queries: Samples, rows: Rows, by_sample: bool, files: Sequence[str]) -> None:
         self._panel, self._queries, self._rows, self._by_sample = panel, queries, rows, by_sample
         self._data: PanelData = panel._data
+        self._files = files
         self.query, self.haplotype, self.start, self.end = rows
         self._names = [*Rows._fields, *_LABELS, "cm"] if self._data.has_map else [*Rows._fields, *_LABELS]
 
@@ -143,9 +144,9 @@ class Matches(Table):
         fields = self._rows.take(rows)
         if fields.query.ndim != 1:
             raise IndexError("index matches with a number, a slice, a mask or a list of row numbers")
-        return Matches(self._panel, self._queries, fields, self._by_sample)
+        return self._with_rows(fields)
 
-    def write(self, path: PathLike, *, format: str = "tsv", threads: int = 1) -> None:
+    def write(self, path: PathLike, *, format: str | None = None, threads: int = 1) -> None:
         """As `write_matches`."""
         from pbwt_tunnels._matching.result.writer import write_matches
 
@@ -156,6 +157,9 @@ class Matches(Table):
         from pbwt_tunnels._matching.result.arrow import ArrowColumns
 
         return ArrowColumns(self, {name: name for name in self._names}).stream().__arrow_c_stream__(requested_schema)
+
+    def _with_rows(self, rows: Rows) -> "Matches":
+        return Matches(self._panel, self._queries, rows, self._by_sample, self._files)
 
     def _hap(self, numbers: np.ndarray) -> np.ndarray:
         return np.zeros_like(numbers) if self._by_sample else numbers
@@ -189,8 +193,7 @@ def joined(chunks: Iterable[Matches]) -> Matches:
     parts = list(chunks)
     if len(parts) == 1 and parts[0].query.flags.c_contiguous:
         return parts[0]
-    first = parts[0]
-    return Matches(first.panel, first._queries, joined_rows([part._rows for part in parts]), first._by_sample)
+    return parts[0]._with_rows(joined_rows([part._rows for part in parts]))
 
 
 def shared_lengths(

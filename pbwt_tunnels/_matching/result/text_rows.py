@@ -1,6 +1,5 @@
 """Writing matches as text."""
 
-import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from typing import BinaryIO, NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.output import Data, write_through
+from pbwt_tunnels._formats.tables.writer import csv_cell
 from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels._kernels.arrays import Float64, Int64, UInt8
 from pbwt_tunnels._kernels.intrinsics import prefetch
@@ -91,7 +91,7 @@ def _style(matches: Matches, format: str) -> _Style:
     decimals = 3 if format == "hap-ibd" else 6 if data.has_map else 0
     if decimals:
         data.require_map()
-    cell, end = (_csv_cell, ",") if format == "csv" else (str, "\t")
+    cell, end = (csv_cell, ",") if format == "csv" else (str, "\t")
     queries, haplotypes = (_labels(_named(side, cell, end, end, matches)) for side in sides)
     contigs = _labels([cell(contig.name) + end for contig in data.contigs])
     halves = []
@@ -100,12 +100,6 @@ def _style(matches: Matches, format: str) -> _Style:
     return _Style(
         queries, haplotypes, contigs, _labels(halves), contig_end, True, format != "hap-ibd", decimals, ord(end)
     )
-
-
-def _csv_cell(name: str) -> str:
-    """A spreadsheet would run a name that begins like a formula, even in quotes, unless an apostrophe comes first."""
-    guard = "'" if unicodedata.normalize("NFKC", name).lstrip().startswith(("=", "+", "-", "@")) else ""
-    return '"' + guard + name.replace('"', '""') + '"'
 
 
 def _coordinates(data: PanelData, rows: Rows, style: _Style) -> _Coordinates:

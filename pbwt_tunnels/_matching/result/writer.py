@@ -9,25 +9,24 @@ import numpy as np
 from pbwt_tunnels._base.checks import choice
 from pbwt_tunnels._base.errors import InputError, import_extra
 from pbwt_tunnels._base.workers import Workers
-from pbwt_tunnels._files.extensions import warn_of_extension
-from pbwt_tunnels._files.output import open_compressing, refuse_overwrite
-from pbwt_tunnels._files.streams import PathLike, name_of
+from pbwt_tunnels._files.extensions import TABLES, format_of
+from pbwt_tunnels._files.output import check_writable, open_compressing
+from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._matching.kernels.rows import Rows
 from pbwt_tunnels._matching.result.matches import Matches, chunks_of
 from pbwt_tunnels._matching.result.text_rows import write_text
 
-FORMATS = "tsv", "csv", "bed", "parquet", "pbwt", "hap-ibd"
+FORMATS = *TABLES, "pbwt", "hap-ibd"
 
 
 def write_matches(
-    matches: Matches | Iterable[Matches], path: PathLike, *, format: str = "tsv", threads: int = 1
+    matches: Matches | Iterable[Matches], path: PathLike, *, format: str | None = None, threads: int = 1
 ) -> int:
     """Write matches, or the chunks of an `iter_` search, and return the number of rows.
 
-    `format` is "tsv", "csv", "bed", "parquet", "pbwt" or "hap-ibd", as in the command reference. A name
-    that ends in `.gz` is compressed, and "-" is standard output. A file appears under its name only when complete.
+    `format` is "tsv", "csv", "bed", "parquet", "pbwt" or "hap-ibd", as in the command reference. By default the name
+    chooses among the first four. `.gz` compresses, and "-" is standard output. A file appears only when complete.
     """
-    check_format(format, path)
     workers, written = Workers.of(threads), 0
 
     def rows_by(size: int) -> Iterator[Rows]:
@@ -39,27 +38,29 @@ def write_matches(
             yield from (_checked(rows, empty) for rows in chunk._rows.pieces(size))
             del chunk  # before the search makes the next
 
-    with open_compressing(path) as (file, pack):
-        chunks = chunks_of(matches)
-        first = next(chunks)
-        refuse_overwrite(path, first._data.files)
-        warn_of_extension(format, name_of(path))
+    check_writable(path)  # before the search
+    chunks = chunks_of(matches)
+    first = next(chunks)
+    with open_compressing(path, first._files) as (file, pack):
+        format = checked_format(format, path)
         empty, chunks = first[[]], chain(iter([first]), chunks)
         del first
         if format == "parquet":
             from pbwt_tunnels._matching.result.parquet_rows import write_parquet
 
-            write_parquet(empty, rows_by, file, pack)
+            write_parquet(empty, rows_by, file)
         else:
             write_text(empty, rows_by, format, file, pack, workers)
     return written
 
 
-def check_format(format: str, path: PathLike) -> None:
-    if choice("format", format, FORMATS) == "parquet":
+def checked_format(format: str | None, path: PathLike) -> str:
+    format = format_of(path, TABLES, None if format is None else choice("format", format, FORMATS))
+    if format == "parquet":
         import_extra("pyarrow.parquet", "arrow")
         if path == "-" and sys.stdout and sys.stdout.isatty():
             raise InputError("Parquet is not text, and standard output is a terminal. Name a file with -o.")
+    return format
 
 
 def _checked(rows: Rows, matches: Matches) -> Rows:

@@ -11,6 +11,7 @@ import numpy as np
 from pbwt_tunnels._base import progress
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
+from pbwt_tunnels._base.limits import MAX_TABLE_LINE, check_name
 from pbwt_tunnels._files.encodings import Text, bare, decode, head_text
 from pbwt_tunnels._files.streams import PathLike, Stream, name_of, truncated
 from pbwt_tunnels.text._graph.graph import SPACING, Graph, lengths_by_symbol
@@ -25,7 +26,10 @@ _REVERSAL = 2**30
 """Marks a backward step while the segments are still being counted."""
 _PIECE = 2**16
 """The piece in which a compressed file is cut is lost, and with it the exact line."""
-_WIDTHS = {b"S": 3, b"L": 6, b"P": 3, b"W": 7}
+_WIDTHS = {b"S": 3, b"L": 5, b"P": 2, b"W": 6}
+"""The fields that each must have. An overlap may be left out, and so may the steps of an empty path."""
+
+_WHOLE_WIDTHS = {b"S": 3, b"L": 6, b"P": 4, b"W": 7}
 _IGNORED = b"H", b"C", b"J", b"A"
 _LENGTH_TAG = re.compile(rb"(?:^|\t)LN:i:\+?([0-9]{1,12})(?:\t|$)")
 _WHOLE_OVERLAP = re.compile(rb"\*|[0-9]+[A-Z=]")
@@ -52,13 +56,18 @@ def read_gfa(stream: Stream, path: PathLike) -> tuple[Graph, tuple[str, ...], li
         raise InputError(f"{reader.origin}: this is FASTA, where a GFA file is needed. Use TextIndex.from_fasta.")
     with progress.reading_bar("reading", [os.fspath(path)], " lines") as advance:
         try:
-            for line in Text(Stream(lambda size: stream.read(min(size, _PIECE)))).lines():
+            for line in Text(reader.origin, Stream(lambda size: stream.read(min(size, _PIECE))), _longest).lines():
                 reader.take(line)
                 if len(line) > 2**12 or not reader.number % 2**12:
                     advance(1)
         except EOFError:
             raise truncated(reader.origin, f"its data stop in or soon after line {reader.number + 1:,}") from None
     return reader.finish()
+
+
+def _longest(start: bytes) -> int:
+    """A segment or a path may be a whole chromosome."""
+    return MAX_ROWS if re.match(rb"[SPW](\t|$)", start) else MAX_TABLE_LINE
 
 
 class _GfaReader:
@@ -73,7 +82,7 @@ class _GfaReader:
         self._steps: list[np.ndarray | Spelled] = []
         self._strange: list[int] = []
         self._doubtful: list[int] = []
-        self._open_line, self._n_rows = 0, 0
+        self._open_line, self._n_rows, self._n_empty = 0, 0, 0
 
     def take(self, line: bytes) -> None:
         self.number += 1
@@ -86,16 +95,18 @@ class _GfaReader:
             return
         if self._open_line:
             self._check_whole(fields)
-        if len(fields) < _WIDTHS[kind] or not fields[1]:
+        if len(fields) < _WIDTHS[kind] or not fields[1] or (kind == b"P" and b" " in fields[-1] and len(fields) == 2):
             raise self._error(
                 self.number,
                 f"this {kind.decode()} line needs {_WIDTHS[kind]} fields, parted by tabs, and lacks some. "
                 "Check the command that made the file.",
             )
         if kind == b"L":
-            self._overlaps.note_link(self.number, line, fields[5])
+            self._overlaps.note_link(self.number, line if fields[5:] else line + b"\t*", [*fields, b"*"][5] or b"*")
         elif kind == b"S":
             self._segment(fields)
+        elif b"".join(fields[_WIDTHS[kind] :][:1]).partition(b"\t")[0] in (b"", b"*"):
+            self._n_empty += 1
         elif kind == b"P":
             self._path(fields)
         else:
@@ -128,6 +139,8 @@ class _GfaReader:
             self._overlaps.note_path(path.line, steps, sizes, path.overlaps, segments)
             paths.append(steps)
         self._steps.clear()
+        if self._n_empty:
+            progress.log.info("%s: %s path(s) have no steps, and are left out", self.origin, f"{self._n_empty:,}")
         names = tuple(path.name for path in self._paths)
         times = Counter(names)
         repeated = [path.line for path in self._paths if times[path.name] > 1]
@@ -147,7 +160,7 @@ class _GfaReader:
     def _check_whole(self, fields: list[bytes]) -> None:
         """Of a last line without a line end. A W line's stated length is checked later."""
         kind = fields[0]
-        if len(fields) < _WIDTHS[kind] + (kind == b"P"):
+        if len(fields) < _WHOLE_WIDTHS[kind]:
             raise self._cut("which lacks some of its fields")
         if kind in (b"S", b"W"):
             if len(fields) == 3 or (kind == b"W" and b"*" in fields[4:6]):
@@ -173,6 +186,11 @@ class _GfaReader:
         self._strange.append(self.number)
 
     def _segment(self, fields: list[bytes]) -> None:
+        if not fields[2].isalpha():
+            fields[2:] = b"\t".join(fields[2:]).replace(b" ", b"\t").split(b"\t", 1)
+            if not re.fullmatch(rb"\*|[A-Za-z=.]*", fields[2]):
+                text = fields[2][:20].decode(errors="replace")
+                raise self._error(self.number, f"{text!r} is no sequence. Give the bases, or * and then LN:i:LENGTH.")
         length = len(fields[2])
         if fields[2] == b"*" or not length:
             tag = _LENGTH_TAG.search(fields[-1])
@@ -213,6 +231,7 @@ class _GfaReader:
                 f"the paths up to here have over {MAX_ROWS // 2:,} steps, which is all that an index holds. "
                 "Index each chromosome by itself.",
             )
+        check_name(path.name, "path's name", f"{self.origin}, line {self.number:,}")
         self._paths.append(path)
         self._steps.append(spelled if steps.min() == UNKNOWN else steps.copy())
 

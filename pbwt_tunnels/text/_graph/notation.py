@@ -1,6 +1,5 @@
 """Walks as people write them, `>1>3<4` or `1+,3+,4-`, brought to one spelling."""
 
-import re
 from collections.abc import Sequence
 from itertools import chain
 from typing import Any, NamedTuple
@@ -26,6 +25,7 @@ from pbwt_tunnels.text._graph.segments import (
 )
 
 HOW = "Write a walk as >1>3<4 or as 1+,3+,4-."
+TO_SEGMENTS = "Align reads to the graph's segments, as `minigraph --vc` and `vg giraffe -o gaf` do."
 _PLUS, _COMMA, _MINUS = b"+,-"
 _MARGIN_TEXT = "\0" * MARGIN
 
@@ -33,18 +33,18 @@ _MARGIN_TEXT = "\0" * MARGIN
 class NotAWalk(InputError):
     """Whoever knows where the walk came from can say so, from its number and the cause."""
 
-    def __init__(self, number: int, walk: Any) -> None:
-        if isinstance(walk, str):
-            self.cause = f"{walk if len(walk) <= 40 else walk[:37] + '...'!r} is not a walk. {HOW}"
+    def __init__(self, number: int, walk: Any, cause: str = "") -> None:
+        if not isinstance(walk, str):
+            cause = f"it is of type {type(walk).__name__}, not str. {HOW}"
+        elif not cause:
+            cause = f"{walk if len(walk) <= 40 else walk[:37] + '...'!r} is not a walk. {HOW}"
             if walk.isalpha():
-                self.cause += " To search for bases, align them to the graph first, and give the GAF file."
-        else:
-            self.cause = f"it is of type {type(walk).__name__}, not str. {HOW}"
-        self.number, self._walk = number, walk
-        super().__init__(f"pattern {number}: {self.cause}")
+                cause += " To search for bases, align them to the graph first, and give the GAF file."
+        self.number, self._walk, self.cause = number, walk, cause
+        super().__init__(f"pattern {number}: {cause}")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return NotAWalk, (self.number, self._walk)
+        return NotAWalk, (self.number, self._walk, self.cause)
 
 
 class Spelled(NamedTuple):
@@ -108,11 +108,8 @@ def unknown_names(spelled: Spelled, steps: WalkSymbols) -> dict[int, str]:
 
 
 def unknown_warning(n_walks: int, name: str) -> str:
-    advice = "Check that they were made on this very graph."
-    if re.search(r":[0-9]+-[0-9]+$", name):
-        advice = "Give segments and not stable coordinates, as `minigraph --vc` does."
     what = f"go through a segment that the graph lacks, such as {name[:60]!r}"
-    return f"{n_walks:,} walk(s) {what}, and are found nowhere. {advice}"
+    return f"{n_walks:,} walk(s) {what}, and are found nowhere. Check that they were made on this very graph."
 
 
 def _respelled(text: np.ndarray, escaped: np.ndarray, bounds: np.ndarray, is_listed: np.ndarray) -> Spelled:

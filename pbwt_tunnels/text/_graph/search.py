@@ -11,8 +11,8 @@ from pbwt_tunnels.text._bwt import Bwt
 from pbwt_tunnels.text._chains import Plan, trace_chains
 from pbwt_tunnels.text._graph.doors import doors_of
 from pbwt_tunnels.text._graph.graph import Graph, spans_of
-from pbwt_tunnels.text._graph.notation import NotAWalk, spell_walks, steps_of, unknown_names
-from pbwt_tunnels.text._graph.segments import ESCAPE, any_begins_with, spell
+from pbwt_tunnels.text._graph.notation import TO_SEGMENTS, NotAWalk, spell_walks, steps_of, unknown_names
+from pbwt_tunnels.text._graph.segments import ESCAPE, UNKNOWN, any_begins_with, spell
 from pbwt_tunnels.text._graph.walkers import WalkTables, search_with_tunnels
 from pbwt_tunnels.text._locate import Samples, locate_rows
 from pbwt_tunnels.text._results import Places
@@ -62,7 +62,29 @@ class WalkSearch:
         for number, name in unknown.items():
             if not re.fullmatch(r"\S+", name):  # it could be no segment's name
                 raise NotAWalk(first + absent[number], walks[absent[number]])
+            if re.search(r":[0-9]+-[0-9]+$", name):
+                cause = f"{name[:60]!r} is in stable coordinates, and is no segment. {TO_SEGMENTS}"
+                raise NotAWalk(first + absent[number], walks[absent[number]], cause)
         return rows, list(unknown.values())
+
+    def check_lengths(self, walks: Sequence[str], stated: np.ndarray) -> None:
+        """A mapper that cuts long segments numbers them afresh, so that its walks only seem to be this graph's."""
+        ruler, (symbols, bounds) = (
+            self._graph.ruler,
+            steps_of(self._segments, spell_walks(walks, 0, self._signs_decide)),
+        )
+        sums = np.add.reduceat(ruler.lengths[np.where(symbols == UNKNOWN, 0, symbols)], bounds[:-1])
+        is_whole = np.minimum.reduceat(symbols, bounds[:-1]) != UNKNOWN
+        # The overlaps of links that no path takes are not kept.
+        is_odd = (stated > 0) & is_whole & (stated > sums if len(ruler.edges) else stated != sums)
+        if is_odd.any():
+            number = int(is_odd.argmax())
+            cause = (
+                f"the walk's length is given as {stated[number]:,} bp, and is {sums[number]:,} in this graph. So the "
+                "read was aligned to another graph, or to a chopped copy. Index that very graph, or have the mapper "
+                "name the GFA's segments, as `vg giraffe --named-coordinates` does."
+            )
+            raise NotAWalk(number, walks[number], cause)
 
     def locate(self, samples: Samples, walks: Sequence[str], intervals: np.ndarray) -> Places:
         numbers, strings, offsets = locate_rows(self._bwt, samples, self._graph.ruler, intervals)

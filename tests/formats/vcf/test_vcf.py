@@ -30,7 +30,7 @@ def read(content, **options):
 
 
 def bgzip(data):
-    with open_compressing("packed.gz") as (file, pack):
+    with open_compressing("packed.gz", ()) as (file, pack):
         file.writelines(pack(data[i : i + 300]) for i in range(0, len(data), 300))
     with open("packed.gz", "rb") as file:
         return file.read()
@@ -261,7 +261,7 @@ def test_a_bcf_record_that_claims_an_absurd_size_is_refused():
     data = bytearray(gzip.decompress(as_bcf(CLEAN)))
     first = 9 + struct.unpack_from("<I", data, 5)[0]
     struct.pack_into("<I", data, first + 4, 2**32 - 1)
-    with pytest.raises(pt.InputError, match="truncated"):
+    with pytest.raises(pt.InputError, match="past the limit"):
         read(bytes(data))
 
 

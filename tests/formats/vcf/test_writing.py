@@ -69,13 +69,13 @@ def test_a_contig_is_refused_or_read_back(contig, name):
     try:
         pt.Panel.from_haplotypes([[0, 1]], contigs=contig, ref="A", alt="G").export(name)
     except pt.InputError as error:
-        assert "cannot hold the contig name" in str(error) and (contig[0] in '["#' or name == "out.bcf")
+        assert "cannot hold the contig name" in str(error) and re.search('^[[#]|"', contig)
     else:
         assert [variant.CHROM for variant in cyvcf2.VCF(name)] == [contig]
 
 
 def test_names_that_htslib_cannot_read():
-    with pytest.warns(pt.InputWarning, match="'a,b' is written as it is, but bcftools cannot read it"):
+    with pytest.raises(pt.InputError, match="cannot hold the contig name 'a,b'"):
         pt.Panel.from_haplotypes([[0, 1]], contigs="a,b").export("out.vcf")
     with pytest.raises(pt.InputError, match="only spaces"):
         pt.Panel.from_haplotypes([[0, 1]], sample_names=[" "]).export("out.vcf")
@@ -121,12 +121,10 @@ def test_each_command_writes_an_index_or_says_at_once_why_not():
     assert "only a .bcf or .vcf.gz" in run("export", "absent.vcf", "-o", "out.vcf", "--write-index", status=1).stderr
 
 
-def test_an_index_of_an_earlier_file_is_named():
+def test_the_index_of_an_earlier_file_goes_with_it():
     panel = pt.Panel.from_haplotypes([[0], [1]], ref="A", alt="G")
-    panel.export("out.vcf.gz", write_index=True)
-    with pytest.warns(pt.InputWarning, match=r"out\.vcf\.gz\.csi: it is the index of an earlier"):
-        panel.export("out.vcf.gz")
-    write("old", "out.vcf.gz.tbi")
-    with pytest.warns(pt.InputWarning, match=r"out\.vcf\.gz\.tbi: .* Delete it\. \[stale-index]") as caught:
-        panel.export("out.vcf.gz", write_index=True)
-    assert len(caught) == 1
+    for write_index, left in (True, ["out.vcf.gz.csi"]), (False, []):
+        write("old", "out.vcf.gz.tbi"), write("old", "out.vcf.gz.csi")
+        panel.export("out.vcf.gz", write_index=write_index)
+        assert [path.name for path in Path().glob("out.vcf.gz.*") if path.read_bytes() != b"old"] == left
+        assert len(list(Path().glob("out.vcf.gz.*"))) == len(left)

@@ -262,7 +262,7 @@ def test_bcftools_reads_and_indexes_both_formats_alike(folder, method):
         "1 10 A G 0/1 1 ./.",
         "1 12 A . 0/0 0 0/0",
         "1 30 A T,C 1/2 . 1/1",
-        "1 80 A <DEL>@SVLEN=-50 0/1 1 ./.",
+        "1 80 A <DEL>@SVLEN=-50;END=130 0/1 1 ./.",
         "2 5 A G ./1 0 0|1",
     )
     with pytest.warns(pt.InputWarning):

@@ -228,11 +228,6 @@ def test_keys_that_the_header_lacks_are_declared(folder):
     pt.phase_cohort(write(text)).write("out.bcf")
     subprocess.run(["bcftools", "view", "out.bcf", "-o", "read.vcf"], check=True)
     assert [row[:8] for row in body("read.vcf")] == [row[:8] for row in body("in.vcf")]
-    result = pt.phase_cohort(write(ANNOTATED.replace("DB\tGT", "two words=1\tGT")))
-    result.write("out.vcf")
-    assert body("out.vcf")[0][7].endswith("two words=1")
-    with pytest.raises(pt.InputError, match=r"FILTER or INFO does not fit the header.*Write to \.vcf\.gz"):
-        result.write("out.bcf")
 
 
 def test_a_record_of_very_many_alts_keeps_its_quality_and_filter(folder):

@@ -18,8 +18,9 @@ def run(*words, stdin=b""):
     return commands.run("text", *words, status=None, input=stdin, text=False)
 
 
-def gaf(name, walk):
-    return f"{name}\t9\t0\t9\t+\t{walk}\t9\t0\t9\t9\t9\t60\tcg:Z:9M\n"
+def gaf(name, walk, more=0):
+    length = sum({"1": 3, "2": 1, "3": 2}.get(step, 0) for step in walk) + more
+    return f"{name}\t9\t0\t9\t+\t{walk}\t{length}\t0\t9\t9\t9\t60\tcg:Z:9M\n"
 
 
 @pytest.fixture
@@ -58,6 +59,9 @@ def test_comments_headers_and_names_that_look_like_them(index):
         ("allele\t>1>2\n", "walks, line 1: it has 2 columns, and a GAF record has 12"),
         (gaf("r", "chr6"), "walks, line 1: the read is aligned to 'chr6'.*minigraph --vc"),
         (gaf("r", ">1") + gaf("s", ">1>2")[:12], "walks: the file is truncated: it stops within the record on line 2"),
+        (gaf("r", ">1") + gaf("s", ">1>2", 32), "walks, line 2: .* 36 bp, and is 4 in this graph.*chopped"),
+        (gaf("r", ">chr6:5-8>x:0-3"), "walks, line 1: 'chr6:5-8' is in stable coordinates.*minigraph --vc"),
+        (gaf("r", ">s1") + gaf("s", "*"), "every read goes through a segment that the graph lacks, such as 's1'"),
         ("# nothing\n", "walks: there are no walks"),
         (GFA.decode()[10:], "walks: this is a graph, where walks are needed"),
     ],
@@ -68,9 +72,18 @@ def test_mistakes_in_walks(index, text, message):
     assert not Path("out").exists()
 
 
-def test_stable_coordinates_are_told_apart(index):
-    with pytest.warns(InputWarning, match="such as 'chr6:5-8'.*minigraph --vc"):
-        assert counts(index, gaf("r", ">chr6:5-8>x:0-3")) == "r\t0\n"
+def test_reads_with_tags_in_their_names_or_beyond_the_graph(index):
+    with pytest.warns(InputWarning, match="1 walk.*lacks"):
+        assert counts(index, gaf("r\trq:f:0.9\tnp:i:7", ">1>2") + gaf("s", ">3>7", 50)) == "r\t1\ns\t0\n"
+
+
+@pytest.mark.parametrize(
+    "line", ["P\te\t\t*", "P\te", "P\te\t*\t*", "W\tS\t1\tc\t0\t0\t*", "L\t1\t+\t2\t+", "S\t9\t* LN:i:7"]
+)
+def test_empty_paths_and_bare_links_change_nothing(index, line):
+    Path("more.gfa").write_bytes(f"{line}\n".encode() + GFA)
+    found = TextIndex.from_gfa("more.gfa")
+    assert (found.names, found.locate(">3")) == (index.names, index.locate(">3"))
 
 
 def test_batches_change_no_row(folder, monkeypatch):

@@ -56,8 +56,10 @@ def phase_jointly(
                 if (inside := study.inside(own.panel_name or own.name, piece.sites.positions)).any():
                     yield as_records(own.name, piece.take(inside))
 
-    names, files = [own.name for own in records], (*study.files, family.path) if family else study.files
-    return at_least_one(Header(samples, names, ("GT",), "the query", files, study.lengths), chunks())
+    names, files = [own.name for own in records], study.files + (family.files if family else ())
+    return at_least_one(
+        Header(samples, names, ("GT",), "the query", files, study.lengths, lines=queries.lines), chunks()
+    )
 
 
 def _against_panel(cohort: Cohort, reference: Reference, settings: Settings) -> Cohort:

@@ -32,8 +32,7 @@ _POORLY_CALLED = 0.5
 def phase_cohort(read: CohortRecords, request: Request, settings: Settings) -> Iterator[Genotypes]:
     """It is phased as the chunks are asked for."""
     names = [own.name for own in read.records]
-    files = (*read.files, request.pedigree.path) if request.pedigree else read.files
-    header = Header(read.samples, names, ("GT",), read.origin, files, read.lengths, lines=read.lines)
+    header = Header(read.samples, names, ("GT",), read.origin, read.files, read.lengths, lines=read.lines)
     bounds = request.regions.on(names) if request.regions else {name: [WHOLE] for name in names}
 
     def chunks(pieces: Iterator[tuple[str, RecordPiece]]) -> Iterator[Chunk]:
