@@ -25,6 +25,7 @@ SAMPLE_HEADING = r"(sample|subject|individual|ind|iid|id|name)s?( ?(id|name))?"
 SEPARATORS = "\t;, |"
 _HEAD_LINES = 200
 _FILLERS = ' \t,;"'
+_SPREADSHEET_ERRORS = "#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!"
 _SMALL_WORDS = {"a", "and", "are", "by", "for", "from", "in", "is", "of", "the", "with"}
 
 Line = tuple[int, str]
@@ -55,7 +56,7 @@ class Heading(NamedTuple):
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith("#")
+    return (text := line.lstrip(' \t"')).startswith("#") and not text.startswith(_SPREADSHEET_ERRORS)
 
 
 def cells_of(line: str, separator: str) -> list[str]:
@@ -117,8 +118,9 @@ def find_heading(
             break
         row = split(number, line.lstrip("# \t") if is_comment(line) and line[0] != '"' else line, least, named)
         if following and not is_data(following[1]) and not is_comment(following[1]):
-            pairs = zip_longest(row.cells, cells_of(following[1], row.separator), fillvalue="")
-            if named(both := [" ".join(pair).strip() for pair in pairs]):
+            below = cells_of(following[1], row.separator)
+            both = [" ".join(pair).strip() for pair in zip_longest(row.cells, below, fillvalue="")]
+            if named(both) and len(find_columns(both, patterns)) >= len(find_columns(below, patterns)):
                 row = row._replace(number=following[0], cells=both)
         if len(row.cells) >= least and named(row.cells):
             columns = find_columns(row.cells, patterns)

@@ -96,6 +96,10 @@ class ConsumerFile:
         self._report(len(kept) - left_out, shared)
 
     def _report(self, markers: int, shared: int) -> None:
+        if not markers:
+            raise InputError(
+                f"{self.origin}: no row is a SNP with a human chromosome and a position. Download it again."
+            )
         counts = f"{shared:,} of its {markers:,} markers are at a SNP of the panel"
         if not shared:
             raise InputError(
@@ -168,7 +172,7 @@ def _is_blank(cell: str) -> bool:
 
 def _kind(contig: str) -> str:
     """Its usual name, or nothing if it is no human chromosome."""
-    kind = HUMAN_ALIASES.get(key, key) if (key := loose_key(contig)).isdecimal() else key
+    kind = HUMAN_ALIASES.get(key, key) if (key := loose_key(contig.removesuffix(".0"))).isdecimal() else key
     return kind if re.fullmatch(_CHROMOSOME, kind) and kind != "0" else ""
 
 

@@ -28,7 +28,7 @@ class Primers:
                 self._ways[code] = sorted(held.intersection(code + bases + "U" * ("T" in bases))) or [code]
         self._ways = {code: ways for code, ways in self._ways.items() if ways != [code]}
         self._ways |= {} if self.has_gaps else {"-": [""]}
-        self._code = re.compile(f"([{re.escape(''.join(self._ways))}$])", re.IGNORECASE)
+        self._code = re.compile(f"([{re.escape(''.join(self._ways))}$])")
         self._plain = bytes(letter for letter in range(128) if chr(letter).upper() not in self._ways)
 
     def readings(
@@ -40,8 +40,10 @@ class Primers:
         """
         if not "".join(patterns).encode().translate(None, self._plain):
             return {}
-        coded = (n for n, text in enumerate(patterns) if self._code.search(text))
-        left = {n: self._parts(patterns[n].upper()) for n in coded if len(patterns[n]) <= _PRIMER or not rows[n, 1]}
+        doubtful = np.flatnonzero((np.fromiter(map(len, patterns), int) <= _PRIMER) | (rows[:, 1] == 0)).tolist()
+        left = {
+            n: self._parts(patterns[n].upper()) for n in doubtful if patterns[n].encode().translate(None, self._plain)
+        }
         found = {number: parts.pop() for number, parts in left.items()}
         for number, parts in left.items():
             while parts and found[number]:

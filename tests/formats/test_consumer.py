@@ -179,7 +179,7 @@ def test_a_row_that_is_no_placed_snp_is_counted_and_left_out(panel, caplog, row)
 @pytest.mark.parametrize(
     ("heading", "form"),
     [
-        ("rsid,chromosome,position,result", "rs{2},{0},{1},{3}/{4}"),
+        ("My report,,,\nrsid,chromosome,position,result", "rs{2},{0}.0,{1},{3}/{4}"),
         ("Genotype;Pos;Chr;Marker;Score", "{3}{4};{1};{0};rs{2};0,9"),
         ("SNP Name\tSample\tChr\tPosition\tAllele1 - Plus\tAllele2 - Plus", "GSA-{2}\tme\t{0}\t{1}\t{3}\t{4}"),
         ("Name,Variation,Chromosome,Position,Strand,YourCode", "rs{2},A/G,{0},{1},-,{5}"),

@@ -28,3 +28,11 @@ def test_the_line_is_named(folder, name, column, cell):
     write("\n".join([*lines, "\t".join(cells), ""]), name)
     with pytest.raises(pt.InputError, match=rf"{name}: line {len(lines) + 1}\b"):
         pt.phase_cohort("h.haps" if name == "h.sample" else "b.bed", pedigree="parents").write("out.vcf")
+
+
+def test_a_spreadsheets_error_is_no_comment_and_an_empty_last_column_shifts_no_other(folder):
+    write(b"\x6c\x1b\x01\x03\x03", "b.bed"), write(FILES["b.bim"], "b.bim"), write("#N/A" + FILES["b.fam"][1:], "b.fam")
+    assert list(pt.Panel.open("b.bed").samples) == ["p", "q"]
+    write(FILES["b.bim"].replace("\tA\n", "\t\n"), "b.bim")
+    with pytest.raises(pt.InputError, match=r"b\.bim: line 1 has 5 columns, and needs 6"):
+        pt.Panel.open("b.bed")

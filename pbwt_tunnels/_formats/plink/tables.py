@@ -85,7 +85,8 @@ class Variants(NamedTuple):
 def read_pvar(path: str) -> Iterator[Variants]:
     with open_table(path) as table:
         heading, first = _layout(table, (*_SITE_FIELDS, "info", "cm"), _SITE_FIELDS, r"#CHROM\b")
-        width = 6 if len(first.cells) > 5 else 5  # a .bim may lack its cM
+        has_cm = len(first.cells) > 5 or (first.width > 5 and first.cell(3).isdigit())  # a .bim may lack that
+        width = 6 if has_cm else 5
         places = [0, width - 3, 1, width - 1, width - 2, 0, 2 * (width - 5)]
         if heading:
             places = [heading.columns.get(name, 0) for name in (*_SITE_FIELDS, "info", "cm")]

@@ -43,7 +43,11 @@ class Table(ABC):
 
     def __repr__(self) -> str:
         columns = self._shown()
-        rows = [list(columns), *text_cells(columns)] if len(self) else []
+        rows = (
+            [list(columns), *(list(map(str, row)) for row in zip(*text_cells(columns), strict=True))]
+            if len(self)
+            else []
+        )
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [f"<{self._title()}>", *("  ".join(map(str.rjust, row, widths)) for row in rows)]
         return "\n".join([*lines, "..."] if len(self) > n_rows(columns) else lines)

@@ -38,8 +38,9 @@ def write_table(pieces: Iterable[Columns], path: PathLike, inputs: Sequence[str]
         for columns in map(_as_bed, pieces) if format == "bed" else pieces:
             step = _ROWS_AT_ONCE // (1 + sum(len(str(own[0])) for own in columns.values() if len(own)) // 1024) + 1
             for start in range(0, n_rows(columns), step):
-                rows = text_cells(columns, slice(start, start + step), quoted=format == "csv")
-                file.write(pack(("\n".join(map(separator.join, rows)) + "\n").encode()))
+                cells = text_cells(columns, slice(start, start + step), quoted=format == "csv")
+                form = (separator.join(["%s"] * len(cells)) + "\n") * len(cells[0])
+                file.write(pack((form % tuple(chain.from_iterable(zip(*cells, strict=True)))).encode()))
 
 
 def write_batches(file: BinaryIO, schema: Any, batches: Iterable[Any], **options: Any) -> None:
@@ -65,18 +66,20 @@ def n_rows(columns: Columns) -> int:
     return len(next(iter(columns.values())))
 
 
-def text_cells(columns: Columns, rows: slice = slice(None), quoted: bool = False) -> Iterable[Sequence[str]]:
-    def texts(name: str) -> list[str]:
+def text_cells(columns: Columns, rows: slice = slice(None), quoted: bool = False) -> list[list[Any]]:
+    """For each column, what is written of it."""
+
+    def cells(name: str) -> list[Any]:
         values = columns[name][rows]
         if name in _FORMS:
             numbers = (f"{_FORMS[name]} " * len(values)) % tuple(values.astype(float).tolist())
             return numbers.replace("nan", "NA").split()
-        if values.dtype.kind not in "OU":
-            return list(map(str, values.tolist()))
-        spell = csv_cell if quoted else str
-        return ["NA" if value is None else spell(value) for value in values.tolist()]
+        found = values.tolist()
+        if values.dtype.kind in "OU" and (quoted or not all(found)):
+            return ["NA" if text is None else csv_cell(text) if quoted else text for text in found]
+        return found
 
-    return zip(*map(texts, columns), strict=True)
+    return list(map(cells, columns))
 
 
 def csv_cell(name: str) -> str:
