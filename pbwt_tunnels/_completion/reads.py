@@ -20,7 +20,9 @@ from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import ContigQueries, QueryData
 from pbwt_tunnels._store.query_records import ContigRecords
 from pbwt_tunnels._store.query_words import QueryWords, WordsWriter, marked_words
+from pbwt_tunnels._store.subset import retiled
 from pbwt_tunnels._store.thinning import with_index
+from pbwt_tunnels._store.unindexed import UnindexedContig
 
 _SURE = 0.9
 
@@ -28,6 +30,8 @@ _SURE = 0.9
 def as_genotypes(data: PanelData, queries: QueryData, only_sure: bool, workers: Workers) -> QueryData:
     """They are imputed from the panel, and left unphased. With `only_sure`, the others are missing."""
     reads, is_shallow = queries.reads or queries, queries.shallow | bool(queries.likelihoods)
+    if any(isinstance(contig, UnindexedContig) for contig in data.contigs):
+        data = retiled(data, ByteStore())
     data = data.with_contigs(list(map(with_index, data.contigs)))
     with gathering(Findings()):  # the job itself says what is wrong with its contigs and its map
         study = Study(data, reads, None, "imputed")

@@ -70,6 +70,12 @@ def test_a_call_on_no_reads_is_missing():
         assert lost(PANEL.phase(path)) < 0.02 < 0.1 < lost(PANEL.phase(path, likelihoods=False))
 
 
+def test_relatives_takes_a_shallow_query_beside_a_file_of_genotypes():
+    PANEL.export("panel.bcf"), PANEL.save("index"), write(text_of(sequenced(CALLS[:, 4:8], 3)))
+    found = [run("relatives", name, "in.vcf", "--cm-per-mb", 100).stdout for name in ("panel.bcf", "index")]
+    assert found[0] == found[1] and "\nQ0\t0\t" in found[0]
+
+
 def test_a_search_takes_a_shallow_query():
     path = write(text_of(sequenced(CALLS[:, 4:8], 2)))
     longest = [
