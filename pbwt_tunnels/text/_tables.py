@@ -12,7 +12,7 @@ from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.extensions import TABLES, format_of
 from pbwt_tunnels._files.streams import PathLike, name_of
-from pbwt_tunnels._formats.tables.writer import Columns, write_table
+from pbwt_tunnels._files.table_writer import Columns, write_table
 from pbwt_tunnels.text._graph.notation import NotAWalk, unknown_warning
 from pbwt_tunnels.text._graph.search import WalkSearch
 from pbwt_tunnels.text._graph.walk_file import read_walks

@@ -73,9 +73,9 @@ def info(flags: Flags, as_json: bool, list_samples: bool) -> None:
 def _list_samples(flags: Flags) -> None:
     """No genotype is read, so it takes any file at once."""
     with running(flags.quiet), connected(flags) as workers:
+        from pbwt_tunnels._files.table_writer import csv_cell
         from pbwt_tunnels._formats.inputs import Inputs
         from pbwt_tunnels._formats.tables.sample_list import choose_samples
-        from pbwt_tunnels._formats.tables.writer import csv_cell
         from pbwt_tunnels._read.panels import sample_names
 
         flags.check_paths([inputs := Inputs.of(flags.panel)], [Output(flags.output, ("txt", "tsv", "csv"))])

@@ -8,7 +8,7 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import import_extra
 from pbwt_tunnels._files.streams import PathLike
-from pbwt_tunnels._formats.tables.writer import Columns, as_arrow, n_rows, text_cells, write_table
+from pbwt_tunnels._files.table_writer import Columns, as_arrow, n_rows, text_cells, write_table
 
 
 class Table(ABC):

@@ -2,7 +2,7 @@
 
 from typing import BinaryIO
 
-from pbwt_tunnels._formats.tables.writer import write_batches
+from pbwt_tunnels._files.table_writer import write_batches
 from pbwt_tunnels._matching.kernels.rows import gathered
 from pbwt_tunnels._matching.result.arrow import ArrowColumns
 from pbwt_tunnels._matching.result.matches import Matches

@@ -7,7 +7,7 @@ import numpy as np
 
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.output import Data, write_through
-from pbwt_tunnels._formats.tables.writer import csv_cell
+from pbwt_tunnels._files.table_writer import csv_cell
 from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels._kernels.arrays import Float64, Int64, UInt8
 from pbwt_tunnels._kernels.intrinsics import prefetch
