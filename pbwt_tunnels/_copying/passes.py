@@ -34,11 +34,13 @@ class Model(NamedTuple):
     panel: UInt32_2d  # (blocks, haplotypes)
     switch: Float32  # per marker and one more: the chance of a switch just before it; 1 at both ends
     mismatch: float  # how likely a copy is to differ, against its being the same
+    epochs: Int32  # per block, rising from 0. The blocks of an *epoch* have the same states
 
     @classmethod
     def of(cls, panel: np.ndarray, cm: np.ndarray, rate: float, error: float) -> "Model":
         """`rate` is the switches for each cM. `error` is the chance that a copy differs."""
-        return cls(panel, -np.expm1(-rate * gaps_between(cm)).astype(np.float32), error / (1 - error))
+        switch = -np.expm1(-rate * gaps_between(cm)).astype(np.float32)
+        return cls(panel, switch, error / (1 - error), np.arange(len(panel), dtype=np.int32))
 
 
 class Chain(NamedTuple):
@@ -76,12 +78,12 @@ class Chain(NamedTuple):
             np.zeros(slots + 1, np.int32),
         )
 
-    def near(self, model: Model, targets: Targets, guess: bool = False) -> np.ndarray:
+    def near(self, model: Model, targets: Targets) -> np.ndarray:
         """int32 (queries, blocks, neighbours). None are needed if every haplotype is a state."""
         (tracks, slots), (blocks, height) = self.value.shape, model.panel.shape
         if height <= slots:
             return np.empty((len(targets.alleles), blocks, 0), np.int32)
-        return neighbours(model.panel, targets, spread_ranks(slots // (2 * STEPS * tracks), height), guess)
+        return neighbours(model.panel, targets, spread_ranks(slots // (2 * STEPS * tracks), height), False)
 
 
 class Barred(NamedTuple):
@@ -121,27 +123,26 @@ def bar(chain: Chain, barred: Barred, row: int) -> None:
 
 
 @helper
-def backward(model: Model, targets: Targets, near: np.ndarray, row: int, blind: bool, chain: Chain) -> None:
-    """The tracks are the queries from this `row` on. If it is `blind`, unphased heterozygotes count as missing."""
-    markers, keep, tracks = len(chain.fits), len(chain.behind) > 0, len(chain.value)
+def backward(model: Model, targets: Targets, near: np.ndarray, row: int, chain: Chain) -> None:
+    """With one track, for the query in this `row`."""
+    markers, keep = len(chain.fits), len(chain.behind) > 0
     begin(chain)
     for block in range(len(model.panel) - 1, -1, -1):
-        choose_states(model, near[row : row + tracks], block, chain)
+        choose_states(model, near[row : row + 1], block, chain)
         for marker in range(min(markers, BLOCK * block + BLOCK) - 1, BLOCK * block - 1, -1):
-            for track in range(tracks):
-                step(model, chain, track, marker, marker + 1, allele_at(targets, row + track, marker, blind), keep)
-                chain.fits[marker, track] = chain.sums[track]
+            step(model, chain, 0, marker, marker + 1, allele_at(targets, row, marker), keep)
+            chain.fits[marker, 0] = chain.sums[0]
     release_states(chain)
 
 
 @helper
 def posterior(model: Model, targets: Targets, near: np.ndarray, row: int, stop: int, chain: Chain) -> None:
     """With one track. Up to `stop`, `behind` gets each state's chance, and `fits` that of a switch just before."""
-    backward(model, targets, near, row, False, chain)
+    backward(model, targets, near, row, chain)
     begin(chain)
     for marker in range(stop):
         enter(chain, marker)
-        step(model, chain, 0, marker, marker, allele_at(targets, row, marker, False), False)
+        step(model, chain, 0, marker, marker, allele_at(targets, row, marker), False)
         ahead, result = chain.value[0], chain.behind[marker, 0]
         scale = _ONE / dot(ahead, result)
         chain.fits[marker, 0] *= scale * model.switch[marker] / np.float32(chain.copied[0])
@@ -155,11 +156,10 @@ def used_slots(chain: Chain) -> int:
 
 
 @helper
-def allele_at(targets: Targets, query: int, marker: int, blind: bool) -> int:
+def allele_at(targets: Targets, query: int, marker: int) -> int:
     """Or -1."""
     block, place = marker // BLOCK, marker % BLOCK
-    unknown = targets.missing[query, block] | (targets.unphased[query, block] if blind else np.uint32(0))
-    return -1 if unknown >> place & 1 else wide(targets.alleles[query, block] >> place & 1)
+    return -1 if targets.missing[query, block] >> place & 1 else wide(targets.alleles[query, block] >> place & 1)
 
 
 @helper
@@ -220,12 +220,13 @@ def choose_states(model: Model, near: np.ndarray, block: int, chain: Chain) -> N
         later = chain.states[block + 1]
         for slot in range(len(states)):
             states[slot] = later[slot]
-    if len(states) < chain.copied[0]:
+    epoch = wide(model.epochs[block])
+    if len(states) < chain.copied[0] and (block == len(model.panel) - 1 or epoch != model.epochs[block + 1]):
         _rank_states(chain, len(states))
         count, room, spared = np.uint64(0), len(states), len(states) // 2 * (block < len(model.panel) - 1)
-        for coming in range(block, max(-1, block - _EARLY - 1), -1):
+        for coming in range(epoch, max(-1, epoch - _EARLY - 1), -1):
             for track in range(len(near)):
-                for haplotype in near[track, coming][: max(0, room - spared * (coming < block - 1))]:
+                for haplotype in near[track, coming][: max(0, room - spared * (coming < epoch - 1))]:
                     mark = marks[np.uint32(haplotype)]
                     chain.arrivals[count], count = haplotype, count + np.uint64(mark == 0)
                     marks[np.uint32(haplotype)] = mark + _ARRIVING * (mark == 0)

@@ -86,6 +86,6 @@ def _likeliest(fits: np.ndarray, haplotypes: int) -> float:
 def _fits(model: Model, targets: Targets, near: Int32_3d, barred: Barred, chain: Chain, found: Float32_2d) -> None:
     for row in range(len(found)):
         bar(chain, barred, row)
-        backward(model, targets, near, row, False, chain)
+        backward(model, targets, near, row, chain)
         for marker in range(found.shape[1]):
             found[row, marker] = chain.fits[marker, 0]

@@ -53,9 +53,11 @@ def test_dosages_are_those_of_forward_backward_over_all_haplotypes(case):
 @given(small())
 def test_a_missing_allele_is_filled_with_the_likelier(case):
     panel, callset, numbers, alleles, queries, typed, cm = case
-    found, rate = panel.phase(callset, **numbers)["calldata/GT"], 0.04 * numbers["ne"] / alleles.shape[1]
+    with mock.patch("pbwt_tunnels._jobs.phasing.turning._STEP_IN_FILLING", 0.0):
+        found, rate = panel.phase(callset, **numbers)["calldata/GT"], 0.04 * numbers["ne"] / alleles.shape[1]
     for query, filled in zip(queries.T, found[:, :, 0].T, strict=True):
-        chances, _ = posterior(alleles[typed], query[typed], cm[typed], rate, numbers["error"])
+        along = np.log1p(rate * np.diff(cm[typed], prepend=0)).cumsum() / rate  # a gap's odds are its switches
+        chances, _ = posterior(alleles[typed], query[typed], along, rate, numbers["error"])
         chance = np.where(query[typed] < 0, (chances * alleles[typed]).sum(axis=1), query[typed])
         assert (filled == (chance > 0.5))[np.abs(chance - 0.5) > 1e-3].all()
 

@@ -74,7 +74,7 @@ class Walk(NamedTuple):
 def choose(copying: Copying, targets: Targets, near: np.ndarray, barred: Barred, row: int, walk: Walk) -> None:
     """The states of one query, which the passes then keep to."""
     bar(walk.chain, barred, row)
-    backward(copying.model, targets, near, row, False, walk.chain)
+    backward(copying.model, targets, near, row, walk.chain)
     for population in range(len(walk.sizes)):
         walk.sizes[population] = 0
     for haplotype in range(len(copying.population)):

@@ -151,7 +151,7 @@ def _add_dosages(
         end = min(stretch.end, sites[marker + 1]) if marker + 1 < len(sites) else stretch.end
         if start >= end:
             continue
-        allele = allele_at(targets, query, marker, False) if marker >= 0 and sites[marker] == start else -1
+        allele = allele_at(targets, query, marker) if marker >= 0 and sites[marker] == start else -1
         if allele >= 0:
             cells[start - stretch.start, row] = CERTAIN * (allele ^ bit(stretch.label[start >> 6], start))
             start += 1

@@ -9,25 +9,26 @@ import numpy as np
 from pbwt_tunnels._arguments import RegionTexts
 from pbwt_tunnels._base.progress import in_turn
 from pbwt_tunnels._copying.groups import groups_of, with_only
-from pbwt_tunnels._copying.markers import Markers
-from pbwt_tunnels._copying.passes import Model
+from pbwt_tunnels._copying.markers import Markers, read_blocks
 from pbwt_tunnels._copying.run import QueryBatch, Settings, run_windows
 from pbwt_tunnels._copying.study import Study
 from pbwt_tunnels._copying.windows import Seams, Window, evenly
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._formats.vcf.writer import Header
-from pbwt_tunnels._jobs.phasing import turning
 from pbwt_tunnels._jobs.phasing.deletions import Deletions
 from pbwt_tunnels._jobs.phasing.overlapping_alleles import overlapping_markers, separate_markers, unfill_overlaps
 from pbwt_tunnels._jobs.phasing.own_records import as_records, completed, marker_records
 from pbwt_tunnels._jobs.phasing.result import Genotypes, at_least_one
+from pbwt_tunnels._jobs.phasing.turning import Phaser
 from pbwt_tunnels._kernels.bits import n_words, words_to_rows
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import QueryData
 from pbwt_tunnels._store.query_records import RecordPiece
 from pbwt_tunnels._store.query_words import QueryWords, WordsWriter, stored_pieces
 
-_STATES, _CALLS_AT_ONCE = 768, 2**24
+_STATES, _BATCH_SAMPLES, _CALLS_AT_ONCE = 256, 256, 2**24
+_LONGEST, _TALL = 4, 20_000
+"""Windows are up to so many times the usual length, but no longer in a panel that is tall."""
 
 
 def phase(data: PanelData, queries: QueryData, region: RegionTexts, settings: Settings) -> Iterator[Genotypes]:
@@ -97,24 +98,28 @@ def phased_alike(markers: Markers, settings: Settings, fills: bool = False) -> M
     """As `phased`, for one group of samples."""
     if not _has_doubts(markers, fills):
         return markers
-    slots = settings.slots(_STATES)
+    slots, height = settings.slots(_STATES), len(markers.owners)
+    windows = markers.windows(longer=int(np.clip(_TALL // height, 1, _LONGEST)))
 
     def work_on(window: Window) -> Callable[[QueryBatch], np.ndarray]:
-        return partial(_phase_batch, settings.model(markers, window, slots), slots, fills)
+        assert settings.ne is not None
+        panel, cm = read_blocks(markers.panel, window.outer), markers.cm[window.outer.start : window.outer.stop]
+        return partial(_phase_batch, Phaser(panel, cm, settings.ne, settings.error, slots), fills)
 
     def cores() -> Iterator[np.ndarray]:
         seams, overlaps = Seams(), overlapping_markers(markers)
-        for (_, core, outer), results in run_windows("phasing", markers, markers.windows(), work_on, settings):
+        for (_, core, outer), results in run_windows("phasing", markers, windows, work_on, settings, _BATCH_SAMPLES):
             separate_markers(markers, overlaps, outer, words := np.concatenate(list(results), axis=1))
-            unphased = markers.planes[2].read(outer.start, len(outer))[:, ::2]
-            yield seams.joined(core, outer, words, unphased, markers.is_anchored)[0]
+            missing, unphased = (plane.read(outer.start, len(outer)) for plane in markers.planes[1:])
+            given = (words[:, ::2] ^ words[:, 1::2]) & ~(missing[:, ::2] | missing[:, 1::2] | unphased[:, ::2])
+            yield seams.joined(core, outer, words, unphased[:, ::2], markers.is_anchored & given.any(axis=0))[0]
 
     return replace(markers, planes=(stored_pieces(cores(), len(markers.sites), ONE_OF_MANY), *markers.planes[1:]))
 
 
-def _phase_batch(model: Model, slots: int, fills: bool, batch: QueryBatch) -> np.ndarray:
+def _phase_batch(phaser: Phaser, fills: bool, batch: QueryBatch) -> np.ndarray:
     targets = batch.targets._replace(alleles=batch.targets.alleles.copy())
-    turning.phase(model, targets, batch.is_anchored, slots)
+    phaser.phase(targets)
     if fills:
-        turning.fill(model, targets, batch.is_present, slots)
+        phaser.fill(targets, batch.is_present)
     return targets.alleles.view(np.uint64).T

@@ -1,96 +1,183 @@
-"""Phasing with the copying model: a sample's two haplotypes are two tracks over the same states.
+"""Phasing against a panel, by the cohort's model of both haplotypes. The samples do not copy one another.
 
-Each round chooses states for the phase so far, and runs the backward pass on it. Going forward, each
-unphased heterozygote is then turned the likelier way, given the earlier ones as just decided and the
-later ones as they stood. Those later ones may all be the other way round, so a switch error costs
-nothing to undo. The first round knows only their homozygous calls.
+Each round chooses states for the phase so far, and goes the other way along the window. The rounds vote on each link,
+with different rates of switches and errors, and the last follows the votes.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._copying.passes import Chain, Model, allele_at, backward, begin, enter, posterior, step
-from pbwt_tunnels._copying.states import BLOCK, Targets
-from pbwt_tunnels._kernels.arrays import Bools, Int32_3d
-from pbwt_tunnels._kernels.intrinsics import dot, total
+from pbwt_tunnels._copying.passes import Model, used_slots
+from pbwt_tunnels._copying.population_size import switch_rate
+from pbwt_tunnels._copying.rare_markers import CARRIERS, Guides, RareMarkers, alt_counts, parted, put_carriers
+from pbwt_tunnels._copying.states import BLOCK, STEPS, Targets, neighbours, spread_ranks
+from pbwt_tunnels._jobs.phasing.cohort.links import LinkVotes, turn_own_links
+from pbwt_tunnels._jobs.phasing.cohort.orders import NO_ORDERS
+from pbwt_tunnels._jobs.phasing.cohort.pairs import DiploidPass, Round
+from pbwt_tunnels._jobs.phasing.cohort.rare import match_cm
+from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow, backwards
+from pbwt_tunnels._kernels.arrays import Int32_3d, UInt32_2d
+from pbwt_tunnels._kernels.intrinsics import lowest_bit
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
-ROUNDS = 3
+ROUNDS = (4.0, 2.0), (4.0, 2.0), (9.0, 0.8), (2.0, 0.6), (7.0, 5.0), (4.0, 2.0)
+"""Each one's rates of switches and of errors, over the given ones. The first has no vote, nor has the last."""
+
+_TALL = 4000
+"""In a panel that is not so tall, the best rates of switches are lower, by the cube root of its height."""
+
+_STEP_SWITCHES, _STEP_IN_FILLING = 0.3, 0.01
+"""A step is no longer than the way in which so many switches are expected."""
+
+_VOTE, _TRUST = 200.0, 0.97
+_SLOTS_PER_NEIGHBOUR = 4
+_NO_SPANS = np.empty((0, 2, 2), np.int64)
 
 
-def phase(model: Model, targets: Targets, is_anchored: np.ndarray, slots: int) -> None:
-    """Turn the unphased heterozygotes in place. A sample that `is_anchored` has others, whose phase is given."""
-    samples = np.flatnonzero(targets.unphased[::2].any(axis=1))
-    if not len(samples):
-        return
-    rows = np.stack([2 * samples, 2 * samples + 1], axis=1).ravel()
-    some, chain = targets.part(rows), Chain.on(model, 2, slots)
-    for is_first in [True] + [False] * (ROUNDS - 1):
-        _phase_pairs(model, some, chain.near(model, some, is_first), is_first, is_anchored[samples], chain)
-    targets.alleles[rows] = some.alleles
+class _Side(NamedTuple):
+    """The panel, read in one direction."""
+
+    panel: np.ndarray
+    cm: np.ndarray
+    guides: Guides
+    rare: RareMarkers
 
 
-def fill(model: Model, targets: Targets, is_present: np.ndarray, slots: int) -> None:
-    """Give each missing allele its likelier value, in place."""
-    if len(rows := np.flatnonzero(is_present & targets.missing.any(axis=1))):
-        some, chain = targets.part(rows), Chain.on(model, 1, slots)
-        _fill_missing(model, some, chain.near(model, some), chain)
-        targets.alleles[rows] = some.alleles
+class Phaser:
+    """For one window of markers."""
+
+    def __init__(self, panel: np.ndarray, cm: np.ndarray, ne: float, error: float, slots: int) -> None:
+        self._ne, self._error, self._slots, self._markers = ne, error, slots, len(cm)
+        cm, counts = cm[np.minimum(np.arange(BLOCK * len(panel)), len(cm) - 1)], alt_counts(panel)
+        self._sides = {
+            way: _Side(blocks, way * cm[::way], *parted(blocks, counts[::way]))
+            for way, blocks in ((1, panel), (-1, backwards(panel)))
+        }
+
+    def phase(self, targets: Targets) -> None:
+        """Turn the unphased heterozygotes in place."""
+        if not len(samples := np.flatnonzero(targets.unphased[::2].any(axis=1))):
+            return
+        given, rare = (
+            self._window(targets, rows := np.add.outer(2 * samples, np.arange(2)).ravel()),
+            self._sides[1].rare,
+        )
+        own = given.unphased & rare.absent[:, None]  # the alleles that the panel lacks wait for the last round
+        alleles = given.alleles ^ (given.alleles ^ rare.major[:, None]) & own.repeat(2, axis=1)
+        window = given._replace(alleles=alleles, unphased=given.unphased & ~own)
+        links = np.bitwise_count(window.heterozygotes).sum(axis=0, dtype=np.int64) + 1
+        sums, ends, walk = np.zeros(links.sum(), np.int16), np.cumsum(links), None
+        lowering = min(1, self._sides[1].panel.shape[1] / _TALL) ** (1 / 3)
+        for number, (switches, errors) in enumerate(ROUNDS):
+            scales = lowering * switches, errors, _STEP_SWITCHES
+            way, is_last = (-1) ** (len(ROUNDS) - 1 - number), number == len(ROUNDS) - 1
+            weight, trust = _VOTE * (number > 0), _TRUST / (_VOTE * (len(ROUNDS) - 2)) * is_last
+            votes = LinkVotes(sums, ends - links if way > 0 else ends - 1, way, weight, trust)
+            window = window.reversed() if number or way < 0 else window
+            window, walk = self._turned(
+                window, scales, votes, own if is_last else own[:0], not number, walk, self._slots
+            )
+        turns = (window.alleles ^ given.alleles) & given.unphased.repeat(2, axis=1)
+        targets.alleles[rows, : len(turns)] ^= turns.T
+
+    def fill(self, targets: Targets, is_present: np.ndarray) -> None:
+        """Give each missing allele its likelier value, in place. Each haplotype stands as a homozygous sample."""
+        if len(rows := np.flatnonzero(is_present & targets.missing.any(axis=1))):
+            given = self._window(targets, rows.repeat(2))
+            votes = LinkVotes(np.zeros(1, np.int16), np.zeros(len(rows), np.int64), 1, 0.0, 0.0)
+            window = given._replace(unphased=np.zeros_like(given.unphased))
+            filled = (
+                self._turned(
+                    window, (1.0, 1.0, _STEP_IN_FILLING), votes, given.unphased[:0], False, None, 2 * self._slots
+                )[0]
+                .alleles[:, ::2]
+                .T
+            )
+            targets.alleles[rows, : filled.shape[1]] |= filled & targets.missing[rows, : filled.shape[1]]
+
+    def _window(self, targets: Targets, rows: np.ndarray) -> CohortWindow:
+        """Each two rows are a sample. Beyond the last marker all is missing."""
+        cm = self._sides[1].cm
+        alleles, missing, unphased = (np.ascontiguousarray(plane[rows, : len(cm) // BLOCK].T) for plane in targets)
+        missing = missing[:, ::2] | missing[:, 1::2]
+        missing[-1] |= np.uint32(2**BLOCK - 2 ** (self._markers - len(cm) + BLOCK))
+        return CohortWindow(alleles, missing, unphased[:, ::2] & ~missing, cm)
+
+    def _turned(
+        self,
+        window: CohortWindow,
+        scales: tuple[float, float, float],
+        votes: LinkVotes,
+        own: np.ndarray,
+        is_first: bool,
+        walk: DiploidPass | None,
+        slots: int,
+    ) -> tuple[CohortWindow, DiploidPass]:
+        """One round. `scales` end with a step's switches. It also places any alleles that are the samples' `own`."""
+        panel, cm, guides, rare = self._sides[votes.way]
+        rate = scales[0] * switch_rate(self._ne, panel.shape[1], slots)
+        model = Model.of(panel, cm, rate, min(scales[1] * self._error, 0.49))._replace(epochs=guides.epochs)
+        round_, height = Round(window, model, NO_ORDERS, _NO_SPANS, rate, scales[2] / rate), panel.shape[1]
+        near = np.empty((window.alleles.shape[1], 0, 0), np.int32)
+        if height > slots:
+            planes = guides.of(window.alleles), *(guides.of(plane).repeat(2, axis=1) for plane in window[1:3])
+            ranks = spread_ranks(slots // (_SLOTS_PER_NEIGHBOUR * STEPS), height)
+            near = neighbours(guides.panel, Targets(*(np.array(p.T, order="C") for p in planes)), ranks, is_first)
+        walk = walk or DiploidPass.on(round_, slots, CARRIERS + near.shape[2])
+        _turn(round_, rare, votes, near, own, alleles := window.alleles.copy(), walk)
+        return window._replace(alleles=alleles), walk
 
 
 @kernel
-def _phase_pairs(model: Model, pairs: Targets, near: Int32_3d, blind: bool, is_anchored: Bools, chain: Chain) -> None:
-    for sample in range(len(is_anchored)):
-        backward(model, pairs, near, 2 * sample, blind, chain)
-        _turn_heterozygotes(model, pairs, 2 * sample, is_anchored[sample], chain)
+def _turn(
+    round_: Round,
+    rare: RareMarkers,
+    votes: LinkVotes,
+    near: Int32_3d,
+    own: UInt32_2d,
+    alleles: UInt32_2d,
+    walk: DiploidPass,
+) -> None:
+    for sample in range(len(near) // 2):
+        _list_states(round_, rare, near, sample, walk.near)
+        turn_own_links(round_, votes, alleles, walk, sample)
+        for block in range(len(own)):
+            _choose_sides(round_, walk, alleles, sample, block, own)
+        for block in range(len(own)):
+            sides = walk.steps[block, 0]
+            alleles[block, 2 * sample] ^= own[block, sample] & sides
+            alleles[block, 2 * sample + 1] ^= own[block, sample] & ~sides
 
 
 @helper
-def _turn_heterozygotes(model: Model, pairs: Targets, row: int, is_anchored: bool, chain: Chain) -> None:
-    begin(chain)
-    for marker in range(len(chain.behind)):
-        enter(chain, marker)
-        block, mask = marker // BLOCK, np.uint32(1 << marker % BLOCK)
-        for track in range(2):
-            step(model, chain, track, marker, marker, allele_at(pairs, row + track, marker, True), False)
-        if pairs.unphased[row, block] & mask:
-            first, second = _fits(model, chain, 0, marker), _fits(model, chain, 1, marker)
-            crossed = 0.0 if is_anchored else 1.0
-            if_one = first[1] * second[2] + crossed * first[3] * second[0]
-            if_zero = first[0] * second[3] + crossed * first[2] * second[1]
-            for track in range(2):
-                wanted = np.uint32(mask * (wide(if_one > if_zero) ^ track))
-                pairs.alleles[row + track, block] = pairs.alleles[row + track, block] & ~mask | wanted
-                value, words = chain.value[track], chain.words[block]
-                for slot in range(len(value)):
-                    value[slot] *= np.float32(1 if np.uint32(words[slot] & mask) == wanted else model.mismatch)
-                chain.sums[track] = total(value)
+def _list_states(round_: Round, rare: RareMarkers, near: np.ndarray, sample: int, found: np.ndarray) -> None:
+    """For each epoch, the carriers of the sample's rare alleles and then its neighbours."""
+    for track in range(2):
+        for epoch in range(near.shape[1]):
+            source, target = near[2 * sample + track, epoch], found[track, epoch]
+            for place in range(CARRIERS):
+                target[place] = source[0]
+            for place in range(len(source)):
+                target[np.uint64(CARRIERS + place)] = source[place]
+    window, epochs, count = round_.window, round_.model.epochs, 0
+    for block in range(len(epochs) if near.shape[1] else 0):
+        words, major = window.alleles[block], rare.major[block]
+        carried = wide((words[2 * sample] ^ major | words[2 * sample + 1] ^ major) & ~window.missing[block, sample])
+        count *= epochs[block] == epochs[max(block - 1, 0)]
+        count = put_carriers(rare, block, carried, found[:, epochs[block]], count)
 
 
 @helper
-def _fits(model: Model, chain: Chain, track: int, marker: int) -> tuple[float, float, float, float]:
-    """How likely a track is to have 0, or 1, and go on as the first track did; then likewise as the second did."""
-    _split(chain, chain.value[track], marker)
-    zeros, ones, behind, mismatch = chain.spare[0], chain.spare[1], chain.behind[marker], model.mismatch
-    a, b = dot(zeros, behind[0]), dot(ones, behind[0])
-    c, d = dot(zeros, behind[1]), dot(ones, behind[1])
-    return a + mismatch * b, b + mismatch * a, c + mismatch * d, d + mismatch * c
-
-
-@helper
-def _split(chain: Chain, chances: np.ndarray, marker: int) -> None:
-    """Into the two rows of `spare`, by each state's allele."""
-    words, mask = chain.words[marker // BLOCK], np.uint32(1 << marker % BLOCK)
-    zeros, ones = chain.spare[0], chain.spare[1]
-    for slot in range(len(chances)):
-        ones[slot] = one = chances[slot] if np.uint32(words[slot] & mask) else np.float32(0)
-        zeros[slot] = chances[slot] - one
-
-
-@kernel
-def _fill_missing(model: Model, targets: Targets, near: Int32_3d, chain: Chain) -> None:
-    for row in range(len(near)):
-        posterior(model, targets, near, row, len(chain.behind), chain)
-        for marker in range(len(chain.behind)):
-            if targets.missing[row, marker // BLOCK] >> marker % BLOCK & 1:
-                _split(chain, chain.behind[marker, 0], marker)
-                targets.alleles[row, marker // BLOCK] |= wide(total(chain.spare[1]) > 0.5) << marker % BLOCK
+def _choose_sides(
+    round_: Round, walk: DiploidPass, alleles: np.ndarray, sample: int, block: int, own: np.ndarray
+) -> None:
+    """A new allele goes to the haplotype whose longest match is shorter. Those of the first are left in `steps`."""
+    left, sides = wide(own[block, sample]), 0
+    while left:
+        marker, first, second = BLOCK * block + lowest_bit(np.uint64(left)), 0.0, 0.0
+        for other in walk.chain.states[block, : used_slots(walk.chain)]:
+            first = max(first, match_cm(round_, alleles, 2 * sample, other, marker))
+            second = max(second, match_cm(round_, alleles, 2 * sample + 1, other, marker))
+        sides, left = sides | (left & -left) * (first < second), left & left - 1
+    walk.steps[block, 0] = sides

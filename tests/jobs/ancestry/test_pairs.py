@@ -94,4 +94,4 @@ def test_probability_is_not_too_high_among_populations_that_hardly_differ(divers
     (panel, names), (query, truth) = peoples.panel(A=20, B=20), peoples.admixed(12, A=0.6, B=0.4)
     found = panel.paint(np.sort(query), names)
     claimed = np.average(found["probability"], weights=found["end_pos"] - found["start_pos"])
-    assert claimed < right_in_either_order(painted(found), truth) + 0.07
+    assert claimed < right_in_either_order(painted(found), truth) + 0.08

@@ -38,9 +38,9 @@ def test_a_lone_link_is_weighed_exactly(seed, samples, hets):
     everyone = np.arange(2 * samples + 2, dtype=np.int32)
     (orders := Orders.room(window.alleles, 1, 4)).sort(window.alleles, everyone)
     model = Model.of(window.alleles, window.cm, RATE, ERROR)
-    round_, found = Round(window, model, orders, ibd2_spans(window.cm), RATE), window.alleles.copy()
+    round_, found = Round(window, model, orders, ibd2_spans(window.cm), RATE, 0.3 / RATE), window.alleles.copy()
     votes = LinkVotes(np.zeros(3, np.int16), np.zeros(1, int), 1, float(WEIGHT), 0.0)
-    turn_links(round_, votes, found, DiploidPass.on(round_, 64), np.zeros(1, int))
+    turn_links(round_, votes, found, DiploidPass.on(round_, 64, 4 * orders.offsets.shape[1]), np.zeros(1, int))
 
     chances = {}
     for first, second in product((0, 1), repeat=2):

@@ -45,10 +45,15 @@ def turn_links(round_: Round, votes: LinkVotes, alleles: UInt32_2d, walk: Diploi
     """Write these samples' haplotypes, with their missing calls filled, to `alleles`."""
     for sample in samples:
         list_neighbours(round_.orders, sample, walk.near)
-        count = plan_steps(round_, walk, sample)
-        _read_votes(round_, votes, walk, sample, count)
-        walk_back(round_, walk, sample, count)
-        _walk_forward(round_, votes, walk, sample, count, alleles)
+        turn_own_links(round_, votes, alleles, walk, sample)
+
+
+@helper
+def turn_own_links(round_: Round, votes: LinkVotes, alleles: np.ndarray, walk: DiploidPass, sample: int) -> None:
+    count = plan_steps(round_, walk, sample)
+    _read_votes(round_, votes, walk, sample, count)
+    walk_back(round_, walk, sample, count)
+    _walk_forward(round_, votes, walk, sample, count, alleles)
 
 
 @helper

@@ -26,6 +26,9 @@ class Orders(NamedTuple):
         _sort(alleles, first, self, np.empty(len(first), np.uint8), np.empty(256, np.int64))
 
 
+NO_ORDERS = Orders(np.empty((0, 0), np.int32), np.empty((0, 0), np.int32), np.empty((0, 0), np.int64))
+
+
 @kernel
 def _sort(alleles: UInt32_2d, first: Int32, orders: Orders, keys: UInt8, cursors: Int64) -> None:
     for step in range(len(orders.ranks)):

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pbwt_tunnels._copying.passes import Chain, Model, aligned, begin, choose_states, release_states, used_slots
-from pbwt_tunnels._copying.states import BLOCK, STEPS
+from pbwt_tunnels._copying.states import BLOCK
 from pbwt_tunnels._jobs.phasing.cohort.ibd2 import are_ibd2, is_beside_ibd2
 from pbwt_tunnels._jobs.phasing.cohort.orders import Orders
 from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow
@@ -23,9 +23,6 @@ from pbwt_tunnels._kernels.lanes import LANES, Lanes, added_up, by_differences, 
 
 START, CALLED, HETS, LINK = range(4)
 """Columns of `DiploidPass.steps`: its first marker, two masks of its block, and its open link's number or else -1."""
-
-_STEP_SWITCHES = 0.3
-"""A step is no longer than the way in which so many switches are expected."""
 
 _ONE = np.float32(1)
 
@@ -39,8 +36,9 @@ class Round(NamedTuple):
     window: CohortWindow
     model: Model
     orders: Orders
-    spans: Int64_3d  # as `ibd2_spans`
+    spans: Int64_3d  # as `ibd2_spans`. There are none if the samples copy only a panel
     rate: float  # switches for each cM
+    step_cm: float  # the longest
 
 
 class DiploidPass(NamedTuple):
@@ -55,12 +53,12 @@ class DiploidPass(NamedTuple):
     is_used: Float32  # per slot: 1 if it has a state, and else 0
 
     @classmethod
-    def on(cls, round_: Round, slots: int) -> "DiploidPass":
+    def on(cls, round_: Round, slots: int, neighbours: int) -> "DiploidPass":
         chain, size = Chain.on(round_.model, 2, slots), len(round_.window.cm) + 1
-        near = np.empty((2, len(chain.states), STEPS * round_.orders.offsets.shape[1]), np.int32)
+        near = np.empty((2, len(chain.states), neighbours), np.int32)
         rows = np.empty((size, 4), np.int64), np.empty(size, np.float32), np.ones(size), np.empty(size)
         is_used = aligned(chain.spare.shape[1])
-        is_used[: len(chain.marks) - 2] = 1
+        is_used[: len(chain.marks) - 2 * (len(round_.spans) > 0)] = 1
         return cls(chain, near, *rows, is_used)
 
 
@@ -76,7 +74,7 @@ def plan_steps(round_: Round, walk: DiploidPass, sample: int) -> int:
             marker, is_het, is_unphased = BLOCK * block + place, hets >> place & 1, unphased >> place & 1
             is_open = is_het & (is_unphased | was_unphased)
             if is_open or cm[marker] > end:
-                row, count, end = steps[count], count + 1, cm[marker] + _STEP_SWITCHES / round_.rate
+                row, count, end = steps[count], count + 1, cm[marker] + round_.step_cm
                 row[START], row[CALLED], row[HETS], row[LINK] = marker, 0, 0, link if is_open else -1
             steps[count - 1, CALLED] |= called & 1 << place
             steps[count - 1, HETS] |= is_het << place
@@ -93,16 +91,17 @@ def plan_steps(round_: Round, walk: DiploidPass, sample: int) -> int:
 @helper
 def walk_back(round_: Round, walk: DiploidPass, sample: int, count: int) -> None:
     """It chooses the states from `near`, and fills in `behind` and `stays`."""
-    chain, window = walk.chain, round_.window
+    chain, window, own = walk.chain, round_.window, 2 * (len(round_.spans) > 0)
     begin(chain)
-    chain.copied[0] = len(chain.marks) - 2
-    chain.marks[2 * sample] = chain.marks[2 * sample + 1] = -1
+    chain.copied[0] = len(chain.marks) - own
+    for haplotype in range(2 * sample, 2 * sample + own):
+        chain.marks[haplotype] = -1
     block, has_ibd2, waiting, stay = -1, False, -1, 0.5
     for step in range(count - 1, -1, -1):
         if walk.steps[step, START] // BLOCK != block:
             block = walk.steps[step, START] // BLOCK
             choose_states(round_.model, walk.near, block, chain)
-            if has_ibd2 or is_beside_ibd2(window, round_.spans, round_.orders, sample, block):
+            if has_ibd2 or (own and is_beside_ibd2(window, round_.spans, round_.orders, sample, block)):
                 has_ibd2 = _bar_ibd2(round_, chain, sample, block)
         hets = walk.steps[step, HETS]
         is_fixed = hets & ~wide(window.unphased[block, sample]) != 0
@@ -117,7 +116,8 @@ def walk_back(round_: Round, walk: DiploidPass, sample: int, count: int) -> None
         walk.stays[step] = stay = 1.0 if is_fixed else stay
         waiting = step if walk.steps[step, LINK] >= 0 else waiting
     release_states(chain)
-    chain.marks[2 * sample] = chain.marks[2 * sample + 1] = 0
+    for haplotype in range(2 * sample, 2 * sample + own):
+        chain.marks[haplotype] = 0
 
 
 @helper

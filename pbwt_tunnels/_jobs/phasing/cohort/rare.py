@@ -23,7 +23,6 @@ from pbwt_tunnels._jobs.phasing.cohort.pairs import (
     walk_back,
     weigh,
 )
-from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow
 from pbwt_tunnels._kernels.arrays import Float32_2d, Int32_2d, Int64
 from pbwt_tunnels._kernels.intrinsics import leading_zeros, lowest_bit, total
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
@@ -162,16 +161,22 @@ def _match_cm(round_: Round, walk: DiploidPass, states: np.ndarray, call: np.nda
     least, own, marker = _LIKELY * total(chances), 2 * wide(call[SAMPLE]) + track, wide(call[MARKER])
     for slot in range(len(states)):
         if chances[slot] > least:
-            start, end = _left_end(window, own, states[slot], marker), _right_end(window, own, states[slot], marker)
-            longest = max(longest, window.cm[end] - window.cm[start])
+            longest = max(longest, match_cm(round_, window.alleles, own, states[slot], marker))
     return longest
 
 
 @helper
-def _left_end(window: CohortWindow, own: int, other: int, marker: int) -> int:
+def match_cm(round_: Round, alleles: np.ndarray, own: int, other: int, marker: int) -> float:
+    """Of one of these haplotypes with one that is copied, around a marker."""
+    copied, cm = round_.model.panel, round_.window.cm
+    return cm[_right_end(alleles, own, copied, other, marker)] - cm[_left_end(alleles, own, copied, other, marker)]
+
+
+@helper
+def _left_end(alleles: np.ndarray, own: int, copied: np.ndarray, other: int, marker: int) -> int:
     count, mask = 0, (2 << marker % BLOCK) - 1
     for block in range(marker // BLOCK, -1, -1):
-        wrong, mask = wide(window.alleles[block, own] ^ window.alleles[block, other]) & mask, -1
+        wrong, mask = wide(alleles[block, own] ^ copied[block, other]) & mask, -1
         while wrong:
             place = 63 - leading_zeros(np.uint64(wrong))
             wrong, count = wrong ^ 1 << place, count + 1
@@ -181,13 +186,13 @@ def _left_end(window: CohortWindow, own: int, other: int, marker: int) -> int:
 
 
 @helper
-def _right_end(window: CohortWindow, own: int, other: int, marker: int) -> int:
+def _right_end(alleles: np.ndarray, own: int, copied: np.ndarray, other: int, marker: int) -> int:
     count, mask = 0, -2 << marker % BLOCK
-    for block in range(marker // BLOCK, len(window.alleles)):
-        wrong, mask = wide(window.alleles[block, own] ^ window.alleles[block, other]) & mask, -1
+    for block in range(marker // BLOCK, len(alleles)):
+        wrong, mask = wide(alleles[block, own] ^ copied[block, other]) & mask, -1
         while wrong:
             place = lowest_bit(np.uint64(wrong))
             wrong, count = wrong ^ 1 << place, count + 1
             if count == _MISMATCHES:
                 return BLOCK * block + place
-    return len(window.cm) - 1
+    return BLOCK * len(alleles) - 1

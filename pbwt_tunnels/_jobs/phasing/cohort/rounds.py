@@ -36,6 +36,9 @@ _WEIGHTS = 64.0, 128.0, 256.0
 _FEW_MARKERS = 64
 """So short a window has one chain."""
 
+_STEP_SWITCHES = 0.3
+"""A step is no longer than the way in which so many switches are expected."""
+
 _TRUST = 0.97
 _BATCH_SAMPLES = 256
 
@@ -100,14 +103,17 @@ class _Rounds:
         rate, error = scales[0] * switch_rate(self._ne, height, height), scales[1] * self._settings.error
         model = Model.of(window.alleles, window.cm, rate, error)
         self._orders.sort(window.alleles, self._shuffled())
-        return Round(window, model, self._orders, ibd2_spans(window.cm), rate)
+        return Round(window, model, self._orders, ibd2_spans(window.cm), rate, _STEP_SWITCHES / rate)
 
     def _shuffled(self) -> np.ndarray:
         return self._random.permutation(self._given.alleles.shape[1]).astype(np.int32)
 
     def _in_batches(self, round_: Round, samples: np.ndarray, run: Callable[[DiploidPass, np.ndarray], None]) -> None:
         def batch(part: range) -> int:
-            run(DiploidPass.on(round_, self._slots), samples[part.start : part.stop])
+            run(
+                DiploidPass.on(round_, self._slots, STEPS * round_.orders.offsets.shape[1]),
+                samples[part.start : part.stop],
+            )
             return len(part)
 
         workers, rounds = self._settings.workers, len(self._chains) * len(_WEIGHTS) + _LAST_ROUNDS + 2

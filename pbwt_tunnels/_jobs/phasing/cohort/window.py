@@ -18,9 +18,7 @@ class CohortWindow(NamedTuple):
     cm: Float64  # for every marker of the blocks
 
     def reversed(self) -> "CohortWindow":
-        return CohortWindow(
-            _backwards(self.alleles), _backwards(self.missing), _backwards(self.unphased), -self.cm[::-1]
-        )
+        return CohortWindow(backwards(self.alleles), backwards(self.missing), backwards(self.unphased), -self.cm[::-1])
 
     @property
     def heterozygotes(self) -> np.ndarray:
@@ -29,5 +27,5 @@ class CohortWindow(NamedTuple):
         return (own[:, ::2] ^ own[:, 1::2]) & ~self.missing
 
 
-def _backwards(blocks: np.ndarray) -> np.ndarray:
+def backwards(blocks: np.ndarray) -> np.ndarray:
     return _REVERSED_BYTES[blocks[::-1].byteswap().view(np.uint8)].view(np.uint32)
