@@ -21,6 +21,9 @@ SLOT_UNIT = 64
 _EARLY = 4
 """Neighbours come in a block early, so that a match has its full weight, and so many early while there is room."""
 
+_UNSEEN_SWITCH = np.float32(0.003)
+"""A marker that tells nothing is passed over, unless a switch beside it is likelier than this."""
+
 _LEAST_CM = 1e-6
 _ZERO, _ONE = np.float32(0), np.float32(1)
 _BARRED, _ARRIVING = -1, -2
@@ -50,6 +53,7 @@ class Chain(NamedTuple):
     words: UInt32_2d  # likewise: their alleles
     behind: Float32_3d  # (markers, tracks, slots): their chances, given the later markers; it may be empty
     fits: Float32_2d  # (markers, tracks): the chance of fitting, given the later markers
+    stands_for: Int32  # per marker: itself, or the last before it that is not passed over
     value: Float32_2d  # (tracks, slots): the chances at the current marker
     sums: Float32  # per track, of `value`
     spare: Float32_2d  # (2, slots)
@@ -69,6 +73,7 @@ class Chain(NamedTuple):
             floats[:blocks].view(np.uint32),
             floats[blocks + tracks + 2 :].reshape(-1, tracks, slots),
             np.zeros((markers, tracks), np.float32),
+            np.zeros(markers, np.int32),
             floats[blocks : blocks + tracks],
             np.zeros(tracks, np.float32),
             floats[blocks + tracks : blocks + tracks + 2],
@@ -124,14 +129,19 @@ def bar(chain: Chain, barred: Barred, row: int) -> None:
 
 @helper
 def backward(model: Model, targets: Targets, near: np.ndarray, row: int, chain: Chain) -> None:
-    """With one track, for the query in this `row`."""
-    markers, keep = len(chain.fits), len(chain.behind) > 0
+    """With one track, for the query in this `row`. It fills in `stands_for` too."""
+    keep, switch = len(chain.behind) > 0, _ONE
     begin(chain)
     for block in range(len(model.panel) - 1, -1, -1):
         choose_states(model, near[row : row + 1], block, chain)
-        for marker in range(min(markers, BLOCK * block + BLOCK) - 1, BLOCK * block - 1, -1):
-            step(model, chain, 0, marker, marker + 1, allele_at(targets, row, marker), keep)
-            chain.fits[marker, 0] = chain.sums[0]
+        telling = _telling(targets, row, block, chain) | 1
+        for marker in range(min(len(chain.fits), BLOCK * block + BLOCK) - 1, BLOCK * block - 1, -1):
+            joined = switch + (_ONE - switch) * model.switch[marker]
+            if telling >> marker % BLOCK & 1 or joined > _UNSEEN_SWITCH:
+                step(model, chain, marker, switch, allele_at(targets, row, marker), keep)
+                chain.fits[marker, 0], chain.stands_for[marker], switch = chain.sums[0], marker, model.switch[marker]
+            else:
+                chain.fits[marker, 0], chain.stands_for[marker], switch = _ONE, -1, joined
     release_states(chain)
 
 
@@ -140,14 +150,29 @@ def posterior(model: Model, targets: Targets, near: np.ndarray, row: int, stop: 
     """With one track. Up to `stop`, `behind` gets each state's chance, and `fits` that of a switch just before."""
     backward(model, targets, near, row, chain)
     begin(chain)
+    last, switch = 0, _ZERO
     for marker in range(stop):
+        switch += (_ONE - switch) * model.switch[marker]
+        if chain.stands_for[marker] < 0:
+            chain.fits[marker, 0], chain.stands_for[marker] = _ZERO, last
+            continue
         enter(chain, marker)
-        step(model, chain, 0, marker, marker, allele_at(targets, row, marker), False)
+        step(model, chain, marker, switch, allele_at(targets, row, marker), False)
         ahead, result = chain.value[0], chain.behind[marker, 0]
         scale = _ONE / dot(ahead, result)
-        chain.fits[marker, 0] *= scale * model.switch[marker] / np.float32(chain.copied[0])
+        chain.fits[marker, 0] *= scale * switch / np.float32(chain.copied[0])
         for slot in range(len(result)):
             result[slot] *= ahead[slot] * scale
+        last, switch = marker, _ZERO
+
+
+@helper
+def _telling(targets: Targets, row: int, block: int, chain: Chain) -> int:
+    """The markers at which the query has a call, and some state differs from it."""
+    differ, own, words = np.uint32(0), targets.alleles[row, block], chain.words[block, : used_slots(chain)]
+    for slot in range(len(words)):
+        differ = np.uint32(differ | (words[slot] ^ own))
+    return wide(differ & ~targets.missing[row, block])
 
 
 @helper
@@ -188,14 +213,14 @@ def enter(chain: Chain, marker: int) -> None:
 
 
 @helper
-def step(model: Model, chain: Chain, track: int, marker: int, gap: int, allele: int, keep: bool) -> None:
-    """Cross a gap to a marker, and weigh its allele. `keep` fills in `behind`."""
-    mask, mismatch, switch = np.uint32(1 << marker % BLOCK), np.float32(model.mismatch), model.switch[gap]
+def step(model: Model, chain: Chain, marker: int, switch: np.float32, allele: int, keep: bool) -> None:
+    """With one track: cross a gap to a marker, and weigh its allele. `keep` fills in `behind`."""
+    mask, mismatch = np.uint32(1 << marker % BLOCK), np.float32(model.mismatch)
     if_zero, if_one = mismatch if allele == 1 else _ONE, mismatch if allele == 0 else _ONE
-    stay, jump = (_ONE - switch) / chain.sums[track], switch / np.float32(chain.copied[0])
-    used, words, value = np.int32(used_slots(chain)), chain.words[marker // BLOCK], chain.value[track]
+    stay, jump = (_ONE - switch) / chain.sums[0], switch / np.float32(chain.copied[0])
+    used, words, value = np.int32(used_slots(chain)), chain.words[marker // BLOCK], chain.value[0]
     if keep:
-        before = chain.behind[marker, track]
+        before = chain.behind[marker, 0]
         for slot in range(len(value)):
             before[slot] = chance = stay * value[slot] + (jump if np.int32(slot) < used else _ZERO)
             value[slot] = chance * (if_one if np.uint32(words[slot] & mask) else if_zero)
@@ -203,7 +228,7 @@ def step(model: Model, chain: Chain, track: int, marker: int, gap: int, allele: 
         for slot in range(len(value)):
             chance = stay * value[slot] + (jump if np.int32(slot) < used else _ZERO)
             value[slot] = chance * (if_one if np.uint32(words[slot] & mask) else if_zero)
-    chain.sums[track] = total(value)
+    chain.sums[0] = total(value)
 
 
 @helper

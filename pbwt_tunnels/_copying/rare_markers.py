@@ -47,14 +47,25 @@ def alt_counts(panel: np.ndarray) -> np.ndarray:
     return counts
 
 
+def are_guides(minor_counts: np.ndarray, least: float) -> np.ndarray:
+    return minor_counts >= min(least, np.sort(minor_counts)[-int(_LEAST_GUIDES * len(minor_counts))])
+
+
+def epochs_of(is_guide: np.ndarray) -> np.ndarray:
+    """As `Model.epochs`."""
+    sizes = is_guide.reshape(-1, BLOCK).sum(axis=1)
+    return (np.minimum(np.cumsum(sizes) - (sizes + 1) // 2, sizes.sum() - 1) // BLOCK).astype(np.int32)
+
+
 def parted(panel: np.ndarray, counts: np.ndarray) -> tuple[Guides, RareMarkers]:
     """`counts` are its `alt_counts`."""
     height = panel.shape[1]
     minor = np.minimum(counts, height - counts)
-    is_guide = minor >= min(_COMMON * height, np.sort(minor)[-int(_LEAST_GUIDES * len(minor))])
-    is_listed, sizes = ~is_guide & (minor <= _MOST_CARRIERS), is_guide.reshape(-1, BLOCK).sum(axis=1)
-    epochs = np.minimum(np.cumsum(sizes) - (sizes + 1) // 2, sizes.sum() - 1) // BLOCK
-    guides = Guides(np.flatnonzero(is_guide), epochs.astype(np.int32), panel)
+    is_guide = are_guides(minor, _COMMON * height)
+    guides, is_listed = (
+        Guides(np.flatnonzero(is_guide), epochs_of(is_guide), panel),
+        ~is_guide & (minor <= _MOST_CARRIERS),
+    )
     major, absent, listed = np.packbits([2 * counts > height, minor == 0, is_listed], 1, "little").view(np.uint32)
     edges = np.append(0, np.cumsum(minor * is_listed))
     rare = RareMarkers(major, absent, listed, edges, np.empty(edges[-1], np.int32))

@@ -174,7 +174,7 @@ def _add_dosages(
 @helper
 def _gather(chain: Chain, marker: int, following: int, sources: _Sources) -> int:
     """Each side's chances add up to 1, and the likeliest state comes first."""
-    left, right, count = chain.behind[marker, 0], chain.behind[following, 0], 0
+    left, right, count = chain.behind[chain.stands_for[marker], 0], chain.behind[chain.stands_for[following], 0], 0
     old, new = chain.states[marker // BLOCK], chain.states[following // BLOCK]
     for first in range(0, len(left), 64):
         likely = lanes_like(left.view(np.int32), first, _LEAST_CHANCE, -(2**31))

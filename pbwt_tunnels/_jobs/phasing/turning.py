@@ -12,9 +12,9 @@ from pbwt_tunnels._copying.passes import Model, used_slots
 from pbwt_tunnels._copying.population_size import switch_rate
 from pbwt_tunnels._copying.rare_markers import CARRIERS, Guides, RareMarkers, alt_counts, parted, put_carriers
 from pbwt_tunnels._copying.states import BLOCK, STEPS, Targets, neighbours, spread_ranks
-from pbwt_tunnels._jobs.phasing.cohort.links import LinkVotes, turn_own_links
+from pbwt_tunnels._jobs.phasing.cohort.links import Voting, turn_own_links
 from pbwt_tunnels._jobs.phasing.cohort.orders import NO_ORDERS
-from pbwt_tunnels._jobs.phasing.cohort.pairs import DiploidPass, Round
+from pbwt_tunnels._jobs.phasing.cohort.pairs import NO_VOTES, DiploidPass, LinkVotes, Round
 from pbwt_tunnels._jobs.phasing.cohort.rare import match_cm
 from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow, backwards
 from pbwt_tunnels._kernels.arrays import Int32_3d, UInt32_2d
@@ -30,7 +30,7 @@ _TALL = 4000
 _STEP_SWITCHES, _STEP_IN_FILLING = 0.3, 0.01
 """A step is no longer than the way in which so many switches are expected."""
 
-_VOTE, _TRUST = 200.0, 0.97
+_VOTE, _SURE = 200.0, 0.995
 _SLOTS_PER_NEIGHBOUR = 4
 _NO_SPANS = np.empty((0, 2, 2), np.int64)
 
@@ -66,14 +66,12 @@ class Phaser:
         own = given.unphased & rare.absent[:, None]  # the alleles that the panel lacks wait for the last round
         alleles = given.alleles ^ (given.alleles ^ rare.major[:, None]) & own.repeat(2, axis=1)
         window = given._replace(alleles=alleles, unphased=given.unphased & ~own)
-        links = np.bitwise_count(window.heterozygotes).sum(axis=0, dtype=np.int64) + 1
-        sums, ends, walk = np.zeros(links.sum(), np.int16), np.cumsum(links), None
+        voting, walk = Voting(window, _SURE), None
         lowering = min(1, self._sides[1].panel.shape[1] / _TALL) ** (1 / 3)
         for number, (switches, errors) in enumerate(ROUNDS):
             scales = lowering * switches, errors, _STEP_SWITCHES
             way, is_last = (-1) ** (len(ROUNDS) - 1 - number), number == len(ROUNDS) - 1
-            weight, trust = _VOTE * (number > 0), _TRUST / (_VOTE * (len(ROUNDS) - 2)) * is_last
-            votes = LinkVotes(sums, ends - links if way > 0 else ends - 1, way, weight, trust)
+            votes = voting.in_round(way, None if is_last else _VOTE * (number > 0))
             window = window.reversed() if number or way < 0 else window
             window, walk = self._turned(
                 window, scales, votes, own if is_last else own[:0], not number, walk, self._slots
@@ -85,11 +83,10 @@ class Phaser:
         """Give each missing allele its likelier value, in place. Each haplotype stands as a homozygous sample."""
         if len(rows := np.flatnonzero(is_present & targets.missing.any(axis=1))):
             given = self._window(targets, rows.repeat(2))
-            votes = LinkVotes(np.zeros(1, np.int16), np.zeros(len(rows), np.int64), 1, 0.0, 0.0)
             window = given._replace(unphased=np.zeros_like(given.unphased))
             filled = (
                 self._turned(
-                    window, (1.0, 1.0, _STEP_IN_FILLING), votes, given.unphased[:0], False, None, 2 * self._slots
+                    window, (1.0, 1.0, _STEP_IN_FILLING), NO_VOTES, given.unphased[:0], False, None, 2 * self._slots
                 )[0]
                 .alleles[:, ::2]
                 .T

@@ -39,7 +39,7 @@ def test_a_lone_link_is_weighed_exactly(seed, samples, hets):
     (orders := Orders.room(window.alleles, 1, 4)).sort(window.alleles, everyone)
     model = Model.of(window.alleles, window.cm, RATE, ERROR)
     round_, found = Round(window, model, orders, ibd2_spans(window.cm), RATE, 0.3 / RATE), window.alleles.copy()
-    votes = LinkVotes(np.zeros(3, np.int16), np.zeros(1, int), 1, float(WEIGHT), 0.0)
+    votes = LinkVotes(np.zeros(3, np.int16), np.zeros(1, int), 1, float(WEIGHT), 0.0, np.inf)
     turn_links(round_, votes, found, DiploidPass.on(round_, 64, 4 * orders.offsets.shape[1]), np.zeros(1, int))
 
     chances = {}

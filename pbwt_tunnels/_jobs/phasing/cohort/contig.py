@@ -26,8 +26,8 @@ from pbwt_tunnels._model.ploidy import Ploidy
 from pbwt_tunnels._store.query_records import RecordPiece
 from pbwt_tunnels._store.query_words import QueryWords, stored_pieces
 
-_LONGER = 2
-"""Than the windows of a panel's model, since a step takes less room than its markers would."""
+_LONGER, _LARGE = (2, 6), 8000
+"""Than the windows of a panel's model, since a step takes less room than its markers would. A large cohort has least."""
 
 
 class Cohort(NamedTuple):
@@ -70,7 +70,8 @@ def phased_pieces(cohort: Cohort, settings: Settings, reference: Reference | Non
 def _phased(cohort: Cohort, scaffold: Scaffold, settings: Settings) -> tuple[QueryWords, ByteStore]:
     """The members' alleles at the markers, and the sides of the rare calls."""
     cm, workers = genetic_positions(cohort.genetic_map, scaffold.positions), settings.workers
-    windows = [(core, marker_margins(cm, core)) for core in marker_cores(len(cm), _LONGER)]
+    longer = int(np.clip(_LARGE // scaffold.height, *_LONGER))
+    windows = [(core, marker_margins(cm, core)) for core in marker_cores(len(cm), longer)]
     rare = ByteStore(share=ONE_OF_MANY)
 
     def tasks() -> Iterator[tuple[CohortWindow, np.ndarray]]:

@@ -1,7 +1,5 @@
 """A round of phasing. Going forward, each open link is turned the likelier way, given those just decided."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from pbwt_tunnels._copying.passes import begin, enter
@@ -14,6 +12,7 @@ from pbwt_tunnels._jobs.phasing.cohort.pairs import (
     START,
     DiploidPass,
     Gap,
+    LinkVotes,
     Round,
     across,
     calls_of,
@@ -22,22 +21,29 @@ from pbwt_tunnels._jobs.phasing.cohort.pairs import (
     walk_back,
     weigh,
 )
-from pbwt_tunnels._kernels.arrays import Int16, Int64, UInt32_2d
-from pbwt_tunnels._kernels.intrinsics import leading_zeros
+from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow
+from pbwt_tunnels._kernels.arrays import Int64, UInt32_2d
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._kernels.lanes import LANES, added_up, by_differences, lanes_at, no_lanes
 
+_TRUST, _ENOUGH_VOTES = 0.97, 192
 _SIGNS = np.float32(-1), np.float32(1), np.float32(1)
 
 
-class LinkVotes(NamedTuple):
-    """What the rounds have said of each link: more than 0 if a haplotype has the same allele at both its ends."""
+class Voting:
+    """On one window's links. A link is closed once it has the share `sure` of all the votes that could be cast."""
 
-    sums: Int16
-    firsts: Int64  # per sample: the place of its first link
-    way: int  # 1, or -1 if the markers are reversed
-    weight: float  # of a sure vote in this round
-    trust: float  # that this round has in the votes. Times any of them, it is between -1 and 1
+    def __init__(self, window: CohortWindow, sure: float) -> None:
+        links = np.bitwise_count(window.heterozygotes).sum(axis=0, dtype=np.int64) + 1
+        self._sums, ends = np.zeros(links.sum(), np.int16), np.cumsum(links)
+        self._firsts, self._sure, self._cast = {1: ends - links, -1: ends - 1}, sure, 0.0
+
+    def in_round(self, way: int, weight: float | None) -> LinkVotes:
+        """Without a `weight`, the round follows the votes."""
+        sure = self._sure * self._cast if self._cast >= _ENOUGH_VOTES else np.inf
+        self._cast += weight or 0
+        trust = _TRUST / self._cast if weight is None else 0.0
+        return LinkVotes(self._sums, self._firsts[way], way, weight or 0.0, trust, sure)
 
 
 @kernel
@@ -50,24 +56,9 @@ def turn_links(round_: Round, votes: LinkVotes, alleles: UInt32_2d, walk: Diploi
 
 @helper
 def turn_own_links(round_: Round, votes: LinkVotes, alleles: np.ndarray, walk: DiploidPass, sample: int) -> None:
-    count = plan_steps(round_, walk, sample)
-    _read_votes(round_, votes, walk, sample, count)
+    count = plan_steps(round_, votes, walk, sample)
     walk_back(round_, walk, sample, count)
     _walk_forward(round_, votes, walk, sample, count, alleles)
-
-
-@helper
-def _read_votes(round_: Round, votes: LinkVotes, walk: DiploidPass, sample: int, count: int) -> None:
-    """It also leaves in the lowest bit of each open link's number whether the haplotypes now change allele there."""
-    before = 0
-    for step in range(count):
-        row = walk.steps[step]
-        own = wide(round_.window.alleles[row[START] // BLOCK, 2 * sample])
-        if row[LINK] >= 0:
-            place, changes = votes.firsts[sample] + votes.way * row[LINK], (own >> row[START] % BLOCK ^ before) & 1
-            vote = votes.trust * votes.sums[place] * (1 - 2 * changes)
-            row[LINK], walk.priors[step] = 2 * place + changes, ((1 - vote) / (1 + vote)) ** 2
-        before = own >> 63 - leading_zeros(np.uint64(row[HETS])) if row[HETS] else before
 
 
 @helper

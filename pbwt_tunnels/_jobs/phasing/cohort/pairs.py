@@ -17,7 +17,8 @@ from pbwt_tunnels._copying.states import BLOCK
 from pbwt_tunnels._jobs.phasing.cohort.ibd2 import are_ibd2, is_beside_ibd2
 from pbwt_tunnels._jobs.phasing.cohort.orders import Orders
 from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow
-from pbwt_tunnels._kernels.arrays import Float32, Float64, Int32_3d, Int64_2d, Int64_3d
+from pbwt_tunnels._kernels.arrays import Float32, Float64, Int16, Int32_3d, Int64, Int64_2d, Int64_3d
+from pbwt_tunnels._kernels.intrinsics import lowest_bit
 from pbwt_tunnels._kernels.jit import helper, wide
 from pbwt_tunnels._kernels.lanes import LANES, Lanes, added_up, by_differences, lanes_at, no_lanes, put_lanes
 
@@ -41,6 +42,20 @@ class Round(NamedTuple):
     step_cm: float  # the longest
 
 
+class LinkVotes(NamedTuple):
+    """What the rounds have said of each link: more than 0 if a haplotype has the same allele at both its ends."""
+
+    sums: Int16
+    firsts: Int64  # per sample: the place of its first link
+    way: int  # 1, or -1 if the markers are reversed
+    weight: float  # of a sure vote in this round
+    trust: float  # that this round has in the votes. Times any of them, it is between -1 and 1
+    sure: float  # a link with so many votes for the way that it lies is closed, and takes a sure vote
+
+
+NO_VOTES = LinkVotes(np.zeros(0, np.int16), np.zeros(0, np.int64), 1, 0.0, 0.0, np.inf)
+
+
 class DiploidPass(NamedTuple):
     """Room for one sample's passes."""
 
@@ -51,6 +66,7 @@ class DiploidPass(NamedTuple):
     priors: Float64  # per step: the odds that its link is crossed, before the markers are seen
     stays: Float64  # per step: the chance that it lies as it does now, given later heterozygotes whose phase is known
     is_used: Float32  # per slot: 1 if it has a state, and else 0
+    links: Int64  # scratch, per marker of a block
 
     @classmethod
     def on(cls, round_: Round, slots: int, neighbours: int) -> "DiploidPass":
@@ -59,26 +75,46 @@ class DiploidPass(NamedTuple):
         rows = np.empty((size, 4), np.int64), np.empty(size, np.float32), np.ones(size), np.empty(size)
         is_used = aligned(chain.spare.shape[1])
         is_used[: len(chain.marks) - 2 * (len(round_.spans) > 0)] = 1
-        return cls(chain, near, *rows, is_used)
+        return cls(chain, near, *rows, is_used, np.empty(BLOCK, np.int64))
 
 
 @helper
-def plan_steps(round_: Round, walk: DiploidPass, sample: int) -> int:
-    """Returns how many there are. Links are numbered by their second heterozygotes."""
+def plan_steps(round_: Round, votes: LinkVotes, walk: DiploidPass, sample: int) -> int:
+    """Returns how many there are. Links are numbered by their second heterozygotes.
+
+    The lowest bit of an open link's number says whether the haplotypes now change allele there.
+    """
     window, steps, cm = round_.window, walk.steps, round_.window.cm
-    count = link = was_unphased = 0
+    count = link = was_unphased = last = 0
     for block in range(len(window.alleles)):
         called, unphased = ~wide(window.missing[block, sample]), wide(window.unphased[block, sample])
-        hets, end = wide(window.alleles[block, 2 * sample] ^ window.alleles[block, 2 * sample + 1]) & called, -np.inf
-        for place in range(BLOCK):
-            marker, is_het, is_unphased = BLOCK * block + place, hets >> place & 1, unphased >> place & 1
-            is_open = is_het & (is_unphased | was_unphased)
-            if is_open or cm[marker] > end:
-                row, count, end = steps[count], count + 1, cm[marker] + round_.step_cm
-                row[START], row[CALLED], row[HETS], row[LINK] = marker, 0, 0, link if is_open else -1
-            steps[count - 1, CALLED] |= called & 1 << place
-            steps[count - 1, HETS] |= is_het << place
-            link, was_unphased = link + is_het, is_unphased if is_het else was_unphased
+        own, opening = wide(window.alleles[block, 2 * sample]), 0
+        hets = left = (own ^ wide(window.alleles[block, 2 * sample + 1])) & called
+        while left:
+            place, left = lowest_bit(np.uint64(left)), left & left - 1
+            is_unphased, changes, last = unphased >> place & 1, (own >> place ^ last) & 1, own >> place
+            if is_unphased | was_unphased:
+                at, sign = votes.firsts[sample] + votes.way * link, 1 - 2 * changes
+                if sign * votes.sums[at] >= votes.sure:
+                    votes.sums[at] += sign * wide(votes.weight)
+                else:
+                    walk.links[place], opening = 2 * at + changes, opening | 1 << place
+            link, was_unphased = link + 1, is_unphased
+        start = 0
+        while start < BLOCK:
+            stop, end = (
+                min(lowest_bit(np.uint64(opening & -2 << start)), BLOCK),
+                cm[BLOCK * block + start] + round_.step_cm,
+            )
+            while cm[BLOCK * block + stop - 1] > end:
+                stop -= 1
+            row, mask = steps[count], (1 << stop) - (1 << start)
+            row[START], row[CALLED], row[HETS], row[LINK] = BLOCK * block + start, called & mask, hets & mask, -1
+            if opening >> start & 1:
+                row[LINK] = found = walk.links[start]
+                vote = votes.trust * votes.sums[found >> 1] * (1 - 2 * (found & 1))
+                walk.priors[count] = ((1 - vote) / (1 + vote)) ** 2
+            count, start = count + 1, stop
     steps[count, START], before = len(cm), cm[0]
     for step in range(count):
         middle = (cm[steps[step, START]] + cm[steps[step + 1, START] - 1]) / 2

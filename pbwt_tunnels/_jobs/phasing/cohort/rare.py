@@ -15,6 +15,7 @@ from pbwt_tunnels._jobs.phasing.cohort.pairs import (
     START,
     DiploidPass,
     Gap,
+    LinkVotes,
     Round,
     across,
     calls_of,
@@ -74,15 +75,21 @@ class Rare(NamedTuple):
 
 @kernel
 def place_alleles(
-    round_: Round, rare: Rare, before: Float32_2d, after: Float32_2d, walk: DiploidPass, samples: Int64
+    round_: Round,
+    votes: LinkVotes,
+    rare: Rare,
+    before: Float32_2d,
+    after: Float32_2d,
+    walk: DiploidPass,
+    samples: Int64,
 ) -> None:
     """From the other carriers' chances `before`, write those of these samples' doubtful calls."""
     chain = walk.chain
     for sample in samples:
         own = rare.doubtful[rare.edges[sample] : rare.edges[sample + 1]]
         list_neighbours(round_.orders, sample, walk.near)
-        _list_carriers(rare, own, walk.near)
-        count, done = plan_steps(round_, walk, sample), 0
+        _list_carriers(rare, own, round_.model.epochs, walk.near)
+        count, done = plan_steps(round_, votes, walk, sample), 0
         walk_back(round_, walk, sample, count)
         begin(chain)
         for step in range(count):
@@ -97,16 +104,17 @@ def place_alleles(
 
 
 @helper
-def _list_carriers(rare: Rare, own: np.ndarray, near: np.ndarray) -> None:
+def _list_carriers(rare: Rare, own: np.ndarray, epochs: np.ndarray, near: np.ndarray) -> None:
     """They take the places of up to half the neighbours."""
-    block, count = -1, 0
+    epoch, count = -1, 0
     for call in own:
         if rare.calls[call, KIND] == UNPHASED:
-            count, block = count * (block == rare.calls[call, MARKER] // BLOCK), wide(rare.calls[call, MARKER]) // BLOCK
+            before, epoch = epoch, wide(epochs[rare.calls[call, MARKER] // BLOCK])
+            count *= epoch == before
             for other in range(rare.carriers[2 * call], rare.carriers[2 * call + 1]):
                 if other != call and 2 * count + 1 < near.shape[2]:
                     for track in range(2):
-                        near[track, block, 2 * count + 1] = 2 * rare.calls[other, SAMPLE] + track
+                        near[track, epoch, 2 * count + 1] = 2 * rare.calls[other, SAMPLE] + track
                     count += 1
 
 

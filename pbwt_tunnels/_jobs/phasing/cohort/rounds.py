@@ -12,14 +12,15 @@ import numpy as np
 from pbwt_tunnels._copying.markers import Copied, as_words
 from pbwt_tunnels._copying.passes import Model
 from pbwt_tunnels._copying.population_size import switch_rate
+from pbwt_tunnels._copying.rare_markers import alt_counts, are_guides, epochs_of
 from pbwt_tunnels._copying.run import Settings
 from pbwt_tunnels._copying.states import STEPS
 from pbwt_tunnels._copying.windows import evenly
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._jobs.phasing.cohort.ibd2 import ibd2_spans
-from pbwt_tunnels._jobs.phasing.cohort.links import LinkVotes, turn_links
+from pbwt_tunnels._jobs.phasing.cohort.links import Voting, turn_links
 from pbwt_tunnels._jobs.phasing.cohort.orders import Orders
-from pbwt_tunnels._jobs.phasing.cohort.pairs import DiploidPass, Round
+from pbwt_tunnels._jobs.phasing.cohort.pairs import NO_VOTES, DiploidPass, Round
 from pbwt_tunnels._jobs.phasing.cohort.rare import Rare, place_alleles
 from pbwt_tunnels._jobs.phasing.cohort.start import started
 from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow
@@ -39,7 +40,10 @@ _FEW_MARKERS = 64
 _STEP_SWITCHES = 0.3
 """A step is no longer than the way in which so many switches are expected."""
 
-_TRUST = 0.97
+_COMMON = 0.05
+"""The least frequency of a guide. Rarer markers still sort the haplotypes."""
+
+_SURE = 0.97
 _BATCH_SAMPLES = 256
 
 
@@ -59,20 +63,20 @@ class _Rounds:
         self._chains = _CHAINS if len(given.cm) > _FEW_MARKERS else _CHAINS[:1]
         has_panel = given.alleles.shape[1] > 2 * given.missing.shape[1]
         self._slots, self._ne = settings.slots(_STATES_WITH_PANEL if has_panel else _STATES), settings.ne
+        counts = alt_counts(given.alleles)
+        minor = np.minimum(counts, given.alleles.shape[1] - counts)
+        self._is_guide = are_guides(minor, _COMMON * given.alleles.shape[1])
         self._orders = Orders.room(given.alleles, given.missing.shape[1], self._slots // (_SLOTS_PER_NEIGHBOUR * STEPS))
 
     def scaffold(self) -> CohortWindow:
         window, way = self._given, 1
         if not len(samples := np.flatnonzero((window.missing | window.unphased).any(axis=0))):
             return window
-        links = np.bitwise_count(window.heterozygotes).sum(axis=0, dtype=np.int64) + 1
-        sums, ends = np.zeros(links.sum(), np.int16), np.cumsum(links)
+        voting = Voting(window, _SURE)
 
-        def turned(
-            window: CohortWindow, way: int, scales: tuple[float, float], weight: float, trust: float
-        ) -> CohortWindow:
-            votes = LinkVotes(sums, ends - links if way > 0 else ends - 1, way, weight, trust)
-            round_, alleles = self._round(window, scales), window.alleles.copy()
+        def turned(window: CohortWindow, way: int, scales: tuple[float, float], weight: float | None) -> CohortWindow:
+            votes = voting.in_round(way, weight)
+            round_, alleles = self._round(window, scales, way), window.alleles.copy()
             self._in_batches(round_, samples, partial(turn_links, round_, votes, alleles))
             return window._replace(alleles=alleles)
 
@@ -80,9 +84,9 @@ class _Rounds:
             way = 1 - 2 * (chain & 1)
             window = started(self._given if way > 0 else self._given.reversed(), self._shuffled())
             for weight in _WEIGHTS:
-                window = turned(window.reversed(), way := -way, scales, weight, 0.0)
+                window = turned(window.reversed(), way := -way, scales, weight)
         for _ in range(_LAST_ROUNDS):
-            window = turned(window.reversed(), way := -way, _LAST, 0.0, _TRUST / (len(self._chains) * sum(_WEIGHTS)))
+            window = turned(window.reversed(), way := -way, _LAST, None)
         return window if way > 0 else window.reversed()
 
     def placed(self, window: CohortWindow, calls: np.ndarray) -> np.ndarray:
@@ -90,20 +94,25 @@ class _Rounds:
         rare = Rare.of(calls, window.missing.shape[1])
         chances = rare.chances()
         if len(samples := np.flatnonzero(np.diff(rare.edges))):
-            round_ = self._round(window._replace(unphased=np.zeros_like(window.unphased)), _RARE)
+            round_ = self._round(window._replace(unphased=np.zeros_like(window.unphased)), _RARE, 1)
             for _ in range(2):
-                self._in_batches(round_, samples, partial(place_alleles, round_, rare, chances.copy(), chances))
+                self._in_batches(
+                    round_, samples, partial(place_alleles, round_, NO_VOTES, rare, chances.copy(), chances)
+                )
         return rare.decided(chances)
 
-    def _round(self, window: CohortWindow, scales: tuple[float, float]) -> Round:
+    def _round(self, window: CohortWindow, scales: tuple[float, float], way: int) -> Round:
         height = window.alleles.shape[1]
         if self._ne is None:
             words = stored_words(ByteStore(), as_words(window.alleles), len(window.cm))
             self._ne = self._settings.sizes.of(Copied(window.cm, words, np.arange(height, dtype=np.int32) // 2), height)
         rate, error = scales[0] * switch_rate(self._ne, height, height), scales[1] * self._settings.error
-        model = Model.of(window.alleles, window.cm, rate, error)
+        is_guide = self._is_guide[::way]
+        model = Model.of(window.alleles, window.cm, rate, error)._replace(epochs=epochs_of(is_guide))
         self._orders.sort(window.alleles, self._shuffled())
-        return Round(window, model, self._orders, ibd2_spans(window.cm), rate, _STEP_SWITCHES / rate)
+        return Round(
+            window, model, self._orders.by_guides(is_guide), ibd2_spans(window.cm), rate, _STEP_SWITCHES / rate
+        )
 
     def _shuffled(self) -> np.ndarray:
         return self._random.permutation(self._given.alleles.shape[1]).astype(np.int32)
