@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib.util import LazyLoader, find_spec, module_from_spec
 from typing import NamedTuple
 
 import click
@@ -25,6 +26,7 @@ class Output(NamedTuple):
 def running(quiet: bool) -> Iterator[Callable[[str], None]]:
     """Yield a function that says what was done, in what time and memory."""
     began = time.monotonic()
+    _put_off_imports()
     progress.log.setLevel(logging.WARNING if quiet else logging.INFO)
     progress.show_bars = not quiet and sys.stderr is not None and sys.stderr.isatty()
 
@@ -37,6 +39,18 @@ def running(quiet: bool) -> Iterator[Callable[[str], None]]:
     except BrokenPipeError:  # the reader, such as `head`, has all it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         raise click.exceptions.Exit(0) from None
+
+
+def _put_off_imports() -> None:
+    """SciPy asks NumPy for every name that it has. These two take a fifth of a small job, and are never used."""
+    import numpy as np
+
+    for name in ("f2py", "testing"):
+        if f"numpy.{name}" not in sys.modules and (spec := find_spec(f"numpy.{name}")) and spec.loader:
+            spec.loader = LazyLoader(spec.loader)
+            sys.modules[spec.name] = module = module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(np, name, module)
 
 
 def write_each(*outputs: tuple[str | None, Callable[[str], object]]) -> None:

@@ -88,6 +88,19 @@ def fill_32(typing_context: Any, array: Any, first: Any, value: Any) -> Any:
 
 
 @intrinsic
+def copy_32(typing_context: Any, source: Any, first: Any, target: Any, place: Any) -> Any:
+    """Copy 32 elements from one contiguous array to another, all at once."""
+    from numba import types
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        found = builder.load(vector_at(context, builder, source, args, 32), align=1)
+        builder.store(found, vector_at(context, builder, target, args[2:], 32), align=1)
+        return context.get_dummy_value()
+
+    return types.none(source, types.int64, target, types.int64), generate
+
+
+@intrinsic
 def lanes_like(typing_context: Any, array: Any, first: Any, base: Any, mask: Any) -> Any:
     """For 64 integers of a contiguous array from `first` on, a bit where `(value - base) & mask` is 0."""
     from numba import types

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._kernels.arrays import Int64, UInt8
+from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels._model.lines import Lines
 
 MAX_SITES = 2**31 - 2
@@ -15,7 +17,9 @@ UNKNOWN_ALLELES = "N\t<ALT>"
 """The REF and ALT of a site that came from a bare array."""
 
 COMPLEMENT = {"A": "T", "C": "G", "G": "C", "T": "A"}
-_PALINDROMES = [int.from_bytes((ref + alt).encode(), "big") for ref, alt in COMPLEMENT.items()]
+_PALINDROME, MULTI_BASE, _TAB = 1, 2, ord("	")
+_COMPLEMENTS = np.zeros(256, np.uint8)
+_COMPLEMENTS[list(b"ACGTacgt")] = list(b"tgcatgca")
 _UPPER = np.frombuffer(bytes(range(256)).upper(), np.uint8).astype(np.int64)
 
 
@@ -94,12 +98,27 @@ def snp_codes(alleles: Lines, sites: np.ndarray) -> np.ndarray:
     return codes * (alleles.edges[sites + 1] - starts == 4)
 
 
+def allele_kinds(alleles: Lines) -> np.ndarray:
+    """uint8: `_PALINDROME` for an A/T or C/G SNP, `MULTI_BASE` if both alleles have the same several bases, or 0."""
+    _tell_kinds(alleles.array, alleles.edges, kinds := np.empty(len(alleles.edges) - 1, np.uint8))
+    return kinds
+
+
+@kernel
+def _tell_kinds(text: UInt8, edges: Int64, kinds: UInt8) -> None:
+    for site in range(len(kinds)):
+        start, size = np.uint64(edges[site]), edges[site + 1] - edges[site]
+        if size == 4:
+            kinds[site] = _COMPLEMENTS[text[start]] == text[start + np.uint64(2)] | 32
+        else:
+            kinds[site] = MULTI_BASE * (size > 4 and size % 2 == 0 and text[edges[site] + size // 2 - 1] == _TAB)
+
+
 def palindromic(alleles: Lines) -> np.ndarray:
     """Which are A/T or C/G SNPs, which read the same on both strands."""
-    sizes = np.diff(alleles.edges)
-    found = np.isin(snp_codes(alleles, np.arange(len(sizes))), _PALINDROMES)
-    tab_is_central = alleles.array[alleles.edges[:-1] + sizes // 2 - 1] == ord("\t")
-    for site in np.flatnonzero((sizes > 4) & (sizes % 2 == 0) & tab_is_central).tolist():
+    kinds = allele_kinds(alleles)
+    found = kinds == _PALINDROME
+    for site in np.flatnonzero(kinds == MULTI_BASE).tolist():
         ref, alt = reduced(alleles[site])
         found[site] = COMPLEMENT.get(ref) == alt
     return found

@@ -4,7 +4,7 @@ import numpy as np
 
 from pbwt_tunnels._formats.calls import ALTS, MAX_ALTS, NO_ALLELE, RECORD, TARGET, WIDTH, Calls
 from pbwt_tunnels._intake.queries.site_pairing import Pairs
-from pbwt_tunnels._model.sites import Sites, reduced
+from pbwt_tunnels._model.sites import MULTI_BASE, Sites, allele_kinds, reduced
 
 
 def at_snps(calls: Calls, pairs: Pairs, panel: Sites, samples: int) -> tuple[Calls, np.ndarray] | None:
@@ -12,11 +12,9 @@ def at_snps(calls: Calls, pairs: Pairs, panel: Sites, samples: int) -> tuple[Cal
 
     A haplotype has the SNP if any of the record's ALTs gives it. A SNP that another record types is left to that.
     """
-    edges, is_sound = calls.alleles.edges, (calls.table[:, ALTS] <= MAX_ALTS) & (calls.table[:, WIDTH] != 0)
-    sizes = np.diff(edges)
-    is_even = (sizes > 4) & (sizes % 2 == 0) & (calls.alleles.array[edges[:-1] + sizes // 2 - 1] == ord("\t"))
-    if calls.has_likelihoods or not is_even.any():
+    if calls.has_likelihoods or not (is_even := allele_kinds(calls.alleles) == MULTI_BASE).any():
         return None
+    is_sound = (calls.table[:, ALTS] <= MAX_ALTS) & (calls.table[:, WIDTH] != 0)
     record_of, found = np.full(len(panel), -1), dict[int, list[int]]()
     record_of[pairs.sites] = calls.table[pairs.calls, RECORD]
     for call in np.flatnonzero(is_even & is_sound).tolist():

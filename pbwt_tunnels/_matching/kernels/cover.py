@@ -6,7 +6,7 @@ rise as the ends do.
 
 import numpy as np
 
-from pbwt_tunnels._kernels.arrays import Bools, Int32_2d
+from pbwt_tunnels._kernels.arrays import Bools, Int32_2d, Int64
 from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels._matching.kernels.rows import Rows
 
@@ -30,10 +30,13 @@ def _choose(rows: Rows, kept: Bools) -> None:
 
 
 @kernel
-def fill_statistics(rows: Rows, length: Int32_2d, haplotype: Int32_2d) -> None:
-    """Write into (queries, sites) arrays the longest match that ends at each covered site."""
+def fill_statistics(rows: Rows, filled: Int64, length: Int32_2d, haplotype: Int32_2d) -> None:
+    """Write into (queries, sites) arrays the longest match that ends at each site, from those that are `filled` on."""
     for row in range(len(rows.query)):
-        query, start = rows.query[row], rows.start[row]
-        filled = rows.end[row - 1] if row and rows.query[row - 1] == query else 0
-        for site in range(max(start, filled), rows.end[row]):
-            length[query, site], haplotype[query, site] = site + 1 - start, rows.haplotype[row]
+        query, start, end, other = rows.query[row], rows.start[row], rows.end[row], rows.haplotype[row]
+        for site in range(filled[query], start):
+            length[query, site], haplotype[query, site] = 0, -1
+        first, filled[query] = max(start, filled[query]), end
+        lengths, haplotypes = length[query, first:end], haplotype[query, first:end]
+        for place in range(len(lengths)):
+            lengths[place], haplotypes[place] = np.int32(first + 1 - start) + np.int32(place), other

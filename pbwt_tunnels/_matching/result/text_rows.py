@@ -10,7 +10,7 @@ from pbwt_tunnels._files.output import Data, write_through
 from pbwt_tunnels._files.table_writer import csv_cell
 from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels._kernels.arrays import Float64, Int64, UInt8
-from pbwt_tunnels._kernels.intrinsics import prefetch
+from pbwt_tunnels._kernels.intrinsics import copy_32, prefetch
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._matching.kernels.rows import Rows
 from pbwt_tunnels._matching.result.matches import Matches
@@ -23,6 +23,8 @@ RowSource = Callable[[int], Iterator[Rows]]
 _COLUMNS = "query", "query_hap", "sample", "sample_hap", "chrom", "start_pos", "end_pos", "sites"
 _PIECE_BYTES = 2**22
 _NUMBER_BYTES = 96  # more than a row's numbers can need
+_SLACK = 32  # that a copy may read or write beyond its end
+_PAIRS = np.frombuffer("".join(f"{n:02}" for n in range(100)).encode(), np.uint8)
 _TAB, _NEWLINE, _POINT, _DIGIT_ZERO, _N, _A = b"\t\n.0NA"
 
 
@@ -71,7 +73,7 @@ def write_text(
             yield rows, coordinates
 
     def as_text(piece: tuple[Rows, _Coordinates]) -> Data:
-        text = np.empty(len(piece[0].query) * row_bytes, np.uint8)
+        text = np.empty(len(piece[0].query) * row_bytes + _SLACK, np.uint8)
         return pack(text[: _format(*piece, style, text)].data)
 
     if format in ("tsv", "csv"):
@@ -117,18 +119,26 @@ def _named(samples: Samples, cell: Callable[[str], str], middle: str, end: str, 
 
 def _labels(texts: Sequence[str]) -> _Cells:
     encoded = [text.encode() for text in texts]
-    return _Cells(np.frombuffer(bytearray(b"".join(encoded)), np.uint8), np.cumsum([0, *map(len, encoded)]))
+    return _Cells(
+        np.frombuffer(bytearray(b"".join(encoded) + bytes(_SLACK)), np.uint8), np.cumsum([0, *map(len, encoded)])
+    )
 
 
 @kernel
 def _format(rows: Rows, where: _Coordinates, style: _Style, text: UInt8) -> int:
-    at, scale, separator, is_bed = 0, 10**style.decimals, style.separator, len(style.bed_names.text) > 0
+    """Ties have one start and end, so the rest of the line is copied from the first of them."""
+    rest = rest_end = 0
+    at, scale, separator, is_bed = 0, 10**style.decimals, style.separator, len(style.bed_names.start) > 1
     for row in range(len(rows.query)):
         start, end = wide(rows.start[row]), wide(rows.end[row])
         first, last = start - where.first, end - 1 - where.first
         _prefetch_row(rows, min(row + 12, len(rows.query) - 1), where)
         if not is_bed:
             at = _put_pair(text, at, style, rows, row)
+            if row and start == rows.start[row - 1] and end == rows.end[row - 1]:
+                at = _put_text(text, at, text, rest, rest_end)
+                continue
+        rest = at
         at = _put_label(text, at, style.contigs, first_at_least(style.contig_end, 0, len(style.contig_end) - 1, end))
         begins = max(0, where.positions[first] - is_bed) if style.with_positions else start
         at = _put_number(text, at, begins, 1, separator)
@@ -145,7 +155,7 @@ def _format(rows: Rows, where: _Coordinates, style: _Style, text: UInt8) -> int:
             length = min(max(0.0, where.cm[last] - where.cm[first]), 1e15) + 0.5 / scale
             at = _put_number(text, at, length, 1, _POINT)
             at = _put_number(text, at, (length - np.floor(length)) * scale, style.decimals, separator)
-        text[at - 1] = _NEWLINE
+        text[at - 1], rest_end = _NEWLINE, at
     return at
 
 
@@ -164,11 +174,14 @@ def _put_pair(text: np.ndarray, at: int, style: _Style, rows: Rows, row: int) ->
 
 @helper
 def _put_label(text: np.ndarray, at: int, labels: _Cells, number: int) -> int:
-    source, end = labels.start[np.uint64(number)], labels.start[np.uint64(number + 1)]
-    while source < end:
-        text[np.uint64(at)] = labels.text[np.uint64(source)]
-        at, source = at + 1, source + 1
-    return at
+    return _put_text(text, at, labels.text, labels.start[np.uint64(number)], labels.start[np.uint64(number + 1)])
+
+
+@helper
+def _put_text(text: np.ndarray, at: int, source: np.ndarray, start: int, end: int) -> int:
+    for done in range(0, end - start, _SLACK):
+        copy_32(source, start + done, text, at + done)
+    return at + end - start
 
 
 @helper
@@ -178,8 +191,10 @@ def _put_number(text: np.ndarray, at: int, number: int, digits: int, separator: 
     count, limit = 1, ten
     while value >= limit or count < digits:
         count, limit = count + 1, limit * ten
-    for place in range(at + count - 1, at - 1, -1):
-        text[np.uint64(place)] = np.uint64(_DIGIT_ZERO) + value % ten
-        value //= ten
+    for place in range(at + count - 2, at - 1, -2):
+        pair, value = np.uint64(2) * (value % (ten * ten)), value // (ten * ten)
+        text[np.uint64(place)], text[np.uint64(place + 1)] = _PAIRS[pair], _PAIRS[pair + np.uint64(1)]
+    if count & 1:
+        text[np.uint64(at)] = np.uint64(_DIGIT_ZERO) + value
     text[np.uint64(at + count)] = separator
     return at + count + 1

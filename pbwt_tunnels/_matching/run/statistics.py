@@ -30,9 +30,10 @@ def _chunks(
 ) -> Iterator[MatchingStatistics]:
     for first in range(0, queries.samples.n_haplotypes, step):
         stop = min(first + step, queries.samples.n_haplotypes)
-        length = np.zeros((stop - first, data.n_sites), np.int32)
-        haplotype = np.full_like(length, -1)
-        batch = some_haplotypes(queries, first, stop)
+        length, haplotype = (np.empty((stop - first, data.n_sites), np.int32) for _ in range(2))
+        batch, filled = some_haplotypes(queries, first, stop), np.zeros(stop - first, np.int64)
         for rows in counted_rows(data, surveys, batch, witnesses(cover=False), workers, bounded=False):
-            fill_statistics(rows._replace(query=rows.query - first), length, haplotype)
+            fill_statistics(rows._replace(query=rows.query - first), filled, length, haplotype)
+        for query in np.flatnonzero(filled < data.n_sites).tolist():
+            length[query, filled[query] :], haplotype[query, filled[query] :] = 0, -1
         yield MatchingStatistics(np.arange(first, stop), length.T, haplotype.T)

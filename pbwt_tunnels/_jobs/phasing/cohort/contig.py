@@ -27,7 +27,7 @@ from pbwt_tunnels._store.query_records import RecordPiece
 from pbwt_tunnels._store.query_words import QueryWords, stored_pieces
 
 _LONGER, _LARGE = (2, 6), 8000
-"""Than the windows of a panel's model, since a step takes less room than its markers would. A large cohort has least."""
+"""Than the windows of a panel's model, since a step takes less room than its markers would. Less if it is large."""
 
 
 class Cohort(NamedTuple):
