@@ -23,7 +23,7 @@ from pbwt_tunnels._files.extensions import MSP, TABLES, UNPLACED
 @click.option("--msp", metavar="FILE", help="Also write ancestry by stretch, as RFMix's .msp.")
 @click.option("--plot", "picture_path", metavar="FILE", help="Also draw the first 20 samples: .png, .svg or .pdf.")
 @options.output("Write here, not to standard output; .gz compresses.", required=False)
-@options.modelling(flag_words.PAINT, "256, shared among the populations")
+@options.modelling(flag_words.PAINT, "256, or as few as 64 for many populations")
 @with_flags
 def paint(
     flags: Flags,

@@ -46,7 +46,7 @@ def impute(flags: Flags, write_index: bool, **settings: Any) -> None:
 @options.output(_VCF)
 @options.write_index()
 @click.option("--joint", is_flag=True, help="With a QUERY: its samples also learn from one another, at all its sites.")
-@options.modelling(flag_words.PHASE, "128 for a cohort, 256 with --joint, and else 768")
+@options.modelling(flag_words.PHASE, "128 for a cohort, and 256 with a panel")
 @with_flags
 def phase(flags: Flags, write_index: bool, joint: bool, **settings: Any) -> None:
     """Phase genotypes, and fill their missing calls.

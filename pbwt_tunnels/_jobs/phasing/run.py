@@ -26,9 +26,9 @@ from pbwt_tunnels._store.queries import QueryData
 from pbwt_tunnels._store.query_records import RecordPiece
 from pbwt_tunnels._store.query_words import QueryWords, WordsWriter, stored_pieces
 
-_STATES, _BATCH_SAMPLES, _CALLS_AT_ONCE = 256, 256, 2**24
-_LONGEST, _TALL = 4, 20_000
-"""Windows are up to so many times the usual length, but no longer in a panel that is tall."""
+_STATES, _BATCH_SAMPLES, _CALLS_AT_ONCE = 256, 128, 2**24
+_DENSE_PER_CM, _TALL = 500, 20_000
+"""Windows are twice the usual length, or four times if markers are dense, but no longer in a panel that is tall."""
 
 
 def phase(data: PanelData, queries: QueryData, region: RegionTexts, settings: Settings) -> Iterator[Genotypes]:
@@ -99,7 +99,8 @@ def phased_alike(markers: Markers, settings: Settings, fills: bool = False) -> M
     if not _has_doubts(markers, fills):
         return markers
     slots, height = settings.slots(_STATES), len(markers.owners)
-    windows = markers.windows(longer=int(np.clip(_TALL // height, 1, _LONGEST)))
+    longest = 4 if len(markers.cm) > _DENSE_PER_CM * (markers.cm[-1] - markers.cm[0]) else 2
+    windows = markers.windows(longer=int(np.clip(_TALL // height, 1, longest)))
 
     def work_on(window: Window) -> Callable[[QueryBatch], np.ndarray]:
         assert settings.ne is not None
