@@ -17,7 +17,7 @@ UNKNOWN_ALLELES = "N\t<ALT>"
 """The REF and ALT of a site that came from a bare array."""
 
 COMPLEMENT = {"A": "T", "C": "G", "G": "C", "T": "A"}
-_PALINDROME, MULTI_BASE, _TAB = 1, 2, ord("	")
+_PALINDROME, MULTI_BASE, _TAB = 1, 2, ord("\t")
 _COMPLEMENTS = np.zeros(256, np.uint8)
 _COMPLEMENTS[list(b"ACGTacgt")] = list(b"tgcatgca")
 _UPPER = np.frombuffer(bytes(range(256)).upper(), np.uint8).astype(np.int64)

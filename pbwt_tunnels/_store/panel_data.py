@@ -60,9 +60,8 @@ class PanelData:
     tunnels: bool
     files: tuple[str, ...] = ()  # that it was read from, and that no output may replace
     rules: Rules = field(default_factory=Rules)
-    from_index: bool = (
-        False  # whether every contig is whole and as the first file stores it, so it may be saved over that
-    )
+    # Whether every contig is whole and as the first file stores it, so that it may be saved over that.
+    from_index: bool = False
     file_bytes: int | None = None  # if it is all of a file, and no more
     cache: Cache = field(default_factory=Cache)
     shallow: tuple[Shallow, ...] = ()  # until they have been called afresh

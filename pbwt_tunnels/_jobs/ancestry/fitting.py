@@ -13,6 +13,7 @@ from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._copying.kin import HeldOut, held_out, spread
 from pbwt_tunnels._copying.markers import Copied
 from pbwt_tunnels._copying.passes import Barred, Chain, Model, aligned
+from pbwt_tunnels._copying.rare_markers import alt_counts
 from pbwt_tunnels._copying.states import BLOCK, Targets
 from pbwt_tunnels._jobs.ancestry.copying import (
     FOREIGN,
@@ -102,8 +103,8 @@ def fit_profiles(
 def _blind_cost(stretches: Sequence[_Stretch]) -> float:
     total = 0.0
     for own in stretches:
-        blocks = own.held.panel[:, :: 1 + len(own.population) // 256]
-        alt = np.array([(blocks >> place & 1).mean(axis=1) for place in range(BLOCK)])
+        blocks = np.ascontiguousarray(own.held.panel[:, :: 1 + len(own.population) // 256])
+        alt = alt_counts(blocks) / blocks.shape[1]
         total -= sum((share * np.log(share + 1e-9)).sum() for share in (alt, 1 - alt))
     return total / sum(len(own.held.cm) for own in stretches)
 

@@ -14,7 +14,7 @@ from pbwt_tunnels._copying.rare_markers import CARRIERS, Guides, RareMarkers, al
 from pbwt_tunnels._copying.states import BLOCK, STEPS, Targets, neighbours, spread_ranks
 from pbwt_tunnels._jobs.phasing.cohort.links import Voting, turn_own_links
 from pbwt_tunnels._jobs.phasing.cohort.orders import NO_ORDERS
-from pbwt_tunnels._jobs.phasing.cohort.pairs import NO_VOTES, DiploidPass, LinkVotes, Round
+from pbwt_tunnels._jobs.phasing.cohort.pairs import NO_VOTES, STEP_SWITCHES, DiploidPass, LinkVotes, Round
 from pbwt_tunnels._jobs.phasing.cohort.rare import match_cm
 from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow, backwards
 from pbwt_tunnels._kernels.arrays import Int32_3d, UInt32_2d
@@ -27,8 +27,8 @@ ROUNDS = (4.0, 2.0), (4.0, 2.0), (9.0, 0.8), (2.0, 0.6), (7.0, 5.0), (4.0, 2.0)
 _TALL = 4000
 """In a panel that is not so tall, the best rates of switches are lower, by the cube root of its height."""
 
-_STEP_SWITCHES, _STEP_IN_FILLING = 0.3, 0.01
-"""A step is no longer than the way in which so many switches are expected."""
+_STEP_IN_FILLING = 0.01
+"""In place of `STEP_SWITCHES`."""
 
 _VOTE, _SURE = 200.0, 0.995
 _SLOTS_PER_NEIGHBOUR = 4
@@ -59,17 +59,15 @@ class Phaser:
         """Turn the unphased heterozygotes in place."""
         if not len(samples := np.flatnonzero(targets.unphased[::2].any(axis=1))):
             return
-        given, rare = (
-            self._window(targets, rows := np.add.outer(2 * samples, np.arange(2)).ravel()),
-            self._sides[1].rare,
-        )
+        rows = np.add.outer(2 * samples, np.arange(2)).ravel()
+        given, rare = self._window(targets, rows), self._sides[1].rare
         own = given.unphased & rare.absent[:, None]  # the alleles that the panel lacks wait for the last round
         alleles = given.alleles ^ (given.alleles ^ rare.major[:, None]) & own.repeat(2, axis=1)
         window = given._replace(alleles=alleles, unphased=given.unphased & ~own)
         voting, walk = Voting(window, _SURE), None
         lowering = min(1, self._sides[1].panel.shape[1] / _TALL) ** (1 / 3)
         for number, (switches, errors) in enumerate(ROUNDS):
-            scales = lowering * switches, errors, _STEP_SWITCHES
+            scales = lowering * switches, errors, STEP_SWITCHES
             way, is_last = (-1) ** (len(ROUNDS) - 1 - number), number == len(ROUNDS) - 1
             votes = voting.in_round(way, None if is_last else _VOTE * (number > 0))
             window = window.reversed() if number or way < 0 else window
@@ -84,13 +82,9 @@ class Phaser:
         if len(rows := np.flatnonzero(is_present & targets.missing.any(axis=1))):
             given = self._window(targets, rows.repeat(2))
             window = given._replace(unphased=np.zeros_like(given.unphased))
-            filled = (
-                self._turned(
-                    window, (1.0, 1.0, _STEP_IN_FILLING), NO_VOTES, given.unphased[:0], False, None, 2 * self._slots
-                )[0]
-                .alleles[:, ::2]
-                .T
-            )
+            scales = 1.0, 1.0, _STEP_IN_FILLING
+            window, _ = self._turned(window, scales, NO_VOTES, given.unphased[:0], False, None, 2 * self._slots)
+            filled = window.alleles[:, ::2].T
             targets.alleles[rows, : filled.shape[1]] |= filled & targets.missing[rows, : filled.shape[1]]
 
     def _window(self, targets: Targets, rows: np.ndarray) -> CohortWindow:

@@ -107,8 +107,9 @@ def _pairs(
     theirs = quality_of(panel, panel, sides[1].names, counts[1] == 1)
     ours = theirs if parts[0].ours is parts[0].theirs else quality_of(sketch, panel, sides[0].names, counts[0] == 1)
     codes = np.unique(close_pairs(sketch, panel, ours, theirs, workers) @ [count, 1])
+    surprise = least_surprise(parts)
     for part in parts:
-        codes = np.union1d(codes, _proposed(part, codes, least_surprise(parts), scans, min_cm, workers))
+        codes = np.union1d(codes, _proposed(part, codes, surprise, scans, min_cm, workers))
     pairs = np.stack(np.divmod(codes, count), axis=1)
     return pairs, kinds_of(parts, pairs, are_close(sketch, panel, pairs), ours, theirs)
 

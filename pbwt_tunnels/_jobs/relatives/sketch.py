@@ -57,7 +57,8 @@ def sketches(parts: Sequence[Autosome], misfits: Misfits) -> tuple[Sketch, Sketc
     every, sides = min(64, max(1, sum(len(part.cm) for part in parts) // _MARKERS)), []
     for part in parts:
         ours, theirs, _ = part.genotypes()
-        sides.append((_scattered(ours, every), _scattered(theirs, every)))
+        scattered = _scattered(theirs, every)
+        sides.append((scattered if ours is theirs else _scattered(ours, every), scattered))
         if ours is not theirs:
             whole = spread(np.arange(len(part.cm) // 64), WORDS)
             sites = part.markers[(64 * whole[:, None] + np.arange(64)).ravel()]

@@ -25,6 +25,9 @@ from pbwt_tunnels._kernels.lanes import LANES, Lanes, added_up, by_differences, 
 START, CALLED, HETS, LINK = range(4)
 """Columns of `DiploidPass.steps`: its first marker, two masks of its block, and its open link's number or else -1."""
 
+STEP_SWITCHES = 0.3
+"""A step is no longer than the way in which so many switches are expected."""
+
 _ONE = np.float32(1)
 
 Gap = tuple[Any, ...]  # float32: what each track keeps of a state's chance, and what any state gains

@@ -20,7 +20,7 @@ from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._jobs.phasing.cohort.ibd2 import ibd2_spans
 from pbwt_tunnels._jobs.phasing.cohort.links import Voting, turn_links
 from pbwt_tunnels._jobs.phasing.cohort.orders import Orders
-from pbwt_tunnels._jobs.phasing.cohort.pairs import NO_VOTES, DiploidPass, Round
+from pbwt_tunnels._jobs.phasing.cohort.pairs import NO_VOTES, STEP_SWITCHES, DiploidPass, Round
 from pbwt_tunnels._jobs.phasing.cohort.rare import Rare, place_alleles
 from pbwt_tunnels._jobs.phasing.cohort.start import started
 from pbwt_tunnels._jobs.phasing.cohort.window import CohortWindow
@@ -36,9 +36,6 @@ _WEIGHTS = 64.0, 128.0, 256.0
 
 _FEW_MARKERS = 64
 """So short a window has one chain."""
-
-_STEP_SWITCHES = 0.3
-"""A step is no longer than the way in which so many switches are expected."""
 
 _COMMON = 0.05
 """The least frequency of a guide. Rarer markers still sort the haplotypes."""
@@ -110,9 +107,7 @@ class _Rounds:
         is_guide = self._is_guide[::way]
         model = Model.of(window.alleles, window.cm, rate, error)._replace(epochs=epochs_of(is_guide))
         self._orders.sort(window.alleles, self._shuffled())
-        return Round(
-            window, model, self._orders.by_guides(is_guide), ibd2_spans(window.cm), rate, _STEP_SWITCHES / rate
-        )
+        return Round(window, model, self._orders.by_guides(is_guide), ibd2_spans(window.cm), rate, STEP_SWITCHES / rate)
 
     def _shuffled(self) -> np.ndarray:
         return self._random.permutation(self._given.alleles.shape[1]).astype(np.int32)
