@@ -54,6 +54,11 @@ class Ropebwt3:
         return 1e6 * (whole.seconds - start_up.seconds) / len(patterns)
 
 
+def plain(patterns: list[str]) -> list[str]:
+    """ropebwt3 does not read a code as its bases, so only these are the same job."""
+    return [pattern for pattern in patterns if not pattern.strip("ACGT")]
+
+
 def absent_patterns(genomes: list[str], number: int, rng: np.random.Generator) -> list[list[str]]:
     """Patterns of 150 with one wrong letter, and random ones."""
     wrong = [
@@ -72,7 +77,7 @@ def measure(fasta: Path, args: argparse.Namespace, folder: Path) -> tuple[list[o
     details: list[object] = [fasta.name, *(index.nbytes / 1e6 for index in indexes.values())]
     for length in PATTERN_LENGTHS:
         patterns = draw_patterns([genome for genome in genomes if len(genome) >= length], length, args.patterns, rng)
-        times = time_searches(indexes, patterns, args.repeats)
+        times = time_searches(indexes, patterns := plain(patterns), args.repeats)
         peers = peer and peer.microseconds(patterns, indexes["tunnels"].count_many(patterns))
         speeds += [*times.values(), ratio(times["none"], times["tunnels"]), peers]
         details.append(f"{share_skipped(indexes['tunnels'], patterns[:1000]):.0%}")
@@ -84,7 +89,8 @@ def measure(fasta: Path, args: argparse.Namespace, folder: Path) -> tuple[list[o
 
 def whole_commands(fasta: Path, program: str | None, folder: Path) -> list[list[object]]:
     genomes, index, out = genomes_in(fasta), folder / "index.pbwts", folder / "out.tsv"
-    drawn = draw_patterns([genome for genome in genomes if len(genome) >= 150], 150, MANY, np.random.default_rng(0))
+    drawn = draw_patterns([genome for genome in genomes if len(genome) >= 150], 150, 2 * MANY, np.random.default_rng(0))
+    drawn = plain(drawn)[:MANY]
     patterns, rows = write_lines(folder / "many.txt", drawn), []
     for name, flags in {"with tunnels": [], "without": ["--no-tunnels"]}.items():
         build = command(*OURS, "index", fasta, "-o", index, *flags)

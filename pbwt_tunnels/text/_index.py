@@ -263,9 +263,7 @@ class TextIndex:
         found = self._as_written(patterns)
         if not self._primers:
             return found
-        if not (
-            readings := self._primers.readings(patterns, found.intervals, lambda own: self._as_written(own).intervals)
-        ):
+        if not (readings := self._primers.readings(patterns, lambda own: self._as_written(own).intervals)):
             return found
         more, found.intervals[list(readings)] = [text for own in readings.values() for text in own], 0
         owners = np.append(found.owners, np.repeat(list(readings), list(map(len, readings.values()))))

@@ -13,7 +13,7 @@ from pbwt_tunnels.text._suffixes import END
 
 _CODES = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC"}
 _CODES |= {"B": "CGT", "D": "AGT", "H": "ACT", "V": "ACG", "N": "ACGT", "I": "ACGT", "T": "T", "U": "T"}
-_PRIMER, _MOST_N, _IN_PROTEINS = 60, 8, 0.05
+_MOST_N, _IN_PROTEINS = 8, 0.05
 
 
 class Primers:
@@ -31,18 +31,12 @@ class Primers:
         self._code = re.compile(f"([{re.escape(''.join(self._ways))}$])")
         self._plain = bytes(letter for letter in range(128) if chr(letter).upper() not in self._ways)
 
-    def readings(
-        self, patterns: Sequence[str], rows: np.ndarray, search: Callable[[list[str]], np.ndarray]
-    ) -> dict[int, list[str]]:
-        """By the number of each that is degenerate. They grow from the right, and those that are not found go.
-
-        `rows` are those of the patterns as they are written. A long one that is found so was cut from a genome.
-        """
+    def readings(self, patterns: Sequence[str], search: Callable[[list[str]], np.ndarray]) -> dict[int, list[str]]:
+        """By the number of each that is degenerate. They grow from the right, and those that are not found go."""
         if not "".join(patterns).encode().translate(None, self._plain):
             return {}
-        doubtful = np.flatnonzero((np.fromiter(map(len, patterns), int) <= _PRIMER) | (rows[:, 1] == 0)).tolist()
         left = {
-            n: self._parts(patterns[n].upper()) for n in doubtful if patterns[n].encode().translate(None, self._plain)
+            n: self._parts(own.upper()) for n, own in enumerate(patterns) if own.encode().translate(None, self._plain)
         }
         found = {number: parts.pop() for number, parts in left.items()}
         for number, parts in left.items():

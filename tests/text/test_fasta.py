@@ -5,6 +5,7 @@ import gzip
 import lzma
 import pickle
 import random
+import re
 from pathlib import Path
 
 import pytest
@@ -146,5 +147,17 @@ def test_real_genomes():
     assert (len(index.names), index.names[0]) == (418, "Wuhan/Hu-1/2019")
     for genome in rng.sample(genomes, 20):
         pattern = genome[(start := rng.randrange(28_000)) : start + 1000]
-        assert index.locate(pattern) == [(n, at) for n, other in enumerate(genomes) if (at := other.find(pattern)) >= 0]
+        codes = {
+            "R": "AG",
+            "Y": "CT",
+            "S": "CG",
+            "W": "AT",
+            "K": "GT",
+            "M": "AC",
+            "N": "ACGT" * (pattern.count("N") <= 8),
+        }
+        form = re.compile("".join(f"[{letter}{codes[letter]}]" if letter in codes else letter for letter in pattern))
+        assert index.locate(pattern) == [
+            (n, at.start()) for n, other in enumerate(genomes) for at in form.finditer(other)
+        ]
     assert sum(index.search(genome).skipped for genome in genomes) > 0.95 * index.n_rows

@@ -33,9 +33,13 @@ def test_a_code_matches_its_bases_and_itself(folder, seed):
     assert rows == [f"g{n}\t{at}\t{at + len(p)}\t{p}" for p, own in zip(patterns, places, strict=True) for n, at in own]
 
 
+def test_a_long_pattern_that_occurs_as_written_still_matches_its_bases(folder):
+    index = index_of((long := "GATTACA" * 10) + "R", long + "A")
+    assert index.count_many([long + "R", long + "D"]).tolist() == [2, 1]
+
+
 def test_where_letters_are_taken_as_written(folder):
-    index = index_of("ACGTNNNNACGT", (long := "GATTACA" * 10) + "R", long + "A")
-    assert index.count_many(["NNNN", "GTNN", long + "R", long + "D", "AC-GT"]).tolist() == [1, 1, 1, 1, 2]
+    assert index_of("ACGTNNNNACGT").count_many(["NNNN", "GTNN", "AC-GT"]).tolist() == [1, 1, 2]
     assert index_of("MKRLEPQA", "MKALEPQA").count("KRL") == 1
     assert index_of("ACGUUA").count_many(["GTT", "GUU"]).tolist() == [1, 1]
 
