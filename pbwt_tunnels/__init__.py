@@ -17,6 +17,8 @@ from pbwt_tunnels._base.version import __version__ as __version__
 if TYPE_CHECKING:
     from pbwt_tunnels._cohort import iter_phase_cohort, phase_cohort
     from pbwt_tunnels._jobs.ancestry.result import Ancestry
+    from pbwt_tunnels._jobs.coancestry.result import Coancestry
+    from pbwt_tunnels._jobs.locus.clusters import Clusters
     from pbwt_tunnels._jobs.phasing.result import Genotypes, write_genotypes
     from pbwt_tunnels._jobs.relatives.result import Relatives
     from pbwt_tunnels._jobs.scans.result import Scan
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Ancestry",
+    "Clusters",
+    "Coancestry",
     "Genotypes",
     "IndexFileError",
     "IndexVersionError",
@@ -52,6 +56,8 @@ __all__ = [
 # These need numpy and Numba, so they are imported on first use and `--help` answers at once.
 _HOMES = {
     "Ancestry": "_jobs.ancestry.result",
+    "Clusters": "_jobs.locus.clusters",
+    "Coancestry": "_jobs.coancestry.result",
     "Genotypes": "_jobs.phasing.result",
     "Match": "_matching.result.matches",
     "Matches": "_matching.result.matches",

@@ -19,7 +19,7 @@ class Sliced(Protocol):
 
 
 class Callset(Protocol):
-    """The dict of `allel.read_vcf`, or a Zarr group with the same fields."""
+    """The dict of `allel.read_vcf`, a Zarr group with the same fields, or an xarray Dataset."""
 
     def keys(self) -> Iterable[str]: ...
     def __getitem__(self, key: str, /) -> Any: ...
@@ -55,3 +55,9 @@ PopulationSource = PathLike | Mapping[str, str] | Labelled
 
 FieldNames = str | Iterable[str]
 """A list of them, or one text with commas between."""
+
+PlaceTexts = str | int | Iterable[str | int] | None
+"""Places such as "20:1500", or IDs."""
+
+MaskSource = PathLike | ArrayLike | Mapping[str, ArrayLike]
+"""A BED file, or a boolean for each base."""

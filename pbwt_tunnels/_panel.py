@@ -15,7 +15,9 @@ from pbwt_tunnels._arguments import (
     AnyQueries,
     FieldNames,
     GeneticMapSource,
+    MaskSource,
     Paths,
+    PlaceTexts,
     PopulationSource,
     QuerySource,
     RegionTexts,
@@ -25,27 +27,33 @@ from pbwt_tunnels._arguments import (
 )
 from pbwt_tunnels._base.checks import amount, choice, selection, whole
 from pbwt_tunnels._base.cluster import DaskClient
-from pbwt_tunnels._base.errors import InputError
+from pbwt_tunnels._base.errors import MEMBERS_OR_QUERY, InputError
 from pbwt_tunnels._base.findings import warns_once
 from pbwt_tunnels._base.purpose import ANY_JOB, BY_JOB, IMPUTE, LONG_SEARCH, PAINT, PHASE, RELATIVES, SEARCH
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._formats.calls import Labels
 from pbwt_tunnels._formats.inputs import Inputs
+from pbwt_tunnels._formats.tables.sample_list import choose_samples, read_sample_lists
 from pbwt_tunnels._intake.panel.filters import mapped
 from pbwt_tunnels._intake.request import Request, read_pedigree
 from pbwt_tunnels._read.panels import build_panel, chosen_from, load_indexes, open_panel, with_haplotypes
 from pbwt_tunnels._read.queries import inputs_for, read_queries
 from pbwt_tunnels._store import site_labels
-from pbwt_tunnels._store.alleles import carriers
 from pbwt_tunnels._store.index_file import save_index
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import NeedsWholeFile, Queries
 from pbwt_tunnels._store.summary import describe
 
 if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
     from pbwt_tunnels._copying.run import Settings
+    from pbwt_tunnels._formats.tables.populations import Populations
+    from pbwt_tunnels._formats.tables.results import Table
     from pbwt_tunnels._jobs.ancestry.result import Ancestry
+    from pbwt_tunnels._jobs.coancestry.result import Coancestry
+    from pbwt_tunnels._jobs.locus.clusters import Clusters
     from pbwt_tunnels._jobs.phasing.result import Genotypes
     from pbwt_tunnels._jobs.relatives.result import Relatives
     from pbwt_tunnels._jobs.scans.result import Scan
@@ -63,7 +71,8 @@ class Panel:
     `threads` spreads the work over this machine, and `client` (a `dask.distributed.Client`) over a
     cluster; neither changes the rows or their order. Each has an `iter_` form that yields the same
     rows as `Matches` of bounded size, and always at least one. `overlap` is "CONTIG:POS", "CONTIG:START-END"
-    or a list of those, and keeps only the rows that touch one, at their full length.
+    or a list of those, and keeps only the rows that touch one, at their full length. `members`, in place of queries,
+    are some of the panel's samples, as names or a file. Only their rows are found, with the member as `query`.
     """
 
     def __init__(self, data: PanelData) -> None:
@@ -170,7 +179,7 @@ class Panel:
         """Index an array of alleles, (sites, haplotypes) or (sites, samples, ploidy), or a callset.
 
         It may be a numpy, scikit-allel, Zarr or Dask array, and is read in chunks; -1 is missing.
-        A callset (the dict of `allel.read_vcf`, or a Zarr group like it) brings its own labels.
+        A callset (the dict of `allel.read_vcf`, a Zarr group like it, or an xarray Dataset) brings its own labels.
         Otherwise `positions` (bp; default 1, 2, ...), `contigs` (one name or one per site; default
         "1"), `ref` and `alt` label the sites. `sample_names` share the haplotypes out evenly; by
         default each column is a sample named by its number. The rest is as in `from_vcf`.
@@ -350,9 +359,56 @@ class Panel:
         return allel.SortedIndex(self._data.contigs[self._data.contig_number(contig)].positions.copy())
 
     @warns_once
-    def carriers(self, site: int) -> np.ndarray:
-        """The numbers, rising, of the haplotypes that have the ALT allele at a site number."""
-        return carriers(self._haplotypes(), site)
+    def carriers(self, sites: Selection | Iterable[str], alleles: ArrayLike = 1) -> np.ndarray:
+        """The numbers, rising, of the haplotypes that have all of these alleles.
+
+        `sites` is a number, a slice, a mask or numbers. `alleles` is one for all or one for each: 0 for REF, 1 for ALT
+        and -1 for either. In place of both, give texts such as "rs123=A" or "20:1500=G".
+        """
+        from pbwt_tunnels._jobs.locus.carriers import carriers, wanted_alleles
+
+        wanted = wanted_alleles(self._data, sites, alleles)
+        return carriers(self._haplotypes(), *wanted)
+
+    @warns_once
+    def distances(self, sites: Selection = None, *, haplotypes: Selection = None, threads: int = 1) -> np.ndarray:
+        """int32: the number of these sites at which each pair of haplotypes differs, in the order of SciPy's `pdist`.
+
+        A pair counts only the sites at which both exist. `sites` and `haplotypes` are as in `to_haplotypes`.
+        """
+        from pbwt_tunnels._jobs.locus.distances import distances
+
+        numbers = selection("sites", slice(None) if sites is None else sites, self.n_sites)
+        chosen = selection("haplotypes", slice(None) if haplotypes is None else haplotypes, self.n_haplotypes)
+        return distances(self._haplotypes(workers := Workers.of(threads)), numbers, chosen, workers)
+
+    @warns_once
+    def prefix_order(self, site: int) -> tuple[np.ndarray, np.ndarray]:
+        """Durbin's two arrays before a site: the haplotypes in order, and where each one's match with the last starts.
+
+        They are sorted by their alleles on the site's contig, read backwards, with each site's commoner allele first.
+        The top one's match starts at `site`, and so is empty. `n_sites` gives the order after the last site.
+        """
+        from pbwt_tunnels._jobs.locus.index_parts import prefix_order
+
+        return prefix_order(self._haplotypes(), site)
+
+    @warns_once
+    def tunnels(self, contig: str | None = None) -> Table:
+        """A row for each tunnel of the only contig, or of the one named.
+
+        The columns are chrom, start_pos, end_pos, start and end (its sites, half-open), and leaks (how many).
+        """
+        from pbwt_tunnels._jobs.locus.index_parts import tunnels
+
+        return tunnels(self._haplotypes(), self._data.contig_number(contig))
+
+    @warns_once
+    def leaks(self, contig: str | None = None) -> csr_array:
+        """The dominance grid, (tunnels, mouth ranks): the tunnel's column, from 1, at which each rank leaks."""
+        from pbwt_tunnels._jobs.locus.index_parts import leaks
+
+        return leaks(self._haplotypes(), self._data.contig_number(contig))
 
     @warns_once
     def subset(
@@ -452,6 +508,7 @@ class Panel:
         min_sites: int = 1,
         min_count: int = 1,
         overlap: RegionTexts = None,
+        members: SampleNames = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Matches:
@@ -462,8 +519,8 @@ class Panel:
         """
         from pbwt_tunnels._matching.run import plans
 
-        question = plans.set_maximal(min_sites, min_count)
-        return next(self._search(question, queries, Workers.of(threads, client), overlap, whole_result=True))
+        question = plans.set_maximal(min_sites, min_count, has_itself=members is not None)
+        return next(self._search(question, queries, Workers.of(threads, client), overlap, members, whole_result=True))
 
     def iter_set_maximal_matches(
         self,
@@ -472,14 +529,15 @@ class Panel:
         min_sites: int = 1,
         min_count: int = 1,
         overlap: RegionTexts = None,
+        members: SampleNames = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Iterator[Matches]:
         """The rows of `set_maximal_matches`, in chunks."""
         from pbwt_tunnels._matching.run import plans
 
-        question = plans.set_maximal(min_sites, min_count)
-        return self._search(question, queries, Workers.of(threads, client), overlap)
+        question = plans.set_maximal(min_sites, min_count, has_itself=members is not None)
+        return self._search(question, queries, Workers.of(threads, client), overlap, members)
 
     def long_matches(
         self,
@@ -489,6 +547,7 @@ class Panel:
         min_bp: int | None = None,
         min_cm: float | None = None,
         overlap: RegionTexts = None,
+        members: SampleNames = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Matches:
@@ -499,7 +558,7 @@ class Panel:
         from pbwt_tunnels._matching.run import plans
 
         question = plans.long(min_sites, min_bp, min_cm)
-        return next(self._search(question, queries, Workers.of(threads, client), overlap, whole_result=True))
+        return next(self._search(question, queries, Workers.of(threads, client), overlap, members, whole_result=True))
 
     def iter_long_matches(
         self,
@@ -509,6 +568,7 @@ class Panel:
         min_bp: int | None = None,
         min_cm: float | None = None,
         overlap: RegionTexts = None,
+        members: SampleNames = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Iterator[Matches]:
@@ -516,7 +576,7 @@ class Panel:
         from pbwt_tunnels._matching.run import plans
 
         question = plans.long(min_sites, min_bp, min_cm)
-        return self._search(question, queries, Workers.of(threads, client), overlap)
+        return self._search(question, queries, Workers.of(threads, client), overlap, members)
 
     def ibd_segments(
         self,
@@ -531,6 +591,7 @@ class Panel:
         error_rate: float | None = None,
         by: str = "haplotype",
         overlap: RegionTexts = None,
+        members: SampleNames = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Matches:
@@ -549,7 +610,9 @@ class Panel:
         from pbwt_tunnels._matching.run.ibd import ibd
 
         question = ibd(min_seed, max_gap, min_extend, min_output, min_markers, error_rate, by)
-        return next(self._search(question, queries, Workers.of(threads, client), overlap, min_mac, whole_result=True))
+        return next(
+            self._search(question, queries, Workers.of(threads, client), overlap, members, min_mac, whole_result=True)
+        )
 
     def iter_ibd_segments(
         self,
@@ -564,6 +627,7 @@ class Panel:
         error_rate: float | None = None,
         by: str = "haplotype",
         overlap: RegionTexts = None,
+        members: SampleNames = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Iterator[Matches]:
@@ -571,7 +635,7 @@ class Panel:
         from pbwt_tunnels._matching.run.ibd import ibd
 
         question = ibd(min_seed, max_gap, min_extend, min_output, min_markers, error_rate, by)
-        return self._search(question, queries, Workers.of(threads, client), overlap, min_mac)
+        return self._search(question, queries, Workers.of(threads, client), overlap, members, min_mac)
 
     def cover(self, queries: AnyQueries, *, threads: int = 1, client: DaskClient | None = None) -> Matches:
         """The fewest matches that cover each query, left to right; neighbours may overlap.
@@ -603,6 +667,56 @@ class Panel:
     ) -> Iterator[MatchingStatistics]:
         """The (sites, queries) arrays of `matching_statistics`, a few queries at a time."""
         return self._statistics(queries, Workers.of(threads, client), bounded=True)
+
+    @warns_once
+    def clusters(
+        self,
+        at: PlaceTexts = None,
+        *,
+        every: int | None = None,
+        min_sites: int | None = None,
+        min_bp: int | None = None,
+        min_cm: float | None = None,
+        trim: float = 0,
+        threads: int = 1,
+    ) -> Clusters:
+        """The groups of haplotypes that are joined by the long matches which span a place.
+
+        `at` is "CONTIG:POS", "CONTIG:START-END", a site's ID, or a list of those. In its place, `every` gives each
+        multiple of so many bp. There is one threshold, as in `long_matches`. With `trim`, in the threshold's unit, a
+        match counts only if it goes on so far to both sides of the place.
+        """
+        from pbwt_tunnels._jobs.locus.clusters import Search, find_clusters
+
+        search, workers = Search(at, every, min_sites, min_bp, min_cm, trim), Workers.of(threads)
+        places = search.places(self._data)  # before any phasing
+        return find_clusters(self._haplotypes(workers), search, places, workers)
+
+    @warns_once
+    def coancestry(
+        self,
+        queries: AnyQueries | None = None,
+        *,
+        min_sites: int = 1,
+        populations: PopulationSource | None = None,
+        column: str | None = None,
+        threads: int = 1,
+        client: DaskClient | None = None,
+    ) -> Coancestry:
+        """How much of each sample's genome has its closest match in each of the panel's, as from pbwt's `-paint`.
+
+        Without queries, each of the panel's samples receives from the others. Only set-maximal matches of `min_sites`
+        count, which keeps a large cohort's matrix sparse. `populations` and `column` are as in `paint`, and sum the
+        givers by group.
+        """
+        from pbwt_tunnels._jobs.coancestry.run import find_coancestry
+
+        request, min_sites = Request(SEARCH, Workers.of(threads, client)), whole("min_sites", min_sites, 1)
+        groups = self._populations(populations, column)
+        data, read = (
+            (self._haplotypes(request.workers), None) if queries is None else inputs_for(self._data, queries, request)
+        )
+        return find_coancestry(data, read, min_sites, groups, request.workers)
 
     @warns_once
     def relatives(
@@ -747,7 +861,7 @@ class Panel:
         stat: str,
         *,
         populations: PopulationSource | None = None,
-        population: str | None = None,
+        population: str | Iterable[str] | None = None,
         against: str | None = None,
         column: str | None = None,
         min_maf: float | None = None,
@@ -758,28 +872,44 @@ class Panel:
         max_gap: int | None = None,
         window: int | None = None,
         step: int | None = None,
+        mask: MaskSource | None = None,
         threads: int = 1,
         client: DaskClient | None = None,
     ) -> Scan:
-        """Scan every contig for recent selection. `stat` is "ihs", "nsl", "xpehh", "xpnsl" or "garud".
+        """Scan every contig for recent selection. `stat` is "ihs", "nsl", "xpehh", "xpnsl", "garud" or "h1x".
 
-        It takes all samples, or one `population` of `populations`, which with `column` is as in `paint`. "xpehh" and
-        "xpnsl" compare it with the one named `against`. Sites whose minor allele is rarer than `min_maf` among those
-        samples are dropped first: by default 0.05 for "ihs" and "nsl". Otherwise only those that do not vary are.
+        It takes all samples together, or else each of `populations`, which with `column` is as in `paint`.
+        `population` names one or several of those. "xpehh", "xpnsl" and "h1x" compare each with the one named
+        `against`. Sites whose minor allele is rarer than `min_maf` among those samples are dropped first: by default
+        0.05 for "ihs" and "nsl". Otherwise only those that do not vary are.
 
         Distances are in cM if there is a map. `min_ehh`, `include_edges`, `gap_scale` and `max_gap` are as in
         `selection.ihs`, whose `min_maf` is `min_core_maf` here. The limits on gaps are higher if sites are sparse.
-        Garud's H is for each `window` of so many sites: by default 400, or fewer if they are sparse. Those start `step`
-        sites apart, by default end to end.
+        `mask` is its `is_accessible`: a BED file, a boolean for each base, or a dict of those by contig.
+        Garud's H and H1X are for each `window` of so many sites: by default 400, or fewer if they are sparse. Those
+        start `step` sites apart, by default end to end.
         """
+        from pbwt_tunnels._formats.tables.mask import Mask
         from pbwt_tunnels._jobs.scans.options import ScanOptions
+        from pbwt_tunnels._jobs.scans.result import Scan
         from pbwt_tunnels._jobs.scans.run import scan, without_others
 
-        limits = min_maf, min_core_maf, min_ehh, include_edges, gap_scale, max_gap, window, step
-        options = ScanOptions.of(stat, populations, population, against, *limits)
-        workers = Workers.of(threads, client)
-        data, groups = without_others(self._data, options.groups(self._data, populations, column), int(min_maf != 0))
-        return scan(with_haplotypes(data, Request(workers=workers)), options, groups, workers)
+        limits = min_maf, min_core_maf, min_ehh, include_edges, gap_scale, max_gap, window, step, mask
+        options, workers = ScanOptions.of(stat, populations, population, against, *limits), Workers.of(threads, client)
+        found, read = self._populations(populations, column), None if mask is None else Mask.of(mask)
+        accessible, scores = read.on(self.contigs) if read else {}, []
+        for groups in options.groups(self._data, found):
+            data, groups = without_others(self._data, groups, int(min_maf != 0))
+            scores.append(scan(with_haplotypes(data, Request(workers=workers)), options, groups, accessible, workers))
+        files = self._data.files + (found.files if found else ()) + (read.files if read else ())
+        return Scan(stat, scores, found is not None and len(options.populations) != 1, files)
+
+    def _populations(self, given: PopulationSource | None, column: str | None) -> Populations | None:
+        from pbwt_tunnels._formats.tables.populations import read_populations
+
+        if given is None and column is not None:
+            raise InputError("--column (column=) is for the file of --populations. Give that too.")
+        return None if given is None else read_populations(given, self.samples, self._data.origin, column, False)
 
     def _haplotypes(self, workers: Workers | None = None) -> PanelData:
         return with_haplotypes(self._data, Request(workers=workers or Workers()))
@@ -791,20 +921,27 @@ class Panel:
         given: AnyQueries | None,
         workers: Workers,
         overlap: RegionTexts = None,
+        members: SampleNames = None,
         min_mac: int = 0,
         whole_result: bool = False,
     ) -> Iterator[Matches]:
         """With `whole_result`, there is one chunk."""
         from pbwt_tunnels._matching.result.matches import Matches, joined
         from pbwt_tunnels._matching.run import plans
+        from pbwt_tunnels._matching.run.members import member_queries, without_themselves
         from pbwt_tunnels._matching.run.requests import search
 
         question, min_mac = plans.overlapping(question, self._data, overlap), whole("min_mac", min_mac, 0)
         purpose = (LONG_SEARCH if question.takes_wildcards else SEARCH)._replace(needs_map=question.needs_map)
+        if members is not None and given is not None:
+            raise InputError(MEMBERS_OR_QUERY)
         if given is None and not question.needs_queries:
             if question.needs_map:  # before any phasing
                 self._data.require_map()
-            data, queries = self._haplotypes(workers), None
+            lists = read_sample_lists(members, drops=False, argument="members=")
+            chosen = choose_samples(self.samples, lists, self._data.origin) if lists else None
+            data = self._haplotypes(workers)
+            queries = None if chosen is None else replace(member_queries(data, chosen), files=lists[0].files)
         else:
             data, queries = inputs_for(self._data, given, Request(purpose, workers), question.places)
         try:
@@ -813,6 +950,8 @@ class Panel:
             assert queries and queries.whole
             data, queries = inputs_for(self._data, Queries(queries.whole()), Request(purpose, workers))
             found = search(data, queries, question, workers, min_mac, bounded=not whole_result)
+        if members is not None and queries:
+            found = found._replace(chunks=without_themselves(found.chunks, queries, question.takes_wildcards))
         panel = self if found.data is self._data else Panel(found.data)
         files = data.files + (queries.files if queries else ())
         chunks = (Matches(panel, found.queries, rows, question.by_sample, files) for rows in found.chunks)

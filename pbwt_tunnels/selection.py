@@ -1,18 +1,18 @@
 """scikit-allel's scans for selection, with its arguments and values, in time that is linear in the haplotypes.
 
-Haplotypes are (sites, haplotypes), of 0 and 1 alone, on one contig. Each result is float64 (sites,), and is not
-standardised. It is NaN at a site where an allele or a group has fewer than two haplotypes. `Panel.scan` does the same
-from files.
+Haplotypes are (sites, haplotypes), on one contig. The four scores take only 0 and 1. Each is float64 (sites,), is not
+standardised, and is NaN where an allele or a group has fewer than two haplotypes. `Panel.scan` does the same from
+files.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pbwt_tunnels._arguments import Sliced
-from pbwt_tunnels._jobs.scans.arrays import least_ehh, number, scores, steps_before
+from pbwt_tunnels._jobs.scans.arrays import decay, least_ehh, moving_garud, number, scores, steps_before
 from pbwt_tunnels._jobs.scans.homozygosity import IHS, NSL, XPEHH, XPNSL, Measure
 
-__all__ = ["ihs", "nsl", "xpehh", "xpnsl"]
+__all__ = ["ehh_decay", "ihs", "moving_garud_h", "nsl", "xpehh", "xpnsl"]
 
 
 def ihs(
@@ -64,3 +64,19 @@ def xpehh(
 def xpnsl(h1: ArrayLike | Sliced, h2: ArrayLike | Sliced, use_threads: bool = True) -> np.ndarray:
     """The natural log of the mean number of sites that two haplotypes of `h1` share, over that for `h2`."""
     return scores(Measure(XPNSL), {"h1": h1, "h2": h2}, None, use_threads)
+
+
+def ehh_decay(h: ArrayLike | Sliced, truncate: bool = False) -> np.ndarray:
+    """float64 (sites,): the share of pairs that are identical from the first site to each. `truncate` drops zeros."""
+    return decay(h, bool(truncate))
+
+
+def moving_garud_h(
+    h: ArrayLike | Sliced, size: int, start: int = 0, stop: int | None = None, step: int | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Garud's H1, H12, H123 and H2/H1, for each whole window of `size` sites among those from `start` to `stop`.
+
+    Windows begin `step` sites apart, by default end to end. A missing call counts as an allele of its own.
+    """
+    h1, h12, h123, h2_h1 = moving_garud(h, size, start, stop, step)
+    return h1, h12, h123, h2_h1

@@ -37,10 +37,8 @@ def calls(record: Variant) -> np.ndarray:
 def frequencies(folder: Path) -> dict[Key, float]:
     """The panel's ALT frequency at each site."""
     panel = pt.Panel.from_vcf(folder / "panel.bcf")
-    parts = (slice(start, start + 2048) for start in range(0, panel.n_sites, 2048))
-    counts = np.concatenate([np.asarray(panel.to_haplotypes(sites=part)).sum(axis=1, dtype=np.int32) for part in parts])
     keys = zip(panel.positions.tolist(), panel.ref.tolist(), panel.alt.tolist(), strict=True)
-    return dict(zip(keys, (counts / panel.n_haplotypes).tolist(), strict=True))
+    return dict(zip(keys, panel._data.contigs[0].alt_shares(0, panel.n_sites).round(12).tolist(), strict=True))
 
 
 def typed(sites: dict[Key, float]) -> set[Key]:

@@ -1,12 +1,13 @@
 """Write a benchmark workload: panel.bcf, query.bcf and map.txt in a folder.
 
-    simulate_workload.py {cohort,biobank,array} FOLDER [--seed N] [--haplotypes N] [--megabases X]
+    simulate_workload.py {cohort,biobank,array,peoples} FOLDER [--seed N] [--haplotypes N] [--megabases X]
 
 Needs msprime and numpy, and `bgzip` and `bcftools` on PATH (Debian: tabix, bcftools).
 The history is a bottleneck followed by fast recent growth, so that most sites are
 rare, as in sequenced human cohorts. A few alleles are flipped at random, because an
 error-free panel has far fewer PBWT runs than a real one. Queries are held-out
-individuals, given at the panel's sites.
+individuals, given at the panel's sites. `peoples` has three populations in equal parts:
+one that never passed the bottleneck, and two that parted after it.
 """
 
 import argparse
@@ -19,20 +20,45 @@ import numpy as np
 import tskit
 
 # name: (panel haplotypes, megabases, lowest minor allele frequency kept)
-WORKLOADS = {"cohort": (5_000, 10.0, 0.0), "biobank": (50_000, 2.0, 0.0), "array": (10_000, 20.0, 0.05)}
+WORKLOADS = {
+    "cohort": (5_000, 10.0, 0.0),
+    "biobank": (50_000, 2.0, 0.0),
+    "array": (10_000, 20.0, 0.05),
+    "peoples": (200_000, 1.0, 0.0),
+}
 QUERY_HAPLOTYPES = 1_000
 FLIPS_PER_MINOR_ALLELE = 0.002
 CHROM = "20"
 
 
-def simulate(haplotypes: int, length: int, seed: int) -> tskit.TreeSequence:
+def one_population() -> msprime.Demography:
     demography = msprime.Demography()
     demography.add_population(initial_size=512_000, growth_rate=0.0195)
     demography.add_population_parameters_change(205, initial_size=9_300, growth_rate=0.00307)
     demography.add_population_parameters_change(920, initial_size=1_861, growth_rate=0)
     demography.add_population_parameters_change(2_040, initial_size=14_474, growth_rate=0)
+    return demography
+
+
+def three_populations() -> msprime.Demography:
+    demography = msprime.Demography()
+    for name, size, growth in ("A", 432_000, 0.0166), ("B", 512_000, 0.0195), ("C", 512_000, 0.0195):
+        demography.add_population(name=name, initial_size=size, growth_rate=growth)
+    demography.add_population_parameters_change(205, population="A", initial_size=14_474, growth_rate=0)
+    for name in "BC":
+        demography.add_population_parameters_change(205, population=name, initial_size=9_300, growth_rate=0.00307)
+    demography.add_mass_migration(920, source="C", dest="B", proportion=1)
+    demography.add_population_parameters_change(920, population="B", initial_size=1_861, growth_rate=0)
+    demography.add_mass_migration(2_040, source="B", dest="A", proportion=1)
+    return demography
+
+
+def simulate(haplotypes: int, length: int, seed: int, demography: msprime.Demography) -> tskit.TreeSequence:
+    """The samples are of each population in turn."""
+    kinds = demography.num_populations
+    samples = [msprime.SampleSet(1, number % kinds) for number in range(haplotypes // 2)]
     ancestry = msprime.sim_ancestry(
-        haplotypes // 2, demography=demography, sequence_length=length, recombination_rate=1e-8, random_seed=seed
+        samples, demography=demography, sequence_length=length, recombination_rate=1e-8, random_seed=seed
     )
     return msprime.sim_mutations(ancestry, rate=2.36e-8, model=msprime.BinaryMutationModel(), random_seed=seed)
 
@@ -85,8 +111,8 @@ def main() -> None:
     panel = BcfWriter(args.folder / "panel.bcf", [f"P{i}" for i in range(height // 2)], length)
     query = BcfWriter(args.folder / "query.bcf", [f"Q{i}" for i in range(QUERY_HAPLOTYPES // 2)], length)
     rng = np.random.default_rng(args.seed)
-    sites = 0
-    for variant in simulate(total, length, args.seed).variants(alleles=("0", "1"), copy=False):
+    sites, demography = 0, three_populations() if args.workload == "peoples" else one_population()
+    for variant in simulate(total, length, args.seed, demography).variants(alleles=("0", "1"), copy=False):
         alleles = variant.genotypes.astype(np.uint8)
         ones = np.count_nonzero(alleles)
         flips = rng.poisson(FLIPS_PER_MINOR_ALLELE * min(ones, total - ones))

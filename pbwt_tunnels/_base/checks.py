@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import reprlib
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -48,10 +49,14 @@ def amount(name: str, value: Any) -> float:
 def selection(name: str, value: Any, size: int) -> np.ndarray:
     """The numbers that a number, a slice, a mask or a list picks from range(size), as numpy would."""
     try:
-        key = value if isinstance(value, slice) else np.asarray(value)
-        chosen = np.atleast_1d(np.arange(size)[key if np.size(key) else []])  # type: ignore[arg-type]
-        if chosen.ndim == 1:
-            return chosen
-    except (IndexError, TypeError, ValueError):
+        if isinstance(value, slice):
+            return np.arange(*value.indices(size))
+        key = np.atleast_1d(value)
+        if key.dtype == bool and key.shape == (size,):
+            return np.flatnonzero(key)
+        if not key.size or (key.ndim == 1 and key.dtype.kind in "iu" and -size <= key.min() <= key.max() < size):
+            return key.ravel().astype(np.int64) % size
+    except (TypeError, ValueError):
         pass
-    raise InputError(f"{name} must be a slice, a mask of length {size}, or numbers from 0 to {size - 1}.")
+    given = reprlib.repr(value)
+    raise InputError(f"{name} must be a slice, a mask of length {size}, or numbers from 0 to {size - 1}, not {given}.")

@@ -6,6 +6,7 @@ import os
 import re
 from types import ModuleType
 
+MEMBERS_OR_QUERY = "--members (members=) are the queries, from among the panel's samples. Leave out it or QUERY."
 NO_WILDCARDS = "`any` is only for the query of `long` and `ibd` (long_matches, ibd_segments). Leave it out here."
 
 

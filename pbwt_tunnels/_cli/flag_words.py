@@ -80,4 +80,5 @@ PAINT = FlagWords(
     absent=_LACKING.format("paint without it"),
     palindromic=f"{_STRAND} paint without them (skip).",
 )
+CLUSTERS = FlagWords(map="Genetic map for --min-cm, in place of any in the index.")
 SCAN = FlagWords(map="Genetic map, in place of any in the index; without one, ihs and xpehh go by bp.")

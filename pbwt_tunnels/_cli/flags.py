@@ -37,6 +37,7 @@ class Flags:
     panel: str = ""
     query: str | None = None
     query_samples: tuple[str, ...] = ()
+    members: str | None = None
     overlap: tuple[str, ...] = ()
     absent: str = "auto"
     palindromic: str = "auto"
@@ -54,7 +55,15 @@ class Flags:
             from pbwt_tunnels._formats.tables.map_sets import map_paths
 
             maps = [path for name in self.genetic_map for path in map_paths(name)]
-        tables = [*maps, *self.samples, *self.exclude_samples, *self.query_samples, *tables, self.pedigree]
+        tables = [
+            *maps,
+            *self.samples,
+            *self.exclude_samples,
+            *self.query_samples,
+            *tables,
+            self.pedigree,
+            self.members,
+        ]
         found = [path for inputs in genotypes for path in inputs.files]
         check_paths(outputs, list(filter(None, tables)), found)
 

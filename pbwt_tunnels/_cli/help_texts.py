@@ -22,6 +22,20 @@ MATCH = _closing("match panel.pbwtt sequenced.vcf.gz --min-sites 500 -o matches.
 LONG = _closing("long panel.pbwtt sequenced.vcf.gz --min-cm 5 --overlap 2:40,000,000", _ROWS.format(what="match"))
 IBD = _closing("ibd panel.pbwtt --min-output 5 -o segments.tsv.gz", _ROWS.format(what="segment"))
 COVER = _closing("cover panel.pbwtt sequenced.vcf.gz -o cover.tsv", _ROWS.format(what="match"))
+CLUSTERS = _closing(
+    "clusters panel.pbwtt --at 2:40,000,000 --min-cm 2 -o clusters.tsv",
+    "Output: a row for each haplotype in a cluster of two or more, with the columns chrom, pos, sample, hap (1 or 2), "
+    "cluster (a number that its members share) and size.",
+)
+CARRIERS = _closing(
+    "carriers panel.pbwtt 1:1779=G 1:23256=A",
+    "Output: a row for each haplotype, with the columns sample and hap (1 or 2).",
+)
+COANCESTRY = _closing(
+    "coancestry panel.pbwtt --components components.tsv -o coancestry.tsv",
+    "Output: a row for each pair, with the columns query (who receives), sample (who gives), chunks and length (in cM "
+    "with a map, and otherwise in sites).",
+)
 RELATIVES = _closing(
     "relatives panel.pbwtt array.vcf.gz -o relatives.tsv",
     "Output: a row for each pair, with the columns query, sample, ibd1_cM and ibd2_cM (the lengths over which they "
@@ -45,7 +59,7 @@ SCAN = _closing(
     "scan panel.pbwtt --stat ihs --plot ihs.png -o ihs.tsv",
     "Output: a row for each site, with the columns chrom, pos, id, af (the frequency of ALT), af_against (for two "
     "populations), score and z (the score, standardised). For garud, a row for each window: chrom, start_pos, end_pos, "
-    "h1, h12, h123 and h2_h1.",
+    "h1, h12, h123 and h2_h1, or for h1x that alone. With several populations, population comes last.",
 )
 INFO = _closing(
     "info panel.pbwtt",

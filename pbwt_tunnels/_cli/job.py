@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pbwt_tunnels._base.errors import NO_WILDCARDS, InputError, import_extra
+from pbwt_tunnels._base.errors import MEMBERS_OR_QUERY, NO_WILDCARDS, InputError, import_extra
 from pbwt_tunnels._base.findings import warns_once
 from pbwt_tunnels._base.purpose import SEARCH, Purpose
 from pbwt_tunnels._cli.flags import Flags
@@ -45,6 +45,8 @@ class Job:
 
         if self.flags.overlap:
             arguments["overlap"] = self.flags.overlap
+        if self.flags.members:
+            arguments["members"] = self.flags.members
         chunks = self.run(method, self.queries, **arguments)
         rows = write_matches(chunks, self.flags.output, format=self.flags.format, threads=self.workers.threads)
         self.done(f"wrote {rows:,} rows")
@@ -63,6 +65,8 @@ def open_job(
     """Without `outputs`, it writes matches. With `saves_index`, its output is the panel's index."""
     if flags.query_samples and flags.query is None:
         raise click.UsageError("--query-samples needs a QUERY. To keep some of the panel's samples, use --samples.")
+    if flags.members and flags.query:
+        raise click.UsageError(MEMBERS_OR_QUERY)
     takes_any = flags.query and (purpose.takes_wildcards or purpose.takes_genotypes)
     if "any" in (flags.missing, flags.unphased) and not takes_any:
         raise click.UsageError(NO_WILDCARDS)

@@ -113,14 +113,20 @@ def populations(required: bool) -> Decorator:
     )
 
 
+def picture(what: str) -> Decorator:
+    return click.option("--plot", "picture_path", metavar="FILE", help=f"Also draw {what}: .png, .svg or .pdf.")
+
+
 def write_index(output: str = "the output") -> Decorator:
     return click.option("--write-index", is_flag=True, help=f"Write a .csi beside {output}, a .bcf or .vcf.gz.")
 
 
+table_output = output("Write here, not to standard output; .gz compresses.", required=False)
 quiet = click.option("--quiet", is_flag=True, help="Say nothing but warnings and errors.")
 panel = click.argument("panel")
 query = click.argument("query", required=False)
 overlap = _repeated("--overlap", "REGION", "Keep the rows that touch CONTIG:POS or CONTIG:START-END, at full length.")
+members = click.option("--members", metavar="FILE", help="Without QUERY: only the rows of the samples that FILE names.")
 no_tunnels = click.option(
     "--no-tunnels", is_flag=True, help="Step over every site. Searches give the same rows, more slowly."
 )
@@ -134,7 +140,7 @@ thresholds = together(
 
 def searching(words: FlagWords, min_mac: int = 0) -> Decorator:
     return together(
-        output("Write here, not to standard output; .gz compresses.", required=False),
+        table_output,
         click.option(
             "--format",
             type=click.Choice(_FORMATS),
@@ -155,3 +161,8 @@ def modelling(words: FlagWords, states: str) -> Decorator:
         reading(words),
         scheduler,
     )
+
+
+def check_one_threshold(*given: float | None) -> None:
+    if given.count(None) != 2:
+        raise click.UsageError("Give exactly one of --min-sites, --min-bp and --min-cm.")

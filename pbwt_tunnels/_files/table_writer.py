@@ -1,7 +1,7 @@
 """Writing a table of columns, in the format that its name says."""
 
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from types import SimpleNamespace
 from typing import Any, BinaryIO
@@ -10,17 +10,40 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import import_extra
 from pbwt_tunnels._files.extensions import TABLES, UNPLACED, format_of
-from pbwt_tunnels._files.output import open_compressing
+from pbwt_tunnels._files.output import Data, open_compressing
 from pbwt_tunnels._files.streams import PathLike
+from pbwt_tunnels._files.text_cells import POINT, SLACK, Cells, put_label, put_number
+from pbwt_tunnels._kernels.arrays import Int64, Int64_2d, UInt8
+from pbwt_tunnels._kernels.jit import kernel
 
-Columns = Mapping[str, np.ndarray]
+
+class Coded:
+    """A column of text that has few distinct values."""
+
+    def __init__(self, names: np.ndarray, codes: np.ndarray) -> None:
+        self.names, self.codes = names, codes
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, rows: slice) -> "Coded":
+        return Coded(self.names, self.codes[rows])
+
+    def __array__(self, dtype: object = None, copy: object = None) -> np.ndarray:
+        return self.names[self.codes]
+
+
+Columns = Mapping[str, Any]
+"""Each is an array, or `Coded`."""
 
 _FORMS = {
     **dict.fromkeys(("ibd1_cM", "ibd2_cM", "cM"), "%.2f"),
-    **dict.fromkeys(("af", "af_against", "score", "z", "h1", "h12", "h123", "h2_h1"), "%.6g"),
     **{"cm": "%.3f", "kinship": "%.5f", "degree": "%.0f", "probability": "%.3f", "share": "%.4f"},
 }
-_ROWS_AT_ONCE = 2**14
+_DECIMALS = {"chunks": 6, "length": 6}
+"""Of the columns that have millions of numbers, none of them negative."""
+
+_ROWS_AT_ONCE, _BYTES_AT_ONCE, _NUMBER_BYTES, _NEWLINE = 2**18, 2**22, 24, ord("\n")
 
 
 def write_table(pieces: Iterable[Columns], path: PathLike, inputs: Sequence[str], given: str | None = None) -> None:
@@ -36,11 +59,53 @@ def write_table(pieces: Iterable[Columns], path: PathLike, inputs: Sequence[str]
         if format != "bed":
             file.write(pack((separator.join(first) + "\n").encode()))
         for columns in map(_as_bed, pieces) if format == "bed" else pieces:
-            step = _ROWS_AT_ONCE // (1 + sum(len(str(own[0])) for own in columns.values() if len(own)) // 1024) + 1
-            for start in range(0, n_rows(columns), step):
-                cells = text_cells(columns, slice(start, start + step), quoted=format == "csv")
-                form = (separator.join(["%s"] * len(cells)) + "\n") * len(cells[0])
-                file.write(pack((form % tuple(chain.from_iterable(zip(*cells, strict=True)))).encode()))
+            for start in range(0, n_rows(columns), _ROWS_AT_ONCE):
+                some = {name: column[start : start + _ROWS_AT_ONCE] for name, column in columns.items()}
+                for text in _lines(some, separator):
+                    file.write(pack(text))
+
+
+def _lines(columns: Columns, separator: str) -> Iterator[Data]:
+    """Every cell becomes a whole number: itself, one with so many decimals, or the place of its text."""
+    texts, values, decimals, width = list[str](), np.empty((len(columns), n_rows(columns)), np.int64), [], 0
+    for row, (name, column) in zip(values, columns.items(), strict=True):
+        if name in _DECIMALS or (name not in _FORMS and _are_counts(column)):
+            decimals.append(_DECIMALS.get(name, 0))
+            row[:], width = column * 10 ** decimals[-1] + 0.5 if decimals[-1] else column, width + _NUMBER_BYTES
+            continue
+        names, codes = (column.names, column.codes) if isinstance(column, Coded) else (column, np.arange(len(column)))
+        (cells,) = text_cells({name: names}, quoted=separator == ",")
+        row[:], width = codes + len(texts), width + 4 * max(map(len, cells), default=0) + 1
+        texts += [cell + separator for cell in cells]
+        decimals.append(-1)
+    labels, step = Cells.of(texts), max(1, _BYTES_AT_ONCE // width)
+    for first in range(0, values.shape[1], step):
+        text, stop = np.empty(step * width + SLACK, np.uint8), min(first + step, values.shape[1])
+        yield text[: _format(values, first, stop, np.array(decimals), labels, ord(separator), text)].data
+
+
+def _are_counts(column: Any) -> bool:
+    return not isinstance(column, Coded) and column.dtype.kind in "iu" and column.min(initial=0) >= 0
+
+
+@kernel
+def _format(
+    values: Int64_2d, first: int, stop: int, decimals: Int64, labels: Cells, separator: int, text: UInt8
+) -> int:
+    at = 0
+    for row in range(first, stop):
+        for column in range(len(values)):
+            value, places = values[column, row], decimals[column]
+            if places < 0:
+                at = put_label(text, at, labels, value)
+                continue
+            at = put_number(text, at, value, places + 1, separator)
+            if places:
+                for digit in range(at, at - places - 1, -1):
+                    text[np.uint64(digit)] = text[np.uint64(digit - 1)]
+                text[np.uint64(at - places - 1)], at = POINT, at + 1
+        text[at - 1] = _NEWLINE
+    return at
 
 
 def write_batches(file: BinaryIO, schema: Any, batches: Iterable[Any], **options: Any) -> None:
@@ -58,7 +123,8 @@ def write_batches(file: BinaryIO, schema: Any, batches: Iterable[Any], **options
 
 def as_arrow(columns: Columns) -> Any:
     arrow = import_extra("pyarrow", "arrow")
-    arrays = [arrow.array(c, arrow.string() if c.dtype == object else None, from_pandas=True) for c in columns.values()]
+    plain = map(np.asarray, columns.values())
+    arrays = [arrow.array(c, arrow.string() if c.dtype == object else None, from_pandas=True) for c in plain]
     return arrow.table(arrays, list(columns))
 
 
@@ -66,18 +132,17 @@ def n_rows(columns: Columns) -> int:
     return len(next(iter(columns.values())))
 
 
-def text_cells(columns: Columns, rows: slice = slice(None), quoted: bool = False) -> list[list[Any]]:
+def text_cells(columns: Columns, quoted: bool = False) -> list[list[str]]:
     """For each column, what is written of it."""
 
-    def cells(name: str) -> list[Any]:
-        values = columns[name][rows]
-        if name in _FORMS:
-            numbers = (f"{_FORMS[name]} " * len(values)) % tuple(values.astype(float).tolist())
+    def cells(name: str) -> list[str]:
+        values = np.asarray(columns[name])
+        if values.dtype.kind == "f" or name in _FORMS:
+            form = f"%.{_DECIMALS[name]}f" if name in _DECIMALS else _FORMS.get(name, "%.6g")
+            numbers = (f"{form} " * len(values)) % tuple(values.astype(float).tolist())
             return numbers.replace("nan", "NA").split()
-        found = values.tolist()
-        if values.dtype.kind in "OU" and (quoted or not all(found)):
-            return ["NA" if text is None else csv_cell(text) if quoted else text for text in found]
-        return found
+        shown = csv_cell if quoted and values.dtype.kind in "OU" else str
+        return ["NA" if value is None else shown(value) for value in values.tolist()]
 
     return list(map(cells, columns))
 
@@ -90,8 +155,8 @@ def csv_cell(name: str) -> str:
 
 def _as_bed(columns: Columns) -> Columns:
     """Its place comes first, from 0 and half-open."""
-    if "start" in columns:
+    if "start_pos" not in columns and "pos" not in columns:
         return columns
     start, end = ("pos", "pos") if "pos" in columns else ("start_pos", "end_pos")
-    others = {name: values for name, values in columns.items() if name not in ("chrom", start, end)}
+    others = {name: values for name, values in columns.items() if name not in ("chrom", "start", "end", start, end)}
     return {"chrom": columns["chrom"], "start": np.maximum(columns[start] - 1, 0), "end": columns[end], **others}

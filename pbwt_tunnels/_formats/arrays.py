@@ -14,6 +14,7 @@ from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._formats import array_values
 from pbwt_tunnels._formats.calls import Calls, Labels, Reading, Source, checked_calls
+from pbwt_tunnels._formats.datasets import GenotypeField, as_callset
 from pbwt_tunnels._formats.likelihoods import KEYS
 from pbwt_tunnels._formats.records import CELLS_AT_ONCE, PAD, Records, record_calls, runs_of, split_alts, texts
 from pbwt_tunnels._kernels.bits import pack_rows, rows_to_words
@@ -41,7 +42,7 @@ _CALLSET_FIELDS = {
 
 
 def is_callset(value: Any) -> bool:
-    """Whether it is a mapping like that of `allel.read_vcf`, or a Zarr group of the same fields."""
+    """Whether it is a mapping like that of `allel.read_vcf`, a Zarr group of the same fields, or a Dataset."""
     return hasattr(value, "keys") and not hasattr(value, "shape")
 
 
@@ -81,7 +82,7 @@ def array_source(value: Any, labels: Labels, reading: Reading, as_genotypes: boo
     `reading` says what a callset's other fields are wanted for.
     """
     fields, sets = {}, None
-    if is_callset(value):
+    if is_callset(value := as_callset(value, (*array_values.KEYS, "PS"))):
         sets = value["calldata/PS"] if "calldata/PS" in value else None  # noqa: SIM401
         fields = {key: value[f"calldata/{key}"] for key in array_values.KEYS if f"calldata/{key}" in value}
         reading = array_values.settled(reading, ORIGIN, fields := array_values.usable(fields))
@@ -204,16 +205,19 @@ def _phased_samples(array: Any) -> np.ndarray:
 def _calls(
     array: Any, samples: int, labels: Records, is_panel: bool, by_sample: np.ndarray | None, is_padded: bool, sets: Any
 ) -> Iterator[tuple[slice, list[Calls]]]:
+    has_pads = isinstance(array, GenotypeField)
     has_been_whole = np.full(samples, len(array.shape) == 3)  # or else each column must stay a haplotype
     for start, end in _chunks(array):
         values, phased = _read(array, start, end)
         phased = phased if by_sample is None else np.tile(by_sample, (end - start, 1))
         values, records = values.reshape(end - start, samples, -1), labels.part(start, end)
         counts = records.counts
-        _check_alleles(values, counts, start)
+        _check_alleles(np.maximum(values, -1) if has_pads else values, counts, start)
         if not counts.all():  # a fault there matters only if the panel has the site
-            values = np.where((counts == 0)[:, None, None] & (values != 0) & (values != -1), np.int8(1), values)
-        if is_padded and values.shape[2] > 1 and (values[:, :, -1] < 0).any():
+            values = np.where(
+                (counts == 0)[:, None, None] & (values != 0) & (values != -1) & (values != PAD), np.int8(1), values
+            )
+        if is_padded and not has_pads and values.shape[2] > 1 and (values[:, :, -1] < 0).any():
             has_been_whole |= (values[:, :, -1] >= 0).any(axis=0)
             is_padding = np.arange(values.shape[2]) >= _ploidies(array, samples, labels, start, end)[:, :, None]
             values = np.where(is_padding & has_been_whole[:, None], np.int8(PAD), values)

@@ -48,6 +48,17 @@ def pick(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> An
 
 
 @intrinsic
+def loose_sum(typing_context: Any, so_far: Any, more: Any) -> Any:
+    """A float64 sum that may be taken in any order, so that its loop is vectorised. Processors then round unalike."""
+    from numba import types
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fadd(*args, flags=("reassoc", "nsz"))
+
+    return types.float64(types.float64, types.float64), generate
+
+
+@intrinsic
 def prefetch(typing_context: Any, array: Any, element: Any) -> Any:
     """Start loading an element of a contiguous array, counted flat. It need not exist."""
     return _prefetching(array, 3)

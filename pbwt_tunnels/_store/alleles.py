@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pbwt_tunnels._base.checks import selection, whole
 from pbwt_tunnels._kernels.bits import unpack_rows
 from pbwt_tunnels._store.panel_data import PanelData
 
@@ -33,12 +32,3 @@ def read_alleles(data: PanelData, haplotypes: np.ndarray, sites: np.ndarray) -> 
                 alleles[~contig.ploidy.written(contig.positions[wanted[inside]])[:, local]] = -1
             result[cells] = alleles
     return result
-
-
-def carriers(data: PanelData, site: int) -> np.ndarray:
-    sites = selection("site", whole("site", site, 0), data.n_sites)
-    contig = data.contigs[number := int(data.contig_of(sites)[0])]
-    counted = data.members[number][
-        data.surveys[contig.name].existing(np.array([contig.position(int(sites[0]) - data.first_site[number])]))[0]
-    ]
-    return counted[read_alleles(data, counted, sites)[0] == 1].astype(np.int64)

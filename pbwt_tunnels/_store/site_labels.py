@@ -54,3 +54,10 @@ def _with_id(data: PanelData, name: str) -> np.ndarray:
             found += (done + np.searchsorted(sites.ids.edges, places, side="right") - 1).tolist()
         done += len(sites)
     return np.unique(np.array(found, np.int64))
+
+
+def alleles_at(data: PanelData, site: int) -> list[str]:
+    """REF and ALT."""
+    number = int(data.contig_of(np.array(site)))
+    site = int(site) - data.first_site[number]
+    return next(data.contigs[number].part(site, site + 1).sites()).alleles.strings()[0].split("\t")

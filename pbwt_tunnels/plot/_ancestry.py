@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pbwt_tunnels._base.errors import InputError, import_extra
+from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._jobs.ancestry.result import Ancestry
 from pbwt_tunnels.plot._genome import along_genome
-from pbwt_tunnels.plot._style import BLUE, ORANGE, axes_or_new
+from pbwt_tunnels.plot._style import axes_or_new, colours_for, legend
 
-_COLOURS = BLUE, ORANGE, "#009e73", "#cc79a7", "#f0e442", "#56b4e9", "#000000"
 _SAMPLES, _NAMED = 20, 40
 
 
@@ -33,17 +32,12 @@ def plot_ancestry(ancestry: Ancestry, samples: str | Iterable[str] | None = None
     goes_on = (tracts.haplotype[1:] == tracts.haplotype[:-1]) & (ancestry["chrom"][1:] == ancestry["chrom"][:-1])
     end = np.where(np.append(goes_on, False), np.roll(tracts.start_pos, -1), tracts.end_pos)
     width = (end - tracts.start_pos) / 1e6
-    count, matplotlib = len(ancestry.populations), import_extra("matplotlib", "plot")
-    colours = _COLOURS if count <= len(_COLOURS) else matplotlib.colormaps["turbo"](np.linspace(0, 1, count))
-    for number, colour in enumerate(colours[:count]):
+    for number, colour in enumerate(colours_for(len(ancestry.populations))):
         own = (tracts.population == number) & (row >= 0)
         ax.barh(height[own], width[own], left=left[own], height=0.38, color=colour)
     _label_rows(ax, names, known.ploidy[chosen])
     ax.margins(x=0)
-    handles = [import_extra("matplotlib.patches", "plot").Patch(color=colour) for colour in colours[:count]]
-    place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": -(-count // 20), "frameon": False}
-    for text in ax.legend(handles, ancestry.populations, **place).get_texts():
-        text.set_parse_math(False)
+    legend(ax, ancestry.populations)
     some = f" of {len(names):,} of the {len(known.names):,} samples" if len(names) < len(known.names) else ""
     ax.set_title(f"Local ancestry{some}", loc="left")
     return ax

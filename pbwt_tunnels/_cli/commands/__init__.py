@@ -3,7 +3,19 @@
 import click
 
 from pbwt_tunnels import __version__
-from pbwt_tunnels._cli.commands import ancestry, genotypes, kernels, matching, panels, pictures, relatives, scans, text
+from pbwt_tunnels._cli.commands import (
+    ancestry,
+    coancestry,
+    genotypes,
+    kernels,
+    locus,
+    matching,
+    panels,
+    pictures,
+    relatives,
+    scans,
+    text,
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110})
@@ -24,6 +36,9 @@ for command in (
     matching.long,
     matching.ibd,
     matching.cover,
+    locus.clusters,
+    locus.carriers,
+    coancestry.coancestry,
     relatives.relatives,
     panels.info,
     panels.export,

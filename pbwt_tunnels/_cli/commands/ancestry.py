@@ -21,8 +21,8 @@ from pbwt_tunnels._files.extensions import MSP, TABLES, UNPLACED
 @click.option("--vcf", metavar="FILE", help="Also write genotypes with their ancestry, as FLARE's GT:AN1:AN2.")
 @options.write_index("the file of --vcf")
 @click.option("--msp", metavar="FILE", help="Also write ancestry by stretch, as RFMix's .msp.")
-@click.option("--plot", "picture_path", metavar="FILE", help="Also draw the first 20 samples: .png, .svg or .pdf.")
-@options.output("Write here, not to standard output; .gz compresses.", required=False)
+@options.picture("the first 20 samples")
+@options.table_output
 @options.modelling(flag_words.PAINT, "256, or as few as 64 for many populations")
 @with_flags
 def paint(

@@ -16,6 +16,7 @@ from pbwt_tunnels._cli.job import open_job
 @options.whole("--min-sites", "Shortest match, in sites.", 1)
 @options.whole("--min-count", "Fewest haplotypes that share a match.", 1, metavar="K")
 @options.overlap
+@options.members
 @options.searching(flag_words.SEARCH)
 @with_flags
 def match(flags: Flags, min_sites: int, min_count: int) -> None:
@@ -31,13 +32,15 @@ def match(flags: Flags, min_sites: int, min_count: int) -> None:
 @options.query
 @options.thresholds
 @options.overlap
+@options.members
 @options.searching(flag_words.LONG_SEARCH)
 @with_flags
 def long(flags: Flags, min_sites: int | None, min_bp: int | None, min_cm: float | None) -> None:
     """Long matches: every one that reaches a length."""
-    if [min_sites, min_bp, min_cm].count(None) != 2:
-        raise click.UsageError("Give exactly one of --min-sites, --min-bp and --min-cm.")
-    with open_job(flags, LONG_SEARCH._replace(needs_map=min_cm is not None, thins=bool(flags.query))) as job:
+    options.check_one_threshold(min_sites, min_bp, min_cm)
+    with open_job(
+        flags, LONG_SEARCH._replace(needs_map=min_cm is not None, thins=bool(flags.query or flags.members))
+    ) as job:
         rows = job.search(job.panel.iter_long_matches, min_sites=min_sites, min_bp=min_bp, min_cm=min_cm)
         if not rows and not advice.blames_the_place(job):
             advice.no_long(job.panel, min_sites, min_bp, min_cm)
@@ -65,6 +68,7 @@ def long(flags: Flags, min_sites: int | None, min_bp: int | None, min_cm: float 
 @options.centimorgans("--min-extend", "hap-ibd's rules: shortest piece beyond a gap; the lesser of 1 and --min-seed.")
 @options.whole("--min-markers", "Fewest sites in a seed; by default 100 under hap-ibd's rules, and otherwise any.")
 @options.overlap
+@options.members
 @options.searching(flag_words.LONG_SEARCH, min_mac=2)
 @with_flags
 def ibd(flags: Flags, **rule: Any) -> None:

@@ -15,9 +15,9 @@ from pbwt_tunnels._files.extensions import TABLES, UNPLACED
 @options.query
 @options.centimorgans("--min-cm", "Shortest segment that counts; at most half the longest contig is used.", 7.0)
 @click.option("--segments", metavar="FILE", help="Also write the segments behind each row.")
-@click.option("--plot", "picture_path", metavar="FILE", help="Also draw IBD1 against IBD2: .png, .svg or .pdf.")
+@options.picture("IBD1 against IBD2")
 @click.option("--pair", nargs=2, metavar="NAME NAME", help="For --plot: draw these two samples' segments instead.")
-@options.output("Write here, not to standard output; .gz compresses.", required=False)
+@options.table_output
 @options.aligning(flag_words.RELATIVES)
 @options.reading(flag_words.RELATIVES)
 @options.scheduler

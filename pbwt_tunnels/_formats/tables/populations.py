@@ -55,6 +55,10 @@ class Populations(NamedTuple):
     of_sample: np.ndarray  # int64: its number, or -1
     files: tuple[str, ...]
 
+    def membership(self) -> np.ndarray:
+        """bool (samples, populations)."""
+        return self.of_sample[:, None] == np.arange(len(self.names))
+
 
 def read_populations(
     given: PopulationSource, names: Sequence[str], origin: str, column: str | None, needs_two: bool = True

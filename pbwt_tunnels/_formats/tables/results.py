@@ -34,7 +34,8 @@ class Table(ABC):
         yield {name: self[name] for name in self._names}
 
     def _shown(self) -> Columns:
-        return {name: values[:10] for name, values in next(self._pieces()).items()}
+        pieces = (piece for piece in self._pieces() if n_rows(piece) or not len(self))
+        return {name: values[:10] for name, values in next(pieces).items()}
 
     def __getitem__(self, name: str) -> np.ndarray:
         if not isinstance(name, str) or name not in self._names:
@@ -43,11 +44,7 @@ class Table(ABC):
 
     def __repr__(self) -> str:
         columns = self._shown()
-        rows = (
-            [list(columns), *(list(map(str, row)) for row in zip(*text_cells(columns), strict=True))]
-            if len(self)
-            else []
-        )
+        rows = [list(columns), *(list(row) for row in zip(*text_cells(columns), strict=True))] if len(self) else []
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [f"<{self._title()}>", *("  ".join(map(str.rjust, row, widths)) for row in rows)]
         return "\n".join([*lines, "..."] if len(self) > n_rows(columns) else lines)
@@ -64,8 +61,18 @@ class Table(ABC):
         write_table(self._pieces(), path, self._files)
 
 
+class PiecedTable(Table):
+    """One whose rows are made some at a time. There is at least one piece."""
+
+    @abstractmethod
+    def _pieces(self) -> Iterator[Columns]: ...
+
+    def _column(self, name: str) -> np.ndarray:
+        return np.concatenate([np.asarray(piece[name]) for piece in self._pieces()])
+
+
 class HeldTable(Table):
-    """One whose columns are all in memory."""
+    """A table whose columns are all in memory."""
 
     def __init__(self, columns: Columns, files: Sequence[str]) -> None:
         self._columns, self._names, self._files = columns, list(columns), files
@@ -75,6 +82,9 @@ class HeldTable(Table):
 
     def _column(self, name: str) -> np.ndarray:
         return self._columns[name]
+
+    def _title(self) -> str:
+        return f"Table: {len(self):,} rows"
 
     def _write_other(self, columns: Columns, path: PathLike) -> None:
         write_table([columns], path, self._files)

@@ -31,19 +31,20 @@ class SampleFiles(tuple[str, ...]):
     """The paths of several lists, where a plain tuple would be names."""
 
 
-def read_sample_lists(given: PathLike | Iterable[str] | None, drops: bool) -> list[SampleList]:
+def read_sample_lists(
+    given: PathLike | Iterable[str] | None, drops: bool, argument: str = "samples="
+) -> list[SampleList]:
     lists = given if isinstance(given, SampleFiles) else () if given is None else [given]
-    return [_read_list(one, drops) for one in lists]
+    return [_read_list(one, drops, "exclude_samples=" if drops else argument) for one in lists]
 
 
-def _read_list(given: PathLike | Iterable[str], drops: bool) -> SampleList:
+def _read_list(given: PathLike | Iterable[str], drops: bool, argument: str) -> SampleList:
     if isinstance(given, str | os.PathLike):
         with open_table(given) as table:
             heading = find_heading(table.head, {"sample": SAMPLE_HEADING}, ["sample"], least=1)
             lines = {line: number for number, line in table.lines()}
         return SampleList(lines, table.origin, drops, heading.row.number if heading else 0, in_full([given]))
     names: list[object] = list(given) if isinstance(given, Iterable) else [given]
-    argument = "exclude_samples=" if drops else "samples="
     if not all(isinstance(name, str | bytes) for name in names):
         raise InputError(f"{argument} takes sample names, or the path of a file with one on each line.")
     return SampleList({decode(name) if isinstance(name, bytes) else str(name): 0 for name in names}, argument, drops)

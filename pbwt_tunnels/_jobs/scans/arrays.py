@@ -1,18 +1,21 @@
 """Scores from arrays of haplotypes."""
 
 import numbers
-from itertools import pairwise
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from pbwt_tunnels._base.checks import whole
 from pbwt_tunnels._base.cores import cores
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.workers import Workers
+from pbwt_tunnels._formats.tables.mask import Accessible
+from pbwt_tunnels._jobs.scans.decay import identical_pairs
 from pbwt_tunnels._jobs.scans.distances import GapRules, distances
-from pbwt_tunnels._jobs.scans.homozygosity import Measure, log_ratio, measured, sites_at_once
+from pbwt_tunnels._jobs.scans.homozygosity import GARUD, Measure, log_ratio, measured, sites_at_once
 from pbwt_tunnels._jobs.scans.tree import new_tree
-from pbwt_tunnels._kernels.bits import n_words, pack_rows
+from pbwt_tunnels._kernels.bits import pack_rows
 from pbwt_tunnels._model.samples import check_height
 
 
@@ -28,10 +31,7 @@ def scores(measure: Measure, groups: dict[str, Any], steps: np.ndarray | None, u
 
     def side(task: tuple[tuple[np.ndarray, int], int]) -> np.ndarray:
         (rows, height), way = task
-        tree, stride = new_tree(height) if height else None, sites_at_once(height)
-        rows, gaps = rows[::way], before if way > 0 else np.roll(before[::-1], 1)
-        cuts = (slice(first, first + stride) for first in range(0, max(1, len(rows)), stride))
-        return np.concatenate([measured(tree, measure, rows[cut], gaps[cut]) for cut in cuts])[::way]
+        return _along(measure, rows[::way], height, before if way > 0 else np.roll(before[::-1], 1))[::way]
 
     tasks = [(group, way) for way in (1, -1) for group in packed]
     sides = list(Workers(min(len(tasks), cores()) if use_threads else 1).map(side, tasks))
@@ -81,12 +81,63 @@ def _accessible_bases(mask: np.ndarray, pos: np.ndarray) -> np.ndarray:
             "is_accessible must have a value for each base of the contig, to beyond the last site, and pos must be "
             "whole numbers from 1."
         )
-    places = (pos.astype(np.int64) - 1).tolist()
-    return np.array([np.count_nonzero(mask[start:end]) for start, end in pairwise(places)])
+    return np.diff(Accessible.of_bases(mask).before(pos.astype(np.int64)))
+
+
+def decay(h: Any, truncate: bool) -> np.ndarray:
+    rows, height, planes = _in_planes(h, takes_missing=False)
+    pairs = identical_pairs(rows, height)[planes - 1 :: planes]
+    with np.errstate(invalid="ignore"):
+        return (pairs[: np.count_nonzero(pairs)] if truncate else pairs) / (height * (height - 1) // 2)
+
+
+def moving_garud(h: Any, size: int, start: int, stop: int | None, step: int | None) -> np.ndarray:
+    """(4, windows)."""
+    size, start = whole("size", size, 1), whole("start", start, 0)
+    step, stop = size if step is None else whole("step", step, 1), 2**31 if stop is None else whole("stop", stop, 0)
+    rows, height, planes = _in_planes(h, takes_missing=True)
+    measure = Measure(GARUD, window=min(size, 2**31) * planes, stride=min(step, 2**31) * planes)
+    values = _along(measure, rows[start * planes : stop * planes], height, np.zeros(len(rows)))
+    return values[measure.window - 1 :: measure.stride].T.copy()
+
+
+def _along(measure: Measure, rows: np.ndarray, height: int, gaps: np.ndarray) -> np.ndarray:
+    tree, stride = new_tree(height) if height else None, sites_at_once(height)
+    cuts = (slice(first, first + stride) for first in range(0, max(1, len(rows)), stride))
+    return np.concatenate([measured(tree, measure, rows[cut], gaps[: len(rows)][cut]) for cut in cuts])
 
 
 def _packed(name: str, value: Any) -> tuple[np.ndarray, int]:
-    """Its rows and its height. One that is on disk is read a part at a time."""
+    """Its rows and its height."""
+    parts = []
+    for first, alleles in _parts(name, value):
+        if alleles.min(initial=0) < 0 or alleles.max(initial=0) > 1:
+            raise _unfit_allele(name, first, alleles, (alleles < 0) | (alleles > 1))
+        parts.append(pack_rows(alleles))
+    return np.concatenate(parts), alleles.shape[1]
+
+
+def _in_planes(value: Any, takes_missing: bool) -> tuple[np.ndarray, int, int]:
+    """Packed rows in which a site has one for each bit of its alleles. Also the height, and the rows to a site."""
+    parts = []
+    for first, alleles in _parts("h", value):
+        lowest, highest = int(alleles.min(initial=0)), int(alleles.max(initial=0))
+        if lowest < 0 and not takes_missing:
+            raise _unfit_allele("h", first, alleles, alleles < 0)
+        codes = alleles.astype(np.int64) - lowest if lowest else alleles
+        bits = (highest - lowest).bit_length()
+        parts.append(np.stack([pack_rows(codes >> bit & 1 if bits > 1 else codes) for bit in range(bits or 1)], axis=1))
+    planes = max(part.shape[1] for part in parts)
+    parts = [
+        part if part.shape[1] == planes else np.pad(part, ((0, 0), (0, planes - part.shape[1]), (0, 0)))
+        for part in parts
+    ]
+    rows = np.concatenate(parts)
+    return rows.reshape(len(rows) * planes, rows.shape[2]), alleles.shape[1], planes
+
+
+def _parts(name: str, value: Any) -> Iterator[tuple[int, np.ndarray]]:
+    """At least one, each after its first site. An array that is on disk is never read whole."""
     is_sliced = hasattr(value, "dtype") and hasattr(value, "shape") and not np.isnan(value.shape).any()
     array = value if is_sliced else np.asarray(value)  # a Dask array that was filtered does not know its shape
     if len(array.shape) != 2 or np.dtype(array.dtype).kind not in "iub":
@@ -96,14 +147,8 @@ def _packed(name: str, value: Any) -> tuple[np.ndarray, int]:
         )
     sites, height = array.shape
     check_height(height, name)
-    rows, stride = np.empty((sites, n_words(height)), np.uint64), max(1, 2**20 // max(1, height))
-    stride = max(stride, _chunk_sites(array))
-    for first in range(0, sites, stride):
-        alleles = np.asarray(array[first : first + stride])
-        if alleles.min(initial=0) < 0 or alleles.max(initial=0) > 1:
-            raise _not_biallelic(name, first, alleles)
-        rows[first : first + stride] = pack_rows(alleles)
-    return rows, height
+    stride = max(1, 2**20 // max(1, height), _chunk_sites(array))
+    return ((first, np.asarray(array[first : first + stride])) for first in range(0, max(1, sites), stride))
 
 
 def _chunk_sites(array: Any) -> int:
@@ -111,12 +156,12 @@ def _chunk_sites(array: Any) -> int:
     return int(np.max((getattr(array, "chunks", None) or [1])[0]))
 
 
-def _not_biallelic(name: str, first: int, alleles: np.ndarray) -> InputError:
-    site, haplotype = np.argwhere((alleles < 0) | (alleles > 1))[0]
+def _unfit_allele(name: str, first: int, alleles: np.ndarray, is_unfit: np.ndarray) -> InputError:
+    site, haplotype = np.argwhere(is_unfit)[0]
     allele = alleles[site, haplotype]
     fill = " Or fill the calls in, with `pbwt_tunnels.phase_cohort`." if allele < 0 else ""
     return InputError(
         f"{name}: haplotype {haplotype} has {'a missing call' if allele < 0 else f'allele {allele}'} at site "
-        f"{first + site}, and only 0 and 1 can be scanned. Drop such sites from every argument, with the mask "
+        f"{first + site}, which cannot be scanned. Drop such sites from every argument, with the mask "
         f"`(({name} == 0) | ({name} == 1)).all(axis=1)`.{fill}"
     )

@@ -27,8 +27,8 @@ from pbwt_tunnels._kernels.arrays import Float64, Float64_2d, Int64_2d
 from pbwt_tunnels._kernels.bits import rows_to_words
 from pbwt_tunnels._kernels.jit import helper, kernel
 
-IHS, NSL, XPEHH, XPNSL, GARUD = range(5)
-_VALUES = 2, 2, 1, 1, 4
+IHS, NSL, XPEHH, XPNSL, GARUD, H1X = range(6)
+_VALUES = 2, 2, 1, 1, 4, 4
 
 AT_EDGE = -1.0
 """In place of an area under EHH that has not decayed by the first site. One that meets a gap of NaN is NaN."""
@@ -46,6 +46,10 @@ class Measure(NamedTuple):
     include_edges: bool = False
     window: int = 1
     stride: int = 1
+
+    @property
+    def is_by_window(self) -> bool:
+        return self.kind >= GARUD
 
 
 def sites_at_once(height: int) -> int:
@@ -71,6 +75,12 @@ def log_ratio(forward: np.ndarray, backward: np.ndarray) -> np.ndarray:
         return np.log(both[:, 1] / both[:, 0])
 
 
+def shared_homozygosity(h1: list[np.ndarray], heights: list[int]) -> np.ndarray:
+    """H1X, from the H1 of two groups and of both together. Their sums of squared counts differ by the products."""
+    one, other, both = (np.rint(own * height**2) for own, height in zip(h1, heights, strict=True))
+    return (both - one - other) / (2 * heights[0] * heights[1])
+
+
 @kernel
 def _measure(tree: Tree, measure: Measure, words: Int64_2d, gaps: Float64, values: Float64_2d) -> None:
     height = words.shape[1]
@@ -79,7 +89,7 @@ def _measure(tree: Tree, measure: Measure, words: Int64_2d, gaps: Float64, value
             load_word(tree, words[site >> 6])
         ref, alt = step(tree, site & 63, gaps[site])
         passed, root, minor = tree.state[SITES], tree.state[ROOT], min(get(tree, ref, SIZE), get(tree, alt, SIZE))
-        if measure.kind == GARUD:
+        if measure.kind >= GARUD:
             if passed >= measure.window and (passed - measure.window) % measure.stride == 0:
                 _garud(tree, passed - measure.window, values[site])
         elif measure.kind == XPEHH:

@@ -1,19 +1,20 @@
 """A scan's arguments, checked."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from pbwt_tunnels._arguments import PopulationSource
-from pbwt_tunnels._base.checks import amount, choice, whole
+from pbwt_tunnels._arguments import MaskSource, PopulationSource
+from pbwt_tunnels._base.checks import amount, choice, listed, whole
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.wording import list_names
-from pbwt_tunnels._formats.tables.populations import Populations, population_files, read_populations
+from pbwt_tunnels._formats.tables.populations import Populations
 from pbwt_tunnels._jobs.scans.distances import GapRules
-from pbwt_tunnels._jobs.scans.homozygosity import IHS, NSL, XPEHH, XPNSL, Measure
+from pbwt_tunnels._jobs.scans.homozygosity import H1X, IHS, NSL, XPEHH, XPNSL, Measure
 from pbwt_tunnels._store.panel_data import PanelData
 
-STATS = "ihs", "nsl", "xpehh", "xpnsl", "garud"
+STATS = "ihs", "nsl", "xpehh", "xpnsl", "garud", "h1x"
 """In the order of their kinds."""
 
 
@@ -25,15 +26,16 @@ class ScanOptions:
     max_gap: float | None
     window: int | None
     step: int | None  # with None, the window
-    names: tuple[str, ...]  # of the population and any that it is compared with; none for all samples
-    files: tuple[str, ...]  # that of the populations
+    populations: tuple[str, ...]  # those to scan in turn; none for every one
+    against: str | None
+    is_masked: bool
 
     @classmethod
     def of(
         cls,
         stat: str,
         populations: PopulationSource | None,
-        population: str | None,
+        population: str | Iterable[str] | None,
         against: str | None,
         min_maf: float | None,
         min_core_maf: float,
@@ -43,9 +45,15 @@ class ScanOptions:
         max_gap: float | None,
         window: int | None,
         step: int | None,
+        mask: MaskSource | None,
     ) -> "ScanOptions":
         kind = STATS.index(choice("stat", stat, STATS))
-        _check_groups(stat, populations, population, against)
+        names = () if population is None else tuple(dict.fromkeys(map(str, listed(population))))
+        _check_groups(stat, populations, names, against := None if against is None else str(against))
+        if mask is not None and kind not in (IHS, XPEHH):
+            raise InputError(
+                f"--mask (mask=) scales distances, and {stat} has none. Leave it out, or use ihs or xpehh."
+            )
         limits = _share("min_ehh", min_ehh, 1), _share("min_core_maf", min_core_maf, 0.5), bool(include_edges)
         return cls(
             Measure(kind, *limits),
@@ -54,8 +62,9 @@ class ScanOptions:
             None if max_gap is None else amount("max_gap", max_gap),
             None if window is None else whole("window", window, 1),
             None if step is None else whole("step", step, 1),
-            tuple(str(name) for name in (population, against) if name is not None),
-            population_files(populations),
+            names,
+            against,
+            mask is not None,
         )
 
     @property
@@ -79,16 +88,14 @@ class ScanOptions:
         minor = np.minimum(alt, height - alt)
         return minor > 0 if self.min_maf is None else minor / height >= self.min_maf
 
-    def groups(self, data: PanelData, populations: PopulationSource | None, column: str | None) -> list[np.ndarray]:
-        """For each, a mask of the samples."""
-        if populations is None:
-            if column is not None:
-                raise InputError("--column (column=) is for the file of --populations. Give that too.")
-            return [np.ones(len(data.samples.names), bool)]
-        found = read_populations(populations, data.samples.names, data.origin, column, needs_two=False)
-        if not self.names:
-            raise InputError(f"choose the one to scan with --population (population=): {list_names(found.names)}.")
-        return [found.of_sample == _number_of(name, found) for name in self.names]
+    def groups(self, data: PanelData, found: Populations | None) -> list[dict[str, np.ndarray]]:
+        """For each scan: its population and any that it is compared with, each with a mask of the samples."""
+        if found is None:
+            return [{"": np.ones(len(data.samples.names), bool)}]
+        others = [] if self.against is None else [self.against]
+        if not (names := self.populations or [name for name in found.names if name != self.against]):
+            raise InputError(f"every sample is in population {self.against!r}, and {self.stat} compares two.")
+        return [{own: found.of_sample == _number_of(own, found) for own in (name, *others)} for name in names]
 
 
 def _share(name: str, value: float, most: float) -> float:
@@ -97,19 +104,19 @@ def _share(name: str, value: float, most: float) -> float:
     return float(value)
 
 
-def _check_groups(stat: str, populations: PopulationSource | None, population: str | None, against: str | None) -> None:
-    compares = STATS.index(stat) in (XPEHH, XPNSL)
-    if compares and (populations is None or population is None or against is None):
+def _check_groups(stat: str, populations: PopulationSource | None, names: tuple[str, ...], against: str | None) -> None:
+    compares = STATS.index(stat) in (XPEHH, XPNSL, H1X)
+    if compares and (populations is None or against is None):
         raise InputError(
             f"{stat} compares two populations. Give --populations FILE, --population NAME and --against NAME "
             "(populations=, population= and against=)."
         )
     if against is not None and not compares:
-        raise InputError(f"{stat} scans one population. Leave out --against (against=), or choose xpehh or xpnsl.")
-    if population is not None and populations is None:
+        raise InputError(f"{stat} scans one population. Leave out --against (against=), or choose xpehh, xpnsl or h1x.")
+    if names and populations is None:
         raise InputError("--population needs --populations FILE (populations=), with each sample's population.")
-    if compares and str(population) == str(against):
-        raise InputError(f"--population and --against are both {population!r}. Name two populations.")
+    if against in names:
+        raise InputError(f"--population and --against are both {against!r}. Name two populations.")
 
 
 def _number_of(name: str, found: Populations) -> int:

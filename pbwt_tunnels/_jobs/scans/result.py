@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._files.spool import Spool
+from pbwt_tunnels._files.table_writer import Coded, Columns
 from pbwt_tunnels._formats.tables.results import Table
 from pbwt_tunnels._jobs.scans.standard import Standardiser
 from pbwt_tunnels._model.lines import Lines
@@ -21,27 +22,37 @@ class Piece:
         return len(next(iter(self.columns.values())))
 
 
+class Scores(NamedTuple):
+    """Those of one population."""
+
+    populations: tuple[str, ...]  # it, and any that it is compared with; none for all samples
+    pieces: Spool[Piece]
+    rows: int
+    standard: Standardiser
+
+    def column(self, piece: Piece, name: str) -> Any:
+        if name in ("chrom", "population"):
+            text = piece.contig if name == "chrom" else self.populations[0]
+            return Coded(np.array([text], object), np.zeros(len(piece), np.int64))
+        if name == "z":
+            return self.standard.z(piece.columns["af"], piece.columns["score"])
+        column = piece.columns[name]
+        return np.array(column.strings(), object) if isinstance(column, Lines) else column
+
+
 class Scan(Table):
     """A statistic along the genome, from `Panel.scan`.
 
     `scan["z"]` is a column, as a numpy array. The columns are chrom, pos, id, af (the frequency of ALT), af_against
     (for two populations), score and z (the score, standardised). For "garud" they are chrom, start_pos, end_pos
-    (a window's first and last site), h1, h12, h123 and h2_h1.
+    (a window's first and last site), h1, h12, h123 and h2_h1, and "h1x" has h1x in place of those four. A scan of
+    several populations has each one's rows in turn, and a last column, population.
     """
 
-    def __init__(
-        self,
-        stat: str,
-        populations: tuple[str, ...],
-        pieces: Spool[Piece],
-        count: int,
-        standard: Standardiser,
-        files: Sequence[str],
-    ) -> None:
-        self._stat, self._populations, self._files = stat, populations, files
-        self._stored, self._count, self._standard = pieces, count, standard
-        stored = next(iter(pieces)).columns
-        self._names = ["chrom", *stored, "z"] if "score" in stored else ["chrom", *stored]
+    def __init__(self, stat: str, scores: list[Scores], names_each: bool, files: Sequence[str]) -> None:
+        self._stat, self._scores, self._files = stat, scores, files
+        stored = next(iter(scores[0].pieces)).columns
+        self._names = ["chrom", *stored, *(["z"] if "score" in stored else []), *(["population"] if names_each else [])]
         self._columns: dict[str, np.ndarray] = {}
 
     @property
@@ -50,23 +61,16 @@ class Scan(Table):
         return self._stat
 
     def __len__(self) -> int:
-        return self._count
+        return sum(own.rows for own in self._scores)
 
     def _column(self, name: str) -> np.ndarray:
         if name not in self._columns:
-            self._columns[name] = np.concatenate([self._part(piece, name) for piece in self._stored])
+            parts = [np.asarray(own.column(piece, name)) for own in self._scores for piece in own.pieces]
+            self._columns[name] = np.concatenate(parts)
         return self._columns[name]
 
     def _title(self) -> str:
         return f"Scan: {self._stat} at {len(self):,} {'sites' if 'z' in self._names else 'windows'}"
 
-    def _pieces(self) -> Iterator[dict[str, np.ndarray]]:
-        return ({name: self._part(piece, name) for name in self._names} for piece in self._stored)
-
-    def _part(self, piece: Piece, name: str) -> np.ndarray:
-        if name == "chrom":
-            return np.array([piece.contig], object).repeat(len(piece))
-        if name == "z":
-            return self._standard.z(piece.columns["af"], piece.columns["score"])
-        column = piece.columns[name]
-        return np.array(column.strings(), object) if isinstance(column, Lines) else column
+    def _pieces(self) -> Iterator[Columns]:
+        return ({name: own.column(piece, name) for name in self._names} for own in self._scores for piece in own.pieces)

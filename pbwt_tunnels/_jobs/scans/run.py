@@ -1,6 +1,6 @@
 """A scan of a panel: a pass in each direction over each contig, and then the two sides together."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +12,11 @@ from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._base.workers import Workers, in_order
 from pbwt_tunnels._files.byte_store import ONE_OF_MANY, ByteStore
 from pbwt_tunnels._files.spool import Spool
-from pbwt_tunnels._jobs.scans.homozygosity import GARUD, log_ratio
+from pbwt_tunnels._formats.tables.mask import Accessible
+from pbwt_tunnels._jobs.scans.homozygosity import H1X, log_ratio
 from pbwt_tunnels._jobs.scans.options import ScanOptions
 from pbwt_tunnels._jobs.scans.passes import Pass, Side, sides
-from pbwt_tunnels._jobs.scans.result import Piece, Scan
+from pbwt_tunnels._jobs.scans.result import Piece, Scores
 from pbwt_tunnels._jobs.scans.spacing import suited
 from pbwt_tunnels._jobs.scans.standard import Standardiser
 from pbwt_tunnels._jobs.scans.unscored import UnscoredSites
@@ -33,27 +34,35 @@ class _Scanned(NamedTuple):
     wanted: Bounds  # the positions that it gives rows for
 
 
-def without_others(data: PanelData, groups: list[np.ndarray], min_mac: int) -> tuple[PanelData, list[np.ndarray]]:
+def without_others(
+    data: PanelData, groups: dict[str, np.ndarray], min_mac: int
+) -> tuple[PanelData, dict[str, np.ndarray]]:
     """Other samples have no say in filling or phasing those that are scanned, unless these are too few to be phased."""
-    chosen = np.flatnonzero(np.any(groups, axis=0))
+    chosen = np.flatnonzero(np.any(list(groups.values()), axis=0))
     if len(chosen) == len(data.names) or not any(data.lacks(contig).any() for contig in data.contigs):
         return data, groups
     if len(chosen) < FEW_SAMPLES and any(np.isin(own.unphased, chosen).any() for own in data.surveys.values()):
         return data, groups
-    return subset(data, chosen, min_mac=min_mac), [group[chosen] for group in groups]
+    return subset(data, chosen, min_mac=min_mac), {name: group[chosen] for name, group in groups.items()}
 
 
-def scan(data: PanelData, options: ScanOptions, groups: list[np.ndarray], workers: Workers) -> Scan:
+def scan(
+    data: PanelData,
+    options: ScanOptions,
+    groups: dict[str, np.ndarray],
+    mask: Mapping[str, Accessible],
+    workers: Workers,
+) -> Scores:
     """`groups` are masks of the samples."""
-    scanned = _with_haplotypes(data, groups)
+    scanned = _with_haplotypes(data, list(groups.values()))
     options = suited(options, ((each.contig, np.concatenate(each.groups)) for each in scanned))
     if options.is_by_distance:
         _check_map(data, [each.contig for each in scanned])
-    passes = _passes(scanned, options, workers)
+    passes = _passes(scanned, options, mask, workers)
     pieces, standard = Spool[Piece](ByteStore(share=ONE_OF_MANY)), Standardiser(options.is_by_allele)
     unscored, count = UnscoredSites(options), 0
     for (contig, haplotypes, wanted), found in passes:
-        if options.measure.kind == GARUD:
+        if options.measure.is_by_window:
             made = _windows(contig, wanted, found[0], options)
         else:
             heights = np.array(list(map(len, haplotypes)))
@@ -61,10 +70,11 @@ def scan(data: PanelData, options: ScanOptions, groups: list[np.ndarray], worker
         for piece in filter(len, made):
             pieces.append(piece)
             count += len(piece)
+    origin = f"{data.origin}, population {next(iter(groups))!r}" if any(groups) else data.origin
     if not count:
-        raise InputError(f"{data.origin}: {_why_empty(options)}")
-    unscored.warn(data.origin)
-    return Scan(options.stat, options.names, pieces, count, standard, data.files + options.files)
+        raise InputError(f"{origin}: {_why_empty(options)}")
+    unscored.warn(origin, next(iter(groups)))
+    return Scores(tuple(filter(None, groups)), pieces, count, standard)
 
 
 def _with_haplotypes(data: PanelData, groups: list[np.ndarray]) -> list[_Scanned]:
@@ -99,10 +109,10 @@ def _check_map(data: PanelData, contigs: list[Contig]) -> None:
 
 
 def _passes(
-    scanned: list[_Scanned], options: ScanOptions, workers: Workers
+    scanned: list[_Scanned], options: ScanOptions, mask: Mapping[str, Accessible], workers: Workers
 ) -> Iterator[tuple[_Scanned, list[Spool[Side]]]]:
     """A pass cannot be cut, since a match may reach back to the contig's start. So passes run side by side."""
-    ways = (1,) if options.measure.kind == GARUD else (1, -1)
+    ways = (1,) if options.measure.is_by_window else (1, -1)
     total = len(ways) * sum(each.contig.n_sites for each in scanned)
     slots = workers.slots()
     with Workers(slots).pool() as (submit, check), bar("scanning", total) as advance:
@@ -111,7 +121,7 @@ def _passes(
             contig, spool = each.contig, Spool[Side](ByteStore(share=ONE_OF_MANY))
             points = contig.genetic_map if options.is_by_distance else None
             mapped = points.unrounded().interpolate(contig.positions) if points else None
-            for side in sides(contig, Pass(options, each.groups, way), mapped, workers):
+            for side in sides(contig, Pass(options, each.groups, way), mapped, mask.get(contig.name), workers):
                 check()
                 spool.append(side)
                 advance(len(side.kept))
@@ -157,11 +167,12 @@ def _windows(contig: Contig, wanted: Bounds, forward: Iterable[Side], options: S
         positions, last = np.append(earlier, sites.positions), np.flatnonzero(~np.isnan(side.values[:, 0]))
         last = last[(sites.positions[last] >= wanted[0]) & (sites.positions[last] <= wanted[1])]
         ends = {"start_pos": positions[last + len(earlier) - lead], "end_pos": sites.positions[last]}
-        yield Piece(contig.name, ends | dict(zip(("h1", "h12", "h123", "h2_h1"), side.values[last].T, strict=True)))
+        names = ("h1x",) if options.measure.kind == H1X else ("h1", "h12", "h123", "h2_h1")
+        yield Piece(contig.name, ends | dict(zip(names, side.values[last].T, strict=True)))
 
 
 def _why_empty(options: ScanOptions) -> str:
-    if options.measure.kind == GARUD:
+    if options.measure.is_by_window:
         return f"no contig has a whole window of {options.measure.window:,} sites. Lower --window (window=)."
     if options.min_maf is None:
         return "no site varies among the samples that are scanned. Check the populations."

@@ -8,7 +8,6 @@ import numpy as np
 
 from pbwt_tunnels._base.progress import log
 from pbwt_tunnels._index.haplotypes import read_rows
-from pbwt_tunnels._jobs.scans.homozygosity import GARUD
 from pbwt_tunnels._jobs.scans.options import ScanOptions
 from pbwt_tunnels._store.contig import Contig
 
@@ -20,7 +19,7 @@ _STEPS, _ORDINARY = 2000, 0.9
 
 def suited(options: ScanOptions, scanned: Iterable[tuple[Contig, np.ndarray]]) -> ScanOptions:
     """Each contig comes with the haplotypes that are scanned."""
-    if options.measure.kind == GARUD:
+    if options.measure.is_by_window:
         window = options.window or max(_LEAST_WINDOW, round(_WINDOW * _LEAST_SCALE / _scale(options, scanned)))
         if not options.window and window < _WINDOW:
             log.info("the sites are sparse, so --window is %d", window)

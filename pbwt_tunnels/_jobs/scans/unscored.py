@@ -26,13 +26,13 @@ class UnscoredSites:
         }
         self._counts += np.bincount(np.select(list(causes.values()), list(causes), _OTHER), minlength=_SCORED + 1)
 
-    def warn(self, origin: str) -> None:
+    def warn(self, origin: str, population: str) -> None:
         sites, lacking = self._counts.sum(), self._counts[:_SCORED]
         if 2 * lacking.sum() > sites:
             chief = [cause for cause in np.argsort(-lacking, kind="stable") if 4 * lacking[cause] >= lacking.max()]
             told = " ".join(f"At {lacking[cause]:,}, {self._advice(cause)}" for cause in chief)
             text = f"{origin}: {lacking.sum():,} of the {sites:,} scores are NA. {told}"
-            warn("many-unscored", text)
+            warn("many-unscored", text, population=population)
 
     def _advice(self, cause: int) -> str:
         measure, rules = self._options.measure, self._options.gap_rules

@@ -211,8 +211,8 @@ def shared_lengths(
 
     choice("unit", unit, ("sites", "bp", "cm"))
     choice("by", by, ("haplotype", "sample"))
-    sums: list[csr_array] = []
-    for chunk in chunks_of(matches):
+
+    def of_chunk(chunk: Matches) -> "csr_array":
         queries, panel = chunk._queries, chunk._data.samples
         if symmetric and queries is not panel:
             raise InputError("symmetric= is for a search within a panel. With queries, the two sides differ.")
@@ -221,9 +221,18 @@ def shared_lengths(
             pairs = queries.sample_of[chunk.query], panel.sample_of[chunk.haplotype]
             shape = len(queries.names), len(panel.names)
         lengths = np.nan_to_num(chunk[unit]).astype(np.float64 if unit == "cm" else np.int64)
-        sums.append(coo_array((lengths, pairs), shape=shape).tocsr())
-        # Adding only sums of like size keeps the whole near linear in the rows.
+        return coo_array((lengths, pairs), shape=shape).tocsr()
+
+    total = added_up(map(of_chunk, chunks_of(matches)))
+    return (total + triu(total, 1).T + tril(total, -1).T).tocsr() if symmetric else total
+
+
+def added_up(matrices: Iterable["csr_array"]) -> Any:
+    """None if there are none. Adding only sums of like size keeps the whole near linear in the entries."""
+    sums: list[csr_array] = []
+    for matrix in matrices:
+        sums.append(matrix)
+        del matrix
         while len(sums) > 1 and sums[-2].nnz <= 2 * sums[-1].nnz:
             sums.append(sums.pop() + sums.pop())
-    total = sum(sums[1:], sums[0])
-    return (total + triu(total, 1).T + tril(total, -1).T).tocsr() if symmetric else total
+    return sum(sums[1:], sums[0]) if sums else None

@@ -1,6 +1,6 @@
 """Writing matches as text."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -8,9 +8,10 @@ import numpy as np
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.output import Data, write_through
 from pbwt_tunnels._files.table_writer import csv_cell
+from pbwt_tunnels._files.text_cells import POINT, SLACK, Cells, put_label, put_number, put_text
 from pbwt_tunnels._grid import first_at_least
 from pbwt_tunnels._kernels.arrays import Float64, Int64, UInt8
-from pbwt_tunnels._kernels.intrinsics import copy_32, prefetch
+from pbwt_tunnels._kernels.intrinsics import prefetch
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 from pbwt_tunnels._matching.kernels.rows import Rows
 from pbwt_tunnels._matching.result.matches import Matches
@@ -23,23 +24,14 @@ RowSource = Callable[[int], Iterator[Rows]]
 _COLUMNS = "query", "query_hap", "sample", "sample_hap", "chrom", "start_pos", "end_pos", "sites"
 _PIECE_BYTES = 2**22
 _NUMBER_BYTES = 96  # more than a row's numbers can need
-_SLACK = 32  # that a copy may read or write beyond its end
-_PAIRS = np.frombuffer("".join(f"{n:02}" for n in range(100)).encode(), np.uint8)
-_TAB, _NEWLINE, _POINT, _DIGIT_ZERO, _N, _A = b"\t\n.0NA"
-
-
-class _Cells(NamedTuple):
-    """Texts that each end in their separator."""
-
-    text: UInt8
-    start: Int64  # and one more
+_TAB, _NEWLINE, _N, _A = b"\t\nNA"
 
 
 class _Style(NamedTuple):
-    queries: _Cells
-    haplotypes: _Cells
-    contigs: _Cells
-    bed_names: _Cells  # for BED alone: the two halves of a row's name, for the queries and then for the panel
+    queries: Cells
+    haplotypes: Cells
+    contigs: Cells
+    bed_names: Cells  # for BED alone: the two halves of a row's name, for the queries and then for the panel
     contig_end: Int64  # the site after each contig
     with_positions: bool  # or else site numbers
     with_sites: bool
@@ -73,7 +65,7 @@ def write_text(
             yield rows, coordinates
 
     def as_text(piece: tuple[Rows, _Coordinates]) -> Data:
-        text = np.empty(len(piece[0].query) * row_bytes + _SLACK, np.uint8)
+        text = np.empty(len(piece[0].query) * row_bytes + SLACK, np.uint8)
         return pack(text[: _format(*piece, style, text)].data)
 
     if format in ("tsv", "csv"):
@@ -85,22 +77,22 @@ def _style(matches: Matches, format: str) -> _Style:
     data = matches._data
     contig_end, sides = np.array(data.first_site[1:]), (matches._queries, data.samples)
     if format == "pbwt":
-        queries = _labels([f"MATCH\t{number}\t" for number in range(matches._queries.n_haplotypes)])
-        haplotypes = _labels([f"{number}\t" for number in range(data.samples.n_haplotypes)])
+        queries = Cells.of([f"MATCH\t{number}\t" for number in range(matches._queries.n_haplotypes)])
+        haplotypes = Cells.of([f"{number}\t" for number in range(data.samples.n_haplotypes)])
         return _Style(
-            queries, haplotypes, _labels([""] * len(contig_end)), _labels([]), contig_end, False, True, 0, _TAB
+            queries, haplotypes, Cells.of([""] * len(contig_end)), Cells.of([]), contig_end, False, True, 0, _TAB
         )
     decimals = 3 if format == "hap-ibd" else 6 if data.has_map else 0
     if decimals:
         data.require_map()
     cell, end = (csv_cell, ",") if format == "csv" else (str, "\t")
-    queries, haplotypes = (_labels(_named(side, cell, end, end, matches)) for side in sides)
-    contigs = _labels([cell(contig.name) + end for contig in data.contigs])
+    queries, haplotypes = (Cells.of(_named(side, cell, end, end, matches)) for side in sides)
+    contigs = Cells.of([cell(contig.name) + end for contig in data.contigs])
     halves = []
     if format == "bed":
         halves = _named(sides[0], str, ":", "|", matches) + _named(sides[1], str, ":", "\t", matches)
     return _Style(
-        queries, haplotypes, contigs, _labels(halves), contig_end, True, format != "hap-ibd", decimals, ord(end)
+        queries, haplotypes, contigs, Cells.of(halves), contig_end, True, format != "hap-ibd", decimals, ord(end)
     )
 
 
@@ -117,13 +109,6 @@ def _named(samples: Samples, cell: Callable[[str], str], middle: str, end: str, 
     return [f"{names[sample]}{middle}{hap}{end}" for sample, hap in zip(samples.sample_of.tolist(), haps, strict=True)]
 
 
-def _labels(texts: Sequence[str]) -> _Cells:
-    encoded = [text.encode() for text in texts]
-    return _Cells(
-        np.frombuffer(bytearray(b"".join(encoded) + bytes(_SLACK)), np.uint8), np.cumsum([0, *map(len, encoded)])
-    )
-
-
 @kernel
 def _format(rows: Rows, where: _Coordinates, style: _Style, text: UInt8) -> int:
     """Ties have one start and end, so the rest of the line is copied from the first of them."""
@@ -136,25 +121,25 @@ def _format(rows: Rows, where: _Coordinates, style: _Style, text: UInt8) -> int:
         if not is_bed:
             at = _put_pair(text, at, style, rows, row)
             if row and start == rows.start[row - 1] and end == rows.end[row - 1]:
-                at = _put_text(text, at, text, rest, rest_end)
+                at = put_text(text, at, text, rest, rest_end)
                 continue
         rest = at
-        at = _put_label(text, at, style.contigs, first_at_least(style.contig_end, 0, len(style.contig_end) - 1, end))
+        at = put_label(text, at, style.contigs, first_at_least(style.contig_end, 0, len(style.contig_end) - 1, end))
         begins = max(0, where.positions[first] - is_bed) if style.with_positions else start
-        at = _put_number(text, at, begins, 1, separator)
-        at = _put_number(text, at, where.positions[last] if style.with_positions else end, 1, separator)
+        at = put_number(text, at, begins, 1, separator)
+        at = put_number(text, at, where.positions[last] if style.with_positions else end, 1, separator)
         if is_bed:
-            at = _put_label(text, at, style.bed_names, rows.query[row])
-            at = _put_label(text, at, style.bed_names, len(style.queries.start) - 1 + rows.haplotype[row])
+            at = put_label(text, at, style.bed_names, rows.query[row])
+            at = put_label(text, at, style.bed_names, len(style.queries.start) - 1 + rows.haplotype[row])
             at = _put_pair(text, at, style, rows, row)
         if style.with_sites:
-            at = _put_number(text, at, end - start, 1, separator)
+            at = put_number(text, at, end - start, 1, separator)
         if style.decimals and np.isnan(where.cm[first]):  # the map lacks this contig
             text[at], text[at + 1], at = _N, _A, at + 3
         elif style.decimals:
             length = min(max(0.0, where.cm[last] - where.cm[first]), 1e15) + 0.5 / scale
-            at = _put_number(text, at, length, 1, _POINT)
-            at = _put_number(text, at, (length - np.floor(length)) * scale, style.decimals, separator)
+            at = put_number(text, at, length, 1, POINT)
+            at = put_number(text, at, (length - np.floor(length)) * scale, style.decimals, separator)
         text[at - 1], rest_end = _NEWLINE, at
     return at
 
@@ -169,32 +154,4 @@ def _prefetch_row(rows: Rows, row: int, where: _Coordinates) -> None:
 
 @helper
 def _put_pair(text: np.ndarray, at: int, style: _Style, rows: Rows, row: int) -> int:
-    return _put_label(text, _put_label(text, at, style.queries, rows.query[row]), style.haplotypes, rows.haplotype[row])
-
-
-@helper
-def _put_label(text: np.ndarray, at: int, labels: _Cells, number: int) -> int:
-    return _put_text(text, at, labels.text, labels.start[np.uint64(number)], labels.start[np.uint64(number + 1)])
-
-
-@helper
-def _put_text(text: np.ndarray, at: int, source: np.ndarray, start: int, end: int) -> int:
-    for done in range(0, end - start, _SLACK):
-        copy_32(source, start + done, text, at + done)
-    return at + end - start
-
-
-@helper
-def _put_number(text: np.ndarray, at: int, number: int, digits: int, separator: int) -> int:
-    """Write at least `digits` digits, then the separator."""
-    value, ten = np.uint64(number), np.uint64(10)
-    count, limit = 1, ten
-    while value >= limit or count < digits:
-        count, limit = count + 1, limit * ten
-    for place in range(at + count - 2, at - 1, -2):
-        pair, value = np.uint64(2) * (value % (ten * ten)), value // (ten * ten)
-        text[np.uint64(place)], text[np.uint64(place + 1)] = _PAIRS[pair], _PAIRS[pair + np.uint64(1)]
-    if count & 1:
-        text[np.uint64(at)] = np.uint64(_DIGIT_ZERO) + value
-    text[np.uint64(at + count)] = separator
-    return at + count + 1
+    return put_label(text, put_label(text, at, style.queries, rows.query[row]), style.haplotypes, rows.haplotype[row])

@@ -52,8 +52,9 @@ def overlapping(question: Question, data: PanelData, overlap: RegionTexts) -> Qu
     return question._replace(places=places_on(names, data.origin, parse_places(overlap)))
 
 
-def set_maximal(min_sites: int, min_count: int) -> Question:
-    min_sites, min_count = whole("min_sites", min_sites, 1), whole("min_count", min_count, 1)
+def set_maximal(min_sites: int, min_count: int, has_itself: bool = False) -> Question:
+    """A query that the panel has matches itself throughout, so one more haplotype must share each match."""
+    min_sites, min_count = whole("min_sites", min_sites, 1), whole("min_count", min_count, 1) + has_itself
 
     def plan(contig: Contig, within: bool) -> SearchPlan | None:
         if within:

@@ -55,7 +55,9 @@ def search(
         wanted = set(searched.within(contigs, question.places))
         searched = searched.with_contigs([with_index(c) if c in wanted else c for c in searched.contigs])
     if question.fitted:
-        question = question.fitted(searched, contigs, workers)._replace(places=question.places)
+        question = question.fitted(searched, None if samples is data.samples else contigs, workers)._replace(
+            places=question.places
+        )
     if queries and contigs and not queries.has_wildcards:
         contigs = {c.name: _ending_at_gaps(c, question, contigs[c.name]) for c in searched.within(contigs)}
     asking = queries and replace(queries, contigs=contigs or {})

@@ -231,7 +231,6 @@ def test_a_small_unphased_panel_is_refused_and_a_map_that_lacks_a_contig_is_name
         ("xpehh", {}, "compares two populations"),
         ("ihs", TWO, "Leave out --against"),
         ("ihs", {"population": "A"}, "needs --populations"),
-        ("ihs", {"populations": GROUPS}, "choose the one to scan.*'A', 'B', 'C'"),
         ("ihs", {"populations": {}, "population": "A"}, "names no sample"),
         ("ihs", {"column": "pop"}, "is for the file of --populations"),
         ("xpnsl", TWO | {"against": "A"}, "both 'A'"),
