@@ -55,7 +55,7 @@ def simulated(
     kind: str, work: Path, haplotypes: int | None = None, megabases: float | None = None, seed: int = 1
 ) -> Workload:
     """Simulate it, unless an earlier run has."""
-    folder = work / (f"{kind}-{haplotypes}-{megabases:g}" if haplotypes else kind + f"-seed-{seed}" * (seed != 1))
+    folder = work / ((f"{kind}-{haplotypes}-{megabases:g}" if haplotypes else kind) + f"-seed-{seed}" * (seed != 1))
     if not (folder / "map.txt").exists():
         size = ["--haplotypes", str(haplotypes), "--megabases", str(megabases)] if haplotypes else []
         script = Path(__file__).with_name("simulate_workload.py")

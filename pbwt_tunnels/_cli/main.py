@@ -31,7 +31,7 @@ class _Notes(logging.Handler):
 
 
 def main() -> NoReturn:
-    # No matrix is ever multiplied, and OpenBLAS's idle threads would compete with ours as they start.
+    # Next to no dense matrix is multiplied, and OpenBLAS's idle threads would compete with ours as they start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)  # the imports make many objects, and next to no garbage
     for number in (getattr(signal, f"SIG{name}") for name in _ENDING.split() if hasattr(signal, f"SIG{name}")):

@@ -12,7 +12,7 @@ from pbwt_tunnels._base.errors import import_extra
 from pbwt_tunnels._files.extensions import TABLES, UNPLACED, format_of
 from pbwt_tunnels._files.output import Data, open_compressing
 from pbwt_tunnels._files.streams import PathLike
-from pbwt_tunnels._files.text_cells import POINT, SLACK, Cells, put_label, put_number
+from pbwt_tunnels._files.text_cells import POINT, SLACK, Cells, put_digits, put_label, put_number
 from pbwt_tunnels._kernels.arrays import Int64, Int64_2d, UInt8
 from pbwt_tunnels._kernels.jit import kernel
 
@@ -38,11 +38,20 @@ Columns = Mapping[str, Any]
 
 _FORMS = {
     **dict.fromkeys(("ibd1_cM", "ibd2_cM", "cM"), "%.2f"),
-    **{"cm": "%.3f", "kinship": "%.5f", "degree": "%.0f", "probability": "%.3f", "share": "%.4f"},
+    **{
+        "chunks": "%.6f",
+        "length": "%.6f",
+        "cm": "%.3f",
+        "kinship": "%.5f",
+        "degree": "%.0f",
+        "probability": "%.3f",
+        "share": "%.4f",
+    },
 }
-_DECIMALS = {"chunks": 6, "length": 6}
-"""Of the columns that have millions of numbers, none of them negative."""
+_IN_MILLIONTHS, _MILLION = ("chunks", "length"), 10**6
+"""These columns have so many numbers that the kernel writes them. None is negative."""
 
+_TEXT, _COUNT, _MILLIONTHS = range(3)
 _ROWS_AT_ONCE, _BYTES_AT_ONCE, _NUMBER_BYTES, _NEWLINE = 2**18, 2**22, 24, ord("\n")
 
 
@@ -66,22 +75,22 @@ def write_table(pieces: Iterable[Columns], path: PathLike, inputs: Sequence[str]
 
 
 def _lines(columns: Columns, separator: str) -> Iterator[Data]:
-    """Every cell becomes a whole number: itself, one with so many decimals, or the place of its text."""
-    texts, values, decimals, width = list[str](), np.empty((len(columns), n_rows(columns)), np.int64), [], 0
+    """Every cell becomes a whole number: itself, its millionths, or the place of its text."""
+    texts, values, kinds, width = list[str](), np.empty((len(columns), n_rows(columns)), np.int64), [], 0
     for row, (name, column) in zip(values, columns.items(), strict=True):
-        if name in _DECIMALS or (name not in _FORMS and _are_counts(column)):
-            decimals.append(_DECIMALS.get(name, 0))
-            row[:], width = column * 10 ** decimals[-1] + 0.5 if decimals[-1] else column, width + _NUMBER_BYTES
+        if name in _IN_MILLIONTHS or (name not in _FORMS and _are_counts(column)):
+            kinds.append(_MILLIONTHS if name in _IN_MILLIONTHS else _COUNT)
+            row[:], width = column * _MILLION + 0.5 if name in _IN_MILLIONTHS else column, width + _NUMBER_BYTES
             continue
         names, codes = (column.names, column.codes) if isinstance(column, Coded) else (column, np.arange(len(column)))
         (cells,) = text_cells({name: names}, quoted=separator == ",")
         row[:], width = codes + len(texts), width + 4 * max(map(len, cells), default=0) + 1
         texts += [cell + separator for cell in cells]
-        decimals.append(-1)
+        kinds.append(_TEXT)
     labels, step = Cells.of(texts), max(1, _BYTES_AT_ONCE // width)
     for first in range(0, values.shape[1], step):
         text, stop = np.empty(step * width + SLACK, np.uint8), min(first + step, values.shape[1])
-        yield text[: _format(values, first, stop, np.array(decimals), labels, ord(separator), text)].data
+        yield text[: _format(values, first, stop, np.array(kinds), labels, ord(separator), text)].data
 
 
 def _are_counts(column: Any) -> bool:
@@ -89,21 +98,18 @@ def _are_counts(column: Any) -> bool:
 
 
 @kernel
-def _format(
-    values: Int64_2d, first: int, stop: int, decimals: Int64, labels: Cells, separator: int, text: UInt8
-) -> int:
+def _format(values: Int64_2d, first: int, stop: int, kinds: Int64, labels: Cells, separator: int, text: UInt8) -> int:
     at = 0
     for row in range(first, stop):
         for column in range(len(values)):
-            value, places = values[column, row], decimals[column]
-            if places < 0:
+            value = values[column, row]
+            if kinds[column] == _TEXT:
                 at = put_label(text, at, labels, value)
-                continue
-            at = put_number(text, at, value, places + 1, separator)
-            if places:
-                for digit in range(at, at - places - 1, -1):
-                    text[np.uint64(digit)] = text[np.uint64(digit - 1)]
-                text[np.uint64(at - places - 1)], at = POINT, at + 1
+            elif kinds[column] == _COUNT:
+                at = put_number(text, at, value, 1, separator)
+            else:
+                at = put_number(text, at, np.uint64(value) // np.uint64(_MILLION), 1, POINT)
+                at = put_digits(text, at, np.uint64(value) % np.uint64(_MILLION), 6, separator)
         text[at - 1] = _NEWLINE
     return at
 
@@ -138,7 +144,7 @@ def text_cells(columns: Columns, quoted: bool = False) -> list[list[str]]:
     def cells(name: str) -> list[str]:
         values = np.asarray(columns[name])
         if values.dtype.kind == "f" or name in _FORMS:
-            form = f"%.{_DECIMALS[name]}f" if name in _DECIMALS else _FORMS.get(name, "%.6g")
+            form = _FORMS.get(name, "%.6g")
             numbers = (f"{form} " * len(values)) % tuple(values.astype(float).tolist())
             return numbers.replace("nan", "NA").split()
         shown = csv_cell if quoted and values.dtype.kind in "OU" else str

@@ -48,6 +48,13 @@ def put_number(text: np.ndarray, at: int, number: int, digits: int, separator: i
     count, limit = 1, ten
     while value >= limit or count < digits:
         count, limit = count + 1, limit * ten
+    return put_digits(text, at, value, count, separator)
+
+
+@helper
+def put_digits(text: np.ndarray, at: int, value: np.uint64, count: int, separator: int) -> int:
+    """Exactly so many, and the separator."""
+    ten = np.uint64(10)
     for place in range(at + count - 2, at - 1, -2):
         pair, value = np.uint64(2) * (value % (ten * ten)), value // (ten * ten)
         text[np.uint64(place)], text[np.uint64(place + 1)] = _PAIRS[pair], _PAIRS[pair + np.uint64(1)]

@@ -158,9 +158,11 @@ class Contig:
         """Packed rows of the chosen haplotypes at sites [start, end), in pieces, each with its sites."""
         return self._pieces(True, chosen, start, end, keep)
 
-    def word_pieces(self, chosen: np.ndarray, start: int, end: int) -> Iterator[tuple[slice, np.ndarray]]:
+    def word_pieces(
+        self, chosen: np.ndarray, start: int, end: int, keep: bool = False
+    ) -> Iterator[tuple[slice, np.ndarray]]:
         """As `rows`, but as words whose first bit is the piece's first site. Bits beyond its last mean nothing."""
-        return self._pieces(False, chosen, start, end, False)
+        return self._pieces(False, chosen, start, end, keep)
 
     def _pieces(
         self, as_rows: bool, chosen: np.ndarray, start: int, end: int, keep: bool

@@ -104,6 +104,13 @@ class WordsWriter:
     def add(self, rows: np.ndarray) -> None:
         self._store.append(self._packer.add(rows))
 
+    def add_words(self, words: np.ndarray, sites: int) -> None:
+        if (self._packer.sites | sites) % 64:
+            self.add(words_to_rows(words)[:sites])
+        else:
+            self._store.append(words)
+            self._packer.sites += sites
+
     def add_reference(self, sites: int) -> None:
         """Add sites at which every query has REF."""
         step = 64 * max(1, _WORDS_AT_ONCE // max(64, self._height))

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -52,6 +53,11 @@ def _read_list(given: PathLike | Iterable[str], drops: bool, argument: str) -> S
 
 def name_finder(names: Sequence[str]) -> Finder:
     """A function that gives a name's number. A file may have it in another Unicode form, or without its quotes."""
+    return _finder(tuple(names))
+
+
+@lru_cache(1)
+def _finder(names: tuple[str, ...]) -> Finder:
     number = {unicodedata.normalize("NFC", name).strip('"'): i for i, name in enumerate(names)}
     number.update({name: i for i, name in enumerate(names)})
     return lambda name: number.get(name, number.get(unicodedata.normalize("NFC", name)))

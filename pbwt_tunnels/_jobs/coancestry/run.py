@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from pbwt_tunnels._base.findings import Findings, gathering
 from pbwt_tunnels._base.memory import check_memory, memory_limit
 from pbwt_tunnels._base.workers import Workers
+from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._formats.tables.populations import Populations
 from pbwt_tunnels._jobs.coancestry.result import Coancestry
 from pbwt_tunnels._jobs.coancestry.shares import Shared, Sides, shared_out
@@ -17,7 +18,9 @@ from pbwt_tunnels._matching.kernels.rows import Rows, joined_rows
 from pbwt_tunnels._matching.result.matches import added_up
 from pbwt_tunnels._matching.run import plans
 from pbwt_tunnels._matching.run.members import member_queries
-from pbwt_tunnels._matching.run.requests import on_sites_of, search
+from pbwt_tunnels._matching.run.requests import search
+from pbwt_tunnels._matching.run.row_queue import RowQueue
+from pbwt_tunnels._matching.run.search import ROW_BUDGET
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import ContigQueries, QueryData
 
@@ -30,19 +33,17 @@ _TRIAL_SAMPLES, _ROWS_AT_ONCE = 16, 2**18
 def find_coancestry(
     data: PanelData, queries: QueryData | None, min_sites: int, groups: Populations | None, workers: Workers
 ) -> Coancestry:
-    is_within, receivers = queries is None, (queries or data).samples
-    question = plans.set_maximal(min_sites, 1, has_itself=is_within)._replace(needs_map=data.has_map)
-    count, givers = len(receivers.names), len(data.names)
-    if count * givers * _BYTES_FOR_A_PAIR > memory_limit():
+    receivers = (queries or data).samples
+    if (count := len(receivers.names)) * len(data.names) * _BYTES_FOR_A_PAIR > memory_limit():
         some = np.unique(np.linspace(0, count - 1, _TRIAL_SAMPLES).astype(int))
         with gathering(Findings()):
             trial = _of_samples(queries, some) if queries else member_queries(data, some)
-            pairs = _matrix(data, trial, is_within, question, workers).nnz * count / len(some)
+            pairs = _matrix(data, trial, min_sites, workers).nnz * count / len(some)
         advice = f"Count only longer matches, with --min-sites (min_sites=) well above {min_sites:,}."
         check_memory(pairs * _BYTES_FOR_A_PAIR, f"the coancestry of {count:,} samples", advice)
-    matrix = _matrix(data, queries or member_queries(data, np.arange(count)), is_within, question, workers)
     files = data.files + (queries.files if queries else ()) + (groups.files if groups else ())
-    return Coancestry(matrix, receivers, data.samples, groups, "cM" if data.has_map else "sites", files)
+    unit = "cM" if data.has_map else "sites"
+    return Coancestry(_matrix(data, queries, min_sites, workers), receivers, data.samples, groups, unit, files)
 
 
 def _of_samples(queries: QueryData, samples: np.ndarray) -> QueryData:
@@ -53,21 +54,23 @@ def _of_samples(queries: QueryData, samples: np.ndarray) -> QueryData:
     return replace(queries, contigs=contigs)
 
 
-def _matrix(
-    data: PanelData, queries: QueryData, is_within: bool, question: plans.Question, workers: Workers
-) -> csr_array:
+def _matrix(data: PanelData, queries: QueryData | None, min_sites: int, workers: Workers) -> csr_array:
     """Chunks are its real part and lengths its imaginary one, so that the two are added up in one structure."""
-    shape, searched = (len(queries.samples.names), len(data.names)), on_sites_of(queries, data)
-    chunks = (rows for rows in search(data, queries, question, workers, 0, True).chunks if len(rows.query))
+    receivers = (queries or data).samples
+    question = plans.set_maximal(min_sites, 1, has_itself=queries is not None and receivers is data.samples)
+    running = search(data, queries, question._replace(needs_map=data.has_map), workers, 0, True)
+    shape, searched = (len(receivers.names), len(data.names)), running.data
+    chunks = (rows for rows in running.chunks if len(rows.query))
 
     def on_contig(number: int, chunks: Iterable[Rows]) -> csr_array:
-        sides, counts = _sides(searched, number, queries, is_within), np.zeros(shape[0] + 1, np.int64)
+        chunks = chunks if queries else _by_query(chunks, receivers.n_haplotypes)
+        sides, counts = _sides(searched, number, queries, receivers is data.samples), np.zeros(shape[0] + 1, np.int64)
         givers, values = [], []
 
         def work(rows: Rows) -> tuple[int, Shared]:
             return sides.receiver[rows.query[0]], shared_out(rows, sides)
 
-        for first, shared in workers.map(work, _whole_samples(chunks, queries.samples.first)):
+        for first, shared in workers.map(work, _whole_samples(chunks, receivers.first)):
             counts[first + 1 :][: len(shared.counts)] = shared.counts
             givers.append(shared.givers.copy())
             values.append(shared.values.view(complex).ravel().copy())
@@ -79,13 +82,23 @@ def _matrix(
     return csr_array(shape, dtype=complex) if total is None else total
 
 
-def _sides(data: PanelData, number: int, queries: QueryData, is_within: bool) -> Sides:
+def _by_query(chunks: Iterable[Rows], haplotypes: int) -> Iterator[Rows]:
+    """Within the panel, rows come by end."""
+    queue = RowQueue(haplotypes, ROW_BUDGET, ByteStore(share=0))
+    for rows in chunks:
+        queue.add(np.stack(rows, axis=1))
+    queue.close()
+    return queue.chunks(_ROWS_AT_ONCE, whole_queries=True)
+
+
+def _sides(data: PanelData, number: int, queries: QueryData | None, is_within: bool) -> Sides:
     """A site has half the cM to each of its neighbours. A haplotype counts the sites at which it exists."""
-    contig, samples = data.contigs[number], queries.samples
+    contig, samples = data.contigs[number], (queries or data).samples
     along = np.arange(contig.n_sites + 1.0)
     if data.has_map:
         along = np.concatenate([contig.cm[:1], (contig.cm[1:] + contig.cm[:-1]) / 2, contig.cm[-1:]])
-    members, zones = queries.contigs[contig.name].members, queries.surveys[contig.name].zones
+    members = queries.contigs[contig.name].members if queries else data.members[number]
+    zones = (queries or data).surveys[contig.name].zones
     lengths = np.full(len(members), along[-1] - along[0])
     if zones:
         edges = [*map(contig.sites_before, zones.starts.tolist()), contig.n_sites]

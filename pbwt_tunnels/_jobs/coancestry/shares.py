@@ -95,6 +95,10 @@ def _weigh(intervals: np.ndarray, widths: np.ndarray, shares: np.ndarray) -> Non
         while high < len(intervals) and intervals[high, _START] < site:
             shares[high, _SITES], shares[high, _LENGTH], high = 0.0, 0.0, high + 1
         stop = min(intervals[low, _END], intervals[high, _START] + 1 if high < len(intervals) else 2**31)
+        if high - low == 1 and not len(widths):  # its ties share the sites evenly
+            shares[low, _SITES] = shares[low, _LENGTH] = shares[low, _SITES] + (stop - site) / intervals[low, _TIES]
+            low, site = low + (stop == intervals[low, _END]), stop
+            continue
         constant = linear = square = 0.0
         for i in range(low, high):
             before, after, ties = site - intervals[i, _START], intervals[i, _END] - site, intervals[i, _TIES]

@@ -24,8 +24,8 @@ from pbwt_tunnels._store.contig import Contig
 CERTAIN = 100
 """Dosages are in hundredths."""
 
-_LEAST_CHANCE = int(np.float32(1e-3).view(np.int32))
-"""Less likely states are passed over. Positive floats are in the order of their bits."""
+_LEAST_CHANCE = 1e-3
+"""Less likely states are passed over, unless they are likelier than the mean."""
 
 _MUCH_FORGOTTEN = 0.02
 _HARMLESS_RUNS = 50
@@ -51,6 +51,7 @@ class _Sources(NamedTuple):
     haplotype: Int32
     left: Float32  # its chance at the first marker
     right: Float32
+    least: int  # the bits of the least chance that counts. Positive floats are in the order of their bits
 
 
 class _Patterns(NamedTuple):
@@ -107,7 +108,7 @@ def minor_dosages(
     """uint8 (sites, haplotypes): the chance of the panel's rarer allele. A called allele is certain."""
     cells = np.zeros((stretch.end - stretch.start, len(is_present)), np.uint8)
     (haplotypes, numbers), (left, right) = np.empty((2, 2 * slots), np.int32), np.empty((2, 2 * slots), np.float32)
-    sources = _Sources(haplotypes, left, right)
+    sources = _Sources(haplotypes, left, right, int(np.float32(min(_LEAST_CHANCE, 1 / slots)).view(np.int32)))
     patterns = _Patterns(np.empty(2 * slots, np.int64), numbers, np.zeros(64, np.float32))
     stop = min(int(np.searchsorted(stretch.marker_sites, stretch.end)) + 1, len(stretch.marker_sites))
     if len(rows := np.flatnonzero(is_present)):
@@ -177,8 +178,8 @@ def _gather(chain: Chain, marker: int, following: int, sources: _Sources) -> int
     left, right, count = chain.behind[chain.stands_for[marker], 0], chain.behind[chain.stands_for[following], 0], 0
     old, new = chain.states[marker // BLOCK], chain.states[following // BLOCK]
     for first in range(0, len(left), 64):
-        likely = lanes_like(left.view(np.int32), first, _LEAST_CHANCE, -(2**31))
-        likely |= lanes_like(right.view(np.int32), first, _LEAST_CHANCE, -(2**31))
+        likely = lanes_like(left.view(np.int32), first, sources.least, -(2**31))
+        likely |= lanes_like(right.view(np.int32), first, sources.least, -(2**31))
         while likely:
             slot, at = np.uint64(first + lowest_bit(likely)), np.uint64(count)
             sources.haplotype[at], sources.left[at], sources.right[at] = old[slot], left[slot], right[slot]

@@ -38,11 +38,9 @@ from pbwt_tunnels._store.queries import QueryData
 from pbwt_tunnels._store.query_records import ContigRecords
 from pbwt_tunnels._store.subset import retiled
 
-_STATES, _HAPLOTYPES_PER_STATE = (256, 2048), 24
-"""In a taller panel, more haplotypes match a query equally well."""
-
-_TOLERANCE = 3
-"""Dosages weigh a mismatch as if errors were so many times as common. Near matches say much of rare alleles."""
+_HEIGHTS, _STATES, _TOLERANCES = (6144, 49152, 196608, 393216), (256, 2048, 4096, 8192), (3, 3, 1, 1)
+"""In a taller panel more haplotypes match a query equally well, so more are states. Dosages weigh a mismatch as if
+errors were some times as common, since near matches say much of rare alleles; the tallest have enough exact ones."""
 
 WINDOW_SITES = 2**17
 CALLS_AT_ONCE = 2**19
@@ -103,14 +101,15 @@ def from_reads(study: Study, number: int, step: int, settings: Settings) -> Iter
 
 
 def _imputed(markers: Markers, own: ContigRecords, step: int, settings: Settings) -> Iterator[Dosages]:
-    slots = settings.slots(int(np.clip(len(markers.owners) // _HAPLOTYPES_PER_STATE, *_STATES)))
+    slots = settings.slots(int(np.interp(len(markers.owners), _HEIGHTS, _STATES)))
+    tolerance = np.interp(len(markers.owners), _HEIGHTS, _TOLERANCES)
     halves, windows = half_calls(own), within(markers.windows(WINDOW_SITES), markers.wanted)
 
     def work_on(window: Window) -> Callable[[QueryBatch], list[bytes]]:
         assert settings.ne is not None
         stretch = imputed_sites(markers, window, likeliest_rate(settings.ne, len(markers.owners)))
         model = settings.model(markers, window, slots)
-        mismatch = _TOLERANCE * model.mismatch / (1 + (_TOLERANCE - 1) * model.mismatch)
+        mismatch = float(tolerance * model.mismatch / (1 + (tolerance - 1) * model.mismatch))
         return partial(_impute_batch, model._replace(mismatch=mismatch), stretch, slots, step)
 
     for window, results in run_windows("imputing", markers, windows, work_on, settings):

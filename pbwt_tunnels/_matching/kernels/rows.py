@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from pbwt_tunnels._kernels.arrays import Int32, Int32_2d, Int64
+from pbwt_tunnels._kernels.arrays import Int32, Int32_2d
 from pbwt_tunnels._kernels.bits import ONE
 from pbwt_tunnels._kernels.jit import helper, kernel, wide
 
@@ -75,34 +75,6 @@ def as_written(buffers: list[np.ndarray]) -> Rows:
     fields = np.empty((4, sum(map(len, buffers))), np.int32)
     np.concatenate([buffer.T for buffer in buffers], axis=1, out=fields)
     return Rows(*fields)
-
-
-def by_query(buffers: list[np.ndarray], queries: int, order: Literal["C", "F"]) -> tuple[np.ndarray, np.ndarray]:
-    """A stable counting sort: the rows in this memory order, and where each query's rows end."""
-    places = np.zeros(queries + 1, np.int64)
-    for buffer in buffers:
-        _count_queries(buffer, places[1:])
-    rows = np.empty((np.cumsum(places, out=places)[-1], 4), np.int32, order)
-    steps = (4, 1) if order == "C" else (1, len(rows))
-    for buffer in buffers:
-        _place_rows(buffer, places, rows.ravel(order), *steps)
-    return rows, places[:-1]
-
-
-@kernel
-def _count_queries(buffer: Int32_2d, counts: Int64) -> None:
-    for row in range(len(buffer)):
-        counts[np.uint32(buffer[row, 0])] += 1
-
-
-@kernel
-def _place_rows(buffer: Int32_2d, places: Int64, cells: Int32, row_step: int, field_step: int) -> None:
-    for row in range(len(buffer)):
-        query = np.uint32(buffer[row, 0])
-        place = places[query] * row_step
-        places[query] += 1
-        for field in range(4):
-            cells[np.uint64(place + field * field_step)] = buffer[row, field]
 
 
 def order_ties(rows: np.ndarray) -> np.ndarray:

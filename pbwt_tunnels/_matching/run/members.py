@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from pbwt_tunnels._files.byte_store import ByteStore
+from pbwt_tunnels._kernels.bits import n_words
 from pbwt_tunnels._matching.kernels.rows import Rows
 from pbwt_tunnels._store.panel_data import PanelData
 from pbwt_tunnels._store.queries import ContigQueries, QueryData
@@ -13,12 +14,14 @@ from pbwt_tunnels._store.query_words import WordsWriter
 
 def member_queries(data: PanelData, samples: np.ndarray) -> QueryData:
     """They keep the panel's numbers."""
-    contigs, store = {}, ByteStore()
+    contigs, store, is_wanted = {}, ByteStore(), np.zeros(len(data.names), bool)
+    is_wanted[samples] = True
+    is_wanted = is_wanted[data.samples.sample_of]
     for contig, members in zip(data.contigs, data.members, strict=True):
-        if len(chosen := np.flatnonzero(np.isin(data.samples.sample_of[members], samples))):
+        if len(chosen := np.flatnonzero(is_wanted.take(members))):
             writer = WordsWriter(store, len(chosen))
-            for _, rows in contig.rows(chosen, 0, contig.n_sites):
-                writer.add(rows)
+            for sites, words in contig.word_pieces(chosen, 0, contig.n_sites, keep=True):
+                writer.add_words(words[: n_words(sites.stop - sites.start)], sites.stop - sites.start)
             contigs[contig.name] = ContigQueries(writer.finish(), members[chosen])
     return QueryData(data.origin, data.samples, data.site_list, contigs, data.rules, data.surveys)
 

@@ -1,13 +1,21 @@
 """Putting a batch's rows, which a sweep finds by end, in order of query, in bounded memory."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from pbwt_tunnels._files.byte_store import ByteStore
-from pbwt_tunnels._matching.kernels.rows import Rows, as_written, by_query
+from pbwt_tunnels._matching.kernels.packed_rows import PackedRows, packed, unpacked
+from pbwt_tunnels._matching.kernels.rows import Rows
 
-_ROW_BYTES = 16
+
+class _Run(NamedTuple):
+    """`PackedRows` whose cells wait in a store."""
+
+    offset: int
+    first_cell: np.ndarray
+    first_row: np.ndarray
 
 
 class RowQueue:
@@ -17,7 +25,7 @@ class RowQueue:
         self._queries, self._budget, self._store = queries, budget, store
         self._held: list[np.ndarray] = []
         self._count = 0
-        self._runs: list[np.ndarray] = []  # where each query's rows start in the store, and one more
+        self._runs: list[_Run] = []
         self._sorted: list[Rows] = []  # all the rows, once it is closed, if none is in the store
 
     @property
@@ -41,7 +49,7 @@ class RowQueue:
         if self._runs:
             self._spill()
         elif self._held:
-            self._sorted, self._held = [self._merged(self._held)], []
+            self._sorted, self._held = [unpacked([packed(self._held, self._queries)], 0)], []
 
     def chunks(self, size: int, whole_queries: bool) -> Iterator[Rows]:
         """A chunk from the store has up to `size` rows. A query that has more is cut, unless `whole_queries`."""
@@ -49,28 +57,24 @@ class RowQueue:
             while self._sorted:
                 yield self._sorted.pop()
             return
-        before, first = np.sum([run - run[0] for run in self._runs], axis=0) // _ROW_BYTES, 0
+        before, first = np.sum([run.first_row for run in self._runs], axis=0), 0
         while first < self._queries:
             stop = int(np.searchsorted(before, before[first] + size, side="right")) - 1
             if stop > first or whole_queries:
                 stop = max(stop, first + 1)
-                yield self._merged([self._read(run[first], run[stop]) for run in self._runs])
+                yield unpacked([self._read(run, first, stop) for run in self._runs], first)
             else:
                 stop = first + 1
-                yield from (as_written([self._read(run[first], run[stop])]) for run in self._runs)
+                yield from (unpacked([self._read(run, first, stop)], first) for run in self._runs)
             first = stop
 
-    def _merged(self, parts: list[np.ndarray]) -> Rows:
-        return Rows(*by_query(parts, self._queries, "F")[0].T)
-
     def _spill(self) -> None:
-        if not self._held:
-            return
-        rows, ends = by_query(self._held, self._queries, "C")
-        self._held, self._count = [], 0
-        self._runs.append(self._store.append(rows) + _ROW_BYTES * np.append(0, ends))
+        if self._held:
+            cells, first_cell, first_row = packed(self._held, self._queries)
+            self._held, self._count = [], 0
+            self._runs.append(_Run(self._store.append(cells), first_cell, first_row))
 
-    def _read(self, start: int, end: int) -> np.ndarray:
-        rows = np.empty(((end - start) // _ROW_BYTES, 4), np.int32)
-        self._store.read_into(int(start), rows)
-        return rows
+    def _read(self, run: _Run, first: int, stop: int) -> PackedRows:
+        cells = np.empty(run.first_cell[stop] - run.first_cell[first], np.int32)
+        self._store.read_into(run.offset + 4 * int(run.first_cell[first]), cells)
+        return PackedRows(cells, run.first_cell[first : stop + 1], run.first_row[first : stop + 1])
