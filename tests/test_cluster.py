@@ -241,6 +241,11 @@ def test_a_scan(client, panel, is_saved):
     assert len(tasks.data) > 10
 
 
+@pytest.mark.parametrize("queries", [None, "query.vcf"])
+def test_coancestry(client, panel, queries):
+    assert panel.coancestry(queries, client=client).to_dataframe().equals(panel.coancestry(queries).to_dataframe())
+
+
 def test_impute_phase_and_paint(client, folder):
     study = Study.of(sites=900, height=400)
     panel, query = study.panel(), folder / "query.vcf"

@@ -1,7 +1,7 @@
 """Every command and public call, on a small and a large panel of three populations, beside a peer or plain NumPy.
 
 It needs bcftools, plink2, Debian's beagle and taskset. A job whose peer must be built has its own benchmark, and is
-timed here beside the same job on clean files, or alone. The worst ratios come first.
+timed here alone. Those that lose the most seconds come first.
 """
 
 import argparse
@@ -253,9 +253,11 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="a folder for workloads and scratch files")
     parser.add_argument("--pbwt", type=Path, required=True, metavar="PATH")
     parser.add_argument("--seed", type=int, default=7, help="one that nothing was tuned on")
+    parser.add_argument("--sizes", nargs="+", choices=SIZES, default=list(SIZES))
     given = parser.parse_args()
     warnings.simplefilter("ignore")
-    for size, (haplotypes, megabases) in SIZES.items():
+    for size in given.sizes:
+        haplotypes, megabases = SIZES[size]
         files = files_of(workloads.simulated("peoples", given.work, haplotypes, megabases, given.seed))
         found = list(timed_commands(files, given.pbwt))
         for name, (ours, peer, theirs) in calls(files).items():
@@ -263,7 +265,7 @@ def main() -> None:
                 (f"{name} in Python", seconds(ours, repeats=3), peer, seconds(theirs, repeats=3) if theirs else 0)
             )
         check_nothing_is_left_out([row[0] for row in found])
-        found.sort(key=lambda row: row[3] / row[1] or np.inf)
+        found.sort(key=lambda row: row[3] - row[1] if row[3] else np.inf)
         rows = [
             [job, ours, peer, theirs or "", (theirs and ratio(theirs, ours)) or ""] for job, ours, peer, theirs in found
         ]

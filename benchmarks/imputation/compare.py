@@ -167,7 +167,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path, help="a folder for workloads and scratch files")
     parser.add_argument("--real", type=Path, action="append", default=[], metavar="FOLDER", help="a real workload")
-    parser.add_argument("--simulated", nargs="*", default=["cohort", "biobank"], metavar="NAME")
+    parser.add_argument("--simulated", nargs="*", default=["cohort", "biobank", "peoples"], metavar="NAME")
     parser.add_argument("--chromosome", action="store_true", help="instead, measure memory and errors at edges")
     given = parser.parse_args()
     if given.chromosome:

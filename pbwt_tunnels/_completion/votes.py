@@ -23,6 +23,7 @@ _STEP = 32
 _REACH = 8
 """A match is followed for so many words on each side."""
 _MARGIN, _CORE_WORDS, _WORDS_AT_ONCE = 32, (64, 512), 2**21
+_RARE = 0.005
 _STALE_BP = 250_000
 """So far from a haplotype's last call, its neighbours no longer say anything of it."""
 _REVERSED = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8)), bitorder="little")
@@ -58,6 +59,7 @@ class _Sites(NamedTuple):
     """Per word."""
 
     telling: UInt64  # those that count in a match. An allele that one donor has is as often an error
+    common: UInt64
     follows: UInt64  # those at the position of the site before
     position: Int64
     first_vote: Int64  # its place among the votes, which are by word, haplotype and site
@@ -97,8 +99,9 @@ def _settle(window: Doubtful, positions: np.ndarray) -> None:
     known = (window.alleles & ~window.missing)[:, : window.donors], window.missing[:, : window.donors]
     ones, gaps = (np.bitwise_count(words_to_rows(words)).sum(axis=1, dtype=np.int64) for words in known)
     follows = np.pad(np.diff(positions, prepend=-1) == 0, (0, len(ones) - len(positions)))
-    masks = pack_rows(np.stack([np.minimum(ones, window.donors - gaps - ones) > 1, follows]))
-    sites = _Sites(masks[0], masks[1], positions[::64].copy(), np.append(0, np.cumsum(doubts)))
+    minor = np.minimum(ones, window.donors - gaps - ones)
+    masks = pack_rows(np.stack([minor > 1, minor > _RARE * window.donors, follows]))
+    sites = _Sites(masks[0], masks[1], masks[2], positions[::64].copy(), np.append(0, np.cumsum(doubts)))
     votes, height = np.zeros(sites.first_vote[-1], np.float32), len(window.owners)
     for way in (1, -1):
         orders, (donors, place) = np.tile(np.arange(height, dtype=np.int32), (2, 1)), np.empty((2, height), np.int32)
@@ -119,7 +122,7 @@ def _sweep(window: Doubtful, sites: _Sites, way: int, sweep: _Sweep, votes: Floa
             sweep.last_call[haplotype] = sites.position[w] if is_called else sweep.last_call[haplotype]
         if sites.first_vote[w + 1] > sites.first_vote[w]:
             _list_donors(sweep, side, window.donors)
-            _vote(window, sites, sweep, w, mask, votes)
+            _vote(window, sites, sweep, way, w, mask, votes)
             _decide(window, sites, sweep, w, mask, votes)
         if sites.telling[w] & mask:
             _sort(window.alleles[w], sites.telling[w] & mask, start & 63, way, sweep, side)
@@ -135,23 +138,57 @@ def _list_donors(sweep: _Sweep, side: int, donors: int) -> None:
 
 
 @helper
-def _vote(window: Doubtful, sites: _Sites, sweep: _Sweep, w: int, mask: np.uint64, votes: np.ndarray) -> None:
+def _vote(window: Doubtful, sites: _Sites, sweep: _Sweep, way: int, w: int, mask: np.uint64, votes: np.ndarray) -> None:
+    """Voters that all have the allele which stands there already are not weighed, since they cannot change it.
+
+    The exception is at a common site in the first sweep, where the second is likely to dispute it.
+    """
     first = sites.first_vote[w]
     for haplotype in range(len(window.owners)):
         doubts, place = _doubts(window, w, haplotype), sweep.place[haplotype]
         if doubts & mask and abs(sites.position[w] - sweep.last_call[haplotype]) < _STALE_BP:
             stop = min(place + _VOTERS + (haplotype < window.donors), window.donors)
+            own, disputed = window.alleles[w, haplotype], window.unphased[w, haplotype]
+            disputed |= sites.common[w] if way > 0 else ZERO
             for rank in range(max(0, place - _VOTERS), stop):
-                _add_votes(window, sites, w, haplotype, wide(sweep.donors[np.uint64(rank)]), mask, votes[first:])
+                donor = wide(sweep.donors[np.uint64(rank)])
+                disputed |= (window.alleles[w, np.uint64(donor)] ^ own) & ~_doubts(window, w, donor)
+            disputed &= doubts & mask
+            unopposed = (
+                _without_votes(window, w, haplotype, disputed & ~sites.common[w], votes[first:]) if way < 0 else ZERO
+            )
+            for rank in range(max(0, place - _VOTERS), stop if disputed else 0):
+                donor = wide(sweep.donors[np.uint64(rank)])
+                _add_votes(window, sites, w, haplotype, donor, (disputed, unopposed), votes[first:])
         first += popcount(doubts)
 
 
 @helper
+def _without_votes(window: Doubtful, w: int, haplotype: int, some: np.uint64, votes: np.ndarray) -> np.uint64:
+    """Of some sites: the missing ones that the first sweep did not dispute."""
+    doubts, left, found = _doubts(window, w, haplotype), some & window.missing[w, haplotype], ZERO
+    while left:
+        site = left & ~left + ONE
+        found, left = found | (ZERO if votes[popcount(doubts & site - ONE)] else site), left ^ site
+    return found
+
+
+@helper
 def _add_votes(
-    window: Doubtful, sites: _Sites, w: int, haplotype: int, donor: int, mask: np.uint64, votes: np.ndarray
+    window: Doubtful,
+    sites: _Sites,
+    w: int,
+    haplotype: int,
+    donor: int,
+    masks: tuple[np.uint64, np.uint64],
+    votes: np.ndarray,
 ) -> None:
-    doubts = _doubts(window, w, haplotype)
-    wanted = doubts & mask & ~_doubts(window, w, donor)
+    """At the first mask. At the second, a donor that agrees also speaks for the first sweep's."""
+    doubts, doubled = (
+        _doubts(window, w, haplotype),
+        masks[1] & ~(window.alleles[w, donor] ^ window.alleles[w, haplotype]),
+    )
+    wanted = masks[0] & ~_doubts(window, w, donor)
     if not wanted:
         return
     compared, differ = _compared(window, sites, w, haplotype, donor)
@@ -162,7 +199,7 @@ def _add_votes(
         lower, higher = differ & site - ONE, differ & ~(site - ONE)
         left = popcount(compared & site - ONE & _nearer(lower, -1)) + before * (lower == 0)
         right = popcount(compared & ~(site - ONE) & _nearer(higher, 1)) + after * (higher == 0)
-        weight = np.float32((left + 1) * (right + 1))
+        weight = np.float32((left + 1) * (right + 1) * (2 if doubled & site else 1))
         votes[popcount(doubts & site - ONE)] += weight if window.alleles[w, donor] & site else -weight
         wanted ^= site
 

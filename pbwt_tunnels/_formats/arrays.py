@@ -166,7 +166,8 @@ def _positions(given: Any, shape: Sequence[int]) -> np.ndarray:
 
 
 def _strings(values: Iterable[Any]) -> list[str]:
-    return [decode(value) if isinstance(value, bytes) else str(value) for value in values]
+    plain = values.tolist() if isinstance(values, np.ndarray) else values
+    return [one if type(one) is str else decode(one) if isinstance(one, bytes) else str(one) for one in plain]
 
 
 def _texts(given: Any, sites: int, what: str) -> list[str]:
@@ -180,7 +181,13 @@ def _texts(given: Any, sites: int, what: str) -> list[str]:
 
 def _alts(given: Any, sites: int) -> list[str]:
     """scikit-allel pads each record's ALTs with empty strings."""
-    if not np.isscalar(given):
+    if isinstance(given, np.ndarray) and given.ndim == 2 and given.shape[1]:
+        first, *others = (texts(_strings(column)) for column in given.T)
+        for column in others:
+            has_more = column != ""
+            first[has_more] += np.where(first[has_more] == "", "", ",").astype(object) + column[has_more]
+        given = np.where(first == "", ".", first)
+    elif not np.isscalar(given):
         records = [[alts] if np.isscalar(alts) else alts for alts in given]
         every = iter(_strings(chain.from_iterable(records)))
         given = [",".join(filter(None, islice(every, len(alts)))) or "." for alts in records]

@@ -88,6 +88,10 @@ class PanelData:
         return Samples(self.names, (contig.ploidy for contig in self.contigs))
 
     @cached_property
+    def contig_names(self) -> np.ndarray:
+        return np.array([contig.name for contig in self.contigs], object)
+
+    @cached_property
     def is_shallow(self) -> np.ndarray:
         """A mask of the samples."""
         return np.isin(self.samples.name_array, [name for group in self.shallow for name in group.names])

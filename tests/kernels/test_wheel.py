@@ -95,6 +95,9 @@ def jobs(panel, query, rough):
         f"long {panel} {rough} --min-cm 1 --missing any --unphased any",
         f"ibd {panel} {query} --min-markers 10",
         f"cover {panel} {query}",
+        f"clusters {panel} --every 1000 --min-cm 1",
+        f"carriers {panel} FIRST=REF",
+        f"coancestry {panel} --components components.tsv",
         f"relatives {panel} {rough} --segments segments.tsv",
         f"impute {panel} {rough} -o out.vcf.gz",
         f"phase {panel} {rough} -o out.vcf",
@@ -113,7 +116,7 @@ def run_all(panel, lines):
     write("".join(f"{name} {'AB'[n % 2]}\n" for n, name in enumerate(opened.samples)), "groups")
     write("".join(f"{contig} . 0 0\n{contig} . 30 1000000\n" for contig in opened.contigs), "map")
     write(vcf(["new"], f"{opened.contigs[0]} 1 A G 0|1"), "joining.vcf")
-    for line in lines:
+    for line in (line.replace("FIRST", f"{opened.contigs[0]}:{opened.positions[0]}") for line in lines):
         assert "compiling" not in run_process(*line.split(), "--map", "map").stderr
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pbwt_tunnels._base.errors import import_extra
 from pbwt_tunnels._files.streams import PathLike
-from pbwt_tunnels._files.table_writer import Columns, as_arrow, n_rows, text_cells, write_table
+from pbwt_tunnels._files.table_writer import Coded, Columns, as_arrow, n_rows, text_cells, write_table
 
 
 class Table(ABC):
@@ -33,6 +33,10 @@ class Table(ABC):
         """Some rows at a time, for a table that need not be in memory at once."""
         yield {name: self[name] for name in self._names}
 
+    def _coded(self, name: str) -> Coded | None:
+        """A column of names, if it can be given so."""
+        return None
+
     def _shown(self) -> Columns:
         pieces = (piece for piece in self._pieces() if n_rows(piece) or not len(self))
         return {name: values[:10] for name, values in next(pieces).items()}
@@ -51,7 +55,12 @@ class Table(ABC):
 
     def to_dataframe(self) -> Any:
         """A pandas DataFrame of every column."""
-        return import_extra("pandas", "pandas").DataFrame({name: self[name] for name in self._names})
+        pandas = import_extra("pandas", "pandas")
+        columns = ((name, self._coded(name)) for name in self._names)
+        given = {
+            name: self[name] if own is None else pandas.Series(own.names).array.take(own.codes) for name, own in columns
+        }
+        return pandas.DataFrame(given)
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         return as_arrow({name: self[name] for name in self._names}).__arrow_c_stream__(requested_schema)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from pbwt_tunnels._model.lines import Lines
 _FIELD = re.compile(r'\s*(\w+)\s*=("(?:[^"\\]|\\.)*"|\[[^][]*\]|[^,"]*)(?:,|$)')
 _NUMBER, _TYPES = r"[0-9]{1,9}|[AGR.]", ("Integer", "Float", "Flag", "Character", "String")
 _FIRST_FIELDS = "ID", "Number", "Type", "Description"
-_VALUES = re.compile(rb"(?m)^[^\t]+|(=)[^;\t\n]*")
+_VALUES = re.compile(rb"(?m)^[^\t]+|(?<==)[^;\t\n]+")
 _ODD_KEY = re.compile(r"[\t;][^=;\t\n<>,[]*[<>,[][^=;\t\n]*")
 _AS_KEY = {ord(mark): f"%{ord(mark):X}" for mark in "<>,["}
 """htslib cannot read a filter such as QD<2. VCF's own way to write such a mark is by its number."""
@@ -69,7 +70,7 @@ class Declarations:
         return list(self._lines.values())
 
     def add(self, remarks: Lines | None) -> None:
-        shapes = _VALUES.sub(rb"\1", remarks.text).decode().split("\n")[:-1] if remarks else ()
+        shapes = _VALUES.sub(b"", remarks.text).decode().split("\n")[:-1] if remarks else ()
         for _, filters, info in (shape.split("\t", 2) for shape in dict.fromkeys(shapes)):
             for name in filters.split(";"):
                 self._declare("FILTER", name, "")
@@ -83,7 +84,8 @@ class Declarations:
 
 def with_remarks(origin: str, parts: Sequence[Calls], columns: Iterable[Sequence[bytes]]) -> list[Calls]:
     """`columns` are those of each record of the piece that the calls are from."""
-    texts = [decode(b"\t".join([column.strip(b"; \n") or b"." for column in record])) for record in columns]
+    tidied = cache(lambda record: decode(b"\t".join([column.strip(b"; \n") or b"." for column in record])))
+    texts = list(map(tidied, map(tuple, columns)))
     for calls in parts:
         for site in np.flatnonzero((calls.table[:, ALTS] > 1) & (calls.table[:, TARGET] == 1)).tolist():
             count, record = calls.table[site, [ALTS, RECORD]].tolist()

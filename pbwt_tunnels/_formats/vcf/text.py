@@ -143,7 +143,7 @@ class TextReader(VcfFile):
 
     def _remarks(self, piece: VcfPiece) -> Iterator[Sequence[bytes]]:
         data = piece.data.tobytes()
-        for is_plain, place, start, end in piece.table[:, [PLAIN, REMARKS, START, END]].tolist():
+        for is_plain, place, start, end in zip(*piece.table[:, [PLAIN, REMARKS, START, END]].T.tolist(), strict=True):
             if is_plain:
                 yield _THREE_COLUMNS.match(data, place).groups()  # type: ignore[union-attr]
             else:

@@ -1,6 +1,6 @@
 """Matches as Arrow record batches."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,7 @@ class ArrowColumns:
 
     def __init__(self, matches: Matches, names: Mapping[str, str], as_dictionaries: bool = False) -> None:
         self._arrow, self._names, self._as_dictionaries = import_extra("pyarrow", "arrow"), names, as_dictionaries
-        self._matches, data, queries = matches, matches._data, matches._queries
-        contigs = self._texts([contig.name for contig in data.contigs]), lambda rows: data.contig_of(rows.start)
-        self._labels = {
-            "query_sample": (self._texts(queries.names), lambda rows: queries.sample_of[rows.query]),
-            "sample": (self._texts(data.samples.names), lambda rows: data.samples.sample_of[rows.haplotype]),
-            "contig": contigs,
-            "chrom": contigs,
-        }
+        self._matches, self._texts = matches, dict[str, Any]()
         self.schema = self.batch(matches[:0]._rows).schema
 
     def batch(self, rows: Rows) -> Any:
@@ -36,13 +29,11 @@ class ArrowColumns:
         batches = map(self.batch, self._matches._rows.pieces(_BATCH_ROWS))
         return self._arrow.RecordBatchReader.from_batches(self.schema, batches)
 
-    def _texts(self, names: Sequence[str]) -> Any:
-        return self._arrow.array(names, self._arrow.string())
-
     def _column(self, matches: Matches, name: str) -> Any:
-        if name not in self._labels:
+        if (coded := matches._coded(name)) is None:
             values = matches[name]
             return self._arrow.array(values, mask=np.isnan(values) if values.dtype.kind == "f" else None)
-        texts, numbers_of = self._labels[name]
-        numbers = numbers_of(matches).astype(np.int32)
+        if name not in self._texts:
+            self._texts[name] = self._arrow.array(coded.names, self._arrow.string())
+        texts, numbers = self._texts[name], coded.codes.astype(np.int32)
         return self._arrow.DictionaryArray.from_arrays(numbers, texts) if self._as_dictionaries else texts.take(numbers)

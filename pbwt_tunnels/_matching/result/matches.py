@@ -9,6 +9,7 @@ import numpy as np
 from pbwt_tunnels._base.checks import choice
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.streams import PathLike
+from pbwt_tunnels._files.table_writer import Coded
 from pbwt_tunnels._formats.tables.results import Table
 from pbwt_tunnels._matching.kernels.rows import Rows, joined_rows
 from pbwt_tunnels._model.samples import Samples
@@ -65,7 +66,7 @@ class Matches(Table):
     @property
     def query_sample(self) -> np.ndarray:
         """The name of the query's sample."""
-        return self._queries.name_array[self._queries.sample_of[self.query]]
+        return np.asarray(self._coded("query_sample"))
 
     @property
     def query_hap(self) -> np.ndarray:
@@ -75,7 +76,7 @@ class Matches(Table):
     @property
     def sample(self) -> np.ndarray:
         """The name of the panel haplotype's sample."""
-        return self._data.samples.name_array[self._data.samples.sample_of[self.haplotype]]
+        return np.asarray(self._coded("sample"))
 
     @property
     def sample_hap(self) -> np.ndarray:
@@ -85,7 +86,7 @@ class Matches(Table):
     @property
     def contig(self) -> np.ndarray:
         """The contig's name."""
-        return np.array([contig.name for contig in self._data.contigs], dtype=object)[self._data.contig_of(self.start)]
+        return np.asarray(self._coded("contig"))
 
     @property
     def start_pos(self) -> np.ndarray:
@@ -166,6 +167,15 @@ class Matches(Table):
 
     def _column(self, name: str) -> np.ndarray:
         return getattr(self, name)
+
+    def _coded(self, name: str) -> Coded | None:
+        if name == "query_sample":
+            return Coded(self._queries.name_array, self._queries.sample_of[self.query])
+        if name == "sample":
+            return Coded(self._data.samples.name_array, self._data.samples.sample_of[self.haplotype])
+        if name in ("contig", "chrom"):
+            return Coded(self._data.contig_names, self._data.contig_of(self.start))
+        return None
 
     def _title(self) -> str:
         return f"Matches: {len(self):,} rows"
