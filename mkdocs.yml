@@ -54,10 +54,14 @@ nav:
       - docs/how-to-low-coverage.md
       - docs/how-to-consumer.md
       - docs/how-to-notebook.md
+      - docs/how-to-groups.md
+      - docs/how-to-structure.md
       - docs/how-to-samples.md
   - Jobs:
       - docs/searches.md
       - docs/ibd.md
+      - docs/locus.md
+      - docs/coancestry.md
       - docs/relatives.md
       - docs/phasing.md
       - docs/imputation.md
@@ -67,11 +71,10 @@ nav:
       - docs/string-index.md
       - docs/pangenome.md
   - Your data:
-      - docs/defaults.md
       - docs/input.md
       - docs/formats.md
       - docs/scikit-allel.md
-      - docs/clusters.md
+      - docs/dask.md
       - docs/other-tools.md
   - Reference:
       - docs/commands.md

@@ -1,4 +1,4 @@
-"""Files with missing calls, no phase or shallow reads, given with no flag: the tables of docs/defaults.md.
+"""Files with missing calls, no phase or shallow reads, given with no flag: the tables of docs/performance.md.
 
 It needs bcftools.
 """

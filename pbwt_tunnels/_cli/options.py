@@ -15,15 +15,27 @@ _FORMATS = "tsv", "csv", "bed", "parquet", "pbwt", "hap-ibd"
 
 
 class _Whole(click.IntRange):
-    """Also takes 200,000 and 2e5."""
-
     name = "integer"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        if isinstance(value, str) and re.fullmatch(r"[0-9]{1,3}(,[0-9]{3})+|[0-9]+(\.[0-9]+)?[eE][0-9]", value):
-            number = float(value.replace(",", ""))
-            value = int(number) if number.is_integer() else value
-        return super().convert(value, param, ctx)
+        return super().convert(_plain(value), param, ctx)
+
+
+class Length(click.FloatRange):
+    """In sites, bp or cM."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(_plain(value), param, ctx)
+
+
+def _plain(value: Any) -> Any:
+    """A whole number may be written 200,000 or 2e5."""
+    if isinstance(value, str) and re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+|[0-9]+(\.[0-9]+)?[eE][0-9]", value):
+        number = float(value.replace(",", ""))
+        return int(number) if number.is_integer() else value
+    return value
 
 
 def together(*decorators: Decorator) -> Decorator:

@@ -14,7 +14,7 @@ from pbwt_tunnels._files.output import Data, open_compressing
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._files.text_cells import POINT, SLACK, Cells, put_digits, put_label, put_number
 from pbwt_tunnels._kernels.arrays import Int64, Int64_2d, UInt8
-from pbwt_tunnels._kernels.jit import kernel
+from pbwt_tunnels._kernels.jit import kernel, wide
 
 
 class Coded:
@@ -108,7 +108,7 @@ def _format(values: Int64_2d, first: int, stop: int, kinds: Int64, labels: Cells
             elif kinds[column] == _COUNT:
                 at = put_number(text, at, value, 1, separator)
             else:
-                at = put_number(text, at, np.uint64(value) // np.uint64(_MILLION), 1, POINT)
+                at = put_number(text, at, wide(np.uint64(value) // np.uint64(_MILLION)), 1, POINT)
                 at = put_digits(text, at, np.uint64(value) % np.uint64(_MILLION), 6, separator)
         text[at - 1] = _NEWLINE
     return at

@@ -31,7 +31,7 @@ def _write(chunks: Iterator["Genotypes"], flags: Flags, write_index: bool) -> st
 @options.output(_VCF)
 @options.write_index()
 @click.option("--fields", metavar="LIST", default="GT,DS", help="What to write for each sample: of GT, DS, GP and HDS.")
-@options.modelling(flag_words.IMPUTE, "256 to 2,048, by the panel's size, and 512 with likelihoods")
+@options.modelling(flag_words.IMPUTE, "256 to 8,192, by the panel's size, and 512 with likelihoods")
 @with_flags
 def impute(flags: Flags, write_index: bool, **settings: Any) -> None:
     """Each query sample's genotype and dosage at every panel site."""
@@ -46,7 +46,7 @@ def impute(flags: Flags, write_index: bool, **settings: Any) -> None:
 @options.output(_VCF)
 @options.write_index()
 @click.option("--joint", is_flag=True, help="With a QUERY: its samples also learn from one another, at all its sites.")
-@options.modelling(flag_words.PHASE, "128 for a cohort, and 256 with a panel")
+@options.modelling(flag_words.PHASE, "128 for a cohort, and 256 or 512 with a panel")
 @with_flags
 def phase(flags: Flags, write_index: bool, joint: bool, **settings: Any) -> None:
     """Phase genotypes, and fill their missing calls.

@@ -20,7 +20,7 @@ from pbwt_tunnels._files.extensions import TABLES, UNPLACED
 @options.thresholds
 @click.option(
     "--trim",
-    type=click.FloatRange(0),
+    type=options.Length(0),
     default=0,
     metavar="X",
     help="A match must go on so far to both sides of the place, in the threshold's unit.",

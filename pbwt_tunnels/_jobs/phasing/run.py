@@ -27,6 +27,8 @@ from pbwt_tunnels._store.query_records import RecordPiece
 from pbwt_tunnels._store.query_words import QueryWords, WordsWriter, stored_pieces
 
 _STATES, _BATCH_SAMPLES, _CALLS_AT_ONCE = 256, 128, 2**24
+_TALL = 2**15
+"""In so tall a panel, twice the states make fewer switch errors."""
 _DENSE_PER_CM, _TALL = 500, 20_000
 """Windows are twice the usual length, or four times if markers are dense, but no longer in a panel that is tall."""
 
@@ -98,7 +100,8 @@ def phased_alike(markers: Markers, settings: Settings, fills: bool = False) -> M
     """As `phased`, for one group of samples."""
     if not _has_doubts(markers, fills):
         return markers
-    slots, height = settings.slots(_STATES), len(markers.owners)
+    height = len(markers.owners)
+    slots = settings.slots(_STATES if height < _TALL else 2 * _STATES)
     longest = 4 if len(markers.cm) > _DENSE_PER_CM * (markers.cm[-1] - markers.cm[0]) else 2
     windows = markers.windows(longer=int(np.clip(_TALL // height, 1, longest)))
 
