@@ -252,3 +252,9 @@ def test_any_other_value_under_valid_checksums_is_refused_or_harmless(section, p
 
     panel = load(section[0](section[1], change), verify=False)
     use(panel.subset(region="{}:{}-{}".format(panel.contigs[0], *panel.positions[[70, 139]])) if region else panel)
+
+
+def test_an_index_of_release_4_gives_back_its_calls():
+    """Their ploidy changes along X in both directions."""
+    found, given = run("export", DATA / "release-4.pbwtt", "-o", "-").stdout, (DATA / "release-4.vcf").read_text()
+    assert found.partition("#CHROM")[2] == given.partition("#CHROM")[2]
