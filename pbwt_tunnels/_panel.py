@@ -374,7 +374,7 @@ class Panel:
     def distances(self, sites: Selection = None, *, haplotypes: Selection = None, threads: int = 1) -> np.ndarray:
         """int32: the number of these sites at which each pair of haplotypes differs, in the order of SciPy's `pdist`.
 
-        A pair counts only the sites at which both exist. `sites` and `haplotypes` are as in `to_haplotypes`.
+        It compares what `to_haplotypes` gives for these `sites` and `haplotypes`, so -1 differs from every allele.
         """
         from pbwt_tunnels._jobs.locus.distances import distances
 
@@ -938,7 +938,7 @@ class Panel:
         if given is None and not question.needs_queries:
             if question.needs_map:  # before any phasing
                 self._data.require_map()
-            lists = read_sample_lists(members, drops=False, argument="members=")
+            lists = [replace(own, is_after_filters=True) for own in read_sample_lists(members, False, "members=")]
             chosen = choose_samples(self.samples, lists, self._data.origin) if lists else None
             data = self._haplotypes(workers)
             queries = None if chosen is None else replace(member_queries(data, chosen), files=lists[0].files)

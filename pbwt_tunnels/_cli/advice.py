@@ -37,8 +37,8 @@ def no_ibd(panel: "Panel", min_seed: float | None, min_output: float, min_marker
         _too_long(panel, "--min-seed", min_seed or 0, "cM")
         or _too_long(panel, "--min-output", min_output, "cM")
         or _too_long(panel, "--min-markers", min_markers or 0, "sites")
-        or "A segment needs about 60 common sites. If there are so many, try a lower --min-output or, for poor phase, "
-        "--by sample."
+        or "A segment needs about 60 common sites. If there are so many, try a lower --min-output. Poor phase "
+        "also needs --by sample."
     )
 
 

@@ -14,7 +14,7 @@ from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.encodings import decode
 from pbwt_tunnels._formats import array_values
 from pbwt_tunnels._formats.calls import Calls, Labels, Reading, Source, checked_calls
-from pbwt_tunnels._formats.datasets import GenotypeField, as_callset
+from pbwt_tunnels._formats.datasets import GenotypeField, as_callset, by_site
 from pbwt_tunnels._formats.likelihoods import KEYS
 from pbwt_tunnels._formats.records import CELLS_AT_ONCE, PAD, Records, record_calls, runs_of, split_alts, texts
 from pbwt_tunnels._kernels.bits import pack_rows, rows_to_words
@@ -50,7 +50,7 @@ def as_array(value: Any) -> Any:
     """Something with a shape that can be sliced by site, without reading it."""
     if value is None:
         raise InputError(f"{ORIGIN} is None, which `allel.read_vcf` returns when it finds no record. Check its region.")
-    if not hasattr(value, "shape") or hasattr(value, "iloc"):
+    if not hasattr(value := by_site(value), "shape") or hasattr(value, "iloc"):
         try:
             value = np.asarray(value)
         except ValueError:

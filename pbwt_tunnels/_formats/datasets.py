@@ -8,12 +8,8 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._formats.records import PAD
 
-_LABELS = {
-    "variants/POS": "variant_position",
-    "samples": "sample_id",
-    "variants/END": "variant_END",
-    "variants/SVLEN": "variant_SVLEN",
-}
+_LABELS = {"variants/END": "variant_END", "variants/SVLEN": "variant_SVLEN"}
+_AXES = "variants", "samples"
 
 
 class _Genotypes(NamedTuple):
@@ -25,7 +21,7 @@ class _CallField:
     """It is read some sites at a time. As in a callset, -1 stands for any number that a call lacks."""
 
     def __init__(self, variable: Any) -> None:
-        self._variable = variable.transpose("variants", "samples", ..., missing_dims="ignore")
+        self._variable = by_site(variable)
         self.shape, self.ndim, self.dtype = self._variable.shape, variable.ndim, variable.dtype
         self.chunks = self._variable.chunks
 
@@ -45,11 +41,21 @@ class GenotypeField(_CallField):
         return _Genotypes(self._variable[sites].values, self.is_phased[sites] if self.is_phased else None)
 
 
+def by_site(array: Any) -> Any:
+    """A DataArray with its named dimensions in a callset's order. Anything else stays as it is."""
+    is_named = hasattr(array, "coords") and _AXES[0] in getattr(array, "dims", ())
+    return array.transpose(*_AXES, ..., missing_dims="ignore") if is_named else array
+
+
 def as_callset(given: Any, keys: Iterable[str]) -> Any:
     """Anything else stays as it is. `keys` are those of FORMAT that are wanted."""
     if not hasattr(given, "data_vars"):
         return given
     callset: dict[str, Any] = {key: given[name].values for key, name in _LABELS.items() if name in given}
+    callset |= {
+        "variants/POS": _label(given, "variant_position", "variants"),
+        "samples": _label(given, "sample_id", "samples"),
+    }
     callset |= {f"calldata/{key}": _CallField(given[f"call_{key}"]) for key in keys if f"call_{key}" in given}
     if "call_genotype" in given:
         callset["calldata/GT"] = GenotypeField(given)
@@ -60,9 +66,21 @@ def as_callset(given: Any, keys: Iterable[str]) -> Any:
     if "variant_id" in given:
         callset["variants/ID"] = [name or "." for name in given["variant_id"].values.tolist()]
     if "variant_allele" in given:
-        alleles = given["variant_allele"].transpose("variants", ..., missing_dims="ignore").values
+        alleles = by_site(given["variant_allele"]).values
         callset["variants/REF"], callset["variants/ALT"] = alleles[:, 0], alleles[:, 1:]
     return callset
+
+
+def _label(dataset: Any, name: str, axis: str) -> np.ndarray:
+    """`set_index` renames a variable after its dimension."""
+    if name not in dataset and axis not in dataset.coords:
+        raise InputError(f"the Dataset has no {name!r}. Give one in sgkit's or MalariaGEN's layout.")
+    if (label := dataset[name if name in dataset else axis]).ndim != 1:
+        raise InputError(
+            f"the Dataset's {name} has the dimensions {label.dims}, and needs only {axis!r}. Choose with a list or a "
+            f"mask, as in isel({axis}=[0]), and not with one number or with `where`."
+        )
+    return label.values
 
 
 def _contigs(dataset: Any) -> np.ndarray:

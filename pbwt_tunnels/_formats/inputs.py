@@ -19,6 +19,8 @@ class Inputs:
     @classmethod
     def of(cls, given: Any) -> "Inputs":
         """From a path, a glob, or several of those."""
+        if hasattr(given, "keys") and not hasattr(given, "shape"):
+            raise InputError("this takes the paths of files. Give a callset or a Dataset to Panel.from_haplotypes.")
         if not (names := listed(given)):
             raise InputError("the list of files is empty. Check the pattern that made it.")
         origin = name_of(names[0]) + (f" and {len(names) - 1} more file(s)" if len(names) > 1 else "")

@@ -60,3 +60,14 @@ def test_its_marks_of_phase_and_its_depths_count():
 def test_what_a_dataset_lacks_is_named(name, message):
     with pytest.raises(pt.InputError, match=message):
         pt.Panel.from_haplotypes(dataset(np.zeros((2, 2, 2), np.int8), ["1", "1"], [1, 2]).drop_vars(name))
+
+
+def test_labels_survive_set_index_and_dimensions_go_by_name():
+    given = dataset(mosaic(1, 9, 6).reshape(9, 3, 2), ["1"] * 9, 10 * np.arange(1, 10), "MalariaGEN")
+    panel = pt.Panel.from_haplotypes(given.set_index(variants="variant_position", samples="sample_id"))
+    assert panel.positions[-1] == 90 and panel.samples[0] == "S0"
+    assert genotypes(pt.Panel.from_haplotypes(given.call_genotype.transpose("samples", ...))) == genotypes(panel)
+    with pytest.raises(pt.InputError, match=r"isel\(samples=\[0\]\)"):
+        pt.Panel.from_haplotypes(given.isel(samples=0))
+    with pytest.raises(pt.InputError, match="from_haplotypes"):
+        pt.Panel.open(given)

@@ -46,7 +46,7 @@ def clusters(
     if picture_path and len(at) != 1:
         raise click.UsageError("--plot draws one place. Give one --at.")
     if (populations or column) and not (picture_path and populations):
-        raise click.UsageError("--populations and its --column colour the picture of --plot. Give both files.")
+        raise click.UsageError("--populations FILE and its --column only colour the picture. Add --plot FILE.")
     if picture_path:
         from pbwt_tunnels._cli import picture
         from pbwt_tunnels.plot import plot_clusters
@@ -61,7 +61,11 @@ def clusters(
         found = job.panel.clusters(at or None, **rule, threads=flags.threads)
         write_each((picture_path, draw), (flags.output, found.write))
         job.done(f"wrote {len(found):,} rows")
-        if not len(found):
+        if not len(found) and rule["trim"]:
+            log.info(
+                "no clusters. Try a lower --trim or threshold, and check that the sites reach --trim on each side."
+            )
+        elif not len(found):
             advice.no_long(job.panel, *thresholds)
 
 

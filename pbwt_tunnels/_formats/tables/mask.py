@@ -11,8 +11,8 @@ import numpy as np
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._base.wording import list_names
-from pbwt_tunnels._files.streams import PathLike, in_full, name_of
-from pbwt_tunnels._files.table import find_heading, is_comment, open_table, split, under
+from pbwt_tunnels._files.streams import PathLike, in_full, name_of, open_input
+from pbwt_tunnels._files.table import TextTable, find_heading, is_comment, split, under
 from pbwt_tunnels._formats.records import runs_of, whole_numbers
 from pbwt_tunnels._model.contigs import pair_contigs
 
@@ -79,7 +79,10 @@ class Mask(NamedTuple):
 
 def _read_bed(path: PathLike) -> list[tuple[str, Accessible]]:
     parts = defaultdict[str, list[np.ndarray]](list)
-    with open_table(path) as table:
+    with open_input(path) as stream:
+        if stream.head.startswith(b"\x6c\x1b\x01"):
+            raise InputError(f"{name_of(path)}: this holds PLINK's genotypes. Give --mask a BED file of regions.")
+        table = TextTable(name_of(path), stream)
         heading = find_heading(table.head, _HEADINGS, _HEADINGS, least=3)
         lines = (line for line in under(heading, table.head) if not is_comment(line[1]))
         if not (first := next((line for line in lines if not re.match(r"\s*(track|browser)\b", line[1])), None)):

@@ -47,6 +47,7 @@ _UNKNOWN = (
     "-",
     "-9",
 )
+_SEXES = "0", "1", "2", "-9"
 _POPULATION_HEADING = r"(pop|population)s?( ?(id|name|code))?"
 
 
@@ -71,6 +72,7 @@ def read_populations(
     else:
         source, pairs = "populations", list(given.items()) if hasattr(given, "items") else [(None, None)]
         pairs = [(name, "NA" if str(own).upper() in _UNKNOWN else own) for name, own in pairs]  # None and NaN too
+        pairs = [(name, str(own) if isinstance(own, int | np.integer) else own) for name, own in pairs]
         if column or not all(isinstance(text, str) for pair in pairs for text in pair):
             raise InputError(
                 "populations takes a file's path, or a dict from sample names to population names. "
@@ -134,6 +136,8 @@ def _rows(path: PathLike, find: Finder, column: str | None) -> Iterator[tuple[st
         of_sample = of_sample if counts else heading.columns.get("sample", 0)
     elif column and counts:
         raise InputError(f"{table.origin}: it has no heading, so no column is {column!r}. Leave --column out.")
+    elif of_sample == 1 and all(len(row.cells) == 6 and row.cell(4) in _SEXES for row in rows):
+        of_population = 0  # the family of a PLINK .fam
     else:  # the first column after the samples' that holds anything, or else the one before
         filled = {at for row in rows if known[row.number] for at, cell in enumerate(row.cells) if cell} - {of_sample}
         of_population = min((at for at in filled if at > of_sample), default=max(filled, default=of_sample + 1))
@@ -149,7 +153,8 @@ def _rows(path: PathLike, find: Finder, column: str | None) -> Iterator[tuple[st
         elif not heading and row.separator == " " and len(row.cells) > at + 1 > of_sample:
             text = "the population is taken to be one word. If it has several, put a tab before it, or quote it."
             warn("population-of-one-word", f"{place}: {text}")
-        yield place, name, row.cell(at)
+        is_left_blank = heading and column and not row.cell(at) and row.width > at
+        yield place, name, _UNKNOWN[0] if is_left_blank else row.cell(at)
 
 
 def _heading(origin: str, above: Sequence[Line], of_sample: int, column: str | None) -> tuple[Heading | None, int]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pbwt_tunnels._base.checks import selection
 from pbwt_tunnels._base.errors import import_extra
 from pbwt_tunnels._files.streams import PathLike
 from pbwt_tunnels._files.table_writer import Coded, Columns, as_arrow, n_rows, text_cells, write_table
@@ -41,8 +42,12 @@ class Table(ABC):
         pieces = (piece for piece in self._pieces() if n_rows(piece) or not len(self))
         return {name: values[:10] for name, values in next(pieces).items()}
 
-    def __getitem__(self, name: str) -> np.ndarray:
-        if not isinstance(name, str) or name not in self._names:
+    def __getitem__(self, name: Any) -> Any:
+        """A column by its name, or a smaller table by a slice, a mask or row numbers."""
+        if not isinstance(name, str):
+            rows = selection("rows", name, len(self))
+            return HeldTable({own: self._column(own)[rows] for own in self._names}, self._files)
+        if name not in self._names:
             raise KeyError(f"there is no column {name!r}. The columns are {', '.join(self._names)}.")
         return self._column(name)
 

@@ -26,6 +26,7 @@ class SampleList:
     drops: bool = False  # whether they are the samples to leave out
     heading: int = 0  # the line of what may be one, unless a sample has that name
     files: tuple[str, ...] = ()
+    is_after_filters: bool = False
 
 
 class SampleFiles(tuple[str, ...]):
@@ -99,6 +100,7 @@ def _find(names: Sequence[str], wanted: SampleList, origin: str) -> list[int]:
         line, shown = next(iter(unknown.values())), [name.strip()[:60] for name in unknown]
         text = f"{wanted.origin}: {f'line {line}: ' if line else ''}{origin} has no sample {list_names(shown)}"
         if not (wanted.drops and chosen):
+            text += ", among those kept" if wanted.is_after_filters else ""
             raise InputError(f"{text}. List one name on each line, spelled as they are there, such as {names[0]!r}.")
         text += f", so {len(unknown):,} name(s) drop nobody. If they should, spell them as they are there."
         warn("unknown-to-exclude", text, file=wanted.origin)

@@ -86,14 +86,37 @@ def with_remarks(origin: str, parts: Sequence[Calls], columns: Iterable[Sequence
     """`columns` are those of each record of the piece that the calls are from."""
     tidied = cache(lambda record: decode(b"\t".join([column.strip(b"; \n") or b"." for column in record])))
     texts = list(map(tidied, map(tuple, columns)))
-    for calls in parts:
+    numbers = [calls.table[:, RECORD].copy() for calls in parts]
+    for calls, own in zip(parts, numbers, strict=True):
         for site in np.flatnonzero((calls.table[:, ALTS] > 1) & (calls.table[:, TARGET] == 1)).tolist():
             count, record = calls.table[site, [ALTS, RECORD]].tolist()
-            if count > MAX_ALTS:  # it will be split, and INFO would not fit the parts
-                texts[record] = texts[record].rpartition("\t")[0] + "\t."
-            check_alts(count, len(texts[record]), calls.place(origin, site))
+            if count <= MAX_ALTS:
+                check_alts(count, len(texts[record]), calls.place(origin, site))
+                continue
+            sites = np.flatnonzero(calls.table[:, RECORD] == record)
+            own[sites] = len(texts) + calls.table[sites, TARGET] - 1
+            texts += _for_each_alt(texts[record], count, calls.place(origin, site))
     lines = Lines(_ODD_KEY.sub(lambda key: key[0].translate(_AS_KEY), "\n".join([*texts, ""])).encode())
-    return [replace(calls, remarks=lines.take(calls.table[:, RECORD])) for calls in parts]
+    return [replace(calls, remarks=lines.take(own)) for calls, own in zip(parts, numbers, strict=True)]
+
+
+def _for_each_alt(remarks: str, count: int, place: str) -> list[str]:
+    """Of a record that has so many that it will be split. The number of a key's values then tells what they are for."""
+    start, _, info = remarks.rpartition("\t")
+    items, size = list[list[str]](), len(start)
+    for item in info.split(";"):
+        key, _, text = item.partition("=")
+        if len(values := text.split(",")) == count:
+            items.append([f"{key}={value}" for value in values])
+        elif len(values) == count + 1:
+            items.append([f"{key}={values[0]},{value}" for value in values[1:]])
+        elif len(values) == (count + 1) * (count + 2) // 2:
+            lows = ((alt * (alt + 1) // 2, alt) for alt in range(1, count + 1))
+            items.append([f"{key}={values[0]},{values[low]},{values[low + alt]}" for low, alt in lows])
+        else:
+            items.append([item] * count)
+        check_alts(count, size := size + len(items[-1][0]) + 8, place)
+    return [f"{start}\t{';'.join(own)}" for own in zip(*items, strict=True)]
 
 
 def without_info(remarks: Lines) -> Lines:

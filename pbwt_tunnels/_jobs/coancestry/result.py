@@ -71,7 +71,7 @@ class Coancestry(PiecedTable):
 
         most = min(self._of_samples.shape)
         if (count := min(_USUAL_COMPONENTS, most) if count is None else whole("count", count, 1)) > most:
-            raise InputError(f"these samples have at most {most:,} components, not {count:,}. Ask for fewer.")
+            raise InputError(f"there are at most {most:,} component(s), and {count:,} are wanted. Give more samples.")
         if count not in self._components:
             logs = _with_values(self._of_samples, np.log10(1 + self._of_samples.data.imag))
             if count < most and logs.data.any():
@@ -79,6 +79,7 @@ class Coancestry(PiecedTable):
             else:
                 left, values, _ = np.linalg.svd(logs.toarray(), full_matrices=False)
             found = (left * np.sqrt(values))[:, np.argsort(-values, kind="stable")[:count]]
+            found[np.diff(logs.indptr) == 0] = 0  # and not its rounding error
             self._components[count] = found * np.sign(found[abs(found).argmax(axis=0), np.arange(count)])
         return self._components[count].copy()
 

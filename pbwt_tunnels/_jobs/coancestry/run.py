@@ -1,14 +1,16 @@
 """Coancestry over all contigs, from the set-maximal search."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, starmap
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from pbwt_tunnels._base.findings import Findings, gathering
+from pbwt_tunnels._base.findings import Findings, gathering, warn
 from pbwt_tunnels._base.memory import check_memory, memory_limit
+from pbwt_tunnels._base.progress import log
+from pbwt_tunnels._base.wording import list_names
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._formats.tables.populations import Populations
@@ -43,7 +45,23 @@ def find_coancestry(
         check_memory(pairs * _BYTES_FOR_A_PAIR, f"the coancestry of {count:,} samples", advice)
     files = data.files + (queries.files if queries else ()) + (groups.files if groups else ())
     unit = "cM" if data.has_map else "sites"
-    return Coancestry(_matrix(data, queries, min_sites, workers), receivers, data.samples, groups, unit, files)
+    _warn_of_odd_rows(matrix := _matrix(data, queries, min_sites, workers), receivers.names, data)
+    if groups and (unnamed := np.count_nonzero(groups.of_sample < 0)):
+        log.info("%s sample(s) are in no population, so what they give is in no sum", f"{unnamed:,}")
+    return Coancestry(matrix, receivers, data.samples, groups, unit, files)
+
+
+def _warn_of_odd_rows(matrix: csr_array, names: Sequence[str], data: PanelData) -> None:
+    counts = np.diff(matrix.indptr)
+    if len(empty := np.flatnonzero(counts == 0).tolist()) and matrix.nnz:
+        text = f"{len(empty):,} sample(s) ({list_names([names[n] for n in empty])}) have no match that counts"
+        warn(
+            "no-coancestry", f"{text}, so they have no rows and their components are 0. Lower --min-sites (min_sites=)."
+        )
+    alone = np.flatnonzero(counts == 1).tolist()
+    if own := [names[n] for n in alone if data.names[matrix.indices[matrix.indptr[n]]] == names[n]]:
+        text = f"{len(own):,} query sample(s) ({list_names(own)}) are in the panel too, and copy only themselves"
+        warn("copies-itself", f"{text}. Drop them from it with --exclude-samples, or leave out the query.")
 
 
 def _of_samples(queries: QueryData, samples: np.ndarray) -> QueryData:

@@ -33,6 +33,8 @@ def wanted_alleles(data: PanelData, sites: Any, alleles: Any) -> tuple[np.ndarra
         numbers, values = np.array([pair for text in given for pair in _named(data, text)]).T
     else:
         numbers, values = selection("sites", sites, data.n_sites), np.asarray(alleles)
+        if not len(numbers) and not isinstance(sites, slice):
+            raise InputError("sites is empty. If it came from find_sites, check that ID or place.")
         if values.shape not in ((), numbers.shape):
             raise InputError(
                 f"alleles has shape {values.shape}, for {len(numbers):,} sites. Give one, or one for each."
@@ -69,11 +71,11 @@ def _named(data: PanelData, text: str) -> list[tuple[int, int]]:
         raise InputError(f"{data.origin}: {place!r} names sites at several positions. {_HELP}")
     pairs = dict(zip(sites.tolist(), (alleles_at(data, site) for site in sites), strict=True))
     as_ref = [(site, 0) for site, (ref, _) in pairs.items() if allele in (ref.upper(), "REF")]
-    as_alt = [(site, 1) for site, (ref, alt) in pairs.items() if allele in (alt.upper(), f"{ref}/{alt}".upper())]
+    as_alt = [(site, 1) for site, (ref, alt) in pairs.items() if allele in (alt.upper(), f"{ref}/{alt}".upper(), "ALT")]
     shown = list_names([f"{ref}/{alt}" for ref, alt in pairs.values()])
     if not (as_ref or as_alt):
         raise InputError(
-            f"{data.origin}: {place!r} has no allele {allele!r}. Its REF/ALT are {shown}. Check the strand."
+            f"{data.origin}: {place!r} has no allele {allele!r}. Its REF/ALT are {shown}. Give one of those."
         )
     if len(as_alt) + bool(as_ref) > 1:
         raise InputError(

@@ -8,7 +8,7 @@ import numpy as np
 from pbwt_tunnels._base.memory import check_memory
 from pbwt_tunnels._base.workers import Workers
 from pbwt_tunnels._kernels.arrays import Int32, UInt64_2d
-from pbwt_tunnels._kernels.bits import ALL
+from pbwt_tunnels._kernels.bits import pack_rows
 from pbwt_tunnels._kernels.intrinsics import popcount
 from pbwt_tunnels._kernels.jit import kernel
 from pbwt_tunnels._store.panel_data import PanelData
@@ -17,7 +17,7 @@ _SITES_AT_ONCE, _PAIRS_AT_ONCE = 2**13, 2**20
 
 
 def distances(data: PanelData, sites: np.ndarray, haplotypes: np.ndarray, workers: Workers) -> np.ndarray:
-    """A pair counts only the sites at which both exist."""
+    """A copy that a call lacks differs from every allele, as its -1 would in an array."""
     count = len(haplotypes)
     pairs = count * (count - 1) // 2
     check_memory(4 * pairs, f"the distances of {count:,} haplotypes", "Choose some with haplotypes=.")
@@ -36,12 +36,14 @@ def distances(data: PanelData, sites: np.ndarray, haplotypes: np.ndarray, worker
 def _words(data: PanelData, number: int, sites: np.ndarray, haplotypes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(haplotypes, words): their alleles, and where they exist. That is empty if they all do throughout."""
     contig, members = data.contigs[number], data.members[number]
-    local, zones = np.searchsorted(members, haplotypes).clip(max=len(members) - 1), data.surveys[contig.name].zones
-    alleles, is_member = np.ascontiguousarray(contig.words_at(local, sites).T), members[local] == haplotypes
-    if is_member.all() and not zones:
+    local = np.searchsorted(members, haplotypes).clip(max=len(members) - 1)
+    alleles, exists = np.ascontiguousarray(contig.words_at(local, sites).T), (members[local] == haplotypes)[None]
+    if len(contig.ploidy.changes) and data.rules.ploidy == "auto":
+        exists = exists & contig.ploidy.written(contig.positions[sites])[:, local]
+    if exists.all():
         return alleles, alleles[:0]
-    absent = zones.absent_words(contig.ploidy, contig.positions[sites]).T[local] if zones else np.zeros_like(alleles)
-    return alleles, np.ascontiguousarray(~absent & ALL * is_member[:, None])
+    exists = pack_rows(np.broadcast_to(exists.T, (len(local), len(sites))))
+    return alleles & exists, exists
 
 
 def _count(alleles: np.ndarray, exists: np.ndarray, found: np.ndarray, rows: tuple[int, int]) -> None:
@@ -57,7 +59,7 @@ def _add_differences(alleles: UInt64_2d, exists: UInt64_2d, first: int, stop: in
             theirs, differing = alleles[np.uint64(other)], 0
             if len(exists):
                 for w in range(words):
-                    differing += popcount((own[w] ^ theirs[w]) & exists[one, w] & exists[other, w])
+                    differing += popcount((own[w] ^ theirs[w]) | (exists[one, w] ^ exists[other, w]))
             else:
                 for w in range(words):
                     differing += popcount(own[w] ^ theirs[w])

@@ -86,7 +86,7 @@ def _place(data: PanelData, given: Any) -> tuple[int, int, int]:
         if contig.position(0) <= region.bounds[0] and region.bounds[1] <= contig.last_position:
             return number, *region.bounds
         raise InputError(
-            f"{data.origin}: no match can span {given!r}, since the sites of that contig run from "
+            f"{data.origin}: no match can span {region.text!r}, since that contig's sites run from position "
             f"{contig.position(0):,} to {contig.last_position:,}. Check the place, the genome build and any --region."
         )
     sites = find_sites(data, region.text)

@@ -17,6 +17,11 @@ from pbwt_tunnels._model.lines import Lines
 class Piece:
     contig: str
     columns: dict[str, Any]  # all but `chrom` and `z`
+    is_masked: np.ndarray | bool = False  # whether each site is inaccessible itself, and so is not standardised
+
+    @property
+    def counted_scores(self) -> np.ndarray:
+        return np.where(self.is_masked, np.nan, self.columns["score"])
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -35,7 +40,7 @@ class Scores(NamedTuple):
             text = piece.contig if name == "chrom" else self.populations[0]
             return Coded(np.array([text], object), np.zeros(len(piece), np.int64))
         if name == "z":
-            return self.standard.z(piece.columns["af"], piece.columns["score"])
+            return self.standard.z(piece.columns["af"], piece.counted_scores)
         column = piece.columns[name]
         return np.array(column.strings(), object) if isinstance(column, Lines) else column
 

@@ -60,19 +60,23 @@ def scan(
         _check_map(data, [each.contig for each in scanned])
     passes = _passes(scanned, options, mask, workers)
     pieces, standard = Spool[Piece](ByteStore(share=ONE_OF_MANY)), Standardiser(options.is_by_allele)
-    unscored, count = UnscoredSites(options), 0
+    unscored, count, masked = UnscoredSites(options), 0, 0
     for (contig, haplotypes, wanted), found in passes:
         if options.measure.is_by_window:
             made = _windows(contig, wanted, found[0], options)
         else:
             heights = np.array(list(map(len, haplotypes)))
-            made = _scores(contig, wanted, heights, found[0], reversed(found[1]), standard, unscored)
+            made = _scores(contig, wanted, heights, found[0], reversed(found[1]), mask.get(contig.name), unscored)
         for piece in filter(len, made):
             pieces.append(piece)
-            count += len(piece)
+            count, masked = count + len(piece), masked + int(np.count_nonzero(piece.is_masked))
+            if not options.measure.is_by_window:
+                standard.add(piece.columns["af"], piece.counted_scores)
     origin = f"{data.origin}, population {next(iter(groups))!r}" if any(groups) else data.origin
     if not count:
         raise InputError(f"{origin}: {_why_empty(options)}")
+    if masked:
+        log.info("%s of the %s sites lie outside the accessible genome, and have no z", f"{masked:,}", f"{count:,}")
     unscored.warn(origin, next(iter(groups)))
     return Scores(tuple(filter(None, groups)), pieces, count, standard)
 
@@ -145,7 +149,7 @@ def _scores(
     heights: np.ndarray,
     forward: Iterable[Side],
     backward: Iterable[Side],
-    standard: Standardiser,
+    accessible: Accessible | None,
     unscored: UnscoredSites,
 ) -> Iterator[Piece]:
     for (sites, left), right in zip(_kept_sites(contig, forward), backward, strict=True):
@@ -154,10 +158,12 @@ def _scores(
             (left, right) = (Side(s.kept, s.counts[is_wanted], s.values[is_wanted]) for s in (left, right))
         scores, frequencies = log_ratio(left.values, right.values), left.counts / heights
         scores[np.isinf(scores)] = np.nan
-        standard.add(frequencies[:, 0], scores)
         unscored.add(left.counts, heights, np.hstack([left.values, right.values]), scores)
         shares = dict(zip(("af", "af_against"), frequencies.T, strict=False))
-        yield Piece(contig.name, {"pos": sites.positions, "id": sites.ids, **shares, "score": scores})
+        is_masked = (
+            accessible.before(sites.positions + 1) == accessible.before(sites.positions) if accessible else False
+        )
+        yield Piece(contig.name, {"pos": sites.positions, "id": sites.ids, **shares, "score": scores}, is_masked)
 
 
 def _windows(contig: Contig, wanted: Bounds, forward: Iterable[Side], options: ScanOptions) -> Iterator[Piece]:

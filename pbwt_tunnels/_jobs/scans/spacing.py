@@ -20,20 +20,26 @@ _STEPS, _ORDINARY = 2000, 0.9
 def suited(options: ScanOptions, scanned: Iterable[tuple[Contig, np.ndarray]]) -> ScanOptions:
     """Each contig comes with the haplotypes that are scanned."""
     if options.measure.is_by_window:
-        window = options.window or max(_LEAST_WINDOW, round(_WINDOW * _LEAST_SCALE / _scale(options, scanned)))
+        window = options.window or max(_LEAST_WINDOW, round(_WINDOW * (_LEAST_SCALE / _scale(options, scanned)) ** 2))
         if not options.window and window < _WINDOW:
             log.info("the sites are sparse, so --window is %d", window)
         return replace(options, measure=options.measure._replace(window=window, stride=options.step or window))
     if not options.is_by_distance or None not in (options.gap_scale, options.max_gap):
         return options
     scale = _scale(options, scanned)
-    options = replace(
+    given, options = (
         options,
-        gap_scale=scale if options.gap_scale is None else options.gap_scale,
-        max_gap=_SCALES_IN_GAP * scale if options.max_gap is None else options.max_gap,
+        replace(
+            options,
+            gap_scale=scale if options.gap_scale is None else options.gap_scale,
+            max_gap=_SCALES_IN_GAP * scale if options.max_gap is None else options.max_gap,
+        ),
     )
     if scale > _LEAST_SCALE:
-        log.info("the sites are sparse, so --gap-scale is %d and --max-gap %d", *options.gap_rules)
+        chosen = [f"--gap-scale is {options.gap_scale:.0f}"] if given.gap_scale is None and not given.is_masked else []
+        chosen += [f"--max-gap is {options.max_gap:.0f}"] if given.max_gap is None else []
+        if chosen:
+            log.info("the sites are sparse, so %s", " and ".join(chosen))
     return options
 
 

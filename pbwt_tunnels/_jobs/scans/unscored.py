@@ -43,6 +43,6 @@ class UnscoredSites:
             "positions are in bp. Otherwise raise --max-gap, or use nsl or xpnsl.",
             _EDGE: f"EHH is still above {measure.min_ehh:g} at the edge of the contig or region. Scan a longer "
             "stretch, and drop duplicate or inbred samples; or add --include-edges, or raise --min-ehh.",
-            _FLAT: "the sites around have no distance between them. Check the positions, and any map.",
+            _FLAT: "the sites around have no distance between them. Check the positions, and any map or mask.",
             _OTHER: "the two haplotypes of a population differ, so none is shared. Add samples.",
         }[cause]

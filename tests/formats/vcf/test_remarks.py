@@ -7,6 +7,7 @@ from pathlib import Path
 import cyvcf2
 import numpy as np
 import pytest
+from commands import run
 from equivalence import shell
 from panels import needs_bcftools, vcf, write
 
@@ -66,3 +67,11 @@ def test_plink_1_reads_a_bcf():
     )
     subprocess.run(["plink1.9", "--bcf", "out.bcf", "--make-bed", "--memory", "100"], check=True, capture_output=True)
     assert len(Path("plink.bim").read_text().splitlines()) == 4
+
+
+def test_a_record_that_is_split_shares_out_its_info(folder):
+    alts, numbers = ",".join("A" + "T" * n for n in range(1, 71)), lambda count: ",".join(map(str, range(count)))
+    info = f"DB;DP=9;EACH={numbers(70)};ALL={numbers(71)};PAIRS={numbers(71 * 36)}"
+    path = write(vcf(["a", "b"], "1 5 A G 0/1 0/0", f"1 9 A {alts}@{info} 0/2 1/70"))
+    lines = [line.split("\t") for line in run("phase", path, "-o", "-").stdout.splitlines() if line[0] != "#"]
+    assert len(lines) == 71 and (lines[2][4], lines[2][7]) == ("ATT", "DB;DP=9;EACH=1;ALL=0,2;PAIRS=0,3,5")

@@ -140,7 +140,7 @@ def test_another_column_and_a_sample_named_like_a_heading(folder):
         ("A x\n007 y\n", "pop", "it has no heading"),
         ({"B": "x", "C": "y"}, None, "no sample 'B', 'C'"),
         ({"A": "x", "007": "y\tz"}, None, "population"),
-        ({"A": 1, "007": 2}, None, "a dict from sample names"),
+        ({"A": 0.5, "007": 2}, None, "a dict from sample names"),
         (["x", "y"], None, "a dict from sample names"),
     ],
 )

@@ -90,7 +90,7 @@ def test_populations_sum_the_givers_and_components_part_them():
     assert (np.linalg.norm(places - places[0], axis=1) < np.linalg.norm(places[0])).tolist() == [True] * 10 + [
         False
     ] * 10
-    with pytest.raises(pt.InputError, match="at most 20 components"):
+    with pytest.raises(pt.InputError, match="at most 20 component"):
         found.components(21)
 
 
@@ -106,7 +106,7 @@ def test_the_command_writes_the_matrices_their_components_and_pictures():
     )
     assert said.stdout.startswith("query\tpopulation\tchunks\tlength\nS0\tA\t")
     assert np.loadtxt("hc", skiprows=1, usecols=(1, 2, 3)) == pytest.approx(found.components(3), abs=1e-4)
-    run("coancestry", path, path, "--populations", groups, "--plot", "c.svg")
+    assert "[copies-itself]" in run("coancestry", path, path, "--populations", groups, "--plot", "c.svg").stderr
     assert "exceeds the span" in run("coancestry", path, "--min-sites", 601).stderr
 
 
@@ -116,4 +116,22 @@ def test_a_matrix_that_cannot_fit_is_refused_and_a_cut_off_lets_it(monkeypatch):
         monkeypatch.setattr(f"pbwt_tunnels.{module}.memory_limit", lambda: 40_000)
     with pytest.raises(pt.InputError, match=r"300 samples would take .* --min-sites"):
         panel.coancestry()
-    assert 0 < len(panel.coancestry(min_sites=200)) < 900
+    with pytest.warns(pt.InputWarning, match="no match that counts"):
+        found = panel.coancestry(min_sites=200)
+    assert 0 < len(found) < 900 and not found.components(2)[found.chunks.sum(axis=1) == 0].any()
+    assert found[found["chunks"] > 0.5]["query"].tolist() == found["query"][found["chunks"] > 0.5].tolist()
+
+
+@pytest.mark.parametrize(
+    ("given", "column"),
+    [
+        ("1 S0 0 0 1 -9\n2 S1 0 0 2 -9\n", None),
+        ("sample,note,group\nS0,a,1\nS1,b,2\nS2,c,\n", "group"),
+        ({"S0": 1, "S1": 2}, None),
+    ],
+)
+def test_populations_may_be_families_or_numbers_and_some_may_be_blank(given, column):
+    given = write(given, "groups") if isinstance(given, str) else given
+    assert pt.Panel.from_vcf(write(diploid_vcf(mosaic(1, 50, 6)))).coancestry(
+        populations=given, column=column
+    ).givers == ("1", "2")

@@ -18,7 +18,9 @@ pytestmark = pytest.mark.usefixtures("folder")
 def selections(sites):
     edge = st.integers(0, sites)
     return (
-        st.integers(0, sites - 1) | st.builds(slice, edge, edge) | st.lists(st.integers(-sites, sites - 1), max_size=8)
+        st.integers(0, sites - 1)
+        | st.builds(slice, edge, edge)
+        | st.lists(st.integers(-sites, sites - 1), min_size=1, max_size=8)
     )
 
 
@@ -62,6 +64,7 @@ ODD_SITES = vcf(
         ("rs1=T rs2=C", "b1"),
         ("20:200=CA/C", "a2"),
         ("20:200=REF", "b1"),
+        ("20:300=alt", "a2"),
         ("rs1=G rs1=T", ""),
     ],
 )
@@ -76,6 +79,7 @@ def test_the_command_takes_alleles_by_their_bases(alleles, rows):
         (["rs7=A"], "no site 'rs7'"),
         (["20:101=A"], "no site '20:101'"),
         (["rs1=C"], "'rs1' has no allele 'C'. Its REF/ALT are 'A/G'"),
+        ([[]], "sites is empty"),
         (["rs1"], "'rs1' is not understood"),
         (["20:200=C"], "could mean several"),
         (["twice=A"], "several positions"),
@@ -98,10 +102,10 @@ def test_distances_are_those_of_pdist(case, data):
 
 @examples(0.3)
 @given(genomes(), st.data())
-def test_a_pair_differs_only_where_both_exist(genome, data):
+def test_a_copy_that_a_call_lacks_differs_from_every_allele(genome, data):
     sites, some = data.draw(selections(len(genome.calls))), data.draw(st.permutations(range(len(genome.owners))))[:9]
     rows = genome.alleles[np.atleast_1d(np.arange(len(genome.calls))[sites])][:, some]
-    expected = pdist(rows.T, lambda one, other: np.count_nonzero((one != other) & (one >= 0) & (other >= 0)))
+    expected = pdist(rows.T.clip(min=-1), lambda one, other: np.count_nonzero(one != other))
     assert genome.panel().distances(sites, haplotypes=some).tolist() == expected.tolist()
 
 

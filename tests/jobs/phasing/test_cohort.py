@@ -230,10 +230,10 @@ def test_keys_that_the_header_lacks_are_declared(folder):
     assert [row[:8] for row in body("read.vcf")] == [row[:8] for row in body("in.vcf")]
 
 
-def test_a_record_of_very_many_alts_keeps_its_quality_and_filter(folder):
+def test_a_record_of_very_many_alts_keeps_its_remarks(folder):
     alts = ",".join("A" + "C" * size for size in range(1, 71))
     pt.phase_cohort(write(ANNOTATED.replace("G,T\t.\t", f"{alts}\t7\t").replace("./.", "0/0"))).write("out.vcf")
-    assert [row[5:8] for row in body("out.vcf") if row[1] == "20"] == [["7", "low", "."]] * 70
+    assert [row[5:8] for row in body("out.vcf") if row[1] == "20"] == [["7", "low", "AF=0.25,0.125;GENE=é,b"]] * 70
 
 
 def test_a_few_stray_calls_do_not_justify_filling_a_contig():

@@ -254,7 +254,7 @@ def test_a_flag_of_another_statistic_is_refused_before_the_panel_is_read():
     assert "--window is for --stat garud" in run("scan", "absent", "--stat", "ihs", "--window", 9, status=2).stderr
 
 
-@pytest.mark.parametrize(("spacing", "window"), [(1000, 400), (100_000, 80), (1_000_000, 20)])
+@pytest.mark.parametrize(("spacing", "window"), [(1000, 400), (40_000, 100), (100_000, 20)])
 def test_a_window_has_fewer_sites_where_they_are_sparse(spacing, window):
     panel = pt.Panel.from_haplotypes(ALLELES, spacing * np.arange(1, len(ALLELES) + 1))
     found = panel.scan("garud", min_maf=0)

@@ -86,8 +86,9 @@ def test_a_mask_is_scikit_allels_accessible_genome(seed):
         lines.append(f"chr1\t{start}\t{end}\tpass")
     expected = allel.ihs(alleles, positions, is_accessible=mask, use_threads=False)
     for own in (write("\r\n".join(lines), "mask.bed"), mask, {"1": mask}):
-        found = build(alleles, positions=positions).scan("ihs", min_maf=0, mask=own)["score"]
-        assert found == pytest.approx(np.where(np.isfinite(expected), expected, np.nan), nan_ok=True)
+        found = build(alleles, positions=positions).scan("ihs", min_maf=0, mask=own)
+        assert np.isfinite(found["z"]).tolist() == (np.isfinite(expected) & mask[positions - 1]).tolist()
+        assert found["score"] == pytest.approx(np.where(np.isfinite(expected), expected, np.nan), nan_ok=True)
 
 
 @pytest.mark.parametrize(
@@ -97,8 +98,14 @@ def test_a_mask_is_scikit_allels_accessible_genome(seed):
         ("20 0 5\n20 9 7", "line 2"),
         ("20 0 5\n20 x 7", "line 2"),
         ("#", "no row"),
+        ("l\x1b\x01", "PLINK's genotypes"),
     ],
 )
 def test_a_bad_mask_is_named(text, message):
     path = write(diploid_vcf(mosaic(1, 50, 8)))
     assert message in run("scan", path, "--stat", "ihs", "--mask", write(text, "mask.bed"), status=1).stderr
+
+
+def test_the_default_window_finds_the_known_sweep_on_a_sparse_array(shared):
+    found = pt.Panel.from_vcf(shared / "species/cattle.vcf.gz").scan("garud")
+    assert 26e6 < found["start_pos"][found["h12"].argmax()] < 31e6
