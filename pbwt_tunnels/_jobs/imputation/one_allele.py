@@ -1,6 +1,7 @@
 """Holding the records of one position to one allele for each haplotype, and each variant to one record."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,19 @@ from pbwt_tunnels._jobs.phasing.deletions import GUESSED, UNPHASED, Deletions
 from pbwt_tunnels._jobs.phasing.overlapping_alleles import overlapping_groups
 
 
-def reconciled(parts: Iterator[Dosages], markers: Markers | None, may_turn: bool = False) -> Iterator[Dosages]:
+class Called(NamedTuple):
+    """What the queries have at the panel's sites."""
+
+    markers: Markers
+    halves: np.ndarray  # as from `half_calls`
+
+    def half_alts(self, marker: int) -> np.ndarray:
+        """The samples with a call such as ./1."""
+        calls = self.halves[slice(*np.searchsorted(self.halves[:, 0], self.markers.sites[marker] + np.arange(2)))]
+        return calls[calls[:, 2] == 1, 1]
+
+
+def reconciled(parts: Iterator[Dosages], called: Called | None, may_turn: bool = False) -> Iterator[Dosages]:
     """If it `may_turn`, a sample's two dosages change places where that makes room."""
     held, deletions = next(parts, None), Deletions()
     for part in parts:
@@ -21,24 +34,24 @@ def reconciled(parts: Iterator[Dosages], markers: Markers | None, may_turn: bool
             if count == len(part.sites):
                 continue
             part = part.some(np.arange(count, len(part.sites)))
-        yield _with_deletions(_reconciled(held, markers, may_turn), deletions)
+        yield _with_deletions(_reconciled(held, called, may_turn), deletions)
         held = part
     if held:
-        yield _with_deletions(_reconciled(held, markers, may_turn), deletions)
+        yield _with_deletions(_reconciled(held, called, may_turn), deletions)
 
 
-def _reconciled(part: Dosages, markers: Markers | None, may_turn: bool) -> Dosages:
+def _reconciled(part: Dosages, called: Called | None, may_turn: bool) -> Dosages:
     is_kept = np.ones(len(part.sites), bool)
     for group in overlapping_groups(part.sites):
         for first, repeat in ((own[0], site) for own in group.values() for site in own[1:] if part.marker[site] == OWN):
             is_kept[repeat], is_wanted = False, part.cells[first] == MISSING
-            if markers and part.marker[first] >= 0:
-                is_wanted = markers.records(1, part.marker[[first]]).ravel() > 0
+            if called and part.marker[first] >= 0:
+                is_wanted = called.markers.records(1, part.marker[[first]]).ravel() > 0
             np.copyto(part.cells[first], part.cells[repeat], where=is_wanted & (part.cells[repeat] <= CERTAIN))
         if len(group) > 1:
             if may_turn:
                 _turn([own[0] for own in group.values()], part.cells.reshape(len(part.cells), -1, 2))
-            _share_out(part, list(group.values()), markers)
+            _share_out(part, list(group.values()), called)
     return part if is_kept.all() else part.some(np.flatnonzero(is_kept))
 
 
@@ -63,7 +76,7 @@ def _turn(sites: list[int], pairs: np.ndarray) -> None:
         room -= pairs[site]
 
 
-def _share_out(part: Dosages, alleles: list[list[int]], markers: Markers | None) -> None:
+def _share_out(part: Dosages, alleles: list[list[int]], called: Called | None) -> None:
     """A called ALT takes its haplotype whole, and an unphased one takes that on which the others are less likely.
 
     The imputed ones are scaled to fit what is left. `alleles` has the sites of each, of which the first counts.
@@ -74,9 +87,15 @@ def _share_out(part: Dosages, alleles: list[list[int]], markers: Markers | None)
     if (marker != OWN).all() and dosages.sum(axis=0).max() <= CERTAIN:
         return
     is_called = np.repeat(marker[:, None] == OWN, cells.shape[1], axis=1)
-    if markers and (is_shared := marker >= 0).any():
-        is_called[is_shared] = markers.records(1, marker[is_shared]).reshape(-1, cells.shape[1]) == 0
     is_loose = part.unphased[sites].repeat(2, axis=1)
+    if called and len(shared := np.flatnonzero(marker >= 0)):
+        is_called[shared] = called.markers.records(1, marker[shared]).reshape(-1, cells.shape[1]) == 0
+        for row, sample in ((row, sample) for row in shared for sample in called.half_alts(marker[row])):
+            pair = np.s_[2 * sample : 2 * sample + 2]
+            room = -(dosages[:, pair] * (is_called[:, pair] & ~is_loose[:, pair])).sum(axis=0)
+            if room[side := cells[row, pair].argmax()] < room[1 - side]:
+                cells[row, pair], dosages[row, pair], side = cells[row, pair][::-1], dosages[row, pair][::-1], 1 - side
+            is_called[row, 2 * sample + side] = True
     taken, imputed = (dosages * (is_called & ~is_loose)).sum(axis=0), (dosages * ~is_called).sum(axis=0)
     loose = (dosages * is_loose).sum(axis=0).reshape(-1, 2).sum(axis=1)
     claims = (len(sites) * taken + imputed).reshape(-1, 2)

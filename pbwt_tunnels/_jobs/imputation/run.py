@@ -20,7 +20,7 @@ from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._formats.vcf.writer import Header
 from pbwt_tunnels._jobs.imputation.dosages import CERTAIN, ImputedSites, imputed_sites, minor_dosages, recurrent_sites
 from pbwt_tunnels._jobs.imputation.estimates import as_chunk
-from pbwt_tunnels._jobs.imputation.one_allele import reconciled
+from pbwt_tunnels._jobs.imputation.one_allele import Called, reconciled
 from pbwt_tunnels._jobs.imputation.records import (
     Dosages,
     at_own_sites,
@@ -75,15 +75,15 @@ def impute(
         if by_reads and (queries.likelihoods or queries.shallow.all()):
             typed = gather_typed(data, number, study.queries, study.sites(number))
             return reconciled(merged(by_reads, own_sites(own, typed)), None)
-        markers = study.markers(number, left_out=queries.shallow if by_reads else None)
+        markers, halves = study.markers(number, left_out=queries.shallow if by_reads else None), half_calls(own)
         first, *others = (
-            (group.samples, _imputed(phased_alike(group.markers, group.settings), own, step, group.settings))
+            (group.samples, _imputed(phased_alike(group.markers, group.settings), halves, step, group.settings))
             for group in groups_of(markers, settings)
         )
         parts = first[1]
         for chosen, theirs in others:
             parts = with_samples(parts, np.flatnonzero(chosen), map(partial(Dosages.of_samples, chosen=chosen), theirs))
-        parts = reconciled(merged(parts, own_sites(own, markers)), markers)
+        parts = reconciled(merged(parts, own_sites(own, markers)), Called(markers, halves))
         return with_samples(parts, np.flatnonzero(queries.shallow), by_reads) if by_reads else parts
 
     contigs = chain(
@@ -100,10 +100,10 @@ def from_reads(study: Study, number: int, step: int, settings: Settings) -> Iter
     return reconciled(from_likelihoods(study, number, step, settings), None, may_turn=True)
 
 
-def _imputed(markers: Markers, own: ContigRecords, step: int, settings: Settings) -> Iterator[Dosages]:
+def _imputed(markers: Markers, halves: np.ndarray, step: int, settings: Settings) -> Iterator[Dosages]:
     slots = settings.slots(int(np.interp(len(markers.owners), _HEIGHTS, _STATES)))
     tolerance = np.interp(len(markers.owners), _HEIGHTS, _TOLERANCES)
-    halves, windows = half_calls(own), within(markers.windows(WINDOW_SITES), markers.wanted)
+    windows = within(markers.windows(WINDOW_SITES), markers.wanted)
 
     def work_on(window: Window) -> Callable[[QueryBatch], list[bytes]]:
         assert settings.ne is not None

@@ -12,7 +12,7 @@ import pytest
 from commands import run
 from copying_model import Study, switch_errors
 from genotype_rows import EXACT, PANEL, calls, rows
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from panels import as_bcf, in_pieces, mosaic, needs_bcftools, vcf, write
 
@@ -51,6 +51,7 @@ SITES = ["5 A G,C", "10 A G,C", "20 T C,A", "30 A T,C", "30 A G,AT", "40 G GA,T"
 
 
 @given(st.lists(st.lists(CALLS, min_size=2, max_size=2) | st.none(), min_size=9, max_size=9), st.booleans())
+@example([None, None, None, ["0/0", "./1"], ["0/0", "0/1"], *[["0/0", "0/0"]] * 3, None], False)
 @pytest.mark.filterwarnings("ignore:.*strand", "ignore:.*genome build", "ignore:.*no call")
 def test_no_called_allele_is_ever_changed(panel, drawn, binary):
     drawn[1] = ["0/1", "0/0"]
