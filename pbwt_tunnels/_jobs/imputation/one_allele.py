@@ -90,12 +90,14 @@ def _share_out(part: Dosages, alleles: list[list[int]], called: Called | None) -
     is_loose = part.unphased[sites].repeat(2, axis=1)
     if called and len(shared := np.flatnonzero(marker >= 0)):
         is_called[shared] = called.markers.records(1, marker[shared]).reshape(-1, cells.shape[1]) == 0
-        for row, sample in ((row, sample) for row in shared for sample in called.half_alts(marker[row])):
-            pair = np.s_[2 * sample : 2 * sample + 2]
-            room = -(dosages[:, pair] * (is_called[:, pair] & ~is_loose[:, pair])).sum(axis=0)
-            if room[side := cells[row, pair].argmax()] < room[1 - side]:
-                cells[row, pair], dosages[row, pair], side = cells[row, pair][::-1], dosages[row, pair][::-1], 1 - side
-            is_called[row, 2 * sample + side] = True
+        for row in shared:
+            for sample in called.half_alts(marker[row]):
+                pair = np.s_[2 * sample : 2 * sample + 2]
+                held = (dosages[:, pair] * (is_called[:, pair] & ~is_loose[:, pair])).sum(axis=0)
+                if held[side := cells[row, pair].argmax()] > held[1 - side]:
+                    cells[row, pair], dosages[row, pair] = cells[row, pair][::-1], dosages[row, pair][::-1]
+                    side = 1 - side
+                is_called[row, 2 * sample + side] = True
     taken, imputed = (dosages * (is_called & ~is_loose)).sum(axis=0), (dosages * ~is_called).sum(axis=0)
     loose = (dosages * is_loose).sum(axis=0).reshape(-1, 2).sum(axis=1)
     claims = (len(sites) * taken + imputed).reshape(-1, 2)
