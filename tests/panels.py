@@ -55,9 +55,13 @@ def sections_read():
         yield read
 
 
-def build(alleles, plan="eager", tile=64, **labels):
+def planned(plan):
     """Small panels rarely repay a tunnel, so tests also plan them with other costs."""
-    with mock.patch("pbwt_tunnels._index.build.Costs", lambda: PLANS[plan]), tiles_of(tile):
+    return mock.patch("pbwt_tunnels._index.build.Costs", lambda: PLANS[plan])
+
+
+def build(alleles, plan="eager", tile=64, **labels):
+    with planned(plan), tiles_of(tile):
         return pt.Panel.from_haplotypes(alleles, **labels)
 
 

@@ -6,7 +6,7 @@ from commands import run
 from genomes import genomes
 from hypothesis import given
 from hypothesis import strategies as st
-from panels import build, cases, mosaic, vcf, write
+from panels import build, cases, mosaic, planned, vcf, write
 from properties import examples
 from scipy.spatial.distance import pdist
 
@@ -137,7 +137,8 @@ def test_a_leak_is_a_ranks_first_rare_allele_in_a_tunnel(case, is_second):
     sites = len(case.alleles)
     labels = {"contigs": ["a"] * sites + ["b"] * sites, "positions": np.tile(case.positions, 2)}
     panel = build(np.vstack([case.alleles[::-1], case.alleles]), case.plan, **labels) if is_second else case.panel()
-    tunnels, leaks, first = panel.tunnels(panel.contigs[-1]), panel.leaks(panel.contigs[-1]), sites * is_second
+    with planned(case.plan):  # a region gets tunnels of its own
+        tunnels, leaks, first = panel.tunnels(panel.contigs[-1]), panel.leaks(panel.contigs[-1]), sites * is_second
     assert leaks.shape == (len(tunnels), case.alleles.shape[1])
     assert len(tunnels) or case.plan != "all" or sites < 2 or case.alleles.shape[1] > 16
     for row, (start, end) in enumerate(zip(tunnels["start"], tunnels["end"], strict=True)):
