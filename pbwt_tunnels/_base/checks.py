@@ -24,6 +24,11 @@ def listed(given: Any) -> list[Any]:
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
 
 
+def is_callset(value: Any) -> bool:
+    """Whether it is a mapping like that of `allel.read_vcf`, a Zarr group of the same fields, or a Dataset."""
+    return hasattr(value, "keys") and not hasattr(value, "shape")
+
+
 def whole(name: str, value: Any, lowest: int) -> int:
     """A whole number, such as 5 or 2e5. One beyond 64 bits acts as any other that is too large to reach."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0 or value < lowest:

@@ -62,10 +62,8 @@ def parted(panel: np.ndarray, counts: np.ndarray) -> tuple[Guides, RareMarkers]:
     height = panel.shape[1]
     minor = np.minimum(counts, height - counts)
     is_guide = are_guides(minor, _COMMON * height)
-    guides, is_listed = (
-        Guides(np.flatnonzero(is_guide), epochs_of(is_guide), panel),
-        ~is_guide & (minor <= _MOST_CARRIERS),
-    )
+    guides = Guides(np.flatnonzero(is_guide), epochs_of(is_guide), panel)
+    is_listed = ~is_guide & (minor <= _MOST_CARRIERS)
     major, absent, listed = np.packbits([2 * counts > height, minor == 0, is_listed], 1, "little").view(np.uint32)
     edges = np.append(0, np.cumsum(minor * is_listed))
     rare = RareMarkers(major, absent, listed, edges, np.empty(edges[-1], np.int32))

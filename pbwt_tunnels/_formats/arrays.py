@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pbwt_tunnels._arguments import Selection
-from pbwt_tunnels._base.checks import selection
+from pbwt_tunnels._base.checks import is_callset, selection
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.findings import warn
 from pbwt_tunnels._files.encodings import decode
@@ -39,11 +39,6 @@ _CALLSET_FIELDS = {
     "ends": "variants/END",
     "lengths": "variants/SVLEN",
 }
-
-
-def is_callset(value: Any) -> bool:
-    """Whether it is a mapping like that of `allel.read_vcf`, a Zarr group of the same fields, or a Dataset."""
-    return hasattr(value, "keys") and not hasattr(value, "shape")
 
 
 def as_array(value: Any) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from pbwt_tunnels._base.checks import listed
+from pbwt_tunnels._base.checks import is_callset, listed
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.streams import check_exists, in_full, index_paths, is_glob, matching_paths, name_of
 from pbwt_tunnels._formats.companions import companions_of, is_companion
@@ -19,7 +19,7 @@ class Inputs:
     @classmethod
     def of(cls, given: Any) -> "Inputs":
         """From a path, a glob, or several of those."""
-        if hasattr(given, "keys") and not hasattr(given, "shape"):
+        if is_callset(given):
             raise InputError("this takes the paths of files. Give a callset or a Dataset to Panel.from_haplotypes.")
         if not (names := listed(given)):
             raise InputError("the list of files is empty. Check the pattern that made it.")

@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 from itertools import groupby
 
 from pbwt_tunnels._arguments import QuerySource
+from pbwt_tunnels._base.checks import is_callset
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._base.progress import reading_bar
 from pbwt_tunnels._files.streams import Stream
@@ -71,7 +72,7 @@ def _array_source(given: QuerySource, request: Request, reading: Reading, labels
     source = arrays.array_source(given, labels, reading, as_genotypes, as_genotypes or request.missing != "any")
     if reading.panel is None:  # its sites keep the order of its rows
         return source
-    if arrays.is_callset(given):
+    if is_callset(given):
         return source._replace(calls=with_whole_x(source.origin, source.calls, {}, for_whole_x(reading)))
     return source._replace(has_panel_sites=True)
 

@@ -113,6 +113,10 @@ class Contig:
         (tile,) = self.tiles_between(site, site + 1)
         return int(tile.positions()[site - self.offset(tile)])
 
+    def edges_at(self, starts: np.ndarray) -> list[int]:
+        """The first site of each stretch that starts at one of these positions, and then the number of sites."""
+        return [*map(self.sites_before, starts.tolist()), self.n_sites]
+
     def sites_before(self, position: int) -> int:
         """How many sites have a lower position. At most one tile is read."""
         place = bisect_left(self.tiles, position, key=lambda tile: tile.last_position)

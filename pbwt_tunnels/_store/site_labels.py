@@ -56,6 +56,11 @@ def _with_id(data: PanelData, name: str) -> np.ndarray:
     return np.unique(np.array(found, np.int64))
 
 
+def places_of(data: PanelData, sites: np.ndarray) -> set[tuple[int, int]]:
+    """Their distinct contig numbers and positions."""
+    return {(int(data.contig_of(site)), int(data.positions[site])) for site in sites}
+
+
 def alleles_at(data: PanelData, site: int) -> list[str]:
     """REF and ALT."""
     number = int(data.contig_of(np.array(site)))

@@ -156,7 +156,7 @@ def common_sites(data: PanelData, min_mac: int) -> np.ndarray | None:
     mask = np.ones(data.n_sites, bool)
     for contig, first in zip(data.contigs, data.first_site, strict=False):
         if zones := (survey := data.surveys[contig.name]).zones:
-            edges = [*map(contig.sites_before, zones.starts.tolist()), contig.n_sites]
+            edges = contig.edges_at(zones.starts)
             for (start, end), exists in zip(pairwise(edges), survey.existing(zones.starts), strict=True):
                 for sites, rows in (
                     contig.rows(chosen := np.flatnonzero(exists), start, end, keep=False) if start < end else ()

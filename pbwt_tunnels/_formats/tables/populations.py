@@ -115,11 +115,7 @@ def read_populations(
     _warn_of_spellings(source, labels)
     number: Mapping[str | None, int] = {label: place for place, label in enumerate(labels)}
     of_sample = np.array([number.get(found.get(sample), -1) for sample in range(len(names))])
-    return Populations(tuple(labels), of_sample, population_files(given))
-
-
-def population_files(given: PopulationSource | None) -> tuple[str, ...]:
-    return in_full([given]) if isinstance(given, str | os.PathLike) else ()
+    return Populations(tuple(labels), of_sample, in_full([given]) if isinstance(given, str | os.PathLike) else ())
 
 
 def _rows(path: PathLike, find: Finder, column: str | None) -> Iterator[tuple[str, str, str]]:

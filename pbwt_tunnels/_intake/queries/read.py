@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pbwt_tunnels._arguments import QuerySource
+from pbwt_tunnels._base.checks import is_callset
 from pbwt_tunnels._base.errors import InputError
 from pbwt_tunnels._files.byte_store import ByteStore
 from pbwt_tunnels._files.streams import Stream
@@ -33,7 +34,7 @@ def read_whole(
     first: Stream | None = None,
 ) -> Alignment:
     """`names` are those of an array's samples, and `first` is a file that is open."""
-    if isinstance(given, Inputs) or arrays.is_callset(given):
+    if isinstance(given, Inputs) or is_callset(given):
         return read_aligned(data, given, request, Labels(samples=names), first)
     return _read_array(data, arrays.as_array(given), request, names)
 

@@ -37,7 +37,7 @@ class Ancestry(HeldTable):
         columns = {
             "query": samples.name_array[samples.sample_of[tracts.haplotype]],
             "query_hap": samples.hap_of[tracts.haplotype],
-            "chrom": np.array([contig.name for contig in data.contigs], object)[data.contig_of(tracts.start)],
+            "chrom": data.contig_names[data.contig_of(tracts.start)],
             "start_pos": tracts.start_pos,
             "end_pos": tracts.end_pos,
             "population": np.array(populations, object)[tracts.population],

@@ -119,7 +119,7 @@ def _sides(data: PanelData, number: int, queries: QueryData | None, is_within: b
     zones = (queries or data).surveys[contig.name].zones
     lengths = np.full(len(members), along[-1] - along[0])
     if zones:
-        edges = [*map(contig.sites_before, zones.starts.tolist()), contig.n_sites]
+        edges = contig.edges_at(zones.starts)
         lengths = np.diff(along[edges]) @ (samples.hap_of[members] <= zones.counts[:, samples.sample_of[members]])
     totals = np.bincount(samples.sample_of[members], lengths, len(samples.names))
     widths = np.diff(along) if data.has_map else np.empty(0)

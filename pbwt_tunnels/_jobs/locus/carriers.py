@@ -18,7 +18,7 @@ from pbwt_tunnels._kernels.bits import ONE, ZERO
 from pbwt_tunnels._kernels.jit import helper, kernel
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.site_labels import alleles_at, find_sites
+from pbwt_tunnels._store.site_labels import alleles_at, find_sites, places_of
 
 _HELP = "Write an allele as ID=BASES or CONTIG:POS=BASES, such as rs123=A or 20:1500=G."
 
@@ -62,12 +62,7 @@ def _named(data: PanelData, text: str) -> list[tuple[int, int]]:
         raise InputError(
             f"{data.origin}: it has no site {place!r}. Check the ID, or the position and the genome build."
         )
-    if (
-        len(
-            {(int(data.contig_of(site)), position) for site, position in zip(sites, data.positions[sites], strict=True)}
-        )
-        > 1
-    ):
+    if len(places_of(data, sites)) > 1:
         raise InputError(f"{data.origin}: {place!r} names sites at several positions. {_HELP}")
     pairs = dict(zip(sites.tolist(), (alleles_at(data, site) for site in sites), strict=True))
     as_ref = [(site, 0) for site, (ref, _) in pairs.items() if allele in (ref.upper(), "REF")]

@@ -42,15 +42,14 @@ class Clusters(PiecedTable):
     @cached_property
     def labels(self) -> np.ndarray:
         """int32 (places, haplotypes): the lowest haplotype number in each one's cluster. A lone one has its own."""
-        shape = len(self.positions), self._data.samples.n_haplotypes
-        check_memory(4 * shape[0] * shape[1], "the labels", "Ask for fewer places, or write the rows to a file.")
-        self._store.read_into(0, labels := np.empty(shape, np.int32))
-        return labels
+        count, height = len(self.positions), self._data.samples.n_haplotypes
+        check_memory(4 * count * height, "the labels", "Ask for fewer places, or write the rows to a file.")
+        return self._labels_at(0, count)
 
     @property
     def contigs(self) -> np.ndarray:
         """str (places,): each place's contig."""
-        names = np.array([self._data.contigs[own.contig].name for own in self._places], object)
+        names = self._data.contig_names[[own.contig for own in self._places]]
         return names.repeat([len(own.first) for own in self._places])
 
     @property
@@ -73,7 +72,7 @@ class Clusters(PiecedTable):
         samples, done = self._data.samples, 0
         step = max(1, _ROWS_AT_ONCE // samples.n_haplotypes)
         for own in self._places:
-            contig = np.array([self._data.contigs[own.contig].name], object)
+            contig = self._data.contig_names[[own.contig]]
             for positions in np.split(own.positions, range(step, len(own.first), step)):
                 labels, done = self._labels_at(done, len(positions)), done + len(positions)
                 rows, height = np.empty((4, labels.size), np.int32), labels.shape[1]
@@ -139,7 +138,7 @@ def _views(data: PanelData, contig: Contig, rule: Threshold, reach: Reach) -> It
         yield contig, 0, everyone
         return
     low = min(reach.latest_start[0], rule.latest_start(int(min(reach.first_end[0], contig.n_sites))))
-    edges = np.array([*map(contig.sites_before, survey.zones.starts.tolist()), contig.n_sites])
+    edges = np.array(contig.edges_at(survey.zones.starts))
     edges = edges.clip(max(low, 0), min(reach.last_end[-1], contig.n_sites))
     exists, edges = survey.existing(survey.zones.starts[np.diff(edges) > 0]), np.unique(edges).tolist()
     for first, stop in stretches(exists):

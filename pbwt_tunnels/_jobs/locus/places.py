@@ -15,7 +15,7 @@ from pbwt_tunnels._model.contigs import pair_contigs
 from pbwt_tunnels._model.region import Region
 from pbwt_tunnels._store.contig import Contig
 from pbwt_tunnels._store.panel_data import PanelData
-from pbwt_tunnels._store.site_labels import find_sites
+from pbwt_tunnels._store.site_labels import find_sites, places_of
 
 _LABELS_AT_ONCE = 2**21
 _HELP = "Write --at (at=) as CONTIG:POS, CONTIG:START-END or a site's ID."
@@ -89,8 +89,7 @@ def _place(data: PanelData, given: Any) -> tuple[int, int, int]:
             f"{data.origin}: no match can span {region.text!r}, since that contig's sites run from position "
             f"{contig.position(0):,} to {contig.last_position:,}. Check the place, the genome build and any --region."
         )
-    sites = find_sites(data, region.text)
-    places = {(int(data.contig_of(site)), int(data.positions[site])) for site in sites}
+    places = places_of(data, find_sites(data, region.text))
     if len(places) != 1:
         fault = "names sites at several positions" if places else f"is no ID, and no place on {list_names(names)}"
         raise InputError(f"{data.origin}: {given!r} {fault}. {_HELP}")

@@ -27,10 +27,10 @@ from pbwt_tunnels._store.query_records import RecordPiece
 from pbwt_tunnels._store.query_words import QueryWords, WordsWriter, stored_pieces
 
 _STATES, _BATCH_SAMPLES, _CALLS_AT_ONCE = 256, 128, 2**24
-_TALL = 2**15
-"""In so tall a panel, twice the states make fewer switch errors."""
-_DENSE_PER_CM, _TALL = 500, 20_000
-"""Windows are twice the usual length, or four times if markers are dense, but no longer in a panel that is tall."""
+_TALL = 20_000
+"""In so tall a panel, twice the states make fewer switch errors, and windows have the usual length."""
+_DENSE_PER_CM = 500
+"""In a shorter one, windows are up to twice that length, or four times if markers are so dense."""
 
 
 def phase(data: PanelData, queries: QueryData, region: RegionTexts, settings: Settings) -> Iterator[Genotypes]:

@@ -26,14 +26,11 @@ def suited(options: ScanOptions, scanned: Iterable[tuple[Contig, np.ndarray]]) -
         return replace(options, measure=options.measure._replace(window=window, stride=options.step or window))
     if not options.is_by_distance or None not in (options.gap_scale, options.max_gap):
         return options
-    scale = _scale(options, scanned)
-    given, options = (
-        options,
-        replace(
-            options,
-            gap_scale=scale if options.gap_scale is None else options.gap_scale,
-            max_gap=_SCALES_IN_GAP * scale if options.max_gap is None else options.max_gap,
-        ),
+    given, scale = options, _scale(options, scanned)
+    options = replace(
+        given,
+        gap_scale=scale if given.gap_scale is None else given.gap_scale,
+        max_gap=_SCALES_IN_GAP * scale if given.max_gap is None else given.max_gap,
     )
     if scale > _LEAST_SCALE:
         chosen = [f"--gap-scale is {options.gap_scale:.0f}"] if given.gap_scale is None and not given.is_masked else []
